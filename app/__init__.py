@@ -1,0 +1,56 @@
+"""Distributed parameter tuning for stochastic solvers.
+
+The names in `__all__` are the public interface. They load on first use, which keeps the command
+line quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from shoptune.instances.catalog import load_instances
+    from shoptune.instances.model import Instance
+    from shoptune.pipelines.export import export
+    from shoptune.pipelines.rerun import rerun
+    from shoptune.pipelines.rerun_result import RerunResult
+    from shoptune.pipelines.solve import solve
+    from shoptune.pipelines.solve_result import SolveResult
+    from shoptune.pipelines.tune import tune
+    from shoptune.pipelines.tune_result import TuneResult
+    from shoptune.tuning.taguchi.sampler import TaguchiSampler
+
+__all__ = [
+    "Instance",
+    "RerunResult",
+    "SolveResult",
+    "TaguchiSampler",
+    "TuneResult",
+    "export",
+    "load_instances",
+    "rerun",
+    "solve",
+    "tune",
+]
+
+_HOMES = {
+    "Instance": "instances.model",
+    "RerunResult": "pipelines.rerun_result",
+    "SolveResult": "pipelines.solve_result",
+    "TaguchiSampler": "tuning.taguchi.sampler",
+    "TuneResult": "pipelines.tune_result",
+    "export": "pipelines.export",
+    "load_instances": "instances.catalog",
+    "rerun": "pipelines.rerun",
+    "solve": "pipelines.solve",
+    "tune": "pipelines.tune",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'shoptune' has no attribute '{name}'")
+    return getattr(import_module(f"shoptune.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

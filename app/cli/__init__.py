@@ -1,0 +1,65 @@
+"""The command line. Commands import what they need only when they run."""
+
+import logging
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from shoptune.cli import instances, solving, studies
+
+app = typer.Typer(
+    help="Find the parameter values with which a stochastic solver does best.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (studies.tune, studies.rerun, studies.export, studies.ui, solving.solve):
+    app.command()(command)
+app.add_typer(instances.app, name="instances")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"shoptune {version('shoptune')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+class _ToStandardError(logging.Handler):
+    """Looks the stream up each time, as the progress bar swaps it to print above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+def main() -> None:
+    """Run a command. The exit code is 0 when done, 1 on a failure and 2 on bad input."""
+    log = logging.getLogger("shoptune")
+    log.handlers, log.propagate = [_ToStandardError()], False
+    log.setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="shoptune")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        from shoptune.pipelines.errors import BAD_INPUT, FAILURES
+
+        if not isinstance(error, BAD_INPUT + FAILURES):
+            raise
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, BAD_INPUT) else 1)

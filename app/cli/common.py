@@ -1,0 +1,82 @@
+"""Options and output that several commands share."""
+
+import json
+import shlex
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Protocol
+
+import typer
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Runs at once.", show_default="one for each core")
+]
+Address = Annotated[str | None, typer.Option(metavar="RAY", help="Join a running Ray cluster.")]
+TrackingUri = Annotated[str | None, typer.Option(metavar="URI", help="The MLflow store.")]
+MachinesInRows = Annotated[
+    bool, typer.Option("--machines-in-rows", help="The file's matrix has a row for each machine.")
+]
+Instances = Annotated[
+    list[str] | None,
+    typer.Option(metavar="ENTRY...", help="Files, globs or built-in names to run on instead."),
+]
+# What a shell's glob leaves behind --instances.
+MoreInstances = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
+
+
+class Result(Protocol):
+    def summary(self) -> str: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+def show(result: Result, as_json: bool, *after: str) -> None:
+    """Print a result: JSON alone on standard output, with the summary beside it, or the summary."""
+    print(result.summary(), *after, sep="\n", file=sys.stderr if as_json else sys.stdout)
+    if as_json:
+        print(json.dumps(result.to_dict()))
+
+
+def command_line(*words: object) -> str:
+    """Write a shoptune command so that it works as the user started this one."""
+    program = Path(sys.argv[0])
+    if program.name == "__main__.py":
+        start = [sys.executable, "-m", "shoptune"]
+    else:
+        on_path = shutil.which("shoptune") == str(program.absolute())
+        start = ["shoptune" if on_path else str(program)]
+    return shlex.join([*start, *map(str, words)])
+
+
+def pairs(texts: Sequence[str] | None, option: str) -> dict[str, str]:
+    """Split each NAME=VALUE."""
+    found: dict[str, str] = {}
+    for name, equals, value in (text.partition("=") for text in texts or ()):
+        if not equals or name in found:
+            problem = "is given twice" if equals else "needs a value, as in NAME=VALUE"
+            raise typer.BadParameter(f"'{name}' {problem}", param_hint=option)
+        found[name.strip()] = value.strip()
+    return found
+
+
+def joined(instances: list[str] | None, more: list[str] | None) -> list[str] | None:
+    if more and not instances:
+        raise typer.BadParameter(f"unexpected argument '{more[0]}'")
+    return instances and instances + (more or [])
+
+
+def split(text: str | None) -> list[str] | None:
+    return None if text is None else [part.strip() for part in text.split(",")]
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        print("Stopped. Finished runs are kept; the same command resumes.", file=sys.stderr)
+        raise typer.Exit(130) from None

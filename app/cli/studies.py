@@ -1,0 +1,139 @@
+"""Commands that run studies and look at them."""
+
+import sys
+import webbrowser
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import shoptune
+from shoptune.cli.common import (
+    Address,
+    Instances,
+    Json,
+    MoreInstances,
+    TrackingUri,
+    Workers,
+    command_line,
+    joined,
+    pairs,
+    resumable,
+    show,
+)
+
+Folder = Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The study's folder.", show_default="runs/NAME")
+]
+
+
+def tune(
+    study: Annotated[str, Argument(help="A study file, or a ready-made study such as demo.")],
+    more: MoreInstances = None,
+    out: Out = None,
+    workers: Workers = None,
+    address: Address = None,
+    tracking_uri: TrackingUri = None,
+    seed: Annotated[int | None, Option(help="Replaces the study's seed.")] = None,
+    runs: Annotated[int | None, Option(help="Replaces the study's budget.")] = None,
+    instances: Instances = None,
+    test_instances: Annotated[
+        list[str] | None, Option(metavar="ENTRY", help="Replaces the test instances.")
+    ] = None,
+    full: Annotated[bool, Option("--full", help="Use a paper's full budget.")] = False,
+    changes: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Replaces a key, such as target.evaluations."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Run a study, or resume it."""
+    from shoptune.pipelines.yaml_reader import parse_yaml
+
+    with resumable():
+        result = shoptune.tune(
+            study,
+            out=out,
+            workers=workers,
+            address=address,
+            tracking_uri=tracking_uri,
+            seed=seed,
+            runs=runs,
+            instances=joined(instances, more),
+            test_instances=test_instances,
+            full=full,
+            changes={key: parse_yaml(text) for key, text in pairs(changes, "--set").items()},
+        )
+    show(
+        result,
+        as_json,
+        f"\nOpen it in MLflow:  {command_line('ui', result.folder)}",
+        f"Rerun the best:     {command_line('rerun', result.folder, '--verify')}",
+    )
+
+
+def rerun(
+    source: Annotated[str, Argument(metavar="DIR|RUN_ID", help="A study, or an MLflow run.")],
+    more: MoreInstances = None,
+    verify: Annotated[bool, Option("--verify", help="Exit with 1 if any cost differs.")] = False,
+    top: Annotated[int, Option(min=1, metavar="K", help="How many finalists to run.")] = 1,
+    instances: Instances = None,
+    seeds: Annotated[int, Option(min=1, help="Seeds for each of --instances.")] = 3,
+    workers: Workers = None,
+    address: Address = None,
+    tracking_uri: TrackingUri = None,
+    as_json: Json = False,
+) -> None:
+    """Run a study's best configurations, or one MLflow run, again."""
+    if verify and instances:
+        raise typer.BadParameter(
+            "--verify compares with recorded runs, and --instances makes new ones"
+        )
+    result = shoptune.rerun(
+        source,
+        top=top,
+        instances=joined(instances, more),
+        seeds=seeds,
+        workers=workers,
+        address=address,
+        tracking_uri=tracking_uri,
+    )
+    show(result, as_json)
+    if verify and not result.identical:
+        raise typer.Exit(1)
+
+
+def export(
+    folder: Folder,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write to a file.")] = None,
+) -> None:
+    """Print every run of a study as CSV."""
+    from shoptune.pipelines.export import write_csv
+    from shoptune.pipelines.ledger import Ledger
+
+    with (
+        Ledger(folder) as ledger,
+        out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file,
+    ):
+        write_csv(ledger, file)
+
+
+def ui(
+    folder: Annotated[
+        Path | None, Argument(metavar="[DIR]", help="A study's folder.", show_default="the newest")
+    ] = None,
+    port: Annotated[int | None, Option(show_default="5000, or a free one")] = None,
+    tracking_uri: TrackingUri = None,
+    browser: Annotated[bool, Option(help="Open the link, if this is a terminal.")] = True,
+) -> None:
+    """Open a study in the MLflow UI, on this machine only."""
+    from shoptune.pipelines.viewing import mlflow_ui
+
+    with suppress(KeyboardInterrupt), mlflow_ui(folder, tracking_uri, port) as (link, wait):
+        print(link, flush=True)
+        if browser and sys.stdout.isatty():
+            webbrowser.open(link)
+        wait()

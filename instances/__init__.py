@@ -1,0 +1,1 @@
+"""What an open shop is: the model, its files and its generators."""

@@ -1,0 +1,101 @@
+"""Built-in instances by name: `family:SIZE[:NUMBERS][:setting=value,...]`, or `tai_7x7_1`."""
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from shoptune.instances import generators
+from shoptune.instances.errors import InstanceError
+from shoptune.instances.files import read_instance
+from shoptune.instances.model import Instance, plain
+from shoptune.instances.taillard import SIZES, taillard
+
+FAMILIES: dict[str, Callable[..., Instance]] = {
+    "taillard": taillard,
+    "balanced": generators.balanced,
+    "palacios-2015": generators.palacios,
+}
+MAX_SIDE = 500
+MAX_INSTANCES = 1000
+
+_TAILLARD_NAME = re.compile(r"tai_(\d+x\d+)_(\d+)")
+_NAME = re.compile(
+    r"(?P<family>[^:]+):(?P<jobs>\d+)x(?P<machines>\d+)"
+    r"(?::(?P<first>\d+)(?:-(?P<last>\d+))?)?"
+    r"(?::(?P<settings>[^:]*=[^:]*))?"
+)
+
+
+def is_built_in(name: str) -> bool:
+    """Whether a name is meant as a built-in one, be it well formed or not."""
+    family, colon, _ = name.partition(":")
+    in_family = bool(colon) and family in FAMILIES
+    return in_family or name == "taillard" or bool(_TAILLARD_NAME.fullmatch(name))
+
+
+def load_instances(source: str | Path, *, machines_in_rows: bool = False) -> list[Instance]:
+    """Return the instances in a file, or those that a built-in name stands for."""
+    if Path(source).is_file():
+        return [read_instance(Path(source), machines_in_rows=machines_in_rows)]
+    if is_built_in(str(source)):
+        return built_in(str(source))
+    raise not_found(source)
+
+
+def not_found(source: str | Path) -> InstanceError:
+    return InstanceError(
+        f"'{source}' is neither a file nor a built-in name such as taillard:7x7 or tai_7x7_1; "
+        f"the families are {', '.join(FAMILIES)}"
+    )
+
+
+def built_in(name: str) -> list[Instance]:
+    """Generate the instances that a name stands for: numbers 1 to 10 unless it says which."""
+    if name == "taillard":
+        return [each for size in SIZES for each in built_in(f"taillard:{size}x{size}")]
+    if single := _TAILLARD_NAME.fullmatch(name):
+        name = f"taillard:{single[1]}:{single[2]}"
+    parts = _NAME.fullmatch(name)
+    if parts is None:
+        family = name.partition(":")[0]
+        raise InstanceError(
+            f"cannot read the name '{name}'; write {family}:7x7 or {family}:7x7:1-5"
+        )
+
+    family, jobs, machines = parts["family"], int(parts["jobs"]), int(parts["machines"])
+    numbers = range(int(parts["first"] or 1), int(parts["last"] or parts["first"] or 10) + 1)
+    if not (1 <= jobs <= MAX_SIDE and 1 <= machines <= MAX_SIDE):
+        raise InstanceError(f"'{name}': jobs and machines must each number 1 to {MAX_SIDE}")
+    if not numbers or numbers[MAX_INSTANCES:]:
+        raise InstanceError(f"'{name}' must name 1 to {MAX_INSTANCES} instances, lowest first")
+    settings = _settings(family, parts["settings"] or "")
+    instances = [FAMILIES[family](jobs, machines, number, **settings) for number in numbers]
+    if family == "taillard":
+        return instances
+    suffix = ",".join(f"{key}={plain(value)}" for key, value in sorted(settings.items()))
+    return [
+        replace(instance, name=f"{family}:{jobs}x{machines}:{number}:{suffix}".rstrip(":"))
+        for number, instance in zip(numbers, instances, strict=True)
+    ]
+
+
+def default_settings(family: str) -> dict[str, float]:
+    """Return the settings that a family's names may carry, with their defaults."""
+    arguments = inspect.signature(FAMILIES[family]).parameters.values()
+    return {arg.name: arg.default for arg in arguments if arg.kind is arg.KEYWORD_ONLY}
+
+
+def _settings(family: str, text: str) -> dict[str, float]:
+    known, settings = default_settings(family), {}
+    for key, _, value in (item.partition("=") for item in text.split(",") if item):
+        if key not in known:
+            raise InstanceError(
+                f"{family} has no setting '{key}'; it takes {', '.join(known) or 'none'}"
+            )
+        try:
+            settings[key] = float(value)
+        except ValueError:
+            raise InstanceError(f"{family}: {key} must be a number, not '{value}'") from None
+    return settings

@@ -1,0 +1,1 @@
+"""Writing runs to MLflow, reading them back, and starting its UI."""

@@ -1,0 +1,1 @@
+"""Study files, targets, stages, the ledger, and what is made from it."""

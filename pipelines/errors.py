@@ -1,0 +1,68 @@
+"""Errors, and the wording of pydantic's findings."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from shoptune.instances.errors import InstanceError
+from shoptune.solvers.errors import ScheduleError, SolverError
+from shoptune.tracker.settings import TrackingError
+from shoptune.tuning.errors import RunError, TuningError, hint
+
+
+class StudyError(ValueError):
+    """A study, or a request about one, is not valid."""
+
+
+class LedgerError(RuntimeError):
+    """A study's folder cannot be written."""
+
+
+BAD_INPUT = (StudyError, InstanceError, SolverError, TuningError)
+FAILURES = (LedgerError, RunError, ScheduleError, TrackingError, OSError)
+
+
+class Section(BaseModel):
+    """A part of a study file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        return require_known_keys(cls, data)
+
+
+def require_known_keys(model: type[BaseModel], data: Any) -> Any:
+    for key in data if isinstance(data, Mapping) else ():
+        if key not in model.model_fields:
+            raise StudyError(f"unknown key '{key}'; {hint(str(key), model.model_fields)}")
+    return data
+
+
+@contextmanager
+def blaming(where: str = "", *, joint: str = ": ") -> Iterator[None]:
+    """Turn bad input into a `StudyError` that says where it is."""
+    try:
+        yield
+    except ValidationError as error:
+        problems = dict.fromkeys(map(_describe, error.errors()))
+        raise StudyError((where and where + joint) + "\n".join(problems)) from None
+    except BAD_INPUT as error:
+        raise StudyError((where and where + joint) + str(error)) from None
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    place = ".".join(str(part) for part in problem["loc"] if "[" not in str(part))
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    if problem["type"] == "missing":
+        message = "is missing; add it"
+    elif problem["type"] in ("model_type", "dict_type"):
+        message = f"must be a mapping such as {{key: value}}, not {problem['input']!r:.60}"
+    elif problem["type"] == "tuple_type":
+        message = f"must be a list such as [a, b], not {problem['input']!r:.60}"
+    elif problem["type"] != "value_error":
+        message = f"{message[0].lower()}{message[1:]}; it is {problem['input']!r:.60}"
+    return f"{place}: {message}" if place else str(message)

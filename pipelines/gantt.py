@@ -1,0 +1,51 @@
+"""Gantt charts, crisp and fuzzy."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from shoptune.instances.model import Instance
+
+HALF = 0.38
+
+
+def gantt_chart(instance: Instance, schedule: Sequence[Mapping[str, Any]]) -> Figure:
+    """Draw a lane for each machine, coloured by job, with setups and removals in grey.
+
+    A fuzzy operation is a trapezoid: its foot runs from the lowest start to the highest end, and
+    its top from the modal start to the modal end.
+    """
+    lanes = sorted({(entry["machine"], entry.get("copy", 0)) for entry in schedule})
+    figure = Figure(figsize=(11, 1.2 + 0.42 * len(lanes)), layout="constrained")
+    axes = figure.subplots()
+    horizon = np.max([entry["end"] for entry in schedule])
+    setups, removals = instance.filled("setup"), instance.filled("removal")
+    for entry in schedule:
+        job, machine = entry["job"], entry["machine"]
+        lane = lanes.index((machine, entry.get("copy", 0)))
+        (low, start, _), (_, end, high) = (np.broadcast_to(entry[k], 3) for k in ("start", "end"))
+        colour = colormaps["tab20"]((2 * job + job // 10 + 1) % 20)
+        heights = [lane + HALF, lane - HALF, lane - HALF, lane + HALF]
+        alpha = 0.7 if instance.fuzzy else 1
+        axes.fill(
+            [low, start, end, high], heights, facecolor=colour, edgecolor="0.3", lw=0.5, alpha=alpha
+        )
+        before, after = setups[job, machine], removals[job, machine]
+        if before or after:
+            axes.broken_barh(
+                [(start - before, before), (end, after)], (lane - 0.15, 0.3), color="0.6"
+            )
+        if end - start > horizon / 70:
+            axes.text((start + end) / 2, lane, str(job), ha="center", va="center", fontsize=8)
+    parallel = len(lanes) > instance.machines
+    axes.set_yticks(range(len(lanes)), [f"{m}.{copy}" if parallel else str(m) for m, copy in lanes])
+    axes.set(
+        xlabel="time (bars are numbered by job)", ylabel="machine", ylim=(len(lanes) - 0.4, -0.6)
+    )
+    axes.set_xlim(left=0)
+    axes.set_title(instance.name, loc="left", parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure

@@ -1,0 +1,67 @@
+"""Showing how far a study is: a bar on a terminal, and a line now and then elsewhere."""
+
+import logging
+import time
+from datetime import timedelta
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
+from rich.progress import Progress as Bar
+from rich.table import Column
+
+LINE_SECONDS = 10
+
+log = logging.getLogger(__name__)
+
+
+class Progress:
+    def __init__(self, total: int, done: int = 0, *, visible: bool = True) -> None:
+        self.total, self.done, self.stage, self.best = total, done, "", "none yet"
+        self._first: tuple[float, int] | None = None
+        self._last_line = time.monotonic()
+        console = Console(stderr=True)
+        self._lines = visible and not console.is_terminal
+        self._bar = Bar(
+            TextColumn("{task.description}"),
+            BarColumn(bar_width=20),
+            MofNCompleteColumn(),
+            TextColumn(
+                "{task.fields[rest]}",
+                markup=False,
+                table_column=Column(no_wrap=True, overflow="ellipsis", ratio=1),
+            ),
+            console=console,
+            disable=not (visible and console.is_terminal),
+            expand=True,
+            transient=True,
+            redirect_stdout=False,
+        )
+        self._task = self._bar.add_task("starting", total=total, completed=done, rest="")
+
+    def __enter__(self) -> Self:
+        if not self._bar.disable:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def advance(self, runs: int) -> None:
+        self.done += runs
+        self.total = max(self.total, self.done)
+        self._first = self._first or (time.monotonic(), self.done)
+        rest = f"runs, {self._time_left()} left, best so far: {self.best}"
+        self._bar.update(
+            self._task, description=self.stage, completed=self.done, total=self.total, rest=rest
+        )
+        if self._lines and time.monotonic() - self._last_line > LINE_SECONDS:
+            self._last_line = time.monotonic()
+            log.info("%s: %d/%d %s", self.stage, self.done, self.total, rest)
+
+    def _time_left(self) -> str:
+        if self._first is None or self.done == self._first[1]:
+            return "-:--:--"
+        pace = (time.monotonic() - self._first[0]) / (self.done - self._first[1])
+        return str(timedelta(seconds=round(pace * (self.total - self.done))))

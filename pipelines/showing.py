@@ -1,0 +1,39 @@
+"""Instances as people and programs want to see them."""
+
+from typing import Any
+
+from shoptune.instances.model import Instance, plain
+from shoptune.pipelines.text import columns, count, number
+
+
+def instance_facts(instance: Instance) -> dict[str, Any]:
+    sizes = {"name": instance.name, "jobs": instance.jobs, "machines": instance.machines}
+    return sizes | {"load_bound": plain(instance.load_bound)} | instance.to_dict()
+
+
+def instance_text(instance: Instance, machines_in_rows: bool) -> str:
+    data = instance.to_dict()
+    facts = [
+        count(instance.jobs, "job"),
+        count(instance.machines, "machine"),
+        f"load bound {number(instance.load_bound, 10)}",
+        *([f"optimum {data['optimum']}"] if "optimum" in data else []),
+    ]
+    by_job = [key for key in ("due", "tardiness_weights", "completion_weights") if key in data]
+    rows = [
+        [f"job {job}", *map(_cell, [*times, *(data[key][job] for key in by_job)])]
+        for job, times in enumerate(data["processing"])
+    ]
+    header = ["", *(f"m{machine}" for machine in range(instance.machines)), *by_job]
+    lines = [f"{instance.name}: {', '.join(facts)}", *columns([header, *rows])]
+    if "copies" in data:
+        lines.append(f"Parallel copies of each machine: {_cell(data['copies'])}")
+    if others := [key for key in ("setup", "removal", "setup_cost") if key in data]:
+        lines.append(f"It also has {', '.join(others)}; --json shows them.")
+    if machines_in_rows:
+        lines.append("A matrix file's rows were taken to be machines.")
+    return "\n".join(lines)
+
+
+def _cell(value: Any) -> str:
+    return f"({', '.join(map(_cell, value))})" if isinstance(value, list) else number(value, 10)

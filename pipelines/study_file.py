@@ -1,0 +1,116 @@
+"""What a study file may say. docs/study-file.md describes each key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from shoptune.pipelines.errors import Section, StudyError
+from shoptune.tuning.errors import hint
+from shoptune.tuning.parameter import Scalar
+
+VERSION = 1
+STAGES = ("taguchi", "search", "confirm")
+
+
+def _as_texts(given: Any) -> Any:
+    entries = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    return [entry if isinstance(entry, list | dict) else str(entry) for entry in entries]
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+
+
+class Reading(Section):
+    """How a built-in solver's instances are read."""
+
+    machines_in_rows: bool = False
+    fuzzify: float | None = Field(default=None, ge=0, le=2)
+
+
+class Instances(Reading):
+    train: Texts
+    test: Texts = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_list_is_for_training(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | cls) else {"train": given}
+
+    @field_validator("train")
+    @classmethod
+    def _not_empty(cls, entries: tuple[str, ...]) -> tuple[str, ...]:
+        if not entries:
+            raise StudyError("there are no instances; list files, globs or names like taillard:7x7")
+        return entries
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(machines_in_rows=self.machines_in_rows, fuzzify=self.fuzzify)
+
+
+class CompoundFactor(Section):
+    parameters: tuple[str, ...] = Field(min_length=1)
+    levels: tuple[tuple[Scalar, ...], ...] = Field(min_length=2)
+
+
+class Budget(Section):
+    runs: int = Field(ge=1)
+
+
+class TaguchiOptions(Section):
+    statistic: Literal["sn", "mean"] = "sn"
+    array: str | None = None
+
+
+class SearchOptions(Section):
+    width: int = Field(default=12, ge=1, le=10_000)
+
+
+class ConfirmOptions(Section):
+    finalists: int = Field(default=3, ge=1)
+    seeds: int | None = Field(default=None, ge=1)
+
+
+class StudyFile(Section):
+    """The target and the parameters stay mappings here, as their form depends on the target."""
+
+    version: int = VERSION
+    name: str = Field(min_length=1, max_length=200)
+    target: dict[str, Any]
+    instances: Instances | None = None
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    forbidden: Texts = ()
+    factors: dict[str, CompoundFactor] = Field(default_factory=dict)
+    start: tuple[dict[str, Scalar], ...] = ()
+    stages: Texts = STAGES
+    budget: Budget
+    seed: int = 1
+    taguchi: TaguchiOptions = TaguchiOptions()
+    search: SearchOptions = SearchOptions()
+    confirm: ConfirmOptions = ConfirmOptions()
+
+    @field_validator("version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if version != VERSION:
+            raise StudyError(f"this shoptune reads version {VERSION}, not {version}; upgrade it")
+        return version
+
+    @field_validator("name", mode="before")
+    @classmethod
+    def _fit_for_a_folder(cls, name: Any) -> Any:
+        text = str(name) if isinstance(name, int | float) else name
+        if isinstance(text, str) and (set(text) & set("/\\\0") or not text.strip(". ")):
+            raise StudyError(f"{text!r} cannot name a folder; use letters, digits and dashes")
+        return text
+
+    @model_validator(mode="after")
+    def _stages_in_order(self) -> Self:
+        for stage in self.stages:
+            if stage not in STAGES:
+                raise StudyError(f"stages: unknown stage '{stage}'; {hint(stage, STAGES)}")
+        if self.stages != tuple(stage for stage in STAGES if stage in self.stages):
+            raise StudyError(f"stages: list each stage once, in the order {', '.join(STAGES)}")
+        if not {"taguchi", "search"} & set(self.stages):
+            raise StudyError("stages: nothing would be tuned; add taguchi or search")
+        return self

@@ -1,0 +1,120 @@
+"""A study's findings in words."""
+
+from typing import Any
+
+from shoptune.pipelines.findings import Findings
+from shoptune.pipelines.text import columns, count, number, p_value
+from shoptune.tuning.paired import Gain
+from shoptune.tuning.scaling import SHIFTED_NOTE
+from shoptune.tuning.taguchi.analysis import ResponseTable
+
+
+def summarise(findings: Findings) -> str:
+    """Go through the stages, and end with the answer."""
+    by_stage = ", ".join(f"{stage} {runs:,}" for stage, (runs, _) in findings.tally.items())
+    parts = [
+        [f"{findings.name}: {count(findings.runs, 'run')} ({by_stage}), {findings.failed} failed."]
+    ]
+    if table := findings.response_table:
+        parts.append(_taguchi(findings.stages["taguchi"], table))
+    if search := findings.stages.get("search"):
+        raced = count(search["new_configs"], "new configuration")
+        parts.append(
+            [f"Search: {raced} raced; the best has {count(search['runs_of_best'], 'run')}."]
+        )
+    parts.append(_best(findings))
+    parts.append(verdict(findings))
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def verdict(findings: Findings) -> list[str]:
+    """Say whether the best setting beats the defaults, on what evidence, and with what caveats."""
+    notes = []
+    if not findings.repeatable:
+        notes.append("The clock had a say in this study: it resumes, but a new one may differ.")
+    if (confirm := findings.stages.get("confirm")) is None or (gain := findings.gain) is None:
+        return ["No confirm stage ran, so the gain over the defaults is not measured.", *notes]
+    best, defaults = confirm["finalists"][0], confirm["defaults"]
+    if best["config"] == defaults["config"]:
+        return ["The tuned setting is not better than the defaults: it is the defaults.", *notes]
+
+    headline = {
+        "better": "The tuned setting is better than the defaults.",
+        "worse": "The tuned setting is not better than the defaults: it is worse.",
+        "unclear": "The tuned setting is not shown to be better than the defaults.",
+    }[gain.verdict]
+    lines = [
+        headline,
+        f"Gain {_scope(confirm)}: {describe_gain(gain)}.",
+        f"Mean cost {number(best['mean_cost'])} against {number(defaults['mean_cost'])}, "
+        f"over {count(confirm['blocks'], 'run')} each, paired by {gain.paired_by}.",
+    ]
+    if best["failed"] or defaults["failed"]:
+        lines.append(
+            f"Failed runs count as the worst: {best['failed']} of the tuned setting, "
+            f"{defaults['failed']} of the defaults."
+        )
+    if confirm["also_trained_on"]:
+        lines.append(
+            f"{count(confirm['also_trained_on'], 'test instance')} also served for tuning."
+        )
+    for other in confirm["finalists"][1:]:
+        lines.append(
+            f"Runner-up, config {other['config']}: {describe_gain(Gain(**other['gain']))}."
+        )
+    return lines + notes
+
+
+def describe_gain(gain: Gain) -> str:
+    unit = "" if gain.unit == "cost" else "%"
+    of = " of the cost range" if gain.unit == "percent of range" else ""
+    mean, low, high = (number(value, 3) + unit for value in (gain.mean, gain.low, gain.high))
+    if gain.low is None:
+        return f"{mean}{of}, from one pair of runs, too few for a test"
+    return f"{mean}{of} (95% interval {low} to {high}, paired t test {p_value(gain.p)})"
+
+
+def response_lines(table: ResponseTable, best: dict[str, str]) -> list[str]:
+    rows = [
+        (table.rank[factor], factor, best[factor], number(table.delta[factor], 3))
+        for factor in sorted(table.effects, key=table.rank.__getitem__)
+    ]
+    return columns([("rank", "factor", "best level", "effect"), *rows])
+
+
+def _scope(confirm: dict[str, Any]) -> str:
+    if confirm["unseen"]:
+        kind = "test instance" if confirm["also_trained_on"] else "unseen instance"
+        return f"on {count(confirm['instances'], kind)}"
+    if confirm["fresh_seeds"]:
+        return "with fresh seeds, as there are no test instances"
+    return "on the training runs themselves, as there are no test instances"
+
+
+def _taguchi(found: dict[str, Any], table: ResponseTable) -> list[str]:
+    measure = "mean response" if table.statistic == "mean" else "S/N ratio in dB"
+    lines = [
+        f"Taguchi: {found['array']} on {count(found['blocks'], 'block')}, by {measure}.",
+        *response_lines(table, found["levels"]),
+        f"At the best levels: predicted {number(found['predicted'], 3)}, "
+        f"confirmed {number(found['confirmed'], 3)}; "
+        f"the array's mean is {number(table.grand_mean, 3)}.",
+    ]
+    if found["overruled"]:
+        lines.append("A row of the array did better than those levels, so factors interact.")
+    if not found["balanced"]:
+        lines.append("The array has dummy levels, so some levels ran more often than others.")
+    if forbidden := found["responses"].count(None):
+        lines.append(f"{count(forbidden, 'forbidden row')} did not run; main effects stand in.")
+    return lines + [SHIFTED_NOTE] * found["shifted"]
+
+
+def _best(findings: Findings) -> list[str]:
+    confirm = findings.stages.get("confirm")
+    defaults = findings.configs[confirm["defaults"]["config"]] if confirm else {}
+    rows = [
+        (name, value, f"(default {defaults[name]})" if name in defaults else "")
+        for name, value in findings.best.items()
+        if name not in findings.fixed
+    ]
+    return [f"Best setting, config {findings.ranking[0]}:", *columns(rows)]

@@ -1,0 +1,25 @@
+"""What a study tunes: a built-in solver, a Python function or a command."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.targets.base import Target
+from shoptune.tuning.errors import hint
+
+KINDS = ("solver", "python", "command")
+
+
+def parse_target(settings: Mapping[str, Any]) -> Target:
+    """Build the target that a study's `target` describes. Only its own module is imported."""
+    kinds = [kind for kind in KINDS if kind in settings]
+    if len(kinds) != 1:
+        typed = "".join(
+            f"; for '{key}', {hint(key, KINDS)}" for key in [*settings][:1] if not kinds
+        )
+        raise StudyError(f"give exactly one of {', '.join(KINDS)}{typed}")
+    model: type[Target] = getattr(
+        import_module(f"{__name__}.{kinds[0]}"), f"{kinds[0].title()}Target"
+    )
+    return model.parse(settings)

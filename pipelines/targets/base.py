@@ -1,0 +1,134 @@
+"""What every target offers to a study."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from shoptune.pipelines.cases import Case
+from shoptune.pipelines.errors import StudyError, blaming, require_known_keys
+from shoptune.pipelines.study_file import CompoundFactor
+from shoptune.tuning.outcome import Outcome
+from shoptune.tuning.parameter import Parameter, Value
+
+Params = Mapping[str, Value]
+Metrics = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run to make.
+
+    Attributes:
+        context: Settings of the target that are replaced for this run, such as estimated goals.
+    """
+
+    params: Params
+    instance: str
+    seed: int
+    context: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """Runs that differ only in their seeds."""
+
+    params: Params
+    context: dict[str, Any]
+    repeats: int
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """A target's parameter space.
+
+    Attributes:
+        baseline: Defaults that `confirm` compares with although they lie outside the space.
+    """
+
+    parameters: dict[str, Parameter]
+    forbidden: Sequence[str] = ()
+    factors: Mapping[str, CompoundFactor] = field(default_factory=dict)
+    baseline: Params = field(default_factory=dict)
+
+
+class Target(BaseModel, ABC):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    time_limit: float | None = Field(default=None, gt=0, le=10**6)
+
+    @classmethod
+    def parse(cls, settings: Mapping[str, Any]) -> Self:
+        return cls.model_validate(require_known_keys(cls, settings))
+
+    @abstractmethod
+    def run(self, job: Job, case: Case) -> Outcome:
+        """Make one run, in a worker's sandbox."""
+
+    @abstractmethod
+    def describe(self, job: Job, case: Case) -> str:
+        """Say what a run does, so that a user can try it by hand."""
+
+    @abstractmethod
+    def check(self, base: Path, cases: Sequence[Case], parameters: Sequence[str] | None) -> None:
+        """Raise if it is plain that runs would fail. A rerun gives no `parameters`."""
+
+    def prepare(self, base: Path) -> None:
+        """Get a worker's process ready for runs."""
+
+    def sources(self, base: Path) -> list[Path]:
+        """List the user's files on which results depend."""
+        return []
+
+    def declare(self, listed: Mapping[str, Any]) -> Declaration:
+        """Build the space from a study's `parameters`."""
+        if not listed:
+            raise StudyError("parameters: there is nothing to tune; list the target's parameters")
+        return Declaration({name: parse_parameter(name, given) for name, given in listed.items()})
+
+    def preliminaries(self) -> list[Repeats]:
+        """List the runs that each instance needs before its costs can be measured."""
+        return []
+
+    def references(self, case: Case, metrics: Sequence[Sequence[Metrics]]) -> dict[str, Any]:
+        """Return the context of an instance's runs, given the metrics of its preliminaries."""
+        return {}
+
+    @property
+    def reads_shops(self) -> bool:
+        """Whether instances are open shops that shoptune reads."""
+        return False
+
+    @property
+    def sign(self) -> int:
+        """1 if the cost is minimised, and -1 if it is maximised."""
+        return 1
+
+    @property
+    def one_scale(self) -> bool:
+        """Whether costs on different instances compare as they are."""
+        return False
+
+    @property
+    def ignores_seed(self) -> bool:
+        return False
+
+    @property
+    def clock_driven(self) -> bool:
+        """Whether the clock can change a run's cost."""
+        return self.time_limit is not None
+
+
+def parse_parameter(name: str, given: Any) -> Parameter:
+    with blaming(f"parameters.{name}"):
+        return Parameter.model_validate(require_known_keys(Parameter, as_settings(given)))
+
+
+def as_settings(given: Any) -> dict[str, Any]:
+    """Write out the short forms: a list gives choices, and a single value fixes a parameter."""
+    if given is None or isinstance(given, Mapping):
+        return dict(given or {})
+    return {"choices": given} if isinstance(given, list | tuple) else {"value": given}

@@ -1,0 +1,102 @@
+"""A Python function as the target: `solve(params, instance, seed)` returns a cost or metrics."""
+
+import ast
+import importlib
+import importlib.util
+import math
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import field_validator
+
+from shoptune.pipelines.cases import Case
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.own import OwnTarget, finished, instance_argument
+from shoptune.tuning.outcome import Outcome
+
+
+class PythonTarget(OwnTarget):
+    python: str
+
+    @field_validator("python")
+    @classmethod
+    def _names_a_function(cls, text: str) -> str:
+        place, _, function = text.rpartition(":")
+        if not place or not function.isidentifier():
+            raise StudyError(f"write FILE.py:FUNCTION or MODULE:FUNCTION, not '{text}'")
+        return text
+
+    def run(self, job: Job, case: Case) -> Outcome:
+        returned = _load(self.python)(dict(job.params), instance_argument(case), job.seed)
+        values = dict(returned) if isinstance(returned, Mapping) else {"cost": returned}
+        numbers = {
+            str(key): n for key, value in values.items() if (n := _number(value)) is not None
+        }
+        if "cost" not in numbers:
+            error = f"returned {returned!r:.200}, not a number or a dict with a number under 'cost'"
+            return Outcome(status="failed", error=error)
+        cost = numbers.pop("cost")
+        return finished(cost, {key: n for key, n in numbers.items() if math.isfinite(n)})
+
+    def describe(self, job: Job, case: Case) -> str:
+        return f"{self.python}({dict(job.params)}, {case.path or case.name or None!r}, {job.seed})"
+
+    def prepare(self, base: Path) -> None:
+        super().prepare(base)
+        with suppress(Exception, SystemExit):  # each run then fails, and records why
+            _load(self.python)
+
+    def check(self, base: Path, cases: Sequence[Case], parameters: Sequence[str] | None) -> None:
+        """Read the file without running it, as its imports may exist only on the workers."""
+        if (file := self._file(base)) is None:
+            return
+        function = self.python.rpartition(":")[2]
+        try:
+            nodes = list(ast.walk(ast.parse(file.read_bytes())))
+        except OSError as error:
+            raise StudyError(f"python: cannot read {file}: {error.strerror}") from None
+        except (SyntaxError, ValueError) as error:
+            raise StudyError(f"python: {file} is not valid Python: {error}") from None
+        names = {getattr(node, key, None) for node in nodes for key in ("name", "id", "asname")}
+        if not names & {function, "*"}:
+            raise StudyError(f"python: {file} defines no function '{function}'")
+
+    def sources(self, base: Path) -> list[Path]:
+        file = self._file(base)
+        return [*([file] if file else []), *super().sources(base)]
+
+    def _file(self, base: Path) -> Path | None:
+        place = self.python.rpartition(":")[0]
+        return base / place if place.endswith(".py") else None
+
+
+@cache
+def _load(reference: str) -> Callable[..., Any]:
+    place, _, name = reference.rpartition(":")
+    if place.endswith(".py"):
+        file = Path(place).absolute()
+        sys.path.insert(0, str(file.parent))
+        # Under its own name the file's neighbours can import it too, unless that name is taken.
+        module_name = f"_target_{file.stem}" if file.stem in sys.modules else file.stem
+        spec = importlib.util.spec_from_file_location(module_name, file)
+        assert spec is not None
+        assert spec.loader is not None
+        module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+    else:
+        sys.path.insert(0, str(Path.cwd()))
+        module = importlib.import_module(place)
+    function: Callable[..., Any] = getattr(module, name)
+    return function
+
+
+def _number(value: Any) -> float | None:
+    try:
+        return None if isinstance(value, str | bytes) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None

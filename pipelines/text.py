@@ -1,0 +1,22 @@
+"""Small helpers for the text that results print."""
+
+from collections.abc import Iterable, Sequence
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    return "-" if value is None else f"{value:.{digits}g}"
+
+
+def p_value(p: float | None) -> str:
+    return "no test" if p is None else "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
+
+
+def columns(rows: Iterable[Sequence[object]], indent: str = "  ") -> list[str]:
+    """Line cells up in columns."""
+    cells = [list(map(str, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [(indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells]

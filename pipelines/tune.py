@@ -1,0 +1,164 @@
+"""Running a study from its file to its result."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from shoptune.pipelines.cases import from_here
+from shoptune.pipelines.conclusion import conclude_study
+from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.lab import Findings, Lab, Placement
+from shoptune.pipelines.ledger import Ledger
+from shoptune.pipelines.loading import StudySource, read_draft
+from shoptune.pipelines.resuming import require_same
+from shoptune.pipelines.session import Options, open_lab, open_ledger, opening_facts
+from shoptune.pipelines.stages import confirm, references, search, taguchi
+from shoptune.pipelines.stages.bench import Bench
+from shoptune.pipelines.study import Study
+from shoptune.pipelines.study_file import StudyFile
+from shoptune.pipelines.tune_result import TuneResult
+from shoptune.pipelines.workload import Workload
+from shoptune.tuning.search import MIN_RUNS
+
+Paths = Sequence[str | PathLike[str]]
+Plan = list[tuple[str, Callable[[Bench], Findings]]]
+
+
+def tune(
+    study: StudySource,
+    *,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    tracking_uri: str | None = None,
+    seed: int | None = None,
+    runs: int | None = None,
+    instances: Paths | None = None,
+    test_instances: Paths | None = None,
+    full: bool = False,
+    changes: Mapping[str, Any] | None = None,
+    progress: bool = True,
+) -> TuneResult:
+    """Run a study, or resume it if `out` holds its ledger.
+
+    Args:
+        study: A study file, a ready-made study's name, or a mapping with a study file's keys.
+        out: The study's folder. The default is `runs/NAME`.
+        workers: How many runs take place at once. The default is one for each core.
+        address: A running Ray cluster to join. The default is to start one on this machine.
+        tracking_uri: The MLflow store. The default is a SQLite file in the study's folder.
+        seed: Replaces the study's seed.
+        runs: Replaces the study's budget. A larger one extends a finished study.
+        instances: Replace the training instances; paths are relative to the current folder.
+        test_instances: Likewise for the test instances.
+        full: Apply the study's `full` section, which in a paper's study is the paper's budget.
+        changes: Replace any other keys, as in `{"target.evaluations": 5000}`.
+        progress: Show progress on standard error.
+
+    Raises:
+        ValueError: The study is not valid, or differs from the one in `out`.
+        RuntimeError: The runs could not be carried out.
+    """
+    options = Options(Placement(workers, address), tracking_uri, progress)
+    named = {
+        "seed": seed,
+        "budget.runs": runs,
+        "instances.train": instances and from_here(instances),
+        "instances.test": test_instances and from_here(test_instances),
+    }
+    changes = {**(changes or {}), **{key: v for key, v in named.items() if v is not None}}
+    draft = read_draft(study, changes, full=full)
+    with blaming(draft.label):
+        checked = Study.of(StudyFile.model_validate(draft.settings), draft.text, draft.base)
+    return run_study(checked, Path(out or Path("runs", checked.file.name)), options, draft.label)
+
+
+def run_study(study: Study, folder: Path, options: Options, label: str) -> TuneResult:
+    budget = study.file.budget.runs
+    with blaming(label):
+        _plan(study, [budget])
+    workload = Workload(study.target, study.base, study.cases)
+    facts = _facts(study, workload)
+    admit = partial(require_same, facts=facts, workload=workload)
+    with open_ledger(folder, facts, workload, admit) as ledger:
+        plan, runs = _plan(study, _budgets(ledger, study))
+        with open_lab(ledger, workload, options, runs=runs, conclude=conclude_study) as lab:
+            _perform(study, lab, plan)
+        return TuneResult.read(ledger)
+
+
+def _perform(study: Study, lab: Lab, plan: Plan) -> None:
+    bench = Bench(study, lab)
+    for stage, perform in plan:
+        findings = lab.step(stage, partial(perform, bench))
+        if stage == "references":
+            bench.references = findings
+        elif "ranking" in findings:
+            configs = lab.ledger.configs()
+            bench.ranking = [configs[number] for number in findings["ranking"]]
+            bench.lead(bench.ranking[0])
+
+
+def _plan(study: Study, budgets: Sequence[int]) -> tuple[Plan, int]:
+    """List the steps, and count their runs at most. Each raised budget adds search and confirm."""
+    stages, target, cases = study.file.stages, study.target, study.cases
+    plan: Plan = []
+    runs, left = references.count(target, cases), budgets[0]
+    if target.preliminaries():
+        seed = study.file.seed
+        plan.append(
+            ("references", lambda bench: references.perform(bench.lab, target, cases, seed))
+        )
+    if "taguchi" in stages:
+        layout = taguchi.lay_out(study, budgets[0])
+        plan.append(("taguchi", partial(taguchi.perform, layout=layout)))
+        left -= layout.runs
+    if "search" in stages and left < MIN_RUNS:
+        least = budgets[0] + MIN_RUNS - left
+        raise StudyError(
+            f"budget.runs: {budgets[0]} is too small for a search; raise it to {least}"
+        )
+    for leg, budget in enumerate(budgets):
+        if leg or "search" in stages:
+            plan.append(("search", partial(search.perform, budget=budget)))
+        if "confirm" in stages:
+            plan.append(("confirm", confirm.perform))
+            runs += (1 + study.file.confirm.finalists) * len(confirm.blocks_of(study))
+    searching = "search" in stages or len(budgets) > 1
+    return plan, runs + (budgets[-1] if searching else budgets[0] - left)
+
+
+def _budgets(ledger: Ledger, study: Study) -> list[int]:
+    """Return the budgets that the study has had, with the present one recorded if it is new."""
+    budgets: list[int] = ledger.fact("budgets")
+    wanted = study.file.budget.runs
+    if wanted < budgets[-1]:
+        raise StudyError(
+            f"budget.runs: the study in {ledger.folder} has a budget of {budgets[-1]}, which "
+            f"cannot be lowered to {wanted}; pass --runs {budgets[-1]}, or choose another --out"
+        )
+    if wanted > budgets[-1]:
+        ledger.note("conclusion", None)
+        ledger.note("budgets", budgets := [*budgets, wanted])
+    return budgets
+
+
+def _facts(study: Study, workload: Workload) -> dict[str, Any]:
+    file = study.file
+    settings = file.model_dump(mode="json", exclude={"target", "budget", "parameters", "version"})
+    settings["parameters"] = {
+        name: parameter.model_dump(mode="json", exclude_defaults=True)
+        for name, parameter in study.space.parameters.items()
+    }
+    return opening_facts(
+        "study",
+        file.name,
+        workload,
+        text=study.text,
+        settings=settings,
+        reading=file.instances.reading.model_dump(exclude_defaults=True) if file.instances else {},
+        budgets=[file.budget.runs],
+        repeatable=not study.target.clock_driven,
+    )

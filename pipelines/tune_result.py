@@ -1,0 +1,71 @@
+"""What `tune` returns."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from shoptune.pipelines.export import export
+from shoptune.pipelines.findings import Findings, response_frame
+from shoptune.pipelines.ledger import Ledger
+from shoptune.pipelines.stores import MlflowRun, mlflow_run
+from shoptune.pipelines.summary import summarise
+from shoptune.tuning.paired import Gain
+from shoptune.tuning.parameter import Value
+
+
+@dataclass(frozen=True, kw_only=True)
+class TuneResult:
+    """A finished study.
+
+    Attributes:
+        best: The best setting. It was fixed before `confirm`.
+        gain: Its gain over the defaults, if the study has a `confirm` stage.
+        runs: All runs, those of `confirm` included; `failed` counts the ones that failed.
+    """
+
+    best: dict[str, Value]
+    gain: Gain | None
+    runs: int
+    failed: int
+    folder: Path
+    mlflow: MlflowRun
+    _findings: Findings = field(repr=False)
+
+    @classmethod
+    def read(cls, ledger: Ledger) -> Self:
+        findings = Findings.read(ledger)
+        return cls(
+            best=dict(findings.best),
+            gain=findings.gain,
+            runs=findings.runs,
+            failed=findings.failed,
+            folder=ledger.folder,
+            mlflow=mlflow_run(ledger),
+            _findings=findings,
+        )
+
+    def summary(self) -> str:
+        """Tell what each stage found, the best setting, and its gain."""
+        return summarise(self._findings)
+
+    def frame(self) -> pd.DataFrame:
+        """Return every run, with the columns of `shoptune export`."""
+        return export(self.folder)
+
+    def response_table(self) -> pd.DataFrame:
+        """Return the mean response by factor and level; empty without a Taguchi stage."""
+        return response_frame(self._findings.response_table)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `shoptune tune --json` prints."""
+        return {
+            "best": self.best,
+            "runs": self.runs,
+            "failed": self.failed,
+            "gain": self.gain and asdict(self.gain) | {"verdict": self.gain.verdict},
+            "repeatable": self._findings.repeatable,
+            "folder": str(self.folder),
+            "mlflow": asdict(self.mlflow),
+        }

@@ -1,0 +1,1 @@
+"""Open-shop solvers, composed of a decoder, objectives, a decision rule and an algorithm."""

@@ -1,0 +1,58 @@
+"""What an algorithm declares about itself."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from shoptune.solvers.errors import SolverError, unknown
+from shoptune.solvers.parameters import Choice, Number, Value
+
+# Probabilities such as 0.7 + 0.3 may pass 1 by a rounding error.
+ONE = 1.000000001
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compound:
+    """Parameters that a Taguchi design varies together, as one factor."""
+
+    parameters: tuple[str, ...]
+    levels: tuple[tuple[Value, ...], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Algorithm:
+    """An algorithm with its parameter space.
+
+    Attributes:
+        search: The kernel. It takes a `Run`, and then those parameters that it names.
+        evaluations: The budget of a run that is given none.
+        shares: Parameters that must not add up to more than 1.
+        pareto: Whether it searches by dominance, and not by the rule's score.
+    """
+
+    name: str
+    search: Callable[..., None]
+    evaluations: int
+    parameters: Mapping[str, Number | Choice]
+    factors: Mapping[str, Compound] = field(default_factory=dict)
+    shares: tuple[str, ...] = ()
+    pareto: bool = False
+
+    @property
+    def forbidden(self) -> list[str]:
+        """The combinations that `complete` refuses, as a study file would write them."""
+        return [f"{' + '.join(self.shares)} > {ONE}"] if self.shares else []
+
+    def parameter(self, name: str) -> Number | Choice:
+        if name not in self.parameters:
+            raise unknown(f"{self.name} parameter", name, self.parameters)
+        return self.parameters[name]
+
+    def complete(self, given: Mapping[str, object]) -> dict[str, Value]:
+        """Check the given values, and add the paper's for the rest."""
+        defaults = {name: parameter.default for name, parameter in self.parameters.items()}
+        checked = {name: self.parameter(name).checked(name, value) for name, value in given.items()}
+        params: dict[str, Value] = {**defaults, **checked}
+        if sum(float(params[name]) for name in self.shares) > ONE:
+            values = " + ".join(str(params[name]) for name in self.shares)
+            raise SolverError(f"{' + '.join(self.shares)} must not pass 1, but is {values}")
+        return params

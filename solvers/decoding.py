@@ -1,0 +1,60 @@
+"""The Python side of the kernels: setting up a run, and turning an order into a schedule."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from shoptune.instances.model import Instance
+from shoptune.solvers.kernels.decoders import DECODERS, decode
+from shoptune.solvers.kernels.jit import Ints
+from shoptune.solvers.kernels.measures import measure, terms_of
+from shoptune.solvers.kernels.pareto import Archive
+from shoptune.solvers.kernels.population import blank
+from shoptune.solvers.kernels.rng import seeded
+from shoptune.solvers.kernels.run import CURVE_SPANS, Run
+from shoptune.solvers.kernels.shop import empty_plan, shop_of
+from shoptune.solvers.objectives import OBJECTIVES
+from shoptune.solvers.parameters import Value
+from shoptune.solvers.rules import aim_of
+from shoptune.solvers.solution import Schedule
+from shoptune.solvers.task import Task
+
+FRONT_CAPACITY = 200
+UNLIMITED = 2**62
+
+
+def new_run(instance: Instance, task: Task, params: Mapping[str, Value], seed: int) -> Run:
+    shop = shop_of(instance)
+    size, objectives = instance.jobs * instance.machines, len(task.objective)
+    rows = FRONT_CAPACITY + 1 if objectives > 1 else 1
+    return Run(
+        shop=shop,
+        terms=terms_of(instance, shop),
+        plan=empty_plan(shop),
+        aim=aim_of(task),
+        decoder=DECODERS.index(str(params["decoder"])),
+        delta=float(params["delta"]),
+        rng=seeded(seed),
+        max_evaluations=UNLIMITED
+        if task.seconds
+        else task.evaluations or task.algorithm.evaluations,
+        evaluations=np.zeros(1, np.int64),
+        clock=np.zeros(1),
+        best=blank(1, size, objectives),
+        front=Archive(blank(rows, size, objectives), np.zeros(1, np.int64), np.zeros(rows)),
+        curve=np.zeros((CURVE_SPANS, 1 + objectives)),
+    )
+
+
+def schedule_of(instance: Instance, run: Run, order: Ints) -> Schedule:
+    """Decode an order with the run's decoder, and measure every objective that applies."""
+    shop, plan, shape = run.shop, run.plan, (instance.jobs, instance.machines)
+    decode(shop, plan, order, run.decoder, run.delta)
+    start = plan.start[:, : shop.points].reshape(*shape, -1).copy()
+    copy = (plan.machine - shop.first_machine[shop.stage_of]) * shop.visited
+    objectives = {
+        name: objective.sign * measure(shop, run.terms, plan, code) + 0.0
+        for code, (name, objective) in enumerate(OBJECTIVES.items())
+        if objective.applies_to(instance)
+    }
+    return Schedule(start, start + instance.times, copy.reshape(shape), objectives)

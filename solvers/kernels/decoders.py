@@ -1,0 +1,121 @@
+"""Decoders turn an order of operations into a schedule.
+
+Every operation goes to the machine of its stage that is free first. Fuzzy times are added and
+maximised point by point, and compared by expected value.
+"""
+
+import numpy as np
+
+from shoptune.solvers.kernels.jit import Floats, Ints, hot, inline
+from shoptune.solvers.kernels.shop import Plan, Shop, expectation, expected_time
+
+DECODERS = ("semi-active", "anticipatory", "non-delay", "pfgt")
+SEMI_ACTIVE, ANTICIPATORY, NON_DELAY, PFGT = range(4)
+
+
+@hot
+def decode(shop: Shop, plan: Plan, order: Ints, decoder: int, delta: float) -> None:
+    _clear(shop, plan)
+    if decoder < NON_DELAY:
+        _in_order(shop, plan, order, decoder == ANTICIPATORY)
+    else:
+        _parameterised_active(shop, plan, order, delta if decoder == PFGT else 0.0)
+
+
+@hot
+def _in_order(shop: Shop, plan: Plan, order: Ints, anticipate: bool) -> None:
+    """Append each operation to its job and its machine, in the order given."""
+    for step in range(len(order)):
+        plan.sequence[step] = order[step]
+        if shop.visited[order[step]]:
+            _place(shop, plan, order[step], anticipate)
+
+
+@hot
+def _parameterised_active(shop: Shop, plan: Plan, order: Ints, delta: float) -> None:
+    """Run pFG&T, Algorithm 2 of palacios-2015: δ = 0 gives non-delay schedules, δ = 1 active ones.
+
+    The conflict set always holds the operations that can start first, as it would otherwise be
+    empty at δ = 0.
+    """
+    starts, ends = plan.earliest_start, plan.earliest_end
+    placed = 0
+    for rank in range(len(order)):
+        operation = order[rank]
+        plan.rank[operation] = rank
+        starts[rank] = ends[rank] = np.inf
+        if shop.visited[operation]:
+            starts[rank] = shop.setup[operation]
+            ends[rank] = starts[rank] + shop.expected_held[operation]
+        else:
+            plan.sequence[placed] = operation
+            placed += 1
+
+    for step in range(placed, len(order)):
+        first_start, first_end = _least(starts), _least(ends)
+        threshold = first_start + delta * (first_end - first_start)
+        rank = 0
+        while starts[rank] >= threshold and starts[rank] > first_start:
+            rank += 1
+        chosen = plan.sequence[step] = order[rank]
+        starts[rank] = ends[rank] = np.inf
+        _place(shop, plan, chosen, True)
+
+        job, stage = shop.job_of[chosen], shop.stage_of[chosen]
+        for other in range(shop.stages):
+            _refresh(shop, plan, job, other)
+        for other in range(shop.jobs):
+            _refresh(shop, plan, other, stage)
+
+
+@inline
+def _least(times: Floats) -> float:
+    # Non-negative floats sort as their bits do, and only the integer loop is vectorised.
+    bits = times.view(np.int64)
+    least = bits[0]
+    for index in range(len(bits)):
+        least = min(least, bits[index])
+    return float(np.int64(least).view(np.float64))
+
+
+@inline
+def _refresh(shop: Shop, plan: Plan, job: int, stage: int) -> None:
+    """Work out again when an operation could start and end, unless it is placed already."""
+    operation = job * shop.stages + stage
+    rank, machine, setup = plan.rank[operation], plan.next_machine[stage], shop.setup[operation]
+    start = max(plan.job_free[job, 0], plan.machine_free[machine, 0] + setup)
+    if shop.points == 3:
+        mode = max(plan.job_free[job, 1], plan.machine_free[machine, 1] + setup)
+        high = max(plan.job_free[job, 2], plan.machine_free[machine, 2] + setup)
+        start = expectation(start, mode, high)
+    start = np.inf if plan.earliest_start[rank] == np.inf else start
+    plan.earliest_start[rank] = start
+    plan.earliest_end[rank] = start + shop.expected_held[operation]
+
+
+@inline
+def _place(shop: Shop, plan: Plan, operation: int, anticipate: bool) -> None:
+    """Start an operation as early as can be. An anticipated setup does not wait for its job."""
+    job, stage, setup = shop.job_of[operation], shop.stage_of[operation], shop.setup[operation]
+    machine = plan.machine[operation] = plan.next_machine[stage]
+    for point in range(shop.points):
+        arrival = plan.job_free[job, point] + (0.0 if anticipate else setup)
+        start = max(arrival, plan.machine_free[machine, point] + setup)
+        end = start + shop.held[operation, point]
+        plan.start[operation, point] = start
+        plan.job_free[job, point] = plan.machine_free[machine, point] = end
+
+    first = shop.first_machine[stage]
+    for copy in range(first + 1, shop.first_machine[stage + 1]):
+        free = expected_time(shop, plan.machine_free, copy)
+        if free < expected_time(shop, plan.machine_free, first):
+            first = copy
+    plan.next_machine[stage] = first
+
+
+@inline
+def _clear(shop: Shop, plan: Plan) -> None:
+    plan.job_free.fill(0.0)
+    plan.machine_free.fill(0.0)
+    for stage in range(shop.stages):
+        plan.next_machine[stage] = shop.first_machine[stage]

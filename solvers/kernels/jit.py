@@ -1,0 +1,80 @@
+"""How kernels are compiled, and where the compiled code is kept."""
+
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import NDArray
+from platformdirs import user_cache_path
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+log = logging.getLogger(__name__)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that may allocate. It runs without the interpreter lock."""
+    return _jit(function, nogil=True)
+
+
+def hot(function: Function) -> Function:
+    """Compile a function that cannot allocate, and so need not count references to its arrays."""
+    return _jit(function, _nrt=False)
+
+
+def inline(function: Function) -> Function:
+    """Compile a small `hot` function into each of its callers."""
+    return _jit(function, _nrt=False, forceinline=True)
+
+
+def compile_for(function: Any, *arguments: object) -> None:
+    """Have a kernel ready for such arguments, and say so if that takes a compilation."""
+    with event.install_listener("numba:compile", _Announcer()):
+        function.compile(tuple(map(numba.typeof, arguments)))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    announced = False
+
+    def on_start(self, _: object) -> None:
+        if not self.announced:
+            log.info("Compiling the solver. This happens once; later runs start at once.")
+        self.announced = True
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def _jit(function: Function, **options: bool) -> Function:
+    # Numba reads the folder on decoration, so a user's own kernels keep theirs.
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
+    try:
+        return cast(Function, numba.njit(function, cache=True, error_model="numpy", **options))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+@cache
+def _cache_folder() -> Path:
+    """Name a folder after all solver sources, since Numba watches only a function's own file."""
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    root = Path(os.environ.get("SHOPTUNE_CACHE_DIR") or user_cache_path("shoptune"))
+    folder = root / f"kernels-{digest.hexdigest()[:16]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="shoptune-kernels-"))
+    return folder

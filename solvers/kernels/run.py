@@ -1,0 +1,80 @@
+"""One run of an algorithm: the only way to evaluate a solution, and the record of what was found.
+
+Algorithms know nothing of decoders, objectives or rules. They fill in an order and call
+`evaluate`, which also keeps the count, the best solution, the front and the convergence curve.
+"""
+
+import math
+from typing import NamedTuple
+
+from shoptune.solvers.kernels.decoders import decode
+from shoptune.solvers.kernels.jit import Floats, Ints, hot, inline, kernel
+from shoptune.solvers.kernels.measures import Terms, measure
+from shoptune.solvers.kernels.pareto import Archive, admit
+from shoptune.solvers.kernels.population import Population, blank_like, copy, copy_member
+from shoptune.solvers.kernels.rng import Rng, shuffle
+from shoptune.solvers.kernels.scores import Aim, precedes, score
+from shoptune.solvers.kernels.shop import Plan, Shop
+
+# The curve keeps the last improvement in each of these spans, which grow by a factor of √2.
+CURVE_SPANS = 128
+
+
+class Run(NamedTuple):
+    shop: Shop
+    terms: Terms
+    plan: Plan
+    aim: Aim
+    decoder: int
+    delta: float
+    rng: Rng
+    max_evaluations: int
+    evaluations: Ints  # one counter
+    clock: Floats  # the share of the time that has passed, which another thread keeps up
+    best: Population
+    front: Archive
+    curve: Floats  # (span, 1 + objectives): the evaluation, then the best solution's values
+
+
+@inline
+def progress(run: Run) -> float:
+    """Return the share of the budget that is spent."""
+    return float(max(run.evaluations[0] / run.max_evaluations, run.clock[0]))
+
+
+@inline
+def running(run: Run) -> bool:
+    return run.evaluations[0] == 0 or progress(run) < 1
+
+
+@hot
+def evaluate(run: Run, population: Population, member: int) -> None:
+    """Decode a member's order into `run.plan`, and fill in its values and score.
+
+    Once the budget is spent this does nothing, so an algorithm may finish its iteration.
+    """
+    if not running(run):
+        return
+    values, scores = population.values[member], population.scores[member]
+    decode(run.shop, run.plan, population.orders[member], run.decoder, run.delta)
+    for k in range(len(values)):
+        values[k] = measure(run.shop, run.terms, run.plan, run.aim.objectives[k])
+    score(run.aim, values, scores)
+    run.evaluations[0] += 1
+
+    if len(values) > 1:
+        admit(run.front, population, member)
+    if precedes(scores, run.best.scores[0]):
+        copy_member(population, member, run.best, 0)
+        point = run.curve[int(2 * math.log2(run.evaluations[0]))]
+        point[0] = run.evaluations[0]
+        copy(values, point[1:])
+
+
+@kernel
+def random_population(run: Run, size: int) -> Population:
+    population = blank_like(run.best, size)
+    for member in range(size):
+        shuffle(run.rng, population.orders[member])
+        evaluate(run, population, member)
+    return population

@@ -1,0 +1,70 @@
+"""Running a heuristic: its kernel works in one thread while another watches the clock."""
+
+import inspect
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
+
+import numpy as np
+
+from shoptune.instances.model import Instance
+from shoptune.solvers.decoding import new_run, schedule_of
+from shoptune.solvers.kernels.jit import compile_for
+from shoptune.solvers.kernels.run import Run
+from shoptune.solvers.parameters import Value
+from shoptune.solvers.rules import balanced_member
+from shoptune.solvers.solution import Curves, Solution
+from shoptune.solvers.task import Task
+
+TICK = 0.002
+
+
+def search(instance: Instance, task: Task, params: Mapping[str, Value], seed: int) -> Solution:
+    algorithm, run = task.algorithm, new_run(instance, task, params, seed)
+    _, *names = inspect.signature(algorithm.search).parameters
+    arguments = [algorithm.parameters[name].encoded(params[name]) for name in names]
+    compile_for(algorithm.search, run, *arguments)
+    seconds = _supervise(partial(algorithm.search, run, *arguments), run, task.seconds)
+
+    members, size = run.front.members, run.front.size[0]
+    rows = np.lexsort(members.values[:size].T[::-1])
+    front = [schedule_of(instance, run, members.orders[row]) for row in rows]
+    if task.decision == "pareto":
+        schedule = front[balanced_member(members.values[rows])]
+    else:
+        schedule = schedule_of(instance, run, run.best.orders[0])
+    return Solution(
+        schedule=schedule,
+        front=front,
+        curves=_curves(task, run),
+        evaluations=int(run.evaluations[0]),
+        seconds=seconds,
+    )
+
+
+def _supervise(work: Callable[[], None], run: Run, limit: float | None) -> float:
+    """Run a kernel, keep its clock up, and stop it on Ctrl-C. Returns the seconds that it took."""
+    began = time.perf_counter()
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            future = thread.submit(work)
+            while not wait([future], timeout=TICK if limit else 0.1).done:
+                if limit:
+                    run.clock[0] = (time.perf_counter() - began) / limit
+        finally:
+            run.clock[0] = 1
+    future.result()
+    return time.perf_counter() - began
+
+
+def _curves(task: Task, run: Run) -> Curves:
+    points = run.curve[run.curve[:, 0] > 0].tolist()
+    if points[-1][0] < run.evaluations[0]:
+        points.append([run.evaluations[0], *points[-1][1:]])
+    # Under the Pareto rule the best solution is merely the front's end on the first objective.
+    objectives = task.objectives[:1] if task.decision == "pareto" else task.objectives
+    return {
+        objective.name: [(int(point[0]), objective.sign * point[column] + 0.0) for point in points]
+        for column, objective in enumerate(objectives, 1)
+    }

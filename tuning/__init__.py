@@ -1,0 +1,1 @@
+"""Spaces, designs, search, statistics and the actor pool. Nothing here knows of scheduling."""

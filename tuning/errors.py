@@ -1,0 +1,19 @@
+"""The errors that this package raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class TuningError(ValueError):
+    """A space, a design or a table is not valid."""
+
+
+class RunError(RuntimeError):
+    """Runs could not be carried out."""
+
+
+def hint(word: str, known: Iterable[str]) -> str:
+    """Suggest the closest known word, or else list them all."""
+    words = list(known)
+    close = get_close_matches(word.lower(), words, 1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(words)}"

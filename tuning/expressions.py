@@ -1,0 +1,167 @@
+"""Conditions and bounds, in Python's syntax. They are parsed and walked, never passed to `eval`.
+
+A parameter that is switched off has no value, and neither has what is computed from it. `and` and
+`or` still decide where one side is enough.
+"""
+
+import ast
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from shoptune.tuning.errors import TuningError
+
+MAX_LENGTH = 2000
+
+_CONSTANTS = {"true": True, "false": False}
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "abs": abs,
+    "ceil": math.ceil,
+    "exp": math.exp,
+    "floor": math.floor,
+    "log": math.log,
+    "max": max,
+    "min": min,
+    "number": float,
+    "round": round,
+    "sqrt": math.sqrt,
+    "trunc": math.trunc,
+}
+_ARITHMETIC: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: math.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+_TEXT_OR_QUOTED_NAME = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]+)`""")
+
+Values = Mapping[str, Any]
+Compiled = Callable[[Values], Any]
+
+
+class Expression:
+    """A parsed expression. A name that is no identifier is written in `backticks`."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.names: set[str] = set()
+        self._quoted: dict[str, str] = {}
+        if len(text) > MAX_LENGTH:
+            raise TuningError(f"an expression may have {MAX_LENGTH} characters, not {len(text)}")
+        try:
+            source = _TEXT_OR_QUOTED_NAME.sub(self._unquote, text).strip()
+            self._evaluate = self._compile(ast.parse(source, mode="eval").body)
+        except (SyntaxError, RecursionError, MemoryError):
+            raise TuningError(
+                f'cannot read "{text}"; write it like "size > 10 and mode == \'fast\'"'
+            ) from None
+
+    def __call__(self, values: Values) -> Any:
+        """Return the expression's value, or None if it rests on a parameter that is off."""
+        try:
+            return self._evaluate(values)
+        except (ArithmeticError, TypeError, ValueError) as error:
+            used = {name: values.get(name) for name in sorted(self.names)}
+            raise TuningError(f'cannot work out "{self.text}" for {used}: {error}') from None
+
+    def _unquote(self, match: re.Match[str]) -> str:
+        return match[1] or self._stand_in(match[2])
+
+    def _stand_in(self, name: str) -> str:
+        identifier = f"_quoted_{len(self._quoted)}"
+        self._quoted[identifier] = name
+        return identifier
+
+    def _compile(self, node: ast.expr) -> Compiled:
+        match node:
+            case ast.Constant(value=bool() | int() | float() | str() as constant):
+                return lambda _: constant
+            case ast.Name(id=word) if word in _CONSTANTS:
+                return lambda _: _CONSTANTS[word]
+            case ast.Name() | ast.Attribute():
+                name = self._quoted.get(ast.unparse(node), ast.unparse(node))
+                self.names.add(name)
+                return lambda values: values.get(name)
+            case ast.BoolOp(op=op, values=sides):
+                parts, decisive = list(map(self._compile, sides)), isinstance(op, ast.Or)
+                return lambda values: _decide(decisive, [part(values) for part in parts])
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return self._apply(operator.not_, [operand])
+            case ast.UnaryOp(op=op, operand=operand) if type(op) in _ARITHMETIC:
+                return self._apply(_on_numbers(_ARITHMETIC[type(op)]), [operand])
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC:
+                return self._apply(_on_numbers(_ARITHMETIC[type(op)]), [left, right])
+            case ast.Call(func=ast.Name(id="active"), args=[argument], keywords=[]):
+                part = self._compile(argument)
+                return lambda values: part(values) is not None
+            case ast.Call(func=ast.Name(id=word), args=args, keywords=[]) if word in _FUNCTIONS:
+                return self._apply(_FUNCTIONS[word], args)
+            case ast.Compare(left=left, ops=ops, comparators=rights):
+                links = list(map(self._comparison, [left, *rights], ops, rights))
+                return lambda values: _decide(False, [link(values) for link in links])
+        raise self._refusal(node)
+
+    def _comparison(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Compiled:
+        if type(op) in _COMPARISONS:
+            return self._apply(lambda a, b: _COMPARISONS[type(op)](*_alike(a, b)), [left, right])
+        if isinstance(op, ast.In | ast.NotIn) and isinstance(right, ast.List | ast.Tuple | ast.Set):
+            wanted = isinstance(op, ast.In)
+            return self._apply(
+                lambda a, *items: any(operator.eq(*_alike(a, b)) for b in items) == wanted,
+                [left, *right.elts],
+            )
+        raise self._refusal(ast.Compare(left, [op], [right]))
+
+    def _apply(self, function: Callable[..., Any], nodes: list[ast.expr]) -> Compiled:
+        parts = list(map(self._compile, nodes))
+
+        def applied(values: Values) -> Any:
+            arguments = [part(values) for part in parts]
+            return None if None in arguments else function(*arguments)
+
+        return applied
+
+    def _refusal(self, node: ast.expr) -> TuningError:
+        return TuningError(
+            f'"{ast.unparse(node)}" is not allowed in "{self.text}"; use comparisons, in [...], '
+            f"and, or, not, arithmetic, and the functions active, {', '.join(_FUNCTIONS)}"
+        )
+
+
+def _decide(decisive: bool, sides: list[Any]) -> bool | None:
+    """Combine by `or` (decisive is True) or by `and` (False), in three-valued logic."""
+    if any(side is not None and bool(side) == decisive for side in sides):
+        return decisive
+    return None if None in sides else not decisive
+
+
+def _on_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *arguments: function(*map(float, arguments))
+
+
+def _alike(a: Any, b: Any) -> tuple[Any, Any]:
+    """Turn a number into text where it is compared with text."""
+    if isinstance(a, str) == isinstance(b, str):
+        return a, b
+    return _text(a), _text(b)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).upper()
+    return value if isinstance(value, str) else f"{value:.15g}"

@@ -1,0 +1,26 @@
+"""What comes of one run."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+Status = Literal["ok", "failed", "timeout"]
+
+
+@dataclass(kw_only=True)
+class Outcome:
+    """A run's result.
+
+    Attributes:
+        curves: For some metrics, (step, value) as the run went on.
+        started: When the run began, in seconds since 1970.
+        node: The Ray node that ran it.
+    """
+
+    status: Status = "ok"
+    cost: float | None = None
+    metrics: dict[str, float] = field(default_factory=dict)
+    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
+    error: str | None = None
+    seconds: float = 0.0
+    started: float = 0.0
+    node: str = ""

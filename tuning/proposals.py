@@ -1,0 +1,104 @@
+"""Asking Optuna for configurations, given how the known ones are rated."""
+
+import random
+import warnings
+from collections.abc import Container, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import optuna
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+from optuna.samplers import BaseSampler, TPESampler
+from optuna.trial import FrozenTrial
+
+from shoptune.tuning.expressions import Values
+from shoptune.tuning.parameter import Parameter, Value
+from shoptune.tuning.space import Config, Space
+
+ASKS_PER_PROPOSAL = 2
+
+
+def propose(
+    space: Space, ratings: Mapping[Config, float], count: int, known: Container[Config], seed: int
+) -> list[Config]:
+    """Return up to `count` allowed configurations that are not known yet.
+
+    The study is built anew each time, because a finished trial cannot be told a better estimate.
+    Random draws make up for forbidden and repeated proposals.
+    """
+    with _quiet():
+        study = new_study(TPESampler(seed=seed, multivariate=True, group=True))
+        study.add_trials([as_trial(space, config, value) for config, value in ratings.items()])
+        rng, found = random.Random(seed), dict[Config, None]()
+        for attempt in range(2 * ASKS_PER_PROPOSAL * count):
+            asking = attempt < ASKS_PER_PROPOSAL * count
+            config = space.build(partial(_suggest, study.ask())) if asking else space.sample(rng)
+            if config is not None and config not in known:
+                found[config] = None
+            if len(found) == count:
+                break
+    return list(found)
+
+
+def new_study(sampler: BaseSampler) -> optuna.Study:
+    with _quiet():
+        return optuna.create_study(sampler=sampler)
+
+
+def as_trial(space: Space, config: Config, value: float) -> FrozenTrial:
+    tuned = {name: space.parameters[name] for name in space.tuned if name in config}
+    return optuna.trial.create_trial(
+        params={name: _to_optuna(each, config[name], config) for name, each in tuned.items()},
+        distributions={name: distribution(parameter) for name, parameter in tuned.items()},
+        value=value,
+    )
+
+
+def distribution(parameter: Parameter) -> BaseDistribution:
+    """Describe a parameter to Optuna: an ordinal by its place, a dependent one by its fraction."""
+    if parameter.unordered:
+        return CategoricalDistribution(parameter.options)
+    if parameter.options:
+        return IntDistribution(0, len(parameter.options) - 1)
+    if parameter.dependent:
+        return FloatDistribution(0, 1)
+    low, high = parameter.bounds({})
+    if parameter.type == "int":
+        return IntDistribution(int(low), int(high), parameter.log, int(parameter.step or 1))
+    return FloatDistribution(low, high, parameter.log, parameter.step)
+
+
+def _to_optuna(parameter: Parameter, value: Value, chosen: Values) -> Value:
+    if parameter.type == "ordinal":
+        return parameter.options.index(value)
+    return parameter.fraction_of(value, chosen) if parameter.dependent else value
+
+
+def _suggest(trial: optuna.Trial, name: str, parameter: Parameter, chosen: Values) -> Value:
+    domain: Any = distribution(parameter)
+    if parameter.unordered:
+        return parameter.nearest(trial.suggest_categorical(name, domain.choices), chosen)
+    ask: Any = trial.suggest_int if isinstance(domain, IntDistribution) else trial.suggest_float
+    number = ask(name, domain.low, domain.high, step=domain.step, log=domain.log)
+    if parameter.options:
+        return parameter.options[int(number)]
+    fraction = number if parameter.dependent else parameter.fraction_of(number, chosen)
+    return parameter.at(fraction, chosen)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)

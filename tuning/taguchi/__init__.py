@@ -1,0 +1,1 @@
+"""Taguchi experiments: orthogonal arrays, their sampler, and the analysis of results."""

@@ -1,0 +1,98 @@
+"""Choosing an orthogonal array for factors with given numbers of levels."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pydoe
+from numpy.typing import NDArray
+
+from shoptune.tuning.errors import TuningError, hint
+
+FULL = "full"
+MAX_ROWS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    """A design: `rows[i, j]` is the level, from 0, of factor j in experiment i.
+
+    Attributes:
+        balanced: False if some factor has dummy levels, and so tries some levels more often.
+    """
+
+    name: str
+    rows: NDArray[np.int64]
+    balanced: bool = True
+
+
+def choose_array(levels: Sequence[int], name: str | None = None) -> Array:
+    """Return the named array, or else the smallest balanced one, which may be the full factorial.
+
+    An array with dummy levels is taken only where it has less than half as many rows.
+    """
+    if name is not None:
+        return _named(levels, name)
+    fits = [fit for each in pydoe.list_orthogonal_arrays() if (fit := _fit(levels, each))]
+    if math.prod(levels) <= MAX_ROWS:
+        fits.insert(0, full_factorial(levels))
+    if not fits:
+        raise TuningError(
+            f"no orthogonal array holds {len(levels)} factors with up to {max(levels)} levels; "
+            "give fewer levels, or fix some parameters"
+        )
+    return min(fits, key=lambda fit: (len(fit.rows) * (1 if fit.balanced else 2), not fit.balanced))
+
+
+def full_factorial(levels: Sequence[int]) -> Array:
+    if math.prod(levels) > MAX_ROWS:
+        raise TuningError(
+            f"the full factorial has {math.prod(levels)} rows; the limit is {MAX_ROWS}"
+        )
+    return Array("full factorial", np.array(list(product(*map(range, levels)))))
+
+
+def _named(levels: Sequence[int], name: str) -> Array:
+    if name == FULL:
+        return full_factorial(levels)
+    known = pydoe.list_orthogonal_arrays()
+    meant = [each for each in known if name.upper() in (each, each.partition("(")[0])]
+    if not meant:
+        raise TuningError(f"there is no array '{name}'; {hint(name, [FULL, *known])}")
+    if not (fits := [fit for each in meant if (fit := _fit(levels, each))]):
+        raise TuningError(
+            f"{' or '.join(meant)} cannot hold factors with {', '.join(map(str, levels))} levels; "
+            "name no array to have one chosen"
+        )
+    return min(fits, key=lambda fit: not fit.balanced)
+
+
+def _fit(levels: Sequence[int], name: str) -> Array | None:
+    """Give each factor a column with enough levels, folding the spare ones onto its first."""
+    table = np.asarray(pydoe.get_orthogonal_array(name), dtype=np.int64)
+    sizes = table.max(axis=0) + 1
+    free = list(_independent_first(table))
+    rows = np.zeros((len(table), len(levels)), np.int64)
+    balanced = True
+    for factor in sorted(range(len(levels)), key=lambda factor: -levels[factor]):
+        count = levels[factor]
+        if not (roomy := [column for column in free if sizes[column] >= count]):
+            return None
+        column = min(roomy, key=lambda column: (sizes[column] % count > 0, sizes[column]))
+        free.remove(column)
+        rows[:, factor] = table[:, column] % count
+        balanced &= bool(sizes[column] % count == 0)
+    return Array(name, rows, balanced)
+
+
+def _independent_first(table: NDArray[np.int64]) -> Iterator[int]:
+    """Yield first the columns that earlier ones do not determine, so that fewer rows repeat."""
+    taken: list[int] = []
+    for column in range(table.shape[1]):
+        distinct = len(np.unique(table[:, taken], axis=0)) if taken else 1
+        if len(np.unique(table[:, [*taken, column]], axis=0)) > distinct:
+            taken.append(column)
+    yield from taken
+    yield from (column for column in reversed(range(table.shape[1])) if column not in taken)
