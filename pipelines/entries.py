@@ -47,9 +47,7 @@ class Entries:
             tags[BEST_TAG] = ",".join(ids[config_key(number)] for number in told["ranking"])
             tags |= {f"best.{name}": str(v) for name, v in self._config(told["ranking"][0]).items()}
         ended = told["ended"]
-        return Entry(
-            key=STUDY, name="", metrics=told["metrics"], tags=tags, started=ended, ended=ended
-        )
+        return Entry(metrics=told["metrics"], tags=tags, started=ended, ended=ended)
 
     def configuration(self, first: Record) -> Entry:
         """Describe a configuration when its first run arrives."""

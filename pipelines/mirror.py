@@ -14,7 +14,6 @@ from filelock import FileLock
 from shoptune.pipelines.entries import STUDY, Entries, config_key, run_key
 from shoptune.pipelines.ledger import RESULTS, Ledger
 from shoptune.pipelines.stores import LINKS_FILE, Links
-from shoptune.tracker.entry import Entry
 from shoptune.tracker.writer import Writer
 
 BATCH = 250
@@ -58,18 +57,12 @@ class Mirror:
         conclusion = self._entries.conclusion(self._parents) if STUDY in self._parents else None
         if conclusion is None or self._parents.get("concluded") == str(conclusion.ended):
             return
-        moment = conclusion.started
-        self._writer.update(
-            {
-                self._parents[config_key(number)]: Entry(
-                    key="", name="", metrics=sums, started=moment
-                )
-                for number, sums in self._ledger.totals().items()
-            }
-        )
+        totals = self._ledger.totals().items()
+        by_id = {self._parents[config_key(number)]: sums for number, sums in totals}
+        self._writer.add_metrics(by_id, conclusion.started)
         if (results := self._ledger.folder / RESULTS).is_dir():
             self._writer.attach(self._parents[STUDY], results)
-        self._writer.update({self._parents[STUDY]: conclusion})
+        self._writer.update(self._parents[STUDY], conclusion)
         self._links.add({"concluded": str(conclusion.ended)})
 
 

@@ -15,7 +15,7 @@ from shoptune.pipelines.recipe import RunRecipe, StudyRecipe, kind_of
 from shoptune.pipelines.stores import chosen_store, store_of
 from shoptune.pipelines.study_file import Reading
 from shoptune.pipelines.targets.base import Job
-from shoptune.tracker.entry import Stored
+from shoptune.tracker.entry import PARENT_TAG, Stored
 from shoptune.tracker.settings import STORE_FILE, embedded_uri, without_password
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def in_mlflow(run_id: str, top: int, tracking_uri: str | None) -> Originals:
     uri, reader, run = _locate(run_id, tracking_uri)
     study = run
     while kind_of(study.tags, study.run_id) in ("run", "configuration"):
-        study = _require(reader, study.tags["mlflow.parentRunId"])
+        study = _require(reader, study.tags[PARENT_TAG])
     recipe = StudyRecipe.from_tags(study.tags)
     leaves = [(RunRecipe.from_tags(leaf.tags), leaf) for leaf in _leaves(reader, run, top)]
     return Originals(

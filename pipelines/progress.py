@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 class Progress:
     def __init__(self, total: int, done: int = 0, *, visible: bool = True) -> None:
-        self.total, self.done, self.stage, self.best = total, done, "", "none yet"
+        self.total, self.done, self.stage, self.best = total, done, "", ""
         self._first: tuple[float, int] | None = None
         self._last_line = time.monotonic()
         console = Console(stderr=True)
@@ -52,7 +52,7 @@ class Progress:
         self.done += runs
         self.total = max(self.total, self.done)
         self._first = self._first or (time.monotonic(), self.done)
-        rest = f"runs, {self._time_left()} left, best so far: {self.best}"
+        rest = f"runs, {self._time_left()} left" + (self.best and f", best so far: {self.best}")
         self._bar.update(
             self._task, description=self.stage, completed=self.done, total=self.total, rest=rest
         )

@@ -62,7 +62,7 @@ class RerunResult:
         lines = []
         for config, params in self._configs.items():
             runs = self._frame[self._frame.config == config]
-            means = runs.groupby("instance", sort=False).cost.agg(["size", "count", "mean"])
+            means = runs.groupby("instance").cost.agg(["size", "count", "mean"])
             rows = [
                 (name or "-", n, n - ok, number(mean)) for name, n, ok, mean in means.itertuples()
             ]

@@ -58,7 +58,7 @@ class Budget(Section):
 
 
 class TaguchiOptions(Section):
-    statistic: Literal["sn", "mean"] = "sn"
+    statistic: Literal["mean", "sn"] = "mean"
     array: str | None = None
 
 

@@ -50,7 +50,7 @@ def verdict(task: Task, objectives: Mapping[str, float]) -> dict[str, float]:
         aim, values = aim_of(task), values_of(task, objectives)
         least = min(map(membership, values, aim.ideal, aim.nadir))
         return {
-            "lambda": min(max(least, 0.0), 1.0),
+            "lambda": float(min(max(least, 0.0), 1.0)),
             "satisfaction": compromise(aim, values, 0.0, 1.0),
         }
     if task.goals:

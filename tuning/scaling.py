@@ -7,7 +7,7 @@ import numpy as np
 
 from shoptune.tuning.evidence import Floats
 
-SHIFTED_NOTE = "Costs are not all positive, so each instance's were shifted and scaled to 1..2."
+SHIFTED_NOTE = "Costs are maximised or not all positive, so they were shifted and scaled to 1..2."
 
 
 class Scaled(NamedTuple):
@@ -20,13 +20,13 @@ class Scaled(NamedTuple):
 def relative_costs(costs: Floats, instances: Sequence[object]) -> Scaled:
     """Divide costs by their instance's mean; `instances` runs along their last axis.
 
-    Costs that are all negative, as when maximising, are inverted too. Where zeros or both signs
-    occur, each instance's range is mapped to 1..2. A failure counts as the worst.
+    Unless all are positive, each instance's range is mapped to 1..2 instead. A failure counts as
+    the worst.
     """
     good = np.isfinite(costs)
     _, groups = np.unique(np.asarray(instances), return_inverse=True)
     group, values = np.broadcast_to(groups, costs.shape)[good], costs[good]
-    shifted = not ((values > 0).all() or (values < 0).all())
+    shifted = not (values > 0).all()
     if shifted:
         low, high = np.full(len(groups), np.inf), np.full(len(groups), -np.inf)
         np.minimum.at(low, group, values)
@@ -34,8 +34,7 @@ def relative_costs(costs: Floats, instances: Sequence[object]) -> Scaled:
         spread = high[group] - low[group]
         ratios = 1 + (values - low[group]) / np.where(spread > 0, spread, 1)
     else:
-        means = np.bincount(group, values)[group] / np.bincount(group)[group]
-        ratios = np.where(values > 0, values / means, means / values)
+        ratios = values * np.bincount(group)[group] / np.bincount(group, values)[group]
     scaled = np.full(costs.shape, np.inf)
     scaled[good] = ratios
     return Scaled(failures_as_worst(scaled), shifted)

@@ -5,10 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+KEY_TAG = "shoptune.key"
+PARENT_TAG = "mlflow.parentRunId"
+
 # MLflow's own limits.
 MAX_KEY = 250
 MAX_PARAM = 6000
 MAX_TAG = 8000
+_REFUSED = re.compile(r"[^\w.\- ]|^\.+")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,8 +27,8 @@ class Entry:
         ended: None while the run goes on.
     """
 
-    key: str
-    name: str
+    key: str = ""
+    name: str = ""
     parent: str | None = None
     params: Mapping[str, object] = field(default_factory=dict)
     metrics: Mapping[str, float] = field(default_factory=dict)
@@ -37,6 +41,15 @@ class Entry:
     @property
     def status(self) -> str:
         return "RUNNING" if self.ended is None else "FAILED" if self.failed else "FINISHED"
+
+    @property
+    def moment(self) -> int:
+        """The time of the entry's metrics, as MLflow keeps it."""
+        return milliseconds(self.ended or self.started)
+
+    @property
+    def safe_name(self) -> str:
+        return self.name[-MAX_KEY:]
 
     def safe_params(self) -> dict[str, str]:
         return {key: str(value)[:MAX_PARAM] for key, value in _safe_keys(self.params).items()}
@@ -65,11 +78,15 @@ class Stored:
     metrics: Mapping[str, float]
 
 
+def milliseconds(seconds: float) -> int:
+    return round(seconds * 1000)
+
+
 def _safe_keys(values: Mapping[str, object]) -> dict[str, Any]:
     """Replace what MLflow refuses in a key, and keep keys apart that then look alike."""
     safe: dict[str, Any] = {}
     for name, value in values.items():
-        key = re.sub(r"[^\w.\- ]|^\.+", "_", name)[: MAX_KEY - 10] or "_"
+        key = _REFUSED.sub("_", name)[: MAX_KEY - 10] or "_"
         while key in safe:
             key += "_"
         safe[key] = value

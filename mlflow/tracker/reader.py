@@ -1,9 +1,8 @@
 """Reading runs back from MLflow."""
 
 from shoptune.tracker.client import MlflowException, Run, open_client
-from shoptune.tracker.entry import Stored
+from shoptune.tracker.entry import PARENT_TAG, Stored
 from shoptune.tracker.settings import TrackingError, sqlite_path, without_password
-from shoptune.tracker.writer import PARENT_TAG
 
 
 class Reader:

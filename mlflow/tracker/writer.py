@@ -1,16 +1,16 @@
 """Writing entries into one MLflow experiment, each exactly once."""
 
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 from platformdirs import user_data_path
 
+from shoptune.tracker.bulk import BulkWriter
 from shoptune.tracker.client import Metric, MlflowException, Param, RunTag, open_client
-from shoptune.tracker.entry import Entry
+from shoptune.tracker.entry import KEY_TAG, PARENT_TAG, Entry, milliseconds
 from shoptune.tracker.settings import is_server, sqlite_path
-
-KEY_TAG = "shoptune.key"
-PARENT_TAG = "mlflow.parentRunId"
 
 
 class Writer:
@@ -21,9 +21,10 @@ class Writer:
     """
 
     def __init__(self, uri: str, experiment: str, *, namespace: str) -> None:
-        self._namespace = namespace
-        self._client = open_client(uri)
-        self.experiment_id = self._experiment(experiment, _artifact_location(uri))
+        self._client, self._namespace = open_client(uri), namespace
+        found = self._experiment(experiment, _artifact_location(uri))
+        self.experiment_id = str(found.experiment_id)
+        self._bulk = BulkWriter.open(uri, self.experiment_id, found.artifact_location)
         # An earlier writer may have stopped between making a run and noting that it had.
         self._unsure = True
 
@@ -33,29 +34,27 @@ class Writer:
         `ids` holds those of parents written earlier. After an interruption, entries must come
         again in the same order.
         """
-        written: dict[str, str] = {}
-        for entry in entries:
-            key = f"{self._namespace}/{entry.key}"
-            run_id = self._find(key) if self._unsure else None
-            if run_id is None:
-                self._unsure = False
-                parent = entry.parent and (written.get(entry.parent) or ids[entry.parent])
-                tags = {KEY_TAG: key} | ({PARENT_TAG: parent} if parent else {})
-                run = self._client.create_run(
-                    self.experiment_id, _milliseconds(entry.started), tags, entry.name
-                )
-                run_id = run.info.run_id
-            self._fill(run_id, entry)
-            written[entry.key] = run_id
+        found = list(takewhile(bool, map(self._find, entries))) if self._unsure else []
+        written = {entry.key: run_id for entry, run_id in zip(entries, found, strict=False)}
+        if found:
+            self.update(found[-1], entries[len(found) - 1])  # it may be half written
+        new = entries[len(found) :]
+        self._unsure &= not new
+        parents = {e.parent: ids[e.parent] for e in new if e.parent and e.parent in ids} | written
+        if self._bulk:
+            return written | self._bulk.create(new, parents, self._namespace)
+        for entry in new:
+            tags = {KEY_TAG: f"{self._namespace}/{entry.key}"}
+            tags |= {PARENT_TAG: parents[entry.parent]} if entry.parent else {}
+            started = milliseconds(entry.started)
+            run = self._client.create_run(self.experiment_id, started, tags, entry.safe_name)
+            self.update(run.info.run_id, entry)
+            written[entry.key] = parents[entry.key] = run.info.run_id
         return written
 
-    def update(self, entries: Mapping[str, Entry]) -> None:
-        """Add each entry's values to the run of that id, and end the run if the entry has ended."""
-        for run_id, entry in entries.items():
-            self._fill(run_id, entry)
-
-    def _fill(self, run_id: str, entry: Entry) -> None:
-        moment = _milliseconds(entry.ended or entry.started)
+    def update(self, run_id: str, entry: Entry) -> None:
+        """Add an entry's values to a run, and end the run if the entry has ended."""
+        moment = entry.moment
         self._client.log_batch(
             run_id,
             metrics=[Metric(key, value, moment, step) for key, value, step in entry.points()],
@@ -64,6 +63,15 @@ class Writer:
         )
         if entry.ended is not None:
             self._client.set_terminated(run_id, entry.status, moment)
+
+    def add_metrics(self, metrics: Mapping[str, Mapping[str, float]], moment: float) -> None:
+        """Add metrics to many runs, given by id."""
+        entries = {run_id: Entry(metrics=each, started=moment) for run_id, each in metrics.items()}
+        if self._bulk:
+            self._bulk.add_metrics(entries)
+            return
+        for run_id, entry in entries.items():
+            self.update(run_id, entry)
 
     def attach(self, run_id: str, folder: Path) -> None:
         self._client.log_artifacts(run_id, str(folder))
@@ -76,18 +84,19 @@ class Writer:
                 raise
             return False
 
-    def _find(self, key: str) -> str | None:
-        found = self._client.search_runs([self.experiment_id], f"tags.`{KEY_TAG}` = '{key}'")
-        return found[0].info.run_id if found else None
+    def _find(self, entry: Entry) -> str:
+        tagged = f"tags.`{KEY_TAG}` = '{self._namespace}/{entry.key}'"
+        found = self._client.search_runs([self.experiment_id], tagged)
+        return found[0].info.run_id if found else ""
 
-    def _experiment(self, name: str, location: str | None) -> str:
+    def _experiment(self, name: str, location: str | None) -> Any:
         experiment = self._client.get_experiment_by_name(name)
         if experiment is None:
             kind = {"mlflow.experimentKind": "custom_model_development"}
-            return self._client.create_experiment(name, location, kind)
+            return self._client.get_experiment(self._client.create_experiment(name, location, kind))
         if experiment.lifecycle_stage != "active":
             return self._experiment(f"{name} (new)", location)
-        return str(experiment.experiment_id)
+        return experiment
 
 
 def _artifact_location(uri: str) -> str | None:
@@ -97,7 +106,3 @@ def _artifact_location(uri: str) -> str | None:
     database = sqlite_path(uri)
     folder = database.parent if database else user_data_path("shoptune")
     return (folder / "artifacts").resolve().as_uri()
-
-
-def _milliseconds(seconds: float) -> int:
-    return round(seconds * 1000)

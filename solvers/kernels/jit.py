@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
@@ -33,8 +34,9 @@ def hot(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a small `hot` function into each of its callers."""
-    return _jit(function, _nrt=False, forceinline=True)
+    """Compile a small `hot` function into each of its callers. From Python it runs as Python."""
+    jitable = register_jitable(_nrt=False, forceinline=True, error_model="numpy")
+    return cast(Function, jitable(function))
 
 
 def compile_for(function: Any, *arguments: object) -> None:
@@ -59,16 +61,27 @@ def _jit(function: Function, **options: bool) -> Function:
     # Numba reads the folder on decoration, so a user's own kernels keep theirs.
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
     try:
-        return cast(Function, numba.njit(function, cache=True, error_model="numpy", **options))
+        compiled = numba.njit(
+            function, cache=True, error_model="numpy", no_cfunc_wrapper=True, **options
+        )
     finally:
         numba.config.CACHE_DIR = users_folder
+    # Numba would compile the function again for each constant that a caller passes.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda types, named: template(
+        tuple(map(numba.types.unliteral, types)), named
+    )
+    return cast(Function, compiled)
 
 
 @cache
 def _cache_folder() -> Path:
-    """Name a folder after all solver sources, since Numba watches only a function's own file."""
+    """Name a folder after all shared kernels, since Numba watches only a function's own file.
+
+    For the same reason an algorithm's kernels may call these, but never another algorithm's.
+    """
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+    for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     root = Path(os.environ.get("SHOPTUNE_CACHE_DIR") or user_cache_path("shoptune"))
     folder = root / f"kernels-{digest.hexdigest()[:16]}"

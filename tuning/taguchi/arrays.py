@@ -95,4 +95,6 @@ def _independent_first(table: NDArray[np.int64]) -> Iterator[int]:
         if len(np.unique(table[:, [*taken, column]], axis=0)) > distinct:
             taken.append(column)
     yield from taken
-    yield from (column for column in reversed(range(table.shape[1])) if column not in taken)
+    rest = [column for column in range(table.shape[1]) if column not in taken]
+    # The last columns of a two-level array are the least confounded with pairs of the first.
+    yield from reversed(rest) if table.max() == 1 else rest

@@ -1,0 +1,88 @@
+import os
+import shutil
+from textwrap import dedent
+
+import pytest
+
+import shoptune
+from shoptune.tuning import cluster
+
+BOWL = """
+import random
+
+def solve(params, instance, seed):
+    size = 1000 if instance == "large" else 1
+    distance = (params["x"] - 0.3) ** 2 + (params["n"] - 20) ** 2 / 900 + (params["mode"] != "b")
+    noise = random.Random(f"{seed} {sorted(params.items())}").gauss(0, 0.02)
+    print("chatter that must not reach the command's output")
+    return {"cost": size * (1 + distance + noise), "distance": distance}
+"""
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_outside_store():
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
+
+
+@pytest.fixture(scope="module")
+def ray():
+    """One local Ray for a module's studies, which would otherwise each start their own."""
+    with cluster.connected(cpus=2) as connected:
+        yield connected
+
+
+@pytest.fixture(scope="session")
+def _blank_store(tmp_path_factory):
+    from shoptune.tracker.client import open_client
+
+    path = tmp_path_factory.mktemp("blank") / "mlflow.db"
+    open_client(f"sqlite:///{path}").search_experiments()
+    return path
+
+
+@pytest.fixture
+def store(_blank_store, tmp_path):
+    """The URI of an empty MLflow store, copied because making the schema takes seconds."""
+    (folder := tmp_path / "store").mkdir()
+    for file in _blank_store.parent.glob("mlflow.db*"):
+        shutil.copy(file, folder)
+    return f"sqlite:///{folder / 'mlflow.db'}"
+
+
+@pytest.fixture(scope="session")
+def bowl_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("bowl") / "bowl.py"
+    path.write_text(BOWL)
+    return path
+
+
+@pytest.fixture(scope="session")
+def bowl(bowl_file):
+    """A study of a noisy target whose optimum is x = 0.3, n = 20, mode = b."""
+    return {
+        "name": "bowl",
+        "target": {"python": f"{bowl_file}:solve"},
+        "instances": {"train": ["small", "large"], "test": ["other"]},
+        "parameters": {
+            "x": {"type": "float", "range": [0, 1], "levels": [0, 0.3, 0.9]},
+            "n": {"type": "int", "range": [5, 50], "levels": [5, 20, 40]},
+            "mode": {"choices": ["a", "b", "c"]},
+        },
+        "budget": {"runs": 200},
+        "confirm": {"seeds": 8, "finalists": 2},
+    }
+
+
+@pytest.fixture
+def tune(ray, store, tmp_path):
+    """Run a study on the module's Ray, with `code` as its Python target if that is given."""
+
+    def run(study, *, code=None, out="out", **options):
+        if code is not None:
+            (tmp_path / "target.py").write_text(dedent(code))
+            python = {"python": f"{tmp_path / 'target.py'}:solve"}
+            study = study | {"target": study.get("target", {}) | python}
+        options = {"tracking_uri": store, "progress": False} | options
+        return shoptune.tune(study, out=tmp_path / out, **options)
+
+    return run

@@ -1,0 +1,110 @@
+"""Helpers that tests in several folders share."""
+
+import csv
+import io
+import math
+import random
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from shoptune import Instance
+from shoptune.tracker.client import open_client
+from shoptune.tuning.parameter import Parameter
+from shoptune.tuning.space import Space
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+SHOPTUNE = str(Path(sys.executable).with_name("shoptune"))
+
+
+def shared(*parts):
+    """Return a path among the reference files beside the checkout, or skip the test."""
+    if not (path := SHARED.joinpath(*parts)).exists():
+        pytest.skip(f"the reference data ../shared/{'/'.join(parts)} is not here")
+    return path
+
+
+def shared_table(*parts):
+    with shared(*parts).open() as file:
+        return list(csv.DictReader(file))
+
+
+def cli(*words, cwd=None, code=0, before=()):
+    """Run the installed command, and check its exit code and that it shows no traceback."""
+    command = [*before, SHOPTUNE, *map(str, words)]
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=600)
+    assert done.returncode == code, done.stdout + done.stderr
+    assert code == 1 or "Traceback" not in done.stderr
+    return done
+
+
+def exported(folder):
+    return list(csv.DictReader(io.StringIO(cli("export", folder).stdout)))
+
+
+def timeless(frame):
+    """Drop what may differ between two executions of one study."""
+    return frame.drop(columns=["seconds", "mlflow_run_id"])
+
+
+def mlflow_runs(uri, experiment_id):
+    client = open_client(uri)
+    return client.search_runs([experiment_id], max_results=50_000)
+
+
+def leaves(runs):
+    parents = {run.data.tags.get("mlflow.parentRunId") for run in runs}
+    return [run for run in runs if run.info.run_id not in parents]
+
+
+def space_of(forbidden=(), **parameters):
+    return Space({name: Parameter(**given) for name, given in parameters.items()}, forbidden)
+
+
+class FunctionRunner:
+    """Runs `cost(config, instance, rng)` in this process, with noise that the run determines."""
+
+    def __init__(self, cost):
+        self.cost, self.trials = cost, []
+
+    def start(self, trials):
+        self.trials += trials
+        costs = [self.cost(c, b.instance, random.Random(f"{c.key} {b}")) for c, b in trials]
+        return lambda: [math.inf if cost is None else cost for cost in costs]
+
+    def lead(self, config):
+        pass
+
+
+FEATURES = ("fuzzy", "zeros", "fractions", "due", "weights", "setups", "costs", "parallel")
+
+
+def random_shop(seed, *, jobs=None, machines=None, features=None):
+    """Make a small instance with the given features of the model, or with a random choice."""
+    rng = np.random.default_rng(seed)
+    if features is None:
+        features = {feature for feature in FEATURES if rng.random() < 0.5}
+    n, m = jobs or rng.integers(1, 7), machines or rng.integers(1, 6)
+    times = rng.integers(1, 30, (n, m)) + ("fractions" in features) * rng.random((n, m))
+    if "zeros" in features:
+        times *= rng.random((n, m)) < 0.7
+    data = {"processing": times}
+    if "fuzzy" in features:
+        low, high = times - rng.integers(0, 9, (n, m)), times + rng.integers(0, 12, (n, m))
+        data["processing"] = np.stack([low.clip(0), times, high * (times > 0)], axis=-1)
+    if "due" in features:
+        due = np.sort(rng.integers(10, 25 * max(n, m), (n, 1 + seed % 3)), axis=1)
+        data["due"] = due[:, 0] if seed % 3 == 0 else due
+    if "weights" in features:
+        data["tardiness_weights"], data["completion_weights"] = rng.integers(1, 10, (2, n))
+    if "setups" in features:
+        data["setup"], data["removal"] = rng.integers(0, 8, (2, n, m))
+    if "costs" in features:
+        data["setup_cost"] = rng.integers(0, 20, (m, n, n))
+    if "parallel" in features:
+        data["copies"] = rng.integers(1, 4, m)
+    return Instance(name=f"random-{seed}", **data)
