@@ -10,21 +10,23 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from shoptune.instances.catalog import load_instances
     from shoptune.instances.model import Instance
+    from shoptune.pipelines.compare import compare
     from shoptune.pipelines.export import export
     from shoptune.pipelines.rerun import rerun
     from shoptune.pipelines.rerun_result import RerunResult
     from shoptune.pipelines.solve import solve
     from shoptune.pipelines.solve_result import SolveResult
+    from shoptune.pipelines.study_result import StudyResult
     from shoptune.pipelines.tune import tune
-    from shoptune.pipelines.tune_result import TuneResult
     from shoptune.tuning.taguchi.sampler import TaguchiSampler
 
 __all__ = [
     "Instance",
     "RerunResult",
     "SolveResult",
+    "StudyResult",
     "TaguchiSampler",
-    "TuneResult",
+    "compare",
     "export",
     "load_instances",
     "rerun",
@@ -37,7 +39,8 @@ _HOMES = {
     "RerunResult": "pipelines.rerun_result",
     "SolveResult": "pipelines.solve_result",
     "TaguchiSampler": "tuning.taguchi.sampler",
-    "TuneResult": "pipelines.tune_result",
+    "StudyResult": "pipelines.study_result",
+    "compare": "pipelines.compare",
     "export": "pipelines.export",
     "load_instances": "instances.catalog",
     "rerun": "pipelines.rerun",

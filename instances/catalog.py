@@ -6,16 +6,22 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from shoptune.instances import generators
+from shoptune.instances import generators, papers
 from shoptune.instances.errors import InstanceError
 from shoptune.instances.files import read_instance
 from shoptune.instances.model import Instance, plain
 from shoptune.instances.taillard import SIZES, taillard
 
+# Each takes a size and a number, then its own settings. `instances list` shows its first line.
 FAMILIES: dict[str, Callable[..., Instance]] = {
     "taillard": taillard,
     "balanced": generators.balanced,
-    "palacios-2015": generators.palacios,
+    "seraj-2009": papers.seraj,
+    "amiri-2012": papers.amiri,
+    "noori-darvish-2011": papers.noori_darvish,
+    "jafari-2012": papers.jafari,
+    "fuzzy-taillard": papers.fuzzy_taillard,
+    "palacios-2015": papers.palacios,
 }
 MAX_SIDE = 500
 MAX_INSTANCES = 1000

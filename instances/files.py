@@ -2,6 +2,8 @@
 
 import json
 import math
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from pathlib import Path
 
@@ -25,6 +27,29 @@ def read_instance(path: Path, *, machines_in_rows: bool = False) -> Instance:
         raise InstanceError(f"cannot read {path}: {error.strerror}") from None
     except InstanceError as error:
         raise InstanceError(f"{path}: {error}") from None
+
+
+def write_instances(
+    instances: Sequence[Instance], out: Path, render: Callable[[Instance], str]
+) -> list[Path]:
+    """Write one instance to a file, or any number into a folder. No other data is overwritten."""
+    texts = {}
+    for instance in instances:
+        text = render(instance)
+        name = re.sub(r"[^\w.=-]+", "_", instance.name) + (".json" if text[0] == "{" else ".txt")
+        single = len(instances) == 1 and out.suffix and not out.is_dir()
+        texts[out if single else out / name] = text
+    if len(texts) < len(instances):
+        raise InstanceError("two of the instances have the same name; write them one at a time")
+    for path, text in texts.items():
+        if path.exists() and path.read_bytes() != text.encode():
+            raise InstanceError(
+                f"{path} exists and holds something else; remove it or change --out"
+            )
+    for path, text in texts.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(text.encode())
+    return list(texts)
 
 
 def to_text(instance: Instance) -> str:

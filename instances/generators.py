@@ -1,4 +1,4 @@
-"""Seeded instance generators. Each takes a size and a number, and then its own settings."""
+"""Hard instances, and making crisp ones fuzzy."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ TIGHTNESS = (1.10, 1.15)
 
 
 def balanced(jobs: int, machines: int, number: int, *, imbalance: float = 0.0) -> Instance:
-    """Generate a hard instance in the manner of Brucker et al. (1997).
+    """Equal or nearly equal loads, in the manner of Brucker et al. (1997).
 
     The busiest job or machine has a load of 1000. In a square instance all others lie within
     `imbalance` of that, which leaves a schedule little room for idle time.
@@ -39,14 +39,6 @@ def balanced(jobs: int, machines: int, number: int, *, imbalance: float = 0.0) -
     return Instance(processing=times - cuts)
 
 
-def palacios(
-    jobs: int, machines: int, number: int, *, imbalance: float = 0.2, spread: float = 0.3
-) -> Instance:
-    """Generate a balanced instance with the fuzzy times and flexible due dates of palacios-2015."""
-    crisp = balanced(jobs, machines, number, imbalance=imbalance)
-    return with_flexible_due_dates(fuzzified(crisp, spread=spread))
-
-
 def fuzzified(instance: Instance, *, spread: float = 0.3, seed: int = 1) -> Instance:
     """Make each time the mode of a symmetric triangle, at most `spread` times the mode wide."""
     require_between("spread", spread, 0, 2)
@@ -56,7 +48,7 @@ def fuzzified(instance: Instance, *, spread: float = 0.3, seed: int = 1) -> Inst
     if not (mode % 1).any():
         half_width = np.floor(half_width)
     processing = np.stack([mode - half_width, mode, mode + half_width], axis=-1)
-    return replace(instance, processing=processing, optimum=None)
+    return replace(instance, processing=processing)
 
 
 def with_flexible_due_dates(instance: Instance) -> Instance:

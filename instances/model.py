@@ -27,7 +27,7 @@ class Instance:
         removal: (n, m) time after an operation that holds both the job and the machine.
         setup_cost: (m, n, n) cost on a machine of one job directly followed by another.
         copies: (m,) how many identical machines work in parallel under each number.
-        optimum: The least makespan, where it is known.
+        optimum: The least makespan, where it is known; for fuzzy times, that of their modes.
     """
 
     name: str = "instance"

@@ -14,7 +14,7 @@ SIZES = (4, 5, 7, 10, 15, 20)
 
 
 def taillard(jobs: int, machines: int, number: int) -> Instance:
-    """Return instance 1 to 10 of a size, with its optimal makespan."""
+    """The 60 instances of Taillard (1993), with their optima."""
     published = _published().get((jobs, number))
     if published is None or jobs != machines:
         sizes = ", ".join(f"{size}x{size}" for size in SIZES)

@@ -20,6 +20,9 @@ def conclude_study(ledger: Ledger) -> None:
         response_frame(table).to_csv(results / "response_table.csv", index=False)
         main_effects(table).savefig(results / "main_effects.png", dpi=110)
 
+    if comparison := findings.stages.get("compare"):
+        (results / "comparison.json").write_text(json.dumps(comparison, indent=2) + "\n")
+
     metrics: dict[str, float | None] = {"runs": findings.runs, "failed": findings.failed}
     if gain := findings.gain:
         metrics |= {"gain": gain.mean, "gain_low": gain.low, "gain_high": gain.high, "p": gain.p}

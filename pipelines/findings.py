@@ -34,7 +34,7 @@ class Findings:
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
         steps = ledger.steps()
-        tuned = [i for i, step in enumerate(steps) if step.stage in ("taguchi", "search")]
+        tuned = [i for i, step in enumerate(steps) if "ranking" in step.findings]
         if not tuned:
             raise StudyError(f"no tuning stage has finished in {ledger.folder}; resume the study")
         # A confirm from before the last search is about an earlier best.

@@ -87,6 +87,7 @@ class Lab:
             if self._patience == 0:
                 # Enough to have tried every configuration, and more than one block.
                 self._patience = min(len(orders), len({slot.config for slot in slots}) + 2)
+            self._workload.target.warm_up([order.job for order in orders])
             self._started_pool().submit(orders)
         return lambda: [known.get(slot) or self._wait_for(slot) for slot in slots]
 
@@ -122,8 +123,6 @@ class Lab:
     def _started_pool(self) -> Pool:
         if self._pool is None:
             workers, address = self._placement.workers, self._placement.address
-            if self._workload.target.reads_shops:
-                self._workload.prepare()  # compiles once, and not in every actor at the same time
             ray = self._cleanup.enter_context(cluster.connected(address, cpus=workers))
             size = workers or int(ray.cluster_resources().get("CPU", 1))
             self._pool = Pool(ray, self._workload, size=size, deliver=self._take, fail=self._fail)

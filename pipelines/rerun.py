@@ -4,6 +4,7 @@ import logging
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.metadata import version
 from itertools import count
 from os import PathLike
@@ -86,11 +87,11 @@ def rerun(
 
 
 def _perform(lab: Lab, workload: Workload, jobs: list[Job], *, estimate: bool) -> None:
-    if estimate and workload.target.preliminaries():
+    if needs := references.needs_of(workload.target, workload.cases.values() if estimate else ()):
         found = lab.step(
-            "references", lambda: references.perform(lab, workload.target, workload.cases, seed=1)
+            "references", lambda: references.perform(lab, workload.target, needs, seed=1)
         )
-        jobs = [Job(job.params, job.instance, job.seed, found[job.instance]) for job in jobs]
+        jobs = [replace(job, context=found.get(job.instance, {})) for job in jobs]
     lab.step("rerun", lambda: {"runs": len(lab.start(jobs)())})
 
 

@@ -2,8 +2,31 @@
 
 from typing import Any
 
+from shoptune.instances.catalog import FAMILIES, default_settings
 from shoptune.instances.model import Instance, plain
 from shoptune.pipelines.text import columns, count, number
+
+
+def families() -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "about": str(make.__doc__).splitlines()[0],
+            "settings": default_settings(name),
+        }
+        for name, make in FAMILIES.items()
+    ]
+
+
+def families_text() -> str:
+    rows = []
+    for family in families():
+        settings = ",".join(f"{key}={value}" for key, value in family["settings"].items())
+        rows += [(family["name"], family["about"]), *[("", settings)] * bool(settings)]
+    usage = (
+        "Name instances as FAMILY:SIZE[:NUMBERS][:SETTINGS], like balanced:8x8:1-5:imbalance=0.1"
+    )
+    return "\n".join([usage, "", *columns(rows)])
 
 
 def instance_facts(instance: Instance) -> dict[str, Any]:

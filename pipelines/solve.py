@@ -13,10 +13,11 @@ from shoptune.instances.model import Instance
 from shoptune.pipelines.cases import Case
 from shoptune.pipelines.errors import StudyError, blaming
 from shoptune.pipelines.solve_result import SolveResult
-from shoptune.pipelines.stages.references import preliminary_jobs, settled
+from shoptune.pipelines.stages.references import jobs_of, settled
 from shoptune.pipelines.stores import chosen_store
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.solver import SolverTarget
+from shoptune.solvers import references
 from shoptune.solvers.checker import check
 from shoptune.tuning.outcome import Outcome
 
@@ -58,13 +59,17 @@ def solve(
     shop, case = _load(instance, machines_in_rows)
     seen = target.view(shop)
     complete = target.algorithm.complete(params or {})
+    if evaluations and target.solver == "exact":
+        log.warning("exact counts no evaluations; its limit is in seconds.")
     uri = tracking_uri and chosen_store(tracking_uri)
 
-    groups = preliminary_jobs(target, case.name, seed)
+    needed = references.preliminaries(target) if references.is_open(target) else []
+    groups = jobs_of(list(map(target.as_repeats, needed)), case, seed)
     if groups:
         log.info("Estimating goals or ideal points from %d runs.", sum(map(len, groups)))
     runs = [[(job, _timed(target, job, case)) for job in group] for group in groups]
-    context = settled(target, case, [[outcome for _, outcome in group] for group in runs])
+    outcomes = [[outcome for _, outcome in group] for group in runs]
+    context = settled(target, case, outcomes) if references.is_open(target) else {}
 
     job, started = Job(complete, case.name, seed, context), time.time()
     solution = target.solution(job, case)
@@ -76,7 +81,7 @@ def solve(
 
     from shoptune.pipelines.solve_log import log_solve
 
-    outcome = target.but(**context).outcome(solution)
+    outcome = target.but(**context).outcome(shop, solution)
     outcome.started, outcome.seconds = started, solution.seconds
     reading = {"machines_in_rows": True} if machines_in_rows else {}
     runs.append([(job, outcome)])

@@ -27,7 +27,8 @@ class SolveResult:
         objectives: Every objective that applies to the instance; on fuzzy times, expected values.
         schedule: For each operation its `job`, `machine`, `start` and `end`, numbered from 0.
         front: With several objectives, their values in each non-dominated schedule.
-        details: The rule's goals or ideal points, its verdict, and the fuzzy makespan.
+        details: The rule's goals or ideal points, its verdict, the fuzzy makespan, and from the
+            exact solver its status, bound, payoff table and sweep.
     """
 
     objectives: dict[str, float]
@@ -54,7 +55,7 @@ class SolveResult:
         details = task.model_dump(
             mode="json", include={"goals", "ideal", "nadir"}, exclude_none=True
         )
-        details |= verdict(task, schedule.objectives)
+        details |= verdict(task, schedule.objectives) | solution.details
         if instance.fuzzy:
             ends = schedule.end + instance.filled("removal")[..., None]
             details["fuzzy_makespan"] = plain(ends.max(axis=(0, 1)))
@@ -74,17 +75,21 @@ class SolveResult:
 
     def summary(self) -> str:
         shop = self._instance
-        rows = [(name, _shown(value)) for name, value in (self.objectives | self.details).items()]
+        rows = [
+            (name, _shown(value))
+            for name, value in (self.objectives | self.details).items()
+            if name != "sweep"
+        ]
         if shop.optimum and not shop.fuzzy:
             gap = self.objectives["makespan"] / shop.optimum - 1
             rows.insert(1, ("optimum", f"{number(shop.optimum)}, a gap of {gap:.2%}"))
         if self.front:
             rows.append(("front", count(len(self.front), "schedule")))
+        effort = f"{count(self.evaluations, 'evaluation')} " if self.evaluations else ""
         return "\n".join(
             [
                 f"{shop.name} ({count(shop.jobs, 'job')}, {count(shop.machines, 'machine')}): "
-                f"{self._heading}, {count(self.evaluations, 'evaluation')} "
-                f"in {self.seconds:.2f} s.",
+                f"{self._heading}, {effort}in {self.seconds:.2f} s.",
                 *columns(rows),
                 "The schedule passed the independent check.",
             ]
@@ -127,5 +132,5 @@ def require_picture(path: Path) -> None:
 
 def _shown(value: Any) -> str:
     if isinstance(value, list):
-        return ", ".join(map(_shown, value))
+        return ("; " if isinstance(value[0], list) else ", ").join(map(_shown, value))
     return value if isinstance(value, str) else number(value, 8)

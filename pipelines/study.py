@@ -35,6 +35,7 @@ class Study:
     factors: Mapping[str, CompoundFactor]
     defaults: Config | None
     starts: list[Config]
+    contenders: dict[str, Config]
 
     @classmethod
     def of(cls, file: StudyFile, text: str, base: Path) -> "Study":
@@ -46,8 +47,9 @@ class Study:
             target.check(base, train + test, list(declared.parameters))
             target.sources(base)
         space = Space(declared.parameters, [*declared.forbidden, *file.forbidden])
-        if not space.tuned:
-            raise StudyError("parameters: all are fixed; give one a range or several choices")
+        contenders = _contenders(file, target, space)
+        if not space.tuned and not contenders:
+            raise StudyError("parameters: there is nothing to tune; give one a range or choices")
         rng = random.Random(0)
         for _ in range(20):  # shows up expressions that cannot be worked out
             space.sample(rng)
@@ -72,15 +74,36 @@ class Study:
             factors=factors | file.factors,
             defaults=usual and Config({k: declared.baseline.get(k, v) for k, v in usual.items()}),
             starts=[*([usual] if usual else []), *starts],
+            contenders=contenders,
         )
 
     @property
     def cases(self) -> dict[str, Case]:
         return {case.name: case for case in self.train + self.test}
 
+    @property
+    def budget(self) -> int:
+        """The runs of the tuning stages, or of the comparison."""
+        if self.file.budget:
+            return self.file.budget.runs
+        return self.file.compare.seeds * len(self.contenders) * len(self.train)
+
     def blocks(self, purpose: str, cases: list[Case] | None = None) -> Blocks:
         names = [case.name for case in cases or self.train]
         return Blocks(names, self.file.seed, purpose, self.target.ignores_seed)
+
+
+def _contenders(file: StudyFile, target: Target, space: Space) -> dict[str, Config]:
+    contenders: dict[str, Config] = {}
+    for name, values in file.compare.contenders.items():
+        with blaming(f"compare.contenders.{name}"):
+            config = target.contender(values, space)
+            for twin in (other for other in contenders if contenders[other] == config):
+                raise StudyError(f"it is the same as {twin}")
+        contenders[name] = config
+    if contenders and file.instances and file.instances.test:
+        raise StudyError("instances.test: a comparison tunes nothing; list all under train")
+    return contenders
 
 
 def _cases(file: StudyFile, base: Path, target: Target) -> tuple[list[Case], list[Case]]:

@@ -9,7 +9,7 @@ from shoptune.tuning.errors import hint
 from shoptune.tuning.parameter import Scalar
 
 VERSION = 1
-STAGES = ("taguchi", "search", "confirm")
+STAGES = ("taguchi", "search", "confirm", "compare")
 
 
 def _as_texts(given: Any) -> Any:
@@ -71,6 +71,11 @@ class ConfirmOptions(Section):
     seeds: int | None = Field(default=None, ge=1)
 
 
+class CompareOptions(Section):
+    contenders: dict[str, dict[str, Scalar]] = Field(default_factory=dict)
+    seeds: int = Field(default=10, ge=1)
+
+
 class StudyFile(Section):
     """The target and the parameters stay mappings here, as their form depends on the target."""
 
@@ -82,12 +87,13 @@ class StudyFile(Section):
     forbidden: Texts = ()
     factors: dict[str, CompoundFactor] = Field(default_factory=dict)
     start: tuple[dict[str, Scalar], ...] = ()
-    stages: Texts = STAGES
-    budget: Budget
+    stages: Texts = STAGES[:3]
+    budget: Budget | None = None
     seed: int = 1
     taguchi: TaguchiOptions = TaguchiOptions()
     search: SearchOptions = SearchOptions()
     confirm: ConfirmOptions = ConfirmOptions()
+    compare: CompareOptions = CompareOptions()
 
     @field_validator("version")
     @classmethod
@@ -111,6 +117,13 @@ class StudyFile(Section):
                 raise StudyError(f"stages: unknown stage '{stage}'; {hint(stage, STAGES)}")
         if self.stages != tuple(stage for stage in STAGES if stage in self.stages):
             raise StudyError(f"stages: list each stage once, in the order {', '.join(STAGES)}")
-        if not {"taguchi", "search"} & set(self.stages):
+        if "compare" in self.stages or self.compare.contenders:
+            if self.stages != ("compare",) or len(self.compare.contenders) < 2:
+                raise StudyError(
+                    "a comparison needs 'stages: [compare]' and two or more compare.contenders"
+                )
+        elif not {"taguchi", "search"} & set(self.stages):
             raise StudyError("stages: nothing would be tuned; add taguchi or search")
+        elif self.budget is None:
+            raise StudyError("budget: is missing; add one such as 'budget: {runs: 1000}'")
         return self

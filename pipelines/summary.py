@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from shoptune.pipelines.comparison_text import comparison_parts
 from shoptune.pipelines.findings import Findings
-from shoptune.pipelines.text import columns, count, number, p_value
+from shoptune.pipelines.text import columns, count, number, p_value, paragraphs
 from shoptune.tuning.paired import Gain
 from shoptune.tuning.scaling import SHIFTED_NOTE
 from shoptune.tuning.taguchi.analysis import ResponseTable
@@ -15,6 +16,8 @@ def summarise(findings: Findings) -> str:
     parts = [
         [f"{findings.name}: {count(findings.runs, 'run')} ({by_stage}), {findings.failed} failed."]
     ]
+    if comparison := findings.stages.get("compare"):
+        return paragraphs(parts + comparison_parts(comparison))
     if table := findings.response_table:
         parts.append(_taguchi(findings.stages["taguchi"], table))
     if search := findings.stages.get("search"):
@@ -24,7 +27,7 @@ def summarise(findings: Findings) -> str:
         )
     parts.append(_best(findings))
     parts.append(verdict(findings))
-    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+    return paragraphs(parts)
 
 
 def verdict(findings: Findings) -> list[str]:

@@ -1,6 +1,6 @@
 """Running a study from its file to its result."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -9,21 +9,18 @@ from typing import Any
 from shoptune.pipelines.cases import from_here
 from shoptune.pipelines.conclusion import conclude_study
 from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.lab import Findings, Lab, Placement
+from shoptune.pipelines.lab import Placement
 from shoptune.pipelines.ledger import Ledger
 from shoptune.pipelines.loading import StudySource, read_draft
+from shoptune.pipelines.plan import Plan
 from shoptune.pipelines.resuming import require_same
 from shoptune.pipelines.session import Options, open_lab, open_ledger, opening_facts
-from shoptune.pipelines.stages import confirm, references, search, taguchi
-from shoptune.pipelines.stages.bench import Bench
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.study_file import StudyFile
-from shoptune.pipelines.tune_result import TuneResult
+from shoptune.pipelines.study_result import StudyResult
 from shoptune.pipelines.workload import Workload
-from shoptune.tuning.search import MIN_RUNS
 
 Paths = Sequence[str | PathLike[str]]
-Plan = list[tuple[str, Callable[[Bench], Findings]]]
 
 
 def tune(
@@ -40,7 +37,7 @@ def tune(
     full: bool = False,
     changes: Mapping[str, Any] | None = None,
     progress: bool = True,
-) -> TuneResult:
+) -> StudyResult:
     """Run a study, or resume it if `out` holds its ledger.
 
     Args:
@@ -75,65 +72,23 @@ def tune(
     return run_study(checked, Path(out or Path("runs", checked.file.name)), options, draft.label)
 
 
-def run_study(study: Study, folder: Path, options: Options, label: str) -> TuneResult:
-    budget = study.file.budget.runs
+def run_study(study: Study, folder: Path, options: Options, label: str) -> StudyResult:
     with blaming(label):
-        _plan(study, [budget])
+        Plan.of(study, [study.budget])  # raises if the budget is too small
     workload = Workload(study.target, study.base, study.cases)
     facts = _facts(study, workload)
     admit = partial(require_same, facts=facts, workload=workload)
     with open_ledger(folder, facts, workload, admit) as ledger:
-        plan, runs = _plan(study, _budgets(ledger, study))
-        with open_lab(ledger, workload, options, runs=runs, conclude=conclude_study) as lab:
-            _perform(study, lab, plan)
-        return TuneResult.read(ledger)
-
-
-def _perform(study: Study, lab: Lab, plan: Plan) -> None:
-    bench = Bench(study, lab)
-    for stage, perform in plan:
-        findings = lab.step(stage, partial(perform, bench))
-        if stage == "references":
-            bench.references = findings
-        elif "ranking" in findings:
-            configs = lab.ledger.configs()
-            bench.ranking = [configs[number] for number in findings["ranking"]]
-            bench.lead(bench.ranking[0])
-
-
-def _plan(study: Study, budgets: Sequence[int]) -> tuple[Plan, int]:
-    """List the steps, and count their runs at most. Each raised budget adds search and confirm."""
-    stages, target, cases = study.file.stages, study.target, study.cases
-    plan: Plan = []
-    runs, left = references.count(target, cases), budgets[0]
-    if target.preliminaries():
-        seed = study.file.seed
-        plan.append(
-            ("references", lambda bench: references.perform(bench.lab, target, cases, seed))
-        )
-    if "taguchi" in stages:
-        layout = taguchi.lay_out(study, budgets[0])
-        plan.append(("taguchi", partial(taguchi.perform, layout=layout)))
-        left -= layout.runs
-    if "search" in stages and left < MIN_RUNS:
-        least = budgets[0] + MIN_RUNS - left
-        raise StudyError(
-            f"budget.runs: {budgets[0]} is too small for a search; raise it to {least}"
-        )
-    for leg, budget in enumerate(budgets):
-        if leg or "search" in stages:
-            plan.append(("search", partial(search.perform, budget=budget)))
-        if "confirm" in stages:
-            plan.append(("confirm", confirm.perform))
-            runs += (1 + study.file.confirm.finalists) * len(confirm.blocks_of(study))
-    searching = "search" in stages or len(budgets) > 1
-    return plan, runs + (budgets[-1] if searching else budgets[0] - left)
+        plan = Plan.of(study, _budgets(ledger, study))
+        with open_lab(ledger, workload, options, runs=plan.runs, conclude=conclude_study) as lab:
+            plan.perform(lab)
+        return StudyResult.read(ledger)
 
 
 def _budgets(ledger: Ledger, study: Study) -> list[int]:
     """Return the budgets that the study has had, with the present one recorded if it is new."""
     budgets: list[int] = ledger.fact("budgets")
-    wanted = study.file.budget.runs
+    wanted = study.budget
     if wanted < budgets[-1]:
         raise StudyError(
             f"budget.runs: the study in {ledger.folder} has a budget of {budgets[-1]}, which "
@@ -147,10 +102,16 @@ def _budgets(ledger: Ledger, study: Study) -> list[int]:
 
 def _facts(study: Study, workload: Workload) -> dict[str, Any]:
     file = study.file
-    settings = file.model_dump(mode="json", exclude={"target", "budget", "parameters", "version"})
+    apart: Any = dict.fromkeys(["target", "budget", "parameters", "version"], True)
+    # Defaults are left out, so that a key which a later release adds does not count as a change.
+    settings = file.model_dump(
+        mode="json", exclude=apart | {"compare": {"seeds"}}, exclude_defaults=True
+    )
+    settings["seed"] = file.seed
     settings["parameters"] = {
         name: parameter.model_dump(mode="json", exclude_defaults=True)
         for name, parameter in study.space.parameters.items()
+        if not study.contenders
     }
     return opening_facts(
         "study",
@@ -159,6 +120,6 @@ def _facts(study: Study, workload: Workload) -> dict[str, Any]:
         text=study.text,
         settings=settings,
         reading=file.instances.reading.model_dump(exclude_defaults=True) if file.instances else {},
-        budgets=[file.budget.runs],
+        budgets=[study.budget],
         repeatable=not study.target.clock_driven,
     )

@@ -23,14 +23,15 @@ class Algorithm:
     """An algorithm with its parameter space.
 
     Attributes:
-        search: The kernel. It takes a `Run`, and then those parameters that it names.
+        search: The kernel. It takes a `Run`, and then those parameters that it names. The exact
+            solver has none.
         evaluations: The budget of a run that is given none.
         shares: Parameters that must not add up to more than 1.
         pareto: Whether it searches by dominance, and not by the rule's score.
     """
 
     name: str
-    search: Callable[..., None]
+    search: Callable[..., None] | None
     evaluations: int
     parameters: Mapping[str, Number | Choice]
     factors: Mapping[str, Compound] = field(default_factory=dict)

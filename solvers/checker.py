@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from graphlib import TopologicalSorter
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
@@ -64,6 +65,9 @@ def objective_values(instance: Instance, schedule: Sequence[Record]) -> dict[str
     if (cost := instance.setup_cost) is not None:
         pairs = [pair for holds in by_machine for pair in pairwise(holds)]
         values["setup_cost"] = sum(cost[one.machine, one.job, next_.job] for one, next_ in pairs)
+    if instance.fuzzy:
+        values["modal_makespan"] = completion[:, 1].max()
+        values["spread"] = values["wide_spread"] = _spread(instance, by_job + by_machine)
     return {name: float(value) for name, value in values.items()}
 
 
@@ -111,6 +115,20 @@ def _in_order(resource: str, holds: Iterable[_Hold], slack: float) -> list[_Hold
                 f"and by job {following.job} on machine {following.machine}"
             )
     return ordered
+
+
+def _spread(instance: Instance, chains: Iterable[list[_Hold]]) -> float:
+    """Return the longest path through the chains when operations last their half-widths."""
+    before: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
+    for chain in chains:
+        for place, hold in enumerate(chain):
+            before[hold.job, hold.machine] += [(h.job, h.machine) for h in chain[:place][-1:]]
+    half_width, path = np.ptp(instance.times, axis=-1) / 2, dict[tuple[int, int], float]()
+    for operation in TopologicalSorter(before).static_order():
+        path[operation] = half_width[operation] + max(
+            (path[o] for o in before[operation]), default=0
+        )
+    return max(path.values(), default=0)
 
 
 def _expect(times: Floats) -> Any:

@@ -7,12 +7,12 @@ import numpy as np
 from shoptune.instances.model import Instance
 from shoptune.solvers.kernels.decoders import DECODERS, decode
 from shoptune.solvers.kernels.jit import Ints
-from shoptune.solvers.kernels.measures import measure, terms_of
-from shoptune.solvers.kernels.pareto import Archive
+from shoptune.solvers.kernels.measures import Terms, measure, terms_of
+from shoptune.solvers.kernels.pareto import archive_of
 from shoptune.solvers.kernels.population import blank
 from shoptune.solvers.kernels.rng import seeded
 from shoptune.solvers.kernels.run import CURVE_SPANS, Run
-from shoptune.solvers.kernels.shop import empty_plan, shop_of
+from shoptune.solvers.kernels.shop import Plan, Shop, empty_plan, shop_of
 from shoptune.solvers.objectives import OBJECTIVES
 from shoptune.solvers.parameters import Value
 from shoptune.solvers.rules import aim_of
@@ -41,19 +41,24 @@ def new_run(instance: Instance, task: Task, params: Mapping[str, Value], seed: i
         evaluations=np.zeros(1, np.int64),
         clock=np.zeros(1),
         best=blank(1, size, objectives),
-        front=Archive(blank(rows, size, objectives), np.zeros(1, np.int64), np.zeros(rows)),
+        front=archive_of(blank(rows, size, objectives)),
         curve=np.zeros((CURVE_SPANS, 1 + objectives)),
     )
 
 
 def schedule_of(instance: Instance, run: Run, order: Ints) -> Schedule:
-    """Decode an order with the run's decoder, and measure every objective that applies."""
-    shop, plan, shape = run.shop, run.plan, (instance.jobs, instance.machines)
-    decode(shop, plan, order, run.decoder, run.delta)
+    """Decode an order with the run's decoder."""
+    decode(run.shop, run.plan, order, run.decoder, run.delta)
+    return planned_schedule(instance, run.shop, run.terms, run.plan)
+
+
+def planned_schedule(instance: Instance, shop: Shop, terms: Terms, plan: Plan) -> Schedule:
+    """Copy a schedule out of a plan, and measure every objective that applies."""
+    shape = (instance.jobs, instance.machines)
     start = plan.start[:, : shop.points].reshape(*shape, -1).copy()
     copy = (plan.machine - shop.first_machine[shop.stage_of]) * shop.visited
     objectives = {
-        name: objective.sign * measure(shop, run.terms, plan, code) + 0.0
+        name: objective.sign * measure(shop, terms, plan, code) + 0.0
         for code, (name, objective) in enumerate(OBJECTIVES.items())
         if objective.applies_to(instance)
     }

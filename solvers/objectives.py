@@ -15,11 +15,15 @@ class Objective:
     sign: int = 1
 
     def applies_to(self, instance: Instance) -> bool:
-        return getattr(instance, self.needs) is not None
+        return (
+            instance.fuzzy if self.needs == "fuzzy" else getattr(instance, self.needs) is not None
+        )
 
     def require(self, instance: Instance) -> None:
         if not self.applies_to(instance):
-            what = {"due": "due dates", "setup_cost": "setup costs"}[self.needs]
+            what = {"due": "due dates", "setup_cost": "setup costs", "fuzzy": "fuzzy times"}[
+                self.needs
+            ]
             raise SolverError(f"the objective {self.name} needs {what}; {instance.name} has none")
 
 
@@ -36,6 +40,9 @@ OBJECTIVES = {
         Objective("min_agreement", needs="due", sign=-1),
         Objective("mean_agreement", needs="due", sign=-1),
         Objective("setup_cost", needs="setup_cost"),
+        Objective("modal_makespan", needs="fuzzy"),
+        Objective("spread", needs="fuzzy"),
+        Objective("wide_spread", needs="fuzzy", sign=-1),
     )
 }
 

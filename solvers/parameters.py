@@ -77,3 +77,14 @@ def decoding(default: str) -> dict[str, Number | Choice]:
             when="decoder == 'pfgt'",
         ),
     }
+
+
+# What `dem` and its baseline `em` have in common. The levels are those of jafari-2012's Table 5.
+ELECTROMAGNETISM = {
+    "population": Number(
+        default=20, range=(4, 100), limits=(2, 10_000), log=True, levels=(10, 20, 40)
+    ),
+    "local_searches": Number(
+        default=50, range=(1, 200), limits=(1, 10**6), log=True, levels=(15, 25, 50)
+    ),
+}

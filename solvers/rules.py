@@ -1,6 +1,6 @@
 """Decision rules: how several objectives become one choice."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def shares(task: Task) -> tuple[float, float]:
 
 def values_of(task: Task, objectives: Mapping[str, float]) -> Floats:
     """Pick a task's objectives out of a schedule's, each signed so that lower is better."""
-    return np.array([objective.sign * objectives[objective.name] for objective in task.objectives])
+    return np.array(signed(task, (objectives[name] for name in task.objective)))
 
 
 def verdict(task: Task, objectives: Mapping[str, float]) -> dict[str, float]:
@@ -77,7 +77,11 @@ def balanced_member(front: Floats) -> int:
     return int(np.lexsort((regret.sum(axis=1), regret.max(axis=1)))[0])
 
 
+def signed(task: Task, values: Iterable[float]) -> list[float]:
+    """Turn the sign of each maximised objective's value. Doing so twice gives the values back."""
+    pairs = zip(task.objectives, values, strict=True)
+    return [float(objective.sign * value + 0.0) for objective, value in pairs]
+
+
 def _minimised(task: Task, values: Sequence[float] | None, *, otherwise: float) -> Floats:
-    if values is None:
-        return np.full(len(task.objective), otherwise)
-    return values_of(task, dict(zip(task.objective, values, strict=True)))
+    return np.array([otherwise] * len(task.objective) if values is None else signed(task, values))

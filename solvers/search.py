@@ -22,6 +22,7 @@ TICK = 0.002
 
 def search(instance: Instance, task: Task, params: Mapping[str, Value], seed: int) -> Solution:
     algorithm, run = task.algorithm, new_run(instance, task, params, seed)
+    assert algorithm.search is not None
     _, *names = inspect.signature(algorithm.search).parameters
     arguments = [algorithm.parameters[name].encoded(params[name]) for name in names]
     compile_for(algorithm.search, run, *arguments)

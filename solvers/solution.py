@@ -45,10 +45,12 @@ class Solution:
     Attributes:
         front: With several objectives, the non-dominated schedules that the run met.
         curves: For each objective, (evaluation, value) as the best schedule improved, thinned.
+        details: What the solver has to add, such as the exact one's status and bound.
     """
 
     schedule: Schedule
     front: list[Schedule] = field(default_factory=list)
     curves: Curves = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
     evaluations: int
     seconds: float

@@ -12,6 +12,9 @@ from shoptune.solvers.task import Task
 def solve(instance: Instance, task: Task, params: Mapping[str, object], seed: int) -> Solution:
     """Run a task whose goals or ideal points are settled, and verify the schedule it gives."""
     instance = task.view(instance)
-    solution = search(instance, task, task.algorithm.complete(params), seed)
+    method = search
+    if task.algorithm.search is None:
+        from shoptune.solvers.exact.solve import solve_exactly as method
+    solution = method(instance, task, task.algorithm.complete(params), seed)
     check(instance, solution.schedule.records(), solution.schedule.objectives)
     return solution

@@ -10,7 +10,7 @@ from shoptune.solvers.algorithms import algorithm_named
 from shoptune.solvers.errors import SolverError
 from shoptune.solvers.objectives import OBJECTIVES, Objective, objective_named
 
-Rule = Literal["lexicographic", "max-min", "lh", "mw", "th", "pareto"]
+Rule = Literal["lexicographic", "priority", "max-min", "lh", "mw", "th", "pareto"]
 COMPROMISES = ("max-min", "lh", "mw", "th")
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -34,6 +34,10 @@ class Task(BaseModel):
     gamma: Share = 0.5
     augmentation: Share = 0.01
     beta: Share | None = None
+    ideal_rule: Literal["payoff", "seraj"] = "payoff"
+    tardiness_factor: float = Field(default=4, gt=0)
+    reference_solver: str | None = None
+    reference_evaluations: int | None = Field(default=None, ge=1, le=10**18)
     reference_runs: int | None = Field(default=None, ge=1)
     evaluations: int | None = Field(default=None, ge=1, le=10**18)
     seconds: float | None = Field(default=None, gt=0)
@@ -63,10 +67,10 @@ class Task(BaseModel):
             objective.require(instance)
         return instance if self.beta is None else instance.defuzzified(self.beta)
 
-    @field_validator("solver")
+    @field_validator("solver", "reference_solver")
     @classmethod
-    def _known_solver(cls, name: str) -> str:
-        return algorithm_named(name).name
+    def _known_solver(cls, name: str | None) -> str | None:
+        return name if name is None else algorithm_named(name).name
 
     @field_validator("objective", mode="before")
     @classmethod
@@ -105,6 +109,16 @@ class Task(BaseModel):
                 raise SolverError(
                     f"{field} needs {count} values, one an objective, not {len(values)}"
                 )
+        self._check_solver_and_points()
+        return self
+
+    def _check_solver_and_points(self) -> None:
+        curved = [name for name in self.objective if "agreement" in name]
+        if curved and "exact" in (self.solver, self.reference_solver):
+            raise SolverError(f"{curved[0]} is not linear, so exact has no model of it; try pso")
+        others = [name for name in self.objective if not name.endswith(("tardiness", "completion"))]
+        if self.ideal_rule == "seraj" and others:
+            raise SolverError(f"seraj's rule is for tardiness and completion, not {others[0]}")
         if self.nadir and not self.ideal:
             raise SolverError("nadir needs ideal too; leave both out to have them estimated")
         for objective, ideal, nadir in zip(
@@ -112,4 +126,3 @@ class Task(BaseModel):
         ):
             if objective.sign * (nadir - ideal) < 0:
                 raise SolverError(f"{objective.name}: nadir {nadir} is better than ideal {ideal}")
-        return self

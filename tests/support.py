@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 
 from shoptune import Instance
+from shoptune.solvers.decoding import new_run, schedule_of
+from shoptune.solvers.task import Task
 from shoptune.tracker.client import open_client
 from shoptune.tuning.parameter import Parameter
 from shoptune.tuning.space import Space
@@ -108,3 +110,8 @@ def random_shop(seed, *, jobs=None, machines=None, features=None):
     if "parallel" in features:
         data["copies"] = rng.integers(1, 4, m)
     return Instance(name=f"random-{seed}", **data)
+
+
+def decoded(instance, order, decoder="semi-active", delta=0.0):
+    run = new_run(instance, Task(solver="pso"), {"decoder": decoder, "delta": delta}, seed=0)
+    return schedule_of(instance, run, np.array(order))

@@ -16,7 +16,14 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (studies.tune, studies.rerun, studies.export, studies.ui, solving.solve):
+for command in (
+    studies.tune,
+    studies.rerun,
+    studies.export,
+    studies.ui,
+    solving.solve,
+    solving.compare,
+):
     app.command()(command)
 app.add_typer(instances.app, name="instances")
 

@@ -7,9 +7,12 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Protocol
+from typing import TYPE_CHECKING, Annotated, Any, Protocol
 
 import typer
+
+if TYPE_CHECKING:
+    from shoptune import StudyResult
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 Workers = Annotated[
@@ -23,6 +26,9 @@ MachinesInRows = Annotated[
 Instances = Annotated[
     list[str] | None,
     typer.Option(metavar="ENTRY...", help="Files, globs or built-in names to run on instead."),
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The study's folder.", show_default="under runs/")
 ]
 # What a shell's glob leaves behind --instances.
 MoreInstances = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
@@ -39,6 +45,15 @@ def show(result: Result, as_json: bool, *after: str) -> None:
     print(result.summary(), *after, sep="\n", file=sys.stderr if as_json else sys.stdout)
     if as_json:
         print(json.dumps(result.to_dict()))
+
+
+def show_study(result: "StudyResult", as_json: bool) -> None:
+    show(
+        result,
+        as_json,
+        f"\nOpen it in MLflow:  {command_line('ui', result.folder)}",
+        f"Rerun the best:     {command_line('rerun', result.folder, '--verify')}",
+    )
 
 
 def command_line(*words: object) -> str:

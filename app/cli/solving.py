@@ -1,12 +1,24 @@
 """Commands that run the built-in solvers."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 import shoptune
-from shoptune.cli.common import Json, MachinesInRows, TrackingUri, pairs, show, split
+from shoptune.cli.common import (
+    Address,
+    Json,
+    MachinesInRows,
+    Out,
+    TrackingUri,
+    Workers,
+    pairs,
+    resumable,
+    show,
+    show_study,
+    split,
+)
 
 SEVERAL = "Several objectives"
 Objective = Annotated[
@@ -18,7 +30,19 @@ Seconds = Annotated[float | None, Option(metavar="T", help="The budget in second
 Beta = Annotated[float | None, Option(help="Make fuzzy data crisp, by β-cuts.")]
 Rule = Annotated[
     str | None,
-    Option(help="lexicographic, max-min, lh, mw, th or pareto.", rich_help_panel=SEVERAL),
+    Option(help="lexicographic, priority, max-min, lh, mw, th or pareto.", rich_help_panel=SEVERAL),
+]
+
+
+Gamma = Annotated[float | None, Option(help="γ of mw and th.", rich_help_panel=SEVERAL)]
+Weights = Annotated[
+    str | None, Option(metavar="A,B", help="θ of lh, mw and th.", rich_help_panel=SEVERAL)
+]
+More = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="Any other key of a study's target, like ideal_rule."
+    ),
 ]
 
 
@@ -43,12 +67,10 @@ def solve(
     goals: Annotated[str | None, _listed("Targets of the lexicographic rule.")] = None,
     ideal: Annotated[str | None, _listed("The best values to hope for.")] = None,
     nadir: Annotated[str | None, _listed("The worst values to accept.")] = None,
-    weights: Annotated[str | None, _listed("θ of lh, mw and th.")] = None,
-    gamma: Annotated[float | None, Option(help="γ of mw and th.", rich_help_panel=SEVERAL)] = None,
+    weights: Weights = None,
+    gamma: Gamma = None,
     augmentation: Annotated[float | None, Option(help="δ of lh.", rich_help_panel=SEVERAL)] = None,
-    reference_runs: Annotated[
-        int | None, Option(help="Runs that estimate each missing goal.", rich_help_panel=SEVERAL)
-    ] = None,
+    more: More = None,
 ) -> None:
     """Solve one open shop."""
     from shoptune.pipelines.solve_result import require_picture
@@ -65,16 +87,75 @@ def solve(
         seconds=seconds,
         machines_in_rows=machines_in_rows,
         tracking_uri=tracking_uri,
-        beta=beta,
-        rule=rule,
-        goals=split(goals),
-        ideal=split(ideal),
-        nadir=split(nadir),
-        weights=split(weights),
-        gamma=gamma,
-        augmentation=augmentation,
-        reference_runs=reference_runs,
+        **{
+            "beta": beta,
+            "rule": rule,
+            "goals": split(goals),
+            "ideal": split(ideal),
+            "nadir": split(nadir),
+            "weights": split(weights),
+            "gamma": gamma,
+            "augmentation": augmentation,
+        }
+        | target_keys(more),
     )
     show(result, as_json)
     if gantt:
         result.gantt(gantt)
+
+
+def compare(
+    entries: Annotated[
+        list[str] | None, Argument(metavar="INSTANCE...", help="Files, globs or built-in names.")
+    ] = None,
+    solver: Annotated[
+        list[str] | None,
+        Option(metavar="CONTENDER", help="A solver, pso:delta=0,p1=0.5, or a study's folder."),
+    ] = None,
+    instances: Annotated[list[str] | None, Option(hidden=True)] = None,
+    objective: Objective = None,
+    evaluations: Evaluations = None,
+    seconds: Seconds = None,
+    seeds: Annotated[int, Option(min=1, help="Runs of each contender on each instance.")] = 10,
+    seed: Annotated[int, Option(help="The seed from which those of the runs follow.")] = 1,
+    beta: Beta = None,
+    machines_in_rows: MachinesInRows = False,
+    out: Out = None,
+    workers: Workers = None,
+    address: Address = None,
+    tracking_uri: TrackingUri = None,
+    as_json: Json = False,
+    rule: Rule = None,
+    weights: Weights = None,
+    gamma: Gamma = None,
+    more: More = None,
+) -> None:
+    """Compare solvers or configurations at one budget, with tests of significance."""
+    task: dict[str, Any] = {"beta": beta, "rule": rule, "weights": split(weights), "gamma": gamma}
+    with resumable():
+        result = shoptune.compare(
+            solver or [],
+            [*(instances or ()), *(entries or ())],
+            seeds=seeds,
+            seed=seed,
+            machines_in_rows=machines_in_rows,
+            out=out,
+            workers=workers,
+            address=address,
+            tracking_uri=tracking_uri,
+            objective=objective,
+            evaluations=evaluations,
+            seconds=seconds,
+            **task | target_keys(more),
+        )
+    show_study(result, as_json)
+
+
+def target_keys(texts: list[str] | None) -> dict[str, Any]:
+    """Read --set, whose keys must not be those that have options of their own."""
+    from shoptune.pipelines.yaml_reader import parse_yaml
+
+    given = pairs(texts, "--set")
+    for key in given.keys() & {"solver", "objective", "evaluations", "seconds", "seed", "params"}:
+        raise BadParameter(f"give {key} by its own option", param_hint="--set")
+    return {key: parse_yaml(text) for key, text in given.items()}

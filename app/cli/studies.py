@@ -15,19 +15,17 @@ from shoptune.cli.common import (
     Instances,
     Json,
     MoreInstances,
+    Out,
     TrackingUri,
     Workers,
-    command_line,
     joined,
     pairs,
     resumable,
     show,
+    show_study,
 )
 
 Folder = Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]
-Out = Annotated[
-    Path | None, Option(metavar="DIR", help="The study's folder.", show_default="runs/NAME")
-]
 
 
 def tune(
@@ -67,12 +65,7 @@ def tune(
             full=full,
             changes={key: parse_yaml(text) for key, text in pairs(changes, "--set").items()},
         )
-    show(
-        result,
-        as_json,
-        f"\nOpen it in MLflow:  {command_line('ui', result.folder)}",
-        f"Rerun the best:     {command_line('rerun', result.folder, '--verify')}",
-    )
+    show_study(result, as_json)
 
 
 def rerun(

@@ -34,7 +34,7 @@ class Bench:
         """Gather the runs that earlier steps made in these stages."""
         configs = self.lab.ledger.configs()
         known = [
-            ((configs[slot.config], Block(slot.instance, slot.seed)), self._cost(record.outcome))
+            ((configs[slot.config], Block(slot.instance, slot.seed)), self.cost(record.outcome))
             for record in self.lab.ledger.runs()
             if (slot := record.slot).step < self.lab.step_number and slot.stage in stages
         ]
@@ -47,11 +47,11 @@ class Bench:
                 for config, block in trials
             ]
         )
-        return lambda: list(map(self._cost, outcomes()))
+        return lambda: list(map(self.cost, outcomes()))
 
     def lead(self, config: Config) -> None:
         tuned = self.study.space.tuned
         self.lab.progress.best = str(Config({k: v for k, v in config.items() if k in tuned}))
 
-    def _cost(self, outcome: Outcome) -> float:
+    def cost(self, outcome: Outcome) -> float:
         return math.inf if outcome.cost is None else self.study.target.sign * outcome.cost

@@ -1,10 +1,10 @@
-"""The step before tuning that fixes each instance's goals or ideal points, once."""
+"""The step before all others that fixes each instance's goals or reference points, once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from shoptune.pipelines.cases import Case
-from shoptune.pipelines.targets.base import Job, Target
+from shoptune.pipelines.targets.base import Job, Repeats, Target
 from shoptune.tuning.blocks import derive_seed
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.outcome import Outcome
@@ -12,31 +12,38 @@ from shoptune.tuning.outcome import Outcome
 if TYPE_CHECKING:
     from shoptune.pipelines.lab import Findings, Lab
 
-
-def count(target: Target, cases: Mapping[str, Case]) -> int:
-    return len(cases) * sum(group.repeats for group in target.preliminaries())
+Needs = Mapping[Case, Sequence[Repeats]]
 
 
-def perform(lab: "Lab", target: Target, cases: Mapping[str, Case], seed: int) -> "Findings":
-    pending = {name: list(map(lab.start, preliminary_jobs(target, name, seed))) for name in cases}
+def needs_of(target: Target, cases: Iterable[Case]) -> Needs:
+    """Return the preliminary runs of each instance that has something to settle."""
+    return {case: runs for case in cases if (runs := target.preliminaries(case)) is not None}
+
+
+def count(needs: Needs) -> int:
+    return sum(group.repeats for groups in needs.values() for group in groups)
+
+
+def perform(lab: "Lab", target: Target, needs: Needs, seed: int) -> "Findings":
+    pending = {case: list(map(lab.start, jobs_of(needs[case], case, seed))) for case in needs}
     return {
-        name: settled(target, cases[name], [wait() for wait in groups])
-        for name, groups in pending.items()
+        case.name: settled(target, case, [wait() for wait in groups])
+        for case, groups in pending.items()
     }
 
 
-def preliminary_jobs(target: Target, instance: str, seed: int) -> list[list[Job]]:
+def jobs_of(groups: Sequence[Repeats], case: Case, seed: int) -> list[list[Job]]:
     return [
         [
-            Job(group.params, instance, derive_seed(seed, "references", i, n), group.context)
+            Job(group.params, case.name, derive_seed(seed, "references", i, n), group.context)
             for n in range(group.repeats)
         ]
-        for i, group in enumerate(target.preliminaries())
+        for i, group in enumerate(groups)
     ]
 
 
 def settled(target: Target, case: Case, groups: Sequence[Sequence[Outcome]]) -> dict[str, Any]:
     """Return the context that an instance's preliminary runs give to its later ones."""
     for failure in (run for group in groups for run in group if run.status != "ok"):
-        raise RunError(f"a run that estimates goals on {case.name} failed: {failure.error}")
-    return target.references(case, [[run.metrics for run in g] for g in groups]) if groups else {}
+        raise RunError(f"a run that estimates references on {case.name} failed: {failure.error}")
+    return target.references(case, groups)

@@ -9,13 +9,13 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, Field
 
 from shoptune.pipelines.cases import Case
-from shoptune.pipelines.errors import StudyError, blaming, require_known_keys
+from shoptune.pipelines.errors import blaming, require_known_keys
 from shoptune.pipelines.study_file import CompoundFactor
 from shoptune.tuning.outcome import Outcome
 from shoptune.tuning.parameter import Parameter, Value
+from shoptune.tuning.space import Config, Space
 
 Params = Mapping[str, Value]
-Metrics = Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -85,16 +85,25 @@ class Target(BaseModel, ABC):
 
     def declare(self, listed: Mapping[str, Any]) -> Declaration:
         """Build the space from a study's `parameters`."""
-        if not listed:
-            raise StudyError("parameters: there is nothing to tune; list the target's parameters")
         return Declaration({name: parse_parameter(name, given) for name, given in listed.items()})
 
-    def preliminaries(self) -> list[Repeats]:
-        """List the runs that each instance needs before its costs can be measured."""
-        return []
+    def contender(self, values: Params, space: Space) -> Config:
+        """Check a configuration that is to be compared, and add its defaults."""
+        return space.exactly(values, "parameters") if space.parameters else Config(values)
 
-    def references(self, case: Case, metrics: Sequence[Sequence[Metrics]]) -> dict[str, Any]:
-        """Return the context of an instance's runs, given the metrics of its preliminaries."""
+    def warm_up(self, jobs: Sequence[Job]) -> None:
+        """Do once, before runs are handed out, what each worker would otherwise do for itself."""
+
+    def preliminaries(self, case: Case) -> list[Repeats] | None:
+        """List the runs that come before an instance's can be scored; None if nothing is open."""
+        return None
+
+    def references(self, case: Case, groups: Sequence[Sequence[Outcome]]) -> dict[str, Any]:
+        """Return the context of an instance's runs, given the outcomes of its preliminaries."""
+        return {}
+
+    def joint_metrics(self, runs: Sequence[Outcome]) -> dict[str, Sequence[float]]:
+        """Measure what rivals' runs on one block show only together."""
         return {}
 
     @property

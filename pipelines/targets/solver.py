@@ -12,41 +12,34 @@ from shoptune.instances.model import Instance
 from shoptune.pipelines.cases import NO_INSTANCE, Case
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets import solver_space
-from shoptune.pipelines.targets.base import Declaration, Job, Metrics, Repeats, Target
-from shoptune.solvers.references import preliminaries, references
-from shoptune.solvers.rules import shares, verdict
+from shoptune.pipelines.targets.base import Declaration, Job, Params, Repeats, Target
+from shoptune.pipelines.targets.scoring import Yardstick
+from shoptune.solvers.references import Preliminary
 from shoptune.solvers.solution import Solution
 from shoptune.solvers.solve import solve
 from shoptune.solvers.task import Task
 from shoptune.tuning.outcome import Outcome
+from shoptune.tuning.space import Config, Space
+
+# Values of a configuration that change the task, and are no parameters of the algorithm.
+TASK_KEYS = ("solver", *solver_space.RULE_PARAMETERS)
 
 
-class SolverTarget(Task, Target):
+class SolverTarget(Yardstick, Target):
     def run(self, job: Job, case: Case) -> Outcome:
-        return self.but(**job.context).outcome(self.solution(job, case))
+        return self._yardstick(job).outcome(shop_in(case), self.solution(job, case))
 
     def solution(self, job: Job, case: Case) -> Solution:
-        params = dict(job.params)
-        pursued = {
-            name: params.pop(name) for name in solver_space.RULE_PARAMETERS if name in params
-        }
-        return solve(shop_in(case), self.but(**job.context | pursued), params, job.seed)
-
-    def outcome(self, solution: Solution) -> Outcome:
-        """Measure a solution by this target's own objectives and rule."""
-        metrics = solution.schedule.objectives | verdict(self, solution.schedule.objectives)
-        return Outcome(
-            cost=self._cost(metrics),
-            metrics=metrics | {"evaluations": solution.evaluations},
-            curves={f"best_{name}": points for name, points in solution.curves.items()},
-        )
+        task = self._yardstick(job).but(**{k: v for k, v in job.params.items() if k in TASK_KEYS})
+        params = {name: value for name, value in job.params.items() if name not in TASK_KEYS}
+        return solve(shop_in(case), task, params, job.seed)
 
     def describe(self, job: Job, case: Case) -> str:
-        params = [
-            word for item in job.params.items() for word in ("--param", "{}={}".format(*item))
-        ]
-        options = ["--solver", self.solver, "--objective", ",".join(self.objective), *params]
-        return shlex.join(["shoptune", "solve", case.name, *options, "--seed", str(job.seed)])
+        words = ["shoptune", "solve", case.name, "--objective", ",".join(self.objective)]
+        for name, value in ({"solver": self.solver, "seed": job.seed} | dict(job.params)).items():
+            own = name in ("seed", *TASK_KEYS)
+            words += [f"--{name}", str(value)] if own else ["--param", f"{name}={value}"]
+        return shlex.join(words)
 
     def check(self, base: Path, cases: Sequence[Case], parameters: Sequence[str] | None) -> None:
         if NO_INSTANCE in cases:
@@ -57,17 +50,41 @@ class SolverTarget(Task, Target):
             self.view(shop_in(case))
 
     def prepare(self, base: Path) -> None:
-        """Load the kernels, or compile them, by a tiny run."""
-        solve(built_in("tai_4x4_1")[0], Task(solver=self.solver, evaluations=1), {}, seed=0)
+        _warm_up(self.solver)
+
+    def warm_up(self, jobs: Sequence[Job]) -> None:
+        for solver in {str(job.params.get("solver", self.solver)) for job in jobs}:
+            _warm_up(solver)
 
     def declare(self, listed: Mapping[str, Any]) -> Declaration:
         return solver_space.declare(self, listed)
 
-    def preliminaries(self) -> list[Repeats]:
-        return [Repeats(self.algorithm.complete({}), *each) for each in preliminaries(self)]
+    def contender(self, values: Params, space: Space) -> Config:
+        """Complete a configuration that may name another solver, for the same task and budget."""
+        own = {name: value for name, value in values.items() if name in TASK_KEYS}
+        task = self._common().but(**own)
+        params = task.algorithm.complete({k: v for k, v in values.items() if k not in own})
+        return Config({"solver": task.solver} | {k: getattr(task, k) for k in own} | params)
 
-    def references(self, case: Case, metrics: Sequence[Sequence[Metrics]]) -> dict[str, Any]:
-        return references(self, metrics)
+    def preliminaries(self, case: Case) -> list[Repeats] | None:
+        needed = self.needs(shop_in(case))
+        return None if needed is None else list(map(self.as_repeats, needed))
+
+    def as_repeats(self, preliminary: Preliminary) -> Repeats:
+        context = preliminary.changes | {"score": None, "reference_front": None}
+        algorithm = self.but(**context).algorithm
+        named = {} if algorithm.name == self.solver else {"solver": algorithm.name}
+        return Repeats(named | algorithm.complete({}), context, preliminary.repeats)
+
+    def references(self, case: Case, groups: Sequence[Sequence[Outcome]]) -> dict[str, Any]:
+        return self.settle(shop_in(case), groups)
+
+    def joint_metrics(self, runs: Sequence[Outcome]) -> dict[str, Sequence[float]]:
+        if self.decision != "pareto" or any(run.status != "ok" for run in runs):
+            return {}
+        from shoptune.solvers.fronts import quality
+
+        return {"quality": quality([self.front_of(run) for run in runs])}
 
     @property
     def reads_shops(self) -> bool:
@@ -75,22 +92,28 @@ class SolverTarget(Task, Target):
 
     @property
     def one_scale(self) -> bool:
-        return self.decision is not None or self.objectives[0].sign < 0
+        return self.is_relative
 
     @property
     def clock_driven(self) -> bool:
         return self.seconds is not None or super().clock_driven
 
-    def _cost(self, metrics: Mapping[str, float]) -> float:
-        if "goal_distance" in metrics:
-            return metrics["goal_distance"]
-        if "satisfaction" in metrics:
-            return 1 - metrics["satisfaction"] / sum(shares(self))
-        first = self.objectives[0]
-        return metrics[first.name] if first.sign > 0 else 1 - metrics[first.name]
+    def _yardstick(self, job: Job) -> "SolverTarget":
+        return self._common().but(**job.context)
+
+    def _common(self) -> "SolverTarget":
+        """Write out the rule and the budget, which another solver would choose otherwise."""
+        evaluations = None if self.seconds else self.evaluations or self.algorithm.evaluations
+        return self.but(rule=self.decision, evaluations=evaluations or None)
 
 
 @lru_cache(maxsize=256)
 def shop_in(case: Case) -> Instance:
     assert case.content is not None
     return from_json(case.content)
+
+
+@lru_cache
+def _warm_up(solver: str) -> None:
+    """Load a solver's kernels, or compile them, by a tiny run."""
+    solve(built_in("tai_4x4_1")[0], Task(solver=solver, evaluations=1), {}, seed=0)

@@ -1,13 +1,23 @@
 """The algorithms, one to a module."""
 
 from shoptune.solvers.algorithm import Algorithm
+from shoptune.solvers.algorithms.dem import DEM
+from shoptune.solvers.algorithms.em import EM
+from shoptune.solvers.algorithms.mopso import CMOPSO, PMOPSO
+from shoptune.solvers.algorithms.nsga2 import NSGA2
 from shoptune.solvers.algorithms.pso import PSO
+from shoptune.solvers.algorithms.scatter import SCATTER
+from shoptune.solvers.algorithms.tabu import TABU
 from shoptune.solvers.errors import unknown
+from shoptune.solvers.exact import EXACT
 
-ALGORITHMS = {algorithm.name: algorithm for algorithm in (PSO,)}
+ALGORITHMS = {
+    algorithm.name: algorithm
+    for algorithm in (TABU, SCATTER, NSGA2, PMOPSO, CMOPSO, DEM, EM, PSO, EXACT)
+}
 
 
 def algorithm_named(name: str) -> Algorithm:
-    if name not in ALGORITHMS:
+    if name.lower() not in ALGORITHMS:
         raise unknown("solver", name, ALGORITHMS)
-    return ALGORITHMS[name]
+    return ALGORITHMS[name.lower()]

@@ -1,14 +1,15 @@
 """The particle swarm of palacios-2015, section 4.
 
 A position gives each operation a priority, and a velocity is -1, 0 or +1 in each dimension. The
-pbest solutions form a pool that belongs to the whole swarm; gbest is the best of the pool.
+pbest solutions form a pool that belongs to the whole swarm; gbest is the best of the pool. A
+pbest guides by the order in which the decoder placed its operations.
 """
 
 import numpy as np
 
 from shoptune.solvers.algorithm import Algorithm, Compound
-from shoptune.solvers.kernels.jit import Floats, hot, kernel
-from shoptune.solvers.kernels.keys import sort_by_keys, store_places
+from shoptune.solvers.kernels.jit import Floats, Ints, hot, kernel
+from shoptune.solvers.kernels.keys import store_places
 from shoptune.solvers.kernels.population import (
     Population,
     best_of,
@@ -18,7 +19,7 @@ from shoptune.solvers.kernels.population import (
     worst_of,
 )
 from shoptune.solvers.kernels.rng import Rng, below, shuffle, uniform
-from shoptune.solvers.kernels.run import Run, evaluate, progress, running
+from shoptune.solvers.kernels.run import Run, evaluate, evaluate_keys, progress, running
 from shoptune.solvers.kernels.scores import precedes
 from shoptune.solvers.parameters import Number, decoding
 
@@ -28,13 +29,12 @@ def pso(
     run: Run, swarm_size: int, inertia_start: float, inertia_end: float, p1: float, p2: float
 ) -> None:
     """Algorithm 1 of the paper, with an inertia that falls linearly over the budget."""
-    size = run.best.orders.shape[1]
-    position, velocity = np.empty((swarm_size, size)), np.empty((swarm_size, size))
-    pool, pbest = blank_like(run.best, swarm_size), np.empty((swarm_size, size))
-    particle, counts = blank_like(run.best, 1), np.empty(size, np.int64)
+    swarm, pool = blank_like(run.best, swarm_size, True), blank_like(run.best, swarm_size, True)
+    position, pbest = swarm.keys, pool.keys
+    velocity = np.empty(position.shape)
 
     for k in range(swarm_size):
-        _scatter(run.rng, pool, k, position[k], velocity[k])
+        _scatter(run.rng, pool.orders[k], position[k], velocity[k])
         evaluate(run, pool, k)
         store_places(run.plan.sequence, pbest[k])
     gbest = best_of(pool)
@@ -44,19 +44,18 @@ def pso(
         for k in range(swarm_size):
             move(run.rng, position[k], velocity[k], pbest[k], pbest[gbest], inertia, p1, p2)
             mutate(run.rng, position[k], velocity[k], run.shop.jobs)
-            sort_by_keys(position[k], particle.orders[0], counts)
-            evaluate(run, particle, 0)
-            slot = enter_pool(pool, particle)
+            evaluate_keys(run, swarm, k)
+            slot = enter_pool(pool, swarm, k)
             if slot >= 0:
                 store_places(run.plan.sequence, pbest[slot])
                 gbest = best_of(pool)
 
 
 @hot
-def _scatter(rng: Rng, pool: Population, k: int, position: Floats, velocity: Floats) -> None:
+def _scatter(rng: Rng, order: Ints, position: Floats, velocity: Floats) -> None:
     """Give a particle a random order, a position that stands for it, and a random velocity."""
-    shuffle(rng, pool.orders[k])
-    store_places(pool.orders[k], position)
+    shuffle(rng, order)
+    store_places(order, position)
     for d in range(len(position)):
         position[d] += uniform(rng) - 0.5
         velocity[d] = below(rng, 3) - 1
@@ -98,17 +97,17 @@ def mutate(rng: Rng, position: Floats, velocity: Floats, jobs: int) -> None:
 
 
 @hot
-def enter_pool(pool: Population, particle: Population) -> int:
+def enter_pool(pool: Population, swarm: Population, k: int) -> int:
     """Replace the pbest of equal value, or else the worst if it is worse (section 4.2.3).
 
     Returns the slot that the particle took, or -1.
     """
-    slot = find(pool, particle.values[0])
+    slot = find(pool, swarm.values[k])
     if slot < 0:
         slot = worst_of(pool)
-        if not precedes(particle.scores[0], pool.scores[slot]):
+        if not precedes(swarm.scores[k], pool.scores[slot]):
             return -1
-    copy_member(particle, 0, pool, slot)
+    copy_member(swarm, k, pool, slot)
     return slot
 
 

@@ -23,6 +23,20 @@ def decode(shop: Shop, plan: Plan, order: Ints, decoder: int, delta: float) -> N
 
 
 @hot
+def follow(shop: Shop, plan: Plan, order: Ints, machines: Ints, not_before: Floats) -> None:
+    """Time an order whose machines are given, holding each operation back to its own time."""
+    _clear(shop, plan)
+    for step in range(len(order)):
+        operation = plan.sequence[step] = order[step]
+        if shop.visited[operation]:
+            job, free = shop.job_of[operation], plan.job_free
+            for point in range(shop.points):
+                free[job, point] = max(free[job, point], not_before[operation, point])
+            plan.next_machine[shop.stage_of[operation]] = machines[operation]
+            _place(shop, plan, operation, True)
+
+
+@hot
 def _in_order(shop: Shop, plan: Plan, order: Ints, anticipate: bool) -> None:
     """Append each operation to its job and its machine, in the order given."""
     for step in range(len(order)):

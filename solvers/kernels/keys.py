@@ -1,6 +1,6 @@
 """Between orders of operations and the real-valued priorities in which swarms move."""
 
-from shoptune.solvers.kernels.jit import Floats, Ints, hot
+from shoptune.solvers.kernels.jit import Floats, Ints, hot, inline
 
 
 @hot
@@ -17,11 +17,11 @@ def sort_by_keys(keys: Floats, order: Ints, counts: Ints) -> None:
 
     counts.fill(0)
     for key in keys:
-        counts[int((key - low) * scale)] += 1
+        counts[_bucket((key - low) * scale, size)] += 1
     for bucket in range(1, size):
         counts[bucket] += counts[bucket - 1]
     for operation in range(size - 1, -1, -1):
-        bucket = int((keys[operation] - low) * scale)
+        bucket = _bucket((keys[operation] - low) * scale, size)
         counts[bucket] -= 1
         order[counts[bucket]] = operation
 
@@ -31,6 +31,11 @@ def sort_by_keys(keys: Floats, order: Ints, counts: Ints) -> None:
             order[place] = order[place - 1]
             place -= 1
         order[place] = operation
+
+
+@inline
+def _bucket(place: float, size: int) -> int:
+    return int(place) if 0 < place < size else 0  # also for keys that are not finite
 
 
 @hot

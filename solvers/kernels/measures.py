@@ -19,6 +19,9 @@ from shoptune.solvers.objectives import OBJECTIVES
     MIN_AGREEMENT,
     MEAN_AGREEMENT,
     SETUP_COST,
+    MODAL_MAKESPAN,
+    SPREAD,
+    WIDE_SPREAD,
 ) = range(len(OBJECTIVES))
 
 
@@ -31,6 +34,7 @@ class Terms(NamedTuple):
     completion_weight: Floats
     setup_cost: Floats
     last_job: Ints  # working space, by machine
+    path: Floats  # working space, by job and then by machine
 
 
 def terms_of(instance: Instance, shop: Shop) -> Terms:
@@ -43,14 +47,20 @@ def terms_of(instance: Instance, shop: Shop) -> Terms:
         if instance.setup_cost is None
         else instance.setup_cost.copy(),
         last_job=np.zeros(shop.first_machine[-1], np.int64),
+        path=np.zeros(shop.jobs + shop.first_machine[-1]),
     )
 
 
 @hot
 def measure(shop: Shop, terms: Terms, plan: Plan, objective: int) -> float:
     """Return an objective's value, with its sign turned if it is one to maximise."""
-    if objective == MAKESPAN:
-        return _makespan(shop, plan)
+    if objective in (MAKESPAN, MODAL_MAKESPAN):
+        low, mode, high = _makespan(shop, plan)
+        if objective == MODAL_MAKESPAN:
+            return mode
+        return low if shop.points == 1 else expectation(low, mode, high)
+    if objective >= SPREAD:
+        return _spread(shop, terms, plan) * (1 if objective == SPREAD else -1)
     if objective == MEAN_COMPLETION:
         return _mean_operation_completion(shop, plan)
     if objective == SETUP_COST:
@@ -99,13 +109,28 @@ def agreement_index(low: float, mode: float, high: float, wanted: float, latest:
 
 
 @inline
-def _makespan(shop: Shop, plan: Plan) -> float:
+def _makespan(shop: Shop, plan: Plan) -> tuple[float, float, float]:
     low = mode = high = 0.0
     for job in range(shop.jobs):
         low = max(low, plan.job_free[job, 0])
         mode = max(mode, plan.job_free[job, 1])
         high = max(high, plan.job_free[job, 2])
-    return low if shop.points == 1 else expectation(low, mode, high)
+    return low, mode, high
+
+
+@inline
+def _spread(shop: Shop, terms: Terms, plan: Plan) -> float:
+    """Return the longest path through the schedule when operations last their half-widths."""
+    terms.path.fill(0.0)
+    longest = 0.0
+    for operation in plan.sequence:
+        if shop.visited[operation]:
+            job, machine = shop.job_of[operation], shop.jobs + plan.machine[operation]
+            half_width = (shop.held[operation, 2] - shop.held[operation, 0]) / 2
+            end = max(terms.path[job], terms.path[machine]) + half_width
+            terms.path[job] = terms.path[machine] = end
+            longest = max(longest, end)
+    return longest
 
 
 @inline

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shoptune.solvers.kernels.jit import Floats, Ints, hot, inline
+from shoptune.solvers.kernels.jit import Floats, Ints, hot, inline, kernel
+from shoptune.solvers.kernels.keys import sort_by_keys
 from shoptune.solvers.kernels.population import Population, copy_member
 
 
@@ -14,6 +15,14 @@ class Archive(NamedTuple):
     members: Population
     size: Ints
     crowding: Floats  # working space
+    sorting: Ints  # working space, in two rows
+
+
+@kernel
+def archive_of(members: Population) -> Archive:
+    """Return an empty archive that keeps its members in these rows."""
+    size = len(members.values)
+    return Archive(members, np.full(1, 0), np.empty(size), np.empty((2, size), np.int64))
 
 
 @inline
@@ -42,7 +51,7 @@ def admit(archive: Archive, source: Population, member: int) -> bool:
     copy_member(source, member, members, size)
     size += 1
     if size == len(members.values):
-        crowding_distances(members.values, size, archive.crowding)
+        crowd(archive, size)
         size -= 1
         crowded = size
         for other in range(size):
@@ -54,21 +63,33 @@ def admit(archive: Archive, source: Population, member: int) -> bool:
 
 
 @hot
-def crowding_distances(values: Floats, count: int, distances: Floats) -> None:
-    """Sum the scaled gaps between the neighbours of the first `count` rows (Deb et al., 2002)."""
+def crowd(archive: Archive, count: int) -> None:
+    """Work out the crowding distance of the first `count` members (Deb et al., 2002).
+
+    It is the sum, over the objectives, of the gap between a member's neighbours as a share of the
+    whole range. The ends have an infinite one.
+    """
+    values, distances = archive.members.values, archive.crowding
+    order, counts = archive.sorting[0, :count], archive.sorting[1, :count]
     distances.fill(0.0)
     for k in range(values.shape[1]):
-        low, high = np.inf, -np.inf
-        for row in range(count):
-            low, high = min(low, values[row, k]), max(high, values[row, k])
-        if low == high:
-            continue
-        for row in range(count):
-            before, after, own = -np.inf, np.inf, values[row, k]
-            for other in range(count):
-                value = values[other, k]
-                if value < own or (value == own and other < row):
-                    before = max(before, value)
-                elif other != row:
-                    after = min(after, value)
-            distances[row] += (after - before) / (high - low)
+        sort_by_keys(values[:count, k], order, counts)
+        width = values[order[-1], k] - values[order[0], k]
+        if width > 0:
+            distances[order[0]] = distances[order[-1]] = np.inf
+            for place in range(1, count - 1):
+                gap = values[order[place + 1], k] - values[order[place - 1], k]
+                distances[order[place]] += gap / width
+
+
+@inline
+def dominates(first: Floats, second: Floats) -> bool:
+    return covers(first, second) and not covers(second, first)
+
+
+@hot
+def squared_distance(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += (first[k] - second[k]) ** 2
+    return total

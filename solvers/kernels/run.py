@@ -8,11 +8,12 @@ import math
 from typing import NamedTuple
 
 from shoptune.solvers.kernels.decoders import decode
-from shoptune.solvers.kernels.jit import Floats, Ints, hot, inline, kernel
+from shoptune.solvers.kernels.jit import Floats, Ints, hot, inline
+from shoptune.solvers.kernels.keys import sort_by_keys
 from shoptune.solvers.kernels.measures import Terms, measure
 from shoptune.solvers.kernels.pareto import Archive, admit
-from shoptune.solvers.kernels.population import Population, blank_like, copy, copy_member
-from shoptune.solvers.kernels.rng import Rng, shuffle
+from shoptune.solvers.kernels.population import Population, copy, copy_member
+from shoptune.solvers.kernels.rng import Rng, shuffle, uniform
 from shoptune.solvers.kernels.scores import Aim, precedes, score
 from shoptune.solvers.kernels.shop import Plan, Shop
 
@@ -71,10 +72,21 @@ def evaluate(run: Run, population: Population, member: int) -> None:
         copy(values, point[1:])
 
 
-@kernel
-def random_population(run: Run, size: int) -> Population:
-    population = blank_like(run.best, size)
-    for member in range(size):
-        shuffle(run.rng, population.orders[member])
-        evaluate(run, population, member)
-    return population
+@hot
+def evaluate_keys(run: Run, population: Population, member: int) -> None:
+    """Evaluate a member whose order is that of its rising keys."""
+    sort_by_keys(population.keys[member], population.orders[member], run.plan.rank)
+    evaluate(run, population, member)
+
+
+@hot
+def randomise(run: Run, population: Population, key_range: float) -> None:
+    """Give every member a random order, through random keys if it has keys, and evaluate it."""
+    for member in range(len(population.orders)):
+        if population.keys.shape[1] == 0:
+            shuffle(run.rng, population.orders[member])
+            evaluate(run, population, member)
+        else:
+            for operation in range(population.keys.shape[1]):
+                population.keys[member, operation] = key_range * uniform(run.rng)
+            evaluate_keys(run, population, member)

@@ -89,3 +89,12 @@ def test_instances_show():
         in cli("instances", "show", "tai_4x4_1").stdout
     )
     assert "neither a file nor" in cli("instances", "show", "nothing.txt", code=2).stderr
+
+
+def test_instances_list_and_generate(tmp_path):
+    """A generated file reads back as the same instance, and other data is never overwritten."""
+    assert "noori-darvish-2011" in cli("instances", "list").stdout
+    written = cli("instances", "generate", "amiri-2012:4x3:1-2", "--out", tmp_path).stdout.split()
+    (read,), (named,) = map(shoptune.load_instances, (written[1], "amiri-2012:4x3:2"))
+    assert (read.name, read.digest()) == (named.name, named.digest())
+    assert "exists" in cli("instances", "generate", "tai_4x4_1", "--out", written[0], code=2).stderr

@@ -105,7 +105,7 @@ def test_the_ui_shows_the_study_its_runs_curves_and_plot(demo):
             expect(page.get_by_text(re.compile(r"^config \d+$")).first).to_be_visible()
             page.screenshot(path=demo.home / "study.png")
             page.goto(f"{runs}/{demo.mlflow['run_id']}/artifacts/main_effects.png")
-            expect(page.locator("img[src^='data:'], img[src^='blob:']").last).to_be_visible()
+            page.wait_for_function("[...document.images].some(image => image.naturalWidth > 1000)")
             page.screenshot(path=demo.home / "plot.png")
 
             leaf = exported(demo.home / "runs" / "demo")[1]["mlflow_run_id"]

@@ -1,19 +1,12 @@
 import numpy as np
 import pytest
-from support import random_shop
+from support import decoded, random_shop
 
 from shoptune import Instance
 from shoptune.solvers.checker import check
-from shoptune.solvers.decoding import new_run, schedule_of
 from shoptune.solvers.kernels.decoders import DECODERS
 from shoptune.solvers.kernels.keys import sort_by_keys
 from shoptune.solvers.kernels.measures import agreement_index
-from shoptune.solvers.task import Task
-
-
-def decoded(instance, order, decoder="semi-active", delta=0.0):
-    run = new_run(instance, Task(solver="pso"), {"decoder": decoder, "delta": delta}, seed=0)
-    return schedule_of(instance, run, np.array(order))
 
 
 def test_worked_example_of_palacios_2015():

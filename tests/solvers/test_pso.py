@@ -16,7 +16,7 @@ def population(*makespans):
 @pytest.mark.parametrize(("makespan", "slot"), [(20, 2), (25, 1), (30, 1), (31, -1)])
 def test_the_pool_keeps_distinct_values(makespan, slot):
     """An equal value replaces its twin, a better one the worst, and a worse one stays out."""
-    assert enter_pool(population(10, 30, 20), population(makespan)) == slot
+    assert enter_pool(population(10, 30, 20), population(makespan), 0) == slot
 
 
 def test_a_particle_keeps_going_or_follows_a_guide():

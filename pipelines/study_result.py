@@ -1,4 +1,4 @@
-"""What `tune` returns."""
+"""What `tune` and `compare` return."""
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -16,7 +16,7 @@ from shoptune.tuning.parameter import Value
 
 
 @dataclass(frozen=True, kw_only=True)
-class TuneResult:
+class StudyResult:
     """A finished study.
 
     Attributes:
@@ -58,8 +58,16 @@ class TuneResult:
         """Return the mean response by factor and level; empty without a Taguchi stage."""
         return response_frame(self._findings.response_table)
 
+    def comparison(self) -> pd.DataFrame:
+        """Return a comparison's main table, by instance and contender; empty if there was none."""
+        if (found := self._findings.stages.get("compare")) is None:
+            return pd.DataFrame()
+        means = found["tests"][found["measure"]]["by_instance"]
+        return pd.DataFrame.from_dict(means, orient="index", columns=list(found["contenders"]))
+
     def to_dict(self) -> dict[str, Any]:
         """Return what `shoptune tune --json` prints."""
+        comparison = self._findings.stages.get("compare")
         return {
             "best": self.best,
             "runs": self.runs,
@@ -68,4 +76,4 @@ class TuneResult:
             "repeatable": self._findings.repeatable,
             "folder": str(self.folder),
             "mlflow": asdict(self.mlflow),
-        }
+        } | ({"comparison": comparison} if comparison else {})

@@ -1,0 +1,41 @@
+"""What the benchmarks share: the public instances, and a place for results."""
+
+import csv
+import json
+from pathlib import Path
+
+import shoptune
+
+SHARED = Path(__file__).parents[2] / "shared" / "instances"
+RESULTS = Path("runs", "benchmarks")
+
+
+def public_instances(pattern, folder=SHARED):
+    """Return (instance, optimum, family) for the files that match, as in "brucker/j[78]*"."""
+    if not (folder / "optima.csv").exists():
+        raise SystemExit(f"{folder} must hold optima.csv and a folder of instances for each family")
+    with (folder / "optima.csv").open() as file:
+        known = {row["name"]: row for row in csv.DictReader(file)}
+    paths = [path for path in sorted(folder.glob(pattern)) if path.stem in known]
+    return [
+        (shoptune.load_instances(path)[0], int(known[path.stem]["best_known"]), path.parent.name)
+        for path in paths
+        if path.parent.name == known[path.stem]["family"]
+    ]
+
+
+class Results:
+    """Measurements by key, saved as they come, so that a benchmark resumes where it stopped."""
+
+    def __init__(self, name):
+        self.path = RESULTS / f"{name}.jsonl"
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        lines = self.path.read_text().splitlines() if self.path.exists() else []
+        self.rows = {tuple(key): value for key, value in map(json.loads, lines)}
+
+    def get(self, key, measure, *arguments, **options):
+        if key not in self.rows:
+            self.rows[key] = measure(*arguments, **options)
+            with self.path.open("a") as file:
+                print(json.dumps([key, self.rows[key]]), file=file)
+        return self.rows[key]

@@ -1,0 +1,67 @@
+"""The steps of a study, and how many runs they take at most."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Self
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.lab import Findings, Lab
+from shoptune.pipelines.stages import compare, confirm, references, search, taguchi
+from shoptune.pipelines.stages.bench import Bench
+from shoptune.pipelines.study import Study
+from shoptune.tuning.search import MIN_RUNS
+
+
+@dataclass
+class Plan:
+    study: Study
+    steps: list[tuple[str, Callable[[Bench], Findings]]] = field(default_factory=list)
+    runs: int = 0
+
+    @classmethod
+    def of(cls, study: Study, budgets: Sequence[int]) -> Self:
+        """Plan for the budgets that a study has had. Each raise repeats its last stages."""
+        plan, stages = cls(study), study.file.stages
+        if needs := references.needs_of(study.target, study.cases.values()):
+            step = partial(
+                references.perform, target=study.target, needs=needs, seed=study.file.seed
+            )
+            plan.steps.append(("references", lambda bench: step(bench.lab)))
+            plan.runs += references.count(needs)
+        if "compare" in stages:
+            plan.steps += [("compare", partial(compare.perform, budget=each)) for each in budgets]
+            plan.runs += len(study.contenders) * len(compare.blocks_of(study, budgets[-1]))
+        else:
+            plan._add_tuning(budgets)
+        return plan
+
+    def perform(self, lab: Lab) -> None:
+        bench = Bench(self.study, lab)
+        for stage, step in self.steps:
+            findings = lab.step(stage, partial(step, bench))
+            if stage == "references":
+                bench.references = findings
+            elif "ranking" in findings:
+                configs = lab.ledger.configs()
+                bench.ranking = [configs[number] for number in findings["ranking"]]
+                bench.lead(bench.ranking[0])
+
+    def _add_tuning(self, budgets: Sequence[int]) -> None:
+        study, stages, designed = self.study, self.study.file.stages, 0
+        if "taguchi" in stages:
+            layout = taguchi.lay_out(study, budgets[0])
+            self.steps.append(("taguchi", partial(taguchi.perform, layout=layout)))
+            designed = layout.runs
+        if "search" in stages and budgets[0] - designed < MIN_RUNS:
+            raise StudyError(
+                f"budget.runs: {budgets[0]} is too small for a search; "
+                f"raise it to {designed + MIN_RUNS}"
+            )
+        for raised, budget in enumerate(budgets):
+            if raised or "search" in stages:
+                self.steps.append(("search", partial(search.perform, budget=budget)))
+            if "confirm" in stages:
+                self.steps.append(("confirm", confirm.perform))
+                self.runs += (1 + study.file.confirm.finalists) * len(confirm.blocks_of(study))
+        self.runs += budgets[-1] if "search" in stages or budgets[1:] else designed

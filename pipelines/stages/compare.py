@@ -1,0 +1,90 @@
+"""The `compare` stage: given contenders on instances x seeds, at one budget."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.lab import Findings
+from shoptune.pipelines.stages.bench import Bench
+from shoptune.pipelines.study import Study
+from shoptune.tuning.blocks import Block
+from shoptune.tuning.evidence import Floats
+from shoptune.tuning.outcome import Outcome
+from shoptune.tuning.scaling import failures_as_worst, relative_costs
+
+FRONT_METRICS = ("hypervolume", "igd_plus", "quality", "diversity", "spacing")
+
+
+def blocks_of(study: Study, budget: int) -> list[Block]:
+    lap = len(study.contenders) * len(study.train)
+    if budget < lap:
+        raise StudyError(
+            f"budget.runs: {budget} is too small to run each contender once on each instance; "
+            f"raise it to {lap}"
+        )
+    series = study.blocks("compare")
+    return series.take(series.most(budget // len(study.contenders)))
+
+
+def perform(bench: Bench, budget: int) -> Findings:
+    from shoptune.tuning.comparison import compare
+
+    study, names = bench.study, list(bench.study.contenders)
+    configs, order = list(study.contenders.values()), list(study.cases)
+    blocks = blocks_of(study, budget)
+    bench.evidence(["compare"]).measure(configs, blocks)
+    blocks.sort(key=lambda block: order.index(block.instance))
+    instances = [block.instance for block in blocks]
+    costs, metrics = _table(bench, blocks)
+
+    measure, values = _measure(study, costs, metrics, instances)
+    tests = {measure: compare(values, names, instances)}
+    for name in (name for name in FRONT_METRICS if name in metrics):
+        tests[name] = compare(metrics[name], names, instances)
+    ranking = np.argsort(values.mean(axis=1), kind="stable").tolist()
+    return {
+        "ranking": [bench.lab.config_id(configs[row]) for row in ranking],
+        "contenders": {name: bench.lab.config_id(study.contenders[name]) for name in names},
+        "failed": np.isinf(costs).sum(axis=1).tolist(),
+        "blocks": len(blocks),
+        "measure": measure,
+        "tests": tests,
+    }
+
+
+def _table(bench: Bench, blocks: Sequence[Block]) -> tuple[Floats, dict[str, Floats]]:
+    """Return the costs, and the metrics that every run has, with a row for each contender."""
+    recorded: dict[tuple[int, Block], Outcome] = {
+        (record.slot.config, Block(record.slot.instance, record.slot.seed)): record.outcome
+        for record in bench.lab.ledger.runs()
+        if record.slot.stage == "compare"
+    }
+    ids = list(map(bench.lab.config_id, bench.study.contenders.values()))
+    columns = [[recorded[number, block] for number in ids] for block in blocks]
+    measured = [
+        {name: [run.metrics.get(name) for run in runs] for name in runs[0].metrics}
+        | bench.study.target.joint_metrics(runs)
+        for runs in columns
+    ]
+    tables = {
+        name: np.array([block.get(name, [None] * len(ids)) for block in measured], float).T
+        for name in measured[0]
+    }
+    costs = np.array([list(map(bench.cost, runs)) for runs in columns]).T
+    return costs, {name: table for name, table in tables.items() if not np.isnan(table).any()}
+
+
+def _measure(
+    study: Study, costs: Floats, metrics: dict[str, Floats], instances: list[str]
+) -> tuple[str, Floats]:
+    """Put the costs on one scale, and name it. Lower is better."""
+    from shoptune.tuning.comparison import percent_deviation
+
+    if study.target.reads_shops and "rpd" in metrics:
+        return "RPD from the optimum or reference", metrics["rpd"]
+    if study.target.one_scale:
+        return "cost", failures_as_worst(costs)
+    scaled = relative_costs(costs, instances)
+    name = "percent of the cost range" if scaled.shifted else "RPD from the best found"
+    return name, percent_deviation(scaled.costs, instances)

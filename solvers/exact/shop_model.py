@@ -1,0 +1,171 @@
+"""The constraints that the papers' models share, for every feature of an instance.
+
+The papers order each pair of operations by a binary variable and a big M. Here the variable
+enforces the constraint directly. For a crisp makespan, no-overlap constraints alone say the same.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations, permutations
+from typing import Any
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from shoptune.instances.model import Instance
+from shoptune.solvers.exact.grid import scale_for
+
+Operation = tuple[int, int]
+Pair = tuple[Operation, Operation]
+MAX_HORIZON = 10**13
+
+
+class ShopModel:
+    """Start times for each point of the fuzzy times, all in one order on jobs and machines.
+
+    Attributes:
+        scale: Units of the model in one unit of the instance's time.
+        lossless: False if times had to be rounded to those units.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.cp: Any = cp_model.CpModel()
+        setup, held = (
+            instance.filled("setup"),
+            instance.times + instance.filled("removal")[..., None],
+        )
+        span = held[..., -1].sum() + setup.sum() + instance.due_dates.max()
+        numbers = np.concatenate([held.ravel(), setup.ravel(), instance.due_dates])
+        self.scale, self.lossless = scale_for(numbers, span=span, limit=MAX_HORIZON)
+        self.held, self.setup, self.due = map(self._whole, (held, setup, instance.due_dates))
+        self.horizon = int(span * self.scale) + len(numbers)
+
+        self.points = range(held.shape[-1])
+        self.operations: list[Operation] = [
+            (j, m) for j, m in np.argwhere(instance.visits).tolist()
+        ]
+        self.copies = np.minimum(instance.filled("copies"), instance.jobs).astype(int).tolist()
+        self.start = {
+            o: [self.time(low=self.setup[o[0]][o[1]]) for _ in self.points] for o in self.operations
+        }
+        self.uses = {o: self._choose_copy(o) for o in self.operations}
+        for point in self.points:
+            self._forbid_overlaps(point)
+        if instance.fuzzy:
+            self._keep_one_order()
+
+    def time(self, low: int = 0) -> Any:
+        return self.cp.new_int_var(low, self.horizon, "")
+
+    def end(self, operation: Operation, point: int) -> Any:
+        return self.start[operation][point] + self.held[operation[0]][operation[1]][point]
+
+    def latest(self, times: list[Any]) -> Any:
+        """Return a variable that equals the greatest of some times, and 0 if none is greater."""
+        variable = self.time()
+        self.cp.add_max_equality(variable, [0, *times])
+        return variable
+
+    def of_job(self, job: int) -> list[Operation]:
+        return [operation for operation in self.operations if operation[0] == job]
+
+    def on_machine(self, machine: int) -> list[Operation]:
+        return [operation for operation in self.operations if operation[1] == machine]
+
+    @cached_property
+    def before(self) -> dict[Pair, Any]:
+        """The papers' binaries: whether one operation precedes another on a job or a machine."""
+        before = {}
+        for a, b in self._rivals():
+            if a[0] == b[0] or self.copies[a[1]] == 1:
+                before[a, b] = self.cp.new_bool_var("")
+                before[b, a] = ~before[a, b]
+                continue
+            before[a, b], before[b, a] = self.cp.new_bool_var(""), self.cp.new_bool_var("")
+            for x, y in zip(self.uses[a], self.uses[b], strict=True):
+                self.cp.add_bool_or([~x, ~y, before[a, b], before[b, a]])
+                self.cp.add(x == y).only_enforce_if(before[a, b])
+                self.cp.add(x == y).only_enforce_if(before[b, a])
+        for (a, b), holds in before.items():
+            for point in self.points:
+                self.cp.add(self.start[b][point] >= self._after(a, b, point)).only_enforce_if(holds)
+        return before
+
+    def forbid_idle_time(self) -> None:
+        """Tie each start to its longest path, so that no objective gains by waiting."""
+        for b in self.operations:
+            for point in self.points:
+                paths = [self.if_before(a, b, self._after(a, b, point)) for a in self.rivals_of(b)]
+                self.cp.add_max_equality(self.start[b][point], [self.setup[b[0]][b[1]], *paths])
+
+    def rivals_of(self, b: Operation) -> list[Operation]:
+        return [a for a in self.operations if (a, b) in self.before]
+
+    def if_before(self, a: Operation, b: Operation, time: Any) -> Any:
+        """Return a variable that equals a time if a precedes b, and otherwise 0."""
+        variable = self.time()
+        self.cp.add(variable == time).only_enforce_if(self.before[a, b])
+        self.cp.add(variable == 0).only_enforce_if(~self.before[a, b])
+        return variable
+
+    def adjacent_pairs(self) -> Iterator[tuple[Pair, Any]]:
+        """Yield whether one operation directly follows another, by a circuit on each machine."""
+        for machine, copies in enumerate(self.copies):
+            nodes = dict(enumerate(self.on_machine(machine), 1))
+            for copy in range(copies if nodes else 0):
+                arcs = [(0, 0, self.cp.new_bool_var(""))]
+                for i, a in nodes.items():
+                    arcs += [(0, i, self.cp.new_bool_var("")), (i, 0, self.cp.new_bool_var(""))]
+                    arcs.append((i, i, ~self.uses[a][copy]))
+                for (i, a), (j, b) in permutations(nodes.items(), 2):
+                    arcs.append((i, j, follows := self.cp.new_bool_var("")))
+                    self.cp.add_implication(follows, self.before[a, b])
+                    yield (a, b), follows
+                self.cp.add_circuit(arcs)
+
+    def _after(self, a: Operation, b: Operation, point: int) -> Any:
+        """Return when b can start after a. Its setup waits for the machine, not for the job."""
+        return self.end(a, point) + (self.setup[b[0]][b[1]] if a[1] == b[1] else 0)
+
+    def _rivals(self) -> Iterator[Pair]:
+        for job in range(self.instance.jobs):
+            yield from combinations(self.of_job(job), 2)
+        for machine in range(self.instance.machines):
+            yield from combinations(self.on_machine(machine), 2)
+
+    def _choose_copy(self, operation: Operation) -> list[Any]:
+        job, machine = operation
+        uses = [self.cp.new_bool_var("") for _ in range(self.copies[machine])]
+        self.cp.add_exactly_one(uses)
+        for use in uses[job + 1 :]:  # copies are alike, so job k can do with the first k + 1
+            self.cp.add(use == 0)
+        return uses
+
+    def _forbid_overlaps(self, point: int) -> None:
+        interval = self.cp.new_optional_fixed_size_interval_var
+        for job in range(self.instance.jobs):
+            self.cp.add_no_overlap(
+                interval(self.start[job, m][point], self.held[job][m][point], True, "")
+                for _, m in self.of_job(job)
+            )
+        for m, copies in enumerate(self.copies):
+            for copy in range(copies):
+                self.cp.add_no_overlap(
+                    interval(
+                        self.start[j, m][point] - self.setup[j][m],
+                        self.setup[j][m] + self.held[j][m][point],
+                        self.uses[j, m][copy],
+                        "",
+                    )
+                    for j, _ in self.on_machine(m)
+                )
+
+    def _keep_one_order(self) -> None:
+        _ = self.before
+        for low, mode, high in self.start.values():
+            self.cp.add(low <= mode)
+            self.cp.add(mode <= high)
+
+    def _whole(self, numbers: Any) -> Any:
+        return np.rint(numbers * self.scale).astype(np.int64).tolist()

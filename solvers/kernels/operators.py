@@ -1,0 +1,86 @@
+"""Moves and crossovers on orders of operations. `taken` is working space, as long as an order."""
+
+from shoptune.solvers.kernels.jit import Ints, hot, inline
+from shoptune.solvers.kernels.population import Population, best_of, copy_member, worst_of
+from shoptune.solvers.kernels.rng import Rng, below
+from shoptune.solvers.kernels.run import Run, evaluate
+from shoptune.solvers.kernels.scores import precedes
+
+
+@inline
+def two_places(rng: Rng, size: int) -> tuple[int, int]:
+    """Draw two places, different unless there is only one."""
+    first = below(rng, size)
+    return first, (first + 1 + below(rng, size - 1)) % size
+
+
+@inline
+def swap(order: Ints, first: int, second: int) -> None:
+    order[first], order[second] = order[second], order[first]
+
+
+@hot
+def swap_operations(population: Population, member: int, first: int, second: int) -> None:
+    """Swap two places in a member's order, and keep its keys in step if it has any."""
+    order, keys = population.orders[member], population.keys[member]
+    swap(order, first, second)
+    if len(keys):
+        keys[order[first]], keys[order[second]] = keys[order[second]], keys[order[first]]
+
+
+@hot
+def shift(order: Ints, source: int, target: int) -> None:
+    """Take the operation at one place out, and insert it at another."""
+    operation, step = order[source], 1 if target > source else -1
+    for place in range(source, target, step):
+        order[place] = order[place + step]
+    order[target] = operation
+
+
+@hot
+def inherit(donor: Ints, places: Ints, other: Ints, offset: int, child: Ints, taken: Ints) -> None:
+    """Keep the donor's operations at the given places, and fill the rest from left to right.
+
+    The rest come in the other parent's order, read from `offset` on and round the end.
+    """
+    size = len(child)
+    child.fill(-1)
+    taken.fill(0)
+    for place in places:
+        child[place], taken[donor[place]] = donor[place], 1
+    place = 0
+    for step in range(size):
+        operation = other[step + offset - size if step + offset >= size else step + offset]
+        if not taken[operation]:
+            while child[place] >= 0:
+                place += 1
+            child[place] = operation
+
+
+@hot
+def order_crossover(
+    rng: Rng, donor: Ints, other: Ints, child: Ints, places: Ints, taken: Ints
+) -> None:
+    """Do the OX of amiri-2012 between two random cuts. `places` counts up from 0."""
+    first, second = two_places(rng, len(child) + 1)
+    begin, end = min(first, second), max(first, second)
+    inherit(donor, places[begin:end], other, end, child, taken)
+
+
+@hot
+def local_procedure(run: Run, population: Population, trial: Population, tries: int) -> None:
+    """Swap two operations of the best member, `tries` times (jafari-2012, section 4.2.3).
+
+    The result replaces the best if it is no worse, and otherwise the worst if it beats that. The
+    paper leaves ties open; without them a population of equals could never move again.
+    """
+    best = best_of(population)
+    for _ in range(tries):
+        copy_member(population, best, trial, 0)
+        first, second = two_places(run.rng, trial.orders.shape[1])
+        swap_operations(trial, 0, first, second)
+        evaluate(run, trial, 0)
+        if not precedes(population.scores[best], trial.scores[0]):
+            copy_member(trial, 0, population, best)
+        elif precedes(trial.scores[0], population.scores[worst := worst_of(population)]):
+            copy_member(trial, 0, population, worst)
