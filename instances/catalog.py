@@ -1,6 +1,7 @@
 """Built-in instances by name: `family:SIZE[:NUMBERS][:setting=value,...]`, or `tai_7x7_1`."""
 
 import inspect
+import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from shoptune.instances import generators, papers
 from shoptune.instances.errors import InstanceError
-from shoptune.instances.files import read_instance
+from shoptune.instances.files import read_instances
 from shoptune.instances.model import Instance, plain
 from shoptune.instances.taillard import SIZES, taillard
 
@@ -25,11 +26,12 @@ FAMILIES: dict[str, Callable[..., Instance]] = {
 }
 MAX_SIDE = 500
 MAX_INSTANCES = 1000
+MAX_OPERATIONS = 2_000_000
 
 _TAILLARD_NAME = re.compile(r"tai_(\d+x\d+)_(\d+)")
 _NAME = re.compile(
-    r"(?P<family>[^:]+):(?P<jobs>\d+)x(?P<machines>\d+)"
-    r"(?::(?P<first>\d+)(?:-(?P<last>\d+))?)?"
+    r"(?P<family>[^:]+):(?P<jobs>\d{1,9})x(?P<machines>\d{1,9})"
+    r"(?::(?P<first>\d{1,12})(?:-(?P<last>\d{1,12}))?)?"
     r"(?::(?P<settings>[^:]*=[^:]*))?"
 )
 
@@ -42,9 +44,14 @@ def is_built_in(name: str) -> bool:
 
 
 def load_instances(source: str | Path, *, machines_in_rows: bool = False) -> list[Instance]:
-    """Return the instances in a file, or those that a built-in name stands for."""
-    if Path(source).is_file():
-        return [read_instance(Path(source), machines_in_rows=machines_in_rows)]
+    """Return the instances in a file, one of them by FILE#N, or those of a built-in name."""
+    if os.path.isfile(source):
+        return read_instances(Path(source), machines_in_rows=machines_in_rows)
+    if (part := re.fullmatch(r"(.+)#([0-9]{1,9})", str(source))) and os.path.isfile(part[1]):
+        found = read_instances(Path(part[1]), machines_in_rows=machines_in_rows)
+        if not 1 <= int(part[2]) <= len(found):
+            raise InstanceError(f"{part[1]} holds instances 1 to {len(found)}, and no {part[2]}")
+        return [found[int(part[2]) - 1]]
     if is_built_in(str(source)):
         return built_in(str(source))
     raise not_found(source)
@@ -71,11 +78,13 @@ def built_in(name: str) -> list[Instance]:
         )
 
     family, jobs, machines = parts["family"], int(parts["jobs"]), int(parts["machines"])
-    numbers = range(int(parts["first"] or 1), int(parts["last"] or parts["first"] or 10) + 1)
+    numbers = _numbers(parts)
     if not (1 <= jobs <= MAX_SIDE and 1 <= machines <= MAX_SIDE):
         raise InstanceError(f"'{name}': jobs and machines must each number 1 to {MAX_SIDE}")
     if not numbers or numbers[MAX_INSTANCES:]:
         raise InstanceError(f"'{name}' must name 1 to {MAX_INSTANCES} instances, lowest first")
+    if operations_in(name) > MAX_OPERATIONS:
+        raise InstanceError(f"'{name}' has more than {MAX_OPERATIONS:,} operations in all")
     settings = _settings(family, parts["settings"] or "")
     instances = [FAMILIES[family](jobs, machines, number, **settings) for number in numbers]
     if family == "taillard":
@@ -85,6 +94,17 @@ def built_in(name: str) -> list[Instance]:
         replace(instance, name=f"{family}:{jobs}x{machines}:{number}:{suffix}".rstrip(":"))
         for number, instance in zip(numbers, instances, strict=True)
     ]
+
+
+def operations_in(name: str) -> int:
+    """Count the operations that a name would generate, without generating them."""
+    if (parts := _NAME.fullmatch(name)) is None:
+        return 10 * sum(size * size for size in SIZES) if name == "taillard" else 0
+    return int(parts["jobs"]) * int(parts["machines"]) * len(_numbers(parts))
+
+
+def _numbers(parts: re.Match[str]) -> range:
+    return range(int(parts["first"] or 1), int(parts["last"] or parts["first"] or 10) + 1)
 
 
 def default_settings(family: str) -> dict[str, float]:

@@ -1,32 +1,62 @@
-"""Instance files: the plain `jobs machines` matrix, and the JSON form that holds every feature."""
+"""Instance files: telling their layout by content, and writing them."""
 
-import json
-import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
+from shoptune.instances import tables
 from shoptune.instances.errors import InstanceError
-from shoptune.instances.model import ARRAYS, Instance, plain
-from shoptune.instances.text import read_text
+from shoptune.instances.formats.json_form import read_json, to_json
+from shoptune.instances.formats.matrix import COMMENT, read_matrices
+from shoptune.instances.formats.named import is_assignments, read_assignments
+from shoptune.instances.formats.sheets import read_sheet
+from shoptune.instances.formats.taillard import is_taillards, read_taillards
+from shoptune.instances.model import ARRAYS, Instance
+from shoptune.instances.text import decode, read_bytes
 
-JSON_VERSION = 1
 
-
-def read_instance(path: Path, *, machines_in_rows: bool = False) -> Instance:
-    """Read a file in either format, telling them apart by content."""
+def read_instances(path: Path, *, machines_in_rows: bool = False) -> list[Instance]:
+    """Read all that a file holds. Several are named NAME#1, NAME#2 and so on."""
     try:
-        text = read_text(path)
-        if text.lstrip().startswith("{"):
-            return from_json(text, name=path.stem)
-        return from_matrix(text, name=path.stem, machines_in_rows=machines_in_rows)
+        found = _parse(read_bytes(path), path.suffix.lower(), machines_in_rows)
     except OSError as error:
         raise InstanceError(f"cannot read {path}: {error.strerror}") from None
     except InstanceError as error:
         raise InstanceError(f"{path}: {error}") from None
+    return [
+        replace(instance, name=instance.name or path.stem + f"#{number}" * (len(found) > 1))
+        for number, instance in enumerate(found, 1)
+    ]
+
+
+def _parse(data: bytes, suffix: str, machines_in_rows: bool) -> list[Instance]:
+    if tables.is_workbook(data):
+        sheets = tables.workbook_tables(data) or [tables.Table([])]
+        return [read_sheet(sheet, machines_in_rows) for sheet in sheets]
+    text = decode(data)
+    if text.lstrip().startswith(("{", "[")):
+        return read_json(text, machines_in_rows)
+    if is_assignments(text):
+        return [read_assignments(text, machines_in_rows)]
+    if is_taillards(text):
+        return read_taillards(text)
+    if _is_table(text, suffix):
+        return [read_sheet(tables.csv_table(text), machines_in_rows)]
+    return read_matrices(text, machines_in_rows)
+
+
+def _is_table(text: str, suffix: str) -> bool:
+    """Tell a table from a plain matrix, which has only blanks or tabs between bare numbers."""
+    lines = [code for line in text.split("\n") if (code := COMMENT.split(line)[0].strip())]
+    last = next((line for line in reversed(lines) if re.search(r"\d", line)), "")
+    if "\t" in last:
+        has_names = any("\t" in line and re.search("[A-DF-Za-df-z]", line) for line in lines[:20])
+        return has_names or suffix in (".csv", ".tsv")
+    decimal_commas = " " in last and all(
+        re.fullmatch(r"[-\d.]+(,\d+)?", word) for word in last.split()
+    )
+    return ";" in last or "|" in last or ("," in last and not decimal_commas)
 
 
 def write_instances(
@@ -59,65 +89,3 @@ def to_text(instance: Instance) -> str:
         return to_json(instance)
     rows = [[instance.jobs, instance.machines], *data["processing"]]
     return "".join(" ".join(map(str, row)) + "\n" for row in rows)
-
-
-def to_json(instance: Instance) -> str:
-    data = {"version": JSON_VERSION, **instance.to_dict()}
-    entries = (f'  "{key}": {json.dumps(value)}' for key, value in data.items())
-    return "{\n" + ",\n".join(entries) + "\n}\n"
-
-
-def from_json(text: str, *, name: str = "instance") -> Instance:
-    try:
-        data = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InstanceError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
-    if (version := data.pop("version", 1)) != JSON_VERSION:
-        raise InstanceError(f"version {version!r} is unknown; this shoptune reads {JSON_VERSION}")
-    known = [field.name for field in fields(Instance)]
-    if unknown := [key for key in data if key not in known]:
-        raise InstanceError(f"unknown key '{unknown[0]}'; the keys are {', '.join(known)}")
-    if "processing" not in data:
-        raise InstanceError("the key 'processing' is missing")
-    if not isinstance(data.get("optimum"), int | float | None):
-        raise InstanceError(f"optimum must be a number, not {data['optimum']!r}")
-    return Instance(**data | {"name": str(data.get("name", name))})
-
-
-def from_matrix(text: str, *, name: str = "instance", machines_in_rows: bool = False) -> Instance:
-    """Read a `jobs machines` line and then the rows of times. `#` starts a comment."""
-    stripped = (line.partition("#")[0].split() for line in text.split("\n"))
-    lines = [(number, words) for number, words in enumerate(stripped, 1) if words]
-    if not lines:
-        raise InstanceError("the file is empty")
-    (first, sizes), *rows = lines
-    if len(sizes) != 2 or not all(size.isdecimal() and int(size) for size in sizes):
-        found = " ".join(sizes)[:40]
-        raise InstanceError(
-            f"line {first}: expected the numbers of jobs and machines, not '{found}'"
-        )
-
-    height, width = map(int, reversed(sizes) if machines_in_rows else sizes)
-    row_kind, column_kind = ("machine", "job") if machines_in_rows else ("job", "machine")
-    for number, words in rows:
-        if len(words) != width:
-            raise InstanceError(
-                f"line {number}: expected {width} times, one for each {column_kind}, "
-                f"but found {len(words)}"
-            )
-    if len(rows) != height:
-        raise InstanceError(
-            f"expected {height} rows, one for each {row_kind}, but found {len(rows)}"
-        )
-    matrix = np.array([[_time(word, number) for word in words] for number, words in rows])
-    return Instance(name=name, processing=matrix.T if machines_in_rows else matrix)
-
-
-def _time(word: str, line: int) -> float:
-    try:
-        time = float(word)
-    except ValueError:
-        raise InstanceError(f"line {line}: '{word}' is not a number such as 12 or 12.5") from None
-    if not math.isfinite(time) or time < 0:
-        raise InstanceError(f"line {line}: a time must be a number from 0 up, not {plain(time)}")
-    return time

@@ -10,6 +10,8 @@ import numpy as np
 from shoptune.instances.errors import InstanceError
 from shoptune.instances.fuzzy import Floats, beta_cut_average, expected
 
+MAX_NUMBER = 1e15
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Instance:
@@ -28,9 +30,10 @@ class Instance:
         setup_cost: (m, n, n) cost on a machine of one job directly followed by another.
         copies: (m,) how many identical machines work in parallel under each number.
         optimum: The least makespan, where it is known; for fuzzy times, that of their modes.
+        layout: How its file was understood, if it was read from one.
     """
 
-    name: str = "instance"
+    name: str = ""
     processing: Floats
     due: Floats | None = None
     tardiness_weights: Floats | None = None
@@ -40,6 +43,7 @@ class Instance:
     setup_cost: Floats | None = None
     copies: Floats | None = None
     optimum: float | None = None
+    layout: str = ""
 
     def __post_init__(self) -> None:
         for field in ARRAYS:
@@ -116,7 +120,7 @@ class Instance:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields that are set, as plain lists and numbers."""
-        given = {f.name: getattr(self, f.name) for f in fields(self)}
+        given = {name: getattr(self, name) for name in FIELDS}
         return {key: plain(value) for key, value in given.items() if value is not None}
 
     def digest(self) -> str:
@@ -162,7 +166,8 @@ class Instance:
                 raise InstanceError(f"{field} are all zero; at least one must be positive")
 
 
-ARRAYS = tuple(f.name for f in fields(Instance) if f.name not in ("name", "optimum"))
+FIELDS = tuple(field.name for field in fields(Instance) if field.name != "layout")
+ARRAYS = tuple(name for name in FIELDS if name not in ("name", "optimum"))
 
 
 def plain(value: Any) -> Any:
@@ -176,12 +181,15 @@ def plain(value: Any) -> Any:
 
 def _array(field: str, values: Any) -> Floats:
     try:
-        array = np.array(values, dtype=float)
+        array = np.array(values, dtype=float, order="C") + 0.0  # which turns -0 into 0
     except (TypeError, ValueError, OverflowError):
         raise InstanceError(f"{field} must hold numbers, in rows of equal length") from None
-    if len(bad := np.argwhere(~np.isfinite(array) | (array < 0))):
+    if len(bad := np.argwhere(~((array >= 0) & (array <= MAX_NUMBER)))):
         place = bad[0].tolist()
         value = plain(array[tuple(place)])
-        raise InstanceError(f"{field}{place} is {value}; it must be a number from 0 up")
+        raise InstanceError(
+            f"{field}{place} is {value}; it must be a number from 0 to {MAX_NUMBER:.0e}"
+        )
+    array = np.asarray(array)
     array.flags.writeable = False
     return array

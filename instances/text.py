@@ -4,6 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
+MAX_BYTES = 50_000_000
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -12,21 +14,32 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """Read a file by its byte-order mark, else as UTF-8, else as Windows-1252.
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """Read a file, or raise `OSError` with the reason in `strerror`."""
+    with path.open("rb") as file:
+        data = file.read(limit + 1)
+    if len(data) > limit:
+        raise OSError(0, f"it is larger than the limit of {limit:,} bytes")
+    return data
 
-    Lines end in a line feed, and the end-of-file byte of DOS is dropped.
 
-    Raises:
-        OSError: The file cannot be read, or is not text.
+def read_text(path: Path, limit: int = MAX_BYTES) -> str:
+    return decode(read_bytes(path, limit))
+
+
+def decode(data: bytes) -> str:
+    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252; or raise `OSError`.
+
+    Lines end in a line feed, unbreakable blanks become plain ones, and DOS's end-of-file byte goes.
     """
-    data = path.read_bytes()
-    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
-    for encoding in marked[:1] or ["utf-8-sig", "cp1252"]:
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:2] and data[:2].strip(b"\0"):
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    for encoding in encodings or ["utf-8-sig", "cp1252"]:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
+        if not re.search(r"[\0-\x08]", text):
+            return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").removesuffix("\x1a")
     raise OSError(0, "it is not a text file in a known encoding; save it as UTF-8")

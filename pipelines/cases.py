@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from shoptune.instances import catalog
-from shoptune.instances.files import from_json, to_json
+from shoptune.instances.formats.json_form import from_json, to_json
 from shoptune.instances.generators import fuzzified, with_flexible_due_dates
 from shoptune.instances.model import Instance
 from shoptune.pipelines.errors import StudyError
@@ -89,6 +89,11 @@ def _expand(entry: str, base: Path, reading: Reading | None) -> Iterator[Case]:
     files = matching_files(entry, base)
     if catalog.is_built_in(entry) and not files:
         yield from (_parsed(each.name, each, None, reading) for each in catalog.built_in(entry))
+    elif not files and reading and re.search(r"#[0-9]+$", entry):
+        (instance,) = catalog.load_instances(
+            base / entry, machines_in_rows=reading.machines_in_rows
+        )
+        yield _parsed(entry, instance, base / entry.rpartition("#")[0], reading)
     elif not files and _LIKE_A_PATH.search(entry):
         raise StudyError(f"'{entry}' matches no file; paths are relative to {base}")
     elif not files and reading:

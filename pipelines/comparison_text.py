@@ -5,8 +5,6 @@ from typing import Any
 
 from shoptune.pipelines.text import columns, count, number, p_value
 
-SIGNIFICANCE = 0.05
-
 
 def comparison_parts(found: Mapping[str, Any]) -> list[list[str]]:
     """Return the paragraphs: the main table, its tests, other metrics, and the verdict."""
@@ -56,7 +54,7 @@ def comparison_verdict(found: Mapping[str, Any]) -> str:
     unproven = [
         pair["second"] if pair["first"] == best else pair["first"]
         for pair in main["pairs"]
-        if best in (pair["first"], pair["second"]) and pair["p_holm"] >= SIGNIFICANCE
+        if best in (pair["first"], pair["second"]) and not pair["significant"]
     ]
     if not unproven:
         return f"{best} is the best, and significantly better than each of the others."

@@ -5,9 +5,9 @@ import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from shoptune.pipelines.findings import Findings, response_frame
+from shoptune.pipelines.findings import Findings
 from shoptune.pipelines.ledger import RESULTS, Ledger
-from shoptune.pipelines.plots import main_effects
+from shoptune.pipelines.report.writing import write_report
 from shoptune.pipelines.summary import summarise
 
 
@@ -16,10 +16,7 @@ def conclude_study(ledger: Ledger) -> None:
     results = results_folder(ledger)
     (results / "study.yaml").write_text(ledger.fact("text"), encoding="utf-8")
     (results / "best.json").write_text(json.dumps(dict(findings.best), indent=2) + "\n")
-    if table := findings.response_table:
-        response_frame(table).to_csv(results / "response_table.csv", index=False)
-        main_effects(table).savefig(results / "main_effects.png", dpi=110)
-
+    write_report(ledger, findings)
     if comparison := findings.stages.get("compare"):
         (results / "comparison.json").write_text(json.dumps(comparison, indent=2) + "\n")
 

@@ -88,7 +88,7 @@ class Entries:
             tags=tags | ({"error": outcome.error} if outcome.error else {}) | recipe.tags(),
             started=outcome.started,
             ended=outcome.started + outcome.seconds,
-            failed=outcome.status != "ok",
+            failed=outcome.cost is None,
         )
 
     def _config(self, number: int) -> Config:

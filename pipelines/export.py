@@ -1,6 +1,7 @@
 """A ledger's runs as a table."""
 
 import csv
+import re
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = ("stage", "config", "instance", "seed", "status", "cost", "seconds", "mlflow_run_id")
+# Text that a spreadsheet would compute. Numbers and plain switches such as -O2 stay as they are.
+_FORMULA = re.compile(r"\s*[=@]|\s*[-+].*[(|!]", re.DOTALL)
 
 
 def table(ledger: Ledger) -> Iterator[list[Any]]:
@@ -28,7 +31,7 @@ def table(ledger: Ledger) -> Iterator[list[Any]]:
     parameters = dict.fromkeys([*declared, *(name for c in configs.values() for name in c)])
     for record in ledger.runs():
         metrics |= dict.fromkeys(record.outcome.metrics)
-        failed |= record.outcome.status != "ok"
+        failed |= record.outcome.cost is None
     header = list(COLUMNS)
     for prefix, names in (("param_", parameters), ("metric_", metrics)):
         header += [prefix * (name in header or name == "error") + name for name in names]
@@ -48,7 +51,10 @@ def table(ledger: Ledger) -> Iterator[list[Any]]:
 
 
 def write_csv(ledger: Ledger, file: TextIO) -> None:
-    csv.writer(file, lineterminator="\n").writerows(map(plain, table(ledger)))
+    csv.writer(file, lineterminator="\n").writerows(
+        [f"'{cell}" if _FORMULA.match(str(cell)) else cell for cell in map(plain, row)]
+        for row in table(ledger)
+    )
 
 
 def frame(ledger: Ledger) -> "pd.DataFrame":

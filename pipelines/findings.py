@@ -38,7 +38,11 @@ class Findings:
         if not tuned:
             raise StudyError(f"no tuning stage has finished in {ledger.folder}; resume the study")
         # A confirm from before the last search is about an earlier best.
-        current = [s for i, s in enumerate(steps) if s.stage != "confirm" or i > tuned[-1]]
+        current = [
+            s
+            for i, s in enumerate(steps)
+            if s.stage not in ("confirm", "ablation") or i > tuned[-1]
+        ]
         return cls(
             name=ledger.fact("name"),
             stages={step.stage: step.findings for step in current},
@@ -49,9 +53,26 @@ class Findings:
             repeatable=ledger.fact("repeatable"),
         )
 
+    def tuned(self, number: int) -> Config:
+        """Return a configuration without its fixed parameters."""
+        return Config({k: v for k, v in self.configs[number].items() if k not in self.fixed})
+
     @property
     def best(self) -> Config:
         return self.configs[self.ranking[0]]
+
+    @property
+    def defaults(self) -> Config | None:
+        """What `confirm` compared with, without fixed parameters."""
+        confirm = self.stages.get("confirm")
+        return self.tuned(confirm["defaults"]["config"]) if confirm else None
+
+    @property
+    def importance(self) -> dict[str, float]:
+        """Empty without a search, and with several objectives, where no one cost is modelled."""
+        return (
+            {} if "pareto" in self.stages else self.stages.get("search", {}).get("importance", {})
+        )
 
     @property
     def runs(self) -> int:
@@ -65,6 +86,12 @@ class Findings:
     def gain(self) -> Gain | None:
         confirm = self.stages.get("confirm")
         return Gain(**confirm["finalists"][0]["gain"]) if confirm else None
+
+    @property
+    def pareto(self) -> list[dict[str, Any]]:
+        """With several objectives, each member's number, parameters and mean objective values."""
+        members = self.stages.get("pareto", {}).get("members", [])
+        return [member | {"params": dict(self.configs[member["config"]])} for member in members]
 
     @property
     def response_table(self) -> ResponseTable | None:

@@ -19,7 +19,7 @@ def gantt_chart(instance: Instance, schedule: Sequence[Mapping[str, Any]]) -> Fi
     its top from the modal start to the modal end.
     """
     lanes = sorted({(entry["machine"], entry.get("copy", 0)) for entry in schedule})
-    figure = Figure(figsize=(11, 1.2 + 0.42 * len(lanes)), layout="constrained")
+    figure = Figure(figsize=(10, 1.2 + min(0.4, 5 / len(lanes)) * len(lanes)), layout="constrained")
     axes = figure.subplots()
     horizon = np.max([entry["end"] for entry in schedule])
     setups, removals = instance.filled("setup"), instance.filled("removal")

@@ -1,31 +1,25 @@
 """Where runs get done: from the ledger if it has them, and otherwise on the pool."""
 
 import json
+import math
 import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-from shoptune.pipelines.ledger import Ledger, Slot, Step
+from shoptune.pipelines.ledger import TUNING, Ledger, Slot, Step
+from shoptune.pipelines.placement import Placement, open_pool
 from shoptune.pipelines.progress import Progress
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.workload import Workload
-from shoptune.tuning import cluster
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.outcome import Outcome
 from shoptune.tuning.pool import Order, Pool
 from shoptune.tuning.space import Config
 
 Findings = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Placement:
-    """Where runs take place. None of this changes a result."""
-
-    workers: int | None = None
-    address: str | None = None
 
 
 class Lab:
@@ -45,7 +39,11 @@ class Lab:
         self._finished = ledger.steps()
         self._step, self._position = -1, 0
         self._recorded: dict[Slot, Outcome] = {}
+        self._decisions: list[Any] = []
+        self._decided, self._noted = 0, 0.0
         self._pool: Pool | None = None
+        self._cases = {name: number for number, name in enumerate(ledger.cases(), 1)}
+        self._seconds_before, self._tuning_since = ledger.fact("tuning_seconds", 0.0), math.inf
 
         self._news = threading.Condition()
         self._arrived: dict[Slot, Outcome] = {}
@@ -62,14 +60,35 @@ class Lab:
         self._step, self._position = self._step + 1, 0
         if self._step < len(self._finished):
             return self._finished[self._step].findings
-        self.progress.stage = stage
+        self.progress.stage = "search" if stage == "pareto" else stage
+        self._decisions, self._decided = self.ledger.decisions(self._step), 0
         self._recorded = {
             replace(record.slot, position=0): record.outcome
             for record in self.ledger.runs(step=self._step)
         }
         findings: Findings = json.loads(json.dumps(perform()))
+        self._seconds_before, self._tuning_since = self.tuning_seconds(), math.inf
+        self._note_progress()
         self.ledger.add_step(self._step, Step(stage, findings))
         return findings
+
+    def decide(self, choose: Callable[[], Any]) -> Any:
+        """Return the step's next decision: the recorded one, or else the one that `choose` makes.
+
+        So a study resumes exactly, even where the clock had a say or the libraries have changed.
+        """
+        number, self._decided = self._decided, self._decided + 1
+        if number < len(self._decisions):
+            return self._decisions[number]
+        value = json.loads(json.dumps(choose()))
+        self.ledger.add_decision(self._step, number, value)
+        return value
+
+    def tuning_seconds(self) -> float:
+        """Return, and record, the wall time of tuning in all sessions, start-ups apart."""
+        seconds: float = self._seconds_before + max(time.monotonic() - self._tuning_since, 0)
+        self.ledger.note("tuning_seconds", seconds)
+        return seconds
 
     def start(self, jobs: Sequence[Job]) -> Callable[[], list[Outcome]]:
         """Order runs, and return a function that waits for their outcomes."""
@@ -79,15 +98,17 @@ class Lab:
             for slot in slots
             if (outcome := self._recorded.pop(replace(slot, position=0), None))
         }
-        limit = self._workload.target.time_limit
+        target = self._workload.target
         orders = [
-            Order(s, job, limit) for s, job in zip(slots, jobs, strict=True) if s not in known
+            Order((slot, job), self._numbered(slot, job), target.limit_of(job))
+            for slot, job in zip(slots, jobs, strict=True)
+            if slot not in known
         ]
         if orders:
             if self._patience == 0:
                 # Enough to have tried every configuration, and more than one block.
                 self._patience = min(len(orders), len({slot.config for slot in slots}) + 2)
-            self._workload.target.warm_up([order.job for order in orders])
+            target.warm_up([order.job for order in orders])
             self._started_pool().submit(orders)
         return lambda: [known.get(slot) or self._wait_for(slot) for slot in slots]
 
@@ -120,23 +141,37 @@ class Lab:
             for position, (job, config) in enumerate(zip(jobs, configs, strict=True), first)
         ]
 
+    def _numbered(self, slot: Slot, job: Job) -> Job:
+        numbers = {"config_number": slot.config, "instance_number": self._cases[job.instance]}
+        return Job(dict(job.params), job.instance, job.seed, job.context, **numbers)
+
     def _started_pool(self) -> Pool:
         if self._pool is None:
-            workers, address = self._placement.workers, self._placement.address
-            ray = self._cleanup.enter_context(cluster.connected(address, cpus=workers))
-            size = workers or int(ray.cluster_resources().get("CPU", 1))
-            self._pool = Pool(ray, self._workload, size=size, deliver=self._take, fail=self._fail)
-            self._cleanup.callback(self._pool.close)
+            self._pool = self._cleanup.enter_context(
+                open_pool(self._workload, self._placement, self)
+            )
         return self._pool
 
-    def _take(self, runs: list[tuple[Slot, Outcome]]) -> None:
+    def take(self, finished: list[tuple[tuple[Slot, Job], Outcome]]) -> None:
+        runs = [(slot, self._workload.target.judged(job, run)) for (slot, job), run in finished]
+        if self._tuning_since == math.inf and runs[0][0].stage in TUNING:
+            self._tuning_since = time.monotonic() - sum(run.seconds for _, run in runs)
         self.ledger.add_runs(runs)
         self.progress.advance(len(runs))
+        if time.monotonic() - self._noted > 1:
+            self._note_progress()
         if self._patience is not None:
             self._watch_first_runs(runs)
         with self._news:
             self._arrived.update(runs)
             self._news.notify_all()
+
+    def _note_progress(self) -> None:
+        """Let other processes see how far the study is."""
+        now, self._noted = self.progress, time.monotonic()
+        self.ledger.note(
+            "progress", {"stage": now.stage, "planned": now.total, "best_so_far": now.best}
+        )
 
     def _watch_first_runs(self, runs: list[tuple[Slot, Outcome]]) -> None:
         assert self._patience is not None
@@ -147,10 +182,12 @@ class Lab:
         else:
             slot, outcome = runs[0]
             job = slot.job(self.ledger.configs())
-            call = self._workload.target.describe(job, self._workload.cases[slot.instance])
+            call = self._workload.target.describe(
+                self._numbered(slot, job), self._workload.cases[slot.instance], self._workload.base
+            )
             raise RunError(f"the first runs all failed. One of them:\n  {call}\n{outcome.error}")
 
-    def _fail(self, error: BaseException) -> None:
+    def fail(self, error: BaseException) -> None:
         with self._news:
             self._error = error
             self._news.notify_all()

@@ -23,6 +23,9 @@ CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE instances (name TEXT PRIMARY KEY, digest TEXT NOT NULL, path TEXT, content TEXT);
 CREATE TABLE configs (id INTEGER PRIMARY KEY, params TEXT NOT NULL);
 CREATE TABLE steps (number INTEGER PRIMARY KEY, stage TEXT NOT NULL, findings TEXT NOT NULL);
+CREATE TABLE decisions (
+    step INTEGER, number INTEGER, value TEXT NOT NULL, PRIMARY KEY (step, number)
+);
 CREATE TABLE runs (
     id INTEGER PRIMARY KEY, step INTEGER NOT NULL, position INTEGER NOT NULL, stage TEXT NOT NULL,
     config INTEGER NOT NULL, instance TEXT NOT NULL, seed INTEGER NOT NULL, context TEXT NOT NULL,
@@ -32,6 +35,8 @@ CREATE TABLE runs (
 CREATE INDEX runs_in_order ON runs (step, position);
 """
 PAGE = 2000
+# The stages whose runs count against the budget.
+TUNING = ("taguchi", "search")
 
 
 @dataclass(frozen=True)
@@ -137,6 +142,13 @@ class Ledger:
         row = (number, step.stage, json.dumps(step.findings))
         self._write("INSERT INTO steps VALUES (?, ?, ?)", [row])
 
+    def decisions(self, step: int) -> list[Any]:
+        rows = self._read("SELECT value FROM decisions WHERE step = ? ORDER BY number", step)
+        return [json.loads(value) for (value,) in rows]
+
+    def add_decision(self, step: int, number: int, value: Any) -> None:
+        self._write("INSERT INTO decisions VALUES (?, ?, ?)", [(step, number, json.dumps(value))])
+
     def add_runs(self, runs: Sequence[tuple[Slot, Outcome]]) -> None:
         rows = [
             (
@@ -165,15 +177,23 @@ class Ledger:
     def tally(self) -> dict[str, tuple[int, int]]:
         """Count each stage's runs, and those of them that failed."""
         rows = self._read(
-            "SELECT stage, COUNT(*), SUM(status != 'ok') FROM runs "
-            "GROUP BY stage ORDER BY MIN(step)"
+            "SELECT stage, COUNT(*), SUM(cost IS NULL) FROM runs GROUP BY stage ORDER BY MIN(step)"
         )
         return {stage: (runs, failed) for stage, runs, failed in rows}
+
+    def tuning_work(self) -> tuple[int, float]:
+        """Count the tuning runs, and sum their time: as the target reports it, or as measured."""
+        ((runs, seconds),) = self._read(
+            "SELECT COUNT(*), TOTAL(COALESCE(json_extract(metrics, '$.time'), seconds)) "
+            "FROM runs WHERE stage IN (?, ?)",
+            *TUNING,
+        )
+        return runs, seconds
 
     def totals(self) -> dict[int, dict[str, float]]:
         """Return each configuration's count of runs and of failures, and its mean cost."""
         rows = self._read(
-            "SELECT config, COUNT(*), SUM(status != 'ok'), "
+            "SELECT config, COUNT(*), SUM(cost IS NULL), "
             "AVG(CASE stage WHEN 'references' THEN NULL ELSE cost END) FROM runs GROUP BY config"
         )
         return {

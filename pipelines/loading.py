@@ -1,5 +1,6 @@
 """Finding a study's text, and changing it as the command line asks."""
 
+import re
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
@@ -11,9 +12,12 @@ import yaml
 
 from shoptune.instances.text import read_text
 from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.irace.scenario import is_scenario, read_scenario
 from shoptune.pipelines.studies import ready_made
 from shoptune.pipelines.yaml_reader import parse_yaml
 from shoptune.tuning.errors import hint
+
+MAX_STUDY_BYTES = 2_000_000
 
 StudySource = str | PathLike[str] | Mapping[str, Any]
 
@@ -26,13 +30,16 @@ class Draft:
     text: str
     base: Path
     settings: dict[str, Any]
+    workers: int | None = None
 
 
 def read_draft(source: StudySource, changes: Mapping[str, Any], *, full: bool = False) -> Draft:
     """Read a file, a ready-made study or a mapping, and set the dotted keys of `changes`."""
     label, text, base, name = _locate(source)
     with blaming(label):
-        settings = parse_yaml(text)
+        scenario = not isinstance(source, Mapping) and is_scenario(Path(source), text)
+        settings, workers = read_scenario(Path(label)) if scenario else (parse_yaml(text), None)
+        text = as_yaml(settings) if scenario else text
         if not isinstance(settings, dict):
             raise StudyError("a study is a mapping with keys such as target, instances and budget")
         larger = settings.pop("full", None)
@@ -40,12 +47,12 @@ def read_draft(source: StudySource, changes: Mapping[str, Any], *, full: bool = 
             raise StudyError("--full needs a mapping 'full' in the study, and this one has none")
         for key, value in [*(larger.items() if full else ()), *changes.items()]:
             settings = _changed(settings, str(key).split("."), deepcopy(value))
-    return Draft(label, text, base, {"name": name} | settings)
+    return Draft(label, text, base, {"name": name} | settings, workers)
 
 
 def _locate(source: StudySource) -> tuple[str, str, Path, str]:
     if isinstance(source, Mapping):
-        return "study", _Dumper.text_of(source), Path.cwd(), "study"
+        return "study", as_yaml(source), Path.cwd(), "study"
     path, named = Path(source), ready_made()
     if str(source) in named and not path.is_file():
         return str(source), named[str(source)], Path.cwd(), str(source)
@@ -54,7 +61,12 @@ def _locate(source: StudySource) -> tuple[str, str, Path, str]:
             f"there is no file or ready-made study '{source}'; {hint(str(source), named)}"
         )
     try:
-        return str(source), read_text(path), path.absolute().parent.resolve(), path.stem
+        return (
+            str(source),
+            read_text(path, MAX_STUDY_BYTES),
+            path.absolute().parent.resolve(),
+            path.stem,
+        )
     except OSError as error:
         raise StudyError(f"cannot read {source}: {error.strerror}") from None
 
@@ -66,16 +78,17 @@ def _changed(settings: Any, keys: list[str], value: Any) -> Any:
     return section | {keys[0]: _changed(section.get(keys[0]), keys[1:], value)}
 
 
+def as_yaml(settings: Mapping[str, Any]) -> str:
+    return yaml.dump(dict(settings), Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+
+
 class _Dumper(yaml.SafeDumper):
     """Writes what Python programs put into a study: paths, tuples, NumPy numbers."""
 
-    @classmethod
-    def text_of(cls, settings: Mapping[str, Any]) -> str:
-        return yaml.dump(dict(settings), Dumper=cls, sort_keys=False, allow_unicode=True)
-
     def represent_data(self, data: Any) -> Any:
         if isinstance(data, str | PathLike):
-            return self.represent_scalar("tag:yaml.org,2002:str", str(data), style='"')
+            plain = re.fullmatch(r"[A-Za-z][\w.-]*", str(data))
+            return self.represent_scalar("tag:yaml.org,2002:str", str(data), None if plain else '"')
         if hasattr(data, "tolist"):
             return self.represent_data(data.tolist())
         if callable(data):

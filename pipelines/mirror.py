@@ -28,6 +28,7 @@ class Mirror:
             uri,
             ledger.fact("experiment") or ledger.fact("name"),
             namespace=ledger.fact("uid"),
+            adopt=None if STUDY in links.all() else os.environ.get("MLFLOW_RUN_ID"),
         )
         ids = links.all()
         if STUDY in ids and not self._writer.holds(ids[STUDY]):

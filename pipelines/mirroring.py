@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from shoptune.tracker.settings import without_password
+from shoptune.tracker.settings import TrackingError, without_password
 
 NOTICE_SECONDS = 3
 
@@ -16,10 +16,10 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def mirroring(folder: Path, uri: str) -> Iterator[None]:
+def mirroring(folder: Path, uri: str, *, insist: bool = False) -> Iterator[None]:
     """Mirror a ledger while the block runs, and wait at its end until MLflow has it all.
 
-    A store that is out of reach earns a warning. The next session catches up.
+    A store that is out of reach earns a warning, or with `insist` an error.
     """
     mirror = subprocess.Popen(
         [sys.executable, "-P", "-m", "shoptune.pipelines.mirror", str(folder)],
@@ -43,11 +43,11 @@ def mirroring(folder: Path, uri: str) -> Iterator[None]:
                 log.info("Waiting for MLflow to catch up.")
             said = mirror.stdout.read().decode(errors="replace").strip()
             if mirror.wait():
+                problem = f"MLflow at {without_password(uri)} lags behind: {said}"
+                if insist:
+                    raise TrackingError(problem)
                 log.warning(
-                    "MLflow at %s lags behind: %s\nThe ledger has every run. To catch up, "
-                    "run the same command again.",
-                    without_password(uri),
-                    said,
+                    "%s\nThe ledger has every run. To catch up: shoptune sync %s", problem, folder
                 )
         finally:
             mirror.kill()

@@ -36,7 +36,7 @@ class Originals:
     tracking_uri: str
 
 
-def reading_of(recipe: StudyRecipe) -> Reading | None:
+def _reading(recipe: StudyRecipe) -> Reading | None:
     return Reading(**recipe.reading) if "solver" in recipe.target else None
 
 
@@ -127,7 +127,7 @@ def _case(run: RunRecipe, study: StudyRecipe) -> Case:
     if not run.digest:
         return Case(run.instance) if run.instance else NO_INSTANCE
     with blaming(f"the instance {run.instance} cannot be had again"):
-        cases = resolve([run.path or run.instance], Path(study.base), reading_of(study))
+        cases = resolve([run.path or run.instance], Path(study.base), _reading(study))
     numbered = [case for case in cases if case.name.endswith("#" + run.instance.rpartition("#")[2])]
     case = (numbered or cases)[0]
     return Case(run.instance, run.digest, case.path, case.content)

@@ -16,8 +16,9 @@ log = logging.getLogger(__name__)
 
 
 class Progress:
-    def __init__(self, total: int, done: int = 0, *, visible: bool = True) -> None:
+    def __init__(self, total: int, done: int = 0, *, tuning: int = 0, visible: bool = True) -> None:
         self.total, self.done, self.stage, self.best = total, done, "", ""
+        self._tuning = tuning
         self._first: tuple[float, int] | None = None
         self._last_line = time.monotonic()
         console = Console(stderr=True)
@@ -47,6 +48,10 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         if not self._bar.disable:
             self._bar.stop()
+
+    def expect_tuning(self, runs: int) -> None:
+        """Put a new estimate of the tuning runs into the total."""
+        self.total, self._tuning = self.total + runs - self._tuning, runs
 
     def advance(self, runs: int) -> None:
         self.done += runs

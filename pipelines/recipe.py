@@ -38,6 +38,7 @@ class StudyRecipe(Recipe):
     base: str
     target: dict[str, Any]
     reading: dict[str, Any] = {}
+    resources: dict[str, Any] = {}
     code: dict[str, str] = {}
     versions: dict[str, str] = {}
 

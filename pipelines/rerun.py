@@ -10,15 +10,17 @@ from itertools import count
 from os import PathLike
 from pathlib import Path
 
-from shoptune.pipelines.cases import Case, current_digest, from_here, resolve
+from shoptune.pipelines.cases import Case, current_digest, from_here
 from shoptune.pipelines.conclusion import conclude
 from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.lab import Lab, Placement
+from shoptune.pipelines.lab import Lab
 from shoptune.pipelines.ledger import Ledger
-from shoptune.pipelines.originals import RUN_ID, Originals, in_folder, in_mlflow, reading_of
+from shoptune.pipelines.originals import RUN_ID, Originals, in_folder, in_mlflow
+from shoptune.pipelines.placement import Placement
 from shoptune.pipelines.rerun_result import RerunResult
 from shoptune.pipelines.session import Options, code_digests, open_lab, open_ledger, opening_facts
 from shoptune.pipelines.stages import references
+from shoptune.pipelines.study_file import Reading, Resources
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.workload import Workload
@@ -98,14 +100,15 @@ def _perform(lab: Lab, workload: Workload, jobs: list[Job], *, estimate: bool) -
 def _workload(originals: Originals, instances: Sequence[str | PathLike[str]] | None) -> Workload:
     recipe, base = originals.recipe, Path(originals.recipe.base)
     cases: list[Case] = [originals.cases[job.instance] for job, _ in originals.runs]
-    if instances:
-        with blaming("instances"):
-            cases = resolve(from_here(instances), Path.cwd(), reading_of(recipe))
-    named = {case.name: case for case in cases}
     with blaming("target"):
         target = parse_target(recipe.target)
+    if instances:
+        with blaming("instances"):
+            cases = target.cases(from_here(instances), Path.cwd(), Reading(**recipe.reading))
+    named = {case.name: case for case in cases}
+    with blaming("target"):
         target.check(base, list(named.values()), None)
-    return Workload(target, base, named)
+    return Workload(target, base, named, Resources(**recipe.resources))
 
 
 def _jobs_on(workload: Workload, originals: Originals, seeds: int) -> list[Job]:

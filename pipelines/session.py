@@ -4,7 +4,7 @@ import platform
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -13,10 +13,11 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from shoptune.pipelines.cases import file_digest
-from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.lab import Lab, Placement
+from shoptune.pipelines.errors import LedgerError, StudyError
+from shoptune.pipelines.lab import Lab
 from shoptune.pipelines.ledger import FILE, Ledger
 from shoptune.pipelines.mirroring import mirroring
+from shoptune.pipelines.placement import Placement
 from shoptune.pipelines.progress import Progress
 from shoptune.pipelines.stores import chosen_store, remember_store
 from shoptune.pipelines.workload import Workload
@@ -47,6 +48,7 @@ def opening_facts(kind: str, name: str, workload: Workload, **more: Any) -> dict
         "created": time.time(),
         "base": str(workload.base),
         "target": workload.target.model_dump(mode="json", exclude_defaults=True),
+        "resources": workload.resources.model_dump(exclude_defaults=True),
         "code": code_digests(workload),
         "versions": {"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
     } | more
@@ -60,6 +62,19 @@ def code_digests(workload: Workload) -> dict[str, str]:
     }
 
 
+def locked(folder: Path) -> AbstractContextManager[object]:
+    """Make a folder if need be, and be its one writer."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        return FileLock(folder / "writer.lock", timeout=0).acquire()
+    except Timeout:
+        raise StudyError(
+            f"another shoptune is writing to {folder}; wait, or use another folder"
+        ) from None
+    except OSError as error:
+        raise LedgerError(f"cannot write to {folder}: {error.strerror}") from None
+
+
 @contextmanager
 def open_ledger(
     folder: Path, facts: Mapping[str, Any], workload: Workload, admit: Callable[[Ledger], None]
@@ -68,16 +83,7 @@ def open_ledger(
 
     A ledger without a single good run is replaced, so that a mended target can start again.
     """
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / f"{FILE}.lock", timeout=0).acquire()
-    except Timeout:
-        raise StudyError(
-            f"another shoptune is writing to {folder}; wait, or change --out"
-        ) from None
-    except OSError as error:
-        raise StudyError(f"cannot write to {folder}: {error.strerror}; change --out") from None
-    with lock:
+    with locked(folder):
         if (folder / FILE).exists():
             with Ledger(folder) as ledger:
                 if ledger.has_good_run():
@@ -95,12 +101,16 @@ def open_lab(
     options: Options,
     *,
     runs: int,
+    tuning_runs: int = 0,
     conclude: Callable[[Ledger], None],
 ) -> Iterator[Lab]:
     """Yield a lab for about `runs` runs. Afterwards `conclude` writes the results for MLflow."""
     uri = remember_store(ledger, options.tracking_uri)
     done = sum(count for count, _ in ledger.tally().values())
     with mirroring(ledger.folder, uri):
-        with Progress(runs, done, visible=options.progress) as progress, ExitStack() as cleanup:
+        with (
+            Progress(runs, done, tuning=tuning_runs, visible=options.progress) as progress,
+            ExitStack() as cleanup,
+        ):
             yield Lab(ledger, workload, options.placement, progress, cleanup)
         conclude(ledger)

@@ -31,10 +31,11 @@ def families_text() -> str:
 
 def instance_facts(instance: Instance) -> dict[str, Any]:
     sizes = {"name": instance.name, "jobs": instance.jobs, "machines": instance.machines}
-    return sizes | {"load_bound": plain(instance.load_bound)} | instance.to_dict()
+    read = {"layout": instance.layout} if instance.layout else {}
+    return sizes | read | {"load_bound": plain(instance.load_bound)} | instance.to_dict()
 
 
-def instance_text(instance: Instance, machines_in_rows: bool) -> str:
+def instance_text(instance: Instance) -> str:
     data = instance.to_dict()
     facts = [
         count(instance.jobs, "job"),
@@ -53,8 +54,8 @@ def instance_text(instance: Instance, machines_in_rows: bool) -> str:
         lines.append(f"Parallel copies of each machine: {_cell(data['copies'])}")
     if others := [key for key in ("setup", "removal", "setup_cost") if key in data]:
         lines.append(f"It also has {', '.join(others)}; --json shows them.")
-    if machines_in_rows:
-        lines.append("A matrix file's rows were taken to be machines.")
+    if instance.layout:
+        lines.append(f"Read as {instance.layout}.")
     return "\n".join(lines)
 
 

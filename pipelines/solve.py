@@ -3,12 +3,13 @@
 import logging
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from shoptune.instances import catalog
-from shoptune.instances.files import to_json
+from shoptune.instances.formats.json_form import to_json
 from shoptune.instances.model import Instance
 from shoptune.pipelines.cases import Case
 from shoptune.pipelines.errors import StudyError, blaming
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 def solve(
     instance: Instance | str | PathLike[str],
     *,
-    solver: str,
+    solver: str = "auto",
     params: Mapping[str, object] | None = None,
     objective: str | Sequence[str] = "makespan",
     seed: int = 1,
@@ -41,7 +42,8 @@ def solve(
 
     Args:
         instance: An `Instance`, a file, or a built-in name such as "tai_7x7_1".
-        params: The solver's parameters; the others keep their defaults.
+        params: The solver's parameters; the others are the paper's, or with `"preset": "tuned"`
+            the ones that shoptune found.
         objective: One or more objectives, in order of priority.
         evaluations: The budget, in schedules built. Give this or `seconds`.
         tracking_uri: An MLflow store in which to log the run, and those that estimate its goals.
@@ -58,6 +60,8 @@ def solve(
         )
     shop, case = _load(instance, machines_in_rows)
     seen = target.view(shop)
+    if shop.layout:
+        log.info("Read %s as %s.", shop.name, shop.layout)
     complete = target.algorithm.complete(params or {})
     if evaluations and target.solver == "exact":
         log.warning("exact counts no evaluations; its limit is in seconds.")
@@ -90,14 +94,14 @@ def solve(
 
 def _load(source: Instance | str | PathLike[str], machines_in_rows: bool) -> tuple[Instance, Case]:
     if isinstance(source, Instance):
-        shop, path = source, None
+        shop, path = replace(source, name=source.name or "instance"), None
     else:
         shop, *more = catalog.load_instances(str(source), machines_in_rows=machines_in_rows)
         if more:
-            raise StudyError(
-                f"'{source}' holds {len(more) + 1} instances; name one, like {shop.name}"
-            )
-        path = str(Path(source).absolute()) if Path(source).is_file() else None
+            first = f"{source}#1" if shop.layout else shop.name
+            raise StudyError(f"'{source}' holds {len(more) + 1} instances; name one, like {first}")
+        file = Path(source) if Path(source).is_file() else Path(str(source).rpartition("#")[0])
+        path = str(file.absolute()) if shop.layout else None
     return shop, Case(shop.name, shop.digest(), path, to_json(shop))
 
 

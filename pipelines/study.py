@@ -3,14 +3,18 @@
 import random
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
-from shoptune.pipelines.cases import NO_INSTANCE, Case, resolve
+from shoptune.pipelines.cases import NO_INSTANCE, Case
 from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.study_file import CompoundFactor, StudyFile
+from shoptune.pipelines.loading import Draft
+from shoptune.pipelines.study_file import Budget, CompoundFactor, StudyFile
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import Target
 from shoptune.tuning.blocks import Blocks
+from shoptune.tuning.proposals import sampler_named
 from shoptune.tuning.space import Config, Space
 
 
@@ -38,7 +42,12 @@ class Study:
     contenders: dict[str, Config]
 
     @classmethod
-    def of(cls, file: StudyFile, text: str, base: Path) -> "Study":
+    def of(cls, draft: Draft) -> "Study":
+        with blaming(draft.label):
+            return cls._checked(StudyFile.model_validate(draft.settings), draft.text, draft.base)
+
+    @classmethod
+    def _checked(cls, file: StudyFile, text: str, base: Path) -> "Study":
         with blaming("target"):
             target = parse_target(file.target)
         train, test = _cases(file, base, target)
@@ -54,12 +63,12 @@ class Study:
         for _ in range(20):  # shows up expressions that cannot be worked out
             space.sample(rng)
 
-        usual = space.complete({})
-        if usual is None and "confirm" in file.stages:
-            raise StudyError(
-                "forbidden: the defaults are forbidden, and confirm compares with them; "
-                "give the parameters an allowed 'default'"
-            )
+        if file.search.sampler != "portfolio":
+            with blaming("search.sampler"):
+                sampler_named(file.search.sampler, 0, file.search.sampler_options)
+
+        usual = _usual(file, space)
+        outside = {} if file.confirm.baseline else declared.baseline
         starts = [space.exactly(values, f"start.{i}") for i, values in enumerate(file.start)]
         taken = {name for factor in file.factors.values() for name in factor.parameters}
         factors = {k: f for k, f in declared.factors.items() if taken.isdisjoint(f.parameters)}
@@ -72,7 +81,7 @@ class Study:
             test=test,
             space=space,
             factors=factors | file.factors,
-            defaults=usual and Config({k: declared.baseline.get(k, v) for k, v in usual.items()}),
+            defaults=usual and Config({k: outside.get(k, v) for k, v in usual.items()}),
             starts=[*([usual] if usual else []), *starts],
             contenders=contenders,
         )
@@ -82,15 +91,50 @@ class Study:
         return {case.name: case for case in self.train + self.test}
 
     @property
-    def budget(self) -> int:
-        """The runs of the tuning stages, or of the comparison."""
-        if self.file.budget:
-            return self.file.budget.runs
-        return self.file.compare.seeds * len(self.contenders) * len(self.train)
+    def budget(self) -> Budget:
+        """What the tuning stages, or the comparison, may spend."""
+        lap = len(self.contenders) * len(self.train)
+        return self.file.budget or Budget(runs=self.file.compare.seeds * lap)
+
+    @cached_property
+    def objectives(self) -> dict[str, int]:
+        """What is tuned for, with 1 where it is minimised and -1 where maximised."""
+        listed = self.file.objectives or {"cost": "minimize"}
+        signs = {name: 1 if way == "minimize" else -1 for name, way in listed.items()}
+        return signs | ({"cost": min(signs["cost"], self.target.sign)} if "cost" in signs else {})
+
+    @property
+    def one_scale(self) -> bool:
+        """Whether the first objective's values on different instances compare as they are."""
+        return self.target.one_scale and next(iter(self.objectives)) == "cost"
+
+    @property
+    def repeatable(self) -> bool:
+        return not (
+            self.target.clock_driven or self.budget.is_timed or "seconds" in self.objectives
+        )
 
     def blocks(self, purpose: str, cases: list[Case] | None = None) -> Blocks:
         names = [case.name for case in cases or self.train]
         return Blocks(names, self.file.seed, purpose, self.target.ignores_seed)
+
+
+def _usual(file: StudyFile, space: Space) -> Config | None:
+    """Return the baseline. Where middles and first choices are forbidden, others stand in."""
+    if file.confirm.baseline:
+        return space.exactly(file.confirm.baseline, "confirm.baseline")
+    given = {
+        name: each.default for name, each in space.parameters.items() if each.default is not None
+    }
+    rng = random.Random(0)
+    tries = chain([{}], ({**space.sample(rng), **given} for _ in range(200)))
+    usual = next(filter(None, map(space.complete, tries)), None)
+    if usual is None and {"confirm", "ablation"} & set(file.stages):
+        raise StudyError(
+            "forbidden: the defaults are forbidden, and confirm compares with them; "
+            "give the parameters an allowed 'default'"
+        )
+    return usual
 
 
 def _contenders(file: StudyFile, target: Target, space: Space) -> dict[str, Config]:
@@ -109,10 +153,10 @@ def _contenders(file: StudyFile, target: Target, space: Space) -> dict[str, Conf
 def _cases(file: StudyFile, base: Path, target: Target) -> tuple[list[Case], list[Case]]:
     if (instances := file.instances) is None:
         return [NO_INSTANCE], []
-    reading = instances.reading if target.reads_shops else None
-    if not reading and instances.reading.model_dump(exclude_defaults=True):
+    reading = instances.reading
+    if not target.reads_shops and reading.model_dump(exclude_defaults=True):
         raise StudyError("instances: machines_in_rows and fuzzify are for built-in solvers")
     with blaming("instances.train"):
-        train = resolve(instances.train, base, reading)
+        train = target.cases(instances.train, base, reading)
     with blaming("instances.test"):
-        return train, resolve(instances.test, base, reading)
+        return train, target.cases(instances.test, base, reading)

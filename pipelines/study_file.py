@@ -9,7 +9,8 @@ from shoptune.tuning.errors import hint
 from shoptune.tuning.parameter import Scalar
 
 VERSION = 1
-STAGES = ("taguchi", "search", "confirm", "compare")
+STAGES = ("taguchi", "search", "confirm", "ablation", "compare")
+MAX_PARAMETERS = 1000
 
 
 def _as_texts(given: Any) -> Any:
@@ -54,7 +55,42 @@ class CompoundFactor(Section):
 
 
 class Budget(Section):
-    runs: int = Field(ge=1)
+    runs: int | None = Field(default=None, ge=1, le=10**8)
+    seconds: float | None = Field(default=None, gt=0)
+    target_seconds: float | None = Field(default=None, gt=0)
+
+    @property
+    def is_timed(self) -> bool:
+        return bool(self.seconds or self.target_seconds)
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if not (self.runs or self.is_timed):
+            raise StudyError("give runs, seconds or target_seconds, or pass --runs")
+        return self
+
+
+class Resources(Section):
+    """What one run needs. None of it changes a result, so it may differ on a resume."""
+
+    cpus: float = Field(default=1, ge=0.01)
+    gpus: float = Field(default=0, ge=0)
+    memory_gb: float = Field(default=0, ge=0)
+    custom: dict[str, Annotated[float, Field(ge=0.001)]] = Field(default_factory=dict)
+    shared_files: bool = False
+
+    @property
+    def needs(self) -> dict[str, float]:
+        """The same under Ray's names."""
+        needs = {"CPU": self.cpus, "GPU": self.gpus, "memory": round(self.memory_gb * 10**9)}
+        return {name: amount for name, amount in (self.custom | needs).items() if amount}
+
+    @model_validator(mode="after")
+    def _whole_above_one(self) -> Self:
+        for name, amount in self.needs.items():
+            if amount > 1 and amount % 1:
+                raise StudyError(f"{amount} of {name}: an amount above 1 must be whole")
+        return self
 
 
 class TaguchiOptions(Section):
@@ -64,11 +100,16 @@ class TaguchiOptions(Section):
 
 class SearchOptions(Section):
     width: int = Field(default=12, ge=1, le=10_000)
+    overlap: int = Field(default=2, ge=1, le=100)
+    sampler: str = "portfolio"
+    sampler_options: dict[str, Any] = Field(default_factory=dict)
+    capping: bool = True
 
 
 class ConfirmOptions(Section):
     finalists: int = Field(default=3, ge=1)
-    seeds: int | None = Field(default=None, ge=1)
+    seeds: int | None = Field(default=None, ge=1, le=10**5)
+    baseline: dict[str, Scalar] | None = None
 
 
 class CompareOptions(Section):
@@ -83,13 +124,17 @@ class StudyFile(Section):
     name: str = Field(min_length=1, max_length=200)
     target: dict[str, Any]
     instances: Instances | None = None
-    parameters: dict[str, Any] = Field(default_factory=dict)
+    objectives: dict[str, Literal["minimize", "maximize"]] = Field(
+        default_factory=dict, max_length=5
+    )
+    parameters: dict[str, Any] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
     forbidden: Texts = ()
     factors: dict[str, CompoundFactor] = Field(default_factory=dict)
     start: tuple[dict[str, Scalar], ...] = ()
     stages: Texts = STAGES[:3]
     budget: Budget | None = None
     seed: int = 1
+    resources: Resources = Resources()
     taguchi: TaguchiOptions = TaguchiOptions()
     search: SearchOptions = SearchOptions()
     confirm: ConfirmOptions = ConfirmOptions()
@@ -101,6 +146,15 @@ class StudyFile(Section):
         if version != VERSION:
             raise StudyError(f"this shoptune reads version {VERSION}, not {version}; upgrade it")
         return version
+
+    @field_validator("objectives", mode="before")
+    @classmethod
+    def _listed_are_minimised(cls, given: Any) -> Any:
+        return (
+            given
+            if isinstance(given, dict)
+            else dict.fromkeys(map(str, _as_texts(given)), "minimize")
+        )
 
     @field_validator("name", mode="before")
     @classmethod
@@ -122,8 +176,12 @@ class StudyFile(Section):
                 raise StudyError(
                     "a comparison needs 'stages: [compare]' and two or more compare.contenders"
                 )
+            if self.budget and self.budget.is_timed:
+                raise StudyError("budget: a comparison is counted in runs; give compare.seeds")
         elif not {"taguchi", "search"} & set(self.stages):
             raise StudyError("stages: nothing would be tuned; add taguchi or search")
+        elif len(self.objectives) > 1 and "search" not in self.stages:
+            raise StudyError("stages: several objectives need a search; add it")
         elif self.budget is None:
             raise StudyError("budget: is missing; add one such as 'budget: {runs: 1000}'")
         return self

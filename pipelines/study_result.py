@@ -22,11 +22,15 @@ class StudyResult:
     Attributes:
         best: The best setting. It was fixed before `confirm`.
         gain: Its gain over the defaults, if the study has a `confirm` stage.
+        pareto: With several objectives, the `params` and `objectives` of each member of the set.
+        importance: Each parameter's share in the cost, if the study has a search.
         runs: All runs, those of `confirm` included; `failed` counts the ones that failed.
     """
 
     best: dict[str, Value]
     gain: Gain | None
+    pareto: list[dict[str, Any]]
+    importance: dict[str, float]
     runs: int
     failed: int
     folder: Path
@@ -39,6 +43,8 @@ class StudyResult:
         return cls(
             best=dict(findings.best),
             gain=findings.gain,
+            pareto=findings.pareto,
+            importance=findings.importance,
             runs=findings.runs,
             failed=findings.failed,
             folder=ledger.folder,
@@ -67,7 +73,13 @@ class StudyResult:
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `shoptune tune --json` prints."""
-        comparison = self._findings.stages.get("compare")
+        stages = self._findings.stages
+        optional = {
+            "pareto": self.pareto,
+            "importance": self.importance,
+            "ablation": stages.get("ablation", {}).get("steps"),
+            "comparison": stages.get("compare"),
+        }
         return {
             "best": self.best,
             "runs": self.runs,
@@ -76,4 +88,4 @@ class StudyResult:
             "repeatable": self._findings.repeatable,
             "folder": str(self.folder),
             "mlflow": asdict(self.mlflow),
-        } | ({"comparison": comparison} if comparison else {})
+        } | {key: value for key, value in optional.items() if value}

@@ -7,6 +7,7 @@ from shoptune.pipelines.findings import Findings
 from shoptune.pipelines.text import columns, count, number, p_value, paragraphs
 from shoptune.tuning.paired import Gain
 from shoptune.tuning.scaling import SHIFTED_NOTE
+from shoptune.tuning.space import Config
 from shoptune.tuning.taguchi.analysis import ResponseTable
 
 
@@ -19,12 +20,12 @@ def summarise(findings: Findings) -> str:
     if comparison := findings.stages.get("compare"):
         return paragraphs(parts + comparison_parts(comparison))
     if table := findings.response_table:
-        parts.append(_taguchi(findings.stages["taguchi"], table))
+        heading, *notes = taguchi_notes(findings.stages["taguchi"], table)
+        parts.append([heading, *_response_lines(findings.stages["taguchi"], table), *notes])
     if search := findings.stages.get("search"):
-        raced = count(search["new_configs"], "new configuration")
-        parts.append(
-            [f"Search: {raced} raced; the best has {count(search['runs_of_best'], 'run')}."]
-        )
+        parts.append(_pareto(findings) if findings.pareto else _search(search))
+    if ablation := findings.stages.get("ablation"):
+        parts.append(_ablation(findings, ablation["steps"]))
     parts.append(_best(findings))
     parts.append(verdict(findings))
     return paragraphs(parts)
@@ -52,6 +53,10 @@ def verdict(findings: Findings) -> list[str]:
         f"Mean cost {number(best['mean_cost'])} against {number(defaults['mean_cost'])}, "
         f"over {count(confirm['blocks'], 'run')} each, paired by {gain.paired_by}.",
     ]
+    for name, other in confirm["other_gains"].items():
+        lines.append(
+            f"That is the first objective. Gain in {name}: {describe_gain(Gain(**other))}."
+        )
     if best["failed"] or defaults["failed"]:
         lines.append(
             f"Failed runs count as the worst: {best['failed']} of the tuned setting, "
@@ -77,12 +82,19 @@ def describe_gain(gain: Gain) -> str:
     return f"{mean}{of} (95% interval {low} to {high}, paired t test {p_value(gain.p)})"
 
 
-def response_lines(table: ResponseTable, best: dict[str, str]) -> list[str]:
+def _response_lines(found: dict[str, Any], table: ResponseTable) -> list[str]:
+    best, shares = found["levels"], {row["source"]: row["share"] for row in found["anova"]}
     rows = [
-        (table.rank[factor], factor, best[factor], number(table.delta[factor], 3))
+        (
+            table.rank[factor],
+            factor,
+            best[factor],
+            number(table.delta[factor], 3),
+            f"{shares.get(factor, 0):.0%}",
+        )
         for factor in sorted(table.effects, key=table.rank.__getitem__)
     ]
-    return columns([("rank", "factor", "best level", "effect"), *rows])
+    return columns([("rank", "factor", "best level", "delta", "share of variance"), *rows])
 
 
 def _scope(confirm: dict[str, Any]) -> str:
@@ -94,11 +106,10 @@ def _scope(confirm: dict[str, Any]) -> str:
     return "on the training runs themselves, as there are no test instances"
 
 
-def _taguchi(found: dict[str, Any], table: ResponseTable) -> list[str]:
+def taguchi_notes(found: dict[str, Any], table: ResponseTable) -> list[str]:
     measure = "mean response" if table.statistic == "mean" else "S/N ratio in dB"
     lines = [
         f"Taguchi: {found['array']} on {count(found['blocks'], 'block')}, by {measure}.",
-        *response_lines(table, found["levels"]),
         f"At the best levels: predicted {number(found['predicted'], 3)}, "
         f"confirmed {number(found['confirmed'], 3)}; "
         f"the array's mean is {number(table.grand_mean, 3)}.",
@@ -112,12 +123,49 @@ def _taguchi(found: dict[str, Any], table: ResponseTable) -> list[str]:
     return lines + [SHIFTED_NOTE] * found["shifted"]
 
 
+def _search(found: dict[str, Any]) -> list[str]:
+    raced, runs = (
+        count(found["new_configs"], "new configuration"),
+        count(found["runs_of_best"], "run"),
+    )
+    shares = [f"{name} {share:.0%}" for name, share in found["importance"].items() if share >= 0.01]
+    lines = [f"Search: {raced} raced; the best has {runs}."]
+    return lines + [f"Importance, by the search's model: {', '.join(shares[:8])}."] * bool(shares)
+
+
+def _pareto(findings: Findings) -> list[str]:
+    rows = [
+        (
+            member["config"],
+            *map(number, member["objectives"].values()),
+            findings.tuned(member["config"]),
+        )
+        for member in findings.pareto
+    ]
+    blocks = count(findings.stages["pareto"]["blocks"], "shared block")
+    return [
+        f"Pareto set, by means on {blocks}; the best setting is its balanced member:",
+        *columns([("config", *findings.pareto[0]["objectives"], "setting"), *rows]),
+    ]
+
+
+def _ablation(findings: Findings, steps: list[dict[str, Any]]) -> list[str]:
+    rows = [
+        (
+            ", ".join(f"{n} = {findings.best[n]}" for n in step["changed"]),
+            describe_gain(Gain(**step["gain"])),
+        )
+        for step in steps
+    ]
+    return (
+        ["Ablation: the gain over the defaults after each change.", *columns(rows)] if rows else []
+    )
+
+
 def _best(findings: Findings) -> list[str]:
-    confirm = findings.stages.get("confirm")
-    defaults = findings.configs[confirm["defaults"]["config"]] if confirm else {}
+    defaults = findings.defaults or Config({})
     rows = [
         (name, value, f"(default {defaults[name]})" if name in defaults else "")
-        for name, value in findings.best.items()
-        if name not in findings.fixed
+        for name, value in findings.tuned(findings.ranking[0]).items()
     ]
     return [f"Best setting, config {findings.ranking[0]}:", *columns(rows)]

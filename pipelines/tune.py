@@ -9,14 +9,14 @@ from typing import Any
 from shoptune.pipelines.cases import from_here
 from shoptune.pipelines.conclusion import conclude_study
 from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.lab import Placement
 from shoptune.pipelines.ledger import Ledger
 from shoptune.pipelines.loading import StudySource, read_draft
+from shoptune.pipelines.placement import Placement
 from shoptune.pipelines.plan import Plan
 from shoptune.pipelines.resuming import require_same
 from shoptune.pipelines.session import Options, open_lab, open_ledger, opening_facts
 from shoptune.pipelines.study import Study
-from shoptune.pipelines.study_file import StudyFile
+from shoptune.pipelines.study_file import Budget
 from shoptune.pipelines.study_result import StudyResult
 from shoptune.pipelines.workload import Workload
 
@@ -41,7 +41,8 @@ def tune(
     """Run a study, or resume it if `out` holds its ledger.
 
     Args:
-        study: A study file, a ready-made study's name, or a mapping with a study file's keys.
+        study: A study file, an irace scenario, a ready-made study's name, or a mapping with a
+            study file's keys.
         out: The study's folder. The default is `runs/NAME`.
         workers: How many runs take place at once. The default is one for each core.
         address: A running Ray cluster to join. The default is to start one on this machine.
@@ -58,7 +59,6 @@ def tune(
         ValueError: The study is not valid, or differs from the one in `out`.
         RuntimeError: The runs could not be carried out.
     """
-    options = Options(Placement(workers, address), tracking_uri, progress)
     named = {
         "seed": seed,
         "budget.runs": runs,
@@ -67,42 +67,52 @@ def tune(
     }
     changes = {**(changes or {}), **{key: v for key, v in named.items() if v is not None}}
     draft = read_draft(study, changes, full=full)
-    with blaming(draft.label):
-        checked = Study.of(StudyFile.model_validate(draft.settings), draft.text, draft.base)
+    options = Options(
+        Placement(draft.workers if workers is None else workers, address), tracking_uri, progress
+    )
+    checked = Study.of(draft)
     return run_study(checked, Path(out or Path("runs", checked.file.name)), options, draft.label)
 
 
 def run_study(study: Study, folder: Path, options: Options, label: str) -> StudyResult:
     with blaming(label):
         Plan.of(study, [study.budget])  # raises if the budget is too small
-    workload = Workload(study.target, study.base, study.cases)
+    workload = Workload(study.target, study.base, study.cases, study.file.resources)
     facts = _facts(study, workload)
     admit = partial(require_same, facts=facts, workload=workload)
     with open_ledger(folder, facts, workload, admit) as ledger:
         plan = Plan.of(study, _budgets(ledger, study))
-        with open_lab(ledger, workload, options, runs=plan.runs, conclude=conclude_study) as lab:
+        with open_lab(
+            ledger,
+            workload,
+            options,
+            runs=plan.runs,
+            tuning_runs=plan.tuning_runs,
+            conclude=conclude_study,
+        ) as lab:
             plan.perform(lab)
         return StudyResult.read(ledger)
 
 
-def _budgets(ledger: Ledger, study: Study) -> list[int]:
+def _budgets(ledger: Ledger, study: Study) -> list[Budget]:
     """Return the budgets that the study has had, with the present one recorded if it is new."""
-    budgets: list[int] = ledger.fact("budgets")
-    wanted = study.budget
-    if wanted < budgets[-1]:
+    recorded, wanted = ledger.fact("budgets"), study.budget.model_dump(exclude_none=True)
+    if wanted.keys() != recorded[-1].keys() or any(
+        wanted[key] < recorded[-1][key] for key in wanted
+    ):
         raise StudyError(
-            f"budget.runs: the study in {ledger.folder} has a budget of {budgets[-1]}, which "
-            f"cannot be lowered to {wanted}; pass --runs {budgets[-1]}, or choose another --out"
+            f"budget: the study in {ledger.folder} has the budget {recorded[-1]}, which cannot be "
+            f"lowered or changed to {wanted}; give it or a larger one, or choose another --out"
         )
-    if wanted > budgets[-1]:
+    if wanted != recorded[-1]:
         ledger.note("conclusion", None)
-        ledger.note("budgets", budgets := [*budgets, wanted])
-    return budgets
+        ledger.note("budgets", recorded := [*recorded, wanted])
+    return [Budget(**budget) for budget in recorded]
 
 
 def _facts(study: Study, workload: Workload) -> dict[str, Any]:
     file = study.file
-    apart: Any = dict.fromkeys(["target", "budget", "parameters", "version"], True)
+    apart: Any = dict.fromkeys(["target", "budget", "parameters", "resources", "version"], True)
     # Defaults are left out, so that a key which a later release adds does not count as a change.
     settings = file.model_dump(
         mode="json", exclude=apart | {"compare": {"seeds"}}, exclude_defaults=True
@@ -120,6 +130,6 @@ def _facts(study: Study, workload: Workload) -> dict[str, Any]:
         text=study.text,
         settings=settings,
         reading=file.instances.reading.model_dump(exclude_defaults=True) if file.instances else {},
-        budgets=[study.budget],
-        repeatable=not study.target.clock_driven,
+        budgets=[study.budget.model_dump(exclude_none=True)],
+        repeatable=study.repeatable,
     )

@@ -1,13 +1,19 @@
 """What an algorithm declares about itself."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
+from importlib.resources import files
+from typing import Any
 
+from shoptune.instances.model import Instance
 from shoptune.solvers.errors import SolverError, unknown
 from shoptune.solvers.parameters import Choice, Number, Value
 
 # Probabilities such as 0.7 + 0.3 may pass 1 by a rounding error.
 ONE = 1.000000001
+PRESETS = ("paper", "tuned")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +34,7 @@ class Algorithm:
         evaluations: The budget of a run that is given none.
         shares: Parameters that must not add up to more than 1.
         pareto: Whether it searches by dominance, and not by the rule's score.
+        suits: Whether it can take an instance with some objectives; if not, `pso` stands in.
     """
 
     name: str
@@ -37,6 +44,7 @@ class Algorithm:
     factors: Mapping[str, Compound] = field(default_factory=dict)
     shares: tuple[str, ...] = ()
     pareto: bool = False
+    suits: Callable[[Instance, tuple[str, ...]], bool] = field(default=lambda *_: True)
 
     @property
     def forbidden(self) -> list[str]:
@@ -49,7 +57,12 @@ class Algorithm:
         return self.parameters[name]
 
     def complete(self, given: Mapping[str, object]) -> dict[str, Value]:
-        """Check the given values, and add the paper's for the rest."""
+        """Check the given values, and add for the rest those of `preset`: paper, or tuned."""
+        given = dict(given)
+        if (preset := given.pop("preset", "paper")) not in PRESETS:
+            raise unknown("preset", str(preset), PRESETS)
+        if preset == "tuned":
+            given = _tuned().get(self.name, {}) | given
         defaults = {name: parameter.default for name, parameter in self.parameters.items()}
         checked = {name: self.parameter(name).checked(name, value) for name, value in given.items()}
         params: dict[str, Value] = {**defaults, **checked}
@@ -57,3 +70,9 @@ class Algorithm:
             values = " + ".join(str(params[name]) for name in self.shares)
             raise SolverError(f"{' + '.join(self.shares)} must not pass 1, but is {values}")
         return params
+
+
+@cache
+def _tuned() -> dict[str, dict[str, Any]]:
+    """Read the best settings of the ready-made studies `tuned-NAME`."""
+    return dict(json.loads(files("shoptune.solvers").joinpath("presets.json").read_text()))

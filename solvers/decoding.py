@@ -32,8 +32,8 @@ def new_run(instance: Instance, task: Task, params: Mapping[str, Value], seed: i
         terms=terms_of(instance, shop),
         plan=empty_plan(shop),
         aim=aim_of(task),
-        decoder=DECODERS.index(str(params["decoder"])),
-        delta=float(params["delta"]),
+        decoder=DECODERS.index(str(params.get("decoder", "anticipatory"))),
+        delta=float(params.get("delta", 0)),
         rng=seeded(seed),
         max_evaluations=UNLIMITED
         if task.seconds

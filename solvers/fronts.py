@@ -11,6 +11,12 @@ from shoptune.instances.fuzzy import Floats
 REFERENCE = 1.1
 
 
+def balanced_member(front: Floats) -> int:
+    """Return the row whose worst objective is best, each scaled to the front's own range."""
+    regret = (front - front.min(axis=0)) / np.maximum(np.ptp(front, axis=0), 1e-300)
+    return int(np.lexsort((regret.sum(axis=1), regret.max(axis=1)))[0])
+
+
 def non_dominated(points: Floats) -> list[int]:
     """Return the rows that no other dominates, each value once, by rising first objective."""
     distinct, rows = np.unique(points.round(9), axis=0, return_index=True)

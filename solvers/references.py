@@ -77,7 +77,7 @@ def long_runs(task: Task, variants: Sequence[Changes]) -> list[Preliminary]:
     A weak ideal point would satisfy the rule everywhere, so these runs get a larger budget.
     """
     solvers = [task.reference_solver or task.solver]
-    if not task.reference_solver and task.solver not in ("exact", "pso"):
+    if not task.reference_solver and task.solver not in ("exact", "pso", "auto"):
         solvers.append("pso")
     return [
         Preliminary(variant | long_budget(task, solver), task.reference_runs or 1)

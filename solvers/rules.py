@@ -71,12 +71,6 @@ def goal_distance(task: Task, objectives: Mapping[str, float]) -> float:
     return 0.0
 
 
-def balanced_member(front: Floats) -> int:
-    """Return the row whose worst objective is best, each scaled to the front's own range."""
-    regret = (front - front.min(axis=0)) / np.maximum(np.ptp(front, axis=0), 1e-300)
-    return int(np.lexsort((regret.sum(axis=1), regret.max(axis=1)))[0])
-
-
 def signed(task: Task, values: Iterable[float]) -> list[float]:
     """Turn the sign of each maximised objective's value. Doing so twice gives the values back."""
     pairs = zip(task.objectives, values, strict=True)

@@ -10,10 +10,10 @@ import numpy as np
 
 from shoptune.instances.model import Instance
 from shoptune.solvers.decoding import new_run, schedule_of
+from shoptune.solvers.fronts import balanced_member
 from shoptune.solvers.kernels.jit import compile_for
 from shoptune.solvers.kernels.run import Run
 from shoptune.solvers.parameters import Value
-from shoptune.solvers.rules import balanced_member
 from shoptune.solvers.solution import Curves, Solution
 from shoptune.solvers.task import Task
 

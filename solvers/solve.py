@@ -12,9 +12,12 @@ from shoptune.solvers.task import Task
 def solve(instance: Instance, task: Task, params: Mapping[str, object], seed: int) -> Solution:
     """Run a task whose goals or ideal points are settled, and verify the schedule it gives."""
     instance = task.view(instance)
-    method = search
+    complete, method = task.algorithm.complete(params), search
+    if not task.algorithm.suits(instance, task.objective):
+        task = task.but(solver="pso")
+        complete = task.algorithm.complete({"preset": "tuned"})
     if task.algorithm.search is None:
         from shoptune.solvers.exact.solve import solve_exactly as method
-    solution = method(instance, task, task.algorithm.complete(params), seed)
+    solution = method(instance, task, complete, seed)
     check(instance, solution.schedule.records(), solution.schedule.objectives)
     return solution

@@ -3,15 +3,23 @@
 import csv
 import io
 import math
+import os
 import random
+import shutil
+import socket
 import subprocess
 import sys
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from shoptune import Instance
+from shoptune.pipelines.ledger import Ledger
 from shoptune.solvers.decoding import new_run, schedule_of
 from shoptune.solvers.task import Task
 from shoptune.tracker.client import open_client
@@ -73,10 +81,13 @@ class FunctionRunner:
     def __init__(self, cost):
         self.cost, self.trials = cost, []
 
-    def start(self, trials):
+    def start(self, trials, bounds):
         self.trials += trials
         costs = [self.cost(c, b.instance, random.Random(f"{c.key} {b}")) for c, b in trials]
         return lambda: [math.inf if cost is None else cost for cost in costs]
+
+    def decide(self, choose):
+        return choose()
 
     def lead(self, config):
         pass
@@ -115,3 +126,53 @@ def random_shop(seed, *, jobs=None, machines=None, features=None):
 def decoded(instance, order, decoder="semi-active", delta=0.0):
     run = new_run(instance, Task(solver="pso"), {"decoder": decoder, "delta": delta}, seed=0)
     return schedule_of(instance, run, np.array(order))
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return found
+
+
+def recorded(folder):
+    """Count the runs in a ledger that another process may be writing."""
+    if not (folder / "ledger.db").exists():
+        return 0
+    with Ledger(folder) as ledger:
+        return sum(runs for runs, _ in ledger.tally().values())
+
+
+def marked(mark):
+    """Return an environment that a process hands down, by which `survivors` finds its offspring."""
+    return os.environ | {
+        "PYTHONHASHSEED": "random",
+        "SHOPTUNE_TEST_MARK": str(mark),
+        "SPT_NOENV": "1",
+    }
+
+
+def survivors(mark):
+    found = []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if process.environ().get("SHOPTUNE_TEST_MARK") == str(mark):
+                found.append(process.cmdline())
+    return found
+
+
+@contextmanager
+def browser_page():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-quic"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=offline)
+        expect.set_options(timeout=60_000)
+        yield browser.new_page(viewport={"width": 1400, "height": 900})

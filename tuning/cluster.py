@@ -27,7 +27,6 @@ _QUIET = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_AUTH_TOKEN": secrets.token_hex(32),
 }
-NO_ACCELERATORS: dict[str, Any] = {"num_gpus": 0, "resources": {"TPU": 0}}
 DRIVER: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
 OBJECT_STORE_BYTES = 512 * 2**20
 _SOCKET_FOLDER_BYTES = 36
@@ -40,8 +39,17 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def local_gpus() -> int:
+    """Count NVIDIA's devices ourselves, as Ray's search for accelerators may ask other hosts."""
+    if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
+        return len([device for device in visible.split(",") if device])
+    return len(list(Path("/dev").glob("nvidia[0-9]*")))
+
+
 @contextmanager
-def connected(address: str | None = None, *, cpus: int | None = None) -> Iterator[Any]:
+def connected(
+    address: str | None = None, *, cpus: int | None = None, gpus: bool = False
+) -> Iterator[Any]:
     """Yield the `ray` module, connected: as it already is, to `address`, or to a new local Ray."""
     with ExitStack() as stack:
         with _starting:
@@ -59,7 +67,8 @@ def connected(address: str | None = None, *, cpus: int | None = None) -> Iterato
                             num_cpus=cpus or cores(),
                             object_store_memory=OBJECT_STORE_BYTES,
                             include_dashboard=False,
-                            **NO_ACCELERATORS,
+                            num_gpus=local_gpus() if gpus else 0,
+                            resources={"TPU": 0},
                             **DRIVER,
                         )
                 else:

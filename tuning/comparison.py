@@ -10,7 +10,8 @@ from statsmodels.stats.multitest import multipletests
 
 from shoptune.tuning.anova import anova
 from shoptune.tuning.evidence import Floats
-from shoptune.tuning.paired import ENOUGH_INSTANCES
+
+SIGNIFICANCE = 0.05
 
 
 def by_instance(values: Floats, instances: Sequence[str]) -> dict[str, list[float]]:
@@ -32,13 +33,14 @@ def percent_deviation(costs: Floats, instances: Sequence[str]) -> Floats:
 def compare(values: Floats, contenders: Sequence[str], instances: Sequence[str]) -> dict[str, Any]:
     """Test whether the rows differ: by two-way ANOVA, by Friedman's test, and pair by pair.
 
-    The rank tests take each instance's mean as one observation if there are enough instances, and
-    otherwise each block. Pairs get Wilcoxon's signed-rank test with Holm's correction.
+    The rank tests take each instance's mean as one observation if there are enough instances for
+    a clean sweep to be significant, and otherwise each block. Pairs get Wilcoxon's signed-rank
+    test with Holm's correction.
     """
     means = by_instance(values, instances)
-    enough = len(means) >= ENOUGH_INSTANCES
-    paired = (np.array(list(means.values())).T if enough else values).round(12)
     pairs = list(combinations(range(len(contenders)), 2))
+    enough = len(pairs) * 2.0 ** (1 - len(means)) < SIGNIFICANCE
+    paired = (np.array(list(means.values())).T if enough else values).round(12)
     raw = [_wilcoxon(paired[a] - paired[b]) for a, b in pairs]
     factors = {
         "contender": np.repeat(contenders, len(instances)).tolist(),
@@ -58,6 +60,7 @@ def compare(values: Floats, contenders: Sequence[str], instances: Sequence[str])
                 "difference": float(values[a].mean() - values[b].mean()),
                 "p": p,
                 "p_holm": float(corrected),
+                "significant": bool(corrected < SIGNIFICANCE),
             }
             for (a, b), p, corrected in zip(
                 pairs, raw, multipletests(raw, method="holm")[1], strict=True

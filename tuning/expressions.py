@@ -21,6 +21,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ceil": math.ceil,
     "exp": math.exp,
     "floor": math.floor,
+    "integer": lambda value: int(float(value)),
     "log": math.log,
     "max": max,
     "min": min,

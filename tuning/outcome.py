@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-Status = Literal["ok", "failed", "timeout"]
+Status = Literal["ok", "failed", "timeout", "capped"]
 
 
 @dataclass(kw_only=True)
@@ -11,6 +11,7 @@ class Outcome:
     """A run's result.
 
     Attributes:
+        cost: None if the run failed or timed out. A capped run has the bound that it reached.
         curves: For some metrics, (step, value) as the run went on.
         started: When the run began, in seconds since 1970.
         node: The Ray node that ran it.

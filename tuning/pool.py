@@ -1,22 +1,32 @@
 """A pool of Ray actors, fed by a thread so that they work while the tuner thinks."""
 
+import logging
 import pickle
 import threading
 import time
+import uuid
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import count
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, Protocol
 
 from shoptune.tuning.actor import Worker
+from shoptune.tuning.capacity import PREFIX, actor_options, capacity, fair_share
+from shoptune.tuning.cargo import Cargo
+from shoptune.tuning.errors import RunError
 from shoptune.tuning.outcome import Outcome
 from shoptune.tuning.sandbox import Work
 
-BATCH_SECONDS = 0.1
-MAX_BATCH = 200
+BATCH_SECONDS = 0.2
+MAX_BATCH = 500
 MAX_ATTEMPTS = 3
+REVIEW_SECONDS = 0.5
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -29,6 +39,16 @@ class Order:
     attempts: int = 0
 
 
+class Customer(Protocol):
+    """Both methods are called in the pool's thread."""
+
+    def take(self, finished: list[tuple[Any, Outcome]]) -> None:
+        """Receive tickets with their outcomes."""
+
+    def fail(self, error: BaseException) -> None:
+        """Hear that the pool cannot go on."""
+
+
 @dataclass(eq=False)
 class _Seat:
     actor: Any
@@ -37,29 +57,39 @@ class _Seat:
 
 
 class Pool:
-    """Runs jobs on `size` actors. A lost actor is replaced, and its jobs are tried again.
+    """Grows and shrinks with the cluster. A lost actor is replaced, and its jobs are tried again.
 
     Args:
-        deliver: Called in the pool's thread with each batch of (ticket, outcome).
-        fail: Called there with the error, if the pool cannot go on.
+        needs: The Ray resources that one run takes.
+        most: A limit on the number of actors.
+        cargo: Files for the nodes other than the driver's, under a name.
     """
 
     def __init__(
         self,
         ray: Any,
         work: Work,
+        customer: Customer,
         *,
-        size: int,
-        deliver: Callable[[list[tuple[Any, Outcome]]], None],
-        fail: Callable[[BaseException], None],
+        needs: Mapping[str, float],
+        most: int | None = None,
+        cargo: tuple[str, Cargo] | None = None,
     ) -> None:
-        self._ray, self._size, self._deliver, self._fail = ray, size, deliver, fail
-        self._work = ray.put(pickle.dumps(work))
-        self._actor_class = ray.remote(num_cpus=1)(Worker)
+        self._ray, self._customer, self._needs, self._most = ray, customer, needs, most
+        self._setup = (
+            ray.put(pickle.dumps(work)),
+            ray.get_runtime_context().get_node_id(),
+            cargo and (cargo[0], ray.put(cargo[1])),
+        )
+        self._actor_class = ray.remote(**actor_options(needs))(Worker)
+        self._name, self._numbers = f"{time.time_ns()}-{uuid.uuid4().hex[:8]}", count()
         self._seats: list[_Seat] = []
+        self._size = self._false_starts = 0
         self._waiting: deque[Order] = deque()
         self._seconds_a_run = BATCH_SECONDS
         self._events: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        if not capacity(ray, needs):
+            log.warning("No node has the %s that a run needs; waiting for one.", dict(needs))
         self._thread = threading.Thread(target=self._dispatch, name="shoptune-pool", daemon=True)
         self._thread.start()
 
@@ -70,33 +100,42 @@ class Pool:
         """Stop at once. Runs that are under way are lost."""
         self._events.put(None)
         self._thread.join()
-        for seat in self._seats:
-            self._ray.kill(seat.actor)
+        for seat in list(self._seats):
+            self._dismiss(seat)
 
     def _dispatch(self) -> None:
+        reviewed = 0.0
         try:
             while True:
-                self._hire()
+                if time.monotonic() - reviewed > REVIEW_SECONDS:
+                    self._review_size()
+                    reviewed = time.monotonic()
                 self._feed()
-                try:
-                    event = self._events.get(timeout=1)
-                except Empty:
-                    continue
-                if event is None:
-                    return
-                event()
+                with suppress(Empty):
+                    if (event := self._events.get(timeout=REVIEW_SECONDS)) is None:
+                        return
+                    event()
+        except self._ray.exceptions.RayError as error:
+            self._customer.fail(RunError(f"the Ray cluster failed: {error}"))
         except BaseException as error:
-            self._fail(error)
+            self._customer.fail(error)
 
-    def _hire(self) -> None:
+    def _review_size(self) -> None:
+        """Keep at least one actor, even one that must wait: it shows others that we are here."""
+        share = fair_share(self._ray, self._name, capacity(self._ray, self._needs))
+        self._size = max(1, min(share, self._most or share))
         while len(self._seats) < self._size:
-            seat = _Seat(self._actor_class.remote(self._work))
-            self._seats.append(seat)
-            self._call(seat, seat.actor.node.remote())
+            name = f"{PREFIX}/{self._name}/{next(self._numbers)}"
+            self._seats.append(seat := _Seat(self._actor_class.options(name=name).remote()))
+            self._call(seat, seat.actor.set_up.remote(*self._setup))
 
     def _feed(self) -> None:
-        for seat in self._seats:
-            if seat.ready and not seat.batch and self._waiting:
+        for seat in sorted(self._seats, key=lambda seat: seat.ready):
+            if seat.batch:
+                continue
+            if len(self._seats) > self._size:
+                self._dismiss(seat)
+            elif seat.ready and self._waiting:
                 seat.batch = self._next_batch()
                 jobs = [(pickle.dumps(order.job), order.time_limit) for order in seat.batch]
                 self._call(seat, seat.actor.run.remote(jobs))
@@ -104,9 +143,9 @@ class Pool:
     def _next_batch(self) -> list[Order]:
         """Take enough short runs to hide the cost of a call, but leave others their share."""
         worthwhile = int(BATCH_SECONDS / self._seconds_a_run)
-        fair = -(-len(self._waiting) // len(self._seats))
-        count = 1 if self._waiting[0].attempts else max(1, min(worthwhile, fair, MAX_BATCH))
-        return [self._waiting.popleft() for _ in range(count)]
+        fair = len(self._waiting) // (2 * len(self._seats) - 1)
+        size = 1 if self._waiting[0].attempts else max(1, min(worthwhile, fair, MAX_BATCH))
+        return [self._waiting.popleft() for _ in range(size)]
 
     def _call(self, seat: _Seat, reference: Any) -> None:
         reference.future().add_done_callback(
@@ -114,25 +153,27 @@ class Pool:
         )
 
     def _collect(self, seat: _Seat, future: Any) -> None:
+        if seat not in self._seats:
+            return
         batch, seat.batch = seat.batch, []
         try:
             outcomes = future.result()
         except self._ray.exceptions.RayError as error:
-            self._replace(seat, batch, error)
+            self._recover(seat, batch, error)
             return
-        seat.ready = True
+        seat.ready, self._false_starts = True, 0
         if batch:
-            self._seconds_a_run = max(sum(each.seconds for each in outcomes) / len(batch), 1e-6)
+            mean = max(sum(each.seconds for each in outcomes) / len(batch), 1e-6)
+            # One quick failure must not make a batch of many slow runs.
+            self._seconds_a_run = max(mean, self._seconds_a_run / 2)
             self._feed()
-            self._deliver(
-                [(order.ticket, each) for order, each in zip(batch, outcomes, strict=True)]
-            )
+            self._customer.take([(o.ticket, each) for o, each in zip(batch, outcomes, strict=True)])
 
-    def _replace(self, seat: _Seat, batch: list[Order], error: Exception) -> None:
-        self._seats.remove(seat)
-        self._ray.kill(seat.actor)
-        if not seat.ready:
-            raise error
+    def _recover(self, seat: _Seat, batch: list[Order], error: Exception) -> None:
+        self._dismiss(seat)
+        self._false_starts += not seat.ready
+        if self._false_starts > MAX_ATTEMPTS * self._size:
+            raise RunError(f"workers cannot start; is this shoptune on every node? {error}")
         for order in reversed(batch):
             order.attempts += 1
             if order.attempts < MAX_ATTEMPTS:
@@ -140,4 +181,9 @@ class Pool:
             else:
                 reason = f"its worker was lost {MAX_ATTEMPTS} times: {error}"
                 lost = Outcome(status="failed", error=reason, started=time.time())
-                self._deliver([(order.ticket, lost)])
+                self._customer.take([(order.ticket, lost)])
+
+    def _dismiss(self, seat: _Seat) -> None:
+        self._seats.remove(seat)
+        with suppress(self._ray.exceptions.RayError):
+            self._ray.kill(seat.actor)

@@ -1,10 +1,12 @@
-"""Asking Optuna for configurations, given how the known ones are rated."""
+"""Asking an Optuna sampler for configurations, given how the known ones are rated."""
 
+import inspect
 import random
 import warnings
 from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
 import optuna
@@ -14,9 +16,10 @@ from optuna.distributions import (
     FloatDistribution,
     IntDistribution,
 )
-from optuna.samplers import BaseSampler, TPESampler
+from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
 
+from shoptune.tuning.errors import TuningError, hint
 from shoptune.tuning.expressions import Values
 from shoptune.tuning.parameter import Parameter, Value
 from shoptune.tuning.space import Config, Space
@@ -25,16 +28,21 @@ ASKS_PER_PROPOSAL = 2
 
 
 def propose(
-    space: Space, ratings: Mapping[Config, float], count: int, known: Container[Config], seed: int
+    space: Space,
+    sampler: BaseSampler,
+    ratings: Mapping[Config, float],
+    count: int,
+    known: Container[Config],
+    seed: int,
 ) -> list[Config]:
     """Return up to `count` allowed configurations that are not known yet.
 
     The study is built anew each time, because a finished trial cannot be told a better estimate.
     Random draws make up for forbidden and repeated proposals.
     """
-    with _quiet():
-        study = new_study(TPESampler(seed=seed, multivariate=True, group=True))
-        study.add_trials([as_trial(space, config, value) for config, value in ratings.items()])
+    with quiet():
+        study = new_study(sampler)
+        study.add_trials([as_trial(space, config, [value]) for config, value in ratings.items()])
         rng, found = random.Random(seed), dict[Config, None]()
         for attempt in range(2 * ASKS_PER_PROPOSAL * count):
             asking = attempt < ASKS_PER_PROPOSAL * count
@@ -46,21 +54,54 @@ def propose(
     return list(found)
 
 
+def sampler_named(name: str, seed: int, options: Mapping[str, Any] | None = None) -> BaseSampler:
+    """Make one of Optuna's samplers, such as "tpe" or "CmaEsSampler", or any by "module:Class"."""
+    module, _, title = name.rpartition(":")
+    known = {each.lower().removesuffix("sampler"): each for each in optuna.samplers.__all__}
+    known = {key: each for key, each in known.items() if each.endswith("Sampler") and key != "base"}
+    key = title.lower().replace("-", "").removesuffix("sampler")
+    if not module and key not in known:
+        raise TuningError(f"unknown sampler '{name}'; {hint(key, ['portfolio', *known])}")
+    try:
+        kind = getattr(import_module(module or "optuna.samplers"), title if module else known[key])
+        own: dict[str, Any] = {"seed": seed} if "seed" in inspect.signature(kind).parameters else {}
+        own |= {"multivariate": True, "group": True} if key == "tpe" else {}
+        with quiet():
+            sampler: BaseSampler = kind(**own | dict(options or {}))
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise TuningError(f"cannot make the sampler '{name}': {error}") from None
+    return sampler
+
+
 def new_study(sampler: BaseSampler) -> optuna.Study:
-    with _quiet():
+    with quiet():
         return optuna.create_study(sampler=sampler)
 
 
-def as_trial(space: Space, config: Config, value: float) -> FrozenTrial:
-    tuned = {name: space.parameters[name] for name in space.tuned if name in config}
+def as_trial(space: Space, config: Config, values: list[float], /, **notes: Any) -> FrozenTrial:
+    params, domains = as_params(space, config), distributions(space)
     return optuna.trial.create_trial(
-        params={name: _to_optuna(each, config[name], config) for name, each in tuned.items()},
-        distributions={name: distribution(parameter) for name, parameter in tuned.items()},
-        value=value,
+        params=params,
+        distributions={name: domains[name] for name in params},
+        values=values,
+        user_attrs=notes,
     )
 
 
-def distribution(parameter: Parameter) -> BaseDistribution:
+def as_params(space: Space, config: Config) -> dict[str, Any]:
+    return {
+        name: _to_optuna(space.parameters[name], config[name], config)
+        for name in space.tuned
+        if name in config
+    }
+
+
+def distributions(space: Space) -> dict[str, BaseDistribution]:
+    return {name: _distribution(space.parameters[name]) for name in space.tuned}
+
+
+@cache
+def _distribution(parameter: Parameter) -> BaseDistribution:
     """Describe a parameter to Optuna: an ordinal by its place, a dependent one by its fraction."""
     if parameter.unordered:
         return CategoricalDistribution(parameter.options)
@@ -81,7 +122,7 @@ def _to_optuna(parameter: Parameter, value: Value, chosen: Values) -> Value:
 
 
 def _suggest(trial: optuna.Trial, name: str, parameter: Parameter, chosen: Values) -> Value:
-    domain: Any = distribution(parameter)
+    domain: Any = _distribution(parameter)
     if parameter.unordered:
         return parameter.nearest(trial.suggest_categorical(name, domain.choices), chosen)
     ask: Any = trial.suggest_int if isinstance(domain, IntDistribution) else trial.suggest_float
@@ -93,7 +134,8 @@ def _suggest(trial: optuna.Trial, name: str, parameter: Parameter, chosen: Value
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
+    """Keep Optuna's notes about experimental features and new studies to itself."""
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:

@@ -5,7 +5,6 @@ that crashes takes no actor with it, and the group dies with its actor however t
 """
 
 import os
-import pickle
 import signal
 import socket
 import subprocess
@@ -15,6 +14,7 @@ import time
 import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, Protocol
 
 from shoptune.tuning.outcome import Outcome, Status
@@ -25,15 +25,18 @@ OUTPUT_TAIL = 4000
 class Work(Protocol):
     """What a pool runs. It must pickle, and so must its jobs."""
 
-    def prepare(self) -> None:
-        """Get ready, once in each process. The time that this takes counts against no run."""
+    def prepared(self, root: Path | None) -> "Work":
+        """Get ready, once in each process. The time that this takes counts against no run.
+
+        On a node that was sent the pool's cargo, `root` is where it lies.
+        """
 
     def __call__(self, job: Any) -> Outcome: ...
 
 
 class Sandbox:
-    def __init__(self, pickled_work: bytes) -> None:
-        self._work = pickled_work
+    def __init__(self, pickled_work: bytes, root: Path | None) -> None:
+        self._work, self._root = pickled_work, root
         self._process: subprocess.Popen[bytes] | None = None
 
     def run(self, pickled_job: bytes, time_limit: float | None) -> Outcome:
@@ -80,6 +83,7 @@ class Sandbox:
         os.close(watched)
         self._channel: Connection[Any, Any] = Connection(ours.detach())
         self._channel.send_bytes(self._work)
+        self._channel.send(self._root)
         self._channel.recv()
 
     def _abandon(self, status: Status, reason: str) -> Outcome:
@@ -113,8 +117,8 @@ def _serve(channel_number: int, lifeline: int) -> None:
     os.close(lifeline)
     os.set_inheritable(channel_number, False)
     channel: Connection[Any, Any] = Connection(channel_number)
-    work: Work = pickle.loads(channel.recv_bytes())
-    work.prepare()
+    work: Work = channel.recv()
+    work = work.prepared(channel.recv())
     channel.send("ready")
     while True:
         job = channel.recv()

@@ -3,6 +3,7 @@
 import json
 import random
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 from shoptune.tuning.errors import TuningError, hint
@@ -55,7 +56,7 @@ class Space:
             circle = " -> ".join(error.args[1])
             raise TuningError(f"parameters depend on each other in a circle: {circle}") from None
 
-    @property
+    @cached_property
     def tuned(self) -> list[str]:
         """The names of the parameters that are not fixed."""
         return [name for name, parameter in self.parameters.items() if not parameter.fixed]
@@ -68,6 +69,13 @@ class Space:
 
     def build(self, pick: Pick) -> Config | None:
         """Ask `pick` for each active parameter in turn. Returns None if the result is forbidden."""
+        chosen = self.choose(pick)
+        if chosen is None or any(rule(chosen) for rule in self.forbidden):
+            return None
+        return Config({name: chosen[name] for name in self.parameters if name in chosen})
+
+    def choose(self, pick: Pick) -> dict[str, Value] | None:
+        """Like `build`, but heed only conditions and bounds. None if some bounds cross."""
         chosen: dict[str, Value] = {}
         for name in self.order:
             parameter = self.parameters[name]
@@ -78,9 +86,7 @@ class Space:
             chosen[name] = (
                 parameter.options[0] if parameter.fixed else pick(name, parameter, chosen)
             )
-        if any(rule(chosen) for rule in self.forbidden):
-            return None
-        return Config({name: chosen[name] for name in self.parameters if name in chosen})
+        return chosen
 
     def complete(self, values: Values) -> Config | None:
         """Keep the given values that are active, and take the defaults for the others."""

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from shoptune.cli import instances, solving, studies
+from shoptune.cli import experiments, instances, service, solving, studies
 
 app = typer.Typer(
     help="Find the parameter values with which a stochastic solver does best.",
@@ -17,12 +17,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    studies.tune,
-    studies.rerun,
-    studies.export,
-    studies.ui,
-    solving.solve,
-    solving.compare,
+    *(studies.tune, studies.rerun, studies.export, studies.report, studies.ui, studies.sync),
+    *(solving.solve, solving.compare, experiments.design, experiments.analyze),
+    *(service.serve, service.submit, service.status, service.cancel),
 ):
     app.command()(command)
 app.add_typer(instances.app, name="instances")

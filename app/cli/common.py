@@ -51,7 +51,8 @@ def show_study(result: "StudyResult", as_json: bool) -> None:
     show(
         result,
         as_json,
-        f"\nOpen it in MLflow:  {command_line('ui', result.folder)}",
+        f"\nRead the report:    {result.folder / 'results' / 'report.html'}",
+        f"Open it in MLflow:  {command_line('ui', result.folder)}",
         f"Rerun the best:     {command_line('rerun', result.folder, '--verify')}",
     )
 

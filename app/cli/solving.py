@@ -52,7 +52,8 @@ def _listed(text: str) -> object:
 
 def solve(
     instance: Annotated[str, Argument(help="A file, or a built-in name such as tai_7x7_1.")],
-    solver: Annotated[str, Option(metavar="NAME", help="The algorithm.")],
+    solver: Annotated[str, Option(metavar="NAME", help="The algorithm.")] = "auto",
+    preset: Annotated[str | None, Option(help="paper or tuned.", show_default="paper")] = None,
     param: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter.")] = None,
     objective: Objective = None,
     seed: Annotated[int, Option(help="The random seed.")] = 1,
@@ -80,7 +81,7 @@ def solve(
     result = shoptune.solve(
         instance,
         solver=solver,
-        params=pairs(param, "--param"),
+        params=pairs(param, "--param") | ({"preset": preset} if preset else {}),
         objective=objective or "makespan",
         seed=seed,
         evaluations=evaluations,

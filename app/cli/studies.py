@@ -1,5 +1,6 @@
 """Commands that run studies and look at them."""
 
+import shlex
 import sys
 import webbrowser
 from contextlib import nullcontext, suppress
@@ -29,7 +30,7 @@ Folder = Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]
 
 
 def tune(
-    study: Annotated[str, Argument(help="A study file, or a ready-made study such as demo.")],
+    study: Annotated[str, Argument(help="A study file, an irace scenario, or a name like demo.")],
     more: MoreInstances = None,
     out: Out = None,
     workers: Workers = None,
@@ -102,11 +103,20 @@ def rerun(
 def export(
     folder: Folder,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write to a file.")] = None,
+    optuna: Annotated[
+        str | None, Option(metavar="FILE|URL", help="Write to an Optuna storage instead.")
+    ] = None,
 ) -> None:
     """Print every run of a study as CSV."""
     from shoptune.pipelines.export import write_csv
     from shoptune.pipelines.ledger import Ledger
 
+    if optuna:
+        from shoptune.pipelines.optuna_export import export_to_optuna
+
+        with Ledger(folder) as ledger:
+            print(f"optuna-dashboard {shlex.quote(export_to_optuna(ledger, optuna))}")
+        return
     with (
         Ledger(folder) as ledger,
         out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file,
@@ -130,3 +140,20 @@ def ui(
         if browser and sys.stdout.isatty():
             webbrowser.open(link)
         wait()
+
+
+def report(
+    folder: Folder,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Where to write it.", show_default="DIR/results")
+    ] = None,
+) -> None:
+    """Write a study's report as one HTML file, with its tables and figures beside it in DIR."""
+    print(shoptune.report(folder, out=out))
+
+
+def sync(folder: Folder, tracking_uri: TrackingUri = None) -> None:
+    """Write to MLflow the runs that it lacks."""
+    print(
+        f"MLflow at {shoptune.sync(folder, tracking_uri=tracking_uri).tracking_uri} has every run."
+    )

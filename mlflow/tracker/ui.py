@@ -1,7 +1,6 @@
 """Starting the MLflow UI on loopback."""
 
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -11,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection
 
-from shoptune.tracker.settings import QUIET, TrackingError
+from shoptune.tracker.settings import QUIET, TrackingError, sqlite_path
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
@@ -26,6 +25,10 @@ def serving(uri: str, port: int | None = None) -> Iterator[tuple[str, "subproces
     """
     port = _free(USUAL_PORT) or _free(0) if port is None else _require_free(port)
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
+    if (path := sqlite_path(uri)) and not path.exists():
+        from shoptune.tracker.client import open_client
+
+        open_client(uri)
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as output:
         server = subprocess.Popen(
             [*command, "--workers", "1"],
@@ -36,7 +39,17 @@ def serving(uri: str, port: int | None = None) -> Iterator[tuple[str, "subproces
             stderr=output,
             start_new_session=True,
         )
-        try:
+        # This ends the server's processes once our end of its pipe closes, even if we are killed.
+        guard = f"read _; kill -s KILL -- -{server.pid}"
+        with (
+            server,
+            subprocess.Popen(
+                ["sh", "-c", guard],
+                stdin=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            ),
+        ):
             deadline = time.monotonic() + START_SECONDS
             while not _answers(port):
                 if server.poll() is not None or time.monotonic() > deadline:
@@ -45,10 +58,6 @@ def serving(uri: str, port: int | None = None) -> Iterator[tuple[str, "subproces
                     raise TrackingError(f"the MLflow server did not start:\n{said}")
                 time.sleep(0.2)
             yield f"http://{HOST}:{port}", server
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(server.pid, signal.SIGKILL)
-            server.wait()
 
 
 def _free(port: int) -> int:

@@ -18,11 +18,21 @@ class Writer:
 
     Args:
         namespace: Keeps the keys of these entries apart from those of other studies.
+        adopt: A run that `mlflow run` made. It becomes the entry that has no parent, and its
+            experiment is used.
     """
 
-    def __init__(self, uri: str, experiment: str, *, namespace: str) -> None:
+    def __init__(
+        self, uri: str, experiment: str, *, namespace: str, adopt: str | None = None
+    ) -> None:
         self._client, self._namespace = open_client(uri), namespace
-        found = self._experiment(experiment, _artifact_location(uri))
+        self._adopted = adopt if adopt and self.holds(adopt) and self._is_unclaimed(adopt) else None
+        if self._adopted:
+            found = self._client.get_experiment(
+                self._client.get_run(self._adopted).info.experiment_id
+            )
+        else:
+            found = self._experiment(experiment, _artifact_location(uri))
         self.experiment_id = str(found.experiment_id)
         self._bulk = BulkWriter.open(uri, self.experiment_id, found.artifact_location)
         # An earlier writer may have stopped between making a run and noting that it had.
@@ -34,6 +44,9 @@ class Writer:
         `ids` holds those of parents written earlier. After an interruption, entries must come
         again in the same order.
         """
+        if self._adopted and entries[0].parent is None:
+            self._client.update_run(self._adopted, name=entries[0].safe_name)
+            self._client.set_tag(self._adopted, KEY_TAG, f"{self._namespace}/{entries[0].key}")
         found = list(takewhile(bool, map(self._find, entries))) if self._unsure else []
         written = {entry.key: run_id for entry, run_id in zip(entries, found, strict=False)}
         if found:
@@ -83,6 +96,9 @@ class Writer:
             if error.error_code != "RESOURCE_DOES_NOT_EXIST":
                 raise
             return False
+
+    def _is_unclaimed(self, run_id: str) -> bool:
+        return KEY_TAG not in self._client.get_run(run_id).data.tags
 
     def _find(self, entry: Entry) -> str:
         tagged = f"tags.`{KEY_TAG}` = '{self._namespace}/{entry.key}'"

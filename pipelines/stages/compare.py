@@ -33,10 +33,11 @@ def perform(bench: Bench, budget: int) -> Findings:
     study, names = bench.study, list(bench.study.contenders)
     configs, order = list(study.contenders.values()), list(study.cases)
     blocks = blocks_of(study, budget)
-    bench.evidence(["compare"]).measure(configs, blocks)
+    evidence = bench.evidence(["compare"])
+    evidence.measure(configs, blocks)
     blocks.sort(key=lambda block: order.index(block.instance))
     instances = [block.instance for block in blocks]
-    costs, metrics = _table(bench, blocks)
+    costs, metrics = _table(bench, bench.outcomes(evidence, configs, blocks))
 
     measure, values = _measure(study, costs, metrics, instances)
     tests = {measure: compare(values, names, instances)}
@@ -53,22 +54,16 @@ def perform(bench: Bench, budget: int) -> Findings:
     }
 
 
-def _table(bench: Bench, blocks: Sequence[Block]) -> tuple[Floats, dict[str, Floats]]:
+def _table(bench: Bench, rows: Sequence[Sequence[Outcome]]) -> tuple[Floats, dict[str, Floats]]:
     """Return the costs, and the metrics that every run has, with a row for each contender."""
-    recorded: dict[tuple[int, Block], Outcome] = {
-        (record.slot.config, Block(record.slot.instance, record.slot.seed)): record.outcome
-        for record in bench.lab.ledger.runs()
-        if record.slot.stage == "compare"
-    }
-    ids = list(map(bench.lab.config_id, bench.study.contenders.values()))
-    columns = [[recorded[number, block] for number in ids] for block in blocks]
+    columns = list(zip(*rows, strict=True))
     measured = [
         {name: [run.metrics.get(name) for run in runs] for name in runs[0].metrics}
         | bench.study.target.joint_metrics(runs)
         for runs in columns
     ]
     tables = {
-        name: np.array([block.get(name, [None] * len(ids)) for block in measured], float).T
+        name: np.array([block.get(name, [None] * len(rows)) for block in measured], float).T
         for name in measured[0]
     }
     costs = np.array([list(map(bench.cost, runs)) for runs in columns]).T
@@ -83,7 +78,7 @@ def _measure(
 
     if study.target.reads_shops and "rpd" in metrics:
         return "RPD from the optimum or reference", metrics["rpd"]
-    if study.target.one_scale:
+    if study.one_scale:
         return "cost", failures_as_worst(costs)
     scaled = relative_costs(costs, instances)
     name = "percent of the cost range" if scaled.shifted else "RPD from the best found"

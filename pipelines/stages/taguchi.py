@@ -3,11 +3,16 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from shoptune.pipelines.errors import StudyError, blaming
 from shoptune.pipelines.lab import Findings
-from shoptune.pipelines.stages.bench import TUNING, Bench
+from shoptune.pipelines.ledger import TUNING
+from shoptune.pipelines.stages.bench import Bench
+from shoptune.pipelines.stages.budget import runs_allowed
 from shoptune.pipelines.study import Study
-from shoptune.tuning.blocks import Block
+from shoptune.pipelines.study_file import Budget
+from shoptune.tuning.space import Config
 from shoptune.tuning.taguchi.design import Design, Factor
 from shoptune.tuning.taguchi.experiment import row_configs, run_experiment
 
@@ -17,54 +22,68 @@ KEPT = 8
 
 @dataclass(frozen=True)
 class Layout:
-    """The inner array, the outer one, and how many configurations run on it at most."""
+    """The array, its distinct allowed rows, and the most configurations that run on a block."""
 
     design: Design
-    blocks: list[Block]
+    rows: list[Config]
     configs: int
 
-    @property
-    def runs(self) -> int:
-        return self.configs * len(self.blocks)
 
-
-def lay_out(study: Study, budget: int) -> Layout:
-    """Choose the array, and as many blocks as the stage's part of the budget pays for."""
-    factors = _factors(study)
+def lay_out(study: Study, budget: Budget) -> Layout:
+    """Choose the array, and raise unless the stage's part of the budget pays for one block."""
+    factors = factors_of(study)
     with blaming("taguchi"):
         design = Design(factors, study.file.taguchi.array)
-    rows = set(row_configs(study.space, design)) - {None}
+    rows = list(dict.fromkeys(filter(None, row_configs(study.space, design))))
     # A full factorial holds the predicted best already; any other array must keep runs for it.
-    configs = len(rows) + (len(design) < math.prod(len(factor.levels) for factor in factors))
-    share = SHARE_BEFORE_SEARCH if "search" in study.file.stages else 1
-    series = study.blocks("taguchi")
-    if not (count := series.most(int(share * budget + 1e-9) // configs)):
+    complete = len(np.unique(design.array.rows, axis=0)) == math.prod(
+        len(f.levels) for f in factors
+    )
+    layout, share = Layout(design, rows, len(rows) + (not complete)), _share(study)
+    if budget.runs and not block_count(study, layout, budget.runs):
         part = f", and gets {share:.0%} of the budget before a search" if share < 1 else ""
         raise StudyError(
-            f"budget.runs: {budget} is too small for the design. The {design.array.name} needs "
-            f"{configs} runs{part}; raise it to {math.ceil(configs / share - 1e-9)}, "
-            "give fewer levels, or leave out taguchi"
+            f"budget.runs: {budget.runs} is too small for the design. The {design.array.name} "
+            f"needs {layout.configs} runs{part}; raise it to "
+            f"{math.ceil(layout.configs / share - 1e-9)}, give fewer levels, or leave out taguchi"
         )
-    return Layout(design, series.take(count), configs)
+    return layout
 
 
-def perform(bench: Bench, layout: Layout) -> Findings:
-    study, design = bench.study, layout.design
+def block_count(study: Study, layout: Layout, runs: int) -> int:
+    return study.blocks("taguchi").most(int(_share(study) * runs + 1e-9) // layout.configs)
+
+
+def perform(bench: Bench, layout: Layout, budget: Budget) -> Findings:
+    from shoptune.tuning.anova import anova
+
+    study, design, lab = bench.study, layout.design, bench.lab
+    evidence, series = bench.evidence(TUNING), study.blocks("taguchi")
+    if budget.is_timed:
+        evidence.measure(layout.rows, series.take(1))  # shows the pace
+    runs = lab.decide(lambda: runs_allowed(budget, lab)) if budget.is_timed else budget.runs
+    blocks = series.take(max(1, block_count(study, layout, runs or 0)))
     found = run_experiment(
-        bench.evidence(TUNING),
+        evidence,
         study.space,
         design,
-        layout.blocks,
+        blocks,
         statistic="mean" if study.file.taguchi.statistic == "mean" else "sn-smaller",
-        one_scale=study.target.one_scale,
+        one_scale=study.one_scale,
     )
+    ran = ~np.isnan(found.responses)
+    levels = {
+        f.name: column.tolist()
+        for f, column in zip(design.factors, design.array.rows[ran].T, strict=True)
+    }
     return {
+        "anova": anova(levels, found.responses[ran]),
         "ranking": [bench.lab.config_id(config) for config in found.ranking[:KEPT]],
         "array": design.array.name,
         "balanced": design.array.balanced,
         "rows": design.array.rows.tolist(),
         "responses": [None if math.isnan(value) else value for value in found.responses.tolist()],
-        "blocks": len(layout.blocks),
+        "blocks": len(blocks),
         "statistic": found.table.statistic,
         "grand_mean": found.table.grand_mean,
         "effects": found.table.effects,
@@ -76,7 +95,11 @@ def perform(bench: Bench, layout: Layout) -> Findings:
     }
 
 
-def _factors(study: Study) -> list[Factor]:
+def _share(study: Study) -> float:
+    return SHARE_BEFORE_SEARCH if "search" in study.file.stages else 1
+
+
+def factors_of(study: Study) -> list[Factor]:
     """Make a factor of each compound and of each other tuned parameter, in the study's order."""
     space, owners = study.space, dict[str, Factor]()
     for name, compound in study.factors.items():

@@ -8,7 +8,7 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets.base import Target
 from shoptune.tuning.errors import hint
 
-KINDS = ("solver", "python", "command")
+KINDS = ("solver", "python", "command", "irace")
 
 
 def parse_target(settings: Mapping[str, Any]) -> Target:

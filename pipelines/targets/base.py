@@ -8,9 +8,9 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from shoptune.pipelines.cases import Case
+from shoptune.pipelines.cases import Case, resolve
 from shoptune.pipelines.errors import blaming, require_known_keys
-from shoptune.pipelines.study_file import CompoundFactor
+from shoptune.pipelines.study_file import CompoundFactor, Reading
 from shoptune.tuning.outcome import Outcome
 from shoptune.tuning.parameter import Parameter, Value
 from shoptune.tuning.space import Config, Space
@@ -24,12 +24,15 @@ class Job:
 
     Attributes:
         context: Settings of the target that are replaced for this run, such as estimated goals.
+        config_number: With `instance_number`, the ids from 1 that an irace runner is given.
     """
 
     params: Params
     instance: str
     seed: int
     context: dict[str, Any] = field(default_factory=dict)
+    config_number: int = 1
+    instance_number: int = 1
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class Target(BaseModel, ABC):
         """Make one run, in a worker's sandbox."""
 
     @abstractmethod
-    def describe(self, job: Job, case: Case) -> str:
+    def describe(self, job: Job, case: Case, base: Path) -> str:
         """Say what a run does, so that a user can try it by hand."""
 
     @abstractmethod
@@ -79,9 +82,25 @@ class Target(BaseModel, ABC):
     def prepare(self, base: Path) -> None:
         """Get a worker's process ready for runs."""
 
+    def moved_to(self, root: Path) -> Self:
+        """Return the target for a node where the driver's files lie under `root`."""
+        return self
+
     def sources(self, base: Path) -> list[Path]:
         """List the user's files on which results depend."""
         return []
+
+    def cases(self, entries: Sequence[str], base: Path, reading: Reading) -> list[Case]:
+        """Turn the entries of a study's `instances` into cases."""
+        return resolve(entries, base, reading if self.reads_shops else None)
+
+    def limit_of(self, job: Job) -> float | None:
+        """Return the seconds after which a run is ended from outside."""
+        return self.time_limit
+
+    def judged(self, job: Job, outcome: Outcome) -> Outcome:
+        """Have the last word on a run, which may have been ended from outside."""
+        return outcome
 
     def declare(self, listed: Mapping[str, Any]) -> Declaration:
         """Build the space from a study's `parameters`."""
@@ -126,9 +145,14 @@ class Target(BaseModel, ABC):
         return False
 
     @property
+    def can_be_capped(self) -> bool:
+        """Whether the cost is running time, and a run can be cut short at a bound."""
+        return False
+
+    @property
     def clock_driven(self) -> bool:
         """Whether the clock can change a run's cost."""
-        return self.time_limit is not None
+        return self.time_limit is not None or self.can_be_capped
 
 
 def parse_parameter(name: str, given: Any) -> Parameter:

@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import field_validator
@@ -16,6 +16,7 @@ from pydantic import field_validator
 from shoptune.pipelines.cases import NO_INSTANCE, Case
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.imports import with_imports
 from shoptune.pipelines.targets.own import OwnTarget, finished, instance_argument
 from shoptune.tuning.errors import hint
 from shoptune.tuning.outcome import Outcome
@@ -51,11 +52,13 @@ class CommandTarget(OwnTarget):
         printed = run_program(self._words(job, instance_argument(case)))
         if isinstance(printed, Outcome):
             return printed
+        if self.cost == "seconds":
+            return Outcome()
         if not (numbers := _NUMBER.findall(printed)):
             return Outcome(status="failed", error=f"printed no number: {printed[-500:]!r}")
         return finished(float(numbers[-1]), {})
 
-    def describe(self, job: Job, case: Case) -> str:
+    def describe(self, job: Job, case: Case, base: Path) -> str:
         return shlex.join(self._words(job, case.path or case.name))
 
     def check(self, base: Path, cases: Sequence[Case], parameters: Sequence[str] | None) -> None:
@@ -74,8 +77,26 @@ class CommandTarget(OwnTarget):
 
     def sources(self, base: Path) -> list[Path]:
         """Count the program, and the script that follows an interpreter, as the target's code."""
-        named = [base / word for word in self.command[:2] if not Path(word).is_absolute()]
-        return [*filter(os.path.isfile, named), *super().sources(base)]
+        named = [Path(os.path.normpath(base / word)) for word in self.command[:2]]
+        # A program that is installed, or linked as a virtual environment's is, is on every node.
+        installed = not named[0].is_relative_to(base) and self.command[0].startswith("/")
+        if "/" not in self.command[0] or installed or named[0].is_symlink():
+            named = named[1:]
+        own = list(filter(os.path.isfile, named))
+        scripts = [
+            each
+            for file in own
+            if file.suffix == ".py"
+            for each in with_imports([file], file.parent)
+        ]
+        return list(dict.fromkeys([*own, *scripts, *super().sources(base)]))
+
+    def moved_to(self, root: Path) -> Self:
+        words = [
+            f"{root}{w}" if w.startswith("/") and os.path.isfile(f"{root}{w}") else w
+            for w in self.command
+        ]
+        return self.model_copy(update={"command": tuple(words)})
 
     @property
     def _placed(self) -> set[str]:
@@ -106,19 +127,19 @@ def require_program(program: str, base: Path) -> None:
     if shutil.which(str(base / program) if "/" in program else program) or "{" in program:
         return
     if not (base / program).is_file():
-        raise StudyError(f"command: cannot find the program '{program}', from {base}")
+        raise StudyError(f"cannot find the program '{program}', from {base}")
     fix = f"run chmod +x {base / program}" if "/" in program else f"write ./{program}"
-    raise StudyError(f"command: cannot execute '{program}'; {fix}")
+    raise StudyError(f"cannot execute '{program}'; {fix}")
 
 
-def run_program(words: Sequence[str]) -> str | Outcome:
+def run_program(words: Sequence[str], folder: str = ".") -> str | Outcome:
     """Return the end of what a program prints, or else its failure.
 
     The output goes to a file, since a pipe stays open for as long as any child of the program.
     """
     with tempfile.TemporaryFile() as output:
         try:
-            code = subprocess.call(words, stdout=output)
+            code = subprocess.call(words, stdout=output, cwd=folder)
         except OSError as error:
             return Outcome(status="failed", error=f"cannot start {words[0]}: {error.strerror}")
         output.seek(max(0, output.seek(0, os.SEEK_END) - OUTPUT_TAIL))

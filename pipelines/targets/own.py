@@ -3,16 +3,21 @@
 import math
 import os
 import tempfile
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Literal
 
-from shoptune.instances.files import from_json, to_text
+from shoptune.instances.files import to_text
+from shoptune.instances.formats.json_form import from_json
 from shoptune.pipelines.cases import Case, matching_files
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.study_file import Texts
-from shoptune.pipelines.targets.base import Target
+from shoptune.pipelines.targets.base import Job, Target
 from shoptune.tuning.outcome import Outcome
+
+# Seconds added to a bound, so that the jitter of starting a process caps no short run.
+CAPPING_MARGIN = 0.05
 
 
 class OwnTarget(Target):
@@ -21,6 +26,22 @@ class OwnTarget(Target):
     direction: Literal["minimize", "maximize"] = "minimize"
     deterministic: bool = False
     files: Texts = ()
+    cost: Literal["reported", "seconds"] = "reported"
+
+    def limit_of(self, job: Job) -> float | None:
+        bound = job.context["bound"] + CAPPING_MARGIN if "bound" in job.context else None
+        return min(filter(None, [self.time_limit, bound]), default=None)
+
+    def judged(self, job: Job, outcome: Outcome) -> Outcome:
+        if outcome.status == "timeout" and (limit := self.limit_of(job)) != self.time_limit:
+            return replace(outcome, status="capped", cost=limit, error=None)
+        if self.cost == "seconds" and outcome.status == "ok":
+            return replace(outcome, cost=outcome.seconds)
+        return outcome
+
+    @property
+    def can_be_capped(self) -> bool:
+        return self.cost == "seconds" and self.direction == "minimize"
 
     @property
     def sign(self) -> int:

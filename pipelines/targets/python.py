@@ -4,18 +4,20 @@ import ast
 import importlib
 import importlib.util
 import math
+import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import field_validator
 
 from shoptune.pipelines.cases import Case
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.imports import module_files, with_imports
 from shoptune.pipelines.targets.own import OwnTarget, finished, instance_argument
 from shoptune.tuning.outcome import Outcome
 
@@ -37,13 +39,15 @@ class PythonTarget(OwnTarget):
         numbers = {
             str(key): n for key, value in values.items() if (n := _number(value)) is not None
         }
+        if self.cost == "seconds":
+            numbers["cost"] = 0  # replaced by the time that the run took
         if "cost" not in numbers:
             error = f"returned {returned!r:.200}, not a number or a dict with a number under 'cost'"
             return Outcome(status="failed", error=error)
         cost = numbers.pop("cost")
         return finished(cost, {key: n for key, n in numbers.items() if math.isfinite(n)})
 
-    def describe(self, job: Job, case: Case) -> str:
+    def describe(self, job: Job, case: Case, base: Path) -> str:
         return f"{self.python}({dict(job.params)}, {case.path or case.name or None!r}, {job.seed})"
 
     def prepare(self, base: Path) -> None:
@@ -67,12 +71,21 @@ class PythonTarget(OwnTarget):
             raise StudyError(f"python: {file} defines no function '{function}'")
 
     def sources(self, base: Path) -> list[Path]:
+        """List the function's file, and those beside it that it imports, however indirectly."""
         file = self._file(base)
-        return [*([file] if file else []), *super().sources(base)]
+        folder, module = (file.parent, "") if file else (base, self.python.rpartition(":")[0])
+        return [
+            *with_imports([file] if file else module_files(folder, module), folder),
+            *super().sources(base),
+        ]
+
+    def moved_to(self, root: Path) -> Self:
+        moved = f"{root}{self.python}" if self.python.startswith("/") else self.python
+        return self.model_copy(update={"python": moved})
 
     def _file(self, base: Path) -> Path | None:
         place = self.python.rpartition(":")[0]
-        return base / place if place.endswith(".py") else None
+        return Path(os.path.normpath(base / place)) if place.endswith(".py") else None
 
 
 @cache

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from shoptune.instances.fuzzy import Floats
 from shoptune.instances.model import Instance
 from shoptune.pipelines.errors import StudyError
-from shoptune.solvers import references
+from shoptune.solvers import fronts, references
 from shoptune.solvers.kernels.scores import compromise
 from shoptune.solvers.references import Changes, Preliminary
 from shoptune.solvers.rules import aim_of, shares, signed, values_of, verdict
@@ -49,9 +49,9 @@ class Yardstick(Task):
             self, "exact" if self.reference_solver == "exact" else "nsga2"
         )
         random = {"solver": "nsga2", "seconds": None, "evaluations": RANDOM_SCHEDULES}
-        fronts = [searched | {"rule": "pareto"}, random | {"rule": "pareto"}]
+        whole = [searched | {"rule": "pareto"}, random | {"rule": "pareto"}]
         ends = references.long_runs(self, references.priority_orders(self))
-        return ends + [Preliminary(changes, 1) for changes in fronts]
+        return ends + [Preliminary(changes, 1) for changes in whole]
 
     def settle(self, shop: Instance, groups: Sequence[Sequence[Outcome]]) -> Changes:
         """Return the fields that the runs listed by `needs` fix for an instance."""
@@ -60,10 +60,8 @@ class Yardstick(Task):
             return references.references(self, shop, [[run.metrics for run in g] for g in groups])
         if self.score == "rpd":
             return {"reference": min(run.metrics[self.objective[0]] for run in runs)}
-        from shoptune.solvers.fronts import non_dominated
-
         points = np.vstack([self.front_of(run) for run in runs])
-        best = points[non_dominated(points)]
+        best = points[fronts.non_dominated(points)]
         thinned = best[
             np.unique(np.linspace(0, len(best) - 1, REFERENCE_POINTS).round().astype(int))
         ]
@@ -131,8 +129,6 @@ class Yardstick(Task):
         return shop.optimum if self.objective == ("makespan",) else None
 
     def _front_metrics(self, front: Floats) -> dict[str, float]:
-        from shoptune.solvers import fronts
-
         aim = aim_of(self)
         scaled = fronts.normalised(front, aim.ideal, aim.nadir)
         metrics = {

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from shoptune.instances.catalog import built_in
-from shoptune.instances.files import from_json
+from shoptune.instances.formats.json_form import from_json
 from shoptune.instances.model import Instance
 from shoptune.pipelines.cases import NO_INSTANCE, Case
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets import solver_space
 from shoptune.pipelines.targets.base import Declaration, Job, Params, Repeats, Target
 from shoptune.pipelines.targets.scoring import Yardstick
+from shoptune.solvers import fronts
 from shoptune.solvers.references import Preliminary
 from shoptune.solvers.solution import Solution
 from shoptune.solvers.solve import solve
@@ -34,7 +35,7 @@ class SolverTarget(Yardstick, Target):
         params = {name: value for name, value in job.params.items() if name not in TASK_KEYS}
         return solve(shop_in(case), task, params, job.seed)
 
-    def describe(self, job: Job, case: Case) -> str:
+    def describe(self, job: Job, case: Case, base: Path) -> str:
         words = ["shoptune", "solve", case.name, "--objective", ",".join(self.objective)]
         for name, value in ({"solver": self.solver, "seed": job.seed} | dict(job.params)).items():
             own = name in ("seed", *TASK_KEYS)
@@ -82,9 +83,7 @@ class SolverTarget(Yardstick, Target):
     def joint_metrics(self, runs: Sequence[Outcome]) -> dict[str, Sequence[float]]:
         if self.decision != "pareto" or any(run.status != "ok" for run in runs):
             return {}
-        from shoptune.solvers.fronts import quality
-
-        return {"quality": quality([self.front_of(run) for run in runs])}
+        return {"quality": fronts.quality([self.front_of(run) for run in runs])}
 
     @property
     def reads_shops(self) -> bool:

@@ -1,6 +1,7 @@
 """The algorithms, one to a module."""
 
 from shoptune.solvers.algorithm import Algorithm
+from shoptune.solvers.algorithms.auto import AUTO
 from shoptune.solvers.algorithms.dem import DEM
 from shoptune.solvers.algorithms.em import EM
 from shoptune.solvers.algorithms.mopso import CMOPSO, PMOPSO
@@ -13,7 +14,7 @@ from shoptune.solvers.exact import EXACT
 
 ALGORITHMS = {
     algorithm.name: algorithm
-    for algorithm in (TABU, SCATTER, NSGA2, PMOPSO, CMOPSO, DEM, EM, PSO, EXACT)
+    for algorithm in (TABU, SCATTER, NSGA2, PMOPSO, CMOPSO, DEM, EM, PSO, EXACT, AUTO)
 }
 
 

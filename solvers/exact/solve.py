@@ -9,8 +9,9 @@ from shoptune.instances.model import Instance
 from shoptune.solvers.exact import DEFAULT_SECONDS
 from shoptune.solvers.exact.optimise import Effort, optimise
 from shoptune.solvers.exact.sweep import sweep
+from shoptune.solvers.fronts import balanced_member
 from shoptune.solvers.parameters import Value
-from shoptune.solvers.rules import balanced_member, values_of
+from shoptune.solvers.rules import values_of
 from shoptune.solvers.solution import Solution
 from shoptune.solvers.task import Task
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from shoptune.solvers.kernels.jit import Floats, Ints, hot, inline
 from shoptune.solvers.kernels.shop import Plan, Shop, expectation, expected_time
+from shoptune.solvers.kernels.vector_decoder import vector_pfgt
 
 DECODERS = ("semi-active", "anticipatory", "non-delay", "pfgt")
 SEMI_ACTIVE, ANTICIPATORY, NON_DELAY, PFGT = range(4)
@@ -18,6 +19,8 @@ def decode(shop: Shop, plan: Plan, order: Ints, decoder: int, delta: float) -> N
     _clear(shop, plan)
     if decoder < NON_DELAY:
         _in_order(shop, plan, order, decoder == ANTICIPATORY)
+    elif len(shop.whole):
+        vector_pfgt(shop, plan, order, delta if decoder == PFGT else 0.0)
     else:
         _parameterised_active(shop, plan, order, delta if decoder == PFGT else 0.0)
 

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from filelock import FileLock
 from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
@@ -41,7 +42,11 @@ def inline(function: Function) -> Function:
 
 def compile_for(function: Any, *arguments: object) -> None:
     """Have a kernel ready for such arguments, and say so if that takes a compilation."""
-    with event.install_listener("numba:compile", _Announcer()):
+    if function.signatures:
+        return
+    # Under the lock one process on a node compiles, and the others then find its work.
+    lock = FileLock(_cache_folder() / "compiling.lock")
+    with lock, event.install_listener("numba:compile", _Announcer()):
         function.compile(tuple(map(numba.typeof, arguments)))
 
 

@@ -82,5 +82,7 @@ def local_procedure(run: Run, population: Population, trial: Population, tries: 
         evaluate(run, trial, 0)
         if not precedes(population.scores[best], trial.scores[0]):
             copy_member(trial, 0, population, best)
-        elif precedes(trial.scores[0], population.scores[worst := worst_of(population)]):
+            continue
+        worst = worst_of(population)
+        if precedes(trial.scores[0], population.scores[worst]):
             copy_member(trial, 0, population, worst)

@@ -11,6 +11,7 @@ import numpy as np
 from shoptune.instances.fuzzy import expected
 from shoptune.instances.model import Instance
 from shoptune.solvers.kernels.jit import Floats, Ints, inline
+from shoptune.solvers.kernels.table import Cells, empty_table, whole_numbers
 
 
 class Shop(NamedTuple):
@@ -24,6 +25,7 @@ class Shop(NamedTuple):
     held: Floats  # (operation, point): processing and removal, which hold both job and machine
     expected_held: Floats
     first_machine: Ints  # of each stage, and then the number of machines
+    whole: Cells  # for the vector decoder; empty where that cannot be used
 
 
 class Plan(NamedTuple):
@@ -38,6 +40,7 @@ class Plan(NamedTuple):
     rank: Ints
     earliest_start: Floats  # by rank
     earliest_end: Floats
+    table: Cells
 
 
 def shop_of(instance: Instance) -> Shop:
@@ -56,6 +59,7 @@ def shop_of(instance: Instance) -> Shop:
         held=np.broadcast_to(held, (size, 3)).copy(),
         expected_held=expected(held),
         first_machine=np.cumulative_sum(copies.astype(np.int64), include_initial=True),
+        whole=whole_numbers(instance),
     )
 
 
@@ -71,6 +75,7 @@ def empty_plan(shop: Shop) -> Plan:
         rank=np.zeros(size, np.int64),
         earliest_start=np.zeros(size),
         earliest_end=np.zeros(size),
+        table=empty_table(size if len(shop.whole) else 0),
     )
 
 

@@ -6,12 +6,11 @@ import re
 import shutil
 import signal
 import subprocess
-from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
-from support import SHOPTUNE, cli, exported, leaves, mlflow_runs
+from playwright.sync_api import expect
+from support import SHOPTUNE, browser_page, cli, exported, leaves, mlflow_runs
 
 
 def tracing(log):
@@ -74,17 +73,6 @@ def test_rerun_verifies_a_folder_and_a_run_id(demo):
         cli("rerun", row["mlflow_run_id"], "--verify", "--json", cwd=demo.home).stdout
     )
     assert [run["cost"] for run in again["results"]] == [float(row["cost"])]
-
-
-@contextmanager
-def browser_page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-quic"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=offline)
-        expect.set_options(timeout=60_000)
-        yield browser.new_page(viewport={"width": 1400, "height": 900})
 
 
 def test_the_ui_shows_the_study_its_runs_curves_and_plot(demo):

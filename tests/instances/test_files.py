@@ -1,8 +1,15 @@
+import io
+import random
+
+import numpy as np
+import openpyxl
 import pytest
-from support import random_shop
+from support import random_shop, shared, shared_table
 
 from shoptune import load_instances
+from shoptune.instances.errors import InstanceError
 from shoptune.instances.files import to_text
+from shoptune.instances.formats.json_form import to_json
 
 PLAIN = "2 3\n1 2 3\n4 0 6.5\n"
 
@@ -44,8 +51,23 @@ def test_machines_in_rows(tmp_path):
         ("2 2\n1 x\n3 4\n", "line 2: 'x' is not a number"),
         ('{"processing": [[1]], "version": 2}', "version 2"),
         ('{"procesing": [[1]]}', "unknown key 'procesing'"),
+        ("3 2\n1 2 3\n4 5 6\n", "line 2: .*pass --machines-in-rows"),
+        ("34 2\n15 89\n", "if that line is a row of times"),
+        ("9999 9999\n1\n", "the limit is 250,000"),
+        ('{"durations": [[1]], "durations": [[2]]}', "comes twice"),
+        ("[" * 100_000, "nest too deeply"),
+        ("n = 2; m = 2;\np = [1, 2,\n -3, 4];", "line 3: .* not -3"),
+        ("n = 2; m = 1; p = [1, 2]; due = [3, 4];", "one array"),
+        ("job,m1,m2\na,1,2\nb,3\n", "line 3: expected 3 cells"),
+        ('job,m1\na,"(3, 2, 4)"\n', "line 2: .*rising order"),
+        ("job,machine,low,mode,high\na,x,3,2,4\n", "line 2: .*rising order"),
+        ("job,machine,time\na,x,1\na,x,2\n", "line 3: job a is on machine x twice"),
+        ("job,machine,time,due\na,x,1,5\na,y,2,6\n", "line 3: job a had another due"),
+        ("order,cut,weld\n1,5,6\n2,7,8\n", "could hold job numbers or times"),
+        (b"PK\x03\x04 broken", "not a readable xlsx"),
         (b"\x00\x01\x02\x81", "not a text file"),
     ],
+    ids=lambda value: repr(value)[:25],
 )
 def test_bad_files_name_the_file_and_the_line(tmp_path, content, message):
     """Nothing is guessed."""
@@ -58,3 +80,135 @@ def test_every_feature_survives_writing_and_reading(tmp_path, seed):
     """An instance comes back with the same data."""
     instance = random_shop(seed)
     assert read(tmp_path, to_text(instance)).digest() == instance.digest()
+
+
+def joined(rows, between, after="\n"):
+    return "".join(between.join(map(str, row)) + after for row in rows)
+
+
+def named(rows):
+    return [
+        ["Job", *(f"saw {m}" for m in range(len(rows[0])))],
+        *([f"Auftrag ü{j}", *row] for j, row in enumerate(rows)),
+    ]
+
+
+def workbook(rows):
+    book = openpyxl.Workbook()
+    for row in [["Times, in minutes"], [], *named(rows)]:
+        book.active.append(row)
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+def operations(rows):
+    return [[j + 1, f"M{m + 1}", time] for j, row in enumerate(rows) for m, time in enumerate(row)][
+        ::-1
+    ]
+
+
+LAYOUTS = {
+    "sizes on two lines": lambda r: f"{len(r)}\n{len(r[0])}\n" + joined(r, "\t", "\t\r\n"),
+    "no sizes": lambda r: joined(r, "  "),
+    "title and bounds": lambda r: (
+        f"Shop 7\n10 *12\n{len(r)} {len(r[0])}\n" + joined(r, " ").replace(".", ",")
+    ),
+    "taillard": lambda r: (
+        "jobs, machines :\n1 2\nprocessing times :\n"
+        + joined([row[::-1] for row in r], " ")
+        + "machines :\n"
+        + joined([range(len(r[0]), 0, -1)] * len(r), " ")
+    ),
+    "json": lambda r: f'{{"nMachines": {len(r[0])}, "durations": {r}}}',
+    "dzn": lambda r: (
+        f"% a\nn_jobs = {len(r)}; n_machines = {len(r[0])};\n"
+        f"d = array2d(J, M, [{joined(r, ',', ',')}]);"
+    ),
+    "dzn rows": lambda r: f"d = [|{joined(r, ', ', '|')}];",
+    "opl": lambda r: (
+        f"/* a\n b */ nbJobs = {len(r)}; // c\nOpDurations = [[{joined(r, ' ', '] [')[:-2]}];"
+    ),
+    "bare csv": lambda r: joined(r, ","),
+    "named csv": lambda r: "My shop\n\n" + joined(named(r), ","),
+    "european csv": lambda r: joined(named(r), ";").replace(".", ",").encode("cp1252"),
+    "named tabs": lambda r: joined(named(r), "\t").encode("utf-16"),
+    "operations": lambda r: joined([["JOB", "Machine", "Processing time"], *operations(r)], ","),
+    "xlsx": workbook,
+}
+
+
+def times(seed):
+    rng = np.random.default_rng(seed)
+    return (rng.integers(0, 400, rng.integers(3, 7, 2)) / rng.choice([1, 4])).tolist()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_each_layout_is_recognised_by_its_content(tmp_path, layout):
+    """The file's name says nothing."""
+    for seed in range(15):
+        assert read(tmp_path, LAYOUTS[layout](times(seed))).processing.tolist() == times(seed)
+
+
+@pytest.mark.parametrize("layout", [*LAYOUTS, "own"])
+def test_damage_gives_a_result_or_a_clear_error(tmp_path, layout):
+    """Never another exception."""
+    rng, errors = random.Random(layout), []
+    for seed in range(150):
+        content = to_json(random_shop(seed)) if layout == "own" else LAYOUTS[layout](times(seed))
+        data = bytearray(content if isinstance(content, bytes) else content.encode())
+        for _ in range(rng.randint(1, 4)):
+            start = rng.randrange(len(data) + 1)
+            scraps = [
+                b"",
+                b"\n",
+                b"-",
+                b",",
+                b";",
+                b"[",
+                b"]",
+                b'"',
+                b"0",
+                b"1e999",
+                b"x",
+                b"\xff",
+                b"null",
+                b"{}",
+            ]
+            data[start : start + rng.choice([0, 1, 3, 30, 999])] = rng.choice(scraps)
+        (tmp_path / "damaged").write_bytes(data)
+        try:
+            assert all(each.processing.min() >= 0 for each in load_instances(tmp_path / "damaged"))
+        except InstanceError as error:
+            errors.append(str(error))
+    assert errors
+    assert all("damaged" in error for error in errors)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'job,m1,m2,Due date,weight\na,"(1, 2, 4)",5,8/9,2\nb,1/1/2,0,7,3\n',
+        "job;machine;low;mode;high;due;weight\na;x;1;2;4;8/9;2\na;y;5;5;5;;\nb;x;1;1;2,0;7;3\n",
+    ],
+)
+def test_tables_hold_fuzzy_times_due_dates_and_weights(tmp_path, content):
+    """An operation that has no row is skipped by its job."""
+    instance = read(tmp_path, content)
+    assert instance.processing.tolist() == [[[1, 2, 4], [5, 5, 5]], [[1, 1, 2], [0, 0, 0]]]
+    assert (instance.due.tolist(), instance.completion_weights.tolist()) == (
+        [[8, 9], [7, 7]],
+        [2, 3],
+    )
+
+
+def test_files_as_people_keep_them():
+    """Each reads to the figures in the collection's index."""
+    for row in shared_table("instances", "as-found", "index.csv"):
+        path = shared("instances", "as-found", row["file"])
+        found = load_instances(path, machines_in_rows="not stated" in row["layout"])
+        p = found[0].processing
+        figures = [*p.shape, p.sum(), p.sum(axis=1).max(), p.sum(axis=0).max(), len(found)]
+        assert figures == [int(value) for value in list(row.values())[3:9]], row["file"]
+        assert ("machines in rows" in found[0].layout) == ("rows = MACHINES" in row["layout"])
+    (third,) = load_instances(f"{shared('instances', 'as-found', 'taillard-layout-rebuilt.txt')}#3")
+    assert third.digest() == load_instances("tai_4x4_3")[0].digest()

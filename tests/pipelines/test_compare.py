@@ -6,7 +6,6 @@ from shoptune.pipelines.loading import read_draft
 from shoptune.pipelines.plan import Plan
 from shoptune.pipelines.studies import ready_made
 from shoptune.pipelines.study import Study
-from shoptune.pipelines.study_file import StudyFile
 
 
 def test_solvers_are_compared_at_one_budget_on_shared_blocks(ray, store, tmp_path):
@@ -85,9 +84,9 @@ def test_rpd_is_measured_from_the_optimum_or_from_a_long_run(tune):
 def test_ready_made_studies_are_valid_at_both_budgets(name):
     """Each paper has one, and its full budget is larger."""
     efforts = []
-    for full in (False, True)[: 1 + (name != "demo")]:
+    for full in (False, True)[: 1 + name[-4:].isdecimal()]:
         draft = read_draft(name, {}, full=full)
-        study = Study.of(StudyFile.model_validate(draft.settings), draft.text, draft.base)
+        study = Study.of(draft)
         efforts.append(Plan.of(study, [study.budget]).runs * study.target.evaluations)
     assert study.file.name == name
     assert efforts == sorted(set(efforts))

@@ -21,7 +21,10 @@ SOLVER = {"target": {"solver": "pso"}, "instances": {"train": ["tai_4x4_1"]}, "p
         ({"parameters.x.when": "mdoe == 'a'"}, "parameters.x: .*did you mean 'mode'"),
         ({"parameters.x.when": "mode + 1 > 2"}, 'cannot work out "mode \\+ 1 > 2"'),
         ({"forbidden": ["n > 0"]}, "forbidden: all of 10000 random configurations"),
-        ({"forbidden": ["mode == 'a'"]}, "the defaults are forbidden"),
+        (
+            {"forbidden": ["mode == 'a'"], "parameters.mode.default": "a"},
+            "the defaults are forbidden",
+        ),
         ({"instances.train": []}, "instances.train: there are no instances; list"),
         ({"instances.test": ["data/*.tsp"]}, r"instances.test: 'data/\*.tsp' matches no file"),
         ({"instances.train": ["missing.tsp"]}, "'missing.tsp' matches no file"),

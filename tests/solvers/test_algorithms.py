@@ -10,7 +10,7 @@ from shoptune.solvers.kernels.decoders import DECODERS
 from shoptune.solvers.objectives import OBJECTIVES
 from shoptune.solvers.parameters import Choice
 
-HEURISTICS = [name for name, algorithm in ALGORITHMS.items() if algorithm.search]
+HEURISTICS = [name for name, algorithm in ALGORITHMS.items() if "decoder" in algorithm.parameters]
 RULES = ["lexicographic", "priority", "max-min", "lh", "mw", "th", "pareto"]
 
 

@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
+import reference
 from support import decoded, random_shop
 
 from shoptune import Instance
 from shoptune.solvers.checker import check
+from shoptune.solvers.decoding import new_run, schedule_of
 from shoptune.solvers.kernels.decoders import DECODERS
 from shoptune.solvers.kernels.keys import sort_by_keys
 from shoptune.solvers.kernels.measures import agreement_index
+from shoptune.solvers.task import Task
 
 
 def test_worked_example_of_palacios_2015():
@@ -40,37 +43,6 @@ def test_every_schedule_passes_the_independent_checker(decoder):
         order = rng.permutation(instance.jobs * instance.machines)
         schedule = decoded(instance, order, decoder, rng.choice([0, 0.3, 1]))
         check(instance, schedule.records(), schedule.objectives)
-
-
-def textbook_pfgt(times, order, delta):
-    """Algorithm 2 as printed, plus the operations that start first."""
-    expect = lambda a: (a[0] + 2 * a[1] + a[2]) / 4  # noqa: E731
-    left = [divmod(operation, times.shape[1]) for operation in order]
-    jobs, machines = np.zeros((times.shape[0], 3)), np.zeros((times.shape[1], 3))
-    starts = np.zeros(times.shape)
-    while left:
-        start = {(j, m): np.maximum(jobs[j], machines[m]) for j, m in left}
-        first_start = min(expect(start[o]) for o in left)
-        first_end = min(expect(start[o] + times[o]) for o in left)
-        limit = first_start + delta * (first_end - first_start)
-        j, m = next(o for o in left if expect(start[o]) < limit or expect(start[o]) == first_start)
-        starts[j, m] = start[j, m]
-        jobs[j] = machines[m] = start[j, m] + times[j, m]
-        left.remove((j, m))
-    return starts
-
-
-@pytest.mark.parametrize("features", [set(), {"fuzzy"}])
-@pytest.mark.parametrize("delta", [0, 0.25, 1])
-def test_pfgt_equals_the_papers_pseudocode(features, delta):
-    """The kernel's shortcuts change no start time, and non-delay is the case δ = 0."""
-    for seed in range(30):
-        instance = random_shop(seed, features=features)
-        order = np.random.default_rng(seed).permutation(instance.jobs * instance.machines)
-        times = np.broadcast_to(instance.times, (*instance.times.shape[:2], 3))
-        expected = textbook_pfgt(times, order, delta)
-        for decoder in ["pfgt"] + ["non-delay"] * (delta == 0):
-            assert (decoded(instance, order, decoder, delta).start == expected).all()
 
 
 def test_an_anticipated_setup_does_not_wait_for_its_job():
@@ -114,3 +86,39 @@ def test_sorting_by_keys_is_a_stable_sort():
         order, counts = np.zeros((2, len(keys)), np.int64)
         sort_by_keys(keys, order, counts)
         assert order.tolist() == np.argsort(keys, kind="stable").tolist()
+
+
+@pytest.mark.parametrize("scale", [1, 1 / 3, 10**4, 10**6, 10**9 / 40])
+def test_the_tuned_decoders_equal_the_straightforward_ones(scale):
+    """Whole times take the vector decoder, across its strides; fractions and huge ones do not."""
+    for seed, (jobs, machines) in enumerate([(1, 1), (8, 8), (13, 5), (9, 15), (20, 20)] * 4):
+        shop = random_shop(
+            seed, jobs=jobs, machines=machines, features={"fuzzy"} if seed % 2 else set()
+        )
+        instance = Instance(processing=shop.processing * scale)
+        times = np.broadcast_to(instance.times, (jobs, machines, 3)).copy()
+        order, starts = (
+            np.random.default_rng(seed).permutation(jobs * machines),
+            np.zeros(times.shape),
+        )
+        for delta in (0.0, 0.1, 0.25, 0.7, 1.0):
+            reference.pfgt(times, order, delta, starts)
+            assert (decoded(instance, order, "pfgt", delta).start == starts).all()
+        reference.pfgt(times, order, 0.0, starts)
+        assert (decoded(instance, order, "non-delay", 0.5).start == starts).all()
+        reference.in_order(times, order, starts)
+        assert (decoded(instance, order).start == starts).all()
+
+
+def test_the_vector_decoder_equals_the_general_one_on_every_feature_that_it_takes():
+    """Setups, removals and skipped operations included."""
+    for seed in range(200):
+        instance = random_shop(
+            seed, features={"setups", "zeros", "fuzzy"} - {["setups", "fuzzy", ""][seed % 3]}
+        )
+        order = np.random.default_rng(seed).permutation(instance.jobs * instance.machines)
+        run = new_run(instance, Task(solver="pso"), {"decoder": "pfgt", "delta": seed % 5 / 4}, 0)
+        general = run._replace(shop=run.shop._replace(whole=run.shop.whole[:0]))
+        assert len(run.shop.whole)
+        first, second = (schedule_of(instance, each, order) for each in (run, general))
+        assert (first.records(), first.objectives) == (second.records(), second.objectives)

@@ -1,10 +1,13 @@
 import random
 
 import pytest
-from support import space_of
+from support import FunctionRunner, space_of
 
+from shoptune.tuning.blocks import Blocks
+from shoptune.tuning.evidence import Evidence
 from shoptune.tuning.expressions import Expression
-from shoptune.tuning.proposals import propose
+from shoptune.tuning.proposals import propose, sampler_named
+from shoptune.tuning.search.race import search
 
 WIDE = space_of(
     ["n < 20 and mode == 'greedy'"],
@@ -39,8 +42,10 @@ def test_no_value_leaves_its_domain():
     rng = random.Random(1)
     drawn = [WIDE.sample(rng) for _ in range(500)]
     ratings = {config: rng.random() for config in drawn[:40]}
-    proposed = propose(WIDE, ratings, 30, ratings, seed=1)
-    for config in drawn + proposed:
+    proposed = propose(WIDE, sampler_named("tpe", 1), ratings, 30, ratings, seed=1)
+    evidence = Evidence(FunctionRunner(lambda config, *_: config["rate"]))
+    search(evidence, WIDE, Blocks(["i"], 1, "test"), runs=150, seed=1)
+    for config in [*drawn, *proposed, *evidence.costs]:
         require_inside(config)
     assert len(set(proposed) - set(ratings)) == 30
     assert len({config["narrow"] for config in drawn}) > 450

@@ -111,7 +111,7 @@ def test_planted_levels_are_found_and_confirmed(offset, statistic):
         )
         assert found.ranking[0] == PLANTED
         assert len(runner.trials) == (9 + 1) * 10
-        assert found.shifted == (offset < 0)
+        assert found.shifted == (offset == -2 or (offset < 0 and statistic == "mean"))
         gain = found.predicted - found.table.grand_mean
         assert found.confirmed - found.table.grand_mean == pytest.approx(gain, rel=0.5)
 

@@ -110,6 +110,8 @@ def run_experiment(
 def _scaled(
     costs: Floats, blocks: Sequence[Block], statistic: Statistic, one_scale: bool
 ) -> Scaled:
+    if statistic != "mean" and (costs[np.isfinite(costs)] < 0).all():
+        costs = np.where(np.isfinite(costs), -1 / costs, costs)  # gives larger-is-better's ratio
     if one_scale and (statistic == "mean" or (costs > 0).all()):
         return Scaled(failures_as_worst(costs), shifted=False)
     return relative_costs(costs, ["" if one_scale else block.instance for block in blocks])

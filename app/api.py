@@ -1,0 +1,122 @@
+"""The HTTP API: routes onto the service's desk, behind a token."""
+
+import base64
+import secrets
+from contextlib import suppress
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import Depends, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, Response
+from fastapi.security import HTTPBearer
+from fastapi_offline import FastAPIOffline
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from shoptune.pipelines.errors import BAD_INPUT, FAILURES
+from shoptune.pipelines.service.desk import Desk
+from shoptune.pipelines.service.policy import Refusal, Rerun, Submission
+from shoptune.pipelines.service.tickets import Status
+
+
+def create_api(desk: Desk, token: str) -> FastAPI:
+    api: FastAPI = FastAPIOffline(  # its documentation page loads nothing from other hosts
+        title="shoptune",
+        version=version("shoptune"),
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+        dependencies=[Depends(HTTPBearer(auto_error=False))],  # documents what `_Gate` enforces
+    )
+    api.add_middleware(_Gate, token=token, max_bytes=desk.policy.max_bytes)
+    for kind in (Refusal, RequestValidationError, *BAD_INPUT, *FAILURES):
+        api.add_exception_handler(kind, _refuse)
+
+    @api.post("/studies", status_code=201)
+    def submit(submission: Submission) -> Status:
+        """Queue a study, with its instance files."""
+        return desk.submit(submission)
+
+    @api.get("/studies")
+    def studies() -> list[Status]:
+        """List all studies, oldest first."""
+        return desk.statuses()
+
+    @api.get("/studies/{study_id}")
+    def status(study_id: str) -> Status:
+        """Follow a study's progress."""
+        return desk.status(study_id)
+
+    @api.get("/studies/{study_id}/best")
+    def best(study_id: str) -> dict[str, Any]:
+        """Fetch what `tune --json` prints, or for a rerun what `rerun --json` does."""
+        return desk.result(study_id)
+
+    @api.get("/studies/{study_id}/runs", response_class=Response)
+    def runs(study_id: str) -> Response:
+        """Fetch the runs so far, as CSV."""
+        return Response(desk.runs(study_id), media_type="text/csv")
+
+    @api.get("/studies/{study_id}/report", response_class=HTMLResponse)
+    def report(study_id: str) -> FileResponse:
+        """Fetch a finished study's report."""
+        return FileResponse(desk.report(study_id), media_type="text/html")
+
+    @api.post("/studies/{study_id}/cancel")
+    def cancel(study_id: str) -> Status:
+        """Stop a study. Its finished runs are kept."""
+        return desk.cancel(study_id)
+
+    @api.post("/studies/{study_id}/resume")
+    def resume(study_id: str) -> Status:
+        """Carry on with a cancelled or failed study."""
+        return desk.resume(study_id)
+
+    @api.post("/studies/{study_id}/rerun", status_code=201)
+    def rerun(study_id: str, wanted: Rerun | None = None) -> Status:
+        """Queue a rerun of a study's best. It gets an id of its own."""
+        return desk.rerun(study_id, (wanted or Rerun()).top)
+
+    return api
+
+
+def _refuse(_: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, RequestValidationError):
+        problems = (
+            f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()[:5]
+        )
+        return JSONResponse({"detail": "; ".join(problems)}, 422)
+    status = (
+        error.status if isinstance(error, Refusal) else 422 if isinstance(error, BAD_INPUT) else 503
+    )
+    return JSONResponse({"detail": str(error)}, status)
+
+
+class _Gate:
+    """Checks the token and the size of every request, before any of its body is read."""
+
+    def __init__(self, app: ASGIApp, token: str, max_bytes: int) -> None:
+        self._app, self._token, self._max_bytes = app, token.encode(), max_bytes
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        answer = (
+            self._refusal(Headers(scope=scope), scope.get("method")) if "headers" in scope else None
+        )
+        await (answer or self._app)(scope, receive, send)
+
+    def _refusal(self, headers: Headers, method: str | None) -> Response | None:
+        scheme, _, proof = headers.get("authorization", "").partition(" ")
+        shown = proof.encode() if scheme.lower() == "bearer" else b""
+        # A browser can give the token as a password. It would send that along with another site's
+        # requests too, so it is good only for reading.
+        if scheme.lower() == "basic" and method == "GET":
+            with suppress(ValueError):
+                shown = base64.b64decode(proof).partition(b":")[2]
+        if not secrets.compare_digest(shown, self._token):
+            challenge = {"WWW-Authenticate": 'Basic realm="shoptune: the token is the password"'}
+            return JSONResponse({"detail": "the token is missing or wrong"}, 401, challenge)
+        if "transfer-encoding" in headers:
+            return JSONResponse({"detail": "send a Content-Length"}, 411)
+        if int(headers.get("content-length", 0)) > self._max_bytes:
+            return JSONResponse({"detail": f"a request may have {self._max_bytes:,} bytes"}, 413)
+        return None

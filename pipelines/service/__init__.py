@@ -1,0 +1,1 @@
+"""The work behind the HTTP service: admitting studies, keeping them, and running them."""

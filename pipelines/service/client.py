@@ -1,0 +1,76 @@
+"""The service's client."""
+
+import base64
+import os
+from pathlib import Path
+from typing import Any
+
+import requests
+
+from shoptune.pipelines.cases import matching_files
+from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.loading import Draft, as_yaml
+from shoptune.pipelines.study_file import StudyFile
+from shoptune.pipelines.targets import parse_target
+from shoptune.tuning.errors import RunError
+
+
+class Client:
+    def __init__(self, url: str, token: str | None) -> None:
+        if not token:
+            raise StudyError("the service needs its token; set SHOPTUNE_TOKEN")
+        self._url, self._token = url.rstrip("/"), token.strip()
+
+    def submit(self, draft: Draft) -> Any:
+        """Send a study with the files that it names."""
+        settings, files = _with_files(draft)
+        encoded = {
+            name: base64.b64encode(file.read_bytes()).decode() for name, file in files.items()
+        }
+
+        return self.ask("POST", "", {"study": as_yaml(settings), "files": encoded})
+
+    def ask(self, method: str, path: str, body: Any = None) -> Any:
+        """Call a route under /studies. A refusal raises the service's own words."""
+        headers = {"Authorization": f"Bearer {self._token}"}
+        try:
+            answer = requests.request(
+                method, f"{self._url}/studies{path}", json=body, headers=headers, timeout=120
+            )
+            data = answer.json()
+        except (requests.RequestException, UnicodeError) as error:
+            raise RunError(
+                f"no shoptune service answers at {self._url} ({type(error).__name__})"
+            ) from None
+        if not answer.ok:
+            raise (RunError if answer.status_code >= 429 else StudyError)(data["detail"])
+        return data
+
+
+def _with_files(draft: Draft) -> tuple[dict[str, Any], dict[str, Path]]:
+    """Name each file by its path from the study's folder. Others go under `outside`."""
+    files: dict[str, Path] = {}
+
+    def sent(file: Path) -> str:
+        name = os.path.relpath(file, draft.base)
+        name = f"outside{file}" if name.startswith("..") else name
+        files[name] = file
+        return name
+
+    with blaming(draft.label):
+        file, settings = StudyFile.model_validate(draft.settings), dict(draft.settings)
+        if "irace" in file.target:
+            raise StudyError("an irace scenario cannot be submitted; run it with tune --address")
+        if "registered" not in file.target:
+            for source in parse_target(file.target).sources(draft.base):
+                sent(source)
+    if file.instances:
+        settings["instances"] = file.instances.model_dump(mode="json", exclude_defaults=True) | {
+            key: [
+                name
+                for entry in entries
+                for name in list(map(sent, matching_files(entry, draft.base))) or [entry]
+            ]
+            for key, entries in (("train", file.instances.train), ("test", file.instances.test))
+        }
+    return settings, files

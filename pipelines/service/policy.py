@@ -1,0 +1,84 @@
+"""What the operator allows, and what is asked of the service."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import Base64Bytes, BaseModel, ConfigDict, Field
+
+from shoptune.instances.text import read_text
+from shoptune.pipelines.errors import Section, StudyError, blaming
+from shoptune.pipelines.targets import parse_target
+from shoptune.pipelines.yaml_reader import parse_yaml
+
+MAX_FILES = 2000
+MAX_OPERATIONS = 200_000
+MAX_EVALUATIONS = 10**9
+MAX_RUN_SECONDS = 3600
+
+
+class Refusal(Exception):  # noqa: N818
+    """A request that is not carried out. `status` is the HTTP one."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Registered(Section):
+    """A target that submitted studies may name, with the space that they get if they list none."""
+
+    target: dict[str, Any]
+    parameters: dict[str, Any] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    """The operator's choices.
+
+    Attributes:
+        targets_base: The folder in which registered targets run.
+        allow_code: Whether studies may bring Python or command targets of their own.
+    """
+
+    targets: dict[str, Registered] = field(default_factory=dict)
+    targets_base: Path = Path()
+    allow_code: bool = False
+    max_bytes: int = 50_000_000
+    max_queue: int = 100
+    max_running: int = 4
+    max_runs: int = 1_000_000
+
+
+class Submission(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    study: str = Field(description="The text of a study file.", max_length=2_000_000)
+    files: dict[str, Base64Bytes] = Field(
+        default_factory=dict,
+        max_length=MAX_FILES,
+        description="The files that it names, by relative path, in base64.",
+    )
+
+
+class Rerun(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    top: int = Field(default=1, ge=1, le=20, description="How many finalists to run again.")
+
+
+def read_targets(path: Path) -> dict[str, Registered]:
+    """Read the operator's file of targets by name."""
+    targets = {}
+    with blaming(str(path)):
+        try:
+            entries = parse_yaml(read_text(path))
+        except OSError as error:
+            raise StudyError(f"cannot read it: {error.strerror}") from None
+        if not isinstance(entries, dict):
+            raise StudyError("write it as NAME: {target: ..., parameters: ...}")
+        for name, entry in entries.items():
+            with blaming(str(name)):
+                targets[str(name)] = Registered.model_validate(entry)
+                parse_target(entry["target"]).check(path.absolute().parent, [], None)
+    return targets

@@ -1,0 +1,23 @@
+"""Budgets in time, as the number of runs that they allow at the pace so far."""
+
+import math
+
+from shoptune.pipelines.lab import Lab
+from shoptune.pipelines.study_file import Budget
+
+# What is assumed of a budget in time until a first run has shown the pace.
+UNKNOWN = 10**9
+
+
+def runs_allowed(budget: Budget, lab: Lab) -> int:
+    """Estimate how many runs the tuning stages may make in all."""
+    runs, target_seconds = lab.ledger.tuning_work()
+    limits = [budget.runs or UNKNOWN]
+    for allowed, used in (
+        (budget.seconds, lab.tuning_seconds()),
+        (budget.target_seconds, target_seconds),
+    ):
+        if allowed and runs:
+            limits.append(math.floor(runs * allowed / max(used, 1e-6)))
+    lab.progress.expect_tuning(min(limits))
+    return min(limits)

@@ -1,0 +1,82 @@
+"""The step that ends a search with several objectives, by picking the Pareto set."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from shoptune.pipelines.lab import Findings
+from shoptune.pipelines.ledger import TUNING
+from shoptune.pipelines.stages.bench import Bench
+from shoptune.pipelines.stages.budget import runs_allowed
+from shoptune.pipelines.study_file import Budget
+from shoptune.solvers.fronts import balanced_member, non_dominated
+from shoptune.tuning.evidence import Evidence
+from shoptune.tuning.scaling import relative_costs
+from shoptune.tuning.search.cube import Cube
+from shoptune.tuning.search.memory import fitted
+from shoptune.tuning.space import Config
+
+SHARE = 0.2
+CANDIDATES = 16
+LEAST_BLOCKS = 3
+
+
+def weightings(objectives: int) -> Iterator[list[float]]:
+    """Yield each objective alone, and then mixtures."""
+    alone = np.eye(objectives)
+    yield from alone.tolist()
+    yield [1 / objectives] * objectives
+    if objectives == 2:
+        yield from ([0.75, 0.25], [0.25, 0.75])
+    else:
+        yield from (((a + b) / 2).tolist() for a, b in combinations(alone, 2))
+
+
+def perform(bench: Bench, budget: Budget) -> Findings:
+    """Run the candidates on shared blocks, and keep those whose means no other's dominate."""
+    study, lab, names = bench.study, bench.lab, list(bench.study.objectives)
+    evidence = bench.evidence(TUNING)
+    left = lab.decide(lambda: runs_allowed(budget, lab)) - sum(map(len, evidence.costs.values()))
+    configs = _candidates(bench)[: max(1, min(CANDIDATES, left // LEAST_BLOCKS))]
+    series = study.blocks(f"pareto {lab.step_number}")
+    blocks = series.take(series.most(max(1, left // len(configs))))
+    values = bench.measure_all(evidence, configs, blocks)
+
+    instances = [block.instance for block in blocks]
+    means = np.array([relative_costs(each, instances).costs.mean(axis=1) for each in values]).T
+    sound = np.isfinite(values).min(axis=(0, 2))
+    rows = [row for row in non_dominated(means) if sound[row] or not sound.any()] or [0]
+    best = rows[balanced_member(means[rows])]
+    signs = list(study.objectives.values())
+    return {
+        "ranking": [lab.config_id(configs[row]) for row in [best, *(r for r in rows if r != best)]],
+        "blocks": len(blocks),
+        "members": [
+            {
+                "config": lab.config_id(configs[row]),
+                "objectives": {
+                    name: float(sign * each[row].mean()) if sound[row] else None
+                    for name, sign, each in zip(names, signs, values, strict=True)
+                },
+            }
+            for row in rows
+        ],
+    }
+
+
+def _candidates(bench: Bench) -> list[Config]:
+    """List each search's winner, and then what the models of the objectives put on the front."""
+    configs, cube = bench.lab.ledger.configs(), Cube(bench.study.space)
+    winners = [
+        configs[s.findings["ranking"][0]] for s in bench.lab.ledger.steps() if s.stage == "search"
+    ]
+    views: list[Evidence] = [
+        bench.evidence(TUNING, lambda outcome, k=k: bench.values(outcome)[k])  # type: ignore[misc]
+        for k in range(len(bench.study.objectives))
+    ]
+    known = list(views[0].costs)
+    predicted = np.array([fitted(view, cube).mean(cube.points(known)) for view in views]).T
+    front = non_dominated(predicted)
+    spread = np.linspace(0, len(front) - 1, max(2, CANDIDATES - len(winners))).round().astype(int)
+    return list(dict.fromkeys([*reversed(winners), *(known[front[place]] for place in spread)]))

@@ -1,0 +1,136 @@
+"""An irace target runner as the target, called just as irace calls it."""
+
+import os
+import shlex
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from shoptune.pipelines.cases import Case, file_digest
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.study_file import Reading
+from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.command import as_text, require_program, run_program
+from shoptune.pipelines.targets.own import OwnTarget, finished
+from shoptune.tuning.outcome import Outcome
+
+ARGUMENTS = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
+
+
+class IraceTarget(OwnTarget):
+    irace: str
+    switches: dict[str, str]
+    exec_dir: str = "."
+    launcher: str | None = None
+    template: str = ARGUMENTS
+    retries: int = Field(default=0, ge=0)
+    bound_max: float | None = Field(default=None, gt=0)
+    capping: bool = False
+
+    def run(self, job: Job, case: Case) -> Outcome:
+        for _ in range(1 + self.retries):
+            printed = run_program(self._words(job, case, Path.cwd()), folder=self.exec_dir)
+            outcome = printed if isinstance(printed, Outcome) else _parsed(printed)
+            if outcome.status == "ok" or outcome.error == "the cost is inf":
+                break
+        if outcome.cost is not None and outcome.cost >= self._bound(job) < (self.bound_max or 0):
+            outcome.status = "capped"
+        return outcome
+
+    def describe(self, job: Job, case: Case, base: Path) -> str:
+        return shlex.join(self._words(job, case, base))
+
+    def cases(self, entries: Sequence[str], base: Path, reading: Reading) -> list[Case]:
+        """Take entries as they are: they need not be files, and may carry arguments."""
+        cases = []
+        for entry in dict.fromkeys(entries):
+            try:
+                file = base / self.exec_dir / next(iter(shlex.split(entry)), "")
+            except ValueError as error:
+                raise StudyError(f"cannot split '{entry}' into words: {error}") from None
+            exists = os.path.isfile(file)
+            cases.append(Case(entry, file_digest(file), str(file)) if exists else Case(entry))
+        return cases
+
+    def check(self, base: Path, cases: Sequence[Case], parameters: Sequence[str] | None) -> None:
+        if not (base / self.exec_dir).is_dir():
+            raise StudyError(f"execDir: there is no folder {base / self.exec_dir}")
+        if not (base / self.irace).is_file():
+            raise StudyError(f"targetRunner: there is no file {base / self.irace}")
+        require_program(self.launcher or str(base / self.irace), base)
+
+    def sources(self, base: Path) -> list[Path]:
+        return [base / self.irace, *super().sources(base)]
+
+    def moved_to(self, root: Path) -> Self:
+        places = {"irace": self.irace, "exec_dir": self.exec_dir}
+        return self.model_copy(
+            update={k: f"{root}{v}" for k, v in places.items() if v.startswith("/")}
+        )
+
+    def prepare(self, base: Path) -> None:
+        super().prepare(base)
+        Path(self.exec_dir).mkdir(parents=True, exist_ok=True)
+
+    def limit_of(self, job: Job) -> float | None:
+        return self.time_limit  # the runner keeps to its bound itself
+
+    @property
+    def can_be_capped(self) -> bool:
+        return self.capping
+
+    def _bound(self, job: Job) -> float:
+        return float(min(job.context.get("bound", float("inf")), self.bound_max or float("inf")))
+
+    def _words(self, job: Job, case: Case, base: Path) -> list[str]:
+        runner = str(base / self.irace)
+        fields = {
+            "targetRunner": shlex.quote(runner),
+            "configurationID": str(job.config_number),
+            "instanceID": str(job.instance_number),
+            "seed": str(job.seed),
+            "instance": _located(case),
+            "bound": as_text(self._bound(job)) if self.bound_max else "",
+            "targetRunnerArgs": " ".join(
+                switch + as_text(job.params[name])
+                for name, switch in self.switches.items()
+                if name in job.params
+            ),
+        }
+        line = self.template
+        if self.launcher and "{targetRunner}" not in line:
+            line = "{targetRunner} " + line
+        if "{seed}" not in line and "{instance}" not in line:  # irace 3 means all the arguments
+            line = line.replace("{targetRunnerArgs}", ARGUMENTS)
+        for name, text in fields.items():
+            line = line.replace(f"{{{name}}}", text)
+        program = self.launcher or runner
+        words = shlex.split(line)
+        here = str(base / program) if "/" in program else program
+        return words if words[:1] == [here] else [here, *words]
+
+    @model_validator(mode="after")
+    def _bound_is_given(self) -> Self:
+        if self.capping and not self.bound_max:
+            raise StudyError("capping needs boundMax")
+        return self
+
+
+def _located(case: Case) -> str:
+    """Return an instance's entry, with its file's path as it is on this node."""
+    file, *arguments = shlex.split(case.name) or [""]
+    return shlex.join([case.path, *arguments]) if case.path and file.startswith("/") else case.name
+
+
+def _parsed(printed: str) -> Outcome:
+    """Read `cost` or `cost time` from the last line."""
+    with suppress(ValueError, IndexError):
+        cost, *time = map(float, printed.strip().splitlines()[-1].split())
+        if len(time) < 2 and all(0 <= seconds < float("inf") for seconds in time):
+            return finished(cost, {"time": time[0]} if time else {})
+    return Outcome(
+        status="failed", error=f"expected 'cost' or 'cost time', but it printed {printed[-500:]!r}"
+    )

@@ -1,0 +1,103 @@
+import io
+import json
+
+import pandas as pd
+import pytest
+from support import ROOT, cli, shared
+
+import shoptune
+
+TABLE = "Größe,mode,y1,y2\n0.5,a,1.5,2.5\n0.5,b,3,5\n2,a,2,4\n2,b,6.25,8\n"
+
+
+def analysed(tmp_path, content, **options):
+    path = tmp_path / "résumé 1.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    options = {
+        "factors": ["Größe", "mode"],
+        "responses": ["y1", "y2"],
+        "statistic": "mean",
+    } | options
+    return shoptune.analyze(path, **options)
+
+
+def workbook():
+    pd.read_csv(io.StringIO(TABLE)).to_excel(data := io.BytesIO(), index=False, startrow=2)
+    return data.getvalue()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TABLE,
+        TABLE.encode("utf-8-sig"),
+        TABLE.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        TABLE.replace(",", ";").replace(".", ",").encode("cp1252"),
+        "sep=,\nMy results, 2026\n\n"
+        + TABLE.replace("mode,y1", " MODE ,Y1").replace("\n2,a", "\n,,,\n2,a"),
+        workbook(),
+    ],
+    ids=range(6),
+)
+def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
+    """Encodings, delimiters, decimal commas, titles, blank rows and letter case included."""
+    found = analysed(tmp_path, content)
+    assert found.best == {"Größe": 0.5, "mode": "a"}
+    assert found.effects == {"Größe": {"0.5": 3, "2": 5.0625}, "mode": {"a": 2.5, "b": 5.5625}}
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (TABLE, {"factors": ["mdoe"]}, "no column 'mdoe'; did you mean 'mode'"),
+        (TABLE.replace("6.25", "n/a"), {}, "line 5: 'n/a' is not a number"),
+        (TABLE.replace("2,b", "2,"), {}, "line 5: mode is empty"),
+        (TABLE.replace("3,5", "3,5,1"), {}, "line 3: it has 5 cells"),
+        (
+            TABLE.replace("1.5", "-1.5"),
+            {"statistic": "sn-smaller"},
+            "line 2: sn-smaller needs values from 0",
+        ),
+        ("Größe;mode;y1;y2\n1;a;1.234;2\n2;b;3;4\n", {}, "line 2: '1.234' could be 1234 or 1.234"),
+    ],
+)
+def test_a_bad_table_is_refused_by_line(tmp_path, content, options, message):
+    """Nothing is guessed."""
+    with pytest.raises(ValueError, match=message):
+        analysed(tmp_path, content, **options)
+
+
+def test_repeats_may_be_columns_or_rows():
+    """An S/N ratio pools rows of equal levels."""
+    wide = pd.read_csv(io.StringIO(TABLE))
+    options = {"factors": ["Größe", "mode"], "statistic": "sn-nominal"}
+    long = shoptune.analyze(wide.melt(["Größe", "mode"]), responses=["value"], **options)
+    assert long.effects == shoptune.analyze(wide, responses=["y1", "y2"], **options).effects
+
+
+def test_the_command_reproduces_a_published_anova():
+    """Table 11 of noori-darvish-2011."""
+    table = shared("papers", "tables", "noori-darvish-2011-metrics.csv")
+    options = ["--factors", "method,problem", "--responses", "quality", "--anova", "--json"]
+    printed = json.loads(cli("analyze", table, *options).stdout)
+    assert [row["f"] for row in printed["anova"][:3]] == pytest.approx(
+        [11.14, 0.93, 0.36], abs=0.006
+    )
+
+
+def test_a_design_goes_out_and_its_results_come_back():
+    """The analysis finds the planted levels, which are in no row."""
+    factors = [word for name in "abcd" for word in ("--factor", f"{name}=1,2,3")]
+    rows = pd.read_csv(io.StringIO(cli("design", *factors).stdout))
+    rows["y"] = 10 + (rows[list("abcd")] != [3, 1, 2, 2]).sum(axis=1)
+    found = shoptune.analyze(rows, factors=list("abcd"), responses=["y"])
+    assert (len(rows), rows.y.min(), found.predicted) == (9, 11, pytest.approx(10))
+    assert list(found.best.values()) == [3, 1, 2, 2]
+
+
+def test_a_studys_design_derives_levels_and_leaves_out_what_is_off():
+    """Levels lie at the centres of a range's thirds."""
+    rows = shoptune.design(ROOT / "examples" / "python" / "study.yaml")
+    assert rows.attrs["array"] == "L18(6^1 3^6)"
+    assert set(rows.cooling) == {None, 1.75, 4.25, 6.75}
+    assert (rows.t0.isna() == (rows.accept == "greedy")).all()

@@ -1,0 +1,188 @@
+"""The search itself: Optuna proposes, and configurations are raced on shared blocks.
+
+Each round runs newcomers and the most promising known configurations on a few fresh blocks. One
+that falls behind is not run again, so the leaders gather the most evidence. The end of the budget
+goes to a knock-out among the finalists.
+"""
+
+import math
+import random
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from shoptune.tuning.blocks import Block, Blocks, derive_seed
+from shoptune.tuning.evidence import Evidence
+from shoptune.tuning.proposals import propose, sampler_named
+from shoptune.tuning.search.cube import Cube
+from shoptune.tuning.search.memory import fitted
+from shoptune.tuning.search.portfolio import PortfolioSampler
+from shoptune.tuning.space import Config, Space
+
+MIN_RUNS = 4
+FINALISTS = 6
+FINAL_SHARE = 0.12
+CAPPING_SLACK = 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How a search goes.
+
+    Attributes:
+        width: The newcomers of a round.
+        overlap: How many rounds may be under way at once.
+        sampler: "portfolio", or the name of an Optuna sampler.
+        capping: The cost is running time, so a newcomer far behind the leaders can be cut short.
+    """
+
+    width: int = 12
+    overlap: int = 2
+    sampler: str = "portfolio"
+    sampler_options: Mapping[str, Any] | None = None
+    capping: bool = False
+
+
+def search(
+    evidence: Evidence,
+    space: Space,
+    blocks: Blocks,
+    *,
+    runs: int | Callable[[], int],
+    seed: int,
+    settings: Settings = Settings(),
+    starts: Sequence[Config] = (),
+) -> list[Config]:
+    """Spend up to `runs` runs, and return the finalists, best first.
+
+    A budget in time is given as a function that estimates the runs which it allows in all.
+    """
+    # With one thread, sums come out the same on any number of cores.
+    with threadpool_limits(1):
+        race = _Race(evidence, Cube(space), blocks, runs, seed, settings)
+        race.explore(starts)
+        return race.knock_out()
+
+
+class _Race:
+    def __init__(
+        self,
+        evidence: Evidence,
+        cube: Cube,
+        blocks: Blocks,
+        runs: int | Callable[[], int],
+        seed: int,
+        settings: Settings,
+    ) -> None:
+        self.evidence, self.cube, self.blocks = evidence, cube, blocks
+        self.seed, self.settings = seed, settings
+        self.allowance = runs if callable(runs) else lambda: runs
+        self.used_blocks = 0
+        self.entered = set(evidence.costs)
+        self.model_settings: dict[str, list[float]] | None = None
+
+    def explore(self, starts: Sequence[Config]) -> None:
+        underway: deque[Callable[[], None]] = deque()
+        number = idle = 0
+        while idle < 3:
+            plan = self.evidence.runner.decide(
+                partial(self._plan_round, number, () if number else starts)
+            )
+            if plan is None:
+                break
+            self.model_settings = plan["model"]
+            veterans, newcomers = (
+                [Config(c) for c in plan[key]] for key in ("veterans", "newcomers")
+            )
+            self.entered.update(newcomers)
+            before = self.evidence.spent
+            underway.append(
+                self._start_round(veterans, newcomers, self._fresh_blocks(plan["blocks"]))
+            )
+            number, idle = number + 1, 0 if newcomers and self.evidence.spent > before else idle + 1
+            while len(underway) >= self.settings.overlap:
+                underway.popleft()()
+        for wait in underway:
+            wait()
+
+    def knock_out(self) -> list[Config]:
+        """Halve the finalists heat by heat, each heat with an equal share of the runs left."""
+        ranking = self._ranked(None)[:FINALISTS]
+        alive = len(ranking)
+        while alive > 1:
+            left = self.evidence.runner.decide(self.allowance) - self.evidence.spent
+            count = max(left, 0) // math.ceil(math.log2(alive)) // alive
+            self.evidence.measure(ranking[:alive], self._fresh_blocks(count))
+            ranking[:alive] = self._ranked(ranking[:alive])
+            alive = (alive + 1) // 2
+        return ranking
+
+    def _plan_round(self, number: int, starts: Sequence[Config]) -> dict[str, Any] | None:
+        """Choose who runs in a round. The choice is plain data, so that it can be recorded."""
+        allowance, spent = self.allowance(), self.evidence.spent
+        blocks = max(1, round(math.sqrt(allowance / 250)))
+        room = (allowance - int(FINAL_SHARE * allowance) - spent) // blocks
+        if room < 2 and (spent or self.evidence.costs):
+            return None
+        width, seed = self.settings.width, derive_seed(self.seed, number)
+        veterans: list[Config] = []
+        if self.evidence.costs:
+            model = fitted(
+                self.evidence, self.cube, self.model_settings, refit=number < 8 or number % 3 == 0
+            )
+            self.model_settings = model.settings
+            self.evidence.runner.lead(model.configs[int(model.ratings.argmin())])
+            hopeful = np.argsort(model.ratings - model.errors, kind="stable")
+            veterans = [model.configs[place] for place in hopeful[: max(1, width // 4)]]
+            if self.settings.sampler == "portfolio":
+                sampler: Any = PortfolioSampler(model, spent / allowance, seed)
+            else:
+                sampler = sampler_named(self.settings.sampler, seed, self.settings.sampler_options)
+            ratings = dict(zip(model.configs, model.ratings.tolist(), strict=True))
+            proposed = propose(self.cube.space, sampler, ratings, width, self.entered, seed)
+        else:
+            rng = random.Random(seed)
+            proposed = [self.cube.space.sample(rng) for _ in range(width + width // 4)]
+        field = list(dict.fromkeys([*starts, *veterans, *proposed]))[: max(room, 2)]
+        return {
+            "veterans": [dict(config) for config in field if config in self.entered],
+            "newcomers": [dict(config) for config in field if config not in self.entered],
+            "blocks": blocks,
+            "model": self.model_settings,
+        }
+
+    def _start_round(
+        self, veterans: list[Config], newcomers: list[Config], blocks: list[Block]
+    ) -> Callable[[], None]:
+        bounds: dict[Block, float] = {}
+        if self.settings.capping and veterans:
+            times = self.evidence.measure(veterans, blocks)
+            bounds = dict(
+                zip(blocks, (CAPPING_SLACK * np.median(times, axis=0)).tolist(), strict=True)
+            )
+        trials = [(config, block) for block in blocks for config in veterans + newcomers]
+        return self.evidence.order(trials, bounds)
+
+    def _fresh_blocks(self, count: int) -> list[Block]:
+        self.used_blocks += count
+        return self.blocks.take(count, skip=self.used_blocks - count)
+
+    def _ranked(self, among: list[Config] | None) -> list[Config]:
+        def rank() -> list[dict[str, Any]]:
+            model = fitted(self.evidence, self.cube, self.model_settings, refit=among is None)
+            ratings = dict(zip(model.configs, model.ratings.tolist(), strict=True))
+            return [
+                dict(c)
+                for c in sorted(among or ratings, key=lambda c: ratings.get(c, math.inf))[
+                    :FINALISTS
+                ]
+            ]
+
+        ranking = list(map(Config, self.evidence.runner.decide(rank)))
+        self.evidence.runner.lead(ranking[0])
+        return ranking
