@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Sequence
@@ -69,7 +70,20 @@ class Table:
 
 def folded(name: str) -> str:
     """Return a heading without what people vary: letter case, blanks, dashes and underscores."""
-    return re.sub(r"[\s_-]+", "", name).casefold()
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def require_one_spelling(labels: Iterable[tuple[int, str]]) -> None:
+    """Raise where two labels, each after its line, differ as little as a slip would make them."""
+    seen: dict[str, str] = {}
+    for line, label in labels:
+        alike = (
+            unicodedata.normalize("NFKC", label).casefold().rstrip(".") if len(label) > 1 else label
+        )
+        if seen.setdefault(alike, label) != label:
+            raise InstanceError(
+                f"line {line}: '{label}' looks like '{seen[alike]}' above; spell them alike, or plainly apart"
+            )
 
 
 def is_workbook(data: bytes) -> bool:

@@ -1,6 +1,7 @@
 """Decoding users' text files, however their editor saved them."""
 
 import codecs
+import logging
 import re
 from pathlib import Path
 
@@ -12,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+log = logging.getLogger(__name__)
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -41,5 +44,10 @@ def decode(data: bytes) -> str:
         except UnicodeDecodeError:
             continue
         if not re.search(r"[\0-\x08]", text):
+            if encoding == "cp1252":
+                odd = re.search(r"\w{0,20}[^\0-\x7f][^\s,;]{0,20}", text)
+                log.warning(
+                    "A file is not UTF-8, so it was read as Windows-1252, as in %r.", odd and odd[0]
+                )
             return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").removesuffix("\x1a")
     raise OSError(0, "it is not a text file in a known encoding; save it as UTF-8")

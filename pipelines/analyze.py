@@ -13,7 +13,7 @@ import pandas as pd
 
 from shoptune.instances.errors import InstanceError
 from shoptune.instances.model import plain
-from shoptune.instances.tables import Row, Table, folded, read_table
+from shoptune.instances.tables import Row, Table, folded, read_table, require_one_spelling
 from shoptune.pipelines.comparison_text import anova_lines
 from shoptune.pipelines.errors import StudyError, blaming
 from shoptune.pipelines.findings import response_frame
@@ -161,6 +161,10 @@ def _experiments(
         observations = [table.number(cell, line) for cell in row[len(factors) :] if cell]
         groups[levels if pool and len(responses) == 1 else line].append(
             (line, levels, observations)
+        )
+    for place in range(len(factors)):
+        require_one_spelling(
+            (line, str(levels[place])) for g in groups.values() for line, levels, _ in g
         )
     if len(groups) < 2:
         raise StudyError("there must be at least two experiments below the header")

@@ -1,6 +1,7 @@
 """One checked run of any solver."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from shoptune.instances.model import Instance
 from shoptune.solvers.checker import check
@@ -12,10 +13,11 @@ from shoptune.solvers.task import Task
 def solve(instance: Instance, task: Task, params: Mapping[str, object], seed: int) -> Solution:
     """Run a task whose goals or ideal points are settled, and verify the schedule it gives."""
     instance = task.view(instance)
-    complete, method = task.algorithm.complete(params), search
+    complete = task.algorithm.complete(params)
     if not task.algorithm.suits(instance, task.objective):
-        task = task.but(solver="pso")
-        complete = task.algorithm.complete({"preset": "tuned"})
+        solution = solve(instance, task.but(solver="pso", beta=None), {"preset": "tuned"}, seed)
+        return replace(solution, details={"stand_in": "pso with its tuned preset"})
+    method = search
     if task.algorithm.search is None:
         from shoptune.solvers.exact.solve import solve_exactly as method
     solution = method(instance, task, complete, seed)

@@ -17,6 +17,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from shoptune.tuning import reaper
 from shoptune.tuning.errors import RunError
 
 # Ray reads a token once in a process, so all its local clusters share one.
@@ -61,16 +62,7 @@ def connected(
             if not ray.is_initialized():
                 stack.enter_context(_sigterm_kept())
                 if address is None:
-                    with quiet_start(stack):
-                        ray.init(
-                            address="local",
-                            num_cpus=cpus or cores(),
-                            object_store_memory=OBJECT_STORE_BYTES,
-                            include_dashboard=False,
-                            num_gpus=local_gpus() if gpus else 0,
-                            resources={"TPU": 0},
-                            **DRIVER,
-                        )
+                    _start_local(ray, stack, cpus or cores(), local_gpus() if gpus else 0)
                 else:
                     _join(ray, address)
                 stack.callback(ray.shutdown)
@@ -108,6 +100,20 @@ def restore_home() -> None:
     """Give an actor's process the home folder that `quiet_start` hid from it."""
     if home := os.environ.get("SHOPTUNE_HOME"):
         os.environ["HOME"] = home
+
+
+def _start_local(ray: Any, cleanup: ExitStack, cpus: int, gpus: int) -> None:
+    with quiet_start(cleanup):
+        ray.init(
+            address="local",
+            num_cpus=cpus,
+            num_gpus=gpus,
+            resources={"TPU": 0},
+            object_store_memory=OBJECT_STORE_BYTES,
+            include_dashboard=False,
+            **DRIVER,
+        )
+    cleanup.enter_context(reaper.watch(os.environ["RAY_TMPDIR"]))
 
 
 def _join(ray: Any, address: str) -> None:

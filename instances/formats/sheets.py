@@ -9,7 +9,7 @@ import numpy as np
 from shoptune.instances.errors import InstanceError
 from shoptune.instances.formats.common import checked_time, matrix_instance, require_modest
 from shoptune.instances.model import Instance
-from shoptune.instances.tables import Row, Table, folded
+from shoptune.instances.tables import Row, Table, folded, require_one_spelling
 
 JOB, MACHINE = {"job", "jobs", "jobid"}, {"machine", "machines", "machineid", "stage"}
 TIME = {"time", "duration", "processing", "processingtime", "p"}
@@ -57,6 +57,9 @@ def _matrix(table: Table, rows: list[Row], machines_in_rows: bool) -> Instance:
         or not rows[0].cells[0]
         or folded(rows[0].cells[0]) in JOB | MACHINE
     )
+    front = _column(list(map(folded, rows[0].cells)), JOB)
+    if front > 0:  # the jobs' names are not in the first column
+        rows = [Row(n, c[front : front + 1] + c[:front] + c[front + 1 :]) for n, c in rows]
     header, body = (list(map(folded, rows[0].cells)), rows[1:]) if has_header else ([], rows)
     body = [row for row in body if folded(row.cells[0]) not in TOTALS]
     labelled = not all(_is_time(row.cells[0]) for row in body) or header[:1] in (
@@ -73,6 +76,11 @@ def _matrix(table: Table, rows: list[Row], machines_in_rows: bool) -> Instance:
             "could hold job numbers or times; call it job, or name the machines m1, m2, ..."
         )
     names = [folded(row.cells[0]) for row in body] if labelled else []
+    if len(
+        first := {name: row for name, row in reversed(list(zip(names, body, strict=False)))}
+    ) < len(names):
+        twice = next(row for name, row in zip(names, body, strict=True) if first[name] is not row)
+        raise InstanceError(f"line {twice.line}: '{twice.cells[0][:40]}' has a row above already")
     turned = (
         machines_in_rows
         or header[:1] in ([name] for name in MACHINE)
@@ -120,7 +128,7 @@ def _by_operation(table: Table, header: Row, body: list[Row]) -> Instance:
     if -1 in time_at:
         raise InstanceError(f"line {header.line}: fuzzy times need the columns low, mode and high")
     rows = [Row(line, cells + [""] * (len(names) - len(cells))) for line, cells in body]
-    jobs, machines = (_numbered([row.cells[at] for row in rows]) for at in (job_at, machine_at))
+    jobs, machines = (_numbered(rows, at) for at in (job_at, machine_at))
     require_modest(len(jobs) * len(machines))
 
     cells: dict[str, dict[Any, Sequence[float]]] = {}
@@ -172,7 +180,9 @@ def _arrays(
 def _time(table: Table, cell: str, line: int) -> list[float]:
     """Read one number, or several such as (3, 4, 7), 3/4/7 or 3; 4; 7."""
     inner = cell.strip("()[]<> ")
-    if re.search(r"[;/|]", inner):
+    if not _is_time(cell):
+        parts = [cell]
+    elif re.search(r"[;/|]", inner):
         parts = re.split(r"[;/|]", inner)
     elif (
         inner != cell
@@ -217,8 +227,9 @@ def _column(names: list[str], wanted: set[str]) -> int:
     return next((place for place, name in enumerate(names) if name in wanted), -1)
 
 
-def _numbered(labels: list[str]) -> dict[str, int]:
-    distinct = list(dict.fromkeys(labels))
+def _numbered(rows: list[Row], column: int) -> dict[str, int]:
+    require_one_spelling((line, cells[column]) for line, cells in rows)
+    distinct = list(dict.fromkeys(cells[column] for _, cells in rows))
     numbers = [re.fullmatch(r"(\D*)([0-9]{1,9})", label) for label in distinct]
     if all(numbers) and len({match[1] for match in numbers if match}) == 1:
         distinct.sort(key=lambda label: int(re.sub(r"\D", "", label)))

@@ -101,7 +101,7 @@ def service(home, *more):
             yield SimpleNamespace(url=url, process=process, ask=ask, submit=submit, reach=reach)
         finally:
             process.send_signal(signal.SIGINT)
-    wait_until(lambda: not survivors(home), 60)
+    wait_until(lambda: not survivors(home), 20)
 
 
 def runs_of(api, study_id):
@@ -144,12 +144,13 @@ def test_two_studies_share_the_cluster_and_survive_the_services_death(home):
         api.ask("POST", f"/{first}/cancel")
 
 
-class TestARunningService:
-    @pytest.fixture(scope="class")
-    def api(self, home):
-        with service(home, "--no-ui", "--root", "other") as running:
-            yield running
+@pytest.fixture(scope="class")
+def api(home):
+    with service(home, "--no-ui", "--root", "other") as running:
+        yield running
 
+
+class TestARunningService:
     def test_the_client_submits_a_study_with_its_files(self, api, tmp_path):
         """Its result, its report and a rerun are then to be had."""
         (tmp_path / "shop 1.txt").write_text("2 2\n1 2\n3 4\n")

@@ -4,8 +4,8 @@ import json
 import random
 import signal
 import subprocess
-import threading
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pandas as pd
@@ -91,7 +91,7 @@ def test_a_killed_or_interrupted_study_resumes_exactly(undisturbed, tmp_path, st
             said = driver.stderr.read()
         assert driver.returncode == {signal.SIGKILL: -9, signal.SIGINT: 130, None: 0}[stop], said
         assert "Traceback" not in said
-        wait_until(lambda: not survivors(tmp_path), 60)
+        wait_until(lambda: not survivors(tmp_path), 20)
         made = {
             (float(x), int(seed)) for x, seed, _ in map(str.split, calls.read_text().splitlines())
         }
@@ -117,20 +117,20 @@ def test_a_cluster_gains_and_loses_a_node_in_mid_study(undisturbed, tmp_path, st
         with Ledger(out) as ledger:
             return Counter(record.outcome.node for record in ledger.runs())
 
-    def disturb():
-        wait_until(lambda: recorded(out))
-        second = nodes_up.add_node(**node)
-        wait_until(lambda: len(nodes()) == 2)
-        nodes_up.remove_node(second, allow_graceful=False)
-
     with ExitStack() as cleanup, cluster.quiet_start(cleanup):
         from ray.cluster_utils import Cluster
 
         nodes_up = Cluster(initialize_head=True, head_node_args=node | {"include_dashboard": False})
         cleanup.callback(nodes_up.shutdown)
-        (thread := threading.Thread(target=disturb)).start()
-        result = run_here(study, "out", address=nodes_up.address, tracking_uri=store)
-        thread.join()
+        with ThreadPoolExecutor(1) as thread:
+            running = thread.submit(
+                run_here, study, "out", address=nodes_up.address, tracking_uri=store
+            )
+            wait_until(lambda: recorded(out) or running.done())
+            second = nodes_up.add_node(**node)
+            wait_until(lambda: len(nodes()) == 2 or running.done())
+            nodes_up.remove_node(second, allow_graceful=False)
+            result = running.result()
     assert len(nodes()) == 2
     pd.testing.assert_frame_equal(timeless(result.frame()), timeless(undisturbed.frame()))
     assert len({line.split()[-1] for line in (tmp_path / "calls").read_text().splitlines()}) == 2

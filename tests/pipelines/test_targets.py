@@ -24,7 +24,7 @@ def grid(**choices):
 )
 def test_the_examples_beat_their_defaults(tune, example):
     """They run as they are."""
-    result = tune(ROOT / "examples" / example)
+    result = tune(ROOT / "examples" / example, runs=100)
     assert (result.failed, result.gain.verdict) == (0, "better")
     if "python" in example:
         assert result.to_dict()["ablation"][-1]["gain"]["mean"] == result.gain.mean

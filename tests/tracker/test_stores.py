@@ -142,8 +142,8 @@ def test_mlflow_run_tunes_and_reruns(bowl, store, tmp_path):
         "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
     }
     for options in (
-        ["-P", "study=s.yaml", "-P", f"out={tmp_path / 'out'}"],
-        ["-e", "rerun", "-P", "source=out"],
+        ["-P", f"study={tmp_path / 's.yaml'}", "-P", f"out={tmp_path / 'out'}"],
+        ["-e", "rerun", "-P", f"source={tmp_path / 'out'}"],
     ):
         command = ["mlflow", "run", ROOT / "mlflow", "--env-manager", "local", *options]
         subprocess.run(command, cwd=tmp_path, env=environment, check=True, capture_output=True)

@@ -1,0 +1,71 @@
+"""The manual's examples work."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+import typer
+from support import ROOT
+
+import shoptune
+from shoptune.cli import app
+from shoptune.pipelines.loading import read_draft
+from shoptune.pipelines.plan import Plan
+from shoptune.pipelines.service.policy import read_targets
+from shoptune.pipelines.study import Study
+from shoptune.solvers.algorithms import ALGORITHMS
+from shoptune.solvers.objectives import OBJECTIVES
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMAND = typer.main.get_command(app)
+
+
+def commands(block):
+    lines = (shlex.split(line, comments=True) for line in block.splitlines())
+    return [words[1:] for words in lines if words and words[0].endswith("shoptune")]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_examples_and_links(page, ray, store, tmp_path, monkeypatch):
+    """Commands run in order. Those that take long or start servers are only parsed."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copy(ROOT / "examples" / "python" / "anneal.py", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", store)
+    text, file = page.read_text(), tmp_path / "block.yaml"
+    for kind, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        file.write_text(block)
+        if kind == "sh":
+            assert [
+                COMMAND.main(words, standalone_mode=False) or 0 for words in commands(block)
+            ] == [0] * block.count("\n")
+        elif kind == "shell":
+            for name, *words in commands(block):
+                COMMAND.commands[name].make_context(name, words)
+        elif kind == "yaml":
+            study = Study.of(read_draft(file, {}))
+            assert Plan.of(study, [study.budget]).runs
+        elif kind != "text":
+            {
+                "json": shoptune.load_instances,
+                "yml": read_targets,
+                "python": lambda _: exec(block, {}),
+            }[kind](file)
+
+    for target, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", text):
+        assert (page.parent / target).exists()
+        headings = (
+            re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
+            if anchor
+            else [""]
+        )
+        assert anchor in (heading.lower().replace(" ", "-") for heading in headings)
+
+
+def test_the_reference_names_everything():
+    """Commands, public names, solvers with their parameters, and objectives."""
+    text = "".join(page.read_text() for page in PAGES)
+    parameters = [name for algorithm in ALGORITHMS.values() for name in algorithm.parameters]
+    names = [*COMMAND.commands, *shoptune.__all__, *ALGORITHMS, *parameters, *OBJECTIVES]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
