@@ -39,8 +39,10 @@ def seraj():
 
 
 def amiri():
-    """Scatter search against NSGA-II."""
+    """Scatter search against NSGA-II: with textbook settings, and each with its tuned preset."""
     _study("amiri-2012")
+    tuned = {f"compare.contenders.{name}.preset": "tuned" for name in ("scatter", "nsga2")}
+    _study("amiri-2012", "tuned", changes=tuned)
 
 
 def noori_darvish():

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from shoptune.instances import tables
 from shoptune.instances.errors import InstanceError
+from shoptune.instances.formats.grid import read_grid
 from shoptune.instances.formats.json_form import read_json, to_json
 from shoptune.instances.formats.matrix import COMMENT, read_matrices
 from shoptune.instances.formats.named import is_assignments, read_assignments
-from shoptune.instances.formats.sheets import read_sheet
+from shoptune.instances.formats.operations import lists_operations, read_operations
 from shoptune.instances.formats.taillard import is_taillards, read_taillards
 from shoptune.instances.model import ARRAYS, Instance
 from shoptune.instances.text import decode, read_bytes
@@ -33,7 +34,7 @@ def read_instances(path: Path, *, machines_in_rows: bool = False) -> list[Instan
 def _parse(data: bytes, suffix: str, machines_in_rows: bool) -> list[Instance]:
     if tables.is_workbook(data):
         sheets = tables.workbook_tables(data) or [tables.Table([])]
-        return [read_sheet(sheet, machines_in_rows) for sheet in sheets]
+        return [_read_table(sheet, machines_in_rows) for sheet in sheets]
     text = decode(data)
     if text.lstrip().startswith(("{", "[")):
         return read_json(text, machines_in_rows)
@@ -42,8 +43,12 @@ def _parse(data: bytes, suffix: str, machines_in_rows: bool) -> list[Instance]:
     if is_taillards(text):
         return read_taillards(text)
     if _is_table(text, suffix):
-        return [read_sheet(tables.csv_table(text), machines_in_rows)]
+        return [_read_table(tables.csv_table(text), machines_in_rows)]
     return read_matrices(text, machines_in_rows)
+
+
+def _read_table(table: tables.Table, machines_in_rows: bool) -> Instance:
+    return read_operations(table) if lists_operations(table) else read_grid(table, machines_in_rows)
 
 
 def _is_table(text: str, suffix: str) -> bool:

@@ -82,7 +82,8 @@ def require_one_spelling(labels: Iterable[tuple[int, str]]) -> None:
         )
         if seen.setdefault(alike, label) != label:
             raise InstanceError(
-                f"line {line}: '{label}' looks like '{seen[alike]}' above; spell them alike, or plainly apart"
+                f"line {line}: '{label}' looks like '{seen[alike]}' above; "
+                "spell them alike, or plainly apart"
             )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from shoptune.pipelines.text import columns, count, number, p_value
 
 
-def comparison_parts(found: Mapping[str, Any]) -> list[list[str]]:
+def comparison_parts(found: Mapping[str, Any], cost_meaning: str) -> list[list[str]]:
     """Return the paragraphs: the main table, its tests, other metrics, and the verdict."""
     names, measure = list(found["contenders"]), found["measure"]
     main = found["tests"][measure]
@@ -36,6 +36,7 @@ def comparison_parts(found: Mapping[str, Any]) -> list[list[str]]:
         [
             f"Mean {measure}, over {count(found['blocks'], 'run')} each; lower is better:",
             *columns([["instance", *names], *rows]),
+            f"The cost is {cost_meaning}.",
         ],
         ["Two-way ANOVA:", *anova_lines(main["anova"])],
         [

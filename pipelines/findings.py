@@ -30,6 +30,7 @@ class Findings:
     tally: dict[str, tuple[int, int]]
     fixed: set[str]
     repeatable: bool
+    cost_meaning: str
 
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
@@ -50,6 +51,7 @@ class Findings:
             ranking=steps[tuned[-1]].findings["ranking"],
             tally=ledger.tally(),
             fixed={k for k, v in ledger.fact("settings")["parameters"].items() if "value" in v},
+            cost_meaning=ledger.fact("cost_meaning"),
             repeatable=ledger.fact("repeatable"),
         )
 

@@ -1,6 +1,7 @@
 """Finding a study's text, and changing it as the command line asks."""
 
 import re
+import textwrap
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
@@ -45,8 +46,11 @@ def read_draft(source: StudySource, changes: Mapping[str, Any], *, full: bool = 
         larger = settings.pop("full", None)
         if full and not isinstance(larger, dict):
             raise StudyError("--full needs a mapping 'full' in the study, and this one has none")
-        for key, value in [*(larger.items() if full else ()), *changes.items()]:
+        replaced = {**(larger if full else {}), **changes}
+        for key, value in replaced.items():
             settings = _changed(settings, str(key).split("."), deepcopy(value))
+    if replaced:
+        text += "\n# Replaced for this run:\n" + textwrap.indent(as_yaml(replaced), "#   ")
     return Draft(label, text, base, {"name": name} | settings, workers)
 
 

@@ -99,6 +99,7 @@ def _main() -> None:
             finishing.set()
         os._exit(1)
 
+    os.nice(5)  # runs come first
     threading.Thread(target=listen, daemon=True).start()
     try:
         follow(Path(sys.argv[1]), uri, finishing)

@@ -109,6 +109,13 @@ class Study:
         return self.target.one_scale and next(iter(self.objectives)) == "cost"
 
     @property
+    def cost_meaning(self) -> str:
+        """The first objective in words, to follow "The cost is"."""
+        name, sign = next(iter(self.objectives.items()))
+        meaning = self.target.cost_meaning if name == "cost" else f"the metric {name}"
+        return meaning + ", and is maximised" * (sign < 0)
+
+    @property
     def repeatable(self) -> bool:
         return not (
             self.target.clock_driven or self.budget.is_timed or "seconds" in self.objectives

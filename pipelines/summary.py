@@ -18,7 +18,7 @@ def summarise(findings: Findings) -> str:
         [f"{findings.name}: {count(findings.runs, 'run')} ({by_stage}), {findings.failed} failed."]
     ]
     if comparison := findings.stages.get("compare"):
-        return paragraphs(parts + comparison_parts(comparison))
+        return paragraphs([*parts, *comparison_parts(comparison, findings.cost_meaning)])
     if table := findings.response_table:
         heading, *notes = taguchi_notes(findings.stages["taguchi"], table)
         parts.append([heading, *_response_lines(findings.stages["taguchi"], table), *notes])
@@ -53,6 +53,7 @@ def verdict(findings: Findings) -> list[str]:
         f"Mean cost {number(best['mean_cost'])} against {number(defaults['mean_cost'])}, "
         f"over {count(confirm['blocks'], 'run')} each, paired by {gain.paired_by}.",
     ]
+    lines[-1] += f" The cost is {findings.cost_meaning}."
     for name, other in confirm["other_gains"].items():
         lines.append(
             f"That is the first objective. Gain in {name}: {describe_gain(Gain(**other))}."
@@ -75,7 +76,7 @@ def verdict(findings: Findings) -> list[str]:
 
 def describe_gain(gain: Gain) -> str:
     unit = "" if gain.unit == "cost" else "%"
-    of = " of the cost range" if gain.unit == "percent of range" else ""
+    of = {"percent of range": " of the cost range", "cost": " in cost"}.get(gain.unit, "")
     mean, low, high = (number(value, 3) + unit for value in (gain.mean, gain.low, gain.high))
     if gain.low is None:
         return f"{mean}{of}, from one pair of runs, too few for a test"

@@ -131,5 +131,6 @@ def _facts(study: Study, workload: Workload) -> dict[str, Any]:
         settings=settings,
         reading=file.instances.reading.model_dump(exclude_defaults=True) if file.instances else {},
         budgets=[study.budget.model_dump(exclude_none=True)],
+        cost_meaning=study.cost_meaning,
         repeatable=study.repeatable,
     )

@@ -1,5 +1,6 @@
 import os
 import shutil
+from contextlib import chdir
 from textwrap import dedent
 
 import pytest
@@ -36,7 +37,8 @@ def _blank_store(tmp_path_factory):
     from shoptune.tracker.client import open_client
 
     path = tmp_path_factory.mktemp("blank") / "mlflow.db"
-    open_client(f"sqlite:///{path}").search_experiments()
+    with chdir(path.parent):  # where MLflow puts its default experiment's files
+        open_client(f"sqlite:///{path}").search_experiments()
     return path
 
 

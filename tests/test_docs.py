@@ -46,12 +46,10 @@ def test_a_pages_examples_and_links(page, ray, store, tmp_path, monkeypatch):
         elif kind == "yaml":
             study = Study.of(read_draft(file, {}))
             assert Plan.of(study, [study.budget]).runs
+        elif kind == "python":
+            exec(block, {})
         elif kind != "text":
-            {
-                "json": shoptune.load_instances,
-                "yml": read_targets,
-                "python": lambda _: exec(block, {}),
-            }[kind](file)
+            assert {"json": shoptune.load_instances, "yml": read_targets}[kind](file)
 
     for target, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", text):
         assert (page.parent / target).exists()

@@ -26,6 +26,7 @@ _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "off",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_worker_niceness": "0",  # runs are the work; by default they would yield to all else
     "RAY_AUTH_TOKEN": secrets.token_hex(32),
 }
 DRIVER: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}

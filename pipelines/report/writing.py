@@ -66,7 +66,9 @@ def write_report(ledger: Ledger, findings: Findings) -> Path:
     ).from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     page = template.render(
         findings=findings,
-        lines=[comparison_verdict(comparison)] if comparison else verdict(findings),
+        lines=[comparison_verdict(comparison), f"The cost is {findings.cost_meaning}."]
+        if comparison
+        else verdict(findings),
         setting=answer.parts[0],
         sections=body,
         link=link,

@@ -126,6 +126,10 @@ class Target(BaseModel, ABC):
         return {}
 
     @property
+    def cost_meaning(self) -> str:
+        return "what the target returns"
+
+    @property
     def reads_shops(self) -> bool:
         """Whether instances are open shops that shoptune reads."""
         return False

@@ -40,6 +40,10 @@ class OwnTarget(Target):
         return outcome
 
     @property
+    def cost_meaning(self) -> str:
+        return "a run's time in seconds" if self.cost == "seconds" else super().cost_meaning
+
+    @property
     def can_be_capped(self) -> bool:
         return self.cost == "seconds" and self.direction == "minimize"
 

@@ -98,6 +98,22 @@ class Yardstick(Task):
         return np.array([signed(self, point) for point in zip(*columns, strict=True)])
 
     @property
+    def cost_meaning(self) -> str:
+        first = self.objectives[0]
+        if self.decision == "lexicographic":
+            return "the distance from the goals, above 1 where an earlier one is missed"
+        if self.decision in COMPROMISES:
+            return f"1 minus the satisfaction under the rule {self.decision}"
+        if self.decision == "pareto":
+            turn = {"hypervolume": "1 minus ", "diversity": "minus "}.get(
+                self.score or "hypervolume", ""
+            )
+            return f"{turn}the front's {self.score or 'hypervolume'}"
+        return (
+            "the RPD of " if self.score else "1 minus " if first.sign < 0 else "the "
+        ) + first.name
+
+    @property
     def is_relative(self) -> bool:
         """Whether the cost is relative to the instance already."""
         if self.score in ("diversity", "rpd"):

@@ -136,19 +136,20 @@ def _suits(instance: Instance, objectives: tuple[str, ...]) -> bool:
     return plain and objectives == ("makespan",)
 
 
+# The defaults are the result of the ready-made study `tuned-auto`.
 AUTO = Algorithm(
     name="auto",
     search=auto,
     evaluations=200_000,
     parameters={
-        "width": Number(default=92, range=(10, 1000), limits=(1, 10**5), log=True),
-        "growth": Number(default=1.4, range=(1, 2), limits=(1, 10)),
-        "cushion": Number(default=0.001, range=(1e-5, 0.05), limits=(1e-9, 10), log=True),
-        "noise": Number(default=0.5, range=(0.01, 5), limits=(0, 100), log=True),
-        "haste": Number(default=0.0, range=(-1, 1), limits=(-10, 1)),
-        "keep": Number(default=0.9, range=(0.3, 1)),
-        "allowance": Number(default=0.06, range=(0.001, 1), limits=(0, 100), log=True),
-        "patience": Number(default=1000, range=(10, 3000), limits=(1, 10**9), log=True),
+        "width": Number(default=75, range=(10, 1000), limits=(1, 10**5), log=True),
+        "growth": Number(default=1.2956, range=(1, 2), limits=(1, 10)),
+        "cushion": Number(default=0.00019677, range=(1e-5, 0.05), limits=(1e-9, 10), log=True),
+        "noise": Number(default=0.47195, range=(0.01, 5), limits=(0, 100), log=True),
+        "haste": Number(default=-1.0, range=(-1, 1), limits=(-10, 1)),
+        "keep": Number(default=1.0, range=(0.3, 1)),
+        "allowance": Number(default=0.061223, range=(0.001, 1), limits=(0, 100), log=True),
+        "patience": Number(default=405, range=(10, 3000), limits=(1, 10**9), log=True),
         "merging": Number(default=1.0, range=(0, 1)),
     },
     suits=_suits,

@@ -41,7 +41,8 @@ class Style(NamedTuple):
     Attributes:
         cushion: Added to each slack, so that a little slack is not infinitely precious.
         noise: The largest share by which chance raises a strain.
-        haste: The share of a placed operation that counts as work done.
+        haste: The share of a placed operation that counts as work done. Below 0, long
+            operations are put off.
         merge: Keep only the best of the schedules that have placed the same operations.
     """
 

@@ -105,9 +105,7 @@ def service(home, *more):
 
 
 def runs_of(api, study_id):
-    return pd.read_csv(
-        io.StringIO(api.ask("GET", f"/{study_id}/runs").text), float_precision="round_trip"
-    )
+    return pd.read_csv(io.StringIO(api.ask("GET", f"/{study_id}/runs").text))
 
 
 def test_two_studies_share_the_cluster_and_survive_the_services_death(home):

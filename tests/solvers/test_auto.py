@@ -13,6 +13,11 @@ def test_it_reaches_taillards_optima(instance):
     assert shoptune.solve(instance, evaluations=20_000).objectives["makespan"] == instance.optimum
 
 
+def test_its_defaults_are_the_result_of_its_calibration():
+    """`benchmarks/presets.py --write` records that result."""
+    assert ALGORITHMS["auto"].complete({}) == ALGORITHMS["auto"].complete({"preset": "tuned"})
+
+
 def test_it_stops_at_the_load_bound():
     """No schedule can be shorter, so the rest of the budget is saved."""
     result = shoptune.solve("seraj-2009:20x20:1", evaluations=10**9)

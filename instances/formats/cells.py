@@ -1,0 +1,71 @@
+"""The headings and cells of instance tables."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from shoptune.instances.errors import InstanceError
+from shoptune.instances.formats.common import checked_time
+from shoptune.instances.tables import Table
+
+# Headings, folded.
+JOB = {"job", "jobs", "jobid"}
+MACHINE = {"machine", "machines", "machineid", "stage"}
+# Columns that describe a job, with the fields that they fill.
+JOB_COLUMNS = {
+    **dict.fromkeys(["due", "duedate"], ("due",)),
+    **dict.fromkeys(["weight", "weights"], ("tardiness_weights", "completion_weights")),
+    **dict.fromkeys(["tardinessweight", "tardinessweights"], ("tardiness_weights",)),
+    **dict.fromkeys(["completionweight", "completionweights"], ("completion_weights",)),
+}
+
+_NUMERIC = re.compile(r"[(\[<\s]*[-+\u2212]?[.,]?\d[\d\s.,;/|eE+'-]*[)\]>]?")
+_THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+")
+
+
+def is_numeric(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell))
+
+
+def numbers_in(table: Table, cell: str, line: int) -> list[float]:
+    """Read one number, or several in rising order, such as (3, 4, 7) or 3/4/7."""
+    values = [checked_time(table.number(part.strip(), line), line) for part in _parts(cell)]
+    if values != sorted(values):
+        raise InstanceError(f"line {line}: '{cell}' must be in rising order")
+    return values
+
+
+def triangle(time: list[float], line: int) -> list[float]:
+    """Return a time's three points, which for a crisp one are equal."""
+    if len(time) not in (1, 3) or time != sorted(time):
+        raise InstanceError(
+            f"line {line}: a time is one number, or three in rising order, not {time}"
+        )
+    return time * (3 // len(time))
+
+
+def by_job(values: Sequence[Sequence[float]]) -> list[Any]:
+    """Line up the jobs' values, giving a single number as many points as the others have."""
+    points = max(map(len, values), default=1)
+    if points == 1:
+        return [value[0] for value in values]
+    return [list(value) * (points if len(value) == 1 else 1) for value in values]
+
+
+def column_of(headings: Sequence[str], wanted: set[str]) -> int | None:
+    return next((place for place, name in enumerate(headings) if name in wanted), None)
+
+
+def _parts(cell: str) -> list[str]:
+    inner = cell.strip("()[]<> ")
+    if not is_numeric(cell):
+        return [cell]
+    if re.search(r"[;/|]", inner):
+        return re.split(r"[;/|]", inner)
+    if (
+        inner != cell
+        or ", " in inner
+        or (inner.count(",") == 2 and not _THOUSANDS.fullmatch(inner))
+    ):
+        return re.split(r",\s+|\s+" if " " in inner else ",", inner)
+    return [inner]
