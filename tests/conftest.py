@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 from contextlib import chdir
 from textwrap import dedent
 
@@ -21,8 +22,10 @@ def solve(params, instance, seed):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _no_outside_store():
+def _as_in_a_fresh_terminal():
+    """No outside store; and Ctrl-C works, which a background job and its children would ignore."""
     os.environ.pop("MLFLOW_TRACKING_URI", None)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="module")
