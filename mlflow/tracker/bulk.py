@@ -51,7 +51,9 @@ class BulkWriter:
         self, entries: Sequence[Entry], ids: Mapping[str, str], namespace: str
     ) -> dict[str, str]:
         """Write new runs, all or none, and return their ids by key."""
-        new = {entry.key: uuid.uuid4().hex for entry in entries}
+        # Ids that begin alike share index pages, so a batch costs no more in a large store.
+        shared = uuid.uuid4().hex[:4]
+        new = {entry.key: shared + uuid.uuid4().hex[4:] for entry in entries}
         rows: Rows = {table: [] for table in _COLUMNS}
         for entry in entries:
             run_id = new[entry.key]
