@@ -6,7 +6,7 @@ maximised point by point, and compared by expected value.
 
 import numpy as np
 
-from shoptune.solvers.kernels.jit import Floats, Ints, hot, inline
+from shoptune.solvers.kernels.jit import Floats, Ints, hot, inline, unsigned
 from shoptune.solvers.kernels.shop import Plan, Shop, expectation, expected_time
 from shoptune.solvers.kernels.vector_decoder import vector_pfgt
 
@@ -42,10 +42,17 @@ def follow(shop: Shop, plan: Plan, order: Ints, machines: Ints, not_before: Floa
 @hot
 def _in_order(shop: Shop, plan: Plan, order: Ints, anticipate: bool) -> None:
     """Append each operation to its job and its machine, in the order given."""
+    if len(plan.machine_free) > shop.stages:
+        for step in range(len(order)):
+            plan.sequence[step] = order[step]
+            if shop.visited[order[step]]:
+                _place(shop, plan, order[step], anticipate)
+        return
     for step in range(len(order)):
-        plan.sequence[step] = order[step]
-        if shop.visited[order[step]]:
-            _place(shop, plan, order[step], anticipate)
+        plan.sequence[step], plan.machine[step] = order[step], shop.stage_of[step]
+    for operation in order:
+        if shop.visited[unsigned(operation)]:
+            _time(shop, plan, operation, shop.stage_of[unsigned(operation)], anticipate)
 
 
 @hot
@@ -112,15 +119,10 @@ def _refresh(shop: Shop, plan: Plan, job: int, stage: int) -> None:
 
 @inline
 def _place(shop: Shop, plan: Plan, operation: int, anticipate: bool) -> None:
-    """Start an operation as early as can be. An anticipated setup does not wait for its job."""
-    job, stage, setup = shop.job_of[operation], shop.stage_of[operation], shop.setup[operation]
-    machine = plan.machine[operation] = plan.next_machine[stage]
-    for point in range(shop.points):
-        arrival = plan.job_free[job, point] + (0.0 if anticipate else setup)
-        start = max(arrival, plan.machine_free[machine, point] + setup)
-        end = start + shop.held[operation, point]
-        plan.start[operation, point] = start
-        plan.job_free[job, point] = plan.machine_free[machine, point] = end
+    """Give an operation to its stage's next machine, and find the one that is free first then."""
+    stage = shop.stage_of[operation]
+    plan.machine[operation] = plan.next_machine[stage]
+    _time(shop, plan, operation, plan.machine[operation], anticipate)
 
     first = shop.first_machine[stage]
     for copy in range(first + 1, shop.first_machine[stage + 1]):
@@ -128,6 +130,21 @@ def _place(shop: Shop, plan: Plan, operation: int, anticipate: bool) -> None:
         if free < expected_time(shop, plan.machine_free, first):
             first = copy
     plan.next_machine[stage] = first
+
+
+@inline
+def _time(shop: Shop, plan: Plan, operation: int, machine: int, anticipate: bool) -> None:
+    """Start an operation as early as can be. An anticipated setup does not wait for its job."""
+    job, setup = unsigned(shop.job_of[unsigned(operation)]), shop.setup[unsigned(operation)]
+    job_free, machine_free = plan.job_free[job], plan.machine_free[unsigned(machine)]
+    start, held = plan.start[unsigned(operation)], shop.held[unsigned(operation)]
+    lead = 0.0 if anticipate else setup
+    for point in range(3):  # a fixed count, so that it is unrolled
+        begin = max(job_free[point] + lead, machine_free[point] + setup)
+        end = begin + held[point]
+        start[point], job_free[point], machine_free[point] = begin, end, end
+        if shop.points == 1:
+            break
 
 
 @inline

@@ -40,6 +40,12 @@ def inline(function: Function) -> Function:
     return cast(Function, jitable(function))
 
 
+@inline
+def unsigned(index: int) -> np.uint64:
+    """Spare an index the check for counting from the end."""
+    return np.uint64(index)
+
+
 def compile_for(function: Any, *arguments: object) -> None:
     """Have a kernel ready for such arguments, and say so if that takes a compilation."""
     if function.signatures:

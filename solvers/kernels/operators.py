@@ -1,6 +1,6 @@
 """Moves and crossovers on orders of operations. `taken` is working space, as long as an order."""
 
-from shoptune.solvers.kernels.jit import Ints, hot, inline
+from shoptune.solvers.kernels.jit import Ints, hot, inline, unsigned
 from shoptune.solvers.kernels.population import Population, best_of, copy_member, worst_of
 from shoptune.solvers.kernels.rng import Rng, below
 from shoptune.solvers.kernels.run import Run, evaluate
@@ -43,18 +43,20 @@ def inherit(donor: Ints, places: Ints, other: Ints, offset: int, child: Ints, ta
 
     The rest come in the other parent's order, read from `offset` on and round the end.
     """
-    size = len(child)
-    child.fill(-1)
+    size, last = len(child), len(child) - 1
     taken.fill(0)
     for place in places:
-        child[place], taken[donor[place]] = donor[place], 1
-    place = 0
-    for step in range(size):
-        operation = other[step + offset - size if step + offset >= size else step + offset]
-        if not taken[operation]:
-            while child[place] >= 0:
-                place += 1
-            child[place] = operation
+        taken[unsigned(donor[unsigned(place)])] = 1
+    # Neither loop branches on chance. The first gathers the rest at the child's end.
+    rest, source = len(places), offset
+    while rest < size:
+        source = 0 if source > last else source
+        child[unsigned(rest)] = operation = other[unsigned(source)]
+        rest, source = rest + 1 - taken[unsigned(operation)], source + 1
+    rest = len(places)
+    for place in range(size):
+        kept, filler = taken[unsigned(donor[place])], child[unsigned(min(rest, last))]
+        child[place], rest = donor[place] if kept else filler, rest + 1 - kept
 
 
 @hot

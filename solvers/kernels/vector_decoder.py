@@ -11,7 +11,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from shoptune.solvers.kernels import lanes as v
 from shoptune.solvers.kernels import table as t
-from shoptune.solvers.kernels.jit import Ints, hot, inline
+from shoptune.solvers.kernels.jit import Ints, hot, inline, unsigned
 from shoptune.solvers.kernels.shop import Plan, Shop
 
 NOBODY = 2**31 - 1  # a code that shares neither job nor stage with any operation
@@ -19,14 +19,13 @@ NOBODY = 2**31 - 1  # a code that shares neither job nor stage with any operatio
 
 @hot
 def vector_pfgt(shop: Shop, plan: Plan, order: Ints, delta: float) -> None:
-    table, fuzzy, in_parts = plan.table, shop.points == 3, delta * 2**16
+    table, fuzzy, in_parts = plan.table, shop.points == 3, int(delta * 2**16)
+    is_exact = in_parts == delta * 2**16  # as for 0, 1/4 and 1, which so need no floats
     first, code, low, mode, high = 0, NOBODY, 0, 0, 0
     for step in range(_lay_out(shop, plan, order), len(order)):
         first_start, first_end = _advance(table, first, fuzzy, code, low, mode, high)
-        if (
-            in_parts % 1 == 0
-        ):  # as for 0, 1/4 and 1: the same result, without the way through floats
-            threshold = first_start - (-int(in_parts) * (first_end - first_start) >> 16)
+        if is_exact:
+            threshold = first_start - (-in_parts * (first_end - first_start) >> 16)
         else:
             threshold = math.ceil(first_start + delta * (first_end - first_start))
         rank = _first_below(table, first, max(threshold, first_start + 1))
@@ -34,9 +33,9 @@ def vector_pfgt(shop: Shop, plan: Plan, order: Ints, delta: float) -> None:
             t.STRIDE * t.GROUP * (len(order) > t.STRIDE * v.WIDTH and _all_placed(table, first))
         )
 
-        cell, chosen = _cell(rank), order[_unsigned(rank)]
-        plan.sequence[_unsigned(step)], code = chosen, _at(table, cell + t.CODE)
-        start, free = plan.start[_unsigned(chosen)], plan.job_free[_unsigned(code >> t.STAGE_BITS)]
+        cell, chosen = _cell(rank), order[unsigned(rank)]
+        plan.sequence[unsigned(step)], code = chosen, _at(table, cell + t.CODE)
+        start, free = plan.start[unsigned(chosen)], plan.job_free[unsigned(code >> t.STAGE_BITS)]
         start[0] = _at(table, cell + t.LOW)
         free[0] = low = _at(table, cell + t.LOW) + _at(table, cell + t.LOW_HELD)
         if fuzzy:
@@ -52,7 +51,7 @@ def _lay_out(shop: Shop, plan: Plan, order: Ints) -> int:
     for rank in range(len(order)):
         operation, cell = order[rank], _cell(rank)
         for field in range(t.FIELDS):
-            plan.table[_unsigned(cell + field * v.WIDTH)] = _at(
+            plan.table[unsigned(cell + field * v.WIDTH)] = _at(
                 shop.whole, operation * t.FIELDS + field
             )
         plan.machine[rank] = shop.stage_of[rank]
@@ -125,10 +124,4 @@ def _cell(rank: int) -> int:
 
 @inline
 def _at(cells: t.Cells, index: int) -> int:
-    return int(np.int64(cells[_unsigned(index)]))
-
-
-@inline
-def _unsigned(index: int) -> np.uint64:
-    """Spare an index the check for counting from the end."""
-    return np.uint64(index)
+    return int(np.int64(cells[unsigned(index)]))
