@@ -1,5 +1,7 @@
 """The command line. Commands import what they need only when they run."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -56,6 +58,9 @@ def main() -> None:
     log.handlers, log.propagate = [_ToStandardError()], False
     log.setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Collecting among Numba's objects, on import and at exit, would take a fifth of a short solve.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="shoptune")
     except BrokenPipeError:

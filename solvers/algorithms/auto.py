@@ -140,7 +140,7 @@ def _suits(instance: Instance, objectives: tuple[str, ...]) -> bool:
 AUTO = Algorithm(
     name="auto",
     search=auto,
-    evaluations=200_000,
+    evaluations=100_000,
     parameters={
         "width": Number(default=75, range=(10, 1000), limits=(1, 10**5), log=True),
         "growth": Number(default=1.2956, range=(1, 2), limits=(1, 10)),
