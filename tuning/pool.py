@@ -52,6 +52,7 @@ class Customer(Protocol):
 @dataclass(eq=False)
 class _Seat:
     actor: Any
+    started: bool = False
     ready: bool = False
     batch: list[Order] = field(default_factory=list)
 
@@ -161,7 +162,7 @@ class Pool:
         except self._ray.exceptions.RayError as error:
             self._recover(seat, batch, error)
             return
-        seat.ready, self._false_starts = True, 0
+        seat.started, seat.ready, self._false_starts = True, True, 0
         if batch:
             mean = max(sum(each.seconds for each in outcomes) / len(batch), 1e-6)
             # One quick failure must not make a batch of many slow runs.
@@ -171,9 +172,13 @@ class Pool:
 
     def _recover(self, seat: _Seat, batch: list[Order], error: Exception) -> None:
         self._dismiss(seat)
-        self._false_starts += not seat.ready
+        self._false_starts += not seat.started
         if self._false_starts > MAX_ATTEMPTS * self._size:
             raise RunError(f"workers cannot start; is this shoptune on every node? {error}")
+        # Idle actors may have gone with the same node, and must not use up the runs' attempts.
+        for idle in (each for each in self._seats if each.ready and not each.batch):
+            idle.ready = False
+            self._call(idle, idle.actor.run.remote([]))
         for order in reversed(batch):
             order.attempts += 1
             if order.attempts < MAX_ATTEMPTS:

@@ -20,6 +20,7 @@ from typing import Any, Protocol
 from shoptune.tuning.outcome import Outcome, Status
 
 OUTPUT_TAIL = 4000
+LINGER_SECONDS = 1
 
 
 class Work(Protocol):
@@ -51,7 +52,9 @@ class Sandbox:
             else:
                 outcome = self._abandon("timeout", f"stopped at the time limit of {time_limit:g} s")
         except (EOFError, ConnectionError):
+            seconds = time.perf_counter() - began
             outcome = self._abandon("failed", "the process that ran the target died")
+            outcome.seconds = seconds
         outcome.seconds, outcome.started = outcome.seconds or time.perf_counter() - began, started
         if self._process is not None and (output := self._take_output()) and outcome.error:
             outcome.error += f"\n{output}"
@@ -91,6 +94,10 @@ class Sandbox:
         if status == "failed":
             with suppress(subprocess.TimeoutExpired):
                 reason += f" ({describe_exit(self._process.wait(timeout=1))})"
+            if self._process.returncode in (-signal.SIGKILL, -signal.SIGTERM):
+                # A node that goes down ends this process just before its actor. Then the actor
+                # must not live to blame the target: the run is lost, and will be tried again.
+                time.sleep(LINGER_SECONDS)
         error = f"{reason}\n{self._take_output()}".strip()
         self.close()
         return Outcome(status=status, error=error)

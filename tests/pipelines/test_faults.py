@@ -161,6 +161,36 @@ def test_a_time_limit_ends_the_runs_children_and_a_killed_worker_fails_one_run(t
     assert not survivors(tmp_path)
 
 
+def test_a_node_that_goes_down_piece_by_piece_fails_no_run(tune, tmp_path):
+    """The run's process dies first, and then its actor and three idle ones."""
+    code = f"""
+        import os, psutil, subprocess, time
+
+        def actors():
+            beside = psutil.Process().parent().parent().children()
+            return [str(each.pid) for each in beside if each.name().startswith("ray::Worker")]
+
+        def solve(params, instance, seed):
+            if params["k"] == 2 and not os.path.exists(once := "{tmp_path / "once"}"):
+                open(once, "w").close()
+                while len(actors()) < 4:
+                    time.sleep(0.1)
+                time.sleep(1)
+                later = "sleep 0.2; kill -9 " + " ".join(actors())
+                subprocess.Popen(later, shell=True, start_new_session=True)
+                os.kill(os.getpid(), 9)
+            return params["k"]
+    """
+    study = {
+        "target": {"time_limit": 60},
+        "resources": {"cpus": 0.5},
+        "parameters": {"k": [1, 2]},
+        "stages": ["taguchi"],
+        "budget": {"runs": 2},
+    }
+    assert tune(study, code=code).frame().status.tolist() == ["ok", "ok"]
+
+
 def test_a_full_disk_is_named_and_the_ledger_still_opens(
     ray, undisturbed, tmp_path, store, monkeypatch
 ):
