@@ -1,21 +1,26 @@
 """Helpers that tests in several folders share."""
 
+import base64
 import csv
 import io
+import json
 import math
 import os
 import random
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
+import requests
 from playwright.sync_api import expect, sync_playwright
 
 from shoptune import Instance
@@ -29,6 +34,7 @@ from shoptune.tuning.space import Space
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 SHOPTUNE = str(Path(sys.executable).with_name("shoptune"))
+TOKEN = "a-token-for-these-tests"
 
 
 def shared(*parts):
@@ -176,3 +182,61 @@ def browser_page():
         browser = playwright.chromium.launch(executable_path=chromium, args=offline)
         expect.set_options(timeout=60_000)
         yield browser.new_page(viewport={"width": 1400, "height": 900})
+
+
+@contextmanager
+def service(home, *more):
+    """Run `shoptune serve` in a folder that has a targets.yaml."""
+    limits = ["--max-megabytes", "1", "--max-queue", "3", "--max-runs", "5000"]
+    command = [
+        SHOPTUNE,
+        "serve",
+        "--port",
+        "0",
+        "--workers",
+        "2",
+        "--targets",
+        "targets.yaml",
+        *limits,
+        *more,
+    ]
+    environment = marked(home) | {"SHOPTUNE_TOKEN": TOKEN}
+    with subprocess.Popen(
+        command, cwd=home, env=environment, stdout=subprocess.PIPE, text=True
+    ) as process:
+        url = process.stdout.readline().strip()
+
+        def ask(method, path="", body=None, token=TOKEN):
+            return requests.request(
+                method,
+                f"{url}/studies{path}",
+                json=body,
+                headers={"Authorization": f"Bearer {token}"},
+            )
+
+        def openapi():
+            return requests.get(f"{url}/openapi.json", auth=("", TOKEN)).json()
+
+        def submit(study, files):
+            encoded = {
+                name: base64.b64encode(text.encode()).decode() for name, text in files.items()
+            }
+            return ask("POST", body={"study": json.dumps(study), "files": encoded})
+
+        def reach(study_id, **wanted):
+            def reached():
+                now = ask("GET", f"/{study_id}").json()
+                assert now["state"] != "failed", now
+                return now["state"] == wanted.get("state", now["state"]) and now[
+                    "runs"
+                ] >= wanted.get("runs", 0)
+
+            wait_until(reached)
+
+        try:
+            yield SimpleNamespace(
+                url=url, process=process, ask=ask, submit=submit, reach=reach, openapi=openapi
+            )
+        finally:
+            process.send_signal(signal.SIGINT)
+    wait_until(lambda: not survivors(home), 20)

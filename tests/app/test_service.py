@@ -1,29 +1,21 @@
-import base64
 import io
 import json
-import signal
-import subprocess
-from contextlib import contextmanager
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 import requests
 from support import (
-    SHOPTUNE,
+    TOKEN,
     browser_page,
     cli,
     leaves,
-    marked,
     mlflow_runs,
-    survivors,
+    service,
     timeless,
-    wait_until,
 )
 
 from shoptune.pipelines.ledger import Ledger
 
-TOKEN = "a-token-for-these-tests"
 SLOW = """
 import os, random, time
 def solve(params, instance, seed):
@@ -52,58 +44,6 @@ def home(tmp_path_factory):
     return folder
 
 
-@contextmanager
-def service(home, *more):
-    limits = ["--max-megabytes", "1", "--max-queue", "3", "--max-runs", "5000"]
-    command = [
-        SHOPTUNE,
-        "serve",
-        "--port",
-        "0",
-        "--workers",
-        "2",
-        "--targets",
-        "targets.yaml",
-        *limits,
-        *more,
-    ]
-    environment = marked(home) | {"SHOPTUNE_TOKEN": TOKEN}
-    with subprocess.Popen(
-        command, cwd=home, env=environment, stdout=subprocess.PIPE, text=True
-    ) as process:
-        url = process.stdout.readline().strip()
-
-        def ask(method, path="", body=None, token=TOKEN):
-            return requests.request(
-                method,
-                f"{url}/studies{path}",
-                json=body,
-                headers={"Authorization": f"Bearer {token}"},
-            )
-
-        def submit(study, files=FILES):
-            encoded = {
-                name: base64.b64encode(text.encode()).decode() for name, text in files.items()
-            }
-            return ask("POST", body={"study": json.dumps(study), "files": encoded})
-
-        def reach(study_id, **wanted):
-            def reached():
-                now = ask("GET", f"/{study_id}").json()
-                assert now["state"] != "failed", now
-                return now["state"] == wanted.get("state", now["state"]) and now[
-                    "runs"
-                ] >= wanted.get("runs", 0)
-
-            wait_until(reached)
-
-        try:
-            yield SimpleNamespace(url=url, process=process, ask=ask, submit=submit, reach=reach)
-        finally:
-            process.send_signal(signal.SIGINT)
-    wait_until(lambda: not survivors(home), 20)
-
-
 def runs_of(api, study_id):
     return pd.read_csv(io.StringIO(api.ask("GET", f"/{study_id}/runs").text))
 
@@ -111,9 +51,9 @@ def runs_of(api, study_id):
 def test_two_studies_share_the_cluster_and_survive_the_services_death(home):
     """After a restart they end as an undisturbed one does, with each run in MLflow once."""
     with service(home) as api:
-        first = api.submit(STUDY | {"budget": {"runs": 400}, "name": "long"}).json()["id"]
+        first = api.submit(STUDY | {"budget": {"runs": 400}, "name": "long"}, FILES).json()["id"]
         api.reach(first, runs=20)
-        second = api.submit(STUDY).json()["id"]
+        second = api.submit(STUDY, FILES).json()["id"]
         api.reach(second, runs=30)
         api.process.kill()
     with Ledger(home / "service" / "studies" / first / "out") as ledger:
@@ -125,7 +65,7 @@ def test_two_studies_share_the_cluster_and_survive_the_services_death(home):
     with service(home, "--no-ui") as api:
         api.reach(second, state="done")
         assert api.ask("POST", f"/{first}/cancel").json()["state"] == "cancelled"
-        calm = api.submit(STUDY | {"name": "calm"}).json()["id"]
+        calm = api.submit(STUDY | {"name": "calm"}, FILES).json()["id"]
         api.reach(calm, state="done")
         ours, theirs = (
             timeless(runs_of(api, each)).drop(columns=["worker", "instance"])
@@ -227,7 +167,7 @@ class TestARunningService:
 
     def test_a_full_queue_and_an_unknown_id(self, api):
         """Cancelling makes room."""
-        answers = [api.submit(STUDY) for _ in range(4)]
+        answers = [api.submit(STUDY, FILES) for _ in range(4)]
         assert [answer.status_code for answer in answers] == [201, 201, 201, 429]
         for answer in answers[:3]:
             api.ask("POST", f"/{answer.json()['id']}/cancel")
