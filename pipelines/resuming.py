@@ -1,11 +1,15 @@
 """Deciding whether a study may carry on in a folder that holds one already."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.ledger import Ledger
+from shoptune.pipelines.ledger import FILE, Ledger
+from shoptune.pipelines.study import Study
 from shoptune.pipelines.workload import Workload
+from shoptune.tuning.space import Config, Space
 
 SHOWN = 5
 
@@ -27,6 +31,43 @@ def require_same(ledger: Ledger, facts: Mapping[str, Any], workload: Workload) -
             + "\n  ".join(changes[:SHOWN] + more)
             + "\nUndo the change to resume it, or choose another folder with --out."
         )
+
+
+def without_newer_parameters(study: Study, folder: Path) -> Study:
+    """Leave out the parameters that a built-in solver has gained since a folder's study began.
+
+    The solver gives them their defaults, under which it must behave as it did without them. One
+    that the study file lists stays in, so that `require_same` names it as a change.
+    """
+    if not study.target.reads_shops or not (folder / FILE).is_file():
+        return study
+    with Ledger(folder) as ledger:
+        same_target = ledger.fact("target") == study.target.as_stored()
+        if not (same_target and ledger.fact("kind") == "study" and ledger.has_good_run()):
+            return study
+        stored, configs = ledger.fact("settings")["parameters"], ledger.configs().values()
+    if study.contenders:
+        contenders = {name: _as_it_ran(each, configs) for name, each in study.contenders.items()}
+        return replace(study, contenders=contenders)
+
+    kept = {*stored, *study.file.parameters}
+    parameters = {name: each for name, each in study.space.parameters.items() if name in kept}
+    rules = [rule.text for rule in study.space.forbidden if rule.names <= kept]
+    return replace(
+        study,
+        space=Space(parameters, rules),
+        factors={
+            k: factor for k, factor in study.factors.items() if set(factor.parameters) <= kept
+        },
+        defaults=study.defaults and study.defaults.only(kept),
+        starts=[config.only(kept) for config in study.starts],
+    )
+
+
+def _as_it_ran(contender: Config, configs: Collection[Config]) -> Config:
+    same_solver = [config for config in configs if config.get("solver") == contender["solver"]]
+    known = {name for config in same_solver for name in config}
+    return contender.only(known) if known else contender
 
 
 def _differences(path: str, before: Any, now: Any) -> Iterator[str]:

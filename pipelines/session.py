@@ -47,7 +47,7 @@ def opening_facts(kind: str, name: str, workload: Workload, **more: Any) -> dict
         "uid": uuid.uuid4().hex,
         "created": time.time(),
         "base": str(workload.base),
-        "target": workload.target.model_dump(mode="json", exclude_defaults=True),
+        "target": workload.target.as_stored(),
         "resources": workload.resources.model_dump(exclude_defaults=True),
         "code": code_digests(workload),
         "versions": {"python": platform.python_version()} | {p: version(p) for p in PACKAGES},

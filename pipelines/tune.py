@@ -13,7 +13,7 @@ from shoptune.pipelines.ledger import Ledger
 from shoptune.pipelines.loading import StudySource, read_draft
 from shoptune.pipelines.placement import Placement
 from shoptune.pipelines.plan import Plan
-from shoptune.pipelines.resuming import require_same
+from shoptune.pipelines.resuming import require_same, without_newer_parameters
 from shoptune.pipelines.session import Options, open_lab, open_ledger, opening_facts
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.study_file import Budget
@@ -75,6 +75,7 @@ def tune(
 
 
 def run_study(study: Study, folder: Path, options: Options, label: str) -> StudyResult:
+    study = without_newer_parameters(study, folder)
     with blaming(label):
         Plan.of(study, [study.budget])  # raises if the budget is too small
     workload = Workload(study.target, study.base, study.cases, study.file.resources)

@@ -2,7 +2,7 @@
 
 import json
 import random
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
@@ -39,6 +39,9 @@ class Config(Mapping[str, Value]):
 
     def __repr__(self) -> str:
         return ", ".join(f"{name}={value}" for name, value in self.items())
+
+    def only(self, names: Container[str]) -> "Config":
+        return Config({name: value for name, value in self.items() if name in names})
 
 
 class Space:

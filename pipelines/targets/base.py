@@ -67,6 +67,10 @@ class Target(BaseModel, ABC):
     def parse(cls, settings: Mapping[str, Any]) -> Self:
         return cls.model_validate(require_known_keys(cls, settings))
 
+    def as_stored(self) -> dict[str, Any]:
+        """Return what `parse` takes. Without defaults, a key that is added later is no change."""
+        return self.model_dump(mode="json", exclude_defaults=True)
+
     @abstractmethod
     def run(self, job: Job, case: Case) -> Outcome:
         """Make one run, in a worker's sandbox."""
