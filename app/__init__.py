@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from shoptune.instances.catalog import load_instances
     from shoptune.instances.model import Instance
-    from shoptune.pipelines.analyze import Analysis, analyze
-    from shoptune.pipelines.compare import compare
-    from shoptune.pipelines.design import design
-    from shoptune.pipelines.export import export
-    from shoptune.pipelines.report.writing import report
-    from shoptune.pipelines.rerun import rerun
-    from shoptune.pipelines.rerun_result import RerunResult
-    from shoptune.pipelines.solve import solve
-    from shoptune.pipelines.solve_result import SolveResult
-    from shoptune.pipelines.study_result import StudyResult
-    from shoptune.pipelines.sync import sync
-    from shoptune.pipelines.tune import tune
+    from shoptune.pipelines.results.csv_export import export
+    from shoptune.pipelines.results.report.render import report
+    from shoptune.pipelines.results.rerun_result import RerunResult
+    from shoptune.pipelines.results.solve_result import SolveResult
+    from shoptune.pipelines.results.study_result import StudyResult
+    from shoptune.pipelines.workflows.analyze import Analysis, analyze
+    from shoptune.pipelines.workflows.compare import compare
+    from shoptune.pipelines.workflows.design import design
+    from shoptune.pipelines.workflows.rerun import rerun
+    from shoptune.pipelines.workflows.solve import solve
+    from shoptune.pipelines.workflows.sync import sync
+    from shoptune.pipelines.workflows.tune import tune
     from shoptune.tuning.taguchi.sampler import TaguchiSampler
 
 __all__ = [
@@ -44,22 +44,22 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Analysis": "pipelines.analyze",
+    "Analysis": "pipelines.workflows.analyze",
     "Instance": "instances.model",
-    "RerunResult": "pipelines.rerun_result",
-    "SolveResult": "pipelines.solve_result",
+    "RerunResult": "pipelines.results.rerun_result",
+    "SolveResult": "pipelines.results.solve_result",
     "TaguchiSampler": "tuning.taguchi.sampler",
-    "StudyResult": "pipelines.study_result",
-    "analyze": "pipelines.analyze",
-    "compare": "pipelines.compare",
-    "design": "pipelines.design",
-    "export": "pipelines.export",
+    "StudyResult": "pipelines.results.study_result",
+    "analyze": "pipelines.workflows.analyze",
+    "compare": "pipelines.workflows.compare",
+    "design": "pipelines.workflows.design",
+    "export": "pipelines.results.csv_export",
     "load_instances": "instances.catalog",
-    "report": "pipelines.report.writing",
-    "rerun": "pipelines.rerun",
-    "solve": "pipelines.solve",
-    "sync": "pipelines.sync",
-    "tune": "pipelines.tune",
+    "report": "pipelines.results.report.render",
+    "rerun": "pipelines.workflows.rerun",
+    "solve": "pipelines.workflows.solve",
+    "sync": "pipelines.workflows.sync",
+    "tune": "pipelines.workflows.tune",
 }
 
 

@@ -15,9 +15,9 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from shoptune.pipelines.errors import BAD_INPUT, FAILURES
-from shoptune.pipelines.service.desk import Desk
 from shoptune.pipelines.service.policy import Refusal, Rerun, Submission
-from shoptune.pipelines.service.tickets import Status
+from shoptune.pipelines.service.requests import Status
+from shoptune.pipelines.service.study_queue import Desk
 
 
 def create_api(desk: Desk, token: str) -> FastAPI:

@@ -7,8 +7,8 @@ from pathlib import Path
 from common import RESULTS
 
 import shoptune
+from shoptune.pipelines.results.study_summary import describe_gain
 from shoptune.pipelines.studies import ready_made
-from shoptune.pipelines.summary import describe_gain
 
 PRESETS = Path(__file__).parents[1] / "solvers" / "presets.json"
 

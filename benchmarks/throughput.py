@@ -13,7 +13,7 @@ from pathlib import Path
 from common import Results
 
 from shoptune.tracker.client import open_client
-from shoptune.tuning import cluster
+from shoptune.tuning.distributed import cluster
 
 TARGET = "import time\ndef solve(p, *_):\n    time.sleep({}) if {} else 0\n    return 1 + p['x']\n"
 # Prints the driver's own figures, apart from those of Ray and the mirror.

@@ -7,15 +7,15 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
-from shoptune.pipelines.cases import NO_INSTANCE, Case
 from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.loading import Draft
-from shoptune.pipelines.study_file import Budget, CompoundFactor, StudyFile
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, Case
+from shoptune.pipelines.inputs.loader import Draft
+from shoptune.pipelines.inputs.schema import Budget, CompoundFactor, StudyFile
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import Target
-from shoptune.tuning.blocks import Blocks
-from shoptune.tuning.proposals import sampler_named
-from shoptune.tuning.space import Config, Space
+from shoptune.tuning.evaluation.blocks import Blocks
+from shoptune.tuning.search.optuna_adapter import sampler_named
+from shoptune.tuning.space.space import Config, Space
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from textwrap import dedent
 import pytest
 
 import shoptune
-from shoptune.tuning import cluster
+from shoptune.tuning.distributed import cluster
 
 BOWL = """
 import random

@@ -24,12 +24,12 @@ import requests
 from playwright.sync_api import expect, sync_playwright
 
 from shoptune import Instance
-from shoptune.pipelines.ledger import Ledger
+from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.solvers.decoding import new_run, schedule_of
 from shoptune.solvers.task import Task
 from shoptune.tracker.client import open_client
-from shoptune.tuning.parameter import Parameter
-from shoptune.tuning.space import Space
+from shoptune.tuning.space.parameter import Parameter
+from shoptune.tuning.space.space import Space
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

@@ -10,9 +10,9 @@ from support import ROOT
 
 import shoptune
 from shoptune.cli import app
-from shoptune.pipelines.loading import read_draft
-from shoptune.pipelines.plan import Plan
+from shoptune.pipelines.inputs.loader import read_draft
 from shoptune.pipelines.service.policy import read_targets
+from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.study import Study
 from shoptune.solvers.algorithms import ALGORITHMS
 from shoptune.solvers.objectives import OBJECTIVES

@@ -24,7 +24,7 @@ Out = Annotated[
 @app.command()
 def show(sources: Sources, machines_in_rows: MachinesInRows = False, as_json: Json = False) -> None:
     """Show instances as shoptune reads them."""
-    from shoptune.pipelines.showing import instance_facts, instance_text
+    from shoptune.pipelines.workflows.describe_instances import instance_facts, instance_text
 
     instances = _load(sources, machines_in_rows)
     if as_json:
@@ -36,7 +36,7 @@ def show(sources: Sources, machines_in_rows: MachinesInRows = False, as_json: Js
 @app.command("list")
 def list_families(as_json: Json = False) -> None:
     """List the built-in families of instances."""
-    from shoptune.pipelines.showing import families, families_text
+    from shoptune.pipelines.workflows.describe_instances import families, families_text
 
     print(json.dumps(families()) if as_json else families_text())
 

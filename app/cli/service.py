@@ -46,8 +46,8 @@ def serve(
     import uvicorn
 
     from shoptune.api import create_api
-    from shoptune.pipelines.service.opening import open_desk, service_token
     from shoptune.pipelines.service.policy import Policy, read_targets
+    from shoptune.pipelines.service.startup import open_desk, service_token
 
     policy = Policy(
         targets=read_targets(targets) if targets else {},
@@ -87,7 +87,7 @@ def submit(
     as_json: Json = False,
 ) -> None:
     """Send a study and its files to a service, and print its id."""
-    from shoptune.pipelines.loading import read_draft
+    from shoptune.pipelines.inputs.loader import read_draft
 
     client = _client(url, token)
     found = client.submit(read_draft(study, {} if runs is None else {"budget.runs": runs}))

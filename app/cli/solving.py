@@ -74,7 +74,7 @@ def solve(
     more: More = None,
 ) -> None:
     """Solve one open shop."""
-    from shoptune.pipelines.solve_result import require_picture
+    from shoptune.pipelines.results.solve_result import require_picture
 
     if gantt:
         require_picture(gantt)
@@ -154,7 +154,7 @@ def compare(
 
 def target_keys(texts: list[str] | None) -> dict[str, Any]:
     """Read --set, whose keys must not be those that have options of their own."""
-    from shoptune.pipelines.yaml_reader import parse_yaml
+    from shoptune.pipelines.inputs.yaml_io import parse_yaml
 
     given = pairs(texts, "--set")
     for key in given.keys() & {"solver", "objective", "evaluations", "seconds", "seed", "params"}:

@@ -50,7 +50,7 @@ def tune(
     as_json: Json = False,
 ) -> None:
     """Run a study, or resume it."""
-    from shoptune.pipelines.yaml_reader import parse_yaml
+    from shoptune.pipelines.inputs.yaml_io import parse_yaml
 
     with resumable():
         result = shoptune.tune(
@@ -108,11 +108,11 @@ def export(
     ] = None,
 ) -> None:
     """Print every run of a study as CSV."""
-    from shoptune.pipelines.export import write_csv
-    from shoptune.pipelines.ledger import Ledger
+    from shoptune.pipelines.results.csv_export import write_csv
+    from shoptune.pipelines.storage.ledger import Ledger
 
     if optuna:
-        from shoptune.pipelines.optuna_export import export_to_optuna
+        from shoptune.pipelines.results.optuna_export import export_to_optuna
 
         with Ledger(folder) as ledger:
             print(f"optuna-dashboard {shlex.quote(export_to_optuna(ledger, optuna))}")
@@ -133,7 +133,7 @@ def ui(
     browser: Annotated[bool, Option(help="Open the link, if this is a terminal.")] = True,
 ) -> None:
     """Open a study in the MLflow UI, on this machine only."""
-    from shoptune.pipelines.viewing import mlflow_ui
+    from shoptune.pipelines.workflows.ui import mlflow_ui
 
     with suppress(KeyboardInterrupt), mlflow_ui(folder, tracking_uri, port) as (link, wait):
         print(link, flush=True)

@@ -12,8 +12,8 @@ import numpy as np
 import optuna
 from scenarios import TRAIN
 
-from shoptune.tuning.blocks import Blocks
-from shoptune.tuning.evidence import Evidence
+from shoptune.tuning.evaluation.blocks import Blocks
+from shoptune.tuning.evaluation.cost_table import Evidence
 from shoptune.tuning.search.race import search
 
 HERE = Path(__file__).parent

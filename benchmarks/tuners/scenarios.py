@@ -16,8 +16,8 @@ from annealing import anneal
 import shoptune
 from shoptune.solvers.search import search
 from shoptune.solvers.task import Task
-from shoptune.tuning.parameter import Parameter
-from shoptune.tuning.space import Space
+from shoptune.tuning.space.parameter import Parameter
+from shoptune.tuning.space.space import Space
 
 TRAIN, TEST = range(1, 31), range(101, 141)
 CRASH_FACTOR = 2

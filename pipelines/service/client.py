@@ -7,10 +7,10 @@ from typing import Any
 
 import requests
 
-from shoptune.pipelines.cases import matching_files
 from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.loading import Draft, as_yaml
-from shoptune.pipelines.study_file import StudyFile
+from shoptune.pipelines.inputs.instance_refs import matching_files
+from shoptune.pipelines.inputs.loader import Draft, as_yaml
+from shoptune.pipelines.inputs.schema import StudyFile
 from shoptune.pipelines.targets import parse_target
 from shoptune.tuning.errors import RunError
 

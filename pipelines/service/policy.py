@@ -8,8 +8,8 @@ from pydantic import Base64Bytes, BaseModel, ConfigDict, Field
 
 from shoptune.instances.text import read_text
 from shoptune.pipelines.errors import Section, StudyError, blaming
+from shoptune.pipelines.inputs.yaml_io import parse_yaml
 from shoptune.pipelines.targets import parse_target
-from shoptune.pipelines.yaml_reader import parse_yaml
 
 MAX_FILES = 2000
 MAX_OPERATIONS = 200_000

@@ -2,14 +2,14 @@
 
 from dataclasses import asdict
 
-from shoptune.pipelines.lab import Findings
-from shoptune.pipelines.ledger import TUNING
-from shoptune.pipelines.stages.bench import Bench
+from shoptune.pipelines.execution.executor import Findings
 from shoptune.pipelines.stages.confirm import blocks_of
-from shoptune.tuning.paired import gain
-from shoptune.tuning.search.cube import Cube
-from shoptune.tuning.search.explaining import ablation_path
-from shoptune.tuning.search.memory import fitted
+from shoptune.pipelines.stages.context import Bench
+from shoptune.pipelines.storage.ledger import TUNING
+from shoptune.tuning.search.encoding import Cube
+from shoptune.tuning.search.importance import ablation_path
+from shoptune.tuning.search.training_window import fitted
+from shoptune.tuning.stats.paired_gain import gain
 
 
 def perform(bench: Bench) -> Findings:

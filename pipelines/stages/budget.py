@@ -2,8 +2,8 @@
 
 import math
 
-from shoptune.pipelines.lab import Lab
-from shoptune.pipelines.study_file import Budget
+from shoptune.pipelines.execution.executor import Lab
+from shoptune.pipelines.inputs.schema import Budget
 
 # What is assumed of a budget in time until a first run has shown the pace.
 UNKNOWN = 10**9

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.lab import Findings
-from shoptune.pipelines.stages.bench import Bench
+from shoptune.pipelines.execution.executor import Findings
+from shoptune.pipelines.stages.context import Bench
 from shoptune.pipelines.study import Study
-from shoptune.tuning.blocks import Block
-from shoptune.tuning.evidence import Floats
-from shoptune.tuning.outcome import Outcome
-from shoptune.tuning.scaling import failures_as_worst, relative_costs
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.cost_table import Floats
+from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.stats.normalization import failures_as_worst, relative_costs
 
 FRONT_METRICS = ("hypervolume", "igd_plus", "quality", "diversity", "spacing")
 
@@ -28,7 +28,7 @@ def blocks_of(study: Study, budget: int) -> list[Block]:
 
 
 def perform(bench: Bench, budget: int) -> Findings:
-    from shoptune.tuning.comparison import compare
+    from shoptune.tuning.stats.multiple_comparison import compare
 
     study, names = bench.study, list(bench.study.contenders)
     configs, order = list(study.contenders.values()), list(study.cases)
@@ -74,7 +74,7 @@ def _measure(
     study: Study, costs: Floats, metrics: dict[str, Floats], instances: list[str]
 ) -> tuple[str, Floats]:
     """Put the costs on one scale, and name it. Lower is better."""
-    from shoptune.tuning.comparison import percent_deviation
+    from shoptune.tuning.stats.multiple_comparison import percent_deviation
 
     if study.target.reads_shops and "rpd" in metrics:
         return "RPD from the optimum or reference", metrics["rpd"]

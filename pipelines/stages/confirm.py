@@ -5,13 +5,13 @@ from dataclasses import asdict
 
 import numpy as np
 
-from shoptune.pipelines.lab import Findings
-from shoptune.pipelines.ledger import TUNING
-from shoptune.pipelines.stages.bench import Bench
+from shoptune.pipelines.execution.executor import Findings
+from shoptune.pipelines.stages.context import Bench
+from shoptune.pipelines.storage.ledger import TUNING
 from shoptune.pipelines.study import Study
-from shoptune.tuning.blocks import Block
-from shoptune.tuning.evidence import Floats
-from shoptune.tuning.paired import gain
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.cost_table import Floats
+from shoptune.tuning.stats.paired_gain import gain
 
 USUAL_BLOCKS = 30
 

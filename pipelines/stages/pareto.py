@@ -5,17 +5,17 @@ from itertools import combinations
 
 import numpy as np
 
-from shoptune.pipelines.lab import Findings
-from shoptune.pipelines.ledger import TUNING
-from shoptune.pipelines.stages.bench import Bench
+from shoptune.pipelines.execution.executor import Findings
+from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
-from shoptune.pipelines.study_file import Budget
+from shoptune.pipelines.stages.context import Bench
+from shoptune.pipelines.storage.ledger import TUNING
 from shoptune.solvers.fronts import balanced_member, non_dominated
-from shoptune.tuning.evidence import Evidence
-from shoptune.tuning.scaling import relative_costs
-from shoptune.tuning.search.cube import Cube
-from shoptune.tuning.search.memory import fitted
-from shoptune.tuning.space import Config
+from shoptune.tuning.evaluation.cost_table import Evidence
+from shoptune.tuning.search.encoding import Cube
+from shoptune.tuning.search.training_window import fitted
+from shoptune.tuning.space.space import Config
+from shoptune.tuning.stats.normalization import relative_costs
 
 SHARE = 0.2
 CANDIDATES = 16

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from shoptune.pipelines.cases import Case
+from shoptune.pipelines.inputs.instance_refs import Case
 from shoptune.pipelines.targets.base import Job, Repeats, Target
-from shoptune.tuning.blocks import derive_seed
 from shoptune.tuning.errors import RunError
-from shoptune.tuning.outcome import Outcome
+from shoptune.tuning.evaluation.blocks import derive_seed
+from shoptune.tuning.evaluation.outcome import Outcome
 
 if TYPE_CHECKING:
-    from shoptune.pipelines.lab import Findings, Lab
+    from shoptune.pipelines.execution.executor import Findings, Lab
 
 Needs = Mapping[Case, Sequence[Repeats]]
 

@@ -6,17 +6,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from shoptune.pipelines.lab import Findings
-from shoptune.pipelines.ledger import TUNING
-from shoptune.pipelines.stages.bench import Bench
+from shoptune.pipelines.execution.executor import Findings
+from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
-from shoptune.pipelines.study_file import Budget
-from shoptune.tuning.blocks import derive_seed
-from shoptune.tuning.outcome import Outcome
-from shoptune.tuning.search.cube import Cube
-from shoptune.tuning.search.explaining import importance
-from shoptune.tuning.search.memory import fitted
+from shoptune.pipelines.stages.context import Bench
+from shoptune.pipelines.storage.ledger import TUNING
+from shoptune.tuning.evaluation.blocks import derive_seed
+from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.search.encoding import Cube
+from shoptune.tuning.search.importance import importance
 from shoptune.tuning.search.race import MIN_RUNS, Settings, search
+from shoptune.tuning.search.training_window import fitted
 
 
 def perform(

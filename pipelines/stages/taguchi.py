@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.lab import Findings
-from shoptune.pipelines.ledger import TUNING
-from shoptune.pipelines.stages.bench import Bench
+from shoptune.pipelines.execution.executor import Findings
+from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
+from shoptune.pipelines.stages.context import Bench
+from shoptune.pipelines.storage.ledger import TUNING
 from shoptune.pipelines.study import Study
-from shoptune.pipelines.study_file import Budget
-from shoptune.tuning.space import Config
+from shoptune.tuning.space.space import Config
 from shoptune.tuning.taguchi.design import Design, Factor
 from shoptune.tuning.taguchi.experiment import row_configs, run_experiment
 
@@ -55,7 +55,7 @@ def block_count(study: Study, layout: Layout, runs: int) -> int:
 
 
 def perform(bench: Bench, layout: Layout, budget: Budget) -> Findings:
-    from shoptune.tuning.anova import anova
+    from shoptune.tuning.stats.anova import anova
 
     study, design, lab = bench.study, layout.design, bench.lab
     evidence, series = bench.evidence(TUNING), study.blocks("taguchi")

@@ -8,12 +8,12 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from shoptune.pipelines.cases import Case, resolve
 from shoptune.pipelines.errors import blaming, require_known_keys
-from shoptune.pipelines.study_file import CompoundFactor, Reading
-from shoptune.tuning.outcome import Outcome
-from shoptune.tuning.parameter import Parameter, Value
-from shoptune.tuning.space import Config, Space
+from shoptune.pipelines.inputs.instance_refs import Case, resolve
+from shoptune.pipelines.inputs.schema import CompoundFactor, Reading
+from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.space.parameter import Parameter, Value
+from shoptune.tuning.space.space import Config, Space
 
 Params = Mapping[str, Value]
 

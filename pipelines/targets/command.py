@@ -13,15 +13,15 @@ from typing import Any, Self
 import numpy as np
 from pydantic import field_validator
 
-from shoptune.pipelines.cases import NO_INSTANCE, Case
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, Case
 from shoptune.pipelines.targets.base import Job
-from shoptune.pipelines.targets.imports import with_imports
-from shoptune.pipelines.targets.own import OwnTarget, finished, instance_argument
+from shoptune.pipelines.targets.import_scan import with_imports
+from shoptune.pipelines.targets.user_base import OwnTarget, finished, instance_argument
+from shoptune.tuning.distributed.sandbox import describe_exit
 from shoptune.tuning.errors import hint
-from shoptune.tuning.outcome import Outcome
-from shoptune.tuning.parameter import Value
-from shoptune.tuning.sandbox import describe_exit
+from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.space.parameter import Value
 
 OUTPUT_TAIL = 65_536
 SHELL_WORDS = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&"}

@@ -9,13 +9,13 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from shoptune.pipelines.cases import Case, file_digest
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.study_file import Reading
+from shoptune.pipelines.inputs.instance_refs import Case, file_digest
+from shoptune.pipelines.inputs.schema import Reading
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.command import as_text, require_program, run_program
-from shoptune.pipelines.targets.own import OwnTarget, finished
-from shoptune.tuning.outcome import Outcome
+from shoptune.pipelines.targets.user_base import OwnTarget, finished
+from shoptune.tuning.evaluation.outcome import Outcome
 
 ARGUMENTS = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 

@@ -14,12 +14,12 @@ from typing import Any, Self
 
 from pydantic import field_validator
 
-from shoptune.pipelines.cases import Case
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.instance_refs import Case
 from shoptune.pipelines.targets.base import Job
-from shoptune.pipelines.targets.imports import module_files, with_imports
-from shoptune.pipelines.targets.own import OwnTarget, finished, instance_argument
-from shoptune.tuning.outcome import Outcome
+from shoptune.pipelines.targets.import_scan import module_files, with_imports
+from shoptune.pipelines.targets.user_base import OwnTarget, finished, instance_argument
+from shoptune.tuning.evaluation.outcome import Outcome
 
 
 class PythonTarget(OwnTarget):

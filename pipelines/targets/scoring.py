@@ -15,7 +15,7 @@ from shoptune.solvers.references import Changes, Preliminary
 from shoptune.solvers.rules import aim_of, shares, signed, values_of, verdict
 from shoptune.solvers.solution import Solution
 from shoptune.solvers.task import COMPROMISES, Task
-from shoptune.tuning.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome
 
 FRONT_SCORES = ("hypervolume", "igd+", "diversity", "spacing")
 REFERENCE_POINTS = 50

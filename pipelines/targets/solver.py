@@ -9,8 +9,8 @@ from typing import Any
 from shoptune.instances.catalog import built_in
 from shoptune.instances.formats.json_form import from_json
 from shoptune.instances.model import Instance
-from shoptune.pipelines.cases import NO_INSTANCE, Case
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, Case
 from shoptune.pipelines.targets import solver_space
 from shoptune.pipelines.targets.base import Declaration, Job, Params, Repeats, Target
 from shoptune.pipelines.targets.scoring import Yardstick
@@ -19,8 +19,8 @@ from shoptune.solvers.references import Preliminary
 from shoptune.solvers.solution import Solution
 from shoptune.solvers.solve import solve
 from shoptune.solvers.task import Task
-from shoptune.tuning.outcome import Outcome
-from shoptune.tuning.space import Config, Space
+from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.space.space import Config, Space
 
 # Values of a configuration that change the task, and are no parameters of the algorithm.
 TASK_KEYS = ("solver", *solver_space.RULE_PARAMETERS)

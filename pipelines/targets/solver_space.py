@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.study_file import CompoundFactor
+from shoptune.pipelines.inputs.schema import CompoundFactor
 from shoptune.pipelines.targets.base import Declaration, as_settings, parse_parameter
 from shoptune.solvers.parameters import Choice, Number
 from shoptune.solvers.task import Task
-from shoptune.tuning.parameter import Parameter
+from shoptune.tuning.space.parameter import Parameter
 
 # These change what a search pursues. The study's cost still comes from the target's own values.
 RULE_PARAMETERS = {"augmentation": ("lh",), "gamma": ("mw", "th")}

@@ -31,7 +31,7 @@ def test_a_bad_study_exits_2_before_ray_is_imported(tmp_path):
     assert done.stdout == ""
     assert done.stderr.startswith("error: s.yaml: budget.runs: 5 is too small")
     loaded = modules_after(f"import shoptune; shoptune.tune({str(tmp_path / 's.yaml')!r})")
-    assert "shoptune.pipelines.tune" in loaded
+    assert "shoptune.pipelines.workflows.tune" in loaded
     assert "ray" not in loaded
 
 

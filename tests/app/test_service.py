@@ -14,7 +14,7 @@ from support import (
     timeless,
 )
 
-from shoptune.pipelines.ledger import Ledger
+from shoptune.pipelines.storage.ledger import Ledger
 
 SLOW = """
 import os, random, time

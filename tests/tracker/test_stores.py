@@ -11,7 +11,7 @@ import pytest
 from support import ROOT, cli, free_port, leaves, mlflow_runs
 
 import shoptune
-from shoptune.pipelines.loading import as_yaml
+from shoptune.pipelines.inputs.loader import as_yaml
 from shoptune.tracker import bulk
 from shoptune.tracker.client import open_client
 from shoptune.tracker.entry import Entry

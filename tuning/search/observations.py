@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shoptune.tuning.blocks import Block
-from shoptune.tuning.evidence import Floats
-from shoptune.tuning.space import Config
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.cost_table import Floats
+from shoptune.tuning.space.space import Config
 
 CLIP_QUANTILE = 0.95
 

@@ -15,9 +15,9 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
 
-from shoptune.tuning.evidence import Floats
-from shoptune.tuning.proposals import as_params, distributions, sampler_named
-from shoptune.tuning.search.model import Model
+from shoptune.tuning.evaluation.cost_table import Floats
+from shoptune.tuning.search.optuna_adapter import as_params, distributions, sampler_named
+from shoptune.tuning.search.surrogate import Model
 
 TURNS = (
     "model",

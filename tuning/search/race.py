@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from shoptune.tuning.blocks import Block, Blocks, derive_seed
-from shoptune.tuning.evidence import Evidence
-from shoptune.tuning.proposals import propose, sampler_named
-from shoptune.tuning.search.cube import Cube
-from shoptune.tuning.search.memory import fitted
+from shoptune.tuning.evaluation.blocks import Block, Blocks, derive_seed
+from shoptune.tuning.evaluation.cost_table import Evidence
+from shoptune.tuning.search.encoding import Cube
+from shoptune.tuning.search.optuna_adapter import propose, sampler_named
 from shoptune.tuning.search.portfolio import PortfolioSampler
-from shoptune.tuning.space import Config, Space
+from shoptune.tuning.search.training_window import fitted
+from shoptune.tuning.space.space import Config, Space
 
 MIN_RUNS = 4
 FINALISTS = 6

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shoptune.tuning.errors import TuningError
-from shoptune.tuning.evidence import Floats
+from shoptune.tuning.evaluation.cost_table import Floats
 
 Statistic = Literal["sn-smaller", "sn-larger", "sn-nominal", "mean", "mean-larger"]
 

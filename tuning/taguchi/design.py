@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from shoptune.tuning.errors import TuningError
-from shoptune.tuning.parameter import Value
+from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.taguchi.arrays import choose_array
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shoptune.tuning.blocks import Block
 from shoptune.tuning.errors import TuningError
-from shoptune.tuning.evidence import Evidence, Floats
-from shoptune.tuning.paired import gain
-from shoptune.tuning.proposals import new_study
-from shoptune.tuning.scaling import Scaled, failures_as_worst, relative_costs
-from shoptune.tuning.space import Config, Space
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.cost_table import Evidence, Floats
+from shoptune.tuning.search.optuna_adapter import new_study
+from shoptune.tuning.space.space import Config, Space
+from shoptune.tuning.stats.normalization import Scaled, failures_as_worst, relative_costs
+from shoptune.tuning.stats.paired_gain import gain
 from shoptune.tuning.taguchi.analysis import ResponseTable, Statistic, merit, response
 from shoptune.tuning.taguchi.design import Design
 from shoptune.tuning.taguchi.sampler import TaguchiSampler

@@ -1,0 +1,200 @@
+"""Where runs get done: from the ledger if it has them, and otherwise on the pool."""
+
+import json
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from shoptune.pipelines.execution.pool_setup import Placement, open_pool
+from shoptune.pipelines.execution.progress import Progress
+from shoptune.pipelines.execution.workload import Workload
+from shoptune.pipelines.storage.ledger import TUNING, Ledger, Slot, Step
+from shoptune.pipelines.targets.base import Job
+from shoptune.tuning.distributed.pool import Order, Pool
+from shoptune.tuning.errors import RunError
+from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.space.space import Config
+
+Findings = dict[str, Any]
+
+
+class Lab:
+    """Takes a study through its steps. Ray starts only for a run that is not recorded."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        workload: Workload,
+        placement: Placement,
+        progress: Progress,
+        cleanup: ExitStack,
+    ) -> None:
+        self.ledger, self.progress = ledger, progress
+        self._workload, self._placement, self._cleanup = workload, placement, cleanup
+        self._config_ids = {config: number for number, config in ledger.configs().items()}
+        self._finished = ledger.steps()
+        self._step, self._position = -1, 0
+        self._recorded: dict[Slot, Outcome] = {}
+        self._decisions: list[Any] = []
+        self._decided, self._noted = 0, 0.0
+        self._pool: Pool | None = None
+        self._cases = {name: number for number, name in enumerate(ledger.cases(), 1)}
+        self._seconds_before, self._tuning_since = ledger.fact("tuning_seconds", 0.0), math.inf
+
+        self._news = threading.Condition()
+        self._arrived: dict[Slot, Outcome] = {}
+        self._error: BaseException | None = None
+        # How many more runs may fail before the first succeeds; None once one has.
+        self._patience: int | None = None if ledger.has_good_run() else 0
+
+    @property
+    def step_number(self) -> int:
+        return self._step
+
+    def step(self, stage: str, perform: Callable[[], Findings]) -> Findings:
+        """Return the next step's findings: the recorded ones, or else by performing it."""
+        self._step, self._position = self._step + 1, 0
+        if self._step < len(self._finished):
+            return self._finished[self._step].findings
+        self.progress.stage = "search" if stage == "pareto" else stage
+        self._decisions, self._decided = self.ledger.decisions(self._step), 0
+        self._recorded = {
+            replace(record.slot, position=0): record.outcome
+            for record in self.ledger.runs(step=self._step)
+        }
+        findings: Findings = json.loads(json.dumps(perform()))
+        self._seconds_before, self._tuning_since = self.tuning_seconds(), math.inf
+        self._note_progress()
+        self.ledger.add_step(self._step, Step(stage, findings))
+        return findings
+
+    def decide(self, choose: Callable[[], Any]) -> Any:
+        """Return the step's next decision: the recorded one, or else the one that `choose` makes.
+
+        So a study resumes exactly, even where the clock had a say or the libraries have changed.
+        """
+        number, self._decided = self._decided, self._decided + 1
+        if number < len(self._decisions):
+            return self._decisions[number]
+        value = json.loads(json.dumps(choose()))
+        self.ledger.add_decision(self._step, number, value)
+        return value
+
+    def tuning_seconds(self) -> float:
+        """Return, and record, the wall time of tuning in all sessions, start-ups apart."""
+        seconds: float = self._seconds_before + max(time.monotonic() - self._tuning_since, 0)
+        self.ledger.note("tuning_seconds", seconds)
+        return seconds
+
+    def start(self, jobs: Sequence[Job]) -> Callable[[], list[Outcome]]:
+        """Order runs, and return a function that waits for their outcomes."""
+        slots = self._slots(jobs)
+        known = {
+            slot: outcome
+            for slot in slots
+            if (outcome := self._recorded.pop(replace(slot, position=0), None))
+        }
+        target = self._workload.target
+        orders = [
+            Order((slot, job), self._numbered(slot, job), target.limit_of(job))
+            for slot, job in zip(slots, jobs, strict=True)
+            if slot not in known
+        ]
+        if orders:
+            if self._patience == 0:
+                # Enough to have tried every configuration, and more than one block.
+                self._patience = min(len(orders), len({slot.config for slot in slots}) + 2)
+            target.warm_up([order.job for order in orders])
+            self._started_pool().submit(orders)
+        return lambda: [known.get(slot) or self._wait_for(slot) for slot in slots]
+
+    def tolerate_failures(self) -> None:
+        """Carry on even if the first runs all fail."""
+        self._patience = None
+
+    def config_id(self, config: Config) -> int:
+        return self._config_ids[config]
+
+    def _slots(self, jobs: Sequence[Job]) -> list[Slot]:
+        configs = [
+            job.params if isinstance(job.params, Config) else Config(job.params) for job in jobs
+        ]
+        unknown = [config for config in dict.fromkeys(configs) if config not in self._config_ids]
+        new = dict(enumerate(unknown, len(self._config_ids) + 1))
+        self.ledger.add_configs(new)
+        self._config_ids |= {config: number for number, config in new.items()}
+        first, self._position = self._position, self._position + len(jobs)
+        return [
+            Slot(
+                self._step,
+                position,
+                self.progress.stage,
+                self._config_ids[config],
+                job.instance,
+                job.seed,
+                json.dumps(job.context, sort_keys=True),
+            )
+            for position, (job, config) in enumerate(zip(jobs, configs, strict=True), first)
+        ]
+
+    def _numbered(self, slot: Slot, job: Job) -> Job:
+        numbers = {"config_number": slot.config, "instance_number": self._cases[job.instance]}
+        return Job(dict(job.params), job.instance, job.seed, job.context, **numbers)
+
+    def _started_pool(self) -> Pool:
+        if self._pool is None:
+            self._pool = self._cleanup.enter_context(
+                open_pool(self._workload, self._placement, self)
+            )
+        return self._pool
+
+    def take(self, finished: list[tuple[tuple[Slot, Job], Outcome]]) -> None:
+        runs = [(slot, self._workload.target.judged(job, run)) for (slot, job), run in finished]
+        if self._tuning_since == math.inf and runs[0][0].stage in TUNING:
+            self._tuning_since = time.monotonic() - sum(run.seconds for _, run in runs)
+        self.ledger.add_runs(runs)
+        self.progress.advance(len(runs))
+        if time.monotonic() - self._noted > 1:
+            self._note_progress()
+        if self._patience is not None:
+            self._watch_first_runs(runs)
+        with self._news:
+            self._arrived.update(runs)
+            self._news.notify_all()
+
+    def _note_progress(self) -> None:
+        """Let other processes see how far the study is."""
+        now, self._noted = self.progress, time.monotonic()
+        self.ledger.note(
+            "progress", {"stage": now.stage, "planned": now.total, "best_so_far": now.best}
+        )
+
+    def _watch_first_runs(self, runs: list[tuple[Slot, Outcome]]) -> None:
+        assert self._patience is not None
+        if any(outcome.status == "ok" for _, outcome in runs):
+            self._patience = None
+        elif self._patience > len(runs):
+            self._patience -= len(runs)
+        else:
+            slot, outcome = runs[0]
+            job = slot.job(self.ledger.configs())
+            call = self._workload.target.describe(
+                self._numbered(slot, job), self._workload.cases[slot.instance], self._workload.base
+            )
+            raise RunError(f"the first runs all failed. One of them:\n  {call}\n{outcome.error}")
+
+    def fail(self, error: BaseException) -> None:
+        with self._news:
+            self._error = error
+            self._news.notify_all()
+
+    def _wait_for(self, slot: Slot) -> Outcome:
+        with self._news:
+            self._news.wait_for(lambda: self._error or slot in self._arrived)
+            if self._error:
+                raise self._error
+            return self._arrived.pop(slot)

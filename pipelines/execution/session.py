@@ -1,0 +1,116 @@
+"""Opening a folder for runs: its lock, its ledger, the MLflow mirror and the lab."""
+
+import platform
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from shoptune.pipelines.errors import LedgerError, StudyError
+from shoptune.pipelines.execution.executor import Lab
+from shoptune.pipelines.execution.pool_setup import Placement
+from shoptune.pipelines.execution.progress import Progress
+from shoptune.pipelines.execution.workload import Workload
+from shoptune.pipelines.inputs.instance_refs import file_digest
+from shoptune.pipelines.storage.ledger import FILE, Ledger
+from shoptune.pipelines.storage.mlflow_ids import chosen_store, remember_store
+from shoptune.pipelines.storage.sync_launcher import mirroring
+
+PACKAGES = ("shoptune", "numpy", "scipy", "numba", "optuna", "ray", "mlflow")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to carry out runs, apart from what they are."""
+
+    placement: Placement = Placement()  # noqa: RUF009
+    tracking_uri: str | None = None
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        if (workers := self.placement.workers) is not None and workers < 1:
+            raise StudyError(f"workers must be at least 1, not {workers}")
+        chosen_store(self.tracking_uri)
+
+
+def opening_facts(kind: str, name: str, workload: Workload, **more: Any) -> dict[str, Any]:
+    """Return what a new ledger records about itself."""
+    return {
+        "kind": kind,
+        "name": name,
+        "uid": uuid.uuid4().hex,
+        "created": time.time(),
+        "base": str(workload.base),
+        "target": workload.target.as_stored(),
+        "resources": workload.resources.model_dump(exclude_defaults=True),
+        "code": code_digests(workload),
+        "versions": {"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
+    } | more
+
+
+def code_digests(workload: Workload) -> dict[str, str]:
+    base, files = workload.base, workload.target.sources(workload.base)
+    return {
+        str(file.relative_to(base) if file.is_relative_to(base) else file): file_digest(file)
+        for file in files
+    }
+
+
+def locked(folder: Path) -> AbstractContextManager[object]:
+    """Make a folder if need be, and be its one writer."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        return FileLock(folder / "writer.lock", timeout=0).acquire()
+    except Timeout:
+        raise StudyError(
+            f"another shoptune is writing to {folder}; wait, or use another folder"
+        ) from None
+    except OSError as error:
+        raise LedgerError(f"cannot write to {folder}: {error.strerror}") from None
+
+
+@contextmanager
+def open_ledger(
+    folder: Path, facts: Mapping[str, Any], workload: Workload, admit: Callable[[Ledger], None]
+) -> Iterator[Ledger]:
+    """Lock a folder, and yield its ledger, which `admit` may refuse, or else a new one.
+
+    A ledger without a single good run is replaced, so that a mended target can start again.
+    """
+    with locked(folder):
+        if (folder / FILE).exists():
+            with Ledger(folder) as ledger:
+                if ledger.has_good_run():
+                    admit(ledger)
+                    yield ledger
+                    return
+        with Ledger.create(folder, facts, workload.cases.values()) as ledger:
+            yield ledger
+
+
+@contextmanager
+def open_lab(
+    ledger: Ledger,
+    workload: Workload,
+    options: Options,
+    *,
+    runs: int,
+    tuning_runs: int = 0,
+    conclude: Callable[[Ledger], None],
+) -> Iterator[Lab]:
+    """Yield a lab for about `runs` runs. Afterwards `conclude` writes the results for MLflow."""
+    uri = remember_store(ledger, options.tracking_uri)
+    done = sum(count for count, _ in ledger.tally().values())
+    with mirroring(ledger.folder, uri):
+        with (
+            Progress(runs, done, tuning=tuning_runs, visible=options.progress) as progress,
+            ExitStack() as cleanup,
+        ):
+            yield Lab(ledger, workload, options.placement, progress, cleanup)
+        conclude(ledger)

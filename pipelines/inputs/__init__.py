@@ -1,0 +1,1 @@
+"""Reading what users write: study files, irace's scenarios, and lists of instances."""

@@ -1,0 +1,135 @@
+"""The instances of a study, as the ledger keeps them and as workers get them."""
+
+import glob
+import hashlib
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from shoptune.instances import catalog
+from shoptune.instances.formats.json_form import from_json, to_json
+from shoptune.instances.generators import fuzzified, with_flexible_due_dates
+from shoptune.instances.model import Instance
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.schema import Reading
+
+_LIKE_A_PATH = re.compile(r"[/\\*?]|\[.+\]|^~|\.[A-Za-z][A-Za-z0-9]{0,5}$")
+
+
+@dataclass(frozen=True)
+class Case:
+    """One instance.
+
+    Attributes:
+        name: What results call it: a path from the study's folder, a built-in name or a label.
+        path: The file, if there is one.
+        content: The instance in its JSON form, if shoptune read or generated it.
+    """
+
+    name: str
+    digest: str = ""
+    path: str | None = None
+    content: str | None = None
+
+    @property
+    def identity(self) -> str:
+        """What two cases share if they are the same instance."""
+        return self.digest if self.content else self.path or self.name
+
+
+NO_INSTANCE = Case("")
+
+
+def resolve(entries: Sequence[str], base: Path, reading: Reading | None) -> list[Case]:
+    """Expand files, folders, globs, built-in names and labels into cases, each name once.
+
+    With a `reading`, for a built-in solver, files are read as open shops and there are no labels.
+    """
+    cases = {case.name: case for entry in entries for case in _expand(entry, base, reading)}
+    return list(cases.values())
+
+
+def from_here(entries: Sequence[str | os.PathLike[str]]) -> list[str]:
+    """Make absolute those entries that name files from the current folder."""
+    texts = [str(entries)] if isinstance(entries, str | os.PathLike) else map(str, entries)
+    here = Path.cwd()
+    return [
+        str(here / text) if matching_files(text, here) and text[0] != "~" else text
+        for text in texts
+    ]
+
+
+def file_digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:32]
+    except OSError as error:
+        raise StudyError(f"cannot read {path}: {error.strerror}") from None
+
+
+def current_digest(case: Case) -> str:
+    """Return the digest of what a run of this case would get now."""
+    if case.content is not None:
+        return from_json(case.content).digest()
+    return file_digest(Path(case.path)) if case.path else ""
+
+
+def matching_files(entry: str, base: Path) -> list[Path]:
+    """Return the file that an entry names, those in its folder, or those that its glob matches."""
+    pattern = os.path.expanduser(entry)  # noqa: PTH111
+    exact = bool(entry) and os.path.exists(base / pattern)  # noqa: PTH110
+    found = [pattern] if exact else glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207
+    files = {file for name in found for file in _files_at(Path(os.path.normpath(base / name)))}
+    return sorted(files, key=_natural)
+
+
+def _expand(entry: str, base: Path, reading: Reading | None) -> Iterator[Case]:
+    files = matching_files(entry, base)
+    if catalog.is_built_in(entry) and not files:
+        yield from (_parsed(each.name, each, None, reading) for each in catalog.built_in(entry))
+    elif not files and reading and re.search(r"#[0-9]+$", entry):
+        (instance,) = catalog.load_instances(
+            base / entry, machines_in_rows=reading.machines_in_rows
+        )
+        yield _parsed(entry, instance, base / entry.rpartition("#")[0], reading)
+    elif not files and _LIKE_A_PATH.search(entry):
+        raise StudyError(f"'{entry}' matches no file; paths are relative to {base}")
+    elif not files and reading:
+        raise catalog.not_found(entry)
+    elif not files:
+        yield Case(entry)
+    for file in files:
+        name = str(file) if Path(entry).expanduser().is_absolute() else os.path.relpath(file, base)
+        if reading is None:
+            yield Case(name, file_digest(file), str(file))
+            continue
+        instances = catalog.load_instances(file, machines_in_rows=reading.machines_in_rows)
+        for number, instance in enumerate(instances, 1):
+            yield _parsed(name + f"#{number}" * (len(instances) > 1), instance, file, reading)
+
+
+def _parsed(name: str, instance: Instance, file: Path | None, reading: Reading | None) -> Case:
+    if reading and reading.fuzzify is not None:
+        if not instance.fuzzy:
+            instance = fuzzified(instance, spread=reading.fuzzify)
+        if instance.due is None:
+            instance = with_flexible_due_dates(instance)
+    return Case(name, instance.digest(), str(file) if file else None, to_json(instance))
+
+
+def _files_at(path: Path) -> Iterator[Path]:
+    if not path.is_dir():
+        yield path
+        return
+    for file in path.rglob("*"):
+        hidden = any(part.startswith((".", "__pycache__")) for part in file.relative_to(path).parts)
+        if file.is_file() and not hidden:
+            yield file
+
+
+def _natural(path: Path) -> tuple[list[object], str]:
+    """Sort a2 before a10."""
+    parts = re.split(r"([0-9]+)", str(path))
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], str(path)

@@ -1,0 +1,120 @@
+"""irace's parameters.txt, and its table of configurations."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.inputs.irace.conditions import translate, unquoted
+from shoptune.pipelines.inputs.irace.lines import QUOTED, assignment, code_lines, number_in
+
+_DECLARATION = re.compile(
+    rf"""(?P<name>[\w.]+)\s+(?P<switch>{QUOTED})\s*(?P<type>[co]|[ir](?:\s*,\s*log)?)\s*
+    \((?P<domain>(?>{QUOTED}|[^|])*\))\s*(?:\|(?P<condition>.+))?""",
+    re.VERBOSE,
+)
+
+
+@dataclass
+class Parameters:
+    """A parameter file, in the terms of a study file."""
+
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    switches: dict[str, str] = field(default_factory=dict)
+    forbidden: list[str] = field(default_factory=list)
+    numeric: set[str] = field(default_factory=set)
+
+
+def read_parameters(path: Path, digits: int) -> Parameters:
+    """Read the declarations, and the sections [forbidden] and [global] of irace 4."""
+    found, section = Parameters(), ""
+    for where, code in code_lines(path):
+        with blaming(where):
+            if code in ("[forbidden]", "[global]"):
+                section = code
+            elif section == "[forbidden]":
+                found.forbidden.append(translate(code))
+            elif section == "[global]":
+                name, digits = assignment(code)
+                if name != "digits":
+                    raise StudyError(f"[global] takes only digits, not {name}")
+            else:
+                _declare(found, code)
+    for settings in found.settings.values():
+        if settings.get("type") == "float":
+            settings["digits"] = digits
+    return found
+
+
+def read_forbidden(path: Path) -> list[str]:
+    rules = []
+    for where, code in code_lines(path):
+        with blaming(where):
+            rules.append(translate(code))
+    return rules
+
+
+def read_configurations(path: Path, parameters: Parameters) -> list[dict[str, Any]]:
+    """Read a table with a header. Inactive values, NA or "", are left out."""
+    lines = [(where, re.findall(rf"{QUOTED}|\S+", code)) for where, code in code_lines(path)]
+    names, configurations = [unquoted(word) for word in lines[0][1]] if lines else [], []
+    for where, words in lines[1:]:
+        if len(words) - len(names) not in (0, 1):  # R lets each row begin with a name of its own
+            raise StudyError(f"{where}: expected {len(names)} values, but found {len(words)}")
+        values: dict[str, Any] = {}
+        for name, text in zip(names, map(unquoted, words[-len(names) :]), strict=True):
+            if text in parameters.settings.get(name, {}).get("choices", ()) or text not in (
+                "NA",
+                "<NA>",
+                "",
+            ):
+                number = number_in(text) if name in parameters.numeric else None
+                values[name] = text if number is None else number
+        configurations.append(values)
+    return configurations
+
+
+def _declare(found: Parameters, code: str) -> None:
+    if not (match := _DECLARATION.fullmatch(code)):
+        raise StudyError(f"expected name \"switch\" type (domain) [| condition], not '{code[:80]}'")
+    name, kind, items = match["name"], match["type"][0], _items(match["domain"][:-1])
+    if name in found.settings:
+        raise StudyError(f"{name} is declared twice")
+    settings: dict[str, Any]
+    if kind in "co":
+        settings = {"choices": list(map(unquoted, items))} | (
+            {"type": "ordinal"} if kind == "o" else {}
+        )
+    else:
+        found.numeric.add(name)
+        bounds = [_bound(unquoted(item)) for item in items]
+        if len(bounds) not in (1, 2):
+            raise StudyError(f"{name} needs a lower and an upper bound, not {len(bounds)} values")
+        settings = {
+            "type": "int" if kind == "i" else "float",
+            "range": bounds,
+            "log": "log" in match["type"],
+        }
+        if bounds[0] == bounds[-1] and not isinstance(bounds[0], str):
+            settings = {"value": bounds[0]}
+    if match["condition"]:
+        settings["when"] = translate(match["condition"])
+    found.settings[name], found.switches[name] = settings, unquoted(match["switch"])
+
+
+def _items(domain: str) -> list[str]:
+    """Split at the commas that are outside quotes and brackets."""
+    items, depth = [""], 0
+    for piece in re.findall(rf"{QUOTED}|.", domain):
+        depth += (piece == "(") - (piece == ")")
+        if piece == "," and not depth:
+            items.append("")
+        else:
+            items[-1] += piece
+    return [item.strip() for item in items if item.strip()]
+
+
+def _bound(text: str) -> float | str:
+    number = number_in(text.strip())
+    return translate(text) if number is None else number

@@ -1,0 +1,187 @@
+"""What a study file may say. docs/study-file.md describes each key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from shoptune.pipelines.errors import Section, StudyError
+from shoptune.tuning.errors import hint
+from shoptune.tuning.space.parameter import Scalar
+
+VERSION = 1
+STAGES = ("taguchi", "search", "confirm", "ablation", "compare")
+MAX_PARAMETERS = 1000
+
+
+def _as_texts(given: Any) -> Any:
+    entries = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    return [entry if isinstance(entry, list | dict) else str(entry) for entry in entries]
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+
+
+class Reading(Section):
+    """How a built-in solver's instances are read."""
+
+    machines_in_rows: bool = False
+    fuzzify: float | None = Field(default=None, ge=0, le=2)
+
+
+class Instances(Reading):
+    train: Texts
+    test: Texts = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_list_is_for_training(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | cls) else {"train": given}
+
+    @field_validator("train")
+    @classmethod
+    def _not_empty(cls, entries: tuple[str, ...]) -> tuple[str, ...]:
+        if not entries:
+            raise StudyError("there are no instances; list files, globs or names like taillard:7x7")
+        return entries
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(machines_in_rows=self.machines_in_rows, fuzzify=self.fuzzify)
+
+
+class CompoundFactor(Section):
+    parameters: tuple[str, ...] = Field(min_length=1)
+    levels: tuple[tuple[Scalar, ...], ...] = Field(min_length=2)
+
+
+class Budget(Section):
+    runs: int | None = Field(default=None, ge=1, le=10**8)
+    seconds: float | None = Field(default=None, gt=0)
+    target_seconds: float | None = Field(default=None, gt=0)
+
+    @property
+    def is_timed(self) -> bool:
+        return bool(self.seconds or self.target_seconds)
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if not (self.runs or self.is_timed):
+            raise StudyError("give runs, seconds or target_seconds, or pass --runs")
+        return self
+
+
+class Resources(Section):
+    """What one run needs. None of it changes a result, so it may differ on a resume."""
+
+    cpus: float = Field(default=1, ge=0.01)
+    gpus: float = Field(default=0, ge=0)
+    memory_gb: float = Field(default=0, ge=0)
+    custom: dict[str, Annotated[float, Field(ge=0.001)]] = Field(default_factory=dict)
+    shared_files: bool = False
+
+    @property
+    def needs(self) -> dict[str, float]:
+        """The same under Ray's names."""
+        needs = {"CPU": self.cpus, "GPU": self.gpus, "memory": round(self.memory_gb * 10**9)}
+        return {name: amount for name, amount in (self.custom | needs).items() if amount}
+
+    @model_validator(mode="after")
+    def _whole_above_one(self) -> Self:
+        for name, amount in self.needs.items():
+            if amount > 1 and amount % 1:
+                raise StudyError(f"{amount} of {name}: an amount above 1 must be whole")
+        return self
+
+
+class TaguchiOptions(Section):
+    statistic: Literal["mean", "sn"] = "mean"
+    array: str | None = None
+
+
+class SearchOptions(Section):
+    width: int = Field(default=12, ge=1, le=10_000)
+    overlap: int = Field(default=2, ge=1, le=100)
+    sampler: str = "portfolio"
+    sampler_options: dict[str, Any] = Field(default_factory=dict)
+    capping: bool = True
+
+
+class ConfirmOptions(Section):
+    finalists: int = Field(default=3, ge=1)
+    seeds: int | None = Field(default=None, ge=1, le=10**5)
+    baseline: dict[str, Scalar] | None = None
+
+
+class CompareOptions(Section):
+    contenders: dict[str, dict[str, Scalar]] = Field(default_factory=dict)
+    seeds: int = Field(default=10, ge=1)
+
+
+class StudyFile(Section):
+    """The target and the parameters stay mappings here, as their form depends on the target."""
+
+    version: int = VERSION
+    name: str = Field(min_length=1, max_length=200)
+    target: dict[str, Any]
+    instances: Instances | None = None
+    objectives: dict[str, Literal["minimize", "maximize"]] = Field(
+        default_factory=dict, max_length=5
+    )
+    parameters: dict[str, Any] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
+    forbidden: Texts = ()
+    factors: dict[str, CompoundFactor] = Field(default_factory=dict)
+    start: tuple[dict[str, Scalar], ...] = ()
+    stages: Texts = STAGES[:3]
+    budget: Budget | None = None
+    seed: int = 1
+    resources: Resources = Resources()
+    taguchi: TaguchiOptions = TaguchiOptions()
+    search: SearchOptions = SearchOptions()
+    confirm: ConfirmOptions = ConfirmOptions()
+    compare: CompareOptions = CompareOptions()
+
+    @field_validator("version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if version != VERSION:
+            raise StudyError(f"this shoptune reads version {VERSION}, not {version}; upgrade it")
+        return version
+
+    @field_validator("objectives", mode="before")
+    @classmethod
+    def _listed_are_minimised(cls, given: Any) -> Any:
+        return (
+            given
+            if isinstance(given, dict)
+            else dict.fromkeys(map(str, _as_texts(given)), "minimize")
+        )
+
+    @field_validator("name", mode="before")
+    @classmethod
+    def _fit_for_a_folder(cls, name: Any) -> Any:
+        text = str(name) if isinstance(name, int | float) else name
+        if isinstance(text, str) and (set(text) & set("/\\\0") or not text.strip(". ")):
+            raise StudyError(f"{text!r} cannot name a folder; use letters, digits and dashes")
+        return text
+
+    @model_validator(mode="after")
+    def _stages_in_order(self) -> Self:
+        for stage in self.stages:
+            if stage not in STAGES:
+                raise StudyError(f"stages: unknown stage '{stage}'; {hint(stage, STAGES)}")
+        if self.stages != tuple(stage for stage in STAGES if stage in self.stages):
+            raise StudyError(f"stages: list each stage once, in the order {', '.join(STAGES)}")
+        if "compare" in self.stages or self.compare.contenders:
+            if self.stages != ("compare",) or len(self.compare.contenders) < 2:
+                raise StudyError(
+                    "a comparison needs 'stages: [compare]' and two or more compare.contenders"
+                )
+            if self.budget and self.budget.is_timed:
+                raise StudyError("budget: a comparison is counted in runs; give compare.seeds")
+        elif not {"taguchi", "search"} & set(self.stages):
+            raise StudyError("stages: nothing would be tuned; add taguchi or search")
+        elif len(self.objectives) > 1 and "search" not in self.stages:
+            raise StudyError("stages: several objectives need a search; add it")
+        elif self.budget is None:
+            raise StudyError("budget: is missing; add one such as 'budget: {runs: 1000}'")
+        return self

@@ -1,0 +1,70 @@
+"""A ledger's runs as a table."""
+
+import csv
+import re
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from shoptune.instances.model import plain
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.mlflow_entries import run_key
+from shoptune.pipelines.storage.mlflow_ids import Links, store_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = ("stage", "config", "instance", "seed", "status", "cost", "seconds", "mlflow_run_id")
+# Text that a spreadsheet would compute. Numbers and plain switches such as -O2 stay as they are.
+_FORMULA = re.compile(r"\s*[=@]|\s*[-+].*[(|!]", re.DOTALL)
+
+
+def table(ledger: Ledger) -> Iterator[list[Any]]:
+    """Yield the header, and then a row for each run, in the order in which they were asked for.
+
+    A parameter or metric whose name is taken gets `param_` or `metric_` in front. The last column,
+    `error`, is there only if some run failed.
+    """
+    configs, metrics, failed = ledger.configs(), dict[str, None](), False
+    declared = ledger.fact("settings", {}).get("parameters", {})
+    parameters = dict.fromkeys([*declared, *(name for c in configs.values() for name in c)])
+    for record in ledger.runs():
+        metrics |= dict.fromkeys(record.outcome.metrics)
+        failed |= record.outcome.cost is None
+    header = list(COLUMNS)
+    for prefix, names in (("param_", parameters), ("metric_", metrics)):
+        header += [prefix * (name in header or name == "error") + name for name in names]
+    yield header + ["error"] * failed
+
+    with Links(ledger.folder, store_of(ledger)) as links:
+        ids = links.all()
+    for record in ledger.runs():
+        slot, run = record.slot, record.outcome
+        yield [
+            *(slot.stage, slot.config, slot.instance, slot.seed, run.status, run.cost),
+            *(round(run.seconds, 6), ids.get(run_key(record.id))),
+            *(configs[slot.config].get(name) for name in parameters),
+            *(run.metrics.get(name) for name in metrics),
+            *[run.error] * failed,
+        ]
+
+
+def write_csv(ledger: Ledger, file: TextIO) -> None:
+    csv.writer(file, lineterminator="\n").writerows(
+        [f"'{cell}" if _FORMULA.match(str(cell)) else cell for cell in map(plain, row)]
+        for row in table(ledger)
+    )
+
+
+def frame(ledger: Ledger) -> "pd.DataFrame":
+    import pandas as pd
+
+    header, *rows = table(ledger)
+    return pd.DataFrame(rows, columns=header)
+
+
+def export(folder: str | PathLike[str]) -> "pd.DataFrame":
+    """Return every run of the study in a folder, finished or not, as `shoptune export` does."""
+    with Ledger(Path(folder)) as ledger:
+        return frame(ledger)

@@ -1,0 +1,43 @@
+"""The end of a session: the files in `results/`, and what the study's MLflow run is told."""
+
+import json
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from shoptune.pipelines.results.report.render import write_report
+from shoptune.pipelines.results.study_data import Findings
+from shoptune.pipelines.results.study_summary import summarise
+from shoptune.pipelines.storage.ledger import RESULTS, Ledger
+
+
+def conclude_study(ledger: Ledger) -> None:
+    findings = Findings.read(ledger)
+    results = results_folder(ledger)
+    (results / "study.yaml").write_text(ledger.fact("text"), encoding="utf-8")
+    (results / "best.json").write_text(json.dumps(dict(findings.best), indent=2) + "\n")
+    write_report(ledger, findings)
+    if comparison := findings.stages.get("compare"):
+        (results / "comparison.json").write_text(json.dumps(comparison, indent=2) + "\n")
+
+    metrics: dict[str, float | None] = {"runs": findings.runs, "failed": findings.failed}
+    if gain := findings.gain:
+        metrics |= {"gain": gain.mean, "gain_low": gain.low, "gain_high": gain.high, "p": gain.p}
+    conclude(ledger, summarise(findings), metrics, findings.ranking)
+
+
+def conclude(
+    ledger: Ledger, summary: str, metrics: Mapping[str, float | None], ranking: Sequence[int] = ()
+) -> None:
+    """Record that the work is done, unless the ledger says so already."""
+    (results_folder(ledger) / "summary.txt").write_text(summary + "\n", encoding="utf-8")
+    if ledger.fact("conclusion") is None:
+        known = {name: value for name, value in metrics.items() if value is not None}
+        told = {"summary": summary, "metrics": known, "ranking": ranking, "ended": time.time()}
+        ledger.note("conclusion", told)
+
+
+def results_folder(ledger: Ledger) -> Path:
+    folder = ledger.folder / RESULTS
+    folder.mkdir(exist_ok=True)
+    return folder

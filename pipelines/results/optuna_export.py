@@ -1,0 +1,51 @@
+"""A study as an Optuna study, for optuna-dashboard and Optuna's own plots."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import optuna
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.storage.ledger import TUNING, Ledger
+from shoptune.tuning.search.optuna_adapter import as_trial, quiet
+from shoptune.tuning.space.parameter import Parameter
+from shoptune.tuning.space.space import Space
+from shoptune.tuning.stats.normalization import relative_costs
+
+
+def export_to_optuna(ledger: Ledger, storage: str) -> str:
+    """Write a trial for each configuration that was tuned, and return the storage's URL.
+
+    A trial's value is its mean cost relative to each instance's mean; lower is better.
+    """
+    records = [record for record in ledger.runs() if record.slot.stage in TUNING]
+    if not records:
+        raise StudyError(f"{ledger.folder} has no tuning runs to export")
+    sign = -1 if ledger.fact("target").get("direction") == "maximize" else 1
+    costs = np.array([np.inf if r.outcome.cost is None else sign * r.outcome.cost for r in records])
+    relative = relative_costs(costs, [record.slot.instance for record in records]).costs
+    rows: dict[int, list[int]] = defaultdict(list)
+    for row, record in enumerate(records):
+        rows[record.slot.config].append(row)
+
+    space = Space(
+        {name: Parameter(**given) for name, given in ledger.fact("settings")["parameters"].items()}
+    )
+    configs, name = ledger.configs(), ledger.fact("name")
+    url = storage if "://" in storage else f"sqlite:///{Path(storage).absolute()}"
+    with quiet():
+        try:
+            study = optuna.create_study(study_name=name, storage=url)
+        except optuna.exceptions.DuplicatedStudyError:
+            raise StudyError(
+                f"{storage} holds a study called {name} already; name a new file"
+            ) from None
+        except Exception as error:
+            raise StudyError(f"cannot open the Optuna storage {storage}: {error}") from None
+        study.set_metric_names(["relative cost"])
+        study.add_trials(
+            as_trial(space, configs[number], [relative[own].mean()], config=number, runs=len(own))
+            for number, own in rows.items()
+        )
+    return url

@@ -1,0 +1,167 @@
+"""Figures. They are drawn without pyplot, so they need no screen."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from shoptune.tuning.evaluation.cost_table import Floats
+from shoptune.tuning.stats.paired_gain import Gain
+from shoptune.tuning.taguchi.analysis import ResponseTable
+
+INK, ACCENT, FAINT = "#1f4e79", "#d1495b", "#9aa5b1"
+STYLE: Any = {
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "svg.hashsalt": "shoptune",
+}
+WIDTH = 8.0
+PANELS_A_ROW = 4
+MAX_DOTS = 1500
+
+
+def main_effects(table: ResponseTable) -> Figure:
+    """Draw each factor's mean response by level, on one scale, with the best level marked."""
+    across = min(len(table.effects), PANELS_A_ROW)
+    down = -(-len(table.effects) // across)
+    figure = Figure(figsize=(WIDTH, 2.5 * down), layout="constrained")
+    panels = list(figure.subplots(down, across, sharey=True, squeeze=False).flat)
+    for panel, (factor, means) in zip(panels, table.effects.items(), strict=False):
+        places, best = range(len(means)), list(means).index(table.best[factor])
+        panel.axhline(table.grand_mean, color=FAINT, linewidth=0.8, linestyle="--")
+        panel.plot(places, list(means.values()), "o-", color=INK, markersize=4)
+        panel.plot(best, means[table.best[factor]], "o", color=ACCENT, markersize=8)
+        _label_levels(panel, list(means))
+        panel.set_title(f"{_short(factor)} (rank {table.rank[factor]})", fontsize=9)
+        panel.margins(x=0.15)
+    for panel in panels[len(table.effects) :]:
+        panel.set_visible(False)
+    panels[0].set_ylabel(_response_label(table))
+    return figure
+
+
+def interaction(table: ResponseTable, cells: pd.DataFrame) -> Figure:
+    """Draw the response against one factor (the rows), with a line for each level of another."""
+    figure, axes = _panel(2.8)
+    for level in cells:
+        axes.plot(
+            range(len(cells)), cells[level], "o-", markersize=4, label=f" {_short(str(level))}"
+        )
+    _label_levels(axes, list(cells.index))
+    axes.set(xlabel=_short(str(cells.index.name)), ylabel=_response_label(table))
+    figure.legend(title=_short(str(cells.columns.name)), loc="outside right center")
+    return figure
+
+
+def progress(relative: Floats, is_best: Floats, stages: Sequence[str]) -> Figure:
+    """Draw each tuning run's relative cost in order, with a running median."""
+    figure, axes = _panel(3)
+    runs, window = np.arange(1, len(relative) + 1), max(5, len(relative) // 20)
+    for chosen, colour, label in (
+        (is_best == 0, FAINT, "a run"),
+        (is_best == 1, ACCENT, "a run of the best"),
+    ):
+        thinned = np.flatnonzero(chosen)[:: -(-len(runs) // MAX_DOTS)]
+        axes.plot(runs[thinned], relative[thinned], ".", color=colour, markersize=3, label=label)
+    axes.plot(
+        runs,
+        pd.Series(relative).rolling(window, 1, center=True).median(),
+        color=INK,
+        label="running median",
+    )
+    for stage in dict.fromkeys(stages):
+        axes.axvline(start := stages.index(stage) + 0.5, color=FAINT, linewidth=0.8, linestyle="--")
+        axes.text(start, 1.01, stage, transform=axes.get_xaxis_transform(), color="0.35")
+    if (top := np.quantile(relative, 0.98)) > relative.min():
+        axes.set_ylim(relative.min() - 0.05 * (top - relative.min()), top)
+    axes.set(xlabel="runs", ylabel="cost relative to its instance")
+    figure.legend(loc="outside lower center", ncols=3, markerscale=3)
+    return figure
+
+
+def shares(values: Mapping[str, float]) -> Figure:
+    figure, axes = _panel(0.7 + 0.26 * len(values))
+    bars = axes.barh(
+        range(len(values)), [100 * share for share in values.values()], color=INK, height=0.6
+    )
+    axes.bar_label(bars, fmt="%.0f%%", padding=3)
+    axes.set_yticks(range(len(values)), list(map(_short, values)))
+    axes.set(
+        xlabel="share of the variation in cost, %", ylim=(len(values) - 0.5, -0.5), xmargin=0.08
+    )
+    return figure
+
+
+def gains(labels: Sequence[str], found: Sequence[Gain]) -> Figure:
+    """Draw gains with their confidence intervals."""
+    figure, axes = _panel(0.8 + 0.3 * len(labels))
+    axes.axvline(0, color=FAINT, linewidth=0.8)
+    for row, gain in enumerate(found):
+        if gain.low is not None and gain.high is not None:
+            axes.plot([gain.low, gain.high], [row, row], color=INK)
+        axes.plot(gain.mean, row, "o", color=INK)
+    axes.set_yticks(range(len(labels)), list(map(_short, labels)))
+    axes.set(xlabel=f"gain over the defaults ({found[0].unit})", ylim=(len(labels) - 0.5, -0.5))
+    return figure
+
+
+def by_instance(means: pd.DataFrame, measure: str) -> Figure:
+    """Draw a row for each instance, with a mark for each column."""
+    figure, axes = _panel(1.1 + 0.22 * len(means))
+    for name, marker in zip(means, "osD^vP*X" * len(means.columns), strict=False):
+        axes.plot(
+            means[name],
+            range(len(means)),
+            marker,
+            markersize=5,
+            alpha=0.8,
+            label=f" {_short(str(name))}",
+        )
+    axes.set_yticks(range(len(means)), list(map(_short, means.index)))
+    axes.set(xlabel=measure, ylim=(len(means) - 0.5, -0.5))
+    axes.grid(axis="y", color="0.92")
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure
+
+
+def fronts(named: Mapping[str, pd.DataFrame]) -> Figure:
+    """Draw fronts, with the first objective against each of the others."""
+    first, *others = next(iter(named.values())).columns
+    figure = Figure(figsize=(WIDTH, 3.2), layout="constrained")
+    for axes, other in zip(
+        figure.subplots(1, len(others), squeeze=False).flat, others, strict=True
+    ):
+        for name, points in named.items():
+            axes.plot(
+                points[first], points[other], "o", markersize=4, alpha=0.8, label=f" {_short(name)}"
+            )
+        axes.set(xlabel=first, ylabel=other)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+def _panel(height: float) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    return figure, figure.subplots()
+
+
+def _label_levels(axes: Axes, levels: Sequence[str]) -> None:
+    slanted: dict[str, Any] = {"rotation": 35, "ha": "right"} if sum(map(len, levels)) > 20 else {}
+    axes.set_xticks(range(len(levels)), list(map(_short, levels)), **slanted)
+
+
+def _response_label(table: ResponseTable) -> str:
+    return (
+        "response (lower is better)" if table.statistic == "mean" else "S/N, dB (higher is better)"
+    )
+
+
+def _short(text: str) -> str:
+    printable = "".join(filter(str.isprintable, text))
+    return printable if len(printable) <= 36 else f"{printable[:22]}…{printable[-12:]}"

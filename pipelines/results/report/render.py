@@ -1,0 +1,123 @@
+"""Putting a report together."""
+
+import base64
+import io
+import math
+import shlex
+import time
+import warnings
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+
+import jinja2
+import matplotlib as mpl
+import pandas as pd
+
+from shoptune.pipelines.results.comparison_summary import comparison_verdict
+from shoptune.pipelines.results.report.figures import STYLE
+from shoptune.pipelines.results.report.schedules import schedule_sections
+from shoptune.pipelines.results.report.sections import Picture, Section, sections
+from shoptune.pipelines.results.report.tables import Table
+from shoptune.pipelines.results.study_data import Findings
+from shoptune.pipelines.results.study_summary import verdict
+from shoptune.pipelines.storage.ledger import RESULTS, Ledger
+
+FILE = "report.html"
+
+
+def report(folder: str | PathLike[str], *, out: str | PathLike[str] | None = None) -> Path:
+    """Write a study's report, one self-contained HTML file, and return its path.
+
+    Its tables, as CSV and LaTeX, and its figures, as SVG, go into the study's `results` folder.
+    """
+    with Ledger(Path(folder)) as ledger:
+        page = write_report(ledger, Findings.read(ledger))
+    if out is None:
+        return page
+    Path(out).write_bytes(page.read_bytes())
+    return Path(out)
+
+
+def write_report(ledger: Ledger, findings: Findings) -> Path:
+    results = ledger.folder / RESULTS
+    results.mkdir(exist_ok=True)
+    with (
+        mpl.rc_context(STYLE),
+        warnings.catch_warnings(action="ignore"),
+    ):  # of glyphs that fonts lack
+        body = [*sections(findings, _runs(ledger, findings)), *schedule_sections(ledger, findings)]
+        answer = Section("", [_setting(findings)])
+        made = {
+            name: text
+            for s in [answer, *body]
+            for part in s.parts
+            for name, text in _files(part, results).items()
+        }
+    for name, text in made.items():
+        (results / name).write_text(text, encoding="utf-8", newline="")
+
+    def link(name: str, kind: str) -> str:
+        return f"data:{kind};base64,{base64.b64encode(made[name].encode()).decode()}"
+
+    comparison = findings.stages.get("compare")
+    template = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True
+    ).from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    page = template.render(
+        findings=findings,
+        lines=[comparison_verdict(comparison), f"The cost is {findings.cost_meaning}."]
+        if comparison
+        else verdict(findings),
+        setting=answer.parts[0],
+        sections=body,
+        link=link,
+        folder=shlex.quote(str(ledger.folder)),
+        date=time.strftime("%Y-%m-%d", time.localtime(ledger.fact("created"))),
+        fact=ledger.fact,
+    )
+    (results / FILE).write_text(page, encoding="utf-8")
+    return results / FILE
+
+
+def _files(part: str | Table | Picture, results: Path) -> dict[str, str]:
+    if isinstance(part, Table):
+        return {f"{part.name}.csv": part.as_csv(), f"{part.name}.tex": part.as_latex()}
+    if isinstance(part, str):
+        return {}
+    if part.name == "main_effects":  # MLflow's UI shows a PNG in place
+        part.figure.savefig(results / "main_effects.png", dpi=140)
+    part.figure.savefig(text := io.StringIO(), format="svg", metadata={"Date": None})
+    return {f"{part.name}.svg": text.getvalue()}
+
+
+def _setting(findings: Findings) -> Table:
+    best = findings.tuned(findings.ranking[0])
+    if (defaults := findings.defaults) is None:
+        return Table("best", ["parameter", "best"], list(best.items()))
+    rows = [
+        (name, str(best.get(name, "(off)")), str(defaults.get(name, "(off)")))
+        for name in {**best, **defaults}
+    ]
+    return Table("best", ["parameter", "tuned", "default"], rows)
+
+
+def _runs(ledger: Ledger, findings: Findings) -> pd.DataFrame:
+    sign, best = (
+        -1 if ledger.fact("target").get("direction") == "maximize" else 1,
+        findings.ranking[0],
+    )
+    return pd.DataFrame(
+        [
+            (
+                slot.stage,
+                slot.config,
+                slot.instance,
+                run.error,
+                math.inf if run.cost is None else sign * run.cost,
+                slot.config == best,
+            )
+            for slot, run in ((record.slot, record.outcome) for record in ledger.runs())
+        ],
+        columns=["stage", "config", "instance", "error", "cost", "is_best"],
+    )

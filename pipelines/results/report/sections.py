@@ -1,0 +1,213 @@
+"""What a report says, section by section. A section that does not apply yields nothing."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from shoptune.pipelines.results.formatting import count, p_value
+from shoptune.pipelines.results.report import figures
+from shoptune.pipelines.results.report.tables import Table
+from shoptune.pipelines.results.study_data import Findings, response_frame
+from shoptune.pipelines.results.study_summary import taguchi_notes
+from shoptune.tuning.stats.normalization import relative_costs
+from shoptune.tuning.stats.paired_gain import Gain
+
+MAX_PLOTTED = 60
+MAX_ERRORS = 20
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    figure: Figure
+    caption: str
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[str | Table | Picture] = field(default_factory=list)
+
+
+def sections(findings: Findings, runs: pd.DataFrame) -> Iterator[Section]:
+    """`runs` has each run's stage, config, instance, status, error, and its cost as minimised."""
+    for make in (_comparison, _pareto, _design, _progress, _explanation, _by_instance, _failures):
+        yield from make(findings, runs)
+
+
+def _comparison(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
+    if (found := findings.stages.get("compare")) is None:
+        return
+    names, measure = list(found["contenders"]), found["measure"]
+    main = found["tests"][measure]
+    means = pd.DataFrame.from_dict(main["by_instance"], orient="index", columns=names)
+    rows = [
+        *means.itertuples(name=None),
+        ("mean", *main["means"]),
+        ("mean rank", *main["mean_ranks"]),
+    ]
+    caption = f"Mean {measure} on each instance; lower is better."
+    picture = Picture("by_instance", figures.by_instance(means[:MAX_PLOTTED], measure), caption)
+    yield Section(
+        "Results by instance", [picture, Table("by_instance", ["instance", *names], rows)]
+    )
+
+    pairs = [(p["first"], p["second"], p["difference"], p["p"], p["p_holm"]) for p in main["pairs"]]
+    yield Section(
+        "Tests of significance",
+        [
+            "Two-way analysis of variance:",
+            _anova(main["anova"]),
+            f"Friedman's test, paired by {main['paired_by']}, "
+            f"gives {p_value(main['friedman']['p'])}. "
+            "Each pair has Wilcoxon's signed-rank test, with Holm's correction:",
+            Table("pairs", ["first", "second", "difference", "p", "corrected p"], pairs),
+        ],
+    )
+    others = [
+        (k, *t["means"], t["anova"][0]["p"], t["friedman"]["p"])
+        for k, t in found["tests"].items()
+        if k != measure
+    ]
+    if others:
+        yield Section(
+            "Measures of the fronts",
+            [Table("front_measures", ["mean", *names, "ANOVA p", "Friedman p"], others)],
+        )
+
+
+def _pareto(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
+    if members := findings.pareto:
+        points = pd.DataFrame([member["objectives"] for member in members], dtype=float)
+        balanced = points[[member["config"] == findings.ranking[0] for member in members]]
+        rows = [
+            (m["config"], *m["objectives"].values(), str(findings.tuned(m["config"])))
+            for m in members
+        ]
+        figure = figures.fronts({"Pareto set": points, "its balanced member": balanced})
+        picture = Picture(
+            "pareto", figure, "Each setting's mean objective values, on shared blocks."
+        )
+        yield Section(
+            "Pareto set", [picture, Table("pareto", ["config", *points, "setting"], rows)]
+        )
+
+
+def _design(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
+    if (table := findings.response_table) is None:
+        return
+    found, frame = findings.stages["taguchi"], response_frame(table)
+    frame["best"] = frame["best"].map({True: "best", False: ""})
+    parts: list[str | Table | Picture] = [
+        " ".join(taguchi_notes(found, table)),
+        Picture(
+            "main_effects",
+            figures.main_effects(table),
+            "Main effects. Red marks each factor's best level.",
+        ),
+    ]
+    if len(table.effects) > 1:
+        pair = sorted(table.effects, key=table.rank.__getitem__)[:2]
+        levels = pd.DataFrame(found["rows"], columns=list(table.effects))
+        cells = (
+            pd.Series(found["responses"], dtype=float)
+            .groupby([levels[name] for name in pair])
+            .mean()
+            .unstack()
+        )
+        cells = cells.rename(
+            index=dict(enumerate(table.effects[pair[0]])),
+            columns=dict(enumerate(table.effects[pair[1]])),
+        )
+        clear = any(
+            row["source"] in (" x ".join(pair), " x ".join(pair[::-1])) for row in found["anova"]
+        )
+        caption = "The two leading factors together. Parallel lines mean that their effects add up."
+        caveat = (
+            ""
+            if clear
+            else " This array cannot tell their interaction from other effects or from noise."
+        )
+        parts.append(Picture("interaction", figures.interaction(table, cells), caption + caveat))
+    response = Table("response_table", frame.columns.tolist(), frame.to_numpy().tolist())
+    yield Section(
+        "Taguchi design",
+        [*parts, "The response table:", response, "Analysis of variance:", _anova(found["anova"])],
+    )
+
+
+def _progress(_: Findings, runs: pd.DataFrame) -> Iterator[Section]:
+    tuning = runs[runs.stage.isin(["taguchi", "search"])]
+    if len(tuning):
+        relative = relative_costs(tuning.cost.to_numpy(), tuning.instance.tolist()).costs
+        figure = figures.progress(relative, tuning.is_best.to_numpy(float), tuning.stage.tolist())
+        caption = "Every tuning run, in order; lower is better. The worst 2% lie above the frame."
+        yield Section("Progress", [Picture("progress", figure, caption)])
+
+
+def _explanation(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
+    parts: list[str | Table | Picture] = []
+    if importance := findings.importance:
+        caption = "Importance over the whole space, as the search's model estimates it."
+        parts.append(
+            Picture("importance", figures.shares(dict(list(importance.items())[:20])), caption)
+        )
+    if steps := findings.stages.get("ablation", {}).get("steps"):
+        labels = [
+            ", ".join(f"{name} = {findings.best[name]}" for name in s["changed"]) for s in steps
+        ]
+        gains = [Gain(**step["gain"]) for step in steps]
+        caption = "Ablation: the measured gain after each further change, with its 95% interval."
+        rows = [(label, g.mean, g.low, g.high) for label, g in zip(labels, gains, strict=True)]
+        parts += [
+            Picture("ablation", figures.gains(labels, gains), caption),
+            Table("ablation", ["change", "gain", "low", "high"], rows),
+        ]
+    elif parts:
+        parts.append(
+            "To measure what each change from the defaults brings, give a study the stage ablation."
+        )
+    if parts:
+        yield Section("What matters", parts)
+
+
+def _by_instance(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
+    if found := findings.stages.get("confirm"):
+        rows = [
+            (name or "(none)", old, new, None if None in (old, new) else new - old)
+            for name, (old, new) in found["by_instance"].items()
+        ]
+        table = Table("by_instance", ["instance", "defaults", "tuned", "difference"], rows)
+        yield Section(
+            "Results by instance", ["Mean cost of the good runs in the confirm stage:", table]
+        )
+
+
+def _failures(findings: Findings, runs: pd.DataFrame) -> Iterator[Section]:
+    failed = runs[np.isinf(runs.cost)]
+    if failed.empty:
+        yield Section("Failures", [f"None of the {count(findings.runs, 'run')} failed."])
+        return
+    kinds = failed.groupby(failed.error.str.strip().str.split("\n").str[-1].str[:200], sort=False)
+    rows = [
+        (len(same), error, same.instance.iloc[0], str(findings.tuned(same.config.iloc[0])))
+        for error, same in kinds
+    ]
+    rows.sort(key=lambda row: -row[0])
+    table = Table(
+        "failures", ["runs", "last line of the error", "first on", "with"], rows[:MAX_ERRORS]
+    )
+    yield Section(
+        "Failures", [f"{count(len(failed), 'run')} failed, and counted as the worst.", table]
+    )
+
+
+def _anova(rows: Sequence[Mapping[str, Any]]) -> Table:
+    cells = [
+        (r["source"], r["df"], r["ss"], r["f"], r["p"], round(100 * r["share"], 1)) for r in rows
+    ]
+    return Table("anova", ["source", "df", "sum of squares", "F", "p", "share, %"], cells)

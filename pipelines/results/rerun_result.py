@@ -1,0 +1,97 @@
+"""What `rerun` returns."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+import pandas as pd
+
+from shoptune.pipelines.results import csv_export
+from shoptune.pipelines.results.formatting import columns, count, number
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run
+
+SHOWN = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class RerunResult:
+    """Runs that were made again.
+
+    Attributes:
+        differences: How many costs differ from the recorded ones; None on other instances.
+        changes: What is known to have changed since the original runs.
+    """
+
+    runs: int
+    failed: int
+    differences: int | None
+    changes: list[str]
+    mlflow: MlflowRun
+    _frame: pd.DataFrame = field(repr=False)
+    _configs: dict[int, dict[str, Any]] = field(repr=False)
+
+    @classmethod
+    def read(cls, ledger: Ledger) -> Self:
+        frame = csv_export.frame(ledger).query("stage == 'rerun'").astype({"cost": float})
+        if (originals := ledger.fact("originals")) is not None:
+            before = pd.Series(originals, frame.index, dtype=float)
+            frame.insert(6, "original_cost", before)
+            frame.insert(
+                7, "identical", (frame.cost == before) | (frame.cost.isna() & before.isna())
+            )
+        return cls(
+            runs=len(frame),
+            failed=int(frame.cost.isna().sum()),
+            differences=None if originals is None else int((~frame.identical).sum()),
+            changes=ledger.fact("changes"),
+            mlflow=mlflow_run(ledger),
+            _frame=frame.reset_index(drop=True),
+            _configs={k: dict(c) for k, c in ledger.configs().items() if k in set(frame.config)},
+        )
+
+    @property
+    def identical(self) -> bool:
+        """Whether every cost equals the recorded one."""
+        return self.differences == 0
+
+    def frame(self) -> pd.DataFrame:
+        """Return the new runs, with `original_cost` and `identical` where they were repeats."""
+        return self._frame.copy()
+
+    def summary(self) -> str:
+        lines = []
+        for config, params in self._configs.items():
+            runs = self._frame[self._frame.config == config]
+            means = runs.groupby("instance").cost.agg(["size", "count", "mean"])
+            rows = [
+                (name or "-", n, n - ok, number(mean)) for name, n, ok, mean in means.itertuples()
+            ]
+            lines.append(", ".join(f"{name}={value}" for name, value in params.items()))
+            lines += [*columns([("instance", "runs", "failed", "mean cost"), *rows]), ""]
+        if self.differences is None:
+            lines.append(f"{count(self.runs, 'run')}, {self.failed} failed.")
+        elif self.identical:
+            lines.append(f"{count(self.runs, 'run')} repeated, with identical costs.")
+        else:
+            lines.append(f"{count(self.runs, 'run')} repeated; costs differ in {self.differences}:")
+            rows = [
+                (run["instance"], run["seed"], run["original_cost"], run["cost"])
+                for run in self._frame[~self._frame.identical].head(SHOWN).to_dict("records")
+            ]
+            lines += columns([("instance", "seed", "was", "now"), *rows])
+        return "\n".join(lines + [f"Since the original runs, {change}." for change in self.changes])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `shoptune rerun --json` prints."""
+        shown = self._frame.filter(
+            ["config", "instance", "seed", "status", "cost", "original_cost"]
+        )
+        return {
+            "runs": self.runs,
+            "failed": self.failed,
+            "differences": self.differences,
+            "changes": self.changes,
+            "configs": self._configs,
+            "results": shown.astype(object).where(shown.notna(), None).to_dict("records"),
+            "mlflow": asdict(self.mlflow),
+        }

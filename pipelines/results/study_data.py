@@ -1,0 +1,113 @@
+"""What a finished study found, read from its ledger."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.tuning.space.space import Config
+from shoptune.tuning.stats.paired_gain import Gain
+from shoptune.tuning.taguchi.analysis import ResponseTable
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """A study's answer.
+
+    Attributes:
+        stages: The findings of the last step of each stage, as docs/storage.md lists them.
+        ranking: The numbers of the finalists, best first.
+        tally: Each stage's runs and failures.
+        fixed: The parameters that were not tuned.
+    """
+
+    name: str
+    stages: dict[str, dict[str, Any]]
+    configs: dict[int, Config]
+    ranking: list[int]
+    tally: dict[str, tuple[int, int]]
+    fixed: set[str]
+    repeatable: bool
+    cost_meaning: str
+
+    @classmethod
+    def read(cls, ledger: Ledger) -> Self:
+        steps = ledger.steps()
+        tuned = [i for i, step in enumerate(steps) if "ranking" in step.findings]
+        if not tuned:
+            raise StudyError(f"no tuning stage has finished in {ledger.folder}; resume the study")
+        # A confirm from before the last search is about an earlier best.
+        current = [
+            s
+            for i, s in enumerate(steps)
+            if s.stage not in ("confirm", "ablation") or i > tuned[-1]
+        ]
+        return cls(
+            name=ledger.fact("name"),
+            stages={step.stage: step.findings for step in current},
+            configs=ledger.configs(),
+            ranking=steps[tuned[-1]].findings["ranking"],
+            tally=ledger.tally(),
+            fixed={k for k, v in ledger.fact("settings")["parameters"].items() if "value" in v},
+            cost_meaning=ledger.fact("cost_meaning"),
+            repeatable=ledger.fact("repeatable"),
+        )
+
+    def tuned(self, number: int) -> Config:
+        """Return a configuration without its fixed parameters."""
+        return Config({k: v for k, v in self.configs[number].items() if k not in self.fixed})
+
+    @property
+    def best(self) -> Config:
+        return self.configs[self.ranking[0]]
+
+    @property
+    def defaults(self) -> Config | None:
+        """What `confirm` compared with, without fixed parameters."""
+        confirm = self.stages.get("confirm")
+        return self.tuned(confirm["defaults"]["config"]) if confirm else None
+
+    @property
+    def importance(self) -> dict[str, float]:
+        """Empty without a search, and with several objectives, where no one cost is modelled."""
+        return (
+            {} if "pareto" in self.stages else self.stages.get("search", {}).get("importance", {})
+        )
+
+    @property
+    def runs(self) -> int:
+        return sum(runs for runs, _ in self.tally.values())
+
+    @property
+    def failed(self) -> int:
+        return sum(failed for _, failed in self.tally.values())
+
+    @property
+    def gain(self) -> Gain | None:
+        confirm = self.stages.get("confirm")
+        return Gain(**confirm["finalists"][0]["gain"]) if confirm else None
+
+    @property
+    def pareto(self) -> list[dict[str, Any]]:
+        """With several objectives, each member's number, parameters and mean objective values."""
+        members = self.stages.get("pareto", {}).get("members", [])
+        return [member | {"params": dict(self.configs[member["config"]])} for member in members]
+
+    @property
+    def response_table(self) -> ResponseTable | None:
+        found = self.stages.get("taguchi")
+        if found is None:
+            return None
+        return ResponseTable(found["statistic"], found["grand_mean"], found["effects"])
+
+
+def response_frame(table: ResponseTable | None) -> pd.DataFrame:
+    rows = [
+        (factor, level, mean, level == table.best[factor], table.delta[factor], table.rank[factor])
+        for factor, means in (table.effects.items() if table else ())
+        for level, mean in means.items()
+        if table
+    ]
+    return pd.DataFrame(rows, columns=["factor", "level", "response", "best", "delta", "rank"])

@@ -1,0 +1,91 @@
+"""What `tune` and `compare` return."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from shoptune.pipelines.results.csv_export import export
+from shoptune.pipelines.results.study_data import Findings, response_frame
+from shoptune.pipelines.results.study_summary import summarise
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run
+from shoptune.tuning.space.parameter import Value
+from shoptune.tuning.stats.paired_gain import Gain
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyResult:
+    """A finished study.
+
+    Attributes:
+        best: The best setting. It was fixed before `confirm`.
+        gain: Its gain over the defaults, if the study has a `confirm` stage.
+        pareto: With several objectives, the `params` and `objectives` of each member of the set.
+        importance: Each parameter's share in the cost, if the study has a search.
+        runs: All runs, those of `confirm` included; `failed` counts the ones that failed.
+    """
+
+    best: dict[str, Value]
+    gain: Gain | None
+    pareto: list[dict[str, Any]]
+    importance: dict[str, float]
+    runs: int
+    failed: int
+    folder: Path
+    mlflow: MlflowRun
+    _findings: Findings = field(repr=False)
+
+    @classmethod
+    def read(cls, ledger: Ledger) -> Self:
+        findings = Findings.read(ledger)
+        return cls(
+            best=dict(findings.best),
+            gain=findings.gain,
+            pareto=findings.pareto,
+            importance=findings.importance,
+            runs=findings.runs,
+            failed=findings.failed,
+            folder=ledger.folder,
+            mlflow=mlflow_run(ledger),
+            _findings=findings,
+        )
+
+    def summary(self) -> str:
+        """Tell what each stage found, the best setting, and its gain."""
+        return summarise(self._findings)
+
+    def frame(self) -> pd.DataFrame:
+        """Return every run, with the columns of `shoptune export`."""
+        return export(self.folder)
+
+    def response_table(self) -> pd.DataFrame:
+        """Return the mean response by factor and level; empty without a Taguchi stage."""
+        return response_frame(self._findings.response_table)
+
+    def comparison(self) -> pd.DataFrame:
+        """Return a comparison's main table, by instance and contender; empty if there was none."""
+        if (found := self._findings.stages.get("compare")) is None:
+            return pd.DataFrame()
+        means = found["tests"][found["measure"]]["by_instance"]
+        return pd.DataFrame.from_dict(means, orient="index", columns=list(found["contenders"]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `shoptune tune --json` prints."""
+        stages = self._findings.stages
+        optional = {
+            "pareto": self.pareto,
+            "importance": self.importance,
+            "ablation": stages.get("ablation", {}).get("steps"),
+            "comparison": stages.get("compare"),
+        }
+        return {
+            "best": self.best,
+            "runs": self.runs,
+            "failed": self.failed,
+            "gain": self.gain and asdict(self.gain) | {"verdict": self.gain.verdict},
+            "repeatable": self._findings.repeatable,
+            "folder": str(self.folder),
+            "mlflow": asdict(self.mlflow),
+        } | {key: value for key, value in optional.items() if value}

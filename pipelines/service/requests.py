@@ -1,0 +1,73 @@
+"""What the service keeps of each request, in a folder of its own."""
+
+import time
+import uuid
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, Field
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.storage.ledger import FILE, Ledger
+
+VERSION = 1
+TICKET, ERROR, RESULT, LOG = "ticket.json", "error.txt", "result.json", "log.txt"
+
+State = Literal["queued", "running", "done", "failed", "cancelled"]
+
+
+class Status(BaseModel):
+    """How a study, or a rerun of one, is doing."""
+
+    id: str
+    name: str
+    state: State
+    submitted: float
+    rerun_of: str | None = None
+    stage: str | None = None
+    runs: int = 0
+    failed: int = 0
+    planned: int | None = None
+    best_so_far: str | None = None
+    error: str | None = None
+
+
+class Ticket(BaseModel):
+    """A study to run: its settings as admitted. Or a rerun: which study, and how many finalists."""
+
+    version: int = VERSION
+    id: str = Field(default_factory=lambda: uuid.uuid4().hex[:12])
+    name: str = ""
+    state: State = "queued"
+    submitted: float = Field(default_factory=time.time)
+    text: str = ""
+    base: str = ""
+    settings: dict[str, Any] = Field(default_factory=dict)
+    rerun_of: str | None = None
+    top: int = 1
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        ticket = cls.model_validate_json((folder / TICKET).read_bytes())
+        if ticket.version != VERSION:
+            raise StudyError(f"{folder / TICKET} has version {ticket.version}; upgrade shoptune")
+        return ticket
+
+    def write(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
+        (draft := folder / f"{TICKET}.new").write_text(self.model_dump_json(), encoding="utf-8")
+        draft.replace(folder / TICKET)
+
+    def status(self, folder: Path) -> Status:
+        known = self.model_dump(include=set(Status.model_fields))
+        if self.state == "failed" and (folder / ERROR).exists():
+            known["error"] = (folder / ERROR).read_text(encoding="utf-8")
+        if (folder / "out" / FILE).exists():
+            with Ledger(folder / "out") as ledger:
+                counts = ledger.tally().values()
+                known |= ledger.fact("progress", {})
+            known |= {
+                "runs": sum(runs for runs, _ in counts),
+                "failed": sum(bad for _, bad in counts),
+            }
+        return Status(**known)

@@ -1,0 +1,158 @@
+"""Checking a submitted study: that it runs only what it may, and reaches only its own files."""
+
+import glob
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from shoptune.instances import catalog
+from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.inputs.instance_refs import matching_files
+from shoptune.pipelines.inputs.loader import Draft
+from shoptune.pipelines.inputs.schema import StudyFile
+from shoptune.pipelines.inputs.yaml_io import parse_yaml
+from shoptune.pipelines.service import policy as limits
+from shoptune.pipelines.service.policy import Policy, Refusal, Submission
+from shoptune.pipelines.stages.plan import Plan
+from shoptune.pipelines.study import Study
+
+_HARMLESS_VALUE = re.compile(r"(?!.*\.\.)(\w[\w .,+=-]*)?")
+
+
+def admit(submission: Submission, inputs: Path, policy: Policy) -> Draft:
+    """Write a submission's files into `inputs`, and return its study, checked and ready to run."""
+    with blaming("study"):
+        settings = parse_yaml(submission.study)
+        if not isinstance(settings, dict):
+            raise StudyError("a study is a mapping with keys such as target, instances and budget")
+        settings = {"name": "study"} | {key: v for key, v in settings.items() if key != "full"}
+        file = StudyFile.model_validate(settings)
+    _store(submission.files, inputs)
+    entries = [*file.instances.train, *file.instances.test] if file.instances else []
+    for entry in entries:
+        _require_inside(entry, "instances")
+    if (operations := sum(map(catalog.operations_in, entries))) > limits.MAX_OPERATIONS:
+        raise Refusal(
+            413,
+            f"instances: {operations:,} operations; the limit is {limits.MAX_OPERATIONS:,}",
+        )
+
+    draft = Draft("study", submission.study, inputs, settings)
+    own_code = not file.target.keys() <= {"registered"} and "solver" not in file.target
+    if (
+        own_code or ":" in file.search.sampler or file.search.sampler_options
+    ) and not policy.allow_code:
+        raise Refusal(
+            403,
+            "this service runs no submitted code; use a built-in solver, or "
+            f"'target: {{registered: NAME}}' with one of: {', '.join(policy.targets) or 'none'}",
+        )
+    if "registered" in file.target and not own_code:
+        draft = _with_registered(draft, file, policy)
+    if file.budget and not file.budget.runs:
+        draft.settings["budget"] = file.budget.model_dump(exclude_none=True) | {
+            "runs": policy.max_runs // 2
+        }
+    _require_affordable(draft, policy)
+    return draft
+
+
+def _store(files: Mapping[str, bytes], inputs: Path) -> None:
+    inputs.mkdir(parents=True)
+    for name, content in files.items():
+        _require_inside(name, "files")
+        try:
+            (inputs / name).parent.mkdir(parents=True, exist_ok=True)
+            (inputs / name).write_bytes(content)
+            (inputs / name).chmod(0o700 if content.startswith((b"#!", b"\x7fELF")) else 0o600)
+        except (OSError, ValueError) as error:
+            raise StudyError(
+                f"files: cannot store '{name[:80]}': {getattr(error, 'strerror', error)}"
+            ) from None
+
+
+def _require_inside(name: str, where: str) -> None:
+    """Refuse what a file system, or a program that is given it, could take to lie elsewhere."""
+    parts = PurePosixPath(name).parts
+    if not parts or name[0] in "/~-" or ".." in parts or set(name) & set("\\\0"):
+        raise StudyError(
+            f"{where}: {name[:80]!r} must be a relative path inside the study's folder"
+        )
+
+
+def _with_registered(draft: Draft, file: StudyFile, policy: Policy) -> Draft:
+    """Run the operator's target in the operator's folder, where no upload can shadow its code."""
+    name = str(file.target["registered"])
+    if name not in policy.targets:
+        raise StudyError(
+            f"target: '{name}' is not registered; there are {', '.join(policy.targets) or 'none'}"
+        )
+    registered, settings = policy.targets[name], dict(draft.settings)
+    for unknown in file.parameters.keys() - (registered.parameters or file.parameters).keys():
+        raise StudyError(
+            f"parameters: {name} has no '{unknown}', only {', '.join(registered.parameters)}"
+        )
+    chosen = file.model_dump(include={"parameters", "start", "factors", "compare", "confirm"})
+    for text in _texts(chosen):
+        if not _HARMLESS_VALUE.fullmatch(text) and text not in _texts(registered.parameters):
+            raise StudyError(f"{text[:80]!r} could be taken for a path or an option by the target")
+
+    def located(entry: str) -> str:
+        if matching_files(entry, draft.base):
+            exact = (draft.base / entry).exists()
+            return f"{draft.base if exact else glob.escape(str(draft.base))}/{entry}"
+        if (
+            matching_files(entry, policy.targets_base)
+            or (policy.targets_base / entry).exists()
+            or "/" in entry
+        ):
+            raise StudyError(f"instances: '{entry}' matches none of the files that were sent")
+        return entry
+
+    if file.instances:
+        settings["instances"] = {
+            key: list(map(located, getattr(file.instances, key))) for key in ("train", "test")
+        }
+    settings |= {
+        "target": registered.target,
+        "parameters": file.parameters or registered.parameters,
+    }
+    return replace(draft, base=policy.targets_base, settings=settings)
+
+
+def _texts(data: Any) -> Iterator[str]:
+    """Yield every name and value that could reach the target; expressions never do."""
+    if isinstance(data, str):
+        yield data
+    elif isinstance(data, Mapping):
+        for key, value in data.items():
+            yield str(key)
+            if not (
+                (key == "when" and "choices" in data)
+                or (key in ("when", "range") and "range" in data)
+            ):
+                yield from _texts(value)
+    elif isinstance(data, list | tuple):
+        for item in data:
+            yield from _texts(item)
+
+
+def _require_affordable(draft: Draft, policy: Policy) -> None:
+    study = Study.of(draft)
+    target = study.target.model_dump()
+    for keys, limit in (
+        (("evaluations", "reference_evaluations"), limits.MAX_EVALUATIONS),
+        (("seconds",), limits.MAX_RUN_SECONDS),
+    ):
+        for key in (key for key in keys if (target.get(key) or 0) > limit):
+            raise Refusal(413, f"target.{key}: {target[key]:,} is over the limit of {limit:,}")
+    checks = (study.file.confirm.seeds or 1) * len(study.test or study.train)
+    runs = max(study.budget.runs or 0, checks)
+    with blaming("study"):
+        runs = runs if runs > policy.max_runs else Plan.of(study, [study.budget]).runs
+    if runs > policy.max_runs:
+        raise Refusal(
+            413, f"budget: the study takes {runs:,} runs; the limit is {policy.max_runs:,}"
+        )

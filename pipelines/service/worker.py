@@ -1,0 +1,55 @@
+"""The process that carries out one ticket, so that a study can be stopped or crash on its own."""
+
+import json
+import logging
+import os
+import signal
+import sys
+import threading
+from pathlib import Path
+
+from shoptune.pipelines.errors import BAD_INPUT, FAILURES
+from shoptune.pipelines.execution.pool_setup import Placement
+from shoptune.pipelines.execution.session import Options
+from shoptune.pipelines.inputs.loader import Draft
+from shoptune.pipelines.service.requests import ERROR, RESULT, Ticket
+from shoptune.pipelines.study import Study
+from shoptune.pipelines.workflows.rerun import rerun
+from shoptune.pipelines.workflows.tune import run_study
+
+
+def _carry_out(folder: Path, address: str, uri: str) -> None:
+    ticket = Ticket.read(folder)
+    if ticket.rerun_of:
+        source = folder.parent / ticket.rerun_of / "out"
+        result = rerun(source, top=ticket.top, address=address, tracking_uri=uri).to_dict()
+    else:
+        study = Study.of(Draft("study", ticket.text, Path(ticket.base), ticket.settings))
+        found = run_study(study, folder / "out", Options(Placement(address=address), uri), "study")
+        result = found.to_dict() | {"summary": found.summary()}
+    (folder / RESULT).write_text(json.dumps(result))
+
+
+def _die_with_the_service() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+def _main(folder: Path, address: str) -> int:
+    threading.Thread(target=_die_with_the_service, daemon=True).start()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    logging.getLogger("shoptune").setLevel(logging.INFO)
+    try:
+        _carry_out(folder, address, os.environ.pop("SHOPTUNE_STORE"))
+    except BAD_INPUT + FAILURES as error:
+        (folder / ERROR).write_text(str(error), encoding="utf-8")
+    except KeyboardInterrupt:
+        pass
+    else:
+        return 0
+    return 1
+
+
+if __name__ == "__main__":
+    sys.exit(_main(Path(sys.argv[1]), sys.argv[2]))

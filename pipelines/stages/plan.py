@@ -1,0 +1,106 @@
+"""The steps of a study, and how many runs they take at most."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Self
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.execution.executor import Findings, Lab
+from shoptune.pipelines.inputs.schema import Budget
+from shoptune.pipelines.stages import (
+    ablation,
+    compare,
+    confirm,
+    pareto,
+    references,
+    search,
+    taguchi,
+)
+from shoptune.pipelines.stages.context import Bench
+from shoptune.pipelines.study import Study
+from shoptune.tuning.search.race import MIN_RUNS
+
+
+@dataclass
+class Plan:
+    study: Study
+    steps: list[tuple[str, Callable[[Bench], Findings]]] = field(default_factory=list)
+    runs: int = 0
+    tuning_runs: int = 0
+
+    @classmethod
+    def of(cls, study: Study, budgets: Sequence[Budget]) -> Self:
+        """Plan for the budgets that a study has had. Each raise repeats its last stages."""
+        plan, stages = cls(study), study.file.stages
+        if needs := references.needs_of(study.target, study.cases.values()):
+            step = partial(
+                references.perform, target=study.target, needs=needs, seed=study.file.seed
+            )
+            plan.steps.append(("references", lambda bench: step(bench.lab)))
+            plan.runs += references.count(needs)
+        if "compare" in stages:
+            plan.steps += [
+                ("compare", partial(compare.perform, budget=each.runs or 0)) for each in budgets
+            ]
+            plan.runs += len(study.contenders) * len(
+                compare.blocks_of(study, budgets[-1].runs or 0)
+            )
+        else:
+            plan._add_tuning(budgets)
+        return plan
+
+    def perform(self, lab: Lab) -> None:
+        bench = Bench(self.study, lab)
+        for stage, step in self.steps:
+            findings = lab.step(stage, partial(step, bench))
+            if stage == "references":
+                bench.references = findings
+            elif "ranking" in findings:
+                configs = lab.ledger.configs()
+                bench.ranking = [configs[number] for number in findings["ranking"]]
+                bench.lead(bench.ranking[0])
+
+    def _add_tuning(self, budgets: Sequence[Budget]) -> None:
+        study, stages, designed = self.study, self.study.file.stages, 0
+        if "taguchi" in stages:
+            layout = taguchi.lay_out(study, budgets[0])
+            self.steps.append(
+                ("taguchi", partial(taguchi.perform, layout=layout, budget=budgets[0]))
+            )
+            designed = layout.configs * taguchi.block_count(study, layout, budgets[0].runs or 0)
+        weightings = (
+            list(pareto.weightings(len(study.objectives))) if len(study.objectives) > 1 else []
+        )
+        least = designed + MIN_RUNS * max(1, 2 * len(weightings))
+        if "search" in stages and (budgets[0].runs or least) < least:
+            raise StudyError(
+                f"budget.runs: {budgets[0].runs} is too small for a search; raise it to {least}"
+            )
+
+        checks = len(confirm.blocks_of(study))
+        for raised, budget in enumerate(budgets):
+            if raised or "search" in stages:
+                self._add_search(budget, weightings)
+            if "confirm" in stages:
+                self.steps.append(("confirm", confirm.perform))
+                self.runs += (1 + study.file.confirm.finalists) * checks
+            if "ablation" in stages:
+                self.steps.append(("ablation", ablation.perform))
+                self.runs += len(study.space.tuned) * checks
+        self.tuning_runs = (
+            (budgets[-1].runs or 0) if "search" in stages or budgets[1:] else designed
+        )
+        self.runs += self.tuning_runs
+
+    def _add_search(self, budget: Budget, weightings: list[list[float]]) -> None:
+        if not weightings:
+            self.steps.append(("search", partial(search.perform, budget=budget)))
+            return
+        each = (1 - pareto.SHARE) / len(weightings)
+        for done, weights in enumerate(weightings):
+            share = each / (1 - done * each)
+            self.steps.append(
+                ("search", partial(search.perform, budget=budget, weights=weights, share=share))
+            )
+        self.steps.append(("pareto", partial(pareto.perform, budget=budget)))

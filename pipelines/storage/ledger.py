@@ -1,0 +1,239 @@
+"""The ledger: a SQLite file with all that a study was and did. docs/storage.md gives its format."""
+
+import json
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from shoptune.pipelines.errors import LedgerError, StudyError
+from shoptune.pipelines.inputs.instance_refs import Case
+from shoptune.pipelines.targets.base import Job
+from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.space.space import Config
+
+FILE = "ledger.db"
+RESULTS = "results"  # the folder beside it, whose files go to MLflow too
+VERSION = 1
+SCHEMA = """
+CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE instances (name TEXT PRIMARY KEY, digest TEXT NOT NULL, path TEXT, content TEXT);
+CREATE TABLE configs (id INTEGER PRIMARY KEY, params TEXT NOT NULL);
+CREATE TABLE steps (number INTEGER PRIMARY KEY, stage TEXT NOT NULL, findings TEXT NOT NULL);
+CREATE TABLE decisions (
+    step INTEGER, number INTEGER, value TEXT NOT NULL, PRIMARY KEY (step, number)
+);
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY, step INTEGER NOT NULL, position INTEGER NOT NULL, stage TEXT NOT NULL,
+    config INTEGER NOT NULL, instance TEXT NOT NULL, seed INTEGER NOT NULL, context TEXT NOT NULL,
+    status TEXT NOT NULL, cost REAL, metrics TEXT NOT NULL, curves TEXT NOT NULL, error TEXT,
+    seconds REAL NOT NULL, started REAL NOT NULL, node TEXT NOT NULL
+);
+CREATE INDEX runs_in_order ON runs (step, position);
+"""
+PAGE = 2000
+# The stages whose runs count against the budget.
+TUNING = ("taguchi", "search")
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A run's place in a study: the step that ordered it, and its position in that order."""
+
+    step: int
+    position: int
+    stage: str
+    config: int
+    instance: str
+    seed: int
+    context: str
+
+    def job(self, configs: Mapping[int, Config]) -> Job:
+        return Job(configs[self.config], self.instance, self.seed, json.loads(self.context))
+
+
+@dataclass(frozen=True)
+class Record:
+    """A finished run. Ids follow the order of arrival."""
+
+    id: int
+    slot: Slot
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
+class Step:
+    """A finished stage."""
+
+    stage: str
+    findings: dict[str, Any]
+
+
+class Ledger:
+    """One process writes; any number may read. Threads may share an instance."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._lock = threading.RLock()
+        if not (folder / FILE).is_file():
+            raise StudyError(f"{folder} is not a study's folder: it has no {FILE}")
+        try:
+            self._database = sqlite3.connect(folder / FILE, timeout=60, check_same_thread=False)
+            (version,) = self._database.execute("PRAGMA user_version").fetchone()
+            self._database.execute("PRAGMA synchronous=NORMAL")
+        except sqlite3.Error as error:
+            raise StudyError(f"cannot open {folder / FILE}: {error}") from None
+        if version != VERSION:
+            raise StudyError(
+                f"{folder / FILE} has format version {version}, and this shoptune reads {VERSION}; "
+                "upgrade shoptune"
+            )
+
+    @classmethod
+    def create(cls, folder: Path, facts: Mapping[str, Any], cases: Iterable[Case]) -> Self:
+        """Write a new ledger under another name first, so that none is ever found half made."""
+        draft = folder / f"{FILE}.new"
+        for stale in (draft, *folder.glob(f"{FILE}*-*")):
+            stale.unlink(missing_ok=True)
+        with _reporting(folder):
+            database = sqlite3.connect(draft)
+            database.executescript(f"BEGIN; {SCHEMA} PRAGMA user_version={VERSION};")
+            rows = [(name, json.dumps(value)) for name, value in facts.items()]
+            database.executemany("INSERT INTO facts VALUES (?, ?)", rows)
+            database.executemany("INSERT INTO instances VALUES (?, ?, ?, ?)", map(astuple, cases))
+            database.commit()
+            database.execute("PRAGMA journal_mode=WAL")
+            database.close()
+        draft.replace(folder / FILE)
+        return cls(folder)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._database.close()
+
+    def fact(self, name: str, default: Any = None) -> Any:
+        rows = self._read("SELECT value FROM facts WHERE name = ?", name)
+        return json.loads(rows[0][0]) if rows else default
+
+    def note(self, name: str, value: Any) -> None:
+        self._write("REPLACE INTO facts VALUES (?, ?)", [(name, json.dumps(value))])
+
+    def cases(self) -> dict[str, Case]:
+        return {row[0]: Case(*row) for row in self._read("SELECT * FROM instances ORDER BY rowid")}
+
+    def configs(self, *, after: int = 0) -> dict[int, Config]:
+        rows = self._read("SELECT * FROM configs WHERE id > ? ORDER BY id", after)
+        return {number: Config(json.loads(params)) for number, params in rows}
+
+    def add_configs(self, configs: Mapping[int, Config]) -> None:
+        rows = [(number, json.dumps(dict(config))) for number, config in configs.items()]
+        self._write("INSERT INTO configs VALUES (?, ?)", rows)
+
+    def steps(self) -> list[Step]:
+        rows = self._read("SELECT stage, findings FROM steps ORDER BY number")
+        return [Step(stage, json.loads(findings)) for stage, findings in rows]
+
+    def add_step(self, number: int, step: Step) -> None:
+        row = (number, step.stage, json.dumps(step.findings))
+        self._write("INSERT INTO steps VALUES (?, ?, ?)", [row])
+
+    def decisions(self, step: int) -> list[Any]:
+        rows = self._read("SELECT value FROM decisions WHERE step = ? ORDER BY number", step)
+        return [json.loads(value) for (value,) in rows]
+
+    def add_decision(self, step: int, number: int, value: Any) -> None:
+        self._write("INSERT INTO decisions VALUES (?, ?, ?)", [(step, number, json.dumps(value))])
+
+    def add_runs(self, runs: Sequence[tuple[Slot, Outcome]]) -> None:
+        rows = [
+            (
+                *vars(slot).values(),
+                *(run.status, run.cost, json.dumps(run.metrics), json.dumps(run.curves)),
+                *(run.error, run.seconds, run.started, run.node),
+            )
+            for slot, run in runs
+        ]
+        self._write(f"INSERT INTO runs VALUES (NULL{', ?' * 15})", rows)
+
+    def runs(self, *, step: int | None = None) -> Iterator[Record]:
+        """Yield the runs in the order in which the study asked for them."""
+        where, values = ("", ()) if step is None else ("WHERE step = ?", (step,))
+        with self._lock:
+            rows = self._database.execute(
+                f"SELECT * FROM runs {where} ORDER BY step, position, id", values
+            )
+        while page := rows.fetchmany(PAGE):
+            yield from map(_record, page)
+
+    def arrivals(self, *, after: int, limit: int) -> list[Record]:
+        rows = self._read("SELECT * FROM runs WHERE id > ? ORDER BY id LIMIT ?", after, limit)
+        return list(map(_record, rows))
+
+    def tally(self) -> dict[str, tuple[int, int]]:
+        """Count each stage's runs, and those of them that failed."""
+        rows = self._read(
+            "SELECT stage, COUNT(*), SUM(cost IS NULL) FROM runs GROUP BY stage ORDER BY MIN(step)"
+        )
+        return {stage: (runs, failed) for stage, runs, failed in rows}
+
+    def tuning_work(self) -> tuple[int, float]:
+        """Count the tuning runs, and sum their time: as the target reports it, or as measured."""
+        ((runs, seconds),) = self._read(
+            "SELECT COUNT(*), TOTAL(COALESCE(json_extract(metrics, '$.time'), seconds)) "
+            "FROM runs WHERE stage IN (?, ?)",
+            *TUNING,
+        )
+        return runs, seconds
+
+    def totals(self) -> dict[int, dict[str, float]]:
+        """Return each configuration's count of runs and of failures, and its mean cost."""
+        rows = self._read(
+            "SELECT config, COUNT(*), SUM(cost IS NULL), "
+            "AVG(CASE stage WHEN 'references' THEN NULL ELSE cost END) FROM runs GROUP BY config"
+        )
+        return {
+            config: {"runs": runs, "failed": failed} | ({} if mean is None else {"mean_cost": mean})
+            for config, runs, failed, mean in rows
+        }
+
+    def has_good_run(self) -> bool:
+        return bool(self._read("SELECT 1 FROM runs WHERE status = 'ok' LIMIT 1"))
+
+    def _read(self, query: str, *values: object) -> list[Any]:
+        with self._lock:
+            return self._database.execute(query, values).fetchall()
+
+    def _write(self, statement: str, rows: Sequence[Sequence[object]]) -> None:
+        with self._lock, _reporting(self.folder), self._database:
+            self._database.executemany(statement, rows)
+
+
+def _record(row: Sequence[Any]) -> Record:
+    status, cost, metrics, curves, error, seconds, started, node = row[8:]
+    outcome = Outcome(
+        status=status,
+        cost=cost,
+        metrics=json.loads(metrics),
+        curves=json.loads(curves),
+        error=error,
+        seconds=seconds,
+        started=started,
+        node=node,
+    )
+    return Record(row[0], Slot(*row[1:8]), outcome)
+
+
+@contextmanager
+def _reporting(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.OperationalError as error:
+        raise LedgerError(
+            f"cannot write {folder / FILE}: {error}. If the disk is full, make room and run the "
+            "same command again; the runs recorded so far are kept"
+        ) from None

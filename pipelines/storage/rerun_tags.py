@@ -1,0 +1,65 @@
+"""What an MLflow run carries in its tags so that it can be made again without the ledger."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.tracker.entry import MAX_TAG
+
+VERSION = 1
+VERSION_TAG = "shoptune.version"
+KIND_TAG = "shoptune.kind"
+
+
+class Recipe(BaseModel):
+    """A part of what a run needs, as JSON over as many tags as its length takes."""
+
+    def tags(self) -> dict[str, str]:
+        text = self.model_dump_json(exclude_defaults=True)
+        parts = [text[start : start + MAX_TAG] for start in range(0, len(text), MAX_TAG)]
+        return {f"shoptune.recipe.{number}": part for number, part in enumerate(parts)}
+
+    @classmethod
+    def from_tags(cls, tags: Mapping[str, str]) -> Self:
+        parts: list[str] = []
+        while (part := tags.get(f"shoptune.recipe.{len(parts)}")) is not None:
+            parts.append(part)
+        return cls.model_validate(json.loads("".join(parts)))
+
+
+class StudyRecipe(Recipe):
+    """Carried by the run of a study, for all the runs below it."""
+
+    name: str
+    base: str
+    target: dict[str, Any]
+    reading: dict[str, Any] = {}
+    resources: dict[str, Any] = {}
+    code: dict[str, str] = {}
+    versions: dict[str, str] = {}
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> Self:
+        return cls(**{name: ledger.fact(name, {}) for name in cls.model_fields})
+
+
+class RunRecipe(Recipe):
+    params: dict[str, Any]
+    instance: str
+    digest: str = ""
+    path: str | None = None
+    seed: int
+    context: dict[str, Any] = {}
+
+
+def kind_of(tags: Mapping[str, str], run_id: str) -> str:
+    """Return "run", "configuration", or the kind of study."""
+    if KIND_TAG not in tags:
+        raise StudyError(f"the MLflow run {run_id} was not made by shoptune")
+    if int(tags.get(VERSION_TAG, VERSION)) > VERSION:
+        raise StudyError(f"the MLflow run {run_id} was made by a later shoptune; upgrade")
+    return tags[KIND_TAG]

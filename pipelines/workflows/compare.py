@@ -1,0 +1,84 @@
+"""Comparing solvers or configurations, as a study with the one stage `compare`."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.instance_refs import from_here
+from shoptune.pipelines.results.study_data import Findings
+from shoptune.pipelines.results.study_result import StudyResult
+from shoptune.pipelines.storage.ledger import FILE, Ledger
+from shoptune.pipelines.workflows.tune import Paths, tune
+from shoptune.tuning.evaluation.blocks import derive_seed
+
+Contender = str | PathLike[str] | Mapping[str, Any]
+
+
+def compare(
+    contenders: Sequence[Contender] | Mapping[str, Contender],
+    instances: Paths,
+    *,
+    seeds: int = 10,
+    seed: int = 1,
+    machines_in_rows: bool = False,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    tracking_uri: str | None = None,
+    progress: bool = True,
+    **task: Any,
+) -> StudyResult:
+    """Run built-in solvers on instances x seeds at one budget, and test whether they differ.
+
+    Args:
+        contenders: Each is a solver's name, "pso:delta=0,swarm_size=20", a mapping with `solver`
+            and parameters, or a study's folder, which stands for its best setting. A mapping of
+            contenders gives them names.
+        out: The folder for the ledger. The default is under `runs`, named after the comparison.
+        **task: What all must solve, with the keys of a study's target: `objective`,
+            `evaluations` or `seconds`, `rule` and so on.
+    """
+    named = (
+        contenders if isinstance(contenders, Mapping) else {str(each): each for each in contenders}
+    )
+    settings = {name: _settings(contender) for name, contender in named.items()}
+    if len(settings) < 2:
+        raise StudyError("a comparison needs at least two different contenders")
+    solvers = [each["solver"] for each in settings.values()]
+    lead = next((solver for solver in solvers if solver != "exact"), "exact")
+    study = {
+        "name": "compare",
+        "target": {"solver": lead}
+        | {key: value for key, value in task.items() if value is not None},
+        "instances": {"train": from_here(instances), "machines_in_rows": machines_in_rows},
+        "stages": ["compare"],
+        "seed": seed,
+    }
+    folder = out or Path("runs", f"compare-{derive_seed(study, settings):08x}")
+    return tune(
+        study | {"compare": {"contenders": settings, "seeds": seeds}},
+        out=folder,
+        workers=workers,
+        address=address,
+        tracking_uri=tracking_uri,
+        progress=progress,
+    )
+
+
+def _settings(contender: Contender) -> dict[str, Any]:
+    if isinstance(contender, Mapping):
+        if "solver" not in contender:
+            raise StudyError(f"the contender {dict(contender)} needs a 'solver'")
+        return dict(contender)
+    if (Path(contender) / FILE).is_file():
+        with Ledger(Path(contender)) as ledger:
+            if (solver := ledger.fact("target").get("solver")) is None:
+                raise StudyError(f"{contender} did not tune a built-in solver")
+            return {"solver": solver, **Findings.read(ledger).best}
+    solver, _, params = str(contender).partition(":")
+    pairs = [item.partition("=") for item in params.split(",") if item]
+    for name in (name for name, equals, _ in pairs if not equals):
+        raise StudyError(f"'{name}' in '{contender}' needs a value, as in pso:delta=0")
+    return {"solver": solver} | {name.strip(): value.strip() for name, _, value in pairs}

@@ -1,0 +1,133 @@
+"""Finding the runs to repeat: in a study's folder, or in MLflow alone."""
+
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, Case, resolve
+from shoptune.pipelines.inputs.schema import Reading
+from shoptune.pipelines.storage.ledger import FILE, Ledger
+from shoptune.pipelines.storage.mlflow_entries import BEST_TAG
+from shoptune.pipelines.storage.mlflow_ids import chosen_store, store_of
+from shoptune.pipelines.storage.rerun_tags import RunRecipe, StudyRecipe, kind_of
+from shoptune.pipelines.targets.base import Job
+from shoptune.tracker.entry import PARENT_TAG, Stored
+from shoptune.tracker.settings import STORE_FILE, embedded_uri, without_password
+
+if TYPE_CHECKING:
+    from shoptune.tracker.reader import Reader
+
+RUN_ID = re.compile(r"[0-9a-f]{32}")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Originals:
+    """Recorded runs with their costs, None for a failure, and what it takes to repeat them."""
+
+    recipe: StudyRecipe
+    runs: list[tuple[Job, float | None]]
+    cases: dict[str, Case]
+    tracking_uri: str
+
+
+def _reading(recipe: StudyRecipe) -> Reading | None:
+    return Reading(**recipe.reading) if "solver" in recipe.target else None
+
+
+def in_folder(folder: Path, top: int, tracking_uri: str | None) -> Originals:
+    """Collect all runs of a study's best configurations."""
+    with Ledger(folder) as ledger:
+        rankings = [
+            step.findings["ranking"] for step in ledger.steps() if "ranking" in step.findings
+        ]
+        if not rankings:
+            raise StudyError(f"{folder} has no best configuration yet; resume the study first")
+        wanted, configs = _first(rankings[-1], top), ledger.configs()
+        records = [
+            r for r in ledger.runs() if r.slot.config in wanted and r.slot.stage != "references"
+        ]
+        records.sort(key=lambda record: wanted.index(record.slot.config))
+        runs = [(record.slot.job(configs), record.outcome.cost) for record in records]
+        return Originals(
+            StudyRecipe.of(ledger), runs, ledger.cases(), store_of(ledger, tracking_uri)
+        )
+
+
+def in_mlflow(run_id: str, top: int, tracking_uri: str | None) -> Originals:
+    """Collect one run, the runs of a configuration, or those of a study's best configurations."""
+    uri, reader, run = _locate(run_id, tracking_uri)
+    study = run
+    while kind_of(study.tags, study.run_id) in ("run", "configuration"):
+        study = _require(reader, study.tags[PARENT_TAG])
+    recipe = StudyRecipe.from_tags(study.tags)
+    leaves = [(RunRecipe.from_tags(leaf.tags), leaf) for leaf in _leaves(reader, run, top)]
+    return Originals(
+        recipe,
+        [
+            (Job(r.params, r.instance, r.seed, r.context), leaf.metrics.get("cost"))
+            for r, leaf in leaves
+        ],
+        {r.instance: _case(r, recipe) for r, _ in leaves},
+        uri,
+    )
+
+
+def _first(ranking: list[Any], top: int) -> list[Any]:
+    if top > len(ranking):
+        log.warning("The study has only %d finalists.", len(ranking))
+    return ranking[:top]
+
+
+def _locate(run_id: str, tracking_uri: str | None) -> tuple[str, "Reader", Stored]:
+    """Look in the store that the user names, or else in those below the current folder."""
+    from shoptune.tracker.reader import Reader
+
+    nearby = [file for depth in ("", "*/", "*/*/") for file in Path().glob(depth + STORE_FILE)]
+    chosen = chosen_store(tracking_uri)
+    uris = [chosen] if chosen else [embedded_uri(f.parent) for f in nearby if _has_ledger(f)]
+    for uri in uris:
+        if run := (reader := Reader(uri)).get(run_id):
+            return uri, reader, run
+    where = without_password(chosen) if chosen else "any study below the current folder"
+    raise StudyError(
+        f"there is no MLflow run {run_id} in {where}; name its store with --tracking-uri"
+    )
+
+
+def _has_ledger(store: Path) -> bool:
+    return store.with_name(FILE).is_file()
+
+
+def _require(reader: "Reader", run_id: str) -> Stored:
+    if (run := reader.get(run_id)) is None:
+        raise StudyError(f"the MLflow run {run_id}, which this one belongs with, is gone")
+    return run
+
+
+def _leaves(reader: "Reader", run: Stored, top: int) -> Iterator[Stored]:
+    if kind_of(run.tags, run.run_id) == "run":
+        yield run
+    elif BEST_TAG in run.tags:
+        for run_id in _first(run.tags[BEST_TAG].split(","), top):
+            yield from _leaves(reader, _require(reader, run_id), top)
+    else:
+        for child in reader.children(run):
+            if kind_of(child.tags, child.run_id) != "run" or child.tags["stage"] != "references":
+                yield from _leaves(reader, child, top)
+
+
+def _case(run: RunRecipe, study: StudyRecipe) -> Case:
+    """Read or generate an instance again. It keeps its old digest, so that a change is noticed."""
+    if not run.digest:
+        return Case(run.instance) if run.instance else NO_INSTANCE
+    with blaming(f"the instance {run.instance} cannot be had again"):
+        cases = resolve([run.path or run.instance], Path(study.base), _reading(study))
+    numbered = [case for case in cases if case.name.endswith("#" + run.instance.rpartition("#")[2])]
+    case = (numbered or cases)[0]
+    return Case(run.instance, run.digest, case.path, case.content)

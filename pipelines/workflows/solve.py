@@ -1,0 +1,111 @@
+"""One run of a built-in solver, in this process."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from shoptune.instances import catalog
+from shoptune.instances.formats.json_form import to_json
+from shoptune.instances.model import Instance
+from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.inputs.instance_refs import Case
+from shoptune.pipelines.results.solve_result import SolveResult
+from shoptune.pipelines.stages.references import jobs_of, settled
+from shoptune.pipelines.storage.mlflow_ids import chosen_store
+from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.solver import SolverTarget
+from shoptune.solvers import references
+from shoptune.solvers.checker import check
+from shoptune.tuning.evaluation.outcome import Outcome
+
+log = logging.getLogger(__name__)
+
+
+def solve(
+    instance: Instance | str | PathLike[str],
+    *,
+    solver: str = "auto",
+    params: Mapping[str, object] | None = None,
+    objective: str | Sequence[str] = "makespan",
+    seed: int = 1,
+    evaluations: int | None = None,
+    seconds: float | None = None,
+    machines_in_rows: bool = False,
+    tracking_uri: str | None = None,
+    **rule: Any,
+) -> SolveResult:
+    """Solve one instance, and verify the schedule with an independent checker.
+
+    Args:
+        instance: An `Instance`, a file, or a built-in name such as "tai_7x7_1".
+        params: The solver's parameters; the others are the paper's, or with `"preset": "tuned"`
+            the ones that shoptune found.
+        objective: One or more objectives, in order of priority.
+        evaluations: The budget, in schedules built. Give this or `seconds`.
+        tracking_uri: An MLflow store in which to log the run, and those that estimate its goals.
+        **rule: How several objectives are weighed, with the keys of a study's target: `rule`,
+            `goals`, `ideal`, `nadir`, `weights`, `gamma` and so on.
+
+    Raises:
+        ValueError: The instance or a setting is not valid.
+    """
+    given = {"objective": objective, "evaluations": evaluations, "seconds": seconds} | rule
+    with blaming():
+        target = SolverTarget.parse(
+            {"solver": solver} | {k: v for k, v in given.items() if v is not None}
+        )
+    shop, case = _load(instance, machines_in_rows)
+    seen = target.view(shop)
+    if shop.layout:
+        log.info("Read %s as %s.", shop.name, shop.layout)
+    complete = target.algorithm.complete(params or {})
+    if evaluations and target.solver == "exact":
+        log.warning("exact counts no evaluations; its limit is in seconds.")
+    uri = tracking_uri and chosen_store(tracking_uri)
+
+    needed = references.preliminaries(target) if references.is_open(target) else []
+    groups = jobs_of(list(map(target.as_repeats, needed)), case, seed)
+    if groups:
+        log.info("Estimating goals or ideal points from %d runs.", sum(map(len, groups)))
+    runs = [[(job, _timed(target, job, case)) for job in group] for group in groups]
+    outcomes = [[outcome for _, outcome in group] for group in runs]
+    context = settled(target, case, outcomes) if references.is_open(target) else {}
+
+    job, started = Job(complete, case.name, seed, context), time.time()
+    solution = target.solution(job, case)
+    for member in solution.front:
+        check(seen, member.records(), member.objectives)
+    result = SolveResult.of(seen, target.but(**context), complete, seed, solution)
+    if not uri:
+        return result
+
+    from shoptune.pipelines.workflows.solve_tracking import log_solve
+
+    outcome = target.but(**context).outcome(shop, solution)
+    outcome.started, outcome.seconds = started, solution.seconds
+    reading = {"machines_in_rows": True} if machines_in_rows else {}
+    runs.append([(job, outcome)])
+    return log_solve(result, target, case, reading, [run for group in runs for run in group], uri)
+
+
+def _load(source: Instance | str | PathLike[str], machines_in_rows: bool) -> tuple[Instance, Case]:
+    if isinstance(source, Instance):
+        shop, path = replace(source, name=source.name or "instance"), None
+    else:
+        shop, *more = catalog.load_instances(str(source), machines_in_rows=machines_in_rows)
+        if more:
+            first = f"{source}#1" if shop.layout else shop.name
+            raise StudyError(f"'{source}' holds {len(more) + 1} instances; name one, like {first}")
+        file = Path(source) if Path(source).is_file() else Path(str(source).rpartition("#")[0])
+        path = str(file.absolute()) if shop.layout else None
+    return shop, Case(shop.name, shop.digest(), path, to_json(shop))
+
+
+def _timed(target: SolverTarget, job: Job, case: Case) -> Outcome:
+    started, outcome = time.time(), target.run(job, case)
+    outcome.started, outcome.seconds = started, time.time() - started
+    return outcome

@@ -1,0 +1,59 @@
+"""Logging a `solve` to MLflow, through a ledger that lasts only as long as that takes."""
+
+import json
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from shoptune.pipelines.execution.session import opening_facts
+from shoptune.pipelines.execution.workload import Workload
+from shoptune.pipelines.inputs.instance_refs import Case
+from shoptune.pipelines.results.finalize import conclude
+from shoptune.pipelines.results.solve_result import SolveResult
+from shoptune.pipelines.storage.ledger import Ledger, Slot
+from shoptune.pipelines.storage.mlflow_ids import mlflow_run, remember_store
+from shoptune.pipelines.storage.sync_launcher import mirroring
+from shoptune.pipelines.targets.base import Job, Target
+from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.space.space import Config
+
+
+def log_solve(
+    result: SolveResult,
+    target: Target,
+    case: Case,
+    reading: Mapping[str, Any],
+    runs: Sequence[tuple[Job, Outcome]],
+    uri: str,
+) -> SolveResult:
+    """Log the runs, of which all but the last are preliminary, and add where they are."""
+    workload = Workload(target, Path.cwd(), {case.name: case})
+    facts = opening_facts(
+        "solve", f"solve {case.name}", workload, experiment="solve", reading=reading
+    )
+    configs = list(dict.fromkeys(Config(job.params) for job, _ in runs))
+    slots = [
+        Slot(
+            step=0,
+            position=position,
+            stage="references" if position < len(runs) - 1 else "solve",
+            config=configs.index(Config(job.params)) + 1,
+            instance=case.name,
+            seed=job.seed,
+            context=json.dumps(job.context),
+        )
+        for position, (job, _) in enumerate(runs)
+    ]
+    with (
+        tempfile.TemporaryDirectory(prefix="shoptune-") as folder,
+        Ledger.create(Path(folder), facts, [case]) as ledger,
+    ):
+        with mirroring(ledger.folder, remember_store(ledger, uri)):
+            ledger.add_configs(dict(enumerate(configs, 1)))
+            ledger.add_runs(
+                [(slot, outcome) for slot, (_, outcome) in zip(slots, runs, strict=True)]
+            )
+            conclude(ledger, result.summary(), result.objectives)
+        return replace(result, mlflow=mlflow_run(ledger))

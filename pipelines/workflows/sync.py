@@ -1,0 +1,25 @@
+"""Bringing MLflow up to date with a ledger."""
+
+from os import PathLike
+from pathlib import Path
+
+from shoptune.pipelines.execution.session import locked
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run, remember_store
+from shoptune.pipelines.storage.sync_launcher import mirroring
+
+
+def sync(folder: str | PathLike[str], *, tracking_uri: str | None = None) -> MlflowRun:
+    """Write to MLflow the runs that it lacks, each once. Another store gets the whole study.
+
+    Raises:
+        RuntimeError: The store is out of reach.
+    """
+    with Ledger(Path(folder)) as ledger, locked(ledger.folder):
+        for each in [ledger.folder, *sorted(ledger.folder.glob("reruns/*/"))]:
+            with (
+                Ledger(each) as own,
+                mirroring(each, remember_store(own, tracking_uri), insist=True),
+            ):
+                pass
+        return mlflow_run(ledger)

@@ -1,0 +1,137 @@
+"""Running a study from its file to its result."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.execution.pool_setup import Placement
+from shoptune.pipelines.execution.resume_check import require_same, without_newer_parameters
+from shoptune.pipelines.execution.session import Options, open_lab, open_ledger, opening_facts
+from shoptune.pipelines.execution.workload import Workload
+from shoptune.pipelines.inputs.instance_refs import from_here
+from shoptune.pipelines.inputs.loader import StudySource, read_draft
+from shoptune.pipelines.inputs.schema import Budget
+from shoptune.pipelines.results.finalize import conclude_study
+from shoptune.pipelines.results.study_result import StudyResult
+from shoptune.pipelines.stages.plan import Plan
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.study import Study
+
+Paths = Sequence[str | PathLike[str]]
+
+
+def tune(
+    study: StudySource,
+    *,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    tracking_uri: str | None = None,
+    seed: int | None = None,
+    runs: int | None = None,
+    instances: Paths | None = None,
+    test_instances: Paths | None = None,
+    full: bool = False,
+    changes: Mapping[str, Any] | None = None,
+    progress: bool = True,
+) -> StudyResult:
+    """Run a study, or resume it if `out` holds its ledger.
+
+    Args:
+        study: A study file, an irace scenario, a ready-made study's name, or a mapping with a
+            study file's keys.
+        out: The study's folder. The default is `runs/NAME`.
+        workers: How many runs take place at once. The default is one for each core.
+        address: A running Ray cluster to join. The default is to start one on this machine.
+        tracking_uri: The MLflow store. The default is a SQLite file in the study's folder.
+        seed: Replaces the study's seed.
+        runs: Replaces the study's budget. A larger one extends a finished study.
+        instances: Replace the training instances; paths are relative to the current folder.
+        test_instances: Likewise for the test instances.
+        full: Apply the study's `full` section, which in a paper's study is the paper's budget.
+        changes: Replace any other keys, as in `{"target.evaluations": 5000}`.
+        progress: Show progress on standard error.
+
+    Raises:
+        ValueError: The study is not valid, or differs from the one in `out`.
+        RuntimeError: The runs could not be carried out.
+    """
+    named = {
+        "seed": seed,
+        "budget.runs": runs,
+        "instances.train": instances and from_here(instances),
+        "instances.test": test_instances and from_here(test_instances),
+    }
+    changes = {**(changes or {}), **{key: v for key, v in named.items() if v is not None}}
+    draft = read_draft(study, changes, full=full)
+    options = Options(
+        Placement(draft.workers if workers is None else workers, address), tracking_uri, progress
+    )
+    checked = Study.of(draft)
+    return run_study(checked, Path(out or Path("runs", checked.file.name)), options, draft.label)
+
+
+def run_study(study: Study, folder: Path, options: Options, label: str) -> StudyResult:
+    study = without_newer_parameters(study, folder)
+    with blaming(label):
+        Plan.of(study, [study.budget])  # raises if the budget is too small
+    workload = Workload(study.target, study.base, study.cases, study.file.resources)
+    facts = _facts(study, workload)
+    admit = partial(require_same, facts=facts, workload=workload)
+    with open_ledger(folder, facts, workload, admit) as ledger:
+        plan = Plan.of(study, _budgets(ledger, study))
+        with open_lab(
+            ledger,
+            workload,
+            options,
+            runs=plan.runs,
+            tuning_runs=plan.tuning_runs,
+            conclude=conclude_study,
+        ) as lab:
+            plan.perform(lab)
+        return StudyResult.read(ledger)
+
+
+def _budgets(ledger: Ledger, study: Study) -> list[Budget]:
+    """Return the budgets that the study has had, with the present one recorded if it is new."""
+    recorded, wanted = ledger.fact("budgets"), study.budget.model_dump(exclude_none=True)
+    if wanted.keys() != recorded[-1].keys() or any(
+        wanted[key] < recorded[-1][key] for key in wanted
+    ):
+        raise StudyError(
+            f"budget: the study in {ledger.folder} has the budget {recorded[-1]}, which cannot be "
+            f"lowered or changed to {wanted}; give it or a larger one, or choose another --out"
+        )
+    if wanted != recorded[-1]:
+        ledger.note("conclusion", None)
+        ledger.note("budgets", recorded := [*recorded, wanted])
+    return [Budget(**budget) for budget in recorded]
+
+
+def _facts(study: Study, workload: Workload) -> dict[str, Any]:
+    file = study.file
+    apart: Any = dict.fromkeys(["target", "budget", "parameters", "resources", "version"], True)
+    # Defaults are left out, so that a key which a later release adds does not count as a change.
+    settings = file.model_dump(
+        mode="json", exclude=apart | {"compare": {"seeds"}}, exclude_defaults=True
+    )
+    settings["seed"] = file.seed
+    settings["parameters"] = {
+        name: parameter.model_dump(mode="json", exclude_defaults=True)
+        for name, parameter in study.space.parameters.items()
+        if not study.contenders
+    }
+    return opening_facts(
+        "study",
+        file.name,
+        workload,
+        text=study.text,
+        settings=settings,
+        reading=file.instances.reading.model_dump(exclude_defaults=True) if file.instances else {},
+        budgets=[study.budget.model_dump(exclude_none=True)],
+        cost_meaning=study.cost_meaning,
+        repeatable=study.repeatable,
+    )

@@ -1,0 +1,148 @@
+import math
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime
+from support import FunctionRunner, space_of
+
+from shoptune.tuning.evaluation.blocks import Block, Blocks
+from shoptune.tuning.evaluation.cost_table import Evidence
+from shoptune.tuning.search.encoding import Cube
+from shoptune.tuning.search.gaussian_process import Process
+from shoptune.tuning.search.importance import ablation_path, importance
+from shoptune.tuning.search.observations import observe_costs
+from shoptune.tuning.search.race import Settings, search
+from shoptune.tuning.search.training_window import fitted
+from shoptune.tuning.space.space import Config
+
+SPACE = space_of(
+    x={"type": "float", "range": [0, 1]},
+    n={"type": "int", "range": [1, 1000], "log": True},
+    mode={"choices": ["a", "b", "c"]},
+)
+
+
+def distance(config):
+    return (
+        (config["x"] - 0.8) ** 2
+        + (math.log10(config["n"] / 30) / 3) ** 2
+        + (config["mode"] != "c") / 5
+    )
+
+
+def searched(cost, space=SPACE, runs=500, seed=1, deterministic=False, **settings):
+    runner = FunctionRunner(cost)
+    blocks = Blocks(["1", "30", "1000"], seed, "test", deterministic)
+    return search(
+        Evidence(runner), space, blocks, runs=runs, seed=seed, settings=Settings(**settings)
+    ), runner.trials
+
+
+@pytest.mark.parametrize("offset", [1, -0.1, -5])
+def test_it_gets_close_to_a_planted_optimum_by_racing(offset):
+    """Most configurations stop after a run or two, the winner has many, and nothing runs twice."""
+    ranking, trials = searched(
+        lambda c, size, rng: int(size) * (offset + distance(c) + rng.gauss(0, 0.02))
+    )
+    assert distance(ranking[0]) < 0.015
+    runs = Counter(config for config, _ in trials)
+    assert sorted(runs.values())[len(runs) // 2] <= 2
+    assert runs[ranking[0]] >= 10
+    assert 480 <= len(trials) == len(set(trials)) <= 500
+
+
+def test_it_steers_clear_of_a_crashing_region():
+    """Failures count as the worst, so proposals move away from them."""
+    ranking, trials = searched(lambda c, _, rng: None if c["x"] > 0.5 else 1 + distance(c))
+    assert 0.4 < ranking[0]["x"] <= 0.5
+    assert sum(config["x"] > 0.5 for config, _ in trials) < 0.4 * len(trials)
+
+
+@pytest.mark.parametrize("runs", [4, 5, 9, 30])
+def test_a_tiny_budget_is_kept(runs):
+    """There is still an answer."""
+    ranking, trials = searched(lambda c, *_: distance(c), runs=runs)
+    assert len(trials) <= runs
+    assert ranking[0] in {config for config, _ in trials}
+
+
+def test_a_small_deterministic_problem_ends_early():
+    """No configuration is repeated on an instance."""
+    space = space_of(k={"type": "int", "range": [1, 4]})
+    ranking, trials = searched(lambda c, *_: abs(c["k"] - 3), space, deterministic=True)
+    assert ranking[0] == {"k": 3}
+    assert len(trials) == len({(config, block.instance) for config, block in trials}) <= 12
+
+
+@pytest.mark.parametrize(
+    "sampler", ["tpe", "RandomSampler", "qmc", "optuna.samplers:NSGAIISampler"]
+)
+def test_any_optuna_sampler_can_propose(sampler):
+    """The race stays the same."""
+    ranking, trials = searched(lambda c, *_: 1 + distance(c), runs=150, sampler=sampler)
+    assert distance(ranking[0]) < 0.1
+    assert len(trials) <= 150
+
+
+def evidence_of(cost, configs, heats):
+    evidence = Evidence(FunctionRunner(cost))
+    for seed, entrants in enumerate(heats):
+        evidence.measure([configs[place] for place in entrants], [Block(str(seed), seed)])
+    return evidence
+
+
+def test_the_model_compares_on_shared_blocks_only():
+    """The second is worse wherever both ran, although the first also ran on costlier blocks."""
+    configs = [Config({"x": x, "n": 30, "mode": "c"}) for x in (0.8, 0.1, 0.4)]
+    evidence = evidence_of(
+        lambda c, i, _: 10 ** int(i) * (1 + distance(c)),
+        configs,
+        [(0, 1), (0, 1, 2), (0, 2), (0, 2)],
+    )
+    assert fitted(evidence, Cube(SPACE)).ratings.argsort().tolist() == [0, 2, 1]
+
+
+def test_the_models_gradient_is_right():
+    """It agrees with finite differences."""
+    configs = [SPACE.sample(random.Random(seed)) for seed in range(20)]
+    data = observe_costs(
+        evidence_of(lambda c, *_: 1 + distance(c), configs, [range(12), range(8, 20)]).heats
+    )
+    model = Process(Cube(SPACE), data)
+    point = model.settings + np.linspace(-1, 1, len(model.settings))
+    numeric = approx_fprime(point, lambda settings: model._surprise(settings, data)[0], 1e-6)
+    assert model._surprise(point, data)[1] == pytest.approx(numeric, abs=1e-3)
+
+
+def test_the_model_stays_small_however_much_is_known():
+    """That bounds the cost of a round, after a huge design too."""
+    configs = [SPACE.sample(random.Random(seed)) for seed in range(6000)]
+    heats = [range(3000), *(range(start, start + 15) for start in range(3000, 5985, 12))]
+    assert (
+        len(fitted(evidence_of(lambda c, *_: distance(c), configs, heats), Cube(SPACE)).configs)
+        < 750
+    )
+
+
+def test_importance_and_ablation_follow_the_planted_effects():
+    """The largest change comes first, and a parameter that it switches on comes with it."""
+    space = space_of(
+        idle={"type": "float", "range": [0, 1]},
+        small={"type": "float", "range": [0, 1]},
+        big={"choices": ["off", "on"]},
+        child={"type": "float", "range": [0, 1], "when": "big == 'on'"},
+    )
+    configs = [space.sample(random.Random(seed)) for seed in range(80)]
+    evidence = evidence_of(
+        lambda c, *_: 5 + 0.4 * c["small"] + (c["big"] == "off"), configs, [range(80)]
+    )
+    model = fitted(evidence, Cube(space))
+    shares = importance(model)
+    assert list(shares)[:2] == ["big", "small"]
+    assert shares["idle"] < 0.01
+    target = Config({"idle": 0.9, "small": 0.0, "big": "on", "child": 0.2})
+    path = ablation_path(model, space.complete({}), target)
+    assert [names for names, _ in path] == [["big"], ["small"], ["idle"]]
+    assert (path[0][1]["child"], path[-1][1]) == (0.2, target)

@@ -1,0 +1,1 @@
+"""Running jobs on Ray: the cluster, the actor pool, and the sandbox of each actor."""

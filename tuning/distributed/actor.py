@@ -1,0 +1,28 @@
+"""The Ray actor: it takes batches of jobs, and runs each in its sandbox."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from shoptune.tuning.distributed.cluster import restore_home
+from shoptune.tuning.distributed.file_transfer import unpack
+from shoptune.tuning.distributed.sandbox import Sandbox
+from shoptune.tuning.evaluation.outcome import Outcome
+
+
+class Worker:
+    def set_up(self, pickled_work: bytes, driver_node: str, cargo: tuple[str, Any] | None) -> None:
+        """Get ready. `cargo` is a name and a reference, fetched if this node lacks the files."""
+        import ray
+
+        restore_home()
+        node = ray.get_runtime_context().get_node_id()
+        root = None
+        if cargo is not None and node != driver_node:
+            root = unpack(cargo[0], node[:16], lambda: ray.get(cargo[1]))
+        self._node, self._sandbox = node[:8], Sandbox(pickled_work, root)
+
+    def run(self, jobs: Sequence[tuple[bytes, float | None]]) -> list[Outcome]:
+        outcomes = [self._sandbox.run(job, time_limit) for job, time_limit in jobs]
+        for outcome in outcomes:
+            outcome.node = self._node
+        return outcomes

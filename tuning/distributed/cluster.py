@@ -1,0 +1,149 @@
+"""The one place where Ray is imported and started.
+
+Left to its defaults, Ray listens on every interface and asks cloud metadata addresses where it
+is. A Ray that shoptune starts does neither. A cluster that it joins is left as it is.
+"""
+
+import logging
+import os
+import secrets
+import shutil
+import signal
+import site
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from shoptune.tuning.distributed import reaper
+from shoptune.tuning.errors import RunError
+
+# Ray reads a token once in a process, so all its local clusters share one.
+_QUIET = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: stay on loopback, on any system
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "off",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_worker_niceness": "0",  # runs are the work; by default they would yield to all else
+    "RAY_AUTH_TOKEN": secrets.token_hex(32),
+}
+DRIVER: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
+OBJECT_STORE_BYTES = 512 * 2**20
+_SOCKET_FOLDER_BYTES = 36
+
+_starting = threading.Lock()
+
+
+def cores() -> int:
+    """Count the cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def local_gpus() -> int:
+    """Count NVIDIA's devices ourselves, as Ray's search for accelerators may ask other hosts."""
+    if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
+        return len([device for device in visible.split(",") if device])
+    return len(list(Path("/dev").glob("nvidia[0-9]*")))
+
+
+@contextmanager
+def connected(
+    address: str | None = None, *, cpus: int | None = None, gpus: bool = False
+) -> Iterator[Any]:
+    """Yield the `ray` module, connected: as it already is, to `address`, or to a new local Ray."""
+    with ExitStack() as stack:
+        with _starting:
+            if address is None:
+                with _environment(_QUIET):
+                    import ray
+            else:
+                import ray
+            if not ray.is_initialized():
+                stack.enter_context(_sigterm_kept())
+                if address is None:
+                    _start_local(ray, stack, cpus or cores(), local_gpus() if gpus else 0)
+                else:
+                    _join(ray, address)
+                stack.callback(ray.shutdown)
+        yield ray
+
+
+@contextmanager
+def quiet_start(cleanup: ExitStack) -> Iterator[None]:
+    """Make Ray nodes that start inside this block keep to loopback.
+
+    The settings and the scratch folder last until `cleanup` is closed.
+    """
+    short = len(os.fsencode(tempfile.gettempdir())) <= _SOCKET_FOLDER_BYTES - len("/st-12345678")
+    scratch = tempfile.mkdtemp(prefix="st-", dir=None if short else "/tmp")
+    cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
+    cleanup.enter_context(_environment(_QUIET | {"RAY_TMPDIR": scratch}))
+    from ray._private import ray_constants
+
+    # Ray has read the first setting already if the user's program imported it before us.
+    cleanup.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER)
+    ray_constants.ENABLE_RAY_CLUSTER = False
+    # Ray skips its metadata probe only if this file is in the home folder. Actors get the real
+    # one back through SHOPTUNE_HOME, and packages under it stay importable.
+    Path(scratch, "ray_bootstrap_config.yaml").write_text("{}")
+    homes = {
+        "HOME": scratch,
+        "SHOPTUNE_HOME": str(Path.home()),
+        "PYTHONUSERBASE": site.getuserbase(),
+    }
+    with _environment(homes):
+        yield
+
+
+def restore_home() -> None:
+    """Give an actor's process the home folder that `quiet_start` hid from it."""
+    if home := os.environ.get("SHOPTUNE_HOME"):
+        os.environ["HOME"] = home
+
+
+def _start_local(ray: Any, cleanup: ExitStack, cpus: int, gpus: int) -> None:
+    with quiet_start(cleanup):
+        ray.init(
+            address="local",
+            num_cpus=cpus,
+            num_gpus=gpus,
+            resources={"TPU": 0},
+            object_store_memory=OBJECT_STORE_BYTES,
+            include_dashboard=False,
+            **DRIVER,
+        )
+    cleanup.enter_context(reaper.watch(os.environ["RAY_TMPDIR"]))
+
+
+def _join(ray: Any, address: str) -> None:
+    try:
+        ray.init(address=address, **DRIVER)
+    except Exception as error:
+        raise RunError(f"cannot join the Ray cluster at {address}: {error}") from error
+
+
+@contextmanager
+def _sigterm_kept() -> Iterator[None]:
+    """Put back the handler of SIGTERM, which Ray replaces."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
+
+
+@contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

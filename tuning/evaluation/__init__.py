@@ -1,0 +1,1 @@
+"""Blocks, the outcomes of runs, and the table of their costs."""

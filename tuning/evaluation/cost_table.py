@@ -1,0 +1,70 @@
+"""What is known of configurations so far, and the way to learn more."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.space.space import Config
+
+Floats = NDArray[np.float64]
+Trial = tuple[Config, Block]
+Bounds = Mapping[Block, float]
+
+
+class Runner(Protocol):
+    """Whatever carries out runs."""
+
+    def start(self, trials: Sequence[Trial], bounds: Bounds) -> Callable[[], Sequence[float]]:
+        """Start runs, and return a function that waits for their costs; a failure's is infinite.
+
+        A run may be cut short once its cost has reached its block's bound.
+        """
+
+    def decide(self, choose: Callable[[], Any]) -> Any:
+        """Return what `choose` does, which is plain data, or on a replay what it did then."""
+
+    def lead(self, config: Config) -> None:
+        """Hear which configuration is the best so far."""
+
+
+class Evidence:
+    """Costs by configuration and block. No pair is ever run twice.
+
+    Attributes:
+        heats: The same costs by block, oldest first.
+        spent: How many runs were ordered through this object.
+    """
+
+    def __init__(self, runner: Runner, known: Iterable[tuple[Trial, float]] = ()) -> None:
+        self.runner = runner
+        self.costs: dict[Config, dict[Block, float]] = {}
+        self.heats: dict[Block, dict[Config, float]] = {}
+        self.spent = 0
+        self._underway: set[Trial] = set()
+        self._learn(known)
+
+    def is_new(self, trial: Trial) -> bool:
+        config, block = trial
+        return trial not in self._underway and block not in self.costs.get(config, ())
+
+    def order(self, trials: Iterable[Trial], bounds: Bounds | None = None) -> Callable[[], None]:
+        """Start the trials that are new, and return a function that waits and takes them in."""
+        new = [trial for trial in dict.fromkeys(trials) if self.is_new(trial)]
+        self._underway.update(new)
+        self.spent += len(new)
+        costs = self.runner.start(new, bounds or {})
+        return lambda: self._learn(zip(new, costs(), strict=True))
+
+    def measure(self, configs: Sequence[Config], blocks: Sequence[Block]) -> Floats:
+        """Return the costs with a row for each configuration, running what is missing."""
+        self.order((config, block) for block in blocks for config in configs)()
+        return np.array([[self.costs[config][block] for block in blocks] for config in configs])
+
+    def _learn(self, results: Iterable[tuple[Trial, float]]) -> None:
+        for (config, block), cost in results:
+            self._underway.discard((config, block))
+            self.costs.setdefault(config, {})[block] = cost
+            self.heats.setdefault(block, {})[config] = cost

@@ -1,0 +1,146 @@
+"""Asking an Optuna sampler for configurations, given how the known ones are rated."""
+
+import inspect
+import random
+import warnings
+from collections.abc import Container, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache, partial
+from importlib import import_module
+from typing import Any
+
+import optuna
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+from optuna.samplers import BaseSampler
+from optuna.trial import FrozenTrial
+
+from shoptune.tuning.errors import TuningError, hint
+from shoptune.tuning.space.expressions import Values
+from shoptune.tuning.space.parameter import Parameter, Value
+from shoptune.tuning.space.space import Config, Space
+
+ASKS_PER_PROPOSAL = 2
+
+
+def propose(
+    space: Space,
+    sampler: BaseSampler,
+    ratings: Mapping[Config, float],
+    count: int,
+    known: Container[Config],
+    seed: int,
+) -> list[Config]:
+    """Return up to `count` allowed configurations that are not known yet.
+
+    The study is built anew each time, because a finished trial cannot be told a better estimate.
+    Random draws make up for forbidden and repeated proposals.
+    """
+    with quiet():
+        study = new_study(sampler)
+        study.add_trials([as_trial(space, config, [value]) for config, value in ratings.items()])
+        rng, found = random.Random(seed), dict[Config, None]()
+        for attempt in range(2 * ASKS_PER_PROPOSAL * count):
+            asking = attempt < ASKS_PER_PROPOSAL * count
+            config = space.build(partial(_suggest, study.ask())) if asking else space.sample(rng)
+            if config is not None and config not in known:
+                found[config] = None
+            if len(found) == count:
+                break
+    return list(found)
+
+
+def sampler_named(name: str, seed: int, options: Mapping[str, Any] | None = None) -> BaseSampler:
+    """Make one of Optuna's samplers, such as "tpe" or "CmaEsSampler", or any by "module:Class"."""
+    module, _, title = name.rpartition(":")
+    known = {each.lower().removesuffix("sampler"): each for each in optuna.samplers.__all__}
+    known = {key: each for key, each in known.items() if each.endswith("Sampler") and key != "base"}
+    key = title.lower().replace("-", "").removesuffix("sampler")
+    if not module and key not in known:
+        raise TuningError(f"unknown sampler '{name}'; {hint(key, ['portfolio', *known])}")
+    try:
+        kind = getattr(import_module(module or "optuna.samplers"), title if module else known[key])
+        own: dict[str, Any] = {"seed": seed} if "seed" in inspect.signature(kind).parameters else {}
+        own |= {"multivariate": True, "group": True} if key == "tpe" else {}
+        with quiet():
+            sampler: BaseSampler = kind(**own | dict(options or {}))
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise TuningError(f"cannot make the sampler '{name}': {error}") from None
+    return sampler
+
+
+def new_study(sampler: BaseSampler) -> optuna.Study:
+    with quiet():
+        return optuna.create_study(sampler=sampler)
+
+
+def as_trial(space: Space, config: Config, values: list[float], /, **notes: Any) -> FrozenTrial:
+    params, domains = as_params(space, config), distributions(space)
+    return optuna.trial.create_trial(
+        params=params,
+        distributions={name: domains[name] for name in params},
+        values=values,
+        user_attrs=notes,
+    )
+
+
+def as_params(space: Space, config: Config) -> dict[str, Any]:
+    return {
+        name: _to_optuna(space.parameters[name], config[name], config)
+        for name in space.tuned
+        if name in config
+    }
+
+
+def distributions(space: Space) -> dict[str, BaseDistribution]:
+    return {name: _distribution(space.parameters[name]) for name in space.tuned}
+
+
+@cache
+def _distribution(parameter: Parameter) -> BaseDistribution:
+    """Describe a parameter to Optuna: an ordinal by its place, a dependent one by its fraction."""
+    if parameter.unordered:
+        return CategoricalDistribution(parameter.options)
+    if parameter.options:
+        return IntDistribution(0, len(parameter.options) - 1)
+    if parameter.dependent:
+        return FloatDistribution(0, 1)
+    low, high = parameter.bounds({})
+    if parameter.type == "int":
+        return IntDistribution(int(low), int(high), parameter.log, int(parameter.step or 1))
+    return FloatDistribution(low, high, parameter.log, parameter.step)
+
+
+def _to_optuna(parameter: Parameter, value: Value, chosen: Values) -> Value:
+    if parameter.type == "ordinal":
+        return parameter.options.index(value)
+    return parameter.fraction_of(value, chosen) if parameter.dependent else value
+
+
+def _suggest(trial: optuna.Trial, name: str, parameter: Parameter, chosen: Values) -> Value:
+    domain: Any = _distribution(parameter)
+    if parameter.unordered:
+        return parameter.nearest(trial.suggest_categorical(name, domain.choices), chosen)
+    ask: Any = trial.suggest_int if isinstance(domain, IntDistribution) else trial.suggest_float
+    number = ask(name, domain.low, domain.high, step=domain.step, log=domain.log)
+    if parameter.options:
+        return parameter.options[int(number)]
+    fraction = number if parameter.dependent else parameter.fraction_of(number, chosen)
+    return parameter.at(fraction, chosen)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Keep Optuna's notes about experimental features and new studies to itself."""
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)

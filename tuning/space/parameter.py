@@ -1,0 +1,231 @@
+"""One parameter of a space: its domain, and the way between that and the unit interval."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    field_validator,
+    model_validator,
+)
+
+from shoptune.tuning.errors import TuningError
+from shoptune.tuning.space.expressions import Expression, Values
+
+Value = bool | int | float | str
+DERIVED_LEVELS = (1 / 6, 1 / 2, 5 / 6)
+SIGNIFICANT_DIGITS = 5
+
+
+def _scalar(value: object) -> object:
+    if not isinstance(value, Value) or (isinstance(value, float) and not math.isfinite(value)):
+        raise TuningError(f"must be a finite number, true, false or text, not {value!r}")
+    return value
+
+
+Scalar = Annotated[Any, PlainValidator(_scalar)]
+
+
+class Parameter(BaseModel):
+    """A number in a `range`, one of some `choices`, or a fixed `value`.
+
+    A bound may be an expression in other parameters, so methods take the values chosen so far.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    type: Literal["int", "float", "categorical", "ordinal"] | None = None
+    range: tuple[Scalar, Scalar] | None = None
+    log: bool = False
+    step: float | None = Field(default=None, gt=0)
+    digits: int | None = Field(default=None, ge=0, le=15)
+    choices: tuple[Scalar, ...] | None = Field(default=None, min_length=1)
+    value: Scalar | None = None
+    levels: tuple[Scalar, ...] | None = Field(default=None, min_length=1)
+    default: Scalar | None = None
+    when: str | None = None
+
+    @cached_property
+    def options(self) -> tuple[Value, ...]:
+        """The choices, or the fixed value alone. Empty for a number."""
+        return (self.value,) if self.value is not None else self.choices or ()
+
+    @property
+    def fixed(self) -> bool:
+        return len(self.options) == 1
+
+    @property
+    def unordered(self) -> bool:
+        return bool(self.options) and self.type != "ordinal"
+
+    @cached_property
+    def dependent(self) -> bool:
+        return any(isinstance(bound, str) for bound in self.range or ())
+
+    @property
+    def needs(self) -> set[str]:
+        """The parameters that the condition and the bounds mention."""
+        parts = (self._condition, *self._limits)
+        return {name for part in parts if isinstance(part, Expression) for name in part.names}
+
+    def is_active(self, chosen: Values) -> bool:
+        if self._condition and not self._condition(chosen):
+            return False
+        return not self.dependent or all(
+            limit(chosen) is not None for limit in self._limits if isinstance(limit, Expression)
+        )
+
+    def bounds(self, chosen: Values) -> tuple[float, float]:
+        """Return the least and greatest value. Dependent bounds may come out crossed."""
+        low, high = (float(b(chosen) if isinstance(b, Expression) else b) for b in self._limits)
+        if self.type == "int":
+            low, high = math.ceil(low), math.floor(high)
+        elif self.digits is not None:
+            scale = 10**self.digits
+            low, high = math.ceil(round(low * scale, 6)), math.floor(round(high * scale, 6))
+            low, high = low / scale, high / scale
+        if self.step and high >= low:
+            high = min(high, _tidy(low + (high - low + 1e-9 * self.step) // self.step * self.step))
+        return low, high
+
+    def is_empty(self, chosen: Values) -> bool:
+        """Whether the values chosen so far leave this parameter no value."""
+        if not self.dependent:
+            return False
+        low, high = self.bounds(chosen)
+        return low > high or (self.log and low <= 0)
+
+    def at(self, fraction: float, chosen: Values) -> Value:
+        """Return the value at a place from 0 to 1. Discrete values get equal stretches."""
+        if self.options:
+            return self.options[min(int(fraction * len(self.options)), len(self.options) - 1)]
+        low, high = self._span(chosen)
+        place = low + fraction * (high - low)
+        number = math.exp(place) if self.log else place
+        if self.type == "float" and not self.step and self.digits is None and high > low:
+            # Round far below the width of the domain, so that settings read well.
+            width = (high - low) * (number if self.log else 1)
+            width = min(width, number) if self.log else width
+            number = round(number, SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(width)))
+        return self.nearest(number, chosen)
+
+    def fraction_of(self, value: Value, chosen: Values) -> float:
+        if self.options:
+            return (self.options.index(value) + 0.5) / len(self.options)
+        low, high = self._span(chosen)
+        place = math.log(float(value)) if self.log else float(value)
+        return min(max((place - low) / (high - low), 0.0), 1.0) if high > low else 0.5
+
+    def nearest(self, value: Value, chosen: Values) -> Value:
+        """Return the value of the domain that is nearest to a number, or the option itself."""
+        if self.options:
+            return self.options[self.options.index(value)]
+        low, high = self.bounds(chosen)
+        number = float(value)
+        if self.step:
+            number = _tidy(low + round((number - low) / self.step) * self.step)
+        if self.digits is not None:
+            number = round(number, self.digits)
+        number = min(max(number, low), high)
+        return round(number) if self.type == "int" else float(number)
+
+    def usual(self, chosen: Values) -> Value:
+        """Return the default, or else the first choice or the middle of the range."""
+        if self.default is not None:
+            return self.nearest(self.default, chosen)
+        if self.options:
+            return self.options[0]
+        low, high = self.bounds(chosen)
+        middle = math.sqrt(low * high) if self.log else (low + high) / 2
+        return self.nearest(_tidy(middle), chosen)
+
+    def design_levels(self, chosen: Values) -> tuple[Value, ...]:
+        """Return the levels given, or else all choices or the centres of the range's thirds."""
+        if self.levels:
+            whole = self.type == "int"
+            return tuple(round(level) if whole else level for level in self.levels)
+        derived = (self.at(fraction, chosen) for fraction in DERIVED_LEVELS)
+        return self.options or tuple(dict.fromkeys(derived))
+
+    def require(self, value: Value, what: str, chosen: Values | None = None) -> None:
+        """Raise unless the domain holds a value. Dependent bounds count only given `chosen`."""
+        if self.options:
+            if value not in self.options:
+                raise TuningError(f"{what} {value!r} is not among the choices {list(self.options)}")
+        elif isinstance(value, bool | str) or (self.type == "int" and value % 1):
+            kind = "a whole number" if self.type == "int" else "a number"
+            raise TuningError(f"{what} {value!r} must be {kind}")
+        elif chosen is not None or not self.dependent:
+            low, high = self.bounds(chosen or {})
+            if not low <= value <= high:
+                raise TuningError(
+                    f"{what} {value!r} lies outside the range [{low:g}, {high:g}]; "
+                    "change it or widen the range"
+                )
+            if self.step and not math.isclose(float(self.nearest(value, chosen or {})), value):
+                raise TuningError(f"{what} {value!r} is not {low:g} plus steps of {self.step:g}")
+
+    @cached_property
+    def _condition(self) -> Expression | None:
+        return Expression(self.when) if self.when else None
+
+    @cached_property
+    def _limits(self) -> list[Any]:
+        return [Expression(b) if isinstance(b, str) else b for b in self.range or ()]
+
+    def _span(self, chosen: Values) -> tuple[float, float]:
+        low, high = self.bounds(chosen)
+        margin = (self.step or (1 if self.type == "int" else 0)) / 2
+        low, high = low - margin, high + margin
+        return (math.log(low), math.log(high)) if self.log else (low, high)
+
+    @field_validator("type", mode="before")
+    @classmethod
+    def _synonyms(cls, name: Any) -> Any:
+        return {"integer": "int", "real": "float"}.get(str(name), name)
+
+    @model_validator(mode="after")
+    def _is_sound(self) -> Self:
+        if [self.range, self.choices, self.value].count(None) != 2:
+            raise TuningError("give exactly one of range, choices and value")
+        if self.range:
+            self._check_range(*self.range)
+        elif self.log or self.step or self.digits is not None:
+            raise TuningError("log, step and digits go with a range")
+        for field in ("choices", "levels"):
+            values = getattr(self, field) or ()
+            if len(set(values)) < len(values):
+                raise TuningError(f"{field} lists a value twice: {list(values)}")
+        for level in self.levels or ():
+            self.require(level, "the level")
+        if self.default is not None:
+            self.require(self.default, "the default")
+        _ = self.needs  # parses the expressions
+        return self
+
+    def _check_range(self, low: Value, high: Value) -> None:
+        if self.type not in ("int", "float"):
+            raise TuningError("a range needs 'type: int' or 'type: float'")
+        if self.log and self.step:
+            raise TuningError("give log or step, not both")
+        if self.type == "int" and (self.step or 0) % 1:
+            raise TuningError(f"the step of an int must be whole, not {self.step}")
+        if self.dependent:
+            return
+        least, greatest = self.bounds({})
+        if least > greatest or low == high:
+            raise TuningError(
+                f"the range [{low}, {high}] is empty; write [low, high] with low below high, "
+                "or fix the parameter with 'value'"
+            )
+        if self.log and least <= 0:
+            raise TuningError(f"a log range must be above 0, but starts at {low}")
+
+
+def _tidy(number: float) -> float:
+    """Drop the rounding error of a sum such as 0.1 + 0.2."""
+    return float(f"{number:.14g}")

@@ -1,0 +1,1 @@
+"""Statistics: ANOVA, the paired gain, multiple comparison, and normalisation."""
