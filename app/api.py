@@ -1,4 +1,4 @@
-"""The HTTP API: routes onto the service's desk, behind a token."""
+"""The HTTP API: routes onto the service's queue, behind a token."""
 
 import base64
 import secrets
@@ -15,12 +15,12 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from shoptune.pipelines.errors import BAD_INPUT, FAILURES
-from shoptune.pipelines.service.policy import Refusal, Rerun, Submission
+from shoptune.pipelines.service.policy import RequestError, Rerun, Submission
 from shoptune.pipelines.service.requests import Status
-from shoptune.pipelines.service.study_queue import Desk
+from shoptune.pipelines.service.study_queue import StudyQueue
 
 
-def create_api(desk: Desk, token: str) -> FastAPI:
+def create_api(queue: StudyQueue, token: str) -> FastAPI:
     api: FastAPI = FastAPIOffline(  # its documentation page loads nothing from other hosts
         title="shoptune",
         version=version("shoptune"),
@@ -28,54 +28,54 @@ def create_api(desk: Desk, token: str) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         dependencies=[Depends(HTTPBearer(auto_error=False))],  # documents what `_Gate` enforces
     )
-    api.add_middleware(_Gate, token=token, max_bytes=desk.policy.max_bytes)
-    for kind in (Refusal, RequestValidationError, *BAD_INPUT, *FAILURES):
+    api.add_middleware(_Gate, token=token, max_bytes=queue.policy.max_bytes)
+    for kind in (RequestError, RequestValidationError, *BAD_INPUT, *FAILURES):
         api.add_exception_handler(kind, _refuse)
 
     @api.post("/studies", status_code=201)
     def submit(submission: Submission) -> Status:
         """Queue a study, with its instance files."""
-        return desk.submit(submission)
+        return queue.submit(submission)
 
     @api.get("/studies")
     def studies() -> list[Status]:
         """List all studies, oldest first."""
-        return desk.statuses()
+        return queue.statuses()
 
     @api.get("/studies/{study_id}")
     def status(study_id: str) -> Status:
         """Follow a study's progress."""
-        return desk.status(study_id)
+        return queue.status(study_id)
 
     @api.get("/studies/{study_id}/best")
     def best(study_id: str) -> dict[str, Any]:
         """Fetch what `tune --json` prints, or for a rerun what `rerun --json` does."""
-        return desk.result(study_id)
+        return queue.result(study_id)
 
     @api.get("/studies/{study_id}/runs", response_class=Response)
     def runs(study_id: str) -> Response:
         """Fetch the runs so far, as CSV."""
-        return Response(desk.runs(study_id), media_type="text/csv")
+        return Response(queue.runs(study_id), media_type="text/csv")
 
     @api.get("/studies/{study_id}/report", response_class=HTMLResponse)
     def report(study_id: str) -> FileResponse:
         """Fetch a finished study's report."""
-        return FileResponse(desk.report(study_id), media_type="text/html")
+        return FileResponse(queue.report(study_id), media_type="text/html")
 
     @api.post("/studies/{study_id}/cancel")
     def cancel(study_id: str) -> Status:
         """Stop a study. Its finished runs are kept."""
-        return desk.cancel(study_id)
+        return queue.cancel(study_id)
 
     @api.post("/studies/{study_id}/resume")
     def resume(study_id: str) -> Status:
         """Carry on with a cancelled or failed study."""
-        return desk.resume(study_id)
+        return queue.resume(study_id)
 
     @api.post("/studies/{study_id}/rerun", status_code=201)
     def rerun(study_id: str, wanted: Rerun | None = None) -> Status:
         """Queue a rerun of a study's best. It gets an id of its own."""
-        return desk.rerun(study_id, (wanted or Rerun()).top)
+        return queue.rerun(study_id, (wanted or Rerun()).top)
 
     return api
 
@@ -87,7 +87,11 @@ def _refuse(_: Request, error: Exception) -> JSONResponse:
         )
         return JSONResponse({"detail": "; ".join(problems)}, 422)
     status = (
-        error.status if isinstance(error, Refusal) else 422 if isinstance(error, BAD_INPUT) else 503
+        error.status
+        if isinstance(error, RequestError)
+        else 422
+        if isinstance(error, BAD_INPUT)
+        else 503
     )
     return JSONResponse({"detail": str(error)}, status)
 

@@ -99,7 +99,7 @@ def palacios():
 
 
 def brucker():
-    """The swarm, with the paper's setting and budget, on the 17 crisp 7x7 and 8x8 instances."""
+    """The swarm, as the paper ran it, on the 17 crisp 7x7 and 8x8 instances."""
     results = Results("brucker")
 
     def gap(instance, optimum, seed):

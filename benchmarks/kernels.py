@@ -27,9 +27,9 @@ def instances():
 
 
 @numba.njit(_nrt=False)
-def ours(shop, plan, orders, decoder):
+def ours(shop, buffer, orders, decoder):
     for order in orders:
-        decode(shop, plan, order, decoder, DELTA)
+        decode(shop, buffer, order, decoder, DELTA)
 
 
 @numba.njit
@@ -58,12 +58,12 @@ def decoders():
             orders = np.random.default_rng(0).random((count, size)).argsort(axis=1)
             pairs = [
                 (
-                    seconds(ours, run.shop, run.plan, orders, code),
+                    seconds(ours, run.shop, run.buffer, orders, code),
                     seconds(straightforward, times, starts, orders, code),
                 )
                 for _ in range(11)
             ]
-            assert (run.plan.start[:, 0] == starts[..., 0].ravel()).all()
+            assert (run.buffer.start[:, 0] == starts[..., 0].ravel()).all()
             fast, plain = np.median(pairs, axis=0)
             yield {
                 "instance": name,
@@ -87,9 +87,9 @@ def algorithms():
 @numba.njit
 def evaluate_all(run, orders, values):
     for row in range(len(orders)):
-        decode(run.shop, run.plan, orders[row], run.decoder, run.delta)
-        values[row, 0] = measure(run.shop, run.terms, run.plan, MAKESPAN)
-        values[row, 1] = measure(run.shop, run.terms, run.plan, MEAN_COMPLETION)
+        decode(run.shop, run.buffer, orders[row], run.decoder, run.delta)
+        values[row, 0] = measure(run.shop, run.terms, run.buffer, MAKESPAN)
+        values[row, 1] = measure(run.shop, run.terms, run.buffer, MEAN_COMPLETION)
 
 
 def against_pymoo():

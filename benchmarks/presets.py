@@ -1,4 +1,4 @@
-"""Run the studies `tuned-NAME`, and with --write make their best settings the `tuned` presets."""
+"""Run the studies `tuned-NAME`, and with --write make their winners the `tuned` presets."""
 
 import json
 import sys

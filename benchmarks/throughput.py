@@ -16,7 +16,7 @@ from shoptune.tracker.client import open_client
 from shoptune.tuning.distributed import cluster
 
 TARGET = "import time\ndef solve(p, *_):\n    time.sleep({}) if {} else 0\n    return 1 + p['x']\n"
-# Prints the driver's own figures, apart from those of Ray and the mirror.
+# Prints the driver's own figures, apart from those of Ray and the MLflow sync.
 DRIVER = """
 import json, resource, sys, time, shoptune
 result = shoptune.tune(json.loads(sys.argv[1]), out="out", workers=2, progress=False)

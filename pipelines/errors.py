@@ -1,15 +1,15 @@
-"""Errors, and the wording of pydantic's findings."""
+"""Errors, and the wording of pydantic's complaints."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import ValidationError
 
 from shoptune.instances.errors import InstanceError
 from shoptune.solvers.errors import ScheduleError, SolverError
 from shoptune.tracker.settings import TrackingError
-from shoptune.tuning.errors import RunError, TuningError, hint
+from shoptune.tuning.errors import RunError, TuningError
 
 
 class StudyError(ValueError):
@@ -24,26 +24,8 @@ BAD_INPUT = (StudyError, InstanceError, SolverError, TuningError)
 FAILURES = (LedgerError, RunError, ScheduleError, TrackingError, OSError)
 
 
-class Section(BaseModel):
-    """A part of a study file."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        return require_known_keys(cls, data)
-
-
-def require_known_keys(model: type[BaseModel], data: Any) -> Any:
-    for key in data if isinstance(data, Mapping) else ():
-        if key not in model.model_fields:
-            raise StudyError(f"unknown key '{key}'; {hint(str(key), model.model_fields)}")
-    return data
-
-
 @contextmanager
-def blaming(where: str = "", *, joint: str = ": ") -> Iterator[None]:
+def error_context(where: str = "", *, joint: str = ": ") -> Iterator[None]:
     """Turn bad input into a `StudyError` that says where it is."""
     try:
         yield

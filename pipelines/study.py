@@ -7,9 +7,9 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
-from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, Case
-from shoptune.pipelines.inputs.loader import Draft
+from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
+from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import Budget, CompoundFactor, StudyFile
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import Target
@@ -33,8 +33,8 @@ class Study:
     text: str
     base: Path
     target: Target
-    train: list[Case]
-    test: list[Case]
+    train: list[InstanceRef]
+    test: list[InstanceRef]
     space: Space
     factors: Mapping[str, CompoundFactor]
     defaults: Config | None
@@ -42,17 +42,17 @@ class Study:
     contenders: dict[str, Config]
 
     @classmethod
-    def of(cls, draft: Draft) -> "Study":
-        with blaming(draft.label):
-            return cls._checked(StudyFile.model_validate(draft.settings), draft.text, draft.base)
+    def of(cls, raw: RawStudy) -> "Study":
+        with error_context(raw.label):
+            return cls._checked(StudyFile.model_validate(raw.settings), raw.text, raw.base)
 
     @classmethod
     def _checked(cls, file: StudyFile, text: str, base: Path) -> "Study":
-        with blaming("target"):
+        with error_context("target"):
             target = parse_target(file.target)
-        train, test = _cases(file, base, target)
+        train, test = _instances(file, base, target)
         declared = target.declare(file.parameters)
-        with blaming("target"):
+        with error_context("target"):
             target.check(base, train + test, list(declared.parameters))
             target.sources(base)
         space = Space(declared.parameters, [*declared.forbidden, *file.forbidden])
@@ -64,7 +64,7 @@ class Study:
             space.sample(rng)
 
         if file.search.sampler != "portfolio":
-            with blaming("search.sampler"):
+            with error_context("search.sampler"):
                 sampler_named(file.search.sampler, 0, file.search.sampler_options)
 
         usual = _usual(file, space)
@@ -87,8 +87,8 @@ class Study:
         )
 
     @property
-    def cases(self) -> dict[str, Case]:
-        return {case.name: case for case in self.train + self.test}
+    def instances(self) -> dict[str, InstanceRef]:
+        return {instance.name: instance for instance in self.train + self.test}
 
     @property
     def budget(self) -> Budget:
@@ -121,8 +121,8 @@ class Study:
             self.target.clock_driven or self.budget.is_timed or "seconds" in self.objectives
         )
 
-    def blocks(self, purpose: str, cases: list[Case] | None = None) -> Blocks:
-        names = [case.name for case in cases or self.train]
+    def blocks(self, purpose: str, instances: list[InstanceRef] | None = None) -> Blocks:
+        names = [instance.name for instance in instances or self.train]
         return Blocks(names, self.file.seed, purpose, self.target.ignores_seed)
 
 
@@ -147,7 +147,7 @@ def _usual(file: StudyFile, space: Space) -> Config | None:
 def _contenders(file: StudyFile, target: Target, space: Space) -> dict[str, Config]:
     contenders: dict[str, Config] = {}
     for name, values in file.compare.contenders.items():
-        with blaming(f"compare.contenders.{name}"):
+        with error_context(f"compare.contenders.{name}"):
             config = target.contender(values, space)
             for twin in (other for other in contenders if contenders[other] == config):
                 raise StudyError(f"it is the same as {twin}")
@@ -157,13 +157,15 @@ def _contenders(file: StudyFile, target: Target, space: Space) -> dict[str, Conf
     return contenders
 
 
-def _cases(file: StudyFile, base: Path, target: Target) -> tuple[list[Case], list[Case]]:
-    if (instances := file.instances) is None:
+def _instances(
+    file: StudyFile, base: Path, target: Target
+) -> tuple[list[InstanceRef], list[InstanceRef]]:
+    if (listed := file.instances) is None:
         return [NO_INSTANCE], []
-    reading = instances.reading
-    if not target.reads_shops and reading.model_dump(exclude_defaults=True):
+    read_options = listed.read_options
+    if not target.reads_shops and read_options.model_dump(exclude_defaults=True):
         raise StudyError("instances: machines_in_rows and fuzzify are for built-in solvers")
-    with blaming("instances.train"):
-        train = target.cases(instances.train, base, reading)
-    with blaming("instances.test"):
-        return train, target.cases(instances.test, base, reading)
+    with error_context("instances.train"):
+        train = target.instances(listed.train, base, read_options)
+    with error_context("instances.test"):
+        return train, target.instances(listed.test, base, read_options)

@@ -12,7 +12,7 @@ from shoptune.solvers.kernels.pareto import archive_of
 from shoptune.solvers.kernels.population import blank
 from shoptune.solvers.kernels.rng import seeded
 from shoptune.solvers.kernels.run import CURVE_SPANS, Run
-from shoptune.solvers.kernels.shop import Plan, Shop, empty_plan, shop_of
+from shoptune.solvers.kernels.shop import ScheduleBuffer, Shop, empty_buffer, shop_of
 from shoptune.solvers.objectives import OBJECTIVES
 from shoptune.solvers.parameters import Value
 from shoptune.solvers.rules import aim_of
@@ -30,7 +30,7 @@ def new_run(instance: Instance, task: Task, params: Mapping[str, Value], seed: i
     return Run(
         shop=shop,
         terms=terms_of(instance, shop),
-        plan=empty_plan(shop),
+        buffer=empty_buffer(shop),
         aim=aim_of(task),
         decoder=DECODERS.index(str(params.get("decoder", "anticipatory"))),
         delta=float(params.get("delta", 0)),
@@ -48,17 +48,19 @@ def new_run(instance: Instance, task: Task, params: Mapping[str, Value], seed: i
 
 def schedule_of(instance: Instance, run: Run, order: Ints) -> Schedule:
     """Decode an order with the run's decoder."""
-    decode(run.shop, run.plan, order, run.decoder, run.delta)
-    return planned_schedule(instance, run.shop, run.terms, run.plan)
+    decode(run.shop, run.buffer, order, run.decoder, run.delta)
+    return buffered_schedule(instance, run.shop, run.terms, run.buffer)
 
 
-def planned_schedule(instance: Instance, shop: Shop, terms: Terms, plan: Plan) -> Schedule:
+def buffered_schedule(
+    instance: Instance, shop: Shop, terms: Terms, buffer: ScheduleBuffer
+) -> Schedule:
     """Copy a schedule out of a plan, and measure every objective that applies."""
     shape = (instance.jobs, instance.machines)
-    start = plan.start[:, : shop.points].reshape(*shape, -1).copy()
-    copy = (plan.machine - shop.first_machine[shop.stage_of]) * shop.visited
+    start = buffer.start[:, : shop.points].reshape(*shape, -1).copy()
+    copy = (buffer.machine - shop.first_machine[shop.stage_of]) * shop.visited
     objectives = {
-        name: objective.sign * measure(shop, terms, plan, code) + 0.0
+        name: objective.sign * measure(shop, terms, buffer, code) + 0.0
         for code, (name, objective) in enumerate(OBJECTIVES.items())
         if objective.applies_to(instance)
     }

@@ -95,7 +95,7 @@ class FunctionRunner:
     def decide(self, choose):
         return choose()
 
-    def lead(self, config):
+    def report_incumbent(self, config):
         pass
 
 

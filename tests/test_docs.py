@@ -10,7 +10,7 @@ from support import ROOT
 
 import shoptune
 from shoptune.cli import app
-from shoptune.pipelines.inputs.loader import read_draft
+from shoptune.pipelines.inputs.loader import read_study
 from shoptune.pipelines.service.policy import read_targets
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.study import Study
@@ -44,7 +44,7 @@ def test_a_pages_examples_and_links(page, ray, store, tmp_path, monkeypatch):
             for name, *words in commands(block):
                 COMMAND.commands[name].make_context(name, words)
         elif kind == "yaml":
-            study = Study.of(read_draft(file, {}))
+            study = Study.of(read_study(file, {}))
             assert Plan.of(study, [study.budget]).runs
         elif kind == "python":
             exec(block, {})

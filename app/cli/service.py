@@ -47,7 +47,7 @@ def serve(
 
     from shoptune.api import create_api
     from shoptune.pipelines.service.policy import Policy, read_targets
-    from shoptune.pipelines.service.startup import open_desk, service_token
+    from shoptune.pipelines.service.startup import open_queue, service_token
 
     policy = Policy(
         targets=read_targets(targets) if targets else {},
@@ -62,7 +62,7 @@ def serve(
     with (
         suppress(KeyboardInterrupt),
         socket.create_server((host, port), family=family) as listener,
-        open_desk(
+        open_queue(
             root,
             policy,
             workers=workers,
@@ -70,12 +70,14 @@ def serve(
             tracking_uri=tracking_uri,
             ui_port=ui_port,
             ui=ui,
-        ) as desk,
+        ) as queue,
     ):
         print(
             f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}", flush=True
         )
-        uvicorn.Server(uvicorn.Config(create_api(desk, token), log_level="warning")).run([listener])
+        uvicorn.Server(uvicorn.Config(create_api(queue, token), log_level="warning")).run(
+            [listener]
+        )
 
 
 def submit(
@@ -87,10 +89,10 @@ def submit(
     as_json: Json = False,
 ) -> None:
     """Send a study and its files to a service, and print its id."""
-    from shoptune.pipelines.inputs.loader import read_draft
+    from shoptune.pipelines.inputs.loader import read_study
 
     client = _client(url, token)
-    found = client.submit(read_draft(study, {} if runs is None else {"budget.runs": runs}))
+    found = client.submit(read_study(study, {} if runs is None else {"budget.runs": runs}))
     if wait:
         print(f"Submitted as {found['id']}.", file=sys.stderr)
         status(found["id"], wait=True, url=url, token=token, as_json=as_json)

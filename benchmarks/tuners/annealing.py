@@ -30,7 +30,7 @@ def _distances(instance):
 
 
 @numba.njit(cache=True)
-def _anneal(distances, move, reach, nearest, accept, heat, chill, restarts, seed):
+def _anneal(distances, move, reach, nearest, accept, block_costs, chill, restarts, seed):
     np.random.seed(seed)
     best, steps = np.inf, MOVES // restarts
     for _ in range(restarts):
@@ -48,7 +48,7 @@ def _anneal(distances, move, reach, nearest, accept, heat, chill, restarts, seed
             for place in range(first + 1, last + 1 if move else 0):
                 trial[place] = tour[place - 1] if move == 1 else tour[first + last - place]
             change = _length(distances, trial) - length
-            limit = heat * chill ** (step / steps) * min(accept, 1)
+            limit = block_costs * chill ** (step / steps) * min(accept, 1)
             if change <= limit * (-math.log(1 - np.random.random()) if accept == 2 else 1):
                 tour, trial, length = trial, tour, length + change
                 best = min(best, length)

@@ -1,4 +1,4 @@
-"""The tuners. Each takes a scenario, a cost function, a budget and a seed, and picks a setting."""
+"""The tuners. Each takes a scenario, a cost function, a budget and a seed, and picks a winner."""
 
 import json
 import math
@@ -13,7 +13,7 @@ import optuna
 from scenarios import TRAIN
 
 from shoptune.tuning.evaluation.blocks import Blocks
-from shoptune.tuning.evaluation.cost_table import Evidence
+from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.race import search
 
 HERE = Path(__file__).parent
@@ -30,7 +30,7 @@ class _InProcess:
         ]
         return lambda: [math.inf if cost is None else cost for cost in costs]
 
-    def lead(self, config):
+    def report_incumbent(self, config):
         pass
 
     def decide(self, choose):
@@ -38,10 +38,10 @@ class _InProcess:
 
 
 def shoptune(scenario, cost, budget, seed):
-    """The `search` stage as it comes. Like the others, it gets no setting to start from."""
+    """The `search` stage as it comes. Like the others, it gets no configuration to start from."""
     blocks = Blocks(list(map(str, TRAIN)), seed, "search")
     return dict(
-        search(Evidence(_InProcess(cost)), scenario.space, blocks, runs=budget, seed=seed)[0]
+        search(CostTable(_InProcess(cost)), scenario.space, blocks, runs=budget, seed=seed)[0]
     )
 
 
@@ -64,7 +64,7 @@ def _optuna(scenario, cost, budget, seed, sampler):
         config = space.build(lambda name, p, _, trial=trial: _suggest(trial, name, p))
         for block in (
             blocks if config else ()
-        ):  # a forbidden setting is free, and a crash ends a trial
+        ):  # a forbidden configuration is free, and a crash ends a trial
             budget -= 1
             if (value := cost(dict(config), *block)) is None:
                 break

@@ -17,7 +17,7 @@ from common import Results
 
 
 def trial(tuner, name, budget, seed):
-    """Tune once, and score the setting found on the unseen instances."""
+    """Tune once, and score the configuration found on the unseen instances."""
     scenario, spent = SCENARIOS[name], []
 
     def cost(*arguments):
@@ -38,7 +38,7 @@ def trial(tuner, name, budget, seed):
 
 
 def regrets(rows):
-    """Return each trial's mean excess, in percent, over the best setting that any trial found."""
+    """Return each trial's mean excess, in percent, over the best that any trial found."""
     frame = pd.DataFrame(
         dict(zip(("tuner", "scenario", "budget", "seed"), key, strict=True)) | value
         for key, value in rows.items()

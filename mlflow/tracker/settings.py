@@ -11,7 +11,7 @@ QUIET = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
 # By default a server that is down blocks a call for minutes, and a retried call can make a run
-# twice. The mirror does its own retrying.
+# twice. The sync process does its own retrying.
 PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "20"}
 STORE_FILE = "mlflow.db"
 

@@ -14,15 +14,15 @@ from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.storage.ledger import TUNING, Ledger, Slot, Step
 from shoptune.pipelines.targets.base import Job
-from shoptune.tuning.distributed.pool import Order, Pool
+from shoptune.tuning.distributed.pool import Pool, PoolTask
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.space import Config
 
-Findings = dict[str, Any]
+StageOutput = dict[str, Any]
 
 
-class Lab:
+class StudyExecutor:
     """Takes a study through its steps. Ray starts only for a run that is not recorded."""
 
     def __init__(
@@ -42,7 +42,7 @@ class Lab:
         self._decisions: list[Any] = []
         self._decided, self._noted = 0, 0.0
         self._pool: Pool | None = None
-        self._cases = {name: number for number, name in enumerate(ledger.cases(), 1)}
+        self._instances = {name: number for number, name in enumerate(ledger.instances(), 1)}
         self._seconds_before, self._tuning_since = ledger.fact("tuning_seconds", 0.0), math.inf
 
         self._news = threading.Condition()
@@ -55,22 +55,22 @@ class Lab:
     def step_number(self) -> int:
         return self._step
 
-    def step(self, stage: str, perform: Callable[[], Findings]) -> Findings:
-        """Return the next step's findings: the recorded ones, or else by performing it."""
+    def step(self, stage: str, perform: Callable[[], StageOutput]) -> StageOutput:
+        """Return the next step's output: the recorded ones, or else by performing it."""
         self._step, self._position = self._step + 1, 0
         if self._step < len(self._finished):
-            return self._finished[self._step].findings
+            return self._finished[self._step].output
         self.progress.stage = "search" if stage == "pareto" else stage
         self._decisions, self._decided = self.ledger.decisions(self._step), 0
         self._recorded = {
             replace(record.slot, position=0): record.outcome
             for record in self.ledger.runs(step=self._step)
         }
-        findings: Findings = json.loads(json.dumps(perform()))
+        output: StageOutput = json.loads(json.dumps(perform()))
         self._seconds_before, self._tuning_since = self.tuning_seconds(), math.inf
         self._note_progress()
-        self.ledger.add_step(self._step, Step(stage, findings))
-        return findings
+        self.ledger.add_step(self._step, Step(stage, output))
+        return output
 
     def decide(self, choose: Callable[[], Any]) -> Any:
         """Return the step's next decision: the recorded one, or else the one that `choose` makes.
@@ -99,17 +99,17 @@ class Lab:
             if (outcome := self._recorded.pop(replace(slot, position=0), None))
         }
         target = self._workload.target
-        orders = [
-            Order((slot, job), self._numbered(slot, job), target.limit_of(job))
+        tasks = [
+            PoolTask((slot, job), self._numbered(slot, job), target.limit_of(job))
             for slot, job in zip(slots, jobs, strict=True)
             if slot not in known
         ]
-        if orders:
+        if tasks:
             if self._patience == 0:
                 # Enough to have tried every configuration, and more than one block.
-                self._patience = min(len(orders), len({slot.config for slot in slots}) + 2)
-            target.warm_up([order.job for order in orders])
-            self._started_pool().submit(orders)
+                self._patience = min(len(tasks), len({slot.config for slot in slots}) + 2)
+            target.warm_up([task.job for task in tasks])
+            self._started_pool().submit(tasks)
         return lambda: [known.get(slot) or self._wait_for(slot) for slot in slots]
 
     def tolerate_failures(self) -> None:
@@ -142,7 +142,7 @@ class Lab:
         ]
 
     def _numbered(self, slot: Slot, job: Job) -> Job:
-        numbers = {"config_number": slot.config, "instance_number": self._cases[job.instance]}
+        numbers = {"config_number": slot.config, "instance_number": self._instances[job.instance]}
         return Job(dict(job.params), job.instance, job.seed, job.context, **numbers)
 
     def _started_pool(self) -> Pool:
@@ -152,8 +152,11 @@ class Lab:
             )
         return self._pool
 
-    def take(self, finished: list[tuple[tuple[Slot, Job], Outcome]]) -> None:
-        runs = [(slot, self._workload.target.judged(job, run)) for (slot, job), run in finished]
+    def on_results(self, finished: list[tuple[tuple[Slot, Job], Outcome]]) -> None:
+        runs = [
+            (slot, self._workload.target.finalize_outcome(job, run))
+            for (slot, job), run in finished
+        ]
         if self._tuning_since == math.inf and runs[0][0].stage in TUNING:
             self._tuning_since = time.monotonic() - sum(run.seconds for _, run in runs)
         self.ledger.add_runs(runs)
@@ -183,11 +186,13 @@ class Lab:
             slot, outcome = runs[0]
             job = slot.job(self.ledger.configs())
             call = self._workload.target.describe(
-                self._numbered(slot, job), self._workload.cases[slot.instance], self._workload.base
+                self._numbered(slot, job),
+                self._workload.instances[slot.instance],
+                self._workload.base,
             )
             raise RunError(f"the first runs all failed. One of them:\n  {call}\n{outcome.error}")
 
-    def fail(self, error: BaseException) -> None:
+    def on_error(self, error: BaseException) -> None:
         with self._news:
             self._error = error
             self._news.notify_all()

@@ -10,7 +10,7 @@ from shoptune.pipelines.execution.workload import Workload
 from shoptune.tuning.distributed import cluster
 from shoptune.tuning.distributed.capacity import capacity
 from shoptune.tuning.distributed.file_transfer import pack
-from shoptune.tuning.distributed.pool import Customer, Pool
+from shoptune.tuning.distributed.pool import Pool, PoolListener
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Placement:
 
 
 @contextmanager
-def open_pool(workload: Workload, placement: Placement, customer: Customer) -> Iterator[Pool]:
+def open_pool(workload: Workload, placement: Placement, listener: PoolListener) -> Iterator[Pool]:
     workers, address, needs = placement.workers, placement.address, workload.resources.needs
     cpus = workers and math.ceil(workers * needs["CPU"])
     with cluster.connected(address, cpus=cpus, gpus="GPU" in needs) as ray:
@@ -32,6 +32,8 @@ def open_pool(workload: Workload, placement: Placement, customer: Customer) -> I
                 f"resources: a run needs {needs}, which this machine lacks; "
                 "ask for less, or join a cluster with --address"
             )
-        cargo = None if alone or workload.resources.shared_files else pack(workload.files())
-        with closing(Pool(ray, workload, customer, needs=needs, most=workers, cargo=cargo)) as pool:
+        bundle = None if alone or workload.resources.shared_files else pack(workload.files())
+        with closing(
+            Pool(ray, workload, listener, needs=needs, most=workers, bundle=bundle)
+        ) as pool:
             yield pool

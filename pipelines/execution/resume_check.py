@@ -7,7 +7,7 @@ from typing import Any
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.workload import Workload
-from shoptune.pipelines.storage.ledger import FILE, Ledger
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.study import Study
 from shoptune.tuning.space.space import Config, Space
 
@@ -18,10 +18,14 @@ def require_same(ledger: Ledger, facts: Mapping[str, Any], workload: Workload) -
     """Raise, naming what changed, unless the ledger is of the study that `facts` describe."""
     before = {name: ledger.fact(name) for name in ("kind", "target")} | ledger.fact("settings", {})
     now = {name: facts[name] for name in ("kind", "target")} | facts["settings"]
-    cases = {name: case.digest for name, case in workload.cases.items()}
+    instances = {name: instance.digest for name, instance in workload.instances.items()}
     changes = [
         *_differences("", before, now),
-        *_changed_files("instance", {k: case.digest for k, case in ledger.cases().items()}, cases),
+        *_changed_files(
+            "instance",
+            {k: instance.digest for k, instance in ledger.instances().items()},
+            instances,
+        ),
         *_changed_files("file", ledger.fact("code"), facts["code"]),
     ]
     if changes:
@@ -39,7 +43,7 @@ def without_newer_parameters(study: Study, folder: Path) -> Study:
     The solver gives them their defaults, under which it must behave as it did without them. One
     that the study file lists stays in, so that `require_same` names it as a change.
     """
-    if not study.target.reads_shops or not (folder / FILE).is_file():
+    if not study.target.reads_shops or not (folder / LEDGER_FILE).is_file():
         return study
     with Ledger(folder) as ledger:
         same_target = ledger.fact("target") == study.target.as_stored()

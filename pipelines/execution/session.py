@@ -1,4 +1,4 @@
-"""Opening a folder for runs: its lock, its ledger, the MLflow mirror and the lab."""
+"""Opening a folder for runs: its lock, its ledger, the MLflow sync and the executor."""
 
 import platform
 import time
@@ -13,14 +13,14 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from shoptune.pipelines.errors import LedgerError, StudyError
-from shoptune.pipelines.execution.executor import Lab
+from shoptune.pipelines.execution.executor import StudyExecutor
 from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import file_digest
-from shoptune.pipelines.storage.ledger import FILE, Ledger
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.mlflow_ids import chosen_store, remember_store
-from shoptune.pipelines.storage.sync_launcher import mirroring
+from shoptune.pipelines.storage.sync_launcher import background_sync
 
 PACKAGES = ("shoptune", "numpy", "scipy", "numba", "optuna", "ray", "mlflow")
 
@@ -84,18 +84,18 @@ def open_ledger(
     A ledger without a single good run is replaced, so that a mended target can start again.
     """
     with locked(folder):
-        if (folder / FILE).exists():
+        if (folder / LEDGER_FILE).exists():
             with Ledger(folder) as ledger:
                 if ledger.has_good_run():
                     admit(ledger)
                     yield ledger
                     return
-        with Ledger.create(folder, facts, workload.cases.values()) as ledger:
+        with Ledger.create(folder, facts, workload.instances.values()) as ledger:
             yield ledger
 
 
 @contextmanager
-def open_lab(
+def open_executor(
     ledger: Ledger,
     workload: Workload,
     options: Options,
@@ -103,14 +103,14 @@ def open_lab(
     runs: int,
     tuning_runs: int = 0,
     conclude: Callable[[Ledger], None],
-) -> Iterator[Lab]:
-    """Yield a lab for about `runs` runs. Afterwards `conclude` writes the results for MLflow."""
+) -> Iterator[StudyExecutor]:
+    """Yield an executor for about `runs` runs. Afterwards `conclude` writes the results."""
     uri = remember_store(ledger, options.tracking_uri)
     done = sum(count for count, _ in ledger.tally().values())
-    with mirroring(ledger.folder, uri):
+    with background_sync(ledger.folder, uri):
         with (
             Progress(runs, done, tuning=tuning_runs, visible=options.progress) as progress,
             ExitStack() as cleanup,
         ):
-            yield Lab(ledger, workload, options.placement, progress, cleanup)
+            yield StudyExecutor(ledger, workload, options.placement, progress, cleanup)
         conclude(ledger)

@@ -13,13 +13,13 @@ from shoptune.instances.formats.json_form import from_json, to_json
 from shoptune.instances.generators import fuzzified, with_flexible_due_dates
 from shoptune.instances.model import Instance
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.inputs.schema import Reading
+from shoptune.pipelines.inputs.schema import InstanceReadOptions
 
 _LIKE_A_PATH = re.compile(r"[/\\*?]|\[.+\]|^~|\.[A-Za-z][A-Za-z0-9]{0,5}$")
 
 
 @dataclass(frozen=True)
-class Case:
+class InstanceRef:
     """One instance.
 
     Attributes:
@@ -35,20 +35,26 @@ class Case:
 
     @property
     def identity(self) -> str:
-        """What two cases share if they are the same instance."""
+        """What two references share if they are the same instance."""
         return self.digest if self.content else self.path or self.name
 
 
-NO_INSTANCE = Case("")
+NO_INSTANCE = InstanceRef("")
 
 
-def resolve(entries: Sequence[str], base: Path, reading: Reading | None) -> list[Case]:
-    """Expand files, folders, globs, built-in names and labels into cases, each name once.
+def resolve(
+    entries: Sequence[str], base: Path, read_options: InstanceReadOptions | None
+) -> list[InstanceRef]:
+    """Expand files, folders, globs, built-in names and labels into instances, each name once.
 
-    With a `reading`, for a built-in solver, files are read as open shops and there are no labels.
+    With `read_options`, for a built-in solver, files are open shops and there are no labels.
     """
-    cases = {case.name: case for entry in entries for case in _expand(entry, base, reading)}
-    return list(cases.values())
+    instances = {
+        instance.name: instance
+        for entry in entries
+        for instance in _expand(entry, base, read_options)
+    }
+    return list(instances.values())
 
 
 def from_here(entries: Sequence[str | os.PathLike[str]]) -> list[str]:
@@ -69,11 +75,11 @@ def file_digest(path: Path) -> str:
         raise StudyError(f"cannot read {path}: {error.strerror}") from None
 
 
-def current_digest(case: Case) -> str:
-    """Return the digest of what a run of this case would get now."""
-    if case.content is not None:
-        return from_json(case.content).digest()
-    return file_digest(Path(case.path)) if case.path else ""
+def current_digest(instance: InstanceRef) -> str:
+    """Return the digest of what a run on this instance would get now."""
+    if instance.content is not None:
+        return from_json(instance.content).digest()
+    return file_digest(Path(instance.path)) if instance.path else ""
 
 
 def matching_files(entry: str, base: Path) -> list[Path]:
@@ -85,38 +91,44 @@ def matching_files(entry: str, base: Path) -> list[Path]:
     return sorted(files, key=_natural)
 
 
-def _expand(entry: str, base: Path, reading: Reading | None) -> Iterator[Case]:
+def _expand(
+    entry: str, base: Path, read_options: InstanceReadOptions | None
+) -> Iterator[InstanceRef]:
     files = matching_files(entry, base)
     if catalog.is_built_in(entry) and not files:
-        yield from (_parsed(each.name, each, None, reading) for each in catalog.built_in(entry))
-    elif not files and reading and re.search(r"#[0-9]+$", entry):
-        (instance,) = catalog.load_instances(
-            base / entry, machines_in_rows=reading.machines_in_rows
+        yield from (
+            _parsed(each.name, each, None, read_options) for each in catalog.built_in(entry)
         )
-        yield _parsed(entry, instance, base / entry.rpartition("#")[0], reading)
+    elif not files and read_options and re.search(r"#[0-9]+$", entry):
+        (shop,) = catalog.load_instances(
+            base / entry, machines_in_rows=read_options.machines_in_rows
+        )
+        yield _parsed(entry, shop, base / entry.rpartition("#")[0], read_options)
     elif not files and _LIKE_A_PATH.search(entry):
         raise StudyError(f"'{entry}' matches no file; paths are relative to {base}")
-    elif not files and reading:
+    elif not files and read_options:
         raise catalog.not_found(entry)
     elif not files:
-        yield Case(entry)
+        yield InstanceRef(entry)
     for file in files:
         name = str(file) if Path(entry).expanduser().is_absolute() else os.path.relpath(file, base)
-        if reading is None:
-            yield Case(name, file_digest(file), str(file))
+        if read_options is None:
+            yield InstanceRef(name, file_digest(file), str(file))
             continue
-        instances = catalog.load_instances(file, machines_in_rows=reading.machines_in_rows)
-        for number, instance in enumerate(instances, 1):
-            yield _parsed(name + f"#{number}" * (len(instances) > 1), instance, file, reading)
+        shops = catalog.load_instances(file, machines_in_rows=read_options.machines_in_rows)
+        for number, shop in enumerate(shops, 1):
+            yield _parsed(name + f"#{number}" * (len(shops) > 1), shop, file, read_options)
 
 
-def _parsed(name: str, instance: Instance, file: Path | None, reading: Reading | None) -> Case:
-    if reading and reading.fuzzify is not None:
-        if not instance.fuzzy:
-            instance = fuzzified(instance, spread=reading.fuzzify)
-        if instance.due is None:
-            instance = with_flexible_due_dates(instance)
-    return Case(name, instance.digest(), str(file) if file else None, to_json(instance))
+def _parsed(
+    name: str, shop: Instance, file: Path | None, read_options: InstanceReadOptions | None
+) -> InstanceRef:
+    if read_options and read_options.fuzzify is not None:
+        if not shop.fuzzy:
+            shop = fuzzified(shop, spread=read_options.fuzzify)
+        if shop.due is None:
+            shop = with_flexible_due_dates(shop)
+    return InstanceRef(name, shop.digest(), str(file) if file else None, to_json(shop))
 
 
 def _files_at(path: Path) -> Iterator[Path]:

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from shoptune.instances.text import read_text
-from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.irace.scenario import is_scenario, read_scenario
 from shoptune.pipelines.inputs.yaml_io import parse_yaml
 from shoptune.pipelines.studies import ready_made
@@ -24,7 +24,7 @@ StudySource = str | PathLike[str] | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Draft:
+class RawStudy:
     """A study as written, before it is checked. `label` names it in error messages."""
 
     label: str
@@ -34,10 +34,10 @@ class Draft:
     workers: int | None = None
 
 
-def read_draft(source: StudySource, changes: Mapping[str, Any], *, full: bool = False) -> Draft:
+def read_study(source: StudySource, changes: Mapping[str, Any], *, full: bool = False) -> RawStudy:
     """Read a file, a ready-made study or a mapping, and set the dotted keys of `changes`."""
     label, text, base, name = _locate(source)
-    with blaming(label):
+    with error_context(label):
         scenario = not isinstance(source, Mapping) and is_scenario(Path(source), text)
         settings, workers = read_scenario(Path(label)) if scenario else (parse_yaml(text), None)
         text = as_yaml(settings) if scenario else text
@@ -51,7 +51,7 @@ def read_draft(source: StudySource, changes: Mapping[str, Any], *, full: bool = 
             settings = _changed(settings, str(key).split("."), deepcopy(value))
     if replaced:
         text += "\n# Replaced for this run:\n" + textwrap.indent(as_yaml(replaced), "#   ")
-    return Draft(label, text, base, {"name": name} | settings, workers)
+    return RawStudy(label, text, base, {"name": name} | settings, workers)
 
 
 def _locate(source: StudySource) -> tuple[str, str, Path, str]:

@@ -1,16 +1,35 @@
 """What a study file may say. docs/study-file.md describes each key."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from shoptune.pipelines.errors import Section, StudyError
+from shoptune.pipelines.errors import StudyError
 from shoptune.tuning.errors import hint
 from shoptune.tuning.space.parameter import Scalar
 
 VERSION = 1
 STAGES = ("taguchi", "search", "confirm", "ablation", "compare")
 MAX_PARAMETERS = 1000
+
+
+class Section(BaseModel):
+    """A part of a study file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        return require_known_keys(cls, data)
+
+
+def require_known_keys(model: type[BaseModel], data: Any) -> Any:
+    for key in data if isinstance(data, Mapping) else ():
+        if key not in model.model_fields:
+            raise StudyError(f"unknown key '{key}'; {hint(str(key), model.model_fields)}")
+    return data
 
 
 def _as_texts(given: Any) -> Any:
@@ -21,14 +40,14 @@ def _as_texts(given: Any) -> Any:
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 
 
-class Reading(Section):
+class InstanceReadOptions(Section):
     """How a built-in solver's instances are read."""
 
     machines_in_rows: bool = False
     fuzzify: float | None = Field(default=None, ge=0, le=2)
 
 
-class Instances(Reading):
+class Instances(InstanceReadOptions):
     train: Texts
     test: Texts = ()
 
@@ -45,8 +64,8 @@ class Instances(Reading):
         return entries
 
     @property
-    def reading(self) -> Reading:
-        return Reading(machines_in_rows=self.machines_in_rows, fuzzify=self.fuzzify)
+    def read_options(self) -> InstanceReadOptions:
+        return InstanceReadOptions(machines_in_rows=self.machines_in_rows, fuzzify=self.fuzzify)
 
 
 class CompoundFactor(Section):

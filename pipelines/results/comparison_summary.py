@@ -1,4 +1,4 @@
-"""A comparison's findings in words."""
+"""A comparison's result in words."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 from shoptune.instances.model import plain
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_entries import run_key
-from shoptune.pipelines.storage.mlflow_ids import Links, store_of
+from shoptune.pipelines.storage.mlflow_ids import MlflowRunIds, store_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,8 +37,8 @@ def table(ledger: Ledger) -> Iterator[list[Any]]:
         header += [prefix * (name in header or name == "error") + name for name in names]
     yield header + ["error"] * failed
 
-    with Links(ledger.folder, store_of(ledger)) as links:
-        ids = links.all()
+    with MlflowRunIds(ledger.folder, store_of(ledger)) as run_ids:
+        ids = run_ids.all()
     for record in ledger.runs():
         slot, run = record.slot, record.outcome
         yield [

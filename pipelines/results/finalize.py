@@ -6,24 +6,24 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from shoptune.pipelines.results.report.render import write_report
-from shoptune.pipelines.results.study_data import Findings
+from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import summarise
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
 
 
 def conclude_study(ledger: Ledger) -> None:
-    findings = Findings.read(ledger)
+    data = StudyData.read(ledger)
     results = results_folder(ledger)
     (results / "study.yaml").write_text(ledger.fact("text"), encoding="utf-8")
-    (results / "best.json").write_text(json.dumps(dict(findings.best), indent=2) + "\n")
-    write_report(ledger, findings)
-    if comparison := findings.stages.get("compare"):
+    (results / "best.json").write_text(json.dumps(dict(data.best), indent=2) + "\n")
+    write_report(ledger, data)
+    if comparison := data.stages.get("compare"):
         (results / "comparison.json").write_text(json.dumps(comparison, indent=2) + "\n")
 
-    metrics: dict[str, float | None] = {"runs": findings.runs, "failed": findings.failed}
-    if gain := findings.gain:
+    metrics: dict[str, float | None] = {"runs": data.runs, "failed": data.failed}
+    if gain := data.gain:
         metrics |= {"gain": gain.mean, "gain_low": gain.low, "gain_high": gain.high, "p": gain.p}
-    conclude(ledger, summarise(findings), metrics, findings.ranking)
+    conclude(ledger, summarise(data), metrics, data.ranking)
 
 
 def conclude(

@@ -33,8 +33,8 @@ class RerunResult:
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
         frame = csv_export.frame(ledger).query("stage == 'rerun'").astype({"cost": float})
-        if (originals := ledger.fact("originals")) is not None:
-            before = pd.Series(originals, frame.index, dtype=float)
+        if (recorded := ledger.fact("originals")) is not None:
+            before = pd.Series(recorded, frame.index, dtype=float)
             frame.insert(6, "original_cost", before)
             frame.insert(
                 7, "identical", (frame.cost == before) | (frame.cost.isna() & before.isna())
@@ -42,7 +42,7 @@ class RerunResult:
         return cls(
             runs=len(frame),
             failed=int(frame.cost.isna().sum()),
-            differences=None if originals is None else int((~frame.identical).sum()),
+            differences=None if recorded is None else int((~frame.identical).sum()),
             changes=ledger.fact("changes"),
             mlflow=mlflow_run(ledger),
             _frame=frame.reset_index(drop=True),

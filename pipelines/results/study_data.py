@@ -13,11 +13,11 @@ from shoptune.tuning.taguchi.analysis import ResponseTable
 
 
 @dataclass(frozen=True, kw_only=True)
-class Findings:
+class StudyData:
     """A study's answer.
 
     Attributes:
-        stages: The findings of the last step of each stage, as docs/storage.md lists them.
+        stages: The output of the last step of each stage, as docs/storage.md lists them.
         ranking: The numbers of the finalists, best first.
         tally: Each stage's runs and failures.
         fixed: The parameters that were not tuned.
@@ -35,7 +35,7 @@ class Findings:
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
         steps = ledger.steps()
-        tuned = [i for i, step in enumerate(steps) if "ranking" in step.findings]
+        tuned = [i for i, step in enumerate(steps) if "ranking" in step.output]
         if not tuned:
             raise StudyError(f"no tuning stage has finished in {ledger.folder}; resume the study")
         # A confirm from before the last search is about an earlier best.
@@ -46,9 +46,9 @@ class Findings:
         ]
         return cls(
             name=ledger.fact("name"),
-            stages={step.stage: step.findings for step in current},
+            stages={step.stage: step.output for step in current},
             configs=ledger.configs(),
-            ranking=steps[tuned[-1]].findings["ranking"],
+            ranking=steps[tuned[-1]].output["ranking"],
             tally=ledger.tally(),
             fixed={k for k, v in ledger.fact("settings")["parameters"].items() if "value" in v},
             cost_meaning=ledger.fact("cost_meaning"),

@@ -7,7 +7,7 @@ from typing import Any, Self
 import pandas as pd
 
 from shoptune.pipelines.results.csv_export import export
-from shoptune.pipelines.results.study_data import Findings, response_frame
+from shoptune.pipelines.results.study_data import StudyData, response_frame
 from shoptune.pipelines.results.study_summary import summarise
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run
@@ -20,7 +20,7 @@ class StudyResult:
     """A finished study.
 
     Attributes:
-        best: The best setting. It was fixed before `confirm`.
+        best: The best configuration. It was fixed before `confirm`.
         gain: Its gain over the defaults, if the study has a `confirm` stage.
         pareto: With several objectives, the `params` and `objectives` of each member of the set.
         importance: Each parameter's share in the cost, if the study has a search.
@@ -35,26 +35,26 @@ class StudyResult:
     failed: int
     folder: Path
     mlflow: MlflowRun
-    _findings: Findings = field(repr=False)
+    _data: StudyData = field(repr=False)
 
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
-        findings = Findings.read(ledger)
+        data = StudyData.read(ledger)
         return cls(
-            best=dict(findings.best),
-            gain=findings.gain,
-            pareto=findings.pareto,
-            importance=findings.importance,
-            runs=findings.runs,
-            failed=findings.failed,
+            best=dict(data.best),
+            gain=data.gain,
+            pareto=data.pareto,
+            importance=data.importance,
+            runs=data.runs,
+            failed=data.failed,
             folder=ledger.folder,
             mlflow=mlflow_run(ledger),
-            _findings=findings,
+            _data=data,
         )
 
     def summary(self) -> str:
-        """Tell what each stage found, the best setting, and its gain."""
-        return summarise(self._findings)
+        """Tell what each stage found, the best configuration, and its gain."""
+        return summarise(self._data)
 
     def frame(self) -> pd.DataFrame:
         """Return every run, with the columns of `shoptune export`."""
@@ -62,18 +62,18 @@ class StudyResult:
 
     def response_table(self) -> pd.DataFrame:
         """Return the mean response by factor and level; empty without a Taguchi stage."""
-        return response_frame(self._findings.response_table)
+        return response_frame(self._data.response_table)
 
     def comparison(self) -> pd.DataFrame:
         """Return a comparison's main table, by instance and contender; empty if there was none."""
-        if (found := self._findings.stages.get("compare")) is None:
+        if (found := self._data.stages.get("compare")) is None:
             return pd.DataFrame()
         means = found["tests"][found["measure"]]["by_instance"]
         return pd.DataFrame.from_dict(means, orient="index", columns=list(found["contenders"]))
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `shoptune tune --json` prints."""
-        stages = self._findings.stages
+        stages = self._data.stages
         optional = {
             "pareto": self.pareto,
             "importance": self.importance,
@@ -85,7 +85,7 @@ class StudyResult:
             "runs": self.runs,
             "failed": self.failed,
             "gain": self.gain and asdict(self.gain) | {"verdict": self.gain.verdict},
-            "repeatable": self._findings.repeatable,
+            "repeatable": self._data.repeatable,
             "folder": str(self.folder),
             "mlflow": asdict(self.mlflow),
         } | {key: value for key, value in optional.items() if value}

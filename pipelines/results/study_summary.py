@@ -1,51 +1,52 @@
-"""A study's findings in words."""
+"""A study's result in words."""
 
 from typing import Any
 
 from shoptune.pipelines.results.comparison_summary import comparison_parts
 from shoptune.pipelines.results.formatting import columns, count, number, p_value, paragraphs
-from shoptune.pipelines.results.study_data import Findings
+from shoptune.pipelines.results.study_data import StudyData
 from shoptune.tuning.space.space import Config
 from shoptune.tuning.stats.normalization import SHIFTED_NOTE
 from shoptune.tuning.stats.paired_gain import Gain
 from shoptune.tuning.taguchi.analysis import ResponseTable
 
 
-def summarise(findings: Findings) -> str:
+def summarise(data: StudyData) -> str:
     """Go through the stages, and end with the answer."""
-    by_stage = ", ".join(f"{stage} {runs:,}" for stage, (runs, _) in findings.tally.items())
-    parts = [
-        [f"{findings.name}: {count(findings.runs, 'run')} ({by_stage}), {findings.failed} failed."]
-    ]
-    if comparison := findings.stages.get("compare"):
-        return paragraphs([*parts, *comparison_parts(comparison, findings.cost_meaning)])
-    if table := findings.response_table:
-        heading, *notes = taguchi_notes(findings.stages["taguchi"], table)
-        parts.append([heading, *_response_lines(findings.stages["taguchi"], table), *notes])
-    if search := findings.stages.get("search"):
-        parts.append(_pareto(findings) if findings.pareto else _search(search))
-    if ablation := findings.stages.get("ablation"):
-        parts.append(_ablation(findings, ablation["steps"]))
-    parts.append(_best(findings))
-    parts.append(verdict(findings))
+    by_stage = ", ".join(f"{stage} {runs:,}" for stage, (runs, _) in data.tally.items())
+    parts = [[f"{data.name}: {count(data.runs, 'run')} ({by_stage}), {data.failed} failed."]]
+    if comparison := data.stages.get("compare"):
+        return paragraphs([*parts, *comparison_parts(comparison, data.cost_meaning)])
+    if table := data.response_table:
+        heading, *notes = taguchi_notes(data.stages["taguchi"], table)
+        parts.append([heading, *_response_lines(data.stages["taguchi"], table), *notes])
+    if search := data.stages.get("search"):
+        parts.append(_pareto(data) if data.pareto else _search(search))
+    if ablation := data.stages.get("ablation"):
+        parts.append(_ablation(data, ablation["steps"]))
+    parts.append(_best(data))
+    parts.append(verdict(data))
     return paragraphs(parts)
 
 
-def verdict(findings: Findings) -> list[str]:
-    """Say whether the best setting beats the defaults, on what evidence, and with what caveats."""
+def verdict(data: StudyData) -> list[str]:
+    """Say whether the best beats the defaults, on what evidence, and with what caveats."""
     notes = []
-    if not findings.repeatable:
+    if not data.repeatable:
         notes.append("The clock had a say in this study: it resumes, but a new one may differ.")
-    if (confirm := findings.stages.get("confirm")) is None or (gain := findings.gain) is None:
+    if (confirm := data.stages.get("confirm")) is None or (gain := data.gain) is None:
         return ["No confirm stage ran, so the gain over the defaults is not measured.", *notes]
     best, defaults = confirm["finalists"][0], confirm["defaults"]
     if best["config"] == defaults["config"]:
-        return ["The tuned setting is not better than the defaults: it is the defaults.", *notes]
+        return [
+            "The tuned configuration is not better than the defaults: it is the defaults.",
+            *notes,
+        ]
 
     headline = {
-        "better": "The tuned setting is better than the defaults.",
-        "worse": "The tuned setting is not better than the defaults: it is worse.",
-        "unclear": "The tuned setting is not shown to be better than the defaults.",
+        "better": "The tuned configuration is better than the defaults.",
+        "worse": "The tuned configuration is not better than the defaults: it is worse.",
+        "unclear": "The tuned configuration is not shown to be better than the defaults.",
     }[gain.verdict]
     lines = [
         headline,
@@ -53,14 +54,14 @@ def verdict(findings: Findings) -> list[str]:
         f"Mean cost {number(best['mean_cost'])} against {number(defaults['mean_cost'])}, "
         f"over {count(confirm['blocks'], 'run')} each, paired by {gain.paired_by}.",
     ]
-    lines[-1] += f" The cost is {findings.cost_meaning}."
+    lines[-1] += f" The cost is {data.cost_meaning}."
     for name, other in confirm["other_gains"].items():
         lines.append(
             f"That is the first objective. Gain in {name}: {describe_gain(Gain(**other))}."
         )
     if best["failed"] or defaults["failed"]:
         lines.append(
-            f"Failed runs count as the worst: {best['failed']} of the tuned setting, "
+            f"Failed runs count as the worst: {best['failed']} of the tuned configuration, "
             f"{defaults['failed']} of the defaults."
         )
     if confirm["also_trained_on"]:
@@ -131,29 +132,31 @@ def _search(found: dict[str, Any]) -> list[str]:
     )
     shares = [f"{name} {share:.0%}" for name, share in found["importance"].items() if share >= 0.01]
     lines = [f"Search: {raced} raced; the best has {runs}."]
-    return lines + [f"Importance, by the search's model: {', '.join(shares[:8])}."] * bool(shares)
+    return lines + [f"Importance, by the search's surrogate: {', '.join(shares[:8])}."] * bool(
+        shares
+    )
 
 
-def _pareto(findings: Findings) -> list[str]:
+def _pareto(data: StudyData) -> list[str]:
     rows = [
         (
             member["config"],
             *map(number, member["objectives"].values()),
-            findings.tuned(member["config"]),
+            data.tuned(member["config"]),
         )
-        for member in findings.pareto
+        for member in data.pareto
     ]
-    blocks = count(findings.stages["pareto"]["blocks"], "shared block")
+    blocks = count(data.stages["pareto"]["blocks"], "shared block")
     return [
-        f"Pareto set, by means on {blocks}; the best setting is its balanced member:",
-        *columns([("config", *findings.pareto[0]["objectives"], "setting"), *rows]),
+        f"Pareto set, by means on {blocks}; the best configuration is its balanced member:",
+        *columns([("config", *data.pareto[0]["objectives"], "configuration"), *rows]),
     ]
 
 
-def _ablation(findings: Findings, steps: list[dict[str, Any]]) -> list[str]:
+def _ablation(data: StudyData, steps: list[dict[str, Any]]) -> list[str]:
     rows = [
         (
-            ", ".join(f"{n} = {findings.best[n]}" for n in step["changed"]),
+            ", ".join(f"{n} = {data.best[n]}" for n in step["changed"]),
             describe_gain(Gain(**step["gain"])),
         )
         for step in steps
@@ -163,10 +166,10 @@ def _ablation(findings: Findings, steps: list[dict[str, Any]]) -> list[str]:
     )
 
 
-def _best(findings: Findings) -> list[str]:
-    defaults = findings.defaults or Config({})
+def _best(data: StudyData) -> list[str]:
+    defaults = data.defaults or Config({})
     rows = [
         (name, value, f"(default {defaults[name]})" if name in defaults else "")
-        for name, value in findings.tuned(findings.ranking[0]).items()
+        for name, value in data.tuned(data.ranking[0]).items()
     ]
-    return [f"Best setting, config {findings.ranking[0]}:", *columns(rows)]
+    return [f"Best configuration, config {data.ranking[0]}:", *columns(rows)]

@@ -7,9 +7,9 @@ from typing import Any
 
 import requests
 
-from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import matching_files
-from shoptune.pipelines.inputs.loader import Draft, as_yaml
+from shoptune.pipelines.inputs.loader import RawStudy, as_yaml
 from shoptune.pipelines.inputs.schema import StudyFile
 from shoptune.pipelines.targets import parse_target
 from shoptune.tuning.errors import RunError
@@ -21,9 +21,9 @@ class Client:
             raise StudyError("the service needs its token; set SHOPTUNE_TOKEN")
         self._url, self._token = url.rstrip("/"), token.strip()
 
-    def submit(self, draft: Draft) -> Any:
+    def submit(self, raw: RawStudy) -> Any:
         """Send a study with the files that it names."""
-        settings, files = _with_files(draft)
+        settings, files = _with_files(raw)
         encoded = {
             name: base64.b64encode(file.read_bytes()).decode() for name, file in files.items()
         }
@@ -47,29 +47,29 @@ class Client:
         return data
 
 
-def _with_files(draft: Draft) -> tuple[dict[str, Any], dict[str, Path]]:
+def _with_files(raw: RawStudy) -> tuple[dict[str, Any], dict[str, Path]]:
     """Name each file by its path from the study's folder. Others go under `outside`."""
     files: dict[str, Path] = {}
 
     def sent(file: Path) -> str:
-        name = os.path.relpath(file, draft.base)
+        name = os.path.relpath(file, raw.base)
         name = f"outside{file}" if name.startswith("..") else name
         files[name] = file
         return name
 
-    with blaming(draft.label):
-        file, settings = StudyFile.model_validate(draft.settings), dict(draft.settings)
+    with error_context(raw.label):
+        file, settings = StudyFile.model_validate(raw.settings), dict(raw.settings)
         if "irace" in file.target:
             raise StudyError("an irace scenario cannot be submitted; run it with tune --address")
         if "registered" not in file.target:
-            for source in parse_target(file.target).sources(draft.base):
+            for source in parse_target(file.target).sources(raw.base):
                 sent(source)
     if file.instances:
         settings["instances"] = file.instances.model_dump(mode="json", exclude_defaults=True) | {
             key: [
                 name
                 for entry in entries
-                for name in list(map(sent, matching_files(entry, draft.base))) or [entry]
+                for name in list(map(sent, matching_files(entry, raw.base))) or [entry]
             ]
             for key, entries in (("train", file.instances.train), ("test", file.instances.test))
         }

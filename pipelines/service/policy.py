@@ -7,7 +7,8 @@ from typing import Any
 from pydantic import Base64Bytes, BaseModel, ConfigDict, Field
 
 from shoptune.instances.text import read_text
-from shoptune.pipelines.errors import Section, StudyError, blaming
+from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.inputs.schema import Section
 from shoptune.pipelines.inputs.yaml_io import parse_yaml
 from shoptune.pipelines.targets import parse_target
 
@@ -17,7 +18,7 @@ MAX_EVALUATIONS = 10**9
 MAX_RUN_SECONDS = 3600
 
 
-class Refusal(Exception):  # noqa: N818
+class RequestError(Exception):
     """A request that is not carried out. `status` is the HTTP one."""
 
     def __init__(self, status: int, message: str) -> None:
@@ -70,7 +71,7 @@ class Rerun(BaseModel):
 def read_targets(path: Path) -> dict[str, Registered]:
     """Read the operator's file of targets by name."""
     targets = {}
-    with blaming(str(path)):
+    with error_context(str(path)):
         try:
             entries = parse_yaml(read_text(path))
         except OSError as error:
@@ -78,7 +79,7 @@ def read_targets(path: Path) -> dict[str, Registered]:
         if not isinstance(entries, dict):
             raise StudyError("write it as NAME: {target: ..., parameters: ...}")
         for name, entry in entries.items():
-            with blaming(str(name)):
+            with error_context(str(name)):
                 targets[str(name)] = Registered.model_validate(entry)
                 parse_target(entry["target"]).check(path.absolute().parent, [], None)
     return targets

@@ -8,10 +8,10 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, Field
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.storage.ledger import FILE, Ledger
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 
 VERSION = 1
-TICKET, ERROR, RESULT, LOG = "ticket.json", "error.txt", "result.json", "log.txt"
+REQUEST_FILE, ERROR, RESULT, LOG = "ticket.json", "error.txt", "result.json", "log.txt"
 
 State = Literal["queued", "running", "done", "failed", "cancelled"]
 
@@ -32,7 +32,7 @@ class Status(BaseModel):
     error: str | None = None
 
 
-class Ticket(BaseModel):
+class StudyRequest(BaseModel):
     """A study to run: its settings as admitted. Or a rerun: which study, and how many finalists."""
 
     version: int = VERSION
@@ -48,21 +48,25 @@ class Ticket(BaseModel):
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        ticket = cls.model_validate_json((folder / TICKET).read_bytes())
-        if ticket.version != VERSION:
-            raise StudyError(f"{folder / TICKET} has version {ticket.version}; upgrade shoptune")
-        return ticket
+        request = cls.model_validate_json((folder / REQUEST_FILE).read_bytes())
+        if request.version != VERSION:
+            raise StudyError(
+                f"{folder / REQUEST_FILE} has version {request.version}; upgrade shoptune"
+            )
+        return request
 
     def write(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
-        (draft := folder / f"{TICKET}.new").write_text(self.model_dump_json(), encoding="utf-8")
-        draft.replace(folder / TICKET)
+        (unfinished := folder / f"{REQUEST_FILE}.new").write_text(
+            self.model_dump_json(), encoding="utf-8"
+        )
+        unfinished.replace(folder / REQUEST_FILE)
 
     def status(self, folder: Path) -> Status:
         known = self.model_dump(include=set(Status.model_fields))
         if self.state == "failed" and (folder / ERROR).exists():
             known["error"] = (folder / ERROR).read_text(encoding="utf-8")
-        if (folder / "out" / FILE).exists():
+        if (folder / "out" / LEDGER_FILE).exists():
             with Ledger(folder / "out") as ledger:
                 counts = ledger.tally().values()
                 known |= ledger.fact("progress", {})

@@ -10,7 +10,7 @@ from pathlib import Path
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.session import locked
 from shoptune.pipelines.service.policy import Policy
-from shoptune.pipelines.service.study_queue import Desk
+from shoptune.pipelines.service.study_queue import StudyQueue
 from shoptune.pipelines.storage.mlflow_ids import chosen_store
 from shoptune.tracker.settings import embedded_uri, experiment_link, is_server
 from shoptune.tracker.ui import serving
@@ -36,7 +36,7 @@ def service_token(root: Path) -> str:
 
 
 @contextmanager
-def open_desk(
+def open_queue(
     root: Path,
     policy: Policy,
     *,
@@ -45,7 +45,7 @@ def open_desk(
     tracking_uri: str | None,
     ui_port: int | None,
     ui: bool,
-) -> Iterator[Desk]:
+) -> Iterator[StudyQueue]:
     root, uri = root.resolve(), chosen_store(tracking_uri) or embedded_uri(root)
     with ExitStack() as stack:
         stack.enter_context(locked(root))
@@ -53,6 +53,6 @@ def open_desk(
         if ui:
             where = uri if is_server(uri) else stack.enter_context(serving(uri, ui_port))[0]
             log.info("MLflow: %s", experiment_link(where, None))
-        desk = Desk(root, policy, address or ray.get_runtime_context().gcs_address, uri)
-        stack.enter_context(desk.working())
-        yield desk
+        queue = StudyQueue(root, policy, address or ray.get_runtime_context().gcs_address, uri)
+        stack.enter_context(queue.working())
+        yield queue

@@ -1,4 +1,4 @@
-"""The service's desk: it takes requests, and keeps some studies running on the one cluster."""
+"""The service's queue: it takes requests, and keeps some studies running on the one cluster."""
 
 import io
 import json
@@ -15,32 +15,42 @@ from pathlib import Path
 from typing import Any
 
 from shoptune.pipelines.results.csv_export import write_csv
-from shoptune.pipelines.service.policy import Policy, Refusal, Submission
-from shoptune.pipelines.service.requests import ERROR, LOG, RESULT, TICKET, State, Status, Ticket
+from shoptune.pipelines.service.policy import Policy, RequestError, Submission
+from shoptune.pipelines.service.requests import (
+    ERROR,
+    LOG,
+    REQUEST_FILE,
+    RESULT,
+    State,
+    Status,
+    StudyRequest,
+)
 from shoptune.pipelines.service.validation import admit
-from shoptune.pipelines.storage.ledger import FILE, RESULTS, Ledger
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, RESULTS, Ledger
 
 POLL_SECONDS = 0.2
 GRACE_SECONDS = 15
 OPEN = ("queued", "running")
 
 
-class Desk:
+class StudyQueue:
     """Studies that were queued or running when the service last stopped are taken up again."""
 
     def __init__(self, root: Path, policy: Policy, address: str, tracking_uri: str) -> None:
         self._root, self.policy = root / "studies", policy
         self._address, self._uri = address, tracking_uri
         self._root.mkdir(parents=True, exist_ok=True)
-        found = [Ticket.read(file.parent) for file in self._root.glob(f"*/{TICKET}")]
-        self._tickets = {ticket.id: ticket for ticket in sorted(found, key=lambda t: t.submitted)}
+        found = [StudyRequest.read(file.parent) for file in self._root.glob(f"*/{REQUEST_FILE}")]
+        self._requests = {
+            request.id: request for request in sorted(found, key=lambda t: t.submitted)
+        }
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._stopping: dict[str, float] = {}
         self._lock = threading.RLock()
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        """Run studies until the block ends. Their tickets then stay open for the next start."""
+        """Run studies until the block ends. Their requests then stay open for the next start."""
         closing = threading.Event()
 
         def work() -> None:
@@ -48,7 +58,7 @@ class Desk:
                 with self._lock, suppress(OSError):  # a full disk: try again
                     self._tend()
 
-        (thread := threading.Thread(target=work, name="shoptune-desk")).start()
+        (thread := threading.Thread(target=work, name="shoptune-queue")).start()
         try:
             yield
         finally:
@@ -60,26 +70,26 @@ class Desk:
 
     def submit(self, submission: Submission) -> Status:
         self._require_room()
-        folder = self._root / (ticket := Ticket()).id
+        folder = self._root / (request := StudyRequest()).id
         try:
-            draft = admit(submission, folder / "input", self.policy)
-            ticket.name, ticket.text = str(draft.settings["name"]), draft.text
-            ticket.base, ticket.settings = str(draft.base), draft.settings
-            return self._queue(ticket)
+            raw = admit(submission, folder / "input", self.policy)
+            request.name, request.text = str(raw.settings["name"]), raw.text
+            request.base, request.settings = str(raw.base), raw.settings
+            return self._queue(request)
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
             raise
 
     def rerun(self, study_id: str, top: int) -> Status:
-        study = self._ticket(study_id)
+        study = self._request(study_id)
         if study.state != "done" or study.rerun_of:
-            raise Refusal(409, f"{study_id} is not a finished study")
-        return self._queue(Ticket(name=study.name, rerun_of=study_id, top=top))
+            raise RequestError(409, f"{study_id} is not a finished study")
+        return self._queue(StudyRequest(name=study.name, rerun_of=study_id, top=top))
 
     def cancel(self, study_id: str) -> Status:
         with self._lock:
-            if (ticket := self._ticket(study_id)).state in OPEN:
-                self._mark(ticket, "cancelled")
+            if (request := self._request(study_id)).state in OPEN:
+                self._mark(request, "cancelled")
                 if process := self._processes.get(study_id):
                     process.terminate()
                     self._stopping[study_id] = time.monotonic()
@@ -87,17 +97,17 @@ class Desk:
 
     def resume(self, study_id: str) -> Status:
         with self._lock:
-            if (ticket := self._ticket(study_id)).state not in ("cancelled", "failed"):
-                raise Refusal(
-                    409, f"{study_id} is {ticket.state}; only a cancelled or failed study resumes"
+            if (request := self._request(study_id)).state not in ("cancelled", "failed"):
+                raise RequestError(
+                    409, f"{study_id} is {request.state}; only a cancelled or failed study resumes"
                 )
-            return self._queue(ticket)
+            return self._queue(request)
 
     def statuses(self) -> list[Status]:
-        return list(map(self.status, list(self._tickets)))
+        return list(map(self.status, list(self._requests)))
 
     def status(self, study_id: str) -> Status:
-        return self._ticket(study_id).status(self._root / study_id)
+        return self._request(study_id).status(self._root / study_id)
 
     def result(self, study_id: str) -> dict[str, Any]:
         return dict(json.loads(self._finished(study_id, RESULT).read_bytes()))
@@ -106,43 +116,43 @@ class Desk:
         return self._finished(study_id, f"out/{RESULTS}/report.html")
 
     def runs(self, study_id: str) -> str:
-        if not (self._root / self._ticket(study_id).id / "out" / FILE).exists():
-            raise Refusal(409, f"{study_id} has no runs of its own yet")
+        if not (self._root / self._request(study_id).id / "out" / LEDGER_FILE).exists():
+            raise RequestError(409, f"{study_id} has no runs of its own yet")
         with Ledger(self._root / study_id / "out") as ledger:
             write_csv(ledger, text := io.StringIO())
         return text.getvalue()
 
-    def _ticket(self, study_id: str) -> Ticket:
-        if study_id not in self._tickets:
-            raise Refusal(404, f"there is no study '{study_id[:40]}'")
-        return self._tickets[study_id]
+    def _request(self, study_id: str) -> StudyRequest:
+        if study_id not in self._requests:
+            raise RequestError(404, f"there is no study '{study_id[:40]}'")
+        return self._requests[study_id]
 
     def _finished(self, study_id: str, name: str) -> Path:
-        if (state := self._ticket(study_id).state) != "done":
-            raise Refusal(409, f"{study_id} is {state}; ask again when it is done")
+        if (state := self._request(study_id).state) != "done":
+            raise RequestError(409, f"{study_id} is {state}; ask again when it is done")
         if not (file := self._root / study_id / name).exists():
-            raise Refusal(404, f"{study_id} has no {file.name}")
+            raise RequestError(404, f"{study_id} has no {file.name}")
         return file
 
     def _require_room(self) -> None:
         if (
-            sum(ticket.state in OPEN for ticket in list(self._tickets.values()))
+            sum(request.state in OPEN for request in list(self._requests.values()))
             >= self.policy.max_queue
         ):
-            raise Refusal(
+            raise RequestError(
                 429, f"the queue is full, with {self.policy.max_queue} studies; try later"
             )
 
-    def _queue(self, ticket: Ticket) -> Status:
+    def _queue(self, request: StudyRequest) -> Status:
         with self._lock:
             self._require_room()
-            self._mark(ticket, "queued")
-            self._tickets[ticket.id] = ticket
-        return self.status(ticket.id)
+            self._mark(request, "queued")
+            self._requests[request.id] = request
+        return self.status(request.id)
 
-    def _mark(self, ticket: Ticket, state: State) -> None:
-        ticket.model_copy(update={"state": state}).write(self._root / ticket.id)
-        ticket.state = state
+    def _mark(self, request: StudyRequest, state: State) -> None:
+        request.model_copy(update={"state": state}).write(self._root / request.id)
+        request.state = state
 
     def _tend(self) -> None:
         for study_id, process in list(self._processes.items()):
@@ -151,20 +161,20 @@ class Desk:
                     process.kill()
                 continue
             if self._stopping.pop(study_id, None) is None:
-                self._mark(self._tickets[study_id], "failed" if process.returncode else "done")
+                self._mark(self._requests[study_id], "failed" if process.returncode else "done")
             with self._processes.pop(study_id):
                 pass
-        for ticket in self._tickets.values():
+        for request in self._requests.values():
             free = len(self._processes) < self.policy.max_running
-            if free and ticket.state in OPEN and ticket.id not in self._processes:
-                self._start(ticket)
+            if free and request.state in OPEN and request.id not in self._processes:
+                self._start(request)
 
-    def _start(self, ticket: Ticket) -> None:
-        folder = self._root / ticket.id
+    def _start(self, request: StudyRequest) -> None:
+        folder = self._root / request.id
         (folder / ERROR).write_text(f"its process ended without a word; see {LOG} in its folder")
-        self._mark(ticket, "running")
+        self._mark(request, "running")
         with (folder / LOG).open("ab") as log:
-            self._processes[ticket.id] = subprocess.Popen(
+            self._processes[request.id] = subprocess.Popen(
                 [sys.executable, "-P", "-m", f"{__package__}.worker", str(folder), self._address],
                 env=os.environ | {"SHOPTUNE_STORE": self._uri},
                 stdin=subprocess.PIPE,

@@ -8,22 +8,22 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from shoptune.instances import catalog
-from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import matching_files
-from shoptune.pipelines.inputs.loader import Draft
+from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import StudyFile
 from shoptune.pipelines.inputs.yaml_io import parse_yaml
 from shoptune.pipelines.service import policy as limits
-from shoptune.pipelines.service.policy import Policy, Refusal, Submission
+from shoptune.pipelines.service.policy import Policy, RequestError, Submission
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.study import Study
 
 _HARMLESS_VALUE = re.compile(r"(?!.*\.\.)(\w[\w .,+=-]*)?")
 
 
-def admit(submission: Submission, inputs: Path, policy: Policy) -> Draft:
+def admit(submission: Submission, inputs: Path, policy: Policy) -> RawStudy:
     """Write a submission's files into `inputs`, and return its study, checked and ready to run."""
-    with blaming("study"):
+    with error_context("study"):
         settings = parse_yaml(submission.study)
         if not isinstance(settings, dict):
             raise StudyError("a study is a mapping with keys such as target, instances and budget")
@@ -34,29 +34,29 @@ def admit(submission: Submission, inputs: Path, policy: Policy) -> Draft:
     for entry in entries:
         _require_inside(entry, "instances")
     if (operations := sum(map(catalog.operations_in, entries))) > limits.MAX_OPERATIONS:
-        raise Refusal(
+        raise RequestError(
             413,
             f"instances: {operations:,} operations; the limit is {limits.MAX_OPERATIONS:,}",
         )
 
-    draft = Draft("study", submission.study, inputs, settings)
+    raw = RawStudy("study", submission.study, inputs, settings)
     own_code = not file.target.keys() <= {"registered"} and "solver" not in file.target
     if (
         own_code or ":" in file.search.sampler or file.search.sampler_options
     ) and not policy.allow_code:
-        raise Refusal(
+        raise RequestError(
             403,
             "this service runs no submitted code; use a built-in solver, or "
             f"'target: {{registered: NAME}}' with one of: {', '.join(policy.targets) or 'none'}",
         )
     if "registered" in file.target and not own_code:
-        draft = _with_registered(draft, file, policy)
+        raw = _with_registered(raw, file, policy)
     if file.budget and not file.budget.runs:
-        draft.settings["budget"] = file.budget.model_dump(exclude_none=True) | {
+        raw.settings["budget"] = file.budget.model_dump(exclude_none=True) | {
             "runs": policy.max_runs // 2
         }
-    _require_affordable(draft, policy)
-    return draft
+    _require_affordable(raw, policy)
+    return raw
 
 
 def _store(files: Mapping[str, bytes], inputs: Path) -> None:
@@ -82,14 +82,14 @@ def _require_inside(name: str, where: str) -> None:
         )
 
 
-def _with_registered(draft: Draft, file: StudyFile, policy: Policy) -> Draft:
+def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy:
     """Run the operator's target in the operator's folder, where no upload can shadow its code."""
     name = str(file.target["registered"])
     if name not in policy.targets:
         raise StudyError(
             f"target: '{name}' is not registered; there are {', '.join(policy.targets) or 'none'}"
         )
-    registered, settings = policy.targets[name], dict(draft.settings)
+    registered, settings = policy.targets[name], dict(raw.settings)
     for unknown in file.parameters.keys() - (registered.parameters or file.parameters).keys():
         raise StudyError(
             f"parameters: {name} has no '{unknown}', only {', '.join(registered.parameters)}"
@@ -100,9 +100,9 @@ def _with_registered(draft: Draft, file: StudyFile, policy: Policy) -> Draft:
             raise StudyError(f"{text[:80]!r} could be taken for a path or an option by the target")
 
     def located(entry: str) -> str:
-        if matching_files(entry, draft.base):
-            exact = (draft.base / entry).exists()
-            return f"{draft.base if exact else glob.escape(str(draft.base))}/{entry}"
+        if matching_files(entry, raw.base):
+            exact = (raw.base / entry).exists()
+            return f"{raw.base if exact else glob.escape(str(raw.base))}/{entry}"
         if (
             matching_files(entry, policy.targets_base)
             or (policy.targets_base / entry).exists()
@@ -119,7 +119,7 @@ def _with_registered(draft: Draft, file: StudyFile, policy: Policy) -> Draft:
         "target": registered.target,
         "parameters": file.parameters or registered.parameters,
     }
-    return replace(draft, base=policy.targets_base, settings=settings)
+    return replace(raw, base=policy.targets_base, settings=settings)
 
 
 def _texts(data: Any) -> Iterator[str]:
@@ -139,20 +139,20 @@ def _texts(data: Any) -> Iterator[str]:
             yield from _texts(item)
 
 
-def _require_affordable(draft: Draft, policy: Policy) -> None:
-    study = Study.of(draft)
+def _require_affordable(raw: RawStudy, policy: Policy) -> None:
+    study = Study.of(raw)
     target = study.target.model_dump()
     for keys, limit in (
         (("evaluations", "reference_evaluations"), limits.MAX_EVALUATIONS),
         (("seconds",), limits.MAX_RUN_SECONDS),
     ):
         for key in (key for key in keys if (target.get(key) or 0) > limit):
-            raise Refusal(413, f"target.{key}: {target[key]:,} is over the limit of {limit:,}")
+            raise RequestError(413, f"target.{key}: {target[key]:,} is over the limit of {limit:,}")
     checks = (study.file.confirm.seeds or 1) * len(study.test or study.train)
     runs = max(study.budget.runs or 0, checks)
-    with blaming("study"):
+    with error_context("study"):
         runs = runs if runs > policy.max_runs else Plan.of(study, [study.budget]).runs
     if runs > policy.max_runs:
-        raise Refusal(
+        raise RequestError(
             413, f"budget: the study takes {runs:,} runs; the limit is {policy.max_runs:,}"
         )

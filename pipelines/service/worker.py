@@ -1,4 +1,4 @@
-"""The process that carries out one ticket, so that a study can be stopped or crash on its own."""
+"""The process that carries out one request, so that a study can be stopped or crash on its own."""
 
 import json
 import logging
@@ -11,20 +11,20 @@ from pathlib import Path
 from shoptune.pipelines.errors import BAD_INPUT, FAILURES
 from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.session import Options
-from shoptune.pipelines.inputs.loader import Draft
-from shoptune.pipelines.service.requests import ERROR, RESULT, Ticket
+from shoptune.pipelines.inputs.loader import RawStudy
+from shoptune.pipelines.service.requests import ERROR, RESULT, StudyRequest
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.workflows.rerun import rerun
 from shoptune.pipelines.workflows.tune import run_study
 
 
 def _carry_out(folder: Path, address: str, uri: str) -> None:
-    ticket = Ticket.read(folder)
-    if ticket.rerun_of:
-        source = folder.parent / ticket.rerun_of / "out"
-        result = rerun(source, top=ticket.top, address=address, tracking_uri=uri).to_dict()
+    request = StudyRequest.read(folder)
+    if request.rerun_of:
+        source = folder.parent / request.rerun_of / "out"
+        result = rerun(source, top=request.top, address=address, tracking_uri=uri).to_dict()
     else:
-        study = Study.of(Draft("study", ticket.text, Path(ticket.base), ticket.settings))
+        study = Study.of(RawStudy("study", request.text, Path(request.base), request.settings))
         found = run_study(study, folder / "out", Options(Placement(address=address), uri), "study")
         result = found.to_dict() | {"summary": found.summary()}
     (folder / RESULT).write_text(json.dumps(result))

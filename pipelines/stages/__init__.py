@@ -1,1 +1,1 @@
-"""The stages of a study. Each takes a `Bench`, and returns its findings as plain data."""
+"""The stages of a study. Each takes a `StageContext`, and returns its output as plain data."""

@@ -2,22 +2,22 @@
 
 import math
 
-from shoptune.pipelines.execution.executor import Lab
+from shoptune.pipelines.execution.executor import StudyExecutor
 from shoptune.pipelines.inputs.schema import Budget
 
 # What is assumed of a budget in time until a first run has shown the pace.
 UNKNOWN = 10**9
 
 
-def runs_allowed(budget: Budget, lab: Lab) -> int:
+def runs_allowed(budget: Budget, executor: StudyExecutor) -> int:
     """Estimate how many runs the tuning stages may make in all."""
-    runs, target_seconds = lab.ledger.tuning_work()
+    runs, target_seconds = executor.ledger.tuning_work()
     limits = [budget.runs or UNKNOWN]
     for allowed, used in (
-        (budget.seconds, lab.tuning_seconds()),
+        (budget.seconds, executor.tuning_seconds()),
         (budget.target_seconds, target_seconds),
     ):
         if allowed and runs:
             limits.append(math.floor(runs * allowed / max(used, 1e-6)))
-    lab.progress.expect_tuning(min(limits))
+    executor.progress.expect_tuning(min(limits))
     return min(limits)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.execution.executor import Findings
-from shoptune.pipelines.stages.context import Bench
+from shoptune.pipelines.execution.executor import StageOutput
+from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.study import Study
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.cost_table import Floats
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.stats.normalization import failures_as_worst, relative_costs
 
@@ -27,17 +27,17 @@ def blocks_of(study: Study, budget: int) -> list[Block]:
     return series.take(series.most(budget // len(study.contenders)))
 
 
-def perform(bench: Bench, budget: int) -> Findings:
+def perform(context: StageContext, budget: int) -> StageOutput:
     from shoptune.tuning.stats.multiple_comparison import compare
 
-    study, names = bench.study, list(bench.study.contenders)
-    configs, order = list(study.contenders.values()), list(study.cases)
+    study, names = context.study, list(context.study.contenders)
+    configs, order = list(study.contenders.values()), list(study.instances)
     blocks = blocks_of(study, budget)
-    evidence = bench.evidence(["compare"])
-    evidence.measure(configs, blocks)
+    cost_table = context.cost_table(["compare"])
+    cost_table.measure(configs, blocks)
     blocks.sort(key=lambda block: order.index(block.instance))
     instances = [block.instance for block in blocks]
-    costs, metrics = _table(bench, bench.outcomes(evidence, configs, blocks))
+    costs, metrics = _table(context, context.outcomes(cost_table, configs, blocks))
 
     measure, values = _measure(study, costs, metrics, instances)
     tests = {measure: compare(values, names, instances)}
@@ -45,8 +45,8 @@ def perform(bench: Bench, budget: int) -> Findings:
         tests[name] = compare(metrics[name], names, instances)
     ranking = np.argsort(values.mean(axis=1), kind="stable").tolist()
     return {
-        "ranking": [bench.lab.config_id(configs[row]) for row in ranking],
-        "contenders": {name: bench.lab.config_id(study.contenders[name]) for name in names},
+        "ranking": [context.executor.config_id(configs[row]) for row in ranking],
+        "contenders": {name: context.executor.config_id(study.contenders[name]) for name in names},
         "failed": np.isinf(costs).sum(axis=1).tolist(),
         "blocks": len(blocks),
         "measure": measure,
@@ -54,19 +54,21 @@ def perform(bench: Bench, budget: int) -> Findings:
     }
 
 
-def _table(bench: Bench, rows: Sequence[Sequence[Outcome]]) -> tuple[Floats, dict[str, Floats]]:
+def _table(
+    context: StageContext, rows: Sequence[Sequence[Outcome]]
+) -> tuple[Floats, dict[str, Floats]]:
     """Return the costs, and the metrics that every run has, with a row for each contender."""
     columns = list(zip(*rows, strict=True))
     measured = [
         {name: [run.metrics.get(name) for run in runs] for name in runs[0].metrics}
-        | bench.study.target.joint_metrics(runs)
+        | context.study.target.joint_metrics(runs)
         for runs in columns
     ]
     tables = {
         name: np.array([block.get(name, [None] * len(rows)) for block in measured], float).T
         for name in measured[0]
     }
-    costs = np.array([list(map(bench.cost, runs)) for runs in columns]).T
+    costs = np.array([list(map(context.cost, runs)) for runs in columns]).T
     return costs, {name: table for name, table in tables.items() if not np.isnan(table).any()}
 
 

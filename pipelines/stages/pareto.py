@@ -5,15 +5,15 @@ from itertools import combinations
 
 import numpy as np
 
-from shoptune.pipelines.execution.executor import Findings
+from shoptune.pipelines.execution.executor import StageOutput
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
-from shoptune.pipelines.stages.context import Bench
+from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.storage.ledger import TUNING
 from shoptune.solvers.fronts import balanced_member, non_dominated
-from shoptune.tuning.evaluation.cost_table import Evidence
-from shoptune.tuning.search.encoding import Cube
-from shoptune.tuning.search.training_window import fitted
+from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.search.encoding import UnitCubeEncoder
+from shoptune.tuning.search.training_window import fit_surrogate
 from shoptune.tuning.space.space import Config
 from shoptune.tuning.stats.normalization import relative_costs
 
@@ -33,15 +33,17 @@ def weightings(objectives: int) -> Iterator[list[float]]:
         yield from (((a + b) / 2).tolist() for a, b in combinations(alone, 2))
 
 
-def perform(bench: Bench, budget: Budget) -> Findings:
+def perform(context: StageContext, budget: Budget) -> StageOutput:
     """Run the candidates on shared blocks, and keep those whose means no other's dominate."""
-    study, lab, names = bench.study, bench.lab, list(bench.study.objectives)
-    evidence = bench.evidence(TUNING)
-    left = lab.decide(lambda: runs_allowed(budget, lab)) - sum(map(len, evidence.costs.values()))
-    configs = _candidates(bench)[: max(1, min(CANDIDATES, left // LEAST_BLOCKS))]
-    series = study.blocks(f"pareto {lab.step_number}")
+    study, executor, names = context.study, context.executor, list(context.study.objectives)
+    cost_table = context.cost_table(TUNING)
+    left = executor.decide(lambda: runs_allowed(budget, executor)) - sum(
+        map(len, cost_table.costs.values())
+    )
+    configs = _candidates(context)[: max(1, min(CANDIDATES, left // LEAST_BLOCKS))]
+    series = study.blocks(f"pareto {executor.step_number}")
     blocks = series.take(series.most(max(1, left // len(configs))))
-    values = bench.measure_all(evidence, configs, blocks)
+    values = context.measure_all(cost_table, configs, blocks)
 
     instances = [block.instance for block in blocks]
     means = np.array([relative_costs(each, instances).costs.mean(axis=1) for each in values]).T
@@ -50,11 +52,13 @@ def perform(bench: Bench, budget: Budget) -> Findings:
     best = rows[balanced_member(means[rows])]
     signs = list(study.objectives.values())
     return {
-        "ranking": [lab.config_id(configs[row]) for row in [best, *(r for r in rows if r != best)]],
+        "ranking": [
+            executor.config_id(configs[row]) for row in [best, *(r for r in rows if r != best)]
+        ],
         "blocks": len(blocks),
         "members": [
             {
-                "config": lab.config_id(configs[row]),
+                "config": executor.config_id(configs[row]),
                 "objectives": {
                     name: float(sign * each[row].mean()) if sound[row] else None
                     for name, sign, each in zip(names, signs, values, strict=True)
@@ -65,18 +69,22 @@ def perform(bench: Bench, budget: Budget) -> Findings:
     }
 
 
-def _candidates(bench: Bench) -> list[Config]:
+def _candidates(context: StageContext) -> list[Config]:
     """List each search's winner, and then what the models of the objectives put on the front."""
-    configs, cube = bench.lab.ledger.configs(), Cube(bench.study.space)
+    configs, encoder = context.executor.ledger.configs(), UnitCubeEncoder(context.study.space)
     winners = [
-        configs[s.findings["ranking"][0]] for s in bench.lab.ledger.steps() if s.stage == "search"
+        configs[s.output["ranking"][0]]
+        for s in context.executor.ledger.steps()
+        if s.stage == "search"
     ]
-    views: list[Evidence] = [
-        bench.evidence(TUNING, lambda outcome, k=k: bench.values(outcome)[k])  # type: ignore[misc]
-        for k in range(len(bench.study.objectives))
+    views: list[CostTable] = [
+        context.cost_table(TUNING, lambda outcome, k=k: context.values(outcome)[k])  # type: ignore[misc]
+        for k in range(len(context.study.objectives))
     ]
     known = list(views[0].costs)
-    predicted = np.array([fitted(view, cube).mean(cube.points(known)) for view in views]).T
+    predicted = np.array(
+        [fit_surrogate(view, encoder).mean(encoder.points(known)) for view in views]
+    ).T
     front = non_dominated(predicted)
     spread = np.linspace(0, len(front) - 1, max(2, CANDIDATES - len(winners))).round().astype(int)
     return list(dict.fromkeys([*reversed(winners), *(known[front[place]] for place in spread)]))

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Self
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.execution.executor import Findings, Lab
+from shoptune.pipelines.execution.executor import StageOutput, StudyExecutor
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages import (
     ablation,
@@ -17,7 +17,7 @@ from shoptune.pipelines.stages import (
     search,
     taguchi,
 )
-from shoptune.pipelines.stages.context import Bench
+from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.study import Study
 from shoptune.tuning.search.race import MIN_RUNS
 
@@ -25,7 +25,7 @@ from shoptune.tuning.search.race import MIN_RUNS
 @dataclass
 class Plan:
     study: Study
-    steps: list[tuple[str, Callable[[Bench], Findings]]] = field(default_factory=list)
+    steps: list[tuple[str, Callable[[StageContext], StageOutput]]] = field(default_factory=list)
     runs: int = 0
     tuning_runs: int = 0
 
@@ -33,11 +33,11 @@ class Plan:
     def of(cls, study: Study, budgets: Sequence[Budget]) -> Self:
         """Plan for the budgets that a study has had. Each raise repeats its last stages."""
         plan, stages = cls(study), study.file.stages
-        if needs := references.needs_of(study.target, study.cases.values()):
+        if needs := references.needs_of(study.target, study.instances.values()):
             step = partial(
                 references.perform, target=study.target, needs=needs, seed=study.file.seed
             )
-            plan.steps.append(("references", lambda bench: step(bench.lab)))
+            plan.steps.append(("references", lambda context: step(context.executor)))
             plan.runs += references.count(needs)
         if "compare" in stages:
             plan.steps += [
@@ -50,16 +50,16 @@ class Plan:
             plan._add_tuning(budgets)
         return plan
 
-    def perform(self, lab: Lab) -> None:
-        bench = Bench(self.study, lab)
+    def perform(self, executor: StudyExecutor) -> None:
+        context = StageContext(self.study, executor)
         for stage, step in self.steps:
-            findings = lab.step(stage, partial(step, bench))
+            output = executor.step(stage, partial(step, context))
             if stage == "references":
-                bench.references = findings
-            elif "ranking" in findings:
-                configs = lab.ledger.configs()
-                bench.ranking = [configs[number] for number in findings["ranking"]]
-                bench.lead(bench.ranking[0])
+                context.references = output
+            elif "ranking" in output:
+                configs = executor.ledger.configs()
+                context.ranking = [configs[number] for number in output["ranking"]]
+                context.report_incumbent(context.ranking[0])
 
     def _add_tuning(self, budgets: Sequence[Budget]) -> None:
         study, stages, designed = self.study, self.study.file.stages, 0

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.execution.executor import Findings
+from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.execution.executor import StageOutput
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
-from shoptune.pipelines.stages.context import Bench
+from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.storage.ledger import TUNING
 from shoptune.pipelines.study import Study
 from shoptune.tuning.space.space import Config
@@ -32,7 +32,7 @@ class Layout:
 def lay_out(study: Study, budget: Budget) -> Layout:
     """Choose the array, and raise unless the stage's part of the budget pays for one block."""
     factors = factors_of(study)
-    with blaming("taguchi"):
+    with error_context("taguchi"):
         design = Design(factors, study.file.taguchi.array)
     rows = list(dict.fromkeys(filter(None, row_configs(study.space, design))))
     # A full factorial holds the predicted best already; any other array must keep runs for it.
@@ -54,17 +54,19 @@ def block_count(study: Study, layout: Layout, runs: int) -> int:
     return study.blocks("taguchi").most(int(_share(study) * runs + 1e-9) // layout.configs)
 
 
-def perform(bench: Bench, layout: Layout, budget: Budget) -> Findings:
+def perform(context: StageContext, layout: Layout, budget: Budget) -> StageOutput:
     from shoptune.tuning.stats.anova import anova
 
-    study, design, lab = bench.study, layout.design, bench.lab
-    evidence, series = bench.evidence(TUNING), study.blocks("taguchi")
+    study, design, executor = context.study, layout.design, context.executor
+    cost_table, series = context.cost_table(TUNING), study.blocks("taguchi")
     if budget.is_timed:
-        evidence.measure(layout.rows, series.take(1))  # shows the pace
-    runs = lab.decide(lambda: runs_allowed(budget, lab)) if budget.is_timed else budget.runs
+        cost_table.measure(layout.rows, series.take(1))  # shows the pace
+    runs = (
+        executor.decide(lambda: runs_allowed(budget, executor)) if budget.is_timed else budget.runs
+    )
     blocks = series.take(max(1, block_count(study, layout, runs or 0)))
     found = run_experiment(
-        evidence,
+        cost_table,
         study.space,
         design,
         blocks,
@@ -78,7 +80,7 @@ def perform(bench: Bench, layout: Layout, budget: Budget) -> Findings:
     }
     return {
         "anova": anova(levels, found.responses[ran]),
-        "ranking": [bench.lab.config_id(config) for config in found.ranking[:KEPT]],
+        "ranking": [context.executor.config_id(config) for config in found.ranking[:KEPT]],
         "array": design.array.name,
         "balanced": design.array.balanced,
         "rows": design.array.rows.tolist(),
@@ -103,7 +105,7 @@ def factors_of(study: Study) -> list[Factor]:
     """Make a factor of each compound and of each other tuned parameter, in the study's order."""
     space, owners = study.space, dict[str, Factor]()
     for name, compound in study.factors.items():
-        with blaming(f"factors.{name}"):
+        with error_context(f"factors.{name}"):
             space.require_known(set(compound.parameters), "parameters")
             factor = Factor(name, compound.parameters, compound.levels)
             if name in space.parameters and name not in factor.parameters:

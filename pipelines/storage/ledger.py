@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from shoptune.pipelines.errors import LedgerError, StudyError
-from shoptune.pipelines.inputs.instance_refs import Case
+from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.targets.base import Job
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.space import Config
 
-FILE = "ledger.db"
+LEDGER_FILE = "ledger.db"
 RESULTS = "results"  # the folder beside it, whose files go to MLflow too
 VERSION = 1
 SCHEMA = """
@@ -69,7 +69,7 @@ class Step:
     """A finished stage."""
 
     stage: str
-    findings: dict[str, Any]
+    output: dict[str, Any]
 
 
 class Ledger:
@@ -78,36 +78,42 @@ class Ledger:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._lock = threading.RLock()
-        if not (folder / FILE).is_file():
-            raise StudyError(f"{folder} is not a study's folder: it has no {FILE}")
+        if not (folder / LEDGER_FILE).is_file():
+            raise StudyError(f"{folder} is not a study's folder: it has no {LEDGER_FILE}")
         try:
-            self._database = sqlite3.connect(folder / FILE, timeout=60, check_same_thread=False)
+            self._database = sqlite3.connect(
+                folder / LEDGER_FILE, timeout=60, check_same_thread=False
+            )
             (version,) = self._database.execute("PRAGMA user_version").fetchone()
             self._database.execute("PRAGMA synchronous=NORMAL")
         except sqlite3.Error as error:
-            raise StudyError(f"cannot open {folder / FILE}: {error}") from None
+            raise StudyError(f"cannot open {folder / LEDGER_FILE}: {error}") from None
         if version != VERSION:
             raise StudyError(
-                f"{folder / FILE} has format version {version}, and this shoptune reads {VERSION}; "
-                "upgrade shoptune"
+                f"{folder / LEDGER_FILE} has format version {version}, and this shoptune reads "
+                f"{VERSION}; upgrade shoptune"
             )
 
     @classmethod
-    def create(cls, folder: Path, facts: Mapping[str, Any], cases: Iterable[Case]) -> Self:
+    def create(
+        cls, folder: Path, facts: Mapping[str, Any], instances: Iterable[InstanceRef]
+    ) -> Self:
         """Write a new ledger under another name first, so that none is ever found half made."""
-        draft = folder / f"{FILE}.new"
-        for stale in (draft, *folder.glob(f"{FILE}*-*")):
+        unfinished = folder / f"{LEDGER_FILE}.new"
+        for stale in (unfinished, *folder.glob(f"{LEDGER_FILE}*-*")):
             stale.unlink(missing_ok=True)
         with _reporting(folder):
-            database = sqlite3.connect(draft)
+            database = sqlite3.connect(unfinished)
             database.executescript(f"BEGIN; {SCHEMA} PRAGMA user_version={VERSION};")
             rows = [(name, json.dumps(value)) for name, value in facts.items()]
             database.executemany("INSERT INTO facts VALUES (?, ?)", rows)
-            database.executemany("INSERT INTO instances VALUES (?, ?, ?, ?)", map(astuple, cases))
+            database.executemany(
+                "INSERT INTO instances VALUES (?, ?, ?, ?)", map(astuple, instances)
+            )
             database.commit()
             database.execute("PRAGMA journal_mode=WAL")
             database.close()
-        draft.replace(folder / FILE)
+        unfinished.replace(folder / LEDGER_FILE)
         return cls(folder)
 
     def __enter__(self) -> Self:
@@ -123,8 +129,11 @@ class Ledger:
     def note(self, name: str, value: Any) -> None:
         self._write("REPLACE INTO facts VALUES (?, ?)", [(name, json.dumps(value))])
 
-    def cases(self) -> dict[str, Case]:
-        return {row[0]: Case(*row) for row in self._read("SELECT * FROM instances ORDER BY rowid")}
+    def instances(self) -> dict[str, InstanceRef]:
+        return {
+            row[0]: InstanceRef(*row)
+            for row in self._read("SELECT * FROM instances ORDER BY rowid")
+        }
 
     def configs(self, *, after: int = 0) -> dict[int, Config]:
         rows = self._read("SELECT * FROM configs WHERE id > ? ORDER BY id", after)
@@ -136,10 +145,10 @@ class Ledger:
 
     def steps(self) -> list[Step]:
         rows = self._read("SELECT stage, findings FROM steps ORDER BY number")
-        return [Step(stage, json.loads(findings)) for stage, findings in rows]
+        return [Step(stage, json.loads(output)) for stage, output in rows]
 
     def add_step(self, number: int, step: Step) -> None:
-        row = (number, step.stage, json.dumps(step.findings))
+        row = (number, step.stage, json.dumps(step.output))
         self._write("INSERT INTO steps VALUES (?, ?, ?)", [row])
 
     def decisions(self, step: int) -> list[Any]:
@@ -234,6 +243,6 @@ def _reporting(folder: Path) -> Iterator[None]:
         yield
     except sqlite3.OperationalError as error:
         raise LedgerError(
-            f"cannot write {folder / FILE}: {error}. If the disk is full, make room and run the "
-            "same command again; the runs recorded so far are kept"
+            f"cannot write {folder / LEDGER_FILE}: {error}. If the disk is full, make room and "
+            "run the same command again; the runs recorded so far are kept"
         ) from None

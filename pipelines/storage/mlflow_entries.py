@@ -8,8 +8,8 @@ from shoptune.pipelines.storage.rerun_tags import (
     KIND_TAG,
     VERSION,
     VERSION_TAG,
-    RunRecipe,
-    StudyRecipe,
+    RunRerunInfo,
+    StudyRerunInfo,
 )
 from shoptune.tracker.entry import Entry
 from shoptune.tuning.space.space import Config
@@ -26,21 +26,21 @@ def run_key(number: int) -> str:
     return f"run/{number}"
 
 
-class Entries:
+class MlflowEntryBuilder:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        self._cases = ledger.cases()
+        self._instances = ledger.instances()
         self._configs: dict[int, Config] = {}
 
     def study(self) -> Entry:
         fact = self._ledger.fact
-        recipe = StudyRecipe.of(self._ledger)
+        rerun_info = StudyRerunInfo.of(self._ledger)
         versions = {f"version.{name}": number for name, number in fact("versions").items()}
         return Entry(
             key=STUDY,
             name=fact("name"),
             params={f"target.{name}": _shown(value) for name, value in fact("target").items()},
-            tags={KIND_TAG: fact("kind"), VERSION_TAG: str(VERSION)} | versions | recipe.tags(),
+            tags={KIND_TAG: fact("kind"), VERSION_TAG: str(VERSION)} | versions | rerun_info.tags(),
             started=fact("created"),
         )
 
@@ -70,16 +70,16 @@ class Entries:
 
     def run(self, record: Record) -> Entry:
         slot, outcome = record.slot, record.outcome
-        config, case = self._config(slot.config), self._cases[slot.instance]
-        recipe = RunRecipe(
+        config, instance = self._config(slot.config), self._instances[slot.instance]
+        rerun_info = RunRerunInfo(
             params=dict(config),
-            instance=case.name,
-            digest=case.digest,
-            path=case.path,
+            instance=instance.name,
+            digest=instance.digest,
+            path=instance.path,
             seed=slot.seed,
             context=json.loads(slot.context),
         )
-        block = {"instance": case.name, "seed": slot.seed}
+        block = {"instance": instance.name, "seed": slot.seed}
         own = {"seconds": outcome.seconds} | (
             {} if outcome.cost is None else {"cost": outcome.cost}
         )
@@ -87,11 +87,11 @@ class Entries:
         return Entry(
             key=run_key(record.id),
             parent=config_key(slot.config),
-            name=f"{case.name} seed {slot.seed}".strip(),
+            name=f"{instance.name} seed {slot.seed}".strip(),
             params={f"param_{k}" if k in block else k: v for k, v in config.items()} | block,
             metrics={f"metric_{k}" if k in own else k: v for k, v in outcome.metrics.items()} | own,
             curves=outcome.curves,
-            tags=tags | ({"error": outcome.error} if outcome.error else {}) | recipe.tags(),
+            tags=tags | ({"error": outcome.error} if outcome.error else {}) | rerun_info.tags(),
             started=outcome.started,
             ended=outcome.started + outcome.seconds,
             failed=outcome.cost is None,

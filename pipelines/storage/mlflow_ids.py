@@ -11,8 +11,8 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tracker.settings import embedded_uri, sqlite_path, without_password
 
-LINKS_FILE = "mirror.db"
-LINKS_VERSION = 1
+RUN_IDS_FILE = "mirror.db"
+RUN_IDS_VERSION = 1
 SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
 
 
@@ -56,17 +56,17 @@ def remember_store(ledger: Ledger, given: str | None) -> str:
 
 
 def mlflow_run(ledger: Ledger, given: str | None = None) -> MlflowRun:
-    with Links(ledger.folder, store_of(ledger, given)) as links:
-        return links.study()
+    with MlflowRunIds(ledger.folder, store_of(ledger, given)) as run_ids:
+        return run_ids.study()
 
 
-class Links:
-    """The MLflow ids of a study's runs in one store. Only the mirror writes them."""
+class MlflowRunIds:
+    """The MLflow ids of a study's runs in one store. Only the sync process writes them."""
 
     def __init__(self, folder: Path, uri: str) -> None:
         self._uri = without_password(uri)
         self._store = "embedded" if uri == embedded_uri(folder) else self._uri
-        self._path = folder / LINKS_FILE
+        self._path = folder / RUN_IDS_FILE
         self._database = sqlite3.connect(self._path if self._path.exists() else ":memory:", 60)
 
     def __enter__(self) -> Self:
@@ -89,7 +89,7 @@ class Links:
         self._write("DELETE FROM links WHERE store = ?", [()])
 
     def _read(self, condition: str) -> dict[str, str]:
-        if self._database.execute("PRAGMA user_version").fetchone() != (LINKS_VERSION,):
+        if self._database.execute("PRAGMA user_version").fetchone() != (RUN_IDS_VERSION,):
             return {}
         query = f"SELECT key, id FROM links WHERE store = ? {condition}"
         return dict(self._database.execute(query, (self._store,)))
@@ -101,7 +101,7 @@ class Links:
             self._database.executescript(
                 "PRAGMA journal_mode=WAL; BEGIN; "
                 "CREATE TABLE links (store TEXT, key TEXT, id TEXT, PRIMARY KEY (store, key)); "
-                f"PRAGMA user_version={LINKS_VERSION}; COMMIT;"
+                f"PRAGMA user_version={RUN_IDS_VERSION}; COMMIT;"
             )
         self._database.execute("PRAGMA synchronous=NORMAL")
         with self._database:

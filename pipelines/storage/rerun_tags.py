@@ -15,7 +15,7 @@ VERSION_TAG = "shoptune.version"
 KIND_TAG = "shoptune.kind"
 
 
-class Recipe(BaseModel):
+class RerunInfo(BaseModel):
     """A part of what a run needs, as JSON over as many tags as its length takes."""
 
     def tags(self) -> dict[str, str]:
@@ -31,7 +31,7 @@ class Recipe(BaseModel):
         return cls.model_validate(json.loads("".join(parts)))
 
 
-class StudyRecipe(Recipe):
+class StudyRerunInfo(RerunInfo):
     """Carried by the run of a study, for all the runs below it."""
 
     name: str
@@ -47,7 +47,7 @@ class StudyRecipe(Recipe):
         return cls(**{name: ledger.fact(name, {}) for name in cls.model_fields})
 
 
-class RunRecipe(Recipe):
+class RunRerunInfo(RerunInfo):
     params: dict[str, Any]
     instance: str
     digest: str = ""

@@ -1,4 +1,4 @@
-"""Keeping a mirror process beside a study."""
+"""Keeping a sync process beside a study."""
 
 import logging
 import os
@@ -16,12 +16,12 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def mirroring(folder: Path, uri: str, *, insist: bool = False) -> Iterator[None]:
-    """Mirror a ledger while the block runs, and wait at its end until MLflow has it all.
+def background_sync(folder: Path, uri: str, *, insist: bool = False) -> Iterator[None]:
+    """Copy a ledger to MLflow while the block runs, and wait at its end for the rest.
 
     A store that is out of reach earns a warning, or with `insist` an error.
     """
-    mirror = subprocess.Popen(
+    sync = subprocess.Popen(
         [sys.executable, "-P", "-m", "shoptune.pipelines.storage.sync_worker", str(folder)],
         env=os.environ | {"MLFLOW_TRACKING_URI": uri},
         stdin=subprocess.PIPE,
@@ -30,19 +30,19 @@ def mirroring(folder: Path, uri: str, *, insist: bool = False) -> Iterator[None]
         bufsize=0,
         start_new_session=True,
     )
-    assert mirror.stdin is not None
-    assert mirror.stdout is not None
-    with mirror:
+    assert sync.stdin is not None
+    assert sync.stdout is not None
+    with sync:
         try:
             yield
             with suppress(BrokenPipeError):
-                mirror.stdin.write(b"\n")
+                sync.stdin.write(b"\n")
             try:
-                mirror.wait(NOTICE_SECONDS)
+                sync.wait(NOTICE_SECONDS)
             except subprocess.TimeoutExpired:
                 log.info("Waiting for MLflow to catch up.")
-            said = mirror.stdout.read().decode(errors="replace").strip()
-            if mirror.wait():
+            said = sync.stdout.read().decode(errors="replace").strip()
+            if sync.wait():
                 problem = f"MLflow at {without_password(uri)} lags behind: {said}"
                 if insist:
                     raise TrackingError(problem)
@@ -50,4 +50,4 @@ def mirroring(folder: Path, uri: str, *, insist: bool = False) -> Iterator[None]
                     "%s\nThe ledger has every run. To catch up: shoptune sync %s", problem, folder
                 )
         finally:
-            mirror.kill()
+            sync.kill()

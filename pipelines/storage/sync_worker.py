@@ -1,4 +1,4 @@
-"""The mirror: a process that copies a ledger into MLflow, so that logging holds up no run.
+"""The process that copies a ledger into MLflow, so that logging holds up no run.
 
 It follows the ledger until a line comes on standard input, and then catches up and exits. If its
 input closes instead, it exits at once.
@@ -12,8 +12,8 @@ from pathlib import Path
 from filelock import FileLock
 
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
-from shoptune.pipelines.storage.mlflow_entries import STUDY, Entries, config_key, run_key
-from shoptune.pipelines.storage.mlflow_ids import LINKS_FILE, Links
+from shoptune.pipelines.storage.mlflow_entries import STUDY, MlflowEntryBuilder, config_key, run_key
+from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, MlflowRunIds
 from shoptune.tracker.writer import Writer
 
 BATCH = 250
@@ -21,18 +21,18 @@ POLL_SECONDS = 0.3
 RETRY_SECONDS = 3
 
 
-class Mirror:
-    def __init__(self, ledger: Ledger, links: Links, uri: str) -> None:
-        self._ledger, self._links, self._entries = ledger, links, Entries(ledger)
+class MlflowSync:
+    def __init__(self, ledger: Ledger, run_ids: MlflowRunIds, uri: str) -> None:
+        self._ledger, self._run_ids, self._entries = ledger, run_ids, MlflowEntryBuilder(ledger)
         self._writer = Writer(
             uri,
             ledger.fact("experiment") or ledger.fact("name"),
             namespace=ledger.fact("uid"),
-            adopt=None if STUDY in links.all() else os.environ.get("MLFLOW_RUN_ID"),
+            adopt=None if STUDY in run_ids.all() else os.environ.get("MLFLOW_RUN_ID"),
         )
-        ids = links.all()
+        ids = run_ids.all()
         if STUDY in ids and not self._writer.holds(ids[STUDY]):
-            links.forget()
+            run_ids.forget()
             ids = {}
         self._last = max((int(key[4:]) for key in ids if key.startswith("run/")), default=0)
         self._parents = {key: id_ for key, id_ in ids.items() if not key.startswith("run/")}
@@ -49,7 +49,7 @@ class Mirror:
                     batch[key] = self._entries.configuration(record)
                 batch[run_key(record.id)] = self._entries.run(record)
             ids = self._writer.write(list(batch.values()), self._parents)
-            self._links.add(ids | {"experiment": self._writer.experiment_id})
+            self._run_ids.add(ids | {"experiment": self._writer.experiment_id})
             self._parents |= {key: id_ for key, id_ in ids.items() if not key.startswith("run/")}
             self._last = records[-1].id
 
@@ -64,25 +64,25 @@ class Mirror:
         if (results := self._ledger.folder / RESULTS).is_dir():
             self._writer.attach(self._parents[STUDY], results)
         self._writer.update(self._parents[STUDY], conclusion)
-        self._links.add({"concluded": str(conclusion.ended)})
+        self._run_ids.add({"concluded": str(conclusion.ended)})
 
 
 def follow(folder: Path, uri: str, finishing: threading.Event) -> None:
-    """Mirror until told to finish. A store that fails is tried again, for the last time then."""
+    """Copy until told to finish. A store that fails is tried again, for the last time then."""
     with (
-        FileLock(folder / f"{LINKS_FILE}.lock"),
+        FileLock(folder / f"{RUN_IDS_FILE}.lock"),
         Ledger(folder) as ledger,
-        Links(folder, uri) as links,
+        MlflowRunIds(folder, uri) as run_ids,
     ):
         while True:
             last_try = finishing.is_set()
             try:
-                mirror = Mirror(ledger, links, uri)
+                sync = MlflowSync(ledger, run_ids, uri)
                 while not finishing.is_set():
-                    mirror.catch_up()
+                    sync.catch_up()
                     finishing.wait(POLL_SECONDS)
-                mirror.catch_up()
-                mirror.conclude()
+                sync.catch_up()
+                sync.conclude()
             except Exception:
                 if last_try:
                     raise

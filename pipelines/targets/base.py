@@ -8,9 +8,9 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from shoptune.pipelines.errors import blaming, require_known_keys
-from shoptune.pipelines.inputs.instance_refs import Case, resolve
-from shoptune.pipelines.inputs.schema import CompoundFactor, Reading
+from shoptune.pipelines.errors import error_context
+from shoptune.pipelines.inputs.instance_refs import InstanceRef, resolve
+from shoptune.pipelines.inputs.schema import CompoundFactor, InstanceReadOptions, require_known_keys
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
@@ -72,15 +72,17 @@ class Target(BaseModel, ABC):
         return self.model_dump(mode="json", exclude_defaults=True)
 
     @abstractmethod
-    def run(self, job: Job, case: Case) -> Outcome:
+    def run(self, job: Job, instance: InstanceRef) -> Outcome:
         """Make one run, in a worker's sandbox."""
 
     @abstractmethod
-    def describe(self, job: Job, case: Case, base: Path) -> str:
+    def describe(self, job: Job, instance: InstanceRef, base: Path) -> str:
         """Say what a run does, so that a user can try it by hand."""
 
     @abstractmethod
-    def check(self, base: Path, cases: Sequence[Case], parameters: Sequence[str] | None) -> None:
+    def check(
+        self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
+    ) -> None:
         """Raise if it is plain that runs would fail. A rerun gives no `parameters`."""
 
     def prepare(self, base: Path) -> None:
@@ -94,15 +96,17 @@ class Target(BaseModel, ABC):
         """List the user's files on which results depend."""
         return []
 
-    def cases(self, entries: Sequence[str], base: Path, reading: Reading) -> list[Case]:
-        """Turn the entries of a study's `instances` into cases."""
-        return resolve(entries, base, reading if self.reads_shops else None)
+    def instances(
+        self, entries: Sequence[str], base: Path, read_options: InstanceReadOptions
+    ) -> list[InstanceRef]:
+        """Turn the entries of a study's `instances` into references to them."""
+        return resolve(entries, base, read_options if self.reads_shops else None)
 
     def limit_of(self, job: Job) -> float | None:
         """Return the seconds after which a run is ended from outside."""
         return self.time_limit
 
-    def judged(self, job: Job, outcome: Outcome) -> Outcome:
+    def finalize_outcome(self, job: Job, outcome: Outcome) -> Outcome:
         """Have the last word on a run, which may have been ended from outside."""
         return outcome
 
@@ -117,12 +121,14 @@ class Target(BaseModel, ABC):
     def warm_up(self, jobs: Sequence[Job]) -> None:
         """Do once, before runs are handed out, what each worker would otherwise do for itself."""
 
-    def preliminaries(self, case: Case) -> list[Repeats] | None:
+    def reference_runs_of(self, instance: InstanceRef) -> list[Repeats] | None:
         """List the runs that come before an instance's can be scored; None if nothing is open."""
         return None
 
-    def references(self, case: Case, groups: Sequence[Sequence[Outcome]]) -> dict[str, Any]:
-        """Return the context of an instance's runs, given the outcomes of its preliminaries."""
+    def references(
+        self, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]
+    ) -> dict[str, Any]:
+        """Return the context of an instance's runs, given the outcomes of its reference runs."""
         return {}
 
     def joint_metrics(self, runs: Sequence[Outcome]) -> dict[str, Sequence[float]]:
@@ -164,7 +170,7 @@ class Target(BaseModel, ABC):
 
 
 def parse_parameter(name: str, given: Any) -> Parameter:
-    with blaming(f"parameters.{name}"):
+    with error_context(f"parameters.{name}"):
         return Parameter.model_validate(require_known_keys(Parameter, as_settings(given)))
 
 

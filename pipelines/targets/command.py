@@ -14,10 +14,10 @@ import numpy as np
 from pydantic import field_validator
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, Case
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.import_scan import with_imports
-from shoptune.pipelines.targets.user_base import OwnTarget, finished, instance_argument
+from shoptune.pipelines.targets.user_base import UserTarget, finished, instance_argument
 from shoptune.tuning.distributed.sandbox import describe_exit
 from shoptune.tuning.errors import hint
 from shoptune.tuning.evaluation.outcome import Outcome
@@ -33,7 +33,7 @@ _NUMBER = re.compile(
 )
 
 
-class CommandTarget(OwnTarget):
+class CommandTarget(UserTarget):
     command: tuple[str, ...]
 
     @field_validator("command", mode="before")
@@ -48,8 +48,8 @@ class CommandTarget(OwnTarget):
             raise StudyError(f"commands run without a shell, so '{word}' cannot work; use a script")
         return words
 
-    def run(self, job: Job, case: Case) -> Outcome:
-        printed = run_program(self._words(job, instance_argument(case)))
+    def run(self, job: Job, instance: InstanceRef) -> Outcome:
+        printed = run_program(self._words(job, instance_argument(instance)))
         if isinstance(printed, Outcome):
             return printed
         if self.cost == "seconds":
@@ -58,12 +58,14 @@ class CommandTarget(OwnTarget):
             return Outcome(status="failed", error=f"printed no number: {printed[-500:]!r}")
         return finished(float(numbers[-1]), {})
 
-    def describe(self, job: Job, case: Case, base: Path) -> str:
-        return shlex.join(self._words(job, case.path or case.name))
+    def describe(self, job: Job, instance: InstanceRef, base: Path) -> str:
+        return shlex.join(self._words(job, instance.path or instance.name))
 
-    def check(self, base: Path, cases: Sequence[Case], parameters: Sequence[str] | None) -> None:
+    def check(
+        self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
+    ) -> None:
         require_program(self.command[0], base)
-        if "instance" in self._placed and NO_INSTANCE in cases:
+        if "instance" in self._placed and NO_INSTANCE in instances:
             raise StudyError("command: it uses {instance}, but there are no instances; add some")
         if parameters is None:
             return

@@ -10,17 +10,17 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.inputs.instance_refs import Case, file_digest
-from shoptune.pipelines.inputs.schema import Reading
+from shoptune.pipelines.inputs.instance_refs import InstanceRef, file_digest
+from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.command import as_text, require_program, run_program
-from shoptune.pipelines.targets.user_base import OwnTarget, finished
+from shoptune.pipelines.targets.user_base import UserTarget, finished
 from shoptune.tuning.evaluation.outcome import Outcome
 
 ARGUMENTS = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 
 
-class IraceTarget(OwnTarget):
+class IraceTarget(UserTarget):
     irace: str
     switches: dict[str, str]
     exec_dir: str = "."
@@ -30,9 +30,9 @@ class IraceTarget(OwnTarget):
     bound_max: float | None = Field(default=None, gt=0)
     capping: bool = False
 
-    def run(self, job: Job, case: Case) -> Outcome:
+    def run(self, job: Job, instance: InstanceRef) -> Outcome:
         for _ in range(1 + self.retries):
-            printed = run_program(self._words(job, case, Path.cwd()), folder=self.exec_dir)
+            printed = run_program(self._words(job, instance, Path.cwd()), folder=self.exec_dir)
             outcome = printed if isinstance(printed, Outcome) else _parsed(printed)
             if outcome.status == "ok" or outcome.error == "the cost is inf":
                 break
@@ -40,22 +40,28 @@ class IraceTarget(OwnTarget):
             outcome.status = "capped"
         return outcome
 
-    def describe(self, job: Job, case: Case, base: Path) -> str:
-        return shlex.join(self._words(job, case, base))
+    def describe(self, job: Job, instance: InstanceRef, base: Path) -> str:
+        return shlex.join(self._words(job, instance, base))
 
-    def cases(self, entries: Sequence[str], base: Path, reading: Reading) -> list[Case]:
+    def instances(
+        self, entries: Sequence[str], base: Path, read_options: InstanceReadOptions
+    ) -> list[InstanceRef]:
         """Take entries as they are: they need not be files, and may carry arguments."""
-        cases = []
+        instances = []
         for entry in dict.fromkeys(entries):
             try:
                 file = base / self.exec_dir / next(iter(shlex.split(entry)), "")
             except ValueError as error:
                 raise StudyError(f"cannot split '{entry}' into words: {error}") from None
             exists = os.path.isfile(file)
-            cases.append(Case(entry, file_digest(file), str(file)) if exists else Case(entry))
-        return cases
+            instances.append(
+                InstanceRef(entry, file_digest(file), str(file)) if exists else InstanceRef(entry)
+            )
+        return instances
 
-    def check(self, base: Path, cases: Sequence[Case], parameters: Sequence[str] | None) -> None:
+    def check(
+        self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
+    ) -> None:
         if not (base / self.exec_dir).is_dir():
             raise StudyError(f"execDir: there is no folder {base / self.exec_dir}")
         if not (base / self.irace).is_file():
@@ -85,14 +91,14 @@ class IraceTarget(OwnTarget):
     def _bound(self, job: Job) -> float:
         return float(min(job.context.get("bound", float("inf")), self.bound_max or float("inf")))
 
-    def _words(self, job: Job, case: Case, base: Path) -> list[str]:
+    def _words(self, job: Job, instance: InstanceRef, base: Path) -> list[str]:
         runner = str(base / self.irace)
         fields = {
             "targetRunner": shlex.quote(runner),
             "configurationID": str(job.config_number),
             "instanceID": str(job.instance_number),
             "seed": str(job.seed),
-            "instance": _located(case),
+            "instance": _located(instance),
             "bound": as_text(self._bound(job)) if self.bound_max else "",
             "targetRunnerArgs": " ".join(
                 switch + as_text(job.params[name])
@@ -119,10 +125,14 @@ class IraceTarget(OwnTarget):
         return self
 
 
-def _located(case: Case) -> str:
+def _located(instance: InstanceRef) -> str:
     """Return an instance's entry, with its file's path as it is on this node."""
-    file, *arguments = shlex.split(case.name) or [""]
-    return shlex.join([case.path, *arguments]) if case.path and file.startswith("/") else case.name
+    file, *arguments = shlex.split(instance.name) or [""]
+    return (
+        shlex.join([instance.path, *arguments])
+        if instance.path and file.startswith("/")
+        else instance.name
+    )
 
 
 def _parsed(printed: str) -> Outcome:

@@ -15,14 +15,14 @@ from typing import Any, Self
 from pydantic import field_validator
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.inputs.instance_refs import Case
+from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.import_scan import module_files, with_imports
-from shoptune.pipelines.targets.user_base import OwnTarget, finished, instance_argument
+from shoptune.pipelines.targets.user_base import UserTarget, finished, instance_argument
 from shoptune.tuning.evaluation.outcome import Outcome
 
 
-class PythonTarget(OwnTarget):
+class PythonTarget(UserTarget):
     python: str
 
     @field_validator("python")
@@ -33,8 +33,8 @@ class PythonTarget(OwnTarget):
             raise StudyError(f"write FILE.py:FUNCTION or MODULE:FUNCTION, not '{text}'")
         return text
 
-    def run(self, job: Job, case: Case) -> Outcome:
-        returned = _load(self.python)(dict(job.params), instance_argument(case), job.seed)
+    def run(self, job: Job, instance: InstanceRef) -> Outcome:
+        returned = _load(self.python)(dict(job.params), instance_argument(instance), job.seed)
         values = dict(returned) if isinstance(returned, Mapping) else {"cost": returned}
         numbers = {
             str(key): n for key, value in values.items() if (n := _number(value)) is not None
@@ -47,15 +47,18 @@ class PythonTarget(OwnTarget):
         cost = numbers.pop("cost")
         return finished(cost, {key: n for key, n in numbers.items() if math.isfinite(n)})
 
-    def describe(self, job: Job, case: Case, base: Path) -> str:
-        return f"{self.python}({dict(job.params)}, {case.path or case.name or None!r}, {job.seed})"
+    def describe(self, job: Job, instance: InstanceRef, base: Path) -> str:
+        argument = instance.path or instance.name or None
+        return f"{self.python}({dict(job.params)}, {argument!r}, {job.seed})"
 
     def prepare(self, base: Path) -> None:
         super().prepare(base)
         with suppress(Exception, SystemExit):  # each run then fails, and records why
             _load(self.python)
 
-    def check(self, base: Path, cases: Sequence[Case], parameters: Sequence[str] | None) -> None:
+    def check(
+        self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
+    ) -> None:
         """Read the file without running it, as its imports may exist only on the workers."""
         if (file := self._file(base)) is None:
             return

@@ -1,4 +1,4 @@
-"""The yardstick of a built-in solver's runs: which cost a study minimises, and against what."""
+"""Scoring a built-in solver's runs: which cost a study minimises, and against what."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal, Self
@@ -22,7 +22,7 @@ REFERENCE_POINTS = 50
 RANDOM_SCHEDULES = 100
 
 
-class Yardstick(Task):
+class ScoredTask(Task):
     """A task with the way in which its runs are scored.
 
     Attributes:

@@ -10,10 +10,10 @@ from shoptune.instances.catalog import built_in
 from shoptune.instances.formats.json_form import from_json
 from shoptune.instances.model import Instance
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, Case
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
 from shoptune.pipelines.targets import solver_space
 from shoptune.pipelines.targets.base import Declaration, Job, Params, Repeats, Target
-from shoptune.pipelines.targets.scoring import Yardstick
+from shoptune.pipelines.targets.scoring import ScoredTask
 from shoptune.solvers import fronts
 from shoptune.solvers.references import Preliminary
 from shoptune.solvers.solution import Solution
@@ -26,29 +26,31 @@ from shoptune.tuning.space.space import Config, Space
 TASK_KEYS = ("solver", *solver_space.RULE_PARAMETERS)
 
 
-class SolverTarget(Yardstick, Target):
-    def run(self, job: Job, case: Case) -> Outcome:
-        return self._yardstick(job).outcome(shop_in(case), self.solution(job, case))
+class SolverTarget(ScoredTask, Target):
+    def run(self, job: Job, instance: InstanceRef) -> Outcome:
+        return self._scored_task(job).outcome(shop_in(instance), self.solution(job, instance))
 
-    def solution(self, job: Job, case: Case) -> Solution:
-        task = self._yardstick(job).but(**{k: v for k, v in job.params.items() if k in TASK_KEYS})
+    def solution(self, job: Job, instance: InstanceRef) -> Solution:
+        task = self._scored_task(job).but(**{k: v for k, v in job.params.items() if k in TASK_KEYS})
         params = {name: value for name, value in job.params.items() if name not in TASK_KEYS}
-        return solve(shop_in(case), task, params, job.seed)
+        return solve(shop_in(instance), task, params, job.seed)
 
-    def describe(self, job: Job, case: Case, base: Path) -> str:
-        words = ["shoptune", "solve", case.name, "--objective", ",".join(self.objective)]
+    def describe(self, job: Job, instance: InstanceRef, base: Path) -> str:
+        words = ["shoptune", "solve", instance.name, "--objective", ",".join(self.objective)]
         for name, value in ({"solver": self.solver, "seed": job.seed} | dict(job.params)).items():
             own = name in ("seed", *TASK_KEYS)
             words += [f"--{name}", str(value)] if own else ["--param", f"{name}={value}"]
         return shlex.join(words)
 
-    def check(self, base: Path, cases: Sequence[Case], parameters: Sequence[str] | None) -> None:
-        if NO_INSTANCE in cases:
+    def check(
+        self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
+    ) -> None:
+        if NO_INSTANCE in instances:
             raise StudyError(
                 "a built-in solver needs instances; add 'instances: {train: [taillard:7x7]}'"
             )
-        for case in cases:
-            self.view(shop_in(case))
+        for instance in instances:
+            self.view(shop_in(instance))
 
     def prepare(self, base: Path) -> None:
         _warm_up(self.solver)
@@ -67,8 +69,8 @@ class SolverTarget(Yardstick, Target):
         params = task.algorithm.complete({k: v for k, v in values.items() if k not in own})
         return Config({"solver": task.solver} | {k: getattr(task, k) for k in own} | params)
 
-    def preliminaries(self, case: Case) -> list[Repeats] | None:
-        needed = self.needs(shop_in(case))
+    def reference_runs_of(self, instance: InstanceRef) -> list[Repeats] | None:
+        needed = self.needs(shop_in(instance))
         return None if needed is None else list(map(self.as_repeats, needed))
 
     def as_repeats(self, preliminary: Preliminary) -> Repeats:
@@ -77,8 +79,10 @@ class SolverTarget(Yardstick, Target):
         named = {} if algorithm.name == self.solver else {"solver": algorithm.name}
         return Repeats(named | algorithm.complete({}), context, preliminary.repeats)
 
-    def references(self, case: Case, groups: Sequence[Sequence[Outcome]]) -> dict[str, Any]:
-        return self.settle(shop_in(case), groups)
+    def references(
+        self, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]
+    ) -> dict[str, Any]:
+        return self.settle(shop_in(instance), groups)
 
     def joint_metrics(self, runs: Sequence[Outcome]) -> dict[str, Sequence[float]]:
         if self.decision != "pareto" or any(run.status != "ok" for run in runs):
@@ -97,7 +101,7 @@ class SolverTarget(Yardstick, Target):
     def clock_driven(self) -> bool:
         return self.seconds is not None or super().clock_driven
 
-    def _yardstick(self, job: Job) -> "SolverTarget":
+    def _scored_task(self, job: Job) -> "SolverTarget":
         return self._common().but(**job.context)
 
     def _common(self) -> "SolverTarget":
@@ -107,9 +111,9 @@ class SolverTarget(Yardstick, Target):
 
 
 @lru_cache(maxsize=256)
-def shop_in(case: Case) -> Instance:
-    assert case.content is not None
-    return from_json(case.content)
+def shop_in(instance: InstanceRef) -> Instance:
+    assert instance.content is not None
+    return from_json(instance.content)
 
 
 @lru_cache

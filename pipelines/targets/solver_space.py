@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.schema import CompoundFactor
 from shoptune.pipelines.targets.base import Declaration, as_settings, parse_parameter
 from shoptune.solvers.parameters import Choice, Number
@@ -19,7 +19,7 @@ def declare(task: Task, listed: Mapping[str, Any]) -> Declaration:
     algorithm, settings = task.algorithm, {name: as_settings(s) for name, s in listed.items()}
     declared = dict(algorithm.parameters)
     for name in listed:
-        with blaming(f"parameters.{name}"):
+        with error_context(f"parameters.{name}"):
             declared[name] = _declared(task, name)
     if all("value" in given for given in settings.values()):
         settings = {name: {} for name, each in declared.items() if each.tuned} | settings
@@ -62,7 +62,7 @@ def _merged(name: str, declared: Number | Choice, given: Mapping[str, Any]) -> P
             own["levels"] = declared.levels
     parameter = parse_parameter(name, own | dict(given))
 
-    with blaming(f"parameters.{name}"):
+    with error_context(f"parameters.{name}"):
         bounds = () if parameter.dependent else parameter.range or ()
         for value in (*bounds, *parameter.options):
             declared.checked(name, value)

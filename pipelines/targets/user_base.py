@@ -11,7 +11,7 @@ from typing import Literal
 from shoptune.instances.files import to_text
 from shoptune.instances.formats.json_form import from_json
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.inputs.instance_refs import Case, matching_files
+from shoptune.pipelines.inputs.instance_refs import InstanceRef, matching_files
 from shoptune.pipelines.inputs.schema import Texts
 from shoptune.pipelines.targets.base import Job, Target
 from shoptune.tuning.evaluation.outcome import Outcome
@@ -20,7 +20,7 @@ from shoptune.tuning.evaluation.outcome import Outcome
 CAPPING_MARGIN = 0.05
 
 
-class OwnTarget(Target):
+class UserTarget(Target):
     """A user's own solver. It runs in the study file's folder."""
 
     direction: Literal["minimize", "maximize"] = "minimize"
@@ -32,7 +32,7 @@ class OwnTarget(Target):
         bound = job.context["bound"] + CAPPING_MARGIN if "bound" in job.context else None
         return min(filter(None, [self.time_limit, bound]), default=None)
 
-    def judged(self, job: Job, outcome: Outcome) -> Outcome:
+    def finalize_outcome(self, job: Job, outcome: Outcome) -> Outcome:
         if outcome.status == "timeout" and (limit := self.limit_of(job)) != self.time_limit:
             return replace(outcome, status="capped", cost=limit, error=None)
         if self.cost == "seconds" and outcome.status == "ok":
@@ -65,11 +65,11 @@ class OwnTarget(Target):
         return [file for files in found.values() for file in files]
 
 
-def instance_argument(case: Case) -> str | None:
-    """Return a case's path or label. A built-in instance is written to a file for the purpose."""
-    if case.content is not None:
-        return str(_written(case.content, case.digest))
-    return case.path or case.name or None
+def instance_argument(instance: InstanceRef) -> str | None:
+    """Return an instance's path or label. A built-in one is written to a file for the purpose."""
+    if instance.content is not None:
+        return str(_written(instance.content, instance.digest))
+    return instance.path or instance.name or None
 
 
 def finished(cost: float, metrics: dict[str, float]) -> Outcome:

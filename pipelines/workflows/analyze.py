@@ -14,7 +14,7 @@ import pandas as pd
 from shoptune.instances.errors import InstanceError
 from shoptune.instances.model import plain
 from shoptune.instances.tables import Row, Table, folded, read_table, require_one_spelling
-from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.results.comparison_summary import anova_lines
 from shoptune.pipelines.results.formatting import columns, number, paragraphs
 from shoptune.pipelines.results.study_data import response_frame
@@ -99,11 +99,11 @@ def analyze(
         or len(set(map(folded, [*factors, *responses]))) < len(factors) + len(responses)
     ):
         raise StudyError("name at least one factor and one response, and each column only once")
-    with blaming("the table" if isinstance(table, pd.DataFrame) else str(table)):
+    with error_context("the table" if isinstance(table, pd.DataFrame) else str(table)):
         experiments = _experiments(_read(table), factors, responses, pool=chosen.startswith("sn"))
         values = []
         for line, _, observations in experiments:
-            with blaming(f"line {line}"):
+            with error_context(f"line {line}"):
                 values.append(response(np.array(observations), chosen))
 
     levels = {name: [each[1][i] for each in experiments] for i, name in enumerate(factors)}

@@ -7,9 +7,9 @@ from typing import Any
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import from_here
-from shoptune.pipelines.results.study_data import Findings
+from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_result import StudyResult
-from shoptune.pipelines.storage.ledger import FILE, Ledger
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.workflows.tune import Paths, tune
 from shoptune.tuning.evaluation.blocks import derive_seed
 
@@ -34,8 +34,8 @@ def compare(
 
     Args:
         contenders: Each is a solver's name, "pso:delta=0,swarm_size=20", a mapping with `solver`
-            and parameters, or a study's folder, which stands for its best setting. A mapping of
-            contenders gives them names.
+            and parameters, or a study's folder, which stands for its best configuration. A mapping
+            of contenders gives them names.
         out: The folder for the ledger. The default is under `runs`, named after the comparison.
         **task: What all must solve, with the keys of a study's target: `objective`,
             `evaluations` or `seconds`, `rule` and so on.
@@ -72,11 +72,11 @@ def _settings(contender: Contender) -> dict[str, Any]:
         if "solver" not in contender:
             raise StudyError(f"the contender {dict(contender)} needs a 'solver'")
         return dict(contender)
-    if (Path(contender) / FILE).is_file():
+    if (Path(contender) / LEDGER_FILE).is_file():
         with Ledger(Path(contender)) as ledger:
             if (solver := ledger.fact("target").get("solver")) is None:
                 raise StudyError(f"{contender} did not tune a built-in solver")
-            return {"solver": solver, **Findings.read(ledger).best}
+            return {"solver": solver, **StudyData.read(ledger).best}
     solver, _, params = str(contender).partition(":")
     pairs = [item.partition("=") for item in params.split(",") if item]
     for name in (name for name, equals, _ in pairs if not equals):

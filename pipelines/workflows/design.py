@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from shoptune.pipelines.errors import blaming
-from shoptune.pipelines.inputs.loader import read_draft
+from shoptune.pipelines.errors import error_context
+from shoptune.pipelines.inputs.loader import read_study
 from shoptune.pipelines.stages.taguchi import factors_of
 from shoptune.pipelines.study import Study
 from shoptune.tuning.taguchi.design import Design, Factor
@@ -29,9 +29,9 @@ def design(
         chosen = Design([Factor.of(names, values) for names, values in levels.items()], array)
         rows = {row + 1: chosen.row(row) for row in range(len(chosen))}
     else:
-        draft = read_draft(levels, {})
-        study = Study.of(draft)
-        with blaming(draft.label):
+        raw = read_study(levels, {})
+        study = Study.of(raw)
+        with error_context(raw.label):
             chosen = Design(factors_of(study), array or study.file.taguchi.array)
             rows = {
                 n: config for n, config in enumerate(row_configs(study.space, chosen), 1) if config

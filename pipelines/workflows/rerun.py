@@ -10,26 +10,26 @@ from itertools import count
 from os import PathLike
 from pathlib import Path
 
-from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.execution.executor import Lab
+from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.execution.executor import StudyExecutor
 from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.session import (
     Options,
     code_digests,
-    open_lab,
+    open_executor,
     open_ledger,
     opening_facts,
 )
 from shoptune.pipelines.execution.workload import Workload
-from shoptune.pipelines.inputs.instance_refs import Case, current_digest, from_here
-from shoptune.pipelines.inputs.schema import Reading, Resources
+from shoptune.pipelines.inputs.instance_refs import InstanceRef, current_digest, from_here
+from shoptune.pipelines.inputs.schema import InstanceReadOptions, Resources
 from shoptune.pipelines.results.finalize import conclude
 from shoptune.pipelines.results.rerun_result import RerunResult
 from shoptune.pipelines.stages import references
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import Job
-from shoptune.pipelines.workflows.rerun_sources import RUN_ID, Originals, in_folder, in_mlflow
+from shoptune.pipelines.workflows.rerun_sources import RUN_ID, RecordedRuns, in_folder, in_mlflow
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.space.space import Config
 
@@ -62,79 +62,87 @@ def rerun(
         raise StudyError(f"top and seeds must be at least 1, not {top} and {seeds}")
     by_id = bool(RUN_ID.fullmatch(str(source))) and not Path(source).exists()
     if by_id:
-        originals = in_mlflow(str(source), top, tracking_uri)
+        recorded = in_mlflow(str(source), top, tracking_uri)
     else:
-        originals = in_folder(Path(source), top, tracking_uri)
-    workload = _workload(originals, instances)
-    changes = list(_changes(originals, workload))
+        recorded = in_folder(Path(source), top, tracking_uri)
+    workload = _workload(recorded, instances)
+    changes = list(_changes(recorded, workload))
     for change in changes:
         log.warning("Since the original runs, %s.", change)
 
-    recipe = originals.recipe
+    rerun_info = recorded.rerun_info
     facts = opening_facts(
         "rerun",
-        recipe.name,
+        rerun_info.name,
         workload,
-        experiment=f"{recipe.name} reruns",
-        reading=recipe.reading,
+        experiment=f"{rerun_info.name} reruns",
+        reading=rerun_info.reading,
         source=str(source),
         changes=changes,
-        originals=None if instances else [cost for _, cost in originals.runs],
+        originals=None if instances else [cost for _, cost in recorded.runs],
     )
-    jobs = _jobs_on(workload, originals, seeds) if instances else [job for job, _ in originals.runs]
-    options = Options(Placement(workers, address), originals.tracking_uri, progress)
+    jobs = _jobs_on(workload, recorded, seeds) if instances else [job for job, _ in recorded.runs]
+    options = Options(Placement(workers, address), recorded.tracking_uri, progress)
     with (
         _new_folder(None if by_id else Path(source)) as folder,
         open_ledger(folder, facts, workload, admit=lambda _: None) as ledger,
     ):
-        with open_lab(ledger, workload, options, runs=len(jobs), conclude=_conclude) as lab:
+        with open_executor(
+            ledger, workload, options, runs=len(jobs), conclude=_conclude
+        ) as executor:
             if not instances and None in facts["originals"]:
-                lab.tolerate_failures()
-            _perform(lab, workload, jobs, estimate=bool(instances))
+                executor.tolerate_failures()
+            _perform(executor, workload, jobs, estimate=bool(instances))
         return RerunResult.read(ledger)
 
 
-def _perform(lab: Lab, workload: Workload, jobs: list[Job], *, estimate: bool) -> None:
-    if needs := references.needs_of(workload.target, workload.cases.values() if estimate else ()):
-        found = lab.step(
-            "references", lambda: references.perform(lab, workload.target, needs, seed=1)
+def _perform(
+    executor: StudyExecutor, workload: Workload, jobs: list[Job], *, estimate: bool
+) -> None:
+    if needs := references.needs_of(
+        workload.target, workload.instances.values() if estimate else ()
+    ):
+        found = executor.step(
+            "references", lambda: references.perform(executor, workload.target, needs, seed=1)
         )
         jobs = [replace(job, context=found.get(job.instance, {})) for job in jobs]
-    lab.step("rerun", lambda: {"runs": len(lab.start(jobs)())})
+    executor.step("rerun", lambda: {"runs": len(executor.start(jobs)())})
 
 
-def _workload(originals: Originals, instances: Sequence[str | PathLike[str]] | None) -> Workload:
-    recipe, base = originals.recipe, Path(originals.recipe.base)
-    cases: list[Case] = [originals.cases[job.instance] for job, _ in originals.runs]
-    with blaming("target"):
-        target = parse_target(recipe.target)
-    if instances:
-        with blaming("instances"):
-            cases = target.cases(from_here(instances), Path.cwd(), Reading(**recipe.reading))
-    named = {case.name: case for case in cases}
-    with blaming("target"):
+def _workload(recorded: RecordedRuns, others: Sequence[str | PathLike[str]] | None) -> Workload:
+    rerun_info, base = recorded.rerun_info, Path(recorded.rerun_info.base)
+    instances: list[InstanceRef] = [recorded.instances[job.instance] for job, _ in recorded.runs]
+    with error_context("target"):
+        target = parse_target(rerun_info.target)
+    if others:
+        with error_context("instances"):
+            instances = target.instances(
+                from_here(others), Path.cwd(), InstanceReadOptions(**rerun_info.reading)
+            )
+    named = {instance.name: instance for instance in instances}
+    with error_context("target"):
         target.check(base, list(named.values()), None)
-    return Workload(target, base, named, Resources(**recipe.resources))
+    return Workload(target, base, named, Resources(**rerun_info.resources))
 
 
-def _jobs_on(workload: Workload, originals: Originals, seeds: int) -> list[Job]:
-    series = Blocks(list(workload.cases), 1, "rerun", workload.target.ignores_seed)
-    blocks = sorted(series.take(series.most(seeds * len(workload.cases))))
-    configs = dict.fromkeys(Config(job.params) for job, _ in originals.runs)
+def _jobs_on(workload: Workload, recorded: RecordedRuns, seeds: int) -> list[Job]:
+    series = Blocks(list(workload.instances), 1, "rerun", workload.target.ignores_seed)
+    blocks = sorted(series.take(series.most(seeds * len(workload.instances))))
+    configs = dict.fromkeys(Config(job.params) for job, _ in recorded.runs)
     return [Job(config, *block) for config in configs for block in blocks]
 
 
-def _changes(originals: Originals, workload: Workload) -> Iterator[str]:
-    recipe, code = originals.recipe, code_digests(workload)
-    for name in {**recipe.code, **code}:
-        if recipe.code.get(name) != code.get(name):
+def _changes(recorded: RecordedRuns, workload: Workload) -> Iterator[str]:
+    rerun_info, code = recorded.rerun_info, code_digests(workload)
+    for name in {**rerun_info.code, **code}:
+        if rerun_info.code.get(name) != code.get(name):
             yield f"the file {name} has changed"
-    for case in workload.cases.values():
-        if current_digest(case) != case.digest:
-            yield f"the instance {case.name} has changed"
+    for instance in workload.instances.values():
+        if current_digest(instance) != instance.digest:
+            yield f"the instance {instance.name} has changed"
     for package in ("shoptune", "numba") if workload.target.reads_shops else ():
-        if recipe.versions.get(package) != version(package):
-            yield f"{package} went from {recipe.versions.get(package)} to {version(package)}"
+        if rerun_info.versions.get(package) != version(package):
+            yield f"{package} went from {rerun_info.versions.get(package)} to {version(package)}"
 
 
 @contextmanager

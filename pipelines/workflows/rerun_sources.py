@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, Case, resolve
-from shoptune.pipelines.inputs.schema import Reading
-from shoptune.pipelines.storage.ledger import FILE, Ledger
+from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, resolve
+from shoptune.pipelines.inputs.schema import InstanceReadOptions
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.mlflow_entries import BEST_TAG
 from shoptune.pipelines.storage.mlflow_ids import chosen_store, store_of
-from shoptune.pipelines.storage.rerun_tags import RunRecipe, StudyRecipe, kind_of
+from shoptune.pipelines.storage.rerun_tags import RunRerunInfo, StudyRerunInfo, kind_of
 from shoptune.pipelines.targets.base import Job
 from shoptune.tracker.entry import PARENT_TAG, Stored
 from shoptune.tracker.settings import STORE_FILE, embedded_uri, without_password
@@ -27,25 +27,23 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Originals:
+class RecordedRuns:
     """Recorded runs with their costs, None for a failure, and what it takes to repeat them."""
 
-    recipe: StudyRecipe
+    rerun_info: StudyRerunInfo
     runs: list[tuple[Job, float | None]]
-    cases: dict[str, Case]
+    instances: dict[str, InstanceRef]
     tracking_uri: str
 
 
-def _reading(recipe: StudyRecipe) -> Reading | None:
-    return Reading(**recipe.reading) if "solver" in recipe.target else None
+def _read_options(rerun_info: StudyRerunInfo) -> InstanceReadOptions | None:
+    return InstanceReadOptions(**rerun_info.reading) if "solver" in rerun_info.target else None
 
 
-def in_folder(folder: Path, top: int, tracking_uri: str | None) -> Originals:
+def in_folder(folder: Path, top: int, tracking_uri: str | None) -> RecordedRuns:
     """Collect all runs of a study's best configurations."""
     with Ledger(folder) as ledger:
-        rankings = [
-            step.findings["ranking"] for step in ledger.steps() if "ranking" in step.findings
-        ]
+        rankings = [step.output["ranking"] for step in ledger.steps() if "ranking" in step.output]
         if not rankings:
             raise StudyError(f"{folder} has no best configuration yet; resume the study first")
         wanted, configs = _first(rankings[-1], top), ledger.configs()
@@ -54,26 +52,26 @@ def in_folder(folder: Path, top: int, tracking_uri: str | None) -> Originals:
         ]
         records.sort(key=lambda record: wanted.index(record.slot.config))
         runs = [(record.slot.job(configs), record.outcome.cost) for record in records]
-        return Originals(
-            StudyRecipe.of(ledger), runs, ledger.cases(), store_of(ledger, tracking_uri)
+        return RecordedRuns(
+            StudyRerunInfo.of(ledger), runs, ledger.instances(), store_of(ledger, tracking_uri)
         )
 
 
-def in_mlflow(run_id: str, top: int, tracking_uri: str | None) -> Originals:
+def in_mlflow(run_id: str, top: int, tracking_uri: str | None) -> RecordedRuns:
     """Collect one run, the runs of a configuration, or those of a study's best configurations."""
     uri, reader, run = _locate(run_id, tracking_uri)
     study = run
     while kind_of(study.tags, study.run_id) in ("run", "configuration"):
         study = _require(reader, study.tags[PARENT_TAG])
-    recipe = StudyRecipe.from_tags(study.tags)
-    leaves = [(RunRecipe.from_tags(leaf.tags), leaf) for leaf in _leaves(reader, run, top)]
-    return Originals(
-        recipe,
+    rerun_info = StudyRerunInfo.from_tags(study.tags)
+    leaves = [(RunRerunInfo.from_tags(leaf.tags), leaf) for leaf in _leaves(reader, run, top)]
+    return RecordedRuns(
+        rerun_info,
         [
             (Job(r.params, r.instance, r.seed, r.context), leaf.metrics.get("cost"))
             for r, leaf in leaves
         ],
-        {r.instance: _case(r, recipe) for r, _ in leaves},
+        {r.instance: _instance(r, rerun_info) for r, _ in leaves},
         uri,
     )
 
@@ -101,7 +99,7 @@ def _locate(run_id: str, tracking_uri: str | None) -> tuple[str, "Reader", Store
 
 
 def _has_ledger(store: Path) -> bool:
-    return store.with_name(FILE).is_file()
+    return store.with_name(LEDGER_FILE).is_file()
 
 
 def _require(reader: "Reader", run_id: str) -> Stored:
@@ -122,12 +120,16 @@ def _leaves(reader: "Reader", run: Stored, top: int) -> Iterator[Stored]:
                 yield from _leaves(reader, child, top)
 
 
-def _case(run: RunRecipe, study: StudyRecipe) -> Case:
+def _instance(run: RunRerunInfo, study: StudyRerunInfo) -> InstanceRef:
     """Read or generate an instance again. It keeps its old digest, so that a change is noticed."""
     if not run.digest:
-        return Case(run.instance) if run.instance else NO_INSTANCE
-    with blaming(f"the instance {run.instance} cannot be had again"):
-        cases = resolve([run.path or run.instance], Path(study.base), _reading(study))
-    numbered = [case for case in cases if case.name.endswith("#" + run.instance.rpartition("#")[2])]
-    case = (numbered or cases)[0]
-    return Case(run.instance, run.digest, case.path, case.content)
+        return InstanceRef(run.instance) if run.instance else NO_INSTANCE
+    with error_context(f"the instance {run.instance} cannot be had again"):
+        instances = resolve([run.path or run.instance], Path(study.base), _read_options(study))
+    numbered = [
+        instance
+        for instance in instances
+        if instance.name.endswith("#" + run.instance.rpartition("#")[2])
+    ]
+    instance = (numbered or instances)[0]
+    return InstanceRef(run.instance, run.digest, instance.path, instance.content)

@@ -11,8 +11,8 @@ from typing import Any
 from shoptune.instances import catalog
 from shoptune.instances.formats.json_form import to_json
 from shoptune.instances.model import Instance
-from shoptune.pipelines.errors import StudyError, blaming
-from shoptune.pipelines.inputs.instance_refs import Case
+from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.results.solve_result import SolveResult
 from shoptune.pipelines.stages.references import jobs_of, settled
 from shoptune.pipelines.storage.mlflow_ids import chosen_store
@@ -54,11 +54,11 @@ def solve(
         ValueError: The instance or a setting is not valid.
     """
     given = {"objective": objective, "evaluations": evaluations, "seconds": seconds} | rule
-    with blaming():
+    with error_context():
         target = SolverTarget.parse(
             {"solver": solver} | {k: v for k, v in given.items() if v is not None}
         )
-    shop, case = _load(instance, machines_in_rows)
+    shop, ref = _load(instance, machines_in_rows)
     seen = target.view(shop)
     if shop.layout:
         log.info("Read %s as %s.", shop.name, shop.layout)
@@ -68,15 +68,15 @@ def solve(
     uri = tracking_uri and chosen_store(tracking_uri)
 
     needed = references.preliminaries(target) if references.is_open(target) else []
-    groups = jobs_of(list(map(target.as_repeats, needed)), case, seed)
+    groups = jobs_of(list(map(target.as_repeats, needed)), ref, seed)
     if groups:
         log.info("Estimating goals or ideal points from %d runs.", sum(map(len, groups)))
-    runs = [[(job, _timed(target, job, case)) for job in group] for group in groups]
+    runs = [[(job, _timed(target, job, ref)) for job in group] for group in groups]
     outcomes = [[outcome for _, outcome in group] for group in runs]
-    context = settled(target, case, outcomes) if references.is_open(target) else {}
+    context = settled(target, ref, outcomes) if references.is_open(target) else {}
 
-    job, started = Job(complete, case.name, seed, context), time.time()
-    solution = target.solution(job, case)
+    job, started = Job(complete, ref.name, seed, context), time.time()
+    solution = target.solution(job, ref)
     for member in solution.front:
         check(seen, member.records(), member.objectives)
     result = SolveResult.of(seen, target.but(**context), complete, seed, solution)
@@ -87,12 +87,16 @@ def solve(
 
     outcome = target.but(**context).outcome(shop, solution)
     outcome.started, outcome.seconds = started, solution.seconds
-    reading = {"machines_in_rows": True} if machines_in_rows else {}
+    read_options = {"machines_in_rows": True} if machines_in_rows else {}
     runs.append([(job, outcome)])
-    return log_solve(result, target, case, reading, [run for group in runs for run in group], uri)
+    return log_solve(
+        result, target, ref, read_options, [run for group in runs for run in group], uri
+    )
 
 
-def _load(source: Instance | str | PathLike[str], machines_in_rows: bool) -> tuple[Instance, Case]:
+def _load(
+    source: Instance | str | PathLike[str], machines_in_rows: bool
+) -> tuple[Instance, InstanceRef]:
     if isinstance(source, Instance):
         shop, path = replace(source, name=source.name or "instance"), None
     else:
@@ -102,10 +106,10 @@ def _load(source: Instance | str | PathLike[str], machines_in_rows: bool) -> tup
             raise StudyError(f"'{source}' holds {len(more) + 1} instances; name one, like {first}")
         file = Path(source) if Path(source).is_file() else Path(str(source).rpartition("#")[0])
         path = str(file.absolute()) if shop.layout else None
-    return shop, Case(shop.name, shop.digest(), path, to_json(shop))
+    return shop, InstanceRef(shop.name, shop.digest(), path, to_json(shop))
 
 
-def _timed(target: SolverTarget, job: Job, case: Case) -> Outcome:
-    started, outcome = time.time(), target.run(job, case)
+def _timed(target: SolverTarget, job: Job, instance: InstanceRef) -> Outcome:
+    started, outcome = time.time(), target.run(job, instance)
     outcome.started, outcome.seconds = started, time.time() - started
     return outcome

@@ -9,12 +9,12 @@ from typing import Any
 
 from shoptune.pipelines.execution.session import opening_facts
 from shoptune.pipelines.execution.workload import Workload
-from shoptune.pipelines.inputs.instance_refs import Case
+from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.results.finalize import conclude
 from shoptune.pipelines.results.solve_result import SolveResult
 from shoptune.pipelines.storage.ledger import Ledger, Slot
 from shoptune.pipelines.storage.mlflow_ids import mlflow_run, remember_store
-from shoptune.pipelines.storage.sync_launcher import mirroring
+from shoptune.pipelines.storage.sync_launcher import background_sync
 from shoptune.pipelines.targets.base import Job, Target
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.space import Config
@@ -23,15 +23,15 @@ from shoptune.tuning.space.space import Config
 def log_solve(
     result: SolveResult,
     target: Target,
-    case: Case,
-    reading: Mapping[str, Any],
+    instance: InstanceRef,
+    read_options: Mapping[str, Any],
     runs: Sequence[tuple[Job, Outcome]],
     uri: str,
 ) -> SolveResult:
     """Log the runs, of which all but the last are preliminary, and add where they are."""
-    workload = Workload(target, Path.cwd(), {case.name: case})
+    workload = Workload(target, Path.cwd(), {instance.name: instance})
     facts = opening_facts(
-        "solve", f"solve {case.name}", workload, experiment="solve", reading=reading
+        "solve", f"solve {instance.name}", workload, experiment="solve", reading=read_options
     )
     configs = list(dict.fromkeys(Config(job.params) for job, _ in runs))
     slots = [
@@ -40,7 +40,7 @@ def log_solve(
             position=position,
             stage="references" if position < len(runs) - 1 else "solve",
             config=configs.index(Config(job.params)) + 1,
-            instance=case.name,
+            instance=instance.name,
             seed=job.seed,
             context=json.dumps(job.context),
         )
@@ -48,9 +48,9 @@ def log_solve(
     ]
     with (
         tempfile.TemporaryDirectory(prefix="shoptune-") as folder,
-        Ledger.create(Path(folder), facts, [case]) as ledger,
+        Ledger.create(Path(folder), facts, [instance]) as ledger,
     ):
-        with mirroring(ledger.folder, remember_store(ledger, uri)):
+        with background_sync(ledger.folder, remember_store(ledger, uri)):
             ledger.add_configs(dict(enumerate(configs, 1)))
             ledger.add_runs(
                 [(slot, outcome) for slot, (_, outcome) in zip(slots, runs, strict=True)]

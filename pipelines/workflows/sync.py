@@ -6,7 +6,7 @@ from pathlib import Path
 from shoptune.pipelines.execution.session import locked
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run, remember_store
-from shoptune.pipelines.storage.sync_launcher import mirroring
+from shoptune.pipelines.storage.sync_launcher import background_sync
 
 
 def sync(folder: str | PathLike[str], *, tracking_uri: str | None = None) -> MlflowRun:
@@ -19,7 +19,7 @@ def sync(folder: str | PathLike[str], *, tracking_uri: str | None = None) -> Mlf
         for each in [ledger.folder, *sorted(ledger.folder.glob("reruns/*/"))]:
             with (
                 Ledger(each) as own,
-                mirroring(each, remember_store(own, tracking_uri), insist=True),
+                background_sync(each, remember_store(own, tracking_uri), insist=True),
             ):
                 pass
         return mlflow_run(ledger)

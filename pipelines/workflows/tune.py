@@ -6,13 +6,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.resume_check import require_same, without_newer_parameters
-from shoptune.pipelines.execution.session import Options, open_lab, open_ledger, opening_facts
+from shoptune.pipelines.execution.session import Options, open_executor, open_ledger, opening_facts
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import from_here
-from shoptune.pipelines.inputs.loader import StudySource, read_draft
+from shoptune.pipelines.inputs.loader import StudySource, read_study
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.results.finalize import conclude_study
 from shoptune.pipelines.results.study_result import StudyResult
@@ -66,32 +66,32 @@ def tune(
         "instances.test": test_instances and from_here(test_instances),
     }
     changes = {**(changes or {}), **{key: v for key, v in named.items() if v is not None}}
-    draft = read_draft(study, changes, full=full)
+    raw = read_study(study, changes, full=full)
     options = Options(
-        Placement(draft.workers if workers is None else workers, address), tracking_uri, progress
+        Placement(raw.workers if workers is None else workers, address), tracking_uri, progress
     )
-    checked = Study.of(draft)
-    return run_study(checked, Path(out or Path("runs", checked.file.name)), options, draft.label)
+    checked = Study.of(raw)
+    return run_study(checked, Path(out or Path("runs", checked.file.name)), options, raw.label)
 
 
 def run_study(study: Study, folder: Path, options: Options, label: str) -> StudyResult:
     study = without_newer_parameters(study, folder)
-    with blaming(label):
+    with error_context(label):
         Plan.of(study, [study.budget])  # raises if the budget is too small
-    workload = Workload(study.target, study.base, study.cases, study.file.resources)
+    workload = Workload(study.target, study.base, study.instances, study.file.resources)
     facts = _facts(study, workload)
     admit = partial(require_same, facts=facts, workload=workload)
     with open_ledger(folder, facts, workload, admit) as ledger:
         plan = Plan.of(study, _budgets(ledger, study))
-        with open_lab(
+        with open_executor(
             ledger,
             workload,
             options,
             runs=plan.runs,
             tuning_runs=plan.tuning_runs,
             conclude=conclude_study,
-        ) as lab:
-            plan.perform(lab)
+        ) as executor:
+            plan.perform(executor)
         return StudyResult.read(ledger)
 
 
@@ -130,7 +130,9 @@ def _facts(study: Study, workload: Workload) -> dict[str, Any]:
         workload,
         text=study.text,
         settings=settings,
-        reading=file.instances.reading.model_dump(exclude_defaults=True) if file.instances else {},
+        reading=file.instances.read_options.model_dump(exclude_defaults=True)
+        if file.instances
+        else {},
         budgets=[study.budget.model_dump(exclude_none=True)],
         cost_meaning=study.cost_meaning,
         repeatable=study.repeatable,

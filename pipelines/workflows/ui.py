@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.storage.ledger import FILE, Ledger
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.mlflow_ids import chosen_store, mlflow_run, store_of
 from shoptune.tracker.settings import experiment_link, is_server
 from shoptune.tracker.ui import serving
@@ -38,9 +38,9 @@ def mlflow_ui(
 
 def newest_study() -> Path:
     """Return the current folder if it holds a study, or else the newest study under `runs`."""
-    if Path(FILE).is_file():
+    if Path(LEDGER_FILE).is_file():
         return Path()
-    ledgers = sorted(Path("runs").glob(f"*/{FILE}"), key=lambda file: file.stat().st_mtime)
+    ledgers = sorted(Path("runs").glob(f"*/{LEDGER_FILE}"), key=lambda file: file.stat().st_mtime)
     if not ledgers:
         raise StudyError("there is no study under ./runs; name its folder")
     return ledgers[-1].parent

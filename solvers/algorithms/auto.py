@@ -83,21 +83,21 @@ def auto(
 @hot
 def _start_afresh(run: Run, state: Population) -> None:
     shuffle(run.rng, state.orders[TRIAL])
-    decode(run.shop, run.plan, state.orders[TRIAL], NON_DELAY, 0.0)
-    copy(run.plan.sequence, state.orders[CURRENT])
+    decode(run.shop, run.buffer, state.orders[TRIAL], NON_DELAY, 0.0)
+    copy(run.buffer.sequence, state.orders[CURRENT])
     evaluate(run, state, CURRENT)
 
 
 @hot
 def _turn_round(run: Run, state: Population) -> None:
     """Reverse the current order, and sort it by the starts that it then has."""
-    order, plan = state.orders[CURRENT], run.plan
+    order, buffer = state.orders[CURRENT], run.buffer
     for place in range(len(order)):
         state.orders[TRIAL, place] = order[len(order) - 1 - place]
     evaluate(run, state, TRIAL)
     for operation in range(len(order)):
-        plan.earliest_start[operation] = expected_time(run.shop, plan.start, operation)
-    sort_by_keys(plan.earliest_start, order, plan.rank)
+        buffer.earliest_start[operation] = expected_time(run.shop, buffer.start, operation)
+    sort_by_keys(buffer.earliest_start, order, buffer.rank)
 
 
 @hot

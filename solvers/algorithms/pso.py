@@ -36,7 +36,7 @@ def pso(
     for k in range(swarm_size):
         _scatter(run.rng, pool.orders[k], position[k], velocity[k])
         evaluate(run, pool, k)
-        store_places(run.plan.sequence, pbest[k])
+        store_places(run.buffer.sequence, pbest[k])
     gbest = best_of(pool)
 
     while running(run):
@@ -47,7 +47,7 @@ def pso(
             evaluate_keys(run, swarm, k)
             slot = enter_pool(pool, swarm, k)
             if slot >= 0:
-                store_places(run.plan.sequence, pbest[slot])
+                store_places(run.buffer.sequence, pbest[slot])
                 gbest = best_of(pool)
 
 

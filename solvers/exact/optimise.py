@@ -9,13 +9,13 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from shoptune.instances.model import Instance
-from shoptune.solvers.decoding import planned_schedule
+from shoptune.solvers.decoding import buffered_schedule
 from shoptune.solvers.errors import SolverError
 from shoptune.solvers.exact.goals import Goals, Quantity
 from shoptune.solvers.exact.shop_model import ShopModel
 from shoptune.solvers.kernels.decoders import NON_DELAY, decode, follow
 from shoptune.solvers.kernels.measures import terms_of
-from shoptune.solvers.kernels.shop import empty_plan, shop_of
+from shoptune.solvers.kernels.shop import empty_buffer, shop_of
 from shoptune.solvers.rules import aim_of
 from shoptune.solvers.solution import Schedule
 from shoptune.solvers.task import COMPROMISES, Task
@@ -110,10 +110,10 @@ def _schedule(model: ShopModel, solver: Any, may_idle: bool) -> Schedule:
     """Time the solver's order again in the instance's own numbers, or without one, any order."""
     instance = model.instance
     shop = shop_of(instance)
-    plan, size = empty_plan(shop), instance.jobs * instance.machines
+    buffer, size = empty_buffer(shop), instance.jobs * instance.machines
     if solver is None:
-        decode(shop, plan, np.argsort(-shop.expected_held, kind="stable"), NON_DELAY, 0.0)
-        return planned_schedule(instance, shop, terms_of(instance, shop), plan)
+        decode(shop, buffer, np.argsort(-shop.expected_held, kind="stable"), NON_DELAY, 0.0)
+        return buffered_schedule(instance, shop, terms_of(instance, shop), buffer)
     starts, machines = np.zeros((size, 3)), np.zeros(size, np.int64)
     for (job, stage), variables in model.start.items():
         operation = job * instance.machines + stage
@@ -121,5 +121,5 @@ def _schedule(model: ShopModel, solver: Any, may_idle: bool) -> Schedule:
         copy = [solver.value(use) for use in model.uses[job, stage]].index(1)
         machines[operation] = shop.first_machine[stage] + copy
     order = np.lexsort((shop.expected_held, starts.sum(axis=1)))
-    follow(shop, plan, order, machines, starts * may_idle)
-    return planned_schedule(instance, shop, terms_of(instance, shop), plan)
+    follow(shop, buffer, order, machines, starts * may_idle)
+    return buffered_schedule(instance, shop, terms_of(instance, shop), buffer)

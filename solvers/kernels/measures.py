@@ -6,7 +6,7 @@ import numpy as np
 
 from shoptune.instances.model import Instance
 from shoptune.solvers.kernels.jit import Floats, Ints, hot, inline
-from shoptune.solvers.kernels.shop import Plan, Shop, expectation, expected_time
+from shoptune.solvers.kernels.shop import ScheduleBuffer, Shop, expectation, expected_time
 from shoptune.solvers.objectives import OBJECTIVES
 
 (
@@ -52,30 +52,30 @@ def terms_of(instance: Instance, shop: Shop) -> Terms:
 
 
 @hot
-def measure(shop: Shop, terms: Terms, plan: Plan, objective: int) -> float:
+def measure(shop: Shop, terms: Terms, buffer: ScheduleBuffer, objective: int) -> float:
     """Return an objective's value, with its sign turned if it is one to maximise."""
     if objective in (MAKESPAN, MODAL_MAKESPAN):
-        low, mode, high = _makespan(shop, plan)
+        low, mode, high = _makespan(shop, buffer)
         if objective == MODAL_MAKESPAN:
             return mode
         return low if shop.points == 1 else expectation(low, mode, high)
     if objective >= SPREAD:
-        return _spread(shop, terms, plan) * (1 if objective == SPREAD else -1)
+        return _spread(shop, terms, buffer) * (1 if objective == SPREAD else -1)
     if objective == MEAN_COMPLETION:
-        return _mean_operation_completion(shop, plan)
+        return _mean_operation_completion(shop, buffer)
     if objective == SETUP_COST:
-        return _setup_cost(shop, terms, plan)
+        return _setup_cost(shop, terms, buffer)
     if objective >= MIN_AGREEMENT:
-        least, mean = _agreement(shop, terms, plan)
+        least, mean = _agreement(shop, terms, buffer)
         return -least if objective == MIN_AGREEMENT else -mean
 
     total = weights = 0.0
     for job in range(shop.jobs):
-        completion, weight = expected_time(shop, plan.job_free, job), 1.0
+        completion, weight = expected_time(shop, buffer.job_free, job), 1.0
         if objective == WEIGHTED_COMPLETION:
             term, weight = completion, terms.completion_weight[job]
         else:
-            term = _tardiness(shop, plan, job, terms.due[job])
+            term = _tardiness(shop, buffer, job, terms.due[job])
         if objective == WEIGHTED_TARDINESS:
             weight = terms.tardiness_weight[job]
         if objective == EARLINESS_TARDINESS:
@@ -109,23 +109,23 @@ def agreement_index(low: float, mode: float, high: float, wanted: float, latest:
 
 
 @inline
-def _makespan(shop: Shop, plan: Plan) -> tuple[float, float, float]:
+def _makespan(shop: Shop, buffer: ScheduleBuffer) -> tuple[float, float, float]:
     low = mode = high = 0.0
     for job in range(shop.jobs):
-        low = max(low, plan.job_free[job, 0])
-        mode = max(mode, plan.job_free[job, 1])
-        high = max(high, plan.job_free[job, 2])
+        low = max(low, buffer.job_free[job, 0])
+        mode = max(mode, buffer.job_free[job, 1])
+        high = max(high, buffer.job_free[job, 2])
     return low, mode, high
 
 
 @inline
-def _spread(shop: Shop, terms: Terms, plan: Plan) -> float:
+def _spread(shop: Shop, terms: Terms, buffer: ScheduleBuffer) -> float:
     """Return the longest path through the schedule when operations last their half-widths."""
     terms.path.fill(0.0)
     longest = 0.0
-    for operation in plan.sequence:
+    for operation in buffer.sequence:
         if shop.visited[operation]:
-            job, machine = shop.job_of[operation], shop.jobs + plan.machine[operation]
+            job, machine = shop.job_of[operation], shop.jobs + buffer.machine[operation]
             half_width = (shop.held[operation, 2] - shop.held[operation, 0]) / 2
             end = max(terms.path[job], terms.path[machine]) + half_width
             terms.path[job] = terms.path[machine] = end
@@ -134,16 +134,16 @@ def _spread(shop: Shop, terms: Terms, plan: Plan) -> float:
 
 
 @inline
-def _mean_operation_completion(shop: Shop, plan: Plan) -> float:
+def _mean_operation_completion(shop: Shop, buffer: ScheduleBuffer) -> float:
     total = 0.0
-    for operation in range(len(plan.start)):
-        total += expected_time(shop, plan.start, operation) + shop.expected_held[operation]
-    return total / len(plan.start)
+    for operation in range(len(buffer.start)):
+        total += expected_time(shop, buffer.start, operation) + shop.expected_held[operation]
+    return total / len(buffer.start)
 
 
 @inline
-def _tardiness(shop: Shop, plan: Plan, job: int, due: float) -> float:
-    ends = plan.job_free
+def _tardiness(shop: Shop, buffer: ScheduleBuffer, job: int, due: float) -> float:
+    ends = buffer.job_free
     low: float = max(ends[job, 0] - due, 0.0)
     if shop.points == 1:
         return low
@@ -151,9 +151,9 @@ def _tardiness(shop: Shop, plan: Plan, job: int, due: float) -> float:
 
 
 @inline
-def _agreement(shop: Shop, terms: Terms, plan: Plan) -> tuple[float, float]:
+def _agreement(shop: Shop, terms: Terms, buffer: ScheduleBuffer) -> tuple[float, float]:
     """Return the least and the mean agreement index of the jobs."""
-    ends, last = plan.job_free, shop.points - 1
+    ends, last = buffer.job_free, shop.points - 1
     least, total = 1.0, 0.0
     for job in range(shop.jobs):
         wanted, latest = terms.window[job, 0], terms.window[job, 1]
@@ -164,13 +164,13 @@ def _agreement(shop: Shop, terms: Terms, plan: Plan) -> tuple[float, float]:
 
 
 @inline
-def _setup_cost(shop: Shop, terms: Terms, plan: Plan) -> float:
+def _setup_cost(shop: Shop, terms: Terms, buffer: ScheduleBuffer) -> float:
     """Charge each pair of jobs that follow one another directly on a machine."""
     terms.last_job.fill(-1)
     total = 0.0
-    for operation in plan.sequence:
+    for operation in buffer.sequence:
         if shop.visited[operation]:
-            job, machine = shop.job_of[operation], plan.machine[operation]
+            job, machine = shop.job_of[operation], buffer.machine[operation]
             if terms.last_job[machine] >= 0:
                 total += terms.setup_cost[shop.stage_of[operation], terms.last_job[machine], job]
             terms.last_job[machine] = job

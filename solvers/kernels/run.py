@@ -15,7 +15,7 @@ from shoptune.solvers.kernels.pareto import Archive, admit
 from shoptune.solvers.kernels.population import Population, copy, copy_member
 from shoptune.solvers.kernels.rng import Rng, shuffle, uniform
 from shoptune.solvers.kernels.scores import Aim, precedes, score
-from shoptune.solvers.kernels.shop import Plan, Shop
+from shoptune.solvers.kernels.shop import ScheduleBuffer, Shop
 
 # The curve keeps the last improvement in each of these spans, which grow by a factor of √2.
 CURVE_SPANS = 128
@@ -24,7 +24,7 @@ CURVE_SPANS = 128
 class Run(NamedTuple):
     shop: Shop
     terms: Terms
-    plan: Plan
+    buffer: ScheduleBuffer
     aim: Aim
     decoder: int
     delta: float
@@ -50,16 +50,16 @@ def running(run: Run) -> bool:
 
 @hot
 def evaluate(run: Run, population: Population, member: int) -> None:
-    """Decode a member's order into `run.plan`, and fill in its values and score.
+    """Decode a member's order into `run.buffer`, and fill in its values and score.
 
     Once the budget is spent this does nothing, so an algorithm may finish its iteration.
     """
     if not running(run):
         return
     values, scores = population.values[member], population.scores[member]
-    decode(run.shop, run.plan, population.orders[member], run.decoder, run.delta)
+    decode(run.shop, run.buffer, population.orders[member], run.decoder, run.delta)
     for k in range(len(values)):
-        values[k] = measure(run.shop, run.terms, run.plan, run.aim.objectives[k])
+        values[k] = measure(run.shop, run.terms, run.buffer, run.aim.objectives[k])
     score(run.aim, values, scores)
     run.evaluations[0] += 1
 
@@ -75,7 +75,7 @@ def evaluate(run: Run, population: Population, member: int) -> None:
 @hot
 def evaluate_keys(run: Run, population: Population, member: int) -> None:
     """Evaluate a member whose order is that of its rising keys."""
-    sort_by_keys(population.keys[member], population.orders[member], run.plan.rank)
+    sort_by_keys(population.keys[member], population.orders[member], run.buffer.rank)
     evaluate(run, population, member)
 
 

@@ -28,7 +28,7 @@ class Shop(NamedTuple):
     whole: Cells  # for the vector decoder; empty where that cannot be used
 
 
-class Plan(NamedTuple):
+class ScheduleBuffer(NamedTuple):
     """The schedule that a decoder built, and the decoder's working space."""
 
     sequence: Ints  # operations in the order in which they were placed
@@ -63,9 +63,9 @@ def shop_of(instance: Instance) -> Shop:
     )
 
 
-def empty_plan(shop: Shop) -> Plan:
+def empty_buffer(shop: Shop) -> ScheduleBuffer:
     size = shop.jobs * shop.stages
-    return Plan(
+    return ScheduleBuffer(
         sequence=np.zeros(size, np.int64),
         start=np.zeros((size, 3)),
         machine=np.zeros(size, np.int64),

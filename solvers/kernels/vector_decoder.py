@@ -12,17 +12,17 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from shoptune.solvers.kernels import lanes as v
 from shoptune.solvers.kernels import table as t
 from shoptune.solvers.kernels.jit import Ints, hot, inline, unsigned
-from shoptune.solvers.kernels.shop import Plan, Shop
+from shoptune.solvers.kernels.shop import ScheduleBuffer, Shop
 
 NOBODY = 2**31 - 1  # a code that shares neither job nor stage with any operation
 
 
 @hot
-def vector_pfgt(shop: Shop, plan: Plan, order: Ints, delta: float) -> None:
-    table, fuzzy, in_parts = plan.table, shop.points == 3, int(delta * 2**16)
+def vector_pfgt(shop: Shop, buffer: ScheduleBuffer, order: Ints, delta: float) -> None:
+    table, fuzzy, in_parts = buffer.table, shop.points == 3, int(delta * 2**16)
     is_exact = in_parts == delta * 2**16  # as for 0, 1/4 and 1, which so need no floats
     first, code, low, mode, high = 0, NOBODY, 0, 0, 0
-    for step in range(_lay_out(shop, plan, order), len(order)):
+    for step in range(_lay_out(shop, buffer, order), len(order)):
         first_start, first_end = _advance(table, first, fuzzy, code, low, mode, high)
         if is_exact:
             threshold = first_start - (-in_parts * (first_end - first_start) >> 16)
@@ -34,8 +34,11 @@ def vector_pfgt(shop: Shop, plan: Plan, order: Ints, delta: float) -> None:
         )
 
         cell, chosen = _cell(rank), order[unsigned(rank)]
-        plan.sequence[unsigned(step)], code = chosen, _at(table, cell + t.CODE)
-        start, free = plan.start[unsigned(chosen)], plan.job_free[unsigned(code >> t.STAGE_BITS)]
+        buffer.sequence[unsigned(step)], code = chosen, _at(table, cell + t.CODE)
+        start, free = (
+            buffer.start[unsigned(chosen)],
+            buffer.job_free[unsigned(code >> t.STAGE_BITS)],
+        )
         start[0] = _at(table, cell + t.LOW)
         free[0] = low = _at(table, cell + t.LOW) + _at(table, cell + t.LOW_HELD)
         if fuzzy:
@@ -45,18 +48,18 @@ def vector_pfgt(shop: Shop, plan: Plan, order: Ints, delta: float) -> None:
 
 
 @inline
-def _lay_out(shop: Shop, plan: Plan, order: Ints) -> int:
+def _lay_out(shop: Shop, buffer: ScheduleBuffer, order: Ints) -> int:
     """Fill the table in the order of priority, and return how many operations are skipped."""
     skipped = 0
     for rank in range(len(order)):
         operation, cell = order[rank], _cell(rank)
         for field in range(t.FIELDS):
-            plan.table[unsigned(cell + field * v.WIDTH)] = _at(
+            buffer.table[unsigned(cell + field * v.WIDTH)] = _at(
                 shop.whole, operation * t.FIELDS + field
             )
-        plan.machine[rank] = shop.stage_of[rank]
-        if _at(plan.table, cell) == t.PLACED:
-            plan.sequence[skipped] = operation
+        buffer.machine[rank] = shop.stage_of[rank]
+        if _at(buffer.table, cell) == t.PLACED:
+            buffer.sequence[skipped] = operation
             skipped += 1
     return skipped
 

@@ -39,7 +39,7 @@ def test_it_ends_with_the_best_its_gain_and_what_to_do_next(demo):
     """The JSON stands alone on standard output, and the summary goes beside it."""
     assert {"swarm_size", "delta", "p1"} <= demo.best.keys()
     for words in (
-        "Best setting",
+        "Best configuration",
         "10 unseen instances",
         "ui runs/demo",
         "rerun runs/demo --verify",

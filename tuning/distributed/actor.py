@@ -10,15 +10,15 @@ from shoptune.tuning.evaluation.outcome import Outcome
 
 
 class Worker:
-    def set_up(self, pickled_work: bytes, driver_node: str, cargo: tuple[str, Any] | None) -> None:
-        """Get ready. `cargo` is a name and a reference, fetched if this node lacks the files."""
+    def set_up(self, pickled_work: bytes, driver_node: str, bundle: tuple[str, Any] | None) -> None:
+        """Get ready. `bundle` is a name and a reference, fetched if this node lacks the files."""
         import ray
 
         restore_home()
         node = ray.get_runtime_context().get_node_id()
         root = None
-        if cargo is not None and node != driver_node:
-            root = unpack(cargo[0], node[:16], lambda: ray.get(cargo[1]))
+        if bundle is not None and node != driver_node:
+            root = unpack(bundle[0], node[:16], lambda: ray.get(bundle[1]))
         self._node, self._sandbox = node[:8], Sandbox(pickled_work, root)
 
     def run(self, jobs: Sequence[tuple[bytes, float | None]]) -> list[Outcome]:

@@ -16,11 +16,11 @@ def capacity(ray: Any, needs: Mapping[str, float]) -> int:
     )
 
 
-def fair_share(ray: Any, pool: str, seats: int) -> int:
-    """Return a pool's part of the seats. Older pools, whose names sort first, get the odd ones."""
+def fair_share(ray: Any, pool: str, slots: int) -> int:
+    """Return a pool's part of the actors. Older pools, whose names sort first, get the odd ones."""
     names = (actor["name"].split("/") for actor in ray.util.list_named_actors(all_namespaces=True))
     pools = sorted({pool, *(name[1] for name in names if len(name) == 3 and name[0] == PREFIX)})
-    each, odd = divmod(seats, len(pools))
+    each, odd = divmod(slots, len(pools))
     return each + (pools.index(pool) < odd)
 
 

@@ -9,28 +9,28 @@ from pathlib import Path
 from filelock import FileLock
 
 # By absolute path: a file's mode and content.
-Cargo = dict[str, tuple[int, bytes]]
+FileBundle = dict[str, tuple[int, bytes]]
 
 
-def pack(files: Iterable[Path]) -> tuple[str, Cargo]:
-    """Return a name that depends on the content, and the cargo."""
-    cargo = {
+def pack(files: Iterable[Path]) -> tuple[str, FileBundle]:
+    """Return a name that depends on the content, and the bundle."""
+    bundle = {
         str(file): (file.stat().st_mode & 0o777, file.read_bytes()) for file in sorted(set(files))
     }
     digest = hashlib.sha256()
-    for name, (mode, content) in cargo.items():
+    for name, (mode, content) in bundle.items():
         digest.update(f"{name!r} {mode} {len(content)}".encode() + content)
-    return digest.hexdigest()[:16], cargo
+    return digest.hexdigest()[:16], bundle
 
 
-def unpack(name: str, node: str, fetch: Callable[[], Cargo]) -> Path:
+def unpack(name: str, node: str, fetch: Callable[[], FileBundle]) -> Path:
     """Return the folder that stands for the driver's `/`. The node's first actor fetches it."""
     root = Path(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir(), f"shoptune-{node}-{name}")
     root.mkdir(mode=0o700, exist_ok=True)
     with FileLock(root / ".lock"):
         if not (root / ".complete").exists():
             for path, (mode, content) in fetch().items():
-                file = moved(Path(path), root)
+                file = path_on_node(Path(path), root)
                 file.parent.mkdir(parents=True, exist_ok=True)
                 file.write_bytes(content)
                 file.chmod(mode | 0o600)
@@ -38,6 +38,6 @@ def unpack(name: str, node: str, fetch: Callable[[], Cargo]) -> Path:
     return root
 
 
-def moved(path: Path, root: Path) -> Path:
+def path_on_node(path: Path, root: Path) -> Path:
     """Return where an absolute path of the driver's lies on a node."""
     return root.joinpath(*Path(os.path.normpath(path)).parts[1:])

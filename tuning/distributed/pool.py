@@ -16,7 +16,7 @@ from typing import Any, Protocol
 
 from shoptune.tuning.distributed.actor import Worker
 from shoptune.tuning.distributed.capacity import PREFIX, actor_options, capacity, fair_share
-from shoptune.tuning.distributed.file_transfer import Cargo
+from shoptune.tuning.distributed.file_transfer import FileBundle
 from shoptune.tuning.distributed.sandbox import Work
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import Outcome
@@ -30,31 +30,31 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Order:
+class PoolTask:
     """A job, and the caller's own name for it."""
 
-    ticket: Any
+    key: Any
     job: Any
     time_limit: float | None = None
     attempts: int = 0
 
 
-class Customer(Protocol):
+class PoolListener(Protocol):
     """Both methods are called in the pool's thread."""
 
-    def take(self, finished: list[tuple[Any, Outcome]]) -> None:
-        """Receive tickets with their outcomes."""
+    def on_results(self, finished: list[tuple[Any, Outcome]]) -> None:
+        """Receive finished runs, each with the key under which it was submitted."""
 
-    def fail(self, error: BaseException) -> None:
+    def on_error(self, error: BaseException) -> None:
         """Hear that the pool cannot go on."""
 
 
 @dataclass(eq=False)
-class _Seat:
+class _ActorSlot:
     actor: Any
     started: bool = False
     ready: bool = False
-    batch: list[Order] = field(default_factory=list)
+    batch: list[PoolTask] = field(default_factory=list)
 
 
 class Pool:
@@ -63,30 +63,30 @@ class Pool:
     Args:
         needs: The Ray resources that one run takes.
         most: A limit on the number of actors.
-        cargo: Files for the nodes other than the driver's, under a name.
+        bundle: Files for the nodes other than the driver's, under a name.
     """
 
     def __init__(
         self,
         ray: Any,
         work: Work,
-        customer: Customer,
+        listener: PoolListener,
         *,
         needs: Mapping[str, float],
         most: int | None = None,
-        cargo: tuple[str, Cargo] | None = None,
+        bundle: tuple[str, FileBundle] | None = None,
     ) -> None:
-        self._ray, self._customer, self._needs, self._most = ray, customer, needs, most
+        self._ray, self._listener, self._needs, self._most = ray, listener, needs, most
         self._setup = (
             ray.put(pickle.dumps(work)),
             ray.get_runtime_context().get_node_id(),
-            cargo and (cargo[0], ray.put(cargo[1])),
+            bundle and (bundle[0], ray.put(bundle[1])),
         )
         self._actor_class = ray.remote(**actor_options(needs))(Worker)
         self._name, self._numbers = f"{time.time_ns()}-{uuid.uuid4().hex[:8]}", count()
-        self._seats: list[_Seat] = []
+        self._slots: list[_ActorSlot] = []
         self._size = self._false_starts = 0
-        self._waiting: deque[Order] = deque()
+        self._waiting: deque[PoolTask] = deque()
         self._seconds_a_run = BATCH_SECONDS
         self._events: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         if not capacity(ray, needs):
@@ -94,15 +94,15 @@ class Pool:
         self._thread = threading.Thread(target=self._dispatch, name="shoptune-pool", daemon=True)
         self._thread.start()
 
-    def submit(self, orders: Iterable[Order]) -> None:
-        self._events.put(partial(self._waiting.extend, list(orders)))
+    def submit(self, tasks: Iterable[PoolTask]) -> None:
+        self._events.put(partial(self._waiting.extend, list(tasks)))
 
     def close(self) -> None:
         """Stop at once. Runs that are under way are lost."""
         self._events.put(None)
         self._thread.join()
-        for seat in list(self._seats):
-            self._dismiss(seat)
+        for slot in list(self._slots):
+            self._dismiss(slot)
 
     def _dispatch(self) -> None:
         reviewed = 0.0
@@ -117,78 +117,80 @@ class Pool:
                         return
                     event()
         except self._ray.exceptions.RayError as error:
-            self._customer.fail(RunError(f"the Ray cluster failed: {error}"))
+            self._listener.on_error(RunError(f"the Ray cluster failed: {error}"))
         except BaseException as error:
-            self._customer.fail(error)
+            self._listener.on_error(error)
 
     def _review_size(self) -> None:
         """Keep at least one actor, even one that must wait: it shows others that we are here."""
         share = fair_share(self._ray, self._name, capacity(self._ray, self._needs))
         self._size = max(1, min(share, self._most or share))
-        while len(self._seats) < self._size:
+        while len(self._slots) < self._size:
             name = f"{PREFIX}/{self._name}/{next(self._numbers)}"
-            self._seats.append(seat := _Seat(self._actor_class.options(name=name).remote()))
-            self._call(seat, seat.actor.set_up.remote(*self._setup))
+            self._slots.append(slot := _ActorSlot(self._actor_class.options(name=name).remote()))
+            self._call(slot, slot.actor.set_up.remote(*self._setup))
 
     def _feed(self) -> None:
-        for seat in sorted(self._seats, key=lambda seat: seat.ready):
-            if seat.batch:
+        for slot in sorted(self._slots, key=lambda slot: slot.ready):
+            if slot.batch:
                 continue
-            if len(self._seats) > self._size:
-                self._dismiss(seat)
-            elif seat.ready and self._waiting:
-                seat.batch = self._next_batch()
-                jobs = [(pickle.dumps(order.job), order.time_limit) for order in seat.batch]
-                self._call(seat, seat.actor.run.remote(jobs))
+            if len(self._slots) > self._size:
+                self._dismiss(slot)
+            elif slot.ready and self._waiting:
+                slot.batch = self._next_batch()
+                jobs = [(pickle.dumps(task.job), task.time_limit) for task in slot.batch]
+                self._call(slot, slot.actor.run.remote(jobs))
 
-    def _next_batch(self) -> list[Order]:
+    def _next_batch(self) -> list[PoolTask]:
         """Take enough short runs to hide the cost of a call, but leave others their share."""
         worthwhile = int(BATCH_SECONDS / self._seconds_a_run)
-        fair = len(self._waiting) // (2 * len(self._seats) - 1)
+        fair = len(self._waiting) // (2 * len(self._slots) - 1)
         size = 1 if self._waiting[0].attempts else max(1, min(worthwhile, fair, MAX_BATCH))
         return [self._waiting.popleft() for _ in range(size)]
 
-    def _call(self, seat: _Seat, reference: Any) -> None:
+    def _call(self, slot: _ActorSlot, reference: Any) -> None:
         reference.future().add_done_callback(
-            lambda future: self._events.put(partial(self._collect, seat, future))
+            lambda future: self._events.put(partial(self._collect, slot, future))
         )
 
-    def _collect(self, seat: _Seat, future: Any) -> None:
-        if seat not in self._seats:
+    def _collect(self, slot: _ActorSlot, future: Any) -> None:
+        if slot not in self._slots:
             return
-        batch, seat.batch = seat.batch, []
+        batch, slot.batch = slot.batch, []
         try:
             outcomes = future.result()
         except self._ray.exceptions.RayError as error:
-            self._recover(seat, batch, error)
+            self._recover(slot, batch, error)
             return
-        seat.started, seat.ready, self._false_starts = True, True, 0
+        slot.started, slot.ready, self._false_starts = True, True, 0
         if batch:
             mean = max(sum(each.seconds for each in outcomes) / len(batch), 1e-6)
             # One quick failure must not make a batch of many slow runs.
             self._seconds_a_run = max(mean, self._seconds_a_run / 2)
             self._feed()
-            self._customer.take([(o.ticket, each) for o, each in zip(batch, outcomes, strict=True)])
+            self._listener.on_results(
+                [(o.key, each) for o, each in zip(batch, outcomes, strict=True)]
+            )
 
-    def _recover(self, seat: _Seat, batch: list[Order], error: Exception) -> None:
-        self._dismiss(seat)
-        self._false_starts += not seat.started
+    def _recover(self, slot: _ActorSlot, batch: list[PoolTask], error: Exception) -> None:
+        self._dismiss(slot)
+        self._false_starts += not slot.started
         if self._false_starts > MAX_ATTEMPTS * self._size:
             raise RunError(f"workers cannot start; is this shoptune on every node? {error}")
         # Idle actors may have gone with the same node, and must not use up the runs' attempts.
-        for idle in (each for each in self._seats if each.ready and not each.batch):
+        for idle in (each for each in self._slots if each.ready and not each.batch):
             idle.ready = False
             self._call(idle, idle.actor.run.remote([]))
-        for order in reversed(batch):
-            order.attempts += 1
-            if order.attempts < MAX_ATTEMPTS:
-                self._waiting.appendleft(order)
+        for task in reversed(batch):
+            task.attempts += 1
+            if task.attempts < MAX_ATTEMPTS:
+                self._waiting.appendleft(task)
             else:
                 reason = f"its worker was lost {MAX_ATTEMPTS} times: {error}"
                 lost = Outcome(status="failed", error=reason, started=time.time())
-                self._customer.take([(order.ticket, lost)])
+                self._listener.on_results([(task.key, lost)])
 
-    def _dismiss(self, seat: _Seat) -> None:
-        self._seats.remove(seat)
+    def _dismiss(self, slot: _ActorSlot) -> None:
+        self._slots.remove(slot)
         with suppress(self._ray.exceptions.RayError):
-            self._ray.kill(seat.actor)
+            self._ray.kill(slot.actor)

@@ -29,7 +29,7 @@ class Work(Protocol):
     def prepared(self, root: Path | None) -> "Work":
         """Get ready, once in each process. The time that this takes counts against no run.
 
-        On a node that was sent the pool's cargo, `root` is where it lies.
+        On a node that was sent the pool's file bundle, `root` is where it lies.
         """
 
     def __call__(self, job: Any) -> Outcome: ...

@@ -4,20 +4,19 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.space.space import Config
 
-Floats = NDArray[np.float64]
-Trial = tuple[Config, Block]
+RunKey = tuple[Config, Block]
 Bounds = Mapping[Block, float]
 
 
 class Runner(Protocol):
     """Whatever carries out runs."""
 
-    def start(self, trials: Sequence[Trial], bounds: Bounds) -> Callable[[], Sequence[float]]:
+    def start(self, keys: Sequence[RunKey], bounds: Bounds) -> Callable[[], Sequence[float]]:
         """Start runs, and return a function that waits for their costs; a failure's is infinite.
 
         A run may be cut short once its cost has reached its block's bound.
@@ -26,33 +25,33 @@ class Runner(Protocol):
     def decide(self, choose: Callable[[], Any]) -> Any:
         """Return what `choose` does, which is plain data, or on a replay what it did then."""
 
-    def lead(self, config: Config) -> None:
+    def report_incumbent(self, config: Config) -> None:
         """Hear which configuration is the best so far."""
 
 
-class Evidence:
+class CostTable:
     """Costs by configuration and block. No pair is ever run twice.
 
     Attributes:
-        heats: The same costs by block, oldest first.
+        by_block: The same costs by block, oldest first.
         spent: How many runs were ordered through this object.
     """
 
-    def __init__(self, runner: Runner, known: Iterable[tuple[Trial, float]] = ()) -> None:
+    def __init__(self, runner: Runner, known: Iterable[tuple[RunKey, float]] = ()) -> None:
         self.runner = runner
         self.costs: dict[Config, dict[Block, float]] = {}
-        self.heats: dict[Block, dict[Config, float]] = {}
+        self.by_block: dict[Block, dict[Config, float]] = {}
         self.spent = 0
-        self._underway: set[Trial] = set()
+        self._underway: set[RunKey] = set()
         self._learn(known)
 
-    def is_new(self, trial: Trial) -> bool:
-        config, block = trial
-        return trial not in self._underway and block not in self.costs.get(config, ())
+    def is_new(self, key: RunKey) -> bool:
+        config, block = key
+        return key not in self._underway and block not in self.costs.get(config, ())
 
-    def order(self, trials: Iterable[Trial], bounds: Bounds | None = None) -> Callable[[], None]:
+    def submit(self, keys: Iterable[RunKey], bounds: Bounds | None = None) -> Callable[[], None]:
         """Start the trials that are new, and return a function that waits and takes them in."""
-        new = [trial for trial in dict.fromkeys(trials) if self.is_new(trial)]
+        new = [key for key in dict.fromkeys(keys) if self.is_new(key)]
         self._underway.update(new)
         self.spent += len(new)
         costs = self.runner.start(new, bounds or {})
@@ -60,11 +59,11 @@ class Evidence:
 
     def measure(self, configs: Sequence[Config], blocks: Sequence[Block]) -> Floats:
         """Return the costs with a row for each configuration, running what is missing."""
-        self.order((config, block) for block in blocks for config in configs)()
+        self.submit((config, block) for block in blocks for config in configs)()
         return np.array([[self.costs[config][block] for block in blocks] for config in configs])
 
-    def _learn(self, results: Iterable[tuple[Trial, float]]) -> None:
+    def _learn(self, results: Iterable[tuple[RunKey, float]]) -> None:
         for (config, block), cost in results:
             self._underway.discard((config, block))
             self.costs.setdefault(config, {})[block] = cost
-            self.heats.setdefault(block, {})[config] = cost
+            self.by_block.setdefault(block, {})[config] = cost

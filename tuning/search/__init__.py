@@ -1,1 +1,1 @@
-"""Adaptive search: a model of the evidence, a sampler that proposes from it, and the race."""
+"""Adaptive search: a surrogate model, a sampler that proposes from it, and the race."""

@@ -1,11 +1,11 @@
-"""A space as the unit cube, in which models and mutations work on many points at once."""
+"""A space as the unit cube, in which surrogates and mutations work on many points at once."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shoptune.tuning.evaluation.cost_table import Floats
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.space.expressions import Values
 from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
@@ -15,7 +15,7 @@ Mask = NDArray[np.bool_]
 CONTROL_STEPS = 16
 
 
-class Cube:
+class UnitCubeEncoder:
     """A point has a fraction for each tuned parameter, and NaN for one that is switched off.
 
     Attributes:

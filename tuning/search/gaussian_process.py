@@ -10,23 +10,23 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, optimize
 
-from shoptune.tuning.evaluation.cost_table import Floats
-from shoptune.tuning.search.encoding import Cube
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.observations import Observations
 
 MAX_FITTED = 220
 FIT_STEPS = 12
-# The settings are the logs of these five variances, and then of each parameter's relevance.
+# The hyperparameters are these five variances, and then each parameter's relevance.
 _VARIANCES = np.log([0.6, 0.3, 0.02, 0.1, 0.15])
 _PRIOR_WIDTH = 1.7
 
 
-class Process:
+class GaussianProcess:
     """Predicts what is observed, in standard deviations from the observations' mean.
 
     Args:
-        settings: Those of an earlier process, to start from.
-        refit: Whether to improve the settings, by some steps up their posterior density.
+        log_hyperparameters: Those of an earlier process, to start from.
+        refit: Whether to improve the hyperparameters, by some steps up their posterior density.
 
     Attributes:
         ratings: The estimate for each observed configuration; `errors` has its standard error.
@@ -34,23 +34,25 @@ class Process:
 
     def __init__(
         self,
-        cube: Cube,
+        encoder: UnitCubeEncoder,
         data: Observations,
-        settings: Sequence[float] | None = None,
+        log_hyperparameters: Sequence[float] | None = None,
         *,
         refit: bool = True,
     ) -> None:
-        self.cube, self.configs = cube, data.configs
-        self._features = cube.features(cube.points(data.configs))
+        self.encoder, self.configs = encoder, data.configs
+        self._features = encoder.features(encoder.points(data.configs))
         self._prior: Floats = np.concatenate(
-            [_VARIANCES, np.full(len(cube.names), np.log(3 / len(cube.names)))]
+            [_VARIANCES, np.full(len(encoder.names), np.log(3 / len(encoder.names)))]
         )
-        self.settings: Floats = self._prior if settings is None else np.array(settings)
+        self.log_hyperparameters: Floats = (
+            self._prior if log_hyperparameters is None else np.array(log_hyperparameters)
+        )
         data = data._replace(values=(data.values - data.values.mean()) / (data.values.std() or 1))
-        if refit or settings is None:
-            self._fit(data, FIT_STEPS * (1 if settings is not None else 3))
+        if refit or log_hyperparameters is None:
+            self._fit(data, FIT_STEPS * (1 if log_hyperparameters is not None else 3))
 
-        variances, between = np.exp(self.settings[:5]), self._covariance(self._features)
+        variances, between = np.exp(self.log_hyperparameters[:5]), self._covariance(self._features)
         between[np.diag_indices_from(between)] += variances[2]
         seen = between[np.ix_(data.config_of, data.config_of)] + _nuisance(data, *variances[3:])
         root = linalg.cholesky(seen, lower=True, check_finite=False)
@@ -66,19 +68,19 @@ class Process:
     @property
     def relevance(self) -> Floats:
         """How fast the cost changes along each parameter."""
-        relevance: Floats = np.exp(self.settings[5:])
+        relevance: Floats = np.exp(self.log_hyperparameters[5:])
         return relevance
 
     def mean(self, points: Floats) -> Floats:
         """Predict at points that have NaN where a parameter is off."""
-        means: Floats = self._covariance(self.cube.features(points)) @ self._weights
+        means: Floats = self._covariance(self.encoder.features(points)) @ self._weights
         return means
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the means and their standard errors."""
-        features = self.cube.features(points)
-        cross, (smooth, additive) = self._covariance(features), np.exp(self.settings[:2])
-        alone = _alone(features, self.cube) * self._scales(self.settings, 2)
+        features = self.encoder.features(points)
+        cross, (smooth, additive) = self._covariance(features), np.exp(self.log_hyperparameters[:2])
+        alone = _alone(features, self.encoder) * self._scales(self.log_hyperparameters, 2)
         return cross @ self._weights, self._deviation(
             smooth + additive * (alone**2).sum(axis=1), cross
         )
@@ -87,16 +89,22 @@ class Process:
         variance: Floats = prior - ((cross @ self._precision) * cross).sum(axis=1)
         return np.sqrt(np.maximum(variance, 1e-12))
 
-    def _scales(self, settings: Floats, times: int = 1) -> Floats:
-        return np.tile(np.exp(settings[5:] / 2)[self.cube.owners], times)
+    def _scales(self, log_hyperparameters: Floats, times: int = 1) -> Floats:
+        return np.tile(np.exp(log_hyperparameters[5:] / 2)[self.encoder.owners], times)
 
     def _covariance(self, features: Floats) -> Floats:
-        once, twice = self._scales(self.settings), self._scales(self.settings, 2)
+        once, twice = (
+            self._scales(self.log_hyperparameters),
+            self._scales(self.log_hyperparameters, 2),
+        )
         smooth, _ = _matern(features * once, self._features * once)
-        additive = (_alone(features, self.cube) * twice) @ (
-            _alone(self._features, self.cube) * twice
+        additive = (_alone(features, self.encoder) * twice) @ (
+            _alone(self._features, self.encoder) * twice
         ).T
-        covariance: Floats = np.exp(self.settings[0]) * smooth + np.exp(self.settings[1]) * additive
+        covariance: Floats = (
+            np.exp(self.log_hyperparameters[0]) * smooth
+            + np.exp(self.log_hyperparameters[1]) * additive
+        )
         return covariance
 
     def _fit(self, data: Observations, steps: int) -> None:
@@ -108,9 +116,9 @@ class Process:
             rows = np.flatnonzero(np.floor(age * share) > np.floor((age - 1) * share))
             data = data.subset(rows[: 2 * MAX_FITTED])
         bounds = [(centre - 7, centre + 6) for centre in self._prior]
-        self.settings = optimize.minimize(
-            self._surprise,
-            self.settings,
+        self.log_hyperparameters = optimize.minimize(
+            self._negative_log_posterior,
+            self.log_hyperparameters,
             (data,),
             "L-BFGS-B",
             True,
@@ -118,11 +126,13 @@ class Process:
             options={"maxiter": steps, "maxfun": steps + 3},
         ).x
 
-    def _surprise(self, settings: Floats, data: Observations) -> tuple[float, Floats]:
-        """Return minus the log posterior of the settings, and its gradient."""
-        variances, features = np.exp(settings[:5]), self._features[data.config_of]
-        scaled = features * self._scales(settings)
-        alone = _alone(features, self.cube) * self._scales(settings, 2)
+    def _negative_log_posterior(
+        self, log_hyperparameters: Floats, data: Observations
+    ) -> tuple[float, Floats]:
+        """Return the value and the gradient that L-BFGS-B needs to fit the hyperparameters."""
+        variances, features = np.exp(log_hyperparameters[:5]), self._features[data.config_of]
+        scaled = features * self._scales(log_hyperparameters)
+        alone = _alone(features, self.encoder) * self._scales(log_hyperparameters, 2)
         smooth, slope = _matern(scaled, scaled)
         same = data.config_of[:, None] == data.config_of
         parts = [
@@ -145,10 +155,10 @@ class Process:
         gradient = np.concatenate(
             [
                 variances * [np.vdot(pull, part) for part in parts],
-                np.bincount(self.cube.owners, by_feature),
+                np.bincount(self.encoder.owners, by_feature),
             ]
         )
-        off = (settings - self._prior) / _PRIOR_WIDTH
+        off = (log_hyperparameters - self._prior) / _PRIOR_WIDTH
         value = data.values @ solved / 2 + np.log(root.diagonal()).sum() + off @ off / 2
         return float(value), gradient + off / _PRIOR_WIDTH
 
@@ -162,9 +172,9 @@ def _matern(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     return near + reach * reach / 3 * decay, -5 / 6 * near
 
 
-def _alone(features: Floats, cube: Cube) -> Floats:
+def _alone(features: Floats, encoder: UnitCubeEncoder) -> Floats:
     """Return the terms of a parabola in each feature."""
-    return np.hstack([features, 3 * features**2 * (cube.counts[cube.owners] == 0)])
+    return np.hstack([features, 3 * features**2 * (encoder.counts[encoder.owners] == 0)])
 
 
 def _nuisance(data: Observations, group: float, noise: float) -> Floats:

@@ -1,41 +1,47 @@
-"""What the model says of each parameter, and of the way from one setting to another."""
+"""What the surrogate says of each parameter, and of the way between two configurations."""
 
 from itertools import combinations
 
 import numpy as np
 
-from shoptune.tuning.search.surrogate import Model
+from shoptune.tuning.search.surrogate import Surrogate
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 
 SAMPLES = 256
 
 
-def importance(model: Model) -> dict[str, float]:
+def importance(surrogate: Surrogate) -> dict[str, float]:
     """Return each parameter's share in the predicted cost's variance, largest first.
 
     These are Sobol's total effects, by Jansen's estimator, scaled to add up to 1.
     """
-    cube = model.cube
-    points, others = np.random.default_rng(0).random((2, SAMPLES, len(cube.names)))
-    before = model.mean(cube.masked(points))
+    encoder = surrogate.encoder
+    points, others = np.random.default_rng(0).random((2, SAMPLES, len(encoder.names)))
+    before = surrogate.mean(encoder.masked(points))
     effects = np.array(
         [
-            np.mean((model.mean(cube.masked(np.where(changed, others, points))) - before) ** 2)
-            for changed in np.eye(len(cube.names), dtype=bool)
+            np.mean(
+                (surrogate.mean(encoder.masked(np.where(changed, others, points))) - before) ** 2
+            )
+            for changed in np.eye(len(encoder.names), dtype=bool)
         ]
     )
     shares = (effects / (effects.sum() or 1)).round(4)
-    return {cube.names[place]: float(shares[place]) for place in np.argsort(-shares, kind="stable")}
+    return {
+        encoder.names[place]: float(shares[place]) for place in np.argsort(-shares, kind="stable")
+    }
 
 
-def ablation_path(model: Model, source: Config, target: Config) -> list[tuple[list[str], Config]]:
-    """Change the source into the target, always by the change that the model likes best.
+def ablation_path(
+    surrogate: Surrogate, source: Config, target: Config
+) -> list[tuple[list[str], Config]]:
+    """Change the source into the target, always by the change that the surrogate likes best.
 
     A parameter that a change switches on takes the target's value with it. Where no single change
     is allowed, two go together, or else all that are left.
     """
-    space, current = model.cube.space, source
+    space, current = surrogate.encoder.space, source
     path: list[tuple[list[str], Config]] = []
 
     def changed(names: tuple[str, ...]) -> Config | None:
@@ -56,6 +62,6 @@ def ablation_path(model: Model, source: Config, target: Config) -> list[tuple[li
                 if config not in (earlier for _, earlier in path)
             }
         moves = moves or {target: tuple(left)}
-        current = list(moves)[int(model.mean(model.cube.points(list(moves))).argmin())]
+        current = list(moves)[int(surrogate.mean(surrogate.encoder.points(list(moves))).argmin())]
         path.append((list(moves[current]), current))
     return path

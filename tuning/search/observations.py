@@ -1,4 +1,4 @@
-"""Turning costs into the observations that the model learns from."""
+"""Turning costs into the observations that the surrogate learns from."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.cost_table import Floats
 from shoptune.tuning.space.space import Config
 
 CLIP_QUANTILE = 0.95
 
-Heat = Mapping[Config, float]
+BlockCosts = Mapping[Config, float]
 
 
 class Observations(NamedTuple):
-    """One row for each configuration in each group of blocks that had the same entrants.
+    """One row for each configuration in each group of blocks on which the same ones ran.
 
     Attributes:
         values: The mean of what was observed.
@@ -35,44 +35,45 @@ class Observations(NamedTuple):
         return Observations(self.configs, config_of, group_of, self.values[rows], self.runs[rows])
 
 
-def observe_costs(heats: Mapping[Block, Heat]) -> Observations:
+def observe_costs(by_block: Mapping[Block, BlockCosts]) -> Observations:
     """Measure each good run against the best on its block, and warp away the long tail.
 
-    The warp spends the model's resolution on telling good settings apart. Failures are left out,
-    since a smooth model would blur the edge of a crashing region, and the best often lies there.
+    The warp spends the surrogate's resolution on telling good configurations apart. Failures are
+    left out, since a smooth model would blur the edge of a crashing region, and the best often
+    lies there.
     """
     good = {
-        block: {c: cost for c, cost in heat.items() if cost < np.inf}
-        for block, heat in heats.items()
+        block: {c: cost for c, cost in block_costs.items() if cost < np.inf}
+        for block, block_costs in by_block.items()
     }
-    if not (good := {block: heat for block, heat in good.items() if heat}):
-        return observe_failures(heats)
-    costs = [np.array(list(heat.values()), float) for heat in good.values()]
+    if not (good := {block: block_costs for block, block_costs in good.items() if block_costs}):
+        return observe_failures(by_block)
+    costs = [np.array(list(block_costs.values()), float) for block_costs in good.values()]
     excesses = _excesses(costs, [block.instance for block in good])
     every = np.concatenate(excesses)
     scale, ceiling = np.quantile(every[every > 0], [0.5, CLIP_QUANTILE]) if every.any() else (1, 1)
     warped = [np.log1p(excess.clip(max=ceiling) / scale).tolist() for excess in excesses]
     return _grouped(
-        dict(zip(heat, values, strict=True))
-        for heat, values in zip(good.values(), warped, strict=True)
+        dict(zip(block_costs, values, strict=True))
+        for block_costs, values in zip(good.values(), warped, strict=True)
     )
 
 
-def observe_failures(heats: Mapping[Block, Heat]) -> Observations:
+def observe_failures(by_block: Mapping[Block, BlockCosts]) -> Observations:
     """Give each configuration one row, with the share of its runs that failed."""
     failed: dict[Config, list[bool]] = defaultdict(list)
-    for heat in heats.values():
-        for config, cost in heat.items():
+    for block_costs in by_block.values():
+        for config, cost in block_costs.items():
             failed[config].append(cost == np.inf)
     data = _grouped([{config: float(np.mean(runs)) for config, runs in failed.items()}])
     return data._replace(runs=np.array([len(runs) for runs in failed.values()]))
 
 
-def _grouped(heats: Iterable[Heat]) -> Observations:
+def _grouped(by_block: Iterable[BlockCosts]) -> Observations:
     groups: dict[frozenset[Config], dict[Config, list[float]]] = {}
-    for heat in heats:
-        group = groups.setdefault(frozenset(heat), defaultdict(list))
-        for config, value in heat.items():
+    for block_costs in by_block:
+        group = groups.setdefault(frozenset(block_costs), defaultdict(list))
+        for config, value in block_costs.items():
             group[config].append(value)
     index: dict[Config, int] = {}
     rows = [

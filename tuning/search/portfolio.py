@@ -1,6 +1,6 @@
 """The default sampler of a search: several ways of proposing, which take turns.
 
-The model exploits smooth structure, TPE is robust where the model is wrong, and mutants of the
+The surrogate exploits smooth structure, TPE is robust where that is wrong, and mutants of the
 elites explore. Scouts try the choices that the elites do not make, with those choices' own
 parameters drawn afresh: that is what finds a narrow ridge behind a wide plateau.
 """
@@ -15,25 +15,25 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
 
-from shoptune.tuning.evaluation.cost_table import Floats
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.search.optuna_adapter import as_params, distributions, sampler_named
-from shoptune.tuning.search.surrogate import Model
+from shoptune.tuning.search.surrogate import Surrogate
 
 TURNS = (
-    "model",
+    "surrogate",
     "mutant",
     "scout",
-    "model",
+    "surrogate",
     "tpe",
-    "model",
+    "surrogate",
     "scout",
     "mutant",
-    "model",
+    "surrogate",
     "scout",
-    "model",
+    "surrogate",
     "tpe",
 )
-# How much of its own uncertainty the model counts in a candidate's favour, turn by turn.
+# How much of its own uncertainty the surrogate counts in a candidate's favour, turn by turn.
 OPTIMISM = (0.0, 2.0, 3.0, 1.0, 4.0)
 ELITES = 5
 CANDIDATES = 200
@@ -48,14 +48,14 @@ class PortfolioSampler(BaseSampler):
         progress: The share of the budget that is spent. Scouts give way to mutants near the end.
     """
 
-    def __init__(self, model: Model, progress: float, seed: int) -> None:
-        self._model, self._cube, self._progress = model, model.cube, progress
+    def __init__(self, surrogate: Surrogate, progress: float, seed: int) -> None:
+        self._surrogate, self._encoder, self._progress = surrogate, surrogate.encoder, progress
         self._rng = np.random.default_rng(seed)
         self._tpe = sampler_named("tpe", seed, {"constant_liar": False})
         self._turns, self._turn = cycle(TURNS), ""
         self._elites = self._choose_elites()
         self._sources = {
-            "model": self._promising(),
+            "surrogate": self._promising(),
             "mutant": self._mutants(),
             "scout": self._scouts(),
         }
@@ -70,7 +70,7 @@ class PortfolioSampler(BaseSampler):
     ) -> dict[str, BaseDistribution]:
         if self._turn == "tpe":
             return self._tpe.infer_relative_search_space(study, trial)
-        return distributions(self._cube.space)
+        return distributions(self._encoder.space)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -78,8 +78,8 @@ class PortfolioSampler(BaseSampler):
         if self._turn == "tpe":
             return self._tpe.sample_relative(study, trial, search_space)
         for _, point in zip(range(50), self._sources[self._turn], strict=False):
-            if config := self._cube.config(point):
-                return as_params(self._cube.space, config)
+            if config := self._encoder.config(point):
+                return as_params(self._encoder.space, config)
         return {}
 
     def sample_independent(
@@ -93,19 +93,19 @@ class PortfolioSampler(BaseSampler):
 
     def _choose_elites(self) -> Floats:
         """Take the best few, and the best of the next two branches of the conditions."""
-        ranked = self._model.points[np.argsort(self._model.ratings, kind="stable")]
+        ranked = self._surrogate.points[np.argsort(self._surrogate.ratings, kind="stable")]
         _, firsts = np.unique(np.isnan(ranked), axis=0, return_index=True)
         return ranked[sorted({*range(min(ELITES, len(ranked))), *np.sort(firsts)[:3].tolist()})]
 
     def _promising(self) -> Iterator[Floats]:
-        """Breed candidates on the model, and hand them out by differing degrees of optimism."""
+        """Breed candidates on the surrogate, and hand them out by differing degrees of optimism."""
         rng, parents = self._rng, self._elites
-        points = rng.random((CANDIDATES // 2, len(self._cube.names)))
-        means, errors = self._model.predict(self._cube.masked(points))
+        points = rng.random((CANDIDATES // 2, len(self._encoder.names)))
+        means, errors = self._surrogate.predict(self._encoder.masked(points))
         for generation in range(GENERATIONS):
             chosen = parents[rng.integers(len(parents), size=CANDIDATES)]
             children = self._vary(chosen, width=0.3 / 1.4**generation, mates=parents)
-            mean, error = self._model.predict(self._cube.masked(children))
+            mean, error = self._surrogate.predict(self._encoder.masked(children))
             points, means, errors = (
                 np.vstack([points, children]),
                 np.r_[means, mean],
@@ -115,8 +115,8 @@ class PortfolioSampler(BaseSampler):
             parents = points[np.concatenate(best)]
 
         scaled = (
-            self._cube.features(self._cube.masked(points))
-            * np.sqrt(self._model.relevance)[self._cube.owners]
+            self._encoder.features(self._encoder.masked(points))
+            * np.sqrt(self._surrogate.relevance)[self._encoder.owners]
         )
         for hope in cycle(OPTIMISM):
             choice = np.argmin(means - hope * errors)
@@ -127,31 +127,31 @@ class PortfolioSampler(BaseSampler):
 
     def _mutants(self) -> Iterator[Floats]:
         """Nudge an elite's important parameters, and redraw some that seem not to matter."""
-        rng, relevance = self._rng, self._model.relevance
+        rng, relevance = self._rng, self._surrogate.relevance
         redraw = 0.7 / (1 + (relevance / np.median(relevance)) ** 2)
         while True:
             elite = self._elites[rng.integers(len(self._elites))]
             points = self._vary(np.tile(elite, (6, 1)), width=0.15, mates=self._elites)
             points = np.where(rng.random(points.shape) < redraw, rng.random(points.shape), points)
-            yield points[np.argmin(self._model.mean(self._cube.masked(points)))]
+            yield points[np.argmin(self._surrogate.mean(self._encoder.masked(points)))]
 
     def _scouts(self) -> Iterator[Floats]:
         """Take an elite to the least known of other branches, or else far along some parameters."""
-        rng, cube = self._rng, self._cube
+        rng, encoder = self._rng, self._encoder
         while True:
             elite = self._elites[rng.integers(len(self._elites))]
             fresh = rng.random((SCOUTS, len(elite)))
-            switches = np.flatnonzero(cube.controls & ~np.isnan(elite))
+            switches = np.flatnonzero(encoder.controls & ~np.isnan(elite))
             if len(switches):
                 points = np.where(np.isnan(elite), fresh, elite)
                 switch = rng.choice(switches)
-                count = cube.counts[switch]
+                count = encoder.counts[switch]
                 steps = rng.integers(1, count, SCOUTS) / count if count else fresh[:, switch]
                 points[:, switch] = (points[:, switch] + steps) % 1
-                choice = np.argmax(self._model.predict(cube.masked(points))[1])
+                choice = np.argmax(self._surrogate.predict(encoder.masked(points))[1])
             else:
                 points = np.where(rng.random(fresh.shape) < 0.4, fresh, elite)
-                choice = np.argmin(self._model.mean(cube.masked(points)))
+                choice = np.argmin(self._surrogate.mean(encoder.masked(points)))
             yield points[choice]
 
     def _vary(self, parents: Floats, *, width: float, mates: Floats) -> Floats:
@@ -163,4 +163,4 @@ class PortfolioSampler(BaseSampler):
         moves = rng.random(shape) < np.maximum(rng.random((len(parents), 1)) ** 2, 1.5 / shape[1])
         nudged = (points + width * rng.standard_normal(shape)).clip(0, 1)
         switched = np.where(rng.random(shape) < 0.3, rng.random(shape), points)
-        return np.where(moves, np.where(self._cube.counts > 0, switched, nudged), points)
+        return np.where(moves, np.where(self._encoder.counts > 0, switched, nudged), points)

@@ -1,8 +1,8 @@
 """The search itself: Optuna proposes, and configurations are raced on shared blocks.
 
-Each round runs newcomers and the most promising known configurations on a few fresh blocks. One
-that falls behind is not run again, so the leaders gather the most evidence. The end of the budget
-goes to a knock-out among the finalists.
+Each round runs new configurations, the challengers, and the most promising known ones, the
+incumbents, on a few fresh blocks. One that falls behind is not run again, so the best gather the
+most runs. The end of the budget goes to a knock-out among the finalists.
 """
 
 import math
@@ -17,11 +17,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks, derive_seed
-from shoptune.tuning.evaluation.cost_table import Evidence
-from shoptune.tuning.search.encoding import Cube
+from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.optuna_adapter import propose, sampler_named
 from shoptune.tuning.search.portfolio import PortfolioSampler
-from shoptune.tuning.search.training_window import fitted
+from shoptune.tuning.search.training_window import fit_surrogate
 from shoptune.tuning.space.space import Config, Space
 
 MIN_RUNS = 4
@@ -31,14 +31,14 @@ CAPPING_SLACK = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class SearchSettings:
     """How a search goes.
 
     Attributes:
-        width: The newcomers of a round.
+        width: The challengers of a round.
         overlap: How many rounds may be under way at once.
         sampler: "portfolio", or the name of an Optuna sampler.
-        capping: The cost is running time, so a newcomer far behind the leaders can be cut short.
+        capping: The cost is running time, so a challenger that lags far can be cut short.
     """
 
     width: int = 12
@@ -49,13 +49,13 @@ class Settings:
 
 
 def search(
-    evidence: Evidence,
+    cost_table: CostTable,
     space: Space,
     blocks: Blocks,
     *,
     runs: int | Callable[[], int],
     seed: int,
-    settings: Settings = Settings(),
+    settings: SearchSettings = SearchSettings(),
     starts: Sequence[Config] = (),
 ) -> list[Config]:
     """Spend up to `runs` runs, and return the finalists, best first.
@@ -64,7 +64,7 @@ def search(
     """
     # With one thread, sums come out the same on any number of cores.
     with threadpool_limits(1):
-        race = _Race(evidence, Cube(space), blocks, runs, seed, settings)
+        race = _Race(cost_table, UnitCubeEncoder(space), blocks, runs, seed, settings)
         race.explore(starts)
         return race.knock_out()
 
@@ -72,101 +72,109 @@ def search(
 class _Race:
     def __init__(
         self,
-        evidence: Evidence,
-        cube: Cube,
+        cost_table: CostTable,
+        encoder: UnitCubeEncoder,
         blocks: Blocks,
         runs: int | Callable[[], int],
         seed: int,
-        settings: Settings,
+        settings: SearchSettings,
     ) -> None:
-        self.evidence, self.cube, self.blocks = evidence, cube, blocks
+        self.cost_table, self.encoder, self.blocks = cost_table, encoder, blocks
         self.seed, self.settings = seed, settings
         self.allowance = runs if callable(runs) else lambda: runs
         self.used_blocks = 0
-        self.entered = set(evidence.costs)
-        self.model_settings: dict[str, list[float]] | None = None
+        self.entered = set(cost_table.costs)
+        self.hyperparameters: dict[str, list[float]] | None = None
 
     def explore(self, starts: Sequence[Config]) -> None:
         underway: deque[Callable[[], None]] = deque()
         number = idle = 0
         while idle < 3:
-            plan = self.evidence.runner.decide(
+            plan = self.cost_table.runner.decide(
                 partial(self._plan_round, number, () if number else starts)
             )
             if plan is None:
                 break
-            self.model_settings = plan["model"]
-            veterans, newcomers = (
+            self.hyperparameters = plan["model"]
+            incumbents, challengers = (
                 [Config(c) for c in plan[key]] for key in ("veterans", "newcomers")
             )
-            self.entered.update(newcomers)
-            before = self.evidence.spent
+            self.entered.update(challengers)
+            before = self.cost_table.spent
             underway.append(
-                self._start_round(veterans, newcomers, self._fresh_blocks(plan["blocks"]))
+                self._start_round(incumbents, challengers, self._fresh_blocks(plan["blocks"]))
             )
-            number, idle = number + 1, 0 if newcomers and self.evidence.spent > before else idle + 1
+            number, idle = (
+                number + 1,
+                0 if challengers and self.cost_table.spent > before else idle + 1,
+            )
             while len(underway) >= self.settings.overlap:
                 underway.popleft()()
         for wait in underway:
             wait()
 
     def knock_out(self) -> list[Config]:
-        """Halve the finalists heat by heat, each heat with an equal share of the runs left."""
+        """Halve the finalists round by round, each round with an equal share of the runs left."""
         ranking = self._ranked(None)[:FINALISTS]
         alive = len(ranking)
         while alive > 1:
-            left = self.evidence.runner.decide(self.allowance) - self.evidence.spent
+            left = self.cost_table.runner.decide(self.allowance) - self.cost_table.spent
             count = max(left, 0) // math.ceil(math.log2(alive)) // alive
-            self.evidence.measure(ranking[:alive], self._fresh_blocks(count))
+            self.cost_table.measure(ranking[:alive], self._fresh_blocks(count))
             ranking[:alive] = self._ranked(ranking[:alive])
             alive = (alive + 1) // 2
         return ranking
 
     def _plan_round(self, number: int, starts: Sequence[Config]) -> dict[str, Any] | None:
         """Choose who runs in a round. The choice is plain data, so that it can be recorded."""
-        allowance, spent = self.allowance(), self.evidence.spent
+        allowance, spent = self.allowance(), self.cost_table.spent
         blocks = max(1, round(math.sqrt(allowance / 250)))
         room = (allowance - int(FINAL_SHARE * allowance) - spent) // blocks
-        if room < 2 and (spent or self.evidence.costs):
+        if room < 2 and (spent or self.cost_table.costs):
             return None
         width, seed = self.settings.width, derive_seed(self.seed, number)
-        veterans: list[Config] = []
-        if self.evidence.costs:
-            model = fitted(
-                self.evidence, self.cube, self.model_settings, refit=number < 8 or number % 3 == 0
+        incumbents: list[Config] = []
+        if self.cost_table.costs:
+            surrogate = fit_surrogate(
+                self.cost_table,
+                self.encoder,
+                self.hyperparameters,
+                refit=number < 8 or number % 3 == 0,
             )
-            self.model_settings = model.settings
-            self.evidence.runner.lead(model.configs[int(model.ratings.argmin())])
-            hopeful = np.argsort(model.ratings - model.errors, kind="stable")
-            veterans = [model.configs[place] for place in hopeful[: max(1, width // 4)]]
+            self.hyperparameters = surrogate.hyperparameters
+            self.cost_table.runner.report_incumbent(
+                surrogate.configs[int(surrogate.ratings.argmin())]
+            )
+            hopeful = np.argsort(surrogate.ratings - surrogate.errors, kind="stable")
+            incumbents = [surrogate.configs[place] for place in hopeful[: max(1, width // 4)]]
             if self.settings.sampler == "portfolio":
-                sampler: Any = PortfolioSampler(model, spent / allowance, seed)
+                sampler: Any = PortfolioSampler(surrogate, spent / allowance, seed)
             else:
                 sampler = sampler_named(self.settings.sampler, seed, self.settings.sampler_options)
-            ratings = dict(zip(model.configs, model.ratings.tolist(), strict=True))
-            proposed = propose(self.cube.space, sampler, ratings, width, self.entered, seed)
+            ratings = dict(zip(surrogate.configs, surrogate.ratings.tolist(), strict=True))
+            proposed = propose(self.encoder.space, sampler, ratings, width, self.entered, seed)
         else:
             rng = random.Random(seed)
-            proposed = [self.cube.space.sample(rng) for _ in range(width + width // 4)]
-        field = list(dict.fromkeys([*starts, *veterans, *proposed]))[: max(room, 2)]
+            proposed = [self.encoder.space.sample(rng) for _ in range(width + width // 4)]
+        field = list(dict.fromkeys([*starts, *incumbents, *proposed]))[: max(room, 2)]
         return {
             "veterans": [dict(config) for config in field if config in self.entered],
             "newcomers": [dict(config) for config in field if config not in self.entered],
             "blocks": blocks,
-            "model": self.model_settings,
+            "model": self.hyperparameters,
         }
 
     def _start_round(
-        self, veterans: list[Config], newcomers: list[Config], blocks: list[Block]
+        self, incumbents: list[Config], challengers: list[Config], blocks: list[Block]
     ) -> Callable[[], None]:
         bounds: dict[Block, float] = {}
-        if self.settings.capping and veterans:
-            times = self.evidence.measure(veterans, blocks)
+        if self.settings.capping and incumbents:
+            times = self.cost_table.measure(incumbents, blocks)
             bounds = dict(
                 zip(blocks, (CAPPING_SLACK * np.median(times, axis=0)).tolist(), strict=True)
             )
-        trials = [(config, block) for block in blocks for config in veterans + newcomers]
-        return self.evidence.order(trials, bounds)
+        keys = [(config, block) for block in blocks for config in incumbents + challengers]
+        return self.cost_table.submit(keys, bounds)
 
     def _fresh_blocks(self, count: int) -> list[Block]:
         self.used_blocks += count
@@ -174,8 +182,10 @@ class _Race:
 
     def _ranked(self, among: list[Config] | None) -> list[Config]:
         def rank() -> list[dict[str, Any]]:
-            model = fitted(self.evidence, self.cube, self.model_settings, refit=among is None)
-            ratings = dict(zip(model.configs, model.ratings.tolist(), strict=True))
+            surrogate = fit_surrogate(
+                self.cost_table, self.encoder, self.hyperparameters, refit=among is None
+            )
+            ratings = dict(zip(surrogate.configs, surrogate.ratings.tolist(), strict=True))
             return [
                 dict(c)
                 for c in sorted(among or ratings, key=lambda c: ratings.get(c, math.inf))[
@@ -183,6 +193,6 @@ class _Race:
                 ]
             ]
 
-        ranking = list(map(Config, self.evidence.runner.decide(rank)))
-        self.evidence.runner.lead(ranking[0])
+        ranking = list(map(Config, self.cost_table.runner.decide(rank)))
+        self.cost_table.runner.report_incumbent(ranking[0])
         return ranking

@@ -1,28 +1,28 @@
-"""What the evidence says of any configuration: its cost, and its risk of failing."""
+"""What the runs so far say of any configuration: its cost, and its risk of failing."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.cost_table import Floats
-from shoptune.tuning.search.encoding import Cube
-from shoptune.tuning.search.gaussian_process import Process
-from shoptune.tuning.search.observations import Heat, observe_costs, observe_failures
+from shoptune.tuning.search.encoding import UnitCubeEncoder
+from shoptune.tuning.search.gaussian_process import GaussianProcess
+from shoptune.tuning.search.observations import BlockCosts, observe_costs, observe_failures
 
 # What certain failure adds to a rating, in standard deviations of the good runs.
 FAILURE_PENALTY = 4.0
 # A predicted risk below this counts for nothing, so that the search dares to go near an edge.
 TOLERATED_RISK = 0.25
 
-Settings = Mapping[str, Sequence[float]]
+Hyperparameters = Mapping[str, Sequence[float]]
 
 
-class Model:
+class Surrogate:
     """Rates configurations; lower is better.
 
     Args:
-        settings: Those of an earlier model, to start from.
+        hyperparameters: Those of an earlier surrogate, to start from.
         refit: Whether to improve on them.
 
     Attributes:
@@ -31,17 +31,23 @@ class Model:
 
     def __init__(
         self,
-        cube: Cube,
-        heats: Mapping[Block, Heat],
-        settings: Settings | None = None,
+        encoder: UnitCubeEncoder,
+        by_block: Mapping[Block, BlockCosts],
+        hyperparameters: Hyperparameters | None = None,
         *,
         refit: bool = True,
     ) -> None:
-        settings, failures = settings or {}, observe_failures(heats)
-        self.cube, self.configs, self.points = cube, failures.configs, cube.points(failures.configs)
-        self._cost = Process(cube, observe_costs(heats), settings.get("cost"), refit=refit)
+        hyperparameters, failures = hyperparameters or {}, observe_failures(by_block)
+        self.encoder, self.configs, self.points = (
+            encoder,
+            failures.configs,
+            encoder.points(failures.configs),
+        )
+        self._cost = GaussianProcess(
+            encoder, observe_costs(by_block), hyperparameters.get("cost"), refit=refit
+        )
         self._risk = (
-            Process(cube, failures, settings.get("risk"), refit=refit)
+            GaussianProcess(encoder, failures, hyperparameters.get("risk"), refit=refit)
             if failures.values.any()
             else None
         )
@@ -54,9 +60,9 @@ class Model:
         self.errors[rows] = self._cost.errors
 
     @property
-    def settings(self) -> dict[str, list[float]]:
+    def hyperparameters(self) -> dict[str, list[float]]:
         processes = {"cost": self._cost, "risk": self._risk}
-        return {name: each.settings.tolist() for name, each in processes.items() if each}
+        return {name: each.log_hyperparameters.tolist() for name, each in processes.items() if each}
 
     @property
     def relevance(self) -> Floats:

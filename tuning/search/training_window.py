@@ -1,4 +1,4 @@
-"""How much evidence the model sees. It is bounded, and so is the cost of a round."""
+"""How many runs the surrogate sees. That is bounded, and so is the cost of a round."""
 
 from collections.abc import Iterable, Mapping
 from itertools import islice
@@ -6,10 +6,10 @@ from itertools import islice
 from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.cost_table import Evidence
-from shoptune.tuning.search.encoding import Cube
-from shoptune.tuning.search.observations import Heat
-from shoptune.tuning.search.surrogate import Model, Settings
+from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.search.encoding import UnitCubeEncoder
+from shoptune.tuning.search.observations import BlockCosts
+from shoptune.tuning.search.surrogate import Hyperparameters, Surrogate
 from shoptune.tuning.space.space import Config
 
 # Observations: of the first rounds, which are spread widely, and of the latest.
@@ -18,34 +18,42 @@ MAX_ENTRANTS = 200
 MAX_BLOCKS = 2000
 
 
-def fitted(
-    evidence: Evidence, cube: Cube, settings: Settings | None = None, *, refit: bool = True
-) -> Model:
-    """Return the model of the earliest and the latest evidence."""
-    heats = evidence.heats
-    early, late = _filling(heats, heats, EARLY), _filling(heats, reversed(heats), LATE)
+def fit_surrogate(
+    cost_table: CostTable,
+    encoder: UnitCubeEncoder,
+    hyperparameters: Hyperparameters | None = None,
+    *,
+    refit: bool = True,
+) -> Surrogate:
+    """Return the surrogate of the earliest and the latest runs."""
+    by_block = cost_table.by_block
+    early, late = _filling(by_block, by_block, EARLY), _filling(by_block, reversed(by_block), LATE)
     with threadpool_limits(1):  # so that sums come out the same on any number of cores
-        return Model(cube, early | dict(reversed(late.items())), settings, refit=refit)
+        return Surrogate(
+            encoder, early | dict(reversed(late.items())), hyperparameters, refit=refit
+        )
 
 
-def _filling(heats: Mapping[Block, Heat], blocks: Iterable[Block], room: int) -> dict[Block, Heat]:
-    """Take blocks until their distinct groups of entrants fill the room."""
-    taken: dict[Block, Heat] = {}
+def _filling(
+    by_block: Mapping[Block, BlockCosts], blocks: Iterable[Block], room: int
+) -> dict[Block, BlockCosts]:
+    """Take blocks until their distinct groups of configurations fill the room."""
+    taken: dict[Block, BlockCosts] = {}
     groups: dict[frozenset[Config], list[Config]] = {}
     for block in islice(blocks, MAX_BLOCKS):
-        heat = heats[block]
-        if (entrants := frozenset(heat)) not in groups:
+        block_costs = by_block[block]
+        if (configs := frozenset(block_costs)) not in groups:
             if room <= 0:
                 break
-            groups[entrants] = _thinned(heat)
-            room -= len(groups[entrants])
-        taken[block] = {config: heat[config] for config in groups[entrants]}
+            groups[configs] = _thinned(block_costs)
+            room -= len(groups[configs])
+        taken[block] = {config: block_costs[config] for config in groups[configs]}
     return taken
 
 
-def _thinned(heat: Heat) -> list[Config]:
-    """Of very many entrants keep the best, and an even spread of the others."""
-    if len(heat) <= MAX_ENTRANTS:
-        return list(heat)
-    ranked, half = sorted(heat, key=heat.__getitem__), MAX_ENTRANTS // 2
+def _thinned(block_costs: BlockCosts) -> list[Config]:
+    """Of very many configurations keep the best, and an even spread of the others."""
+    if len(block_costs) <= MAX_ENTRANTS:
+        return list(block_costs)
+    ranked, half = sorted(block_costs, key=block_costs.__getitem__), MAX_ENTRANTS // 2
     return ranked[:half] + ranked[half :: len(ranked) // half][:half]

@@ -107,7 +107,7 @@ class Parameter(BaseModel):
         place = low + fraction * (high - low)
         number = math.exp(place) if self.log else place
         if self.type == "float" and not self.step and self.digits is None and high > low:
-            # Round far below the width of the domain, so that settings read well.
+            # Round far below the width of the domain, so that configurations read well.
             width = (high - low) * (number if self.log else 1)
             width = min(width, number) if self.log else width
             number = round(number, SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(width)))

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 from statsmodels.formula.api import ols
 
-from shoptune.tuning.evaluation.cost_table import Floats
+from shoptune.tuning.array_types import Floats
 
 MAX_FACTORS_FOR_INTERACTIONS = 12
 

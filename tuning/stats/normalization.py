@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shoptune.tuning.evaluation.cost_table import Floats
+from shoptune.tuning.array_types import Floats
 
 SHIFTED_NOTE = "Costs are maximised or not all positive, so they were shifted and scaled to 1..2."
 

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from scipy import stats
 
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.cost_table import Floats
 from shoptune.tuning.stats.normalization import failures_as_worst
 
 CONFIDENCE = 0.95

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.errors import TuningError
-from shoptune.tuning.evaluation.cost_table import Floats
 
 Statistic = Literal["sn-smaller", "sn-larger", "sn-nominal", "mean", "mean-larger"]
 

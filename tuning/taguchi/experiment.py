@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.cost_table import Evidence, Floats
+from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.optuna_adapter import new_study
 from shoptune.tuning.space.space import Config, Space
 from shoptune.tuning.stats.normalization import Scaled, failures_as_worst, relative_costs
@@ -61,7 +62,7 @@ def row_configs(space: Space, design: Design) -> list[Config | None]:
 
 
 def run_experiment(
-    evidence: Evidence,
+    cost_table: CostTable,
     space: Space,
     design: Design,
     blocks: Sequence[Block],
@@ -75,7 +76,7 @@ def run_experiment(
     labels = {factor.name: factor.labels for factor in design.factors}
 
     def analyse(configs: list[Config]) -> tuple[dict[Config, float], Floats, ResponseTable, bool]:
-        scaled = _scaled(evidence.measure(configs, blocks), blocks, statistic, one_scale)
+        scaled = _scaled(cost_table.measure(configs, blocks), blocks, statistic, one_scale)
         found = {c: response(y, statistic) for c, y in zip(configs, scaled.costs, strict=True)}
         responses = np.array([np.nan if row is None else found[row] for row in rows])
         table = ResponseTable.of(labels, design.array.rows, responses, statistic)
@@ -83,14 +84,14 @@ def run_experiment(
 
     found, responses, table, shifted = analyse(configs)
     levels, candidate = _best_allowed(space, design, table)
-    evidence.runner.lead(candidate)
+    cost_table.runner.report_incumbent(candidate)
     # The confirmation run moves each instance's scale a little, so its response is taken as a
     # difference from the rows' on the new scale.
     with_candidate = analyse([*configs, candidate])
     confirmed = with_candidate[0][candidate] - with_candidate[2].grand_mean + table.grand_mean
 
     ranking = sorted(configs, key=lambda config: -merit(found[config], statistic))
-    rival, own = evidence.measure([ranking[0], candidate], blocks)
+    rival, own = cost_table.measure([ranking[0], candidate], blocks)
     overruled = np.isinf(own).sum() > np.isinf(rival).sum() or (
         gain(rival, own, blocks, one_scale=one_scale).verdict == "better"
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.irace.conditions import translate, unquoted
 from shoptune.pipelines.inputs.irace.lines import QUOTED, assignment, code_lines, number_in
 
@@ -30,7 +30,7 @@ def read_parameters(path: Path, digits: int) -> Parameters:
     """Read the declarations, and the sections [forbidden] and [global] of irace 4."""
     found, section = Parameters(), ""
     for where, code in code_lines(path):
-        with blaming(where):
+        with error_context(where):
             if code in ("[forbidden]", "[global]"):
                 section = code
             elif section == "[forbidden]":
@@ -50,7 +50,7 @@ def read_parameters(path: Path, digits: int) -> Parameters:
 def read_forbidden(path: Path) -> list[str]:
     rules = []
     for where, code in code_lines(path):
-        with blaming(where):
+        with error_context(where):
             rules.append(translate(code))
     return rules
 

@@ -6,7 +6,7 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from shoptune.pipelines.errors import StudyError, blaming
+from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import matching_files
 from shoptune.pipelines.inputs.irace.lines import ASSIGNMENT, assignment, code_lines
 from shoptune.pipelines.inputs.irace.parameters import (
@@ -73,7 +73,7 @@ class _Keys:
         self._values: dict[str, Any] = {}
         self._taken: set[str] = set()
         for where, code in code_lines(path):
-            with blaming(where):
+            with error_context(where):
                 name, value = assignment(code)
             self._values[name] = value
 

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from shoptune.tuning.evaluation.cost_table import Floats
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.stats.paired_gain import Gain
 from shoptune.tuning.taguchi.analysis import ResponseTable
 

@@ -17,13 +17,13 @@ import pandas as pd
 from shoptune.pipelines.results.comparison_summary import comparison_verdict
 from shoptune.pipelines.results.report.figures import STYLE
 from shoptune.pipelines.results.report.schedules import schedule_sections
-from shoptune.pipelines.results.report.sections import Picture, Section, sections
+from shoptune.pipelines.results.report.sections import Picture, ReportSection, sections
 from shoptune.pipelines.results.report.tables import Table
-from shoptune.pipelines.results.study_data import Findings
+from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import verdict
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
 
-FILE = "report.html"
+REPORT_FILE = "report.html"
 
 
 def report(folder: str | PathLike[str], *, out: str | PathLike[str] | None = None) -> Path:
@@ -32,22 +32,22 @@ def report(folder: str | PathLike[str], *, out: str | PathLike[str] | None = Non
     Its tables, as CSV and LaTeX, and its figures, as SVG, go into the study's `results` folder.
     """
     with Ledger(Path(folder)) as ledger:
-        page = write_report(ledger, Findings.read(ledger))
+        page = write_report(ledger, StudyData.read(ledger))
     if out is None:
         return page
     Path(out).write_bytes(page.read_bytes())
     return Path(out)
 
 
-def write_report(ledger: Ledger, findings: Findings) -> Path:
+def write_report(ledger: Ledger, data: StudyData) -> Path:
     results = ledger.folder / RESULTS
     results.mkdir(exist_ok=True)
     with (
         mpl.rc_context(STYLE),
         warnings.catch_warnings(action="ignore"),
     ):  # of glyphs that fonts lack
-        body = [*sections(findings, _runs(ledger, findings)), *schedule_sections(ledger, findings)]
-        answer = Section("", [_setting(findings)])
+        body = [*sections(data, _runs(ledger, data)), *schedule_sections(ledger, data)]
+        answer = ReportSection("", [_best_configuration(data)])
         made = {
             name: text
             for s in [answer, *body]
@@ -60,24 +60,24 @@ def write_report(ledger: Ledger, findings: Findings) -> Path:
     def link(name: str, kind: str) -> str:
         return f"data:{kind};base64,{base64.b64encode(made[name].encode()).decode()}"
 
-    comparison = findings.stages.get("compare")
+    comparison = data.stages.get("compare")
     template = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True
     ).from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     page = template.render(
-        findings=findings,
-        lines=[comparison_verdict(comparison), f"The cost is {findings.cost_meaning}."]
+        data=data,
+        lines=[comparison_verdict(comparison), f"The cost is {data.cost_meaning}."]
         if comparison
-        else verdict(findings),
-        setting=answer.parts[0],
+        else verdict(data),
+        configuration=answer.parts[0],
         sections=body,
         link=link,
         folder=shlex.quote(str(ledger.folder)),
         date=time.strftime("%Y-%m-%d", time.localtime(ledger.fact("created"))),
         fact=ledger.fact,
     )
-    (results / FILE).write_text(page, encoding="utf-8")
-    return results / FILE
+    (results / REPORT_FILE).write_text(page, encoding="utf-8")
+    return results / REPORT_FILE
 
 
 def _files(part: str | Table | Picture, results: Path) -> dict[str, str]:
@@ -91,9 +91,9 @@ def _files(part: str | Table | Picture, results: Path) -> dict[str, str]:
     return {f"{part.name}.svg": text.getvalue()}
 
 
-def _setting(findings: Findings) -> Table:
-    best = findings.tuned(findings.ranking[0])
-    if (defaults := findings.defaults) is None:
+def _best_configuration(data: StudyData) -> Table:
+    best = data.tuned(data.ranking[0])
+    if (defaults := data.defaults) is None:
         return Table("best", ["parameter", "best"], list(best.items()))
     rows = [
         (name, str(best.get(name, "(off)")), str(defaults.get(name, "(off)")))
@@ -102,10 +102,10 @@ def _setting(findings: Findings) -> Table:
     return Table("best", ["parameter", "tuned", "default"], rows)
 
 
-def _runs(ledger: Ledger, findings: Findings) -> pd.DataFrame:
+def _runs(ledger: Ledger, data: StudyData) -> pd.DataFrame:
     sign, best = (
         -1 if ledger.fact("target").get("direction") == "maximize" else 1,
-        findings.ranking[0],
+        data.ranking[0],
     )
     return pd.DataFrame(
         [

@@ -6,8 +6,8 @@ import pandas as pd
 
 from shoptune.pipelines.results.gantt import gantt_chart
 from shoptune.pipelines.results.report import figures
-from shoptune.pipelines.results.report.sections import Picture, Section
-from shoptune.pipelines.results.study_data import Findings
+from shoptune.pipelines.results.report.sections import Picture, ReportSection
+from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage.ledger import Ledger, Record
 
 # The ledger keeps no schedules, so one run is made again. It must be a short and a small one.
@@ -15,19 +15,19 @@ MAX_SECONDS = 5
 MAX_OPERATIONS = 600
 
 
-def schedule_sections(ledger: Ledger, findings: Findings) -> Iterator[Section]:
+def schedule_sections(ledger: Ledger, data: StudyData) -> Iterator[ReportSection]:
     if "solver" not in ledger.fact("target"):
         return
     from shoptune.pipelines.targets.solver import SolverTarget, shop_in
 
     target = SolverTarget.parse(ledger.fact("target"))
-    named = findings.stages.get("compare", {}).get("contenders") or {"tuned": findings.ranking[0]}
-    if confirm := findings.stages.get("confirm"):
+    named = data.stages.get("compare", {}).get("contenders") or {"tuned": data.ranking[0]}
+    if confirm := data.stages.get("confirm"):
         named = {"defaults": confirm["defaults"]["config"]} | named
     good = [
         r for r in ledger.runs() if r.slot.config in named.values() and r.outcome.status == "ok"
     ]
-    own = [r for r in good if r.slot.config == findings.ranking[0] and r.slot.stage != "references"]
+    own = [r for r in good if r.slot.config == data.ranking[0] and r.slot.stage != "references"]
     if not own:
         return
     shown = min(own, key=lambda record: (record.slot.stage != "confirm", record.slot.position))
@@ -44,10 +44,10 @@ def schedule_sections(ledger: Ledger, findings: Findings) -> Iterator[Section]:
             name: _front(rivals[n], target.objective) for name, n in named.items() if n in rivals
         }
         parts.append(Picture("fronts", figures.fronts(found), f"The fronts found {where}."))
-    case = ledger.cases()[slot.instance]
-    shop = target.view(shop_in(case))
+    instance = ledger.instances()[slot.instance]
+    shop = target.view(shop_in(instance))
     if shown.outcome.seconds <= MAX_SECONDS and shop.jobs * shop.machines <= MAX_OPERATIONS:
-        schedule = target.solution(slot.job(findings.configs), case).schedule.records()
+        schedule = target.solution(slot.job(data.configs), instance).schedule.records()
         note = (
             " A bar's foot spans the fuzzy times' ends, and its top their modes."
             if shop.fuzzy
@@ -55,11 +55,13 @@ def schedule_sections(ledger: Ledger, findings: Findings) -> Iterator[Section]:
         )
         parts.append(
             Picture(
-                "gantt", gantt_chart(shop, schedule), f"The best setting's schedule {where}.{note}"
+                "gantt",
+                gantt_chart(shop, schedule),
+                f"The best configuration's schedule {where}.{note}",
             )
         )
     if parts:
-        yield Section("Schedules", parts)
+        yield ReportSection("Schedules", parts)
 
 
 def _front(record: Record, objectives: tuple[str, ...]) -> pd.DataFrame:

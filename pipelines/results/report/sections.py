@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from shoptune.pipelines.results.formatting import count, p_value
 from shoptune.pipelines.results.report import figures
 from shoptune.pipelines.results.report.tables import Table
-from shoptune.pipelines.results.study_data import Findings, response_frame
+from shoptune.pipelines.results.study_data import StudyData, response_frame
 from shoptune.pipelines.results.study_summary import taguchi_notes
 from shoptune.tuning.stats.normalization import relative_costs
 from shoptune.tuning.stats.paired_gain import Gain
@@ -28,19 +28,19 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     title: str
     parts: Sequence[str | Table | Picture] = field(default_factory=list)
 
 
-def sections(findings: Findings, runs: pd.DataFrame) -> Iterator[Section]:
+def sections(data: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:
     """`runs` has each run's stage, config, instance, status, error, and its cost as minimised."""
     for make in (_comparison, _pareto, _design, _progress, _explanation, _by_instance, _failures):
-        yield from make(findings, runs)
+        yield from make(data, runs)
 
 
-def _comparison(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
-    if (found := findings.stages.get("compare")) is None:
+def _comparison(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
+    if (found := data.stages.get("compare")) is None:
         return
     names, measure = list(found["contenders"]), found["measure"]
     main = found["tests"][measure]
@@ -52,12 +52,12 @@ def _comparison(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
     ]
     caption = f"Mean {measure} on each instance; lower is better."
     picture = Picture("by_instance", figures.by_instance(means[:MAX_PLOTTED], measure), caption)
-    yield Section(
+    yield ReportSection(
         "Results by instance", [picture, Table("by_instance", ["instance", *names], rows)]
     )
 
     pairs = [(p["first"], p["second"], p["difference"], p["p"], p["p_holm"]) for p in main["pairs"]]
-    yield Section(
+    yield ReportSection(
         "Tests of significance",
         [
             "Two-way analysis of variance:",
@@ -74,33 +74,32 @@ def _comparison(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
         if k != measure
     ]
     if others:
-        yield Section(
+        yield ReportSection(
             "Measures of the fronts",
             [Table("front_measures", ["mean", *names, "ANOVA p", "Friedman p"], others)],
         )
 
 
-def _pareto(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
-    if members := findings.pareto:
+def _pareto(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
+    if members := data.pareto:
         points = pd.DataFrame([member["objectives"] for member in members], dtype=float)
-        balanced = points[[member["config"] == findings.ranking[0] for member in members]]
+        balanced = points[[member["config"] == data.ranking[0] for member in members]]
         rows = [
-            (m["config"], *m["objectives"].values(), str(findings.tuned(m["config"])))
-            for m in members
+            (m["config"], *m["objectives"].values(), str(data.tuned(m["config"]))) for m in members
         ]
         figure = figures.fronts({"Pareto set": points, "its balanced member": balanced})
         picture = Picture(
-            "pareto", figure, "Each setting's mean objective values, on shared blocks."
+            "pareto", figure, "Each configuration's mean objective values, on shared blocks."
         )
-        yield Section(
-            "Pareto set", [picture, Table("pareto", ["config", *points, "setting"], rows)]
+        yield ReportSection(
+            "Pareto set", [picture, Table("pareto", ["config", *points, "configuration"], rows)]
         )
 
 
-def _design(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
-    if (table := findings.response_table) is None:
+def _design(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
+    if (table := data.response_table) is None:
         return
-    found, frame = findings.stages["taguchi"], response_frame(table)
+    found, frame = data.stages["taguchi"], response_frame(table)
     frame["best"] = frame["best"].map({True: "best", False: ""})
     parts: list[str | Table | Picture] = [
         " ".join(taguchi_notes(found, table)),
@@ -134,32 +133,30 @@ def _design(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
         )
         parts.append(Picture("interaction", figures.interaction(table, cells), caption + caveat))
     response = Table("response_table", frame.columns.tolist(), frame.to_numpy().tolist())
-    yield Section(
+    yield ReportSection(
         "Taguchi design",
         [*parts, "The response table:", response, "Analysis of variance:", _anova(found["anova"])],
     )
 
 
-def _progress(_: Findings, runs: pd.DataFrame) -> Iterator[Section]:
+def _progress(_: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:
     tuning = runs[runs.stage.isin(["taguchi", "search"])]
     if len(tuning):
         relative = relative_costs(tuning.cost.to_numpy(), tuning.instance.tolist()).costs
         figure = figures.progress(relative, tuning.is_best.to_numpy(float), tuning.stage.tolist())
         caption = "Every tuning run, in order; lower is better. The worst 2% lie above the frame."
-        yield Section("Progress", [Picture("progress", figure, caption)])
+        yield ReportSection("Progress", [Picture("progress", figure, caption)])
 
 
-def _explanation(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
+def _explanation(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
     parts: list[str | Table | Picture] = []
-    if importance := findings.importance:
-        caption = "Importance over the whole space, as the search's model estimates it."
+    if importance := data.importance:
+        caption = "Importance over the whole space, as the search's surrogate estimates it."
         parts.append(
             Picture("importance", figures.shares(dict(list(importance.items())[:20])), caption)
         )
-    if steps := findings.stages.get("ablation", {}).get("steps"):
-        labels = [
-            ", ".join(f"{name} = {findings.best[name]}" for name in s["changed"]) for s in steps
-        ]
+    if steps := data.stages.get("ablation", {}).get("steps"):
+        labels = [", ".join(f"{name} = {data.best[name]}" for name in s["changed"]) for s in steps]
         gains = [Gain(**step["gain"]) for step in steps]
         caption = "Ablation: the measured gain after each further change, with its 95% interval."
         rows = [(label, g.mean, g.low, g.high) for label, g in zip(labels, gains, strict=True)]
@@ -172,36 +169,36 @@ def _explanation(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
             "To measure what each change from the defaults brings, give a study the stage ablation."
         )
     if parts:
-        yield Section("What matters", parts)
+        yield ReportSection("What matters", parts)
 
 
-def _by_instance(findings: Findings, _: pd.DataFrame) -> Iterator[Section]:
-    if found := findings.stages.get("confirm"):
+def _by_instance(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
+    if found := data.stages.get("confirm"):
         rows = [
             (name or "(none)", old, new, None if None in (old, new) else new - old)
             for name, (old, new) in found["by_instance"].items()
         ]
         table = Table("by_instance", ["instance", "defaults", "tuned", "difference"], rows)
-        yield Section(
+        yield ReportSection(
             "Results by instance", ["Mean cost of the good runs in the confirm stage:", table]
         )
 
 
-def _failures(findings: Findings, runs: pd.DataFrame) -> Iterator[Section]:
+def _failures(data: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:
     failed = runs[np.isinf(runs.cost)]
     if failed.empty:
-        yield Section("Failures", [f"None of the {count(findings.runs, 'run')} failed."])
+        yield ReportSection("Failures", [f"None of the {count(data.runs, 'run')} failed."])
         return
     kinds = failed.groupby(failed.error.str.strip().str.split("\n").str[-1].str[:200], sort=False)
     rows = [
-        (len(same), error, same.instance.iloc[0], str(findings.tuned(same.config.iloc[0])))
+        (len(same), error, same.instance.iloc[0], str(data.tuned(same.config.iloc[0])))
         for error, same in kinds
     ]
     rows.sort(key=lambda row: -row[0])
     table = Table(
         "failures", ["runs", "last line of the error", "first on", "with"], rows[:MAX_ERRORS]
     )
-    yield Section(
+    yield ReportSection(
         "Failures", [f"{count(len(failed), 'run')} failed, and counted as the worst.", table]
     )
 

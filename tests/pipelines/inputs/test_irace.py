@@ -5,7 +5,7 @@ import pytest
 
 import shoptune
 from shoptune.pipelines.inputs.irace.conditions import translate
-from shoptune.pipelines.inputs.loader import read_draft
+from shoptune.pipelines.inputs.loader import read_study
 from shoptune.pipelines.study import Study
 from shoptune.tuning.space.expressions import Expression
 
@@ -94,7 +94,7 @@ def test_both_dialects_give_the_same_space(tmp_path):
     new = scenario(
         tmp_path / "4", parameters=PARAMETERS + "[forbidden]\nn > 50\n[global]\ndigits = 3\n"
     )
-    three, four = (Study.of(read_draft(path, {})).space for path in (old, new))
+    three, four = (Study.of(read_study(path, {})).space for path in (old, new))
     assert three.parameters == four.parameters
     assert [rule.text for rule in three.forbidden] == [rule.text for rule in four.forbidden] != []
     assert four.parameters["rate"].bounds({}) == (0.001, 0.01)

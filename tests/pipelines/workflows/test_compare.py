@@ -2,7 +2,7 @@ import pytest
 from support import leaves, mlflow_runs
 
 import shoptune
-from shoptune.pipelines.inputs.loader import read_draft
+from shoptune.pipelines.inputs.loader import read_study
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.studies import ready_made
 from shoptune.pipelines.study import Study
@@ -85,8 +85,8 @@ def test_ready_made_studies_are_valid_at_both_budgets(name):
     """Each paper has one, and its full budget is larger."""
     efforts = []
     for full in (False, True)[: 1 + name[-4:].isdecimal()]:
-        draft = read_draft(name, {}, full=full)
-        study = Study.of(draft)
+        raw = read_study(name, {}, full=full)
+        study = Study.of(raw)
         efforts.append(Plan.of(study, [study.budget]).runs * study.target.evaluations)
     assert study.file.name == name
     assert efforts == sorted(set(efforts))

@@ -8,13 +8,13 @@ from scipy.optimize import approx_fprime
 from support import FunctionRunner, space_of
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks
-from shoptune.tuning.evaluation.cost_table import Evidence
-from shoptune.tuning.search.encoding import Cube
-from shoptune.tuning.search.gaussian_process import Process
+from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.search.encoding import UnitCubeEncoder
+from shoptune.tuning.search.gaussian_process import GaussianProcess
 from shoptune.tuning.search.importance import ablation_path, importance
 from shoptune.tuning.search.observations import observe_costs
-from shoptune.tuning.search.race import Settings, search
-from shoptune.tuning.search.training_window import fitted
+from shoptune.tuning.search.race import SearchSettings, search
+from shoptune.tuning.search.training_window import fit_surrogate
 from shoptune.tuning.space.space import Config
 
 SPACE = space_of(
@@ -36,7 +36,7 @@ def searched(cost, space=SPACE, runs=500, seed=1, deterministic=False, **setting
     runner = FunctionRunner(cost)
     blocks = Blocks(["1", "30", "1000"], seed, "test", deterministic)
     return search(
-        Evidence(runner), space, blocks, runs=runs, seed=seed, settings=Settings(**settings)
+        CostTable(runner), space, blocks, runs=runs, seed=seed, settings=SearchSettings(**settings)
     ), runner.trials
 
 
@@ -86,42 +86,46 @@ def test_any_optuna_sampler_can_propose(sampler):
     assert len(trials) <= 150
 
 
-def evidence_of(cost, configs, heats):
-    evidence = Evidence(FunctionRunner(cost))
-    for seed, entrants in enumerate(heats):
-        evidence.measure([configs[place] for place in entrants], [Block(str(seed), seed)])
-    return evidence
+def cost_table_of(cost, configs, by_block):
+    cost_table = CostTable(FunctionRunner(cost))
+    for seed, entrants in enumerate(by_block):
+        cost_table.measure([configs[place] for place in entrants], [Block(str(seed), seed)])
+    return cost_table
 
 
 def test_the_model_compares_on_shared_blocks_only():
     """The second is worse wherever both ran, although the first also ran on costlier blocks."""
     configs = [Config({"x": x, "n": 30, "mode": "c"}) for x in (0.8, 0.1, 0.4)]
-    evidence = evidence_of(
+    cost_table = cost_table_of(
         lambda c, i, _: 10 ** int(i) * (1 + distance(c)),
         configs,
         [(0, 1), (0, 1, 2), (0, 2), (0, 2)],
     )
-    assert fitted(evidence, Cube(SPACE)).ratings.argsort().tolist() == [0, 2, 1]
+    assert fit_surrogate(cost_table, UnitCubeEncoder(SPACE)).ratings.argsort().tolist() == [0, 2, 1]
 
 
 def test_the_models_gradient_is_right():
     """It agrees with finite differences."""
     configs = [SPACE.sample(random.Random(seed)) for seed in range(20)]
     data = observe_costs(
-        evidence_of(lambda c, *_: 1 + distance(c), configs, [range(12), range(8, 20)]).heats
+        cost_table_of(lambda c, *_: 1 + distance(c), configs, [range(12), range(8, 20)]).by_block
     )
-    model = Process(Cube(SPACE), data)
-    point = model.settings + np.linspace(-1, 1, len(model.settings))
-    numeric = approx_fprime(point, lambda settings: model._surprise(settings, data)[0], 1e-6)
-    assert model._surprise(point, data)[1] == pytest.approx(numeric, abs=1e-3)
+    surrogate = GaussianProcess(UnitCubeEncoder(SPACE), data)
+    point = surrogate.settings + np.linspace(-1, 1, len(surrogate.settings))
+    numeric = approx_fprime(point, lambda settings: surrogate._surprise(settings, data)[0], 1e-6)
+    assert surrogate._surprise(point, data)[1] == pytest.approx(numeric, abs=1e-3)
 
 
 def test_the_model_stays_small_however_much_is_known():
     """That bounds the cost of a round, after a huge design too."""
     configs = [SPACE.sample(random.Random(seed)) for seed in range(6000)]
-    heats = [range(3000), *(range(start, start + 15) for start in range(3000, 5985, 12))]
+    by_block = [range(3000), *(range(start, start + 15) for start in range(3000, 5985, 12))]
     assert (
-        len(fitted(evidence_of(lambda c, *_: distance(c), configs, heats), Cube(SPACE)).configs)
+        len(
+            fit_surrogate(
+                cost_table_of(lambda c, *_: distance(c), configs, by_block), UnitCubeEncoder(SPACE)
+            ).configs
+        )
         < 750
     )
 
@@ -135,14 +139,14 @@ def test_importance_and_ablation_follow_the_planted_effects():
         child={"type": "float", "range": [0, 1], "when": "big == 'on'"},
     )
     configs = [space.sample(random.Random(seed)) for seed in range(80)]
-    evidence = evidence_of(
+    cost_table = cost_table_of(
         lambda c, *_: 5 + 0.4 * c["small"] + (c["big"] == "off"), configs, [range(80)]
     )
-    model = fitted(evidence, Cube(space))
-    shares = importance(model)
+    surrogate = fit_surrogate(cost_table, UnitCubeEncoder(space))
+    shares = importance(surrogate)
     assert list(shares)[:2] == ["big", "small"]
     assert shares["idle"] < 0.01
     target = Config({"idle": 0.9, "small": 0.0, "big": "on", "child": 0.2})
-    path = ablation_path(model, space.complete({}), target)
+    path = ablation_path(surrogate, space.complete({}), target)
     assert [names for names, _ in path] == [["big"], ["small"], ["idle"]]
     assert (path[0][1]["child"], path[-1][1]) == (0.2, target)

@@ -4,7 +4,7 @@ import pytest
 from support import FunctionRunner, space_of
 
 from shoptune.tuning.evaluation.blocks import Blocks
-from shoptune.tuning.evaluation.cost_table import Evidence
+from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.optuna_adapter import propose, sampler_named
 from shoptune.tuning.search.race import search
 from shoptune.tuning.space.expressions import Expression
@@ -43,9 +43,9 @@ def test_no_value_leaves_its_domain():
     drawn = [WIDE.sample(rng) for _ in range(500)]
     ratings = {config: rng.random() for config in drawn[:40]}
     proposed = propose(WIDE, sampler_named("tpe", 1), ratings, 30, ratings, seed=1)
-    evidence = Evidence(FunctionRunner(lambda config, *_: config["rate"]))
-    search(evidence, WIDE, Blocks(["i"], 1, "test"), runs=150, seed=1)
-    for config in [*drawn, *proposed, *evidence.costs]:
+    cost_table = CostTable(FunctionRunner(lambda config, *_: config["rate"]))
+    search(cost_table, WIDE, Blocks(["i"], 1, "test"), runs=150, seed=1)
+    for config in [*drawn, *proposed, *cost_table.costs]:
         require_inside(config)
     assert len(set(proposed) - set(ratings)) == 30
     assert len({config["narrow"] for config in drawn}) > 450

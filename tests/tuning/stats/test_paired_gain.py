@@ -37,7 +37,7 @@ def test_many_seeds_do_not_stand_in_for_many_instances():
 
 
 def test_failures_count_as_the_worst():
-    """A setting that is a little better when it works, but mostly fails, is worse."""
+    """A configuration that is a little better when it works, but mostly fails, is worse."""
     costs = np.array([99.0] * 4 + [np.inf] * 16)
     blocks = [Block("i", seed) for seed in range(20)]
     assert gain(costs, np.full(20, 100.0), blocks, one_scale=False).verdict == "worse"

@@ -8,7 +8,7 @@ from support import FunctionRunner, shared_table, space_of
 
 from shoptune import TaguchiSampler
 from shoptune.tuning.evaluation.blocks import Blocks
-from shoptune.tuning.evaluation.cost_table import Evidence
+from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.taguchi.analysis import ResponseTable, response
 from shoptune.tuning.taguchi.arrays import choose_array
 from shoptune.tuning.taguchi.design import Design, Factor
@@ -91,7 +91,7 @@ def experiment(cost, seed=1, forbidden=(), statistic="sn-smaller"):
     design = Design([Factor.of(name, [0, 1, 2]) for name in PLANTED])
     blocks = Blocks(["1", "1000"], seed, "test").take(10)
     runner = FunctionRunner(cost)
-    return run_experiment(Evidence(runner), space, design, blocks, statistic=statistic), runner
+    return run_experiment(CostTable(runner), space, design, blocks, statistic=statistic), runner
 
 
 def misses(config):

@@ -1,0 +1,6 @@
+"""Names for the NumPy arrays that this package passes around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
