@@ -44,7 +44,19 @@ def is_built_in(name: str) -> bool:
 
 
 def load_instances(source: str | Path, *, machines_in_rows: bool = False) -> list[Instance]:
-    """Return the instances in a file, one of them by FILE#N, or those of a built-in name."""
+    """Load open-shop instances from a file or by a built-in name.
+
+    Args:
+        source: A file; "FILE#N" for its instance number N, from 1; or a built-in name such as
+            "tai_7x7_1" or "taillard:7x7".
+        machines_in_rows: Read the file's rows as machines and its columns as jobs.
+
+    Returns:
+        A list, also where there is only one instance.
+
+    Raises:
+        ValueError: The source is unknown, or the file cannot be read.
+    """
     if os.path.isfile(source):
         return read_instances(Path(source), machines_in_rows=machines_in_rows)
     if (part := re.fullmatch(r"(.+)#([0-9]{1,9})", str(source))) and os.path.isfile(part[1]):

@@ -25,8 +25,9 @@ def read_instances(path: Path, *, machines_in_rows: bool = False) -> list[Instan
         raise InstanceError(f"cannot read {path}: {error.strerror}") from None
     except InstanceError as error:
         raise InstanceError(f"{path}: {error}") from None
+    label = "{stem}#{number}" if len(found) > 1 else "{stem}"
     return [
-        replace(instance, name=instance.name or path.stem + f"#{number}" * (len(found) > 1))
+        replace(instance, name=instance.name or label.format(stem=path.stem, number=number))
         for number, instance in enumerate(found, 1)
     ]
 

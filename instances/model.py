@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from shoptune.instances.errors import InstanceError
 from shoptune.instances.fuzzy import Floats, beta_cut_average, expected
@@ -20,6 +21,7 @@ class Instance:
     Any array may be given as nested lists. With n jobs and m machines:
 
     Attributes:
+        name: What results call the instance.
         processing: (n, m) crisp times, or (n, m, 3) triangular fuzzy ones. A job skips a
             machine on which its time, setup and removal are all zero.
         due: (n,) crisp dates, (n, 2) flexible ones (preferred, latest), or (n, 3) fuzzy ones.
@@ -54,10 +56,12 @@ class Instance:
 
     @property
     def jobs(self) -> int:
+        """The number of jobs, n."""
         return int(self.processing.shape[0])
 
     @property
     def machines(self) -> int:
+        """The number of machines, m, with parallel copies counted once."""
         return int(self.processing.shape[1])
 
     @property
@@ -72,6 +76,7 @@ class Instance:
 
     @property
     def modal_times(self) -> Floats:
+        """(n, m) processing times; of a fuzzy time, its most likely value."""
         return self.processing[..., 1] if self.fuzzy else self.processing
 
     @property
@@ -100,7 +105,11 @@ class Instance:
         return float(max(held.sum(axis=1).max(), machine_loads.max()))
 
     def filled(self, field: str) -> Floats:
-        """Return an optional array, or the neutral values that stand for its absence."""
+        """Return an optional array, or the neutral values that stand for its absence.
+
+        Args:
+            field: The array's name, such as "setup".
+        """
         given: Floats | None = getattr(self, field)
         if given is not None:
             return given
@@ -108,7 +117,11 @@ class Instance:
         return np.full(self._shapes()[field][0], neutral)
 
     def defuzzified(self, beta: float) -> Self:
-        """Return the crisp instance in which each fuzzy time and due date is its β-cut average."""
+        """Return the crisp instance in which each fuzzy time and due date is its β-cut average.
+
+        Args:
+            beta: The level of the cut, from 0 to 1.
+        """
         if not 0 <= beta <= 1:
             raise InstanceError(f"beta must lie between 0 and 1, not {beta}")
         processing, due = self.processing, self.due
@@ -179,7 +192,7 @@ def plain(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _array(field: str, values: Any) -> Floats:
+def _array(field: str, values: ArrayLike) -> Floats:
     try:
         array = np.array(values, dtype=float, order="C") + 0.0  # which turns -0 into 0
     except (TypeError, ValueError, OverflowError):

@@ -114,12 +114,12 @@ def csv_table(text: str) -> Table:
         return parsed(declared[1])
     # Commas come last, since they also occur inside numbers.
     tables = [parsed(delimiter) for delimiter in "\t;|," if delimiter in text] or [parsed(",")]
-    return max(
-        tables,
-        key=lambda table: (
-            sum(len(row.cells) > 1 for row in table.rows) + 1.5 * (table.delimiter != ",")
-        ),
-    )
+
+    def fit(table: Table) -> float:
+        split_rows = sum(len(row.cells) > 1 for row in table.rows)
+        return split_rows if table.delimiter == "," else split_rows + 1.5
+
+    return max(tables, key=fit)
 
 
 def workbook_tables(data: bytes) -> list[Table]:

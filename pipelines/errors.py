@@ -1,10 +1,10 @@
 """Errors, and the wording of pydantic's complaints."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
 from shoptune.instances.errors import InstanceError
 from shoptune.solvers.errors import ScheduleError, SolverError
@@ -36,7 +36,7 @@ def error_context(where: str = "", *, joint: str = ": ") -> Iterator[None]:
         raise StudyError((where and where + joint) + str(error)) from None
 
 
-def _describe(problem: Mapping[str, Any]) -> str:
+def _describe(problem: ErrorDetails) -> str:
     place = ".".join(str(part) for part in problem["loc"] if "[" not in str(part))
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
     if problem["type"] == "missing":

@@ -113,7 +113,7 @@ class Study:
         """The first objective in words, to follow "The cost is"."""
         name, sign = next(iter(self.objectives.items()))
         meaning = self.target.cost_meaning if name == "cost" else f"the metric {name}"
-        return meaning + ", and is maximised" * (sign < 0)
+        return f"{meaning}, and is maximised" if sign < 0 else meaning
 
     @property
     def repeatable(self) -> bool:
@@ -149,8 +149,8 @@ def _contenders(file: StudyFile, target: Target, space: Space) -> dict[str, Conf
     for name, values in file.compare.contenders.items():
         with error_context(f"compare.contenders.{name}"):
             config = target.contender(values, space)
-            for twin in (other for other in contenders if contenders[other] == config):
-                raise StudyError(f"it is the same as {twin}")
+            if twins := [other for other in contenders if contenders[other] == config]:
+                raise StudyError(f"it is the same as {twins[0]}")
         contenders[name] = config
     if contenders and file.instances and file.instances.test:
         raise StudyError("instances.test: a comparison tunes nothing; list all under train")

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
-from typing import Any
 
 from shoptune.instances.model import Instance
 from shoptune.solvers.errors import SolverError, unknown
@@ -73,6 +72,6 @@ class Algorithm:
 
 
 @cache
-def _tuned() -> dict[str, dict[str, Any]]:
+def _tuned() -> dict[str, dict[str, Value]]:
     """Read the best settings of the ready-made studies `tuned-NAME`."""
     return dict(json.loads(files("shoptune.solvers").joinpath("presets.json").read_text()))

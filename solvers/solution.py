@@ -1,12 +1,22 @@
 """What a solver returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 from shoptune.instances.fuzzy import Floats
 from shoptune.instances.model import plain
 
 Curves = dict[str, list[tuple[int, float]]]
+
+
+class Operation(TypedDict):
+    """One job on one machine. `copy` is there only where machines work in parallel."""
+
+    job: int
+    machine: int
+    copy: NotRequired[int]
+    start: float | list[float]
+    end: float | list[float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +34,22 @@ class Schedule:
     copy: Floats
     objectives: dict[str, float]
 
-    def records(self) -> list[dict[str, Any]]:
+    def records(self) -> list[Operation]:
         """List the operations by start, numbered from 0. Fuzzy times are triples."""
         jobs, machines, points = self.start.shape
         time = slice(None) if points == 3 else 0
         pairs = [(job, machine) for job in range(jobs) for machine in range(machines)]
-        return [
-            {"job": job, "machine": machine}
-            | ({"copy": plain(self.copy[job, machine])} if self.copy.any() else {})
-            | {"start": plain(self.start[job, machine, time])}
-            | {"end": plain(self.end[job, machine, time])}
-            for job, machine in sorted(pairs, key=lambda pair: self.start[pair].sum())
-        ]
+        operations = []
+        for job, machine in sorted(pairs, key=lambda pair: self.start[pair].sum()):
+            start, end = plain(self.start[job, machine, time]), plain(self.end[job, machine, time])
+            if self.copy.any():
+                copy = plain(self.copy[job, machine])
+                operations.append(
+                    Operation(job=job, machine=machine, copy=copy, start=start, end=end)
+                )
+            else:
+                operations.append(Operation(job=job, machine=machine, start=start, end=end))
+        return operations
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -78,6 +78,16 @@ def solve(
 
     if gantt:
         require_picture(gantt)
+    weighing: dict[str, Any] = {
+        "beta": beta,
+        "rule": rule,
+        "goals": split(goals),
+        "ideal": split(ideal),
+        "nadir": split(nadir),
+        "weights": split(weights),
+        "gamma": gamma,
+        "augmentation": augmentation,
+    }
     result = shoptune.solve(
         instance,
         solver=solver,
@@ -88,17 +98,7 @@ def solve(
         seconds=seconds,
         machines_in_rows=machines_in_rows,
         tracking_uri=tracking_uri,
-        **{
-            "beta": beta,
-            "rule": rule,
-            "goals": split(goals),
-            "ideal": split(ideal),
-            "nadir": split(nadir),
-            "weights": split(weights),
-            "gamma": gamma,
-            "augmentation": augmentation,
-        }
-        | target_keys(more),
+        **weighing | target_keys(more),
     )
     show(result, as_json)
     if gantt:
@@ -157,6 +157,6 @@ def target_keys(texts: list[str] | None) -> dict[str, Any]:
     from shoptune.pipelines.inputs.yaml_io import parse_yaml
 
     given = pairs(texts, "--set")
-    for key in given.keys() & {"solver", "objective", "evaluations", "seconds", "seed", "params"}:
-        raise BadParameter(f"give {key} by its own option", param_hint="--set")
+    if taken := given.keys() & {"solver", "objective", "evaluations", "seconds", "seed", "params"}:
+        raise BadParameter(f"give {min(taken)} by its own option", param_hint="--set")
     return {key: parse_yaml(text) for key, text in given.items()}

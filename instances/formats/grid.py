@@ -25,7 +25,9 @@ def read_grid(table: Table, machines_in_rows: bool) -> Instance:
     if extras and turned:
         raise InstanceError("due dates and weights need a row for each job")
 
-    skipped = {*extras, *(i for i, name in enumerate(headings) if name in TOTALS), *[0] * named}
+    skipped = {*extras, *(i for i, name in enumerate(headings) if name in TOTALS)}
+    if named:
+        skipped.add(0)
     times = [
         (
             line,

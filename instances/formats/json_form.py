@@ -2,13 +2,15 @@
 
 import json
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from shoptune.instances.errors import InstanceError
 from shoptune.instances.formats.common import require_modest
 from shoptune.instances.formats.named import SIZES, TIMES, instance_of
 from shoptune.instances.model import FIELDS, Instance
 from shoptune.instances.tables import folded
+
+Item = TypeVar("Item")
 
 VERSION = 1
 
@@ -44,13 +46,12 @@ def read_json(text: str, machines_in_rows: bool) -> list[Instance]:
 def _own(data: dict[str, Any]) -> Instance:
     if (version := data.pop("version", 1)) != VERSION:
         raise InstanceError(f"version {version!r} is unknown; this shoptune reads {VERSION}")
-    for key in data.keys() - {*FIELDS, "jobs", "machines", "load_bound", "layout"}:
-        raise InstanceError(f"unknown key '{key}'; the keys are {', '.join(FIELDS)}")
+    if unknown := data.keys() - {*FIELDS, "jobs", "machines", "load_bound", "layout"}:
+        raise InstanceError(f"unknown key '{min(unknown)}'; the keys are {', '.join(FIELDS)}")
     if not isinstance(data.get("optimum"), int | float | None):
         raise InstanceError(f"optimum must be a number, not {data['optimum']!r:.40}")
-    given: dict[str, Any] = {key: data[key] for key in FIELDS if key in data} | {
-        "name": str(data.get("name", ""))
-    }
+    given = {key: data[key] for key in FIELDS if key in data}
+    given["name"] = str(data.get("name", ""))
     instance = Instance(**given, layout="shoptune's JSON, with jobs in rows")
     require_modest(instance.jobs * instance.machines)
     return instance
@@ -63,8 +64,8 @@ def _other(data: dict[str, Any], machines_in_rows: bool) -> Instance:
     return replace(instance_of(data, machines_in_rows, "JSON"), name=str(data.get("name", "")))
 
 
-def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    data: dict[str, Any] = {}
+def _distinct(pairs: list[tuple[str, Item]]) -> dict[str, Item]:
+    data: dict[str, Item] = {}
     for key, value in pairs:
         if key in data:
             raise InstanceError(f"the key '{key}' comes twice")

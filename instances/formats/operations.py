@@ -27,7 +27,8 @@ OPERATION_COLUMNS = {
 }
 
 # For each field, the numbers of each operation or job.
-Values = dict[str, dict[Any, list[float]]]
+Place = tuple[int, int] | int
+Values = dict[str, dict[Place, list[float]]]
 
 
 def lists_operations(table: Table) -> bool:
@@ -91,7 +92,7 @@ def _numbered(rows: list[Row], column: int) -> dict[str, int]:
     return {label: number for number, label in enumerate(labels)}
 
 
-def _array(field: str, values: dict[Any, list[float]], jobs: list[str], machines: int) -> Any:
+def _array(field: str, values: dict[Place, list[float]], jobs: list[str], machines: int) -> Any:
     if field in ("processing", *OPERATION_COLUMNS.values()):
         array = np.zeros((len(jobs), machines, 3))
         for operation, points in values.items():

@@ -6,7 +6,6 @@ its client would write, so they are written only to a schema on which a test has
 
 import uuid
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import sqlalchemy as sql
 
@@ -27,7 +26,8 @@ _COLUMNS = {
     "latest_metrics": _POINT,
 }
 
-Rows = dict[str, list[tuple[Any, ...]]]
+Row = tuple[str | float | None, ...]
+Rows = dict[str, list[Row]]
 
 
 class BulkWriter:
@@ -80,7 +80,7 @@ class BulkWriter:
                 connection.execute(sql.text(delete), stale)
             _insert(connection, rows)
 
-    def _run_row(self, run_id: str, entry: Entry) -> tuple[Any, ...]:
+    def _run_row(self, run_id: str, entry: Entry) -> Row:
         ended = None if entry.ended is None else milliseconds(entry.ended)
         return (
             *(run_id, entry.safe_name, "UNKNOWN", "", "", "unknown"),

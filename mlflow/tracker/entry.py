@@ -3,7 +3,9 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 KEY_TAG = "shoptune.key"
 PARENT_TAG = "mlflow.parentRunId"
@@ -82,9 +84,9 @@ def milliseconds(seconds: float) -> int:
     return round(seconds * 1000)
 
 
-def _safe_keys(values: Mapping[str, object]) -> dict[str, Any]:
+def _safe_keys(values: Mapping[str, Item]) -> dict[str, Item]:
     """Replace what MLflow refuses in a key, and keep keys apart that then look alike."""
-    safe: dict[str, Any] = {}
+    safe: dict[str, Item] = {}
     for name, value in values.items():
         key = _REFUSED.sub("_", name)[: MAX_KEY - 10] or "_"
         while key in safe:

@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
 
 from platformdirs import user_data_path
 
 from shoptune.tracker.bulk import BulkWriter
-from shoptune.tracker.client import Metric, MlflowException, Param, RunTag, open_client
+from shoptune.tracker.client import Experiment, Metric, MlflowException, Param, RunTag, open_client
 from shoptune.tracker.entry import KEY_TAG, PARENT_TAG, Entry, milliseconds
 from shoptune.tracker.settings import is_server, sqlite_path
 
@@ -105,7 +104,7 @@ class Writer:
         found = self._client.search_runs([self.experiment_id], tagged)
         return found[0].info.run_id if found else ""
 
-    def _experiment(self, name: str, location: str | None) -> Any:
+    def _experiment(self, name: str, location: str | None) -> Experiment:
         experiment = self._client.get_experiment_by_name(name)
         if experiment is None:
             kind = {"mlflow.experimentKind": "custom_model_development"}

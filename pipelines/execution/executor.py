@@ -7,19 +7,21 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 from shoptune.pipelines.execution.pool_setup import Placement, open_pool
 from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.execution.workload import Workload
-from shoptune.pipelines.storage.ledger import TUNING, Ledger, Slot, Step
+from shoptune.pipelines.storage.ledger import TUNING, Ledger, Slot
+from shoptune.pipelines.storage.stage_outputs import StageOutput
 from shoptune.pipelines.targets.base import Job
 from shoptune.tuning.distributed.pool import Pool, PoolTask
 from shoptune.tuning.errors import RunError
+from shoptune.tuning.evaluation.decisions import Decision
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.space import Config
 
-StageOutput = dict[str, Any]
+Output = TypeVar("Output", bound=StageOutput)
 
 
 class StudyExecutor:
@@ -36,14 +38,13 @@ class StudyExecutor:
         self.ledger, self.progress = ledger, progress
         self._workload, self._placement, self._cleanup = workload, placement, cleanup
         self._config_ids = {config: number for number, config in ledger.configs().items()}
-        self._finished = ledger.steps()
+        self._finished_steps = len(ledger.steps())
         self._step, self._position = -1, 0
         self._recorded: dict[Slot, Outcome] = {}
-        self._decisions: list[Any] = []
         self._decided, self._noted = 0, 0.0
-        self._pool: Pool | None = None
+        self._pool: Pool[tuple[Slot, Job]] | None = None
         self._instances = {name: number for number, name in enumerate(ledger.instances(), 1)}
-        self._seconds_before, self._tuning_since = ledger.fact("tuning_seconds", 0.0), math.inf
+        self._seconds_before, self._tuning_since = ledger.metadata.tuning_seconds, math.inf
 
         self._news = threading.Condition()
         self._arrived: dict[Slot, Outcome] = {}
@@ -55,43 +56,39 @@ class StudyExecutor:
     def step_number(self) -> int:
         return self._step
 
-    def step(self, stage: str, perform: Callable[[], StageOutput]) -> StageOutput:
-        """Return the next step's output: the recorded ones, or else by performing it."""
-        self._step, self._position = self._step + 1, 0
-        if self._step < len(self._finished):
-            return self._finished[self._step].output
-        self.progress.stage = "search" if stage == "pareto" else stage
-        self._decisions, self._decided = self.ledger.decisions(self._step), 0
-        self._recorded = {
-            replace(record.slot, position=0): record.outcome
-            for record in self.ledger.runs(step=self._step)
-        }
-        output: StageOutput = json.loads(json.dumps(perform()))
-        self._seconds_before, self._tuning_since = self.tuning_seconds(), math.inf
-        self._note_progress()
-        self.ledger.add_step(self._step, Step(stage, output))
-        return output
+    def step(self, stage: str, perform: Callable[[], Output]) -> Output:
+        """Return the next step's output: the recorded one, or else by performing it."""
+        self._step, self._position, self._decided = self._step + 1, 0, 0
+        if self._step >= self._finished_steps:
+            self.progress.stage = "search" if stage == "pareto" else stage
+            self._recorded = {
+                replace(record.slot, position=0): record.outcome
+                for record in self.ledger.runs(step=self._step)
+            }
+            output = perform()
+            self._seconds_before, self._tuning_since = self.tuning_seconds(), math.inf
+            self._note_progress()
+            self.ledger.add_step(self._step, stage, output)
+        # Read back either way, so that a resumed study goes on from the very same data.
+        recorded: Output = self.ledger.output(self._step)
+        return recorded
 
-    def decide(self, choose: Callable[[], Any]) -> Any:
+    def decide(self, choose: Callable[[], Decision]) -> Decision:
         """Return the step's next decision: the recorded one, or else the one that `choose` makes.
 
         So a study resumes exactly, even where the clock had a say or the libraries have changed.
         """
-        number, self._decided = self._decided, self._decided + 1
-        if number < len(self._decisions):
-            return self._decisions[number]
-        value = json.loads(json.dumps(choose()))
-        self.ledger.add_decision(self._step, number, value)
-        return value
+        self._decided += 1
+        return self.ledger.decide(self._step, self._decided - 1, choose)
 
     def tuning_seconds(self) -> float:
         """Return, and record, the wall time of tuning in all sessions, start-ups apart."""
         seconds: float = self._seconds_before + max(time.monotonic() - self._tuning_since, 0)
-        self.ledger.note("tuning_seconds", seconds)
+        self.ledger.update_metadata(tuning_seconds=seconds)
         return seconds
 
     def start(self, jobs: Sequence[Job]) -> Callable[[], list[Outcome]]:
-        """Order runs, and return a function that waits for their outcomes."""
+        """Submit runs, and return a function that waits for their outcomes."""
         slots = self._slots(jobs)
         known = {
             slot: outcome
@@ -145,7 +142,7 @@ class StudyExecutor:
         numbers = {"config_number": slot.config, "instance_number": self._instances[job.instance]}
         return Job(dict(job.params), job.instance, job.seed, job.context, **numbers)
 
-    def _started_pool(self) -> Pool:
+    def _started_pool(self) -> Pool[tuple[Slot, Job]]:
         if self._pool is None:
             self._pool = self._cleanup.enter_context(
                 open_pool(self._workload, self._placement, self)
@@ -172,8 +169,8 @@ class StudyExecutor:
     def _note_progress(self) -> None:
         """Let other processes see how far the study is."""
         now, self._noted = self.progress, time.monotonic()
-        self.ledger.note(
-            "progress", {"stage": now.stage, "planned": now.total, "best_so_far": now.best}
+        self.ledger.update_metadata(
+            progress={"stage": now.stage, "planned": now.total, "best_so_far": now.best}
         )
 
     def _watch_first_runs(self, runs: list[tuple[Slot, Outcome]]) -> None:

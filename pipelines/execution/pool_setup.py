@@ -10,7 +10,7 @@ from shoptune.pipelines.execution.workload import Workload
 from shoptune.tuning.distributed import cluster
 from shoptune.tuning.distributed.capacity import capacity
 from shoptune.tuning.distributed.file_transfer import pack
-from shoptune.tuning.distributed.pool import Pool, PoolListener
+from shoptune.tuning.distributed.pool import Key, Pool, PoolListener
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,9 @@ class Placement:
 
 
 @contextmanager
-def open_pool(workload: Workload, placement: Placement, listener: PoolListener) -> Iterator[Pool]:
+def open_pool(
+    workload: Workload, placement: Placement, listener: PoolListener[Key]
+) -> Iterator[Pool[Key]]:
     workers, address, needs = placement.workers, placement.address, workload.resources.needs
     cpus = workers and math.ceil(workers * needs["CPU"])
     with cluster.connected(address, cpus=cpus, gpus="GPU" in needs) as ray:

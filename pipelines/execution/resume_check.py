@@ -1,38 +1,36 @@
 """Deciding whether a study may carry on in a folder that holds one already."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+
+from pydantic import JsonValue
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.workload import Workload
+from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
+from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.study import Study
 from shoptune.tuning.space.space import Config, Space
 
 SHOWN = 5
 
 
-def require_same(ledger: Ledger, facts: Mapping[str, Any], workload: Workload) -> None:
-    """Raise, naming what changed, unless the ledger is of the study that `facts` describe."""
-    before = {name: ledger.fact(name) for name in ("kind", "target")} | ledger.fact("settings", {})
-    now = {name: facts[name] for name in ("kind", "target")} | facts["settings"]
-    instances = {name: instance.digest for name, instance in workload.instances.items()}
+def require_same(ledger: Ledger, metadata: Metadata, workload: Workload) -> None:
+    """Raise, naming what changed, unless the ledger is of the study that `metadata` describes."""
+    stored = ledger.metadata
     changes = [
-        *_differences("", before, now),
-        *_changed_files(
-            "instance",
-            {k: instance.digest for k, instance in ledger.instances().items()},
-            instances,
-        ),
-        *_changed_files("file", ledger.fact("code"), facts["code"]),
+        *_differences("", _definition(stored), _definition(metadata)),
+        *_changed_files("instance", _digests(ledger.instances()), _digests(workload.instances)),
+        *_changed_files("file", stored.code, metadata.code),
     ]
+    if len(changes) > SHOWN:
+        changes[SHOWN:] = [f"and {len(changes) - SHOWN} more"]
     if changes:
-        more = [f"and {len(changes) - SHOWN} more"] * (len(changes) > SHOWN)
         raise StudyError(
             f"{ledger.folder} holds a study that differs from this one:\n  "
-            + "\n  ".join(changes[:SHOWN] + more)
+            + "\n  ".join(changes)
             + "\nUndo the change to resume it, or choose another folder with --out."
         )
 
@@ -46,10 +44,10 @@ def without_newer_parameters(study: Study, folder: Path) -> Study:
     if not study.target.reads_shops or not (folder / LEDGER_FILE).is_file():
         return study
     with Ledger(folder) as ledger:
-        same_target = ledger.fact("target") == study.target.as_stored()
-        if not (same_target and ledger.fact("kind") == "study" and ledger.has_good_run()):
+        same_target = ledger.metadata.target == study.target.as_stored()
+        if not (same_target and ledger.metadata.kind == "study" and ledger.has_good_run()):
             return study
-        stored, configs = ledger.fact("settings")["parameters"], ledger.configs().values()
+        stored, configs = ledger.metadata.settings["parameters"], ledger.configs().values()
     if study.contenders:
         contenders = {name: _as_it_ran(each, configs) for name, each in study.contenders.items()}
         return replace(study, contenders=contenders)
@@ -74,10 +72,20 @@ def _as_it_ran(contender: Config, configs: Collection[Config]) -> Config:
     return contender.only(known) if known else contender
 
 
-def _differences(path: str, before: Any, now: Any) -> Iterator[str]:
-    if isinstance(before or {}, dict) and isinstance(now or {}, dict) and (before or now):
-        for key in {**(before or {}), **(now or {})}:
-            yield from _differences(f"{path}.{key}", (before or {}).get(key), (now or {}).get(key))
+def _definition(metadata: Metadata) -> JsonValue:
+    stored = asdict(metadata)
+    return {"kind": stored["kind"], "target": stored["target"], **stored["settings"]}
+
+
+def _digests(instances: Mapping[str, InstanceRef]) -> dict[str, str]:
+    return {name: instance.digest for name, instance in instances.items()}
+
+
+def _differences(path: str, before: JsonValue, now: JsonValue) -> Iterator[str]:
+    old_keys, new_keys = before or {}, now or {}
+    if isinstance(old_keys, dict) and isinstance(new_keys, dict) and (before or now):
+        for key in old_keys | new_keys:
+            yield from _differences(f"{path}.{key}", old_keys.get(key), new_keys.get(key))
     elif before != now:
         old, new = ("not set" if value is None else f"{value!r:.80}" for value in (before, now))
         yield f"{path[1:]} was {old} and is now {new}"

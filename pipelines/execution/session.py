@@ -3,12 +3,11 @@
 import platform
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -19,6 +18,7 @@ from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import file_digest
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
+from shoptune.pipelines.storage.metadata import Kind, Metadata
 from shoptune.pipelines.storage.mlflow_ids import chosen_store, remember_store
 from shoptune.pipelines.storage.sync_launcher import background_sync
 
@@ -39,19 +39,19 @@ class Options:
         chosen_store(self.tracking_uri)
 
 
-def opening_facts(kind: str, name: str, workload: Workload, **more: Any) -> dict[str, Any]:
-    """Return what a new ledger records about itself."""
-    return {
-        "kind": kind,
-        "name": name,
-        "uid": uuid.uuid4().hex,
-        "created": time.time(),
-        "base": str(workload.base),
-        "target": workload.target.as_stored(),
-        "resources": workload.resources.model_dump(exclude_defaults=True),
-        "code": code_digests(workload),
-        "versions": {"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
-    } | more
+def new_metadata(kind: Kind, name: str, workload: Workload) -> Metadata:
+    """Return what every new ledger records about itself."""
+    return Metadata(
+        kind=kind,
+        name=name,
+        uid=uuid.uuid4().hex,
+        created=time.time(),
+        base=str(workload.base),
+        target=workload.target.as_stored(),
+        resources=workload.resources.model_dump(exclude_defaults=True),
+        code=code_digests(workload),
+        versions={"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
+    )
 
 
 def code_digests(workload: Workload) -> dict[str, str]:
@@ -77,7 +77,7 @@ def locked(folder: Path) -> AbstractContextManager[object]:
 
 @contextmanager
 def open_ledger(
-    folder: Path, facts: Mapping[str, Any], workload: Workload, admit: Callable[[Ledger], None]
+    folder: Path, metadata: Metadata, workload: Workload, admit: Callable[[Ledger], None]
 ) -> Iterator[Ledger]:
     """Lock a folder, and yield its ledger, which `admit` may refuse, or else a new one.
 
@@ -90,7 +90,7 @@ def open_ledger(
                     admit(ledger)
                     yield ledger
                     return
-        with Ledger.create(folder, facts, workload.instances.values()) as ledger:
+        with Ledger.create(folder, metadata, workload.instances.values()) as ledger:
             yield ledger
 
 

@@ -117,7 +117,7 @@ def _expand(
             continue
         shops = catalog.load_instances(file, machines_in_rows=read_options.machines_in_rows)
         for number, shop in enumerate(shops, 1):
-            yield _parsed(name + f"#{number}" * (len(shops) > 1), shop, file, read_options)
+            yield _parsed(f"{name}#{number}" if len(shops) > 1 else name, shop, file, read_options)
 
 
 def _parsed(

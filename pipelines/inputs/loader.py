@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from pydantic import JsonValue
 
 from shoptune.instances.text import read_text
 from shoptune.pipelines.errors import StudyError, error_context
@@ -30,7 +31,7 @@ class RawStudy:
     label: str
     text: str
     base: Path
-    settings: dict[str, Any]
+    settings: dict[str, JsonValue]
     workers: int | None = None
 
 
@@ -75,7 +76,7 @@ def _locate(source: StudySource) -> tuple[str, str, Path, str]:
         raise StudyError(f"cannot read {source}: {error.strerror}") from None
 
 
-def _changed(settings: Any, keys: list[str], value: Any) -> Any:
+def _changed(settings: JsonValue, keys: list[str], value: JsonValue) -> Any:
     if not keys:
         return value
     section = settings if isinstance(settings, dict) else {}

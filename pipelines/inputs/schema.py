@@ -1,13 +1,23 @@
 """What a study file may say. docs/study-file.md describes each key."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    JsonValue,
+    field_validator,
+    model_validator,
+)
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.tuning.errors import hint
 from shoptune.tuning.space.parameter import Scalar
+
+Given = TypeVar("Given")
 
 VERSION = 1
 STAGES = ("taguchi", "search", "confirm", "ablation", "compare")
@@ -21,18 +31,18 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
+    def _known_keys(cls, data: JsonValue) -> JsonValue:
         return require_known_keys(cls, data)
 
 
-def require_known_keys(model: type[BaseModel], data: Any) -> Any:
+def require_known_keys(model: type[BaseModel], data: Given) -> Given:
     for key in data if isinstance(data, Mapping) else ():
         if key not in model.model_fields:
             raise StudyError(f"unknown key '{key}'; {hint(str(key), model.model_fields)}")
     return data
 
 
-def _as_texts(given: Any) -> Any:
+def _as_texts(given: JsonValue) -> list[JsonValue]:
     entries = given if isinstance(given, list | tuple) else [] if given is None else [given]
     return [entry if isinstance(entry, list | dict) else str(entry) for entry in entries]
 
@@ -53,7 +63,7 @@ class Instances(InstanceReadOptions):
 
     @model_validator(mode="before")
     @classmethod
-    def _a_list_is_for_training(cls, given: Any) -> Any:
+    def _a_list_is_for_training(cls, given: JsonValue) -> JsonValue:
         return given if isinstance(given, dict | cls) else {"train": given}
 
     @field_validator("train")
@@ -168,7 +178,7 @@ class StudyFile(Section):
 
     @field_validator("objectives", mode="before")
     @classmethod
-    def _listed_are_minimised(cls, given: Any) -> Any:
+    def _listed_are_minimised(cls, given: JsonValue) -> JsonValue:
         return (
             given
             if isinstance(given, dict)
@@ -177,7 +187,7 @@ class StudyFile(Section):
 
     @field_validator("name", mode="before")
     @classmethod
-    def _fit_for_a_folder(cls, name: Any) -> Any:
+    def _fit_for_a_folder(cls, name: JsonValue) -> JsonValue:
         text = str(name) if isinstance(name, int | float) else name
         if isinstance(text, str) and (set(text) & set("/\\\0") or not text.strip(". ")):
             raise StudyError(f"{text!r} cannot name a folder; use letters, digits and dashes")

@@ -1,12 +1,13 @@
 """A comparison's result in words."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from shoptune.pipelines.results.formatting import columns, count, number, p_value
+from shoptune.pipelines.storage.stage_outputs import CompareOutput
+from shoptune.tuning.stats.records import AnovaRow
 
 
-def comparison_parts(found: Mapping[str, Any], cost_meaning: str) -> list[list[str]]:
+def comparison_parts(found: CompareOutput, cost_meaning: str) -> list[list[str]]:
     """Return the paragraphs: the main table, its tests, other metrics, and the verdict."""
     names, measure = list(found["contenders"]), found["measure"]
     main = found["tests"][measure]
@@ -49,7 +50,7 @@ def comparison_parts(found: Mapping[str, Any], cost_meaning: str) -> list[list[s
     ]
 
 
-def comparison_verdict(found: Mapping[str, Any]) -> str:
+def comparison_verdict(found: CompareOutput) -> str:
     main, names = found["tests"][found["measure"]], list(found["contenders"])
     best = names[main["means"].index(min(main["means"]))]
     unproven = [
@@ -62,7 +63,7 @@ def comparison_verdict(found: Mapping[str, Any]) -> str:
     return f"{best} has the best mean, but is not shown to be better than {', '.join(unproven)}."
 
 
-def anova_lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+def anova_lines(rows: Sequence[AnovaRow]) -> list[str]:
     cells = [
         (
             r["source"],

@@ -5,12 +5,13 @@ import re
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from shoptune.instances.model import plain
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_entries import run_key
 from shoptune.pipelines.storage.mlflow_ids import MlflowRunIds, store_of
+from shoptune.tuning.space.parameter import Value
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,34 +21,35 @@ COLUMNS = ("stage", "config", "instance", "seed", "status", "cost", "seconds", "
 _FORMULA = re.compile(r"\s*[=@]|\s*[-+].*[(|!]", re.DOTALL)
 
 
-def table(ledger: Ledger) -> Iterator[list[Any]]:
+def table(ledger: Ledger) -> Iterator[list[Value | None]]:
     """Yield the header, and then a row for each run, in the order in which they were asked for.
 
     A parameter or metric whose name is taken gets `param_` or `metric_` in front. The last column,
     `error`, is there only if some run failed.
     """
     configs, metrics, failed = ledger.configs(), dict[str, None](), False
-    declared = ledger.fact("settings", {}).get("parameters", {})
+    declared = ledger.metadata.settings.get("parameters", {})
     parameters = dict.fromkeys([*declared, *(name for c in configs.values() for name in c)])
     for record in ledger.runs():
         metrics |= dict.fromkeys(record.outcome.metrics)
         failed |= record.outcome.cost is None
     header = list(COLUMNS)
     for prefix, names in (("param_", parameters), ("metric_", metrics)):
-        header += [prefix * (name in header or name == "error") + name for name in names]
-    yield header + ["error"] * failed
+        taken = {*header, "error"}
+        header += [prefix + name if name in taken else name for name in names]
+    yield [*header, "error"] if failed else [*header]
 
     with MlflowRunIds(ledger.folder, store_of(ledger)) as run_ids:
         ids = run_ids.all()
     for record in ledger.runs():
         slot, run = record.slot, record.outcome
-        yield [
+        row: list[Value | None] = [
             *(slot.stage, slot.config, slot.instance, slot.seed, run.status, run.cost),
             *(round(run.seconds, 6), ids.get(run_key(record.id))),
             *(configs[slot.config].get(name) for name in parameters),
             *(run.metrics.get(name) for name in metrics),
-            *[run.error] * failed,
         ]
+        yield [*row, run.error] if failed else row
 
 
 def write_csv(ledger: Ledger, file: TextIO) -> None:
@@ -65,6 +67,10 @@ def frame(ledger: Ledger) -> "pd.DataFrame":
 
 
 def export(folder: str | PathLike[str]) -> "pd.DataFrame":
-    """Return every run of the study in a folder, finished or not, as `shoptune export` does."""
+    """Return every run of a study, with the columns that `shoptune export` prints.
+
+    Args:
+        folder: The study's folder. The study need not be finished.
+    """
     with Ledger(Path(folder)) as ledger:
         return frame(ledger)

@@ -9,12 +9,13 @@ from shoptune.pipelines.results.report.render import write_report
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import summarise
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
+from shoptune.pipelines.storage.metadata import Conclusion
 
 
 def conclude_study(ledger: Ledger) -> None:
     data = StudyData.read(ledger)
     results = results_folder(ledger)
-    (results / "study.yaml").write_text(ledger.fact("text"), encoding="utf-8")
+    (results / "study.yaml").write_text(ledger.metadata.text, encoding="utf-8")
     (results / "best.json").write_text(json.dumps(dict(data.best), indent=2) + "\n")
     write_report(ledger, data)
     if comparison := data.stages.get("compare"):
@@ -31,10 +32,13 @@ def conclude(
 ) -> None:
     """Record that the work is done, unless the ledger says so already."""
     (results_folder(ledger) / "summary.txt").write_text(summary + "\n", encoding="utf-8")
-    if ledger.fact("conclusion") is None:
+    if ledger.metadata.conclusion is None:
         known = {name: value for name, value in metrics.items() if value is not None}
-        told = {"summary": summary, "metrics": known, "ranking": ranking, "ended": time.time()}
-        ledger.note("conclusion", told)
+        ledger.update_metadata(
+            conclusion=Conclusion(
+                summary=summary, metrics=known, ranking=list(ranking), ended=time.time()
+            )
+        )
 
 
 def results_folder(ledger: Ledger) -> Path:

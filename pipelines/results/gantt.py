@@ -1,18 +1,18 @@
 """Gantt charts, crisp and fuzzy."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from shoptune.instances.model import Instance
+from shoptune.solvers.solution import Operation
 
 HALF = 0.38
 
 
-def gantt_chart(instance: Instance, schedule: Sequence[Mapping[str, Any]]) -> Figure:
+def gantt_chart(instance: Instance, schedule: Sequence[Operation]) -> Figure:
     """Draw a lane for each machine, coloured by job, with setups and removals in grey.
 
     A fuzzy operation is a trapezoid: its foot runs from the lowest start to the highest end, and
@@ -26,7 +26,8 @@ def gantt_chart(instance: Instance, schedule: Sequence[Mapping[str, Any]]) -> Fi
     for entry in schedule:
         job, machine = entry["job"], entry["machine"]
         lane = lanes.index((machine, entry.get("copy", 0)))
-        (low, start, _), (_, end, high) = (np.broadcast_to(entry[k], 3) for k in ("start", "end"))
+        low, start, _ = np.broadcast_to(entry["start"], 3)
+        _, end, high = np.broadcast_to(entry["end"], 3)
         colour = colormaps["tab20"]((2 * job + job // 10 + 1) % 20)
         heights = [lane + HALF, lane - HALF, lane - HALF, lane + HALF]
         alpha = 0.7 if instance.fuzzy else 1

@@ -22,7 +22,7 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
     records = [record for record in ledger.runs() if record.slot.stage in TUNING]
     if not records:
         raise StudyError(f"{ledger.folder} has no tuning runs to export")
-    sign = -1 if ledger.fact("target").get("direction") == "maximize" else 1
+    sign = -1 if ledger.metadata.target.get("direction") == "maximize" else 1
     costs = np.array([np.inf if r.outcome.cost is None else sign * r.outcome.cost for r in records])
     relative = relative_costs(costs, [record.slot.instance for record in records]).costs
     rows: dict[int, list[int]] = defaultdict(list)
@@ -30,9 +30,12 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
         rows[record.slot.config].append(row)
 
     space = Space(
-        {name: Parameter(**given) for name, given in ledger.fact("settings")["parameters"].items()}
+        {
+            name: Parameter.model_validate(given)
+            for name, given in ledger.metadata.settings["parameters"].items()
+        }
     )
-    configs, name = ledger.configs(), ledger.fact("name")
+    configs, name = ledger.configs(), ledger.metadata.name
     url = storage if "://" in storage else f"sqlite:///{Path(storage).absolute()}"
     with quiet():
         try:

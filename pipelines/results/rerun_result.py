@@ -9,6 +9,7 @@ from shoptune.pipelines.results import csv_export
 from shoptune.pipelines.results.formatting import columns, count, number
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run
+from shoptune.tuning.space.parameter import Value
 
 SHOWN = 10
 
@@ -18,8 +19,11 @@ class RerunResult:
     """Runs that were made again.
 
     Attributes:
+        runs: How many runs were made.
+        failed: How many of them failed or timed out.
         differences: How many costs differ from the recorded ones; None on other instances.
         changes: What is known to have changed since the original runs.
+        mlflow: The rerun's `tracking_uri`, `experiment_id` and `run_id` in MLflow.
     """
 
     runs: int
@@ -28,12 +32,13 @@ class RerunResult:
     changes: list[str]
     mlflow: MlflowRun
     _frame: pd.DataFrame = field(repr=False)
-    _configs: dict[int, dict[str, Any]] = field(repr=False)
+    _configs: dict[int, dict[str, Value]] = field(repr=False)
 
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
+        """Build the result from a rerun's open ledger."""
         frame = csv_export.frame(ledger).query("stage == 'rerun'").astype({"cost": float})
-        if (recorded := ledger.fact("originals")) is not None:
+        if (recorded := ledger.metadata.originals) is not None:
             before = pd.Series(recorded, frame.index, dtype=float)
             frame.insert(6, "original_cost", before)
             frame.insert(
@@ -43,7 +48,7 @@ class RerunResult:
             runs=len(frame),
             failed=int(frame.cost.isna().sum()),
             differences=None if recorded is None else int((~frame.identical).sum()),
-            changes=ledger.fact("changes"),
+            changes=ledger.metadata.changes,
             mlflow=mlflow_run(ledger),
             _frame=frame.reset_index(drop=True),
             _configs={k: dict(c) for k, c in ledger.configs().items() if k in set(frame.config)},
@@ -59,6 +64,7 @@ class RerunResult:
         return self._frame.copy()
 
     def summary(self) -> str:
+        """Return what `shoptune rerun` prints."""
         lines = []
         for config, params in self._configs.items():
             runs = self._frame[self._frame.config == config]

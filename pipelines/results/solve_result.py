@@ -12,7 +12,7 @@ from shoptune.pipelines.results.formatting import columns, count, number
 from shoptune.pipelines.storage.mlflow_ids import MlflowRun
 from shoptune.solvers.parameters import Value
 from shoptune.solvers.rules import verdict
-from shoptune.solvers.solution import Solution
+from shoptune.solvers.solution import Operation, Solution
 from shoptune.solvers.task import Task
 
 if TYPE_CHECKING:
@@ -27,12 +27,16 @@ class SolveResult:
         objectives: Every objective that applies to the instance; on fuzzy times, expected values.
         schedule: For each operation its `job`, `machine`, `start` and `end`, numbered from 0.
         front: With several objectives, their values in each non-dominated schedule.
+        params: The value of each of the solver's parameters.
+        evaluations: How many schedules the solver built; 0 for the exact one.
+        seconds: How long it took.
         details: The rule's goals or ideal points, its verdict, the fuzzy makespan, and from the
             exact solver its status, bound, payoff table and sweep.
+        mlflow: Where the run is in MLflow, if `tracking_uri` was given.
     """
 
     objectives: dict[str, float]
-    schedule: list[dict[str, Any]] = field(repr=False)
+    schedule: list[Operation] = field(repr=False)
     front: list[dict[str, float]]
     params: dict[str, Value]
     evaluations: int
@@ -51,6 +55,15 @@ class SolveResult:
         seed: int,
         solution: Solution,
     ) -> Self:
+        """Describe a solver's solution.
+
+        Args:
+            instance: The shop as the solver saw it.
+            task: What it was asked to do.
+            params: Its parameters.
+            seed: Its seed.
+            solution: What it returned.
+        """
         schedule = solution.schedule
         details = task.model_dump(
             mode="json", include={"goals", "ideal", "nadir"}, exclude_none=True
@@ -74,6 +87,7 @@ class SolveResult:
         )
 
     def summary(self) -> str:
+        """Return what `shoptune solve` prints."""
         shop = self._instance
         rows = [
             (name, _shown(value))
@@ -102,7 +116,11 @@ class SolveResult:
         return pd.DataFrame(self.schedule)
 
     def gantt(self, path: str | PathLike[str]) -> None:
-        """Draw the schedule into a file, whose ending picks the format: .png, .svg or .pdf."""
+        """Draw the schedule as a Gantt chart.
+
+        Args:
+            path: The file, whose ending picks the format: .png, .svg or .pdf.
+        """
         from shoptune.pipelines.results.gantt import gantt_chart
 
         require_picture(Path(path))

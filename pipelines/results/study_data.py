@@ -1,15 +1,21 @@
 """What a finished study found, read from its ledger."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import pandas as pd
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.stage_outputs import AblationStep, ParetoMember, StageOutputs
+from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 from shoptune.tuning.stats.paired_gain import Gain
 from shoptune.tuning.taguchi.analysis import ResponseTable
+
+
+class ParetoConfig(ParetoMember):
+    params: dict[str, Value]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +30,7 @@ class StudyData:
     """
 
     name: str
-    stages: dict[str, dict[str, Any]]
+    stages: StageOutputs
     configs: dict[int, Config]
     ranking: list[int]
     tally: dict[str, tuple[int, int]]
@@ -34,25 +40,17 @@ class StudyData:
 
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
-        steps = ledger.steps()
-        tuned = [i for i, step in enumerate(steps) if "ranking" in step.output]
-        if not tuned:
+        if (ranking := ledger.ranking()) is None:
             raise StudyError(f"no tuning stage has finished in {ledger.folder}; resume the study")
-        # A confirm from before the last search is about an earlier best.
-        current = [
-            s
-            for i, s in enumerate(steps)
-            if s.stage not in ("confirm", "ablation") or i > tuned[-1]
-        ]
         return cls(
-            name=ledger.fact("name"),
-            stages={step.stage: step.output for step in current},
+            name=ledger.metadata.name,
+            stages=ledger.current_outputs(),
             configs=ledger.configs(),
-            ranking=steps[tuned[-1]].output["ranking"],
+            ranking=ranking,
             tally=ledger.tally(),
-            fixed={k for k, v in ledger.fact("settings")["parameters"].items() if "value" in v},
-            cost_meaning=ledger.fact("cost_meaning"),
-            repeatable=ledger.fact("repeatable"),
+            fixed={k for k, v in ledger.metadata.settings["parameters"].items() if "value" in v},
+            cost_meaning=ledger.metadata.cost_meaning,
+            repeatable=ledger.metadata.repeatable,
         )
 
     def tuned(self, number: int) -> Config:
@@ -72,9 +70,8 @@ class StudyData:
     @property
     def importance(self) -> dict[str, float]:
         """Empty without a search, and with several objectives, where no one cost is modelled."""
-        return (
-            {} if "pareto" in self.stages else self.stages.get("search", {}).get("importance", {})
-        )
+        search = self.stages.get("search")
+        return {} if search is None or "pareto" in self.stages else search["importance"]
 
     @property
     def runs(self) -> int:
@@ -90,10 +87,14 @@ class StudyData:
         return Gain(**confirm["finalists"][0]["gain"]) if confirm else None
 
     @property
-    def pareto(self) -> list[dict[str, Any]]:
+    def pareto(self) -> list[ParetoConfig]:
         """With several objectives, each member's number, parameters and mean objective values."""
-        members = self.stages.get("pareto", {}).get("members", [])
-        return [member | {"params": dict(self.configs[member["config"]])} for member in members]
+        members = self.stages["pareto"]["members"] if "pareto" in self.stages else []
+        return [{**member, "params": dict(self.configs[member["config"]])} for member in members]
+
+    @property
+    def ablation(self) -> list[AblationStep]:
+        return self.stages["ablation"]["steps"] if "ablation" in self.stages else []
 
     @property
     def response_table(self) -> ResponseTable | None:
@@ -104,10 +105,9 @@ class StudyData:
 
 
 def response_frame(table: ResponseTable | None) -> pd.DataFrame:
-    rows = [
-        (factor, level, mean, level == table.best[factor], table.delta[factor], table.rank[factor])
-        for factor, means in (table.effects.items() if table else ())
-        for level, mean in means.items()
-        if table
-    ]
+    rows = []
+    if table is not None:
+        for factor, means in table.effects.items():
+            best, delta, rank = table.best[factor], table.delta[factor], table.rank[factor]
+            rows += [(factor, k, mean, k == best, delta, rank) for k, mean in means.items()]
     return pd.DataFrame(rows, columns=["factor", "level", "response", "best", "delta", "rank"])

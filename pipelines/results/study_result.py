@@ -7,7 +7,7 @@ from typing import Any, Self
 import pandas as pd
 
 from shoptune.pipelines.results.csv_export import export
-from shoptune.pipelines.results.study_data import StudyData, response_frame
+from shoptune.pipelines.results.study_data import ParetoConfig, StudyData, response_frame
 from shoptune.pipelines.results.study_summary import summarise
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run
@@ -24,12 +24,15 @@ class StudyResult:
         gain: Its gain over the defaults, if the study has a `confirm` stage.
         pareto: With several objectives, the `params` and `objectives` of each member of the set.
         importance: Each parameter's share in the cost, if the study has a search.
-        runs: All runs, those of `confirm` included; `failed` counts the ones that failed.
+        runs: How many runs were made, those of `confirm` included.
+        failed: How many of them failed or timed out.
+        folder: Where the ledger and the report are.
+        mlflow: The study's `tracking_uri`, `experiment_id` and `run_id` in MLflow.
     """
 
     best: dict[str, Value]
     gain: Gain | None
-    pareto: list[dict[str, Any]]
+    pareto: list[ParetoConfig]
     importance: dict[str, float]
     runs: int
     failed: int
@@ -39,6 +42,7 @@ class StudyResult:
 
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
+        """Build the result from a study's open ledger."""
         data = StudyData.read(ledger)
         return cls(
             best=dict(data.best),
@@ -77,7 +81,7 @@ class StudyResult:
         optional = {
             "pareto": self.pareto,
             "importance": self.importance,
-            "ablation": stages.get("ablation", {}).get("steps"),
+            "ablation": self._data.ablation,
             "comparison": stages.get("compare"),
         }
         return {

@@ -1,10 +1,14 @@
 """A study's result in words."""
 
-from typing import Any
-
 from shoptune.pipelines.results.comparison_summary import comparison_parts
 from shoptune.pipelines.results.formatting import columns, count, number, p_value, paragraphs
 from shoptune.pipelines.results.study_data import StudyData
+from shoptune.pipelines.storage.stage_outputs import (
+    AblationStep,
+    ConfirmOutput,
+    SearchOutput,
+    TaguchiOutput,
+)
 from shoptune.tuning.space.space import Config
 from shoptune.tuning.stats.normalization import SHIFTED_NOTE
 from shoptune.tuning.stats.paired_gain import Gain
@@ -68,9 +72,9 @@ def verdict(data: StudyData) -> list[str]:
         lines.append(
             f"{count(confirm['also_trained_on'], 'test instance')} also served for tuning."
         )
-    for other in confirm["finalists"][1:]:
+    for runner_up in confirm["finalists"][1:]:
         lines.append(
-            f"Runner-up, config {other['config']}: {describe_gain(Gain(**other['gain']))}."
+            f"Runner-up, config {runner_up['config']}: {describe_gain(Gain(**runner_up['gain']))}."
         )
     return lines + notes
 
@@ -84,7 +88,7 @@ def describe_gain(gain: Gain) -> str:
     return f"{mean}{of} (95% interval {low} to {high}, paired t test {p_value(gain.p)})"
 
 
-def _response_lines(found: dict[str, Any], table: ResponseTable) -> list[str]:
+def _response_lines(found: TaguchiOutput, table: ResponseTable) -> list[str]:
     best, shares = found["levels"], {row["source"]: row["share"] for row in found["anova"]}
     rows = [
         (
@@ -99,7 +103,7 @@ def _response_lines(found: dict[str, Any], table: ResponseTable) -> list[str]:
     return columns([("rank", "factor", "best level", "delta", "share of variance"), *rows])
 
 
-def _scope(confirm: dict[str, Any]) -> str:
+def _scope(confirm: ConfirmOutput) -> str:
     if confirm["unseen"]:
         kind = "test instance" if confirm["also_trained_on"] else "unseen instance"
         return f"on {count(confirm['instances'], kind)}"
@@ -108,7 +112,7 @@ def _scope(confirm: dict[str, Any]) -> str:
     return "on the training runs themselves, as there are no test instances"
 
 
-def taguchi_notes(found: dict[str, Any], table: ResponseTable) -> list[str]:
+def taguchi_notes(found: TaguchiOutput, table: ResponseTable) -> list[str]:
     measure = "mean response" if table.statistic == "mean" else "S/N ratio in dB"
     lines = [
         f"Taguchi: {found['array']} on {count(found['blocks'], 'block')}, by {measure}.",
@@ -122,19 +126,21 @@ def taguchi_notes(found: dict[str, Any], table: ResponseTable) -> list[str]:
         lines.append("The array has dummy levels, so some levels ran more often than others.")
     if forbidden := found["responses"].count(None):
         lines.append(f"{count(forbidden, 'forbidden row')} did not run; main effects stand in.")
-    return lines + [SHIFTED_NOTE] * found["shifted"]
+    if found["shifted"]:
+        lines.append(SHIFTED_NOTE)
+    return lines
 
 
-def _search(found: dict[str, Any]) -> list[str]:
+def _search(found: SearchOutput) -> list[str]:
     raced, runs = (
         count(found["new_configs"], "new configuration"),
         count(found["runs_of_best"], "run"),
     )
     shares = [f"{name} {share:.0%}" for name, share in found["importance"].items() if share >= 0.01]
     lines = [f"Search: {raced} raced; the best has {runs}."]
-    return lines + [f"Importance, by the search's surrogate: {', '.join(shares[:8])}."] * bool(
-        shares
-    )
+    if shares:
+        lines.append(f"Importance, by the search's surrogate: {', '.join(shares[:8])}.")
+    return lines
 
 
 def _pareto(data: StudyData) -> list[str]:
@@ -153,7 +159,7 @@ def _pareto(data: StudyData) -> list[str]:
     ]
 
 
-def _ablation(data: StudyData, steps: list[dict[str, Any]]) -> list[str]:
+def _ablation(data: StudyData, steps: list[AblationStep]) -> list[str]:
     rows = [
         (
             ", ".join(f"{n} = {data.best[n]}" for n in step["changed"]),

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from pydantic import Base64Bytes, BaseModel, ConfigDict, Field
+from pydantic import Base64Bytes, BaseModel, ConfigDict, Field, JsonValue
 
 from shoptune.instances.text import read_text
 from shoptune.pipelines.errors import StudyError, error_context
@@ -29,8 +28,8 @@ class RequestError(Exception):
 class Registered(Section):
     """A target that submitted studies may name, with the space that they get if they list none."""
 
-    target: dict[str, Any]
-    parameters: dict[str, Any] = Field(default_factory=dict)
+    target: dict[str, JsonValue]
+    parameters: dict[str, JsonValue] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

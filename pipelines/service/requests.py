@@ -3,9 +3,9 @@
 import time
 import uuid
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, JsonValue
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
@@ -42,7 +42,7 @@ class StudyRequest(BaseModel):
     submitted: float = Field(default_factory=time.time)
     text: str = ""
     base: str = ""
-    settings: dict[str, Any] = Field(default_factory=dict)
+    settings: dict[str, JsonValue] = Field(default_factory=dict)
     rerun_of: str | None = None
     top: int = 1
 
@@ -69,7 +69,7 @@ class StudyRequest(BaseModel):
         if (folder / "out" / LEDGER_FILE).exists():
             with Ledger(folder / "out") as ledger:
                 counts = ledger.tally().values()
-                known |= ledger.fact("progress", {})
+                known |= ledger.metadata.progress or {}
             known |= {
                 "runs": sum(runs for runs, _ in counts),
                 "failed": sum(bad for _, bad in counts),

@@ -12,7 +12,8 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+
+from pydantic import JsonValue
 
 from shoptune.pipelines.results.csv_export import write_csv
 from shoptune.pipelines.service.policy import Policy, RequestError, Submission
@@ -109,7 +110,7 @@ class StudyQueue:
     def status(self, study_id: str) -> Status:
         return self._request(study_id).status(self._root / study_id)
 
-    def result(self, study_id: str) -> dict[str, Any]:
+    def result(self, study_id: str) -> dict[str, JsonValue]:
         return dict(json.loads(self._finished(study_id, RESULT).read_bytes()))
 
     def report(self, study_id: str) -> Path:

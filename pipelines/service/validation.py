@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import Any
+
+from pydantic import JsonValue
 
 from shoptune.instances import catalog
 from shoptune.pipelines.errors import StudyError, error_context
@@ -90,9 +91,9 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
             f"target: '{name}' is not registered; there are {', '.join(policy.targets) or 'none'}"
         )
     registered, settings = policy.targets[name], dict(raw.settings)
-    for unknown in file.parameters.keys() - (registered.parameters or file.parameters).keys():
+    if registered.parameters and (unknown := file.parameters.keys() - registered.parameters.keys()):
         raise StudyError(
-            f"parameters: {name} has no '{unknown}', only {', '.join(registered.parameters)}"
+            f"parameters: {name} has no '{min(unknown)}', only {', '.join(registered.parameters)}"
         )
     chosen = file.model_dump(include={"parameters", "start", "factors", "compare", "confirm"})
     for text in _texts(chosen):
@@ -122,7 +123,7 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
     return replace(raw, base=policy.targets_base, settings=settings)
 
 
-def _texts(data: Any) -> Iterator[str]:
+def _texts(data: JsonValue) -> Iterator[str]:
     """Yield every name and value that could reach the target; expressions never do."""
     if isinstance(data, str):
         yield data
@@ -142,11 +143,12 @@ def _texts(data: Any) -> Iterator[str]:
 def _require_affordable(raw: RawStudy, policy: Policy) -> None:
     study = Study.of(raw)
     target = study.target.model_dump()
-    for keys, limit in (
-        (("evaluations", "reference_evaluations"), limits.MAX_EVALUATIONS),
-        (("seconds",), limits.MAX_RUN_SECONDS),
+    for key, limit in (
+        ("evaluations", limits.MAX_EVALUATIONS),
+        ("reference_evaluations", limits.MAX_EVALUATIONS),
+        ("seconds", limits.MAX_RUN_SECONDS),
     ):
-        for key in (key for key in keys if (target.get(key) or 0) > limit):
+        if (target.get(key) or 0) > limit:
             raise RequestError(413, f"target.{key}: {target[key]:,} is over the limit of {limit:,}")
     checks = (study.file.confirm.seeds or 1) * len(study.test or study.train)
     runs = max(study.budget.runs or 0, checks)

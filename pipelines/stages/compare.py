@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.execution.executor import StageOutput
 from shoptune.pipelines.stages.context import StageContext
+from shoptune.pipelines.storage.stage_outputs import CompareOutput
 from shoptune.pipelines.study import Study
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
@@ -27,7 +27,7 @@ def blocks_of(study: Study, budget: int) -> list[Block]:
     return series.take(series.most(budget // len(study.contenders)))
 
 
-def perform(context: StageContext, budget: int) -> StageOutput:
+def perform(context: StageContext, budget: int) -> CompareOutput:
     from shoptune.tuning.stats.multiple_comparison import compare
 
     study, names = context.study, list(context.study.contenders)

@@ -1,16 +1,16 @@
 """The `confirm` stage. It measures the best against the defaults, and never chooses."""
 
 import math
-from dataclasses import asdict
 
 import numpy as np
 
-from shoptune.pipelines.execution.executor import StageOutput
 from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.storage.ledger import TUNING
+from shoptune.pipelines.storage.stage_outputs import ConfirmedConfig, ConfirmOutput
 from shoptune.pipelines.study import Study
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.space.space import Config
 from shoptune.tuning.stats.paired_gain import gain
 
 USUAL_BLOCKS = 30
@@ -25,7 +25,7 @@ def blocks_of(study: Study) -> list[Block]:
     )
 
 
-def perform(context: StageContext) -> StageOutput:
+def perform(context: StageContext) -> ConfirmOutput:
     study, blocks = context.study, blocks_of(context.study)
     assert study.defaults is not None
     finalists = context.ranking[: study.file.confirm.finalists]
@@ -35,9 +35,13 @@ def perform(context: StageContext) -> StageOutput:
     )
     (_, sign), *later = study.objectives.items()
 
-    def describe(row: Floats) -> StageOutput:
+    def mean_cost(row: Floats) -> float | None:
         good = row[np.isfinite(row)] * sign
-        return {"mean_cost": good.mean() if good.size else None, "failed": len(row) - good.size}
+        return float(good.mean()) if good.size else None
+
+    def describe(config: Config, row: Floats) -> ConfirmedConfig:
+        number, failed = context.executor.config_id(config), int(np.isinf(row).sum())
+        return ConfirmedConfig(config=number, mean_cost=mean_cost(row), failed=failed)
 
     gains = [gain(row, baseline, blocks, one_scale=study.one_scale) for row in costs]
     names = np.array([block.instance for block in blocks])
@@ -48,19 +52,17 @@ def perform(context: StageContext) -> StageOutput:
         "unseen": bool(study.test),
         "fresh_seeds": not study.target.ignores_seed,
         "also_trained_on": sum(instance.identity in seen for instance in study.test),
-        "defaults": {"config": context.executor.config_id(study.defaults)} | describe(baseline),
+        "defaults": describe(study.defaults, baseline),
         "by_instance": {
-            instance.name: [
-                describe(row[names == instance.name])["mean_cost"] for row in (baseline, costs[0])
-            ]
+            instance.name: [mean_cost(row[names == instance.name]) for row in (baseline, costs[0])]
             for instance in study.test or study.train
         },
         "other_gains": {
-            name: asdict(gain(table[1], table[0], blocks, one_scale=False))
+            name: gain(table[1], table[0], blocks, one_scale=False).record()
             for (name, _), table in zip(later, others, strict=True)
         },
         "finalists": [
-            {"config": context.executor.config_id(config), "gain": asdict(each)} | describe(row)
+            {**describe(config, row), "gain": each.record()}
             for config, row, each in zip(finalists, costs, gains, strict=True)
         ],
     }

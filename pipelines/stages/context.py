@@ -3,17 +3,18 @@
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from shoptune.pipelines.execution.executor import StudyExecutor
+from shoptune.pipelines.storage.stage_outputs import ReferencesOutput
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets.base import Job
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import Bounds, CostTable, RunKey
+from shoptune.tuning.evaluation.decisions import Decision
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.space import Config
 
@@ -31,7 +32,7 @@ class StageContext:
 
     study: Study
     executor: StudyExecutor
-    references: dict[str, dict[str, Any]] = field(default_factory=dict)
+    references: ReferencesOutput = field(default_factory=dict)
     ranking: list[Config] = field(default_factory=list)
 
     def cost_table(self, stages: Collection[str], cost: Cost | None = None) -> CostTable:
@@ -45,10 +46,10 @@ class StageContext:
         self, stages: Collection[str], *, this_step: bool = False
     ) -> Iterator[tuple[RunKey, Outcome]]:
         configs = self.executor.ledger.configs()
+        last_step = self.executor.step_number if this_step else self.executor.step_number - 1
         for record in self.executor.ledger.runs():
-            if (
-                slot := record.slot
-            ).stage in stages and slot.step < self.executor.step_number + this_step:
+            slot = record.slot
+            if slot.stage in stages and slot.step <= last_step:
                 yield (configs[slot.config], Block(slot.instance, slot.seed)), record.outcome
 
     def outcomes(
@@ -76,8 +77,8 @@ class StageContext:
         if outcome.cost is None:
             return [math.inf] * len(self.study.objectives)
         known = {"seconds": outcome.seconds} | outcome.metrics | {"cost": outcome.cost}
-        for name in self.study.objectives.keys() - known.keys():
-            raise RunError(f"objectives: a run gave no '{name}', only {', '.join(known)}")
+        if missing := [name for name in self.study.objectives if name not in known]:
+            raise RunError(f"objectives: a run gave no '{missing[0]}', only {', '.join(known)}")
         return [sign * known[name] for name, sign in self.study.objectives.items()]
 
     def report_incumbent(self, config: Config) -> None:
@@ -98,7 +99,7 @@ class _Runner:
         outcomes = self.context.executor.start([job(*key) for key in keys])
         return lambda: list(map(self.cost, outcomes()))
 
-    def decide(self, choose: Callable[[], Any]) -> Any:
+    def decide(self, choose: Callable[[], Decision]) -> Decision:
         return self.context.executor.decide(choose)
 
     def report_incumbent(self, config: Config) -> None:

@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from shoptune.pipelines.execution.executor import StageOutput
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
 from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.storage.ledger import TUNING
+from shoptune.pipelines.storage.stage_outputs import ParetoOutput
 from shoptune.solvers.fronts import balanced_member, non_dominated
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.encoding import UnitCubeEncoder
@@ -33,7 +33,7 @@ def weightings(objectives: int) -> Iterator[list[float]]:
         yield from (((a + b) / 2).tolist() for a, b in combinations(alone, 2))
 
 
-def perform(context: StageContext, budget: Budget) -> StageOutput:
+def perform(context: StageContext, budget: Budget) -> ParetoOutput:
     """Run the candidates on shared blocks, and keep those whose means no other's dominate."""
     study, executor, names = context.study, context.executor, list(context.study.objectives)
     cost_table = context.cost_table(TUNING)
@@ -73,9 +73,9 @@ def _candidates(context: StageContext) -> list[Config]:
     """List each search's winner, and then what the models of the objectives put on the front."""
     configs, encoder = context.executor.ledger.configs(), UnitCubeEncoder(context.study.space)
     winners = [
-        configs[s.output["ranking"][0]]
-        for s in context.executor.ledger.steps()
-        if s.stage == "search"
+        configs[step.ranking[0]]
+        for step in context.executor.ledger.steps()
+        if step.stage == "search" and step.ranking
     ]
     views: list[CostTable] = [
         context.cost_table(TUNING, lambda outcome, k=k: context.values(outcome)[k])  # type: ignore[misc]

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Self
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.execution.executor import StageOutput, StudyExecutor
+from shoptune.pipelines.execution.executor import StudyExecutor
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages import (
     ablation,
@@ -18,6 +18,7 @@ from shoptune.pipelines.stages import (
     taguchi,
 )
 from shoptune.pipelines.stages.context import StageContext
+from shoptune.pipelines.storage.stage_outputs import StageOutput
 from shoptune.pipelines.study import Study
 from shoptune.tuning.search.race import MIN_RUNS
 
@@ -53,12 +54,13 @@ class Plan:
     def perform(self, executor: StudyExecutor) -> None:
         context = StageContext(self.study, executor)
         for stage, step in self.steps:
-            output = executor.step(stage, partial(step, context))
+            executor.step(stage, partial(step, context))
+            finished = executor.ledger.steps()[executor.step_number]
             if stage == "references":
-                context.references = output
-            elif "ranking" in output:
+                context.references = executor.ledger.output(finished.number)
+            elif finished.ranking:
                 configs = executor.ledger.configs()
-                context.ranking = [configs[number] for number in output["ranking"]]
+                context.ranking = [configs[number] for number in finished.ranking]
                 context.report_incumbent(context.ranking[0])
 
     def _add_tuning(self, budgets: Sequence[Budget]) -> None:

@@ -1,16 +1,17 @@
 """The step before all others that fixes each instance's goals or reference points, once."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
-from shoptune.pipelines.targets.base import Job, Repeats, Target
+from shoptune.pipelines.targets.base import Job, Repeats, RunContext, Target
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.evaluation.outcome import Outcome
 
 if TYPE_CHECKING:
-    from shoptune.pipelines.execution.executor import StageOutput, StudyExecutor
+    from shoptune.pipelines.execution.executor import StudyExecutor
+    from shoptune.pipelines.storage.stage_outputs import ReferencesOutput
 
 Needs = Mapping[InstanceRef, Sequence[Repeats]]
 
@@ -28,7 +29,9 @@ def count(needs: Needs) -> int:
     return sum(group.repeats for groups in needs.values() for group in groups)
 
 
-def perform(executor: "StudyExecutor", target: Target, needs: Needs, seed: int) -> "StageOutput":
+def perform(
+    executor: "StudyExecutor", target: Target, needs: Needs, seed: int
+) -> "ReferencesOutput":
     pending = {
         instance: list(map(executor.start, jobs_of(needs[instance], instance, seed)))
         for instance in needs
@@ -51,10 +54,10 @@ def jobs_of(groups: Sequence[Repeats], instance: InstanceRef, seed: int) -> list
 
 def settled(
     target: Target, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]
-) -> dict[str, Any]:
+) -> RunContext:
     """Return the context that an instance's preliminary runs give to its later ones."""
-    for failure in (run for group in groups for run in group if run.status != "ok"):
+    if failures := [run for group in groups for run in group if run.status != "ok"]:
         raise RunError(
-            f"a run that estimates references on {instance.name} failed: {failure.error}"
+            f"a run that estimates references on {instance.name} failed: {failures[0].error}"
         )
     return target.references(instance, groups)

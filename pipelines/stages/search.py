@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from shoptune.pipelines.execution.executor import StageOutput
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
 from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.storage.ledger import TUNING
+from shoptune.pipelines.storage.stage_outputs import SearchOutput
 from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.search.encoding import UnitCubeEncoder
@@ -21,7 +21,7 @@ from shoptune.tuning.search.training_window import fit_surrogate
 
 def perform(
     context: StageContext, budget: Budget, weights: Sequence[float] = (1,), share: float = 1
-) -> StageOutput:
+) -> SearchOutput:
     """Search with a share of what earlier steps left of the budget."""
     study, executor = context.study, context.executor
     cost_table = context.cost_table(TUNING, _blend(context, weights))

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from shoptune.pipelines.errors import StudyError, error_context
-from shoptune.pipelines.execution.executor import StageOutput
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
 from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.storage.ledger import TUNING
+from shoptune.pipelines.storage.stage_outputs import TaguchiOutput
 from shoptune.pipelines.study import Study
+from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 from shoptune.tuning.taguchi.design import Design, Factor
 from shoptune.tuning.taguchi.experiment import row_configs, run_experiment
@@ -54,7 +55,7 @@ def block_count(study: Study, layout: Layout, runs: int) -> int:
     return study.blocks("taguchi").most(int(_share(study) * runs + 1e-9) // layout.configs)
 
 
-def perform(context: StageContext, layout: Layout, budget: Budget) -> StageOutput:
+def perform(context: StageContext, layout: Layout, budget: Budget) -> TaguchiOutput:
     from shoptune.tuning.stats.anova import anova
 
     study, design, executor = context.study, layout.design, context.executor
@@ -118,7 +119,7 @@ def factors_of(study: Study) -> list[Factor]:
                 for value in values:
                     space.parameters[part].require(value, f"{part}: the level")
 
-    usual: dict[str, object] = {}
+    usual: dict[str, Value] = {}
     for name in space.order:
         usual[name] = space.parameters[name].usual(usual)
     for name in space.tuned:

@@ -3,15 +3,18 @@
 import json
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, astuple, dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from shoptune.pipelines.errors import LedgerError, StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
+from shoptune.pipelines.storage.metadata import Metadata, MetadataChanges
+from shoptune.pipelines.storage.stage_outputs import StageOutput, StageOutputs
 from shoptune.pipelines.targets.base import Job
+from shoptune.tuning.evaluation.decisions import Decision
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.space import Config
 
@@ -66,10 +69,11 @@ class Record:
 
 @dataclass(frozen=True)
 class Step:
-    """A finished stage."""
+    """A finished stage, with its finalists, best first, if it is one that ranks."""
 
+    number: int
     stage: str
-    output: dict[str, Any]
+    ranking: list[int] | None
 
 
 class Ledger:
@@ -95,9 +99,7 @@ class Ledger:
             )
 
     @classmethod
-    def create(
-        cls, folder: Path, facts: Mapping[str, Any], instances: Iterable[InstanceRef]
-    ) -> Self:
+    def create(cls, folder: Path, metadata: Metadata, instances: Iterable[InstanceRef]) -> Self:
         """Write a new ledger under another name first, so that none is ever found half made."""
         unfinished = folder / f"{LEDGER_FILE}.new"
         for stale in (unfinished, *folder.glob(f"{LEDGER_FILE}*-*")):
@@ -105,7 +107,7 @@ class Ledger:
         with _reporting(folder):
             database = sqlite3.connect(unfinished)
             database.executescript(f"BEGIN; {SCHEMA} PRAGMA user_version={VERSION};")
-            rows = [(name, json.dumps(value)) for name, value in facts.items()]
+            rows = [(name, json.dumps(value)) for name, value in asdict(metadata).items()]
             database.executemany("INSERT INTO facts VALUES (?, ?)", rows)
             database.executemany(
                 "INSERT INTO instances VALUES (?, ?, ?, ?)", map(astuple, instances)
@@ -122,12 +124,15 @@ class Ledger:
     def __exit__(self, *_: object) -> None:
         self._database.close()
 
-    def fact(self, name: str, default: Any = None) -> Any:
-        rows = self._read("SELECT value FROM facts WHERE name = ?", name)
-        return json.loads(rows[0][0]) if rows else default
+    @property
+    def metadata(self) -> Metadata:
+        """The metadata as it is now. Another process may be changing it."""
+        stored = {name: json.loads(value) for name, value in self._read("SELECT * FROM facts")}
+        return Metadata(**stored)
 
-    def note(self, name: str, value: Any) -> None:
-        self._write("REPLACE INTO facts VALUES (?, ?)", [(name, json.dumps(value))])
+    def update_metadata(self, **changes: Unpack[MetadataChanges]) -> None:
+        rows = [(name, json.dumps(value)) for name, value in changes.items()]
+        self._write("REPLACE INTO facts VALUES (?, ?)", rows)
 
     def instances(self) -> dict[str, InstanceRef]:
         return {
@@ -144,19 +149,45 @@ class Ledger:
         self._write("INSERT INTO configs VALUES (?, ?)", rows)
 
     def steps(self) -> list[Step]:
-        rows = self._read("SELECT stage, findings FROM steps ORDER BY number")
-        return [Step(stage, json.loads(output)) for stage, output in rows]
+        rows = self._read("SELECT number, stage, findings FROM steps ORDER BY number")
+        return [
+            Step(number, stage, None if stage == "references" else json.loads(text).get("ranking"))
+            for number, stage, text in rows
+        ]
 
-    def add_step(self, number: int, step: Step) -> None:
-        row = (number, step.stage, json.dumps(step.output))
-        self._write("INSERT INTO steps VALUES (?, ?, ?)", [row])
+    def ranking(self) -> list[int] | None:
+        """Return the finalists of the last step that ranked any."""
+        rankings = [step.ranking for step in self.steps() if step.ranking]
+        return rankings[-1] if rankings else None
 
-    def decisions(self, step: int) -> list[Any]:
-        rows = self._read("SELECT value FROM decisions WHERE step = ? ORDER BY number", step)
-        return [json.loads(value) for (value,) in rows]
+    def output(self, step: int) -> Any:
+        """Return a finished step's output, whose type is the one that its stage returns."""
+        ((text,),) = self._read("SELECT findings FROM steps WHERE number = ?", step)
+        return json.loads(text)
 
-    def add_decision(self, step: int, number: int, value: Any) -> None:
-        self._write("INSERT INTO decisions VALUES (?, ?, ?)", [(step, number, json.dumps(value))])
+    def current_outputs(self) -> StageOutputs:
+        """Return each stage's last output. A new ranking outdates the checks of an earlier best."""
+        outputs: StageOutputs = {}
+        for stage, text in self._read("SELECT stage, findings FROM steps ORDER BY number"):
+            if stage == "search":
+                outputs.pop("confirm", None)
+                outputs.pop("ablation", None)
+            outputs[stage] = json.loads(text)  # type: ignore[literal-required]
+        return outputs
+
+    def add_step(self, number: int, stage: str, output: StageOutput) -> None:
+        self._write("INSERT INTO steps VALUES (?, ?, ?)", [(number, stage, json.dumps(output))])
+
+    def decide(self, step: int, number: int, choose: Callable[[], Decision]) -> Decision:
+        """Return a step's recorded decision, after recording that of `choose` if there is none."""
+        query = "SELECT value FROM decisions WHERE step = ? AND number = ?"
+        if rows := self._read(query, step, number):
+            text = rows[0][0]
+        else:
+            text = json.dumps(choose())
+            self._write("INSERT INTO decisions VALUES (?, ?, ?)", [(step, number, text)])
+        decision: Decision = json.loads(text)
+        return decision
 
     def add_runs(self, runs: Sequence[tuple[Slot, Outcome]]) -> None:
         rows = [

@@ -33,27 +33,31 @@ class MlflowEntryBuilder:
         self._configs: dict[int, Config] = {}
 
     def study(self) -> Entry:
-        fact = self._ledger.fact
-        rerun_info = StudyRerunInfo.of(self._ledger)
-        versions = {f"version.{name}": number for name, number in fact("versions").items()}
+        metadata = self._ledger.metadata
+        rerun_info = StudyRerunInfo.of(metadata)
+        versions = {f"version.{name}": number for name, number in metadata.versions.items()}
         return Entry(
             key=STUDY,
-            name=fact("name"),
-            params={f"target.{name}": _shown(value) for name, value in fact("target").items()},
-            tags={KIND_TAG: fact("kind"), VERSION_TAG: str(VERSION)} | versions | rerun_info.tags(),
-            started=fact("created"),
+            name=metadata.name,
+            params={f"target.{name}": _shown(value) for name, value in metadata.target.items()},
+            tags={KIND_TAG: metadata.kind, VERSION_TAG: str(VERSION)}
+            | versions
+            | rerun_info.tags(),
+            started=metadata.created,
         )
 
     def conclusion(self, ids: Mapping[str, str]) -> Entry | None:
         """Return what the study's run gains at its end. The best can change, so it goes in tags."""
-        if (told := self._ledger.fact("conclusion")) is None:
+        if (conclusion := self._ledger.metadata.conclusion) is None:
             return None
-        tags = {"mlflow.note.content": f"```text\n{told['summary']}\n```"}
-        if told["ranking"]:
-            tags[BEST_TAG] = ",".join(ids[config_key(number)] for number in told["ranking"])
-            tags |= {f"best.{name}": str(v) for name, v in self._config(told["ranking"][0]).items()}
-        ended = told["ended"]
-        return Entry(metrics=told["metrics"], tags=tags, started=ended, ended=ended)
+        tags = {"mlflow.note.content": f"```text\n{conclusion['summary']}\n```"}
+        if conclusion["ranking"]:
+            tags[BEST_TAG] = ",".join(ids[config_key(number)] for number in conclusion["ranking"])
+            tags |= {
+                f"best.{name}": str(v) for name, v in self._config(conclusion["ranking"][0]).items()
+            }
+        ended = conclusion["ended"]
+        return Entry(metrics=conclusion["metrics"], tags=tags, started=ended, ended=ended)
 
     def configuration(self, first: Record) -> Entry:
         """Describe a configuration when its first run arrives."""

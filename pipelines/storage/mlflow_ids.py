@@ -18,7 +18,13 @@ SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databrick
 
 @dataclass(frozen=True)
 class MlflowRun:
-    """Where a study is in MLflow. The ids are None for as long as the store is out of reach."""
+    """Where a study is in MLflow.
+
+    Attributes:
+        tracking_uri: The store, without its password.
+        experiment_id: The experiment; None for as long as the store is out of reach.
+        run_id: The study's own run; None likewise.
+    """
 
     tracking_uri: str
     experiment_id: str | None
@@ -40,7 +46,7 @@ def chosen_store(given: str | None) -> str | None:
 
 def store_of(ledger: Ledger, given: str | None = None) -> str:
     """Return the store given, or else the one that the study used last, or its embedded one."""
-    recorded = ledger.fact("tracking_uri")
+    recorded = ledger.metadata.tracking_uri
     chosen = chosen_store(given)
     if given or (chosen and without_password(chosen) == recorded):
         return str(chosen)
@@ -51,7 +57,7 @@ def remember_store(ledger: Ledger, given: str | None) -> str:
     """Settle the store for a session that writes. A password is never recorded."""
     uri = store_of(ledger, given if ledger.has_good_run() else chosen_store(given))
     embedded = uri == embedded_uri(ledger.folder)  # which moves with the folder
-    ledger.note("tracking_uri", None if embedded else without_password(uri))
+    ledger.update_metadata(tracking_uri=None if embedded else without_password(uri))
     return uri
 
 

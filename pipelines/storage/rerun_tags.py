@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
-from pydantic import BaseModel
+from pydantic import BaseModel, JsonValue
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.tracker.entry import MAX_TAG
+from shoptune.tuning.space.parameter import Value
 
 VERSION = 1
 VERSION_TAG = "shoptune.version"
@@ -36,24 +37,24 @@ class StudyRerunInfo(RerunInfo):
 
     name: str
     base: str
-    target: dict[str, Any]
-    reading: dict[str, Any] = {}
-    resources: dict[str, Any] = {}
+    target: dict[str, JsonValue]
+    reading: dict[str, JsonValue] = {}
+    resources: dict[str, JsonValue] = {}
     code: dict[str, str] = {}
     versions: dict[str, str] = {}
 
     @classmethod
-    def of(cls, ledger: Ledger) -> Self:
-        return cls(**{name: ledger.fact(name, {}) for name in cls.model_fields})
+    def of(cls, metadata: Metadata) -> Self:
+        return cls(**{name: getattr(metadata, name) for name in cls.model_fields})
 
 
 class RunRerunInfo(RerunInfo):
-    params: dict[str, Any]
+    params: dict[str, Value]
     instance: str
     digest: str = ""
     path: str | None = None
     seed: int
-    context: dict[str, Any] = {}
+    context: dict[str, JsonValue] = {}
 
 
 def kind_of(tags: Mapping[str, str], run_id: str) -> str:

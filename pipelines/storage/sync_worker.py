@@ -26,8 +26,8 @@ class MlflowSync:
         self._ledger, self._run_ids, self._entries = ledger, run_ids, MlflowEntryBuilder(ledger)
         self._writer = Writer(
             uri,
-            ledger.fact("experiment") or ledger.fact("name"),
-            namespace=ledger.fact("uid"),
+            ledger.metadata.experiment or ledger.metadata.name,
+            namespace=ledger.metadata.uid,
             adopt=None if STUDY in run_ids.all() else os.environ.get("MLFLOW_RUN_ID"),
         )
         ids = run_ids.all()

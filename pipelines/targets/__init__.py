@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from importlib import import_module
-from typing import Any
+
+from pydantic import JsonValue
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets.base import Target
@@ -11,13 +12,12 @@ from shoptune.tuning.errors import hint
 KINDS = ("solver", "python", "command", "irace")
 
 
-def parse_target(settings: Mapping[str, Any]) -> Target:
+def parse_target(settings: Mapping[str, JsonValue]) -> Target:
     """Build the target that a study's `target` describes. Only its own module is imported."""
     kinds = [kind for kind in KINDS if kind in settings]
     if len(kinds) != 1:
-        typed = "".join(
-            f"; for '{key}', {hint(key, KINDS)}" for key in [*settings][:1] if not kinds
-        )
+        first = next(iter(settings), None)
+        typed = "" if kinds or first is None else f"; for '{first}', {hint(first, KINDS)}"
         raise StudyError(f"give exactly one of {', '.join(KINDS)}{typed}")
     model: type[Target] = getattr(
         import_module(f"{__name__}.{kinds[0]}"), f"{kinds[0].title()}Target"

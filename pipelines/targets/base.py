@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
 from shoptune.pipelines.errors import error_context
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, resolve
@@ -16,6 +16,8 @@ from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
 
 Params = Mapping[str, Value]
+# Keys of the target that are replaced for one run, such as estimated goals, and its `bound`.
+RunContext = dict[str, JsonValue]
 
 
 @dataclass(frozen=True)
@@ -23,16 +25,21 @@ class Job:
     """One run to make.
 
     Attributes:
-        context: Settings of the target that are replaced for this run, such as estimated goals.
         config_number: With `instance_number`, the ids from 1 that an irace runner is given.
     """
 
     params: Params
     instance: str
     seed: int
-    context: dict[str, Any] = field(default_factory=dict)
+    context: RunContext = field(default_factory=dict)
     config_number: int = 1
     instance_number: int = 1
+
+    @property
+    def bound(self) -> float | None:
+        """The cost at which the run may be cut short."""
+        bound = self.context.get("bound")
+        return bound if isinstance(bound, int | float) else None
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,7 @@ class Repeats:
     """Runs that differ only in their seeds."""
 
     params: Params
-    context: dict[str, Any]
+    context: RunContext
     repeats: int
 
 
@@ -64,10 +71,10 @@ class Target(BaseModel, ABC):
     time_limit: float | None = Field(default=None, gt=0, le=10**6)
 
     @classmethod
-    def parse(cls, settings: Mapping[str, Any]) -> Self:
+    def parse(cls, settings: Mapping[str, JsonValue]) -> Self:
         return cls.model_validate(require_known_keys(cls, settings))
 
-    def as_stored(self) -> dict[str, Any]:
+    def as_stored(self) -> dict[str, JsonValue]:
         """Return what `parse` takes. Without defaults, a key that is added later is no change."""
         return self.model_dump(mode="json", exclude_defaults=True)
 
@@ -110,7 +117,7 @@ class Target(BaseModel, ABC):
         """Have the last word on a run, which may have been ended from outside."""
         return outcome
 
-    def declare(self, listed: Mapping[str, Any]) -> Declaration:
+    def declare(self, listed: Mapping[str, JsonValue]) -> Declaration:
         """Build the space from a study's `parameters`."""
         return Declaration({name: parse_parameter(name, given) for name, given in listed.items()})
 
@@ -125,9 +132,7 @@ class Target(BaseModel, ABC):
         """List the runs that come before an instance's can be scored; None if nothing is open."""
         return None
 
-    def references(
-        self, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]
-    ) -> dict[str, Any]:
+    def references(self, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]) -> RunContext:
         """Return the context of an instance's runs, given the outcomes of its reference runs."""
         return {}
 
@@ -169,12 +174,12 @@ class Target(BaseModel, ABC):
         return self.time_limit is not None or self.can_be_capped
 
 
-def parse_parameter(name: str, given: Any) -> Parameter:
+def parse_parameter(name: str, given: JsonValue) -> Parameter:
     with error_context(f"parameters.{name}"):
         return Parameter.model_validate(require_known_keys(Parameter, as_settings(given)))
 
 
-def as_settings(given: Any) -> dict[str, Any]:
+def as_settings(given: JsonValue) -> dict[str, JsonValue]:
     """Write out the short forms: a list gives choices, and a single value fixes a parameter."""
     if given is None or isinstance(given, Mapping):
         return dict(given or {})

@@ -8,10 +8,10 @@ import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import JsonValue, field_validator
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
@@ -38,13 +38,14 @@ class CommandTarget(UserTarget):
 
     @field_validator("command", mode="before")
     @classmethod
-    def _into_words(cls, given: Any) -> list[str]:
+    def _into_words(cls, given: JsonValue) -> list[str]:
         words = (
             list(map(str, given)) if isinstance(given, list | tuple) else shlex.split(str(given))
         )
         if not words or given is None:
             raise StudyError("the command is empty")
-        for word in SHELL_WORDS.intersection(words) if isinstance(given, str) else ():
+        if isinstance(given, str) and (operators := SHELL_WORDS.intersection(words)):
+            word = min(operators)
             raise StudyError(f"commands run without a shell, so '{word}' cannot work; use a script")
         return words
 
@@ -70,7 +71,8 @@ class CommandTarget(UserTarget):
         if parameters is None:
             return
         known = ["instance", "seed", "params", *parameters]
-        for name in self._placed.difference(known):
+        if unknown := self._placed.difference(known):
+            name = min(unknown)
             raise StudyError(f"command: nothing is called {{{name}}}; {hint(name, known)}")
         if any("{params}" in word and word != "{params}" for word in self.command):
             raise StudyError("command: {params} must stand alone, between blanks")

@@ -1,5 +1,6 @@
 """An irace target runner as the target, called just as irace calls it."""
 
+import math
 import os
 import shlex
 from collections.abc import Sequence
@@ -89,7 +90,8 @@ class IraceTarget(UserTarget):
         return self.capping
 
     def _bound(self, job: Job) -> float:
-        return float(min(job.context.get("bound", float("inf")), self.bound_max or float("inf")))
+        limits = [limit for limit in (job.bound, self.bound_max) if limit is not None]
+        return float(min(limits, default=math.inf))
 
     def _words(self, job: Job, instance: InstanceRef, base: Path) -> list[str]:
         runner = str(base / self.irace)

@@ -88,7 +88,7 @@ class ScoredTask(Task):
         if solution.details.get("bound") is not None:
             metrics["bound"] = solution.details["bound"]
         if "status" in solution.details:
-            metrics["proven"] = solution.details["status"].startswith("optimal") * 1.0
+            metrics["proven"] = float(solution.details["status"].startswith("optimal"))
         metrics["evaluations"] = solution.evaluations
         outcome.cost = self._cost(metrics)
         return outcome

@@ -4,7 +4,8 @@ import shlex
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+
+from pydantic import JsonValue
 
 from shoptune.instances.catalog import built_in
 from shoptune.instances.formats.json_form import from_json
@@ -12,7 +13,7 @@ from shoptune.instances.model import Instance
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
 from shoptune.pipelines.targets import solver_space
-from shoptune.pipelines.targets.base import Declaration, Job, Params, Repeats, Target
+from shoptune.pipelines.targets.base import Declaration, Job, Params, Repeats, RunContext, Target
 from shoptune.pipelines.targets.scoring import ScoredTask
 from shoptune.solvers import fronts
 from shoptune.solvers.references import Preliminary
@@ -59,7 +60,7 @@ class SolverTarget(ScoredTask, Target):
         for solver in {str(job.params.get("solver", self.solver)) for job in jobs}:
             _warm_up(solver)
 
-    def declare(self, listed: Mapping[str, Any]) -> Declaration:
+    def declare(self, listed: Mapping[str, JsonValue]) -> Declaration:
         return solver_space.declare(self, listed)
 
     def contender(self, values: Params, space: Space) -> Config:
@@ -79,9 +80,7 @@ class SolverTarget(ScoredTask, Target):
         named = {} if algorithm.name == self.solver else {"solver": algorithm.name}
         return Repeats(named | algorithm.complete({}), context, preliminary.repeats)
 
-    def references(
-        self, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]
-    ) -> dict[str, Any]:
+    def references(self, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]) -> RunContext:
         return self.settle(shop_in(instance), groups)
 
     def joint_metrics(self, runs: Sequence[Outcome]) -> dict[str, Sequence[float]]:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import JsonValue
+
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.schema import CompoundFactor
 from shoptune.pipelines.targets.base import Declaration, as_settings, parse_parameter
@@ -14,7 +16,7 @@ from shoptune.tuning.space.parameter import Parameter
 RULE_PARAMETERS = {"augmentation": ("lh",), "gamma": ("mw", "th")}
 
 
-def declare(task: Task, listed: Mapping[str, Any]) -> Declaration:
+def declare(task: Task, listed: Mapping[str, JsonValue]) -> Declaration:
     """Tune the listed parameters, or else the solver's usual ones, and fix the others."""
     algorithm, settings = task.algorithm, {name: as_settings(s) for name, s in listed.items()}
     declared = dict(algorithm.parameters)
@@ -51,7 +53,7 @@ def _declared(task: Task, name: str) -> Number | Choice:
     return Number(default=float(getattr(task, name)), range=(0, 1))
 
 
-def _merged(name: str, declared: Number | Choice, given: Mapping[str, Any]) -> Parameter:
+def _merged(name: str, declared: Number | Choice, given: Mapping[str, JsonValue]) -> Parameter:
     own: dict[str, Any] = {"when": declared.when}
     if isinstance(declared, Choice):
         own |= {} if given.keys() & {"choices", "value"} else {"choices": declared.choices}

@@ -29,7 +29,7 @@ class UserTarget(Target):
     cost: Literal["reported", "seconds"] = "reported"
 
     def limit_of(self, job: Job) -> float | None:
-        bound = job.context["bound"] + CAPPING_MARGIN if "bound" in job.context else None
+        bound = None if job.bound is None else job.bound + CAPPING_MARGIN
         return min(filter(None, [self.time_limit, bound]), default=None)
 
     def finalize_outcome(self, job: Job, outcome: Outcome) -> Outcome:
@@ -60,8 +60,10 @@ class UserTarget(Target):
 
     def sources(self, base: Path) -> list[Path]:
         found = {entry: matching_files(entry, base) for entry in self.files}
-        for entry in (entry for entry, files in found.items() if not files):
-            raise StudyError(f"files: '{entry}' matches no file; paths are relative to {base}")
+        if unmatched := [entry for entry, files in found.items() if not files]:
+            raise StudyError(
+                f"files: '{unmatched[0]}' matches no file; paths are relative to {base}"
+            )
         return [file for files in found.values() for file in files]
 
 

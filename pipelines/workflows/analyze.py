@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,16 @@ from shoptune.pipelines.results.formatting import columns, number, paragraphs
 from shoptune.pipelines.results.study_data import response_frame
 from shoptune.tuning.errors import hint
 from shoptune.tuning.stats.anova import anova as analysis_of_variance
+from shoptune.tuning.stats.records import AnovaRow
 from shoptune.tuning.taguchi.analysis import ResponseTable, Statistic, response
+
+Level = float | str
+
+
+class _Experiment(NamedTuple):
+    line: int
+    levels: tuple[Level, ...]
+    observations: list[float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,21 +37,26 @@ class Analysis:
     """A response table.
 
     Attributes:
+        best: The best level of each factor.
+        effects: The mean response by factor and level.
         responses: The statistic of each experiment, in the table's order.
         predicted: The response at the best levels, if the factors' effects add up.
+        anova: If asked for, each source's `df`, `ss`, `f`, `p` and `share` of the variation.
     """
 
-    best: dict[str, Any]
+    best: dict[str, Level]
     effects: dict[str, dict[str, float]]
     responses: list[float]
     predicted: float
-    anova: list[dict[str, Any]]
+    anova: list[AnovaRow]
     _table: ResponseTable
 
     def frame(self) -> pd.DataFrame:
+        """Return a row for each level of each factor."""
         return response_frame(self._table)
 
     def summary(self) -> str:
+        """Return what `shoptune analyze` prints."""
         table = self._table
         rows = [
             (
@@ -85,10 +99,15 @@ def analyze(
 
     Args:
         table: A CSV or xlsx file with a header, or a frame.
+        factors: The columns that hold levels.
         responses: The columns that hold an experiment's repeated measurements. With one column,
             an S/N ratio takes rows of equal levels as the repeats.
         statistic: sn-smaller, sn-larger, sn-nominal, mean (lower is better) or mean-larger. The
             default is sn-smaller for several response columns, and mean for one.
+        anova: Add the analysis of variance.
+
+    Raises:
+        ValueError: The table cannot be read, or lacks a column or a value.
     """
     chosen: Any = statistic or ("sn-smaller" if len(responses) > 1 else "mean")
     if chosen not in get_args(Statistic):
@@ -106,7 +125,7 @@ def analyze(
             with error_context(f"line {line}"):
                 values.append(response(np.array(observations), chosen))
 
-    levels = {name: [each[1][i] for each in experiments] for i, name in enumerate(factors)}
+    levels = {name: [each.levels[i] for each in experiments] for i, name in enumerate(factors)}
     ordered = {name: _in_order(column) for name, column in levels.items()}
     rows = np.array([[ordered[name].index(level) for level in levels[name]] for name in factors]).T
     labels = {name: list(map(str, column)) for name, column in ordered.items()}
@@ -133,23 +152,24 @@ def _read(source: str | PathLike[str] | pd.DataFrame) -> Table:
 
 def _experiments(
     table: Table, factors: Sequence[str], responses: Sequence[str], *, pool: bool
-) -> list[tuple[int, tuple[Any, ...], list[float]]]:
+) -> list[_Experiment]:
     """Return each experiment's line, levels and observations. Empty response cells are skipped."""
     wanted = [*factors, *responses]
     if (start := table.header(*({folded(name)} for name in wanted))) is None:
+        sought = set(map(folded, wanted))
         likely = max(
             table.rows,
-            key=lambda row: sum(map(set(map(folded, row.cells)).__contains__, map(folded, wanted))),
+            key=lambda row: len(sought.intersection(map(folded, row.cells))),
             default=Row(0, []),
         )
         missing = next(name for name in wanted if folded(name) not in map(folded, likely.cells))
         raise StudyError(f"there is no column '{missing}'; {hint(missing, likely.cells)}")
     header, *body = table.rows[start:]
     names = list(map(folded, header.cells))
-    for name in (name for name in wanted if names.count(folded(name)) > 1):
-        raise StudyError(f"line {header.line}: two columns are called '{name}'")
+    if twice := [name for name in wanted if names.count(folded(name)) > 1]:
+        raise StudyError(f"line {header.line}: two columns are called '{twice[0]}'")
 
-    groups: dict[Any, list[Any]] = defaultdict(list)
+    groups: dict[tuple[Level, ...] | int, list[_Experiment]] = defaultdict(list)
     for line, cells in body:
         if len(cells) > len(names):
             raise StudyError(f"line {line}: it has {len(cells)} cells, and the header {len(names)}")
@@ -160,7 +180,7 @@ def _experiments(
         levels = tuple(_level(table, cell, line) for cell in row[: len(factors)])
         observations = [table.number(cell, line) for cell in row[len(factors) :] if cell]
         groups[levels if pool and len(responses) == 1 else line].append(
-            (line, levels, observations)
+            _Experiment(line, levels, observations)
         )
     for place in range(len(factors)):
         require_one_spelling(
@@ -168,16 +188,20 @@ def _experiments(
         )
     if len(groups) < 2:
         raise StudyError("there must be at least two experiments below the header")
-    return [(g[0][0], g[0][1], [y for *_, each in g for y in each]) for g in groups.values()]
+    return [
+        rows[0]._replace(observations=[y for row in rows for y in row.observations])
+        for rows in groups.values()
+    ]
 
 
-def _level(table: Table, cell: str, line: int) -> Any:
+def _level(table: Table, cell: str, line: int) -> Level:
     with suppress(InstanceError):
-        return plain(table.number(cell, line))
+        level: float = plain(table.number(cell, line))
+        return level
     return cell
 
 
-def _in_order(levels: list[Any]) -> list[Any]:
+def _in_order(levels: list[Level]) -> list[Level]:
     """Sort levels that are numbers, and keep others as they first come."""
     distinct = list(dict.fromkeys(levels))
     return distinct if any(isinstance(level, str) for level in distinct) else sorted(distinct)

@@ -3,13 +3,16 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
+
+from pydantic import JsonValue
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import from_here
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
+from shoptune.pipelines.workflows.task_options import TaskOptions
 from shoptune.pipelines.workflows.tune import Paths, tune
 from shoptune.tuning.evaluation.blocks import derive_seed
 
@@ -28,7 +31,7 @@ def compare(
     address: str | None = None,
     tracking_uri: str | None = None,
     progress: bool = True,
-    **task: Any,
+    **task: Unpack[TaskOptions],
 ) -> StudyResult:
     """Run built-in solvers on instances x seeds at one budget, and test whether they differ.
 
@@ -36,9 +39,21 @@ def compare(
         contenders: Each is a solver's name, "pso:delta=0,swarm_size=20", a mapping with `solver`
             and parameters, or a study's folder, which stands for its best configuration. A mapping
             of contenders gives them names.
+        instances: Files, folders, globs or built-in names.
+        seeds: How many runs each contender makes on each instance.
+        seed: The seed from which those of the runs follow.
+        machines_in_rows: Read the files' rows as machines and their columns as jobs.
         out: The folder for the ledger. The default is under `runs`, named after the comparison.
-        **task: What all must solve, with the keys of a study's target: `objective`,
-            `evaluations` or `seconds`, `rule` and so on.
+        workers: How many runs take place at once. The default is one for each core.
+        address: A running Ray cluster to join. The default is to start one on this machine.
+        tracking_uri: The MLflow store. The default is a SQLite file in that folder.
+        progress: Show progress on standard error.
+        **task: What all must solve: `objective`, the budget as `evaluations` or `seconds`, and
+            the keys that `solve` lists under `rule`.
+
+    Raises:
+        ValueError: A contender, an instance or the task is not valid.
+        RuntimeError: The runs could not be carried out.
     """
     named = (
         contenders if isinstance(contenders, Mapping) else {str(each): each for each in contenders}
@@ -67,18 +82,18 @@ def compare(
     )
 
 
-def _settings(contender: Contender) -> dict[str, Any]:
+def _settings(contender: Contender) -> dict[str, JsonValue]:
     if isinstance(contender, Mapping):
         if "solver" not in contender:
             raise StudyError(f"the contender {dict(contender)} needs a 'solver'")
         return dict(contender)
     if (Path(contender) / LEDGER_FILE).is_file():
         with Ledger(Path(contender)) as ledger:
-            if (solver := ledger.fact("target").get("solver")) is None:
+            if (solver := ledger.metadata.target.get("solver")) is None:
                 raise StudyError(f"{contender} did not tune a built-in solver")
             return {"solver": solver, **StudyData.read(ledger).best}
     solver, _, params = str(contender).partition(":")
     pairs = [item.partition("=") for item in params.split(",") if item]
-    for name in (name for name, equals, _ in pairs if not equals):
-        raise StudyError(f"'{name}' in '{contender}' needs a value, as in pso:delta=0")
-    return {"solver": solver} | {name.strip(): value.strip() for name, _, value in pairs}
+    if bare := [name for name, equals, _ in pairs if not equals]:
+        raise StudyError(f"'{bare[0]}' in '{contender}' needs a value, as in pso:delta=0")
+    return {"solver": solver, **{name.strip(): value.strip() for name, _, value in pairs}}

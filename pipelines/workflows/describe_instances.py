@@ -1,13 +1,19 @@
 """Instances as people and programs want to see them."""
 
-from typing import Any
+from typing import Any, TypedDict
 
 from shoptune.instances.catalog import FAMILIES, default_settings
 from shoptune.instances.model import Instance, plain
 from shoptune.pipelines.results.formatting import columns, count, number
 
 
-def families() -> list[dict[str, Any]]:
+class Family(TypedDict):
+    name: str
+    about: str
+    settings: dict[str, float]
+
+
+def families() -> list[Family]:
     return [
         {
             "name": name,
@@ -22,7 +28,9 @@ def families_text() -> str:
     rows = []
     for family in families():
         settings = ",".join(f"{key}={value}" for key, value in family["settings"].items())
-        rows += [(family["name"], family["about"]), *[("", settings)] * bool(settings)]
+        rows.append((family["name"], family["about"]))
+        if settings:
+            rows.append(("", settings))
     usage = (
         "Name instances as FAMILY:SIZE[:NUMBERS][:SETTINGS], like balanced:8x8:1-5:imbalance=0.1"
     )

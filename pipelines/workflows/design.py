@@ -10,6 +10,7 @@ from shoptune.pipelines.errors import error_context
 from shoptune.pipelines.inputs.loader import read_study
 from shoptune.pipelines.stages.taguchi import factors_of
 from shoptune.pipelines.study import Study
+from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.taguchi.design import Design, Factor
 from shoptune.tuning.taguchi.experiment import row_configs
 
@@ -24,7 +25,7 @@ def design(
             whose forbidden rows are left out and whose switched-off parameters stay empty.
         array: An array's name, such as "L18", or "full". The default is the smallest that fits.
     """
-    rows: Mapping[int, Mapping[str, Any]]
+    rows: Mapping[int, Mapping[str, Value]]
     if isinstance(levels, Mapping):
         chosen = Design([Factor.of(names, values) for names, values in levels.items()], array)
         rows = {row + 1: chosen.row(row) for row in range(len(chosen))}

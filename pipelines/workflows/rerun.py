@@ -16,9 +16,9 @@ from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.session import (
     Options,
     code_digests,
+    new_metadata,
     open_executor,
     open_ledger,
-    opening_facts,
 )
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, current_digest, from_here
@@ -27,6 +27,7 @@ from shoptune.pipelines.results.finalize import conclude
 from shoptune.pipelines.results.rerun_result import RerunResult
 from shoptune.pipelines.stages import references
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.stage_outputs import RerunOutput
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.workflows.rerun_sources import RUN_ID, RecordedRuns, in_folder, in_mlflow
@@ -54,9 +55,17 @@ def rerun(
     Args:
         source: A study's folder, or the MLflow id of a run, a configuration or a study.
         top: How many of a study's finalists to run.
-        instances: Run on these instances, with `seeds` seeds each, and not on the recorded blocks.
+        instances: Run on these instances, and not on the recorded blocks.
+        seeds: How many runs each of `instances` gets.
+        workers: How many runs take place at once. The default is one for each core.
+        address: A running Ray cluster to join. The default is to start one on this machine.
         tracking_uri: The MLflow store. Without it, an id is sought in the studies below the
             current folder.
+        progress: Show progress on standard error.
+
+    Raises:
+        ValueError: The source is not found, or its target or instances cannot be had again.
+        RuntimeError: The runs could not be carried out.
     """
     if top < 1 or seeds < 1:
         raise StudyError(f"top and seeds must be at least 1, not {top} and {seeds}")
@@ -71,10 +80,8 @@ def rerun(
         log.warning("Since the original runs, %s.", change)
 
     rerun_info = recorded.rerun_info
-    facts = opening_facts(
-        "rerun",
-        rerun_info.name,
-        workload,
+    metadata = replace(
+        new_metadata("rerun", rerun_info.name, workload),
         experiment=f"{rerun_info.name} reruns",
         reading=rerun_info.reading,
         source=str(source),
@@ -85,12 +92,12 @@ def rerun(
     options = Options(Placement(workers, address), recorded.tracking_uri, progress)
     with (
         _new_folder(None if by_id else Path(source)) as folder,
-        open_ledger(folder, facts, workload, admit=lambda _: None) as ledger,
+        open_ledger(folder, metadata, workload, admit=lambda _: None) as ledger,
     ):
         with open_executor(
             ledger, workload, options, runs=len(jobs), conclude=_conclude
         ) as executor:
-            if not instances and None in facts["originals"]:
+            if None in (metadata.originals or ()):
                 executor.tolerate_failures()
             _perform(executor, workload, jobs, estimate=bool(instances))
         return RerunResult.read(ledger)
@@ -106,7 +113,7 @@ def _perform(
             "references", lambda: references.perform(executor, workload.target, needs, seed=1)
         )
         jobs = [replace(job, context=found.get(job.instance, {})) for job in jobs]
-    executor.step("rerun", lambda: {"runs": len(executor.start(jobs)())})
+    executor.step("rerun", lambda: RerunOutput(runs=len(executor.start(jobs)())))
 
 
 def _workload(recorded: RecordedRuns, others: Sequence[str | PathLike[str]] | None) -> Workload:
@@ -117,12 +124,14 @@ def _workload(recorded: RecordedRuns, others: Sequence[str | PathLike[str]] | No
     if others:
         with error_context("instances"):
             instances = target.instances(
-                from_here(others), Path.cwd(), InstanceReadOptions(**rerun_info.reading)
+                from_here(others),
+                Path.cwd(),
+                InstanceReadOptions.model_validate(rerun_info.reading),
             )
     named = {instance.name: instance for instance in instances}
     with error_context("target"):
         target.check(base, list(named.values()), None)
-    return Workload(target, base, named, Resources(**rerun_info.resources))
+    return Workload(target, base, named, Resources.model_validate(rerun_info.resources))
 
 
 def _jobs_on(workload: Workload, recorded: RecordedRuns, seeds: int) -> list[Job]:

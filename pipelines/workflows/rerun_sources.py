@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, resolve
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 RUN_ID = re.compile(r"[0-9a-f]{32}")
 
+Id = TypeVar("Id", int, str)
+
 log = logging.getLogger(__name__)
 
 
@@ -37,23 +39,29 @@ class RecordedRuns:
 
 
 def _read_options(rerun_info: StudyRerunInfo) -> InstanceReadOptions | None:
-    return InstanceReadOptions(**rerun_info.reading) if "solver" in rerun_info.target else None
+    return (
+        InstanceReadOptions.model_validate(rerun_info.reading)
+        if "solver" in rerun_info.target
+        else None
+    )
 
 
 def in_folder(folder: Path, top: int, tracking_uri: str | None) -> RecordedRuns:
     """Collect all runs of a study's best configurations."""
     with Ledger(folder) as ledger:
-        rankings = [step.output["ranking"] for step in ledger.steps() if "ranking" in step.output]
-        if not rankings:
+        if (ranking := ledger.ranking()) is None:
             raise StudyError(f"{folder} has no best configuration yet; resume the study first")
-        wanted, configs = _first(rankings[-1], top), ledger.configs()
+        wanted, configs = _first(ranking, top), ledger.configs()
         records = [
             r for r in ledger.runs() if r.slot.config in wanted and r.slot.stage != "references"
         ]
         records.sort(key=lambda record: wanted.index(record.slot.config))
         runs = [(record.slot.job(configs), record.outcome.cost) for record in records]
         return RecordedRuns(
-            StudyRerunInfo.of(ledger), runs, ledger.instances(), store_of(ledger, tracking_uri)
+            StudyRerunInfo.of(ledger.metadata),
+            runs,
+            ledger.instances(),
+            store_of(ledger, tracking_uri),
         )
 
 
@@ -76,7 +84,7 @@ def in_mlflow(run_id: str, top: int, tracking_uri: str | None) -> RecordedRuns:
     )
 
 
-def _first(ranking: list[Any], top: int) -> list[Any]:
+def _first(ranking: list[Id], top: int) -> list[Id]:
     if top > len(ranking):
         log.warning("The study has only %d finalists.", len(ranking))
     return ranking[:top]

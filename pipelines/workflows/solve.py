@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
+
+from pydantic import JsonValue
 
 from shoptune.instances import catalog
 from shoptune.instances.formats.json_form import to_json
@@ -18,6 +20,7 @@ from shoptune.pipelines.stages.references import jobs_of, settled
 from shoptune.pipelines.storage.mlflow_ids import chosen_store
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.solver import SolverTarget
+from shoptune.pipelines.workflows.task_options import RuleOptions
 from shoptune.solvers import references
 from shoptune.solvers.checker import check
 from shoptune.tuning.evaluation.outcome import Outcome
@@ -36,24 +39,40 @@ def solve(
     seconds: float | None = None,
     machines_in_rows: bool = False,
     tracking_uri: str | None = None,
-    **rule: Any,
+    **rule: Unpack[RuleOptions],
 ) -> SolveResult:
     """Solve one instance, and verify the schedule with an independent checker.
 
     Args:
         instance: An `Instance`, a file, or a built-in name such as "tai_7x7_1".
+        solver: The algorithm's name; docs/solvers.md lists them.
         params: The solver's parameters; the others are the paper's, or with `"preset": "tuned"`
             the ones that shoptune found.
         objective: One or more objectives, in order of priority.
+        seed: The solver's random seed.
         evaluations: The budget, in schedules built. Give this or `seconds`.
+        seconds: The budget in time.
+        machines_in_rows: Read the file's rows as machines and its columns as jobs.
         tracking_uri: An MLflow store in which to log the run, and those that estimate its goals.
-        **rule: How several objectives are weighed, with the keys of a study's target: `rule`,
-            `goals`, `ideal`, `nadir`, `weights`, `gamma` and so on.
+        **rule: How several objectives are weighed, with these keys of a study's target.
+            `rule`: lexicographic, priority, max-min, lh, mw, th or pareto.
+            `goals`: The lexicographic rule's target for each objective.
+            `ideal`, `nadir`: The best value to hope for, and the worst to accept, of each.
+            `weights`, `gamma`, `augmentation`: θ, γ and δ of the rules lh, mw and th.
+            `beta`: Make fuzzy data crisp by β-cuts.
+            `ideal_rule`, `tardiness_factor`: How ideal points are estimated, by payoff or seraj,
+            and the factor of the latter.
+            `reference_solver`, `reference_evaluations`, `reference_runs`: The runs that estimate
+            goals and ideal points.
+            `score`, `reference`, `reference_front`: The cost of a logged run, and the value or
+            the points from which it is measured.
+            `time_limit`: The seconds after which a worker ends a run, as in a rerun.
 
     Raises:
-        ValueError: The instance or a setting is not valid.
+        ValueError: The instance or an argument is not valid.
     """
-    given = {"objective": objective, "evaluations": evaluations, "seconds": seconds} | rule
+    given: dict[str, Any] = {"objective": objective, "evaluations": evaluations, "seconds": seconds}
+    given.update(rule)
     with error_context():
         target = SolverTarget.parse(
             {"solver": solver} | {k: v for k, v in given.items() if v is not None}
@@ -87,7 +106,7 @@ def solve(
 
     outcome = target.but(**context).outcome(shop, solution)
     outcome.started, outcome.seconds = started, solution.seconds
-    read_options = {"machines_in_rows": True} if machines_in_rows else {}
+    read_options: dict[str, JsonValue] = {"machines_in_rows": True} if machines_in_rows else {}
     runs.append([(job, outcome)])
     return log_solve(
         result, target, ref, read_options, [run for group in runs for run in group], uri

@@ -2,12 +2,13 @@
 
 import json
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from shoptune.pipelines.execution.session import opening_facts
+from pydantic import JsonValue
+
+from shoptune.pipelines.execution.session import new_metadata
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.results.finalize import conclude
@@ -24,14 +25,16 @@ def log_solve(
     result: SolveResult,
     target: Target,
     instance: InstanceRef,
-    read_options: Mapping[str, Any],
+    read_options: dict[str, JsonValue],
     runs: Sequence[tuple[Job, Outcome]],
     uri: str,
 ) -> SolveResult:
     """Log the runs, of which all but the last are preliminary, and add where they are."""
     workload = Workload(target, Path.cwd(), {instance.name: instance})
-    facts = opening_facts(
-        "solve", f"solve {instance.name}", workload, experiment="solve", reading=read_options
+    metadata = replace(
+        new_metadata("solve", f"solve {instance.name}", workload),
+        experiment="solve",
+        reading=read_options,
     )
     configs = list(dict.fromkeys(Config(job.params) for job, _ in runs))
     slots = [
@@ -48,7 +51,7 @@ def log_solve(
     ]
     with (
         tempfile.TemporaryDirectory(prefix="shoptune-") as folder,
-        Ledger.create(Path(folder), facts, [instance]) as ledger,
+        Ledger.create(Path(folder), metadata, [instance]) as ledger,
     ):
         with background_sync(ledger.folder, remember_store(ledger, uri)):
             ledger.add_configs(dict(enumerate(configs, 1)))

@@ -12,6 +12,10 @@ from shoptune.pipelines.storage.sync_launcher import background_sync
 def sync(folder: str | PathLike[str], *, tracking_uri: str | None = None) -> MlflowRun:
     """Write to MLflow the runs that it lacks, each once. Another store gets the whole study.
 
+    Args:
+        folder: A study's folder. Its reruns are written too.
+        tracking_uri: The MLflow store. The default is the one that the study used last.
+
     Raises:
         RuntimeError: The store is out of reach.
     """

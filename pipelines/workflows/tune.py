@@ -1,6 +1,8 @@
 """Running a study from its file to its result."""
 
+import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -9,7 +11,7 @@ from typing import Any
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.resume_check import require_same, without_newer_parameters
-from shoptune.pipelines.execution.session import Options, open_executor, open_ledger, opening_facts
+from shoptune.pipelines.execution.session import Options, new_metadata, open_executor, open_ledger
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import from_here
 from shoptune.pipelines.inputs.loader import StudySource, read_study
@@ -18,9 +20,20 @@ from shoptune.pipelines.results.finalize import conclude_study
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.metadata import Metadata, StoredSettings
 from shoptune.pipelines.study import Study
 
 Paths = Sequence[str | PathLike[str]]
+
+# Keys of a study file that the ledger keeps elsewhere, or that may change when it is resumed.
+_STORED_APART: Mapping[str, bool | set[str]] = {
+    "target": True,
+    "budget": True,
+    "parameters": True,
+    "resources": True,
+    "version": True,
+    "compare": {"seeds"},
+}
 
 
 def tune(
@@ -79,9 +92,9 @@ def run_study(study: Study, folder: Path, options: Options, label: str) -> Study
     with error_context(label):
         Plan.of(study, [study.budget])  # raises if the budget is too small
     workload = Workload(study.target, study.base, study.instances, study.file.resources)
-    facts = _facts(study, workload)
-    admit = partial(require_same, facts=facts, workload=workload)
-    with open_ledger(folder, facts, workload, admit) as ledger:
+    metadata = _metadata(study, workload)
+    admit = partial(require_same, metadata=metadata, workload=workload)
+    with open_ledger(folder, metadata, workload, admit) as ledger:
         plan = Plan.of(study, _budgets(ledger, study))
         with open_executor(
             ledger,
@@ -97,7 +110,7 @@ def run_study(study: Study, folder: Path, options: Options, label: str) -> Study
 
 def _budgets(ledger: Ledger, study: Study) -> list[Budget]:
     """Return the budgets that the study has had, with the present one recorded if it is new."""
-    recorded, wanted = ledger.fact("budgets"), study.budget.model_dump(exclude_none=True)
+    recorded, wanted = ledger.metadata.budgets, study.budget.model_dump(exclude_none=True)
     if wanted.keys() != recorded[-1].keys() or any(
         wanted[key] < recorded[-1][key] for key in wanted
     ):
@@ -106,17 +119,16 @@ def _budgets(ledger: Ledger, study: Study) -> list[Budget]:
             f"lowered or changed to {wanted}; give it or a larger one, or choose another --out"
         )
     if wanted != recorded[-1]:
-        ledger.note("conclusion", None)
-        ledger.note("budgets", recorded := [*recorded, wanted])
-    return [Budget(**budget) for budget in recorded]
+        recorded = [*recorded, wanted]
+        ledger.update_metadata(budgets=recorded, conclusion=None)
+    return [Budget.model_validate(budget) for budget in recorded]
 
 
-def _facts(study: Study, workload: Workload) -> dict[str, Any]:
+def _metadata(study: Study, workload: Workload) -> Metadata:
     file = study.file
-    apart: Any = dict.fromkeys(["target", "budget", "parameters", "resources", "version"], True)
     # Defaults are left out, so that a key which a later release adds does not count as a change.
-    settings = file.model_dump(
-        mode="json", exclude=apart | {"compare": {"seeds"}}, exclude_defaults=True
+    settings: StoredSettings = json.loads(
+        file.model_dump_json(exclude=_STORED_APART, exclude_defaults=True)
     )
     settings["seed"] = file.seed
     settings["parameters"] = {
@@ -124,10 +136,8 @@ def _facts(study: Study, workload: Workload) -> dict[str, Any]:
         for name, parameter in study.space.parameters.items()
         if not study.contenders
     }
-    return opening_facts(
-        "study",
-        file.name,
-        workload,
+    return replace(
+        new_metadata("study", file.name, workload),
         text=study.text,
         settings=settings,
         reading=file.instances.read_options.model_dump(exclude_defaults=True)

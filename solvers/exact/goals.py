@@ -6,10 +6,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from ortools.sat.python.cp_model import IntVar
 
 from shoptune.instances.fuzzy import Floats
 from shoptune.solvers.exact.grid import scale_for
-from shoptune.solvers.exact.shop_model import ShopModel
+from shoptune.solvers.exact.shop_model import Expression, ShopModel
 from shoptune.solvers.kernels.scores import Aim
 from shoptune.solvers.objectives import OBJECTIVES
 
@@ -20,7 +22,7 @@ PARTS = 10**6
 class Quantity(NamedTuple):
     """Something to minimise: `expression / unit`. The expression stays within ±`reach`."""
 
-    expression: Any
+    expression: Expression
     unit: float
     reach: int
 
@@ -58,7 +60,7 @@ class Goals:
         )
         return Quantity(-blend, PARTS**2, 2 * PARTS**2)
 
-    def _membership(self, objective: Quantity, ideal: float, nadir: float) -> Any:
+    def _membership(self, objective: Quantity, ideal: float, nadir: float) -> IntVar:
         cp, (expression, unit, reach) = self._model.cp, objective
         degree, positive = cp.new_int_var(0, PARTS, ""), cp.new_bool_var("")
         cp.add(degree == 0).only_enforce_if(~positive)
@@ -104,7 +106,7 @@ class Goals:
         raise NotImplementedError(name)
 
     @cached_property
-    def _done(self) -> list[list[Any]]:
+    def _done(self) -> list[list[IntVar]]:
         """Each job's completion at each point."""
         model = self._model
         return [
@@ -116,7 +118,7 @@ class Goals:
         ]
 
     @cached_property
-    def _width(self) -> Any:
+    def _width(self) -> IntVar:
         """The longest path when operations last the width of their triangles."""
         model = self._model
         path = {operation: model.time() for operation in model.operations}
@@ -126,17 +128,17 @@ class Goals:
             model.cp.add(variable == earlier + high - low)
         return model.latest(list(path.values()))
 
-    def _past_due(self, sign: int) -> list[list[Any]]:
+    def _past_due(self, sign: int) -> list[list[IntVar]]:
         return [
             [self._model.latest([sign * (time - due)]) for time in done]
             for done, due in zip(self._done, self._model.due, strict=True)
         ]
 
-    def _time(self, expression: Any, units: int = 1) -> Quantity:
+    def _time(self, expression: Expression, units: int = 1) -> Quantity:
         return Quantity(expression, units * self._model.scale, self._model.horizon)
 
     def _expected(
-        self, times: list[list[Any]], weights: Any, over: float | None = None
+        self, times: Sequence[Sequence[Expression]], weights: ArrayLike, over: float | None = None
     ) -> Quantity:
         """Sum weighted expected values, and divide by `over`, or else by the sum of the weights."""
         whole, _ = self._whole(np.asarray(weights, float), limit=10**4)

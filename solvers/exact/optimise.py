@@ -3,7 +3,7 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -79,7 +79,7 @@ def optimise(instance: Instance, task: Task, effort: Effort) -> Solved:
 
 def _minimise(
     model: ShopModel, quantity: Quantity, effort: Effort, *, relax: bool
-) -> tuple[Any, Any]:
+) -> tuple[cp_model.CpSolver, cp_model.CpSolverStatus]:
     """Linear relaxations bound sums well, and only slow the proof of a makespan."""
     solver = cp_model.CpSolver()
     settings = solver.parameters
@@ -98,15 +98,15 @@ def _minimise(
     return solver, status
 
 
-def _hold(model: ShopModel, quantity: Quantity, solver: Any) -> None:
+def _hold(model: ShopModel, quantity: Quantity, solver: cp_model.CpSolver) -> None:
     """Keep a quantity at the value found, and start the next solve from that solution."""
     model.cp.add(quantity.expression <= solver.value(quantity.expression))
-    model.cp.clear_hints()
+    model.cp.clear_hints()  # type: ignore[no-untyped-call]
     for index, value in enumerate(solver.response_proto.solution):
         model.cp.add_hint(model.cp.get_int_var_from_proto_index(index), value)
 
 
-def _schedule(model: ShopModel, solver: Any, may_idle: bool) -> Schedule:
+def _schedule(model: ShopModel, solver: cp_model.CpSolver | None, may_idle: bool) -> Schedule:
     """Time the solver's order again in the instance's own numbers, or without one, any order."""
     instance = model.instance
     shop = shop_of(instance)

@@ -4,19 +4,22 @@ The papers order each pair of operations by a binary variable and a big M. Here 
 enforces the constraint directly. For a crisp makespan, no-overlap constraints alone say the same.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import combinations, permutations
 from typing import Any
 
 import numpy as np
 from ortools.sat.python import cp_model
+from ortools.sat.python.cp_model import IntVar, LinearExpr, LiteralT
 
+from shoptune.instances.fuzzy import Floats
 from shoptune.instances.model import Instance
 from shoptune.solvers.exact.grid import scale_for
 
 Operation = tuple[int, int]
 Pair = tuple[Operation, Operation]
+Expression = LinearExpr | int
 MAX_HORIZON = 10**13
 
 
@@ -30,7 +33,7 @@ class ShopModel:
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
-        self.cp: Any = cp_model.CpModel()
+        self.cp = cp_model.CpModel()
         setup, held = (
             instance.filled("setup"),
             instance.times + instance.filled("removal")[..., None],
@@ -55,13 +58,14 @@ class ShopModel:
         if instance.fuzzy:
             self._keep_one_order()
 
-    def time(self, low: int = 0) -> Any:
+    def time(self, low: int = 0) -> IntVar:
         return self.cp.new_int_var(low, self.horizon, "")
 
-    def end(self, operation: Operation, point: int) -> Any:
-        return self.start[operation][point] + self.held[operation[0]][operation[1]][point]
+    def end(self, operation: Operation, point: int) -> Expression:
+        job, machine = operation
+        return self.start[operation][point] + int(self.held[job][machine][point])
 
-    def latest(self, times: list[Any]) -> Any:
+    def latest(self, times: Sequence[Expression]) -> IntVar:
         """Return a variable that equals the greatest of some times, and 0 if none is greater."""
         variable = self.time()
         self.cp.add_max_equality(variable, [0, *times])
@@ -74,9 +78,9 @@ class ShopModel:
         return [operation for operation in self.operations if operation[1] == machine]
 
     @cached_property
-    def before(self) -> dict[Pair, Any]:
+    def before(self) -> dict[Pair, LiteralT]:
         """The papers' binaries: whether one operation precedes another on a job or a machine."""
-        before = {}
+        before: dict[Pair, LiteralT] = {}
         for a, b in self._rivals():
             if a[0] == b[0] or self.copies[a[1]] == 1:
                 before[a, b] = self.cp.new_bool_var("")
@@ -102,19 +106,19 @@ class ShopModel:
     def rivals_of(self, b: Operation) -> list[Operation]:
         return [a for a in self.operations if (a, b) in self.before]
 
-    def if_before(self, a: Operation, b: Operation, time: Any) -> Any:
+    def if_before(self, a: Operation, b: Operation, time: Expression) -> IntVar:
         """Return a variable that equals a time if a precedes b, and otherwise 0."""
         variable = self.time()
         self.cp.add(variable == time).only_enforce_if(self.before[a, b])
         self.cp.add(variable == 0).only_enforce_if(~self.before[a, b])
         return variable
 
-    def adjacent_pairs(self) -> Iterator[tuple[Pair, Any]]:
+    def adjacent_pairs(self) -> Iterator[tuple[Pair, IntVar]]:
         """Yield whether one operation directly follows another, by a circuit on each machine."""
         for machine, copies in enumerate(self.copies):
             nodes = dict(enumerate(self.on_machine(machine), 1))
             for copy in range(copies if nodes else 0):
-                arcs = [(0, 0, self.cp.new_bool_var(""))]
+                arcs: list[tuple[int, int, LiteralT]] = [(0, 0, self.cp.new_bool_var(""))]
                 for i, a in nodes.items():
                     arcs += [(0, i, self.cp.new_bool_var("")), (i, 0, self.cp.new_bool_var(""))]
                     arcs.append((i, i, ~self.uses[a][copy]))
@@ -124,7 +128,7 @@ class ShopModel:
                     yield (a, b), follows
                 self.cp.add_circuit(arcs)
 
-    def _after(self, a: Operation, b: Operation, point: int) -> Any:
+    def _after(self, a: Operation, b: Operation, point: int) -> Expression:
         """Return when b can start after a. Its setup waits for the machine, not for the job."""
         return self.end(a, point) + (self.setup[b[0]][b[1]] if a[1] == b[1] else 0)
 
@@ -134,7 +138,7 @@ class ShopModel:
         for machine in range(self.instance.machines):
             yield from combinations(self.on_machine(machine), 2)
 
-    def _choose_copy(self, operation: Operation) -> list[Any]:
+    def _choose_copy(self, operation: Operation) -> list[IntVar]:
         job, machine = operation
         uses = [self.cp.new_bool_var("") for _ in range(self.copies[machine])]
         self.cp.add_exactly_one(uses)
@@ -167,5 +171,5 @@ class ShopModel:
             self.cp.add(low <= mode)
             self.cp.add(mode <= high)
 
-    def _whole(self, numbers: Any) -> Any:
+    def _whole(self, numbers: Floats) -> Any:
         return np.rint(numbers * self.scale).astype(np.int64).tolist()

@@ -1,6 +1,6 @@
 """Evaluated solutions, one to a row."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +50,7 @@ def rows(population: Population, first: int, count: int) -> Population:
 
 
 @inline
-def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
+def copy(source: NDArray[np.generic], target: NDArray[np.generic]) -> None:
     for index in range(min(len(source), len(target))):
         target[index] = source[index]
 

@@ -1,16 +1,24 @@
 """The Ray actor: it takes batches of jobs, and runs each in its sandbox."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from shoptune.tuning.distributed.cluster import restore_home
-from shoptune.tuning.distributed.file_transfer import unpack
+from shoptune.tuning.distributed.file_transfer import FileBundle, unpack
 from shoptune.tuning.distributed.sandbox import Sandbox
 from shoptune.tuning.evaluation.outcome import Outcome
 
+if TYPE_CHECKING:
+    from ray import ObjectRef
+
 
 class Worker:
-    def set_up(self, pickled_work: bytes, driver_node: str, bundle: tuple[str, Any] | None) -> None:
+    def set_up(
+        self,
+        pickled_work: bytes,
+        driver_node: str,
+        bundle: "tuple[str, ObjectRef[FileBundle]] | None",
+    ) -> None:
         """Get ready. `bundle` is a name and a reference, fetched if this node lacks the files."""
         import ray
 

@@ -15,6 +15,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from shoptune.tuning.distributed import reaper
@@ -51,7 +52,7 @@ def local_gpus() -> int:
 @contextmanager
 def connected(
     address: str | None = None, *, cpus: int | None = None, gpus: bool = False
-) -> Iterator[Any]:
+) -> Iterator[ModuleType]:
     """Yield the `ray` module, connected: as it already is, to `address`, or to a new local Ray."""
     with ExitStack() as stack:
         with _starting:
@@ -103,7 +104,7 @@ def restore_home() -> None:
         os.environ["HOME"] = home
 
 
-def _start_local(ray: Any, cleanup: ExitStack, cpus: int, gpus: int) -> None:
+def _start_local(ray: ModuleType, cleanup: ExitStack, cpus: int, gpus: int) -> None:
     with quiet_start(cleanup):
         ray.init(
             address="local",
@@ -117,7 +118,7 @@ def _start_local(ray: Any, cleanup: ExitStack, cpus: int, gpus: int) -> None:
     cleanup.enter_context(reaper.watch(os.environ["RAY_TMPDIR"]))
 
 
-def _join(ray: Any, address: str) -> None:
+def _join(ray: ModuleType, address: str) -> None:
     try:
         ray.init(address=address, **DRIVER)
     except Exception as error:

@@ -7,12 +7,14 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
 from queue import Empty, SimpleQueue
-from typing import Any, Protocol
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 from shoptune.tuning.distributed.actor import Worker
 from shoptune.tuning.distributed.capacity import PREFIX, actor_options, capacity, fair_share
@@ -20,6 +22,10 @@ from shoptune.tuning.distributed.file_transfer import FileBundle
 from shoptune.tuning.distributed.sandbox import Work
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import Outcome
+
+if TYPE_CHECKING:
+    from ray import ObjectRef
+    from ray.actor import ActorHandle
 
 BATCH_SECONDS = 0.2
 MAX_BATCH = 500
@@ -29,35 +35,38 @@ REVIEW_SECONDS = 0.5
 log = logging.getLogger(__name__)
 
 
-@dataclass
-class PoolTask:
-    """A job, and the caller's own name for it."""
+Key = TypeVar("Key")
 
-    key: Any
+
+@dataclass
+class PoolTask(Generic[Key]):
+    """A job for the pool's `Work`, and the key under which its outcome comes back."""
+
+    key: Key
     job: Any
     time_limit: float | None = None
     attempts: int = 0
 
 
-class PoolListener(Protocol):
-    """Both methods are called in the pool's thread."""
+class PoolListener(Protocol[Key]):
+    """Receives a pool's results. Its methods run in the pool's thread, so they must not block."""
 
-    def on_results(self, finished: list[tuple[Any, Outcome]]) -> None:
-        """Receive finished runs, each with the key under which it was submitted."""
+    def on_results(self, finished: list[tuple[Key, Outcome]]) -> None:
+        """Handle finished runs, each with the key under which it was submitted."""
 
     def on_error(self, error: BaseException) -> None:
         """Hear that the pool cannot go on."""
 
 
 @dataclass(eq=False)
-class _ActorSlot:
-    actor: Any
+class _ActorSlot(Generic[Key]):
+    actor: "ActorHandle[Worker]"
     started: bool = False
     ready: bool = False
-    batch: list[PoolTask] = field(default_factory=list)
+    batch: list[PoolTask[Key]] = field(default_factory=list)
 
 
-class Pool:
+class Pool(Generic[Key]):
     """Grows and shrinks with the cluster. A lost actor is replaced, and its jobs are tried again.
 
     Args:
@@ -68,9 +77,9 @@ class Pool:
 
     def __init__(
         self,
-        ray: Any,
+        ray: ModuleType,
         work: Work,
-        listener: PoolListener,
+        listener: PoolListener[Key],
         *,
         needs: Mapping[str, float],
         most: int | None = None,
@@ -84,9 +93,9 @@ class Pool:
         )
         self._actor_class = ray.remote(**actor_options(needs))(Worker)
         self._name, self._numbers = f"{time.time_ns()}-{uuid.uuid4().hex[:8]}", count()
-        self._slots: list[_ActorSlot] = []
+        self._slots: list[_ActorSlot[Key]] = []
         self._size = self._false_starts = 0
-        self._waiting: deque[PoolTask] = deque()
+        self._waiting: deque[PoolTask[Key]] = deque()
         self._seconds_a_run = BATCH_SECONDS
         self._events: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         if not capacity(ray, needs):
@@ -94,7 +103,7 @@ class Pool:
         self._thread = threading.Thread(target=self._dispatch, name="shoptune-pool", daemon=True)
         self._thread.start()
 
-    def submit(self, tasks: Iterable[PoolTask]) -> None:
+    def submit(self, tasks: Iterable[PoolTask[Key]]) -> None:
         self._events.put(partial(self._waiting.extend, list(tasks)))
 
     def close(self) -> None:
@@ -127,7 +136,8 @@ class Pool:
         self._size = max(1, min(share, self._most or share))
         while len(self._slots) < self._size:
             name = f"{PREFIX}/{self._name}/{next(self._numbers)}"
-            self._slots.append(slot := _ActorSlot(self._actor_class.options(name=name).remote()))
+            slot = _ActorSlot[Key](self._actor_class.options(name=name).remote())
+            self._slots.append(slot)
             self._call(slot, slot.actor.set_up.remote(*self._setup))
 
     def _feed(self) -> None:
@@ -141,19 +151,19 @@ class Pool:
                 jobs = [(pickle.dumps(task.job), task.time_limit) for task in slot.batch]
                 self._call(slot, slot.actor.run.remote(jobs))
 
-    def _next_batch(self) -> list[PoolTask]:
+    def _next_batch(self) -> list[PoolTask[Key]]:
         """Take enough short runs to hide the cost of a call, but leave others their share."""
         worthwhile = int(BATCH_SECONDS / self._seconds_a_run)
         fair = len(self._waiting) // (2 * len(self._slots) - 1)
         size = 1 if self._waiting[0].attempts else max(1, min(worthwhile, fair, MAX_BATCH))
         return [self._waiting.popleft() for _ in range(size)]
 
-    def _call(self, slot: _ActorSlot, reference: Any) -> None:
+    def _call(self, slot: _ActorSlot[Key], reference: "ObjectRef[list[Outcome]]") -> None:
         reference.future().add_done_callback(
             lambda future: self._events.put(partial(self._collect, slot, future))
         )
 
-    def _collect(self, slot: _ActorSlot, future: Any) -> None:
+    def _collect(self, slot: _ActorSlot[Key], future: Future[list[Outcome]]) -> None:
         if slot not in self._slots:
             return
         batch, slot.batch = slot.batch, []
@@ -172,9 +182,10 @@ class Pool:
                 [(o.key, each) for o, each in zip(batch, outcomes, strict=True)]
             )
 
-    def _recover(self, slot: _ActorSlot, batch: list[PoolTask], error: Exception) -> None:
+    def _recover(self, slot: _ActorSlot[Key], batch: list[PoolTask[Key]], error: Exception) -> None:
         self._dismiss(slot)
-        self._false_starts += not slot.started
+        if not slot.started:
+            self._false_starts += 1
         if self._false_starts > MAX_ATTEMPTS * self._size:
             raise RunError(f"workers cannot start; is this shoptune on every node? {error}")
         # Idle actors may have gone with the same node, and must not use up the runs' attempts.
@@ -190,7 +201,7 @@ class Pool:
                 lost = Outcome(status="failed", error=reason, started=time.time())
                 self._listener.on_results([(task.key, lost)])
 
-    def _dismiss(self, slot: _ActorSlot) -> None:
+    def _dismiss(self, slot: _ActorSlot[Key]) -> None:
         self._slots.remove(slot)
         with suppress(self._ray.exceptions.RayError):
             self._ray.kill(slot.actor)

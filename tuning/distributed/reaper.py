@@ -17,7 +17,8 @@ def watch(scratch: str) -> "subprocess.Popen[bytes]":
     ours = []
     for child in psutil.Process().children():
         with suppress(psutil.Error):
-            ours += [str(child.pid)] * (scratch in " ".join(child.cmdline()))
+            if scratch in " ".join(child.cmdline()):
+                ours.append(str(child.pid))
     command = [sys.executable, "-P", "-m", __name__, scratch, *ours]
     quiet = subprocess.DEVNULL
     return subprocess.Popen(

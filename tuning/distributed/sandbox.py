@@ -84,7 +84,7 @@ class Sandbox:
         )
         theirs.close()
         os.close(watched)
-        self._channel: Connection[Any, Any] = Connection(ours.detach())
+        self._channel: Connection[Path | None, Outcome] = Connection(ours.detach())
         self._channel.send_bytes(self._work)
         self._channel.send(self._root)
         self._channel.recv()

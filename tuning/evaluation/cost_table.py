@@ -1,12 +1,13 @@
 """What is known of configurations so far, and the way to learn more."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.decisions import Decision
 from shoptune.tuning.space.space import Config
 
 RunKey = tuple[Config, Block]
@@ -22,7 +23,7 @@ class Runner(Protocol):
         A run may be cut short once its cost has reached its block's bound.
         """
 
-    def decide(self, choose: Callable[[], Any]) -> Any:
+    def decide(self, choose: Callable[[], Decision]) -> Decision:
         """Return what `choose` does, which is plain data, or on a replay what it did then."""
 
     def report_incumbent(self, config: Config) -> None:
@@ -34,7 +35,7 @@ class CostTable:
 
     Attributes:
         by_block: The same costs by block, oldest first.
-        spent: How many runs were ordered through this object.
+        spent: How many runs were submitted through this object.
     """
 
     def __init__(self, runner: Runner, known: Iterable[tuple[RunKey, float]] = ()) -> None:
@@ -50,7 +51,7 @@ class CostTable:
         return key not in self._underway and block not in self.costs.get(config, ())
 
     def submit(self, keys: Iterable[RunKey], bounds: Bounds | None = None) -> Callable[[], None]:
-        """Start the trials that are new, and return a function that waits and takes them in."""
+        """Start the runs that are new, and return a function that waits and takes them in."""
         new = [key for key in dict.fromkeys(keys) if self.is_new(key)]
         self._underway.update(new)
         self.spent += len(new)

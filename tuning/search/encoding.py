@@ -28,7 +28,7 @@ class UnitCubeEncoder:
         self.space, self.names = space, space.tuned
         self._parameters = [space.parameters[name] for name in self.names]
         needed = {name for parameter in space.parameters.values() for name in parameter.needs}
-        self.counts = np.array([len(p.options) * p.unordered for p in self._parameters])
+        self.counts = np.array([len(p.options) if p.unordered else 0 for p in self._parameters])
         self.controls = np.array([name in needed for name in self.names])
         self.owners = np.repeat(np.arange(len(self.names)), np.where(self.counts, self.counts, 2))
         self._steps = np.array([len(p.options) or CONTROL_STEPS for p in self._parameters])

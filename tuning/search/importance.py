@@ -52,16 +52,17 @@ def ablation_path(
         }
         return space.complete({**target, **kept})
 
+    def allowed_moves(left: list[str], size: int) -> dict[Config, tuple[str, ...]]:
+        visited = {config for _, config in path}
+        moves = {}
+        for names in combinations(left, size):
+            config = changed(names)
+            if config and config not in visited and all(config.get(n) == target[n] for n in names):
+                moves[config] = names
+        return moves
+
     while left := [name for name in target if name in current and current[name] != target[name]]:
-        moves: dict[Config, tuple[str, ...]] = {}
-        for size in (1, 2):
-            moves = moves or {
-                config: names
-                for names in combinations(left, size)
-                if (config := changed(names)) and all(config.get(n) == target[n] for n in names)
-                if config not in (earlier for _, earlier in path)
-            }
-        moves = moves or {target: tuple(left)}
+        moves = allowed_moves(left, 1) or allowed_moves(left, 2) or {target: tuple(left)}
         current = list(moves)[int(surrogate.mean(surrogate.encoder.points(list(moves))).argmin())]
         path.append((list(moves[current]), current))
     return path

@@ -7,7 +7,6 @@ from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, partial
 from importlib import import_module
-from typing import Any
 
 import optuna
 from optuna.distributions import (
@@ -18,6 +17,7 @@ from optuna.distributions import (
 )
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
+from pydantic import JsonValue
 
 from shoptune.tuning.errors import TuningError, hint
 from shoptune.tuning.space.expressions import Values
@@ -54,7 +54,9 @@ def propose(
     return list(found)
 
 
-def sampler_named(name: str, seed: int, options: Mapping[str, Any] | None = None) -> BaseSampler:
+def sampler_named(
+    name: str, seed: int, options: Mapping[str, JsonValue] | None = None
+) -> BaseSampler:
     """Make one of Optuna's samplers, such as "tpe" or "CmaEsSampler", or any by "module:Class"."""
     module, _, title = name.rpartition(":")
     known = {each.lower().removesuffix("sampler"): each for each in optuna.samplers.__all__}
@@ -64,7 +66,9 @@ def sampler_named(name: str, seed: int, options: Mapping[str, Any] | None = None
         raise TuningError(f"unknown sampler '{name}'; {hint(key, ['portfolio', *known])}")
     try:
         kind = getattr(import_module(module or "optuna.samplers"), title if module else known[key])
-        own: dict[str, Any] = {"seed": seed} if "seed" in inspect.signature(kind).parameters else {}
+        own: dict[str, JsonValue] = (
+            {"seed": seed} if "seed" in inspect.signature(kind).parameters else {}
+        )
         own |= {"multivariate": True, "group": True} if key == "tpe" else {}
         with quiet():
             sampler: BaseSampler = kind(**own | dict(options or {}))
@@ -78,7 +82,7 @@ def new_study(sampler: BaseSampler) -> optuna.Study:
         return optuna.create_study(sampler=sampler)
 
 
-def as_trial(space: Space, config: Config, values: list[float], /, **notes: Any) -> FrozenTrial:
+def as_trial(space: Space, config: Config, values: list[float], /, **notes: int) -> FrozenTrial:
     params, domains = as_params(space, config), distributions(space)
     return optuna.trial.create_trial(
         params=params,
@@ -88,7 +92,7 @@ def as_trial(space: Space, config: Config, values: list[float], /, **notes: Any)
     )
 
 
-def as_params(space: Space, config: Config) -> dict[str, Any]:
+def as_params(space: Space, config: Config) -> dict[str, Value]:
     return {
         name: _to_optuna(space.parameters[name], config[name], config)
         for name in space.tuned
@@ -101,7 +105,9 @@ def distributions(space: Space) -> dict[str, BaseDistribution]:
 
 
 @cache
-def _distribution(parameter: Parameter) -> BaseDistribution:
+def _distribution(
+    parameter: Parameter,
+) -> CategoricalDistribution | IntDistribution | FloatDistribution:
     """Describe a parameter to Optuna: an ordinal by its place, a dependent one by its fraction."""
     if parameter.unordered:
         return CategoricalDistribution(parameter.options)
@@ -122,11 +128,17 @@ def _to_optuna(parameter: Parameter, value: Value, chosen: Values) -> Value:
 
 
 def _suggest(trial: optuna.Trial, name: str, parameter: Parameter, chosen: Values) -> Value:
-    domain: Any = _distribution(parameter)
-    if parameter.unordered:
-        return parameter.nearest(trial.suggest_categorical(name, domain.choices), chosen)
-    ask: Any = trial.suggest_int if isinstance(domain, IntDistribution) else trial.suggest_float
-    number = ask(name, domain.low, domain.high, step=domain.step, log=domain.log)
+    domain = _distribution(parameter)
+    if isinstance(domain, CategoricalDistribution):
+        choice = trial.suggest_categorical(name, domain.choices)
+        return parameter.options[domain.choices.index(choice)]
+    number: float
+    if isinstance(domain, IntDistribution):
+        number = trial.suggest_int(name, domain.low, domain.high, step=domain.step, log=domain.log)
+    else:
+        number = trial.suggest_float(
+            name, domain.low, domain.high, step=domain.step, log=domain.log
+        )
     if parameter.options:
         return parameter.options[int(number)]
     fraction = number if parameter.dependent else parameter.fraction_of(number, chosen)

@@ -18,6 +18,7 @@ from optuna.trial import FrozenTrial
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.search.optuna_adapter import as_params, distributions, sampler_named
 from shoptune.tuning.search.surrogate import Surrogate
+from shoptune.tuning.space.parameter import Value
 
 TURNS = (
     "surrogate",
@@ -74,7 +75,7 @@ class PortfolioSampler(BaseSampler):
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
+    ) -> dict[str, Value]:
         if self._turn == "tpe":
             return self._tpe.sample_relative(study, trial, search_space)
         for _, point in zip(range(50), self._sources[self._turn], strict=False):

@@ -11,13 +11,15 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
+from optuna.samplers import BaseSampler
+from pydantic import JsonValue
 from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks, derive_seed
 from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.evaluation.decisions import Ranking, RoundPlan
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.optuna_adapter import propose, sampler_named
 from shoptune.tuning.search.portfolio import PortfolioSampler
@@ -44,7 +46,7 @@ class SearchSettings:
     width: int = 12
     overlap: int = 2
     sampler: str = "portfolio"
-    sampler_options: Mapping[str, Any] | None = None
+    sampler_options: Mapping[str, JsonValue] | None = None
     capping: bool = False
 
 
@@ -96,18 +98,15 @@ class _Race:
             if plan is None:
                 break
             self.hyperparameters = plan["model"]
-            incumbents, challengers = (
-                [Config(c) for c in plan[key]] for key in ("veterans", "newcomers")
-            )
+            incumbents = [Config(values) for values in plan["veterans"]]
+            challengers = [Config(values) for values in plan["newcomers"]]
             self.entered.update(challengers)
             before = self.cost_table.spent
             underway.append(
                 self._start_round(incumbents, challengers, self._fresh_blocks(plan["blocks"]))
             )
-            number, idle = (
-                number + 1,
-                0 if challengers and self.cost_table.spent > before else idle + 1,
-            )
+            number += 1
+            idle = 0 if challengers and self.cost_table.spent > before else idle + 1
             while len(underway) >= self.settings.overlap:
                 underway.popleft()()
         for wait in underway:
@@ -125,7 +124,7 @@ class _Race:
             alive = (alive + 1) // 2
         return ranking
 
-    def _plan_round(self, number: int, starts: Sequence[Config]) -> dict[str, Any] | None:
+    def _plan_round(self, number: int, starts: Sequence[Config]) -> RoundPlan | None:
         """Choose who runs in a round. The choice is plain data, so that it can be recorded."""
         allowance, spent = self.allowance(), self.cost_table.spent
         blocks = max(1, round(math.sqrt(allowance / 250)))
@@ -148,7 +147,7 @@ class _Race:
             hopeful = np.argsort(surrogate.ratings - surrogate.errors, kind="stable")
             incumbents = [surrogate.configs[place] for place in hopeful[: max(1, width // 4)]]
             if self.settings.sampler == "portfolio":
-                sampler: Any = PortfolioSampler(surrogate, spent / allowance, seed)
+                sampler: BaseSampler = PortfolioSampler(surrogate, spent / allowance, seed)
             else:
                 sampler = sampler_named(self.settings.sampler, seed, self.settings.sampler_options)
             ratings = dict(zip(surrogate.configs, surrogate.ratings.tolist(), strict=True))
@@ -181,17 +180,13 @@ class _Race:
         return self.blocks.take(count, skip=self.used_blocks - count)
 
     def _ranked(self, among: list[Config] | None) -> list[Config]:
-        def rank() -> list[dict[str, Any]]:
+        def rank() -> Ranking:
             surrogate = fit_surrogate(
                 self.cost_table, self.encoder, self.hyperparameters, refit=among is None
             )
             ratings = dict(zip(surrogate.configs, surrogate.ratings.tolist(), strict=True))
-            return [
-                dict(c)
-                for c in sorted(among or ratings, key=lambda c: ratings.get(c, math.inf))[
-                    :FINALISTS
-                ]
-            ]
+            ranked = sorted(among or ratings, key=lambda config: ratings.get(config, math.inf))
+            return [dict(config) for config in ranked[:FINALISTS]]
 
         ranking = list(map(Config, self.cost_table.runner.decide(rank)))
         self.cost_table.runner.report_incumbent(ranking[0])

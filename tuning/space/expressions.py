@@ -9,14 +9,13 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
 
 from shoptune.tuning.errors import TuningError
 
 MAX_LENGTH = 2000
 
 _CONSTANTS = {"true": True, "false": False}
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_FUNCTIONS: dict[str, Callable[..., float]] = {
     "abs": abs,
     "ceil": math.ceil,
     "exp": math.exp,
@@ -30,7 +29,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sqrt": math.sqrt,
     "trunc": math.trunc,
 }
-_ARITHMETIC: dict[type, Callable[..., Any]] = {
+_ARITHMETIC: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -41,7 +40,7 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+_COMPARISONS: dict[type, Callable[..., bool]] = {
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
     ast.Lt: operator.lt,
@@ -51,8 +50,9 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
 }
 _TEXT_OR_QUOTED_NAME = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]+)`""")
 
-Values = Mapping[str, Any]
-Compiled = Callable[[Values], Any]
+Value = bool | int | float | str
+Values = Mapping[str, Value]
+Compiled = Callable[[Values], Value | None]
 
 
 class Expression:
@@ -72,7 +72,7 @@ class Expression:
                 f'cannot read "{text}"; write it like "size > 10 and mode == \'fast\'"'
             ) from None
 
-    def __call__(self, values: Values) -> Any:
+    def __call__(self, values: Values) -> Value | None:
         """Return the expression's value, or None if it rests on a parameter that is off."""
         try:
             return self._evaluate(values)
@@ -128,10 +128,10 @@ class Expression:
             )
         raise self._refusal(ast.Compare(left, [op], [right]))
 
-    def _apply(self, function: Callable[..., Any], nodes: list[ast.expr]) -> Compiled:
+    def _apply(self, function: Callable[..., Value], nodes: list[ast.expr]) -> Compiled:
         parts = list(map(self._compile, nodes))
 
-        def applied(values: Values) -> Any:
+        def applied(values: Values) -> Value | None:
             arguments = [part(values) for part in parts]
             return None if None in arguments else function(*arguments)
 
@@ -144,25 +144,25 @@ class Expression:
         )
 
 
-def _decide(decisive: bool, sides: list[Any]) -> bool | None:
+def _decide(decisive: bool, sides: list[Value | None]) -> bool | None:
     """Combine by `or` (decisive is True) or by `and` (False), in three-valued logic."""
     if any(side is not None and bool(side) == decisive for side in sides):
         return decisive
     return None if None in sides else not decisive
 
 
-def _on_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
+def _on_numbers(function: Callable[..., float]) -> Callable[..., float]:
     return lambda *arguments: function(*map(float, arguments))
 
 
-def _alike(a: Any, b: Any) -> tuple[Any, Any]:
+def _alike(a: Value, b: Value) -> tuple[Value, Value]:
     """Turn a number into text where it is compared with text."""
     if isinstance(a, str) == isinstance(b, str):
         return a, b
     return _text(a), _text(b)
 
 
-def _text(value: Any) -> str:
+def _text(value: Value) -> str:
     if isinstance(value, bool):
         return str(value).upper()
     return value if isinstance(value, str) else f"{value:.15g}"

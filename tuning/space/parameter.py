@@ -8,6 +8,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    JsonValue,
     PlainValidator,
     field_validator,
     model_validator,
@@ -15,8 +16,8 @@ from pydantic import (
 
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.space.expressions import Expression, Values
+from shoptune.tuning.space.expressions import Value as Value
 
-Value = bool | int | float | str
 DERIVED_LEVELS = (1 / 6, 1 / 2, 5 / 6)
 SIGNIFICANT_DIGITS = 5
 
@@ -81,7 +82,7 @@ class Parameter(BaseModel):
 
     def bounds(self, chosen: Values) -> tuple[float, float]:
         """Return the least and greatest value. Dependent bounds may come out crossed."""
-        low, high = (float(b(chosen) if isinstance(b, Expression) else b) for b in self._limits)
+        low, high = (_bound_value(limit, chosen) for limit in self._limits)
         if self.type == "int":
             low, high = math.ceil(low), math.floor(high)
         elif self.digits is not None:
@@ -174,7 +175,7 @@ class Parameter(BaseModel):
         return Expression(self.when) if self.when else None
 
     @cached_property
-    def _limits(self) -> list[Any]:
+    def _limits(self) -> list[Expression | float]:
         return [Expression(b) if isinstance(b, str) else b for b in self.range or ()]
 
     def _span(self, chosen: Values) -> tuple[float, float]:
@@ -185,7 +186,7 @@ class Parameter(BaseModel):
 
     @field_validator("type", mode="before")
     @classmethod
-    def _synonyms(cls, name: Any) -> Any:
+    def _synonyms(cls, name: JsonValue) -> JsonValue:
         return {"integer": "int", "real": "float"}.get(str(name), name)
 
     @model_validator(mode="after")
@@ -224,6 +225,14 @@ class Parameter(BaseModel):
             )
         if self.log and least <= 0:
             raise TuningError(f"a log range must be above 0, but starts at {low}")
+
+
+def _bound_value(limit: Expression | float, chosen: Values) -> float:
+    if not isinstance(limit, Expression):
+        return float(limit)
+    if (value := limit(chosen)) is None:
+        raise TuningError(f'the bound "{limit.text}" rests on a parameter that is switched off')
+    return float(value)
 
 
 def _tidy(number: float) -> float:

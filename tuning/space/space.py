@@ -65,7 +65,8 @@ class Space:
         return [name for name, parameter in self.parameters.items() if not parameter.fixed]
 
     def require_known(self, names: set[str], where: str) -> None:
-        for name in sorted(names - self.parameters.keys()):
+        if unknown := names - self.parameters.keys():
+            name = min(unknown)
             raise TuningError(
                 f"{where}: there is no parameter '{name}'; {hint(name, self.parameters)}"
             )
@@ -104,7 +105,6 @@ class Space:
     def exactly(self, values: Values, where: str) -> Config:
         """Like `complete`, but raise where a value is unknown, out of its domain or forbidden."""
         self.require_known(set(values), where)
-        config = None
         for name, value in values.items():
             self.parameters[name].require(value, f"{where}: {name} =")
         if (config := self.complete(values)) is None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,12 @@ from scipy import stats
 from statsmodels.formula.api import ols
 
 from shoptune.tuning.array_types import Floats
+from shoptune.tuning.stats.records import AnovaRow
 
 MAX_FACTORS_FOR_INTERACTIONS = 12
 
 
-def anova(factors: Mapping[str, Sequence[object]], response: Floats) -> list[dict[str, Any]]:
+def anova(factors: Mapping[str, Sequence[object]], response: Floats) -> list[AnovaRow]:
     """Return a row for each factor, each clear interaction of two, and the residual.
 
     An interaction is clear if the design confounds it with no factor and no other interaction, and
@@ -43,9 +43,7 @@ def anova(factors: Mapping[str, Sequence[object]], response: Floats) -> list[dic
     return [*rows, _row("residual", error_df, error, 0, 0, total)]
 
 
-def _row(
-    source: str, df: int, ss: float, error: float, error_df: int, total: float
-) -> dict[str, Any]:
+def _row(source: str, df: int, ss: float, error: float, error_df: int, total: float) -> AnovaRow:
     testable = df > 0 and error_df > 0 and error > 1e-12 * total > 0
     f = ss / df / (error / error_df) if testable else None
     p = float(stats.f.sf(f, df, error_df)) if testable else None
@@ -56,14 +54,18 @@ def _row(
 def _clear_interactions(data: pd.DataFrame) -> list[tuple[str, ...]]:
     if not 2 <= data.shape[1] <= MAX_FACTORS_FOR_INTERACTIONS:
         return []
-    contrasts = {(key,): pd.get_dummies(data[key], drop_first=True).to_numpy(float) for key in data}
-    centred = {term: columns - columns.mean(axis=0) for term, columns in contrasts.items()}
+    contrasts = {
+        (str(key),): pd.get_dummies(data[key], drop_first=True).to_numpy(float) for key in data
+    }
+    centred: dict[tuple[str, ...], Floats] = {
+        term: columns - columns.mean(axis=0) for term, columns in contrasts.items()
+    }
     complete = [
         (str(a), str(b))
         for a, b in combinations(data, 2)
         if len(data[[a, b]].drop_duplicates()) == data[a].nunique() * data[b].nunique()
     ]
-    columns: dict[Any, Floats] = dict(centred)
+    columns: dict[tuple[str, ...], Floats] = {**centred}
     for a, b in complete:
         columns[a, b] = (centred[a,][:, :, None] * centred[b,][:, None, :]).reshape(len(data), -1)
 

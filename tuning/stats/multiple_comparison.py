@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -10,6 +9,7 @@ from statsmodels.stats.multitest import multipletests
 
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.stats.anova import anova
+from shoptune.tuning.stats.records import Comparison, FriedmanTest
 
 SIGNIFICANCE = 0.05
 
@@ -30,7 +30,7 @@ def percent_deviation(costs: Floats, instances: Sequence[str]) -> Floats:
     return 100 * (costs / reference - 1)
 
 
-def compare(values: Floats, contenders: Sequence[str], instances: Sequence[str]) -> dict[str, Any]:
+def compare(values: Floats, contenders: Sequence[str], instances: Sequence[str]) -> Comparison:
     """Test whether the rows differ: by two-way ANOVA, by Friedman's test, and pair by pair.
 
     The rank tests take each instance's mean as one observation if there are enough instances for
@@ -74,7 +74,7 @@ def _wilcoxon(differences: Floats) -> float:
     return float(stats.wilcoxon(untied).pvalue) if len(untied) > 1 else 1.0
 
 
-def _friedman(paired: Floats) -> dict[str, float]:
+def _friedman(paired: Floats) -> FriedmanTest:
     """For two contenders Friedman's test is the sign test, which is done exactly."""
     if not np.ptp(paired, axis=0).any():
         return {"statistic": 0.0, "p": 1.0}

@@ -10,6 +10,7 @@ from scipy import stats
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.stats.normalization import failures_as_worst
+from shoptune.tuning.stats.records import GainRecord
 
 CONFIDENCE = 0.95
 # Runs on one instance are not independent evidence about other instances. With this many
@@ -35,6 +36,17 @@ class Gain:
     unit: Literal["percent", "percent of range", "cost"]
     pairs: int
     paired_by: Literal["instance", "run"]
+
+    def record(self) -> GainRecord:
+        return GainRecord(
+            mean=self.mean,
+            low=self.low,
+            high=self.high,
+            p=self.p,
+            unit=self.unit,
+            pairs=self.pairs,
+            paired_by=self.paired_by,
+        )
 
     @property
     def verdict(self) -> Literal["better", "worse", "unclear"]:

@@ -10,6 +10,7 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from shoptune.tuning.errors import TuningError
+from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.taguchi.design import Design, Factor
 
 
@@ -40,12 +41,12 @@ class TaguchiSampler(BaseSampler):
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
+    ) -> dict[str, Value]:
         return {}
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: Any
-    ) -> Any:
+    ) -> Value:
         row = self._design.row(trial.number % len(self))
         if param_name not in row:
             raise TuningError(f"the sampler has no levels for '{param_name}'")

@@ -8,6 +8,7 @@ from typing import Any
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.irace.conditions import translate, unquoted
 from shoptune.pipelines.inputs.irace.lines import QUOTED, assignment, code_lines, number_in
+from shoptune.tuning.space.parameter import Value
 
 _DECLARATION = re.compile(
     rf"""(?P<name>[\w.]+)\s+(?P<switch>{QUOTED})\s*(?P<type>[co]|[ir](?:\s*,\s*log)?)\s*
@@ -55,20 +56,17 @@ def read_forbidden(path: Path) -> list[str]:
     return rules
 
 
-def read_configurations(path: Path, parameters: Parameters) -> list[dict[str, Any]]:
+def read_configurations(path: Path, parameters: Parameters) -> list[dict[str, Value]]:
     """Read a table with a header. Inactive values, NA or "", are left out."""
     lines = [(where, re.findall(rf"{QUOTED}|\S+", code)) for where, code in code_lines(path)]
     names, configurations = [unquoted(word) for word in lines[0][1]] if lines else [], []
     for where, words in lines[1:]:
         if len(words) - len(names) not in (0, 1):  # R lets each row begin with a name of its own
             raise StudyError(f"{where}: expected {len(names)} values, but found {len(words)}")
-        values: dict[str, Any] = {}
+        values: dict[str, Value] = {}
         for name, text in zip(names, map(unquoted, words[-len(names) :]), strict=True):
-            if text in parameters.settings.get(name, {}).get("choices", ()) or text not in (
-                "NA",
-                "<NA>",
-                "",
-            ):
+            is_choice = text in parameters.settings.get(name, {}).get("choices", ())
+            if is_choice or text not in ("NA", "<NA>", ""):
                 number = number_in(text) if name in parameters.numeric else None
                 values[name] = text if number is None else number
         configurations.append(values)

@@ -14,6 +14,7 @@ from shoptune.pipelines.inputs.irace.parameters import (
     read_forbidden,
     read_parameters,
 )
+from shoptune.tuning.space.parameter import Value
 
 UNSUPPORTED = ("targetEvaluator", "repairConfiguration", "targetRunnerParallel", "batchmode")
 
@@ -30,7 +31,7 @@ def is_scenario(path: Path, text: str) -> bool:
 def read_scenario(path: Path) -> tuple[dict[str, Any], int | None]:
     """Return a study's settings, and the workers that the scenario asks for."""
     keys = _Keys(path)
-    for key in filter(keys.take, UNSUPPORTED):
+    if key := next(filter(keys.take, UNSUPPORTED), None):
         raise StudyError(f"{key} is not supported; the target runner must print the cost itself")
     parameters = read_parameters(
         keys.path("parameterFile", "parameters.txt"), keys.take("digits", 4)
@@ -70,7 +71,7 @@ class _Keys:
 
     def __init__(self, path: Path) -> None:
         self.base = path.absolute().parent.resolve()
-        self._values: dict[str, Any] = {}
+        self._values: dict[str, Value | None] = {}
         self._taken: set[str] = set()
         for where, code in code_lines(path):
             with error_context(where):
@@ -94,7 +95,7 @@ class _Keys:
         return [key for key in self._values if key not in self._taken]
 
 
-def _target(keys: _Keys) -> dict[str, Any]:
+def _target(keys: _Keys) -> dict[str, Value]:
     launcher = keys.take("targetRunnerLauncher")
     template = keys.take("targetCmdline") or (launcher and keys.take("targetRunnerLauncherArgs"))
     target = {

@@ -1,6 +1,7 @@
 """Figures. They are drawn without pyplot, so they need no screen."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -114,7 +115,7 @@ def gains(labels: Sequence[str], found: Sequence[Gain]) -> Figure:
 def by_instance(means: pd.DataFrame, measure: str) -> Figure:
     """Draw a row for each instance, with a mark for each column."""
     figure, axes = _panel(1.1 + 0.22 * len(means))
-    for name, marker in zip(means, "osD^vP*X" * len(means.columns), strict=False):
+    for name, marker in zip(means, cycle("osD^vP*X"), strict=False):
         axes.plot(
             means[name],
             range(len(means)),

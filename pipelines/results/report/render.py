@@ -30,6 +30,10 @@ def report(folder: str | PathLike[str], *, out: str | PathLike[str] | None = Non
     """Write a study's report, one self-contained HTML file, and return its path.
 
     Its tables, as CSV and LaTeX, and its figures, as SVG, go into the study's `results` folder.
+
+    Args:
+        folder: The study's folder.
+        out: A file that gets a copy of the report; its path is then the one returned.
     """
     with Ledger(Path(folder)) as ledger:
         page = write_report(ledger, StudyData.read(ledger))
@@ -73,8 +77,8 @@ def write_report(ledger: Ledger, data: StudyData) -> Path:
         sections=body,
         link=link,
         folder=shlex.quote(str(ledger.folder)),
-        date=time.strftime("%Y-%m-%d", time.localtime(ledger.fact("created"))),
-        fact=ledger.fact,
+        date=time.strftime("%Y-%m-%d", time.localtime(ledger.metadata.created)),
+        metadata=ledger.metadata,
     )
     (results / REPORT_FILE).write_text(page, encoding="utf-8")
     return results / REPORT_FILE
@@ -104,7 +108,7 @@ def _best_configuration(data: StudyData) -> Table:
 
 def _runs(ledger: Ledger, data: StudyData) -> pd.DataFrame:
     sign, best = (
-        -1 if ledger.fact("target").get("direction") == "maximize" else 1,
+        -1 if ledger.metadata.target.get("direction") == "maximize" else 1,
         data.ranking[0],
     )
     return pd.DataFrame(

@@ -16,12 +16,13 @@ MAX_OPERATIONS = 600
 
 
 def schedule_sections(ledger: Ledger, data: StudyData) -> Iterator[ReportSection]:
-    if "solver" not in ledger.fact("target"):
+    if "solver" not in ledger.metadata.target:
         return
     from shoptune.pipelines.targets.solver import SolverTarget, shop_in
 
-    target = SolverTarget.parse(ledger.fact("target"))
-    named = data.stages.get("compare", {}).get("contenders") or {"tuned": data.ranking[0]}
+    target = SolverTarget.parse(ledger.metadata.target)
+    comparison = data.stages.get("compare")
+    named = comparison["contenders"] if comparison else {"tuned": data.ranking[0]}
     if confirm := data.stages.get("confirm"):
         named = {"defaults": confirm["defaults"]["config"]} | named
     good = [

@@ -1,8 +1,7 @@
 """What a report says, section by section. A section that does not apply yields nothing."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from shoptune.pipelines.results.study_data import StudyData, response_frame
 from shoptune.pipelines.results.study_summary import taguchi_notes
 from shoptune.tuning.stats.normalization import relative_costs
 from shoptune.tuning.stats.paired_gain import Gain
+from shoptune.tuning.stats.records import AnovaRow
 
 MAX_PLOTTED = 60
 MAX_ERRORS = 20
@@ -155,7 +155,7 @@ def _explanation(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
         parts.append(
             Picture("importance", figures.shares(dict(list(importance.items())[:20])), caption)
         )
-    if steps := data.stages.get("ablation", {}).get("steps"):
+    if steps := data.ablation:
         labels = [", ".join(f"{name} = {data.best[name]}" for name in s["changed"]) for s in steps]
         gains = [Gain(**step["gain"]) for step in steps]
         caption = "Ablation: the measured gain after each further change, with its 95% interval."
@@ -175,7 +175,7 @@ def _explanation(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
 def _by_instance(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
     if found := data.stages.get("confirm"):
         rows = [
-            (name or "(none)", old, new, None if None in (old, new) else new - old)
+            (name or "(none)", old, new, None if old is None or new is None else new - old)
             for name, (old, new) in found["by_instance"].items()
         ]
         table = Table("by_instance", ["instance", "defaults", "tuned", "difference"], rows)
@@ -203,7 +203,7 @@ def _failures(data: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:
     )
 
 
-def _anova(rows: Sequence[Mapping[str, Any]]) -> Table:
+def _anova(rows: Sequence[AnovaRow]) -> Table:
     cells = [
         (r["source"], r["df"], r["ss"], r["f"], r["p"], round(100 * r["share"], 1)) for r in rows
     ]

@@ -111,9 +111,11 @@ def test_the_models_gradient_is_right():
         cost_table_of(lambda c, *_: 1 + distance(c), configs, [range(12), range(8, 20)]).by_block
     )
     surrogate = GaussianProcess(UnitCubeEncoder(SPACE), data)
-    point = surrogate.settings + np.linspace(-1, 1, len(surrogate.settings))
-    numeric = approx_fprime(point, lambda settings: surrogate._surprise(settings, data)[0], 1e-6)
-    assert surrogate._surprise(point, data)[1] == pytest.approx(numeric, abs=1e-3)
+    point = surrogate.log_hyperparameters + np.linspace(-1, 1, len(surrogate.log_hyperparameters))
+    numeric = approx_fprime(
+        point, lambda settings: surrogate._negative_log_posterior(settings, data)[0], 1e-6
+    )
+    assert surrogate._negative_log_posterior(point, data)[1] == pytest.approx(numeric, abs=1e-3)
 
 
 def test_the_model_stays_small_however_much_is_known():

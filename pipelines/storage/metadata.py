@@ -1,0 +1,92 @@
+"""What a ledger records about itself. Each field is a row of its table `facts`."""
+
+from dataclasses import dataclass, field
+from typing import Literal, TypedDict
+
+from pydantic import JsonValue
+
+Kind = Literal["study", "rerun", "solve"]
+
+
+class StoredSettings(TypedDict, total=False):
+    """A study file's keys without their defaults. Only those that results read are listed."""
+
+    seed: int
+    objectives: dict[str, Literal["minimize", "maximize"]]
+    parameters: dict[str, dict[str, JsonValue]]
+
+
+class ProgressNote(TypedDict):
+    """How far a study is, for other processes to see."""
+
+    stage: str
+    planned: int
+    best_so_far: str
+
+
+class Conclusion(TypedDict):
+    """What the study's MLflow run is told at its end."""
+
+    summary: str
+    metrics: dict[str, float]
+    ranking: list[int]
+    ended: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metadata:
+    """The description of a study, a rerun or a logged solve.
+
+    Attributes:
+        uid: Keeps this ledger's MLflow runs apart from those of any other.
+        created: Seconds since 1970.
+        base: The folder to which the study's paths are relative.
+        code: The digest of each file of the target.
+        versions: Those of Python and of the packages on which results depend.
+        reading: How a built-in solver's instances were read.
+        experiment: The MLflow experiment, where it is not named after the study.
+        text: A study's file as it was written.
+        budgets: Each budget that a study has had, oldest first.
+        source: The folder or MLflow run that a rerun repeats.
+        changes: What a rerun found changed since then.
+        originals: The costs that a rerun should reproduce; None on other instances.
+        tracking_uri: The MLflow store last used; None for the embedded one.
+        tuning_seconds: The wall time of the tuning stages so far.
+    """
+
+    kind: Kind
+    name: str
+    uid: str
+    created: float
+    base: str
+    target: dict[str, JsonValue]
+    resources: dict[str, JsonValue] = field(default_factory=dict)
+    code: dict[str, str] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    reading: dict[str, JsonValue] = field(default_factory=dict)
+    experiment: str | None = None
+
+    text: str = ""
+    settings: StoredSettings = field(default_factory=lambda: StoredSettings())
+    budgets: list[dict[str, float]] = field(default_factory=list)
+    cost_meaning: str = ""
+    repeatable: bool = True
+
+    source: str = ""
+    changes: list[str] = field(default_factory=list)
+    originals: list[float | None] | None = None
+
+    tracking_uri: str | None = None
+    tuning_seconds: float = 0.0
+    progress: ProgressNote | None = None
+    conclusion: Conclusion | None = None
+
+
+class MetadataChanges(TypedDict, total=False):
+    """The fields that change after a ledger is created."""
+
+    budgets: list[dict[str, float]]
+    tracking_uri: str | None
+    tuning_seconds: float
+    progress: ProgressNote
+    conclusion: Conclusion | None
