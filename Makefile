@@ -7,12 +7,15 @@ LINKED := .venv/linked-$(firstword $(shell echo $(SOURCES) | cksum))
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt \
 	--config-settings editable_mode=strict
 
-.PHONY: install demo test lint
+.PHONY: install demo quick test lint
 
 install: $(LINKED)
 
 demo: install
 	$(BIN)/shoptune tune demo
+
+quick: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not services'
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

@@ -21,6 +21,12 @@ def solve(params, instance, seed):
 """
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"ray", "sql_store"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.services)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _as_in_a_fresh_terminal():
     """No outside store; and Ctrl-C works, which a background job and its children would ignore."""

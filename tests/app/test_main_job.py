@@ -12,6 +12,8 @@ import pytest
 from playwright.sync_api import expect
 from support import SHOPTUNE, browser_page, cli, exported, leaves, mlflow_runs
 
+pytestmark = pytest.mark.services
+
 
 def tracing(log):
     """Return the words that make a command log its sockets, if strace can."""

@@ -16,6 +16,8 @@ from support import (
 
 from shoptune.pipelines.storage.ledger import Ledger
 
+pytestmark = pytest.mark.services
+
 SLOW = """
 import os, random, time
 def solve(params, instance, seed):

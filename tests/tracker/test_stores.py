@@ -115,7 +115,7 @@ def test_a_study_on_postgresql_keeps_no_password(tune, bowl, postgresql, monkeyp
     assert not any(b"secret" in file.read_bytes() for file in result.folder.glob("*.db*"))
 
 
-def test_a_server_that_is_down_delays_only_the_mirror(tune, bowl, store, caplog):
+def test_a_server_that_is_down_delays_only_the_sync(tune, bowl, store, caplog):
     """`sync` catches up once it is back, and a second one adds nothing."""
     port = free_port()
     uri = f"http://127.0.0.1:{port}"
@@ -134,6 +134,7 @@ def test_a_server_that_is_down_delays_only_the_mirror(tune, bowl, store, caplog)
         }
 
 
+@pytest.mark.services
 def test_mlflow_run_tunes_and_reruns(bowl, store, tmp_path):
     """The run that MLflow makes becomes the study's own."""
     (tmp_path / "s.yaml").write_text(as_yaml(bowl | SMALL))

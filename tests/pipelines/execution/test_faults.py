@@ -17,6 +17,8 @@ from shoptune.pipelines.execution.session import locked
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tuning.distributed import cluster
 
+pytestmark = pytest.mark.services
+
 CODE = """
 import os, random, subprocess, time
 from helper import DELAY
