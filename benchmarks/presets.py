@@ -7,7 +7,7 @@ from pathlib import Path
 from common import RESULTS
 
 import shoptune
-from shoptune.pipelines.results.study_summary import describe_gain
+from shoptune.pipelines.results.verdict_text import describe_gain
 from shoptune.pipelines.studies import ready_made
 
 PRESETS = Path(__file__).parents[1] / "solvers" / "presets.json"

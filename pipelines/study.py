@@ -3,7 +3,6 @@
 import random
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
@@ -13,7 +12,9 @@ from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import Budget, CompoundFactor, StudyFile
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import Target
+from shoptune.pipelines.targets.objectives import StudyObjective, objectives_of
 from shoptune.tuning.evaluation.blocks import Blocks
+from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.optuna_adapter import sampler_named
 from shoptune.tuning.space.space import Config, Space
 
@@ -33,6 +34,7 @@ class Study:
     text: str
     base: Path
     target: Target
+    objectives: list[StudyObjective]
     train: list[InstanceRef]
     test: list[InstanceRef]
     space: Space
@@ -77,6 +79,7 @@ class Study:
             text=text,
             base=base,
             target=target,
+            objectives=_objectives(file, target),
             train=train,
             test=test,
             space=space,
@@ -96,34 +99,37 @@ class Study:
         lap = len(self.contenders) * len(self.train)
         return self.file.budget or Budget(runs=self.file.compare.seeds * lap)
 
-    @cached_property
-    def objectives(self) -> dict[str, int]:
-        """What is tuned for, with 1 where it is minimised and -1 where maximised."""
-        listed = self.file.objectives or {"cost": "minimize"}
-        signs = {name: 1 if way == "minimize" else -1 for name, way in listed.items()}
-        return signs | ({"cost": min(signs["cost"], self.target.sign)} if "cost" in signs else {})
-
     @property
-    def one_scale(self) -> bool:
-        """Whether the first objective's values on different instances compare as they are."""
-        return self.target.one_scale and next(iter(self.objectives)) == "cost"
+    def yardstick(self) -> Yardstick:
+        """That of the first objective, by which one configuration is called better than another."""
+        return self.objectives[0].yardstick
 
     @property
     def cost_meaning(self) -> str:
         """The first objective in words, to follow "The cost is"."""
-        name, sign = next(iter(self.objectives.items()))
+        name = self.objectives[0].name
         meaning = self.target.cost_meaning if name == "cost" else f"the metric {name}"
-        return f"{meaning}, and is maximised" if sign < 0 else meaning
+        return f"{meaning}, and is maximised" if self.objectives[0].sign < 0 else meaning
 
     @property
     def repeatable(self) -> bool:
-        return not (
-            self.target.clock_driven or self.budget.is_timed or "seconds" in self.objectives
-        )
+        timed = self.budget.is_timed or "seconds" in self.file.objectives
+        return not (self.target.clock_driven or timed)
 
     def blocks(self, purpose: str, instances: list[InstanceRef] | None = None) -> Blocks:
         names = [instance.name for instance in instances or self.train]
         return Blocks(names, self.file.seed, purpose, self.target.ignores_seed)
+
+
+def _objectives(file: StudyFile, target: Target) -> list[StudyObjective]:
+    objectives = objectives_of(target, file.objectives, file.aggregate)
+    priced = any(objective.yardstick.limit for objective in objectives)
+    if file.target.get("timeout_penalty") is not None and not priced:
+        raise StudyError(
+            "target.timeout_penalty: it applies only where time is minimised under a limit; "
+            "give 'cost: seconds' and a time_limit, or leave it out"
+        )
+    return objectives
 
 
 def _usual(file: StudyFile, space: Space) -> Config | None:

@@ -48,12 +48,13 @@ def show(result: Result, as_json: bool, *after: str) -> None:
 
 
 def show_study(result: "StudyResult", as_json: bool) -> None:
+    check = ["--verify"] if result.verifiable else []
     show(
         result,
         as_json,
         f"\nRead the report:    {result.folder / 'results' / 'report.html'}",
         f"Open it in MLflow:  {command_line('ui', result.folder)}",
-        f"Rerun the best:     {command_line('rerun', result.folder, '--verify')}",
+        f"Rerun the best:     {command_line('rerun', result.folder, *check)}",
     )
 
 

@@ -175,7 +175,7 @@ class StudyExecutor:
 
     def _watch_first_runs(self, runs: list[tuple[Slot, Outcome]]) -> None:
         assert self._patience is not None
-        if any(outcome.status == "ok" for _, outcome in runs):
+        if any(outcome.cost is not None for _, outcome in runs):
             self._patience = None
         elif self._patience > len(runs):
             self._patience -= len(runs)

@@ -20,8 +20,13 @@ SHOWN = 5
 def require_same(ledger: Ledger, metadata: Metadata, workload: Workload) -> None:
     """Raise, naming what changed, unless the ledger is of the study that `metadata` describes."""
     stored = ledger.metadata
+    before, now = _definition(stored), _definition(metadata)
+    if ledger.version == 1:  # it has no yardstick, and takes the one that the study has now
+        now["target"] = {k: v for k, v in metadata.target.items() if k != "timeout_penalty"}
+    else:
+        before["aggregate"], now["aggregate"] = _aggregates(stored), _aggregates(metadata)
     changes = [
-        *_differences("", _definition(stored), _definition(metadata)),
+        *_differences("", before, now),
         *_changed_files("instance", _digests(ledger.instances()), _digests(workload.instances)),
         *_changed_files("file", stored.code, metadata.code),
     ]
@@ -72,9 +77,14 @@ def _as_it_ran(contender: Config, configs: Collection[Config]) -> Config:
     return contender.only(known) if known else contender
 
 
-def _definition(metadata: Metadata) -> JsonValue:
+def _definition(metadata: Metadata) -> dict[str, JsonValue]:
     stored = asdict(metadata)
     return {"kind": stored["kind"], "target": stored["target"], **stored["settings"]}
+
+
+def _aggregates(metadata: Metadata) -> str:
+    yardsticks = [objective["yardstick"] for objective in asdict(metadata)["objectives"]]
+    return ", ".join(dict.fromkeys(yardstick["aggregate"] for yardstick in yardsticks))
 
 
 def _digests(instances: Mapping[str, InstanceRef]) -> dict[str, str]:

@@ -5,7 +5,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
 
@@ -17,10 +17,11 @@ from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import file_digest
-from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, VERSION, Ledger
 from shoptune.pipelines.storage.metadata import Kind, Metadata
 from shoptune.pipelines.storage.mlflow_ids import chosen_store, remember_store
 from shoptune.pipelines.storage.sync_launcher import background_sync
+from shoptune.pipelines.targets.objectives import objectives_of
 
 PACKAGES = ("shoptune", "numpy", "scipy", "numba", "optuna", "ray", "mlflow")
 
@@ -50,6 +51,8 @@ def new_metadata(kind: Kind, name: str, workload: Workload) -> Metadata:
         target=workload.target.as_stored(),
         resources=workload.resources.model_dump(exclude_defaults=True),
         code=code_digests(workload),
+        first_version=VERSION,
+        objectives=list(map(asdict, objectives_of(workload.target, {}))),
         versions={"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
     )
 

@@ -19,7 +19,7 @@ from shoptune.tuning.space.parameter import Scalar
 
 Given = TypeVar("Given")
 
-VERSION = 1
+VERSION = 2
 STAGES = ("taguchi", "search", "confirm", "ablation", "compare")
 MAX_PARAMETERS = 1000
 
@@ -156,6 +156,7 @@ class StudyFile(Section):
     objectives: dict[str, Literal["minimize", "maximize"]] = Field(
         default_factory=dict, max_length=5
     )
+    aggregate: Literal["mean", "relative"] | None = None
     parameters: dict[str, Any] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
     forbidden: Texts = ()
     factors: dict[str, CompoundFactor] = Field(default_factory=dict)
@@ -172,8 +173,10 @@ class StudyFile(Section):
     @field_validator("version")
     @classmethod
     def _known_version(cls, version: int) -> int:
-        if version != VERSION:
-            raise StudyError(f"this shoptune reads version {VERSION}, not {version}; upgrade it")
+        if not 1 <= version <= VERSION:
+            raise StudyError(
+                f"this shoptune reads versions 1 to {VERSION}, not {version}; upgrade it"
+            )
         return version
 
     @field_validator("objectives", mode="before")

@@ -32,7 +32,7 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
     parameters = dict.fromkeys([*declared, *(name for c in configs.values() for name in c)])
     for record in ledger.runs():
         metrics |= dict.fromkeys(record.outcome.metrics)
-        failed |= record.outcome.cost is None
+        failed |= record.outcome.failed
     header = list(COLUMNS)
     for prefix, names in (("param_", parameters), ("metric_", metrics)):
         taken = {*header, "error"}

@@ -1,6 +1,5 @@
 """The end of a session: the files in `results/`, and what the study's MLflow run is told."""
 
-import json
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,29 +15,39 @@ def conclude_study(ledger: Ledger) -> None:
     data = StudyData.read(ledger)
     results = results_folder(ledger)
     (results / "study.yaml").write_text(ledger.metadata.text, encoding="utf-8")
-    (results / "best.json").write_text(json.dumps(dict(data.best), indent=2) + "\n")
     write_report(ledger, data)
-    if comparison := data.stages.get("compare"):
-        (results / "comparison.json").write_text(json.dumps(comparison, indent=2) + "\n")
 
     metrics: dict[str, float | None] = {"runs": data.runs, "failed": data.failed}
     if gain := data.gain:
         metrics |= {"gain": gain.mean, "gain_low": gain.low, "gain_high": gain.high, "p": gain.p}
-    conclude(ledger, summarise(data), metrics, data.ranking)
+    conclude(ledger, summarise(data), metrics, data.ranking, gain.verdict if gain else None)
+
+
+def correct_conclusion(ledger: Ledger) -> None:
+    """Conclude a study anew that finished under format version 1, whose verdict may be wrong."""
+    metadata = ledger.metadata
+    if metadata.kind == "study" and metadata.conclusion and ledger.version == 1:
+        ledger.update_metadata(conclusion=None)
+        conclude_study(ledger)
 
 
 def conclude(
-    ledger: Ledger, summary: str, metrics: Mapping[str, float | None], ranking: Sequence[int] = ()
+    ledger: Ledger,
+    summary: str,
+    metrics: Mapping[str, float | None],
+    ranking: Sequence[int] = (),
+    verdict: str | None = None,
 ) -> None:
     """Record that the work is done, unless the ledger says so already."""
     (results_folder(ledger) / "summary.txt").write_text(summary + "\n", encoding="utf-8")
     if ledger.metadata.conclusion is None:
         known = {name: value for name, value in metrics.items() if value is not None}
-        ledger.update_metadata(
-            conclusion=Conclusion(
-                summary=summary, metrics=known, ranking=list(ranking), ended=time.time()
-            )
+        conclusion = Conclusion(
+            summary=summary, metrics=known, ranking=list(ranking), ended=time.time()
         )
+        if verdict:
+            conclusion["verdict"] = verdict
+        ledger.update_metadata(conclusion=conclusion)
 
 
 def results_folder(ledger: Ledger) -> Path:

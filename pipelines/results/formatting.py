@@ -1,5 +1,6 @@
 """Small helpers for the text that results print."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 
@@ -9,6 +10,14 @@ def count(number: int, noun: str) -> str:
 
 def number(value: float | None, digits: int = 6) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
+
+
+def side_by_side(first: float, second: float) -> str:
+    """Write two numbers with enough digits to give three of their difference."""
+    size, difference = max(abs(first), abs(second)), abs(first - second)
+    digits = 4 + math.ceil(math.log10(size / difference)) if difference else 6
+    digits = min(max(digits, 6), 15)
+    return f"{number(first + 0.0, digits)} against {number(second + 0.0, digits)}"
 
 
 def p_value(p: float | None) -> str:

@@ -8,23 +8,24 @@ import optuna
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.ledger import TUNING, Ledger
+from shoptune.tuning.evaluation.yardstick import numbered
 from shoptune.tuning.search.optuna_adapter import as_trial, quiet
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
-from shoptune.tuning.stats.normalization import relative_costs
 
 
 def export_to_optuna(ledger: Ledger, storage: str) -> str:
     """Write a trial for each configuration that was tuned, and return the storage's URL.
 
-    A trial's value is its mean cost relative to each instance's mean; lower is better.
+    A trial's value is its mean by the study's yardstick, with each instance's level taken out and
+    failed runs at their price. Lower is better.
     """
     records = [record for record in ledger.runs() if record.slot.stage in TUNING]
     if not records:
         raise StudyError(f"{ledger.folder} has no tuning runs to export")
-    sign = -1 if ledger.metadata.target.get("direction") == "maximize" else 1
-    costs = np.array([np.inf if r.outcome.cost is None else sign * r.outcome.cost for r in records])
-    relative = relative_costs(costs, [record.slot.instance for record in records]).costs
+    objective = ledger.objectives()[0]
+    costs = np.array([objective.value(record.outcome) for record in records])
+    relative = objective.yardstick.adjusted(costs, numbered(r.slot.instance for r in records))
     rows: dict[int, list[int]] = defaultdict(list)
     for row, record in enumerate(records):
         rows[record.slot.config].append(row)

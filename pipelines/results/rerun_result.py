@@ -46,7 +46,7 @@ class RerunResult:
             )
         return cls(
             runs=len(frame),
-            failed=int(frame.cost.isna().sum()),
+            failed=int(frame.status.isin(["failed", "timeout"]).sum()),
             differences=None if recorded is None else int((~frame.identical).sum()),
             changes=ledger.metadata.changes,
             mlflow=mlflow_run(ledger),
@@ -67,13 +67,8 @@ class RerunResult:
         """Return what `shoptune rerun` prints."""
         lines = []
         for config, params in self._configs.items():
-            runs = self._frame[self._frame.config == config]
-            means = runs.groupby("instance").cost.agg(["size", "count", "mean"])
-            rows = [
-                (name or "-", n, n - ok, number(mean)) for name, n, ok, mean in means.itertuples()
-            ]
             lines.append(", ".join(f"{name}={value}" for name, value in params.items()))
-            lines += [*columns([("instance", "runs", "failed", "mean cost"), *rows]), ""]
+            lines += [*_means_by_instance(self._frame[self._frame.config == config]), ""]
         if self.differences is None:
             lines.append(f"{count(self.runs, 'run')}, {self.failed} failed.")
         elif self.identical:
@@ -101,3 +96,14 @@ class RerunResult:
             "results": shown.astype(object).where(shown.notna(), None).to_dict("records"),
             "mlflow": asdict(self.mlflow),
         }
+
+
+def _means_by_instance(runs: pd.DataFrame) -> list[str]:
+    rows = []
+    for name, own in runs.groupby("instance"):
+        good, failed = own.cost[own.status == "ok"], own.status.isin(["failed", "timeout"]).sum()
+        rows.append((name or "-", len(own), failed, number(good.mean() if len(good) else None)))
+    mean = (
+        "mean cost" if (runs.status == "ok").all() else "mean cost without failed and capped runs"
+    )
+    return columns([("instance", "runs", "failed", mean), *rows])

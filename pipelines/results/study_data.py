@@ -6,8 +6,14 @@ from typing import Self
 import pandas as pd
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE
+from shoptune.pipelines.results import diagnostics
+from shoptune.pipelines.results.comparison import ComparisonResult, read_comparison
+from shoptune.pipelines.results.confirmation import Confirmation
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.stage_outputs import AblationStep, ParetoMember, StageOutputs
+from shoptune.pipelines.targets.objectives import StudyObjective
+from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 from shoptune.tuning.stats.paired_gain import Gain
@@ -27,6 +33,11 @@ class StudyData:
         ranking: The numbers of the finalists, best first.
         tally: Each stage's runs and failures.
         fixed: The parameters that were not tuned.
+        stand_ins: The parameters without a default, each with what the baseline has instead.
+        coverage: The training instances that were used, and all of them if that is known.
+        no_effect: No parameter ever changed the cost.
+        verifiable: The runs of the best can be expected to give the same costs again.
+        corrected: The study began under a release that worked its result out differently.
     """
 
     name: str
@@ -37,21 +48,58 @@ class StudyData:
     fixed: set[str]
     repeatable: bool
     cost_meaning: str
+    objective: StudyObjective
+    confirmation: Confirmation | None
+    comparison: ComparisonResult | None
+    stand_ins: dict[str, str]
+    has_instances: bool
+    coverage: tuple[int, int | None]
+    no_effect: bool
+    verifiable: bool
+    corrected: bool
 
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
         if (ranking := ledger.ranking()) is None:
             raise StudyError(f"no tuning stage has finished in {ledger.folder}; resume the study")
+        metadata, stages, configs = ledger.metadata, ledger.current_outputs(), ledger.configs()
+        confirmation, comparison, stand_ins = None, None, {}
+        if "confirm" in stages:
+            ablation = stages["ablation"]["steps"] if "ablation" in stages else []
+            confirmation = Confirmation.read(ledger, stages["confirm"], ablation)
+            stand_ins = diagnostics.stand_ins(ledger, configs[confirmation.baseline])
+        if "compare" in stages:
+            comparison = read_comparison(ledger, stages["compare"])
+            ranking = comparison["ranking"]
         return cls(
-            name=ledger.metadata.name,
-            stages=ledger.current_outputs(),
-            configs=ledger.configs(),
+            name=metadata.name,
+            stages=stages,
+            configs=configs,
             ranking=ranking,
             tally=ledger.tally(),
-            fixed={k for k, v in ledger.metadata.settings["parameters"].items() if "value" in v},
-            cost_meaning=ledger.metadata.cost_meaning,
-            repeatable=ledger.metadata.repeatable,
+            fixed={
+                name for name, each in metadata.settings["parameters"].items() if "value" in each
+            },
+            cost_meaning=metadata.cost_meaning,
+            repeatable=metadata.repeatable,
+            objective=ledger.objectives()[0],
+            confirmation=confirmation,
+            comparison=comparison,
+            stand_ins=stand_ins,
+            has_instances=NO_INSTANCE.name not in ledger.instances(),
+            coverage=diagnostics.training_coverage(ledger),
+            no_effect=diagnostics.parameters_had_no_effect(ledger),
+            verifiable=diagnostics.can_be_verified(ledger, ranking[0]),
+            corrected=metadata.first_version == 1,
         )
+
+    @property
+    def yardstick(self) -> Yardstick:
+        return self.objective.yardstick
+
+    @property
+    def baseline_name(self) -> str:
+        return "the stand-in baseline" if self.stand_ins else "the defaults"
 
     def tuned(self, number: int) -> Config:
         """Return a configuration without its fixed parameters."""
@@ -64,8 +112,7 @@ class StudyData:
     @property
     def defaults(self) -> Config | None:
         """What `confirm` compared with, without fixed parameters."""
-        confirm = self.stages.get("confirm")
-        return self.tuned(confirm["defaults"]["config"]) if confirm else None
+        return self.tuned(self.confirmation.baseline) if self.confirmation else None
 
     @property
     def importance(self) -> dict[str, float]:
@@ -83,8 +130,7 @@ class StudyData:
 
     @property
     def gain(self) -> Gain | None:
-        confirm = self.stages.get("confirm")
-        return Gain(**confirm["finalists"][0]["gain"]) if confirm else None
+        return self.confirmation.gain if self.confirmation else None
 
     @property
     def pareto(self) -> list[ParetoConfig]:
@@ -93,8 +139,12 @@ class StudyData:
         return [{**member, "params": dict(self.configs[member["config"]])} for member in members]
 
     @property
-    def ablation(self) -> list[AblationStep]:
-        return self.stages["ablation"]["steps"] if "ablation" in self.stages else []
+    def ablation(self) -> list[tuple[AblationStep, Gain]]:
+        """Each step from the baseline to the best, with the gain after it."""
+        if self.confirmation is None or "ablation" not in self.stages:
+            return []
+        gains = self.confirmation.config_gains
+        return [(step, gains[step["config"]]) for step in self.stages["ablation"]["steps"]]
 
     @property
     def response_table(self) -> ResponseTable | None:

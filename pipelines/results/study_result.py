@@ -21,11 +21,12 @@ class StudyResult:
 
     Attributes:
         best: The best configuration. It was fixed before `confirm`.
-        gain: Its gain over the defaults, if the study has a `confirm` stage.
+        gain: Its gain over the defaults, with the `verdict`, if the study has a `confirm` stage.
         pareto: With several objectives, the `params` and `objectives` of each member of the set.
         importance: Each parameter's share in the cost, if the study has a search.
         runs: How many runs were made, those of `confirm` included.
         failed: How many of them failed or timed out.
+        verifiable: Whether a rerun of the best can be expected to give the same costs.
         folder: Where the ledger and the report are.
         mlflow: The study's `tracking_uri`, `experiment_id` and `run_id` in MLflow.
     """
@@ -36,6 +37,7 @@ class StudyResult:
     importance: dict[str, float]
     runs: int
     failed: int
+    verifiable: bool
     folder: Path
     mlflow: MlflowRun
     _data: StudyData = field(repr=False)
@@ -51,6 +53,7 @@ class StudyResult:
             importance=data.importance,
             runs=data.runs,
             failed=data.failed,
+            verifiable=data.verifiable,
             folder=ledger.folder,
             mlflow=mlflow_run(ledger),
             _data=data,
@@ -70,25 +73,31 @@ class StudyResult:
 
     def comparison(self) -> pd.DataFrame:
         """Return a comparison's main table, by instance and contender; empty if there was none."""
-        if (found := self._data.stages.get("compare")) is None:
+        if (found := self._data.comparison) is None:
             return pd.DataFrame()
         means = found["tests"][found["measure"]]["by_instance"]
         return pd.DataFrame.from_dict(means, orient="index", columns=list(found["contenders"]))
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `shoptune tune --json` prints."""
-        stages = self._data.stages
+        ablation = [
+            {"changed": step["changed"], "config": step["config"], "gain": asdict(gain)}
+            for step, gain in self._data.ablation
+        ]
         optional = {
             "pareto": self.pareto,
             "importance": self.importance,
-            "ablation": self._data.ablation,
-            "comparison": stages.get("compare"),
+            "ablation": ablation,
+            "comparison": self._data.comparison,
         }
         return {
             "best": self.best,
             "runs": self.runs,
             "failed": self.failed,
-            "gain": self.gain and asdict(self.gain) | {"verdict": self.gain.verdict},
+            "gain": self.gain and asdict(self.gain),
+            "aggregate": self._data.yardstick.aggregate,
+            "stand_ins": list(self._data.stand_ins),
+            "verifiable": self.verifiable,
             "repeatable": self._data.repeatable,
             "folder": str(self.folder),
             "mlflow": asdict(self.mlflow),

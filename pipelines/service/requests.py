@@ -1,5 +1,6 @@
 """What the service keeps of each request, in a folder of its own."""
 
+import json
 import time
 import uuid
 from pathlib import Path
@@ -8,12 +9,17 @@ from typing import Literal, Self
 from pydantic import BaseModel, Field, JsonValue
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 
 VERSION = 1
 REQUEST_FILE, ERROR, RESULT, LOG = "ticket.json", "error.txt", "result.json", "log.txt"
 
 State = Literal["queued", "running", "done", "failed", "cancelled"]
+
+
+def write_result(file: Path, result: StudyResult) -> None:
+    file.write_text(json.dumps(result.to_dict() | {"summary": result.summary()}))
 
 
 class Status(BaseModel):

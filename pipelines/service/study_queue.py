@@ -16,6 +16,8 @@ from pathlib import Path
 from pydantic import JsonValue
 
 from shoptune.pipelines.results.csv_export import write_csv
+from shoptune.pipelines.results.finalize import correct_conclusion
+from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.service.policy import Policy, RequestError, Submission
 from shoptune.pipelines.service.requests import (
     ERROR,
@@ -25,6 +27,7 @@ from shoptune.pipelines.service.requests import (
     State,
     Status,
     StudyRequest,
+    write_result,
 )
 from shoptune.pipelines.service.validation import admit
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, RESULTS, Ledger
@@ -47,7 +50,7 @@ class StudyQueue:
         }
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._stopping: dict[str, float] = {}
-        self._lock = threading.RLock()
+        self._lock, self._correcting = threading.RLock(), threading.Lock()
 
     @contextmanager
     def working(self) -> Iterator[None]:
@@ -111,9 +114,11 @@ class StudyQueue:
         return self._request(study_id).status(self._root / study_id)
 
     def result(self, study_id: str) -> dict[str, JsonValue]:
+        self._correct(study_id)
         return dict(json.loads(self._finished(study_id, RESULT).read_bytes()))
 
     def report(self, study_id: str) -> Path:
+        self._correct(study_id)
         return self._finished(study_id, f"out/{RESULTS}/report.html")
 
     def runs(self, study_id: str) -> str:
@@ -134,6 +139,17 @@ class StudyQueue:
         if not (file := self._root / study_id / name).exists():
             raise RequestError(404, f"{study_id} has no {file.name}")
         return file
+
+    def _correct(self, study_id: str) -> None:
+        """Work out anew the result of a study that finished under format version 1."""
+        file = self._finished(study_id, RESULT)
+        if self._request(study_id).rerun_of:
+            return
+        with self._correcting, Ledger(file.with_name("out")) as ledger:
+            if ledger.version == 1:
+                correct_conclusion(ledger)
+                write_result(file, StudyResult.read(ledger))
+                ledger.upgrade()
 
     def _require_room(self) -> None:
         if (

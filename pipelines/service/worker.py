@@ -12,7 +12,7 @@ from shoptune.pipelines.errors import BAD_INPUT, FAILURES
 from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.session import Options
 from shoptune.pipelines.inputs.loader import RawStudy
-from shoptune.pipelines.service.requests import ERROR, RESULT, StudyRequest
+from shoptune.pipelines.service.requests import ERROR, RESULT, StudyRequest, write_result
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.workflows.rerun import rerun
 from shoptune.pipelines.workflows.tune import run_study
@@ -23,11 +23,11 @@ def _carry_out(folder: Path, address: str, uri: str) -> None:
     if request.rerun_of:
         source = folder.parent / request.rerun_of / "out"
         result = rerun(source, top=request.top, address=address, tracking_uri=uri).to_dict()
+        (folder / RESULT).write_text(json.dumps(result))
     else:
         study = Study.of(RawStudy("study", request.text, Path(request.base), request.settings))
         found = run_study(study, folder / "out", Options(Placement(address=address), uri), "study")
-        result = found.to_dict() | {"summary": found.summary()}
-    (folder / RESULT).write_text(json.dumps(result))
+        write_result(folder / RESULT, found)
 
 
 def _die_with_the_service() -> None:

@@ -7,7 +7,6 @@ from shoptune.pipelines.storage.stage_outputs import AblationOutput
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.importance import ablation_path
 from shoptune.tuning.search.training_window import fit_surrogate
-from shoptune.tuning.stats.paired_gain import gain
 
 
 def perform(context: StageContext) -> AblationOutput:
@@ -18,17 +17,6 @@ def perform(context: StageContext) -> AblationOutput:
         study.defaults,
         context.ranking[0],
     )
-    configs = [config for _, config in path]
-    baseline, *costs = context.cost_table([*TUNING, "confirm", "ablation"]).measure(
-        [study.defaults, *configs], blocks
-    )
-    return {
-        "steps": [
-            {
-                "changed": names,
-                "config": context.executor.config_id(config),
-                "gain": gain(row, baseline, blocks, one_scale=study.one_scale).record(),
-            }
-            for (names, config), row in zip(path, costs, strict=True)
-        ]
-    }
+    context.measure([study.defaults, *(config for _, config in path)], blocks)
+    config_id = context.executor.config_id
+    return {"steps": [{"changed": names, "config": config_id(config)} for names, config in path]}

@@ -9,13 +9,13 @@ import numpy as np
 from shoptune.pipelines.execution.executor import StudyExecutor
 from shoptune.pipelines.storage.stage_outputs import ReferencesOutput
 from shoptune.pipelines.study import Study
-from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.base import Job, RunContext
 from shoptune.tuning.array_types import Floats
-from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import Bounds, CostTable, RunKey
 from shoptune.tuning.evaluation.decisions import Decision
 from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.space.space import Config
 
 Cost = Callable[[Outcome], float]
@@ -35,51 +35,42 @@ class StageContext:
     references: ReferencesOutput = field(default_factory=dict)
     ranking: list[Config] = field(default_factory=list)
 
-    def cost_table(self, stages: Collection[str], cost: Cost | None = None) -> CostTable:
-        """Gather the runs that earlier steps made in these stages."""
-        cost = cost or self.cost
-        return CostTable(
-            _Runner(self, cost), ((key, cost(run)) for key, run in self.earlier(stages))
-        )
+    def cost_table(
+        self, stages: Collection[str], cost: Cost | None = None, yardstick: Yardstick | None = None
+    ) -> CostTable:
+        """Gather earlier steps' runs in these stages. The default cost is the first objective."""
+        cost = cost or self.study.objectives[0].value
+        known = ((key, cost(run)) for key, run in self.earlier(stages))
+        return CostTable(_Runner(self, cost), known, yardstick or self.study.yardstick)
 
-    def earlier(
-        self, stages: Collection[str], *, this_step: bool = False
-    ) -> Iterator[tuple[RunKey, Outcome]]:
+    def measure(self, configs: Sequence[Config], blocks: Sequence[Block]) -> Floats:
+        """Return a table of values for each objective, with a row for each configuration.
+
+        Earlier runs are used, except those that were capped: a lower bound is no measurement.
+        """
+        stages = self.executor.ledger.tally().keys() - {"references"}
+        wanted = [(config, block) for block in blocks for config in dict.fromkeys(configs)]
+        keys = set(wanted)
+        runs = {k: run for k, run in self.earlier(stages) if k in keys and run.status != "capped"}
+        missing = [key for key in wanted if key not in runs]
+        outcomes = self.executor.start([self.job(*key) for key in missing])()
+        runs.update(zip(missing, outcomes, strict=True))
+        values = [[self.values(runs[config, block]) for block in blocks] for config in configs]
+        return np.moveaxis(np.array(values), -1, 0)
+
+    def job(self, config: Config, block: Block, bound: float = math.inf) -> Job:
+        cap: RunContext = {"bound": bound} if math.isfinite(bound) else {}
+        return Job(config, *block, self.references.get(block.instance, {}) | cap)
+
+    def earlier(self, stages: Collection[str]) -> Iterator[tuple[RunKey, Outcome]]:
         configs = self.executor.ledger.configs()
-        last_step = self.executor.step_number if this_step else self.executor.step_number - 1
         for record in self.executor.ledger.runs():
             slot = record.slot
-            if slot.stage in stages and slot.step <= last_step:
-                yield (configs[slot.config], Block(slot.instance, slot.seed)), record.outcome
-
-    def outcomes(
-        self, cost_table: CostTable, configs: Sequence[Config], blocks: Sequence[Block]
-    ) -> list[list[Outcome]]:
-        """Run what is missing, and return the whole outcomes, with a row for each configuration."""
-        cost_table.measure(configs, blocks)
-        wanted = {(config, block) for config in configs for block in blocks}
-        runs = self.earlier(self.executor.ledger.tally().keys() - {"references"}, this_step=True)
-        found = {key: run for key, run in runs if key in wanted}
-        return [[found[config, block] for block in blocks] for config in configs]
-
-    def measure_all(
-        self, cost_table: CostTable, configs: Sequence[Config], blocks: Sequence[Block]
-    ) -> Floats:
-        """Like `CostTable.measure`, with one such table for each of the study's objectives."""
-        rows = self.outcomes(cost_table, configs, blocks)
-        return np.moveaxis(np.array([list(map(self.values, row)) for row in rows]), -1, 0)
-
-    def cost(self, outcome: Outcome) -> float:
-        return self.values(outcome)[0]
+            if slot.stage in stages and slot.step < self.executor.step_number:
+                yield (configs[slot.config], slot.block), record.outcome
 
     def values(self, outcome: Outcome) -> list[float]:
-        """Return the study's objectives, signed so that lower is better; infinite for a failure."""
-        if outcome.cost is None:
-            return [math.inf] * len(self.study.objectives)
-        known = {"seconds": outcome.seconds} | outcome.metrics | {"cost": outcome.cost}
-        if missing := [name for name in self.study.objectives if name not in known]:
-            raise RunError(f"objectives: a run gave no '{missing[0]}', only {', '.join(known)}")
-        return [sign * known[name] for name, sign in self.study.objectives.items()]
+        return [objective.value(outcome) for objective in self.study.objectives]
 
     def report_incumbent(self, config: Config) -> None:
         tuned = [*self.study.space.tuned, "solver"]
@@ -92,11 +83,8 @@ class _Runner:
     cost: Cost
 
     def start(self, keys: Sequence[RunKey], bounds: Bounds) -> Callable[[], list[float]]:
-        def job(config: Config, block: Block) -> Job:
-            cap = {"bound": bounds[block]} if math.isfinite(bounds.get(block, math.inf)) else {}
-            return Job(config, *block, self.context.references.get(block.instance, {}) | cap)
-
-        outcomes = self.context.executor.start([job(*key) for key in keys])
+        jobs = [self.context.job(c, block, bounds.get(block, math.inf)) for c, block in keys]
+        outcomes = self.context.executor.start(jobs)
         return lambda: list(map(self.cost, outcomes()))
 
     def decide(self, choose: Callable[[], Decision]) -> Decision:

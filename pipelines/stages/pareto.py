@@ -11,11 +11,10 @@ from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.storage.ledger import TUNING
 from shoptune.pipelines.storage.stage_outputs import ParetoOutput
 from shoptune.solvers.fronts import balanced_member, non_dominated
-from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.evaluation.yardstick import numbered
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.training_window import fit_surrogate
 from shoptune.tuning.space.space import Config
-from shoptune.tuning.stats.normalization import relative_costs
 
 SHARE = 0.2
 CANDIDATES = 16
@@ -34,8 +33,8 @@ def weightings(objectives: int) -> Iterator[list[float]]:
 
 
 def perform(context: StageContext, budget: Budget) -> ParetoOutput:
-    """Run the candidates on shared blocks, and keep those whose means no other's dominate."""
-    study, executor, names = context.study, context.executor, list(context.study.objectives)
+    """Run the candidates on shared blocks, and keep those whose scores no other's dominate."""
+    study, executor = context.study, context.executor
     cost_table = context.cost_table(TUNING)
     left = executor.decide(lambda: runs_allowed(budget, executor)) - sum(
         map(len, cost_table.costs.values())
@@ -43,26 +42,24 @@ def perform(context: StageContext, budget: Budget) -> ParetoOutput:
     configs = _candidates(context)[: max(1, min(CANDIDATES, left // LEAST_BLOCKS))]
     series = study.blocks(f"pareto {executor.step_number}")
     blocks = series.take(series.most(max(1, left // len(configs))))
-    values = context.measure_all(cost_table, configs, blocks)
+    values = context.measure(configs, blocks)
 
-    instances = [block.instance for block in blocks]
-    means = np.array([relative_costs(each, instances).costs.mean(axis=1) for each in values]).T
-    sound = np.isfinite(values).min(axis=(0, 2))
-    rows = [row for row in non_dominated(means) if sound[row] or not sound.any()] or [0]
-    best = rows[balanced_member(means[rows])]
-    signs = list(study.objectives.values())
+    instances = numbered(block.instance for block in blocks)
+    tables = list(zip(study.objectives, values, strict=True))
+    scores = np.array([o.yardstick.scores(table, instances).mean(axis=1) for o, table in tables]).T
+    means = {o.name: o.sign * o.yardstick.priced(t, instances).mean(axis=1) for o, t in tables}
+    sound = ~np.any([o.yardstick.failed(table) for o, table in tables], axis=(0, 2))
+    eligible = np.flatnonzero(sound) if sound.any() else np.arange(len(configs))
+    rows = eligible[non_dominated(scores[eligible])].tolist()
+    best = rows[balanced_member(scores[rows])]
+    ranking = [best, *(row for row in rows if row != best)]
     return {
-        "ranking": [
-            executor.config_id(configs[row]) for row in [best, *(r for r in rows if r != best)]
-        ],
+        "ranking": [executor.config_id(configs[row]) for row in ranking],
         "blocks": len(blocks),
         "members": [
             {
                 "config": executor.config_id(configs[row]),
-                "objectives": {
-                    name: float(sign * each[row].mean()) if sound[row] else None
-                    for name, sign, each in zip(names, signs, values, strict=True)
-                },
+                "objectives": {n: float(m[row]) if sound[row] else None for n, m in means.items()},
             }
             for row in rows
         ],
@@ -77,10 +74,7 @@ def _candidates(context: StageContext) -> list[Config]:
         for step in context.executor.ledger.steps()
         if step.stage == "search" and step.ranking
     ]
-    views: list[CostTable] = [
-        context.cost_table(TUNING, lambda outcome, k=k: context.values(outcome)[k])  # type: ignore[misc]
-        for k in range(len(context.study.objectives))
-    ]
+    views = [context.cost_table(TUNING, o.value, o.yardstick) for o in context.study.objectives]
     known = list(views[0].costs)
     predicted = np.array(
         [fit_surrogate(view, encoder).mean(encoder.points(known)) for view in views]

@@ -13,6 +13,7 @@ from shoptune.pipelines.storage.ledger import TUNING
 from shoptune.pipelines.storage.stage_outputs import SearchOutput
 from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.importance import importance
 from shoptune.tuning.search.race import MIN_RUNS, SearchSettings, search
@@ -24,7 +25,11 @@ def perform(
 ) -> SearchOutput:
     """Search with a share of what earlier steps left of the budget."""
     study, executor = context.study, context.executor
-    cost_table = context.cost_table(TUNING, _blend(context, weights))
+    if max(weights) == 1:
+        objective = study.objectives[list(weights).index(1)]
+        cost_table = context.cost_table(TUNING, objective.value, objective.yardstick)
+    else:
+        cost_table = context.cost_table(TUNING, _blend(context, weights), Yardstick())
     known, earlier = len(cost_table.costs), sum(map(len, cost_table.costs.values()))
     seed = derive_seed(study.file.seed, "search", executor.step_number)
     if budget.is_timed and not earlier:
@@ -33,6 +38,7 @@ def perform(
         cost_table.measure(pilots[:MIN_RUNS], study.blocks("pilot").take(1))  # shows the pace
 
     options = study.file.search
+    minimises_cost = [(each.name, each.sign) for each in study.objectives] == [("cost", 1)]
     ranking = search(
         cost_table,
         study.space,
@@ -46,7 +52,7 @@ def perform(
             overlap=options.overlap,
             sampler=options.sampler,
             sampler_options=options.sampler_options,
-            capping=options.capping and study.target.can_be_capped and len(weights) == 1,
+            capping=options.capping and study.target.can_be_capped and minimises_cost,
         ),
         starts=[*context.ranking[:1], *study.starts],
     )
@@ -63,8 +69,6 @@ def _blend(context: StageContext, weights: Sequence[float]) -> Callable[[Outcome
 
     An objective whose values have one sign is taken on a log scale, so instances' sizes cancel.
     """
-    if max(weights) == 1:
-        return lambda outcome: context.values(outcome)[list(weights).index(1)]
     runs = [(block, context.values(outcome)) for (_, block), outcome in context.earlier(TUNING)]
     runs = [(block, values) for block, values in runs if np.isfinite(values).all()]
     table, instances = (

@@ -72,7 +72,6 @@ def perform(context: StageContext, layout: Layout, budget: Budget) -> TaguchiOut
         design,
         blocks,
         statistic="mean" if study.file.taguchi.statistic == "mean" else "sn-smaller",
-        one_scale=study.one_scale,
     )
     ran = ~np.isnan(found.responses)
     levels = {

@@ -3,24 +3,29 @@
 import json
 import sqlite3
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, astuple, dataclass
 from pathlib import Path
 from typing import Any, Self, Unpack
 
+from pydantic import TypeAdapter
+
 from shoptune.pipelines.errors import LedgerError, StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
+from shoptune.pipelines.storage import version_1
 from shoptune.pipelines.storage.metadata import Metadata, MetadataChanges
 from shoptune.pipelines.storage.stage_outputs import StageOutput, StageOutputs
 from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.objectives import StudyObjective
+from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.decisions import Decision
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.space import Config
 
 LEDGER_FILE = "ledger.db"
 RESULTS = "results"  # the folder beside it, whose files go to MLflow too
-VERSION = 1
+VERSION = 2
 SCHEMA = """
 CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE instances (name TEXT PRIMARY KEY, digest TEXT NOT NULL, path TEXT, content TEXT);
@@ -41,6 +46,8 @@ PAGE = 2000
 # The stages whose runs count against the budget.
 TUNING = ("taguchi", "search")
 
+_OBJECTIVES = TypeAdapter(list[StudyObjective])
+
 
 @dataclass(frozen=True)
 class Slot:
@@ -53,6 +60,10 @@ class Slot:
     instance: str
     seed: int
     context: str
+
+    @property
+    def block(self) -> Block:
+        return Block(self.instance, self.seed)
 
     def job(self, configs: Mapping[int, Config]) -> Job:
         return Job(configs[self.config], self.instance, self.seed, json.loads(self.context))
@@ -88,14 +99,14 @@ class Ledger:
             self._database = sqlite3.connect(
                 folder / LEDGER_FILE, timeout=60, check_same_thread=False
             )
-            (version,) = self._database.execute("PRAGMA user_version").fetchone()
+            (self.version,) = self._database.execute("PRAGMA user_version").fetchone()
             self._database.execute("PRAGMA synchronous=NORMAL")
         except sqlite3.Error as error:
             raise StudyError(f"cannot open {folder / LEDGER_FILE}: {error}") from None
-        if version != VERSION:
+        if not 1 <= self.version <= VERSION:
             raise StudyError(
-                f"{folder / LEDGER_FILE} has format version {version}, and this shoptune reads "
-                f"{VERSION}; upgrade shoptune"
+                f"{folder / LEDGER_FILE} has format version {self.version}, and this shoptune "
+                f"reads 1 to {VERSION}; upgrade shoptune"
             )
 
     @classmethod
@@ -134,6 +145,19 @@ class Ledger:
         rows = [(name, json.dumps(value)) for name, value in changes.items()]
         self._write("REPLACE INTO facts VALUES (?, ?)", rows)
 
+    def objectives(self) -> list[StudyObjective]:
+        """Return what is tuned for, each with its yardstick."""
+        metadata = self.metadata
+        return _OBJECTIVES.validate_python(metadata.objectives) or version_1.objectives(metadata)
+
+    def upgrade(self) -> None:
+        """Bring a ledger of an earlier format up to date. Only its one writer may do so."""
+        if self.version < VERSION:
+            self.update_metadata(objectives=list(map(asdict, self.objectives())))
+            with self._lock, _reporting(self.folder):
+                self._database.execute(f"PRAGMA user_version={VERSION}")
+            self.version = VERSION
+
     def instances(self) -> dict[str, InstanceRef]:
         return {
             row[0]: InstanceRef(*row)
@@ -162,17 +186,22 @@ class Ledger:
 
     def output(self, step: int) -> Any:
         """Return a finished step's output, whose type is the one that its stage returns."""
-        ((text,),) = self._read("SELECT findings FROM steps WHERE number = ?", step)
-        return json.loads(text)
+        ((stage, text),) = self._read("SELECT stage, findings FROM steps WHERE number = ?", step)
+        stored = json.loads(text)
+        if stage == "confirm" and "defaults" in stored:
+            return version_1.confirm_output(stored, self.metadata)
+        if stage == "compare" and "tests" in stored:
+            return version_1.compare_output(stored, self.metadata, list(self.instances()))
+        return stored
 
     def current_outputs(self) -> StageOutputs:
         """Return each stage's last output. A new ranking outdates the checks of an earlier best."""
         outputs: StageOutputs = {}
-        for stage, text in self._read("SELECT stage, findings FROM steps ORDER BY number"):
-            if stage == "search":
+        for step in self.steps():
+            if step.stage == "search":
                 outputs.pop("confirm", None)
                 outputs.pop("ablation", None)
-            outputs[stage] = json.loads(text)  # type: ignore[literal-required]
+            outputs[step.stage] = self.output(step.number)  # type: ignore[literal-required]
         return outputs
 
     def add_step(self, number: int, stage: str, output: StageOutput) -> None:
@@ -210,6 +239,15 @@ class Ledger:
         while page := rows.fetchmany(PAGE):
             yield from map(_record, page)
 
+    def runs_of(self, configs: Collection[int]) -> list[Record]:
+        """Return the runs of some configurations, oldest first, without those for references."""
+        rows = self._read(
+            "SELECT * FROM runs WHERE config IN (SELECT value FROM json_each(?)) "
+            "AND stage != 'references' ORDER BY step, position, id",
+            json.dumps(list(configs)),
+        )
+        return list(map(_record, rows))
+
     def arrivals(self, *, after: int, limit: int) -> list[Record]:
         rows = self._read("SELECT * FROM runs WHERE id > ? ORDER BY id LIMIT ?", after, limit)
         return list(map(_record, rows))
@@ -217,7 +255,8 @@ class Ledger:
     def tally(self) -> dict[str, tuple[int, int]]:
         """Count each stage's runs, and those of them that failed."""
         rows = self._read(
-            "SELECT stage, COUNT(*), SUM(cost IS NULL) FROM runs GROUP BY stage ORDER BY MIN(step)"
+            "SELECT stage, COUNT(*), SUM(status IN ('failed', 'timeout')) FROM runs "
+            "GROUP BY stage ORDER BY MIN(step)"
         )
         return {stage: (runs, failed) for stage, runs, failed in rows}
 
@@ -230,19 +269,12 @@ class Ledger:
         )
         return runs, seconds
 
-    def totals(self) -> dict[int, dict[str, float]]:
-        """Return each configuration's count of runs and of failures, and its mean cost."""
-        rows = self._read(
-            "SELECT config, COUNT(*), SUM(cost IS NULL), "
-            "AVG(CASE stage WHEN 'references' THEN NULL ELSE cost END) FROM runs GROUP BY config"
-        )
-        return {
-            config: {"runs": runs, "failed": failed} | ({} if mean is None else {"mean_cost": mean})
-            for config, runs, failed, mean in rows
-        }
+    def instances_used(self, stages: Collection[str]) -> set[str]:
+        rows = self._read("SELECT DISTINCT stage, instance FROM runs")
+        return {instance for stage, instance in rows if stage in stages}
 
     def has_good_run(self) -> bool:
-        return bool(self._read("SELECT 1 FROM runs WHERE status = 'ok' LIMIT 1"))
+        return bool(self._read("SELECT 1 FROM runs WHERE cost IS NOT NULL LIMIT 1"))
 
     def _read(self, query: str, *values: object) -> list[Any]:
         with self._lock:

@@ -1,17 +1,28 @@
 """What a ledger records about itself. Each field is a row of its table `facts`."""
 
 from dataclasses import dataclass, field
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from pydantic import JsonValue
 
 Kind = Literal["study", "rerun", "solve"]
 
 
+class StoredInstances(TypedDict, total=False):
+    train: list[str]
+    test: list[str]
+
+
+class StoredConfirm(TypedDict, total=False):
+    baseline: dict[str, JsonValue]
+
+
 class StoredSettings(TypedDict, total=False):
     """A study file's keys without their defaults. Only those that results read are listed."""
 
     seed: int
+    instances: StoredInstances
+    confirm: StoredConfirm
     objectives: dict[str, Literal["minimize", "maximize"]]
     parameters: dict[str, dict[str, JsonValue]]
 
@@ -31,6 +42,7 @@ class Conclusion(TypedDict):
     metrics: dict[str, float]
     ranking: list[int]
     ended: float
+    verdict: NotRequired[str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +55,12 @@ class Metadata:
         base: The folder to which the study's paths are relative.
         code: The digest of each file of the target.
         versions: Those of Python and of the packages on which results depend.
+        first_version: The format in which the ledger was created.
+        objectives: What is tuned for, each with its yardstick; see `Ledger.objectives`.
         reading: How a built-in solver's instances were read.
         experiment: The MLflow experiment, where it is not named after the study.
         text: A study's file as it was written.
+        training_instances: How many a study lists; unknown in version 1.
         budgets: Each budget that a study has had, oldest first.
         source: The folder or MLflow run that a rerun repeats.
         changes: What a rerun found changed since then.
@@ -63,11 +78,14 @@ class Metadata:
     resources: dict[str, JsonValue] = field(default_factory=dict)
     code: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
+    first_version: int = 1
+    objectives: list[dict[str, JsonValue]] = field(default_factory=list)
     reading: dict[str, JsonValue] = field(default_factory=dict)
     experiment: str | None = None
 
     text: str = ""
     settings: StoredSettings = field(default_factory=lambda: StoredSettings())
+    training_instances: int | None = None
     budgets: list[dict[str, float]] = field(default_factory=list)
     cost_meaning: str = ""
     repeatable: bool = True
@@ -83,8 +101,11 @@ class Metadata:
 
 
 class MetadataChanges(TypedDict, total=False):
-    """The fields that change after a ledger is created."""
+    """The fields that change after a ledger is created. The first three, only on an upgrade."""
 
+    target: dict[str, JsonValue]
+    objectives: list[dict[str, JsonValue]]
+    training_instances: int | None
     budgets: list[dict[str, float]]
     tracking_uri: str | None
     tuning_seconds: float

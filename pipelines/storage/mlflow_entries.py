@@ -51,6 +51,8 @@ class MlflowEntryBuilder:
         if (conclusion := self._ledger.metadata.conclusion) is None:
             return None
         tags = {"mlflow.note.content": f"```text\n{conclusion['summary']}\n```"}
+        if "verdict" in conclusion:
+            tags["verdict"] = conclusion["verdict"]
         if conclusion["ranking"]:
             tags[BEST_TAG] = ",".join(ids[config_key(number)] for number in conclusion["ranking"])
             tags |= {
@@ -98,7 +100,7 @@ class MlflowEntryBuilder:
             tags=tags | ({"error": outcome.error} if outcome.error else {}) | rerun_info.tags(),
             started=outcome.started,
             ended=outcome.started + outcome.seconds,
-            failed=outcome.cost is None,
+            failed=outcome.failed,
         )
 
     def _config(self, number: int) -> Config:

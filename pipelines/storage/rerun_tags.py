@@ -11,7 +11,7 @@ from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.tracker.entry import MAX_TAG
 from shoptune.tuning.space.parameter import Value
 
-VERSION = 1
+VERSION = 2
 VERSION_TAG = "shoptune.version"
 KIND_TAG = "shoptune.kind"
 

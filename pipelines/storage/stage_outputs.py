@@ -3,7 +3,7 @@
 from typing import TypedDict
 
 from shoptune.pipelines.targets.base import RunContext
-from shoptune.tuning.stats.records import AnovaRow, Comparison, GainRecord
+from shoptune.tuning.stats.records import AnovaRow
 from shoptune.tuning.taguchi.analysis import Statistic
 
 # For each instance, the goals or reference points that its runs are given.
@@ -48,34 +48,18 @@ class ParetoOutput(TypedDict):
     members: list[ParetoMember]
 
 
-class ConfirmedConfig(TypedDict):
-    config: int
-    mean_cost: float | None
-    failed: int
-
-
-class Finalist(ConfirmedConfig):
-    gain: GainRecord
-
-
 class ConfirmOutput(TypedDict):
-    """`by_instance` has the mean cost of the defaults, and then that of the best."""
+    """Who ran on which instances and seeds. What that shows is worked out from the runs."""
 
-    instances: int
-    blocks: int
+    baseline: int
+    finalists: list[int]
+    blocks: list[tuple[str, int]]
     unseen: bool
-    fresh_seeds: bool
-    also_trained_on: int
-    defaults: ConfirmedConfig
-    by_instance: dict[str, list[float | None]]
-    other_gains: dict[str, GainRecord]
-    finalists: list[Finalist]
 
 
 class AblationStep(TypedDict):
     changed: list[str]
     config: int
-    gain: GainRecord
 
 
 class AblationOutput(TypedDict):
@@ -83,14 +67,9 @@ class AblationOutput(TypedDict):
 
 
 class CompareOutput(TypedDict):
-    """`tests` has an entry for `measure`, and one for each measure of a front."""
-
     ranking: list[int]
     contenders: dict[str, int]
-    failed: list[int]
-    blocks: int
-    measure: str
-    tests: dict[str, Comparison]
+    blocks: list[tuple[str, int]]
 
 
 class RerunOutput(TypedDict):

@@ -14,6 +14,7 @@ from filelock import FileLock
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
 from shoptune.pipelines.storage.mlflow_entries import STUDY, MlflowEntryBuilder, config_key, run_key
 from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, MlflowRunIds
+from shoptune.pipelines.storage.totals import config_totals
 from shoptune.tracker.writer import Writer
 
 BATCH = 250
@@ -58,7 +59,7 @@ class MlflowSync:
         conclusion = self._entries.conclusion(self._parents) if STUDY in self._parents else None
         if conclusion is None or self._parents.get("concluded") == str(conclusion.ended):
             return
-        totals = self._ledger.totals().items()
+        totals = config_totals(self._ledger).items()
         by_id = {self._parents[config_key(number)]: sums for number, sums in totals}
         self._writer.add_metrics(by_id, conclusion.started)
         if (results := self._ledger.folder / RESULTS).is_dir():

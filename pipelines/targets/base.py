@@ -12,6 +12,7 @@ from shoptune.pipelines.errors import error_context
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, resolve
 from shoptune.pipelines.inputs.schema import CompoundFactor, InstanceReadOptions, require_known_keys
 from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.yardstick import TIMEOUT_PENALTY
 from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
 
@@ -164,14 +165,37 @@ class Target(BaseModel, ABC):
         return False
 
     @property
-    def can_be_capped(self) -> bool:
-        """Whether the cost is running time, and a run can be cut short at a bound."""
+    def gets_seed(self) -> bool:
+        return True
+
+    @property
+    def cost_is_time(self) -> bool:
         return False
+
+    @property
+    def cost_limit(self) -> float | None:
+        """Where the cost is time, the one at which a run has timed out."""
+        return self.time_limit
+
+    @property
+    def penalty(self) -> float:
+        """Where the cost is time, how many limits a failed run costs."""
+        return TIMEOUT_PENALTY
+
+    @property
+    def can_be_capped(self) -> bool:
+        """Whether a run can be cut short once its cost has reached a bound."""
+        return self.cost_is_time and self.sign > 0
+
+    @property
+    def cost_follows_clock(self) -> bool:
+        """Whether a run that ends well may have another cost when it is made again."""
+        return self.cost_is_time
 
     @property
     def clock_driven(self) -> bool:
         """Whether the clock can change a run's cost."""
-        return self.time_limit is not None or self.can_be_capped
+        return self.time_limit is not None or self.cost_follows_clock
 
 
 def parse_parameter(name: str, given: JsonValue) -> Parameter:

@@ -103,6 +103,10 @@ class CommandTarget(UserTarget):
         return self.model_copy(update={"command": tuple(words)})
 
     @property
+    def gets_seed(self) -> bool:
+        return "seed" in self._placed
+
+    @property
     def _placed(self) -> set[str]:
         return {name for word in self.command for name in _PLACEHOLDER.findall(word)}
 

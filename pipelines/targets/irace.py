@@ -37,8 +37,11 @@ class IraceTarget(UserTarget):
             outcome = printed if isinstance(printed, Outcome) else _parsed(printed)
             if outcome.status == "ok" or outcome.error == "the cost is inf":
                 break
-        if outcome.cost is not None and outcome.cost >= self._bound(job) < (self.bound_max or 0):
-            outcome.status = "capped"
+        if self.capping and outcome.cost is not None and outcome.cost >= self._bound(job):
+            if self.bound_max and outcome.cost >= self.bound_max:
+                outcome.status, outcome.error = "timeout", f"reached boundMax, {self.bound_max:g}"
+            else:
+                outcome.status = "capped"
         return outcome
 
     def describe(self, job: Job, instance: InstanceRef, base: Path) -> str:
@@ -84,6 +87,18 @@ class IraceTarget(UserTarget):
 
     def limit_of(self, job: Job) -> float | None:
         return self.time_limit  # the runner keeps to its bound itself
+
+    @property
+    def cost_is_time(self) -> bool:
+        return self.capping or super().cost_is_time
+
+    @property
+    def cost_limit(self) -> float | None:
+        return self.bound_max if self.capping else super().cost_limit
+
+    @property
+    def penalty(self) -> float:
+        return self.timeout_penalty or 1.0  # irace's own default of boundPar
 
     @property
     def can_be_capped(self) -> bool:

@@ -97,8 +97,8 @@ class SolverTarget(ScoredTask, Target):
         return self.is_relative
 
     @property
-    def clock_driven(self) -> bool:
-        return self.seconds is not None or super().clock_driven
+    def cost_follows_clock(self) -> bool:
+        return self.seconds is not None
 
     def _scored_task(self, job: Job) -> "SolverTarget":
         return self._common().but(**job.context)

@@ -8,6 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Literal
 
+from pydantic import Field
+
 from shoptune.instances.files import to_text
 from shoptune.instances.formats.json_form import from_json
 from shoptune.pipelines.errors import StudyError
@@ -27,6 +29,7 @@ class UserTarget(Target):
     deterministic: bool = False
     files: Texts = ()
     cost: Literal["reported", "seconds"] = "reported"
+    timeout_penalty: float | None = Field(default=None, ge=1, le=10**6)
 
     def limit_of(self, job: Job) -> float | None:
         bound = None if job.bound is None else job.bound + CAPPING_MARGIN
@@ -44,8 +47,12 @@ class UserTarget(Target):
         return "a run's time in seconds" if self.cost == "seconds" else super().cost_meaning
 
     @property
-    def can_be_capped(self) -> bool:
-        return self.cost == "seconds" and self.direction == "minimize"
+    def cost_is_time(self) -> bool:
+        return self.cost == "seconds"
+
+    @property
+    def penalty(self) -> float:
+        return self.timeout_penalty or super().penalty
 
     @property
     def sign(self) -> int:

@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from shoptune.pipelines.execution.session import locked
+from shoptune.pipelines.results.finalize import correct_conclusion
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run, remember_store
 from shoptune.pipelines.storage.sync_launcher import background_sync
@@ -20,6 +21,7 @@ def sync(folder: str | PathLike[str], *, tracking_uri: str | None = None) -> Mlf
         RuntimeError: The store is out of reach.
     """
     with Ledger(Path(folder)) as ledger, locked(ledger.folder):
+        correct_conclusion(ledger)
         for each in [ledger.folder, *sorted(ledger.folder.glob("reruns/*/"))]:
             with (
                 Ledger(each) as own,

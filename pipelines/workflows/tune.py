@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -28,6 +28,7 @@ Paths = Sequence[str | PathLike[str]]
 # Keys of a study file that the ledger keeps elsewhere, or that may change when it is resumed.
 _STORED_APART: Mapping[str, bool | set[str]] = {
     "target": True,
+    "aggregate": True,
     "budget": True,
     "parameters": True,
     "resources": True,
@@ -96,6 +97,14 @@ def run_study(study: Study, folder: Path, options: Options, label: str) -> Study
     admit = partial(require_same, metadata=metadata, workload=workload)
     with open_ledger(folder, metadata, workload, admit) as ledger:
         plan = Plan.of(study, _budgets(ledger, study))
+        if ledger.version == 1:
+            ledger.update_metadata(
+                target=metadata.target,
+                objectives=metadata.objectives,
+                training_instances=metadata.training_instances,
+                conclusion=None,
+            )
+            ledger.upgrade()
         with open_executor(
             ledger,
             workload,
@@ -138,6 +147,8 @@ def _metadata(study: Study, workload: Workload) -> Metadata:
     }
     return replace(
         new_metadata("study", file.name, workload),
+        objectives=list(map(asdict, study.objectives)),
+        training_instances=len(study.train),
         text=study.text,
         settings=settings,
         reading=file.instances.read_options.model_dump(exclude_defaults=True)

@@ -8,6 +8,7 @@ import numpy as np
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.decisions import Decision
+from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.space.space import Config
 
 RunKey = tuple[Config, Block]
@@ -20,7 +21,8 @@ class Runner(Protocol):
     def start(self, keys: Sequence[RunKey], bounds: Bounds) -> Callable[[], Sequence[float]]:
         """Start runs, and return a function that waits for their costs; a failure's is infinite.
 
-        A run may be cut short once its cost has reached its block's bound.
+        A run may be cut short once its cost has reached its block's bound, and its cost is then a
+        `LowerBound`.
         """
 
     def decide(self, choose: Callable[[], Decision]) -> Decision:
@@ -34,12 +36,18 @@ class CostTable:
     """Costs by configuration and block. No pair is ever run twice.
 
     Attributes:
+        yardstick: How costs on several instances, and failures, are weighed.
         by_block: The same costs by block, oldest first.
         spent: How many runs were submitted through this object.
     """
 
-    def __init__(self, runner: Runner, known: Iterable[tuple[RunKey, float]] = ()) -> None:
-        self.runner = runner
+    def __init__(
+        self,
+        runner: Runner,
+        known: Iterable[tuple[RunKey, float]] = (),
+        yardstick: Yardstick | None = None,
+    ) -> None:
+        self.runner, self.yardstick = runner, yardstick or Yardstick()
         self.costs: dict[Config, dict[Block, float]] = {}
         self.by_block: dict[Block, dict[Config, float]] = {}
         self.spent = 0

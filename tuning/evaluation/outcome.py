@@ -6,12 +6,17 @@ from typing import Literal
 Status = Literal["ok", "failed", "timeout", "capped"]
 
 
+class LowerBound(float):
+    """The cost of a capped run. Its true cost is unknown, and at least this."""
+
+
 @dataclass(kw_only=True)
 class Outcome:
     """A run's result.
 
     Attributes:
-        cost: None if the run failed or timed out. A capped run has the bound that it reached.
+        cost: None if the run failed or was ended at its time limit. A capped run has the bound that
+            it reached, and so has one that kept to its limit by itself.
         curves: For some metrics, (step, value) as the run went on.
         started: When the run began, in seconds since 1970.
         node: The Ray node that ran it.
@@ -25,3 +30,7 @@ class Outcome:
     seconds: float = 0.0
     started: float = 0.0
     node: str = ""
+
+    @property
+    def failed(self) -> bool:
+        return self.status in ("failed", "timeout")

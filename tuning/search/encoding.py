@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from shoptune.tuning.array_types import Floats
+from shoptune.tuning.array_types import Floats, Mask
 from shoptune.tuning.space.expressions import Values
 from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
 
-Mask = NDArray[np.bool_]
 # A number on which others depend is looked at in this many steps, to tell what is switched on.
 CONTROL_STEPS = 16
 

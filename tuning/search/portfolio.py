@@ -36,6 +36,8 @@ TURNS = (
 )
 # How much of its own uncertainty the surrogate counts in a candidate's favour, turn by turn.
 OPTIMISM = (0.0, 2.0, 3.0, 1.0, 4.0)
+# Where rare losses matter, these turns of a round go to rivals.
+RIVAL_TURNS = (2, 7, 12)
 ELITES = 5
 CANDIDATES = 200
 GENERATIONS = 4
@@ -54,16 +56,21 @@ class PortfolioSampler(BaseSampler):
         self._rng = np.random.default_rng(seed)
         self._tpe = sampler_named("tpe", seed, {"constant_liar": False})
         self._turns, self._turn = cycle(TURNS), ""
+        self._asked = 0
         self._elites = self._choose_elites()
         self._sources = {
             "surrogate": self._promising(),
             "mutant": self._mutants(),
             "scout": self._scouts(),
+            "rival": self._rivals(),
         }
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         self._turn = next(self._turns)
-        if self._turn == "scout" and self._progress > 0.7:
+        self._asked += 1
+        if self._surrogate.has_tails and self._asked in RIVAL_TURNS:
+            self._turn = "rival"
+        elif self._turn == "scout" and self._progress > 0.7:
             self._turn = "mutant"
 
     def infer_relative_search_space(
@@ -154,6 +161,23 @@ class PortfolioSampler(BaseSampler):
                 points = np.where(rng.random(fresh.shape) < 0.4, fresh, elite)
                 choice = np.argmin(self._surrogate.mean(encoder.masked(points)))
             yield points[choice]
+
+    def _rivals(self) -> Iterator[Floats]:
+        """Change one influential parameter of the best, however bad that usually is.
+
+        Only a run on the same block can show that a large cost was the configuration's fault, and
+        not the instance's.
+        """
+        rng, best = self._rng, self._elites[0]
+        influence = np.where(np.isnan(best), 0, np.sqrt(self._surrogate.relevance))
+        while True:
+            point = np.where(np.isnan(best), rng.random(len(best)), best)
+            changed = rng.choice(len(best), p=influence / influence.sum())
+            count = self._encoder.counts[changed]
+            step = rng.integers(1, count) / count if count else rng.uniform(0.25, 0.75)
+            point[changed] = (point[changed] + step) % 1
+            nudged = (point + 0.02 * rng.standard_normal(len(best))).clip(0, 1)
+            yield np.where(self._encoder.counts > 0, point, nudged)
 
     def _vary(self, parents: Floats, *, width: float, mates: Floats) -> Floats:
         """Cross each parent with a mate now and then, and move a random share of its parameters."""

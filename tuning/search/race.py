@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 from shoptune.tuning.evaluation.blocks import Block, Blocks, derive_seed
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.decisions import Ranking, RoundPlan
+from shoptune.tuning.search.capping import tail_factor
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.optuna_adapter import propose, sampler_named
 from shoptune.tuning.search.portfolio import PortfolioSampler
@@ -85,6 +86,7 @@ class _Race:
         self.seed, self.settings = seed, settings
         self.allowance = runs if callable(runs) else lambda: runs
         self.used_blocks = 0
+        self.incumbents_on: dict[Block, list[Config]] = {}
         self.entered = set(cost_table.costs)
         self.hyperparameters: dict[str, list[float]] | None = None
 
@@ -169,9 +171,9 @@ class _Race:
         bounds: dict[Block, float] = {}
         if self.settings.capping and incumbents:
             times = self.cost_table.measure(incumbents, blocks)
-            bounds = dict(
-                zip(blocks, (CAPPING_SLACK * np.median(times, axis=0)).tolist(), strict=True)
-            )
+            self.incumbents_on |= dict.fromkeys(blocks, incumbents)
+            slack = CAPPING_SLACK * tail_factor(self.cost_table, self.incumbents_on)
+            bounds = dict(zip(blocks, (slack * np.median(times, axis=0)).tolist(), strict=True))
         keys = [(config, block) for block in blocks for config in incumbents + challengers]
         return self.cost_table.submit(keys, bounds)
 

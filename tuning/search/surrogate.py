@@ -6,9 +6,17 @@ import numpy as np
 
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.gaussian_process import GaussianProcess
-from shoptune.tuning.search.observations import BlockCosts, observe_costs, observe_failures
+from shoptune.tuning.search.losses import BlockCosts, losses
+from shoptune.tuning.search.observations import (
+    Observations,
+    Warp,
+    observe_costs,
+    observe_failures,
+)
+from shoptune.tuning.search.tails import TailModel, observe_tails
 
 # What certain failure adds to a rating, in standard deviations of the good runs.
 FAILURE_PENALTY = 4.0
@@ -20,6 +28,9 @@ Hyperparameters = Mapping[str, Sequence[float]]
 
 class Surrogate:
     """Rates configurations; lower is better.
+
+    A rating is the sum of up to three Gaussian processes: of the usual cost, of the rare large
+    losses which that one does not see, and of the risk of failing.
 
     Args:
         hyperparameters: Those of an earlier surrogate, to start from.
@@ -33,36 +44,49 @@ class Surrogate:
         self,
         encoder: UnitCubeEncoder,
         by_block: Mapping[Block, BlockCosts],
+        yardstick: Yardstick,
         hyperparameters: Hyperparameters | None = None,
         *,
         refit: bool = True,
     ) -> None:
-        hyperparameters, failures = hyperparameters or {}, observe_failures(by_block)
-        self.encoder, self.configs, self.points = (
-            encoder,
-            failures.configs,
-            encoder.points(failures.configs),
-        )
-        self._cost = GaussianProcess(
-            encoder, observe_costs(by_block), hyperparameters.get("cost"), refit=refit
-        )
-        self._risk = (
-            GaussianProcess(encoder, failures, hyperparameters.get("risk"), refit=refit)
-            if failures.values.any()
-            else None
-        )
-        self._failed = failures.values
+        def fit(name: str, data: Observations) -> GaussianProcess:
+            return GaussianProcess(encoder, data, (hyperparameters or {}).get(name), refit=refit)
+
+        failures, runs = observe_failures(by_block), losses(by_block, yardstick, encoder)
+        warp = Warp.of(runs)
+        costs = observe_costs(runs, warp) if runs.measured.any() else failures
+        self.encoder, self.configs = encoder, failures.configs
+        self.points = encoder.points(self.configs)
+        self._cost = fit("cost", costs)
+        self._failed = np.zeros(len(self.configs)) if yardstick.limit else failures.values
+        self._risk = fit("risk", failures) if self._failed.any() else None
 
         place = {config: row for row, config in enumerate(self.configs)}
         rows = [place[config] for config in self._cost.configs]
-        self.ratings, self.errors = FAILURE_PENALTY * failures.values, np.zeros(len(self.configs))
+        self.ratings, self.errors = FAILURE_PENALTY * self._failed, np.zeros(len(self.configs))
         self.ratings[rows] += self._cost.ratings
         self.errors[rows] = self._cost.errors
 
+        self._tail, self._spread = None, float(costs.values.std() or 1)
+        if tails := observe_tails(runs, warp, always=yardstick.aggregate == "mean"):
+            start = (hyperparameters or {}).get("tail")
+            self._tail = TailModel(encoder, tails, start, refit=refit)
+            rows = [place[config] for config in tails.data.configs]
+            self.ratings[rows] += self._tail.penalties / self._spread
+
     @property
     def hyperparameters(self) -> dict[str, list[float]]:
-        processes = {"cost": self._cost, "risk": self._risk}
+        processes = {
+            "cost": self._cost,
+            "risk": self._risk,
+            "tail": self._tail.process if self._tail else None,
+        }
         return {name: each.log_hyperparameters.tolist() for name, each in processes.items() if each}
+
+    @property
+    def has_tails(self) -> bool:
+        """Whether rare losses matter, so that the usual cost may be misleading."""
+        return self._tail is not None
 
     @property
     def relevance(self) -> Floats:
@@ -79,8 +103,10 @@ class Surrogate:
         return means + self._penalty(points), errors
 
     def _penalty(self, points: Floats) -> Floats:
-        if self._risk is None:
-            return np.zeros(len(points))
-        risk: Floats = self._failed.mean() + self._failed.std() * self._risk.mean(points)
-        penalty: Floats = FAILURE_PENALTY * (risk - TOLERATED_RISK).clip(0, 1)
+        penalty = np.zeros(len(points))
+        if self._risk is not None:
+            risk = self._failed.mean() + self._failed.std() * self._risk.mean(points)
+            penalty += FAILURE_PENALTY * (risk - TOLERATED_RISK).clip(0, 1)
+        if self._tail is not None:
+            penalty += self._tail.penalty(points) / self._spread
         return penalty

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.observations import BlockCosts
+from shoptune.tuning.search.losses import BlockCosts
 from shoptune.tuning.search.surrogate import Hyperparameters, Surrogate
 from shoptune.tuning.space.space import Config
 
@@ -30,7 +30,11 @@ def fit_surrogate(
     early, late = _filling(by_block, by_block, EARLY), _filling(by_block, reversed(by_block), LATE)
     with threadpool_limits(1):  # so that sums come out the same on any number of cores
         return Surrogate(
-            encoder, early | dict(reversed(late.items())), hyperparameters, refit=refit
+            encoder,
+            early | dict(reversed(late.items())),
+            cost_table.yardstick,
+            hyperparameters,
+            refit=refit,
         )
 
 

@@ -1,1 +1,1 @@
-"""Statistics: ANOVA, the paired gain, multiple comparison, and normalisation."""
+"""Statistics: the paired gain, multiple comparison, and ANOVA."""

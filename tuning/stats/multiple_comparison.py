@@ -2,76 +2,127 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
-from statsmodels.stats.multitest import multipletests
 
-from shoptune.tuning.array_types import Floats
+from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.evaluation.yardstick import Yardstick, instance_means, numbered
 from shoptune.tuning.stats.anova import anova
-from shoptune.tuning.stats.records import Comparison, FriedmanTest
-
-SIGNIFICANCE = 0.05
-
-
-def by_instance(values: Floats, instances: Sequence[str]) -> dict[str, list[float]]:
-    """Average each contender's row over the blocks of each instance."""
-    names = np.array(instances)
-    return {
-        name: values[:, names == name].mean(axis=1).tolist() for name in dict.fromkeys(instances)
-    }
+from shoptune.tuning.stats.paired_gain import (
+    ALPHA,
+    ENOUGH_INSTANCES,
+    as_pairs,
+    differences_of,
+    objection,
+)
+from shoptune.tuning.stats.paired_test import paired_test
+from shoptune.tuning.stats.records import Comparison, FriedmanTest, PairTest, Reason
 
 
-def percent_deviation(costs: Floats, instances: Sequence[str]) -> Floats:
-    """Return each positive cost's excess over the least on its instance, in percent (RPD)."""
-    names = np.array(instances)
-    least = {name: costs[:, names == name].min() for name in set(instances)}
-    reference: Floats = np.array([least[name] for name in instances])
-    return 100 * (costs / reference - 1)
+class Standings(NamedTuple):
+    """The contenders' rows, best first, and the test of each pair of rows.
 
-
-def compare(values: Floats, contenders: Sequence[str], instances: Sequence[str]) -> Comparison:
-    """Test whether the rows differ: by two-way ANOVA, by Friedman's test, and pair by pair.
-
-    The rank tests take each instance's mean as one observation if there are enough instances for
-    a clean sweep to be significant, and otherwise each block. Pairs get Wilcoxon's signed-rank
-    test with Holm's correction.
+    Attributes:
+        unbeaten: The rows that the first is not shown to beat. If there are none, it has won.
     """
-    means = by_instance(values, instances)
-    pairs = list(combinations(range(len(contenders)), 2))
-    enough = len(pairs) * 2.0 ** (1 - len(means)) < SIGNIFICANCE
-    paired = (np.array(list(means.values())).T if enough else values).round(12)
-    raw = [_wilcoxon(paired[a] - paired[b]) for a, b in pairs]
+
+    ranking: list[int]
+    tests: dict[tuple[int, int], "PairResult"]
+    unbeaten: list[int]
+
+
+class PairResult(NamedTuple):
+    """`reason` says why the better of the two is not shown to be so; None if it is."""
+
+    p: float
+    p_holm: float
+    reason: Reason | None
+
+
+def standings(
+    costs: Floats, instances: Ints, yardstick: Yardstick, *, alpha: float = ALPHA
+) -> Standings:
+    """Rank the rows by the yardstick, and test each pair on the very same scores.
+
+    Pairs get Holm's correction. The leader is picked after the fact, from all contenders, so it
+    must also beat each at `alpha` over their number. A false winner then has half that chance.
+    """
+    pairs = as_pairs(yardstick.scores(costs, instances), instances)
+    ranking = np.argsort(pairs.mean(axis=1), kind="stable").tolist()
+    meetings = list(combinations(ranking, 2))
+    strictest = alpha / max(len(meetings), len(costs))
+    long_tailed = yardstick.aggregate == "mean"
+    found = [
+        paired_test(differences_of(pairs[[a, b]]), strictest, long_tailed=long_tailed)
+        for a, b in meetings
+    ]
+    raw = [test.p if test else 1.0 for test in found]
+
+    tests = {}
+    for (a, b), test, p, corrected in zip(meetings, found, raw, _holm(raw), strict=True):
+        reason: Reason | None = "noise" if test else "too few pairs"
+        if corrected < alpha:
+            reason = objection(costs[[a, b]], instances, yardstick)
+        tests[a, b] = tests[b, a] = PairResult(p, corrected, reason)
+    leader, *others = ranking
+    unbeaten = [
+        row
+        for row in others
+        if tests[leader, row].reason or tests[leader, row].p * len(costs) >= alpha
+    ]
+    return Standings(ranking, tests, unbeaten)
+
+
+def compare(
+    costs: Floats,
+    contenders: Sequence[str],
+    instances: Sequence[str],
+    yardstick: Yardstick,
+    *,
+    alpha: float = ALPHA,
+) -> Comparison:
+    """Return the standings, with a two-way ANOVA and Friedman's test of the same scores."""
+    numbers = numbered(instances)
+    scores = yardstick.scores(costs, numbers)
+    found, pairs = standings(costs, numbers, yardstick, alpha=alpha), as_pairs(scores, numbers)
+    means, ranked = pairs.mean(axis=1).tolist(), pairs.round(12)
     factors = {
         "contender": np.repeat(contenders, len(instances)).tolist(),
         "instance": list(instances) * len(contenders),
     }
+    by_instance = instance_means(scores, numbers).T.tolist()
     return {
-        "means": values.mean(axis=1).tolist(),
-        "by_instance": means,
-        "anova": anova(factors, values.ravel()),
-        "paired_by": "instance" if enough else "run",
-        "mean_ranks": stats.rankdata(paired, axis=0).mean(axis=1).tolist(),
-        "friedman": _friedman(paired),
+        "means": means,
+        "by_instance": dict(zip(dict.fromkeys(instances), by_instance, strict=True)),
+        "anova": anova(factors, scores.ravel()),
+        "paired_by": "instance" if len(by_instance) >= ENOUGH_INSTANCES else "run",
+        "mean_ranks": stats.rankdata(ranked, axis=0).mean(axis=1).tolist(),
+        "friedman": _friedman(ranked),
         "pairs": [
-            {
-                "first": contenders[a],
-                "second": contenders[b],
-                "difference": float(values[a].mean() - values[b].mean()),
-                "p": p,
-                "p_holm": float(corrected),
-                "significant": bool(corrected < SIGNIFICANCE),
-            }
-            for (a, b), p, corrected in zip(
-                pairs, raw, multipletests(raw, method="holm")[1], strict=True
+            PairTest(
+                first=contenders[a],
+                second=contenders[b],
+                difference=means[a] - means[b],
+                p=found.tests[a, b].p,
+                p_holm=found.tests[a, b].p_holm,
+                significant=found.tests[a, b].reason is None,
+                reason=found.tests[a, b].reason,
             )
+            for a, b in combinations(range(len(contenders)), 2)
         ],
+        "order": [contenders[row] for row in found.ranking],
+        "unbeaten": [contenders[row] for row in found.unbeaten],
     }
 
 
-def _wilcoxon(differences: Floats) -> float:
-    untied = differences[differences != 0]
-    return float(stats.wilcoxon(untied).pvalue) if len(untied) > 1 else 1.0
+def _holm(p_values: list[float]) -> list[float]:
+    """Correct as statsmodels' `multipletests` does, which collects garbage on every call."""
+    order = np.argsort(p_values)
+    corrected = np.empty(len(order))
+    corrected[order] = np.maximum.accumulate(np.sort(p_values) * np.arange(len(order), 0, -1))
+    return list(map(float, corrected.clip(max=1)))
 
 
 def _friedman(paired: Floats) -> FriedmanTest:

@@ -1,105 +1,244 @@
-"""The gain of one configuration over another, from runs on shared blocks."""
+"""The gain of one configuration over another, from runs on shared blocks, and the verdict on it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
-from shoptune.tuning.array_types import Floats
-from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.stats.normalization import failures_as_worst
-from shoptune.tuning.stats.records import GainRecord
+from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.evaluation.yardstick import Yardstick, instance_means, pooled_means
+from shoptune.tuning.stats.paired_test import (
+    Interval,
+    Method,
+    paired_test,
+    pairs_to_flip,
+    ratio_interval,
+)
+from shoptune.tuning.stats.records import Reason
 
-CONFIDENCE = 0.95
+Verdict = Literal["better", "worse", "unclear"]
+Figure = Literal["mean", "geometric mean", "index"]
+Unit = Literal["percent", "cost"]
+
+ALPHA = 0.05
+POWER = 0.8
 # Runs on one instance are not independent evidence about other instances. With this many
 # instances, each counts as one pair; with fewer, each run does, and the claim is narrower.
 ENOUGH_INSTANCES = 5
+# An interval may be too narrow if it rests on fewer blocks than this, among which a rare bad run
+# need not have shown up, or if a few failures, or a few of the pairs, carry it.
+ENOUGH_BLOCKS = 20
+ENOUGH_FAILURES = 10
+ENOUGH_WEIGHT = 15
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Gain:
-    """How much lower the cost is than the baseline's, with a paired t test.
+    """How much better a configuration is than a baseline, by the study's yardstick.
 
     Attributes:
-        low: The lower end of the 95% confidence interval; None if there is only one pair.
-        unit: Percent of the baseline's mean on each instance. Where costs are not all of one
-            sign: percent of each instance's cost range, or with one scale the cost's own unit.
+        mean: The gain, which is the difference of `baseline` and `tuned` in `unit`.
+        low: The lower end of its confidence interval; None where no test can be made.
+        high: The upper end.
+        p: The two-sided p-value, before any allowance for earlier looks.
+        unit: Percent of the baseline's figure, or the cost's own unit.
+        pairs: How many pairs the test rests on.
         paired_by: What one pair is.
+        verdict: Whether the configuration is shown to be better, or worse.
+        reason: Why the verdict is unclear. With "failures" and "plain mean", one side wins the
+            test but fails more often, or has the worse plain mean.
+        tuned: The configuration's figure, with failures at their price.
+        baseline: The baseline's figure.
+        figure: What those two are. Costs that have no geometric mean get an index, on which the
+            baseline is 100.
+        confidence: The level of the interval: 0.95, and more at a later look.
+        method: The test that was made.
+        detectable: The gain that so many pairs would show four times in five.
+        pairs_needed: About how many pairs would settle an unclear verdict, if more can.
+        fragile: There are few runs, or a few of them decide the gain, so the interval may be
+            too narrow.
     """
 
     mean: float
-    low: float | None
-    high: float | None
-    p: float | None
-    unit: Literal["percent", "percent of range", "cost"]
+    low: float | None = None
+    high: float | None = None
+    p: float | None = None
+    unit: Unit
     pairs: int
     paired_by: Literal["instance", "run"]
+    verdict: Verdict = "unclear"
+    reason: Reason | None = None
+    tuned: float
+    baseline: float
+    figure: Figure
+    confidence: float
+    method: Method | None = None
+    detectable: float | None = None
+    pairs_needed: int | None = None
+    fragile: bool = False
 
-    def record(self) -> GainRecord:
-        return GainRecord(
-            mean=self.mean,
-            low=self.low,
-            high=self.high,
-            p=self.p,
-            unit=self.unit,
-            pairs=self.pairs,
-            paired_by=self.paired_by,
-        )
-
-    @property
-    def verdict(self) -> Literal["better", "worse", "unclear"]:
-        if self.low is not None and self.low > 0:
-            return "better"
-        return "worse" if self.high is not None and self.high < 0 else "unclear"
+    def without_test(self, reason: Reason) -> "Gain":
+        """Keep the figures alone, for runs from which nothing may be concluded."""
+        untested = replace(self, low=None, high=None, p=None, method=None, verdict="unclear")
+        return replace(untested, reason=reason, detectable=None, pairs_needed=None, fragile=False)
 
 
-def gain(costs: Floats, baseline: Floats, blocks: Sequence[Block], *, one_scale: bool) -> Gain:
-    """Compare costs with a baseline's. `one_scale` says that all instances' costs compare."""
-    names = np.array([block.instance for block in blocks])
-    both = np.array([baseline, costs])
-    groups = [both[:, names == name] for name in dict.fromkeys(names)]
-    good = both[np.isfinite(both)]
-    unit: Literal["percent", "percent of range", "cost"]
-    if not one_scale and ((good > 0).all() or (good < 0).all()):
-        unit, groups = "percent", [100 * group / _size(group) for group in groups]
-    elif one_scale or len(groups) == 1:
-        unit = "cost"
+class _Figures(NamedTuple):
+    """Both sides' figures, and how a difference of scores is expressed as a gain."""
+
+    tuned: float
+    baseline: float
+    kind: Figure
+    unit: Unit
+    as_gain: Callable[[float], float]
+
+
+def alpha_at(look: int) -> float:
+    """Return the level of a test, given how often the same blocks have judged a winner.
+
+    The first look has 5%, and all later ones share a further 2.5%. However many there are, a
+    false "better" has a chance of at most 3.75%.
+    """
+    return ALPHA if look == 1 else ALPHA / (2 * look * (look - 1))
+
+
+def gain(
+    costs: Floats, baseline: Floats, instances: Ints, yardstick: Yardstick, *, alpha: float = ALPHA
+) -> Gain:
+    """Compare the costs of a configuration with a baseline's on the same blocks."""
+    both = np.array([costs, baseline], float)
+    if yardstick.aggregate == "mean":
+        priced = yardstick.priced(both, instances)
+        pairs, figures = as_pairs(priced, instances), _plain_figures(priced, instances, yardstick)
     else:
-        unit, groups = "percent of range", [100 * _in_range(group) for group in groups]
-
-    scaled = failures_as_worst(np.hstack(groups))
-    differences = scaled[0] - scaled[1]
-    by_instance = len(groups) >= ENOUGH_INSTANCES
-    if by_instance:
-        ends = np.cumsum([group.shape[1] for group in groups])[:-1]
-        differences = np.array([part.mean() for part in np.split(differences, ends)])
-    low, high, p = _t_test(differences)
-    paired_by: Literal["instance", "run"] = "instance" if by_instance else "run"
-    return Gain(float(differences.mean()), low, high, p, unit, len(differences), paired_by)
-
-
-def _size(group: Floats) -> float:
-    """Return the size of an instance's costs: the baseline's, unless all its runs failed."""
-    sizes = (abs(row[np.isfinite(row)]) for row in group)
-    return next((float(size.mean()) for size in sizes if size.size), 1.0)
-
-
-def _in_range(group: Floats) -> Floats:
-    good = group[np.isfinite(group)]
-    return (group - good.min()) / (np.ptp(good) or 1.0) if good.size else group
-
-
-def _t_test(differences: Floats) -> tuple[float | None, float | None, float | None]:
-    if len(differences) < 2:
-        return None, None, None
-    mean, error = (
-        float(differences.mean()),
-        float(differences.std(ddof=1) / len(differences) ** 0.5),
+        scores, units = yardstick.logarithms(both, instances)
+        pairs, figures = as_pairs(scores, instances), _relative_figures(scores, units, instances)
+    differences = differences_of(pairs)
+    found = Gain(
+        mean=figures.as_gain(float(differences.mean())),
+        unit=figures.unit,
+        pairs=len(differences),
+        paired_by="instance" if instances.max() + 1 >= ENOUGH_INSTANCES else "run",
+        tuned=figures.tuned,
+        baseline=figures.baseline,
+        figure=figures.kind,
+        confidence=1 - alpha,
     )
-    if error == 0:
-        return mean, mean, float(mean == 0)
-    t = stats.t(len(differences) - 1)
-    margin = float(t.ppf((1 + CONFIDENCE) / 2)) * error
-    return mean - margin, mean + margin, float(2 * t.sf(abs(mean) / error))
+    test = paired_test(differences, alpha, long_tailed=yardstick.aggregate == "mean")
+    if test is None:
+        return replace(found, reason="too few pairs", pairs_needed=pairs_to_flip(alpha))
+
+    low, high = figures.as_gain(test.low), figures.as_gain(test.high)
+    if (figures.kind, figures.unit, test.method) == ("mean", "percent", "sign-flip test"):
+        low, high = _percent_interval(pairs, alpha) or (low, high)
+    reason: Reason | None = "noise"
+    if test.low > 0 or test.high < 0:
+        reason = objection(both if test.low > 0 else both[::-1], instances, yardstick)
+    detectable, pairs_needed = _resolution(differences, test, alpha)
+    return replace(
+        found,
+        low=low,
+        high=high,
+        p=test.p,
+        method=test.method,
+        verdict="unclear" if reason else "better" if test.low > 0 else "worse",
+        reason=reason,
+        detectable=figures.as_gain(detectable) if detectable else None,
+        pairs_needed=pairs_needed if reason == "noise" else None,
+        fragile=_is_fragile(both, pairs, yardstick),
+    )
+
+
+def as_pairs(values: Floats, instances: Ints) -> Floats:
+    """Average each row over each instance, if there are enough of them to be the pairs."""
+    return instance_means(values, instances) if instances.max() + 1 >= ENOUGH_INSTANCES else values
+
+
+def objection(costs: Floats, instances: Ints, yardstick: Yardstick) -> Reason | None:
+    """Say what speaks against calling the first row the winner, although it won the test."""
+    winner, loser = yardstick.failed(costs)
+    alone, others = int((winner & ~loser).sum()), int((loser & ~winner).sum())
+    # McNemar's exact test, one-sided.
+    if alone > others and special.bdtr(others, alone + others, 0.5) <= ALPHA:
+        return "failures"
+    if yardstick.aggregate == "relative":
+        differences = differences_of(as_pairs(yardstick.priced(costs, instances), instances))
+        if differences.mean() < 0:
+            test = paired_test(differences, ALPHA, long_tailed=True)
+            if test and test.high < 0:
+                return "plain mean"
+    return None
+
+
+def differences_of(pairs: Floats) -> Floats:
+    """Return what the first row gains in each pair. A rounding error is no difference."""
+    differences = pairs[1] - pairs[0]
+    return np.where(abs(differences) > 1e-13 * abs(pairs).sum(axis=0), differences, 0.0)
+
+
+def _plain_figures(costs: Floats, instances: Ints, yardstick: Yardstick) -> _Figures:
+    tuned, baseline = as_pairs(costs, instances).mean(axis=1).tolist()
+    one_sign = costs.min() >= 0 or costs.max() <= 0
+    if yardstick.normalised or not one_sign or baseline == 0:
+        return _Figures(tuned, baseline, "mean", "cost", lambda difference: difference)
+    return _Figures(
+        tuned, baseline, "mean", "percent", lambda difference: 100 * difference / abs(baseline)
+    )
+
+
+def _relative_figures(scores: Floats, units: Floats, instances: Ints) -> _Figures:
+    """A positive cost gains by shrinking, and a negative one, such as a score, by growing."""
+    sign = 1 if pooled_means(np.clip(scores, -1, 1), instances).sum() >= 0 else -1
+
+    def as_gain(difference: float) -> float:
+        return -100 * sign * math.expm1(min(-sign * difference, 700)) + 0.0
+
+    tuned, baseline = as_pairs(scores, instances).mean(axis=1).tolist()
+    if (sign * scores).min() < 1:
+        index = 100 * sign * math.exp(sign * (tuned - baseline))
+        return _Figures(index, 100.0 * sign, "index", "percent", as_gain)
+    level = float(as_pairs(np.log(units)[None], instances).mean()) - 1
+    tuned, baseline = (sign * math.exp(sign * score + level) for score in (tuned, baseline))
+    return _Figures(tuned, baseline, "geometric mean", "percent", as_gain)
+
+
+def _percent_interval(pairs: Floats, alpha: float) -> tuple[float, float] | None:
+    """Bound the ratio of the means itself, since the baseline's mean is uncertain too."""
+    if (ratios := ratio_interval(pairs[0], pairs[1], alpha)) is None:
+        return None
+    sign = 1 if pairs.max() > 0 else -1
+    low, high = sorted(100 * sign * (1 - ratio) + 0.0 for ratio in ratios)
+    return low, high
+
+
+def _resolution(differences: Floats, test: Interval, alpha: float) -> tuple[float, int | None]:
+    """Return the difference that these pairs would show, and the pairs that the one seen needs."""
+    pairs, seen = len(differences), abs(float(differences.mean()))
+    spread = float(differences.std(ddof=1))
+    margin = (test.high - test.low) / 2
+    detectable = margin + float(special.stdtrit(pairs - 1, POWER)) * spread / math.sqrt(pairs)
+    if seen <= 1e-9 * spread:
+        return detectable, None
+    quantiles = float(special.ndtri(1 - alpha / 2) + special.ndtri(POWER))
+    by_noise = (quantiles * spread / seen) ** 2 + 2
+    # Pairs that tie count for nothing when signs are flipped.
+    by_ties = pairs * pairs_to_flip(alpha) / np.count_nonzero(differences)
+    return detectable, math.ceil(max(by_noise, by_ties, 1.5 * pairs))
+
+
+def _is_fragile(costs: Floats, pairs: Floats, yardstick: Yardstick) -> bool:
+    """Under `mean` a few large instances can carry the result, however they turned out."""
+    if costs.shape[1] < ENOUGH_BLOCKS or 0 < yardstick.failed(costs).sum() < ENOUGH_FAILURES:
+        return True
+    if _is_carried_by_few(differences_of(pairs)):
+        return True
+    return yardstick.aggregate == "mean" and _is_carried_by_few(abs(pairs).sum(axis=0))
+
+
+def _is_carried_by_few(values: Floats) -> bool:
+    """Count values by their weight in the sum. Equal ones count 1 each, and normal ones 0.64."""
+    weight = abs(values).sum() ** 2 / ((values**2).sum() or 1)
+    return bool(weight < min(ENOUGH_WEIGHT, 0.42 * len(values)))

@@ -2,6 +2,9 @@
 
 from typing import Literal, TypedDict
 
+# Why a verdict is unclear.
+Reason = Literal["noise", "too few pairs", "failures", "plain mean", "no unused runs"]
+
 
 class AnovaRow(TypedDict):
     """One source of variation: its degrees of freedom, sum of squares, test and share of all."""
@@ -12,18 +15,6 @@ class AnovaRow(TypedDict):
     f: float | None
     p: float | None
     share: float
-
-
-class GainRecord(TypedDict):
-    """The fields of a `Gain`."""
-
-    mean: float
-    low: float | None
-    high: float | None
-    p: float | None
-    unit: Literal["percent", "percent of range", "cost"]
-    pairs: int
-    paired_by: Literal["instance", "run"]
 
 
 class FriedmanTest(TypedDict):
@@ -38,10 +29,16 @@ class PairTest(TypedDict):
     p: float
     p_holm: float
     significant: bool
+    reason: Reason | None
 
 
 class Comparison(TypedDict):
-    """Tests of several contenders. Each list of numbers has one for each contender."""
+    """Tests of several contenders. Each list of numbers has one for each contender.
+
+    Attributes:
+        order: The contenders, best first.
+        unbeaten: Those that the first is not shown to beat.
+    """
 
     means: list[float]
     by_instance: dict[str, list[float]]
@@ -50,3 +47,5 @@ class Comparison(TypedDict):
     mean_ranks: list[float]
     friedman: FriedmanTest
     pairs: list[PairTest]
+    order: list[str]
+    unbeaten: list[str]

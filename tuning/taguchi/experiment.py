@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shoptune.tuning.array_types import Floats
+from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
 from shoptune.tuning.search.optuna_adapter import new_study
 from shoptune.tuning.space.space import Config, Space
-from shoptune.tuning.stats.normalization import Scaled, failures_as_worst, relative_costs
 from shoptune.tuning.stats.paired_gain import gain
 from shoptune.tuning.taguchi.analysis import ResponseTable, Statistic, merit, response
 from shoptune.tuning.taguchi.design import Design
@@ -68,21 +68,23 @@ def run_experiment(
     blocks: Sequence[Block],
     *,
     statistic: Statistic,
-    one_scale: bool = False,
 ) -> Experiment:
     """Run every allowed row on every block, and then the predicted best on the same blocks."""
     rows = row_configs(space, design)
     configs = list(dict.fromkeys(config for config in rows if config is not None))
     labels = {factor.name: factor.labels for factor in design.factors}
 
+    yardstick, instances = cost_table.yardstick, numbered(block.instance for block in blocks)
+
     def analyse(configs: list[Config]) -> tuple[dict[Config, float], Floats, ResponseTable, bool]:
-        scaled = _scaled(cost_table.measure(configs, blocks), blocks, statistic, one_scale)
-        found = {c: response(y, statistic) for c, y in zip(configs, scaled.costs, strict=True)}
+        costs = cost_table.measure(configs, blocks)
+        observed, shifted = _observations(costs, instances, yardstick, statistic)
+        found = {c: response(y, statistic) for c, y in zip(configs, observed, strict=True)}
         responses = np.array([np.nan if row is None else found[row] for row in rows])
         table = ResponseTable.of(labels, design.array.rows, responses, statistic)
-        return found, responses, table, scaled.shifted
+        return found, responses, table, shifted
 
-    found, responses, table, shifted = analyse(configs)
+    _, responses, table, shifted = analyse(configs)
     levels, candidate = _best_allowed(space, design, table)
     cost_table.runner.report_incumbent(candidate)
     # The confirmation run moves each instance's scale a little, so its response is taken as a
@@ -90,11 +92,12 @@ def run_experiment(
     with_candidate = analyse([*configs, candidate])
     confirmed = with_candidate[0][candidate] - with_candidate[2].grand_mean + table.grand_mean
 
-    ranking = sorted(configs, key=lambda config: -merit(found[config], statistic))
+    ranking = [
+        configs[row] for row in yardstick.ranking(cost_table.measure(configs, blocks), instances)
+    ]
     rival, own = cost_table.measure([ranking[0], candidate], blocks)
-    overruled = np.isinf(own).sum() > np.isinf(rival).sum() or (
-        gain(rival, own, blocks, one_scale=one_scale).verdict == "better"
-    )
+    fails_more = yardstick.failed(own).sum() > yardstick.failed(rival).sum()
+    overruled = fails_more or gain(rival, own, instances, yardstick).verdict == "better"
     ranking.insert(int(overruled), candidate)
     return Experiment(
         table=table,
@@ -108,14 +111,20 @@ def run_experiment(
     )
 
 
-def _scaled(
-    costs: Floats, blocks: Sequence[Block], statistic: Statistic, one_scale: bool
-) -> Scaled:
-    if statistic != "mean" and (costs[np.isfinite(costs)] < 0).all():
-        costs = np.where(np.isfinite(costs), -1 / costs, costs)  # gives larger-is-better's ratio
-    if one_scale and (statistic == "mean" or (costs > 0).all()):
-        return Scaled(failures_as_worst(costs), shifted=False)
-    return relative_costs(costs, ["" if one_scale else block.instance for block in blocks])
+def _observations(
+    costs: Floats, instances: Ints, yardstick: Yardstick, statistic: Statistic
+) -> tuple[Floats, bool]:
+    """Return what the statistic sums up, and whether it had to be shifted to be positive."""
+    if statistic == "mean":
+        return yardstick.adjusted(costs, instances), False
+    if yardstick.aggregate == "relative":
+        return np.exp(yardstick.adjusted(costs, instances) - 1), False
+    costs = yardstick.priced(costs, instances)
+    if (costs > 0).all():
+        return costs, False
+    if (costs < 0).all():
+        return -1 / costs, False  # gives larger-is-better's ratio
+    return 1 + (costs - costs.min()) / (np.ptp(costs) or 1), True
 
 
 def _best_allowed(

@@ -107,6 +107,8 @@ def _target(keys: _Keys) -> dict[str, Value]:
         "time_limit": keys.take("targetRunnerTimeout"),
         "bound_max": keys.take("boundMax"),
         "capping": keys.take("capping"),
+        # irace applies boundPar only where capping says that the cost is time.
+        "timeout_penalty": keys.take("capping") and keys.take("boundPar"),
         "deterministic": keys.take("deterministic"),
     }
     return {key: value for key, value in target.items() if value}

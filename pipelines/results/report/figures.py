@@ -81,7 +81,7 @@ def progress(relative: Floats, is_best: Floats, stages: Sequence[str]) -> Figure
         axes.text(start, 1.01, stage, transform=axes.get_xaxis_transform(), color="0.35")
     if (top := np.quantile(relative, 0.98)) > relative.min():
         axes.set_ylim(relative.min() - 0.05 * (top - relative.min()), top)
-    axes.set(xlabel="runs", ylabel="cost relative to its instance")
+    axes.set(xlabel="runs", ylabel="cost, adjusted for its instance")
     figure.legend(loc="outside lower center", ncols=3, markerscale=3)
     return figure
 
@@ -108,7 +108,7 @@ def gains(labels: Sequence[str], found: Sequence[Gain]) -> Figure:
             axes.plot([gain.low, gain.high], [row, row], color=INK)
         axes.plot(gain.mean, row, "o", color=INK)
     axes.set_yticks(range(len(labels)), list(map(_short, labels)))
-    axes.set(xlabel=f"gain over the defaults ({found[0].unit})", ylim=(len(labels) - 0.5, -0.5))
+    axes.set(xlabel=f"gain ({found[0].unit})", ylim=(len(labels) - 0.5, -0.5))
     return figure
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import json
 import math
 import shlex
 import time
@@ -20,8 +21,9 @@ from shoptune.pipelines.results.report.schedules import schedule_sections
 from shoptune.pipelines.results.report.sections import Picture, ReportSection, sections
 from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData
-from shoptune.pipelines.results.study_summary import verdict
-from shoptune.pipelines.storage.ledger import RESULTS, Ledger
+from shoptune.pipelines.results.study_summary import coverage_note, summarise
+from shoptune.pipelines.results.verdict_text import verdict
+from shoptune.pipelines.storage.ledger import RESULTS, Ledger, Record
 
 REPORT_FILE = "report.html"
 
@@ -46,6 +48,10 @@ def report(folder: str | PathLike[str], *, out: str | PathLike[str] | None = Non
 def write_report(ledger: Ledger, data: StudyData) -> Path:
     results = ledger.folder / RESULTS
     results.mkdir(exist_ok=True)
+    (results / "summary.txt").write_text(summarise(data) + "\n", encoding="utf-8")
+    (results / "best.json").write_text(json.dumps(dict(data.best), indent=2) + "\n")
+    if data.comparison:
+        (results / "comparison.json").write_text(json.dumps(data.comparison, indent=2) + "\n")
     with (
         mpl.rc_context(STYLE),
         warnings.catch_warnings(action="ignore"),
@@ -64,15 +70,16 @@ def write_report(ledger: Ledger, data: StudyData) -> Path:
     def link(name: str, kind: str) -> str:
         return f"data:{kind};base64,{base64.b64encode(made[name].encode()).decode()}"
 
-    comparison = data.stages.get("compare")
+    if data.comparison:
+        lines = [*comparison_verdict(data, data.comparison), f"The cost is {data.cost_meaning}."]
+    else:
+        lines = [*verdict(data), *coverage_note(data)]
     template = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True
     ).from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     page = template.render(
         data=data,
-        lines=[comparison_verdict(comparison), f"The cost is {data.cost_meaning}."]
-        if comparison
-        else verdict(data),
+        lines=lines,
         configuration=answer.parts[0],
         sections=body,
         link=link,
@@ -103,25 +110,25 @@ def _best_configuration(data: StudyData) -> Table:
         (name, str(best.get(name, "(off)")), str(defaults.get(name, "(off)")))
         for name in {**best, **defaults}
     ]
-    return Table("best", ["parameter", "tuned", "default"], rows)
+    return Table("best", ["parameter", "tuned", "stand-in" if data.stand_ins else "default"], rows)
 
 
 def _runs(ledger: Ledger, data: StudyData) -> pd.DataFrame:
-    sign, best = (
-        -1 if ledger.metadata.target.get("direction") == "maximize" else 1,
-        data.ranking[0],
-    )
-    return pd.DataFrame(
-        [
-            (
-                slot.stage,
-                slot.config,
-                slot.instance,
-                run.error,
-                math.inf if run.cost is None else sign * run.cost,
-                slot.config == best,
-            )
-            for slot, run in ((record.slot, record.outcome) for record in ledger.runs())
-        ],
-        columns=["stage", "config", "instance", "error", "cost", "is_best"],
-    )
+    rows = [
+        (
+            r.slot.stage,
+            r.slot.config,
+            r.slot.instance,
+            r.outcome.error,
+            r.outcome.failed,
+            _cost(r, data),
+        )
+        for r in ledger.runs()
+    ]
+    runs = pd.DataFrame(rows, columns=["stage", "config", "instance", "error", "failed", "cost"])
+    return runs.assign(is_best=runs.config == data.ranking[0])
+
+
+def _cost(record: Record, data: StudyData) -> float:
+    """A run for references is of another task, and need not have the study's objective."""
+    return math.nan if record.slot.stage == "references" else data.objective.value(record.outcome)

@@ -21,10 +21,10 @@ def schedule_sections(ledger: Ledger, data: StudyData) -> Iterator[ReportSection
     from shoptune.pipelines.targets.solver import SolverTarget, shop_in
 
     target = SolverTarget.parse(ledger.metadata.target)
-    comparison = data.stages.get("compare")
+    comparison = data.comparison
     named = comparison["contenders"] if comparison else {"tuned": data.ranking[0]}
-    if confirm := data.stages.get("confirm"):
-        named = {"defaults": confirm["defaults"]["config"]} | named
+    if data.confirmation:
+        named = {"defaults": data.confirmation.baseline} | named
     good = [
         r for r in ledger.runs() if r.slot.config in named.values() and r.outcome.status == "ok"
     ]

@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from shoptune.pipelines.results.comparison_summary import measure_heading
 from shoptune.pipelines.results.formatting import count, p_value
 from shoptune.pipelines.results.report import figures
 from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData, response_frame
-from shoptune.pipelines.results.study_summary import taguchi_notes
-from shoptune.tuning.stats.normalization import relative_costs
-from shoptune.tuning.stats.paired_gain import Gain
+from shoptune.pipelines.results.study_summary import changes_of, taguchi_notes
+from shoptune.pipelines.results.verdict_text import failure_price
+from shoptune.tuning.evaluation.yardstick import numbered
 from shoptune.tuning.stats.records import AnovaRow
 
 MAX_PLOTTED = 60
@@ -34,13 +34,13 @@ class ReportSection:
 
 
 def sections(data: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:
-    """`runs` has each run's stage, config, instance, status, error, and its cost as minimised."""
+    """`runs` has each run's stage, config, instance, error, failure, and cost as minimised."""
     for make in (_comparison, _pareto, _design, _progress, _explanation, _by_instance, _failures):
         yield from make(data, runs)
 
 
 def _comparison(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
-    if (found := data.stages.get("compare")) is None:
+    if (found := data.comparison) is None:
         return
     names, measure = list(found["contenders"]), found["measure"]
     main = found["tests"][measure]
@@ -50,7 +50,7 @@ def _comparison(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
         ("mean", *main["means"]),
         ("mean rank", *main["mean_ranks"]),
     ]
-    caption = f"Mean {measure} on each instance; lower is better."
+    caption = f"{measure_heading(data, found)}."
     picture = Picture("by_instance", figures.by_instance(means[:MAX_PLOTTED], measure), caption)
     yield ReportSection(
         "Results by instance", [picture, Table("by_instance", ["instance", *names], rows)]
@@ -62,9 +62,8 @@ def _comparison(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
         [
             "Two-way analysis of variance:",
             _anova(main["anova"]),
-            f"Friedman's test, paired by {main['paired_by']}, "
-            f"gives {p_value(main['friedman']['p'])}. "
-            "Each pair has Wilcoxon's signed-rank test, with Holm's correction:",
+            f"Friedman's test of the ranks alone gives {p_value(main['friedman']['p'])}. "
+            f"The means are tested in pairs, by {main['paired_by']}, with Holm's correction:",
             Table("pairs", ["first", "second", "difference", "p", "corrected p"], pairs),
         ],
     )
@@ -139,10 +138,10 @@ def _design(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
     )
 
 
-def _progress(_: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:
+def _progress(data: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:
     tuning = runs[runs.stage.isin(["taguchi", "search"])]
     if len(tuning):
-        relative = relative_costs(tuning.cost.to_numpy(), tuning.instance.tolist()).costs
+        relative = data.yardstick.adjusted(tuning.cost.to_numpy(), numbered(tuning.instance))
         figure = figures.progress(relative, tuning.is_best.to_numpy(float), tuning.stage.tolist())
         caption = "Every tuning run, in order; lower is better. The worst 2% lie above the frame."
         yield ReportSection("Progress", [Picture("progress", figure, caption)])
@@ -155,37 +154,35 @@ def _explanation(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
         parts.append(
             Picture("importance", figures.shares(dict(list(importance.items())[:20])), caption)
         )
-    if steps := data.ablation:
-        labels = [", ".join(f"{name} = {data.best[name]}" for name in s["changed"]) for s in steps]
-        gains = [Gain(**step["gain"]) for step in steps]
-        caption = "Ablation: the measured gain after each further change, with its 95% interval."
+    if data.ablation:
+        labels = [changes_of(data, step) for step, _ in data.ablation]
+        gains = [gain for _, gain in data.ablation]
+        caption = "Ablation: the measured gain after each further change, with its interval."
         rows = [(label, g.mean, g.low, g.high) for label, g in zip(labels, gains, strict=True)]
         parts += [
             Picture("ablation", figures.gains(labels, gains), caption),
             Table("ablation", ["change", "gain", "low", "high"], rows),
         ]
     elif parts:
-        parts.append(
-            "To measure what each change from the defaults brings, give a study the stage ablation."
-        )
+        parts.append("To measure what each change brings, give a study the stage ablation.")
     if parts:
         yield ReportSection("What matters", parts)
 
 
 def _by_instance(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
-    if found := data.stages.get("confirm"):
+    if found := data.confirmation:
         rows = [
-            (name or "(none)", old, new, None if old is None or new is None else new - old)
-            for name, (old, new) in found["by_instance"].items()
+            (name or "(none)", old, new, new - old)
+            for name, (new, old) in found.by_instance.items()
         ]
-        table = Table("by_instance", ["instance", "defaults", "tuned", "difference"], rows)
-        yield ReportSection(
-            "Results by instance", ["Mean cost of the good runs in the confirm stage:", table]
-        )
+        header = ["instance", "stand-in" if data.stand_ins else "defaults", "tuned", "difference"]
+        included = ", with failed runs at their price" if any(found.failed) else ""
+        heading = f"Plain mean cost in the confirm stage{included}:"
+        yield ReportSection("Results by instance", [heading, Table("by_instance", header, rows)])
 
 
 def _failures(data: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:
-    failed = runs[np.isinf(runs.cost)]
+    failed = runs[runs.failed]
     if failed.empty:
         yield ReportSection("Failures", [f"None of the {count(data.runs, 'run')} failed."])
         return
@@ -199,7 +196,11 @@ def _failures(data: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:
         "failures", ["runs", "last line of the error", "first on", "with"], rows[:MAX_ERRORS]
     )
     yield ReportSection(
-        "Failures", [f"{count(len(failed), 'run')} failed, and counted as the worst.", table]
+        "Failures",
+        [
+            f"{count(len(failed), 'run')} failed. Each counts as {failure_price(data.yardstick)}.",
+            table,
+        ],
     )
 
 

@@ -1,0 +1,128 @@
+"""What the runs of `compare` show. It is worked out from the ledger whenever it is asked for."""
+
+from collections.abc import Callable, Sequence
+from typing import TypedDict
+
+import numpy as np
+
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.stage_outputs import CompareOutput
+from shoptune.pipelines.targets import parse_target
+from shoptune.pipelines.targets.base import Target
+from shoptune.pipelines.targets.objectives import StudyObjective
+from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.yardstick import Yardstick, instance_means, numbered
+from shoptune.tuning.stats.paired_gain import alpha_at
+from shoptune.tuning.stats.records import Comparison
+
+# The measures of a front, with 1 where lower is better and -1 where higher is.
+FRONT_METRICS = {"hypervolume": -1, "igd_plus": 1, "quality": -1, "diversity": -1, "spacing": 1}
+
+
+class ComparisonResult(TypedDict):
+    """A comparison, as `compare --json` prints it.
+
+    Attributes:
+        failed: How many runs of each contender failed.
+        tests: Those of `measure`, which is the yardstick, and those of each measure of a front.
+        winner: The contender that is shown to beat all others, if there is one.
+        look: How often these contenders have been compared, with more seeds each time.
+    """
+
+    ranking: list[int]
+    contenders: dict[str, int]
+    failed: list[int]
+    blocks: int
+    measure: str
+    tests: dict[str, Comparison]
+    winner: str | None
+    look: int
+
+
+def read_comparison(ledger: Ledger, output: CompareOutput) -> ComparisonResult:
+    from shoptune.tuning.stats.multiple_comparison import compare
+
+    contenders, objective = output["contenders"], ledger.objectives()[0]
+    places = {name: place for place, name in enumerate(ledger.instances())}
+    blocks = sorted((Block(*each) for each in output["blocks"]), key=lambda b: places[b.instance])
+    runs = {(r.slot.config, r.slot.block): r.outcome for r in ledger.runs_of(contenders.values())}
+    by_block = [[runs[config, block] for config in contenders.values()] for block in blocks]
+    costs = np.array([list(map(objective.value, rivals)) for rivals in by_block]).T
+    target = parse_target(ledger.metadata.target)
+    metrics = _metrics(target, by_block)
+
+    names, instances, look = list(contenders), [block.instance for block in blocks], _look(ledger)
+    main = compare(costs, names, instances, objective.yardstick, alpha=alpha_at(look))
+    rpd = metrics.get("rpd") if target.reads_shops and objective.name == "cost" else None
+    measure, shown = _in_readable_units(main, objective, costs, numbered(instances), rpd)
+    tests = {measure: shown}
+    for name, sign in FRONT_METRICS.items():
+        if name in metrics:
+            plain = Yardstick(aggregate="mean")
+            test = compare(sign * metrics[name], names, instances, plain, alpha=alpha_at(look))
+            tests[name] = _signed(test, sign)
+    return {
+        "ranking": [contenders[name] for name in main["order"]],
+        "contenders": contenders,
+        "failed": objective.yardstick.failed(costs).sum(axis=1).tolist(),
+        "blocks": len(blocks),
+        "measure": measure,
+        "tests": tests,
+        "winner": None if main["unbeaten"] else main["order"][0],
+        "look": look,
+    }
+
+
+def _look(ledger: Ledger) -> int:
+    steps = [step for step in ledger.steps() if step.stage == "compare"]
+    return len({len(ledger.output(step.number)["blocks"]) for step in steps})
+
+
+def _metrics(target: Target, by_block: Sequence[Sequence[Outcome]]) -> dict[str, Floats]:
+    """Return the metrics that every run has, with a row for each contender."""
+    measured = []
+    for rivals in by_block:
+        shared = set.intersection(*(set(run.metrics) for run in rivals))
+        own = {name: [run.metrics[name] for run in rivals] for name in shared}
+        measured.append({**own, **target.joint_metrics(rivals)})
+    names = set.intersection(*map(set, measured))
+    return {name: np.array([block[name] for block in measured], float).T for name in names}
+
+
+def _in_readable_units(
+    test: Comparison, objective: StudyObjective, costs: Floats, instances: Ints, rpd: Floats | None
+) -> tuple[str, Comparison]:
+    """Name the measure, and turn mean scores into costs or percent deviations."""
+    known, yardstick = "RPD from the optimum or reference", objective.yardstick
+    if yardstick.aggregate == "mean":
+        is_rpd = rpd is not None and np.array_equal(rpd, costs)
+        return known if is_rpd else "cost", _signed(test, objective.sign)
+
+    scores = yardstick.scores(costs, instances)
+    best = np.array([scores[:, instances == each].min() for each in range(instances.max() + 1)])
+    measure = "RPD from the best found"
+    if rpd is not None and not yardstick.normalised and (costs > 0).all() and (rpd > -100).all():
+        measure, best = known, instance_means(scores - np.log1p(rpd / 100), instances)[0]
+    return measure, _mapped(test, best, lambda excess: 100 * np.expm1(excess).round(14))
+
+
+def _signed(test: Comparison, sign: int) -> Comparison:
+    return _mapped(test, np.zeros(len(test["by_instance"])), lambda means: sign * means)
+
+
+def _mapped(test: Comparison, origins: Floats, shown: Callable[[Floats], Floats]) -> Comparison:
+    """Show the means as a function of their distance from an origin on each instance."""
+    distances = np.array(list(test["by_instance"].values())) - origins[:, None]
+    means = shown(distances.mean(axis=0))
+    differences = (means[:, None] - means)[np.triu_indices(len(means), 1)].tolist()
+    return {
+        **test,
+        "means": means.tolist(),
+        "by_instance": dict(zip(test["by_instance"], shown(distances).tolist(), strict=True)),
+        "pairs": [
+            {**pair, "difference": difference}
+            for pair, difference in zip(test["pairs"], differences, strict=True)
+        ],
+    }

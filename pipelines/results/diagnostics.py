@@ -1,0 +1,59 @@
+"""Checks on a finished study that tell how far its result can be trusted, and repeated."""
+
+from collections import defaultdict
+
+from shoptune.pipelines.storage.ledger import TUNING, Ledger
+from shoptune.pipelines.targets import parse_target
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.space.parameter import Parameter
+from shoptune.tuning.space.space import Config
+
+
+def parameters_had_no_effect(ledger: Ledger) -> bool:
+    """Whether configurations met on some block, and had the same values on every one."""
+    objectives, met = ledger.objectives(), False
+    first: dict[Block, list[float]] = {}
+    for record in ledger.runs():
+        if record.slot.stage != "references":
+            values = [objective.value(record.outcome) for objective in objectives]
+            met |= record.slot.block in first
+            if first.setdefault(record.slot.block, values) != values:
+                return False
+    return met
+
+
+def training_coverage(ledger: Ledger) -> tuple[int, int | None]:
+    """Count the training instances on which tuning runs were made, and all, if that is known."""
+    metadata = ledger.metadata
+    listed = metadata.training_instances
+    if listed is None and not metadata.settings.get("instances", {}).get("test"):
+        listed = len(ledger.instances())
+    return len(ledger.instances_used(TUNING)), listed
+
+
+def stand_ins(ledger: Ledger, baseline: Config) -> dict[str, str]:
+    """Say, for each parameter of the baseline that has no default, what its value is instead."""
+    metadata = ledger.metadata
+    given = metadata.settings.get("confirm", {}).get("baseline") or {}
+    if "solver" in metadata.target and not given:
+        return {}  # a built-in solver has defaults, even where they lie outside the space
+    found = {}
+    for name, stored in metadata.settings["parameters"].items():
+        parameter = Parameter.model_validate(stored)
+        known = parameter.fixed or parameter.default is not None or name in given
+        if known or name not in baseline:
+            continue
+        usual = "its first choice" if parameter.options else "the middle of its range"
+        found[name] = usual if parameter.usual(baseline) == baseline[name] else "an allowed value"
+    return found
+
+
+def can_be_verified(ledger: Ledger, best: int) -> bool:
+    """Whether `rerun --verify` can pass, as far as the study and the runs of its best show."""
+    target, records = parse_target(ledger.metadata.target), ledger.runs_of([best])
+    if target.cost_follows_clock or any(r.outcome.status == "timeout" for r in records):
+        return False
+    costs: dict[str, set[float | None]] = defaultdict(set)
+    for record in records:
+        costs[record.slot.instance].add(record.outcome.cost)
+    return target.gets_seed or all(len(each) == 1 for each in costs.values())

@@ -1,0 +1,203 @@
+"""The verdict of `confirm` in words: the claim, its figures, and what limits it."""
+
+import math
+from collections.abc import Iterator
+
+from shoptune.pipelines.results.confirmation import Confirmation
+from shoptune.pipelines.results.formatting import count, number, p_value, side_by_side
+from shoptune.pipelines.results.study_data import StudyData
+from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.stats.paired_gain import ENOUGH_INSTANCES, Gain
+
+# Beyond this multiple of the pairs there are, an estimate of those needed means nothing.
+MAX_MULTIPLE = 100
+SHOWN_STAND_INS = 5
+
+
+def verdict(data: StudyData) -> list[str]:
+    """Say whether the best beats the baseline, on what evidence, and with what caveats."""
+    confirm, rival = data.confirmation, data.baseline_name
+    if confirm is None:
+        return ["No confirm stage ran, so no gain is measured.", *study_notes(data)]
+    if confirm.finalists[0] == confirm.baseline:
+        same = f"The tuned configuration is not better than {rival}: they are the same."
+        return [same, *_stand_ins(data), *study_notes(data)]
+
+    gain = confirm.gain
+    headline = {
+        "better": f"The tuned configuration is better than {rival}.",
+        "worse": f"The tuned configuration is not better than {rival}: it is worse.",
+        "unclear": f"The tuned configuration is not shown to be better than {rival}.",
+    }[gain.verdict]
+    lines = [headline, f"Gain {_scope(confirm)}: {describe_gain(gain)}.", *_figures(data, confirm)]
+    lines += [*_why_unclear(confirm, rival), *_stand_ins(data), *_caveats(data, confirm)]
+    for name, other in list(confirm.gains.items())[1:]:
+        lines.append(f"That is the first objective. Gain in {name}: {describe_gain(other)}.")
+    for config in confirm.finalists[1:]:
+        if config != confirm.baseline:
+            other = confirm.config_gains[config]
+            lines.append(f"Runner-up, config {config}: {describe_gain(other)}.")
+    return lines + study_notes(data)
+
+
+def describe_gain(gain: Gain) -> str:
+    mean = _amount(gain.mean, gain) + (" in cost" if gain.unit == "cost" else "")
+    if gain.low is None or gain.high is None:
+        return f"{mean}, without a test"
+    interval = f"{_amount(gain.low, gain)} to {_amount(gain.high, gain)}"
+    level = f"{100 * gain.confidence:.4g}%"
+    return f"{mean} ({level} interval {interval}, {gain.method} {p_value(gain.p)})"
+
+
+def failure_price(yardstick: Yardstick) -> str:
+    """Say what a failed run counts as, to follow "each counts as"."""
+    if yardstick.limit:
+        price, limit = yardstick.penalty * yardstick.limit, yardstick.limit
+        return f"{number(price)}, or {number(yardstick.penalty)} times the limit of {number(limit)}"
+    if yardstick.aggregate == "relative":
+        return "twice as bad as the worst good run on its instance"
+    return "the worst good cost on its instance, plus that or the mean cost once more"
+
+
+def study_notes(data: StudyData) -> list[str]:
+    """Return the warnings that concern the whole study."""
+    notes = []
+    if data.no_effect:
+        notes.append(
+            "Warning: no parameter ever changed the cost. All configurations gave the same on each "
+            "instance and seed, so the target probably ignores its parameters."
+        )
+    if not data.repeatable:
+        notes.append("The clock had a say in this study: it resumes, but a new one may differ.")
+    if data.corrected:
+        notes.append(
+            "An earlier release began this study. Its result is computed here from the same runs "
+            "in the corrected way, and may differ from the one first reported."
+        )
+    return notes
+
+
+def _amount(value: float, gain: Gain) -> str:
+    text = f"{value:.0f}" if 1000 <= abs(value) < 1e9 else number(value, 3)
+    return f"{text}%" if gain.unit == "percent" else text
+
+
+def _scope(confirm: Confirmation) -> str:
+    instances = len(confirm.by_instance)
+    if confirm.gain.reason == "no unused runs":
+        return "on the runs that chose it"
+    if not confirm.also_tuned_on:
+        return f"on {count(instances, 'unseen instance')}"
+    if confirm.unseen:
+        return f"on {count(instances, 'test instance')}"
+    return "with fresh seeds, as there are no test instances"
+
+
+def _figures(data: StudyData, confirm: Confirmation) -> Iterator[str]:
+    gain, failed = confirm.gain, confirm.failed
+    name = {"mean": "Mean cost", "geometric mean": "Geometric mean cost", "index": "Cost index"}
+    included = ", failed runs included" if any(failed) else ""
+    yield (
+        f"{name[gain.figure]} {side_by_side(gain.tuned, gain.baseline)}, over "
+        f"{count(confirm.blocks, 'run')} each{included}, paired by {gain.paired_by}. "
+        f"The cost is {data.cost_meaning}."
+    )
+    if any(failed):
+        yield (
+            f"Failed runs: {failed.tuned} of the tuned configuration, {failed.baseline} of "
+            f"{data.baseline_name}. Each counts as {failure_price(data.yardstick)}."
+        )
+    if gain.figure != "mean":
+        yield f"The plain mean cost is {side_by_side(*confirm.plain_means)}{included}."
+    if gain.figure == "index":
+        yield (
+            "Some costs are near 0 or differ in sign, so an index stands in for the geometric "
+            "mean. Ratios say little about such costs; consider 'aggregate: mean'."
+        )
+
+
+def _why_unclear(confirm: Confirmation, rival: str) -> Iterator[str]:
+    gain = confirm.gain
+    leader = "The tuned configuration" if gain.mean > 0 else f"The other side, {rival},"
+    more = "instances" if gain.paired_by == "instance" else "runs of each"
+    match gain.reason:
+        case "no unused runs":
+            yield (
+                "There are no unused runs: the seed has no effect, and every instance served for "
+                "tuning. A gain there flatters the winner. To test it, list instances.test."
+            )
+        case "too few pairs":
+            yield (
+                f"There are too few pairs for a test: {gain.pairs}. It needs 3, or "
+                f"{gain.pairs_needed} where their differences tie. Add test instances or seeds."
+            )
+        case "failures":
+            yield f"{leader} wins by the yardstick, but fails significantly more often."
+        case "plain mean":
+            yield (
+                f"{leader} wins when instances have equal weight, but its plain mean is "
+                "significantly worse. If the total matters, tune with 'aggregate: mean'."
+            )
+        case "noise" if gain.detectable is None:
+            yield "Both sides had the same cost in every pair."
+        case "noise" if gain.detectable is not None:
+            shown = f"These runs could have shown a gain of about {_amount(gain.detectable, gain)}."
+            if gain.pairs_needed is None or gain.pairs_needed > MAX_MULTIPLE * gain.pairs:
+                yield f"{shown} The difference seen is too small for more {more} to settle."
+            else:
+                yield f"{shown} {_more_needed(confirm, gain.pairs_needed)}"
+
+
+def _more_needed(confirm: Confirmation, pairs: int) -> str:
+    gain = confirm.gain
+    if gain.paired_by == "instance":
+        more = count(_roughly(pairs - gain.pairs), "more test instance")
+    else:
+        seeds = math.ceil((pairs - gain.pairs) / len(confirm.by_instance))
+        more = f"{count(_roughly(seeds), 'more seed')} on each instance (confirm.seeds)"
+    return f"If the difference seen is real, about {more} would settle it."
+
+
+def _roughly(amount: int) -> int:
+    return int(float(f"{amount:.2g}"))
+
+
+def _stand_ins(data: StudyData) -> Iterator[str]:
+    if not data.stand_ins or data.defaults is None:
+        return
+    values = [f"{name} = {data.defaults[name]} ({what})" for name, what in data.stand_ins.items()]
+    if len(values) > SHOWN_STAND_INS:
+        values[SHOWN_STAND_INS:] = [f"and {len(values) - SHOWN_STAND_INS} more"]
+    yield (
+        f"Where no default was given, these values stood in: {', '.join(values)}. "
+        "To compare with what your solver really uses, give each parameter its 'default'."
+    )
+
+
+def _caveats(data: StudyData, confirm: Confirmation) -> Iterator[str]:
+    gain, instances = confirm.gain, len(confirm.by_instance)
+    if confirm.capped:
+        yield f"The figures are lower bounds, as {count(confirm.capped, 'run')} ended at a cap."
+    if gain.p is None:
+        return
+    if confirm.look > 1:
+        yield (
+            f"This is look {confirm.look} at the same {count(confirm.blocks, 'block')}, after a "
+            f"raised budget, so the interval is wider and p must be below "
+            f"{1 - gain.confidence:.2g}."
+        )
+    if gain.fragile and gain.detectable is not None:
+        yield (
+            "Warning: a few runs decide this gain. If costs have a heavy tail or rare failures, "
+            "the interval may be too narrow."
+        )
+    if confirm.left_out:
+        yield (
+            f"Left out: {count(confirm.left_out, 'instance')} that served for tuning, as the seed "
+            "has no effect."
+        )
+    if confirm.unseen and confirm.also_tuned_on:
+        yield f"{count(confirm.also_tuned_on, 'test instance')} also served for tuning."
+    if data.has_instances and (instances < ENOUGH_INSTANCES or not confirm.unseen):
+        these = "this instance" if instances == 1 else f"these {instances} instances"
+        yield f"The result holds for {these}, and says nothing about others."

@@ -1,0 +1,49 @@
+"""What a study tunes for: which value of a run, in which direction, and by which yardstick."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from shoptune.pipelines.targets.base import Target
+from shoptune.tuning.errors import RunError
+from shoptune.tuning.evaluation.outcome import LowerBound, Outcome
+from shoptune.tuning.evaluation.yardstick import Aggregate, Yardstick
+
+
+@dataclass(frozen=True)
+class StudyObjective:
+    """`name` is "cost", "seconds" or a metric. `sign` is 1 if it is minimised, and else -1."""
+
+    name: str
+    sign: int
+    yardstick: Yardstick
+
+    def value(self, outcome: Outcome) -> float:
+        """Return a run's value, signed so that lower is better; infinite if the run gave none."""
+        if outcome.cost is None or (outcome.failed and self.name != "cost"):
+            return math.inf
+        known = {"seconds": outcome.seconds} | outcome.metrics | {"cost": outcome.cost}
+        if self.name not in known:
+            raise RunError(f"objectives: a run gave no '{self.name}', only {', '.join(known)}")
+        value = self.sign * known[self.name]
+        return LowerBound(value) if outcome.status == "capped" else value
+
+
+def objectives_of(
+    target: Target, listed: Mapping[str, str], aggregate: Aggregate | None = None
+) -> list[StudyObjective]:
+    """Work out a study file's `objectives` and `aggregate`, with the defaults for its target."""
+    objectives = []
+    for name, direction in (listed or {"cost": "minimize"}).items():
+        maximised = direction == "maximize" or (name == "cost" and target.sign < 0)
+        is_time = name == "seconds" or (name == "cost" and target.cost_is_time)
+        normalised = name == "cost" and target.one_scale
+        limit = target.cost_limit if name == "cost" else target.time_limit
+        yardstick = Yardstick(
+            aggregate=aggregate or ("mean" if is_time or normalised else "relative"),
+            limit=limit if is_time and not maximised else None,
+            penalty=target.penalty,
+            normalised=normalised,
+        )
+        objectives.append(StudyObjective(name, -1 if maximised else 1, yardstick))
+    return objectives
