@@ -78,7 +78,7 @@ def comparison_verdict(data: StudyData, found: ComparisonResult) -> list[str]:
     if found["look"] > 1:
         level = alpha_at(found["look"])
         lines.append(
-            f"This is look {found['look']}, with more seeds, so p must be below {level:.2g}."
+            f"This is look {found['look']}, with more seeds, so p must be below {level:.3g}."
         )
     if main["paired_by"] == "run" and data.has_instances:
         lines.append("With so few instances, the result says nothing about others.")

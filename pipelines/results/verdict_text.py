@@ -30,7 +30,8 @@ def verdict(data: StudyData) -> list[str]:
         "unclear": f"The tuned configuration is not shown to be better than {rival}.",
     }[gain.verdict]
     lines = [headline, f"Gain {_scope(confirm)}: {describe_gain(gain)}.", *_figures(data, confirm)]
-    lines += [*_why_unclear(confirm, rival), *_stand_ins(data), *_caveats(data, confirm)]
+    lines += [*_why_unclear(confirm, rival), *_plain_means(confirm), *_stand_ins(data)]
+    lines += _caveats(data, confirm)
     for name, other in list(confirm.gains.items())[1:]:
         lines.append(f"That is the first objective. Gain in {name}: {describe_gain(other)}.")
     for config in confirm.finalists[1:]:
@@ -107,7 +108,17 @@ def _figures(data: StudyData, confirm: Confirmation) -> Iterator[str]:
             f"Failed runs: {failed.tuned} of the tuned configuration, {failed.baseline} of "
             f"{data.baseline_name}. Each counts as {failure_price(data.yardstick)}."
         )
-    if gain.figure != "mean":
+    if confirm.look > 1 and gain.p is not None:
+        yield (
+            f"This is look {confirm.look} at the same {count(confirm.blocks, 'block')}, after a "
+            "raised budget, so the interval is wider and p must be below "
+            f"{1 - gain.confidence:.3g}."
+        )
+
+
+def _plain_means(confirm: Confirmation) -> Iterator[str]:
+    gain, included = confirm.gain, ", failed runs included" if any(confirm.failed) else ""
+    if side_by_side(*confirm.plain_means) != side_by_side(gain.tuned, gain.baseline):
         yield f"The plain mean cost is {side_by_side(*confirm.plain_means)}{included}."
     if gain.figure == "index":
         yield (
@@ -180,12 +191,6 @@ def _caveats(data: StudyData, confirm: Confirmation) -> Iterator[str]:
         yield f"The figures are lower bounds, as {count(confirm.capped, 'run')} ended at a cap."
     if gain.p is None:
         return
-    if confirm.look > 1:
-        yield (
-            f"This is look {confirm.look} at the same {count(confirm.blocks, 'block')}, after a "
-            f"raised budget, so the interval is wider and p must be below "
-            f"{1 - gain.confidence:.2g}."
-        )
     if gain.fragile and gain.detectable is not None:
         yield (
             "Warning: a few runs decide this gain. If costs have a heavy tail or rare failures, "

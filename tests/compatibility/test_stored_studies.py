@@ -1,6 +1,7 @@
 """What a release stored opens whole in every later one."""
 
 import json
+import re
 import shlex
 import shutil
 from dataclasses import replace
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 import releases
 import typer
+from scipy.stats import gmean
 from support import leaves, mlflow_runs, service
 
 import shoptune
@@ -62,6 +64,18 @@ def test_a_finished_study_exports_and_reports(release, name, capsys):
     best.unlink()
     assert f"<h1>{name}</h1>" in shoptune.report(f"runs/{name}").read_text()
     assert pd.read_csv(best).to_numpy()[:, :2].tolist() == before
+
+
+def test_a_verdict_of_the_first_release_is_worked_out_anew(tmp_path, monkeypatch):
+    """The report and the summary beside it get the geometric means, and say so."""
+    monkeypatch.chdir(releases.unpack("524de6b", tmp_path))
+    page = shoptune.report("runs/finished").read_text()
+    summary = Path("runs/finished/results/summary.txt").read_text()
+    best = int(re.search(r"Best configuration, config (\d+)", summary)[1])
+    means = as_exported("finished").query("stage == 'confirm'").groupby("config").cost.agg(gmean)
+    assert f"Geometric mean cost {means[best]:.6g} against" in summary
+    assert "in the corrected way" in summary
+    assert "in the corrected way" in page
 
 
 def test_commands_print_the_json_keys_that_they_did(ray, release, capsys):
@@ -130,6 +144,8 @@ def test_a_service_carries_on_in_its_folder(release, tmp_path):
         for path, keys in surface["answer_keys"].items():
             answer = api.ask("GET", path.removeprefix("/studies")).json()
             assert set(keys) <= set(releases.key_paths(answer)), path
+            if "summary" in answer and release == "524de6b":
+                assert "in the corrected way" in answer["summary"]
         assert set(surface["routes"]) <= set(releases.routes(api.openapi()))
 
         studies = [study for study in api.ask("GET").json() if not study["rerun_of"]]

@@ -168,16 +168,18 @@ class PortfolioSampler(BaseSampler):
         Only a run on the same block can show that a large cost was the configuration's fault, and
         not the instance's.
         """
-        rng, best = self._rng, self._elites[0]
-        influence = np.where(np.isnan(best), 0, np.sqrt(self._surrogate.relevance))
+        rng, counts, best = self._rng, self._encoder.counts, self._elites[0]
+        active = np.flatnonzero(~np.isnan(best))
         while True:
-            point = np.where(np.isnan(best), rng.random(len(best)), best)
-            changed = rng.choice(len(best), p=influence / influence.sum())
-            count = self._encoder.counts[changed]
-            step = rng.integers(1, count) / count if count else rng.uniform(0.25, 0.75)
-            point[changed] = (point[changed] + step) % 1
-            nudged = (point + 0.02 * rng.standard_normal(len(best))).clip(0, 1)
-            yield np.where(self._encoder.counts > 0, point, nudged)
+            start = np.where(np.isnan(best), rng.random(len(best)), best)
+            nudged = (start + 0.02 * rng.standard_normal(len(best))).clip(0, 1)
+            points = np.tile(np.where(counts > 0, start, nudged), (len(active), 1))
+            for point, changed in zip(points, active, strict=True):
+                count = counts[changed]
+                step = rng.integers(1, count) / count if count else rng.uniform(0.25, 0.75)
+                point[changed] = (point[changed] + step) % 1
+            effects = self._surrogate.effects(best, self._encoder.masked(points))
+            yield from points[np.argsort(-effects * rng.uniform(0.3, 1, len(effects)))]
 
     def _vary(self, parents: Floats, *, width: float, mates: Floats) -> Floats:
         """Cross each parent with a mate now and then, and move a random share of its parameters."""

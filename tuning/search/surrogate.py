@@ -102,6 +102,14 @@ class Surrogate:
         means, errors = self._cost.predict(points)
         return means + self._penalty(points), errors
 
+    def effects(self, origin: Floats, points: Floats) -> Floats:
+        """Return how much the usual cost and the rare losses change from one point to others."""
+        both = np.vstack([origin, points])
+        processes = [self._cost, *([self._tail.process] if self._tail else [])]
+        means = np.array([process.mean(both) for process in processes])
+        effects: Floats = abs(means[:, 1:] - means[:, :1]).sum(axis=0)
+        return effects
+
     def _penalty(self, points: Floats) -> Floats:
         penalty = np.zeros(len(points))
         if self._risk is not None:

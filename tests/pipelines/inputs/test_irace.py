@@ -127,6 +127,19 @@ def test_a_launcher_a_command_line_capping_and_a_time_budget(tune, tmp_path):
     assert rows.time.sum() < 330
 
 
+@pytest.mark.parametrize(("line", "mode"), [("boundPar = 10", "steady"), ("", "risky")])
+def test_a_run_that_reaches_boundmax_costs_boundpar_times_that(tune, tmp_path, line, mode):
+    """Steady takes 6. Risky takes 3, or 10 in a third of its runs: 5.3, and under PAR10 35."""
+    lines = f"maxExperiments = 120\ncapping = 1\nboundMax = 10\n{line}"
+    path = scenario(tmp_path / "s", lines, 'mode "" c (steady, risky)')
+    (path.parent / "target-runner").write_text(
+        '#!/bin/sh\nif [ "$6" = steady ]; then echo 6; else echo $(($3 % 3 ? 3 : 10)); fi\n'
+    )
+    result = tune(path)
+    assert result.best == {"mode": mode}
+    assert set(result.frame().query("cost == 10").status) == {"timeout"}
+
+
 @pytest.mark.parametrize(
     ("lines", "parameters", "message"),
     [

@@ -12,7 +12,8 @@ from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.gaussian_process import GaussianProcess
 from shoptune.tuning.search.importance import ablation_path, importance
-from shoptune.tuning.search.observations import observe_costs
+from shoptune.tuning.search.losses import losses
+from shoptune.tuning.search.observations import Warp, observe_costs
 from shoptune.tuning.search.race import SearchSettings, search
 from shoptune.tuning.search.training_window import fit_surrogate
 from shoptune.tuning.space.space import Config
@@ -107,9 +108,9 @@ def test_the_model_compares_on_shared_blocks_only():
 def test_the_models_gradient_is_right():
     """It agrees with finite differences."""
     configs = [SPACE.sample(random.Random(seed)) for seed in range(20)]
-    data = observe_costs(
-        cost_table_of(lambda c, *_: 1 + distance(c), configs, [range(12), range(8, 20)]).by_block
-    )
+    table = cost_table_of(lambda c, *_: 1 + distance(c), configs, [range(12), range(8, 20)])
+    runs = losses(table.by_block, table.yardstick, UnitCubeEncoder(SPACE))
+    data = observe_costs(runs, Warp.of(runs))
     surrogate = GaussianProcess(UnitCubeEncoder(SPACE), data)
     point = surrogate.log_hyperparameters + np.linspace(-1, 1, len(surrogate.log_hyperparameters))
     numeric = approx_fprime(

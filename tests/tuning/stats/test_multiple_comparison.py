@@ -1,12 +1,18 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 from support import shared_table
 
+from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.stats.anova import anova
 from shoptune.tuning.stats.multiple_comparison import compare
 from shoptune.tuning.taguchi.analysis import ResponseTable, response
 from shoptune.tuning.taguchi.arrays import choose_array
+
+MEAN = Yardstick(aggregate="mean")
 
 
 @pytest.mark.parametrize(
@@ -22,7 +28,9 @@ def test_tables_11_to_13_of_noori_darvish_2011(metric, printed):
     rows = shared_table("papers", "tables", "noori-darvish-2011-metrics.csv")
     rows.sort(key=lambda row: (row["method"], row["problem"]))
     values = np.array([float(row[metric]) for row in rows]).reshape(2, 50)
-    table = compare(values, ["CMOPSO", "PMOPSO"], [row["problem"] for row in rows[:50]])["anova"]
+    table = compare(values, ["CMOPSO", "PMOPSO"], [row["problem"] for row in rows[:50]], MEAN)[
+        "anova"
+    ]
     assert [row["df"] for row in table] == [1, 4, 4, 90]
     assert [row["f"] for row in table[:3]] == pytest.approx(printed, abs=0.006)
 
@@ -53,26 +61,33 @@ def test_tables_7_and_8_of_jafari_2012():
     rows = [row for row in rows if row["instance"].split("_")[1] in ("10x10", "15x15", "20x20")]
     bounds = np.array([float(row["crisp_bound"]) for row in rows])
     values = np.array([[float(row[method]) for row in rows] for method in ("dem", "mem")])
-    found = compare(100 * (values / bounds - 1), ["dem", "mem"], [row["instance"] for row in rows])
+    found = compare(
+        100 * (values / bounds - 1), ["dem", "mem"], [row["instance"] for row in rows], MEAN
+    )
     assert found["means"] == pytest.approx([9.218, 12.79], abs=0.006)
 
 
-def test_rank_tests_use_instances_and_correct_for_the_number_of_pairs():
+def test_the_tests_use_instances_and_correct_for_the_number_of_pairs():
     """a and b are alike, and c is worse."""
     rng, instances = np.random.default_rng(3), np.repeat(list("pqrstuvwxy"), 3).tolist()
     values = rng.normal(size=(3, 30)) + np.array([[0], [0], [3]])
-    found = compare(values, ["a", "b", "c"], instances)
+    found = compare(values, ["a", "b", "c"], instances, MEAN)
     means = values.reshape(3, 10, 3).mean(axis=2)
     assert found["friedman"]["p"] == pytest.approx(stats.friedmanchisquare(*means).pvalue)
     assert [pair["p_holm"] < 0.05 for pair in found["pairs"]] == [False, True, True]
-    assert found["pairs"][1]["p_holm"] == pytest.approx(
-        3 * stats.wilcoxon(means[0] - means[2]).pvalue
+    raw = [
+        stats.permutation_test((a - b,), np.mean, permutation_type="samples").pvalue
+        for a, b in combinations(means, 2)
+    ]
+    assert [p["p_holm"] for p in found["pairs"]] == pytest.approx(
+        multipletests(raw, method="holm")[1]
     )
+    assert (found["order"][-1], found["unbeaten"]) == ("c", found["order"][1:2])
 
 
 def test_contenders_that_always_tie_do_not_differ():
     """No test divides by zero."""
-    found = compare(np.ones((2, 6)), ["a", "b"], list("xxxyyy"))
+    found = compare(np.ones((2, 6)), ["a", "b"], list("xxxyyy"), MEAN)
     assert (found["friedman"]["p"], found["pairs"][0]["p_holm"], found["anova"][0]["f"]) == (
         1,
         1,

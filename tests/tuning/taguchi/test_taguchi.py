@@ -9,6 +9,7 @@ from support import FunctionRunner, shared_table, space_of
 from shoptune import TaguchiSampler
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.taguchi.analysis import ResponseTable, response
 from shoptune.tuning.taguchi.arrays import choose_array
 from shoptune.tuning.taguchi.design import Design, Factor
@@ -86,12 +87,13 @@ def test_table_2_of_palacios_2015(objective):
 PLANTED = {"a": 2, "b": 0, "c": 1, "d": 1}
 
 
-def experiment(cost, seed=1, forbidden=(), statistic="sn-smaller"):
+def experiment(cost, seed=1, forbidden=(), statistic="sn-smaller", aggregate="relative"):
     space = space_of(forbidden, **{name: {"choices": [0, 1, 2]} for name in PLANTED})
     design = Design([Factor.of(name, [0, 1, 2]) for name in PLANTED])
     blocks = Blocks(["1", "1000"], seed, "test").take(10)
     runner = FunctionRunner(cost)
-    return run_experiment(CostTable(runner), space, design, blocks, statistic=statistic), runner
+    table = CostTable(runner, yardstick=Yardstick(aggregate=aggregate))
+    return run_experiment(table, space, design, blocks, statistic=statistic), runner
 
 
 def misses(config):
@@ -100,7 +102,8 @@ def misses(config):
 
 @pytest.mark.parametrize("offset", [5, -2, -20])
 @pytest.mark.parametrize("statistic", ["sn-smaller", "mean"])
-def test_planted_levels_are_found_and_confirmed(offset, statistic):
+@pytest.mark.parametrize("aggregate", ["relative", "mean"])
+def test_planted_levels_are_found_and_confirmed(offset, statistic, aggregate):
     """They are in no row of the array. Costs may be positive, of both signs, or negative."""
     for seed in range(5):
         found, runner = experiment(
@@ -108,10 +111,11 @@ def test_planted_levels_are_found_and_confirmed(offset, statistic):
             seed,
             (),
             statistic,
+            aggregate,
         )
+        assert found.shifted == ((offset, statistic, aggregate) == (-2, "sn-smaller", "mean"))
         assert found.ranking[0] == PLANTED
         assert len(runner.trials) == (9 + 1) * 10
-        assert found.shifted == (offset == -2 or (offset < 0 and statistic == "mean"))
         gain = found.predicted - found.table.grand_mean
         assert found.confirmed - found.table.grand_mean == pytest.approx(gain, rel=0.5)
 

@@ -1,0 +1,141 @@
+"""What a study says of its winner, on targets whose truth is known."""
+
+import re
+
+import pytest
+from support import mlflow_runs
+
+import shoptune
+
+TESTS = [f"t{number}" for number in range(12)]
+MODES = {
+    "name": "modes",
+    "instances": {"train": ["a", "b", "c"], "test": TESTS},
+    "parameters": {"mode": {"choices": ["old", "new"], "default": "old"}},
+    "stages": ["taguchi", "confirm"],
+    "confirm": {"seeds": 1},
+    "budget": {"runs": 12},
+}
+NOISE = """
+    import random
+
+    def solve(params, instance, seed):
+        return 100 + random.Random(f"{params} {instance} {seed}").gauss(0, 5)
+"""
+SEARCH = {
+    "name": "noise",
+    "parameters": {"x": {"type": "float", "range": [0, 1]}},
+    "stages": ["search", "confirm"],
+    "confirm": {"finalists": 1},
+    "budget": {"runs": 30},
+}
+
+
+def test_timeouts_are_in_the_mean_at_their_price(tune, store):
+    """MLflow's mean has them too, and a rerun of times is not asked to be identical."""
+    code = """
+        import time
+
+        def solve(params, instance, seed):
+            time.sleep(0.1 if params["mode"] == "old" else 60 if instance in ("t0", "t1") else 0.01)
+    """
+    target = {"cost": "seconds", "time_limit": 1, "timeout_penalty": 6}
+    result = tune(MODES | {"target": target}, code=code)
+    runs = result.frame().query("mode == 'new'").fillna({"cost": 6})
+    assert result.gain.tuned == pytest.approx(runs.query("stage == 'confirm'").cost.mean())
+    assert (result.best["mode"], result.gain.verdict) == ("new", "unclear")
+    assert "failed runs included" in result.summary()
+    assert "Failed runs: 2 of the tuned configuration, 0 of the defaults" in result.summary()
+    assert not result.verifiable
+    assert "--verify" not in (result.folder / "results" / "report.html").read_text()
+    logged = {r.info.run_name: r.data for r in mlflow_runs(store, result.mlflow.experiment_id)}
+    mean = logged[f"config {runs.config.iloc[0]}"].metrics["mean_cost"]
+    assert (mean, logged["modes"].tags["verdict"]) == (pytest.approx(runs.cost.mean()), "unclear")
+
+
+@pytest.mark.parametrize("aggregate", ["mean", "relative"])
+def test_the_printed_gain_of_a_maximised_score_follows_from_the_printed_figures(tune, aggregate):
+    code = """
+        def solve(params, instance, seed):
+            return (1000 + seed % 100) * (1.0002 if params["mode"] == "new" else 1)
+    """
+    result = tune(MODES | {"target": {"direction": "maximize"}, "aggregate": aggregate}, code=code)
+    printed = re.search(r"s: (\S+)% \(.*\n.* cost (\S+) against (\S+),", result.summary())
+    gain, tuned, baseline = map(float, printed.groups())
+    assert gain == pytest.approx(100 * (tuned / baseline - 1), rel=0.01) == 0.02
+    assert (result.gain.verdict, result.verifiable) == ("better", True)
+
+
+def test_the_design_follows_the_aggregate_which_may_not_change_afterwards(tune):
+    code = """
+        def solve(params, instance, seed):
+            old, new = (1000, 1200) if instance == "a" else (10, 5)
+            return old if params["mode"] == "old" else new
+    """
+    assert tune(MODES, code=code).best == {"mode": "new"}
+    assert tune(MODES | {"aggregate": "mean"}, code=code, out="mean").best == {"mode": "old"}
+    with pytest.raises(ValueError, match="aggregate was 'relative' and is now 'mean'"):
+        tune(MODES | {"aggregate": "mean"}, code=code)
+
+
+@pytest.mark.parametrize("declared", [True, False])
+def test_runs_that_chose_the_winner_give_no_verdict(tune, declared):
+    """Fresh seeds do not help where the target ignores them."""
+    study = SEARCH | {"instances": list("abcdef"), "target": {"deterministic": declared}}
+    result = tune(study, code=NOISE.replace(" {seed}", ""), runs=200)
+    assert result.gain.mean > 0
+    assert (result.gain.verdict, result.gain.reason) == ("unclear", "no unused runs")
+    assert (result.gain.p, result.gain.low) == (None, None)
+    assert "list instances.test" in result.summary()
+
+
+def test_a_deterministic_target_is_judged_only_on_instances_that_tuning_did_not_use(tune):
+    code = "def solve(params, instance, seed): return 2 if params['mode'] == 'old' else 1"
+    study = MODES | {"instances": {"train": ["a", "b"], "test": ["a", *TESTS]}}
+    result = tune(study | {"target": {"deterministic": True}}, code=code)
+    assert (result.gain.pairs, result.gain.verdict) == (12, "better")
+    assert "Left out: 1 instance that served for tuning" in result.summary()
+
+
+def test_a_new_winner_after_a_raised_budget_is_a_second_look(tune):
+    first = tune(SEARCH, code=NOISE)
+    second = tune(SEARCH, code=NOISE, runs=120)
+    assert first.best != second.best
+    assert (first.gain.confidence, second.gain.confidence) == (0.95, 0.9875)
+    assert "look 2 at the same 30 blocks" in second.summary()
+    assert "could have shown a gain of about" in second.summary()
+
+
+def test_values_that_stand_in_are_not_called_the_defaults(tune):
+    parameters = {"x": {"type": "float", "range": [0, 9]}, "y": {"choices": [1, 2], "default": 2}}
+    code = "def solve(params, instance, seed): return (params['x'] - 3) ** 2 + params['y']"
+    result = tune(SEARCH | {"parameters": parameters}, code=code)
+    assert "x = 4.5 (the middle of its range). " in result.summary()
+    assert result.to_dict()["stand_ins"] == ["x"]
+    assert "the defaults" not in result.summary() + shoptune.report(result.folder).read_text()
+
+
+def test_it_warns_of_parameters_without_effect_and_counts_the_instances_used(tune):
+    study = SEARCH | {"instances": TESTS + list("abcdefgh"), "stages": ["search"]}
+    result = tune(study, code="def solve(params, instance, seed): return len(instance) + seed")
+    assert "no parameter ever changed the cost" in result.summary()
+    assert f"used {result.frame().instance.nunique()} of 20 training" in result.summary()
+    assert "no parameter ever" not in tune(study, code=NOISE, out="noise").summary()
+
+
+def test_a_comparison_tests_what_it_ranks_by(tune):
+    """B wins 11 instances narrowly and loses one by far. Ranks alone would be significant."""
+    code = """
+        def solve(params, instance, seed):
+            if params["who"] == "A":
+                return 102 + int(instance[1:]) / 10
+            return 1000 if instance == "t0" else 100
+    """
+    contenders = {"A": {"who": "A"}, "B": {"who": "B"}}
+    study = {"instances": TESTS, "stages": ["compare"], "compare": {"contenders": contenders}}
+    result = tune(study, code=code, changes={"compare.seeds": 1})
+    found = result.to_dict()["comparison"]
+    assert found["tests"][found["measure"]]["friedman"]["p"] < 0.01
+    assert (result.best, found["winner"]) == ({"who": "A"}, None)
+    assert "A ranks first, but is not shown to be better than B." in result.summary()
+    assert "look 2" in tune(study, code=code, changes={"compare.seeds": 2}).summary()
