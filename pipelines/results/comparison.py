@@ -5,16 +5,20 @@ from typing import TypedDict
 
 import numpy as np
 
+from shoptune.pipelines.results.judged_blocks import (
+    in_listed_order,
+    one_for_each_instance,
+    seed_has_no_effect,
+)
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.stage_outputs import CompareOutput
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import Target
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.array_types import Floats, Ints
-from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.evaluation.yardstick import Yardstick, instance_means, numbered
-from shoptune.tuning.stats.paired_gain import alpha_at
+from shoptune.tuning.stats.paired_gain import ENOUGH_INSTANCES, alpha_at
 from shoptune.tuning.stats.records import Comparison
 
 # The measures of a front, with 1 where lower is better and -1 where higher is.
@@ -45,9 +49,11 @@ def read_comparison(ledger: Ledger, output: CompareOutput) -> ComparisonResult:
     from shoptune.tuning.stats.multiple_comparison import compare
 
     contenders, objective = output["contenders"], ledger.objectives()[0]
-    places = {name: place for place, name in enumerate(ledger.instances())}
-    blocks = sorted((Block(*each) for each in output["blocks"]), key=lambda b: places[b.instance])
-    runs = {(r.slot.config, r.slot.block): r.outcome for r in ledger.runs_of(contenders.values())}
+    blocks, records = in_listed_order(ledger, output["blocks"]), ledger.runs_of(contenders.values())
+    few = len({block.instance for block in blocks}) < ENOUGH_INSTANCES  # so runs are the pairs
+    if few and seed_has_no_effect(ledger, records, objective):
+        blocks = one_for_each_instance(blocks)
+    runs = {(record.slot.config, record.slot.block): record.outcome for record in records}
     by_block = [[runs[config, block] for config in contenders.values()] for block in blocks]
     costs = np.array([list(map(objective.value, rivals)) for rivals in by_block]).T
     target = parse_target(ledger.metadata.target)

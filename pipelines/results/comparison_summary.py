@@ -11,7 +11,7 @@ from shoptune.tuning.stats.records import AnovaRow
 
 _REASONS = {
     None: "p is not small enough for a leader that was picked after the runs",
-    "too few pairs": "there are too few pairs for a test; add instances or seeds",
+    "too few pairs": "there are too few pairs for a test; add instances",
     "failures": "it fails significantly more often",
     "plain mean": "its plain mean is significantly worse",
 }

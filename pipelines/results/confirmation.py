@@ -1,17 +1,20 @@
 """What the runs of `confirm` show. It is worked out from the ledger whenever it is asked for."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from shoptune.pipelines.storage.ledger import TUNING, Ledger, Record
+from shoptune.pipelines.results.judged_blocks import (
+    in_listed_order,
+    one_for_each_instance,
+    seed_has_no_effect,
+)
+from shoptune.pipelines.storage.ledger import TUNING, Ledger
 from shoptune.pipelines.storage.stage_outputs import AblationStep, ConfirmOutput
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.array_types import Floats
-from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.yardstick import instance_means, numbered
 from shoptune.tuning.stats.paired_gain import Gain, alpha_at, gain
 
@@ -30,6 +33,7 @@ class Confirmation:
         config_gains: By the first objective, that of each finalist and each step of an ablation.
         plain_means: With failures at their price, as are the means `by_instance`.
         blocks: How many runs of each side count.
+        seedless: The seed has no effect, so one run on each instance counts.
         unseen: The instances are test instances.
         also_tuned_on: How many of the instances that count served for tuning too.
         left_out: How many do not count, as runs on them would only repeat those of the tuning.
@@ -45,6 +49,7 @@ class Confirmation:
     failed: Sides
     capped: int
     blocks: int
+    seedless: bool
     unseen: bool
     also_tuned_on: int
     left_out: int
@@ -62,11 +67,13 @@ class Confirmation:
         runs = {(r.slot.config, r.slot.block): r.outcome for r in records}
         objectives, look = ledger.objectives(), _look(ledger, best)
 
-        every = _in_listed_order(ledger, [Block(*block) for block in output["blocks"]])
+        every = in_listed_order(ledger, output["blocks"])
         tuned_on = _tuned_on(ledger)
         sides = [record for record in records if record.slot.config in (best, baseline)]
-        spent = tuned_on if _seed_has_no_effect(ledger, sides, objectives[0]) else set()
-        unused = [block for block in every if block.instance not in spent]
+        seedless = seed_has_no_effect(ledger, sides, objectives[0])
+        if seedless:
+            every = one_for_each_instance(every)
+        unused = [block for block in every if not (seedless and block.instance in tuned_on)]
         blocks = unused or every
         names = list(dict.fromkeys(block.instance for block in blocks))
         instances = numbered(block.instance for block in blocks)
@@ -79,7 +86,11 @@ class Confirmation:
             found = gain(own, theirs, instances, objective.yardstick, alpha=alpha_at(look))
             sign = objective.sign
             found = replace(found, tuned=sign * found.tuned, baseline=sign * found.baseline)
-            return found if unused else found.without_test("no unused runs")
+            return (
+                found
+                if unused or found.reason == "no good runs"
+                else found.without_test("no unused runs")
+            )
 
         first = objectives[0]
         both = np.array([costs(best, first), costs(baseline, first)])
@@ -94,16 +105,12 @@ class Confirmation:
             failed=Sides(*first.yardstick.failed(both).sum(axis=1).tolist()),
             capped=sum(runs[c, b].status == "capped" for c in (best, baseline) for b in blocks),
             blocks=len(blocks),
+            seedless=seedless,
             unseen=output["unseen"],
             also_tuned_on=len(tuned_on.intersection(names)),
             left_out=len({block.instance for block in every}) - len(names),
             look=look,
         )
-
-
-def _in_listed_order(ledger: Ledger, blocks: list[Block]) -> list[Block]:
-    places = {name: place for place, name in enumerate(ledger.instances())}
-    return sorted(blocks, key=lambda block: places[block.instance])
 
 
 def _look(ledger: Ledger, best: int) -> int:
@@ -120,19 +127,3 @@ def _tuned_on(ledger: Ledger) -> set[str]:
     instances = ledger.instances()
     used = {instances[name].identity for name in ledger.instances_used(TUNING)}
     return {name for name, instance in instances.items() if instance.identity in used}
-
-
-def _seed_has_no_effect(ledger: Ledger, records: list[Record], objective: StudyObjective) -> bool:
-    """Whether the study says so, or fresh seeds brought the same costs again and again.
-
-    A lone instance is exempt from the latter. Costs that never vary on it are simply known, and
-    nothing is claimed about other instances.
-    """
-    if ledger.metadata.target.get("deterministic"):
-        return True
-    values: dict[tuple[int, str], list[float]] = defaultdict(list)
-    for record in records:
-        values[record.slot.config, record.slot.instance].append(objective.value(record.outcome))
-    repeated = [each for each in values.values() if len(each) > 1]
-    constant = bool(repeated) and all(len(set(each)) == 1 for each in repeated)
-    return constant and len(ledger.instances()) > 1

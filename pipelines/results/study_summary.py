@@ -21,7 +21,7 @@ def summarise(data: StudyData) -> str:
         return paragraphs([*parts, *comparison_parts(data, data.comparison)])
     parts[0] += coverage_note(data)
     if table := data.response_table:
-        heading, *notes = taguchi_notes(data.stages["taguchi"], table)
+        heading, *notes = taguchi_notes(data, table)
         parts.append([heading, *_response_lines(data.stages["taguchi"], table), *notes])
     if search := data.stages.get("search"):
         parts.append(_pareto(data) if data.pareto else _search(search))
@@ -56,7 +56,8 @@ def _response_lines(found: TaguchiOutput, table: ResponseTable) -> list[str]:
     return columns([("rank", "factor", "best level", "delta", "share of variance"), *rows])
 
 
-def taguchi_notes(found: TaguchiOutput, table: ResponseTable) -> list[str]:
+def taguchi_notes(data: StudyData, table: ResponseTable) -> list[str]:
+    found = data.stages["taguchi"]
     measure = "mean response" if table.statistic == "mean" else "S/N ratio in dB"
     lines = [
         f"Taguchi: {found['array']} on {count(found['blocks'], 'block')}, by {measure}.",
@@ -64,6 +65,8 @@ def taguchi_notes(found: TaguchiOutput, table: ResponseTable) -> list[str]:
         f"confirmed {number(found['confirmed'], 3)}; "
         f"the array's mean is {number(table.grand_mean, 3)}.",
     ]
+    if table.statistic == "mean" and not data.corrected:
+        lines.append(f"The response is {_response_meaning(data)}; lower is better.")
     if found["overruled"]:
         lines.append("A row of the array did better than those levels, so factors interact.")
     if not found["balanced"]:
@@ -71,8 +74,14 @@ def taguchi_notes(found: TaguchiOutput, table: ResponseTable) -> list[str]:
     if forbidden := found["responses"].count(None):
         lines.append(f"{count(forbidden, 'forbidden row')} did not run; main effects stand in.")
     if found["shifted"]:
-        lines.append("Costs are not all of one sign, so they were shifted and scaled to 1..2.")
+        lines.append("For the design, costs were shifted and scaled to 1..2.")
     return lines
+
+
+def _response_meaning(data: StudyData) -> str:
+    if data.yardstick.aggregate == "relative":
+        return "1 plus the logarithm of how many times worse than usual a run is on its instance"
+    return "the mean cost" if data.objective.sign > 0 else "minus the mean cost"
 
 
 def _search(found: SearchOutput) -> list[str]:

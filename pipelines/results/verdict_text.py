@@ -7,7 +7,7 @@ from shoptune.pipelines.results.confirmation import Confirmation
 from shoptune.pipelines.results.formatting import count, number, p_value, side_by_side
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.tuning.evaluation.yardstick import Yardstick
-from shoptune.tuning.stats.paired_gain import ENOUGH_INSTANCES, Gain
+from shoptune.tuning.stats.paired_gain import ENOUGH_BLOCKS, ENOUGH_INSTANCES, Gain
 
 # Beyond this multiple of the pairs there are, an estimate of those needed means nothing.
 MAX_MULTIPLE = 100
@@ -24,16 +24,20 @@ def verdict(data: StudyData) -> list[str]:
         return [same, *_stand_ins(data), *study_notes(data)]
 
     gain = confirm.gain
+    _, *others = confirm.gains.items()
+    rival_in = f"{rival} in {data.objective.name}, the first objective" if others else rival
     headline = {
-        "better": f"The tuned configuration is better than {rival}.",
-        "worse": f"The tuned configuration is not better than {rival}: it is worse.",
-        "unclear": f"The tuned configuration is not shown to be better than {rival}.",
+        "better": f"The tuned configuration is better than {rival_in}.",
+        "worse": f"The tuned configuration is not better than {rival_in}: it is worse.",
+        "unclear": f"The tuned configuration is not shown to be better than {rival_in}.",
     }[gain.verdict]
+    if gain.reason == "no good runs":
+        why = "Every run of both failed, so nothing is measured. The report has the errors."
+        return [headline, why, *study_notes(data)]
     lines = [headline, f"Gain {_scope(confirm)}: {describe_gain(gain)}.", *_figures(data, confirm)]
-    lines += [*_why_unclear(confirm, rival), *_plain_means(confirm), *_stand_ins(data)]
+    lines += [f"Gain in {name}, a further objective: {describe_gain(g)}." for name, g in others]
+    lines += [*_why_unclear(data, confirm), *_plain_means(data, confirm), *_stand_ins(data)]
     lines += _caveats(data, confirm)
-    for name, other in list(confirm.gains.items())[1:]:
-        lines.append(f"That is the first objective. Gain in {name}: {describe_gain(other)}.")
     for config in confirm.finalists[1:]:
         if config != confirm.baseline:
             other = confirm.config_gains[config]
@@ -96,11 +100,11 @@ def _scope(confirm: Confirmation) -> str:
 
 def _figures(data: StudyData, confirm: Confirmation) -> Iterator[str]:
     gain, failed = confirm.gain, confirm.failed
-    name = {"mean": "Mean cost", "geometric mean": "Geometric mean cost", "index": "Cost index"}
+    name = {"mean": "Mean", "geometric mean": "Geometric mean", "index": "Index of the"}
     included = ", failed runs included" if any(failed) else ""
     yield (
-        f"{name[gain.figure]} {side_by_side(gain.tuned, gain.baseline)}, over "
-        f"{count(confirm.blocks, 'run')} each{included}, paired by {gain.paired_by}. "
+        f"{name[gain.figure]} {data.objective.name} {side_by_side(gain.tuned, gain.baseline)}, "
+        f"over {count(confirm.blocks, 'run')} each{included}, paired by {gain.paired_by}. "
         f"The cost is {data.cost_meaning}."
     )
     if any(failed):
@@ -116,10 +120,11 @@ def _figures(data: StudyData, confirm: Confirmation) -> Iterator[str]:
         )
 
 
-def _plain_means(confirm: Confirmation) -> Iterator[str]:
+def _plain_means(data: StudyData, confirm: Confirmation) -> Iterator[str]:
     gain, included = confirm.gain, ", failed runs included" if any(confirm.failed) else ""
     if side_by_side(*confirm.plain_means) != side_by_side(gain.tuned, gain.baseline):
-        yield f"The plain mean cost is {side_by_side(*confirm.plain_means)}{included}."
+        means = side_by_side(*confirm.plain_means)
+        yield f"The plain mean {data.objective.name} is {means}{included}."
     if gain.figure == "index":
         yield (
             "Some costs are near 0 or differ in sign, so an index stands in for the geometric "
@@ -127,10 +132,10 @@ def _plain_means(confirm: Confirmation) -> Iterator[str]:
         )
 
 
-def _why_unclear(confirm: Confirmation, rival: str) -> Iterator[str]:
-    gain = confirm.gain
+def _why_unclear(data: StudyData, confirm: Confirmation) -> Iterator[str]:
+    gain, rival = confirm.gain, data.baseline_name
     leader = "The tuned configuration" if gain.mean > 0 else f"The other side, {rival},"
-    more = "instances" if gain.paired_by == "instance" else "runs of each"
+    remedy = "seeds" if gain.paired_by == "run" and not confirm.seedless else "test instances"
     match gain.reason:
         case "no unused runs":
             yield (
@@ -140,7 +145,7 @@ def _why_unclear(confirm: Confirmation, rival: str) -> Iterator[str]:
         case "too few pairs":
             yield (
                 f"There are too few pairs for a test: {gain.pairs}. It needs 3, or "
-                f"{gain.pairs_needed} where their differences tie. Add test instances or seeds."
+                f"{gain.pairs_needed} where differences tie or costs reach 0. Add {remedy}."
             )
         case "failures":
             yield f"{leader} wins by the yardstick, but fails significantly more often."
@@ -153,15 +158,18 @@ def _why_unclear(confirm: Confirmation, rival: str) -> Iterator[str]:
             yield "Both sides had the same cost in every pair."
         case "noise" if gain.detectable is not None:
             shown = f"These runs could have shown a gain of about {_amount(gain.detectable, gain)}."
+            shrinks = gain.unit == "percent" and gain.baseline * data.objective.sign > 0
+            if shrinks and gain.detectable >= 100:
+                shown = "These runs vary too much to have shown any gain."
             if gain.pairs_needed is None or gain.pairs_needed > MAX_MULTIPLE * gain.pairs:
-                yield f"{shown} The difference seen is too small for more {more} to settle."
+                yield f"{shown} The difference seen is too small for more {remedy} to settle."
             else:
                 yield f"{shown} {_more_needed(confirm, gain.pairs_needed)}"
 
 
 def _more_needed(confirm: Confirmation, pairs: int) -> str:
     gain = confirm.gain
-    if gain.paired_by == "instance":
+    if gain.paired_by == "instance" or confirm.seedless:
         more = count(_roughly(pairs - gain.pairs), "more test instance")
     else:
         seeds = math.ceil((pairs - gain.pairs) / len(confirm.by_instance))
@@ -189,17 +197,19 @@ def _caveats(data: StudyData, confirm: Confirmation) -> Iterator[str]:
     gain, instances = confirm.gain, len(confirm.by_instance)
     if confirm.capped:
         yield f"The figures are lower bounds, as {count(confirm.capped, 'run')} ended at a cap."
-    if gain.p is None:
-        return
-    if gain.fragile and gain.detectable is not None:
-        yield (
-            "Warning: a few runs decide this gain. If costs have a heavy tail or rare failures, "
-            "the interval may be too narrow."
-        )
     if confirm.left_out:
         yield (
             f"Left out: {count(confirm.left_out, 'instance')} that served for tuning, as the seed "
             "has no effect."
+        )
+    if gain.p is None:
+        return
+    if gain.fragile:
+        few = confirm.blocks < ENOUGH_BLOCKS
+        cause = f"only {confirm.blocks} runs of each count" if few else "few runs carry this result"
+        yield (
+            f"Warning: {cause}. If costs have a heavy tail or rare failures, the interval may be "
+            "too narrow."
         )
     if confirm.unseen and confirm.also_tuned_on:
         yield f"{count(confirm.also_tuned_on, 'test instance')} also served for tuning."

@@ -1,6 +1,7 @@
 """Tests of several contenders that all ran on the same blocks."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -14,10 +15,10 @@ from shoptune.tuning.stats.paired_gain import (
     ALPHA,
     ENOUGH_INSTANCES,
     as_pairs,
+    compare_scores,
     differences_of,
     objection,
 )
-from shoptune.tuning.stats.paired_test import paired_test
 from shoptune.tuning.stats.records import Comparison, FriedmanTest, PairTest, Reason
 
 
@@ -40,6 +41,10 @@ class PairResult(NamedTuple):
     p_holm: float
     reason: Reason | None
 
+    @property
+    def made(self) -> bool:
+        return self.reason != "too few pairs"
+
 
 def standings(
     costs: Floats, instances: Ints, yardstick: Yardstick, *, alpha: float = ALPHA
@@ -49,15 +54,16 @@ def standings(
     Pairs get Holm's correction. The leader is picked after the fact, from all contenders, so it
     must also beat each at `alpha` over their number. A false winner then has half that chance.
     """
-    pairs = as_pairs(yardstick.scores(costs, instances), instances)
+    scores = yardstick.scores(costs, instances)
+    pairs = as_pairs(scores, instances)
     ranking = np.argsort(pairs.mean(axis=1), kind="stable").tolist()
     meetings = list(combinations(ranking, 2))
     strictest = alpha / max(len(meetings), len(costs))
-    long_tailed = yardstick.aggregate == "mean"
-    found = [
-        paired_test(differences_of(pairs[[a, b]]), strictest, long_tailed=long_tailed)
-        for a, b in meetings
-    ]
+    found = []
+    for a, b in meetings:
+        test_at = partial(compare_scores, scores[[a, b]], differences_of(pairs[[a, b]]), yardstick)
+        # Pairs that are too few to reach the strictest level may still have a p-value.
+        found.append(test_at(strictest) or test_at(ALPHA))
     raw = [test.p if test else 1.0 for test in found]
 
     tests = {}
@@ -105,8 +111,8 @@ def compare(
                 first=contenders[a],
                 second=contenders[b],
                 difference=means[a] - means[b],
-                p=found.tests[a, b].p,
-                p_holm=found.tests[a, b].p_holm,
+                p=found.tests[a, b].p if found.tests[a, b].made else None,
+                p_holm=found.tests[a, b].p_holm if found.tests[a, b].made else None,
                 significant=found.tests[a, b].reason is None,
                 reason=found.tests[a, b].reason,
             )

@@ -111,11 +111,12 @@ def gain(
     """Compare the costs of a configuration with a baseline's on the same blocks."""
     both = np.array([costs, baseline], float)
     if yardstick.aggregate == "mean":
-        priced = yardstick.priced(both, instances)
-        pairs, figures = as_pairs(priced, instances), _plain_figures(priced, instances, yardstick)
+        scores = yardstick.priced(both, instances)
+        figures = _plain_figures(scores, instances, yardstick)
     else:
         scores, units = yardstick.logarithms(both, instances)
-        pairs, figures = as_pairs(scores, instances), _relative_figures(scores, units, instances)
+        figures = _relative_figures(scores, units, instances)
+    pairs = as_pairs(scores, instances)
     differences = differences_of(pairs)
     found = Gain(
         mean=figures.as_gain(float(differences.mean())),
@@ -127,13 +128,18 @@ def gain(
         figure=figures.kind,
         confidence=1 - alpha,
     )
-    test = paired_test(differences, alpha, long_tailed=yardstick.aggregate == "mean")
+    if yardstick.failed(both).all():
+        return replace(found, reason="no good runs")
+    test = compare_scores(scores, differences, yardstick, alpha)
     if test is None:
         return replace(found, reason="too few pairs", pairs_needed=pairs_to_flip(alpha))
 
     low, high = figures.as_gain(test.low), figures.as_gain(test.high)
-    if (figures.kind, figures.unit, test.method) == ("mean", "percent", "sign-flip test"):
-        low, high = _percent_interval(pairs, alpha) or (low, high)
+    if (figures.kind, figures.unit) == ("mean", "percent"):
+        if test.method == "sign-flip test":
+            low, high = _percent_interval(pairs, alpha) or (low, high)
+        # A cost can at most vanish, and so can a score.
+        low, high = (low, min(high, 100)) if figures.baseline > 0 else (max(low, -100), high)
     reason: Reason | None = "noise"
     if test.low > 0 or test.high < 0:
         reason = objection(both if test.low > 0 else both[::-1], instances, yardstick)
@@ -155,6 +161,18 @@ def gain(
 def as_pairs(values: Floats, instances: Ints) -> Floats:
     """Average each row over each instance, if there are enough of them to be the pairs."""
     return instance_means(values, instances) if instances.max() + 1 >= ENOUGH_INSTANCES else values
+
+
+def compare_scores(
+    scores: Floats, differences: Floats, yardstick: Yardstick, alpha: float
+) -> Interval | None:
+    """Test the paired differences of two rows of scores; None if there are too few."""
+    if yardstick.aggregate == "mean":
+        return paired_test(differences, alpha, long_tailed=True)
+    # Costs that cross 0 give large differences of one size, which mislead a t test of few pairs.
+    if len(differences) < pairs_to_flip(ALPHA) and not _are_logarithms(scores):
+        return None
+    return paired_test(differences, alpha, long_tailed=False)
 
 
 def objection(costs: Floats, instances: Ints, yardstick: Yardstick) -> Reason | None:
@@ -179,6 +197,11 @@ def differences_of(pairs: Floats) -> Floats:
     return np.where(abs(differences) > 1e-13 * abs(pairs).sum(axis=0), differences, 0.0)
 
 
+def _are_logarithms(scores: Floats) -> bool:
+    """Whether the costs behind relative scores have one sign, and none is near 0."""
+    return bool(scores.min() >= 1 or scores.max() <= -1)
+
+
 def _plain_figures(costs: Floats, instances: Ints, yardstick: Yardstick) -> _Figures:
     tuned, baseline = as_pairs(costs, instances).mean(axis=1).tolist()
     one_sign = costs.min() >= 0 or costs.max() <= 0
@@ -197,7 +220,7 @@ def _relative_figures(scores: Floats, units: Floats, instances: Ints) -> _Figure
         return -100 * sign * math.expm1(min(-sign * difference, 700)) + 0.0
 
     tuned, baseline = as_pairs(scores, instances).mean(axis=1).tolist()
-    if (sign * scores).min() < 1:
+    if not _are_logarithms(scores):
         index = 100 * sign * math.exp(sign * (tuned - baseline))
         return _Figures(index, 100.0 * sign, "index", "percent", as_gain)
     level = float(as_pairs(np.log(units)[None], instances).mean()) - 1

@@ -3,7 +3,9 @@
 from typing import Literal, TypedDict
 
 # Why a verdict is unclear.
-Reason = Literal["noise", "too few pairs", "failures", "plain mean", "no unused runs"]
+Reason = Literal[
+    "noise", "too few pairs", "failures", "plain mean", "no unused runs", "no good runs"
+]
 
 
 class AnovaRow(TypedDict):
@@ -23,11 +25,13 @@ class FriedmanTest(TypedDict):
 
 
 class PairTest(TypedDict):
+    """The p-values are None where there are too few pairs for a test."""
+
     first: str
     second: str
     difference: float
-    p: float
-    p_holm: float
+    p: float | None
+    p_holm: float | None
     significant: bool
     reason: Reason | None
 

@@ -101,7 +101,7 @@ def _design(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
     found, frame = data.stages["taguchi"], response_frame(table)
     frame["best"] = frame["best"].map({True: "best", False: ""})
     parts: list[str | Table | Picture] = [
-        " ".join(taguchi_notes(found, table)),
+        " ".join(taguchi_notes(data, table)),
         Picture(
             "main_effects",
             figures.main_effects(table),
@@ -170,7 +170,7 @@ def _explanation(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
 
 
 def _by_instance(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
-    if found := data.confirmation:
+    if (found := data.confirmation) and found.gain.reason != "no good runs":
         rows = [
             (name or "(none)", old, new, new - old)
             for name, (new, old) in found.by_instance.items()

@@ -139,3 +139,24 @@ def test_a_comparison_tests_what_it_ranks_by(tune):
     assert (result.best, found["winner"]) == ({"who": "A"}, None)
     assert "A ranks first, but is not shown to be better than B." in result.summary()
     assert "look 2" in tune(study, code=code, changes={"compare.seeds": 2}).summary()
+
+
+def test_copies_of_one_run_are_one_pair(tune):
+    """The target ignores its seed without saying so, and has two test instances."""
+    code = "def solve(params, instance, seed): return 2 if params['mode'] == 'old' else 1"
+    study = MODES | {"instances": {"train": ["a"], "test": ["b", "c"]}, "confirm": {"seeds": 8}}
+    result = tune(study, code=code)
+    assert (result.gain.pairs, result.gain.reason) == (2, "too few pairs")
+    assert "Add test instances." in result.summary()
+
+
+def test_a_confirm_without_a_good_run_gives_no_figures(tune):
+    code = """
+        def solve(params, instance, seed):
+            assert instance in "abc"
+            return 2 if params["mode"] == "old" else 1
+    """
+    result = tune(MODES, code=code)
+    assert (result.gain.reason, result.gain.p) == ("no good runs", None)
+    assert "Every run of both failed" in result.summary()
+    assert "Gain" not in result.summary()

@@ -85,6 +85,15 @@ def test_the_tests_use_instances_and_correct_for_the_number_of_pairs():
     assert (found["order"][-1], found["unbeaten"]) == ("c", found["order"][1:2])
 
 
+def test_a_pair_has_its_true_p_or_none():
+    """Seven instances that all agree give 2 / 2^7, which six corrections make too large."""
+    costs = np.outer([10, 15, 20, 30], np.arange(1.0, 8))
+    found = compare(costs, list("abcd"), list("pqrstuv"), Yardstick())
+    assert {(pair["p"], pair["significant"]) for pair in found["pairs"]} == {(1 / 64, False)}
+    few = compare(costs[:, :2], list("abcd"), list("pq"), Yardstick())
+    assert {pair["p"] for pair in few["pairs"]} == {None}
+
+
 def test_contenders_that_always_tie_do_not_differ():
     """No test divides by zero."""
     found = compare(np.ones((2, 6)), ["a", "b"], list("xxxyyy"), MEAN)

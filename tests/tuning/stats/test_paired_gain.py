@@ -88,6 +88,24 @@ def test_too_few_pairs_get_no_test(yardstick, costs, baseline):
     assert (found.verdict, found.reason, found.p) == ("unclear", "too few pairs", None)
 
 
+def test_a_few_costs_that_cross_zero_get_no_test():
+    """Each crossing gives about the same large difference, which a t test would take for proof."""
+    found = gain_of([-1, -1.2, -0.9], [1, 1.1, 1.3])
+    assert (found.verdict, found.reason) == ("unclear", "too few pairs")
+
+
+def test_a_cost_cannot_shrink_by_more_than_all_of_it():
+    assert gain_of([1, 5, 31, 90], [10, 40, 300, 1000], MEAN).high == 100
+
+
+def test_the_worked_example_of_the_manual():
+    costs, baseline = [5, 12, 23, 130, 800, 2100], [10, 20, 40, 200, 1000, 2000]
+    relative, mean = gain_of(costs, baseline), gain_of(costs, baseline, MEAN)
+    assert (relative.mean, relative.low, relative.high) == pytest.approx((32.5, 10.8, 49), abs=0.05)
+    assert (mean.mean, mean.low, mean.high) == pytest.approx((6.1, -5, 50), abs=0.05)
+    assert (round(mean.detectable), mean.pairs_needed - mean.pairs) == (34, 65)
+
+
 def test_many_seeds_do_not_stand_in_for_many_instances():
     """A large gain on one instance of six is no proof about others, however often it is seen."""
     instances = numbered("abcdef" * 100)
