@@ -132,7 +132,7 @@ def test_a_deterministic_target_runs_once_on_an_instance(tune, bowl):
     result = tune(bowl | {"instances": ["small", "large"]}, changes={"target.deterministic": True})
     rows = result.frame()
     assert not rows.duplicated(["config", "instance"]).any()
-    assert "on the training runs themselves" in result.summary()
+    assert "on the runs that chose it" in result.summary()
 
     cli("export", result.folder, "--optuna", storage := result.folder / "optuna.db")
     study = optuna.load_study(study_name="bowl", storage=f"sqlite:///{storage}")

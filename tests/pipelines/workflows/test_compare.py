@@ -1,4 +1,5 @@
 import pytest
+from scipy.stats import gmean
 from support import leaves, mlflow_runs
 
 import shoptune
@@ -18,7 +19,7 @@ def test_solvers_are_compared_at_one_budget_on_shared_blocks(ray, store, tmp_pat
     assert (set(rows.evaluations), set(rows.groupby(["instance", "seed"]).size())) == ({500}, {3})
     assert len(leaves(mlflow_runs(store, result.mlflow.experiment_id))) == len(rows) == 60
 
-    mean = rows.query("solver == 'em' and instance == 'tai_7x7_1'").cost.mean()
+    mean = gmean(rows.query("solver == 'em' and instance == 'tai_7x7_1'").cost)
     assert result.comparison().loc["tai_7x7_1", "em"] == pytest.approx(100 * (mean / 435 - 1))
     (tests,) = result.to_dict()["comparison"]["tests"].values()
     assert [pair["p_holm"] < 0.05 for pair in tests["pairs"][:2]] == [True, True]

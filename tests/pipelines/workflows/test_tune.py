@@ -34,7 +34,7 @@ def test_the_stages_find_the_planted_optimum_and_prove_the_gain(result):
         "mode": "b",
     }
     assert result.gain.low > 40
-    assert "better than the defaults" in result.summary()
+    assert "is better than the stand-in baseline" in result.summary()
 
     runs = result.frame()
     stages = runs.stage.value_counts()
