@@ -4,7 +4,7 @@ import argparse
 from dataclasses import asdict, astuple
 
 import pandas as pd
-from common import Results
+from common import RESULTS, Results
 from threadpoolctl import threadpool_limits
 from verdict_cells import cells, rates
 
@@ -22,10 +22,9 @@ def report(frame):
         most_power_lost=("lost", "max"),
     )
     print(table.round(4).to_string(), "\n\nOver all cells:", frame[FALSE].mean().round(4).to_dict())
-    print("\nCells in which the interval covers less than 92% of the time:")
-    short = frame[frame.short]
     columns = [*asdict(cells([3])[0]), "missed", "missed unwarned", "warned"]
-    print(short[columns].to_string(index=False))
+    frame[frame.short][columns].to_csv(file := RESULTS / "low-coverage.csv", index=False)
+    print(f"The cells in which the interval covers less than 92% of the time are in {file}.")
 
 
 if __name__ == "__main__":
