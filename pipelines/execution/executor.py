@@ -62,7 +62,7 @@ class StudyExecutor:
         if self._step >= self._finished_steps:
             self.progress.stage = "search" if stage == "pareto" else stage
             self._recorded = {
-                replace(record.slot, position=0): record.outcome
+                _identity(record.slot): record.outcome
                 for record in self.ledger.runs(step=self._step)
             }
             output = perform()
@@ -93,7 +93,7 @@ class StudyExecutor:
         known = {
             slot: outcome
             for slot in slots
-            if (outcome := self._recorded.pop(replace(slot, position=0), None))
+            if (outcome := self._recorded.pop(_identity(slot), None))
         }
         target = self._workload.target
         tasks = [
@@ -200,3 +200,11 @@ class StudyExecutor:
             if self._error:
                 raise self._error
             return self._arrived.pop(slot)
+
+
+def _identity(slot: Slot) -> Slot:
+    """Return what tells a run from the others of its step.
+
+    A search makes no run twice, so a recorded one counts whatever bound it was given.
+    """
+    return replace(slot, position=0, context="" if slot.stage == "search" else slot.context)

@@ -1,5 +1,7 @@
 import shutil
+import sqlite3
 import subprocess
+from contextlib import closing
 
 import pytest
 
@@ -138,6 +140,20 @@ def test_a_run_that_reaches_boundmax_costs_boundpar_times_that(tune, tmp_path, l
     result = tune(path)
     assert result.best == {"mode": mode}
     assert set(result.frame().query("cost == 10").status) == {"timeout"}
+
+
+def test_recorded_runs_count_although_they_were_capped_by_another_rule(tune, tmp_path):
+    """An earlier release chose other bounds for a search that was then interrupted."""
+    path = scenario(tmp_path / "s", "capping = 1\nboundMax = 50", 'x "" i (1, 40)')
+    (path.parent / "target-runner").write_text('#!/bin/sh\necho "$6"\n')
+    before = tune(path, runs=50)
+    with closing(sqlite3.connect(before.folder / "ledger.db")) as database, database:
+        database.execute("DELETE FROM steps")
+        changed = database.execute(
+            """UPDATE runs SET context = '{"bound": 49}' WHERE context != '{}'"""
+        )
+        assert changed.rowcount
+    assert tune(path, runs=50).runs == before.runs
 
 
 @pytest.mark.parametrize(
