@@ -29,7 +29,7 @@ class Confirmation:
     """The best configuration against the baseline.
 
     Attributes:
-        gains: For each objective, the gain of the best.
+        other_gains: For each objective after the first, the gain of the best.
         config_gains: By the first objective, that of each finalist and each step of an ablation.
         plain_means: With failures at their price, as are the means `by_instance`.
         blocks: How many runs of each side count.
@@ -42,7 +42,7 @@ class Confirmation:
 
     baseline: int
     finalists: list[int]
-    gains: dict[str, Gain]
+    other_gains: dict[str, Gain]
     config_gains: dict[int, Gain]
     plain_means: Sides
     by_instance: dict[str, Sides]
@@ -98,7 +98,7 @@ class Confirmation:
         return cls(
             baseline=baseline,
             finalists=output["finalists"],
-            gains={objective.name: gain_of(best, objective) for objective in objectives},
+            other_gains={each.name: gain_of(best, each) for each in objectives[1:]},
             config_gains={config: gain_of(config, first) for config in configs},
             plain_means=Sides(*means.mean(axis=1).tolist()),
             by_instance={n: Sides(*pair) for n, pair in zip(names, means.T.tolist(), strict=True)},

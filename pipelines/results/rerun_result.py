@@ -9,6 +9,7 @@ from shoptune.pipelines.results import csv_export
 from shoptune.pipelines.results.formatting import columns, count, number
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run
+from shoptune.tuning.evaluation.outcome import FAILED
 from shoptune.tuning.space.parameter import Value
 
 SHOWN = 10
@@ -46,7 +47,7 @@ class RerunResult:
             )
         return cls(
             runs=len(frame),
-            failed=int(frame.status.isin(["failed", "timeout"]).sum()),
+            failed=int(frame.status.isin(FAILED).sum()),
             differences=None if recorded is None else int((~frame.identical).sum()),
             changes=ledger.metadata.changes,
             mlflow=mlflow_run(ledger),
@@ -101,7 +102,7 @@ class RerunResult:
 def _means_by_instance(runs: pd.DataFrame) -> list[str]:
     rows = []
     for name, own in runs.groupby("instance"):
-        good, failed = own.cost[own.status == "ok"], own.status.isin(["failed", "timeout"]).sum()
+        good, failed = own.cost[own.status == "ok"], own.status.isin(FAILED).sum()
         rows.append((name or "-", len(own), failed, number(good.mean() if len(good) else None)))
     mean = (
         "mean cost" if (runs.status == "ok").all() else "mean cost without failed and capped runs"

@@ -24,7 +24,7 @@ def verdict(data: StudyData) -> list[str]:
         return [same, *_stand_ins(data), *study_notes(data)]
 
     gain = confirm.gain
-    _, *others = confirm.gains.items()
+    others = confirm.other_gains.items()
     rival_in = f"{rival} in {data.objective.name}, the first objective" if others else rival
     headline = {
         "better": f"The tuned configuration is better than {rival_in}.",

@@ -20,7 +20,7 @@ from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.decisions import Decision
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import FAILED, Outcome
 from shoptune.tuning.space.space import Config
 
 LEDGER_FILE = "ledger.db"
@@ -255,8 +255,9 @@ class Ledger:
     def tally(self) -> dict[str, tuple[int, int]]:
         """Count each stage's runs, and those of them that failed."""
         rows = self._read(
-            "SELECT stage, COUNT(*), SUM(status IN ('failed', 'timeout')) FROM runs "
-            "GROUP BY stage ORDER BY MIN(step)"
+            "SELECT stage, COUNT(*), SUM(status IN (?, ?)) FROM runs "
+            "GROUP BY stage ORDER BY MIN(step)",
+            *FAILED,
         )
         return {stage: (runs, failed) for stage, runs, failed in rows}
 

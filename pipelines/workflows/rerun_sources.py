@@ -52,10 +52,7 @@ def in_folder(folder: Path, top: int, tracking_uri: str | None) -> RecordedRuns:
         if (ranking := ledger.ranking()) is None:
             raise StudyError(f"{folder} has no best configuration yet; resume the study first")
         wanted, configs = _first(ranking, top), ledger.configs()
-        records = [
-            r for r in ledger.runs() if r.slot.config in wanted and r.slot.stage != "references"
-        ]
-        records.sort(key=lambda record: wanted.index(record.slot.config))
+        records = sorted(ledger.runs_of(wanted), key=lambda run: wanted.index(run.slot.config))
         runs = [(record.slot.job(configs), record.outcome.cost) for record in records]
         return RecordedRuns(
             StudyRerunInfo.of(ledger.metadata),

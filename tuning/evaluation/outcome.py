@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Status = Literal["ok", "failed", "timeout", "capped"]
+FAILED: tuple[Status, ...] = ("failed", "timeout")
 
 
 class LowerBound(float):
@@ -33,4 +34,4 @@ class Outcome:
 
     @property
     def failed(self) -> bool:
-        return self.status in ("failed", "timeout")
+        return self.status in FAILED

@@ -13,11 +13,11 @@ from shoptune.tuning.evaluation.yardstick import Yardstick, instance_means, numb
 from shoptune.tuning.stats.anova import anova
 from shoptune.tuning.stats.paired_gain import (
     ALPHA,
-    ENOUGH_INSTANCES,
     as_pairs,
     compare_scores,
     differences_of,
     objection,
+    pairing,
 )
 from shoptune.tuning.stats.records import Comparison, FriedmanTest, PairTest, Reason
 
@@ -103,7 +103,7 @@ def compare(
         "means": means,
         "by_instance": dict(zip(dict.fromkeys(instances), by_instance, strict=True)),
         "anova": anova(factors, scores.ravel()),
-        "paired_by": "instance" if len(by_instance) >= ENOUGH_INSTANCES else "run",
+        "paired_by": pairing(numbers),
         "mean_ranks": stats.rankdata(ranked, axis=0).mean(axis=1).tolist(),
         "friedman": _friedman(ranked),
         "pairs": [

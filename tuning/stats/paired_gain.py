@@ -122,7 +122,7 @@ def gain(
         mean=figures.as_gain(float(differences.mean())),
         unit=figures.unit,
         pairs=len(differences),
-        paired_by="instance" if instances.max() + 1 >= ENOUGH_INSTANCES else "run",
+        paired_by=pairing(instances),
         tuned=figures.tuned,
         baseline=figures.baseline,
         figure=figures.kind,
@@ -158,9 +158,14 @@ def gain(
     )
 
 
+def pairing(instances: Ints) -> Literal["instance", "run"]:
+    """Say what one pair is."""
+    return "instance" if instances.max() + 1 >= ENOUGH_INSTANCES else "run"
+
+
 def as_pairs(values: Floats, instances: Ints) -> Floats:
     """Average each row over each instance, if there are enough of them to be the pairs."""
-    return instance_means(values, instances) if instances.max() + 1 >= ENOUGH_INSTANCES else values
+    return instance_means(values, instances) if pairing(instances) == "instance" else values
 
 
 def compare_scores(
