@@ -52,9 +52,6 @@ class _Runner:
     def decide(self, choose):
         return choose()
 
-    def report_incumbent(self, config):
-        pass
-
 
 def winner(risk, aggregate, runs, seed, *, capping=False):
     table = CostTable(_Runner(risk), yardstick=Yardstick(aggregate=aggregate, limit=LIMIT))

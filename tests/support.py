@@ -95,9 +95,6 @@ class FunctionRunner:
     def decide(self, choose):
         return choose()
 
-    def report_incumbent(self, config):
-        pass
-
 
 FEATURES = ("fuzzy", "zeros", "fractions", "due", "weights", "setups", "costs", "parallel")
 

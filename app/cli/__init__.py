@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from shoptune.cli import experiments, instances, service, solving, studies
+from shoptune.cli import experiments, instances, results, service, solving, studies
 
 app = typer.Typer(
     help="Find the parameter values with which a stochastic solver does best.",
@@ -19,7 +19,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    *(studies.tune, studies.rerun, studies.export, studies.report, studies.ui, studies.sync),
+    *(studies.tune, studies.rerun, results.best, results.logs, results.export, results.report),
+    *(results.ui, results.sync),
     *(solving.solve, solving.compare, experiments.design, experiments.analyze),
     *(service.serve, service.submit, service.status, service.cancel),
 ):

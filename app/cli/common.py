@@ -1,8 +1,6 @@
 """Options and output that several commands share."""
 
 import json
-import shlex
-import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -48,6 +46,8 @@ def show(result: Result, as_json: bool, *after: str) -> None:
 
 
 def show_study(result: "StudyResult", as_json: bool) -> None:
+    from shoptune.pipelines.results.formatting import command_line
+
     check = ["--verify"] if result.verifiable else []
     show(
         result,
@@ -56,17 +56,6 @@ def show_study(result: "StudyResult", as_json: bool) -> None:
         f"Open it in MLflow:  {command_line('ui', result.folder)}",
         f"Rerun the best:     {command_line('rerun', result.folder, *check)}",
     )
-
-
-def command_line(*words: object) -> str:
-    """Write a shoptune command so that it works as the user started this one."""
-    program = Path(sys.argv[0])
-    if program.name == "__main__.py":
-        start = [sys.executable, "-m", "shoptune"]
-    else:
-        on_path = shutil.which("shoptune") == str(program.absolute())
-        start = ["shoptune" if on_path else str(program)]
-    return shlex.join([*start, *map(str, words)])
 
 
 def pairs(texts: Sequence[str] | None, option: str) -> dict[str, str]:

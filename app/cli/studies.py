@@ -1,10 +1,5 @@
-"""Commands that run studies and look at them."""
+"""Commands that run studies."""
 
-import shlex
-import sys
-import webbrowser
-from contextlib import nullcontext, suppress
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -25,8 +20,6 @@ from shoptune.cli.common import (
     show,
     show_study,
 )
-
-Folder = Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]
 
 
 def tune(
@@ -98,62 +91,3 @@ def rerun(
     show(result, as_json)
     if verify and not result.identical:
         raise typer.Exit(1)
-
-
-def export(
-    folder: Folder,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Write to a file.")] = None,
-    optuna: Annotated[
-        str | None, Option(metavar="FILE|URL", help="Write to an Optuna storage instead.")
-    ] = None,
-) -> None:
-    """Print every run of a study as CSV."""
-    from shoptune.pipelines.results.csv_export import write_csv
-    from shoptune.pipelines.storage.ledger import Ledger
-
-    if optuna:
-        from shoptune.pipelines.results.optuna_export import export_to_optuna
-
-        with Ledger(folder) as ledger:
-            print(f"optuna-dashboard {shlex.quote(export_to_optuna(ledger, optuna))}")
-        return
-    with (
-        Ledger(folder) as ledger,
-        out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file,
-    ):
-        write_csv(ledger, file)
-
-
-def ui(
-    folder: Annotated[
-        Path | None, Argument(metavar="[DIR]", help="A study's folder.", show_default="the newest")
-    ] = None,
-    port: Annotated[int | None, Option(show_default="5000, or a free one")] = None,
-    tracking_uri: TrackingUri = None,
-    browser: Annotated[bool, Option(help="Open the link, if this is a terminal.")] = True,
-) -> None:
-    """Open a study in the MLflow UI, on this machine only."""
-    from shoptune.pipelines.workflows.ui import mlflow_ui
-
-    with suppress(KeyboardInterrupt), mlflow_ui(folder, tracking_uri, port) as (link, wait):
-        print(link, flush=True)
-        if browser and sys.stdout.isatty():
-            webbrowser.open(link)
-        wait()
-
-
-def report(
-    folder: Folder,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Where to write it.", show_default="DIR/results")
-    ] = None,
-) -> None:
-    """Write a study's report as one HTML file, with its tables and figures beside it in DIR."""
-    print(shoptune.report(folder, out=out))
-
-
-def sync(folder: Folder, tracking_uri: TrackingUri = None) -> None:
-    """Write to MLflow the runs that it lacks."""
-    print(
-        f"MLflow at {shoptune.sync(folder, tracking_uri=tracking_uri).tracking_uri} has every run."
-    )

@@ -30,9 +30,6 @@ class _InProcess:
         ]
         return lambda: [math.inf if cost is None else cost for cost in costs]
 
-    def report_incumbent(self, config):
-        pass
-
     def decide(self, choose):
         return choose()
 

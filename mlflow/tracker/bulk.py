@@ -1,15 +1,20 @@
 """Writing many runs a transaction, straight into the tables of a SQL store.
 
 MLflow has no call for more than one run, and manages some thirty a second. These are the rows that
-its client would write, so they are written only to a schema on which a test has shown that.
+its client would write, so they are written only to a schema on which that has been shown: by a
+test, or on the spot by `proof.py`.
 """
 
+import sqlite3
 import uuid
-from collections.abc import Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import sqlalchemy as sql
 
-from shoptune.tracker.entry import KEY_TAG, PARENT_TAG, Entry, milliseconds
+from shoptune.tracker.entry import Entry, milliseconds
+from shoptune.tracker.settings import openable
 
 TESTED_REVISIONS = {"f4a9b2c7d1e6"}
 
@@ -30,22 +35,28 @@ Row = tuple[str | float | None, ...]
 Rows = dict[str, list[Row]]
 
 
+class RowsRefusedError(Exception):
+    """The database is up, but took none of the rows."""
+
+
 class BulkWriter:
     def __init__(self, engine: sql.Engine, experiment_id: str, artifact_location: str) -> None:
-        self._engine, self._experiment, self._artifacts = engine, experiment_id, artifact_location
+        self.engine, self._experiment, self._artifacts = engine, experiment_id, artifact_location
 
     @classmethod
     def open(cls, uri: str, experiment_id: str, artifact_location: str) -> "BulkWriter | None":
-        """Return a writer if the store is SQLite or PostgreSQL with a tested schema."""
+        """Return a writer if the store is SQLite or PostgreSQL."""
         if not uri.startswith(("sqlite", "postgresql")):
             return None
         patience = {"timeout": 60} if uri.startswith("sqlite") else {}
-        engine = sql.create_engine(uri, connect_args=patience)
-        with engine.connect() as connection:
+        engine = sql.create_engine(openable(uri), connect_args=patience)
+        return cls(engine, experiment_id, artifact_location)
+
+    @property
+    def is_tested(self) -> bool:
+        with self.engine.connect() as connection:
             revision = connection.scalar(sql.text("SELECT version_num FROM alembic_version"))
-        return (
-            cls(engine, experiment_id, artifact_location) if revision in TESTED_REVISIONS else None
-        )
+        return revision in TESTED_REVISIONS
 
     def create(
         self, entries: Sequence[Entry], ids: Mapping[str, str], namespace: str
@@ -55,30 +66,50 @@ class BulkWriter:
         shared = uuid.uuid4().hex[:4]
         new = {entry.key: shared + uuid.uuid4().hex[4:] for entry in entries}
         rows: Rows = {table: [] for table in _COLUMNS}
+        known = ChainMap(new, dict(ids))
         for entry in entries:
             run_id = new[entry.key]
-            tags = {KEY_TAG: f"{namespace}/{entry.key}", "mlflow.runName": entry.safe_name}
-            if entry.parent:
-                tags[PARENT_TAG] = new.get(entry.parent) or ids[entry.parent]
+            tags = entry.identifying_tags(known, namespace) | {"mlflow.runName": entry.safe_name}
             rows["runs"].append(self._run_row(run_id, entry))
             rows["params"] += [(*item, run_id) for item in entry.safe_params().items()]
             rows["tags"] += [(*item, run_id) for item in (entry.safe_tags() | tags).items()]
             _add_points(rows, run_id, entry)
-        with self._engine.begin() as connection:
+        with self._transaction() as connection:
             _insert(connection, rows)
         return new
 
-    def add_metrics(self, entries: Mapping[str, Entry]) -> None:
-        """Add later values of metrics to the runs with these ids. Doing so twice does no harm."""
-        rows: Rows = {"metrics": [], "latest_metrics": []}
+    def revise(self, entries: Mapping[str, Entry]) -> None:
+        """Give runs, by id, later metrics and other tags. Doing so twice does no harm."""
+        rows: Rows = {"metrics": [], "latest_metrics": [], "tags": []}
+        old_tags = []
         for run_id, entry in entries.items():
             _add_points(rows, run_id, entry)
-        stale = [{"key": row[0], "time": row[2], "run": row[-1]} for row in rows["latest_metrics"]]
-        with self._engine.begin() as connection:
-            for table, more in (("metrics", "AND timestamp = :time"), ("latest_metrics", "")):
-                delete = f"DELETE FROM {table} WHERE run_uuid = :run AND key = :key {more}"
-                connection.execute(sql.text(delete), stale)
+            tags = entry.safe_tags()
+            rows["tags"] += [(*item, run_id) for item in tags.items()]
+            old_tags += [{"key": key, "run": run_id} for key in (*tags, *entry.dropped_tags)]
+        old = [{"key": row[0], "time": row[2], "run": row[-1]} for row in rows["latest_metrics"]]
+        with self._transaction() as connection:
+            for table, more, stale in (
+                ("metrics", "AND timestamp = :time", old),
+                ("latest_metrics", "", old),
+                ("tags", "", old_tags),
+            ):
+                if stale:
+                    delete = f"DELETE FROM {table} WHERE run_uuid = :run AND key = :key {more}"
+                    connection.execute(sql.text(delete), stale)
             _insert(connection, rows)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sql.Connection]:
+        """A commit that fails may have taken effect, so only an earlier error is a refusal."""
+        with self.engine.begin() as connection:
+            try:
+                yield connection
+            except sql.exc.DBAPIError as error:
+                locked_or_full = isinstance(error.orig, sqlite3.OperationalError)
+                if error.connection_invalidated or locked_or_full:
+                    raise
+                raise RowsRefusedError(str(error.orig).partition("\n")[0]) from error
 
     def _run_row(self, run_id: str, entry: Entry) -> Row:
         ended = None if entry.ended is None else milliseconds(entry.ended)

@@ -3,18 +3,23 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from functools import lru_cache
+from pathlib import Path
+from typing import Literal, TypeVar
 
 Item = TypeVar("Item")
+Ending = Literal["FINISHED", "FAILED", "KILLED"]
 
 KEY_TAG = "shoptune.key"
 PARENT_TAG = "mlflow.parentRunId"
+NOTE_TAG = "mlflow.note.content"  # the description on a run's page, in Markdown
 
 # MLflow's own limits.
 MAX_KEY = 250
 MAX_PARAM = 6000
 MAX_TAG = 8000
 _REFUSED = re.compile(r"[^\w.\- ]|^\.+")
+_UNSTORABLE = re.compile(r"[\0\ud800-\udfff]")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,8 +30,11 @@ class Entry:
         key: Names the run for good, so that writing it again makes no duplicate.
         parent: The key of the run in which this one is nested.
         curves: Metrics with a history, as (step, value).
+        dropped_tags: Tags that the run is to lose, if it has them.
+        files: A folder whose files are attached.
         started: Seconds since 1970.
         ended: None while the run goes on.
+        ending: Its status from then on.
     """
 
     key: str = ""
@@ -36,13 +44,15 @@ class Entry:
     metrics: Mapping[str, float] = field(default_factory=dict)
     curves: Mapping[str, Sequence[tuple[int, float]]] = field(default_factory=dict)
     tags: Mapping[str, str] = field(default_factory=dict)
+    dropped_tags: Sequence[str] = ()
+    files: Path | None = None
     started: float
     ended: float | None = None
-    failed: bool = False
+    ending: Ending = "FINISHED"
 
     @property
     def status(self) -> str:
-        return "RUNNING" if self.ended is None else "FAILED" if self.failed else "FINISHED"
+        return "RUNNING" if self.ended is None else self.ending
 
     @property
     def moment(self) -> int:
@@ -51,44 +61,77 @@ class Entry:
 
     @property
     def safe_name(self) -> str:
-        return self.name[-MAX_KEY:]
+        return safe_text(self.name[-MAX_KEY:])
 
     def safe_params(self) -> dict[str, str]:
-        return {key: str(value)[:MAX_PARAM] for key, value in _safe_keys(self.params).items()}
+        return {key: safe_text(str(v)[:MAX_PARAM]) for key, v in safe_keys(self.params).items()}
 
     def safe_tags(self) -> dict[str, str]:
-        return {key: str(value)[:MAX_TAG] for key, value in _safe_keys(self.tags).items()}
+        return {key: safe_text(value[:MAX_TAG]) for key, value in safe_keys(self.tags).items()}
+
+    def identifying_tags(self, ids: Mapping[str, str], namespace: str) -> dict[str, str]:
+        """Return the tags that give the run's key and its parent, if the store took that."""
+        tags = {KEY_TAG: f"{namespace}/{self.key}"}
+        if self.parent and self.parent in ids:
+            tags[PARENT_TAG] = ids[self.parent]
+        return tags
 
     def points(self) -> list[tuple[str, float, int]]:
-        """Return every metric point as (key, value, step)."""
+        """Return every metric point as (key, value, step), with each metric's latest last."""
         series = {name: [(0, value)] for name, value in self.metrics.items()} | dict(self.curves)
         return [
             (key, float(value), int(step))
-            for key, points in _safe_keys(series).items()
-            for step, value in points
+            for key, points in safe_keys(series).items()
+            for step, value in sorted(set(map(tuple, points)))
         ]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Stored:
-    """A run read back from MLflow."""
+    """A run read back from MLflow. `started` is in milliseconds."""
 
     run_id: str
     experiment_id: str
     name: str
     tags: Mapping[str, str]
     metrics: Mapping[str, float]
+    started: int
+    status: str
+    deleted: bool
+
+    @property
+    def is_incomplete(self) -> bool:
+        """A writer ends a run last, so one that has not ended may lack values."""
+        return self.status == "RUNNING" and not self.deleted
 
 
 def milliseconds(seconds: float) -> int:
     return round(seconds * 1000)
 
 
-def _safe_keys(values: Mapping[str, Item]) -> dict[str, Item]:
+def preformatted(text: str) -> str:
+    """Return Markdown that shows a text as it is."""
+    fence = "```"
+    while fence in text:
+        fence += "`"
+    return f"{fence}text\n{text.rstrip()}\n{fence}"
+
+
+def safe_text(text: str) -> str:
+    """Replace NUL, which PostgreSQL refuses, and what UTF-8 cannot hold."""
+    return text if text.isprintable() else _UNSTORABLE.sub("\ufffd", text)
+
+
+@lru_cache(maxsize=4096)
+def safe_key(name: str) -> str:
+    return _REFUSED.sub("_", name)[: MAX_KEY - 10] or "_"
+
+
+def safe_keys(values: Mapping[str, Item]) -> dict[str, Item]:
     """Replace what MLflow refuses in a key, and keep keys apart that then look alike."""
     safe: dict[str, Item] = {}
     for name, value in values.items():
-        key = _REFUSED.sub("_", name)[: MAX_KEY - 10] or "_"
+        key = safe_key(name)
         while key in safe:
             key += "_"
         safe[key] = value

@@ -1,16 +1,22 @@
 """Reading runs back from MLflow."""
 
-from shoptune.tracker.client import MlflowException, Run, open_client
-from shoptune.tracker.entry import PARENT_TAG, Stored
-from shoptune.tracker.settings import TrackingError, sqlite_path, without_password
+from collections.abc import Iterator
+
+from shoptune.tracker.client import MlflowException, Run, ViewType, open_client
+from shoptune.tracker.entry import KEY_TAG, PARENT_TAG, Stored, milliseconds
+from shoptune.tracker.passwords import hide_passwords, without_password
+from shoptune.tracker.settings import TrackingError, sqlite_path
 
 
 class Reader:
     def __init__(self, uri: str) -> None:
-        self._name = without_password(uri)
+        self._uri = uri
         if (path := sqlite_path(uri)) and not path.is_file():
             raise TrackingError(f"there is no MLflow store at {path}")
-        self._client = open_client(uri)
+        try:
+            self._client = open_client(uri)
+        except Exception as error:
+            raise self._unreadable(error) from None
 
     def get(self, run_id: str) -> Stored | None:
         try:
@@ -18,20 +24,58 @@ class Reader:
         except MlflowException as error:
             if error.error_code == "RESOURCE_DOES_NOT_EXIST":
                 return None
-            raise TrackingError(f"cannot read from MLflow at {self._name}: {error}") from None
+            raise self._unreadable(error) from None
+
+    def get_active(self, run_id: str) -> Stored | None:
+        """Return a run unless a user has deleted it."""
+        run = self.get(run_id)
+        return None if run is None or run.deleted else run
 
     def children(self, parent: Stored) -> list[Stored]:
         """Return the runs nested directly in a run, oldest first."""
-        nested, runs, token = f"tags.`{PARENT_TAG}` = '{parent.run_id}'", list[Stored](), None
+        nested = f"tags.`{PARENT_TAG}` = '{parent.run_id}'"
+        return list(self._search(parent.experiment_id, nested, ViewType.ACTIVE_ONLY))
+
+    def with_key(self, experiment_id: str, key: str) -> Stored | None:
+        """Return the run of an entry, even a deleted one. The key includes its namespace."""
+        return next(self._search(experiment_id, f"tags.`{KEY_TAG}` = '{key}'", ViewType.ALL), None)
+
+    def newest(self, experiment_id: str, prefix: str) -> Stored | None:
+        """Return the run that began last of those whose keys begin alike."""
+        wanted = f"tags.`{KEY_TAG}` LIKE '{prefix}%'"
+        found = self._client.search_runs([experiment_id], wanted, ViewType.ALL, max_results=1)
+        return _stored(found[0]) if found else None
+
+    def started_since(self, experiment_id: str, namespace: str, since: float) -> dict[str, Stored]:
+        """Return by key the runs of a namespace that began at a moment or later."""
+        wanted = f"tags.`{KEY_TAG}` LIKE '{namespace}/%' AND start_time >= {milliseconds(since)}"
+        runs = self._search(experiment_id, wanted, ViewType.ALL)
+        return {run.tags[KEY_TAG].removeprefix(f"{namespace}/"): run for run in runs}
+
+    def _search(self, experiment_id: str, wanted: str, view: int) -> Iterator[Stored]:
+        token = None
         while True:
             page = self._client.search_runs(
-                [parent.experiment_id], nested, order_by=["start_time ASC"], page_token=token
+                [experiment_id], wanted, view, order_by=["start_time ASC"], page_token=token
             )
-            runs += map(_stored, page)
+            yield from map(_stored, page)
             if not (token := page.token):
-                return runs
+                return
+
+    def _unreadable(self, error: Exception) -> TrackingError:
+        said = hide_passwords(str(error), self._uri)
+        return TrackingError(f"cannot read from MLflow at {without_password(self._uri)}: {said}")
 
 
 def _stored(run: Run) -> Stored:
     info = run.info
-    return Stored(info.run_id, info.experiment_id, info.run_name, run.data.tags, run.data.metrics)
+    return Stored(
+        run_id=info.run_id,
+        experiment_id=info.experiment_id,
+        name=info.run_name,
+        tags=run.data.tags,
+        metrics=run.data.metrics,
+        started=info.start_time,
+        status=info.status,
+        deleted=info.lifecycle_stage != "active",
+    )

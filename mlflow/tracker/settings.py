@@ -1,8 +1,15 @@
 """The environment that keeps MLflow from calling out, and the names of stores and links."""
 
+import hashlib
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
+from urllib.parse import unquote
+
+from platformdirs import user_cache_path
+
+from shoptune.tracker.passwords import without_password
 
 QUIET = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -14,6 +21,8 @@ QUIET = {
 # twice. The sync process does its own retrying.
 PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "20"}
 STORE_FILE = "mlflow.db"
+ARTIFACTS = "artifacts"
+_ODD = re.compile(r"[%?#\t\n\r\ud800-\udfff]")
 
 
 class TrackingError(RuntimeError):
@@ -28,22 +37,40 @@ def apply_environment() -> None:
 
 
 def embedded_uri(folder: Path) -> str:
-    return f"sqlite:///{folder.resolve() / STORE_FILE}"
+    return sqlite_uri(folder / STORE_FILE)
+
+
+def sqlite_uri(path: Path) -> str:
+    return "sqlite:///" + str(path.resolve()).replace("%", "%25").replace("?", "%3F")
 
 
 def sqlite_path(uri: str) -> Path | None:
-    return Path(uri.removeprefix("sqlite:///")) if uri.startswith("sqlite:///") else None
+    if not uri.startswith("sqlite:///"):
+        return None
+    return Path(unquote(uri.removeprefix("sqlite:///").partition("?")[0]))
+
+
+def openable(uri: str) -> str:
+    """Return a URI that MLflow can open.
+
+    It takes a file's name now quoted and now as it is, so one with odd characters is reached
+    through a link in the user's cache folder.
+    """
+    if (path := sqlite_path(uri)) is None or not _ODD.search(str(path)):
+        return uri
+    name = hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:32]
+    link = user_cache_path("shoptune", ensure_exists=True) / f"{name}.db"
+    with suppress(FileExistsError):
+        link.symlink_to(path.resolve())
+    return f"sqlite:///{link}"
 
 
 def is_server(uri: str) -> bool:
     return uri.startswith(("http://", "https://"))
 
 
-def without_password(uri: str) -> str:
-    return re.sub(r"(://[^:/@]*):[^/]*@", r"\1@", uri)
-
-
 def experiment_link(base: str, experiment_id: str | None) -> str:
     """Link to an experiment's runs, or to all. Without the query the UI opens its GenAI pages."""
     page = "" if experiment_id is None else f"/{experiment_id}/runs"
-    return f"{without_password(base).rstrip('/')}/#/experiments{page}?workflowType=machine_learning"
+    address = re.sub(r"//[^/]*@", "//", without_password(base)).partition("?")[0].rstrip("/")
+    return f"{address}/#/experiments{page}?workflowType=machine_learning"

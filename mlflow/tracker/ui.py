@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection
 
-from shoptune.tracker.settings import QUIET, TrackingError, sqlite_path
+from shoptune.tracker.passwords import hide_passwords
+from shoptune.tracker.settings import QUIET, TrackingError, openable, sqlite_path
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
@@ -32,7 +33,7 @@ def serving(uri: str, port: int | None = None) -> Iterator[tuple[str, "subproces
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as output:
         server = subprocess.Popen(
             [*command, "--workers", "1"],
-            env=os.environ | QUIET | {"MLFLOW_BACKEND_STORE_URI": uri},
+            env=os.environ | QUIET | {"MLFLOW_BACKEND_STORE_URI": openable(uri)},
             cwd=scratch,
             stdin=subprocess.DEVNULL,
             stdout=output,
@@ -54,7 +55,7 @@ def serving(uri: str, port: int | None = None) -> Iterator[tuple[str, "subproces
             while not _answers(port):
                 if server.poll() is not None or time.monotonic() > deadline:
                     output.seek(0)
-                    said = output.read().decode(errors="replace")[-2000:]
+                    said = hide_passwords(output.read().decode(errors="replace"), uri)[-2000:]
                     raise TrackingError(f"the MLflow server did not start:\n{said}")
                 time.sleep(0.2)
             yield f"http://{HOST}:{port}", server

@@ -1,123 +1,128 @@
-"""Writing entries into one MLflow experiment, each exactly once."""
+"""Writing entries into one MLflow experiment. One that the store refuses holds up no other."""
 
+import logging
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from itertools import takewhile
-from pathlib import Path
+from contextlib import suppress
+from typing import NamedTuple
 
-from platformdirs import user_data_path
+from shoptune.tracker.bulk import BulkWriter, RowsRefusedError
+from shoptune.tracker.client import open_client
+from shoptune.tracker.client_writer import ClientWriter
+from shoptune.tracker.entry import Entry, Stored
+from shoptune.tracker.proof import fault_of
+from shoptune.tracker.reader import Reader
+from shoptune.tracker.settings import sqlite_path
 
-from shoptune.tracker.bulk import BulkWriter
-from shoptune.tracker.client import Experiment, Metric, MlflowException, Param, RunTag, open_client
-from shoptune.tracker.entry import KEY_TAG, PARENT_TAG, Entry, milliseconds
-from shoptune.tracker.settings import is_server, sqlite_path
+# MLflow's client keeps ten connections to a server open.
+PARALLEL_REQUESTS = 10
+
+log = logging.getLogger(__name__)
+
+
+class Written(NamedTuple):
+    """By key: the run of each entry that has one, and the error of each that is incomplete."""
+
+    ids: dict[str, str]
+    errors: dict[str, BaseException]
 
 
 class Writer:
-    """Writes to the experiment of a name, which it creates if need be.
+    """`namespace` keeps the keys of these entries apart from those of other studies."""
 
-    Args:
-        namespace: Keeps the keys of these entries apart from those of other studies.
-        adopt: A run that `mlflow run` made. It becomes the entry that has no parent, and its
-            experiment is used.
-    """
-
-    def __init__(
-        self, uri: str, experiment: str, *, namespace: str, adopt: str | None = None
-    ) -> None:
-        self._client, self._namespace = open_client(uri), namespace
-        self._adopted = adopt if adopt and self.holds(adopt) and self._is_unclaimed(adopt) else None
-        if self._adopted:
-            found = self._client.get_experiment(
-                self._client.get_run(self._adopted).info.experiment_id
+    def __init__(self, uri: str, experiment_id: str, namespace: str) -> None:
+        self._client, self._reader, self._namespace = open_client(uri), Reader(uri), namespace
+        self._experiment = experiment_id
+        threads = 1 if sqlite_path(uri) else PARALLEL_REQUESTS
+        self._slow = ClientWriter(self._client, experiment_id, threads)
+        location = self._client.get_experiment(experiment_id).artifact_location
+        self._bulk = BulkWriter.open(uri, experiment_id, location)
+        if self._bulk and not self._bulk.is_tested and (why := fault_of(self._bulk, self._slow)):
+            self._bulk = None
+            log.warning(
+                "This version of MLflow stores runs in a new way, so logging them is up to a "
+                "hundred times slower; a later shoptune may know it. The fast way was tried, "
+                "but %s.",
+                why,
             )
-        else:
-            found = self._experiment(experiment, _artifact_location(uri))
-        self.experiment_id = str(found.experiment_id)
-        self._bulk = BulkWriter.open(uri, self.experiment_id, found.artifact_location)
-        # An earlier writer may have stopped between making a run and noting that it had.
-        self._unsure = True
 
-    def write(self, entries: Sequence[Entry], ids: Mapping[str, str]) -> dict[str, str]:
-        """Write entries, parents first, and return their run ids by key.
+    def write(
+        self, entries: Sequence[Entry], ids: Mapping[str, str], existing: Mapping[str, Stored]
+    ) -> Written:
+        """Write entries, which come after their parents.
 
-        `ids` holds those of parents written earlier. After an interruption, entries must come
-        again in the same order.
+        Args:
+            ids: The runs of parents that were written earlier.
+            existing: Runs that an interrupted writer left. They are completed, not made again.
         """
-        if self._adopted and entries[0].parent is None:
-            self._client.update_run(self._adopted, name=entries[0].safe_name)
-            self._client.set_tag(self._adopted, KEY_TAG, f"{self._namespace}/{entries[0].key}")
-        found = list(takewhile(bool, map(self._find, entries))) if self._unsure else []
-        written = {entry.key: run_id for entry, run_id in zip(entries, found, strict=False)}
-        if found:
-            self.update(found[-1], entries[len(found) - 1])  # it may be half written
-        new = entries[len(found) :]
-        self._unsure &= not new
-        parents = {e.parent: ids[e.parent] for e in new if e.parent and e.parent in ids} | written
-        if self._bulk:
-            return written | self._bulk.create(new, parents, self._namespace)
-        for entry in new:
-            tags = {KEY_TAG: f"{self._namespace}/{entry.key}"}
-            tags |= {PARENT_TAG: parents[entry.parent]} if entry.parent else {}
-            started = milliseconds(entry.started)
-            run = self._client.create_run(self.experiment_id, started, tags, entry.safe_name)
-            self.update(run.info.run_id, entry)
-            written[entry.key] = parents[entry.key] = run.info.run_id
-        return written
+        made = {entry.key: existing[entry.key].run_id for entry in entries if entry.key in existing}
+        parents = {e.parent: ids[e.parent] for e in entries if e.parent and e.parent in ids}
+        known = ChainMap(made, parents)
+        new = [entry for entry in entries if entry.key not in made]
+        unfilled = [e for e in entries if e.key in made and existing[e.key].is_incomplete]
+        if self._bulk and new:
+            with suppress(RowsRefusedError):  # then the client finds out which, one by one
+                made |= self._bulk.create(new, known, self._namespace)
+                new = []
+
+        def start(entry: Entry) -> None:
+            made[entry.key] = self._slow.start(entry, known, self._namespace)
+
+        failures = []
+        for generation in _generations(new):
+            failures += self._slow.for_each(start, generation)
+        unfilled += [entry for entry in new if entry.key in made]
+        failures += self._slow.for_each(lambda e: self._slow.update(made[e.key], e), unfilled)
+        with_files = [entry for entry in entries if entry.files and entry.key in made]
+        failures += self._slow.for_each(lambda e: self._attach(made[e.key], e), with_files)
+        errors = {entry.key: error for entry, error in failures}
+        return Written(made, self._without_deleted(errors, made))
+
+    def revise(self, entries: Sequence[Entry], ids: Mapping[str, str]) -> dict[str, BaseException]:
+        """Give the runs of entries later metrics and other tags. Return the errors, by key."""
+        if self._bulk and entries:
+            with suppress(RowsRefusedError):
+                self._bulk.revise({ids[entry.key]: entry for entry in entries})
+                return {}
+        failures = self._slow.for_each(lambda e: self._slow.update(ids[e.key], e), entries)
+        return self._without_deleted({entry.key: error for entry, error in failures}, ids)
 
     def update(self, run_id: str, entry: Entry) -> None:
-        """Add an entry's values to a run, and end the run if the entry has ended."""
-        moment = entry.moment
-        self._client.log_batch(
-            run_id,
-            metrics=[Metric(key, value, moment, step) for key, value, step in entry.points()],
-            params=[Param(*item) for item in entry.safe_params().items()],
-            tags=[RunTag(*item) for item in entry.safe_tags().items()],
-        )
-        if entry.ended is not None:
-            self._client.set_terminated(run_id, entry.status, moment)
+        """Add an entry's values and files to one run, and end the run if the entry has ended."""
+        self._attach(run_id, entry)
+        self._slow.update(run_id, entry)
 
-    def add_metrics(self, metrics: Mapping[str, Mapping[str, float]], moment: float) -> None:
-        """Add metrics to many runs, given by id."""
-        entries = {run_id: Entry(metrics=each, started=moment) for run_id, each in metrics.items()}
-        if self._bulk:
-            self._bulk.add_metrics(entries)
-            return
-        for run_id, entry in entries.items():
-            self.update(run_id, entry)
+    def reopen(self, run_id: str) -> None:
+        self._client.update_run(run_id, status="RUNNING")
 
-    def attach(self, run_id: str, folder: Path) -> None:
-        self._client.log_artifacts(run_id, str(folder))
+    def adopt(self, run_id: str, entry: Entry) -> None:
+        """Let a run that `mlflow run` made stand for an entry."""
+        self._client.update_run(run_id, name=entry.safe_name)
+        for key, value in entry.identifying_tags({}, self._namespace).items():
+            self._client.set_tag(run_id, key, value)
 
-    def holds(self, run_id: str) -> bool:
-        try:
-            return bool(self._client.get_run(run_id).info.lifecycle_stage == "active")
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-                raise
-            return False
+    def tag_experiment(self, tags: Mapping[str, str]) -> None:
+        for key, value in tags.items():
+            self._client.set_experiment_tag(self._experiment, key, value)
 
-    def _is_unclaimed(self, run_id: str) -> bool:
-        return KEY_TAG not in self._client.get_run(run_id).data.tags
+    def _attach(self, run_id: str, entry: Entry) -> None:
+        if entry.files and entry.files.is_dir():
+            self._client.log_artifacts(run_id, str(entry.files))
 
-    def _find(self, entry: Entry) -> str:
-        tagged = f"tags.`{KEY_TAG}` = '{self._namespace}/{entry.key}'"
-        found = self._client.search_runs([self.experiment_id], tagged)
-        return found[0].info.run_id if found else ""
-
-    def _experiment(self, name: str, location: str | None) -> Experiment:
-        experiment = self._client.get_experiment_by_name(name)
-        if experiment is None:
-            kind = {"mlflow.experimentKind": "custom_model_development"}
-            return self._client.get_experiment(self._client.create_experiment(name, location, kind))
-        if experiment.lifecycle_stage != "active":
-            return self._experiment(f"{name} (new)", location)
-        return experiment
+    def _without_deleted(
+        self, errors: Mapping[str, BaseException], ids: Mapping[str, str]
+    ) -> dict[str, BaseException]:
+        """A run that a user deleted refuses all writes, and is left as it is."""
+        return {
+            key: error
+            for key, error in errors.items()
+            if key not in ids or self._reader.get_active(ids[key])
+        }
 
 
-def _artifact_location(uri: str) -> str | None:
-    """Keep files beside a SQLite store, else in the user's data folder. A server has its own."""
-    if is_server(uri) or uri.startswith("databricks"):
-        return None
-    database = sqlite_path(uri)
-    folder = database.parent if database else user_data_path("shoptune")
-    return (folder / "artifacts").resolve().as_uri()
+def _generations(entries: Sequence[Entry]) -> list[list[Entry]]:
+    """Group entries so that each comes in a later group than its parent."""
+    depths: dict[str | None, int] = {}
+    for entry in entries:
+        depths[entry.key] = depths.get(entry.parent, -1) + 1
+    return [[e for e in entries if depths[e.key] == depth] for depth in sorted({*depths.values()})]

@@ -1,6 +1,7 @@
 """Where runs get done: from the ledger if it has them, and otherwise on the pool."""
 
 import json
+import logging
 import math
 import threading
 import time
@@ -13,15 +14,20 @@ from shoptune.pipelines.execution.pool_setup import Placement, open_pool
 from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.storage.ledger import TUNING, Ledger, Slot
+from shoptune.pipelines.storage.metadata import ProgressNote
 from shoptune.pipelines.storage.stage_outputs import StageOutput
 from shoptune.pipelines.targets.base import Job
 from shoptune.tuning.distributed.pool import Pool, PoolTask
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.decisions import Decision
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, RunLog
 from shoptune.tuning.space.space import Config
 
 Output = TypeVar("Output", bound=StageOutput)
+
+MAX_WARNINGS = 10
+
+log = logging.getLogger(__name__)
 
 
 class StudyExecutor:
@@ -42,6 +48,7 @@ class StudyExecutor:
         self._step, self._position = -1, 0
         self._recorded: dict[Slot, Outcome] = {}
         self._decided, self._noted = 0, 0.0
+        self._warned: set[str] = set()
         self._pool: Pool[tuple[Slot, Job]] | None = None
         self._instances = {name: number for number, name in enumerate(ledger.instances(), 1)}
         self._seconds_before, self._tuning_since = ledger.metadata.tuning_seconds, math.inf
@@ -95,9 +102,9 @@ class StudyExecutor:
             for slot in slots
             if (outcome := self._recorded.pop(_identity(slot), None))
         }
-        target = self._workload.target
+        target, keep = self._workload.target, self._workload.files_kept_in(self.progress.stage)
         tasks = [
-            PoolTask((slot, job), self._numbered(slot, job), target.limit_of(job))
+            PoolTask((slot, job), self._numbered(slot, job), target.limit_of(job), keep)
             for slot, job in zip(slots, jobs, strict=True)
             if slot not in known
         ]
@@ -139,8 +146,8 @@ class StudyExecutor:
         ]
 
     def _numbered(self, slot: Slot, job: Job) -> Job:
-        numbers = {"config_number": slot.config, "instance_number": self._instances[job.instance]}
-        return Job(dict(job.params), job.instance, job.seed, job.context, **numbers)
+        config, instance = slot.config, self._instances[job.instance]
+        return Job(dict(job.params), job.instance, job.seed, job.context, config, instance)
 
     def _started_pool(self) -> Pool[tuple[Slot, Job]]:
         if self._pool is None:
@@ -156,7 +163,7 @@ class StudyExecutor:
         ]
         if self._tuning_since == math.inf and runs[0][0].stage in TUNING:
             self._tuning_since = time.monotonic() - sum(run.seconds for _, run in runs)
-        self.ledger.add_runs(runs)
+        self._record(runs)
         self.progress.advance(len(runs))
         if time.monotonic() - self._noted > 1:
             self._note_progress()
@@ -166,12 +173,26 @@ class StudyExecutor:
             self._arrived.update(runs)
             self._news.notify_all()
 
+    def _record(self, runs: list[tuple[Slot, Outcome]]) -> None:
+        """Write runs to the ledger, and free the memory of their output and their files."""
+        for slot, run in runs:
+            if run.status == "capped" and self._workload.files_kept_in(slot.stage) != "always":
+                run.files = {}  # its worker took it for a timeout
+            for warning in run.log.warnings:
+                if warning not in self._warned and len(self._warned) < MAX_WARNINGS:
+                    self._warned.add(warning)
+                    log.warning("%s.", warning)
+        self.ledger.add_runs(runs)
+        for _, run in runs:
+            run.log, run.files = RunLog(call=run.log.call if run.failed else ""), {}
+
     def _note_progress(self) -> None:
         """Let other processes see how far the study is."""
         now, self._noted = self.progress, time.monotonic()
-        self.ledger.update_metadata(
-            progress={"stage": now.stage, "planned": now.total, "best_so_far": now.best}
-        )
+        note = ProgressNote(stage=now.stage, planned=now.total, best_so_far=now.leader.config)
+        if self._pool:
+            note["busy"] = self._pool.busy_share()
+        self.ledger.update_metadata(progress=note)
 
     def _watch_first_runs(self, runs: list[tuple[Slot, Outcome]]) -> None:
         assert self._patience is not None
@@ -180,14 +201,9 @@ class StudyExecutor:
         elif self._patience > len(runs):
             self._patience -= len(runs)
         else:
-            slot, outcome = runs[0]
-            job = slot.job(self.ledger.configs())
-            call = self._workload.target.describe(
-                self._numbered(slot, job),
-                self._workload.instances[slot.instance],
-                self._workload.base,
-            )
-            raise RunError(f"the first runs all failed. One of them:\n  {call}\n{outcome.error}")
+            _, outcome = runs[0]
+            call = f"  {outcome.log.call}\n" if outcome.log.call else ""
+            raise RunError(f"the first runs all failed. One of them:\n{call}{outcome.error}")
 
     def on_error(self, error: BaseException) -> None:
         with self._news:

@@ -10,14 +10,18 @@ from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
 from rich.progress import Progress as Bar
 from rich.table import Column
 
+from shoptune.pipelines.execution.leader import Leader
+
 LINE_SECONDS = 10
 
 log = logging.getLogger(__name__)
 
 
 class Progress:
-    def __init__(self, total: int, done: int = 0, *, tuning: int = 0, visible: bool = True) -> None:
-        self.total, self.done, self.stage, self.best = total, done, "", ""
+    def __init__(
+        self, total: int, done: int, leader: Leader, *, tuning: int = 0, visible: bool = True
+    ) -> None:
+        self.total, self.done, self.stage, self.leader = total, done, "", leader
         self._tuning = tuning
         self._first: tuple[float, int] | None = None
         self._last_line = time.monotonic()
@@ -57,7 +61,7 @@ class Progress:
         self.done += runs
         self.total = max(self.total, self.done)
         self._first = self._first or (time.monotonic(), self.done)
-        rest = f"runs, {self._time_left()} left" + (self.best and f", best so far: {self.best}")
+        rest = f"runs, {self._time_left()} left" + (self.leader.text and f"; {self.leader.text}")
         self._bar.update(
             self._task, description=self.stage, completed=self.done, total=self.total, rest=rest
         )

@@ -1,11 +1,12 @@
 """Opening a folder for runs: its lock, its ledger, the MLflow sync and the executor."""
 
+import logging
 import platform
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import asdict, dataclass
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,17 +14,22 @@ from filelock import FileLock, Timeout
 
 from shoptune.pipelines.errors import LedgerError, StudyError
 from shoptune.pipelines.execution.executor import StudyExecutor
+from shoptune.pipelines.execution.leader import Leader
 from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import file_digest
+from shoptune.pipelines.results.formatting import command_line
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, VERSION, Ledger
 from shoptune.pipelines.storage.metadata import Kind, Metadata
 from shoptune.pipelines.storage.mlflow_ids import chosen_store, remember_store
 from shoptune.pipelines.storage.sync_launcher import background_sync
 from shoptune.pipelines.targets.objectives import objectives_of
+from shoptune.tracker.settings import sqlite_path
 
 PACKAGES = ("shoptune", "numpy", "scipy", "numba", "optuna", "ray", "mlflow")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,7 @@ def new_metadata(kind: Kind, name: str, workload: Workload) -> Metadata:
         base=str(workload.base),
         target=workload.target.as_stored(),
         resources=workload.resources.model_dump(exclude_defaults=True),
+        reading=workload.read_options.model_dump(exclude_defaults=True),
         code=code_digests(workload),
         first_version=VERSION,
         objectives=list(map(asdict, objectives_of(workload.target, {}))),
@@ -76,6 +83,15 @@ def locked(folder: Path) -> AbstractContextManager[object]:
         ) from None
     except OSError as error:
         raise LedgerError(f"cannot write to {folder}: {error.strerror}") from None
+
+
+def is_locked(folder: Path) -> bool:
+    """Whether a shoptune is writing to a folder."""
+    try:
+        with locked(folder):
+            return False
+    except StudyError:
+        return True
 
 
 @contextmanager
@@ -109,11 +125,29 @@ def open_executor(
 ) -> Iterator[StudyExecutor]:
     """Yield an executor for about `runs` runs. Afterwards `conclude` writes the results."""
     uri = remember_store(ledger, options.tracking_uri)
-    done = sum(count for count, _ in ledger.tally().values())
-    with background_sync(ledger.folder, uri):
+    workload = replace(workload, own_store=sqlite_path(uri))
+    if ledger.metadata.failure:
+        ledger.update_metadata(failure=None)
+    if options.progress and ledger.metadata.kind == "study":
+        log.info(
+            "To watch it in MLflow, in another terminal: %s", command_line("ui", ledger.folder)
+        )
+    with background_sync(ledger.folder, uri), _failure_recorded(ledger):
+        done, visible = ledger.run_count(), options.progress
         with (
-            Progress(runs, done, tuning=tuning_runs, visible=options.progress) as progress,
+            Leader(ledger) as leader,
+            Progress(runs, done, leader, tuning=tuning_runs, visible=visible) as progress,
             ExitStack() as cleanup,
         ):
             yield StudyExecutor(ledger, workload, options.placement, progress, cleanup)
         conclude(ledger)
+
+
+@contextmanager
+def _failure_recorded(ledger: Ledger) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        with suppress(LedgerError):
+            ledger.update_metadata(failure=str(error) or repr(error))
+        raise

@@ -4,19 +4,37 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from shoptune.pipelines.execution.stray_stores import StrayStores
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
-from shoptune.pipelines.inputs.schema import Resources
+from shoptune.pipelines.inputs.schema import KEEP_FILES, InstanceReadOptions, Resources
 from shoptune.pipelines.targets.base import Job, Target
 from shoptune.tuning.distributed.file_transfer import path_on_node
+from shoptune.tuning.distributed.run_output import RunPaths
+from shoptune.tuning.distributed.sandbox import KeepFiles
 from shoptune.tuning.evaluation.outcome import Outcome
 
 
 @dataclass(frozen=True)
 class Workload:
+    """A target with its instances.
+
+    Attributes:
+        keep_files: The stages whose runs' files are kept, and "failed" or "all".
+        own_store: The study's MLflow store, if that is a file.
+    """
+
     target: Target
     base: Path
     instances: Mapping[str, InstanceRef]
     resources: Resources = field(default_factory=Resources)
+    read_options: InstanceReadOptions = field(default_factory=InstanceReadOptions)
+    keep_files: tuple[str, ...] = KEEP_FILES
+    own_store: Path | None = None
+
+    def files_kept_in(self, stage: str) -> KeepFiles:
+        if stage in self.keep_files or "all" in self.keep_files:
+            return "always"
+        return "if failed" if "failed" in self.keep_files else "never"
 
     def files(self) -> list[Path]:
         """List the files that another node must be sent."""
@@ -27,7 +45,7 @@ class Workload:
         ]
         return [*self.target.sources(self.base), *paths]
 
-    def prepared(self, root: Path | None) -> "Workload":
+    def prepared(self, root: Path | None) -> "PreparedWorkload":
         """Get ready in a worker. On another node, `root` is where the files were put."""
         ready = self
         if root is not None:
@@ -37,10 +55,27 @@ class Workload:
                 else instance
                 for name, instance in self.instances.items()
             }
-            ready = Workload(self.target.moved_to(root), path_on_node(self.base, root), instances)
+            target, base = self.target.moved_to(root), path_on_node(self.base, root)
+            ready = replace(self, target=target, base=base, instances=instances)
             ready.base.mkdir(parents=True, exist_ok=True)
+        strays = StrayStores(ready.base, self.own_store)
         ready.target.prepare(ready.base)
-        return ready
+        return PreparedWorkload(ready, strays)
 
-    def __call__(self, job: Job) -> Outcome:
-        return self.target.run(job, self.instances[job.instance])
+
+@dataclass(frozen=True)
+class PreparedWorkload:
+    workload: Workload
+    strays: StrayStores
+
+    def describe(self, job: Job, paths: RunPaths) -> str:
+        return self.workload.target.describe(*self._arguments(job, paths))
+
+    def run(self, job: Job, paths: RunPaths) -> Outcome:
+        outcome = self.workload.target.run(*self._arguments(job, paths))
+        outcome.log.warnings += self.strays.warnings()
+        return outcome
+
+    def _arguments(self, job: Job, paths: RunPaths) -> tuple[Job, InstanceRef]:
+        placed = replace(job, paths=paths, read_options=self.workload.read_options)
+        return placed, self.workload.instances[job.instance]

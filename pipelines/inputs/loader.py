@@ -57,7 +57,7 @@ def read_study(source: StudySource, changes: Mapping[str, Any], *, full: bool = 
 
 def _locate(source: StudySource) -> tuple[str, str, Path, str]:
     if isinstance(source, Mapping):
-        return "study", as_yaml(source), Path.cwd(), "study"
+        return "study", as_yaml(dict(source)), Path.cwd(), "study"
     path, named = Path(source), ready_made()
     if str(source) in named and not path.is_file():
         return str(source), named[str(source)], Path.cwd(), str(source)
@@ -83,8 +83,8 @@ def _changed(settings: JsonValue, keys: list[str], value: JsonValue) -> Any:
     return section | {keys[0]: _changed(section.get(keys[0]), keys[1:], value)}
 
 
-def as_yaml(settings: Mapping[str, Any]) -> str:
-    return yaml.dump(dict(settings), Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+def as_yaml(data: object) -> str:
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
 
 
 class _Dumper(yaml.SafeDumper):

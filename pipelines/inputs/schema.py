@@ -19,8 +19,9 @@ from shoptune.tuning.space.parameter import Scalar
 
 Given = TypeVar("Given")
 
-VERSION = 2
+VERSION = 3
 STAGES = ("taguchi", "search", "confirm", "ablation", "compare")
+KEEP_FILES = ("failed", "confirm")
 MAX_PARAMETERS = 1000
 
 
@@ -165,6 +166,7 @@ class StudyFile(Section):
     budget: Budget | None = None
     seed: int = 1
     resources: Resources = Resources()
+    keep_files: Texts = KEEP_FILES
     taguchi: TaguchiOptions = TaguchiOptions()
     search: SearchOptions = SearchOptions()
     confirm: ConfirmOptions = ConfirmOptions()
@@ -178,6 +180,15 @@ class StudyFile(Section):
                 f"this shoptune reads versions 1 to {VERSION}, not {version}; upgrade it"
             )
         return version
+
+    @field_validator("keep_files")
+    @classmethod
+    def _known_kinds_of_run(cls, kinds: tuple[str, ...]) -> tuple[str, ...]:
+        known = ("failed", "all", *STAGES)
+        for kind in kinds:
+            if kind not in known:
+                raise StudyError(f"unknown kind of run '{kind}'; {hint(kind, known)}")
+        return kinds
 
     @field_validator("objectives", mode="before")
     @classmethod

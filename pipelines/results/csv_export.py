@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, TextIO
 
 from shoptune.instances.model import plain
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.mlflow_entries import run_key
 from shoptune.pipelines.storage.mlflow_ids import MlflowRunIds, store_of
+from shoptune.pipelines.storage.mlflow_names import run_key
 from shoptune.tuning.space.parameter import Value
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
         header += [prefix + name if name in taken else name for name in names]
     yield [*header, "error"] if failed else [*header]
 
-    with MlflowRunIds(ledger.folder, store_of(ledger)) as run_ids:
+    with MlflowRunIds(ledger, store_of(ledger)) as run_ids:
         ids = run_ids.all()
     for record in ledger.runs():
         slot, run = record.slot, record.outcome

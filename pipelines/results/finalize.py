@@ -15,7 +15,7 @@ def conclude_study(ledger: Ledger) -> None:
     data = StudyData.read(ledger)
     results = results_folder(ledger)
     (results / "study.yaml").write_text(ledger.metadata.text, encoding="utf-8")
-    write_report(ledger, data)
+    write_report(ledger, data, ledger.folder)
 
     metrics: dict[str, float | None] = {"runs": data.runs, "failed": data.failed}
     if gain := data.gain:

@@ -1,7 +1,11 @@
 """Small helpers for the text that results print."""
 
 import math
+import shlex
+import shutil
+import sys
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 
 def count(number: int, noun: str) -> str:
@@ -33,3 +37,15 @@ def columns(rows: Iterable[Sequence[object]], indent: str = "  ") -> list[str]:
 
 def paragraphs(parts: Iterable[Sequence[str]]) -> str:
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def command_line(*words: object) -> str:
+    """Write a shoptune command so that it works as the user started this one."""
+    program = Path(sys.argv[0])
+    if program.parts[-2:] == ("shoptune", "__main__.py"):
+        start = [sys.executable, "-m", "shoptune"]
+    elif program.name == "shoptune" and shutil.which("shoptune") != str(program.absolute()):
+        start = [str(program)]
+    else:
+        start = ["shoptune"]
+    return shlex.join([*start, *map(str, words)])

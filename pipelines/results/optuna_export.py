@@ -8,10 +8,9 @@ import optuna
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.ledger import TUNING, Ledger
+from shoptune.tracker.passwords import hide_passwords, without_password
 from shoptune.tuning.evaluation.yardstick import numbered
 from shoptune.tuning.search.optuna_adapter import as_trial, quiet
-from shoptune.tuning.space.parameter import Parameter
-from shoptune.tuning.space.space import Space
 
 
 def export_to_optuna(ledger: Ledger, storage: str) -> str:
@@ -30,12 +29,7 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
     for row, record in enumerate(records):
         rows[record.slot.config].append(row)
 
-    space = Space(
-        {
-            name: Parameter.model_validate(given)
-            for name, given in ledger.metadata.settings["parameters"].items()
-        }
-    )
+    space = ledger.space()
     configs, name = ledger.configs(), ledger.metadata.name
     url = storage if "://" in storage else f"sqlite:///{Path(storage).absolute()}"
     with quiet():
@@ -43,13 +37,15 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
             study = optuna.create_study(study_name=name, storage=url)
         except optuna.exceptions.DuplicatedStudyError:
             raise StudyError(
-                f"{storage} holds a study called {name} already; name a new file"
+                f"{without_password(storage)} holds a study called {name} already; name a new file"
             ) from None
         except Exception as error:
-            raise StudyError(f"cannot open the Optuna storage {storage}: {error}") from None
+            raise StudyError(
+                hide_passwords(f"cannot open the Optuna storage {storage}: {error}", url)
+            ) from None
         study.set_metric_names(["relative cost"])
         study.add_trials(
             as_trial(space, configs[number], [relative[own].mean()], config=number, runs=len(own))
             for number, own in rows.items()
         )
-    return url
+    return without_password(url)

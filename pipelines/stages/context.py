@@ -72,10 +72,6 @@ class StageContext:
     def values(self, outcome: Outcome) -> list[float]:
         return [objective.value(outcome) for objective in self.study.objectives]
 
-    def report_incumbent(self, config: Config) -> None:
-        tuned = [*self.study.space.tuned, "solver"]
-        self.executor.progress.best = str(Config({k: v for k, v in config.items() if k in tuned}))
-
 
 @dataclass(frozen=True)
 class _Runner:
@@ -89,6 +85,3 @@ class _Runner:
 
     def decide(self, choose: Callable[[], Decision]) -> Decision:
         return self.context.executor.decide(choose)
-
-    def report_incumbent(self, config: Config) -> None:
-        self.context.report_incumbent(config)

@@ -61,7 +61,6 @@ class Plan:
             elif finished.ranking:
                 configs = executor.ledger.configs()
                 context.ranking = [configs[number] for number in finished.ranking]
-                context.report_incumbent(context.ranking[0])
 
     def _add_tuning(self, budgets: Sequence[Budget]) -> None:
         study, stages, designed = self.study, self.study.file.stages, 0

@@ -5,7 +5,7 @@ import sqlite3
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, replace
 from pathlib import Path
 from typing import Any, Self, Unpack
 
@@ -15,17 +15,26 @@ from shoptune.pipelines.errors import LedgerError, StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.storage import version_1
 from shoptune.pipelines.storage.metadata import Metadata, MetadataChanges
+from shoptune.pipelines.storage.read_only import connect
+from shoptune.pipelines.storage.run_files import files_folder, store_files
 from shoptune.pipelines.storage.stage_outputs import StageOutput, StageOutputs
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.decisions import Decision
-from shoptune.tuning.evaluation.outcome import FAILED, Outcome
-from shoptune.tuning.space.space import Config
+from shoptune.tuning.evaluation.outcome import FAILED, Outcome, RunLog
+from shoptune.tuning.space.parameter import Parameter
+from shoptune.tuning.space.space import Config, Space
 
 LEDGER_FILE = "ledger.db"
 RESULTS = "results"  # the folder beside it, whose files go to MLflow too
-VERSION = 2
+VERSION = 3
+LOGS_TABLE = """
+CREATE TABLE logs (
+    run INTEGER PRIMARY KEY, call TEXT NOT NULL, stdout TEXT NOT NULL, stderr TEXT NOT NULL,
+    warnings TEXT NOT NULL, files INTEGER NOT NULL
+);
+"""
 SCHEMA = """
 CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE instances (name TEXT PRIMARY KEY, digest TEXT NOT NULL, path TEXT, content TEXT);
@@ -79,6 +88,14 @@ class Record:
 
 
 @dataclass(frozen=True)
+class RunOutput:
+    """A run's log, and the folder of its files if any were kept."""
+
+    log: RunLog
+    files: Path | None
+
+
+@dataclass(frozen=True)
 class Step:
     """A finished stage, with its finalists, best first, if it is one that ranks."""
 
@@ -96,9 +113,7 @@ class Ledger:
         if not (folder / LEDGER_FILE).is_file():
             raise StudyError(f"{folder} is not a study's folder: it has no {LEDGER_FILE}")
         try:
-            self._database = sqlite3.connect(
-                folder / LEDGER_FILE, timeout=60, check_same_thread=False
-            )
+            self._database = connect(folder / LEDGER_FILE)
             (self.version,) = self._database.execute("PRAGMA user_version").fetchone()
             self._database.execute("PRAGMA synchronous=NORMAL")
         except sqlite3.Error as error:
@@ -115,10 +130,11 @@ class Ledger:
         unfinished = folder / f"{LEDGER_FILE}.new"
         for stale in (unfinished, *folder.glob(f"{LEDGER_FILE}*-*")):
             stale.unlink(missing_ok=True)
+        placed = replace(metadata, folder=str(folder.resolve()))
         with _reporting(folder):
             database = sqlite3.connect(unfinished)
-            database.executescript(f"BEGIN; {SCHEMA} PRAGMA user_version={VERSION};")
-            rows = [(name, json.dumps(value)) for name, value in asdict(metadata).items()]
+            database.executescript(f"BEGIN; {SCHEMA} {LOGS_TABLE} PRAGMA user_version={VERSION};")
+            rows = [(name, json.dumps(value)) for name, value in asdict(placed).items()]
             database.executemany("INSERT INTO facts VALUES (?, ?)", rows)
             database.executemany(
                 "INSERT INTO instances VALUES (?, ?, ?, ?)", map(astuple, instances)
@@ -155,8 +171,15 @@ class Ledger:
         if self.version < VERSION:
             self.update_metadata(objectives=list(map(asdict, self.objectives())))
             with self._lock, _reporting(self.folder):
-                self._database.execute(f"PRAGMA user_version={VERSION}")
+                self._database.executescript(
+                    f"BEGIN; {LOGS_TABLE} PRAGMA user_version={VERSION}; COMMIT;"
+                )
             self.version = VERSION
+
+    def space(self) -> Space:
+        """Return the parameters. A comparison has none."""
+        stored = self.metadata.settings.get("parameters", {})
+        return Space({name: Parameter.model_validate(given) for name, given in stored.items()})
 
     def instances(self) -> dict[str, InstanceRef]:
         return {
@@ -218,16 +241,45 @@ class Ledger:
         decision: Decision = json.loads(text)
         return decision
 
+    def forget_overwritten(self) -> None:
+        """Leave no trace in the file of values that were replaced."""
+        with self._lock, _reporting(self.folder):
+            self._database.executescript("VACUUM; PRAGMA wal_checkpoint(TRUNCATE);")
+
     def add_runs(self, runs: Sequence[tuple[Slot, Outcome]]) -> None:
-        rows = [
-            (
-                *vars(slot).values(),
-                *(run.status, run.cost, json.dumps(run.metrics), json.dumps(run.curves)),
-                *(run.error, run.seconds, run.started, run.node),
+        """Record runs with their logs. Their files come first, so that no row lacks its own."""
+        with self._lock, _reporting(self.folder), self._database:
+            rows, logs = [], []
+            for number, (slot, run) in enumerate(runs, self.run_count() + 1):
+                if run.files:
+                    store_files(self.folder, number, run.files)
+                values = (run.status, run.cost, json.dumps(run.metrics), json.dumps(run.curves))
+                error, log = run.error and run.error.encode(errors="replace").decode(), run.log
+                where = (run.seconds, run.started, run.node)
+                rows.append((number, *vars(slot).values(), *values, error, *where))
+                warnings = json.dumps(log.warnings)
+                logs.append((number, log.call, log.stdout, log.stderr, warnings, len(run.files)))
+            self._database.executemany(f"INSERT INTO runs VALUES (?{', ?' * 15})", rows)
+            self._database.executemany("INSERT INTO logs VALUES (?, ?, ?, ?, ?, ?)", logs)
+
+    def run_count(self) -> int:
+        """Return the id of the last run, as ids count from 1."""
+        count: int = self._read("SELECT COALESCE(MAX(id), 0) FROM runs")[0][0]
+        return count
+
+    def run_outputs(self, runs: Collection[int]) -> dict[int, RunOutput]:
+        """Return the output of some runs, by id. Those from before format version 3 have none."""
+        if not self._read("SELECT 1 FROM sqlite_master WHERE name = 'logs'"):
+            return {}
+        query = "SELECT * FROM logs WHERE run IN (SELECT value FROM json_each(?))"
+        rows = self._read(query, json.dumps(list(runs)))
+        return {
+            run: RunOutput(
+                RunLog(call, stdout, stderr, json.loads(warnings)),
+                files_folder(self.folder, run) if files else None,
             )
-            for slot, run in runs
-        ]
-        self._write(f"INSERT INTO runs VALUES (NULL{', ?' * 15})", rows)
+            for run, call, stdout, stderr, warnings, files in rows
+        }
 
     def runs(self, *, step: int | None = None) -> Iterator[Record]:
         """Yield the runs in the order in which the study asked for them."""
@@ -305,8 +357,8 @@ def _record(row: Sequence[Any]) -> Record:
 def _reporting(folder: Path) -> Iterator[None]:
     try:
         yield
-    except sqlite3.OperationalError as error:
+    except (sqlite3.OperationalError, OSError) as error:
         raise LedgerError(
-            f"cannot write {folder / LEDGER_FILE}: {error}. If the disk is full, make room and "
+            f"cannot write to {folder}: {error}. If the disk is full, make room and "
             "run the same command again; the runs recorded so far are kept"
         ) from None

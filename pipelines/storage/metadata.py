@@ -5,6 +5,8 @@ from typing import Literal, NotRequired, TypedDict
 
 from pydantic import JsonValue
 
+from shoptune.tuning.space.parameter import Value
+
 Kind = Literal["study", "rerun", "solve"]
 
 
@@ -33,6 +35,7 @@ class ProgressNote(TypedDict):
     stage: str
     planned: int
     best_so_far: str
+    busy: NotRequired[float]
 
 
 class Conclusion(TypedDict):
@@ -53,6 +56,7 @@ class Metadata:
         uid: Keeps this ledger's MLflow runs apart from those of any other.
         created: Seconds since 1970.
         base: The folder to which the study's paths are relative.
+        folder: Where the ledger was made, which tells how it has moved; empty before version 3.
         code: The digest of each file of the target.
         versions: Those of Python and of the packages on which results depend.
         first_version: The format in which the ledger was created.
@@ -61,12 +65,14 @@ class Metadata:
         experiment: The MLflow experiment, where it is not named after the study.
         text: A study's file as it was written.
         training_instances: How many a study lists; unknown in version 1.
+        defaults: The configuration that `confirm` compares with; unknown before version 3.
         budgets: Each budget that a study has had, oldest first.
         source: The folder or MLflow run that a rerun repeats.
         changes: What a rerun found changed since then.
         originals: The costs that a rerun should reproduce; None on other instances.
         tracking_uri: The MLflow store last used; None for the embedded one.
         tuning_seconds: The wall time of the tuning stages so far.
+        failure: The error that ended the last session, if one did.
     """
 
     kind: Kind
@@ -75,6 +81,7 @@ class Metadata:
     created: float
     base: str
     target: dict[str, JsonValue]
+    folder: str = ""
     resources: dict[str, JsonValue] = field(default_factory=dict)
     code: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
@@ -86,6 +93,7 @@ class Metadata:
     text: str = ""
     settings: StoredSettings = field(default_factory=lambda: StoredSettings())
     training_instances: int | None = None
+    defaults: dict[str, Value] | None = None
     budgets: list[dict[str, float]] = field(default_factory=list)
     cost_meaning: str = ""
     repeatable: bool = True
@@ -98,16 +106,19 @@ class Metadata:
     tuning_seconds: float = 0.0
     progress: ProgressNote | None = None
     conclusion: Conclusion | None = None
+    failure: str | None = None
 
 
 class MetadataChanges(TypedDict, total=False):
-    """The fields that change after a ledger is created. The first three, only on an upgrade."""
+    """The fields that change after a ledger is created. The first four, only on an upgrade."""
 
     target: dict[str, JsonValue]
     objectives: list[dict[str, JsonValue]]
     training_instances: int | None
+    defaults: dict[str, Value] | None
     budgets: list[dict[str, float]]
     tracking_uri: str | None
     tuning_seconds: float
     progress: ProgressNote
     conclusion: Conclusion | None
+    failure: str | None

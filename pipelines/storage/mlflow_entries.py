@@ -2,111 +2,134 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 
-from shoptune.pipelines.storage.ledger import Ledger, Record
-from shoptune.pipelines.storage.rerun_tags import (
+from shoptune.pipelines.inputs.instance_refs import InstanceRef
+from shoptune.pipelines.storage.leaderboard import Standing
+from shoptune.pipelines.storage.ledger import Record, RunOutput
+from shoptune.pipelines.storage.metadata import Metadata
+from shoptune.pipelines.storage.mlflow_names import (
     KIND_TAG,
+    ROLE_TAG,
+    SHORTLIST_TAG,
+    STUDY,
     VERSION,
     VERSION_TAG,
-    RunRerunInfo,
-    StudyRerunInfo,
+    config_key,
+    run_key,
 )
-from shoptune.tracker.entry import Entry
+from shoptune.pipelines.storage.rerun_tags import RunRerunInfo, StudyRerunInfo
+from shoptune.tracker.entry import NOTE_TAG, Entry, preformatted
 from shoptune.tuning.space.space import Config
 
-STUDY = "study"
-BEST_TAG = "shoptune.best"
+# So many lead the leaderboard's view, with the defaults below them on the same screen.
+SHORTLIST = 12
+# Of a failed run's description, which must fit a tag.
+MAX_NOTE_PART = 2500
 
 
-def config_key(number: int) -> str:
-    return f"config/{number}"
+def study_entry(metadata: Metadata) -> Entry:
+    rerun_info = StudyRerunInfo.of(metadata)
+    versions = {f"version.{name}": number for name, number in metadata.versions.items()}
+    return Entry(
+        key=STUDY,
+        name=metadata.name,
+        params={f"target.{name}": _shown(value) for name, value in metadata.target.items()},
+        tags={KIND_TAG: metadata.kind, VERSION_TAG: str(VERSION)} | versions | rerun_info.tags(),
+        started=metadata.created,
+    )
 
 
-def run_key(number: int) -> str:
-    return f"run/{number}"
+def standing_entry(totals: Mapping[str, float], standing: Standing | None) -> Entry:
+    """Return the values of a configuration that change as the study goes on."""
+    if standing is None:
+        return Entry(metrics=totals, started=0)
+    tags: dict[str, str] = {ROLE_TAG: standing.role} if standing.role else {}
+    if standing.role or standing.rank <= SHORTLIST:
+        tags[SHORTLIST_TAG] = "yes"
+    metrics = {"rank": standing.rank, "score": standing.score, **totals}
+    return Entry(metrics=metrics, tags=tags, started=0)
 
 
-class MlflowEntryBuilder:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
-        self._instances = ledger.instances()
-        self._configs: dict[int, Config] = {}
+def configuration_entry(config: Config, first: Record, standing: Entry) -> Entry:
+    """Describe a configuration, which begins and ends with its first run."""
+    number, outcome = first.slot.config, first.outcome
+    return replace(
+        standing,
+        parent=STUDY,
+        name=f"config {number}",
+        params=config,
+        tags={KIND_TAG: "configuration", "stage": first.slot.stage, **standing.tags},
+        started=outcome.started,
+        ended=outcome.started + outcome.seconds,
+    )
 
-    def study(self) -> Entry:
-        metadata = self._ledger.metadata
-        rerun_info = StudyRerunInfo.of(metadata)
-        versions = {f"version.{name}": number for name, number in metadata.versions.items()}
-        return Entry(
-            key=STUDY,
-            name=metadata.name,
-            params={f"target.{name}": _shown(value) for name, value in metadata.target.items()},
-            tags={KIND_TAG: metadata.kind, VERSION_TAG: str(VERSION)}
-            | versions
-            | rerun_info.tags(),
-            started=metadata.created,
+
+def run_entry(
+    record: Record, config: Config, instance: InstanceRef, output: RunOutput | None
+) -> Entry:
+    slot, outcome = record.slot, record.outcome
+    rerun_info = RunRerunInfo(
+        params=dict(config),
+        instance=instance.name,
+        digest=instance.digest,
+        path=instance.path,
+        seed=slot.seed,
+        context=json.loads(slot.context),
+    )
+    block = {"instance": instance.name, "seed": slot.seed}
+    own = {"seconds": outcome.seconds} | ({} if outcome.cost is None else {"cost": outcome.cost})
+    tags = {KIND_TAG: "run", "stage": slot.stage, "status": outcome.status}
+    return Entry(
+        key=run_key(record.id),
+        parent=config_key(slot.config),
+        name=f"{instance.name} seed {slot.seed}".strip(),
+        params={f"param_{k}" if k in block else k: v for k, v in config.items()} | block,
+        metrics={f"metric_{k}" if k in own else k: v for k, v in outcome.metrics.items()} | own,
+        curves={f"metric_{k}" if k in own else k: v for k, v in outcome.curves.items()},
+        tags=tags | _output_tags(outcome.error, output) | rerun_info.tags(),
+        files=output.files if output else None,
+        started=outcome.started,
+        ended=outcome.started + outcome.seconds,
+        ending="FAILED" if outcome.failed else "FINISHED",
+    )
+
+
+def last_line(error: str) -> str:
+    """Return the line of an error that as a rule names its cause."""
+    return error.strip().rpartition("\n")[2][:200]
+
+
+def _output_tags(error: str | None, output: RunOutput | None) -> dict[str, str]:
+    tags = {"error": error or ""}
+    if output:
+        log = output.log
+        tags |= {"call": log.call, "stdout": log.stdout, "stderr": log.stderr}
+        tags["warnings"] = "\n".join(log.warnings)
+    if error:
+        parts = {"Error": error, "Call": tags.get("call"), "Standard output": tags.get("stdout")}
+        tags["reason"] = _reason(error, tags.get("stderr", ""))
+        tags[NOTE_TAG] = "\n\n".join(
+            f"**{title}**\n\n{preformatted(_ends_of(text))}"
+            for title, text in parts.items()
+            if text
         )
+    return {name: text for name, text in tags.items() if text}
 
-    def conclusion(self, ids: Mapping[str, str]) -> Entry | None:
-        """Return what the study's run gains at its end. The best can change, so it goes in tags."""
-        if (conclusion := self._ledger.metadata.conclusion) is None:
-            return None
-        tags = {"mlflow.note.content": f"```text\n{conclusion['summary']}\n```"}
-        if "verdict" in conclusion:
-            tags["verdict"] = conclusion["verdict"]
-        if conclusion["ranking"]:
-            tags[BEST_TAG] = ",".join(ids[config_key(number)] for number in conclusion["ranking"])
-            tags |= {
-                f"best.{name}": str(v) for name, v in self._config(conclusion["ranking"][0]).items()
-            }
-        ended = conclusion["ended"]
-        return Entry(metrics=conclusion["metrics"], tags=tags, started=ended, ended=ended)
 
-    def configuration(self, first: Record) -> Entry:
-        """Describe a configuration when its first run arrives."""
-        number, outcome = first.slot.config, first.outcome
-        return Entry(
-            key=config_key(number),
-            parent=STUDY,
-            name=f"config {number}",
-            params=self._config(number),
-            tags={KIND_TAG: "configuration", "stage": first.slot.stage},
-            started=outcome.started,
-            ended=outcome.started + outcome.seconds,
-        )
+def _reason(error: str, stderr: str) -> str:
+    """Put an error on one line: how the run ended, and the last that it said."""
+    own = error.removesuffix(stderr.strip()).strip()
+    if own.startswith("Traceback"):
+        return last_line(own)
+    first, _, rest = error.partition("\n")
+    return f"{first[:200]}: {last_line(rest)}" if rest.strip() else first[:200]
 
-    def run(self, record: Record) -> Entry:
-        slot, outcome = record.slot, record.outcome
-        config, instance = self._config(slot.config), self._instances[slot.instance]
-        rerun_info = RunRerunInfo(
-            params=dict(config),
-            instance=instance.name,
-            digest=instance.digest,
-            path=instance.path,
-            seed=slot.seed,
-            context=json.loads(slot.context),
-        )
-        block = {"instance": instance.name, "seed": slot.seed}
-        own = {"seconds": outcome.seconds} | (
-            {} if outcome.cost is None else {"cost": outcome.cost}
-        )
-        tags = {KIND_TAG: "run", "stage": slot.stage, "status": outcome.status}
-        return Entry(
-            key=run_key(record.id),
-            parent=config_key(slot.config),
-            name=f"{instance.name} seed {slot.seed}".strip(),
-            params={f"param_{k}" if k in block else k: v for k, v in config.items()} | block,
-            metrics={f"metric_{k}" if k in own else k: v for k, v in outcome.metrics.items()} | own,
-            curves=outcome.curves,
-            tags=tags | ({"error": outcome.error} if outcome.error else {}) | rerun_info.tags(),
-            started=outcome.started,
-            ended=outcome.started + outcome.seconds,
-            failed=outcome.failed,
-        )
 
-    def _config(self, number: int) -> Config:
-        if number not in self._configs:
-            self._configs |= self._ledger.configs(after=len(self._configs))
-        return self._configs[number]
+def _ends_of(text: str) -> str:
+    if len(text) <= MAX_NOTE_PART:
+        return text
+    return f"{text[: MAX_NOTE_PART // 5]}\n[...]\n{text[-MAX_NOTE_PART * 4 // 5 :]}"
 
 
 def _shown(value: object) -> object:

@@ -8,12 +8,9 @@ from pydantic import BaseModel, JsonValue
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.metadata import Metadata
+from shoptune.pipelines.storage.mlflow_names import KIND_TAG, VERSION, VERSION_TAG
 from shoptune.tracker.entry import MAX_TAG
 from shoptune.tuning.space.parameter import Value
-
-VERSION = 2
-VERSION_TAG = "shoptune.version"
-KIND_TAG = "shoptune.kind"
 
 
 class RerunInfo(BaseModel):

@@ -1,114 +1,134 @@
 """The process that copies a ledger into MLflow, so that logging holds up no run.
 
 It follows the ledger until a line comes on standard input, and then catches up and exits. If its
-input closes instead, it exits at once.
+input closes instead, the study was stopped: it shows that in MLflow, and exits within seconds.
+What it has to say goes to standard output, as a JSON list of level and message on each line.
 """
 
+import json
+import logging
 import os
 import sys
 import threading
+import time
 from pathlib import Path
 
 from filelock import FileLock
 
-from shoptune.pipelines.storage.ledger import RESULTS, Ledger
-from shoptune.pipelines.storage.mlflow_entries import STUDY, MlflowEntryBuilder, config_key, run_key
-from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, MlflowRunIds
-from shoptune.pipelines.storage.totals import config_totals
-from shoptune.tracker.writer import Writer
+from shoptune.pipelines.storage.leaderboard import Leaderboard
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, MlflowRunIds, is_embedded
+from shoptune.pipelines.storage.mlflow_sync import MlflowSync
+from shoptune.pipelines.storage.sync_launcher import STOP_SECONDS
+from shoptune.tracker.client import open_client
+from shoptune.tracker.embedded import repair
+from shoptune.tracker.passwords import hide_passwords
+from shoptune.tracker.settings import TrackingError, sqlite_path
 
-BATCH = 250
 POLL_SECONDS = 0.3
 RETRY_SECONDS = 3
+LEADERS_SECONDS = 1.5
+# The pause between updates of the leaders is also so many times what the last one took: in this
+# process's own time, and in all.
+CPU_FACTOR, WALL_FACTOR = 8, 1.5
+# How long a stopped study's backlog is still written.
+LAST_BACKLOG_SECONDS = 1
+
+log = logging.getLogger("shoptune")
 
 
-class MlflowSync:
-    def __init__(self, ledger: Ledger, run_ids: MlflowRunIds, uri: str) -> None:
-        self._ledger, self._run_ids, self._entries = ledger, run_ids, MlflowEntryBuilder(ledger)
-        self._writer = Writer(
-            uri,
-            ledger.metadata.experiment or ledger.metadata.name,
-            namespace=ledger.metadata.uid,
-            adopt=None if STUDY in run_ids.all() else os.environ.get("MLFLOW_RUN_ID"),
-        )
-        ids = run_ids.all()
-        if STUDY in ids and not self._writer.holds(ids[STUDY]):
-            run_ids.forget()
-            ids = {}
-        self._last = max((int(key[4:]) for key in ids if key.startswith("run/")), default=0)
-        self._parents = {key: id_ for key, id_ in ids.items() if not key.startswith("run/")}
+class Session:
+    """What the launcher has said of the study."""
 
-    def catch_up(self) -> None:
-        """Write the runs that MLflow lacks. A study shows there from its first good run on."""
-        if STUDY not in self._parents and not self._ledger.has_good_run():
-            return
-        while records := self._ledger.arrivals(after=self._last, limit=BATCH):
-            batch = {} if STUDY in self._parents else {STUDY: self._entries.study()}
-            for record in records:
-                key = config_key(record.slot.config)
-                if key not in self._parents and key not in batch:
-                    batch[key] = self._entries.configuration(record)
-                batch[run_key(record.id)] = self._entries.run(record)
-            ids = self._writer.write(list(batch.values()), self._parents)
-            self._run_ids.add(ids | {"experiment": self._writer.experiment_id})
-            self._parents |= {key: id_ for key, id_ in ids.items() if not key.startswith("run/")}
-            self._last = records[-1].id
+    def __init__(self) -> None:
+        self.over, self.stopped = threading.Event(), threading.Event()
 
-    def conclude(self) -> None:
-        """Add the results to the study's run, and each configuration's totals to its own."""
-        conclusion = self._entries.conclusion(self._parents) if STUDY in self._parents else None
-        if conclusion is None or self._parents.get("concluded") == str(conclusion.ended):
-            return
-        totals = config_totals(self._ledger).items()
-        by_id = {self._parents[config_key(number)]: sums for number, sums in totals}
-        self._writer.add_metrics(by_id, conclusion.started)
-        if (results := self._ledger.folder / RESULTS).is_dir():
-            self._writer.attach(self._parents[STUDY], results)
-        self._writer.update(self._parents[STUDY], conclusion)
-        self._run_ids.add({"concluded": str(conclusion.ended)})
+    def listen(self) -> None:
+        while os.read(sys.stdin.fileno(), 1):
+            self.over.set()
+        self.stopped.set()
+        self.over.set()
+        time.sleep(STOP_SECONDS)
+        os._exit(1)
 
 
-def follow(folder: Path, uri: str, finishing: threading.Event) -> None:
-    """Copy until told to finish. A store that fails is tried again, for the last time then."""
+def copy(folder: Path, home: Path, uri: str, session: Session) -> None:
+    """Copy until the session is over. A store that fails is tried again, for the last time then."""
     with (
         FileLock(folder / f"{RUN_IDS_FILE}.lock"),
         Ledger(folder) as ledger,
-        MlflowRunIds(folder, uri) as run_ids,
+        MlflowRunIds(ledger, uri) as run_ids,
     ):
+        board = Leaderboard(ledger)
         while True:
-            last_try = finishing.is_set()
+            last_try = session.over.is_set()
             try:
-                sync = MlflowSync(ledger, run_ids, uri)
-                while not finishing.is_set():
-                    sync.catch_up()
-                    finishing.wait(POLL_SECONDS)
-                sync.catch_up()
-                sync.conclude()
+                if (store := sqlite_path(uri)) and is_embedded(store):
+                    repair(store)
+                open_client(uri)
+                sync = MlflowSync(ledger, board, run_ids, uri, home)
+                _follow(sync, session)
+                _finish(sync, session)
             except Exception:
-                if last_try:
+                if last_try or session.stopped.is_set():
                     raise
-                finishing.wait(RETRY_SECONDS)
+                session.over.wait(RETRY_SECONDS)
             else:
                 return
 
 
-def _main() -> None:
-    uri, finishing = os.environ["MLFLOW_TRACKING_URI"], threading.Event()
+def _follow(sync: MlflowSync, session: Session) -> None:
+    due = 0.0
+    while not session.over.is_set():
+        if (began := time.monotonic()) >= due:
+            cpu = time.process_time()
+            sync.write_leaders(session_over=False)
+            wall, cpu = time.monotonic() - began, time.process_time() - cpu
+            due = began + wall + max(LEADERS_SECONDS, CPU_FACTOR * cpu, WALL_FACTOR * wall)
+        if not sync.write_backlog(session_over=False):
+            session.over.wait(POLL_SECONDS)
 
-    def listen() -> None:
-        while os.read(sys.stdin.fileno(), 1):
-            finishing.set()
-        os._exit(1)
 
+def _finish(sync: MlflowSync, session: Session) -> None:
+    sync.write_leaders(session_over=True)
+    deadline = time.monotonic() + LAST_BACKLOG_SECONDS
+    while sync.write_backlog(session_over=True):
+        if session.stopped.is_set() and time.monotonic() > deadline:
+            return
+    if sync.refused:
+        key, error = next(iter(sync.refused.items()))
+        raise TrackingError(
+            f"it has all else, but refused {len(sync.refused):,} of the study's entries, "
+            f"such as {key}: {error}"
+        )
+
+
+class _ToLauncher(logging.Handler):
+    def __init__(self, uri: str) -> None:
+        super().__init__()
+        self._uri = uri
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = " ".join(hide_passwords(record.getMessage(), self._uri).split())[:600]
+        try:
+            print(json.dumps([record.levelno, message]), flush=True)
+        except BrokenPipeError:  # the study was killed, which is still to be shown
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _main(folder: str, home: str) -> None:
+    uri, session = os.environ["SHOPTUNE_STORE"], Session()
+    log.handlers, log.propagate = [_ToLauncher(uri)], False
+    log.setLevel(logging.INFO)
     os.nice(5)  # runs come first
-    threading.Thread(target=listen, daemon=True).start()
+    threading.Thread(target=session.listen, daemon=True).start()
     try:
-        follow(Path(sys.argv[1]), uri, finishing)
+        copy(Path(folder), Path(home), uri, session)
     except Exception as error:
-        print(" ".join(str(error).split())[:300], flush=True)
+        log.error("%s", str(error) or repr(error))
         os._exit(1)
     os._exit(0)
 
 
 if __name__ == "__main__":
-    _main()
+    _main(*sys.argv[1:])

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
 from shoptune.pipelines.errors import error_context
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, resolve
 from shoptune.pipelines.inputs.schema import CompoundFactor, InstanceReadOptions, require_known_keys
+from shoptune.tuning.distributed.run_output import RunPaths
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.evaluation.yardstick import TIMEOUT_PENALTY
 from shoptune.tuning.space.parameter import Parameter, Value
@@ -27,6 +29,7 @@ class Job:
 
     Attributes:
         config_number: With `instance_number`, the ids from 1 that an irace runner is given.
+        paths: Where the run may write. The worker sets them, and `read_options`.
     """
 
     params: Params
@@ -35,6 +38,8 @@ class Job:
     context: RunContext = field(default_factory=dict)
     config_number: int = 1
     instance_number: int = 1
+    paths: RunPaths | None = None
+    read_options: InstanceReadOptions | None = None
 
     @property
     def bound(self) -> float | None:
@@ -84,14 +89,18 @@ class Target(BaseModel, ABC):
         """Make one run, in a worker's sandbox."""
 
     @abstractmethod
-    def describe(self, job: Job, instance: InstanceRef, base: Path) -> str:
-        """Say what a run does, so that a user can try it by hand."""
+    def describe(self, job: Job, instance: InstanceRef) -> str:
+        """Return the call that `run` makes, so that a user can try it by hand."""
 
     @abstractmethod
     def check(
         self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
     ) -> None:
         """Raise if it is plain that runs would fail. A rerun gives no `parameters`."""
+
+    def arguments(self, params: Params) -> list[str]:
+        """Write a configuration as the words of a command line."""
+        return [word for name, value in params.items() for word in (f"--{name}", as_text(value))]
 
     def prepare(self, base: Path) -> None:
         """Get a worker's process ready for runs."""
@@ -196,6 +205,13 @@ class Target(BaseModel, ABC):
     def clock_driven(self) -> bool:
         """Whether the clock can change a run's cost."""
         return self.time_limit is not None or self.cost_follows_clock
+
+
+def as_text(value: Value) -> str:
+    """Write a value as other programs read it: no exponent, and true or false in lower case."""
+    if isinstance(value, float):
+        return np.format_float_positional(value, trim="-")
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def parse_parameter(name: str, given: JsonValue) -> Parameter:

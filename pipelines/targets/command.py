@@ -5,25 +5,24 @@ import re
 import shlex
 import shutil
 import subprocess
-import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
-import numpy as np
 from pydantic import JsonValue, field_validator
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
-from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.base import Job, Params, as_text
 from shoptune.pipelines.targets.import_scan import with_imports
-from shoptune.pipelines.targets.user_base import UserTarget, finished, instance_argument
+from shoptune.pipelines.targets.user_base import UserTarget, finished, instance_argument, outdir_of
+from shoptune.tuning.distributed.run_output import tail
 from shoptune.tuning.distributed.sandbox import describe_exit
 from shoptune.tuning.errors import hint
 from shoptune.tuning.evaluation.outcome import Outcome
-from shoptune.tuning.space.parameter import Value
 
-OUTPUT_TAIL = 65_536
+PARSED_TAIL = 65_536
 SHELL_WORDS = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&"}
 
 _PLACEHOLDER = re.compile(r"(?<!\$)\{([^\W\d][\w.-]*)\}")
@@ -50,7 +49,7 @@ class CommandTarget(UserTarget):
         return words
 
     def run(self, job: Job, instance: InstanceRef) -> Outcome:
-        printed = run_program(self._words(job, instance_argument(instance)))
+        printed = run_program(self._words(job, instance), job)
         if isinstance(printed, Outcome):
             return printed
         if self.cost == "seconds":
@@ -59,8 +58,8 @@ class CommandTarget(UserTarget):
             return Outcome(status="failed", error=f"printed no number: {printed[-500:]!r}")
         return finished(float(numbers[-1]), {})
 
-    def describe(self, job: Job, instance: InstanceRef, base: Path) -> str:
-        return shlex.join(self._words(job, instance.path or instance.name))
+    def describe(self, job: Job, instance: InstanceRef) -> str:
+        return shlex.join(self._words(job, instance))
 
     def check(
         self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
@@ -70,7 +69,7 @@ class CommandTarget(UserTarget):
             raise StudyError("command: it uses {instance}, but there are no instances; add some")
         if parameters is None:
             return
-        known = ["instance", "seed", "params", *parameters]
+        known = ["instance", "seed", "outdir", "params", *parameters]
         if unknown := self._placed.difference(known):
             name = min(unknown)
             raise StudyError(f"command: nothing is called {{{name}}}; {hint(name, known)}")
@@ -78,6 +77,19 @@ class CommandTarget(UserTarget):
             raise StudyError("command: {params} must stand alone, between blanks")
         if "params" not in self._placed and (unused := set(parameters) - self._placed):
             raise StudyError(f"command: it never gets {', '.join(sorted(unused))}; add {{params}}")
+
+    def arguments(self, params: Params) -> list[str]:
+        """Return the words of the command that depend on the parameters, each with its flag."""
+        words, fields = list[str](), {name: as_text(value) for name, value in params.items()}
+        for before, word in pairwise(self.command):
+            names = set(_PLACEHOLDER.findall(word))
+            if word == "{params}":
+                words += self._unplaced(params)
+            elif names & fields.keys() and names <= {*fields, "instance", "seed", "outdir"}:
+                is_value = before.startswith("-") and "=" not in before and word[0] != "-"
+                words += [before] if is_value and not _PLACEHOLDER.search(before) else []
+                words.append(_PLACEHOLDER.sub(lambda match: fields.get(match[1], match[0]), word))
+        return words
 
     def sources(self, base: Path) -> list[Path]:
         """Count the program, and the script that follows an interpreter, as the target's code."""
@@ -110,25 +122,23 @@ class CommandTarget(UserTarget):
     def _placed(self) -> set[str]:
         return {name for word in self.command for name in _PLACEHOLDER.findall(word)}
 
-    def _words(self, job: Job, instance: str | None) -> list[str]:
+    def _unplaced(self, params: Params) -> list[str]:
+        placed = self._placed
+        return super().arguments({name: v for name, v in params.items() if name not in placed})
+
+    def _words(self, job: Job, instance: InstanceRef) -> list[str]:
         """Fill in the placeholders. A word that names a switched-off parameter is left out."""
         texts = {name: as_text(value) for name, value in job.params.items()}
-        fields: Mapping[str, str] = texts | {"instance": instance or "", "seed": str(job.seed)}
+        fields = texts | {"instance": instance_argument(instance) or "", "seed": str(job.seed)}
+        if "outdir" in self._placed and "outdir" not in fields:
+            fields["outdir"] = str(outdir_of(job))
         words = []
         for word in self.command:
             if word == "{params}":
-                rest = [name for name in texts if name not in self._placed]
-                words += [part for name in rest for part in (f"--{name}", texts[name])]
+                words += self._unplaced(job.params)
             elif all(name in fields for name in _PLACEHOLDER.findall(word)):
                 words.append(_PLACEHOLDER.sub(lambda match: fields[match[1]], word))
         return words
-
-
-def as_text(value: Value) -> str:
-    """Write a value as other programs read it: no exponent, and true or false in lower case."""
-    if isinstance(value, float):
-        return np.format_float_positional(value, trim="-")
-    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def require_program(program: str, base: Path) -> None:
@@ -140,18 +150,19 @@ def require_program(program: str, base: Path) -> None:
     raise StudyError(f"cannot execute '{program}'; {fix}")
 
 
-def run_program(words: Sequence[str], folder: str = ".") -> str | Outcome:
+def run_program(words: Sequence[str], job: Job, folder: str = ".") -> str | Outcome:
     """Return the end of what a program prints, or else its failure.
 
     The output goes to a file, since a pipe stays open for as long as any child of the program.
     """
-    with tempfile.TemporaryFile() as output:
+    assert job.paths is not None
+    job.paths.stdout.unlink(missing_ok=True)  # that of an earlier try
+    with job.paths.stdout.open("w+b") as output:
         try:
             code = subprocess.call(words, stdout=output, cwd=folder)
         except OSError as error:
             return Outcome(status="failed", error=f"cannot start {words[0]}: {error.strerror}")
-        output.seek(max(0, output.seek(0, os.SEEK_END) - OUTPUT_TAIL))
-        printed = output.read().decode(errors="replace")
+        printed = tail(output, PARSED_TAIL)
     if code:
         return Outcome(status="failed", error=f"{describe_exit(code)}\n{printed[-1000:]}".strip())
     return printed

@@ -13,8 +13,8 @@ from pydantic import Field, model_validator
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, file_digest
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
-from shoptune.pipelines.targets.base import Job
-from shoptune.pipelines.targets.command import as_text, require_program, run_program
+from shoptune.pipelines.targets.base import Job, Params, as_text
+from shoptune.pipelines.targets.command import require_program, run_program
 from shoptune.pipelines.targets.user_base import UserTarget, finished
 from shoptune.tuning.evaluation.outcome import Outcome
 
@@ -33,7 +33,7 @@ class IraceTarget(UserTarget):
 
     def run(self, job: Job, instance: InstanceRef) -> Outcome:
         for _ in range(1 + self.retries):
-            printed = run_program(self._words(job, instance, Path.cwd()), folder=self.exec_dir)
+            printed = run_program(self._words(job, instance), job, folder=self.exec_dir)
             outcome = printed if isinstance(printed, Outcome) else _parsed(printed)
             if outcome.status == "ok" or outcome.error == "the cost is inf":
                 break
@@ -44,8 +44,12 @@ class IraceTarget(UserTarget):
                 outcome.status = "capped"
         return outcome
 
-    def describe(self, job: Job, instance: InstanceRef, base: Path) -> str:
-        return shlex.join(self._words(job, instance, base))
+    def describe(self, job: Job, instance: InstanceRef) -> str:
+        call = shlex.join(self._words(job, instance))
+        return call if self.exec_dir == "." else f"cd {shlex.quote(self.exec_dir)} && {call}"
+
+    def arguments(self, params: Params) -> list[str]:
+        return shlex.split(self._switches(params))
 
     def instances(
         self, entries: Sequence[str], base: Path, read_options: InstanceReadOptions
@@ -104,11 +108,16 @@ class IraceTarget(UserTarget):
     def can_be_capped(self) -> bool:
         return self.capping
 
+    def _switches(self, params: Params) -> str:
+        given = [name for name in self.switches if name in params]
+        return " ".join(self.switches[name] + as_text(params[name]) for name in given)
+
     def _bound(self, job: Job) -> float:
         limits = [limit for limit in (job.bound, self.bound_max) if limit is not None]
         return float(min(limits, default=math.inf))
 
-    def _words(self, job: Job, instance: InstanceRef, base: Path) -> list[str]:
+    def _words(self, job: Job, instance: InstanceRef) -> list[str]:
+        base = Path.cwd()
         runner = str(base / self.irace)
         fields = {
             "targetRunner": shlex.quote(runner),
@@ -117,11 +126,7 @@ class IraceTarget(UserTarget):
             "seed": str(job.seed),
             "instance": _located(instance),
             "bound": as_text(self._bound(job)) if self.bound_max else "",
-            "targetRunnerArgs": " ".join(
-                switch + as_text(job.params[name])
-                for name, switch in self.switches.items()
-                if name in job.params
-            ),
+            "targetRunnerArgs": self._switches(job.params),
         }
         line = self.template
         if self.launcher and "{targetRunner}" not in line:

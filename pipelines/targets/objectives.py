@@ -18,6 +18,9 @@ class StudyObjective:
     sign: int
     yardstick: Yardstick
 
+    def is_in(self, outcome: Outcome) -> bool:
+        return self.name in ("cost", "seconds") or self.name in outcome.metrics
+
     def value(self, outcome: Outcome) -> float:
         """Return a run's value, signed so that lower is better; infinite if the run gave none."""
         if outcome.cost is None or (outcome.failed and self.name != "cost"):

@@ -3,10 +3,10 @@
 import ast
 import importlib
 import importlib.util
-import math
+import inspect
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -18,7 +18,8 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.import_scan import module_files, with_imports
-from shoptune.pipelines.targets.user_base import UserTarget, finished, instance_argument
+from shoptune.pipelines.targets.returned import outcome_of
+from shoptune.pipelines.targets.user_base import UserTarget, instance_argument, outdir_of
 from shoptune.tuning.evaluation.outcome import Outcome
 
 
@@ -34,22 +35,15 @@ class PythonTarget(UserTarget):
         return text
 
     def run(self, job: Job, instance: InstanceRef) -> Outcome:
-        returned = _load(self.python)(dict(job.params), instance_argument(instance), job.seed)
-        values = dict(returned) if isinstance(returned, Mapping) else {"cost": returned}
-        numbers = {
-            str(key): n for key, value in values.items() if (n := _number(value)) is not None
-        }
-        if self.cost == "seconds":
-            numbers["cost"] = 0  # replaced by the time that the run took
-        if "cost" not in numbers:
-            error = f"returned {returned!r:.200}, not a number or a dict with a number under 'cost'"
-            return Outcome(status="failed", error=error)
-        cost = numbers.pop("cost")
-        return finished(cost, {key: n for key, n in numbers.items() if math.isfinite(n)})
+        function, arguments = _load(self.python), (dict(job.params), instance_argument(instance))
+        outdir = {"outdir": outdir_of(job)} if _takes_outdir(self.python) else {}
+        returned = function(*arguments, job.seed, **outdir)
+        return outcome_of(returned, needs_cost=self.cost != "seconds")
 
-    def describe(self, job: Job, instance: InstanceRef, base: Path) -> str:
-        argument = instance.path or instance.name or None
-        return f"{self.python}({dict(job.params)}, {argument!r}, {job.seed})"
+    def describe(self, job: Job, instance: InstanceRef) -> str:
+        outdir = f", outdir=Path({str(outdir_of(job))!r})" if _takes_outdir(self.python) else ""
+        arguments = f"{dict(job.params)}, {instance_argument(instance)!r}, {job.seed}{outdir}"
+        return f"{self.python}({arguments})"
 
     def prepare(self, base: Path) -> None:
         super().prepare(base)
@@ -111,8 +105,12 @@ def _load(reference: str) -> Callable[..., Any]:
     return function
 
 
-def _number(value: Any) -> float | None:
+@cache
+def _takes_outdir(reference: str) -> bool:
+    """Whether the function asks for a folder. One that has its own default keeps that."""
     try:
-        return None if isinstance(value, str | bytes) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        return None
+        parameters = inspect.signature(_load(reference)).parameters
+    except (Exception, SystemExit):  # it has no signature, or the run will fail and say why
+        return False
+    outdir = parameters.get("outdir")
+    return outdir is not None and (outdir.default is None or outdir.default is outdir.empty)

@@ -1,5 +1,6 @@
 """A built-in solver as the target."""
 
+import json
 import shlex
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -12,6 +13,7 @@ from shoptune.instances.formats.json_form import from_json
 from shoptune.instances.model import Instance
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
+from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.targets import solver_space
 from shoptune.pipelines.targets.base import Declaration, Job, Params, Repeats, RunContext, Target
 from shoptune.pipelines.targets.scoring import ScoredTask
@@ -36,12 +38,30 @@ class SolverTarget(ScoredTask, Target):
         params = {name: value for name, value in job.params.items() if name not in TASK_KEYS}
         return solve(shop_in(instance), task, params, job.seed)
 
-    def describe(self, job: Job, instance: InstanceRef, base: Path) -> str:
-        words = ["shoptune", "solve", instance.name, "--objective", ",".join(self.objective)]
-        for name, value in ({"solver": self.solver, "seed": job.seed} | dict(job.params)).items():
-            own = name in ("seed", *TASK_KEYS)
+    def describe(self, job: Job, instance: InstanceRef) -> str:
+        params = dict(job.params)
+        own = {name: params.pop(name) for name in TASK_KEYS if name in params}
+        task = self._scored_task(job).but(**own)
+        keys = task.model_dump(mode="json", exclude_defaults=True, include=set(Task.model_fields))
+        keys.pop("objective", None)
+        words = ["shoptune", "solve", _entry(instance), "--objective", ",".join(task.objective)]
+        for name, value in (keys | {"solver": task.solver, "seed": job.seed}).items():
+            if name in ("solver", "seed", "evaluations", "seconds"):
+                words += [f"--{name}", str(value)]
+            else:
+                words += ["--set", f"{name}={json.dumps(value)}"]
+        words += self.arguments(params)
+        read = job.read_options or InstanceReadOptions()
+        call = shlex.join([*words, "--machines-in-rows"] if read.machines_in_rows else words)
+        return call if read.fuzzify is None else f"{call}  # after fuzzify: {read.fuzzify}"
+
+    def arguments(self, params: Params) -> list[str]:
+        """Return the options with which `shoptune solve` takes a configuration."""
+        words = []
+        for name, value in params.items():
+            own = name in TASK_KEYS
             words += [f"--{name}", str(value)] if own else ["--param", f"{name}={value}"]
-        return shlex.join(words)
+        return words
 
     def check(
         self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
@@ -107,6 +127,14 @@ class SolverTarget(ScoredTask, Target):
         """Write out the rule and the budget, which another solver would choose otherwise."""
         evaluations = None if self.seconds else self.evaluations or self.algorithm.evaluations
         return self.but(rule=self.decision, evaluations=evaluations or None)
+
+
+def _entry(instance: InstanceRef) -> str:
+    """Name an instance as `shoptune solve` takes it."""
+    if instance.path is None:
+        return instance.name
+    _, mark, number = instance.name.rpartition("#")
+    return f"{instance.path}#{number}" if mark and number.isdigit() else instance.path
 
 
 @lru_cache(maxsize=256)

@@ -81,6 +81,13 @@ def instance_argument(instance: InstanceRef) -> str | None:
     return instance.path or instance.name or None
 
 
+def outdir_of(job: Job) -> Path:
+    """Return the run's own folder for files, which is made when it is first asked for."""
+    assert job.paths is not None
+    job.paths.outdir.mkdir(exist_ok=True)
+    return job.paths.outdir
+
+
 def finished(cost: float, metrics: dict[str, float]) -> Outcome:
     if not math.isfinite(cost):
         return Outcome(status="failed", error=f"the cost is {cost}", metrics=metrics)

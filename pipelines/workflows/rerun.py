@@ -27,10 +27,13 @@ from shoptune.pipelines.results.finalize import conclude
 from shoptune.pipelines.results.rerun_result import RerunResult
 from shoptune.pipelines.stages import references
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.mlflow_ids import RERUNS
+from shoptune.pipelines.storage.read_only import writable
 from shoptune.pipelines.storage.stage_outputs import RerunOutput
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import Job
-from shoptune.pipelines.workflows.rerun_sources import RUN_ID, RecordedRuns, in_folder, in_mlflow
+from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate
+from shoptune.pipelines.workflows.rerun_sources import RecordedRuns, in_folder, in_mlflow
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.space.space import Config
 
@@ -69,11 +72,39 @@ def rerun(
     """
     if top < 1 or seeds < 1:
         raise StudyError(f"top and seeds must be at least 1, not {top} and {seeds}")
-    by_id = bool(RUN_ID.fullmatch(str(source))) and not Path(source).exists()
-    if by_id:
-        recorded = in_mlflow(str(source), top, tracking_uri)
-    else:
-        recorded = in_folder(Path(source), top, tracking_uri)
+    with _opened(source, top, tracking_uri) as (recorded, folder):
+        options = Options(Placement(workers, address), recorded.tracking_uri, progress)
+        return _rerun(str(source), recorded, folder, instances, seeds, options)
+
+
+@contextmanager
+def _opened(
+    source: str | PathLike[str], top: int, tracking_uri: str | None
+) -> Iterator[tuple[RecordedRuns, Path]]:
+    """Yield the recorded runs, and a folder for the new ones: in the study's, if it has one."""
+    home = Path(source)
+    if RUN_ID.fullmatch(str(source)) and not home.exists():
+        with (
+            locate(str(source), tracking_uri) as found,
+            tempfile.TemporaryDirectory(prefix="shoptune-") as scratch,
+        ):
+            yield in_mlflow(*found, top), Path(scratch)
+        return
+    with writable(home) as study:
+        if study != home:
+            log.warning("%s is read-only, so the new runs are not kept in it.", home)
+        folder = next(f for n in count(1) if not (f := study / RERUNS / str(n)).exists())
+        yield in_folder(study, home, top, tracking_uri), folder
+
+
+def _rerun(
+    source: str,
+    recorded: RecordedRuns,
+    folder: Path,
+    instances: Sequence[str | PathLike[str]] | None,
+    seeds: int,
+    options: Options,
+) -> RerunResult:
     workload = _workload(recorded, instances)
     changes = list(_changes(recorded, workload))
     for change in changes:
@@ -83,17 +114,12 @@ def rerun(
     metadata = replace(
         new_metadata("rerun", rerun_info.name, workload),
         experiment=f"{rerun_info.name} reruns",
-        reading=rerun_info.reading,
-        source=str(source),
+        source=source,
         changes=changes,
         originals=None if instances else [cost for _, cost in recorded.runs],
     )
     jobs = _jobs_on(workload, recorded, seeds) if instances else [job for job, _ in recorded.runs]
-    options = Options(Placement(workers, address), recorded.tracking_uri, progress)
-    with (
-        _new_folder(None if by_id else Path(source)) as folder,
-        open_ledger(folder, metadata, workload, admit=lambda _: None) as ledger,
-    ):
+    with open_ledger(folder, metadata, workload, admit=lambda _: None) as ledger:
         with open_executor(
             ledger, workload, options, runs=len(jobs), conclude=_conclude
         ) as executor:
@@ -121,17 +147,15 @@ def _workload(recorded: RecordedRuns, others: Sequence[str | PathLike[str]] | No
     instances: list[InstanceRef] = [recorded.instances[job.instance] for job, _ in recorded.runs]
     with error_context("target"):
         target = parse_target(rerun_info.target)
+    read_options = InstanceReadOptions.model_validate(rerun_info.reading)
     if others:
         with error_context("instances"):
-            instances = target.instances(
-                from_here(others),
-                Path.cwd(),
-                InstanceReadOptions.model_validate(rerun_info.reading),
-            )
+            instances = target.instances(from_here(others), Path.cwd(), read_options)
     named = {instance.name: instance for instance in instances}
     with error_context("target"):
         target.check(base, list(named.values()), None)
-    return Workload(target, base, named, Resources.model_validate(rerun_info.resources))
+    resources = Resources.model_validate(rerun_info.resources)
+    return Workload(target, base, named, resources, read_options, keep_files=("all",))
 
 
 def _jobs_on(workload: Workload, recorded: RecordedRuns, seeds: int) -> list[Job]:
@@ -152,16 +176,6 @@ def _changes(recorded: RecordedRuns, workload: Workload) -> Iterator[str]:
     for package in ("shoptune", "numba") if workload.target.reads_shops else ():
         if rerun_info.versions.get(package) != version(package):
             yield f"{package} went from {rerun_info.versions.get(package)} to {version(package)}"
-
-
-@contextmanager
-def _new_folder(study: Path | None) -> Iterator[Path]:
-    """Yield the next folder under a study's `reruns`, or without a study a temporary one."""
-    if study is None:
-        with tempfile.TemporaryDirectory(prefix="shoptune-") as folder:
-            yield Path(folder)
-    else:
-        yield next(f for n in count(1) if not (f := study / "reruns" / str(n)).exists())
 
 
 def _conclude(ledger: Ledger) -> None:

@@ -1,27 +1,25 @@
 """Finding the runs to repeat: in a study's folder, or in MLflow alone."""
 
 import logging
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, resolve
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
-from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
-from shoptune.pipelines.storage.mlflow_entries import BEST_TAG
-from shoptune.pipelines.storage.mlflow_ids import chosen_store, store_of
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.mlflow_ids import store_of
+from shoptune.pipelines.storage.mlflow_names import BEST_TAG
+from shoptune.pipelines.storage.moved_paths import path_mover
 from shoptune.pipelines.storage.rerun_tags import RunRerunInfo, StudyRerunInfo, kind_of
 from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.workflows.mlflow_lookup import single_runs
 from shoptune.tracker.entry import PARENT_TAG, Stored
-from shoptune.tracker.settings import STORE_FILE, embedded_uri, without_password
 
 if TYPE_CHECKING:
     from shoptune.tracker.reader import Reader
-
-RUN_ID = re.compile(r"[0-9a-f]{32}")
 
 Id = TypeVar("Id", int, str)
 
@@ -46,25 +44,28 @@ def _read_options(rerun_info: StudyRerunInfo) -> InstanceReadOptions | None:
     )
 
 
-def in_folder(folder: Path, top: int, tracking_uri: str | None) -> RecordedRuns:
-    """Collect all runs of a study's best configurations."""
+def in_folder(folder: Path, home: Path, top: int, tracking_uri: str | None) -> RecordedRuns:
+    """Collect all runs of a study's best configurations. `folder` is `home`, or a copy of it."""
     with Ledger(folder) as ledger:
         if (ranking := ledger.ranking()) is None:
-            raise StudyError(f"{folder} has no best configuration yet; resume the study first")
+            raise StudyError(f"{home} has no best configuration yet; resume the study first")
         wanted, configs = _first(ranking, top), ledger.configs()
         records = sorted(ledger.runs_of(wanted), key=lambda run: wanted.index(run.slot.config))
         runs = [(record.slot.job(configs), record.outcome.cost) for record in records]
+        metadata, moved = ledger.metadata, path_mover(ledger.metadata, home)
         return RecordedRuns(
-            StudyRerunInfo.of(ledger.metadata),
+            StudyRerunInfo.of(replace(metadata, base=moved(metadata.base))),
             runs,
-            ledger.instances(),
+            {
+                name: replace(instance, path=instance.path and moved(instance.path))
+                for name, instance in ledger.instances().items()
+            },
             store_of(ledger, tracking_uri),
         )
 
 
-def in_mlflow(run_id: str, top: int, tracking_uri: str | None) -> RecordedRuns:
+def in_mlflow(uri: str, reader: "Reader", run: Stored, top: int) -> RecordedRuns:
     """Collect one run, the runs of a configuration, or those of a study's best configurations."""
-    uri, reader, run = _locate(run_id, tracking_uri)
     study = run
     while kind_of(study.tags, study.run_id) in ("run", "configuration"):
         study = _require(reader, study.tags[PARENT_TAG])
@@ -87,26 +88,6 @@ def _first(ranking: list[Id], top: int) -> list[Id]:
     return ranking[:top]
 
 
-def _locate(run_id: str, tracking_uri: str | None) -> tuple[str, "Reader", Stored]:
-    """Look in the store that the user names, or else in those below the current folder."""
-    from shoptune.tracker.reader import Reader
-
-    nearby = [file for depth in ("", "*/", "*/*/") for file in Path().glob(depth + STORE_FILE)]
-    chosen = chosen_store(tracking_uri)
-    uris = [chosen] if chosen else [embedded_uri(f.parent) for f in nearby if _has_ledger(f)]
-    for uri in uris:
-        if run := (reader := Reader(uri)).get(run_id):
-            return uri, reader, run
-    where = without_password(chosen) if chosen else "any study below the current folder"
-    raise StudyError(
-        f"there is no MLflow run {run_id} in {where}; name its store with --tracking-uri"
-    )
-
-
-def _has_ledger(store: Path) -> bool:
-    return store.with_name(LEDGER_FILE).is_file()
-
-
 def _require(reader: "Reader", run_id: str) -> Stored:
     if (run := reader.get(run_id)) is None:
         raise StudyError(f"the MLflow run {run_id}, which this one belongs with, is gone")
@@ -120,9 +101,7 @@ def _leaves(reader: "Reader", run: Stored, top: int) -> Iterator[Stored]:
         for run_id in _first(run.tags[BEST_TAG].split(","), top):
             yield from _leaves(reader, _require(reader, run_id), top)
     else:
-        for child in reader.children(run):
-            if kind_of(child.tags, child.run_id) != "run" or child.tags["stage"] != "references":
-                yield from _leaves(reader, child, top)
+        yield from (each for each in single_runs(reader, run) if each.tags["stage"] != "references")
 
 
 def _instance(run: RunRerunInfo, study: StudyRerunInfo) -> InstanceRef:

@@ -8,13 +8,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
-from pydantic import JsonValue
-
 from shoptune.instances import catalog
 from shoptune.instances.formats.json_form import to_json
 from shoptune.instances.model import Instance
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
+from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.results.solve_result import SolveResult
 from shoptune.pipelines.stages.references import jobs_of, settled
 from shoptune.pipelines.storage.mlflow_ids import chosen_store
@@ -106,7 +105,7 @@ def solve(
 
     outcome = target.but(**context).outcome(shop, solution)
     outcome.started, outcome.seconds = started, solution.seconds
-    read_options: dict[str, JsonValue] = {"machines_in_rows": True} if machines_in_rows else {}
+    read_options = InstanceReadOptions(machines_in_rows=machines_in_rows)
     runs.append([(job, outcome)])
     return log_solve(
         result, target, ref, read_options, [run for group in runs for run in group], uri

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pydantic import JsonValue
-
 from shoptune.pipelines.execution.session import new_metadata
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
+from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.results.finalize import conclude
 from shoptune.pipelines.results.solve_result import SolveResult
 from shoptune.pipelines.storage.ledger import Ledger, Slot
@@ -25,16 +24,15 @@ def log_solve(
     result: SolveResult,
     target: Target,
     instance: InstanceRef,
-    read_options: dict[str, JsonValue],
+    read_options: InstanceReadOptions,
     runs: Sequence[tuple[Job, Outcome]],
     uri: str,
 ) -> SolveResult:
     """Log the runs, of which all but the last are preliminary, and add where they are."""
-    workload = Workload(target, Path.cwd(), {instance.name: instance})
+    workload = Workload(target, Path.cwd(), {instance.name: instance}, read_options=read_options)
     metadata = replace(
         new_metadata("solve", f"solve {instance.name}", workload),
         experiment="solve",
-        reading=read_options,
     )
     configs = list(dict.fromkeys(Config(job.params) for job, _ in runs))
     slots = [

@@ -3,11 +3,20 @@
 from os import PathLike
 from pathlib import Path
 
+from shoptune.pipelines.errors import LedgerError
 from shoptune.pipelines.execution.session import locked
 from shoptune.pipelines.results.finalize import correct_conclusion
-from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run, remember_store
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
+from shoptune.pipelines.storage.mlflow_ids import (
+    RERUNS,
+    MlflowRun,
+    mlflow_run,
+    remember_store,
+    store_of,
+)
+from shoptune.pipelines.storage.read_only import is_writable, writable
 from shoptune.pipelines.storage.sync_launcher import background_sync
+from shoptune.tracker.settings import embedded_uri
 
 
 def sync(folder: str | PathLike[str], *, tracking_uri: str | None = None) -> MlflowRun:
@@ -18,14 +27,27 @@ def sync(folder: str | PathLike[str], *, tracking_uri: str | None = None) -> Mlf
         tracking_uri: The MLflow store. The default is the one that the study used last.
 
     Raises:
-        RuntimeError: The store is out of reach.
+        RuntimeError: The store is out of reach, or refused a run.
     """
-    with Ledger(Path(folder)) as ledger, locked(ledger.folder):
+    home = Path(folder)
+    with Ledger(home) as ledger:
+        if not is_writable(home) and store_of(ledger, tracking_uri) == embedded_uri(home):
+            raise LedgerError(
+                f"{home} is read-only, and so is its MLflow store; name another with "
+                "--tracking-uri, or look at the study with shoptune ui"
+            )
+    with writable(home) as usable:
+        return sync_folder(usable, home, tracking_uri)
+
+
+def sync_folder(folder: Path, home: Path, tracking_uri: str | None) -> MlflowRun:
+    """`folder` is `home`, or a temporary copy of it."""
+    with Ledger(folder) as ledger, locked(folder):
         correct_conclusion(ledger)
-        for each in [ledger.folder, *sorted(ledger.folder.glob("reruns/*/"))]:
-            with (
-                Ledger(each) as own,
-                background_sync(each, remember_store(own, tracking_uri), insist=True),
-            ):
-                pass
+        reruns = [file.parent for file in sorted(folder.glob(f"{RERUNS}/*/{LEDGER_FILE}"))]
+        for each in [folder, *reruns]:
+            with Ledger(each) as own:
+                uri, original = remember_store(own, tracking_uri), home / each.relative_to(folder)
+                with background_sync(each, uri, insist=True, home=original):
+                    pass
         return mlflow_run(ledger)

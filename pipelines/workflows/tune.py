@@ -15,11 +15,11 @@ from shoptune.pipelines.execution.session import Options, new_metadata, open_exe
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import from_here
 from shoptune.pipelines.inputs.loader import StudySource, read_study
-from shoptune.pipelines.inputs.schema import Budget
+from shoptune.pipelines.inputs.schema import Budget, InstanceReadOptions
 from shoptune.pipelines.results.finalize import conclude_study
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.stages.plan import Plan
-from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.ledger import VERSION, Ledger
 from shoptune.pipelines.storage.metadata import Metadata, StoredSettings
 from shoptune.pipelines.study import Study
 
@@ -30,6 +30,7 @@ _STORED_APART: Mapping[str, bool | set[str]] = {
     "target": True,
     "aggregate": True,
     "budget": True,
+    "keep_files": True,
     "parameters": True,
     "resources": True,
     "version": True,
@@ -92,7 +93,7 @@ def run_study(study: Study, folder: Path, options: Options, label: str) -> Study
     study = without_newer_parameters(study, folder)
     with error_context(label):
         Plan.of(study, [study.budget])  # raises if the budget is too small
-    workload = Workload(study.target, study.base, study.instances, study.file.resources)
+    workload = _workload(study)
     metadata = _metadata(study, workload)
     admit = partial(require_same, metadata=metadata, workload=workload)
     with open_ledger(folder, metadata, workload, admit) as ledger:
@@ -104,6 +105,8 @@ def run_study(study: Study, folder: Path, options: Options, label: str) -> Study
                 training_instances=metadata.training_instances,
                 conclusion=None,
             )
+        if ledger.version < VERSION:
+            ledger.update_metadata(defaults=metadata.defaults)
             ledger.upgrade()
         with open_executor(
             ledger,
@@ -115,6 +118,14 @@ def run_study(study: Study, folder: Path, options: Options, label: str) -> Study
         ) as executor:
             plan.perform(executor)
         return StudyResult.read(ledger)
+
+
+def _workload(study: Study) -> Workload:
+    file = study.file
+    read = file.instances.read_options if file.instances else InstanceReadOptions()
+    return Workload(
+        study.target, study.base, study.instances, file.resources, read, file.keep_files
+    )
 
 
 def _budgets(ledger: Ledger, study: Study) -> list[Budget]:
@@ -149,11 +160,9 @@ def _metadata(study: Study, workload: Workload) -> Metadata:
         new_metadata("study", file.name, workload),
         objectives=list(map(asdict, study.objectives)),
         training_instances=len(study.train),
+        defaults=dict(study.defaults) if study.defaults and not study.contenders else None,
         text=study.text,
         settings=settings,
-        reading=file.instances.read_options.model_dump(exclude_defaults=True)
-        if file.instances
-        else {},
         budgets=[study.budget.model_dump(exclude_none=True)],
         cost_meaning=study.cost_meaning,
         repeatable=study.repeatable,

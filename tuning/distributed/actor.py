@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from shoptune.tuning.distributed.cluster import restore_home
 from shoptune.tuning.distributed.file_transfer import FileBundle, unpack
-from shoptune.tuning.distributed.sandbox import Sandbox
+from shoptune.tuning.distributed.sandbox import RunRequest, Sandbox
 from shoptune.tuning.evaluation.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -29,8 +29,8 @@ class Worker:
             root = unpack(bundle[0], node[:16], lambda: ray.get(bundle[1]))
         self._node, self._sandbox = node[:8], Sandbox(pickled_work, root)
 
-    def run(self, jobs: Sequence[tuple[bytes, float | None]]) -> list[Outcome]:
-        outcomes = [self._sandbox.run(job, time_limit) for job, time_limit in jobs]
+    def run(self, requests: Sequence[RunRequest]) -> list[Outcome]:
+        outcomes = list(map(self._sandbox.run, requests))
         for outcome in outcomes:
             outcome.node = self._node
         return outcomes

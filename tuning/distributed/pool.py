@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 from shoptune.tuning.distributed.actor import Worker
 from shoptune.tuning.distributed.capacity import PREFIX, actor_options, capacity, fair_share
 from shoptune.tuning.distributed.file_transfer import FileBundle
-from shoptune.tuning.distributed.sandbox import Work
+from shoptune.tuning.distributed.sandbox import KeepFiles, RunRequest, Work
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import Outcome
 
@@ -45,7 +45,11 @@ class PoolTask(Generic[Key]):
     key: Key
     job: Any
     time_limit: float | None = None
+    keep_files: KeepFiles = "never"
     attempts: int = 0
+
+    def request(self) -> RunRequest:
+        return RunRequest(pickle.dumps(self.job), self.time_limit, self.keep_files)
 
 
 class PoolListener(Protocol[Key]):
@@ -64,6 +68,7 @@ class _ActorSlot(Generic[Key]):
     started: bool = False
     ready: bool = False
     batch: list[PoolTask[Key]] = field(default_factory=list)
+    batch_began: float = 0.0
 
 
 class Pool(Generic[Key]):
@@ -97,6 +102,8 @@ class Pool(Generic[Key]):
         self._size = self._false_starts = 0
         self._waiting: deque[PoolTask[Key]] = deque()
         self._seconds_a_run = BATCH_SECONDS
+        self._busy_seconds = self._worker_seconds = 0.0
+        self._counted_until = time.monotonic()
         self._events: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         if not capacity(ray, needs):
             log.warning("No node has the %s that a run needs; waiting for one.", dict(needs))
@@ -105,6 +112,12 @@ class Pool(Generic[Key]):
 
     def submit(self, tasks: Iterable[PoolTask[Key]]) -> None:
         self._events.put(partial(self._waiting.extend, list(tasks)))
+
+    def busy_share(self) -> float:
+        """Return the share of their time so far that the actors have spent in runs."""
+        now = self._counted_until
+        underway = sum(max(now - slot.batch_began, 0) for slot in list(self._slots) if slot.batch)
+        return min((self._busy_seconds + underway) / (self._worker_seconds or 1), 1)
 
     def close(self) -> None:
         """Stop at once. Runs that are under way are lost."""
@@ -124,11 +137,17 @@ class Pool(Generic[Key]):
                 with suppress(Empty):
                     if (event := self._events.get(timeout=REVIEW_SECONDS)) is None:
                         return
+                    self._count_time()
                     event()
         except self._ray.exceptions.RayError as error:
             self._listener.on_error(RunError(f"the Ray cluster failed: {error}"))
         except BaseException as error:
             self._listener.on_error(error)
+
+    def _count_time(self) -> None:
+        before, self._counted_until = self._counted_until, time.monotonic()
+        workers = sum(slot.started for slot in self._slots)
+        self._worker_seconds += workers * (self._counted_until - before)
 
     def _review_size(self) -> None:
         """Keep at least one actor, even one that must wait: it shows others that we are here."""
@@ -147,9 +166,8 @@ class Pool(Generic[Key]):
             if len(self._slots) > self._size:
                 self._dismiss(slot)
             elif slot.ready and self._waiting:
-                slot.batch = self._next_batch()
-                jobs = [(pickle.dumps(task.job), task.time_limit) for task in slot.batch]
-                self._call(slot, slot.actor.run.remote(jobs))
+                slot.batch, slot.batch_began = self._next_batch(), time.monotonic()
+                self._call(slot, slot.actor.run.remote([task.request() for task in slot.batch]))
 
     def _next_batch(self) -> list[PoolTask[Key]]:
         """Take enough short runs to hide the cost of a call, but leave others their share."""
@@ -174,7 +192,9 @@ class Pool(Generic[Key]):
             return
         slot.started, slot.ready, self._false_starts = True, True, 0
         if batch:
-            mean = max(sum(each.seconds for each in outcomes) / len(batch), 1e-6)
+            seconds = sum(each.seconds for each in outcomes)
+            self._busy_seconds += seconds
+            mean = max(seconds / len(batch), 1e-6)
             # One quick failure must not make a batch of many slow runs.
             self._seconds_a_run = max(mean, self._seconds_a_run / 2)
             self._feed()

@@ -4,7 +4,9 @@ The process leads a group of its own. A run that hangs is ended with all that it
 that crashes takes no actor with it, and the group dies with its actor however that ends.
 """
 
+import ctypes
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -13,26 +15,41 @@ import tempfile
 import time
 import traceback
 from contextlib import suppress
+from itertools import count
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
+from shoptune.tuning.distributed.run_output import OUTPUT_TAIL, Capture, RunPaths
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 
-OUTPUT_TAIL = 4000
 LINGER_SECONDS = 1
+MAX_CALL = 10**6
+
+KeepFiles = Literal["never", "if failed", "always"]
+
+
+class PreparedWork(Protocol):
+    def describe(self, job: Any, paths: RunPaths) -> str:
+        """Return the call that a job makes."""
+
+    def run(self, job: Any, paths: RunPaths) -> Outcome: ...
 
 
 class Work(Protocol):
     """What a pool runs. It must pickle, and so must its jobs."""
 
-    def prepared(self, root: Path | None) -> "Work":
+    def prepared(self, root: Path | None) -> PreparedWork:
         """Get ready, once in each process. The time that this takes counts against no run.
 
         On a node that was sent the pool's file bundle, `root` is where it lies.
         """
 
-    def __call__(self, job: Any) -> Outcome: ...
+
+class RunRequest(NamedTuple):
+    pickled_job: bytes
+    time_limit: float | None
+    keep_files: KeepFiles
 
 
 class Sandbox:
@@ -40,46 +57,42 @@ class Sandbox:
         self._work, self._root = pickled_work, root
         self._process: subprocess.Popen[bytes] | None = None
 
-    def run(self, pickled_job: bytes, time_limit: float | None) -> Outcome:
+    def run(self, request: RunRequest) -> Outcome:
         started, began = time.time(), time.perf_counter()
         try:
             if self._process is None:
                 self._start()
                 started, began = time.time(), time.perf_counter()
-            self._channel.send_bytes(pickled_job)
-            if self._channel.poll(time_limit):
+            self._channel.send_bytes(request.pickled_job)
+            if alive := self._channel.poll(request.time_limit):
                 outcome: Outcome = self._channel.recv()
             else:
-                outcome = self._abandon("timeout", f"stopped at the time limit of {time_limit:g} s")
+                reason = f"stopped at the time limit of {request.time_limit:g} s"
+                outcome = self._abandon("timeout", reason)
         except (EOFError, ConnectionError):
-            seconds = time.perf_counter() - began
+            alive, seconds = False, time.perf_counter() - began
             outcome = self._abandon("failed", "the process that ran the target died")
             outcome.seconds = seconds
         outcome.seconds, outcome.started = outcome.seconds or time.perf_counter() - began, started
-        if self._process is not None and (output := self._take_output()) and outcome.error:
-            outcome.error += f"\n{output}"
+        self._add_output(outcome, request.keep_files)
+        if not alive:
+            self._release()
         return outcome
-
-    def close(self) -> None:
-        if self._process is not None:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.wait()
-            self._process = None
-            self._channel.close()
-            self._output.close()
-            os.close(self._lifeline)
 
     def _start(self) -> None:
         ours, theirs = socket.socketpair()
         watched, self._lifeline = os.pipe()
-        self._output = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
+        # The call goes to a file as well, so that it is known of a run that never answers.
+        self._call, self._stdout, self._stderr = Capture(), Capture(), Capture()
+        self._scratch = tempfile.mkdtemp(prefix="shoptune-", dir=os.environ.get("RAY_TMPDIR"))
+        self._numbers = count()
+        shared = (theirs.fileno(), watched, self._call.file.fileno())
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", __name__, str(theirs.fileno()), str(watched)],
+            [sys.executable, "-P", "-u", "-m", __name__, self._scratch, *map(str, shared)],
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=self._output,
-            pass_fds=(theirs.fileno(), watched),
+            stdout=self._stdout.file,
+            stderr=self._stderr.file,
+            pass_fds=shared,
             start_new_session=True,
         )
         theirs.close()
@@ -98,43 +111,80 @@ class Sandbox:
                 # A node that goes down ends this process just before its actor. Then the actor
                 # must not live to blame the target: the run is lost, and will be tried again.
                 time.sleep(LINGER_SECONDS)
-        error = f"{reason}\n{self._take_output()}".strip()
-        self.close()
-        return Outcome(status=status, error=error)
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+        return Outcome(status=status, error=reason)
 
-    def _take_output(self) -> str:
-        if not (size := self._output.seek(0, os.SEEK_END)):
-            return ""
-        self._output.seek(max(0, size - OUTPUT_TAIL))
-        text = self._output.read().decode(errors="replace")
-        self._output.truncate(0)
-        return text.strip()
+    def _add_output(self, outcome: Outcome, keep_files: KeepFiles) -> None:
+        log, paths = outcome.log, _paths(self._scratch, next(self._numbers))
+        log.call, log.stderr = self._call.take(MAX_CALL), self._stderr.take()
+        from_python = self._stdout.take()
+        log.stdout = paths.take_stdout() or from_python
+        if outcome.error and log.stderr.strip():
+            outcome.error += f"\n{log.stderr.strip()}"
+        wanted = keep_files == "always" or (keep_files == "if failed" and outcome.failed)
+        outcome.files, left_out = paths.take_files(wanted=wanted)
+        log.warnings += left_out
+
+    def _release(self) -> None:
+        self._process = None
+        self._channel.close()
+        for capture in (self._call, self._stdout, self._stderr):
+            capture.file.close()
+        os.close(self._lifeline)
 
 
 def describe_exit(code: int) -> str:
     return f"exit code {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
 
 
-def _serve(channel_number: int, lifeline: int) -> None:
+def _paths(scratch: str, number: int) -> RunPaths:
+    return RunPaths(Path(f"{scratch}/{number}"), Path(f"{scratch}/{number}.stdout"))
+
+
+def _traceback_of(error: BaseException) -> str:
+    """Leave out our own frames that lead to the target, unless the error arose in them."""
+    first = error.__traceback__
+    while first and str(first.tb_frame.f_globals.get("__package__")).startswith("shoptune."):
+        first = first.tb_next
+    lines = traceback.format_exception(type(error), error, first or error.__traceback__)
+    return "".join(lines).strip()[-OUTPUT_TAIL:]
+
+
+def _clear_away_with(lifeline: int, scratch: str) -> None:
+    """Wait until the actor lets go or dies. Then end the sandbox's group, and remove its files."""
+    group = os.getpgid(0)
+    os.setpgid(0, 0)
+    os.read(lifeline, 1)
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(group, signal.SIGKILL)
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _serve(scratch: str, channel_number: int, lifeline: int, calls: int) -> None:
     if os.fork() == 0:
         # A process of its own, because a target that hangs may never let a thread run.
         os.close(channel_number)
-        os.read(lifeline, 1)
-        os.killpg(0, signal.SIGKILL)
+        _clear_away_with(lifeline, scratch)
+        os._exit(0)
     os.close(lifeline)
-    os.set_inheritable(channel_number, False)
+    for number in (channel_number, calls):
+        os.set_inheritable(number, False)
     channel: Connection[Any, Any] = Connection(channel_number)
-    work: Work = channel.recv()
-    work = work.prepared(channel.recv())
+    c_library = ctypes.CDLL(None)
+    work: PreparedWork = channel.recv().prepared(channel.recv())
     channel.send("ready")
-    while True:
-        job = channel.recv()
+    for number in count():
+        job, paths = channel.recv(), _paths(scratch, number)
         try:
-            outcome = work(job)
-        except (Exception, SystemExit):
-            outcome = Outcome(status="failed", error=traceback.format_exc().strip()[-OUTPUT_TAIL:])
+            os.write(calls, work.describe(job, paths).encode(errors="replace"))
+            outcome = work.run(job, paths)
+        except (Exception, SystemExit) as error:
+            outcome = Outcome(status="failed", error=_traceback_of(error))
+        c_library.fflush(None)  # or what compiled code printed would count as a later run's
         channel.send(outcome)
 
 
 if __name__ == "__main__":
-    _serve(*map(int, sys.argv[1:]))
+    _serve(sys.argv[1], *map(int, sys.argv[2:]))

@@ -28,9 +28,6 @@ class Runner(Protocol):
     def decide(self, choose: Callable[[], Decision]) -> Decision:
         """Return what `choose` does, which is plain data, or on a replay what it did then."""
 
-    def report_incumbent(self, config: Config) -> None:
-        """Hear which configuration is the best so far."""
-
 
 class CostTable:
     """Costs by configuration and block. No pair is ever run twice.

@@ -5,10 +5,22 @@ from typing import Literal
 
 Status = Literal["ok", "failed", "timeout", "capped"]
 FAILED: tuple[Status, ...] = ("failed", "timeout")
+# What a capped run is taken to cost, in bounds, unless runs that went on for longer tell more.
+CAPPED_GUESS = 2.0
 
 
 class LowerBound(float):
     """The cost of a capped run. Its true cost is unknown, and at least this."""
+
+
+@dataclass
+class RunLog:
+    """What a run did: its call, the end of its output, and what of it could not be stored."""
+
+    call: str = ""
+    stdout: str = ""
+    stderr: str = ""
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(kw_only=True)
@@ -21,6 +33,7 @@ class Outcome:
         curves: For some metrics, (step, value) as the run went on.
         started: When the run began, in seconds since 1970.
         node: The Ray node that ran it.
+        log: With `files`, which it wrote, only on its way to the ledger. They are read back apart.
     """
 
     status: Status = "ok"
@@ -31,6 +44,8 @@ class Outcome:
     seconds: float = 0.0
     started: float = 0.0
     node: str = ""
+    log: RunLog = field(default_factory=RunLog)
+    files: dict[str, bytes] = field(default_factory=dict)
 
     @property
     def failed(self) -> bool:

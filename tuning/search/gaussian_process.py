@@ -19,6 +19,13 @@ FIT_STEPS = 12
 # The hyperparameters are these five variances, and then each parameter's relevance.
 _VARIANCES = np.log([0.6, 0.3, 0.02, 0.1, 0.15])
 _PRIOR_WIDTH = 1.7
+GROUP, NOISE = 3, 4  # the places of the last two
+
+
+def prior_hyperparameters(encoder: UnitCubeEncoder) -> Floats:
+    """Return the logarithms of the hyperparameters that are expected before any run."""
+    parameters = len(encoder.names)
+    return np.concatenate([_VARIANCES, np.full(parameters, np.log(3 / parameters))])
 
 
 class GaussianProcess:
@@ -42,9 +49,7 @@ class GaussianProcess:
     ) -> None:
         self.encoder, self.configs = encoder, data.configs
         self._features = encoder.features(encoder.points(data.configs))
-        self._prior: Floats = np.concatenate(
-            [_VARIANCES, np.full(len(encoder.names), np.log(3 / len(encoder.names)))]
-        )
+        self._prior = prior_hyperparameters(encoder)
         self.log_hyperparameters: Floats = (
             self._prior if log_hyperparameters is None else np.array(log_hyperparameters)
         )

@@ -7,15 +7,13 @@ import numpy as np
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.outcome import LowerBound
+from shoptune.tuning.evaluation.outcome import CAPPED_GUESS, LowerBound
 from shoptune.tuning.evaluation.yardstick import Yardstick, numbered, pooled_means
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.space.space import Config
 
 BlockCosts = Mapping[Config, float]
 
-# What a capped run is taken to cost, in bounds, until runs that went on for longer tell more.
-CAPPED_GUESS = 2.0
 # Runs on the smallest instances count for little in a mean, but still tell something.
 LEAST_WEIGHT = 0.05
 

@@ -143,9 +143,6 @@ class _Race:
                 refit=number < 8 or number % 3 == 0,
             )
             self.hyperparameters = surrogate.hyperparameters
-            self.cost_table.runner.report_incumbent(
-                surrogate.configs[int(surrogate.ratings.argmin())]
-            )
             hopeful = np.argsort(surrogate.ratings - surrogate.errors, kind="stable")
             incumbents = [surrogate.configs[place] for place in hopeful[: max(1, width // 4)]]
             if self.settings.sampler == "portfolio":
@@ -190,6 +187,4 @@ class _Race:
             ranked = sorted(among or ratings, key=lambda config: ratings.get(config, math.inf))
             return [dict(config) for config in ranked[:FINALISTS]]
 
-        ranking = list(map(Config, self.cost_table.runner.decide(rank)))
-        self.cost_table.runner.report_incumbent(ranking[0])
-        return ranking
+        return list(map(Config, self.cost_table.runner.decide(rank)))

@@ -86,7 +86,6 @@ def run_experiment(
 
     _, responses, table, shifted = analyse(configs)
     levels, candidate = _best_allowed(space, design, table)
-    cost_table.runner.report_incumbent(candidate)
     # The confirmation run moves each instance's scale a little, so its response is taken as a
     # difference from the rows' on the new scale.
     with_candidate = analyse([*configs, candidate])

@@ -1,6 +1,6 @@
 """Figures. They are drawn without pyplot, so they need no screen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.stats.paired_gain import Gain
@@ -25,6 +26,7 @@ STYLE: Any = {
 WIDTH = 8.0
 PANELS_A_ROW = 4
 MAX_DOTS = 1500
+LOG_SCALE_RATIO = 30
 
 
 def main_effects(table: ResponseTable) -> Figure:
@@ -83,6 +85,33 @@ def progress(relative: Floats, is_best: Floats, stages: Sequence[str]) -> Figure
         axes.set_ylim(relative.min() - 0.05 * (top - relative.min()), top)
     axes.set(xlabel="runs", ylabel="cost, adjusted for its instance")
     figure.legend(loc="outside lower center", ncols=3, markerscale=3)
+    return figure
+
+
+def best_score(curve: Sequence[tuple[int, float]], baseline: float | None, name: str) -> Figure:
+    """Draw the incumbent's score against the runs made, with a line at that of the baseline."""
+    figure, axes = _panel(2.6)
+    axes.plot(*zip(*curve, strict=True), "o-", color=INK, markersize=3, label="the best so far")
+    if baseline is not None:
+        axes.axhline(baseline, color=ACCENT, linewidth=1, linestyle="--", label=name)
+    axes.set(xlabel="runs", ylabel="score (lower is better)", xlim=(0, None))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def tuned_against(means: Iterable[tuple[float, float]], baseline: str) -> Figure:
+    """Draw each instance's mean cost when tuned against that of the baseline."""
+    figure, axes = _panel(4)
+    costs = np.array(list(means))
+    ends = [costs.min(), costs.max()]
+    axes.plot(ends, ends, color=FAINT, linewidth=0.8)
+    axes.plot(costs[:, 1], costs[:, 0], "o", color=INK, markersize=4, alpha=0.8)
+    if ends[0] > 0 and ends[1] > LOG_SCALE_RATIO * ends[0]:
+        axes.set(xscale="log", yscale="log")
+        for axis in (axes.xaxis, axes.yaxis):  # the usual labels are formulas, which are off
+            axis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+    axes.set(xlabel=f"mean cost of {baseline}", ylabel="mean cost when tuned", box_aspect=1)
     return figure
 
 

@@ -15,6 +15,7 @@ import jinja2
 import matplotlib as mpl
 import pandas as pd
 
+from shoptune.pipelines.errors import LedgerError
 from shoptune.pipelines.results.comparison_summary import comparison_verdict
 from shoptune.pipelines.results.report.figures import STYLE
 from shoptune.pipelines.results.report.schedules import schedule_sections
@@ -23,7 +24,9 @@ from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import coverage_note, summarise
 from shoptune.pipelines.results.verdict_text import verdict
+from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger, Record
+from shoptune.pipelines.storage.read_only import writable
 
 REPORT_FILE = "report.html"
 
@@ -37,15 +40,19 @@ def report(folder: str | PathLike[str], *, out: str | PathLike[str] | None = Non
         folder: The study's folder.
         out: A file that gets a copy of the report; its path is then the one returned.
     """
-    with Ledger(Path(folder)) as ledger:
-        page = write_report(ledger, StudyData.read(ledger))
-    if out is None:
-        return page
-    Path(out).write_bytes(page.read_bytes())
+    home = Path(folder)
+    with writable(home) as usable, Ledger(usable) as ledger:
+        if out is None and usable != home:
+            raise LedgerError(f"{home} is read-only; name a file for the report with --out")
+        page = write_report(ledger, StudyData.read(ledger), home)
+        if out is None:
+            return page
+        Path(out).write_bytes(page.read_bytes())
     return Path(out)
 
 
-def write_report(ledger: Ledger, data: StudyData) -> Path:
+def write_report(ledger: Ledger, data: StudyData, home: Path) -> Path:
+    """`home` is the study's folder as the reader knows it."""
     results = ledger.folder / RESULTS
     results.mkdir(exist_ok=True)
     (results / "summary.txt").write_text(summarise(data) + "\n", encoding="utf-8")
@@ -56,7 +63,9 @@ def write_report(ledger: Ledger, data: StudyData) -> Path:
         mpl.rc_context(STYLE),
         warnings.catch_warnings(action="ignore"),
     ):  # of glyphs that fonts lack
-        body = [*sections(data, _runs(ledger, data)), *schedule_sections(ledger, data)]
+        board = Leaderboard(ledger)
+        board.update()
+        body = [*sections(data, _runs(ledger, data), board), *schedule_sections(ledger, data)]
         answer = ReportSection("", [_best_configuration(data)])
         made = {
             name: text
@@ -83,7 +92,7 @@ def write_report(ledger: Ledger, data: StudyData) -> Path:
         configuration=answer.parts[0],
         sections=body,
         link=link,
-        folder=shlex.quote(str(ledger.folder)),
+        folder=shlex.quote(str(home)),
         date=time.strftime("%Y-%m-%d", time.localtime(ledger.metadata.created)),
         metadata=ledger.metadata,
     )

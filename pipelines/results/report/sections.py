@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -13,11 +14,14 @@ from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData, response_frame
 from shoptune.pipelines.results.study_summary import changes_of, taguchi_notes
 from shoptune.pipelines.results.verdict_text import failure_price
+from shoptune.pipelines.storage.leaderboard import Leaderboard
+from shoptune.pipelines.storage.ledger import TUNING
 from shoptune.tuning.evaluation.yardstick import numbered
 from shoptune.tuning.stats.records import AnovaRow
 
 MAX_PLOTTED = 60
 MAX_ERRORS = 20
+MAX_RANKED = 10
 
 
 @dataclass(frozen=True)
@@ -33,13 +37,19 @@ class ReportSection:
     parts: Sequence[str | Table | Picture] = field(default_factory=list)
 
 
-def sections(data: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:
+def sections(data: StudyData, runs: pd.DataFrame, board: Leaderboard) -> Iterator[ReportSection]:
     """`runs` has each run's stage, config, instance, error, failure, and cost as minimised."""
-    for make in (_comparison, _pareto, _design, _progress, _explanation, _by_instance, _failures):
-        yield from make(data, runs)
+    yield from _comparison(data)
+    yield from _pareto(data)
+    yield from _top_configurations(data, board)
+    yield from _design(data)
+    yield from _progress(data, runs, board)
+    yield from _explanation(data)
+    yield from _by_instance(data)
+    yield from _failures(data, runs)
 
 
-def _comparison(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
+def _comparison(data: StudyData) -> Iterator[ReportSection]:
     if (found := data.comparison) is None:
         return
     names, measure = list(found["contenders"]), found["measure"]
@@ -79,7 +89,7 @@ def _comparison(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
         )
 
 
-def _pareto(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
+def _pareto(data: StudyData) -> Iterator[ReportSection]:
     if members := data.pareto:
         points = pd.DataFrame([member["objectives"] for member in members], dtype=float)
         balanced = points[[member["config"] == data.ranking[0] for member in members]]
@@ -95,7 +105,30 @@ def _pareto(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
         )
 
 
-def _design(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
+def _top_configurations(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
+    ranked = board.ranked()
+    if data.comparison or not ranked:
+        return
+    names, totals = board.tuned_parameters(), board.table.totals()
+    rows = [
+        (
+            *(each.rank, each.config, each.role or "", each.score),
+            *(int(totals[each.config][name]) for name in ("runs", "failed")),
+            *(str(board.configs[each.config].get(name, "(off)")) for name in names),
+        )
+        for each in ranked
+        if each.rank <= MAX_RANKED or each.role == "defaults"
+    ]
+    table = Table("top", ["rank", "config", "role", "score", "runs", "failed", *names], rows)
+    meaning = (
+        f"Of {count(len(ranked), 'configuration')}. A lower score is better, and 1 is that of a "
+        "middling configuration at the study's start. Scores allow for the instances on which each "
+        "ran, and are cautious where runs are few. Only the gain above is a tested claim."
+    )
+    yield ReportSection("Top configurations", [meaning, table])
+
+
+def _design(data: StudyData) -> Iterator[ReportSection]:
     if (table := data.response_table) is None:
         return
     found, frame = data.stages["taguchi"], response_frame(table)
@@ -138,16 +171,23 @@ def _design(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
     )
 
 
-def _progress(data: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:
-    tuning = runs[runs.stage.isin(["taguchi", "search"])]
+def _progress(data: StudyData, runs: pd.DataFrame, board: Leaderboard) -> Iterator[ReportSection]:
+    tuning = runs[runs.stage.isin(TUNING)]
     if len(tuning):
         relative = data.yardstick.adjusted(tuning.cost.to_numpy(), numbered(tuning.instance))
         figure = figures.progress(relative, tuning.is_best.to_numpy(float), tuning.stage.tolist())
         caption = "Every tuning run, in order; lower is better. The worst 2% lie above the frame."
-        yield ReportSection("Progress", [Picture("progress", figure, caption)])
+        parts = [Picture("progress", figure, caption)]
+        if ranked := board.ranked():
+            last = int(np.flatnonzero(board.table.in_stages(TUNING))[-1]) + 1
+            curve = [*board.earlier_best_scores(), (last, ranked[0].score)]
+            figure = figures.best_score(curve, board.estimate_of_defaults(), data.baseline_name)
+            caption = "The score of the best configuration so far, as the runs until then gave it."
+            parts.insert(0, Picture("best_score", figure, caption))
+        yield ReportSection("Progress", parts)
 
 
-def _explanation(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
+def _explanation(data: StudyData) -> Iterator[ReportSection]:
     parts: list[str | Table | Picture] = []
     if importance := data.importance:
         caption = "Importance over the whole space, as the search's surrogate estimates it."
@@ -169,7 +209,7 @@ def _explanation(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
         yield ReportSection("What matters", parts)
 
 
-def _by_instance(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
+def _by_instance(data: StudyData) -> Iterator[ReportSection]:
     if (found := data.confirmation) and found.gain.reason != "no good runs":
         rows = [
             (name or "(none)", old, new, new - old)
@@ -178,7 +218,13 @@ def _by_instance(data: StudyData, _: pd.DataFrame) -> Iterator[ReportSection]:
         header = ["instance", "stand-in" if data.stand_ins else "defaults", "tuned", "difference"]
         included = ", with failed runs at their price" if any(found.failed) else ""
         heading = f"Plain mean cost in the confirm stage{included}:"
-        yield ReportSection("Results by instance", [heading, Table("by_instance", header, rows)])
+        parts: list[str | Table | Picture] = [heading, Table("by_instance", header, rows)]
+        if data.has_instances:
+            figure = figures.tuned_against(found.by_instance.values(), data.baseline_name)
+            side = "below" if data.objective.sign > 0 else "above"
+            caption = f"A dot for each instance. The tuned configuration wins {side} the diagonal."
+            parts.insert(0, Picture("tuned_against_defaults", figure, caption))
+        yield ReportSection("Results by instance", parts)
 
 
 def _failures(data: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:

@@ -1,0 +1,106 @@
+"""Commands that look at a study."""
+
+import shlex
+import sys
+import webbrowser
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+import shoptune
+from shoptune.cli.common import TrackingUri
+
+Folder = Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]
+
+
+def best(
+    folder: Folder,
+    form: Annotated[
+        Literal["args", "json", "yaml"],
+        Option("--format", help="As the target's arguments, or as data."),
+    ] = "args",
+    top: Annotated[int | None, Option(min=1, metavar="K", help="List so many, by rank.")] = None,
+) -> None:
+    """Print a study's best configuration, for use elsewhere."""
+    from shoptune.pipelines.workflows.best import best_text
+
+    print(best_text(folder, form, top))
+
+
+def logs(
+    source: Annotated[str, Argument(metavar="DIR|RUN_ID", help="A study, or an MLflow run.")],
+    failed: Annotated[bool, Option("--failed", help="Only runs that failed.")] = False,
+    config: Annotated[int | None, Option(metavar="N", help="Only this configuration's.")] = None,
+    run: Annotated[int | None, Option(metavar="N", help="Only the run of this number.")] = None,
+    last: Annotated[int | None, Option(min=1, metavar="K", help="Only the latest K.")] = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Print the call and the end of the output of each run, and name its files."""
+    from shoptune.pipelines.workflows.logs import Choice, run_logs
+
+    for text in run_logs(source, Choice(failed, config, run, last), tracking_uri):
+        print(text, end="\n\n")
+
+
+def export(
+    folder: Folder,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write to a file.")] = None,
+    optuna: Annotated[
+        str | None, Option(metavar="FILE|URL", help="Write to an Optuna storage instead.")
+    ] = None,
+) -> None:
+    """Print every run of a study as CSV."""
+    from shoptune.pipelines.results.csv_export import write_csv
+    from shoptune.pipelines.storage.ledger import Ledger
+
+    if optuna:
+        from shoptune.pipelines.results.optuna_export import export_to_optuna
+
+        with Ledger(folder) as ledger:
+            print(f"optuna-dashboard {shlex.quote(export_to_optuna(ledger, optuna))}")
+        return
+    with (
+        Ledger(folder) as ledger,
+        out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file,
+    ):
+        write_csv(ledger, file)
+
+
+def ui(
+    folder: Annotated[
+        Path | None, Argument(metavar="[DIR]", help="A study's folder.", show_default="the newest")
+    ] = None,
+    port: Annotated[int | None, Option(show_default="5000, or a free one")] = None,
+    tracking_uri: TrackingUri = None,
+    browser: Annotated[bool, Option(help="Open the link, if this is a terminal.")] = True,
+) -> None:
+    """Open a study's leaderboard in the MLflow UI, on this machine only."""
+    from shoptune.pipelines.workflows.ui import mlflow_ui
+
+    with suppress(KeyboardInterrupt), mlflow_ui(folder, tracking_uri, port) as (links, wait):
+        link, *_ = links.values()
+        print(link, flush=True)
+        for title, other in list(links.items())[1:]:
+            print(f"{title + ':':22}{other}", file=sys.stderr, flush=True)
+        if browser and sys.stdout.isatty():
+            webbrowser.open(link)
+        wait()
+
+
+def report(
+    folder: Folder,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Where to write it.", show_default="DIR/results")
+    ] = None,
+) -> None:
+    """Write a study's report as one HTML file, with its tables and figures beside it in DIR."""
+    print(shoptune.report(folder, out=out))
+
+
+def sync(folder: Folder, tracking_uri: TrackingUri = None) -> None:
+    """Write to MLflow the runs that it lacks."""
+    print(
+        f"MLflow at {shoptune.sync(folder, tracking_uri=tracking_uri).tracking_uri} has every run."
+    )

@@ -1,0 +1,33 @@
+"""Noticing the store that MLflow makes when a target calls it without naming one."""
+
+from pathlib import Path
+
+# What MLflow creates in the current folder.
+DEFAULT_STORES = ("mlflow.db", "mlruns")
+
+
+class StrayStores:
+    """Watches the folder in which a target runs. `own` is the study's store, which is no stray."""
+
+    def __init__(self, folder: Path, own: Path | None) -> None:
+        paths = [folder.resolve() / name for name in DEFAULT_STORES]
+        self._before = {path: _modified(path) for path in paths if path != own}
+
+    def warnings(self) -> list[str]:
+        """Name the stores that have been written to, each only once."""
+        changed = [path for path, before in self._before.items() if _modified(path) != before]
+        for path in changed:
+            del self._before[path]
+        return [
+            f"{path} was written to during a run, so the target seems to call MLflow itself. What "
+            "it logs there is no part of the study: return metrics and write files into outdir, "
+            "or give the target a tracking URI"
+            for path in changed
+        ]
+
+
+def _modified(path: Path) -> int | None:
+    try:
+        return path.stat().st_mtime_ns
+    except OSError:
+        return None

@@ -1,0 +1,49 @@
+"""A study's best configurations, for use elsewhere."""
+
+import json
+import logging
+import shlex
+from pathlib import Path
+from typing import Literal
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.loader import as_yaml
+from shoptune.pipelines.results.study_data import StudyData
+from shoptune.pipelines.storage.leaderboard import Leaderboard
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.targets import parse_target
+
+Format = Literal["args", "json", "yaml"]
+
+log = logging.getLogger(__name__)
+
+
+def best_text(folder: Path, form: Format, top: int | None) -> str:
+    """Write the best configuration, or with `top` a list of so many in the order of their ranks."""
+    with Ledger(folder) as ledger:
+        board = Leaderboard(ledger)
+        board.update()
+        if not (ranked := board.ranked()):
+            raise StudyError(f"{folder} has no best configuration yet; resume the study first")
+        if (caveat := _caveat(ledger, board)) is not None:
+            log.warning(caveat)
+        target = parse_target(ledger.metadata.target)
+    if top and top > len(ranked):
+        log.warning("The study has only %d configurations.", len(ranked))
+    configs = [dict(board.configs[each.config]) for each in ranked[: top or 1]]
+    if form == "args":
+        return "\n".join(shlex.join(target.arguments(config)) for config in configs)
+    data = configs if top else configs[0]
+    return json.dumps(data) if form == "json" else as_yaml(data).rstrip("\n")
+
+
+def _caveat(ledger: Ledger, board: Leaderboard) -> str | None:
+    if ledger.metadata.conclusion is None:
+        return f"The study is not finished. This is the best of its {board.runs:,} runs so far."
+    data = StudyData.read(ledger)
+    if data.comparison and data.comparison["winner"] is None:
+        return "The first is not shown to be better than the others."
+    if data.gain and data.gain.verdict != "better" and data.ranking[0] != board.defaults:
+        relation = "worse" if data.gain.verdict == "worse" else "not shown to be better"
+        return f"In confirm the best configuration was {relation} than {data.baseline_name}."
+    return None

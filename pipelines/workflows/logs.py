@@ -1,0 +1,131 @@
+"""What runs did: their calls, their output and their files."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.results.formatting import number
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, PAGE, Ledger, Record
+from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, MlflowRunIds, store_of
+from shoptune.pipelines.storage.mlflow_names import STUDY
+from shoptune.pipelines.storage.rerun_tags import RunRerunInfo, kind_of
+from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate, nearby, single_runs
+from shoptune.tracker.entry import KEY_TAG, Stored
+from shoptune.tuning.evaluation.outcome import FAILED, RunLog
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which runs to show. Each condition that is given narrows them down."""
+
+    failed: bool = False
+    config: int | None = None
+    run: int | None = None
+    last: int | None = None
+
+
+def run_logs(source: str, choice: Choice, tracking_uri: str | None) -> Iterator[str]:
+    """Yield a text for each chosen run of a study's folder, or at or below an MLflow run."""
+    if not RUN_ID.fullmatch(source) or Path(source).exists():
+        yield from _in_folder(Path(source), STUDY, choice)
+    elif not tracking_uri and (found := _in_nearby_folder(source)):
+        yield from _in_folder(*found, choice)
+    else:
+        yield from _in_mlflow(source, choice, tracking_uri)
+
+
+def _in_nearby_folder(run_id: str) -> tuple[Path, str] | None:
+    """Return the folder that wrote an MLflow run, and the run's key."""
+    for file in nearby(RUN_IDS_FILE):
+        if file.with_name(LEDGER_FILE).is_file():
+            with Ledger(file.parent) as ledger, MlflowRunIds(ledger, store_of(ledger)) as run_ids:
+                if key := run_ids.key_of(run_id):
+                    return file.parent, key
+    return None
+
+
+def _in_folder(folder: Path, key: str, choice: Choice) -> Iterator[str]:
+    """`key` is that of the study, or of one of its configurations or runs."""
+    kind, _, own = key.partition("/")
+
+    def chosen(record: Record) -> bool:
+        numbers = {"run": record.id, "config": record.slot.config}
+        return (
+            (kind == STUDY or numbers[kind] == int(own))
+            and choice.run in (None, record.id)
+            and choice.config in (None, record.slot.config)
+            and (record.outcome.failed or not choice.failed)
+        )
+
+    with Ledger(folder) as ledger:
+        records = sorted(filter(chosen, ledger.runs()), key=lambda record: record.id)
+        records = records[-(choice.last or 0) :]
+        _require_some(records, folder)
+        for start in range(0, len(records), PAGE):
+            page = records[start : start + PAGE]
+            outputs = ledger.run_outputs([record.id for record in page])
+            for record in page:
+                slot, run, output = record.slot, record.outcome, outputs.get(record.id)
+                place = [f"config {slot.config}", slot.stage, slot.instance, f"seed {slot.seed}"]
+                heading = _heading(record.id, place, run.status, run.cost, run.seconds)
+                log, files = (output.log, output.files) if output else (None, None)
+                yield _text(heading, run.error, log, files)
+
+
+def _in_mlflow(run_id: str, choice: Choice, tracking_uri: str | None) -> Iterator[str]:
+    with locate(run_id, tracking_uri) as (_, reader, run):
+        if choice.config is not None:
+            raise StudyError("--config needs the study's folder; give that configuration's run id")
+        kind_of(run.tags, run_id)
+        runs = [
+            each
+            for each in sorted(single_runs(reader, run), key=_run_number)
+            if choice.run in (None, _run_number(each))
+            and (each.tags["status"] in FAILED or not choice.failed)
+        ]
+    _require_some(runs, f"the MLflow run {run_id}")
+    for each in runs[-(choice.last or 0) :]:
+        tags, metrics, info = each.tags, each.metrics, RunRerunInfo.from_tags(each.tags)
+        place = [tags["stage"], info.instance, f"seed {info.seed}"]
+        heading = _heading(
+            _run_number(each), place, tags["status"], metrics.get("cost"), metrics["seconds"]
+        )
+        log = None
+        if "call" in tags:
+            warnings = tags.get("warnings", "").splitlines()
+            log = RunLog(tags["call"], tags.get("stdout", ""), tags.get("stderr", ""), warnings)
+        yield _text(heading, tags.get("error"), log, None)
+
+
+def _run_number(run: Stored) -> int:
+    return int(run.tags[KEY_TAG].rpartition("/")[2])
+
+
+def _require_some(runs: Sequence[object], where: object) -> None:
+    if not runs:
+        raise StudyError(f"{where} has no such run")
+
+
+def _heading(
+    run: int, place: Iterable[str], status: str, cost: float | None, seconds: float
+) -> str:
+    result = status if cost is None else f"{status}, cost {number(cost, 10)}"
+    return f"=== run {run} ({', '.join(filter(None, place))}): {result}, {number(seconds, 3)} s"
+
+
+def _text(heading: str, error: str | None, log: RunLog | None, files: Path | None) -> str:
+    if log is None:
+        log = RunLog(warnings=["the release that made this run kept no call and no output"])
+    parts = {
+        "call": log.call,
+        "error": (error or "").removesuffix(log.stderr.strip()),
+        "standard output": log.stdout,
+        "standard error": log.stderr,
+        "warnings": "\n".join(log.warnings),
+        "files": "\n".join(map(str, sorted(filter(Path.is_file, files.rglob("*")))))
+        if files
+        else "",
+    }
+    shown = [f"--- {title}\n{text.rstrip()}" for title, text in parts.items() if text.strip()]
+    return "\n".join([heading, *shown])

@@ -1,0 +1,90 @@
+"""Collecting what a run printed, and the files that it wrote."""
+
+import fcntl
+import os
+import shutil
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+OUTPUT_TAIL = 4000
+MAX_FILE_BYTES = 50 * 10**6
+MAX_FILES = 1000
+
+
+class Capture:
+    """A temporary file to which another process appends."""
+
+    def __init__(self) -> None:
+        self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        # Or the writer would go on at its old place in the emptied file, behind a gap of NULs.
+        fcntl.fcntl(self.file, fcntl.F_SETFL, os.O_APPEND)
+
+    def take(self, limit: int = OUTPUT_TAIL) -> str:
+        """Return the end of what has come since the last call."""
+        if text := tail(self.file, limit):
+            self.file.truncate(0)
+        return text
+
+
+@dataclass(frozen=True)
+class RunPaths:
+    """Two places that belong to one run alone. The run makes those that it needs.
+
+    Attributes:
+        outdir: A folder for its files.
+        stdout: A file for the output of a program that it starts and whose output it reads.
+    """
+
+    outdir: Path
+    stdout: Path
+
+    def take_stdout(self) -> str:
+        if not self.stdout.exists():
+            return ""
+        with self.stdout.open("rb") as file:
+            self.stdout.unlink()
+            return tail(file, OUTPUT_TAIL)
+
+    def take_files(self, *, wanted: bool) -> tuple[dict[str, bytes], list[str]]:
+        """Remove the folder. Return its files if they are wanted, and why any is left out."""
+        if not self.outdir.exists():
+            return {}, []
+        found = _read_files(self.outdir) if wanted else ({}, [])
+        shutil.rmtree(self.outdir, ignore_errors=True)
+        return found
+
+
+def tail(file: IO[bytes], limit: int) -> str:
+    if not (size := file.seek(0, os.SEEK_END)):
+        return ""
+    file.seek(max(0, size - limit))
+    return file.read(limit).decode(errors="replace")
+
+
+def _read_files(folder: Path) -> tuple[dict[str, bytes], list[str]]:
+    """Read the smallest first, so that one large file does not crowd out a log."""
+    files: dict[str, bytes] = {}
+    reasons, room = [], MAX_FILE_BYTES
+    paths = [Path(parent, name) for parent, _, names in os.walk(folder) for name in names]
+    for path in sorted(paths, key=_size):
+        if path.is_symlink() or not path.is_file():
+            reasons.append("links and special files in a run's outdir are not kept")
+        elif _size(path) > room or len(files) == MAX_FILES:
+            limit = f"{MAX_FILE_BYTES // 10**6} MB and {MAX_FILES:,} files"
+            reasons.append(f"of a run's outdir only {limit} are kept; the largest are left out")
+        else:
+            try:
+                files[str(path.relative_to(folder))] = content = path.read_bytes()
+                room -= len(content)
+            except OSError as error:
+                reasons.append(f"a file in a run's outdir cannot be read: {error.strerror}")
+    return files, list(dict.fromkeys(reasons))
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.lstat().st_size
+    except OSError:  # a process that the run left behind has removed it
+        return 0

@@ -1,0 +1,117 @@
+"""How hard each block is, apart from which configurations ran on it.
+
+A run's value is taken as the sum of a level of its block and an effect of its configuration. The
+configurations that ran on several blocks tell the two apart. But they went on because they did
+well, partly by luck, so each block would look harder than the last, and a search would seem to
+improve for ever. Similar configurations on different blocks hold that drift back.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import cg
+
+from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.search.encoding import UnitCubeEncoder
+from shoptune.tuning.search.gaussian_process import (
+    GROUP,
+    NOISE,
+    GaussianProcess,
+    prior_hyperparameters,
+)
+from shoptune.tuning.search.observations import Observations
+from shoptune.tuning.space.space import Config
+
+# Just enough of a penalty to settle effects that no shared run ties together.
+SLIGHT = 1e-6
+# The median absolute deviation of a standard normal variable.
+NORMAL_MAD = 0.6745
+# The runs from which the likeness of configurations is learnt: in all, and of one block.
+SAMPLED_RUNS, SAMPLED_A_BLOCK = 400, 30
+# Variances in that model, as shares of the values' own: so large that a level may be anything, and
+# large enough to keep its equations solvable.
+FREE_LEVELS, LEAST_NOISE = 100.0, 1e-4
+
+
+class Runs(NamedTuple):
+    """Arrays with an entry for each run, in the order in which they were asked for.
+
+    Attributes:
+        configs: Places in `distinct`. Instances and blocks, too, are numbered from 0 without gaps.
+        costs: As a yardstick takes them.
+    """
+
+    distinct: list[Config]
+    configs: Ints
+    instances: Ints
+    blocks: Ints
+    costs: Floats
+
+
+def block_levels(
+    runs: Runs, values: Floats, encoder: UnitCubeEncoder | None
+) -> tuple[Floats, float]:
+    """Return for each run the level of its block, and the standard deviation of the noise."""
+    levels = _least_squares(runs, values, SLIGHT)
+    effects = group_means(runs.configs, values - levels)[runs.configs]
+    freedom = len(values) - len(runs.distinct) - runs.blocks.max()
+    if freedom < 1:  # noise and real differences cannot be told apart yet
+        return levels, float((values - levels).std())
+    noise = float(((values - levels - effects) ** 2).sum() / freedom)
+    if encoder is not None and len(values) < len(runs.distinct) * (runs.blocks.max() + 1):
+        rest = values - _predicted(runs, values - levels, noise, encoder)[runs.configs]
+        scatter = (np.median(abs(_centred(runs.blocks, rest))) / NORMAL_MAD) ** 2
+        unexplained = max(scatter - noise, noise / 20)
+        levels = _least_squares(runs, rest, noise / (unexplained or 1) + SLIGHT)
+    return levels, noise**0.5
+
+
+def group_means(groups: Ints, values: Floats, weights: Floats | None = None) -> Floats:
+    weighted = values if weights is None else weights * values
+    means: Floats = np.bincount(groups, weighted) / np.bincount(groups, weights)
+    return means
+
+
+def _least_squares(runs: Runs, values: Floats, penalty: float) -> Floats:
+    """Fit levels and effects, with a ridge penalty on the effects, and return each run's level."""
+    rows, ones = np.arange(len(values)), np.ones(len(values))
+    factors = [sparse.csr_array((ones, (rows, each))) for each in (runs.blocks, runs.configs)]
+    design = sparse.hstack(factors, "csr")
+    penalties = np.repeat([0, penalty], [factor.shape[1] for factor in factors])
+    normal = design.T @ design + sparse.diags_array(penalties)
+    usual = group_means(runs.blocks, values)[runs.blocks]
+    scaling = sparse.diags_array(1 / normal.diagonal())
+    solution, _ = cg(normal, design.T @ (values - usual), rtol=1e-9, M=scaling)
+    levels: Floats = usual + solution[runs.blocks]
+    return levels
+
+
+def _predicted(runs: Runs, values: Floats, noise: float, encoder: UnitCubeEncoder) -> Floats:
+    """Predict each configuration's effect from its parameters."""
+    rows = _sample(runs.blocks)
+    seen, config_of = np.unique(runs.configs[rows], return_inverse=True)
+    configs, variance = [runs.distinct[place] for place in seen], values[rows].var()
+    data = Observations(configs, config_of, runs.blocks[rows], values[rows], np.ones(len(rows)))
+    given = prior_hyperparameters(encoder)
+    given[GROUP], given[NOISE] = np.log([FREE_LEVELS, max(noise / (variance or 1), LEAST_NOISE)])
+    process = GaussianProcess(encoder, data, given.tolist(), refit=False)
+    predicted: Floats = variance**0.5 * process.mean(encoder.points(runs.distinct))
+    return predicted
+
+
+def _sample(blocks: Ints) -> Ints:
+    """Choose runs of evenly spaced blocks, the first and the last among them."""
+    sizes = np.bincount(blocks).clip(max=SAMPLED_A_BLOCK)
+    count = min(len(sizes), int(SAMPLED_RUNS / sizes.mean()))
+    chosen = np.linspace(0, len(sizes) - 1, count).round()
+    return np.concatenate([np.flatnonzero(blocks == each)[:SAMPLED_A_BLOCK] for each in chosen])
+
+
+def _centred(blocks: Ints, values: Floats) -> Floats:
+    """Subtract from each value the median on its block."""
+    ordered, counts = values[np.lexsort((values, blocks))], np.bincount(blocks)
+    starts = np.cumsum(counts) - counts
+    medians = (ordered[starts + counts // 2] + ordered[starts + (counts - 1) // 2]) / 2
+    centred: Floats = values - medians[blocks]
+    return centred
