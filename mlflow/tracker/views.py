@@ -1,15 +1,16 @@
 """Saved views of MLflow's table of runs, which are JSON in the tags of an experiment."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from pydantic import JsonValue
 
 Chart = dict[str, JsonValue]
 
 VIEW_TAG = "mlflow.sharedViewState."
-_SECTION = "shoptune"
+# The two columns that every view has.
+_NAME, _STATUS_AND_AGE = "attributes.`Run Name`", "runDateAndNestInfo"
 
 
 def metric(name: str) -> str:
@@ -56,23 +57,30 @@ class View:
     """The runs that match a filter, as a table or as charts.
 
     Attributes:
-        order_by: A column. The default is the newest run first.
+        columns: Each with its width in pixels.
+        age_width: The default leaves room for the status alone.
+        order_by: A column. The default is the newest run first, each under its parent.
+        charts: By the title of their section.
         hidden_charts: Metrics that are not to get the chart which the UI adds for each.
     """
 
     filter: str
-    columns: Sequence[str]
+    columns: Mapping[str, int]
+    name_width: int = 130
+    age_width: int = 44
     order_by: str | None = None
-    charts: Sequence[Chart] = ()
+    charts: Mapping[str, Sequence[Chart]] = field(default_factory=dict)
     hidden_charts: Sequence[str] = ()
 
     def as_json(self, name: str, moment: int) -> str:
+        widths = {_NAME: self.name_width, _STATUS_AND_AGE: self.age_width, **self.columns}
         state: dict[str, object] = {
             "searchFilter": self.filter,
             "orderByKey": self.order_by or "attributes.start_time",
             "orderByAsc": self.order_by is not None,
-            "selectedColumns": self.columns,
-            "columnOrder": self.columns,
+            "selectedColumns": list(self.columns),
+            "columnOrder": list(widths),
+            "columnWidths": widths,
             "runsHiddenMode": "SHOW_ALL",
         }
         times = {"createdAt": moment, "updatedAt": moment}
@@ -81,16 +89,17 @@ class View:
     def _charts(self) -> dict[str, object]:
         if not self.charts:
             return {}
-        hidden: list[Chart] = [
-            {"type": "BAR", "metricKey": key, "deleted": True} for key in self.hidden_charts
-        ]
-        common = {"metricSectionId": _SECTION, "deleted": False, "isGenerated": False}
-        section = {"uuid": _SECTION, "name": "Charts", "display": True, "isReordered": True}
+        ours: Chart = {"deleted": False, "isGenerated": False}
+        sections, cards = [], list[Chart]()
+        for title, charts in self.charts.items():
+            layout = {"display": True, "isReordered": True, "columns": min(len(charts), 2)}
+            sections.append({"uuid": title, "name": title, **layout, **ours})
+            cards += [{**chart, **ours, "metricSectionId": title} for chart in charts]
+        hidden: Chart = {"type": "BAR", "deleted": True, "metricSectionId": title}
+        cards += [{**ours, **hidden, "metricKey": key} for key in self.hidden_charts]
         return {
-            "compareRunCharts": [
-                {"uuid": f"{_SECTION}-{number}", **common, **chart}
-                for number, chart in enumerate([*self.charts, *hidden])
-            ],
-            "compareRunSections": [section | {"deleted": False, "isGenerated": False}],
+            "compareRunCharts": [{"uuid": f"card-{n}", **card} for n, card in enumerate(cards)],
+            "compareRunSections": sections,
             "isAccordionReordered": True,
+            "runListHidden": True,
         }

@@ -152,4 +152,5 @@ class Leaderboard:
 
 
 def _score(logarithm: float) -> float:
-    return math.exp(min(logarithm, 600))
+    """Round to the digits that a column of the UI shows."""
+    return float(f"{math.exp(min(logarithm, 600)):.7g}")

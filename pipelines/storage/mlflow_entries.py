@@ -25,7 +25,7 @@ from shoptune.tuning.space.space import Config
 # So many lead the leaderboard's view, with the defaults below them on the same screen.
 SHORTLIST = 12
 # Of a failed run's description, which must fit a tag.
-MAX_NOTE_PART = 2500
+MAX_NOTE_PART = 2400
 
 
 def study_entry(metadata: Metadata) -> Entry:
@@ -45,7 +45,7 @@ def standing_entry(totals: Mapping[str, float], standing: Standing | None) -> En
     if standing is None:
         return Entry(metrics=totals, started=0)
     tags: dict[str, str] = {ROLE_TAG: standing.role} if standing.role else {}
-    if standing.role or standing.rank <= SHORTLIST:
+    if standing.role == "defaults" or standing.rank <= SHORTLIST:
         tags[SHORTLIST_TAG] = "yes"
     metrics = {"rank": standing.rank, "score": standing.score, **totals}
     return Entry(metrics=metrics, tags=tags, started=0)
@@ -95,7 +95,7 @@ def run_entry(
     )
 
 
-def last_line(error: str) -> str:
+def _last_line(error: str) -> str:
     """Return the line of an error that as a rule names its cause."""
     return error.strip().rpartition("\n")[2][:200]
 
@@ -107,8 +107,13 @@ def _output_tags(error: str | None, output: RunOutput | None) -> dict[str, str]:
         tags |= {"call": log.call, "stdout": log.stdout, "stderr": log.stderr}
         tags["warnings"] = "\n".join(log.warnings)
     if error:
-        parts = {"Error": error, "Call": tags.get("call"), "Standard output": tags.get("stdout")}
-        tags["reason"] = _reason(error, tags.get("stderr", ""))
+        tags["reason"] = reason = _reason(error, tags.get("stderr", ""))
+        parts = {
+            "Why it failed": reason,
+            "Call": tags.get("call"),
+            "Error": error != reason and error,
+            "Standard output": tags.get("stdout"),
+        }
         tags[NOTE_TAG] = "\n\n".join(
             f"**{title}**\n\n{preformatted(_ends_of(text))}"
             for title, text in parts.items()
@@ -121,9 +126,9 @@ def _reason(error: str, stderr: str) -> str:
     """Put an error on one line: how the run ended, and the last that it said."""
     own = error.removesuffix(stderr.strip()).strip()
     if own.startswith("Traceback"):
-        return last_line(own)
+        return _last_line(own)
     first, _, rest = error.partition("\n")
-    return f"{first[:200]}: {last_line(rest)}" if rest.strip() else first[:200]
+    return f"{first[:200]}: {_last_line(rest)}" if rest.strip() else first[:200]
 
 
 def _ends_of(text: str) -> str:

@@ -176,10 +176,7 @@ class MlflowSync:
         self._note({STUDY: run_id, EXPERIMENT: self._place.experiment_id})
 
     def _write_views(self) -> None:
-        search = self._ledger.current_outputs().get("search")
-        importance = search["importance"] if search else {}
-        names = sorted(self._board.tuned_parameters(), key=lambda name: -importance.get(name, 0))
-        tags = view_tags(self._ledger.metadata, self._ids[STUDY], self._place.namespace, names)
+        tags = view_tags(self._ledger, self._board, self._ids[STUDY], self._place.namespace)
         digest = hashlib.sha256(repr(tags).encode()).hexdigest()
         if self._ids.get(VIEWS) != digest and VIEWS not in self.refused:
             try:

@@ -1,8 +1,10 @@
 """The saved views of a study in the MLflow UI, and the links that open them."""
 
 import time
+from dataclasses import replace
 
-from shoptune.pipelines.storage.metadata import Metadata
+from shoptune.pipelines.storage.leaderboard import Leaderboard
+from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_names import FOLDER_TAG, KIND_TAG, ROLE_TAG, SHORTLIST_TAG
 from shoptune.tracker.entry import KEY_TAG, PARENT_TAG, milliseconds, safe_key
 from shoptune.tracker.settings import experiment_link
@@ -29,8 +31,8 @@ WITH_CHARTS = ("progress", "charts")
 # The most parameters that are shown: as columns, on parallel axes, and each in a chart of its own.
 MAX_COLUMNS, MAX_AXES, MAX_SCATTERS = 20, 8, 4
 
-_CONFIG_METRICS = ("rank", "score", "runs", "failed")
-_STUDY_CURVES = ("best_score", "workers_busy", "failed")
+_STANDING = {tag(ROLE_TAG): 110, metric("rank"): 80, metric("score"): 90}
+_COUNTS = {metric("runs"): 65, metric("failed"): 65}
 _GAIN = ("gain", "gain_low", "gain_high")
 
 
@@ -44,57 +46,70 @@ def view_links(base: str, experiment_id: str, study_id: str) -> dict[str, str]:
     }
 
 
-def view_tags(
-    metadata: Metadata, study_id: str, namespace: str, parameters: list[str]
-) -> dict[str, str]:
-    """Return the experiment's tags that hold a study's views. `parameters` lead in this order."""
-    names = [safe_key(name) for name in parameters[:MAX_COLUMNS]]
-    began = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(metadata.created))
-    tags = {}
-    for name, view in _views(study_id, namespace, names).items():
-        title = TITLES[name] if name == "studies" else f"{TITLES[name]}, {began}"
-        tags[VIEW_TAG + _key(name, study_id)] = view.as_json(title, milliseconds(metadata.created))
-    return tags
-
-
-def _views(study_id: str, namespace: str, names: list[str]) -> dict[str, View]:
-    configs = f"{tag(PARENT_TAG)} = '{study_id}' AND {metric('rank')} > 0"
-    params, rank = list(map(param, names)), metric("rank")
-    columns = [tag(ROLE_TAG), *map(metric, _CONFIG_METRICS), *params]
-    charts = [
-        parallel_chart(names[:MAX_AXES], "score"),
-        *(scatter_chart(name, "score") for name in names[:MAX_SCATTERS]),
-    ]
-    failures = [tag("reason"), tag("stage"), param("instance"), *params, tag("call")]
-    outcome = [tag("state"), tag("verdict"), *map(metric, (*_GAIN, "best_score", "runs", "failed"))]
+def view_tags(ledger: Ledger, board: Leaderboard, study_id: str, namespace: str) -> dict[str, str]:
+    """Return the experiment's tags that hold a study's views. Important parameters lead."""
+    search, created = ledger.current_outputs().get("search"), ledger.metadata.created
+    importance = search["importance"] if search else {}
+    names = sorted(board.tuned_parameters(), key=lambda name: -importance.get(name, 0))
+    # Parallel coordinates leave out a run that lacks any of their parameters.
+    ranked = [board.configs[each.config] for each in board.ranked()]
+    axes = [name for name in names[:MAX_COLUMNS] if all(name in config for config in ranked)]
+    views = _views(
+        study_id, namespace, *(list(map(safe_key, n[:MAX_COLUMNS])) for n in (names, axes))
+    )
+    began = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(created))
     return {
-        "leaderboard": View(
-            filter=f"{configs} AND {tag(SHORTLIST_TAG)} = 'yes'", columns=columns, order_by=rank
-        ),
-        "all": View(filter=configs, columns=columns, order_by=rank),
+        VIEW_TAG + _key(name, study_id): view.as_json(
+            TITLES[name] if name == "studies" else f"{TITLES[name]}, {began}", milliseconds(created)
+        )
+        for name, view in views.items()
+    }
+
+
+def _views(study_id: str, namespace: str, names: list[str], axes: list[str]) -> dict[str, View]:
+    configs = f"{tag(PARENT_TAG)} = '{study_id}' AND {metric('rank')} > 0"
+    params = {param(name): _width(name) for name in names}
+    ranked = View(filter=configs, columns=_STANDING | _COUNTS | params, order_by=metric("rank"))
+    results = {tag("state"): 85, tag("verdict"): 85}
+    results |= {metric(name): 95 for name in (*_GAIN, "best_score")} | _COUNTS
+    failure = {tag("reason"): 330, tag("stage"): 85, param("instance"): 120}
+    best = {tag(f"best.{name}"): _width(f"best.{name}") for name in names}
+    return {
+        "leaderboard": replace(ranked, filter=f"{configs} AND {tag(SHORTLIST_TAG)} = 'yes'"),
+        "all": ranked,
         "progress": View(
             filter=f"attributes.run_id = '{study_id}'",
-            columns=outcome,
-            charts=list(map(line_chart, _STUDY_CURVES)),
+            columns=results,
+            charts={
+                "The best score, by runs made": [line_chart("best_score")],
+                "The work, by runs made": [line_chart("workers_busy"), line_chart("failed")],
+            },
             hidden_charts=("runs", "p", *_GAIN),
         ),
-        "charts": View(
-            filter=configs,
-            columns=columns,
-            order_by=rank,
-            charts=charts,
-            hidden_charts=(*_CONFIG_METRICS, "mean_cost", "capped"),
+        "charts": replace(
+            ranked,
+            charts={
+                "Parameters and score": [parallel_chart(axes[:MAX_AXES], "score")],
+                "The leading parameters": [scatter_chart(n, "score") for n in names[:MAX_SCATTERS]],
+            },
+            hidden_charts=("rank", "score", "runs", "failed", "mean_cost", "capped"),
         ),
         "failed": View(
             filter=f"{tag(KEY_TAG)} LIKE '{namespace}/run/%' AND attributes.status = 'FAILED'",
-            columns=failures,
+            columns={**failure, **params, tag("error"): 400},
+            name_width=200,
             order_by=tag("reason"),
         ),
         "studies": View(
             filter=f"{tag(KIND_TAG)} = 'study'",
-            columns=[*outcome, *(tag(f"best.{name}") for name in names), tag(FOLDER_TAG)],
+            age_width=150,
+            columns={**results, **best, tag(FOLDER_TAG): 400},
         ),
     }
+
+
+def _width(name: str) -> int:
+    return min(max(30 + 7 * len(name), 80), 220)
 
 
 def _key(view: str, study_id: str) -> str:

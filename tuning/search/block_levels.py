@@ -56,8 +56,8 @@ def block_levels(
     levels = _least_squares(runs, values, SLIGHT)
     effects = group_means(runs.configs, values - levels)[runs.configs]
     freedom = len(values) - len(runs.distinct) - runs.blocks.max()
-    if freedom < 1:  # noise and real differences cannot be told apart yet
-        return levels, float((values - levels).std())
+    if freedom < 1:  # noise cannot be told from real differences yet, so half is guessed
+        return levels, float((values - levels).std() / 2)
     noise = float(((values - levels - effects) ** 2).sum() / freedom)
     if encoder is not None and len(values) < len(runs.distinct) * (runs.blocks.max() + 1):
         rest = values - _predicted(runs, values - levels, noise, encoder)[runs.configs]
