@@ -5,9 +5,8 @@ its client would write, so they are written only to a schema on which that has b
 test, or on the spot by `proof.py`.
 """
 
+import random
 import sqlite3
-import uuid
-from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -30,6 +29,7 @@ _COLUMNS = {
     "metrics": _POINT,
     "latest_metrics": _POINT,
 }
+_RANDOM = random.Random()
 
 Row = tuple[str | float | None, ...]
 Rows = dict[str, list[Row]]
@@ -50,6 +50,8 @@ class BulkWriter:
             return None
         patience = {"timeout": 60} if uri.startswith("sqlite") else {}
         engine = sql.create_engine(openable(uri), connect_args=patience)
+        if engine.dialect.name == "sqlite":
+            sql.event.listen(engine, "connect", _tune_sqlite)
         return cls(engine, experiment_id, artifact_location)
 
     @property
@@ -63,10 +65,11 @@ class BulkWriter:
     ) -> dict[str, str]:
         """Write new runs, all or none, and return their ids by key."""
         # Ids that begin alike share index pages, so a batch costs no more in a large store.
-        shared = uuid.uuid4().hex[:4]
-        new = {entry.key: shared + uuid.uuid4().hex[4:] for entry in entries}
+        shared = f"{_RANDOM.getrandbits(16):04x}"
+        in_order = sorted(shared + f"{_RANDOM.getrandbits(112):028x}" for _ in entries)
+        new = {entry.key: run_id for entry, run_id in zip(entries, in_order, strict=True)}
         rows: Rows = {table: [] for table in _COLUMNS}
-        known = ChainMap(new, dict(ids))
+        known = {**ids, **new}
         for entry in entries:
             run_id = new[entry.key]
             tags = entry.identifying_tags(known, namespace) | {"mlflow.runName": entry.safe_name}
@@ -118,6 +121,11 @@ class BulkWriter:
             *(entry.status, milliseconds(entry.started), ended, "", "active"),
             *(f"{self._artifacts.rstrip('/')}/{run_id}/artifacts", int(self._experiment)),
         )
+
+
+def _tune_sqlite(database: sqlite3.Connection, _: object) -> None:
+    """Checkpoint seldom: a batch touches so many pages that by default each would bring one."""
+    database.executescript("PRAGMA cache_size = -64000; PRAGMA wal_autocheckpoint = 10000;")
 
 
 def _add_points(rows: Rows, run_id: str, entry: Entry) -> None:

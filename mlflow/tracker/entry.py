@@ -82,7 +82,7 @@ class Entry:
         return [
             (key, float(value), int(step))
             for key, points in safe_keys(series).items()
-            for step, value in sorted(set(map(tuple, points)))
+            for step, value in (sorted(set(map(tuple, points))) if len(points) > 1 else points)
         ]
 
 

@@ -100,7 +100,7 @@ class StudyExecutor:
         known = {
             slot: outcome
             for slot in slots
-            if (outcome := self._recorded.pop(_identity(slot), None))
+            if self._recorded and (outcome := self._recorded.pop(_identity(slot), None))
         }
         target, keep = self._workload.target, self._workload.files_kept_in(self.progress.stage)
         tasks = [

@@ -1,9 +1,12 @@
 """Noticing the store that MLflow makes when a target calls it without naming one."""
 
+import time
 from pathlib import Path
 
 # What MLflow creates in the current folder.
 DEFAULT_STORES = ("mlflow.db", "mlruns")
+# Runs that come faster than this are too short to have called MLflow.
+CHECK_SECONDS = 0.005
 
 
 class StrayStores:
@@ -12,9 +15,13 @@ class StrayStores:
     def __init__(self, folder: Path, own: Path | None) -> None:
         paths = [folder.resolve() / name for name in DEFAULT_STORES]
         self._before = {path: _modified(path) for path in paths if path != own}
+        self._checked = 0.0
 
     def warnings(self) -> list[str]:
         """Name the stores that have been written to, each only once."""
+        if time.monotonic() - self._checked < CHECK_SECONDS:
+            return []
+        self._checked = time.monotonic()
         changed = [path for path, before in self._before.items() if _modified(path) != before]
         for path in changed:
             del self._before[path]

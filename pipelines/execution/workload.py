@@ -1,6 +1,6 @@
 """All that a worker needs for a study's runs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -68,14 +68,10 @@ class PreparedWorkload:
     workload: Workload
     strays: StrayStores
 
-    def describe(self, job: Job, paths: RunPaths) -> str:
-        return self.workload.target.describe(*self._arguments(job, paths))
-
-    def run(self, job: Job, paths: RunPaths) -> Outcome:
-        outcome = self.workload.target.run(*self._arguments(job, paths))
+    def run(self, job: Job, paths: RunPaths, announce: Callable[[str], None]) -> Outcome:
+        target, instance = self.workload.target, self.workload.instances[job.instance]
+        job.paths, job.read_options = paths, self.workload.read_options
+        announce(target.describe(job, instance))
+        outcome = target.run(job, instance)
         outcome.log.warnings += self.strays.warnings()
         return outcome
-
-    def _arguments(self, job: Job, paths: RunPaths) -> tuple[Job, InstanceRef]:
-        placed = replace(job, paths=paths, read_options=self.workload.read_options)
-        return placed, self.workload.instances[job.instance]

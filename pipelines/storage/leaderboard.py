@@ -19,7 +19,7 @@ Role = Literal["best", "finalist", "defaults"]
 # The stages whose runs choose, and those whose runs only measure what was chosen.
 CHOOSING, CHECKING = (*TUNING, "compare"), ("confirm", "ablation")
 # Looking back, the best score is worked out each time that the runs have grown by this factor.
-CURVE_GROWTH = 1.2
+CURVE_GROWTH = 1.25
 FIRST_POINT = 10
 
 

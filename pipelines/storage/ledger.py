@@ -275,7 +275,7 @@ class Ledger:
         rows = self._read(query, json.dumps(list(runs)))
         return {
             run: RunOutput(
-                RunLog(call, stdout, stderr, json.loads(warnings)),
+                RunLog(call, stdout, stderr, _parsed(warnings)),
                 files_folder(self.folder, run) if files else None,
             )
             for run, call, stdout, stderr, warnings, files in rows
@@ -300,9 +300,17 @@ class Ledger:
         )
         return list(map(_record, rows))
 
+    def failed_runs(self) -> list[Record]:
+        query = "SELECT * FROM runs WHERE status IN (?, ?) ORDER BY step, position, id"
+        return list(map(_record, self._read(query, *FAILED)))
+
     def arrivals(self, *, after: int, limit: int) -> list[Record]:
         rows = self._read("SELECT * FROM runs WHERE id > ? ORDER BY id LIMIT ?", after, limit)
         return list(map(_record, rows))
+
+    def columns(self, names: Sequence[str], *, after: int) -> list[tuple[Any, ...]]:
+        """Return some columns of the runs after an id, which is much quicker than whole records."""
+        return self._read(f"SELECT {', '.join(names)} FROM runs WHERE id > ? ORDER BY id", after)
 
     def tally(self) -> dict[str, tuple[int, int]]:
         """Count each stage's runs, and those of them that failed."""
@@ -343,14 +351,19 @@ def _record(row: Sequence[Any]) -> Record:
     outcome = Outcome(
         status=status,
         cost=cost,
-        metrics=json.loads(metrics),
-        curves=json.loads(curves),
+        metrics=_parsed(metrics),
+        curves=_parsed(curves),
         error=error,
         seconds=seconds,
         started=started,
         node=node,
     )
     return Record(row[0], Slot(*row[1:8]), outcome)
+
+
+def _parsed(text: str) -> Any:
+    """Most of a run's JSON is empty, and parsing that would take a third of the time to read it."""
+    return {} if text == "{}" else [] if text == "[]" else json.loads(text)
 
 
 @contextmanager

@@ -19,7 +19,9 @@ from shoptune.pipelines.storage.mlflow_names import (
     run_key,
 )
 from shoptune.pipelines.storage.rerun_tags import RunRerunInfo, StudyRerunInfo
+from shoptune.pipelines.storage.run_table import RunTable
 from shoptune.tracker.entry import NOTE_TAG, Entry, preformatted
+from shoptune.tuning.evaluation.outcome import last_line
 from shoptune.tuning.space.space import Config
 
 # So many lead the leaderboard's view, with the defaults below them on the same screen.
@@ -51,17 +53,17 @@ def standing_entry(totals: Mapping[str, float], standing: Standing | None) -> En
     return Entry(metrics=metrics, tags=tags, started=0)
 
 
-def configuration_entry(config: Config, first: Record, standing: Entry) -> Entry:
+def configuration_entry(number: int, table: RunTable, standing: Entry) -> Entry:
     """Describe a configuration, which begins and ends with its first run."""
-    number, outcome = first.slot.config, first.outcome
+    first = table.rows[table.first_runs[number] - 1]
     return replace(
         standing,
         parent=STUDY,
         name=f"config {number}",
-        params=config,
-        tags={KIND_TAG: "configuration", "stage": first.slot.stage, **standing.tags},
-        started=outcome.started,
-        ended=outcome.started + outcome.seconds,
+        params=table.configs[number],
+        tags={KIND_TAG: "configuration", "stage": str(first["stage"]), **standing.tags},
+        started=float(first["started"]),
+        ended=float(first["started"] + first["seconds"]),
     )
 
 
@@ -95,11 +97,6 @@ def run_entry(
     )
 
 
-def _last_line(error: str) -> str:
-    """Return the line of an error that as a rule names its cause."""
-    return error.strip().rpartition("\n")[2][:200]
-
-
 def _output_tags(error: str | None, output: RunOutput | None) -> dict[str, str]:
     tags = {"error": error or ""}
     if output:
@@ -126,9 +123,9 @@ def _reason(error: str, stderr: str) -> str:
     """Put an error on one line: how the run ended, and the last that it said."""
     own = error.removesuffix(stderr.strip()).strip()
     if own.startswith("Traceback"):
-        return _last_line(own)
+        return last_line(own)
     first, _, rest = error.partition("\n")
-    return f"{first[:200]}: {_last_line(rest)}" if rest.strip() else first[:200]
+    return f"{first[:200]}: {last_line(rest)}" if rest.strip() else first[:200]
 
 
 def _ends_of(text: str) -> str:

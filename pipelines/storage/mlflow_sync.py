@@ -135,8 +135,8 @@ class MlflowSync:
         table = self._board.table
         self._write(
             [
-                entries.configuration_entry(table.configs[config], table.first_runs[config], now)
-                for config, now in zip(lacking, self._standings.begin(lacking), strict=True)
+                entries.configuration_entry(config, table, standing)
+                for config, standing in zip(lacking, self._standings.begin(lacking), strict=True)
             ]
         )
         new = self._accepted(each for each in lacking if config_key(each) not in self._existing)
@@ -206,7 +206,7 @@ class MlflowSync:
         """Find the runs that an earlier writer made, but did not live to note."""
         table = self._board.table
         starts = {run_key(id_): at for id_, at in enumerate(table.rows["started"].tolist(), 1)}
-        starts |= {config_key(c): run.outcome.started for c, run in table.first_runs.items()}
+        starts |= {config_key(c): starts[run_key(run)] for c, run in table.first_runs.items()}
         missing = [start for key, start in starts.items() if key not in self._ids]
         if self._place.run is None or not missing:
             return {}

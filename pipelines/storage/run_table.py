@@ -1,27 +1,29 @@
 """A ledger's runs as arrays, which grow as the study goes on."""
 
-import math
 from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shoptune.pipelines.storage.ledger import PAGE, Ledger, Record
-from shoptune.tuning.array_types import Ints, Mask
-from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.outcome import CAPPED_GUESS
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.tuning.array_types import Floats, Ints, Mask
+from shoptune.tuning.evaluation.outcome import CAPPED_GUESS, FAILED
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.block_levels import Runs
 from shoptune.tuning.space.space import Config
 
 Rows = NDArray[np.void]
 
-_COLUMNS = [
-    ("stage", "U10"),
-    *((name, np.int64) for name in ("step", "position", "config", "instance", "block")),
-    *((name, float) for name in ("value", "cost", "started")),
-    *((name, bool) for name in ("failed", "capped")),
-]
+_COPIED = {
+    "stage": "U10",
+    "status": "U7",
+    "step": np.int64,
+    "position": np.int64,
+    "config": np.int64,
+}
+_COPIED |= {"cost": float, "started": float, "seconds": float}
+_WORKED_OUT = {"instance": np.int64, "block": np.int64, "value": float, "failed": bool}
+_COLUMNS = np.dtype([*_COPIED.items(), *_WORKED_OUT.items()])
 
 
 class RunTable:
@@ -29,34 +31,48 @@ class RunTable:
 
     Attributes:
         rows: `value` is that of the first objective, and `cost` is NaN if the run gave none.
-        first_runs: The first run of each configuration that has any.
+        first_runs: The id of the first run of each configuration that has any.
     """
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._objectives = ledger, ledger.objectives()
         self._instances = {name: number for number, name in enumerate(ledger.instances())}
-        self._blocks: dict[Block, int] = {}
+        self._blocks: dict[tuple[str, int], int] = {}
         self.rows = np.zeros(0, _COLUMNS)
         self.configs: dict[int, Config] = {}
-        self.first_runs: dict[int, Record] = {}
+        self.first_runs: dict[int, int] = {}
 
     def update(self) -> None:
-        pages, count, wanted = [self.rows], len(self.rows), self._ledger.run_count()
-        while count < wanted:
-            records = self._ledger.arrivals(after=count, limit=min(PAGE, wanted - count))
-            pages.append(np.array(list(map(self._row, records)), _COLUMNS))
-            count += len(records)
-        self.rows = np.concatenate(pages)
+        names = [*_COPIED, "instance", "seed"]
+        if not (found := self._ledger.columns(names, after=len(self.rows))):
+            return
+        columns = dict(zip(names, zip(*found, strict=True), strict=True))
+        new = np.zeros(len(found), _COLUMNS)
+        for name in _COPIED:
+            new[name] = columns[name]
+        blocks = zip(columns["instance"], columns["seed"], strict=True)
+        new["block"] = [self._blocks.setdefault(block, len(self._blocks)) for block in blocks]
+        new["instance"] = [self._instances[name] for name in columns["instance"]]
+        new["failed"], new["value"] = np.isin(new["status"], FAILED), self._values(new)
+        for config, place in zip(*np.unique(new["config"], return_index=True), strict=True):
+            self.first_runs.setdefault(int(config), len(self.rows) + int(place) + 1)
+        self.rows = np.concatenate([self.rows, new])
         self.configs |= self._ledger.configs(after=len(self.configs))
 
     def in_stages(self, stages: Collection[str]) -> Mask:
         return np.isin(self.rows["stage"], list(stages))
 
+    def as_asked_for(self, chosen: Ints | Mask) -> Rows:
+        """Return some rows in the study's order, which does not depend on which run ended first."""
+        places = np.arange(len(self.rows))[chosen]
+        order = np.lexsort((self.rows["position"][places], self.rows["step"][places]))
+        return self.rows.take(places[order])
+
     def runs(self, places: Ints) -> tuple[list[int], Runs]:
         """Return some runs as a score takes them, with the numbers of their configurations."""
-        rows = _as_asked_for(self.rows[places])
+        rows = self.as_asked_for(places)
         numbers, configs = np.unique(rows["config"], return_inverse=True)
-        costs = np.where(rows["capped"], CAPPED_GUESS * rows["value"], rows["value"])
+        costs = rows["value"] * np.where(rows["status"] == "capped", CAPPED_GUESS, 1)
         distinct = [self.configs[number] for number in numbers]
         instances, blocks = _without_gaps(rows["instance"]), _without_gaps(rows["block"])
         return numbers.tolist(), Runs(distinct, configs, instances, blocks, costs)
@@ -69,7 +85,7 @@ class RunTable:
         """
         rows, configs = self.rows, self.rows["config"]
         runs, failed = np.bincount(configs), np.bincount(configs, rows["failed"])
-        capped, means = np.bincount(configs, rows["capped"]), self._mean_costs()
+        capped, means = np.bincount(configs, rows["status"] == "capped"), self._mean_costs()
         totals = {}
         for config in self.first_runs:
             totals[config] = {"runs": float(runs[config]), "failed": float(failed[config])}
@@ -80,7 +96,7 @@ class RunTable:
         return totals
 
     def _mean_costs(self) -> dict[int, float]:
-        rows = _as_asked_for(self.rows[~self.in_stages(["references"])])
+        rows = self.as_asked_for(~self.in_stages(["references"]))
         if not len(rows):
             return {}
         by_name = {objective.name: objective for objective in self._objectives}
@@ -94,24 +110,15 @@ class RunTable:
         sums, counts = np.bincount(rows["config"], priced), np.bincount(rows["config"])
         return {int(each): float(sums[each] / counts[each]) for each in np.flatnonzero(counts)}
 
-    def _row(self, record: Record) -> tuple[object, ...]:
-        slot, run = record.slot, record.outcome
-        self.first_runs.setdefault(slot.config, record)
-        block = self._blocks.setdefault(slot.block, len(self._blocks))
+    def _values(self, new: Rows) -> Floats:
         objective = self._objectives[0]
+        if objective.name == "cost":
+            return np.where(np.isnan(new["cost"]), np.inf, objective.sign * new["cost"])
+        runs = [
+            each.outcome for each in self._ledger.arrivals(after=len(self.rows), limit=len(new))
+        ]
         # A run without the objective ends the study, unless it is one for references.
-        value = objective.value(run) if objective.is_in(run) else math.inf
-        return (
-            *(slot.stage, slot.step, slot.position, slot.config),
-            *(self._instances[slot.instance], block),
-            *(value, math.nan if run.cost is None else run.cost, run.started),
-            *(run.failed, run.status == "capped"),
-        )
-
-
-def _as_asked_for(rows: Rows) -> Rows:
-    """Sort runs, so that no figure depends on which of them ended first."""
-    return rows[np.lexsort((rows["position"], rows["step"]))]
+        return np.array([objective.value(run) if objective.is_in(run) else np.inf for run in runs])
 
 
 def _without_gaps(numbers: Ints) -> Ints:

@@ -5,6 +5,7 @@ input closes instead, the study was stopped: it shows that in MLflow, and exits 
 What it has to say goes to standard output, as a JSON list of level and message on each line.
 """
 
+import gc
 import json
 import logging
 import os
@@ -120,6 +121,8 @@ def _main(folder: str, home: str) -> None:
     uri, session = os.environ["SHOPTUNE_STORE"], Session()
     log.handlers, log.propagate = [_ToLauncher(uri)], False
     log.setLevel(logging.INFO)
+    gc.freeze()  # or each full collection would go through all that MLflow has imported
+    gc.set_threshold(50_000)
     os.nice(5)  # runs come first
     threading.Thread(target=session.listen, daemon=True).start()
     try:

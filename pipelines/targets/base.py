@@ -23,7 +23,7 @@ Params = Mapping[str, Value]
 RunContext = dict[str, JsonValue]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Job:
     """One run to make.
 

@@ -1,16 +1,18 @@
 """Collecting what a run printed, and the files that it wrote."""
 
 import fcntl
+import mmap
 import os
 import shutil
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 OUTPUT_TAIL = 4000
 MAX_FILE_BYTES = 50 * 10**6
 MAX_FILES = 1000
+MAX_CALL = 10**6
+_STDOUT = ".stdout"
 
 
 class Capture:
@@ -21,27 +23,49 @@ class Capture:
         # Or the writer would go on at its old place in the emptied file, behind a gap of NULs.
         fcntl.fcntl(self.file, fcntl.F_SETFL, os.O_APPEND)
 
-    def take(self, limit: int = OUTPUT_TAIL) -> str:
+    def take(self) -> str:
         """Return the end of what has come since the last call."""
-        if text := tail(self.file, limit):
+        if text := tail(self.file, OUTPUT_TAIL):
             self.file.truncate(0)
         return text
 
 
-@dataclass(frozen=True)
-class RunPaths:
+class CallNote:
+    """Memory in which one process notes a run's call for another, even if it then never answers."""
+
+    def __init__(self, descriptor: int) -> None:
+        os.ftruncate(descriptor, MAX_CALL)
+        self._memory = mmap.mmap(descriptor, MAX_CALL)
+
+    def write(self, call: str) -> None:
+        text = call.encode(errors="replace").replace(b"\0", b"?")[: MAX_CALL - 1] + b"\0"
+        self._memory[: len(text)] = text
+
+    def take(self) -> str:
+        text, self._memory[0] = self._memory[: self._memory.find(b"\0", 0)], 0
+        return text.decode(errors="replace")
+
+
+class RunPaths(NamedTuple):
     """Two places that belong to one run alone. The run makes those that it needs.
 
-    Attributes:
-        outdir: A folder for its files.
-        stdout: A file for the output of a program that it starts and whose output it reads.
+    Most need none, and may take microseconds, so no `Path` is built before it is asked for.
     """
 
-    outdir: Path
-    stdout: Path
+    stem: str
+
+    @property
+    def outdir(self) -> Path:
+        """A folder for the run's files."""
+        return Path(self.stem)
+
+    @property
+    def stdout(self) -> Path:
+        """A file for the output of a program that the run starts, and whose output it reads."""
+        return Path(self.stem + _STDOUT)
 
     def take_stdout(self) -> str:
-        if not self.stdout.exists():
+        if not os.access(self.stem + _STDOUT, os.F_OK):
             return ""
         with self.stdout.open("rb") as file:
             self.stdout.unlink()
@@ -49,7 +73,7 @@ class RunPaths:
 
     def take_files(self, *, wanted: bool) -> tuple[dict[str, bytes], list[str]]:
         """Remove the folder. Return its files if they are wanted, and why any is left out."""
-        if not self.outdir.exists():
+        if not os.access(self.stem, os.F_OK):
             return {}, []
         found = _read_files(self.outdir) if wanted else ({}, [])
         shutil.rmtree(self.outdir, ignore_errors=True)

@@ -14,26 +14,24 @@ import sys
 import tempfile
 import time
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
 
-from shoptune.tuning.distributed.run_output import OUTPUT_TAIL, Capture, RunPaths
+from shoptune.tuning.distributed.run_output import OUTPUT_TAIL, CallNote, Capture, RunPaths
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 
 LINGER_SECONDS = 1
-MAX_CALL = 10**6
 
 KeepFiles = Literal["never", "if failed", "always"]
 
 
 class PreparedWork(Protocol):
-    def describe(self, job: Any, paths: RunPaths) -> str:
-        """Return the call that a job makes."""
-
-    def run(self, job: Any, paths: RunPaths) -> Outcome: ...
+    def run(self, job: Any, paths: RunPaths, announce: Callable[[str], None]) -> Outcome:
+        """Carry out a job, after announcing the call that it makes."""
 
 
 class Work(Protocol):
@@ -82,11 +80,11 @@ class Sandbox:
     def _start(self) -> None:
         ours, theirs = socket.socketpair()
         watched, self._lifeline = os.pipe()
-        # The call goes to a file as well, so that it is known of a run that never answers.
-        self._call, self._stdout, self._stderr = Capture(), Capture(), Capture()
+        calls = tempfile.TemporaryFile()  # noqa: SIM115
+        self._call, self._stdout, self._stderr = CallNote(calls.fileno()), Capture(), Capture()
         self._scratch = tempfile.mkdtemp(prefix="shoptune-", dir=os.environ.get("RAY_TMPDIR"))
         self._numbers = count()
-        shared = (theirs.fileno(), watched, self._call.file.fileno())
+        shared = (theirs.fileno(), watched, calls.fileno())
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-u", "-m", __name__, self._scratch, *map(str, shared)],
             stdin=subprocess.DEVNULL,
@@ -96,6 +94,7 @@ class Sandbox:
             start_new_session=True,
         )
         theirs.close()
+        calls.close()
         os.close(watched)
         self._channel: Connection[Path | None, Outcome] = Connection(ours.detach())
         self._channel.send_bytes(self._work)
@@ -117,8 +116,8 @@ class Sandbox:
         return Outcome(status=status, error=reason)
 
     def _add_output(self, outcome: Outcome, keep_files: KeepFiles) -> None:
-        log, paths = outcome.log, _paths(self._scratch, next(self._numbers))
-        log.call, log.stderr = self._call.take(MAX_CALL), self._stderr.take()
+        log, paths = outcome.log, RunPaths(f"{self._scratch}/{next(self._numbers)}")
+        log.call, log.stderr = self._call.take(), self._stderr.take()
         from_python = self._stdout.take()
         log.stdout = paths.take_stdout() or from_python
         if outcome.error and log.stderr.strip():
@@ -130,17 +129,13 @@ class Sandbox:
     def _release(self) -> None:
         self._process = None
         self._channel.close()
-        for capture in (self._call, self._stdout, self._stderr):
-            capture.file.close()
+        self._stdout.file.close()
+        self._stderr.file.close()
         os.close(self._lifeline)
 
 
 def describe_exit(code: int) -> str:
     return f"exit code {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
-
-
-def _paths(scratch: str, number: int) -> RunPaths:
-    return RunPaths(Path(f"{scratch}/{number}"), Path(f"{scratch}/{number}.stdout"))
 
 
 def _traceback_of(error: BaseException) -> str:
@@ -172,14 +167,13 @@ def _serve(scratch: str, channel_number: int, lifeline: int, calls: int) -> None
     for number in (channel_number, calls):
         os.set_inheritable(number, False)
     channel: Connection[Any, Any] = Connection(channel_number)
-    c_library = ctypes.CDLL(None)
+    call, c_library = CallNote(calls), ctypes.CDLL(None)
     work: PreparedWork = channel.recv().prepared(channel.recv())
     channel.send("ready")
     for number in count():
-        job, paths = channel.recv(), _paths(scratch, number)
+        job = channel.recv()
         try:
-            os.write(calls, work.describe(job, paths).encode(errors="replace"))
-            outcome = work.run(job, paths)
+            outcome = work.run(job, RunPaths(f"{scratch}/{number}"), call.write)
         except (Exception, SystemExit) as error:
             outcome = Outcome(status="failed", error=_traceback_of(error))
         c_library.fflush(None)  # or what compiled code printed would count as a later run's

@@ -50,3 +50,8 @@ class Outcome:
     @property
     def failed(self) -> bool:
         return self.status in FAILED
+
+
+def last_line(error: str) -> str:
+    """Return the line of an error that as a rule names its cause."""
+    return error.strip().rpartition("\n")[2][:200]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
+from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.search.encoding import UnitCubeEncoder
@@ -25,6 +26,8 @@ from shoptune.tuning.space.space import Config
 
 # Just enough of a penalty to settle effects that no shared run ties together.
 SLIGHT = 1e-6
+# Where this share of all configurations ran on the usual block, as in a design, nothing drifts.
+DENSE = 0.5
 # The median absolute deviation of a standard normal variable.
 NORMAL_MAD = 0.6745
 # The runs from which the likeness of configurations is learnt: in all, and of one block.
@@ -59,12 +62,17 @@ def block_levels(
     if freedom < 1:  # noise cannot be told from real differences yet, so half is guessed
         return levels, float((values - levels).std() / 2)
     noise = float(((values - levels - effects) ** 2).sum() / freedom)
-    if encoder is not None and len(values) < len(runs.distinct) * (runs.blocks.max() + 1):
+    if encoder is not None and _density(runs) < DENSE:
         rest = values - _predicted(runs, values - levels, noise, encoder)[runs.configs]
         scatter = (np.median(abs(_centred(runs.blocks, rest))) / NORMAL_MAD) ** 2
         unexplained = max(scatter - noise, noise / 20)
         levels = _least_squares(runs, rest, noise / (unexplained or 1) + SLIGHT)
     return levels, noise**0.5
+
+
+def _density(runs: Runs) -> float:
+    """Return the share of all pairs of a configuration and a block that were run."""
+    return len(runs.costs) / len(runs.distinct) / (int(runs.blocks.max()) + 1)
 
 
 def group_means(groups: Ints, values: Floats, weights: Floats | None = None) -> Floats:
@@ -75,12 +83,14 @@ def group_means(groups: Ints, values: Floats, weights: Floats | None = None) -> 
 
 def _least_squares(runs: Runs, values: Floats, penalty: float) -> Floats:
     """Fit levels and effects, with a ridge penalty on the effects, and return each run's level."""
+    usual = group_means(runs.blocks, values)[runs.blocks]
+    if _density(runs) == 1:
+        return usual
     rows, ones = np.arange(len(values)), np.ones(len(values))
     factors = [sparse.csr_array((ones, (rows, each))) for each in (runs.blocks, runs.configs)]
     design = sparse.hstack(factors, "csr")
     penalties = np.repeat([0, penalty], [factor.shape[1] for factor in factors])
     normal = design.T @ design + sparse.diags_array(penalties)
-    usual = group_means(runs.blocks, values)[runs.blocks]
     scaling = sparse.diags_array(1 / normal.diagonal())
     solution, _ = cg(normal, design.T @ (values - usual), rtol=1e-9, M=scaling)
     levels: Floats = usual + solution[runs.blocks]
@@ -95,8 +105,9 @@ def _predicted(runs: Runs, values: Floats, noise: float, encoder: UnitCubeEncode
     data = Observations(configs, config_of, runs.blocks[rows], values[rows], np.ones(len(rows)))
     given = prior_hyperparameters(encoder)
     given[GROUP], given[NOISE] = np.log([FREE_LEVELS, max(noise / (variance or 1), LEAST_NOISE)])
-    process = GaussianProcess(encoder, data, given.tolist(), refit=False)
-    predicted: Floats = variance**0.5 * process.mean(encoder.points(runs.distinct))
+    with threadpool_limits(1):  # so that sums come out the same on any number of cores
+        process = GaussianProcess(encoder, data, given.tolist(), refit=False)
+        predicted: Floats = variance**0.5 * process.mean(encoder.points(runs.distinct))
     return predicted
 
 

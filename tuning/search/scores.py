@@ -6,7 +6,6 @@ Each run is set against the level of its block. docs/mlflow.md says how to read 
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.evaluation.yardstick import ROUNDING, Yardstick
@@ -36,17 +35,16 @@ class Estimates(NamedTuple):
 
 def estimate(runs: Runs, yardstick: Yardstick, encoder: UnitCubeEncoder | None) -> Estimates:
     """Without an encoder, the likeness of configurations goes unused."""
-    with threadpool_limits(1):  # so that sums come out the same on any number of cores
-        costs = yardstick.priced(runs.costs, runs.instances)
-        if yardstick.aggregate == "relative":
-            scores = yardstick.scores(runs.costs, runs.instances)
-            means, errors = _of_differences(runs, scores, np.ones(len(costs)), encoder)
-        elif (costs > 0).all() or (costs < 0).all():
-            means, errors = _of_totals(runs, costs, encoder)
-        else:  # such costs have no ratios, so differences count, in units of the instance's size
-            sizes = group_means(runs.instances, abs(costs))[runs.instances]
-            sizes = np.maximum(sizes, ROUNDING * sizes.max() or 1.0)
-            means, errors = _of_differences(runs, costs / sizes, sizes, encoder)
+    costs = yardstick.priced(runs.costs, runs.instances)
+    if yardstick.aggregate == "relative":
+        scores = yardstick.scores(runs.costs, runs.instances)
+        means, errors = _of_differences(runs, scores, np.ones(len(costs)), encoder)
+    elif (costs > 0).all() or (costs < 0).all():
+        means, errors = _of_totals(runs, costs, encoder)
+    else:  # such costs have no ratios, so differences count, in units of the instance's size
+        sizes = group_means(runs.instances, abs(costs))[runs.instances]
+        sizes = np.maximum(sizes, ROUNDING * sizes.max() or 1.0)
+        means, errors = _of_differences(runs, costs / sizes, sizes, encoder)
     first = runs.configs[runs.blocks == runs.blocks[0]]
     return Estimates(means - np.median(means[first]), errors)
 

@@ -3,7 +3,6 @@
 import base64
 import io
 import json
-import math
 import shlex
 import time
 import warnings
@@ -13,7 +12,6 @@ from pathlib import Path
 
 import jinja2
 import matplotlib as mpl
-import pandas as pd
 
 from shoptune.pipelines.errors import LedgerError
 from shoptune.pipelines.results.comparison_summary import comparison_verdict
@@ -25,7 +23,7 @@ from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import coverage_note, summarise
 from shoptune.pipelines.results.verdict_text import verdict
 from shoptune.pipelines.storage.leaderboard import Leaderboard
-from shoptune.pipelines.storage.ledger import RESULTS, Ledger, Record
+from shoptune.pipelines.storage.ledger import RESULTS, Ledger
 from shoptune.pipelines.storage.read_only import writable
 
 REPORT_FILE = "report.html"
@@ -65,7 +63,7 @@ def write_report(ledger: Ledger, data: StudyData, home: Path) -> Path:
     ):  # of glyphs that fonts lack
         board = Leaderboard(ledger)
         board.update()
-        body = [*sections(data, _runs(ledger, data), board), *schedule_sections(ledger, data)]
+        body = [*sections(ledger, data, board), *schedule_sections(ledger, data)]
         answer = ReportSection("", [_best_configuration(data)])
         made = {
             name: text
@@ -120,24 +118,3 @@ def _best_configuration(data: StudyData) -> Table:
         for name in {**best, **defaults}
     ]
     return Table("best", ["parameter", "tuned", "stand-in" if data.stand_ins else "default"], rows)
-
-
-def _runs(ledger: Ledger, data: StudyData) -> pd.DataFrame:
-    rows = [
-        (
-            r.slot.stage,
-            r.slot.config,
-            r.slot.instance,
-            r.outcome.error,
-            r.outcome.failed,
-            _cost(r, data),
-        )
-        for r in ledger.runs()
-    ]
-    runs = pd.DataFrame(rows, columns=["stage", "config", "instance", "error", "failed", "cost"])
-    return runs.assign(is_best=runs.config == data.ranking[0])
-
-
-def _cost(record: Record, data: StudyData) -> float:
-    """A run for references is of another task, and need not have the study's objective."""
-    return math.nan if record.slot.stage == "references" else data.objective.value(record.outcome)

@@ -1,5 +1,6 @@
 """What a report says, section by section. A section that does not apply yields nothing."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -15,7 +16,8 @@ from shoptune.pipelines.results.study_data import StudyData, response_frame
 from shoptune.pipelines.results.study_summary import changes_of, taguchi_notes
 from shoptune.pipelines.results.verdict_text import failure_price
 from shoptune.pipelines.storage.leaderboard import Leaderboard
-from shoptune.pipelines.storage.ledger import TUNING
+from shoptune.pipelines.storage.ledger import TUNING, Ledger, Record, Slot
+from shoptune.tuning.evaluation.outcome import last_line
 from shoptune.tuning.evaluation.yardstick import numbered
 from shoptune.tuning.stats.records import AnovaRow
 
@@ -37,16 +39,15 @@ class ReportSection:
     parts: Sequence[str | Table | Picture] = field(default_factory=list)
 
 
-def sections(data: StudyData, runs: pd.DataFrame, board: Leaderboard) -> Iterator[ReportSection]:
-    """`runs` has each run's stage, config, instance, error, failure, and cost as minimised."""
+def sections(ledger: Ledger, data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
     yield from _comparison(data)
     yield from _pareto(data)
     yield from _top_configurations(data, board)
     yield from _design(data)
-    yield from _progress(data, runs, board)
+    yield from _progress(data, board)
     yield from _explanation(data)
     yield from _by_instance(data)
-    yield from _failures(data, runs)
+    yield from _failures(data, ledger.failed_runs())
 
 
 def _comparison(data: StudyData) -> Iterator[ReportSection]:
@@ -171,11 +172,12 @@ def _design(data: StudyData) -> Iterator[ReportSection]:
     )
 
 
-def _progress(data: StudyData, runs: pd.DataFrame, board: Leaderboard) -> Iterator[ReportSection]:
-    tuning = runs[runs.stage.isin(TUNING)]
+def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
+    tuning = board.table.as_asked_for(board.table.in_stages(TUNING))
     if len(tuning):
-        relative = data.yardstick.adjusted(tuning.cost.to_numpy(), numbered(tuning.instance))
-        figure = figures.progress(relative, tuning.is_best.to_numpy(float), tuning.stage.tolist())
+        relative = data.yardstick.adjusted(tuning["value"], numbered(tuning["instance"].tolist()))
+        is_best = (tuning["config"] == data.ranking[0]).astype(float)
+        figure = figures.progress(relative, is_best, tuning["stage"].tolist())
         caption = "Every tuning run, in order; lower is better. The worst 2% lie above the frame."
         parts = [Picture("progress", figure, caption)]
         if ranked := board.ranked():
@@ -227,15 +229,16 @@ def _by_instance(data: StudyData) -> Iterator[ReportSection]:
         yield ReportSection("Results by instance", parts)
 
 
-def _failures(data: StudyData, runs: pd.DataFrame) -> Iterator[ReportSection]:
-    failed = runs[runs.failed]
-    if failed.empty:
+def _failures(data: StudyData, failed: Sequence[Record]) -> Iterator[ReportSection]:
+    if not failed:
         yield ReportSection("Failures", [f"None of the {count(data.runs, 'run')} failed."])
         return
-    kinds = failed.groupby(failed.error.str.strip().str.split("\n").str[-1].str[:200], sort=False)
+    kinds: dict[str, list[Slot]] = defaultdict(list)
+    for record in failed:
+        kinds[last_line(record.outcome.error or "")].append(record.slot)
     rows = [
-        (len(same), error, same.instance.iloc[0], str(data.tuned(same.config.iloc[0])))
-        for error, same in kinds
+        (len(same), error, same[0].instance, str(data.tuned(same[0].config)))
+        for error, same in kinds.items()
     ]
     rows.sort(key=lambda row: -row[0])
     table = Table(
