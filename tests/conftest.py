@@ -1,10 +1,14 @@
 import os
 import shutil
 import signal
+import subprocess
+import tempfile
 from contextlib import chdir
+from pathlib import Path
 from textwrap import dedent
 
 import pytest
+from support import free_port
 
 import shoptune
 from shoptune.tuning.distributed import cluster
@@ -58,6 +62,31 @@ def store(_blank_store, tmp_path):
     for file in _blank_store.parent.glob("mlflow.db*"):
         shutil.copy(file, folder)
     return f"sqlite:///{folder / 'mlflow.db'}"
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    if not (found := sorted(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"))):
+        pytest.skip("PostgreSQL is not installed")
+    folder, port = Path(tempfile.mkdtemp()), free_port()
+    who = {"user": "postgres"} if os.geteuid() == 0 else {}  # it refuses to run as root
+    if who:
+        shutil.chown(folder, "postgres")
+
+    def control(*words):
+        subprocess.run(
+            [found[-1], "-D", folder / "data", *words],
+            check=True,
+            cwd=folder,
+            stdout=subprocess.DEVNULL,
+            **who,
+        )
+
+    control("init", "-o", "-U tester -A trust -E UTF8 --no-sync")
+    control("start", "-o", f"-h 127.0.0.1 -p {port} -k {folder} -F")
+    yield f"postgresql+psycopg://tester:secret@127.0.0.1:{port}/postgres"
+    control("stop", "-m", "immediate")
+    shutil.rmtree(folder)
 
 
 @pytest.fixture(scope="session")

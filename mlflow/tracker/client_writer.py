@@ -5,20 +5,20 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from shoptune.tracker.client import Metric, MlflowClient, MlflowException, Param, RunTag
+from shoptune.tracker.concurrency import Concurrency
 from shoptune.tracker.entry import Entry, milliseconds
 
 Item = TypeVar("Item")
 
 
 class ClientWriter:
-    """Makes `threads` requests at once."""
-
-    def __init__(self, client: MlflowClient, experiment_id: str, threads: int) -> None:
-        self._client, self._experiment, self._threads = client, experiment_id, threads
+    def __init__(self, client: MlflowClient, experiment_id: str, concurrency: Concurrency) -> None:
+        self._client, self._experiment, self._concurrency = client, experiment_id, concurrency
 
     def start(self, entry: Entry, ids: Mapping[str, str], namespace: str) -> str:
-        """Make an entry's run, still without its values."""
-        started, tags = milliseconds(entry.started), entry.identifying_tags(ids, namespace)
+        """Make an entry's run, with its tags, which cost the store less now than later."""
+        started = milliseconds(entry.started)
+        tags = entry.safe_tags() | entry.identifying_tags(ids, namespace)
         run = self._client.create_run(self._experiment, started, tags, entry.safe_name)
         return str(run.info.run_id)
 
@@ -44,7 +44,7 @@ class ClientWriter:
         self, action: Callable[[Item], object], items: Sequence[Item]
     ) -> list[tuple[Item, BaseException]]:
         """Act on all items side by side, and return those on which that failed, with the errors."""
-        with ThreadPoolExecutor(self._threads) as threads:
+        with ThreadPoolExecutor(self._concurrency.requests) as threads:
             futures = [threads.submit(action, item) for item in items]
         errors = [future.exception() for future in futures]
         return [(item, error) for item, error in zip(items, errors, strict=True) if error]

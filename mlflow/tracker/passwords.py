@@ -31,6 +31,8 @@ def hide_passwords(text: str, uri: str) -> str:
 def _split(uri: str) -> tuple[str, list[str]]:
     """Return the URI without its secrets, and those."""
     secrets: list[str] = []
+    if uri.startswith("sqlite"):
+        return uri, secrets
 
     def remove(found: re.Match[str]) -> str:
         if found[0].startswith(_NAMES_A_FILE):

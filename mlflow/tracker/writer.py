@@ -1,21 +1,24 @@
 """Writing entries into one MLflow experiment. One that the store refuses holds up no other."""
 
 import logging
+import time
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from shoptune.tracker.bulk import BulkWriter, RowsRefusedError
 from shoptune.tracker.client import open_client
 from shoptune.tracker.client_writer import ClientWriter
+from shoptune.tracker.concurrency import Concurrency
 from shoptune.tracker.entry import Entry, Stored
 from shoptune.tracker.proof import fault_of
 from shoptune.tracker.reader import Reader
 from shoptune.tracker.settings import sqlite_path
 
 # MLflow's client keeps ten connections to a server open.
-PARALLEL_REQUESTS = 10
+PARALLEL_REQUESTS = (10, 5, 2, 1)
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +36,8 @@ class Writer:
     def __init__(self, uri: str, experiment_id: str, namespace: str) -> None:
         self._client, self._reader, self._namespace = open_client(uri), Reader(uri), namespace
         self._experiment = experiment_id
-        threads = 1 if sqlite_path(uri) else PARALLEL_REQUESTS
-        self._slow = ClientWriter(self._client, experiment_id, threads)
+        self._concurrency = Concurrency([1] if sqlite_path(uri) else PARALLEL_REQUESTS)
+        self._slow = ClientWriter(self._client, experiment_id, self._concurrency)
         location = self._client.get_experiment(experiment_id).artifact_location
         self._bulk = BulkWriter.open(uri, experiment_id, location)
         if self._bulk and not self._bulk.is_tested and (why := fault_of(self._bulk, self._slow)):
@@ -68,11 +71,12 @@ class Writer:
         def start(entry: Entry) -> None:
             made[entry.key] = self._slow.start(entry, known, self._namespace)
 
-        failures = []
+        failures, began = [], time.monotonic()
         for generation in _generations(new):
             failures += self._slow.for_each(start, generation)
-        unfilled += [entry for entry in new if entry.key in made]
+        unfilled += [replace(entry, tags={}) for entry in new if entry.key in made]
         failures += self._slow.for_each(lambda e: self._slow.update(made[e.key], e), unfilled)
+        self._concurrency.record(len(new) - len(failures), time.monotonic() - began)
         with_files = [entry for entry in entries if entry.files and entry.key in made]
         failures += self._slow.for_each(lambda e: self._attach(made[e.key], e), with_files)
         errors = {entry.key: error for entry, error in failures}

@@ -43,6 +43,7 @@ def test_it_ends_with_the_best_its_gain_and_what_to_do_next(demo):
     for words in (
         "Best configuration",
         "10 unseen instances",
+        "To watch it in MLflow",
         "ui runs/demo",
         "rerun runs/demo --verify",
     ):
@@ -87,7 +88,7 @@ def test_the_ui_shows_the_study_its_runs_curves_and_plot(demo):
         try:
             link = ui.stdout.readline().strip()
             page.goto(link)
-            expect(page.locator(".ag-row").get_by_text("demo", exact=True).first).to_be_visible()
+            expect(page.locator(".ag-row").get_by_text("best", exact=True)).to_be_visible()
             page.screenshot(path=demo.home / "runs.png")
 
             runs = link.partition("?")[0]

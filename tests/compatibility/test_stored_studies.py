@@ -18,6 +18,7 @@ import shoptune
 from shoptune.cli import app
 from shoptune.solvers.algorithms import ALGORITHMS
 from shoptune.solvers.parameters import Number
+from shoptune.tracker.client import open_client
 
 FINISHED = ["finished", "pareto", "timed", "compared", "irace"]
 
@@ -76,6 +77,29 @@ def test_a_verdict_of_the_first_release_is_worked_out_anew(tmp_path, monkeypatch
     assert f"Geometric mean cost {means[best]:.6g} against" in summary
     assert "in the corrected way" in summary
     assert "in the corrected way" in page
+
+
+@pytest.mark.parametrize("name", ["finished", "pareto", "compared", "interrupted"])
+def test_sync_gives_a_stored_study_its_ranks_and_views(release, name):
+    """Its runs and configurations keep their metrics, parameters and tags."""
+    store = f"sqlite:///{Path(f'runs/{name}/mlflow.db').absolute()}"
+    before = {run.info.run_id: run.data for run in mlflow_runs(store, "1")}
+    place = shoptune.sync(f"runs/{name}")
+    after = {run.info.run_id: run.data for run in mlflow_runs(store, "1")}
+    for run_id, old in before.items():
+        new, corrected = after[run_id], run_id == place.run_id
+        assert old.params == new.params
+        assert old.metrics.keys() <= new.metrics.keys()
+        assert corrected or old.metrics == pytest.approx({k: new.metrics[k] for k in old.metrics})
+        assert {key for key, _ in old.tags.items() - new.tags.items()} <= {"mlflow.note.content"}
+
+    ranked = {run.metrics["rank"]: id_ for id_, run in after.items() if "rank" in run.metrics}
+    assert sorted(ranked) == list(range(1, len(ranked) + 1))
+    assert after[ranked[1]].tags["shoptune.role"] == "best"
+    assert after[place.run_id].tags.get("shoptune.best", ranked[1]).startswith(ranked[1])
+    assert after[place.run_id].tags["state"] == ("stopped" if name == "interrupted" else "finished")
+    views = open_client(store).get_experiment("1").tags
+    assert f"mlflow.sharedViewState.leaderboard-{place.run_id[-12:]}" in views
 
 
 def test_commands_print_the_json_keys_that_they_did(ray, release, capsys):

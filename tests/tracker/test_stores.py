@@ -1,10 +1,8 @@
 """MLflow's three kinds of store, for real: SQLite, a server, and PostgreSQL."""
 
 import os
-import shutil
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import pytest
@@ -13,8 +11,10 @@ from support import ROOT, cli, free_port, leaves, mlflow_runs
 import shoptune
 from shoptune.pipelines.inputs.loader import as_yaml
 from shoptune.tracker import bulk
-from shoptune.tracker.client import open_client
+from shoptune.tracker.client import ViewType, open_client
 from shoptune.tracker.entry import Entry
+from shoptune.tracker.experiments import experiment_named
+from shoptune.tracker.reader import Reader
 from shoptune.tracker.ui import serving
 from shoptune.tracker.writer import Writer
 
@@ -26,39 +26,14 @@ ENTRIES = [
         name="a leaf ü",
         params={"odd[name]": "x" * 7000, "odd(name)": True},
         metrics={"cost": 0.1 + 0.2, "big": 1e300},
-        curves={"best": [(1, 9.0), (40, 2.5)]},
-        tags={"error": "it's\nbad"},
+        curves={"best": [(40, 2.5), (1, 9.0), (1, 9.0)]},
+        tags={"error": "it's\nbad\0\udc80"},
         started=101.0,
         ended=102.5,
-        failed=True,
+        ending="FAILED",
     ),
 ]
 SMALL = {"stages": ["taguchi"], "budget": {"runs": 20}}
-
-
-@pytest.fixture(scope="module")
-def postgresql():
-    if not (found := sorted(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"))):
-        pytest.skip("PostgreSQL is not installed")
-    folder, port = Path(tempfile.mkdtemp()), free_port()
-    who = {"user": "postgres"} if os.geteuid() == 0 else {}  # it refuses to run as root
-    if who:
-        shutil.chown(folder, "postgres")
-
-    def control(*words):
-        subprocess.run(
-            [found[-1], "-D", folder / "data", *words],
-            check=True,
-            cwd=folder,
-            stdout=subprocess.DEVNULL,
-            **who,
-        )
-
-    control("init", "-o", "-U tester -A trust -E UTF8 --no-sync")
-    control("start", "-o", f"-h 127.0.0.1 -p {port} -k {folder} -F")
-    yield f"postgresql+psycopg://tester:secret@127.0.0.1:{port}/postgres"
-    control("stop", "-m", "immediate")
-    shutil.rmtree(folder)
 
 
 @pytest.fixture(params=["store", "postgresql"])
@@ -83,33 +58,73 @@ def read_back(uri, ids):
     return text
 
 
-def test_runs_written_in_bulk_read_back_as_the_clients_do(sql_store, monkeypatch):
-    """On a schema that is not known to be tested, the client writes them."""
+def writer_of(uri, experiment, namespace="n"):
+    return Writer(uri, experiment_named(uri, experiment), namespace)
+
+
+def test_runs_written_in_bulk_read_back_as_the_clients_do(sql_store):
+    """So do their later metrics and tags. Text that PostgreSQL cannot hold is replaced."""
     told = []
-    for namespace, revisions in (("fast", bulk.TESTED_REVISIONS), ("slow", set())):
-        monkeypatch.setattr(bulk, "TESTED_REVISIONS", revisions)
-        writer = Writer(sql_store, "same", namespace=namespace)
-        assert (writer._bulk is not None) == (namespace == "fast")
-        ids = writer.write(ENTRIES, {})
-        for moment in (200, 300, 300):
-            writer.add_metrics({ids["top"]: {"runs": moment}}, moment)
+    for namespace in ("fast", "slow"):
+        writer = writer_of(sql_store, "same", namespace)
+        assert writer._bulk.is_tested
+        if namespace == "slow":
+            writer._bulk = None
+        ids, errors = writer.write(ENTRIES, {}, {})
+        for moment, tags in ((200, {"a": "1", "b": "1"}), (300, {"b": "2"}), (300, {"b": "2"})):
+            dropped = [] if "a" in tags else ["a"]
+            later = Entry(
+                key="top", metrics={"runs": moment}, tags=tags, dropped_tags=dropped, started=moment
+            )
+            errors |= writer.revise([later], ids)
+        assert not errors
         told.append(read_back(sql_store, ids).replace(namespace, ""))
     assert told[0] == told[1]
-    assert "0.30000000000000004" in told[0]
+    assert all(text in told[0] for text in ("0.30000000000000004", "('b', '2')", "bad\ufffd\ufffd"))
+    assert "('a', '1')], [('b'" in told[0]  # the parameter, and no such tag
 
 
-def test_a_writer_that_lost_its_notes_makes_no_duplicates(sql_store):
-    """It finds the runs that are there, and writes the rest."""
-    first = Writer(sql_store, "twice", namespace="n").write(ENTRIES[:1], {})
-    writer = Writer(sql_store, "twice", namespace="n")
-    assert writer.write(ENTRIES, {})["top"] == first["top"]
-    assert len(mlflow_runs(sql_store, writer.experiment_id)) == 2
+@pytest.mark.parametrize("change", ["none", "other rows", "another column"])
+def test_on_an_unknown_schema_the_bulk_writer_must_prove_itself(
+    sql_store, change, monkeypatch, caplog
+):
+    """The changes stand for those of a later MLflow. The trial leaves no run behind."""
+    monkeypatch.setattr(bulk, "TESTED_REVISIONS", set())
+    if change == "other rows":
+        monkeypatch.setattr("mlflow.entities.SourceType.to_string", lambda _: "LOCAL")
+    elif change == "another column":
+        monkeypatch.setitem(bulk._COLUMNS, "params", ("key", "former_name", "run_uuid"))
+    writer = writer_of(sql_store, change)
+    falls_back = change != "none"
+    assert (writer._bulk is None, "times slower" in caplog.text) == (falls_back, falls_back)
+    assert not writer.write(ENTRIES, {}, {}).errors
+    everything = open_client(sql_store).search_runs([writer._experiment], "", ViewType.ALL)
+    assert sorted(run.info.run_name for run in everything) == ["a leaf ü", "top"]
+
+
+def test_a_run_that_an_interrupted_writer_left_is_completed(sql_store):
+    """It is found by its key, and not made again."""
+    writer = writer_of(sql_store, "twice")
+    top = writer._slow.start(ENTRIES[0], {}, "n")
+    existing = Reader(sql_store).started_since(writer._experiment, "n", 100)
+    assert writer.write(ENTRIES, {}, existing).ids["top"] == top
+    runs = {run.info.run_name: run for run in mlflow_runs(sql_store, writer._experiment)}
+    assert (len(runs), runs["top"].data.params) == (2, {"a": "1"})
+
+
+def test_a_deleted_run_is_left_as_it_is(store):
+    """MLflow's client refuses to write to it, which is no error."""
+    writer = writer_of(store, "deleted")
+    writer._bulk, ids = None, writer.write(ENTRIES, {}, {}).ids
+    open_client(store).delete_run(ids["top"])
+    assert not writer.revise([Entry(key=key, metrics={"rank": 1}, started=1) for key in ids], ids)
+    assert open_client(store).get_run(ids["leaf"]).data.metrics["rank"] == 1
 
 
 def test_a_study_on_postgresql_keeps_no_password(tune, bowl, postgresql, monkeypatch, tmp_path):
     """Neither its folder nor its result has it."""
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))
-    result = tune(bowl | SMALL, tracking_uri=postgresql)
+    result = tune(bowl | SMALL, tracking_uri=postgresql.replace(":secret", "") + "?password=secret")
     assert len(leaves(mlflow_runs(postgresql, result.mlflow.experiment_id))) == result.runs
     assert "secret" not in repr(result.to_dict())
     assert not any(b"secret" in file.read_bytes() for file in result.folder.glob("*.db*"))

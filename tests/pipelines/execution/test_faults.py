@@ -15,6 +15,7 @@ from support import SHOPTUNE, leaves, marked, mlflow_runs, recorded, survivors, 
 import shoptune
 from shoptune.pipelines.execution.session import locked
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.tracker.client import open_client
 from shoptune.tuning.distributed import cluster
 
 pytestmark = pytest.mark.services
@@ -23,7 +24,8 @@ CODE = """
 import os, random, subprocess, time
 from helper import DELAY
 
-def solve(params, instance, seed):
+def solve(params, instance, seed, outdir):
+    (outdir / "instance").write_text(instance)
     with open({log!r}, "a") as log:
         print(params["x"], seed, instance, file=log)
     if not os.path.exists(marker := {log!r} + str(os.getpid())):
@@ -72,7 +74,7 @@ def test_a_killed_or_interrupted_study_resumes_exactly(undisturbed, tmp_path, st
     ]
     rng, calls = random.Random(1), tmp_path / "calls"
     for stop, moment in (
-        (signal.SIGKILL, rng.randint(5, 55)),
+        (signal.SIGKILL, first_moment := rng.randint(5, 55)),
         (signal.SIGINT, rng.randint(70, 110)),
         (signal.SIGKILL, rng.randint(140, 190)),
         (None, 0),
@@ -94,6 +96,9 @@ def test_a_killed_or_interrupted_study_resumes_exactly(undisturbed, tmp_path, st
         assert driver.returncode == {signal.SIGKILL: -9, signal.SIGINT: 130, None: 0}[stop], said
         assert "Traceback" not in said
         wait_until(lambda: not survivors(tmp_path), 20)
+        if moment != first_moment:  # by when MLflow may not even be imported
+            (study,) = open_client(store).search_runs(["1"], "tags.`shoptune.kind` = 'study'")
+            assert study.info.status == ("KILLED" if stop else "FINISHED")
         made = {
             (float(x), int(seed)) for x, seed, _ in map(str.split, calls.read_text().splitlines())
         }
@@ -105,8 +110,11 @@ def test_a_killed_or_interrupted_study_resumes_exactly(undisturbed, tmp_path, st
 
 
 def test_a_cluster_gains_and_loses_a_node_in_mid_study(undisturbed, tmp_path, store):
-    """The new node gets its own copy of the files and does work; its death changes no result."""
-    study, out = write_study(tmp_path, resources={"custom": {"licence": 1}}), tmp_path / "out"
+    """The new node gets the files, does work and sends its own back; its death changes no result."""
+    study, out = (
+        write_study(tmp_path, resources={"custom": {"licence": 1}}, keep_files="all"),
+        tmp_path / "out",
+    )
     (tmp_path / "helper.py").write_text("DELAY = 0.08")
     node = {
         "num_cpus": 2,
@@ -134,6 +142,7 @@ def test_a_cluster_gains_and_loses_a_node_in_mid_study(undisturbed, tmp_path, st
             nodes_up.remove_node(second, allow_graceful=False)
             result = running.result()
     assert len(nodes()) == 2
+    assert len({file.read_text() for file in out.glob("run-files/*/instance")}) == 2
     pd.testing.assert_frame_equal(timeless(result.frame()), timeless(undisturbed.frame()))
     assert len({line.split()[-1] for line in (tmp_path / "calls").read_text().splitlines()}) == 2
 
@@ -201,7 +210,7 @@ def test_a_full_disk_is_named_and_the_ledger_still_opens(
 
     def cramped(ledger, folder):
         opened(ledger, folder)
-        ledger._database.execute("PRAGMA max_page_count = 14")
+        ledger._database.execute("PRAGMA max_page_count = 20")
 
     with monkeypatch.context() as patch:
         patch.setattr(Ledger, "__init__", cramped)

@@ -32,6 +32,7 @@ def test_a_report_opens_with_the_answer_and_keeps_users_text_as_text(tune, tmp_p
             words in answer for words in ("better than", "95% interval", "shoptune rerun", NASTY)
         )
         titles = [
+            "Top configurations",
             "Taguchi design",
             "Progress",
             "What matters",
@@ -41,7 +42,7 @@ def test_a_report_opens_with_the_answer_and_keeps_users_text_as_text(tune, tmp_p
         ]
         assert page.locator("h2").all_inner_texts() == titles
         assert (
-            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
+            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
         )
         assert page.locator("script, b, i").count() == 0
         assert "<b>too far</b>" in page.inner_text("body")
@@ -51,6 +52,10 @@ def test_a_report_opens_with_the_answer_and_keeps_users_text_as_text(tune, tmp_p
     with (results / "best.csv").open() as file:
         assert list(csv.reader(file))[2][1] == f"'{NASTY}"
     assert f"'{NASTY}" in cli("export", result.folder).stdout.replace('""', '"')
+    with (results / "top.csv").open() as file:
+        top = list(csv.DictReader(file))
+    assert (top[0]["role"], top[0]["x"]) == ("best", str(result.best["x"]))
+    assert "defaults" in [row["role"] for row in top]
     latex = (results / "best.tex").read_text()
     assert r"\$a\_b\textasciicircum{} \& 100\%" in latex
     assert not re.search(r"(?<!\\)[$%_^<]", latex)

@@ -9,6 +9,7 @@ import pytest
 from support import ROOT, cli
 
 import shoptune
+from shoptune.pipelines.targets import parse_target
 
 X = {"x": {"type": "float", "range": [0, 1]}}
 SEARCH = {"parameters": X, "stages": ["search"], "budget": {"runs": 60}}
@@ -181,3 +182,17 @@ def test_several_objectives_give_a_pareto_set(tune):
     assert members.waste.median() < 0.05
     assert members.x.min() < 0.1 < result.best["x"] < 0.9 < members.x.max()
     assert (shoptune.export(result.folder).stage == "search").sum() <= 400
+
+
+@pytest.mark.parametrize(
+    ("target", "words"),
+    [
+        ({"python": "a.py:solve"}, "--rate 0.00001 --luby true"),
+        ({"command": "a -v {instance} -r {rate} -s {seed} {params}"}, "-r 0.00001 --luby true"),
+        ({"command": "a -q -r={rate} --off={off} --n=1 {luby}"}, "-r=0.00001 true"),
+        ({"irace": "a", "switches": {"luby": "-l ", "rate": "--r="}}, "-l true --r=0.00001"),
+    ],
+)
+def test_a_configuration_is_written_as_the_target_takes_it(target, words):
+    """That is what `best` prints."""
+    assert parse_target(target).arguments({"rate": 1e-5, "luby": True}) == words.split()

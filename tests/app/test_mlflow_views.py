@@ -1,0 +1,143 @@
+"""A study in the MLflow UI, in Chromium, while it runs and afterwards."""
+
+import json
+import re
+import signal
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+
+import pytest
+import yaml
+from playwright.sync_api import expect
+from slow_link import slow_link
+from support import SHOPTUNE, browser_page, cli, mlflow_runs, recorded, wait_until
+
+from shoptune.tracker.client import open_client
+from shoptune.tracker.ui import serving
+
+pytestmark = pytest.mark.services
+
+# It stops at the test instance for as long as there is no file called go.
+CODE = """
+import math, os, random, time
+def solve(params, instance, seed):
+    while instance == "test" and not os.path.exists({go!r}):
+        time.sleep(0.05)
+    assert params["x"] < 0.8, "x is too large"
+    noise = math.exp(random.Random(f"{{params}} {{seed}}").gauss(0, 0.02))
+    size = {{"small": 1, "large": 10_000}}.get(instance, 100)
+    return size * noise * (1 + 4 * (params["x"] - 0.3) ** 2 + (params["mode"] != "b"))
+"""
+STUDY = {
+    "name": "planted",
+    "instances": {"train": ["small", "medium", "large"], "test": ["test"]},
+    "parameters": {"x": {"type": "float", "range": [0, 1], "default": 0.7}, "mode": ["a", "b"]},
+    "stages": ["search", "confirm"],
+    "budget": {"runs": 90},
+    "confirm": {"seeds": 4, "finalists": 1},
+}
+
+
+@contextmanager
+def links_of(folder):
+    """Yield the links that `ui` prints, by their views' keys."""
+    command, pipe = [SHOPTUNE, "ui", folder], subprocess.PIPE
+    with subprocess.Popen(command, stdout=pipe, stderr=subprocess.STDOUT, text=True) as ui:
+        try:
+            links = {}
+            while len(links) < 6:
+                assert (line := ui.stdout.readline())
+                links |= {k: link for link, k in re.findall(r"(http\S+Key=([a-z]+)\S*)", line)}
+            yield links
+        finally:
+            ui.send_signal(signal.SIGINT)
+
+
+def show(page, link):
+    page.goto("about:blank")
+    page.goto(link)
+
+
+def cell(page, row, column):
+    return page.locator(f'.ag-row[row-index="{row}"] [col-id="{column}"]')
+
+
+def column(page, name):
+    return page.locator(f'.ag-row [col-id="{name}"]')
+
+
+@pytest.mark.parametrize("kind", ["SQLite", "a server over PostgreSQL"])
+def test_the_views_answer_during_a_study_and_after_it(kind, tune, store, tmp_path, request):
+    """With no click, the first row is the winner. An earlier study's ranks do not mix in."""
+    go, out, role = tmp_path / "go", tmp_path / "out", "tags.`shoptune.role`"
+    code = CODE.format(go=str(go))
+    with ExitStack() as stack:
+        if kind != "SQLite":
+            store, _ = stack.enter_context(serving(request.getfixturevalue("postgresql")))
+        earlier = STUDY | {"stages": ["search"], "budget": {"runs": 6}}
+        tune(earlier, code=code, out="earlier", tracking_uri=store)
+        thread = stack.enter_context(ThreadPoolExecutor(1))
+        stack.callback(go.touch)
+        running = thread.submit(tune, STUDY, code=code, tracking_uri=store)
+        wait_until(lambda: recorded(out) or running.done())
+        links, page = stack.enter_context(links_of(out)), stack.enter_context(browser_page())
+        client = open_client(store)
+        experiment = client.get_experiment_by_name("planted").experiment_id
+        live = "attributes.status = 'RUNNING' and metrics.runs > 80 and metrics.workers_busy > 0"
+        wait_until(lambda: client.search_runs([experiment], live))
+
+        show(page, links["leaderboard"])
+        expect(cell(page, 0, role)).to_have_text("best")
+        expect(cell(page, 0, "params.`mode`")).to_have_text("b")
+        show(page, links["studies"])
+        expect(column(page, "tags.`state`")).to_have_text(["running", "finished"])
+
+        go.touch()
+        result = running.result()
+        show(page, links["leaderboard"])
+        expect(cell(page, 0, "params.`x`")).to_have_text(str(result.best["x"]))
+        expect(column(page, "metrics.`rank`")).to_have_count(13)
+        expect(cell(page, 12, role)).to_have_text("defaults")
+        for place in (cell(page, 0, "params.`x`"), cell(page, 12, role)):
+            expect(place).to_be_in_viewport()
+        assert [int(cell(page, n, "metrics.`rank`").inner_text()) for n in (0, 1, 2)] == [1, 2, 3]
+        best, defaults = (float(cell(page, n, "metrics.`score`").inner_text()) for n in (0, 12))
+        assert 100 * (1 - best / defaults) == pytest.approx(result.gain.mean, abs=0.01)
+        assert client.get_run(result.mlflow.run_id).data.metrics["best_score"] == best
+
+        show(page, links["failed"])
+        expect(cell(page, 0, "tags.`reason`")).to_have_text("AssertionError: x is too large")
+        expect(page.get_by_text(f"{result.failed} matching runs")).to_be_visible()
+        show(page, links["progress"])
+        expect(page.locator(".scatterlayer .trace .js-line").first).to_be_attached()
+        expect(page.get_by_text("planted (best_score)")).to_be_visible()
+        show(page, links["charts"])
+        expect(page.locator(".parcoords .dimension")).to_have_count(3)
+        expect(page.get_by_text("x vs. score")).to_be_attached()
+
+        wanted = f"tags.`mlflow.parentRunId` = '{result.mlflow.run_id}' and metrics.rank <= 10"
+        ten = client.search_runs([experiment], wanted, order_by=["metrics.rank"])
+    top = json.loads(cli("best", out, "--top", 10, "--format", "json").stdout)
+    assert [{k: str(v) for k, v in each.items()} for each in top] == [r.data.params for r in ten]
+    assert all(each["mode"] == "b" and abs(each["x"] - 0.3) < 0.12 for each in top)
+    assert yaml.safe_load(cli("best", out, "--format", "yaml").stdout) == result.best == top[0]
+
+
+def test_a_slow_server_gets_the_study_and_its_leaders_before_the_backlog(tune, store, tmp_path):
+    """When the study shows as finished, with its winner, most single runs are still to come."""
+    study = STUDY | {"stages": ["search"], "budget": {"runs": 70}}
+    client = open_client(store)
+    with (
+        serving(store) as (server, _),
+        slow_link(server, 0.05) as far,
+        ThreadPoolExecutor(1) as one,
+    ):
+        running = one.submit(tune, study, code=CODE.format(go=""), tracking_uri=far)
+        wait_until(lambda: client.search_runs(["1"], "tags.state = 'finished'") or running.done())
+        runs = mlflow_runs(store, "1")
+        result = running.result()
+    (best,) = [run for run in runs if run.data.tags.get("shoptune.role") == "best"]
+    assert best.data.params["x"] == str(result.best["x"])
+    assert sum(run.data.tags["shoptune.kind"] == "run" for run in runs) < result.runs / 2
+    assert result.frame().mlflow_run_id.notna().all()

@@ -1,0 +1,85 @@
+"""Scores, on searches of planted targets whose true costs are known."""
+
+import math
+
+import numpy as np
+import pytest
+from support import FunctionRunner, space_of
+
+from shoptune.tuning.evaluation.blocks import Blocks
+from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
+from shoptune.tuning.search.block_levels import Runs
+from shoptune.tuning.search.encoding import UnitCubeEncoder
+from shoptune.tuning.search.race import search
+from shoptune.tuning.search.scores import estimate
+from shoptune.tuning.space.space import Config
+
+SPACE = space_of(**{name: {"type": "float", "range": [0, 1]} for name in "xy"})
+
+
+def bowl(config):
+    return 1 + 4 * ((config["x"] - 0.3) ** 2 + (config["y"] - 0.6) ** 2)
+
+
+def searched(truth, yardstick, instances, cost_of=lambda size, value: size * value):
+    """Return the true values and the estimates. Instances differ ten-thousandfold in size."""
+
+    def cost(config, instance, rng):
+        size = 10 ** (4 * int(instance) / (instances - 1))
+        return cost_of(size, truth(config) * math.exp(rng.gauss(0, 0.1)))
+
+    table = CostTable(runner := FunctionRunner(cost), yardstick=yardstick)
+    search(table, SPACE, Blocks(list(map(str, range(instances))), 1, "s"), runs=240, seed=1)
+    configs, blocks = zip(*runner.trials, strict=True)
+    distinct, costs = list(dict.fromkeys(configs)), [table.costs[c][b] for c, b in runner.trials]
+    places = numbered(configs), numbered(b.instance for b in blocks), numbered(blocks)
+    runs = Runs(distinct, *places, np.array(costs))
+    values = np.array(list(map(truth, distinct)))
+    reference = np.median(values[runs.configs[runs.blocks == 0]])
+    return values, reference, estimate(runs, yardstick, UnitCubeEncoder(SPACE))
+
+
+@pytest.mark.parametrize(
+    ("aggregate", "cost_of"),
+    [
+        ("relative", lambda size, value: size * value),
+        ("mean", lambda size, value: size * value),
+        ("mean", lambda size, value: -size / value),
+        ("mean", lambda size, value: size * (value - 1.2)),
+    ],
+    ids=["relative", "mean", "maximised", "both signs"],
+)
+def test_the_ten_best_lie_near_the_optimum(aggregate, cost_of):
+    """Their excess is within the noise of two runs, where a random configuration's is 90%."""
+    values, _, found = searched(bowl, Yardstick(aggregate=aggregate), 5, cost_of)
+    assert values[np.argsort(found.cautious)[:10]].max() < 1.2
+
+
+@pytest.mark.parametrize("truth", [bowl, lambda _: 1.0], ids=["bowl", "no effect"])
+def test_luck_does_not_add_up_to_progress(truth):
+    """No instance comes twice, so only configurations tie one block to the next."""
+    values, reference, found = searched(truth, Yardstick(), 300)
+    best = found.cautious.argmin()
+    assert math.exp(found.cautious[best]) == pytest.approx(values[best] / reference, rel=0.2)
+
+
+@pytest.mark.parametrize("aggregate", ["relative", "mean"])
+def test_on_shared_blocks_scores_are_ratios_on_the_yardstick(aggregate):
+    """The first is better on the small instance and the second on the large one."""
+    costs = np.array([[1, 1.1, 1000, 1100], [4, 4.2, 500, 520], [9, 9, 900, 990]])
+    rows, blocks = np.indices(costs.shape).reshape(2, -1)
+    runs = Runs([Config({"k": k}) for k in range(3)], rows, blocks // 2, blocks, costs.ravel())
+    found = np.exp(estimate(runs, Yardstick(aggregate=aggregate), None).means)
+    means = costs.mean(axis=1) if aggregate == "mean" else np.exp(np.log(costs).mean(axis=1))
+    assert found == pytest.approx(means / np.median(means))
+
+
+def test_one_lucky_run_does_not_beat_many_good_ones():
+    """Its estimate is the better one, and its score is not."""
+    rng = np.random.default_rng(0)
+    configs, blocks = np.array([0, 1] * 30 + [2]), np.array([*np.arange(60) // 2, 0])
+    costs = np.array([1.0, 1.5] * 30 + [0.9]) * np.exp([0, 0, *rng.normal(0, 0.1, 58), 0])
+    runs = Runs([Config({"k": k}) for k in range(3)], configs, 0 * blocks, blocks, costs)
+    found = estimate(runs, Yardstick(), None)
+    assert (found.means.argmin(), found.cautious.argmin()) == (2, 0)
