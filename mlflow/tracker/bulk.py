@@ -29,7 +29,6 @@ _COLUMNS = {
     "metrics": _POINT,
     "latest_metrics": _POINT,
 }
-_RANDOM = random.Random()
 
 Row = tuple[str | float | None, ...]
 Rows = dict[str, list[Row]]
@@ -65,8 +64,9 @@ class BulkWriter:
     ) -> dict[str, str]:
         """Write new runs, all or none, and return their ids by key."""
         # Ids that begin alike share index pages, so a batch costs no more in a large store.
-        shared = f"{_RANDOM.getrandbits(16):04x}"
-        in_order = sorted(shared + f"{_RANDOM.getrandbits(112):028x}" for _ in entries)
+        draw = random.Random().getrandbits
+        shared = draw(16)
+        in_order = sorted(f"{shared:04x}{draw(112):028x}" for _ in entries)
         new = {entry.key: run_id for entry, run_id in zip(entries, in_order, strict=True)}
         rows: Rows = {table: [] for table in _COLUMNS}
         known = {**ids, **new}

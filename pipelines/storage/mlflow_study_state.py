@@ -1,5 +1,6 @@
 """What a study's MLflow run says as the study goes on, and when it has ended."""
 
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ State = Literal["running", "finished", "failed", "stopped"]
 _ENDINGS: dict[State, Ending] = {"finished": "FINISHED", "failed": "FAILED", "stopped": "KILLED"}
 # Tags that are true of one state or one leader only.
 _PASSING = ("verdict", "error", "stage")
+# Metrics that are true of one result only. MLflow cannot remove a metric, so these become NaN.
+_OF_A_RESULT = {"gain", "gain_low", "gain_high", "p"}
 _ROOM_FOR_LINKS = 1500
 
 
@@ -48,6 +51,8 @@ class StudyUpdate:
         # In a study these two are curves, to which a point at step 0 would add a false start.
         counted = ("runs", "failed") if metadata.kind == "study" else ()
         results = conclusion["metrics"] if conclusion else {}
+        if state != "running" and "state" in self.stored.tags:
+            results = dict.fromkeys(_OF_A_RESULT & self.stored.metrics.keys(), math.nan) | results
         tags = self._tags(metadata, state)
         passing = [key for key in self.stored.tags if key in _PASSING or key.startswith("best.")]
         now = time.time()

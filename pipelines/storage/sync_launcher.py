@@ -3,19 +3,21 @@
 import json
 import logging
 import os
-import subprocess
-import sys
+import socket
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from shoptune.pipelines.storage.sync_spawner import spawn
 from shoptune.tracker.passwords import without_password
 from shoptune.tracker.settings import TrackingError
 
 NOTICE_SECONDS = 3
 # How long the process may take to show that a study was stopped.
 STOP_SECONDS = 8
+# In place of a log level, this marks its last message: an error, or None.
+RESULT = 0
 
 log = logging.getLogger(__name__)
 
@@ -53,47 +55,51 @@ def background_sync(
 
 
 class _SyncProcess:
+    """Our end of the connection that `sync_worker` describes."""
+
     def __init__(self, folder: Path, home: Path, uri: str) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.sync_worker", str(folder), str(home)],
-            env=os.environ | {"SHOPTUNE_STORE": uri},
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            bufsize=0,
-            start_new_session=True,
-        )
-        assert self._process.stdin is not None
-        self._input, self._error = self._process.stdin, "its process ended without a word"
+        self._connection = spawn()
+        self._error: str | None = "its process ended without a word"
+        request = [
+            str(folder.absolute()),
+            str(home.absolute()),
+            uri,
+            str(Path.cwd()),
+            {**os.environ},
+        ]
+        self._send(json.dumps(request))
         self._relay = threading.Thread(target=self._relay_messages, daemon=True)
         self._relay.start()
 
     def finish(self) -> str | None:
         """Wait until it has caught up, or else return why it could not."""
-        with suppress(BrokenPipeError):
-            self._input.write(b"\n")
+        self._send("")
         self._relay.join(NOTICE_SECONDS)
         if self._relay.is_alive():
             log.info("Waiting for MLflow to catch up.")
             self._relay.join()
-        return self._error if self._process.wait() else None
+        return self._error
 
     def stop(self) -> None:
-        self._input.close()
+        with suppress(OSError):
+            self._connection.shutdown(socket.SHUT_WR)
         self._relay.join(STOP_SECONDS)
 
     def close(self) -> None:
-        with self._process:
-            self._process.kill()
-            self._relay.join()
+        with suppress(OSError):
+            self._connection.shutdown(socket.SHUT_RDWR)
+        self._relay.join()
+        self._connection.close()
+
+    def _send(self, line: str) -> None:
+        with suppress(OSError):
+            self._connection.sendall(f"{line}\n".encode())
 
     def _relay_messages(self) -> None:
-        assert self._process.stdout is not None
         said = set()
-        for line in self._process.stdout:
-            with suppress(ValueError, TypeError):  # a library has printed something
-                level, message = json.loads(line)
-                if level >= logging.ERROR:
+        with suppress(OSError), self._connection.makefile("rb") as lines:
+            for level, message in map(json.loads, lines):
+                if level == RESULT:
                     self._error = message
                 elif message not in said:
                     said.add(message)

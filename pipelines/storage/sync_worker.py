@@ -1,17 +1,19 @@
 """The process that copies a ledger into MLflow, so that logging holds up no run.
 
-It follows the ledger until a line comes on standard input, and then catches up and exits. If its
-input closes instead, the study was stopped: it shows that in MLflow, and exits within seconds.
-What it has to say goes to standard output, as a JSON list of level and message on each line.
+The launcher sends it one line with what to copy. It follows the ledger until another line comes,
+and then catches up and exits. If the connection closes instead, the study was stopped: it shows
+that in MLflow, and exits within seconds. It answers with a level and a message on each line.
 """
 
 import gc
 import json
 import logging
 import os
-import sys
+import socket
 import threading
 import time
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock
@@ -20,11 +22,11 @@ from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, MlflowRunIds, is_embedded
 from shoptune.pipelines.storage.mlflow_sync import MlflowSync
-from shoptune.pipelines.storage.sync_launcher import STOP_SECONDS
-from shoptune.tracker.client import open_client
+from shoptune.pipelines.storage.sync_launcher import RESULT, STOP_SECONDS
+from shoptune.tracker.client import load_sql_store, open_client
 from shoptune.tracker.embedded import repair
 from shoptune.tracker.passwords import hide_passwords
-from shoptune.tracker.settings import TrackingError, sqlite_path
+from shoptune.tracker.settings import TrackingError, apply_environment, sqlite_path
 
 POLL_SECONDS = 0.3
 RETRY_SECONDS = 3
@@ -34,6 +36,7 @@ LEADERS_SECONDS = 1.5
 CPU_FACTOR, WALL_FACTOR = 8, 1.5
 # How long a stopped study's backlog is still written.
 LAST_BACKLOG_SECONDS = 1
+MAX_MESSAGE = 600
 
 log = logging.getLogger("shoptune")
 
@@ -44,9 +47,10 @@ class Session:
     def __init__(self) -> None:
         self.over, self.stopped = threading.Event(), threading.Event()
 
-    def listen(self) -> None:
-        while os.read(sys.stdin.fileno(), 1):
-            self.over.set()
+    def listen(self, lines: Iterable[bytes]) -> None:
+        with suppress(OSError):
+            for _ in lines:
+                self.over.set()
         self.stopped.set()
         self.over.set()
         time.sleep(STOP_SECONDS)
@@ -105,33 +109,41 @@ def _finish(sync: MlflowSync, session: Session) -> None:
 
 
 class _ToLauncher(logging.Handler):
-    def __init__(self, uri: str) -> None:
+    def __init__(self, connection: socket.socket, uri: str) -> None:
         super().__init__()
-        self._uri = uri
+        self._connection, self._uri = connection, uri
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = " ".join(hide_passwords(record.getMessage(), self._uri).split())[:600]
-        try:
-            print(json.dumps([record.levelno, message]), flush=True)
-        except BrokenPipeError:  # the study was killed, which is still to be shown
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        self.send(record.levelno, record.getMessage())
+
+    def send(self, level: int, text: str | None) -> None:
+        message = text and " ".join(hide_passwords(text, self._uri).split())[:MAX_MESSAGE]
+        with suppress(OSError):  # the study was killed, which is still to be shown
+            self._connection.sendall(f"{json.dumps([level, message])}\n".encode())
 
 
-def _main(folder: str, home: str) -> None:
-    uri, session = os.environ["SHOPTUNE_STORE"], Session()
-    log.handlers, log.propagate = [_ToLauncher(uri)], False
-    log.setLevel(logging.INFO)
+def warm_up() -> None:
+    """Do what all sync processes can share."""
+    load_sql_store()
     gc.freeze()  # or each full collection would go through all that MLflow has imported
     gc.set_threshold(50_000)
+
+
+def serve(connection: socket.socket) -> None:
+    lines, session = connection.makefile("rb"), Session()
+    folder, home, uri, current_folder, environment = json.loads(lines.readline())
+    os.chdir(current_folder)
+    os.environ.clear()
+    os.environ.update(environment)
+    apply_environment()
     os.nice(5)  # runs come first
-    threading.Thread(target=session.listen, daemon=True).start()
+    launcher = _ToLauncher(connection, uri)
+    log.handlers, log.propagate = [launcher], False
+    log.setLevel(logging.INFO)
+    threading.Thread(target=session.listen, args=[lines], daemon=True).start()
     try:
         copy(Path(folder), Path(home), uri, session)
     except Exception as error:
-        log.error("%s", str(error) or repr(error))
-        os._exit(1)
-    os._exit(0)
-
-
-if __name__ == "__main__":
-    _main(*sys.argv[1:])
+        launcher.send(RESULT, str(error) or repr(error))
+    else:
+        launcher.send(RESULT, None)

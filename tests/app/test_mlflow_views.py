@@ -47,7 +47,8 @@ def links_of(folder):
         try:
             links = {}
             while len(links) < 6:
-                assert (line := ui.stdout.readline())
+                line = ui.stdout.readline()
+                assert line
                 links |= {k: link for link, k in re.findall(r"(http\S+Key=([a-z]+)\S*)", line)}
             yield links
         finally:

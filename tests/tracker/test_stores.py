@@ -1,8 +1,10 @@
 """MLflow's three kinds of store, for real: SQLite, a server, and PostgreSQL."""
 
+import math
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -10,11 +12,13 @@ from support import ROOT, cli, free_port, leaves, mlflow_runs
 
 import shoptune
 from shoptune.pipelines.inputs.loader import as_yaml
+from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tracker import bulk
 from shoptune.tracker.client import ViewType, open_client
 from shoptune.tracker.entry import Entry
 from shoptune.tracker.experiments import experiment_named
 from shoptune.tracker.reader import Reader
+from shoptune.tracker.settings import TrackingError
 from shoptune.tracker.ui import serving
 from shoptune.tracker.writer import Writer
 
@@ -128,6 +132,25 @@ def test_a_study_on_postgresql_keeps_no_password(tune, bowl, postgresql, monkeyp
     assert len(leaves(mlflow_runs(postgresql, result.mlflow.experiment_id))) == result.runs
     assert "secret" not in repr(result.to_dict())
     assert not any(b"secret" in file.read_bytes() for file in result.folder.glob("*.db*"))
+
+
+def test_a_database_that_refuses_is_reported_at_once(postgresql):
+    """MLflow would try for two minutes, and then raise an error of its own."""
+    with pytest.raises(TrackingError, match='"stranger" does not exist'):
+        open_client(postgresql.replace("tester", "stranger"))
+
+
+def test_figures_that_a_later_result_lacks_do_not_stay(tune, bowl, store, tmp_path):
+    """The ledger is given a later result, with a gain and no interval."""
+    study = bowl | SMALL
+    first = tune(study | {"stages": ["taguchi", "confirm"]})
+    assert open_client(store).get_run(first.mlflow.run_id).data.metrics["gain"] == first.gain.mean
+    with Ledger(first.folder) as ledger:
+        conclusion = ledger.metadata.conclusion | {"metrics": {"gain": 1.0}, "ended": time.time()}
+        ledger.update_metadata(conclusion=conclusion)
+    shoptune.sync(first.folder)
+    metrics = open_client(store).get_run(first.mlflow.run_id).data.metrics
+    assert (metrics["gain"], math.isnan(metrics["gain_low"])) == (1, True)
 
 
 def test_a_server_that_is_down_delays_only_the_sync(tune, bowl, store, caplog):

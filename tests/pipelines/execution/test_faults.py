@@ -110,7 +110,7 @@ def test_a_killed_or_interrupted_study_resumes_exactly(undisturbed, tmp_path, st
 
 
 def test_a_cluster_gains_and_loses_a_node_in_mid_study(undisturbed, tmp_path, store):
-    """The new node gets the files, does work and sends its own back; its death changes no result."""
+    """The new node gets the files, works and sends files back; its death changes no result."""
     study, out = (
         write_study(tmp_path, resources={"custom": {"licence": 1}}, keep_files="all"),
         tmp_path / "out",

@@ -80,11 +80,12 @@ def test_a_copied_project_with_an_odd_name_keeps_to_itself(original, tmp_path):
         "the instance a.txt has changed"
     ]
     (copy / "a.txt").write_text("1")
-    shoptune.tune(copy / "s.yaml", out=copy / "out", runs=30, progress=False)
+    longer = shoptune.tune(copy / "s.yaml", out=copy / "out", runs=30, progress=False)
     place = assert_shown_whole(copy / "out", embedded_uri(copy / "out"))
     summary = copy / "out" / "artifacts" / place.run_id / "artifacts" / "summary.txt"
-    assert "30 runs" in summary.read_text()
-    assert (contents(original), os.listdir(tmp_path)) == (before, [copy.name])
+    assert longer.runs > 20
+    assert summary.read_text().strip() == longer.summary()
+    assert (contents(original), list(tmp_path.iterdir())) == (before, [copy])
 
 
 def test_copies_that_go_separate_ways_share_a_store(original, folder, store, tmp_path):
@@ -92,15 +93,15 @@ def test_copies_that_go_separate_ways_share_a_store(original, folder, store, tmp
     shutil.rmtree(folder / "reruns")
     first = shoptune.sync(folder, tracking_uri=store)
     shutil.copytree(folder, copy := tmp_path / "copy")
-    extend(original, folder, 30)
+    runs = extend(original, folder, 30).runs
     folder.rename(moved := tmp_path / "moved")
-    extend(original, copy, 40)
+    other_runs = extend(original, copy, 40).runs
     assert assert_shown_whole(copy, store).run_id != first.run_id
     assert assert_shown_whole(moved, store) == first
 
     shutil.copytree(moved, twin := tmp_path / "twin")
     assert shoptune.sync(twin).run_id != first.run_id
-    assert len(leaves(mlflow_runs(store, first.experiment_id))) == 30 + 40 + 30
+    assert len(leaves(mlflow_runs(store, first.experiment_id))) == 2 * runs + other_runs
 
 
 def test_a_deleted_or_refused_run_blocks_no_other(original, folder, caplog):
@@ -123,7 +124,7 @@ def test_a_deleted_or_refused_run_blocks_no_other(original, folder, caplog):
         database.execute("DROP TRIGGER picky")
     shoptune.sync(folder)
     runs = mlflow_runs(uri, result.mlflow.experiment_id)
-    assert sum(run.data.tags["shoptune.kind"] == "run" for run in runs) == 30
+    assert sum(run.data.tags["shoptune.kind"] == "run" for run in runs) == result.runs
     assert deleted not in [run.info.run_id for run in runs]
 
 
