@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from shoptune.instances.model import plain
+from shoptune.pipelines.results.formatting import printable
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_ids import MlflowRunIds, store_of
 from shoptune.pipelines.storage.mlflow_names import run_key
@@ -49,7 +50,7 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
             *(configs[slot.config].get(name) for name in parameters),
             *(run.metrics.get(name) for name in metrics),
         ]
-        yield [*row, run.error] if failed else row
+        yield [*row, run.error and printable(run.error)] if failed else row
 
 
 def write_csv(ledger: Ledger, file: TextIO) -> None:

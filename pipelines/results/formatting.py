@@ -1,6 +1,7 @@
 """Small helpers for the text that results print."""
 
 import math
+import re
 import shlex
 import shutil
 import sys
@@ -49,3 +50,9 @@ def command_line(*words: object) -> str:
     else:
         start = ["shoptune"]
     return shlex.join([*start, *map(str, words)])
+
+
+def printable(output: str) -> str:
+    """Take colours out of a program's output, and mark other control characters."""
+    plain = re.sub(r"\x1b\[[0-9;]*[mK]", "", output)
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", re.sub(r"\r\n?", "\n", plain))

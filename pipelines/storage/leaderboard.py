@@ -88,10 +88,12 @@ class Leaderboard:
         return _score(known[self.defaults]) if self.defaults in known else None
 
     def earlier_best_scores(self, after: int = 0) -> Iterator[tuple[int, float]]:
-        """Yield for some counts of runs the best score as it was then."""
-        choosing, count = np.flatnonzero(self.table.in_stages(CHOOSING)), FIRST_POINT
+        """Yield for some counts of runs the best score after so many, in the study's order."""
+        order = self.table.order(np.arange(self.runs))
+        counts = np.flatnonzero(self.table.in_stages(CHOOSING)[order]) + 1
+        choosing, count = order[counts - 1], FIRST_POINT
         while count < len(choosing):
-            runs = int(choosing[count - 1]) + 1
+            runs = int(counts[count - 1])
             if runs > after and not self.table.rows["failed"][choosing[:count]].all():
                 _, so_far = self.table.runs(choosing[:count])
                 yield runs, _score(estimate(so_far, self._yardstick, self._encoder).cautious.min())

@@ -62,20 +62,22 @@ class RunTable:
     def in_stages(self, stages: Collection[str]) -> Mask:
         return np.isin(self.rows["stage"], list(stages))
 
+    def order(self, places: Ints) -> Ints:
+        """Sort places into the study's order, which does not depend on which run ended first."""
+        return places[np.lexsort((self.rows["position"][places], self.rows["step"][places]))]
+
     def as_asked_for(self, chosen: Ints | Mask) -> Rows:
-        """Return some rows in the study's order, which does not depend on which run ended first."""
-        places = np.arange(len(self.rows))[chosen]
-        order = np.lexsort((self.rows["position"][places], self.rows["step"][places]))
-        return self.rows.take(places[order])
+        return self.rows.take(self.order(np.arange(len(self.rows))[chosen]))
 
     def runs(self, places: Ints) -> tuple[list[int], Runs]:
         """Return some runs as a score takes them, with the numbers of their configurations."""
         rows = self.as_asked_for(places)
         numbers, configs = np.unique(rows["config"], return_inverse=True)
-        costs = rows["value"] * np.where(rows["status"] == "capped", CAPPED_GUESS, 1)
+        capped = rows["status"] == "capped"
+        costs = rows["value"] * np.where(capped, CAPPED_GUESS, 1)
         distinct = [self.configs[number] for number in numbers]
         instances, blocks = _without_gaps(rows["instance"]), _without_gaps(rows["block"])
-        return numbers.tolist(), Runs(distinct, configs, instances, blocks, costs)
+        return numbers.tolist(), Runs(distinct, configs, instances, blocks, costs, capped)
 
     def totals(self) -> dict[int, dict[str, float]]:
         """Count each configuration's runs and failures, and take its plain mean cost.

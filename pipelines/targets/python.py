@@ -4,13 +4,14 @@ import ast
 import importlib
 import importlib.util
 import inspect
+import io
 import os
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TextIO
 
 from pydantic import field_validator
 
@@ -37,7 +38,8 @@ class PythonTarget(UserTarget):
     def run(self, job: Job, instance: InstanceRef) -> Outcome:
         function, arguments = _load(self.python), (dict(job.params), instance_argument(instance))
         outdir = {"outdir": outdir_of(job)} if _takes_outdir(self.python) else {}
-        returned = function(*arguments, job.seed, **outdir)
+        with _process_restored():
+            returned = function(*arguments, job.seed, **outdir)
         return outcome_of(returned, needs_cost=self.cost != "seconds")
 
     def describe(self, job: Job, instance: InstanceRef) -> str:
@@ -83,6 +85,29 @@ class PythonTarget(UserTarget):
     def _file(self, base: Path) -> Path | None:
         place = self.python.rpartition(":")[0]
         return Path(os.path.normpath(base / place)) if place.endswith(".py") else None
+
+
+@contextmanager
+def _process_restored() -> Iterator[None]:
+    """Keep a run that changes folder, or closes or replaces a stream, from harming the next."""
+    folder, streams = os.getcwd(), (sys.stdout, sys.stderr)  # noqa: PTH109 (a Path is slow)
+    try:
+        yield
+    finally:
+        os.chdir(folder)
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(Exception):
+                stream.flush()
+        sys.stdout, sys.stderr = streams  # a wrapper that is dropped here closes what it wraps
+        sys.stdout, sys.stderr = map(_reopened, streams, (1, 2))
+
+
+def _reopened(stream: TextIO, descriptor: int) -> TextIO:
+    with suppress(ValueError):  # it was detached from its buffer
+        if not stream.closed:
+            return stream
+    unbuffered = io.FileIO(descriptor, "w", closefd=False)
+    return io.TextIOWrapper(unbuffered, errors="backslashreplace", write_through=True)
 
 
 @cache

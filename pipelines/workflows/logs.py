@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.results.formatting import number
+from shoptune.pipelines.results.formatting import number, printable
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, PAGE, Ledger, Record
 from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, MlflowRunIds, store_of
 from shoptune.pipelines.storage.mlflow_names import STUDY
@@ -61,7 +61,7 @@ def _in_folder(folder: Path, key: str, choice: Choice) -> Iterator[str]:
     with Ledger(folder) as ledger:
         records = sorted(filter(chosen, ledger.runs()), key=lambda record: record.id)
         records = records[-(choice.last or 0) :]
-        _require_some(records, folder)
+        _require_some(records, folder, choice)
         for start in range(0, len(records), PAGE):
             page = records[start : start + PAGE]
             outputs = ledger.run_outputs([record.id for record in page])
@@ -84,7 +84,7 @@ def _in_mlflow(run_id: str, choice: Choice, tracking_uri: str | None) -> Iterato
             if choice.run in (None, _run_number(each))
             and (each.tags["status"] in FAILED or not choice.failed)
         ]
-    _require_some(runs, f"the MLflow run {run_id}")
+    _require_some(runs, f"the MLflow run {run_id}", choice)
     for each in runs[-(choice.last or 0) :]:
         tags, metrics, info = each.tags, each.metrics, RunRerunInfo.from_tags(each.tags)
         place = [tags["stage"], info.instance, f"seed {info.seed}"]
@@ -102,9 +102,11 @@ def _run_number(run: Stored) -> int:
     return int(run.tags[KEY_TAG].rpartition("/")[2])
 
 
-def _require_some(runs: Sequence[object], where: object) -> None:
+def _require_some(runs: Sequence[object], where: object, choice: Choice) -> None:
     if not runs:
-        raise StudyError(f"{where} has no such run")
+        which = "failed run" if choice.failed else "run"
+        narrowed = choice.config is not None or choice.run is not None
+        raise StudyError(f"{where} has no {'such ' if narrowed else ''}{which}")
 
 
 def _heading(
@@ -128,4 +130,4 @@ def _text(heading: str, error: str | None, log: RunLog | None, files: Path | Non
         else "",
     }
     shown = [f"--- {title}\n{text.rstrip()}" for title, text in parts.items() if text.strip()]
-    return "\n".join([heading, *shown])
+    return printable("\n".join([heading, *shown]))

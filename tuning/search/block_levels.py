@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 from threadpoolctl import threadpool_limits
 
-from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.array_types import Floats, Ints, Mask
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.gaussian_process import (
     GROUP,
@@ -38,11 +38,12 @@ FREE_LEVELS, LEAST_NOISE = 100.0, 1e-4
 
 
 class Runs(NamedTuple):
-    """Arrays with an entry for each run, in the order in which they were asked for.
+    """Arrays with an entry for each run, in the order in which they were asked for: by blocks.
 
     Attributes:
         configs: Places in `distinct`. Instances and blocks, too, are numbered from 0 without gaps.
         costs: As a yardstick takes them.
+        capped: Whether the cost is a guess, because the run was cut short.
     """
 
     distinct: list[Config]
@@ -50,24 +51,72 @@ class Runs(NamedTuple):
     instances: Ints
     blocks: Ints
     costs: Floats
+    capped: Mask
+
+    def only(self, chosen: Mask) -> "Runs":
+        kept, configs = np.unique(self.configs[chosen], return_inverse=True)
+        instances, blocks = (
+            np.unique(numbers[chosen], return_inverse=True)[1]
+            for numbers in (self.instances, self.blocks)
+        )
+        distinct = [self.distinct[place] for place in kept]
+        return Runs(distinct, configs, instances, blocks, self.costs[chosen], self.capped[chosen])
 
 
 def block_levels(
-    runs: Runs, values: Floats, encoder: UnitCubeEncoder | None
+    runs: Runs, values: Floats, measured: Mask, encoder: UnitCubeEncoder | None
 ) -> tuple[Floats, float]:
-    """Return for each run the level of its block, and the standard deviation of the noise."""
-    levels = _least_squares(runs, values, SLIGHT)
-    effects = group_means(runs.configs, values - levels)[runs.configs]
-    freedom = len(values) - len(runs.distinct) - runs.blocks.max()
-    if freedom < 1:  # noise cannot be told from real differences yet, so half is guessed
-        return levels, float((values - levels).std() / 2)
-    noise = float(((values - levels - effects) ** 2).sum() / freedom)
-    if encoder is not None and _density(runs) < DENSE:
-        rest = values - _predicted(runs, values - levels, noise, encoder)[runs.configs]
-        scatter = (np.median(abs(_centred(runs.blocks, rest))) / NORMAL_MAD) ** 2
-        unexplained = max(scatter - noise, noise / 20)
-        levels = _least_squares(runs, rest, noise / (unexplained or 1) + SLIGHT)
-    return levels, noise**0.5
+    """Return for each run the level of its block, and the standard deviation of the noise.
+
+    Args:
+        runs: Which configuration ran on which block.
+        values: What each run gave.
+        measured: Whether that is a measurement. The price of a failure, or the guess for a capped
+            run, says nothing of a block on which other runs ended well.
+        encoder: Tells how alike configurations are.
+    """
+    good = runs.only(measured)
+    fitted = _least_squares(good, values[measured], SLIGHT)
+    plain = _on_all_runs(runs, values, measured, fitted)
+    # Failing now and then is noise too, but failing always is not.
+    worked = np.isin(runs.configs, runs.configs[measured])
+    noise = _noise(runs.only(worked), (values - plain)[worked])
+    if encoder is None or _density(good) >= DENSE or _freedom(good) < 1:
+        return plain, noise
+    steady = _without_drift(good, values[measured], fitted, encoder)
+    return _on_all_runs(runs, values, measured, steady), noise
+
+
+def _on_all_runs(runs: Runs, values: Floats, measured: Mask, fitted: Floats) -> Floats:
+    """Extend the measured runs' levels. A block without any leaves its runs as good as usual."""
+    if measured.all():
+        return fitted
+    effects = np.zeros(len(runs.distinct))
+    known, places = np.unique(runs.configs[measured], return_inverse=True)
+    effects[known] = group_means(places, values[measured] - fitted)
+    levels = group_means(runs.blocks, values - effects[runs.configs])
+    levels[runs.blocks[measured]] = fitted
+    return levels[runs.blocks]
+
+
+def _noise(runs: Runs, levelled: Floats) -> float:
+    if _freedom(runs) < 1:  # noise cannot be told from real differences yet, so half is guessed
+        return float(levelled.std() / 2)
+    residuals = levelled - group_means(runs.configs, levelled)[runs.configs]
+    return float(np.sqrt((residuals**2).sum() / _freedom(runs)))
+
+
+def _freedom(runs: Runs) -> int:
+    return len(runs.costs) - len(runs.distinct) - int(runs.blocks.max())
+
+
+def _without_drift(runs: Runs, values: Floats, levels: Floats, encoder: UnitCubeEncoder) -> Floats:
+    """Fit the levels again, with each effect drawn towards that of similar configurations."""
+    variance = _noise(runs, values - levels) ** 2
+    rest = values - _predicted(runs, values - levels, variance, encoder)[runs.configs]
+    scatter = (np.median(abs(_centred(runs.blocks, rest))) / NORMAL_MAD) ** 2
+    unexplained = max(scatter - variance, variance / 20)
+    return _least_squares(runs, rest, variance / (unexplained or 1) + SLIGHT)
 
 
 def _density(runs: Runs) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.array_types import Floats, Ints, Mask
 from shoptune.tuning.evaluation.yardstick import ROUNDING, Yardstick
 from shoptune.tuning.search.block_levels import Runs, block_levels, group_means
 from shoptune.tuning.search.encoding import UnitCubeEncoder
@@ -36,34 +36,44 @@ class Estimates(NamedTuple):
 def estimate(runs: Runs, yardstick: Yardstick, encoder: UnitCubeEncoder | None) -> Estimates:
     """Without an encoder, the likeness of configurations goes unused."""
     costs = yardstick.priced(runs.costs, runs.instances)
+    measured = ~(runs.capped | yardstick.failed(runs.costs))
+    if not measured.any():
+        measured = ~measured
+
+    def levelled(values: Floats) -> tuple[Floats, float]:
+        return block_levels(runs, values, measured, encoder)
+
     if yardstick.aggregate == "relative":
-        scores = yardstick.scores(runs.costs, runs.instances)
-        means, errors = _of_differences(runs, scores, np.ones(len(costs)), encoder)
+        scores, weights = yardstick.scores(runs.costs, runs.instances), np.ones(len(costs))
+        levels, noise = levelled(scores)
+        means = group_means(runs.configs, scores - levels)
     elif (costs > 0).all() or (costs < 0).all():
-        means, errors = _of_totals(runs, costs, encoder)
+        # A configuration's total cost is divided by the total that is usual on the same blocks.
+        sign = np.sign(costs[0])
+        levels, noise = levelled(sign * np.log(abs(costs)))
+        weights = np.exp(sign * levels)
+        means = sign * np.log(group_means(runs.configs, abs(costs) / weights, weights))
     else:  # such costs have no ratios, so differences count, in units of the instance's size
-        sizes = group_means(runs.instances, abs(costs))[runs.instances]
-        sizes = np.maximum(sizes, ROUNDING * sizes.max() or 1.0)
-        means, errors = _of_differences(runs, costs / sizes, sizes, encoder)
-    first = runs.configs[runs.blocks == runs.blocks[0]]
-    return Estimates(means - np.median(means[first]), errors)
+        weights = _sizes(runs.instances, costs, measured)
+        levels, noise = levelled(costs / weights)
+        means = group_means(runs.configs, costs / weights - levels, weights)
+    errors = noise / np.sqrt(_evidence(runs.configs, weights))
+    return Estimates(means - np.median(means[_first_configs(runs, measured)]), errors)
 
 
-def _of_differences(
-    runs: Runs, values: Floats, weights: Floats, encoder: UnitCubeEncoder | None
-) -> Estimates:
-    levels, noise = block_levels(runs, values, encoder)
-    means = group_means(runs.configs, values - levels, weights)
-    return Estimates(means, noise / np.sqrt(_evidence(runs.configs, weights)))
+def _first_configs(runs: Runs, measured: Mask) -> Ints:
+    """Return those that were measured on the first block before any other block was begun."""
+    blocks = runs.blocks[measured]
+    first: Ints = runs.configs[measured][np.logical_and.accumulate(blocks == blocks[0])]
+    return first
 
 
-def _of_totals(runs: Runs, costs: Floats, encoder: UnitCubeEncoder | None) -> Estimates:
-    """Divide a configuration's total cost by the total that is usual on the same blocks."""
-    sign = np.sign(costs[0])
-    levels, noise = block_levels(runs, sign * np.log(abs(costs)), encoder)
-    sizes = np.exp(sign * levels)
-    ratios = group_means(runs.configs, abs(costs) / sizes, sizes)
-    return Estimates(sign * np.log(ratios), noise / np.sqrt(_evidence(runs.configs, sizes)))
+def _sizes(instances: Ints, costs: Floats, measured: Mask) -> Floats:
+    """Return for each run the mean size of the costs on its instance, of measured ones if any."""
+    counted = measured | ~np.isin(instances, instances[measured])
+    sizes = group_means(instances, abs(costs), counted.astype(float))[instances]
+    floored: Floats = np.maximum(sizes, ROUNDING * sizes.max() or 1.0)
+    return floored
 
 
 def _evidence(configs: Ints, weights: Floats) -> Floats:

@@ -92,12 +92,12 @@ def test_a_command_that_hangs_or_dies_keeps_all_the_same(tune, tmp_path):
 
 def test_the_call_of_a_built_in_solver_gives_the_same_cost(tune):
     """It has the study's budget and objective, and the configuration."""
-    target = {"solver": "pso", "evaluations": 70, "objective": "total_completion"}
+    target = {"solver": "pso", "evaluations": 70, "objective": "mean_completion"}
     study = {"target": target, "instances": ["tai_5x5_1"], "parameters": {"delta": [0, 1]}}
     result = tune(GRID | study)
     _, *words = shlex.split(outputs(result.folder)[-1].log.call)
     solved = json.loads(cli(*words, "--json").stdout)
-    assert solved["objectives"]["total_completion"] == result.frame().cost.iloc[-1]
+    assert solved["objectives"]["mean_completion"] == result.frame().cost.iloc[-1]
 
 
 def test_a_store_that_the_target_makes_is_announced(tune, tmp_path, caplog):
@@ -125,3 +125,42 @@ def test_a_study_whose_runs_all_fail_shows_so_with_its_runs(tune, store, tmp_pat
         client.get_run(id_).info.status for id_ in shoptune.export(result.folder).mlflow_run_id
     }
     assert (statuses, result.mlflow.run_id == runs["study"].info.run_id) == ({"FINISHED"}, False)
+
+
+@pytest.mark.parametrize(
+    "mischief",
+    [
+        "os.chdir(outdir)",
+        "sys.stdout.close(); sys.stderr.close()",
+        "sys.stdout = io.StringIO()",
+        "sys.stdout = io.TextIOWrapper(sys.stdout.buffer)",
+        "sys.stdout = io.TextIOWrapper(sys.stdout.detach())",
+    ],
+)
+def test_what_a_run_does_to_its_process_harms_no_later_one(tune, mischief):
+    """Each starts in the study's folder, and keeps its own output."""
+    code = f"""
+        import io, os, sys
+        start = os.getcwd()
+        def solve(params, instance, seed, outdir):
+            assert os.getcwd() == start
+            print(seed), print(seed, file=sys.stderr)
+            {mischief}
+            return params["k"]
+    """
+    result = tune(GRID | {"parameters": {"k": [1, 2]}}, code=code, workers=1)
+    printed = [(each.log.stdout, each.log.stderr) for each in outputs(result.folder)]
+    assert printed == [(f"{seed}\n", f"{seed}\n") for seed in result.frame().seed]
+    assert not result.failed
+
+
+def test_control_characters_reach_neither_a_terminal_nor_a_table(tune):
+    """Colours are dropped, and the rest is marked."""
+    code = r"""
+        def solve(params, instance, seed):
+            assert params["k"] == 1, "\x1b[31mred\x1b[0m\0\x1b]0;title\a"
+            return 1
+    """
+    result = tune(GRID | {"parameters": {"k": [1, 2]}}, code=code)
+    for command in ("logs", "export"):
+        assert "AssertionError: red\ufffd\ufffd]0;title\ufffd" in cli(command, result.folder).stdout

@@ -22,21 +22,28 @@ def bowl(config):
     return 1 + 4 * ((config["x"] - 0.3) ** 2 + (config["y"] - 0.6) ** 2)
 
 
-def searched(truth, yardstick, instances, cost_of=lambda size, value: size * value):
+def runs_of(distinct, configs, instances, blocks, costs):
+    return Runs(distinct, configs, instances, blocks, costs, np.zeros(len(costs), bool))
+
+
+def searched(truth, yardstick, instances, cost_of=lambda size, value: size * value, noise=0.1):
     """Return the true values and the estimates. Instances differ ten-thousandfold in size."""
 
     def cost(config, instance, rng):
+        if truth(config) == math.inf:
+            return None
         size = 10 ** (4 * int(instance) / (instances - 1))
-        return cost_of(size, truth(config) * math.exp(rng.gauss(0, 0.1)))
+        return cost_of(size, truth(config) * math.exp(rng.gauss(0, noise)))
 
     table = CostTable(runner := FunctionRunner(cost), yardstick=yardstick)
     search(table, SPACE, Blocks(list(map(str, range(instances))), 1, "s"), runs=240, seed=1)
     configs, blocks = zip(*runner.trials, strict=True)
     distinct, costs = list(dict.fromkeys(configs)), [table.costs[c][b] for c, b in runner.trials]
     places = numbered(configs), numbered(b.instance for b in blocks), numbered(blocks)
-    runs = Runs(distinct, *places, np.array(costs))
+    runs = runs_of(distinct, *places, np.array(costs))
     values = np.array(list(map(truth, distinct)))
-    reference = np.median(values[runs.configs[runs.blocks == 0]])
+    first = values[runs.configs[runs.blocks == 0]]
+    reference = np.median(first[first < math.inf])
     return values, reference, estimate(runs, yardstick, UnitCubeEncoder(SPACE))
 
 
@@ -68,8 +75,8 @@ def test_luck_does_not_add_up_to_progress(truth):
 def test_on_shared_blocks_scores_are_ratios_on_the_yardstick(aggregate):
     """The first is better on the small instance and the second on the large one."""
     costs = np.array([[1, 1.1, 1000, 1100], [4, 4.2, 500, 520], [9, 9, 900, 990]])
-    rows, blocks = np.indices(costs.shape).reshape(2, -1)
-    runs = Runs([Config({"k": k}) for k in range(3)], rows, blocks // 2, blocks, costs.ravel())
+    blocks, rows = np.indices(costs.T.shape).reshape(2, -1)
+    runs = runs_of([Config({"k": k}) for k in range(3)], rows, blocks // 2, blocks, costs.T.ravel())
     found = np.exp(estimate(runs, Yardstick(aggregate=aggregate), None).means)
     means = costs.mean(axis=1) if aggregate == "mean" else np.exp(np.log(costs).mean(axis=1))
     assert found == pytest.approx(means / np.median(means))
@@ -80,6 +87,30 @@ def test_one_lucky_run_does_not_beat_many_good_ones():
     rng = np.random.default_rng(0)
     configs, blocks = np.array([0, 1] * 30 + [2]), np.array([*np.arange(60) // 2, 0])
     costs = np.array([1.0, 1.5] * 30 + [0.9]) * np.exp([0, 0, *rng.normal(0, 0.1, 58), 0])
-    runs = Runs([Config({"k": k}) for k in range(3)], configs, 0 * blocks, blocks, costs)
+    runs = runs_of([Config({"k": k}) for k in range(3)], configs, 0 * blocks, blocks, costs)
     found = estimate(runs, Yardstick(), None)
     assert (found.means.argmin(), found.cautious.argmin()) == (2, 0)
+
+
+@pytest.mark.parametrize("aggregate", ["relative", "mean"])
+def test_failures_change_no_score_but_their_own(aggregate):
+    """Without noise, each score is the true ratio, however many rivals failed beside it."""
+
+    def truth(config):
+        return bowl(config) if config["x"] < 0.6 else math.inf
+
+    values, reference, found = searched(truth, Yardstick(aggregate=aggregate), 5, noise=0)
+    good = values < math.inf
+    assert (~good).sum() > 5
+    assert np.exp(found.cautious[good]) == pytest.approx(values[good] / reference, rel=2e-3)
+    assert found.means[~good].min() > found.means[good].min()
+
+
+def test_a_block_on_which_all_fail_and_a_late_rival_move_no_score():
+    """A design's confirmation run comes late to the first block, and is no reference."""
+    configs, blocks = np.array([0, 1, 2] * 3 + [3]), np.array([*np.arange(9) // 3, 0])
+    costs = np.array([1, 2, 4, 10, 20, 40, *[math.inf] * 3, 0.5])
+    runs = runs_of([Config({"k": k}) for k in range(4)], configs, blocks, blocks, costs)
+    found = estimate(runs, Yardstick(), None).means
+    assert found[1] == 0
+    assert np.exp(found[3]) == pytest.approx(0.25, rel=1e-3)
