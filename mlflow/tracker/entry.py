@@ -1,6 +1,7 @@
 """A run as the tracker takes it and gives it back. Importing this does not import MLflow."""
 
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -18,6 +19,9 @@ NOTE_TAG = "mlflow.note.content"  # the description on a run's page, in Markdown
 MAX_KEY = 250
 MAX_PARAM = 6000
 MAX_TAG = 8000
+# A longer line in a description pushes the run's id off the page.
+NOTE_WIDTH = 90
+_LONG_LINE = re.compile(rf"^.{{{NOTE_WIDTH + 1},}}", re.MULTILINE)
 _REFUSED = re.compile(r"[^\w.\- ]|^\.+")
 _UNSTORABLE = re.compile(r"[\0\ud800-\udfff]")
 
@@ -110,7 +114,10 @@ def milliseconds(seconds: float) -> int:
 
 
 def preformatted(text: str) -> str:
-    """Return Markdown that shows a text as it is."""
+    """Return Markdown that shows a text as it is, but for breaks in long lines."""
+    text = _LONG_LINE.sub(
+        lambda line: textwrap.fill(line[0], NOTE_WIDTH, break_on_hyphens=False), text
+    )
     fence = "```"
     while fence in text:
         fence += "`"

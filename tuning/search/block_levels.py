@@ -63,10 +63,23 @@ class Runs(NamedTuple):
         return Runs(distinct, configs, instances, blocks, self.costs[chosen], self.capped[chosen])
 
 
+class Fit(NamedTuple):
+    """For each run the level of its block, and the standard deviation of the noise around it.
+
+    Attributes:
+        noise: Among measured runs.
+        noise_with_failures: Among all runs of the configurations that did not always fail.
+    """
+
+    levels: Floats
+    noise: float
+    noise_with_failures: float
+
+
 def block_levels(
     runs: Runs, values: Floats, measured: Mask, encoder: UnitCubeEncoder | None
-) -> tuple[Floats, float]:
-    """Return for each run the level of its block, and the standard deviation of the noise.
+) -> Fit:
+    """Tell the blocks' levels from the configurations' effects.
 
     Args:
         runs: Which configuration ran on which block.
@@ -78,13 +91,13 @@ def block_levels(
     good = runs.only(measured)
     fitted = _least_squares(good, values[measured], SLIGHT)
     plain = _on_all_runs(runs, values, measured, fitted)
-    # Failing now and then is noise too, but failing always is not.
     worked = np.isin(runs.configs, runs.configs[measured])
-    noise = _noise(runs.only(worked), (values - plain)[worked])
+    noise = _noise(good, values[measured] - fitted)
+    with_failures = max(noise, _noise(runs.only(worked), (values - plain)[worked]))
     if encoder is None or _density(good) >= DENSE or _freedom(good) < 1:
-        return plain, noise
-    steady = _without_drift(good, values[measured], fitted, encoder)
-    return _on_all_runs(runs, values, measured, steady), noise
+        return Fit(plain, noise, with_failures)
+    steady = _without_drift(good, values[measured], fitted, noise**2, encoder)
+    return Fit(_on_all_runs(runs, values, measured, steady), noise, with_failures)
 
 
 def _on_all_runs(runs: Runs, values: Floats, measured: Mask, fitted: Floats) -> Floats:
@@ -110,9 +123,10 @@ def _freedom(runs: Runs) -> int:
     return len(runs.costs) - len(runs.distinct) - int(runs.blocks.max())
 
 
-def _without_drift(runs: Runs, values: Floats, levels: Floats, encoder: UnitCubeEncoder) -> Floats:
+def _without_drift(
+    runs: Runs, values: Floats, levels: Floats, variance: float, encoder: UnitCubeEncoder
+) -> Floats:
     """Fit the levels again, with each effect drawn towards that of similar configurations."""
-    variance = _noise(runs, values - levels) ** 2
     rest = values - _predicted(runs, values - levels, variance, encoder)[runs.configs]
     scatter = (np.median(abs(_centred(runs.blocks, rest))) / NORMAL_MAD) ** 2
     unexplained = max(scatter - variance, variance / 20)

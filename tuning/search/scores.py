@@ -9,7 +9,7 @@ import numpy as np
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
 from shoptune.tuning.evaluation.yardstick import ROUNDING, Yardstick
-from shoptune.tuning.search.block_levels import Runs, block_levels, group_means
+from shoptune.tuning.search.block_levels import Fit, Runs, block_levels, group_means
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 
 # How many standard errors worse than its estimate a configuration is scored. Among hundreds with
@@ -39,26 +39,30 @@ def estimate(runs: Runs, yardstick: Yardstick, encoder: UnitCubeEncoder | None) 
     measured = ~(runs.capped | yardstick.failed(runs.costs))
     if not measured.any():
         measured = ~measured
-
-    def levelled(values: Floats) -> tuple[Floats, float]:
-        return block_levels(runs, values, measured, encoder)
-
     if yardstick.aggregate == "relative":
         scores, weights = yardstick.scores(runs.costs, runs.instances), np.ones(len(costs))
-        levels, noise = levelled(scores)
-        means = group_means(runs.configs, scores - levels)
+        fit = block_levels(runs, scores, measured, encoder)
+        means = group_means(runs.configs, scores - fit.levels)
     elif (costs > 0).all() or (costs < 0).all():
         # A configuration's total cost is divided by the total that is usual on the same blocks.
         sign = np.sign(costs[0])
-        levels, noise = levelled(sign * np.log(abs(costs)))
-        weights = np.exp(sign * levels)
+        fit = block_levels(runs, sign * np.log(abs(costs)), measured, encoder)
+        weights = np.exp(sign * fit.levels)
         means = sign * np.log(group_means(runs.configs, abs(costs) / weights, weights))
     else:  # such costs have no ratios, so differences count, in units of the instance's size
         weights = _sizes(runs.instances, costs, measured)
-        levels, noise = levelled(costs / weights)
-        means = group_means(runs.configs, costs / weights - levels, weights)
-    errors = noise / np.sqrt(_evidence(runs.configs, weights))
+        fit = block_levels(runs, costs / weights, measured, encoder)
+        means = group_means(runs.configs, costs / weights - fit.levels, weights)
+    errors = _errors(fit, _evidence(runs.configs, weights), np.bincount(runs.configs, ~measured))
     return Estimates(means - np.median(means[_first_configs(runs, measured)]), errors)
+
+
+def _errors(fit: Fit, evidence: Floats, failures: Ints) -> Floats:
+    """After n runs without a failure, the chance of one is about 1/n, and not 1/sqrt(n)."""
+    from_failures = fit.noise_with_failures**2 - fit.noise**2
+    shrunk = np.where(failures, from_failures, from_failures / np.maximum(evidence, 1))
+    errors: Floats = np.sqrt((fit.noise**2 + shrunk) / evidence)
+    return errors
 
 
 def _first_configs(runs: Runs, measured: Mask) -> Ints:

@@ -114,3 +114,13 @@ def test_a_block_on_which_all_fail_and_a_late_rival_move_no_score():
     found = estimate(runs, Yardstick(), None).means
     assert found[1] == 0
     assert np.exp(found[3]) == pytest.approx(0.25, rel=1e-3)
+
+
+def test_where_runs_fail_by_chance_only_many_good_ones_earn_trust():
+    """The first never fails, the second now and then, and the third has one better run."""
+    configs, blocks = np.array([0, 1, 2] + [0, 1] * 39), np.array([0, 0, 0, *np.arange(2, 80) // 2])
+    costs = np.array([1, 1, 0.95] + [1, 1, 1, 1, 1, math.inf] * 13)
+    runs = runs_of([Config({"k": k}) for k in range(3)], configs, 0 * blocks, blocks, costs)
+    found = estimate(runs, Yardstick(), None)
+    assert found.cautious.argmin() == 0
+    assert found.errors[0] == pytest.approx(found.errors[1] / math.sqrt(40))
