@@ -33,7 +33,8 @@ def error_context(where: str = "", *, joint: str = ": ") -> Iterator[None]:
         problems = dict.fromkeys(map(_describe, error.errors()))
         raise StudyError((where and where + joint) + "\n".join(problems)) from None
     except BAD_INPUT as error:
-        raise StudyError((where and where + joint) + str(error)) from None
+        named = str(error).startswith(f"{where}, line ")
+        raise StudyError(("" if named else where and where + joint) + str(error)) from None
 
 
 def _describe(problem: ErrorDetails) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
 from shoptune.pipelines.inputs.loader import RawStudy
-from shoptune.pipelines.inputs.schema import Budget, CompoundFactor, StudyFile
+from shoptune.pipelines.inputs.schema import Budget, CompoundFactor, Instances, StudyFile
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import Target
 from shoptune.pipelines.targets.objectives import StudyObjective, objectives_of
@@ -28,6 +28,7 @@ class Study:
         base: The folder to which its paths are relative.
         defaults: What `confirm` compares with.
         starts: The configurations with which a search begins.
+        generation: How many studies lie behind one that starts from another. Each has new seeds.
     """
 
     file: StudyFile
@@ -42,21 +43,25 @@ class Study:
     defaults: Config | None
     starts: list[Config]
     contenders: dict[str, Config]
+    generation: int = 0
 
     @classmethod
     def of(cls, raw: RawStudy) -> "Study":
         with error_context(raw.label):
-            return cls._checked(StudyFile.model_validate(raw.settings), raw.text, raw.base)
+            return cls._checked(StudyFile.model_validate(raw.settings), raw)
 
     @classmethod
-    def _checked(cls, file: StudyFile, text: str, base: Path) -> "Study":
+    def _checked(cls, file: StudyFile, raw: RawStudy) -> "Study":
+        base = raw.base
         with error_context("target"):
-            target = parse_target(file.target)
+            target = parse_target(file.target, raw.in_memory)
         train, test = _instances(file, base, target)
         declared = target.declare(file.parameters)
         with error_context("target"):
-            target.check(base, train + test, list(declared.parameters))
+            target.check(base, train + test, declared.parameters)
             target.sources(base)
+        if target.scores_jointly and (staged := {"taguchi", "ablation"} & set(file.stages)):
+            raise StudyError(f"stages: {min(staged)} cannot compare what targetEvaluator scores")
         space = Space(declared.parameters, [*declared.forbidden, *file.forbidden])
         contenders = _contenders(file, target, space)
         if not space.tuned and not contenders:
@@ -76,7 +81,7 @@ class Study:
         factors = {k: f for k, f in declared.factors.items() if taken.isdisjoint(f.parameters)}
         return cls(
             file=file,
-            text=text,
+            text=raw.text,
             base=base,
             target=target,
             objectives=_objectives(file, target),
@@ -118,7 +123,15 @@ class Study:
 
     def blocks(self, purpose: str, instances: list[InstanceRef] | None = None) -> Blocks:
         names = [instance.name for instance in instances or self.train]
-        return Blocks(names, self.file.seed, purpose, self.target.ignores_seed)
+        order = self.file.instances or Instances(train=tuple(names))
+        return Blocks(
+            names,
+            self.file.seed,
+            f"{purpose} of generation {self.generation}" if self.generation else purpose,
+            self.target.ignores_seed,
+            order.shuffle,
+            1 if instances else order.group_size,
+        )
 
 
 def _objectives(file: StudyFile, target: Target) -> list[StudyObjective]:
@@ -127,7 +140,7 @@ def _objectives(file: StudyFile, target: Target) -> list[StudyObjective]:
     if file.target.get("timeout_penalty") is not None and not priced:
         raise StudyError(
             "target.timeout_penalty: it applies only where time is minimised under a limit; "
-            "give 'cost: seconds' and a time_limit, or leave it out"
+            "give 'cost: seconds' and a time_limit, or an effort_limit, or leave it out"
         )
     return objectives
 
@@ -136,9 +149,7 @@ def _usual(file: StudyFile, space: Space) -> Config | None:
     """Return the baseline. Where middles and first choices are forbidden, others stand in."""
     if file.confirm.baseline:
         return space.exactly(file.confirm.baseline, "confirm.baseline")
-    given = {
-        name: each.default for name, each in space.parameters.items() if each.default is not None
-    }
+    given = {name: each.default for name, each in space.parameters.items() if each.has_default}
     rng = random.Random(0)
     tries = chain([{}], ({**space.sample(rng), **given} for _ in range(200)))
     usual = next(filter(None, map(space.complete, tries)), None)
@@ -173,5 +184,7 @@ def _instances(
         raise StudyError("instances: machines_in_rows and fuzzify are for built-in solvers")
     with error_context("instances.train"):
         train = target.instances(listed.train, base, read_options)
+        if len(train) % listed.group_size:
+            raise StudyError(f"{len(train)} instances make no groups of {listed.group_size}")
     with error_context("instances.test"):
         return train, target.instances(listed.test, base, read_options)

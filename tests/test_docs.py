@@ -58,7 +58,9 @@ def test_a_pages_examples_and_links(page, ray, store, tmp_path, monkeypatch):
             if anchor
             else [""]
         )
-        assert anchor in (re.sub(r"[?,`]", "", heading).lower().replace(" ", "-") for heading in headings)
+        assert anchor in (
+            re.sub(r"[?,`]", "", heading).lower().replace(" ", "-") for heading in headings
+        )
 
 
 def test_the_reference_names_everything():

@@ -15,5 +15,6 @@ class RunError(RuntimeError):
 def hint(word: str, known: Iterable[str]) -> str:
     """Suggest the closest known word, or else list them all."""
     words = list(known)
-    close = get_close_matches(word.lower(), words, 1)
-    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(words)}"
+    lowered = {each.lower(): each for each in words}
+    close = get_close_matches(word.lower(), lowered, 1)
+    return f"did you mean '{lowered[close[0]]}'?" if close else f"choose from {', '.join(words)}"

@@ -23,7 +23,7 @@ from shoptune.cli.common import (
 
 
 def tune(
-    study: Annotated[str, Argument(help="A study file, an irace scenario, or a name like demo.")],
+    study: Annotated[str, Argument(help="A study file, a scenario, or a name like demo.")],
     more: MoreInstances = None,
     out: Out = None,
     workers: Workers = None,
@@ -40,6 +40,13 @@ def tune(
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Replaces a key, such as target.evaluations."),
     ] = None,
+    start_from: Annotated[
+        str | None,
+        Option("--from", metavar="DIR", help="Build on an earlier study's runs and finalists."),
+    ] = None,
+    accept_changes: Annotated[
+        bool, Option("--accept-changes", help="Go on after a harmless edit to the target.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Run a study, or resume it."""
@@ -57,6 +64,8 @@ def tune(
             instances=joined(instances, more),
             test_instances=test_instances,
             full=full,
+            start_from=start_from,
+            accept_changes=accept_changes,
             changes={key: parse_yaml(text) for key, text in pairs(changes, "--set").items()},
         )
     show_study(result, as_json)

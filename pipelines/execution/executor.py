@@ -10,15 +10,17 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TypeVar
 
+from shoptune.pipelines.execution.first_runs import FirstRuns
+from shoptune.pipelines.execution.joint_scoring import JointScoring, RunKey
 from shoptune.pipelines.execution.pool_setup import Placement, open_pool
 from shoptune.pipelines.execution.progress import Progress
-from shoptune.pipelines.execution.workload import Workload
+from shoptune.pipelines.execution.workload import Workload, instance_ids
 from shoptune.pipelines.storage.ledger import TUNING, Ledger, Slot
 from shoptune.pipelines.storage.metadata import ProgressNote
 from shoptune.pipelines.storage.stage_outputs import StageOutput
 from shoptune.pipelines.targets.base import Job
 from shoptune.tuning.distributed.pool import Pool, PoolTask
-from shoptune.tuning.errors import RunError
+from shoptune.tuning.distributed.sandbox import KeepFiles
 from shoptune.tuning.evaluation.decisions import Decision
 from shoptune.tuning.evaluation.outcome import Outcome, RunLog
 from shoptune.tuning.space.space import Config
@@ -49,15 +51,18 @@ class StudyExecutor:
         self._recorded: dict[Slot, Outcome] = {}
         self._decided, self._noted = 0, 0.0
         self._warned: set[str] = set()
-        self._pool: Pool[tuple[Slot, Job]] | None = None
-        self._instances = {name: number for number, name in enumerate(ledger.instances(), 1)}
+        self._pool: Pool[RunKey] | None = None
+        self._joint = JointScoring(self) if workload.target.scores_jointly else None
+        self._instance_ids = workload.instance_ids or instance_ids(
+            workload.instances, workload.training_instances
+        )
         self._seconds_before, self._tuning_since = ledger.metadata.tuning_seconds, math.inf
 
         self._news = threading.Condition()
         self._arrived: dict[Slot, Outcome] = {}
         self._error: BaseException | None = None
-        # How many more runs may fail before the first succeeds; None once one has.
-        self._patience: int | None = None if ledger.has_good_run() else 0
+        self.first_runs = FirstRuns(workload)
+        self.first_runs.passed = ledger.has_good_run()
 
     @property
     def step_number(self) -> int:
@@ -102,23 +107,14 @@ class StudyExecutor:
             for slot in slots
             if self._recorded and (outcome := self._recorded.pop(_identity(slot), None))
         }
-        target, keep = self._workload.target, self._workload.files_kept_in(self.progress.stage)
-        tasks = [
-            PoolTask((slot, job), self._numbered(slot, job), target.limit_of(job), keep)
-            for slot, job in zip(slots, jobs, strict=True)
-            if slot not in known
-        ]
-        if tasks:
-            if self._patience == 0:
-                # Enough to have tried every configuration, and more than one block.
-                self._patience = min(len(tasks), len({slot.config for slot in slots}) + 2)
-            target.warm_up([task.job for task in tasks])
-            self._started_pool().submit(tasks)
+        new = [(slot, job) for slot, job in zip(slots, jobs, strict=True) if slot not in known]
+        if new:
+            keep = self._workload.files_kept_in(self.progress.stage)
+            tasks = [self._task(slot, job, keep) for slot, job in new]
+            self.first_runs.expect([slot for slot, _ in new])
+            self._workload.target.warm_up([task.job for task in tasks])
+            self._submit(tasks)
         return lambda: [known.get(slot) or self._wait_for(slot) for slot in slots]
-
-    def tolerate_failures(self) -> None:
-        """Carry on even if the first runs all fail."""
-        self._patience = None
 
     def config_id(self, config: Config) -> int:
         return self._config_ids[config]
@@ -145,18 +141,21 @@ class StudyExecutor:
             for position, (job, config) in enumerate(zip(jobs, configs, strict=True), first)
         ]
 
-    def _numbered(self, slot: Slot, job: Job) -> Job:
-        config, instance = slot.config, self._instances[job.instance]
-        return Job(dict(job.params), job.instance, job.seed, job.context, config, instance)
+    def _task(self, slot: Slot, job: Job, keep: KeepFiles) -> PoolTask[RunKey]:
+        target, instance_id = self._workload.target, self._instance_ids[job.instance]
+        sent = Job(dict(job.params), job.instance, job.seed, job.context, slot.config, instance_id)
+        return PoolTask((slot, job), sent, target.limits_of(job), keep, target.lock_of(sent))
 
-    def _started_pool(self) -> Pool[tuple[Slot, Job]]:
+    def _submit(self, tasks: list[PoolTask[RunKey]]) -> None:
         if self._pool is None:
-            self._pool = self._cleanup.enter_context(
-                open_pool(self._workload, self._placement, self)
-            )
-        return self._pool
+            opened = open_pool(self._workload, self._placement, self._joint or self)
+            self._pool = self._cleanup.enter_context(opened)
+        if self._joint:
+            self._joint.submit(self._pool, tasks)
+        else:
+            self._pool.submit(tasks)
 
-    def on_results(self, finished: list[tuple[tuple[Slot, Job], Outcome]]) -> None:
+    def on_results(self, finished: list[tuple[RunKey, Outcome]]) -> None:
         runs = [
             (slot, self._workload.target.finalize_outcome(job, run))
             for (slot, job), run in finished
@@ -167,8 +166,7 @@ class StudyExecutor:
         self.progress.advance(len(runs))
         if time.monotonic() - self._noted > 1:
             self._note_progress()
-        if self._patience is not None:
-            self._watch_first_runs(runs)
+        self.first_runs.add(runs)
         with self._news:
             self._arrived.update(runs)
             self._news.notify_all()
@@ -193,17 +191,6 @@ class StudyExecutor:
         if self._pool:
             note["busy"] = self._pool.busy_share()
         self.ledger.update_metadata(progress=note)
-
-    def _watch_first_runs(self, runs: list[tuple[Slot, Outcome]]) -> None:
-        assert self._patience is not None
-        if any(outcome.cost is not None for _, outcome in runs):
-            self._patience = None
-        elif self._patience > len(runs):
-            self._patience -= len(runs)
-        else:
-            _, outcome = runs[0]
-            call = f"  {outcome.log.call}\n" if outcome.log.call else ""
-            raise RunError(f"the first runs all failed. One of them:\n{call}{outcome.error}")
 
     def on_error(self, error: BaseException) -> None:
         with self._news:

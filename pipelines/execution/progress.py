@@ -1,6 +1,7 @@
 """Showing how far a study is: a bar on a terminal, and a line now and then elsewhere."""
 
 import logging
+import sys
 import time
 from datetime import timedelta
 from typing import Self
@@ -12,7 +13,7 @@ from rich.table import Column
 
 from shoptune.pipelines.execution.leader import Leader
 
-LINE_SECONDS = 10
+LINE_SECONDS, NOTEBOOK_SECONDS = 10, 1
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ class Progress:
         self._first: tuple[float, int] | None = None
         self._last_line = time.monotonic()
         console = Console(stderr=True)
+        self._in_notebook, self._line_length = visible and console.is_jupyter, 0
         self._lines = visible and not console.is_terminal
         self._bar = Bar(
             TextColumn("{task.description}"),
@@ -52,6 +54,8 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         if not self._bar.disable:
             self._bar.stop()
+        if self._line_length:
+            self._rewrite_line("")
 
     def expect_tuning(self, runs: int) -> None:
         """Put a new estimate of the tuning runs into the total."""
@@ -65,9 +69,15 @@ class Progress:
         self._bar.update(
             self._task, description=self.stage, completed=self.done, total=self.total, rest=rest
         )
-        if self._lines and time.monotonic() - self._last_line > LINE_SECONDS:
+        if self._in_notebook and time.monotonic() - self._last_line > NOTEBOOK_SECONDS:
+            self._rewrite_line(f"{self.stage}: {self.done}/{self.total} {rest}")
+        elif self._lines and time.monotonic() - self._last_line > LINE_SECONDS:
             self._last_line = time.monotonic()
             log.info("%s: %d/%d %s", self.stage, self.done, self.total, rest)
+
+    def _rewrite_line(self, text: str) -> None:
+        print(f"\r{text:{self._line_length}}", end="", file=sys.stderr, flush=True)
+        self._last_line, self._line_length = time.monotonic(), len(text)
 
     def _time_left(self) -> str:
         if self._first is None or self.done == self._first[1]:

@@ -1,85 +1,113 @@
 """Deciding whether a study may carry on in a folder that holds one already."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
-from pathlib import Path
+from typing import NamedTuple
 
 from pydantic import JsonValue
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
-from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
-from shoptune.pipelines.storage.metadata import Metadata
-from shoptune.pipelines.study import Study
-from shoptune.tuning.space.space import Config, Space
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.metadata import AcceptedChange, Metadata
+from shoptune.pipelines.targets.base import FUNCTION_DIGEST
 
 SHOWN = 5
+# The keys of a target that say how it is called. Any other says what its costs mean.
+_HOW_IT_IS_CALLED = """
+    command cost_pattern evaluator exec_dir files flag_format function irace launcher
+    memory_limit_gb ok_codes option_format python retries smac switches takes_seed template
+"""
 
 
-def require_same(ledger: Ledger, metadata: Metadata, workload: Workload) -> None:
-    """Raise, naming what changed, unless the ledger is of the study that `metadata` describes."""
+class Changes(NamedTuple):
+    """How a study differs from a stored one, in words. A user may accept some as harmless."""
+
+    fundamental: list[str]
+    acceptable: list[str]
+
+
+def changes_since(ledger: Ledger, metadata: Metadata, workload: Workload) -> Changes:
     stored = ledger.metadata
     before, now = _definition(stored), _definition(metadata)
     if ledger.version == 1:  # it has no yardstick, and takes the one that the study has now
-        now["target"] = {k: v for k, v in metadata.target.items() if k != "timeout_penalty"}
+        target = {k: v for k, v in metadata.target.items() if k != "timeout_penalty"}
+        metadata = replace(metadata, target=target)
     else:
         before["aggregate"], now["aggregate"] = _aggregates(stored), _aggregates(metadata)
-    changes = [
+    of_target = target_changes(stored, metadata)
+    instances = changed_names(_digests(ledger.instances()), _digests(workload.instances))
+    fundamental = [
+        *of_target.fundamental,
         *_differences("", before, now),
-        *_changed_files("instance", _digests(ledger.instances()), _digests(workload.instances)),
-        *_changed_files("file", stored.code, metadata.code),
+        *(f"the instance {name} {fate}" for name, fate in instances),
     ]
-    if len(changes) > SHOWN:
-        changes[SHOWN:] = [f"and {len(changes) - SHOWN} more"]
-    if changes:
+    return Changes(fundamental, of_target.acceptable)
+
+
+def target_changes(before: Metadata, now: Metadata) -> Changes:
+    changes = Changes([], [])
+    for key in before.target | now.target:
+        found = _differences(f".target.{key}", before.target.get(key), now.target.get(key))
+        if key in _HOW_IT_IS_CALLED.split():
+            changes.acceptable.extend(found)
+        elif key != "import_limit":
+            changes.fundamental.extend(found)
+    changes.acceptable.extend(changed_code(before.code, now.code))
+    return changes
+
+
+def require_same(ledger: Ledger, metadata: Metadata, workload: Workload, *, accept: bool) -> None:
+    """Raise, naming what changed, unless the ledger is of the study that `metadata` describes.
+
+    With `accept`, an edit to the target is recorded instead.
+    """
+    fundamental, acceptable = changes_since(ledger, metadata, workload)
+    if fundamental or (acceptable and not accept):
+        changes = fundamental + acceptable
+        if len(changes) > SHOWN:
+            changes[SHOWN:] = [f"and {len(changes) - SHOWN} more"]
+        harmless = "" if fundamental else " If it changes no run, add --accept-changes."
         raise StudyError(
             f"{ledger.folder} holds a study that differs from this one:\n  "
             + "\n  ".join(changes)
-            + "\nUndo the change to resume it, or choose another folder with --out."
+            + f"\nUndo the change to resume it.{harmless} Or start a new study in another folder "
+            f"with --out, which can build on this one with --from {ledger.folder}."
+        )
+    if not budget_can_follow(ledger.metadata, metadata):
+        raise StudyError(
+            f"budget: the study in {ledger.folder} has the budget {ledger.metadata.budgets[-1]}, "
+            f"which cannot be lowered or changed to {metadata.budgets[-1]}; give it or a larger "
+            "one, or choose another --out"
+        )
+    if acceptable:
+        stored = ledger.metadata
+        note = AcceptedChange(runs=ledger.run_count(), changes=acceptable, target=stored.target)
+        ledger.update_metadata(
+            accepted=[*stored.accepted, note],
+            target=metadata.target,
+            code=metadata.code,
+            conclusion=None,
         )
 
 
-def without_newer_parameters(study: Study, folder: Path) -> Study:
-    """Leave out the parameters that a built-in solver has gained since a folder's study began.
-
-    The solver gives them their defaults, under which it must behave as it did without them. One
-    that the study file lists stays in, so that `require_same` names it as a change.
-    """
-    if not study.target.reads_shops or not (folder / LEDGER_FILE).is_file():
-        return study
-    with Ledger(folder) as ledger:
-        same_target = ledger.metadata.target == study.target.as_stored()
-        if not (same_target and ledger.metadata.kind == "study" and ledger.has_good_run()):
-            return study
-        stored, configs = ledger.metadata.settings["parameters"], ledger.configs().values()
-    if study.contenders:
-        contenders = {name: _as_it_ran(each, configs) for name, each in study.contenders.items()}
-        return replace(study, contenders=contenders)
-
-    kept = {*stored, *study.file.parameters}
-    parameters = {name: each for name, each in study.space.parameters.items() if name in kept}
-    rules = [rule.text for rule in study.space.forbidden if rule.names <= kept]
-    return replace(
-        study,
-        space=Space(parameters, rules),
-        factors={
-            k: factor for k, factor in study.factors.items() if set(factor.parameters) <= kept
-        },
-        defaults=study.defaults and study.defaults.only(kept),
-        starts=[config.only(kept) for config in study.starts],
-    )
+def budget_can_follow(before: Metadata, now: Metadata) -> bool:
+    old, new = before.budgets[-1], now.budgets[-1]
+    return old.keys() == new.keys() and all(new[key] >= old[key] for key in new)
 
 
-def _as_it_ran(contender: Config, configs: Collection[Config]) -> Config:
-    same_solver = [config for config in configs if config.get("solver") == contender["solver"]]
-    known = {name for config in same_solver for name in config}
-    return contender.only(known) if known else contender
+def changed_code(before: Mapping[str, str], now: Mapping[str, str]) -> Iterator[str]:
+    for name, fate in changed_names(before, now):
+        what = (
+            "the function, or data that it uses," if name == FUNCTION_DIGEST else f"the file {name}"
+        )
+        yield f"{what} {fate}"
 
 
 def _definition(metadata: Metadata) -> dict[str, JsonValue]:
     stored = asdict(metadata)
-    return {"kind": stored["kind"], "target": stored["target"], **stored["settings"]}
+    return {"kind": stored["kind"], **stored["settings"]}
 
 
 def _aggregates(metadata: Metadata) -> str:
@@ -101,8 +129,10 @@ def _differences(path: str, before: JsonValue, now: JsonValue) -> Iterator[str]:
         yield f"{path[1:]} was {old} and is now {new}"
 
 
-def _changed_files(kind: str, before: Mapping[str, str], now: Mapping[str, str]) -> Iterator[str]:
+def changed_names(before: Mapping[str, str], now: Mapping[str, str]) -> Iterator[tuple[str, str]]:
     for name in {**before, **now}:
         if before.get(name) != now.get(name):
-            fate = "is new" if name not in before else "has changed" if name in now else "is gone"
-            yield f"the {kind} {name} {fate}"
+            yield (
+                name,
+                "is new" if name not in before else "has changed" if name in now else "is gone",
+            )

@@ -66,7 +66,7 @@ def new_metadata(kind: Kind, name: str, workload: Workload) -> Metadata:
 
 def code_digests(workload: Workload) -> dict[str, str]:
     base, files = workload.base, workload.target.sources(workload.base)
-    return {
+    return workload.target.digests() | {
         str(file.relative_to(base) if file.is_relative_to(base) else file): file_digest(file)
         for file in files
     }

@@ -1,6 +1,6 @@
 """All that a worker needs for a study's runs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -20,6 +20,8 @@ class Workload:
 
     Attributes:
         keep_files: The stages whose runs' files are kept, and "failed" or "all".
+        training_instances: How many of the instances, from the first, are for tuning.
+        instance_ids: Their ids in the study that is being rerun.
         own_store: The study's MLflow store, if that is a file.
     """
 
@@ -29,6 +31,8 @@ class Workload:
     resources: Resources = field(default_factory=Resources)
     read_options: InstanceReadOptions = field(default_factory=InstanceReadOptions)
     keep_files: tuple[str, ...] = KEEP_FILES
+    training_instances: int | None = None
+    instance_ids: Mapping[str, str] = field(default_factory=dict)
     own_store: Path | None = None
 
     def files_kept_in(self, stage: str) -> KeepFiles:
@@ -75,3 +79,11 @@ class PreparedWorkload:
         outcome = target.run(job, instance)
         outcome.log.warnings += self.strays.warnings()
         return outcome
+
+
+def instance_ids(names: Iterable[str], training: int | None) -> dict[str, str]:
+    """Number instances as irace does: 1, 2 and so on, and those after the training ones 1t, 2t."""
+    return {
+        name: f"{number - training}t" if training and number > training else str(number)
+        for number, name in enumerate(names, 1)
+    }

@@ -36,7 +36,12 @@ class InstanceRef:
     @property
     def identity(self) -> str:
         """What two references share if they are the same instance."""
-        return self.digest if self.content else self.path or self.name
+        return self.digest if self.content or self.is_object else self.path or self.name
+
+    @property
+    def is_object(self) -> bool:
+        """Whether it is in a program's memory, and only its digest is stored."""
+        return bool(self.digest) and self.path is None and self.content is None
 
 
 NO_INSTANCE = InstanceRef("")
@@ -79,7 +84,7 @@ def current_digest(instance: InstanceRef) -> str:
     """Return the digest of what a run on this instance would get now."""
     if instance.content is not None:
         return from_json(instance.content).digest()
-    return file_digest(Path(instance.path)) if instance.path else ""
+    return file_digest(Path(instance.path)) if instance.path else instance.digest
 
 
 def matching_files(entry: str, base: Path) -> list[Path]:

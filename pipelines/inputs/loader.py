@@ -1,20 +1,24 @@
 """Finding a study's text, and changing it as the command line asks."""
 
-import re
 import textwrap
 from collections.abc import Mapping
-from copy import deepcopy
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import yaml
 from pydantic import JsonValue
 
 from shoptune.instances.text import read_text
 from shoptune.pipelines.errors import StudyError, error_context
-from shoptune.pipelines.inputs.irace.scenario import is_scenario, read_scenario
+from shoptune.pipelines.inputs.as_yaml import as_yaml
+from shoptune.pipelines.inputs.in_memory import InMemory, take_function
+from shoptune.pipelines.inputs.instance_refs import from_here
+from shoptune.pipelines.inputs.irace import scenario as irace_scenario
+from shoptune.pipelines.inputs.smac import scenario as smac_scenario
+from shoptune.pipelines.inputs.smac.config_space import read_config_space
+from shoptune.pipelines.inputs.smac.keys import is_smac_scenario
+from shoptune.pipelines.inputs.smac.space_files import read_space
 from shoptune.pipelines.inputs.yaml_io import parse_yaml
 from shoptune.pipelines.studies import ready_made
 from shoptune.tuning.errors import hint
@@ -33,26 +37,65 @@ class RawStudy:
     base: Path
     settings: dict[str, JsonValue]
     workers: int | None = None
+    in_memory: InMemory | None = None
 
 
-def read_study(source: StudySource, changes: Mapping[str, Any], *, full: bool = False) -> RawStudy:
-    """Read a file, a ready-made study or a mapping, and set the dotted keys of `changes`."""
+def read_study(
+    source: StudySource,
+    changes: Mapping[str, Any],
+    *,
+    instances: Mapping[str, Any] | None = None,
+    full: bool = False,
+) -> RawStudy:
+    """Read a file, a ready-made study or a mapping, and set the dotted keys of `changes`.
+
+    `instances` replace the lists `train` and `test`, and are relative to the current folder.
+    """
+    source, in_memory = take_function(source) if isinstance(source, Mapping) else (source, None)
     label, text, base, name = _locate(source)
     with error_context(label):
-        scenario = not isinstance(source, Mapping) and is_scenario(Path(source), text)
-        settings, workers = read_scenario(Path(label)) if scenario else (parse_yaml(text), None)
-        text = as_yaml(settings) if scenario else text
-        if not isinstance(settings, dict):
+        workers, path = None, Path() if isinstance(source, Mapping) else Path(source)
+        is_yaml = isinstance(source, Mapping) or path.suffix.lower() in (".yaml", ".yml", ".json")
+        if not is_yaml and is_smac_scenario(text):
+            settings, base = smac_scenario.read_scenario(path)
+            text = as_yaml(settings)
+        elif not is_yaml and irace_scenario.is_scenario(path, text):
+            settings, workers = irace_scenario.read_scenario(path)
+            text = as_yaml(settings)
+        elif not isinstance(settings := parse_yaml(text), dict):
             raise StudyError("a study is a mapping with keys such as target, instances and budget")
         larger = settings.pop("full", None)
         if full and not isinstance(larger, dict):
             raise StudyError("--full needs a mapping 'full' in the study, and this one has none")
         replaced = {**(larger if full else {}), **changes}
+        for kind, given in (instances or {}).items():
+            entries = in_memory.entries(given, kind) if in_memory else from_here(given)
+            replaced[f"instances.{kind}"] = entries
         for key, value in replaced.items():
-            settings = _changed(settings, str(key).split("."), deepcopy(value))
+            if str(key).startswith("parameters."):
+                settings = _with_space(settings, base)
+            settings = _changed(settings, str(key).split("."), parse_yaml(as_yaml(value)))
+        settings = _with_space(settings, base)
     if replaced:
         text += "\n# Replaced for this run:\n" + textwrap.indent(as_yaml(replaced), "#   ")
-    return RawStudy(label, text, base, {"name": name} | settings, workers)
+    return RawStudy(label, text, base, {"name": name} | settings, workers, in_memory)
+
+
+def _with_space(settings: dict[str, Any], base: Path) -> dict[str, Any]:
+    """Write out `parameters` if they are a file's name, or in ConfigSpace's form."""
+    given = settings.get("parameters")
+    with error_context("parameters"):
+        if isinstance(given, str):
+            space = read_space(base / Path(given).expanduser())
+        elif isinstance(given, dict) and {"hyperparameters", "conditions"} <= given.keys():
+            space = read_config_space(given)
+        else:
+            return settings
+    own = settings.get("forbidden") or []
+    forbidden = [*space.forbidden, *(own if isinstance(own, list) else [own])]
+    # Such spaces are as a rule too wide for a design.
+    usual = {"stages": ["search", "confirm"]}
+    return usual | settings | {"parameters": space.parameters, "forbidden": forbidden}
 
 
 def _locate(source: StudySource) -> tuple[str, str, Path, str]:
@@ -81,21 +124,3 @@ def _changed(settings: JsonValue, keys: list[str], value: JsonValue) -> Any:
         return value
     section = settings if isinstance(settings, dict) else {}
     return section | {keys[0]: _changed(section.get(keys[0]), keys[1:], value)}
-
-
-def as_yaml(data: object) -> str:
-    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
-
-
-class _Dumper(yaml.SafeDumper):
-    """Writes what Python programs put into a study: paths, tuples, NumPy numbers."""
-
-    def represent_data(self, data: Any) -> Any:
-        if isinstance(data, str | PathLike):
-            plain = re.fullmatch(r"[A-Za-z][\w.-]*", str(data))
-            return self.represent_scalar("tag:yaml.org,2002:str", str(data), None if plain else '"')
-        if hasattr(data, "tolist"):
-            return self.represent_data(data.tolist())
-        if callable(data):
-            raise StudyError(f"study: name the function as text, like 'file.py:solve', not {data}")
-        return super().represent_data(list(data) if isinstance(data, tuple | range) else data)

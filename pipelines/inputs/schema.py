@@ -61,6 +61,8 @@ class InstanceReadOptions(Section):
 class Instances(InstanceReadOptions):
     train: Texts
     test: Texts = ()
+    shuffle: bool = True
+    group_size: int = Field(default=1, ge=1)
 
     @model_validator(mode="before")
     @classmethod
@@ -96,7 +98,10 @@ class Budget(Section):
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
         if not (self.runs or self.is_timed):
-            raise StudyError("give runs, seconds or target_seconds, or pass --runs")
+            raise StudyError(
+                "give runs, seconds or target_seconds, or pass --runs. In a scenario that is "
+                "maxExperiments or maxTime (irace), or runcount_limit or wallclock_limit (SMAC)"
+            )
         return self
 
 

@@ -11,7 +11,7 @@ from shoptune.pipelines.results.judged_blocks import (
     one_for_each_instance,
     seed_has_no_effect,
 )
-from shoptune.pipelines.storage.ledger import TUNING, Ledger
+from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
 from shoptune.pipelines.storage.stage_outputs import AblationStep, ConfirmOutput
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.array_types import Floats
@@ -115,15 +115,34 @@ class Confirmation:
 
 def _look(ledger: Ledger, best: int) -> int:
     """A raised budget that keeps the same winner brings the same runs, and so no new look."""
-    outputs: list[ConfirmOutput] = [
-        ledger.output(step.number) for step in ledger.steps() if step.stage == "confirm"
+    origin = ledger.metadata.origin
+    judged = list(dict.fromkeys([*_winners(_confirms(ledger)), best]))
+    return judged.index(best) + 1 + (origin["looks"] if origin else 0)
+
+
+def looks_at(ledger: Ledger, identities: set[str]) -> int:
+    """Count the winners that a study, and those behind it, had judged on any of some instances."""
+    instances, origin = ledger.instances(), ledger.metadata.origin
+    shared = [
+        output
+        for output in _confirms(ledger)
+        if any(instances[name].identity in identities for name, _ in output["blocks"])
     ]
-    judged = [out["finalists"][0] for out in outputs if out["finalists"][0] != out["baseline"]]
-    return list(dict.fromkeys([*judged, best])).index(best) + 1
+    return len(set(_winners(shared))) + (origin["looks"] if origin else 0)
+
+
+def _confirms(ledger: Ledger) -> list[ConfirmOutput]:
+    return [ledger.output(step.number) for step in ledger.steps() if step.stage == "confirm"]
+
+
+def _winners(outputs: list[ConfirmOutput]) -> list[int]:
+    return [out["finalists"][0] for out in outputs if out["finalists"][0] != out["baseline"]]
 
 
 def _tuned_on(ledger: Ledger) -> set[str]:
     """Return the instances on which tuning runs were made, under whatever name."""
     instances = ledger.instances()
-    used = {instances[name].identity for name in ledger.instances_used(TUNING)}
+    used = {instances[name].identity for name in ledger.instances_used(EVIDENCE)}
+    if origin := ledger.metadata.origin:
+        used.update(origin["tuned_on"])
     return {name for name, instance in instances.items() if instance.identity in used}

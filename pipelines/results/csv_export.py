@@ -13,6 +13,7 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_ids import MlflowRunIds, store_of
 from shoptune.pipelines.storage.mlflow_names import run_key
 from shoptune.tuning.space.parameter import Value
+from shoptune.tuning.space.space import Config
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,10 +48,15 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
         row: list[Value | None] = [
             *(slot.stage, slot.config, slot.instance, slot.seed, run.status, run.cost),
             *(round(run.seconds, 6), ids.get(run_key(record.id))),
-            *(configs[slot.config].get(name) for name in parameters),
+            *(_cell(configs[slot.config], name) for name in parameters),
             *(run.metrics.get(name) for name in metrics),
         ]
         yield [*row, run.error and printable(run.error)] if failed else row
+
+
+def _cell(config: Config, name: str) -> Value:
+    """An empty cell is a parameter that is switched off, so the choice None is written out."""
+    return "None" if config.get(name, 0) is None else config.get(name)
 
 
 def write_csv(ledger: Ledger, file: TextIO) -> None:

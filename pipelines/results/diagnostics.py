@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from shoptune.pipelines.storage.ledger import TUNING, Ledger
+from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
 from shoptune.pipelines.targets import parse_target
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.space.parameter import Parameter
@@ -28,7 +28,7 @@ def training_coverage(ledger: Ledger) -> tuple[int, int | None]:
     listed = metadata.training_instances
     if listed is None and not metadata.settings.get("instances", {}).get("test"):
         listed = len(ledger.instances())
-    return len(ledger.instances_used(TUNING)), listed
+    return len(ledger.instances_used(EVIDENCE)), listed
 
 
 def stand_ins(ledger: Ledger, baseline: Config) -> dict[str, str]:
@@ -40,7 +40,7 @@ def stand_ins(ledger: Ledger, baseline: Config) -> dict[str, str]:
     found = {}
     for name, stored in metadata.settings["parameters"].items():
         parameter = Parameter.model_validate(stored)
-        known = parameter.fixed or parameter.default is not None or name in given
+        known = parameter.fixed or parameter.has_default or name in given
         if known or name not in baseline:
             continue
         usual = "its first choice" if parameter.options else "the middle of its range"
@@ -51,7 +51,8 @@ def stand_ins(ledger: Ledger, baseline: Config) -> dict[str, str]:
 def can_be_verified(ledger: Ledger, best: int) -> bool:
     """Whether `rerun --verify` can pass, as far as the study and the runs of its best show."""
     target, records = parse_target(ledger.metadata.target), ledger.runs_of([best])
-    if target.cost_follows_clock or any(r.outcome.status == "timeout" for r in records):
+    stopped = any(r.outcome.status == "timeout" and r.outcome.cost is None for r in records)
+    if target.cost_follows_clock or target.scores_jointly or stopped:
         return False
     costs: dict[str, set[float | None]] = defaultdict(set)
     for record in records:

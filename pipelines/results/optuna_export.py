@@ -7,7 +7,7 @@ import numpy as np
 import optuna
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.storage.ledger import TUNING, Ledger
+from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
 from shoptune.tracker.passwords import hide_passwords, without_password
 from shoptune.tuning.evaluation.yardstick import numbered
 from shoptune.tuning.search.optuna_adapter import as_trial, quiet
@@ -19,7 +19,7 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
     A trial's value is its mean by the study's yardstick, with each instance's level taken out and
     failed runs at their price. Lower is better.
     """
-    records = [record for record in ledger.runs() if record.slot.stage in TUNING]
+    records = [record for record in ledger.runs() if record.slot.stage in EVIDENCE]
     if not records:
         raise StudyError(f"{ledger.folder} has no tuning runs to export")
     objective = ledger.objectives()[0]

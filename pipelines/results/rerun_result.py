@@ -1,5 +1,6 @@
 """What `rerun` returns."""
 
+import html
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
@@ -54,6 +55,12 @@ class RerunResult:
             _frame=frame.reset_index(drop=True),
             _configs={k: dict(c) for k, c in ledger.configs().items() if k in set(frame.config)},
         )
+
+    def _repr_html_(self) -> str:
+        """Show the runs in a notebook."""
+        heading = html.escape(self.summary().partition("\n")[0])
+        runs = self._frame.drop(columns=["stage", "mlflow_run_id"])
+        return f"<p>{heading}</p>{runs.to_html(index=False, max_rows=2 * SHOWN)}"
 
     @property
     def identical(self) -> bool:

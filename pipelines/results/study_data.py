@@ -11,6 +11,7 @@ from shoptune.pipelines.results import diagnostics
 from shoptune.pipelines.results.comparison import ComparisonResult, read_comparison
 from shoptune.pipelines.results.confirmation import Confirmation
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.metadata import AcceptedChange, Origin
 from shoptune.pipelines.storage.stage_outputs import AblationStep, ParetoMember, StageOutputs
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.evaluation.yardstick import Yardstick
@@ -57,6 +58,8 @@ class StudyData:
     no_effect: bool
     verifiable: bool
     corrected: bool
+    origin: Origin | None
+    accepted: list[AcceptedChange]
 
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
@@ -91,6 +94,8 @@ class StudyData:
             no_effect=diagnostics.parameters_had_no_effect(ledger),
             verifiable=diagnostics.can_be_verified(ledger, ranking[0]),
             corrected=metadata.first_version == 1,
+            origin=metadata.origin,
+            accepted=metadata.accepted,
         )
 
     @property

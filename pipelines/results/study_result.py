@@ -24,7 +24,8 @@ class StudyResult:
         gain: Its gain over the defaults, with the `verdict`, if the study has a `confirm` stage.
         pareto: With several objectives, the `params` and `objectives` of each member of the set.
         importance: Each parameter's share in the cost, if the study has a search.
-        runs: How many runs were made, those of `confirm` included.
+        runs: How many runs it has, those of `confirm` included.
+        reused: How many of them come from an earlier study.
         failed: How many of them failed or timed out.
         verifiable: Whether a rerun of the best can be expected to give the same costs.
         folder: Where the ledger and the report are.
@@ -36,6 +37,7 @@ class StudyResult:
     pareto: list[ParetoConfig]
     importance: dict[str, float]
     runs: int
+    reused: int = 0
     failed: int
     verifiable: bool
     folder: Path
@@ -52,6 +54,7 @@ class StudyResult:
             pareto=data.pareto,
             importance=data.importance,
             runs=data.runs,
+            reused=data.origin["reused"] if data.origin else 0,
             failed=data.failed,
             verifiable=data.verifiable,
             folder=ledger.folder,
@@ -62,6 +65,12 @@ class StudyResult:
     def summary(self) -> str:
         """Tell what each stage found, the best configuration, and its gain."""
         return summarise(self._data)
+
+    def _repr_html_(self) -> str:
+        """Show the answer in a notebook."""
+        from shoptune.pipelines.results.notebook import study_html
+
+        return study_html(self._data, self.folder)
 
     def frame(self) -> pd.DataFrame:
         """Return every run, with the columns of `shoptune export`."""
@@ -88,6 +97,7 @@ class StudyResult:
             "pareto": self.pareto,
             "importance": self.importance,
             "ablation": ablation,
+            "reused": self.reused,
             "comparison": self._data.comparison,
         }
         return {

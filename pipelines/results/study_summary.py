@@ -4,6 +4,7 @@ from shoptune.pipelines.results.comparison_summary import comparison_parts
 from shoptune.pipelines.results.formatting import columns, count, number, paragraphs
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.verdict_text import describe_gain, verdict
+from shoptune.pipelines.storage.metadata import Origin
 from shoptune.pipelines.storage.stage_outputs import (
     AblationStep,
     SearchOutput,
@@ -19,6 +20,7 @@ def summarise(data: StudyData) -> str:
     parts = [[f"{data.name}: {count(data.runs, 'run')} ({by_stage}), {data.failed} failed."]]
     if data.comparison:
         return paragraphs([*parts, *comparison_parts(data, data.comparison)])
+    parts[0] += [origin_note(data.origin)] if data.origin else []
     parts[0] += coverage_note(data)
     if table := data.response_table:
         heading, *notes = taguchi_notes(data, table)
@@ -29,6 +31,16 @@ def summarise(data: StudyData) -> str:
     parts.append(_best(data))
     parts.append(verdict(data))
     return paragraphs(parts)
+
+
+def origin_note(origin: Origin) -> str:
+    runs, reused = origin["runs"], origin["reused"]
+    start = f"Starting from {origin['folder']} with {count(len(origin['starts']), 'finalist')}"
+    if reused == runs:
+        return f"{start}; all its {count(runs, 'tuning run')} are reused."
+    return (
+        f"{start}; {reused:,} of its {count(runs, 'tuning run')} are reused, as {origin['reason']}."
+    )
 
 
 def coverage_note(data: StudyData) -> list[str]:

@@ -56,6 +56,8 @@ def describe_gain(gain: Gain) -> str:
 
 def failure_price(yardstick: Yardstick) -> str:
     """Say what a failed run counts as, to follow "each counts as"."""
+    if yardstick.limit and yardstick.penalty == 1:
+        return f"the limit of {number(yardstick.limit)}, or more where the target reports more"
     if yardstick.limit:
         price, limit = yardstick.penalty * yardstick.limit, yardstick.limit
         return f"{number(price)}, or {number(yardstick.penalty)} times the limit of {number(limit)}"
@@ -72,6 +74,9 @@ def study_notes(data: StudyData) -> list[str]:
             "Warning: no parameter ever changed the cost. All configurations gave the same on each "
             "instance and seed, so the target probably ignores its parameters."
         )
+    for each in data.accepted:
+        changes = "; ".join(each["changes"])
+        notes.append(f"Accepted as harmless after {count(each['runs'], 'run')}: {changes}.")
     if not data.repeatable:
         notes.append("The clock had a say in this study: it resumes, but a new one may differ.")
     if data.corrected:
@@ -113,10 +118,12 @@ def _figures(data: StudyData, confirm: Confirmation) -> Iterator[str]:
             f"{data.baseline_name}. Each counts as {failure_price(data.yardstick)}."
         )
     if confirm.look > 1 and gain.p is not None:
+        again = f"{count(confirm.blocks, 'block')}, after a raised budget"
+        if data.origin and data.origin["looks"]:
+            again = "test instances, counting the earlier study"
         yield (
-            f"This is look {confirm.look} at the same {count(confirm.blocks, 'block')}, after a "
-            "raised budget, so the interval is wider and p must be below "
-            f"{1 - gain.confidence:.3g}."
+            f"This is look {confirm.look} at the same {again}, so the interval is wider and p "
+            f"must be below {1 - gain.confidence:.3g}."
         )
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import requests
 
 from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.inputs.as_yaml import as_yaml
 from shoptune.pipelines.inputs.instance_refs import matching_files
-from shoptune.pipelines.inputs.loader import RawStudy, as_yaml
+from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import StudyFile
 from shoptune.pipelines.targets import parse_target
 from shoptune.tuning.errors import RunError
@@ -59,8 +60,8 @@ def _with_files(raw: RawStudy) -> tuple[dict[str, Any], dict[str, Path]]:
 
     with error_context(raw.label):
         file, settings = StudyFile.model_validate(raw.settings), dict(raw.settings)
-        if "irace" in file.target:
-            raise StudyError("an irace scenario cannot be submitted; run it with tune --address")
+        if file.target.keys() & {"irace", "smac"}:
+            raise StudyError("a scenario cannot be submitted; run it with tune --address")
         if "registered" not in file.target:
             for source in parse_target(file.target).sources(raw.base):
                 sent(source)

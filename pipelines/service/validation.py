@@ -2,6 +2,7 @@
 
 import glob
 import re
+import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -113,8 +114,11 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
         return entry
 
     if file.instances:
+        # A wrapper's entries are words for a shell.
+        quoted = shlex.quote if registered.target.keys() & {"irace", "smac"} else str
         settings["instances"] = {
-            key: list(map(located, getattr(file.instances, key))) for key in ("train", "test")
+            key: [quoted(located(entry)) for entry in getattr(file.instances, key)]
+            for key in ("train", "test")
         }
     settings |= {
         "target": registered.target,

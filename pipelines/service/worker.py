@@ -13,8 +13,8 @@ from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.session import Options
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.service.requests import ERROR, RESULT, StudyRequest, write_result
-from shoptune.pipelines.study import Study
 from shoptune.pipelines.workflows.rerun import rerun
+from shoptune.pipelines.workflows.study_folder import Reuse
 from shoptune.pipelines.workflows.tune import run_study
 
 
@@ -25,8 +25,8 @@ def _carry_out(folder: Path, address: str, uri: str) -> None:
         result = rerun(source, top=request.top, address=address, tracking_uri=uri).to_dict()
         (folder / RESULT).write_text(json.dumps(result))
     else:
-        study = Study.of(RawStudy("study", request.text, Path(request.base), request.settings))
-        found = run_study(study, folder / "out", Options(Placement(address=address), uri), "study")
+        raw = RawStudy("study", request.text, Path(request.base), request.settings)
+        found = run_study(raw, folder / "out", Options(Placement(address=address), uri), Reuse())
         write_result(folder / RESULT, found)
 
 

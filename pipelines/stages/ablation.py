@@ -2,7 +2,7 @@
 
 from shoptune.pipelines.stages.confirm import blocks_of
 from shoptune.pipelines.stages.context import StageContext
-from shoptune.pipelines.storage.ledger import TUNING
+from shoptune.pipelines.storage.ledger import EVIDENCE
 from shoptune.pipelines.storage.stage_outputs import AblationOutput
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.importance import ablation_path
@@ -13,7 +13,7 @@ def perform(context: StageContext) -> AblationOutput:
     study, blocks = context.study, blocks_of(context.study)
     assert study.defaults is not None
     path = ablation_path(
-        fit_surrogate(context.cost_table(TUNING), UnitCubeEncoder(study.space)),
+        fit_surrogate(context.cost_table(EVIDENCE), UnitCubeEncoder(study.space)),
         study.defaults,
         context.ranking[0],
     )

@@ -43,6 +43,11 @@ class StageContext:
         known = ((key, cost(run)) for key, run in self.earlier(stages))
         return CostTable(_Runner(self, cost), known, yardstick or self.study.yardstick)
 
+    def spent(self, cost_table: CostTable) -> int:
+        """Count the runs in a table of the tuning so far that the budget has paid for."""
+        origin = self.executor.ledger.metadata.origin
+        return sum(map(len, cost_table.costs.values())) - (origin["reused"] if origin else 0)
+
     def measure(self, configs: Sequence[Config], blocks: Sequence[Block]) -> Floats:
         """Return a table of values for each objective, with a row for each configuration.
 

@@ -8,7 +8,7 @@ import numpy as np
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
 from shoptune.pipelines.stages.context import StageContext
-from shoptune.pipelines.storage.ledger import TUNING
+from shoptune.pipelines.storage.ledger import EVIDENCE
 from shoptune.pipelines.storage.stage_outputs import ParetoOutput
 from shoptune.solvers.fronts import balanced_member, non_dominated
 from shoptune.tuning.evaluation.yardstick import numbered
@@ -35,10 +35,8 @@ def weightings(objectives: int) -> Iterator[list[float]]:
 def perform(context: StageContext, budget: Budget) -> ParetoOutput:
     """Run the candidates on shared blocks, and keep those whose scores no other's dominate."""
     study, executor = context.study, context.executor
-    cost_table = context.cost_table(TUNING)
-    left = executor.decide(lambda: runs_allowed(budget, executor)) - sum(
-        map(len, cost_table.costs.values())
-    )
+    cost_table = context.cost_table(EVIDENCE)
+    left = executor.decide(lambda: runs_allowed(budget, executor)) - context.spent(cost_table)
     configs = _candidates(context)[: max(1, min(CANDIDATES, left // LEAST_BLOCKS))]
     series = study.blocks(f"pareto {executor.step_number}")
     blocks = series.take(series.most(max(1, left // len(configs))))
@@ -74,7 +72,7 @@ def _candidates(context: StageContext) -> list[Config]:
         for step in context.executor.ledger.steps()
         if step.stage == "search" and step.ranking
     ]
-    views = [context.cost_table(TUNING, o.value, o.yardstick) for o in context.study.objectives]
+    views = [context.cost_table(EVIDENCE, o.value, o.yardstick) for o in context.study.objectives]
     known = list(views[0].costs)
     predicted = np.array(
         [fit_surrogate(view, encoder).mean(encoder.points(known)) for view in views]

@@ -54,6 +54,8 @@ class Plan:
     def perform(self, executor: StudyExecutor) -> None:
         context = StageContext(self.study, executor)
         for stage, step in self.steps:
+            if stage in ("confirm", "ablation", "pareto"):
+                executor.first_runs.require_one_good()
             executor.step(stage, partial(step, context))
             finished = executor.ledger.steps()[executor.step_number]
             if stage == "references":
@@ -61,10 +63,11 @@ class Plan:
             elif finished.ranking:
                 configs = executor.ledger.configs()
                 context.ranking = [configs[number] for number in finished.ranking]
+        executor.first_runs.require_one_good()
 
     def _add_tuning(self, budgets: Sequence[Budget]) -> None:
         study, stages, designed = self.study, self.study.file.stages, 0
-        if "taguchi" in stages:
+        if "taguchi" in stages and not study.generation:
             layout = taguchi.lay_out(study, budgets[0])
             self.steps.append(
                 ("taguchi", partial(taguchi.perform, layout=layout, budget=budgets[0]))

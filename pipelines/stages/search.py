@@ -9,7 +9,7 @@ import numpy as np
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
 from shoptune.pipelines.stages.context import StageContext
-from shoptune.pipelines.storage.ledger import TUNING
+from shoptune.pipelines.storage.ledger import EVIDENCE
 from shoptune.pipelines.storage.stage_outputs import SearchOutput
 from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.evaluation.outcome import Outcome
@@ -18,6 +18,7 @@ from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.importance import importance
 from shoptune.tuning.search.race import MIN_RUNS, SearchSettings, search
 from shoptune.tuning.search.training_window import fit_surrogate
+from shoptune.tuning.space.space import Config
 
 
 def perform(
@@ -27,10 +28,12 @@ def perform(
     study, executor = context.study, context.executor
     if max(weights) == 1:
         objective = study.objectives[list(weights).index(1)]
-        cost_table = context.cost_table(TUNING, objective.value, objective.yardstick)
+        cost_table = context.cost_table(EVIDENCE, objective.value, objective.yardstick)
     else:
-        cost_table = context.cost_table(TUNING, _blend(context, weights), Yardstick())
-    known, earlier = len(cost_table.costs), sum(map(len, cost_table.costs.values()))
+        cost_table = context.cost_table(EVIDENCE, _blend(context, weights), Yardstick())
+    origin = executor.ledger.metadata.origin
+    inherited = origin["starts"] if origin else []
+    known, earlier = len(cost_table.costs), context.spent(cost_table)
     seed = derive_seed(study.file.seed, "search", executor.step_number)
     if budget.is_timed and not earlier:
         rng = random.Random(seed)
@@ -54,7 +57,7 @@ def perform(
             sampler_options=options.sampler_options,
             capping=options.capping and study.target.can_be_capped and minimises_cost,
         ),
-        starts=[*context.ranking[:1], *study.starts],
+        starts=[*(context.ranking[:1] or map(Config, inherited)), *study.starts],
     )
     return {
         "ranking": [executor.config_id(config) for config in ranking],
@@ -69,7 +72,7 @@ def _blend(context: StageContext, weights: Sequence[float]) -> Callable[[Outcome
 
     An objective whose values have one sign is taken on a log scale, so instances' sizes cancel.
     """
-    runs = [(block, context.values(outcome)) for (_, block), outcome in context.earlier(TUNING)]
+    runs = [(block, context.values(outcome)) for (_, block), outcome in context.earlier(EVIDENCE)]
     runs = [(block, values) for block, values in runs if np.isfinite(values).all()]
     table, instances = (
         np.array([values for _, values in runs]),

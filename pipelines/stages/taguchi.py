@@ -9,7 +9,7 @@ from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
 from shoptune.pipelines.stages.context import StageContext
-from shoptune.pipelines.storage.ledger import TUNING
+from shoptune.pipelines.storage.ledger import EVIDENCE
 from shoptune.pipelines.storage.stage_outputs import TaguchiOutput
 from shoptune.pipelines.study import Study
 from shoptune.tuning.space.parameter import Value
@@ -59,7 +59,7 @@ def perform(context: StageContext, layout: Layout, budget: Budget) -> TaguchiOut
     from shoptune.tuning.stats.anova import anova
 
     study, design, executor = context.study, layout.design, context.executor
-    cost_table, series = context.cost_table(TUNING), study.blocks("taguchi")
+    cost_table, series = context.cost_table(EVIDENCE), study.blocks("taguchi")
     if budget.is_timed:
         cost_table.measure(layout.rows, series.take(1))  # shows the pace
     runs = (

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from shoptune.pipelines.storage.ledger import TUNING, Ledger
+from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
 from shoptune.pipelines.storage.run_table import RunTable
 from shoptune.tuning.array_types import Ints
 from shoptune.tuning.search.encoding import UnitCubeEncoder
@@ -17,7 +17,7 @@ from shoptune.tuning.space.space import Config
 Role = Literal["best", "finalist", "defaults"]
 
 # The stages whose runs choose, and those whose runs only measure what was chosen.
-CHOOSING, CHECKING = (*TUNING, "compare"), ("confirm", "ablation")
+CHOOSING, CHECKING = (*EVIDENCE, "compare"), ("confirm", "ablation")
 # Looking back, the best score is worked out each time that the runs have grown by this factor.
 CURVE_GROWTH = 1.25
 FIRST_POINT = 10

@@ -54,6 +54,9 @@ CREATE INDEX runs_in_order ON runs (step, position);
 PAGE = 2000
 # The stages whose runs count against the budget.
 TUNING = ("taguchi", "search")
+# The stage of runs that come from an earlier study. They cost nothing, but inform the tuning.
+REUSED = "reused"
+EVIDENCE = (REUSED, *TUNING)
 
 _OBJECTIVES = TypeAdapter(list[StudyObjective])
 
@@ -335,7 +338,9 @@ class Ledger:
         return {instance for stage, instance in rows if stage in stages}
 
     def has_good_run(self) -> bool:
-        return bool(self._read("SELECT 1 FROM runs WHERE cost IS NOT NULL LIMIT 1"))
+        """Whether the target has worked in this study."""
+        good = "cost IS NOT NULL AND status != 'failed' AND stage != ?"
+        return bool(self._read(f"SELECT 1 FROM runs WHERE {good} LIMIT 1", REUSED))
 
     def _read(self, query: str, *values: object) -> list[Any]:
         with self._lock:

@@ -48,6 +48,35 @@ class Conclusion(TypedDict):
     verdict: NotRequired[str]
 
 
+class AcceptedChange(TypedDict):
+    """An edit that a user called harmless, after so many runs, with the target as it was before."""
+
+    runs: int
+    changes: list[str]
+    target: dict[str, JsonValue]
+
+
+class Origin(TypedDict):
+    """The study from which this one started.
+
+    Attributes:
+        generation: How many studies lie behind this one.
+        runs: Its tuning runs, of which some are `reused`, and `reason` says why not all.
+        starts: Its finalists, in this study's space.
+        tuned_on: The identities of the instances that have served for tuning so far.
+        looks: How many winners this study's test instances have judged already.
+    """
+
+    folder: str
+    generation: int
+    runs: int
+    reused: int
+    reason: str
+    starts: list[dict[str, Value]]
+    tuned_on: list[str]
+    looks: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Metadata:
     """The description of a study, a rerun or a logged solve.
@@ -97,6 +126,8 @@ class Metadata:
     budgets: list[dict[str, float]] = field(default_factory=list)
     cost_meaning: str = ""
     repeatable: bool = True
+    origin: Origin | None = None
+    accepted: list[AcceptedChange] = field(default_factory=list)
 
     source: str = ""
     changes: list[str] = field(default_factory=list)
@@ -110,8 +141,10 @@ class Metadata:
 
 
 class MetadataChanges(TypedDict, total=False):
-    """The fields that change after a ledger is created. The first four, only on an upgrade."""
+    """The fields that change after a ledger is created."""
 
+    accepted: list[AcceptedChange]
+    code: dict[str, str]
     target: dict[str, JsonValue]
     objectives: list[dict[str, JsonValue]]
     training_instances: int | None

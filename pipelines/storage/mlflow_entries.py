@@ -33,10 +33,12 @@ MAX_NOTE_PART = 2400
 def study_entry(metadata: Metadata) -> Entry:
     rerun_info = StudyRerunInfo.of(metadata)
     versions = {f"version.{name}": number for name, number in metadata.versions.items()}
+    # MLflow refuses a changed parameter, so these show the target as it was at first.
+    first = metadata.accepted[0]["target"] if metadata.accepted else metadata.target
     return Entry(
         key=STUDY,
         name=metadata.name,
-        params={f"target.{name}": _shown(value) for name, value in metadata.target.items()},
+        params={f"target.{name}": _shown(value) for name, value in first.items()},
         tags={KIND_TAG: metadata.kind, VERSION_TAG: str(VERSION)} | versions | rerun_info.tags(),
         started=metadata.created,
     )

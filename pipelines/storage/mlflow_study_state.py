@@ -11,6 +11,7 @@ from shoptune.pipelines.storage.ledger import RESULTS, Ledger
 from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.storage.mlflow_names import BEST_TAG, config_key
 from shoptune.pipelines.storage.mlflow_views import view_links
+from shoptune.pipelines.storage.rerun_tags import StudyRerunInfo
 from shoptune.tracker.entry import MAX_TAG, NOTE_TAG, Ending, Entry, Stored, preformatted, safe_key
 
 State = Literal["running", "finished", "failed", "stopped"]
@@ -95,6 +96,9 @@ class StudyUpdate:
             tags["stage"] = metadata.progress["stage"]
         if state == "failed" and metadata.failure:
             tags["error"] = text = metadata.failure
+        if metadata.accepted:
+            accepted = [change for each in metadata.accepted for change in each["changes"]]
+            tags |= StudyRerunInfo.of(metadata).tags() | {"accepted_changes": "; ".join(accepted)}
         for leader in self.board.ranked()[:1]:
             config = self.board.configs[leader.config]
             tags |= {safe_key(f"best.{name}"): str(value) for name, value in config.items()}

@@ -6,13 +6,14 @@ from importlib import import_module
 from pydantic import JsonValue
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.in_memory import InMemory
 from shoptune.pipelines.targets.base import Target
 from shoptune.tuning.errors import hint
 
-KINDS = ("solver", "python", "command", "irace")
+KINDS = ("solver", "python", "function", "command", "irace", "smac")
 
 
-def parse_target(settings: Mapping[str, JsonValue]) -> Target:
+def parse_target(settings: Mapping[str, JsonValue], in_memory: InMemory | None = None) -> Target:
     """Build the target that a study's `target` describes. Only its own module is imported."""
     kinds = [kind for kind in KINDS if kind in settings]
     if len(kinds) != 1:
@@ -22,4 +23,5 @@ def parse_target(settings: Mapping[str, JsonValue]) -> Target:
     model: type[Target] = getattr(
         import_module(f"{__name__}.{kinds[0]}"), f"{kinds[0].title()}Target"
     )
-    return model.parse(settings)
+    target = model.parse(settings)
+    return target if in_memory is None else target.holding(in_memory)

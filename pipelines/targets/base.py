@@ -1,7 +1,8 @@
 """What every target offers to a study."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -9,9 +10,11 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
-from shoptune.pipelines.errors import error_context
+from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.inputs.in_memory import InMemory
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, resolve
 from shoptune.pipelines.inputs.schema import CompoundFactor, InstanceReadOptions, require_known_keys
+from shoptune.tuning.distributed.limits import Limits
 from shoptune.tuning.distributed.run_output import RunPaths
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.evaluation.yardstick import TIMEOUT_PENALTY
@@ -19,8 +22,11 @@ from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
 
 Params = Mapping[str, Value]
+Parameters = Mapping[str, Parameter]
 # Keys of the target that are replaced for one run, such as estimated goals, and its `bound`.
 RunContext = dict[str, JsonValue]
+# Among the digests of a target's files, the name for that of a function in memory.
+FUNCTION_DIGEST = "<function>"
 
 
 @dataclass
@@ -28,7 +34,8 @@ class Job:
     """One run to make.
 
     Attributes:
-        config_number: With `instance_number`, the ids from 1 that an irace runner is given.
+        config_number: With `instance_id`, what an irace runner is given.
+        rivals: For the call that scores a run jointly, the configurations that ran on its block.
         paths: Where the run may write. The worker sets them, and `read_options`.
     """
 
@@ -37,7 +44,8 @@ class Job:
     seed: int
     context: RunContext = field(default_factory=dict)
     config_number: int = 1
-    instance_number: int = 1
+    instance_id: str = "1"
+    rivals: tuple[int, ...] = ()
     paths: RunPaths | None = None
     read_options: InstanceReadOptions | None = None
 
@@ -94,13 +102,17 @@ class Target(BaseModel, ABC):
 
     @abstractmethod
     def check(
-        self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
+        self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None
     ) -> None:
         """Raise if it is plain that runs would fail. A rerun gives no `parameters`."""
 
     def arguments(self, params: Params) -> list[str]:
         """Write a configuration as the words of a command line."""
         return [word for name, value in params.items() for word in (f"--{name}", as_text(value))]
+
+    def holding(self, given: InMemory) -> Self:
+        """Return the target with the function in memory that it stands for."""
+        raise StudyError("the study's target is not a function in memory, so none can be given")
 
     def prepare(self, base: Path) -> None:
         """Get a worker's process ready for runs."""
@@ -113,15 +125,29 @@ class Target(BaseModel, ABC):
         """List the user's files on which results depend."""
         return []
 
+    def digests(self) -> dict[str, str]:
+        """Return the digests of whatever else results depend on."""
+        return {}
+
     def instances(
         self, entries: Sequence[str], base: Path, read_options: InstanceReadOptions
     ) -> list[InstanceRef]:
         """Turn the entries of a study's `instances` into references to them."""
         return resolve(entries, base, read_options if self.reads_shops else None)
 
-    def limit_of(self, job: Job) -> float | None:
-        """Return the seconds after which a run is ended from outside."""
-        return self.time_limit
+    def limits_of(self, job: Job) -> Limits:
+        """Return the limits at which a run is ended from outside."""
+        return Limits(self.time_limit or math.inf)
+
+    def lock_of(self, job: Job) -> Hashable | None:
+        """Return what two runs have in common if they must not take place at once."""
+        return None
+
+    def advice(self, failure: Outcome) -> str | None:
+        """Name the likely cause when the first runs have all failed in this way."""
+        if failure.status == "timeout":
+            return "No run ended within its limit. Raise it, or add easier instances."
+        return None
 
     def finalize_outcome(self, job: Job, outcome: Outcome) -> Outcome:
         """Have the last word on a run, which may have been ended from outside."""
@@ -155,6 +181,16 @@ class Target(BaseModel, ABC):
         return "what the target returns"
 
     @property
+    def seconds_to_import(self) -> float | None:
+        """How long a worker may take to get ready."""
+        return None
+
+    @property
+    def scores_jointly(self) -> bool:
+        """Whether a second call gives a run's cost, once all runs on its block have ended."""
+        return False
+
+    @property
     def reads_shops(self) -> bool:
         """Whether instances are open shops that shoptune reads."""
         return False
@@ -179,6 +215,7 @@ class Target(BaseModel, ABC):
 
     @property
     def cost_is_time(self) -> bool:
+        """Whether the cost is a running time, or an effort that stands for one."""
         return False
 
     @property

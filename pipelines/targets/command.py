@@ -1,39 +1,174 @@
-"""A command as the target. It runs without a shell; the last number that it prints is the cost."""
+"""A command as the target. It runs without a shell."""
 
-import os
+import math
 import re
 import shlex
-import shutil
-import subprocess
 from collections.abc import Sequence
-from itertools import pairwise
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-from pydantic import JsonValue, field_validator
+from pydantic import Field, JsonValue, field_validator, model_validator
 
-from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
-from shoptune.pipelines.targets.base import Job, Params, as_text
-from shoptune.pipelines.targets.import_scan import with_imports
-from shoptune.pipelines.targets.user_base import UserTarget, finished, instance_argument, outdir_of
-from shoptune.tuning.distributed.run_output import tail
-from shoptune.tuning.distributed.sandbox import describe_exit
-from shoptune.tuning.errors import hint
+from shoptune.pipelines.targets.base import Job, Parameters, Params, as_text
+from shoptune.pipelines.targets.command_line import OPTION_FORMAT, CommandLine
+from shoptune.pipelines.targets.printed import CostPattern, last_number
+from shoptune.pipelines.targets.programs import (
+    PARSED_BYTES,
+    Finished,
+    moved_word,
+    own_files,
+    require_program,
+    run_program,
+)
+from shoptune.pipelines.targets.user_base import (
+    UserTarget,
+    finished,
+    instance_argument,
+    outdir_of,
+    timed_out,
+)
+from shoptune.tuning.distributed.process_tree import adopt_orphans
+from shoptune.tuning.distributed.run_output import error_output
 from shoptune.tuning.evaluation.outcome import Outcome
 
-PARSED_TAIL = 65_536
 SHELL_WORDS = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&"}
-
-_PLACEHOLDER = re.compile(r"(?<!\$)\{([^\W\d][\w.-]*)\}")
-_NUMBER = re.compile(
-    r"(?<![\w.])[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|(?:nan|inf|infinity)\b)",
-    re.IGNORECASE,
-)
+# A solver's own clock differs from ours, so at this share of its time limit it may have given up.
+AT_THE_LIMIT = 0.98
 
 
 class CommandTarget(UserTarget):
     command: tuple[str, ...]
+    ok_codes: tuple[int, ...] = Field(default=(0,), min_length=1)
+    cost_pattern: str | None = None
+    option_format: str = OPTION_FORMAT
+    flag_format: tuple[str, str] | None = None
+
+    def run(self, job: Job, instance: InstanceRef) -> Outcome:
+        program = run_program(self._words(job, instance), job)
+        outcome = replace(self._outcome(program), seconds=program.seconds)
+        if self.effort_limit:
+            told = "effort_limit" in self._line.placed
+            allowed = self.effort_allowed(job) if told else self.effort_limit
+            outcome = self.judged_by_effort(outcome, allowed)
+        # A solver that gives up at a limit often has an exit code of its own for that.
+        if program.code not in self.ok_codes and outcome.status in ("ok", "failed"):
+            outcome = program.failure()
+        used = program.cpu_seconds if self.cost == "cpu_seconds" else program.seconds
+        at_the_limit = used >= AT_THE_LIMIT * (self.time_limit or math.inf)
+        if (
+            self.keeps_its_time_limit
+            and at_the_limit
+            and (outcome.failed or self.cost != "reported")
+        ):
+            return timed_out(outcome, self.time_limit or math.inf)
+        return outcome
+
+    def describe(self, job: Job, instance: InstanceRef) -> str:
+        return shlex.join(self._words(job, instance))
+
+    def check(
+        self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None
+    ) -> None:
+        require_program(self.command[0], base)
+        with error_context("command"):
+            if "instance" in self._line.placed and NO_INSTANCE in instances:
+                raise StudyError("it uses {instance}, but there are no instances; add some")
+            if parameters is not None:
+                self._line.check(parameters, self._fields)
+
+    def advice(self, failure: Outcome) -> str | None:
+        error = failure.error or ""
+        if re.search(r"\\r|\r'|\r:|\^M", error):
+            return "A script seems to have Windows line ends (CRLF); convert it with dos2unix."
+        if error.startswith("printed no number"):
+            return (
+                "The cost is the last number on standard output. Give target.cost_pattern to find "
+                "it elsewhere, or 'cost: cpu_seconds' to tune for time."
+            )
+        if (found := re.match(r"exit code (\d+)", error)) and int(found[1]) < 126:
+            codes = (
+                [10, 20] if found[1] in ("10", "20") else sorted({*self.ok_codes, int(found[1])})
+            )
+            return f"If that exit code means success, give the target 'ok_codes: {codes}'."
+        return super().advice(failure)
+
+    def arguments(self, params: Params) -> list[str]:
+        return self._line.arguments(params, self._fields)
+
+    def prepare(self, base: Path) -> None:
+        super().prepare(base)
+        adopt_orphans()
+
+    def sources(self, base: Path) -> list[Path]:
+        return list(dict.fromkeys([*own_files(self.command[:2], base), *super().sources(base)]))
+
+    def moved_to(self, root: Path) -> Self:
+        words: list[JsonValue] = [moved_word(word, root) for word in self.command]
+        return self.parse(self.as_stored() | {"command": words})
+
+    @property
+    def gets_seed(self) -> bool:
+        return "seed" in self._line.placed
+
+    @property
+    def keeps_its_time_limit(self) -> bool:
+        return "time_limit" in self._line.placed
+
+    @property
+    def can_be_capped(self) -> bool:
+        return "effort_limit" in self._line.placed if self.effort_limit else super().can_be_capped
+
+    @property
+    def cost_meaning(self) -> str:
+        if self.cost == "reported" and self.cost_pattern:
+            return f"what '{self.cost_pattern}' matches in the output"
+        return super().cost_meaning
+
+    @cached_property
+    def _line(self) -> CommandLine:
+        return CommandLine(self.command, self.option_format, self.flag_format)
+
+    @property
+    def _fields(self) -> list[str]:
+        """The placeholders that are not parameters."""
+        limits = [name for name in ("time_limit", "effort_limit") if getattr(self, name)]
+        return ["instance", "seed", "outdir", *limits]
+
+    def _words(self, job: Job, instance: InstanceRef) -> list[str]:
+        fields = {"instance": instance_argument(instance) or "", "seed": str(job.seed)}
+        if "outdir" in self._line.placed:
+            fields["outdir"] = str(outdir_of(job))
+        if self.time_limit:
+            fields["time_limit"] = as_text(self.time_limit)
+        if self.effort_limit:
+            fields["effort_limit"] = as_text(self.effort_allowed(job))
+        return self._line.filled(job.params, fields)
+
+    def _outcome(self, program: Finished) -> Outcome:
+        """Read a program's result, whatever its exit code."""
+        matched, metrics = None, {}
+        if self.cost_pattern:
+            outputs = (program.printed, error_output(PARSED_BYTES))
+            matched, named = CostPattern(self.cost_pattern).find(*outputs)
+            numbers = {name: _number(text) for name, text in named.items()}
+            metrics = {name: n for name, n in numbers.items() if n is not None and math.isfinite(n)}
+        if self.cost != "reported":
+            return finished(getattr(program, self.cost), metrics)
+        if not self.cost_pattern:
+            cost, problem = last_number(program.printed), "printed no number"
+        elif matched is None:
+            cost, problem = (
+                None,
+                f"nothing in the output matches cost_pattern '{self.cost_pattern}'",
+            )
+        else:
+            cost, problem = _number(matched), f"cost_pattern matched '{matched:.80}', not a number"
+        return program.failure(problem) if cost is None else finished(cost, metrics)
 
     @field_validator("command", mode="before")
     @classmethod
@@ -48,121 +183,25 @@ class CommandTarget(UserTarget):
             raise StudyError(f"commands run without a shell, so '{word}' cannot work; use a script")
         return words
 
-    def run(self, job: Job, instance: InstanceRef) -> Outcome:
-        printed = run_program(self._words(job, instance), job)
-        if isinstance(printed, Outcome):
-            return printed
-        if self.cost == "seconds":
-            return Outcome()
-        if not (numbers := _NUMBER.findall(printed)):
-            return Outcome(status="failed", error=f"printed no number: {printed[-500:]!r}")
-        return finished(float(numbers[-1]), {})
+    @field_validator("ok_codes", mode="before")
+    @classmethod
+    def _one_code_is_a_list(cls, given: JsonValue) -> JsonValue:
+        return [given] if isinstance(given, int) else given
 
-    def describe(self, job: Job, instance: InstanceRef) -> str:
-        return shlex.join(self._words(job, instance))
-
-    def check(
-        self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
-    ) -> None:
-        require_program(self.command[0], base)
-        if "instance" in self._placed and NO_INSTANCE in instances:
-            raise StudyError("command: it uses {instance}, but there are no instances; add some")
-        if parameters is None:
-            return
-        known = ["instance", "seed", "outdir", "params", *parameters]
-        if unknown := self._placed.difference(known):
-            name = min(unknown)
-            raise StudyError(f"command: nothing is called {{{name}}}; {hint(name, known)}")
-        if any("{params}" in word and word != "{params}" for word in self.command):
-            raise StudyError("command: {params} must stand alone, between blanks")
-        if "params" not in self._placed and (unused := set(parameters) - self._placed):
-            raise StudyError(f"command: it never gets {', '.join(sorted(unused))}; add {{params}}")
-
-    def arguments(self, params: Params) -> list[str]:
-        """Return the words of the command that depend on the parameters, each with its flag."""
-        words, fields = list[str](), {name: as_text(value) for name, value in params.items()}
-        for before, word in pairwise(self.command):
-            names = set(_PLACEHOLDER.findall(word))
-            if word == "{params}":
-                words += self._unplaced(params)
-            elif names & fields.keys() and names <= {*fields, "instance", "seed", "outdir"}:
-                is_value = before.startswith("-") and "=" not in before and word[0] != "-"
-                words += [before] if is_value and not _PLACEHOLDER.search(before) else []
-                words.append(_PLACEHOLDER.sub(lambda match: fields.get(match[1], match[0]), word))
-        return words
-
-    def sources(self, base: Path) -> list[Path]:
-        """Count the program, and the script that follows an interpreter, as the target's code."""
-        named = [Path(os.path.normpath(base / word)) for word in self.command[:2]]
-        # A program that is installed, or linked as a virtual environment's is, is on every node.
-        installed = not named[0].is_relative_to(base) and self.command[0].startswith("/")
-        if "/" not in self.command[0] or installed or named[0].is_symlink():
-            named = named[1:]
-        own = list(filter(os.path.isfile, named))
-        scripts = [
-            each
-            for file in own
-            if file.suffix == ".py"
-            for each in with_imports([file], file.parent)
-        ]
-        return list(dict.fromkeys([*own, *scripts, *super().sources(base)]))
-
-    def moved_to(self, root: Path) -> Self:
-        words = [
-            f"{root}{w}" if w.startswith("/") and os.path.isfile(f"{root}{w}") else w
-            for w in self.command
-        ]
-        return self.model_copy(update={"command": tuple(words)})
-
-    @property
-    def gets_seed(self) -> bool:
-        return "seed" in self._placed
-
-    @property
-    def _placed(self) -> set[str]:
-        return {name for word in self.command for name in _PLACEHOLDER.findall(word)}
-
-    def _unplaced(self, params: Params) -> list[str]:
-        placed = self._placed
-        return super().arguments({name: v for name, v in params.items() if name not in placed})
-
-    def _words(self, job: Job, instance: InstanceRef) -> list[str]:
-        """Fill in the placeholders. A word that names a switched-off parameter is left out."""
-        texts = {name: as_text(value) for name, value in job.params.items()}
-        fields = texts | {"instance": instance_argument(instance) or "", "seed": str(job.seed)}
-        if "outdir" in self._placed and "outdir" not in fields:
-            fields["outdir"] = str(outdir_of(job))
-        words = []
-        for word in self.command:
-            if word == "{params}":
-                words += self._unplaced(job.params)
-            elif all(name in fields for name in _PLACEHOLDER.findall(word)):
-                words.append(_PLACEHOLDER.sub(lambda match: fields[match[1]], word))
-        return words
+    @model_validator(mode="after")
+    def _formats_are_sound(self) -> Self:
+        if "{value}" not in self.option_format:
+            raise StudyError("option_format needs {value}, as in '-{name}={value}'")
+        for form in (self.option_format, *(self.flag_format or ())):
+            shlex.split(form)
+        with error_context("cost_pattern"):
+            pattern = self.cost_pattern and CostPattern(self.cost_pattern)
+            if pattern and self.cost == "reported" and pattern.cost_group is None:
+                raise StudyError("it has several groups; write the cost's as (?P<cost>...)")
+        return self
 
 
-def require_program(program: str, base: Path) -> None:
-    if shutil.which(str(base / program) if "/" in program else program) or "{" in program:
-        return
-    if not (base / program).is_file():
-        raise StudyError(f"cannot find the program '{program}', from {base}")
-    fix = f"run chmod +x {base / program}" if "/" in program else f"write ./{program}"
-    raise StudyError(f"cannot execute '{program}'; {fix}")
-
-
-def run_program(words: Sequence[str], job: Job, folder: str = ".") -> str | Outcome:
-    """Return the end of what a program prints, or else its failure.
-
-    The output goes to a file, since a pipe stays open for as long as any child of the program.
-    """
-    assert job.paths is not None
-    job.paths.stdout.unlink(missing_ok=True)  # that of an earlier try
-    with job.paths.stdout.open("w+b") as output:
-        try:
-            code = subprocess.call(words, stdout=output, cwd=folder)
-        except OSError as error:
-            return Outcome(status="failed", error=f"cannot start {words[0]}: {error.strerror}")
-        printed = tail(output, PARSED_TAIL)
-    if code:
-        return Outcome(status="failed", error=f"{describe_exit(code)}\n{printed[-1000:]}".strip())
-    return printed
+def _number(text: str) -> float | None:
+    with suppress(ValueError):
+        return float(text)
+    return None

@@ -1,83 +1,82 @@
-"""An irace target runner as the target, called just as irace calls it."""
+"""An irace target runner as the target, called just as irace calls it: through a shell."""
 
 import math
 import os
+import re
 import shlex
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.inputs.instance_refs import InstanceRef, file_digest
-from shoptune.pipelines.inputs.schema import InstanceReadOptions
-from shoptune.pipelines.targets.base import Job, Params, as_text
-from shoptune.pipelines.targets.command import require_program, run_program
-from shoptune.pipelines.targets.user_base import UserTarget, finished
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.pipelines.inputs.instance_refs import InstanceRef
+from shoptune.pipelines.inputs.irace.instance_lists import without_copy_number
+from shoptune.pipelines.targets.base import Job, Parameters, Params, as_text
+from shoptune.pipelines.targets.irace_output import aclib_outcome, numbers_in, outcome_of
+from shoptune.pipelines.targets.programs import PARSED_BYTES, require_program, run_program
+from shoptune.pipelines.targets.wrapper import WrapperTarget, cut_short
+from shoptune.tuning.distributed.run_output import error_output
+from shoptune.tuning.evaluation.outcome import REJECTED, Outcome
 
 ARGUMENTS = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 
 
-class IraceTarget(UserTarget):
+class IraceTarget(WrapperTarget):
+    """Its keys stand for those of a scenario; docs/irace.md lists them."""
+
     irace: str
     switches: dict[str, str]
-    exec_dir: str = "."
+    evaluator: str | None = None
     launcher: str | None = None
     template: str = ARGUMENTS
+    aclib: bool = False
     retries: int = Field(default=0, ge=0)
     bound_max: float | None = Field(default=None, gt=0)
+    bound_digits: int = Field(default=0, ge=0, le=15)
+    min_time: float = Field(default=0.01, ge=0)
     capping: bool = False
 
     def run(self, job: Job, instance: InstanceRef) -> Outcome:
         for _ in range(1 + self.retries):
-            printed = run_program(self._words(job, instance), job, folder=self.exec_dir)
-            outcome = printed if isinstance(printed, Outcome) else _parsed(printed)
-            if outcome.status == "ok" or outcome.error == "the cost is inf":
+            outcome = self._attempt(job, instance)
+            if outcome.status == "ok" or outcome.error == REJECTED:
                 break
-        if self.capping and outcome.cost is not None and outcome.cost >= self._bound(job):
-            if self.bound_max and outcome.cost >= self.bound_max:
-                outcome.status, outcome.error = "timeout", f"reached boundMax, {self.bound_max:g}"
-            else:
-                outcome.status = "capped"
-        return outcome
+        if "time" in outcome.metrics:
+            outcome.metrics["time"] = max(outcome.metrics["time"], self.min_time)
+        if not (self.capping and self.bound_max) or outcome.cost is None:
+            return outcome
+        bound, time = self._bound(job), outcome.metrics.get("time", math.inf)
+        if outcome.cost < bound:
+            return outcome
+        # A runner may print a penalty as the cost, and then its time shows where it stopped.
+        reached = time if outcome.cost >= self.bound_max and time >= bound else outcome.cost
+        return cut_short(outcome, reached, self.bound_max, "boundMax")
 
     def describe(self, job: Job, instance: InstanceRef) -> str:
-        call = shlex.join(self._words(job, instance))
-        return call if self.exec_dir == "." else f"cd {shlex.quote(self.exec_dir)} && {call}"
+        return self.in_exec_dir(self._line(job, instance))
 
     def arguments(self, params: Params) -> list[str]:
         return shlex.split(self._switches(params))
 
-    def instances(
-        self, entries: Sequence[str], base: Path, read_options: InstanceReadOptions
-    ) -> list[InstanceRef]:
-        """Take entries as they are: they need not be files, and may carry arguments."""
-        instances = []
-        for entry in dict.fromkeys(entries):
-            try:
-                file = base / self.exec_dir / next(iter(shlex.split(entry)), "")
-            except ValueError as error:
-                raise StudyError(f"cannot split '{entry}' into words: {error}") from None
-            exists = os.path.isfile(file)
-            instances.append(
-                InstanceRef(entry, file_digest(file), str(file)) if exists else InstanceRef(entry)
-            )
-        return instances
+    def file_in(self, entry: str) -> str:
+        return os.path.expanduser(next(iter(shlex.split(entry)), ""))  # noqa: PTH111
 
     def check(
-        self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
+        self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None
     ) -> None:
-        if not (base / self.exec_dir).is_dir():
-            raise StudyError(f"execDir: there is no folder {base / self.exec_dir}")
-        if not (base / self.irace).is_file():
-            raise StudyError(f"targetRunner: there is no file {base / self.irace}")
-        require_program(self.launcher or str(base / self.irace), base)
+        self.require_exec_dir(base, "execDir")
+        for key, file in (("targetRunner", self.irace), ("targetEvaluator", self.evaluator)):
+            if file and not (base / file).is_file():
+                raise StudyError(f"{key}: there is no file {base / file}")
+        require_program(self.launcher or str(base / self.irace), base, through_shell=True)
+        if self.evaluator:
+            require_program(str(base / self.evaluator), base, through_shell=True)
 
     def sources(self, base: Path) -> list[Path]:
-        return [base / self.irace, *super().sources(base)]
+        programs = [base / file for file in (self.irace, self.evaluator) if file]
+        return [*programs, *super().sources(base)]
 
     def moved_to(self, root: Path) -> Self:
         places = {"irace": self.irace, "exec_dir": self.exec_dir}
@@ -85,12 +84,13 @@ class IraceTarget(UserTarget):
             update={k: f"{root}{v}" for k, v in places.items() if v.startswith("/")}
         )
 
-    def prepare(self, base: Path) -> None:
-        super().prepare(base)
-        Path(self.exec_dir).mkdir(parents=True, exist_ok=True)
+    def lock_of(self, job: Job) -> Hashable:
+        """Runners name their scratch files after these two."""
+        return job.config_number, job.instance_id
 
-    def limit_of(self, job: Job) -> float | None:
-        return self.time_limit  # the runner keeps to its bound itself
+    @property
+    def scores_jointly(self) -> bool:
+        return self.evaluator is not None
 
     @property
     def cost_is_time(self) -> bool:
@@ -106,39 +106,70 @@ class IraceTarget(UserTarget):
 
     @property
     def can_be_capped(self) -> bool:
-        return self.capping
+        return self.capping and not self.evaluator
+
+    def _attempt(self, job: Job, instance: InstanceRef) -> Outcome:
+        earlier = len(error_output(PARSED_BYTES))
+        program = run_program(["/bin/sh", "-c", self._line(job, instance)], job, self.exec_dir)
+        errors = error_output(PARSED_BYTES)[earlier:]
+        if program.code:
+            return program.failure()
+        if self.evaluator and not job.rivals:
+            time = numbers_in(program.printed + errors) or []
+            return Outcome(
+                metrics={"time": time[0]} if len(time) == 1 and math.isfinite(time[0]) else {}
+            )
+        if self.aclib:
+            return aclib_outcome(f"{program.printed}\n{errors}")
+        return outcome_of(program.printed, errors)
 
     def _switches(self, params: Params) -> str:
+        form = "-{} {}" if self.aclib else "{}{}"
         given = [name for name in self.switches if name in params]
-        return " ".join(self.switches[name] + as_text(params[name]) for name in given)
+        return " ".join(form.format(self.switches[name], as_text(params[name])) for name in given)
 
     def _bound(self, job: Job) -> float:
-        limits = [limit for limit in (job.bound, self.bound_max) if limit is not None]
-        return float(min(limits, default=math.inf))
+        if job.bound is None or self.bound_max is None:
+            return self.bound_max or math.inf
+        scale: int = 10**self.bound_digits
+        rounded_up = math.ceil(round((job.bound + self.min_time) * scale, 6)) / scale
+        return min(max(rounded_up, 1 / scale), self.bound_max)
 
-    def _words(self, job: Job, instance: InstanceRef) -> list[str]:
+    def _line(self, job: Job, instance: InstanceRef) -> str:
         base = Path.cwd()
-        runner = str(base / self.irace)
         fields = {
-            "targetRunner": shlex.quote(runner),
+            "targetRunner": shlex.quote(str(base / self.irace)),
             "configurationID": str(job.config_number),
-            "instanceID": str(job.instance_number),
+            "instanceID": job.instance_id,
             "seed": str(job.seed),
             "instance": _located(instance),
             "bound": as_text(self._bound(job)) if self.bound_max else "",
             "targetRunnerArgs": self._switches(job.params),
         }
-        line = self.template
-        if self.launcher and "{targetRunner}" not in line:
-            line = "{targetRunner} " + line
+        if self.evaluator and job.rivals:
+            own = [fields[key] for key in ("configurationID", "instanceID", "seed", "instance")]
+            rivals = map(str, [len(job.rivals), *job.rivals])
+            return " ".join([shlex.quote(str(base / self.evaluator)), *own, *rivals])
+        line = re.sub(r"\{(\w+)\}", lambda found: fields.get(found[1], found[0]), self._template)
+        if not self.launcher:
+            return line
+        launcher = str(base / self.launcher) if "/" in self.launcher else self.launcher
+        return f"{shlex.quote(launcher)} {line}"
+
+    @property
+    def _template(self) -> str:
+        """All that follows the launcher, if there is one."""
+        line, arguments = self.template, ARGUMENTS
+        if self.aclib:
+            cutoff = "--cutoff {bound} " if self.bound_max else ""
+            arguments = cutoff + "--instance {instance} --seed {seed} --config {targetRunnerArgs}"
+            line = line.replace(ARGUMENTS, arguments)
         if "{seed}" not in line and "{instance}" not in line:  # irace 3 means all the arguments
-            line = line.replace("{targetRunnerArgs}", ARGUMENTS)
-        for name, text in fields.items():
-            line = line.replace(f"{{{name}}}", text)
-        program = self.launcher or runner
-        words = shlex.split(line)
-        here = str(base / program) if "/" in program else program
-        return words if words[:1] == [here] else [here, *words]
+            line = line.replace("{targetRunnerArgs}", arguments)
+        has_runner = (
+            "{targetRunner}" in line if self.launcher else line.startswith("{targetRunner}")
+        )
+        return line if has_runner else "{targetRunner} " + line
 
     @model_validator(mode="after")
     def _bound_is_given(self) -> Self:
@@ -149,20 +180,8 @@ class IraceTarget(UserTarget):
 
 def _located(instance: InstanceRef) -> str:
     """Return an instance's entry, with its file's path as it is on this node."""
-    file, *arguments = shlex.split(instance.name) or [""]
-    return (
-        shlex.join([instance.path, *arguments])
-        if instance.path and file.startswith("/")
-        else instance.name
-    )
-
-
-def _parsed(printed: str) -> Outcome:
-    """Read `cost` or `cost time` from the last line."""
-    with suppress(ValueError, IndexError):
-        cost, *time = map(float, printed.strip().splitlines()[-1].split())
-        if len(time) < 2 and all(0 <= seconds < float("inf") for seconds in time):
-            return finished(cost, {"time": time[0]} if time else {})
-    return Outcome(
-        status="failed", error=f"expected 'cost' or 'cost time', but it printed {printed[-500:]!r}"
-    )
+    entry = without_copy_number(instance.name)
+    file, *arguments = shlex.split(entry) or [""]
+    if instance.path and file.startswith("/") and Path(file) != Path(instance.path):
+        return shlex.join([instance.path, *arguments])
+    return entry

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from shoptune.pipelines.targets.base import Target
 from shoptune.tuning.errors import RunError
-from shoptune.tuning.evaluation.outcome import LowerBound, Outcome
+from shoptune.tuning.evaluation.outcome import REJECTED, LowerBound, Outcome, Rejection
 from shoptune.tuning.evaluation.yardstick import Aggregate, Yardstick
 
 
@@ -23,6 +23,8 @@ class StudyObjective:
 
     def value(self, outcome: Outcome) -> float:
         """Return a run's value, signed so that lower is better; infinite if the run gave none."""
+        if outcome.error and outcome.error.startswith(REJECTED):
+            return Rejection(math.inf)
         if outcome.cost is None or (outcome.failed and self.name != "cost"):
             return math.inf
         known = {"seconds": outcome.seconds} | outcome.metrics | {"cost": outcome.cost}

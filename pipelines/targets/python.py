@@ -1,30 +1,25 @@
-"""A Python function as the target: `solve(params, instance, seed)` returns a cost or metrics."""
+"""A function in a file or a module as the target. Each worker imports it."""
 
 import ast
 import importlib
 import importlib.util
-import inspect
-import io
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import cache
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self, TextIO
+from typing import Self
 
 from pydantic import field_validator
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
-from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.base import Parameters
+from shoptune.pipelines.targets.calling import Function, Signature
 from shoptune.pipelines.targets.import_scan import module_files, with_imports
-from shoptune.pipelines.targets.returned import outcome_of
-from shoptune.pipelines.targets.user_base import UserTarget, instance_argument, outdir_of
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.pipelines.targets.python_base import PythonBase
 
 
-class PythonTarget(UserTarget):
+class PythonTarget(PythonBase):
     python: str
 
     @field_validator("python")
@@ -35,25 +30,16 @@ class PythonTarget(UserTarget):
             raise StudyError(f"write FILE.py:FUNCTION or MODULE:FUNCTION, not '{text}'")
         return text
 
-    def run(self, job: Job, instance: InstanceRef) -> Outcome:
-        function, arguments = _load(self.python), (dict(job.params), instance_argument(instance))
-        outdir = {"outdir": outdir_of(job)} if _takes_outdir(self.python) else {}
-        with _process_restored():
-            returned = function(*arguments, job.seed, **outdir)
-        return outcome_of(returned, needs_cost=self.cost != "seconds")
+    def load(self) -> tuple[Function, Signature]:
+        function = _imported(self.python)
+        return function, Signature.of(function, fill_defaults=True)
 
-    def describe(self, job: Job, instance: InstanceRef) -> str:
-        outdir = f", outdir=Path({str(outdir_of(job))!r})" if _takes_outdir(self.python) else ""
-        arguments = f"{dict(job.params)}, {instance_argument(instance)!r}, {job.seed}{outdir}"
-        return f"{self.python}({arguments})"
-
-    def prepare(self, base: Path) -> None:
-        super().prepare(base)
-        with suppress(Exception, SystemExit):  # each run then fails, and records why
-            _load(self.python)
+    @property
+    def title(self) -> str:
+        return self.python
 
     def check(
-        self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
+        self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None
     ) -> None:
         """Read the file without running it, as its imports may exist only on the workers."""
         if (file := self._file(base)) is None:
@@ -87,31 +73,7 @@ class PythonTarget(UserTarget):
         return Path(os.path.normpath(base / place)) if place.endswith(".py") else None
 
 
-@contextmanager
-def _process_restored() -> Iterator[None]:
-    """Keep a run that changes folder, or closes or replaces a stream, from harming the next."""
-    folder, streams = os.getcwd(), (sys.stdout, sys.stderr)  # noqa: PTH109 (a Path is slow)
-    try:
-        yield
-    finally:
-        os.chdir(folder)
-        for stream in (sys.stdout, sys.stderr):
-            with suppress(Exception):
-                stream.flush()
-        sys.stdout, sys.stderr = streams  # a wrapper that is dropped here closes what it wraps
-        sys.stdout, sys.stderr = map(_reopened, streams, (1, 2))
-
-
-def _reopened(stream: TextIO, descriptor: int) -> TextIO:
-    with suppress(ValueError):  # it was detached from its buffer
-        if not stream.closed:
-            return stream
-    unbuffered = io.FileIO(descriptor, "w", closefd=False)
-    return io.TextIOWrapper(unbuffered, errors="backslashreplace", write_through=True)
-
-
-@cache
-def _load(reference: str) -> Callable[..., Any]:
+def _imported(reference: str) -> Function:
     place, _, name = reference.rpartition(":")
     if place.endswith(".py"):
         file = Path(place).absolute()
@@ -126,16 +88,5 @@ def _load(reference: str) -> Callable[..., Any]:
     else:
         sys.path.insert(0, str(Path.cwd()))
         module = importlib.import_module(place)
-    function: Callable[..., Any] = getattr(module, name)
+    function: Function = getattr(module, name)
     return function
-
-
-@cache
-def _takes_outdir(reference: str) -> bool:
-    """Whether the function asks for a folder. One that has its own default keeps that."""
-    try:
-        parameters = inspect.signature(_load(reference)).parameters
-    except (Exception, SystemExit):  # it has no signature, or the run will fail and say why
-        return False
-    outdir = parameters.get("outdir")
-    return outdir is not None and (outdir.default is None or outdir.default is outdir.empty)

@@ -15,7 +15,15 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.targets import solver_space
-from shoptune.pipelines.targets.base import Declaration, Job, Params, Repeats, RunContext, Target
+from shoptune.pipelines.targets.base import (
+    Declaration,
+    Job,
+    Parameters,
+    Params,
+    Repeats,
+    RunContext,
+    Target,
+)
 from shoptune.pipelines.targets.scoring import ScoredTask
 from shoptune.solvers import fronts
 from shoptune.solvers.references import Preliminary
@@ -64,7 +72,7 @@ class SolverTarget(ScoredTask, Target):
         return words
 
     def check(
-        self, base: Path, instances: Sequence[InstanceRef], parameters: Sequence[str] | None
+        self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None
     ) -> None:
         if NO_INSTANCE in instances:
             raise StudyError(

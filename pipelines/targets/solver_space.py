@@ -38,7 +38,7 @@ def declare(task: Task, listed: Mapping[str, JsonValue]) -> Declaration:
     baseline = {
         name: each.default
         for name, each in declared.items()
-        if parameters[name].default is None and parameters[name].value is None
+        if not parameters[name].has_default and parameters[name].value is None
     }
     return Declaration(parameters, algorithm.forbidden, factors, baseline)
 
@@ -70,7 +70,7 @@ def _merged(name: str, declared: Number | Choice, given: Mapping[str, JsonValue]
             declared.checked(name, value)
         if parameter.type == "float" and isinstance(declared.default, int):
             raise StudyError("it takes whole numbers; write 'type: int'")
-    if parameter.default is None and parameter.value is None:
+    if not parameter.has_default and parameter.value is None:
         try:
             return parse_parameter(name, own | dict(given) | {"default": declared.default})
         except StudyError:

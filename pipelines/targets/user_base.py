@@ -6,20 +6,24 @@ import tempfile
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from shoptune.instances.files import to_text
 from shoptune.instances.formats.json_form import from_json
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, matching_files
 from shoptune.pipelines.inputs.schema import Texts
-from shoptune.pipelines.targets.base import Job, Target
+from shoptune.pipelines.targets.base import Job, Target, as_text
+from shoptune.tuning.distributed.limits import Limits
 from shoptune.tuning.evaluation.outcome import Outcome
 
 # Seconds added to a bound, so that the jitter of starting a process caps no short run.
 CAPPING_MARGIN = 0.05
+# A run that the clock need not stop on the dot is taken to hang after so many time limits, and
+# seconds on top.
+SLACK_FACTOR, SLACK_SECONDS = 3, 2
 
 
 class UserTarget(Target):
@@ -28,27 +32,71 @@ class UserTarget(Target):
     direction: Literal["minimize", "maximize"] = "minimize"
     deterministic: bool = False
     files: Texts = ()
-    cost: Literal["reported", "seconds"] = "reported"
+    cost: Literal["reported", "seconds", "cpu_seconds"] = "reported"
     timeout_penalty: float | None = Field(default=None, ge=1, le=10**6)
+    effort_limit: float | None = Field(default=None, gt=0)
+    memory_limit_gb: float | None = Field(default=None, gt=0)
 
-    def limit_of(self, job: Job) -> float | None:
-        bound = None if job.bound is None else job.bound + CAPPING_MARGIN
-        return min(filter(None, [self.time_limit, bound]), default=None)
+    def limits_of(self, job: Job) -> Limits:
+        limit, memory = self.time_limit or math.inf, self.memory_limit_gb or math.inf
+        patient = SLACK_FACTOR * limit + SLACK_SECONDS
+        if self.cost == "reported":
+            return Limits(patient if self.keeps_its_time_limit else limit, memory_gb=memory)
+        capped = limit if job.bound is None else min(limit, job.bound + CAPPING_MARGIN)
+        if self.cost == "seconds":
+            return Limits(capped, memory_gb=memory)
+        return Limits(patient, capped, memory)
 
     def finalize_outcome(self, job: Job, outcome: Outcome) -> Outcome:
-        if outcome.status == "timeout" and (limit := self.limit_of(job)) != self.time_limit:
-            return replace(outcome, status="capped", cost=limit, error=None)
-        if self.cost == "seconds" and outcome.status == "ok":
+        if self.cost == "reported":
+            return outcome
+        limit, limits = self.time_limit or math.inf, self.limits_of(job)
+        cap = min(limits.seconds, limits.cpu_seconds)
+        hung = self.cost == "cpu_seconds" and outcome.seconds >= limits.seconds
+        if outcome.status == "timeout" and cap < limit and not hung:
+            return replace(outcome, status="capped", cost=cap, error=None)
+        if outcome.status == "ok" and self.cost == "seconds":
             return replace(outcome, cost=outcome.seconds)
+        if outcome.status == "ok" and (outcome.cost or 0) >= limit:
+            return timed_out(outcome, limit)
         return outcome
+
+    def effort_allowed(self, job: Job) -> int | float:
+        """Return the effort at which a run should give up. It is whole if the limit is."""
+        assert self.effort_limit is not None
+        allowed = self.effort_limit if not job.bound else min(job.bound, self.effort_limit)
+        return math.ceil(allowed) if self.effort_limit.is_integer() else allowed
+
+    def judged_by_effort(self, outcome: Outcome, allowed: float) -> Outcome:
+        """Mark a run that has used up the effort that it was allowed, and so has not finished."""
+        if self.effort_limit is None or outcome.cost is None or outcome.cost < allowed:
+            return outcome
+        if outcome.cost < self.effort_limit:
+            return replace(outcome, status="capped", error=None)
+        reason = f"reached the effort limit of {as_text(self.effort_limit)}"
+        return replace(outcome, status="timeout", error=reason)
+
+    @property
+    def keeps_its_time_limit(self) -> bool:
+        """Whether the solver is told the time limit, and stops by itself."""
+        return False
 
     @property
     def cost_meaning(self) -> str:
-        return "a run's time in seconds" if self.cost == "seconds" else super().cost_meaning
+        times = {"seconds": "a run's time in seconds", "cpu_seconds": "a run's CPU time in seconds"}
+        return times.get(self.cost, super().cost_meaning)
 
     @property
     def cost_is_time(self) -> bool:
-        return self.cost == "seconds"
+        return self.cost != "reported" or self.effort_limit is not None
+
+    @property
+    def cost_limit(self) -> float | None:
+        return self.effort_limit or self.time_limit
+
+    @property
+    def cost_follows_clock(self) -> bool:
+        return self.cost_is_time and self.effort_limit is None
 
     @property
     def penalty(self) -> float:
@@ -73,6 +121,12 @@ class UserTarget(Target):
             )
         return [file for files in found.values() for file in files]
 
+    @model_validator(mode="after")
+    def _effort_is_the_cost(self) -> Self:
+        if self.effort_limit and (self.cost != "reported" or self.direction != "minimize"):
+            raise StudyError("effort_limit bounds a cost that the target reports, and is minimised")
+        return self
+
 
 def instance_argument(instance: InstanceRef) -> str | None:
     """Return an instance's path or label. A built-in one is written to a file for the purpose."""
@@ -92,6 +146,12 @@ def finished(cost: float, metrics: dict[str, float]) -> Outcome:
     if not math.isfinite(cost):
         return Outcome(status="failed", error=f"the cost is {cost}", metrics=metrics)
     return Outcome(cost=cost, metrics=metrics)
+
+
+def timed_out(outcome: Outcome, limit: float) -> Outcome:
+    """Mark a run that has reached the time limit, although nobody had to stop it."""
+    reason = f"reached the time limit of {limit:g} s"
+    return replace(outcome, status="timeout", cost=None, error=reason)
 
 
 @cache

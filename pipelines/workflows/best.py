@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.inputs.loader import as_yaml
+from shoptune.pipelines.inputs.as_yaml import as_yaml
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import Ledger

@@ -13,9 +13,10 @@ from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.workflows.task_options import TaskOptions
-from shoptune.pipelines.workflows.tune import Paths, tune
+from shoptune.pipelines.workflows.tune import tune
 from shoptune.tuning.evaluation.blocks import derive_seed
 
+Paths = Sequence[str | PathLike[str]]
 Contender = str | PathLike[str] | Mapping[str, Any]
 
 

@@ -2,17 +2,19 @@
 
 import logging
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib.metadata import version
 from itertools import count
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.execution.executor import StudyExecutor
 from shoptune.pipelines.execution.pool_setup import Placement
+from shoptune.pipelines.execution.resume_check import changed_code
 from shoptune.pipelines.execution.session import (
     Options,
     code_digests,
@@ -21,6 +23,7 @@ from shoptune.pipelines.execution.session import (
     open_ledger,
 )
 from shoptune.pipelines.execution.workload import Workload
+from shoptune.pipelines.inputs.in_memory import GivenInstances, InMemory
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, current_digest, from_here
 from shoptune.pipelines.inputs.schema import InstanceReadOptions, Resources
 from shoptune.pipelines.results.finalize import conclude
@@ -32,6 +35,7 @@ from shoptune.pipelines.storage.read_only import writable
 from shoptune.pipelines.storage.stage_outputs import RerunOutput
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.calling import Function
 from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate
 from shoptune.pipelines.workflows.rerun_sources import RecordedRuns, in_folder, in_mlflow
 from shoptune.tuning.evaluation.blocks import Blocks
@@ -43,8 +47,9 @@ log = logging.getLogger(__name__)
 def rerun(
     source: str | PathLike[str],
     *,
+    function: Function | None = None,
     top: int = 1,
-    instances: Sequence[str | PathLike[str]] | None = None,
+    instances: GivenInstances | None = None,
     seeds: int = 3,
     workers: int | None = None,
     address: str | None = None,
@@ -57,6 +62,8 @@ def rerun(
 
     Args:
         source: A study's folder, or the MLflow id of a run, a configuration or a study.
+        function: The function that was tuned, if it was given in memory. Where its instances were
+            objects, give those again too: the same ones repeat the recorded runs on them.
         top: How many of a study's finalists to run.
         instances: Run on these instances, and not on the recorded blocks.
         seeds: How many runs each of `instances` gets.
@@ -73,8 +80,18 @@ def rerun(
     if top < 1 or seeds < 1:
         raise StudyError(f"top and seeds must be at least 1, not {top} and {seeds}")
     with _opened(source, top, tracking_uri) as (recorded, folder):
-        options = Options(Placement(workers, address), recorded.tracking_uri, progress)
-        return _rerun(str(source), recorded, folder, instances, seeds, options)
+        placement = Placement(workers, address, keep_ray=function is not None)
+        options = Options(placement, recorded.tracking_uri, progress)
+        workload, repeated = _workload(recorded, instances, function)
+        jobs = repeated or [(job, None) for job in _jobs_on(workload, recorded, seeds)]
+        return _rerun(
+            str(source),
+            replace(recorded, runs=jobs),
+            workload,
+            folder,
+            options,
+            repeats=bool(repeated),
+        )
 
 
 @contextmanager
@@ -100,12 +117,12 @@ def _opened(
 def _rerun(
     source: str,
     recorded: RecordedRuns,
+    workload: Workload,
     folder: Path,
-    instances: Sequence[str | PathLike[str]] | None,
-    seeds: int,
     options: Options,
+    *,
+    repeats: bool,
 ) -> RerunResult:
-    workload = _workload(recorded, instances)
     changes = list(_changes(recorded, workload))
     for change in changes:
         log.warning("Since the original runs, %s.", change)
@@ -116,16 +133,16 @@ def _rerun(
         experiment=f"{rerun_info.name} reruns",
         source=source,
         changes=changes,
-        originals=None if instances else [cost for _, cost in recorded.runs],
+        originals=[cost for _, cost in recorded.runs] if repeats else None,
     )
-    jobs = _jobs_on(workload, recorded, seeds) if instances else [job for job, _ in recorded.runs]
+    jobs = [job for job, _ in recorded.runs]
     with open_ledger(folder, metadata, workload, admit=lambda _: None) as ledger:
         with open_executor(
             ledger, workload, options, runs=len(jobs), conclude=_conclude
         ) as executor:
             if None in (metadata.originals or ()):
-                executor.tolerate_failures()
-            _perform(executor, workload, jobs, estimate=bool(instances))
+                executor.first_runs.passed = True
+            _perform(executor, workload, jobs, estimate=not repeats)
         return RerunResult.read(ledger)
 
 
@@ -140,22 +157,49 @@ def _perform(
         )
         jobs = [replace(job, context=found.get(job.instance, {})) for job in jobs]
     executor.step("rerun", lambda: RerunOutput(runs=len(executor.start(jobs)())))
+    executor.first_runs.require_one_good()
 
 
-def _workload(recorded: RecordedRuns, others: Sequence[str | PathLike[str]] | None) -> Workload:
-    rerun_info, base = recorded.rerun_info, Path(recorded.rerun_info.base)
-    instances: list[InstanceRef] = [recorded.instances[job.instance] for job, _ in recorded.runs]
+def _workload(
+    recorded: RecordedRuns, others: Any, function: Function | None
+) -> tuple[Workload, list[tuple[Job, float | None]]]:
+    """Return what the workers need, and the recorded runs to repeat; none on other instances."""
+    rerun_info, runs = recorded.rerun_info, recorded.runs
+    base, in_memory = (
+        (Path.cwd(), InMemory(function)) if function else (Path(rerun_info.base), None)
+    )
+    entries: list[str] = []
+    if others is not None:
+        entries = in_memory.entries(others, "instance") if in_memory else from_here(others)
     with error_context("target"):
-        target = parse_target(rerun_info.target)
+        target = parse_target(rerun_info.target, in_memory)
     read_options = InstanceReadOptions.model_validate(rerun_info.reading)
-    if others:
+    instances = [recorded.instances[job.instance] for job, _ in runs]
+    if entries:
         with error_context("instances"):
-            instances = target.instances(from_here(others), Path.cwd(), read_options)
+            given = target.instances(entries, Path.cwd(), read_options)
+        runs, instances = _on_the_same_objects(recorded, given), given
+    elif function and any(instance.is_object for instance in instances):
+        raise StudyError("the instances were objects in memory; give them again, as instances")
     named = {instance.name: instance for instance in instances}
     with error_context("target"):
         target.check(base, list(named.values()), None)
     resources = Resources.model_validate(rerun_info.resources)
-    return Workload(target, base, named, resources, read_options, keep_files=("all",))
+    ids = {} if entries else recorded.instance_ids
+    workload = Workload(target, base, named, resources, read_options, ("all",), instance_ids=ids)
+    return workload, runs
+
+
+def _on_the_same_objects(
+    recorded: RecordedRuns, given: list[InstanceRef]
+) -> list[tuple[Job, float | None]]:
+    """Return the recorded runs on some objects. There are none if all the objects are new."""
+    names = {each.digest: each.name for each in given if each.is_object}
+    return [
+        (replace(job, instance=names[digest]), cost)
+        for job, cost in recorded.runs
+        if (digest := recorded.instances[job.instance].digest) in names
+    ]
 
 
 def _jobs_on(workload: Workload, recorded: RecordedRuns, seeds: int) -> list[Job]:
@@ -166,10 +210,8 @@ def _jobs_on(workload: Workload, recorded: RecordedRuns, seeds: int) -> list[Job
 
 
 def _changes(recorded: RecordedRuns, workload: Workload) -> Iterator[str]:
-    rerun_info, code = recorded.rerun_info, code_digests(workload)
-    for name in {**rerun_info.code, **code}:
-        if rerun_info.code.get(name) != code.get(name):
-            yield f"the file {name} has changed"
+    rerun_info = recorded.rerun_info
+    yield from changed_code(rerun_info.code, code_digests(workload))
     for instance in workload.instances.values():
         if current_digest(instance) != instance.digest:
             yield f"the instance {instance.name} has changed"

@@ -2,11 +2,13 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from shoptune.instances import catalog
 from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.execution.workload import instance_ids
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, resolve
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.storage.ledger import Ledger
@@ -34,6 +36,7 @@ class RecordedRuns:
     runs: list[tuple[Job, float | None]]
     instances: dict[str, InstanceRef]
     tracking_uri: str
+    instance_ids: dict[str, str] = field(default_factory=dict)
 
 
 def _read_options(rerun_info: StudyRerunInfo) -> InstanceReadOptions | None:
@@ -61,6 +64,7 @@ def in_folder(folder: Path, home: Path, top: int, tracking_uri: str | None) -> R
                 for name, instance in ledger.instances().items()
             },
             store_of(ledger, tracking_uri),
+            instance_ids(ledger.instances(), metadata.training_instances),
         )
 
 
@@ -108,6 +112,8 @@ def _instance(run: RunRerunInfo, study: StudyRerunInfo) -> InstanceRef:
     """Read or generate an instance again. It keeps its old digest, so that a change is noticed."""
     if not run.digest:
         return InstanceRef(run.instance) if run.instance else NO_INSTANCE
+    if "function" in study.target and not run.path and not catalog.is_built_in(run.instance):
+        return InstanceRef(run.instance, run.digest)
     with error_context(f"the instance {run.instance} cannot be had again"):
         instances = resolve([run.path or run.instance], Path(study.base), _read_options(study))
     numbered = [

@@ -1,102 +1,133 @@
 """Running a study from its file to its result."""
 
-import json
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+import logging
+import os
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.execution.earlier_study import Inheritance
+from shoptune.pipelines.execution.older_studies import as_it_began
 from shoptune.pipelines.execution.pool_setup import Placement
-from shoptune.pipelines.execution.resume_check import require_same, without_newer_parameters
-from shoptune.pipelines.execution.session import Options, new_metadata, open_executor, open_ledger
-from shoptune.pipelines.execution.workload import Workload
-from shoptune.pipelines.inputs.instance_refs import from_here
-from shoptune.pipelines.inputs.loader import StudySource, read_study
-from shoptune.pipelines.inputs.schema import Budget, InstanceReadOptions
+from shoptune.pipelines.execution.resume_check import require_same
+from shoptune.pipelines.execution.session import Options, open_executor, open_ledger
+from shoptune.pipelines.execution.study_record import metadata_of, workload_of
+from shoptune.pipelines.inputs.in_memory import GivenInstances
+from shoptune.pipelines.inputs.loader import RawStudy, StudySource, read_study
+from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.results.finalize import conclude_study
 from shoptune.pipelines.results.study_result import StudyResult
+from shoptune.pipelines.results.study_summary import origin_note
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.storage.ledger import VERSION, Ledger
-from shoptune.pipelines.storage.metadata import Metadata, StoredSettings
 from shoptune.pipelines.study import Study
+from shoptune.pipelines.targets.calling import Function
+from shoptune.pipelines.targets.python_base import IMPORTING
+from shoptune.pipelines.workflows.study_folder import Reuse, folder_for, origin_in
 
-Paths = Sequence[str | PathLike[str]]
-
-# Keys of a study file that the ledger keeps elsewhere, or that may change when it is resumed.
-_STORED_APART: Mapping[str, bool | set[str]] = {
-    "target": True,
-    "aggregate": True,
-    "budget": True,
-    "keep_files": True,
-    "parameters": True,
-    "resources": True,
-    "version": True,
-    "compare": {"seeds"},
-}
+log = logging.getLogger(__name__)
 
 
 def tune(
-    study: StudySource,
+    study: StudySource | Function,
     *,
+    parameters: Mapping[str, object] | str | PathLike[str] | None = None,
+    direction: Literal["minimize", "maximize"] | None = None,
     out: str | PathLike[str] | None = None,
     workers: int | None = None,
     address: str | None = None,
     tracking_uri: str | None = None,
     seed: int | None = None,
     runs: int | None = None,
-    instances: Paths | None = None,
-    test_instances: Paths | None = None,
+    instances: GivenInstances | None = None,
+    test_instances: GivenInstances | None = None,
     full: bool = False,
     changes: Mapping[str, Any] | None = None,
+    start_from: str | PathLike[str] | None = None,
+    accept_changes: bool = False,
     progress: bool = True,
 ) -> StudyResult:
     """Run a study, or resume it if `out` holds its ledger.
 
     Args:
-        study: A study file, an irace scenario, a ready-made study's name, or a mapping with a
-            study file's keys.
-        out: The study's folder. The default is `runs/NAME`.
+        study: A function, a study file, a scenario of irace or SMAC, a ready-made study's name, or
+            a mapping with a study file's keys. A function takes the parameters or an Optuna trial,
+            and may take `instance` and `seed`. It returns the cost.
+        parameters: The space: by name a list of choices, an Optuna distribution or a mapping as in
+            a study file. Or a PCS file, or a space or file of ConfigSpace.
+        direction: Whether the cost is minimised, which is the default, or maximised.
+        out: The study's folder. The default is `runs/NAME`. For a function, and with `start_from`,
+            that gets a number if it holds another study.
         workers: How many runs take place at once. The default is one for each core.
         address: A running Ray cluster to join. The default is to start one on this machine.
         tracking_uri: The MLflow store. The default is a SQLite file in the study's folder.
         seed: Replaces the study's seed.
         runs: Replaces the study's budget. A larger one extends a finished study.
         instances: Replace the training instances; paths are relative to the current folder.
+            For a function they may be any objects, in a list or by name.
         test_instances: Likewise for the test instances.
         full: Apply the study's `full` section, which in a paper's study is the paper's budget.
         changes: Replace any other keys, as in `{"target.evaluations": 5000}`.
+        start_from: The folder of an earlier study, whose valid runs and finalists are taken over.
+        accept_changes: Go on although the target was edited, because that changes no run.
         progress: Show progress on standard error.
 
     Raises:
         ValueError: The study is not valid, or differs from the one in `out`.
         RuntimeError: The runs could not be carried out.
     """
-    named = {
-        "seed": seed,
-        "budget.runs": runs,
-        "instances.train": instances and from_here(instances),
-        "instances.test": test_instances and from_here(test_instances),
-    }
-    changes = {**(changes or {}), **{key: v for key, v in named.items() if v is not None}}
-    raw = read_study(study, changes, full=full)
-    options = Options(
-        Placement(raw.workers if workers is None else workers, address), tracking_uri, progress
+    if IMPORTING in os.environ:
+        raise StudyError(
+            "a worker has imported the target's file, and that starts a study of its own; put "
+            "the call of tune under 'if __name__ == \"__main__\":', or give it the function itself"
+        )
+    named = {"seed": seed, "budget.runs": runs, "target.direction": direction}
+    if isinstance(parameters, str | PathLike):
+        parameters = Path(parameters).expanduser().absolute()
+    changes = (
+        {"parameters": parameters}
+        | dict(changes or {})
+        | {k: v for k, v in named.items() if v is not None}
     )
-    checked = Study.of(raw)
-    return run_study(checked, Path(out or Path("runs", checked.file.name)), options, raw.label)
+    listed = {"train": instances, "test": test_instances}
+    raw = read_study(
+        _study_of(study, changes["parameters"]) if callable(study) else study,
+        {key: value for key, value in changes.items() if key != "parameters" or value is not None},
+        instances={kind: given for kind, given in listed.items() if given is not None},
+        full=full,
+    )
+    if workers is None and address is None:
+        workers = _workers_of_scenario(raw)
+    placement = Placement(workers, address, keep_ray=raw.in_memory is not None)
+    reuse = Reuse(Path(start_from) if start_from else None, accept_changes)
+    return run_study(
+        raw, Path(out) if out else None, Options(placement, tracking_uri, progress), reuse
+    )
 
 
-def run_study(study: Study, folder: Path, options: Options, label: str) -> StudyResult:
-    study = without_newer_parameters(study, folder)
-    with error_context(label):
+def run_study(raw: RawStudy, out: Path | None, options: Options, reuse: Reuse) -> StudyResult:
+    study = Study.of(raw)
+    folder = out or folder_for(study, reuse)
+    study = as_it_began(study, raw, folder)
+    workload, metadata = workload_of(study), metadata_of(study)
+    inheritance = None
+    if not (origin := origin_in(folder, reuse)) and reuse.start_from:
+        inheritance = Inheritance.read(
+            reuse.start_from, study, metadata, accept_changes=reuse.accept_changes
+        )
+        origin = inheritance.origin
+        log.info("%s", origin_note(origin))
+    study = replace(study, generation=origin["generation"] if origin else 0)
+    with error_context(raw.label):
         Plan.of(study, [study.budget])  # raises if the budget is too small
-    workload = _workload(study)
-    metadata = _metadata(study, workload)
-    admit = partial(require_same, metadata=metadata, workload=workload)
-    with open_ledger(folder, metadata, workload, admit) as ledger:
+    admit = partial(require_same, metadata=metadata, workload=workload, accept=reuse.accept_changes)
+    with open_ledger(folder, replace(metadata, origin=origin), workload, admit) as ledger:
+        if inheritance:
+            inheritance.write(ledger)
         plan = Plan.of(study, _budgets(ledger, study))
         if ledger.version == 1:
             ledger.update_metadata(
@@ -112,7 +143,7 @@ def run_study(study: Study, folder: Path, options: Options, label: str) -> Study
             ledger,
             workload,
             options,
-            runs=plan.runs,
+            runs=plan.runs + (origin["reused"] if origin else 0),
             tuning_runs=plan.tuning_runs,
             conclude=conclude_study,
         ) as executor:
@@ -120,50 +151,28 @@ def run_study(study: Study, folder: Path, options: Options, label: str) -> Study
         return StudyResult.read(ledger)
 
 
-def _workload(study: Study) -> Workload:
-    file = study.file
-    read = file.instances.read_options if file.instances else InstanceReadOptions()
-    return Workload(
-        study.target, study.base, study.instances, file.resources, read, file.keep_files
-    )
+def _study_of(function: Function, parameters: object) -> dict[str, object]:
+    if parameters is None:
+        raise StudyError(
+            "a function needs its parameters, as in parameters={'x': FloatDistribution(0, 1)}. "
+            "For an Optuna objective, any earlier trial has them, as trial.distributions"
+        )
+    return {"target": function}
+
+
+def _workers_of_scenario(raw: RawStudy) -> int | None:
+    if raw.workers == 1:
+        log.info(
+            "As under irace, one run is made at a time. If the runner can run beside itself, set "
+            "parallel or give --workers."
+        )
+    return raw.workers
 
 
 def _budgets(ledger: Ledger, study: Study) -> list[Budget]:
     """Return the budgets that the study has had, with the present one recorded if it is new."""
     recorded, wanted = ledger.metadata.budgets, study.budget.model_dump(exclude_none=True)
-    if wanted.keys() != recorded[-1].keys() or any(
-        wanted[key] < recorded[-1][key] for key in wanted
-    ):
-        raise StudyError(
-            f"budget: the study in {ledger.folder} has the budget {recorded[-1]}, which cannot be "
-            f"lowered or changed to {wanted}; give it or a larger one, or choose another --out"
-        )
     if wanted != recorded[-1]:
         recorded = [*recorded, wanted]
         ledger.update_metadata(budgets=recorded, conclusion=None)
     return [Budget.model_validate(budget) for budget in recorded]
-
-
-def _metadata(study: Study, workload: Workload) -> Metadata:
-    file = study.file
-    # Defaults are left out, so that a key which a later release adds does not count as a change.
-    settings: StoredSettings = json.loads(
-        file.model_dump_json(exclude=_STORED_APART, exclude_defaults=True)
-    )
-    settings["seed"] = file.seed
-    settings["parameters"] = {
-        name: parameter.model_dump(mode="json", exclude_defaults=True)
-        for name, parameter in study.space.parameters.items()
-        if not study.contenders
-    }
-    return replace(
-        new_metadata("study", file.name, workload),
-        objectives=list(map(asdict, study.objectives)),
-        training_instances=len(study.train),
-        defaults=dict(study.defaults) if study.defaults and not study.contenders else None,
-        text=study.text,
-        settings=settings,
-        budgets=[study.budget.model_dump(exclude_none=True)],
-        cost_meaning=study.cost_meaning,
-        repeatable=study.repeatable,
-    )

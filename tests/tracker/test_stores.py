@@ -11,7 +11,7 @@ import pytest
 from support import ROOT, cli, free_port, leaves, mlflow_runs
 
 import shoptune
-from shoptune.pipelines.inputs.loader import as_yaml
+from shoptune.pipelines.inputs.as_yaml import as_yaml
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tracker import bulk
 from shoptune.tracker.client import ViewType, open_client

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from shoptune.tuning.distributed.cluster import restore_home
 from shoptune.tuning.distributed.file_transfer import FileBundle, unpack
-from shoptune.tuning.distributed.sandbox import RunRequest, Sandbox
+from shoptune.tuning.distributed.sandbox import RunRequest, Sandbox, SandboxSetup
 from shoptune.tuning.evaluation.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -15,11 +15,11 @@ if TYPE_CHECKING:
 class Worker:
     def set_up(
         self,
-        pickled_work: bytes,
+        setup: SandboxSetup,
         driver_node: str,
         bundle: "tuple[str, ObjectRef[FileBundle]] | None",
     ) -> None:
-        """Get ready. `bundle` is a name and a reference, fetched if this node lacks the files."""
+        """`bundle` is a name and a reference, which is fetched if this node lacks the files."""
         import ray
 
         restore_home()
@@ -27,7 +27,10 @@ class Worker:
         root = None
         if bundle is not None and node != driver_node:
             root = unpack(bundle[0], node[:16], lambda: ray.get(bundle[1]))
-        self._node, self._sandbox = node[:8], Sandbox(pickled_work, root)
+        self._node, self._sandbox = node[:8], Sandbox(setup, root)
+
+    def prepare(self) -> None:
+        self._sandbox.prepare()
 
     def run(self, requests: Sequence[RunRequest]) -> list[Outcome]:
         outcomes = list(map(self._sandbox.run, requests))

@@ -4,6 +4,7 @@ Left to its defaults, Ray listens on every interface and asks cloud metadata add
 is. A Ray that shoptune starts does neither. A cluster that it joins is left as it is.
 """
 
+import atexit
 import logging
 import os
 import secrets
@@ -12,7 +13,7 @@ import signal
 import site
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import ModuleType
@@ -34,7 +35,38 @@ DRIVER: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR
 OBJECT_STORE_BYTES = 512 * 2**20
 _SOCKET_FOLDER_BYTES = 36
 
-_starting = threading.Lock()
+
+class _KeptRay:
+    """A local Ray between the studies of one program.
+
+    Attributes:
+        kind: Its address, CPUs and GPUs; None if there is no such Ray.
+    """
+
+    def __init__(self) -> None:
+        self.kind: object = None
+        self._cleanup, self._users = ExitStack(), 0
+        self._is_up: Callable[[], bool] = bool
+
+    def take(self, cleanup: ExitStack, kind: object, ray: ModuleType) -> None:
+        self._cleanup, self.kind, self._is_up = cleanup, kind, ray.is_initialized
+        atexit.register(cleanup.close)
+
+    def stop_unless_it_serves(self, wanted: object) -> None:
+        if not self._users and not (self.kind == wanted and self._is_up()):
+            self._cleanup.close()
+            self.kind = None
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        self._users += 1
+        try:
+            yield
+        finally:
+            self._users -= 1
+
+
+_starting, _kept = threading.Lock(), _KeptRay()
 
 
 def cores() -> int:
@@ -51,11 +83,16 @@ def local_gpus() -> int:
 
 @contextmanager
 def connected(
-    address: str | None = None, *, cpus: int | None = None, gpus: bool = False
+    address: str | None = None, *, cpus: int | None = None, gpus: bool = False, keep: bool = False
 ) -> Iterator[ModuleType]:
-    """Yield the `ray` module, connected: as it already is, to `address`, or to a new local Ray."""
+    """Yield the `ray` module, connected: as it already is, to `address`, or to a new local Ray.
+
+    With `keep`, a new local Ray stays up until the program ends or needs another kind.
+    """
+    wanted = (address, cpus or cores(), local_gpus() if gpus else 0)
     with ExitStack() as stack:
         with _starting:
+            _kept.stop_unless_it_serves(wanted)
             if address is None:
                 with _environment(_QUIET):
                     import ray
@@ -64,11 +101,25 @@ def connected(
             if not ray.is_initialized():
                 stack.enter_context(_sigterm_kept())
                 if address is None:
-                    _start_local(ray, stack, cpus or cores(), local_gpus() if gpus else 0)
+                    _start_local(ray, stack, *wanted[1:])
                 else:
                     _join(ray, address)
                 stack.callback(ray.shutdown)
+                # Ray's processes die with the thread that started them.
+                if (
+                    keep
+                    and address is None
+                    and threading.current_thread() is threading.main_thread()
+                ):
+                    _kept.take(stack.pop_all(), wanted, ray)
+            stack.enter_context(_kept.in_use())
         yield ray
+
+
+def environment_for_runs() -> dict[str, str] | None:
+    """Return the program's variables if they may have changed since its Ray was started."""
+    chosen_by_ray = "CUDA_VISIBLE_DEVICES"
+    return {k: v for k, v in os.environ.items() if k != chosen_by_ray} if _kept.kind else None
 
 
 @contextmanager

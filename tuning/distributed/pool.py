@@ -1,17 +1,18 @@
 """A pool of Ray actors, fed by a thread so that they work while the tuner thinks."""
 
 import logging
+import math
 import pickle
 import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import count
+from itertools import count, islice
 from queue import Empty, SimpleQueue
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
@@ -19,7 +20,8 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 from shoptune.tuning.distributed.actor import Worker
 from shoptune.tuning.distributed.capacity import PREFIX, actor_options, capacity, fair_share
 from shoptune.tuning.distributed.file_transfer import FileBundle
-from shoptune.tuning.distributed.sandbox import KeepFiles, RunRequest, Work
+from shoptune.tuning.distributed.limits import Limits
+from shoptune.tuning.distributed.sandbox import KeepFiles, RunRequest, SandboxSetup
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import Outcome
 
@@ -31,6 +33,7 @@ BATCH_SECONDS = 0.2
 MAX_BATCH = 500
 MAX_ATTEMPTS = 3
 REVIEW_SECONDS = 0.5
+SLOW_IMPORT_SECONDS = 20
 
 log = logging.getLogger(__name__)
 
@@ -40,16 +43,21 @@ Key = TypeVar("Key")
 
 @dataclass
 class PoolTask(Generic[Key]):
-    """A job for the pool's `Work`, and the key under which its outcome comes back."""
+    """A job for the pool's `Work`, and the key under which its outcome comes back.
+
+    Attributes:
+        lock: Tasks that have the same one never run at once.
+    """
 
     key: Key
     job: Any
-    time_limit: float | None = None
+    limits: Limits = Limits()  # noqa: RUF009
     keep_files: KeepFiles = "never"
+    lock: Hashable | None = None
     attempts: int = 0
 
     def request(self) -> RunRequest:
-        return RunRequest(pickle.dumps(self.job), self.time_limit, self.keep_files)
+        return RunRequest(pickle.dumps(self.job), self.limits, self.keep_files)
 
 
 class PoolListener(Protocol[Key]):
@@ -67,6 +75,7 @@ class _ActorSlot(Generic[Key]):
     actor: "ActorHandle[Worker]"
     started: bool = False
     ready: bool = False
+    importing_since: float = math.inf
     batch: list[PoolTask[Key]] = field(default_factory=list)
     batch_began: float = 0.0
 
@@ -83,7 +92,7 @@ class Pool(Generic[Key]):
     def __init__(
         self,
         ray: ModuleType,
-        work: Work,
+        setup: SandboxSetup,
         listener: PoolListener[Key],
         *,
         needs: Mapping[str, float],
@@ -92,10 +101,11 @@ class Pool(Generic[Key]):
     ) -> None:
         self._ray, self._listener, self._needs, self._most = ray, listener, needs, most
         self._setup = (
-            ray.put(pickle.dumps(work)),
+            ray.put(setup),
             ray.get_runtime_context().get_node_id(),
             bundle and (bundle[0], ray.put(bundle[1])),
         )
+        self._import_limit = setup.import_limit
         self._actor_class = ray.remote(**actor_options(needs))(Worker)
         self._name, self._numbers = f"{time.time_ns()}-{uuid.uuid4().hex[:8]}", count()
         self._slots: list[_ActorSlot[Key]] = []
@@ -132,6 +142,7 @@ class Pool(Generic[Key]):
             while True:
                 if time.monotonic() - reviewed > REVIEW_SECONDS:
                     self._review_size()
+                    self._mention_slow_import()
                     reviewed = time.monotonic()
                 self._feed()
                 with suppress(Empty):
@@ -159,14 +170,25 @@ class Pool(Generic[Key]):
             self._slots.append(slot)
             self._call(slot, slot.actor.set_up.remote(*self._setup))
 
+    def _mention_slow_import(self) -> None:
+        waited = time.monotonic() - min(slot.importing_since for slot in self._slots)
+        if self._import_limit and waited > SLOW_IMPORT_SECONDS:
+            log.warning(
+                "A worker has been importing the target for %.0f s. The study stops if that takes "
+                "more than %g s, which is target.import_limit.",
+                waited,
+                self._import_limit,
+            )
+            self._import_limit = None
+
     def _feed(self) -> None:
         for slot in sorted(self._slots, key=lambda slot: slot.ready):
             if slot.batch:
                 continue
             if len(self._slots) > self._size:
                 self._dismiss(slot)
-            elif slot.ready and self._waiting:
-                slot.batch, slot.batch_began = self._next_batch(), time.monotonic()
+            elif slot.ready and self._waiting and (batch := self._next_batch()):
+                slot.batch, slot.batch_began = batch, time.monotonic()
                 self._call(slot, slot.actor.run.remote([task.request() for task in slot.batch]))
 
     def _next_batch(self) -> list[PoolTask[Key]]:
@@ -174,7 +196,15 @@ class Pool(Generic[Key]):
         worthwhile = int(BATCH_SECONDS / self._seconds_a_run)
         fair = len(self._waiting) // (2 * len(self._slots) - 1)
         size = 1 if self._waiting[0].attempts else max(1, min(worthwhile, fair, MAX_BATCH))
-        return [self._waiting.popleft() for _ in range(size)]
+        if self._waiting[0].lock is None:
+            return [self._waiting.popleft() for _ in range(size)]
+        held = {task.lock for slot in self._slots for task in slot.batch}
+        free = (place for place, task in enumerate(self._waiting) if task.lock not in held)
+        places = list(islice(free, size))
+        batch = [self._waiting[place] for place in places]
+        for place in reversed(places):
+            del self._waiting[place]
+        return batch
 
     def _call(self, slot: _ActorSlot[Key], reference: "ObjectRef[list[Outcome]]") -> None:
         reference.future().add_done_callback(
@@ -188,9 +218,15 @@ class Pool(Generic[Key]):
         try:
             outcomes = future.result()
         except self._ray.exceptions.RayError as error:
+            if isinstance(cause := getattr(error, "cause", None), RunError):
+                raise cause from None
             self._recover(slot, batch, error)
             return
-        slot.started, slot.ready, self._false_starts = True, True, 0
+        if not slot.started:
+            slot.started, slot.importing_since = True, time.monotonic()
+            self._call(slot, slot.actor.prepare.remote())
+            return
+        slot.ready, slot.importing_since, self._false_starts = True, math.inf, 0
         if batch:
             seconds = sum(each.seconds for each in outcomes)
             self._busy_seconds += seconds
@@ -204,7 +240,7 @@ class Pool(Generic[Key]):
 
     def _recover(self, slot: _ActorSlot[Key], batch: list[PoolTask[Key]], error: Exception) -> None:
         self._dismiss(slot)
-        if not slot.started:
+        if not slot.started or math.isfinite(slot.importing_since):
             self._false_starts += 1
         if self._false_starts > MAX_ATTEMPTS * self._size:
             raise RunError(f"workers cannot start; is this shoptune on every node? {error}")

@@ -80,11 +80,17 @@ class RunPaths(NamedTuple):
         return found
 
 
+def error_output(limit: int) -> str:
+    """Inside a run, return the end of what it has written to standard error so far."""
+    size = os.fstat(2).st_size
+    return os.pread(2, limit, max(0, size - limit)).decode(errors="replace") if size else ""
+
+
 def tail(file: IO[bytes], limit: int) -> str:
     if not (size := file.seek(0, os.SEEK_END)):
         return ""
     file.seek(max(0, size - limit))
-    return file.read(limit).decode(errors="replace")
+    return file.read(limit).decode(errors="replace").replace("\0", "\ufffd")
 
 
 def _read_files(folder: Path) -> tuple[dict[str, bytes], list[str]]:

@@ -26,12 +26,16 @@ class Blocks:
     Attributes:
         purpose: Series of different purposes have unrelated seeds.
         deterministic: The target ignores its seed, so each instance is always the same block.
+        shuffled: Otherwise every lap has the instances in their own order.
+        group_size: So many neighbouring instances stay together, and are best run together.
     """
 
     instances: Sequence[str]
     seed: int
     purpose: str
     deterministic: bool = False
+    shuffled: bool = True
+    group_size: int = 1
 
     def take(self, count: int, *, skip: int = 0) -> list[Block]:
         size = len(self.instances)
@@ -47,8 +51,10 @@ class Blocks:
         return count - count % size
 
     def _lap(self, lap: int) -> list[Block]:
-        places = sorted(
-            range(len(self.instances)), key=lambda i: derive_seed(self.seed, self.purpose, lap, i)
-        )
+        places = list(range(len(self.instances)))
+        if self.shuffled:
+            places.sort(
+                key=lambda i: derive_seed(self.seed, self.purpose, lap, i // self.group_size)
+            )
         draw = () if self.deterministic else (self.purpose, lap)
         return [Block(self.instances[i], derive_seed(self.seed, "seed", i, *draw)) for i in places]

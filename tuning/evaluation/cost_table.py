@@ -8,6 +8,7 @@ import numpy as np
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.decisions import Decision
+from shoptune.tuning.evaluation.outcome import Rejection
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.space.space import Config
 
@@ -35,6 +36,7 @@ class CostTable:
     Attributes:
         yardstick: How costs on several instances, and failures, are weighed.
         by_block: The same costs by block, oldest first.
+        rejected: The configurations that the target has ruled out.
         spent: How many runs were submitted through this object.
     """
 
@@ -47,6 +49,7 @@ class CostTable:
         self.runner, self.yardstick = runner, yardstick or Yardstick()
         self.costs: dict[Config, dict[Block, float]] = {}
         self.by_block: dict[Block, dict[Config, float]] = {}
+        self.rejected: set[Config] = set()
         self.spent = 0
         self._underway: set[RunKey] = set()
         self._learn(known)
@@ -73,3 +76,5 @@ class CostTable:
             self._underway.discard((config, block))
             self.costs.setdefault(config, {})[block] = cost
             self.by_block.setdefault(block, {})[config] = cost
+            if isinstance(cost, Rejection):
+                self.rejected.add(config)

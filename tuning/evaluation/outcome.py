@@ -7,6 +7,12 @@ Status = Literal["ok", "failed", "timeout", "capped"]
 FAILED: tuple[Status, ...] = ("failed", "timeout")
 # What a capped run is taken to cost, in bounds, unless runs that went on for longer tell more.
 CAPPED_GUESS = 2.0
+# The error of a run by which the target rules its configuration out.
+REJECTED = "the cost is inf, which rejects the configuration"
+
+
+class Rejection(float):
+    """The infinite cost of such a run."""
 
 
 class LowerBound(float):

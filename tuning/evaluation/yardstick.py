@@ -54,6 +54,9 @@ class Yardstick:
         failed = self.failed(costs)
         if not failed.any():
             return costs
+        if self.limit and self.penalty == 1:  # the target may have applied a penalty of its own
+            reported = np.isfinite(costs)
+            return np.where(reported, costs, costs[reported].max(initial=self.limit))
         if self.limit:
             return np.where(failed, self.penalty * self.limit, costs)
         worst = _worst_good(costs, instances)

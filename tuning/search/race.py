@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from optuna.samplers import BaseSampler
@@ -121,15 +122,17 @@ class _Race:
         while alive > 1:
             left = self.cost_table.runner.decide(self.allowance) - self.cost_table.spent
             count = max(left, 0) // math.ceil(math.log2(alive)) // alive
+            count -= count % self.blocks.group_size
             self.cost_table.measure(ranking[:alive], self._fresh_blocks(count))
             ranking[:alive] = self._ranked(ranking[:alive])
             alive = (alive + 1) // 2
-        return ranking
+        return sorted(ranking, key=self.cost_table.rejected.__contains__)
 
     def _plan_round(self, number: int, starts: Sequence[Config]) -> RoundPlan | None:
         """Choose who runs in a round. The choice is plain data, so that it can be recorded."""
         allowance, spent = self.allowance(), self.cost_table.spent
-        blocks = max(1, round(math.sqrt(allowance / 250)))
+        group = self.blocks.group_size
+        blocks = group * max(1, round(math.sqrt(allowance / 250) / group))
         room = (allowance - int(FINAL_SHARE * allowance) - spent) // blocks
         if room < 2 and (spent or self.cost_table.costs):
             return None
@@ -144,7 +147,12 @@ class _Race:
             )
             self.hyperparameters = surrogate.hyperparameters
             hopeful = np.argsort(surrogate.ratings - surrogate.errors, kind="stable")
-            incumbents = [surrogate.configs[place] for place in hopeful[: max(1, width // 4)]]
+            allowed = (
+                c
+                for c in map(surrogate.configs.__getitem__, hopeful)
+                if c not in self.cost_table.rejected
+            )
+            incumbents = list(islice(allowed, max(1, width // 4)))
             if self.settings.sampler == "portfolio":
                 sampler: BaseSampler = PortfolioSampler(surrogate, spent / allowance, seed)
             else:
@@ -185,6 +193,7 @@ class _Race:
             )
             ratings = dict(zip(surrogate.configs, surrogate.ratings.tolist(), strict=True))
             ranked = sorted(among or ratings, key=lambda config: ratings.get(config, math.inf))
+            ranked.sort(key=self.cost_table.rejected.__contains__)
             return [dict(config) for config in ranked[:FINALISTS]]
 
         return list(map(Config, self.cost_table.runner.decide(rank)))

@@ -1,7 +1,8 @@
 """Conditions and bounds, in Python's syntax. They are parsed and walked, never passed to `eval`.
 
 A parameter that is switched off has no value, and neither has what is computed from it. `and` and
-`or` still decide where one side is enough.
+`or` still decide where one side is enough. The choice None can be tested for, by `==`, `!=` and
+`in`, and is otherwise like no value.
 """
 
 import ast
@@ -14,6 +15,7 @@ from shoptune.tuning.errors import TuningError
 
 MAX_LENGTH = 2000
 
+_NONE = "\0None"
 _CONSTANTS = {"true": True, "false": False}
 _FUNCTIONS: dict[str, Callable[..., float]] = {
     "abs": abs,
@@ -50,9 +52,9 @@ _COMPARISONS: dict[type, Callable[..., bool]] = {
 }
 _TEXT_OR_QUOTED_NAME = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]+)`""")
 
-Value = bool | int | float | str
+Value = bool | int | float | str | None
 Values = Mapping[str, Value]
-Compiled = Callable[[Values], Value | None]
+Compiled = Callable[[Values], Value]
 
 
 class Expression:
@@ -72,7 +74,7 @@ class Expression:
                 f'cannot read "{text}"; write it like "size > 10 and mode == \'fast\'"'
             ) from None
 
-    def __call__(self, values: Values) -> Value | None:
+    def __call__(self, values: Values) -> Value:
         """Return the expression's value, or None if it rests on a parameter that is off."""
         try:
             return self._evaluate(values)
@@ -108,7 +110,7 @@ class Expression:
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC:
                 return self._apply(_on_numbers(_ARITHMETIC[type(op)]), [left, right])
             case ast.Call(func=ast.Name(id="active"), args=[argument], keywords=[]):
-                part = self._compile(argument)
+                part = self._comparable(argument)
                 return lambda values: part(values) is not None
             case ast.Call(func=ast.Name(id=word), args=args, keywords=[]) if word in _FUNCTIONS:
                 return self._apply(_FUNCTIONS[word], args)
@@ -119,23 +121,26 @@ class Expression:
 
     def _comparison(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Compiled:
         if type(op) in _COMPARISONS:
-            return self._apply(lambda a, b: _COMPARISONS[type(op)](*_alike(a, b)), [left, right])
+            compare = _COMPARISONS[type(op)]
+            read = self._comparable if isinstance(op, ast.Eq | ast.NotEq) else self._compile
+            return _applied(lambda a, b: compare(*_alike(a, b)), [read(left), read(right)])
         if isinstance(op, ast.In | ast.NotIn) and isinstance(right, ast.List | ast.Tuple | ast.Set):
             wanted = isinstance(op, ast.In)
-            return self._apply(
+            return _applied(
                 lambda a, *items: any(operator.eq(*_alike(a, b)) for b in items) == wanted,
-                [left, *right.elts],
+                list(map(self._comparable, [left, *right.elts])),
             )
         raise self._refusal(ast.Compare(left, [op], [right]))
 
     def _apply(self, function: Callable[..., Value], nodes: list[ast.expr]) -> Compiled:
-        parts = list(map(self._compile, nodes))
+        return _applied(function, list(map(self._compile, nodes)))
 
-        def applied(values: Values) -> Value | None:
-            arguments = [part(values) for part in parts]
-            return None if None in arguments else function(*arguments)
-
-        return applied
+    def _comparable(self, node: ast.expr) -> Compiled:
+        """Compile an operand so that the choice None differs from having no value."""
+        if isinstance(node, ast.Constant) and node.value is None:
+            return lambda _: _NONE
+        part, name = self._compile(node), self._quoted.get(ast.unparse(node), ast.unparse(node))
+        return lambda values: _NONE if values.get(name, 0) is None else part(values)
 
     def _refusal(self, node: ast.expr) -> TuningError:
         return TuningError(
@@ -144,7 +149,15 @@ class Expression:
         )
 
 
-def _decide(decisive: bool, sides: list[Value | None]) -> bool | None:
+def _applied(function: Callable[..., Value], parts: list[Compiled]) -> Compiled:
+    def applied(values: Values) -> Value:
+        arguments = [part(values) for part in parts]
+        return None if None in arguments else function(*arguments)
+
+    return applied
+
+
+def _decide(decisive: bool, sides: list[Value]) -> bool | None:
     """Combine by `or` (decisive is True) or by `and` (False), in three-valued logic."""
     if any(side is not None and bool(side) == decisive for side in sides):
         return decisive

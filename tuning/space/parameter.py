@@ -1,6 +1,7 @@
 """One parameter of a space: its domain, and the way between that and the unit interval."""
 
 import math
+from enum import Enum
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -22,13 +23,28 @@ DERIVED_LEVELS = (1 / 6, 1 / 2, 5 / 6)
 SIGNIFICANT_DIGITS = 5
 
 
+class _Missing(Enum):
+    """None may be a choice, and the default one, so it cannot stand for the lack of a default."""
+
+    DEFAULT = "no default"
+
+
 def _scalar(value: object) -> object:
     if not isinstance(value, Value) or (isinstance(value, float) and not math.isfinite(value)):
-        raise TuningError(f"must be a finite number, true, false or text, not {value!r}")
+        raise TuningError(f"must be a finite number, true, false, null or text, not {value!r}")
     return value
 
 
 Scalar = Annotated[Any, PlainValidator(_scalar)]
+
+
+def _bound(value: object) -> object:
+    if value is None:
+        raise TuningError("a bound must be a number or an expression, not null")
+    return _scalar(value)
+
+
+Bound = Annotated[Any, PlainValidator(_bound)]
 
 
 class Parameter(BaseModel):
@@ -40,20 +56,24 @@ class Parameter(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     type: Literal["int", "float", "categorical", "ordinal"] | None = None
-    range: tuple[Scalar, Scalar] | None = None
+    range: tuple[Bound, Bound] | None = None
     log: bool = False
     step: float | None = Field(default=None, gt=0)
     digits: int | None = Field(default=None, ge=0, le=15)
     choices: tuple[Scalar, ...] | None = Field(default=None, min_length=1)
     value: Scalar | None = None
     levels: tuple[Scalar, ...] | None = Field(default=None, min_length=1)
-    default: Scalar | None = None
+    default: Scalar = _Missing.DEFAULT
     when: str | None = None
 
     @cached_property
     def options(self) -> tuple[Value, ...]:
         """The choices, or the fixed value alone. Empty for a number."""
         return (self.value,) if self.value is not None else self.choices or ()
+
+    @property
+    def has_default(self) -> bool:
+        return self.default is not _Missing.DEFAULT
 
     @property
     def fixed(self) -> bool:
@@ -118,7 +138,7 @@ class Parameter(BaseModel):
         if self.options:
             return (self.options.index(value) + 0.5) / len(self.options)
         low, high = self._span(chosen)
-        place = math.log(float(value)) if self.log else float(value)
+        place = math.log(float(value or 0)) if self.log else float(value or 0)
         return min(max((place - low) / (high - low), 0.0), 1.0) if high > low else 0.5
 
     def nearest(self, value: Value, chosen: Values) -> Value:
@@ -126,7 +146,7 @@ class Parameter(BaseModel):
         if self.options:
             return self.options[self.options.index(value)]
         low, high = self.bounds(chosen)
-        number = float(value)
+        number = float(value or 0)
         if self.step:
             number = _tidy(low + round((number - low) / self.step) * self.step)
         if self.digits is not None:
@@ -136,7 +156,7 @@ class Parameter(BaseModel):
 
     def usual(self, chosen: Values) -> Value:
         """Return the default, or else the first choice or the middle of the range."""
-        if self.default is not None:
+        if self.has_default:
             return self.nearest(self.default, chosen)
         if self.options:
             return self.options[0]
@@ -157,7 +177,7 @@ class Parameter(BaseModel):
         if self.options:
             if value not in self.options:
                 raise TuningError(f"{what} {value!r} is not among the choices {list(self.options)}")
-        elif isinstance(value, bool | str) or (self.type == "int" and value % 1):
+        elif isinstance(value, bool | str | None) or (self.type == "int" and value % 1):
             kind = "a whole number" if self.type == "int" else "a number"
             raise TuningError(f"{what} {value!r} must be {kind}")
         elif chosen is not None or not self.dependent:
@@ -167,7 +187,7 @@ class Parameter(BaseModel):
                     f"{what} {value!r} lies outside the range [{low:g}, {high:g}]; "
                     "change it or widen the range"
                 )
-            if self.step and not math.isclose(float(self.nearest(value, chosen or {})), value):
+            if self.step and not math.isclose(float(self.nearest(value, chosen or {}) or 0), value):
                 raise TuningError(f"{what} {value!r} is not {low:g} plus steps of {self.step:g}")
 
     @cached_property
@@ -189,6 +209,16 @@ class Parameter(BaseModel):
     def _synonyms(cls, name: JsonValue) -> JsonValue:
         return {"integer": "int", "real": "float"}.get(str(name), name)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_a_default_only_among_choices(cls, given: JsonValue) -> JsonValue:
+        if not isinstance(given, dict) or given.get("default") is not None:
+            return given
+        choices = given.get("choices")
+        if isinstance(choices, list | tuple) and None in choices:
+            return given
+        return {key: value for key, value in given.items() if key != "default"}
+
     @model_validator(mode="after")
     def _is_sound(self) -> Self:
         if [self.range, self.choices, self.value].count(None) != 2:
@@ -203,7 +233,7 @@ class Parameter(BaseModel):
                 raise TuningError(f"{field} lists a value twice: {list(values)}")
         for level in self.levels or ():
             self.require(level, "the level")
-        if self.default is not None:
+        if self.has_default:
             self.require(self.default, "the default")
         _ = self.needs  # parses the expressions
         return self

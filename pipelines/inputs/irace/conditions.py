@@ -44,13 +44,22 @@ Part = str | list[str]
 
 def translate(source: str) -> str:
     parser = _Parser(source)
+    return parser.single(_whole(parser))
+
+
+def translate_vector(source: str) -> list[str]:
+    part = _whole(_Parser(source))
+    return part if isinstance(part, list) else [part]
+
+
+def _whole(parser: "_Parser") -> Part:
     try:
-        text = parser.single(parser.expression(0))
+        part = parser.expression(0)
     except RecursionError:
         raise parser.error("it nests too deeply") from None
     if parser.tokens:
         raise parser.error(f"'{parser.tokens[-1][1]}' is unexpected")
-    return text
+    return part
 
 
 def unquoted(text: str) -> str:

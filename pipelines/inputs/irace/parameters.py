@@ -1,5 +1,7 @@
 """irace's parameters.txt, and its table of configurations."""
 
+import logging
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,14 +9,17 @@ from typing import Any
 
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.irace.conditions import translate, unquoted
-from shoptune.pipelines.inputs.irace.lines import QUOTED, assignment, code_lines, number_in
-from shoptune.tuning.space.parameter import Value
+from shoptune.pipelines.inputs.irace.r_code import assignment
+from shoptune.pipelines.inputs.lines import QUOTED, code_lines, number_in
+from shoptune.tuning.space.parameter import Parameter, Value
 
 _DECLARATION = re.compile(
     rf"""(?P<name>[\w.]+)\s+(?P<switch>{QUOTED})\s*(?P<type>[co]|[ir](?:\s*,\s*log)?)\s*
     \((?P<domain>(?>{QUOTED}|[^|])*\))\s*(?:\|(?P<condition>.+))?""",
     re.VERBOSE,
 )
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -25,27 +30,48 @@ class Parameters:
     switches: dict[str, str] = field(default_factory=dict)
     forbidden: list[str] = field(default_factory=list)
     numeric: set[str] = field(default_factory=set)
+    has_sections: bool = False
 
 
 def read_parameters(path: Path, digits: int) -> Parameters:
     """Read the declarations, and the sections [forbidden] and [global] of irace 4."""
-    found, section = Parameters(), ""
+    found, section, places = Parameters(), "", {}
     for where, code in code_lines(path):
         with error_context(where):
             if code in ("[forbidden]", "[global]"):
-                section = code
+                section, found.has_sections = code, True
             elif section == "[forbidden]":
                 found.forbidden.append(translate(code))
             elif section == "[global]":
-                name, digits = assignment(code)
-                if name != "digits":
-                    raise StudyError(f"[global] takes only digits, not {name}")
+                name, value = assignment(code, {})
+                if name != "digits" or not isinstance(value, int):
+                    raise StudyError(f"[global] takes only a whole number of digits, not '{code}'")
+                digits = value
             else:
-                _declare(found, code)
-    for settings in found.settings.values():
-        if settings.get("type") == "float":
-            settings["digits"] = digits
+                places[_declare(found, code)] = where
+    for name, settings in found.settings.items():
+        with error_context(f"{places[name]}: {name}"):
+            if settings.get("type") == "float":
+                _require_digits(name, *settings["range"], digits=digits)
+                settings["digits"] = digits
+            Parameter.model_validate(settings)
     return found
+
+
+def _require_digits(name: str, low: float | str, high: float | str, *, digits: int) -> None:
+    if isinstance(low, str) or isinstance(high, str) or not 0 <= digits <= 15 or low > high:
+        return
+    scale = 10**digits
+    least, greatest = math.ceil(round(low * scale, 6)), math.floor(round(high * scale, 6))
+    if least >= greatest:
+        raise StudyError(
+            f"with digits = {digits} there are no two values from {low:g} to {high:g}; raise digits"
+        )
+    if (least / scale, greatest / scale) != (low, high):
+        log.warning(
+            "With digits = %d, %s goes only from %g to %g. Raise digits to reach its bounds.",
+            *(digits, name, least / scale, greatest / scale),
+        )
 
 
 def read_forbidden(path: Path) -> list[str]:
@@ -73,7 +99,8 @@ def read_configurations(path: Path, parameters: Parameters) -> list[dict[str, Va
     return configurations
 
 
-def _declare(found: Parameters, code: str) -> None:
+def _declare(found: Parameters, code: str) -> str:
+    """Add a parameter, and return its name."""
     if not (match := _DECLARATION.fullmatch(code)):
         raise StudyError(f"expected name \"switch\" type (domain) [| condition], not '{code[:80]}'")
     name, kind, items = match["name"], match["type"][0], _items(match["domain"][:-1])
@@ -89,6 +116,8 @@ def _declare(found: Parameters, code: str) -> None:
         bounds = [_bound(unquoted(item)) for item in items]
         if len(bounds) not in (1, 2):
             raise StudyError(f"{name} needs a lower and an upper bound, not {len(bounds)} values")
+        if kind == "i" and any(isinstance(bound, float) for bound in bounds):
+            raise StudyError(f"{name} has the type i, which needs whole bounds; for others use r")
         settings = {
             "type": "int" if kind == "i" else "float",
             "range": bounds,
@@ -99,6 +128,7 @@ def _declare(found: Parameters, code: str) -> None:
     if match["condition"]:
         settings["when"] = translate(match["condition"])
     found.settings[name], found.switches[name] = settings, unquoted(match["switch"])
+    return name
 
 
 def _items(domain: str) -> list[str]:

@@ -1,134 +1,139 @@
 """irace's scenario.txt, as the study that does the same job."""
 
 import logging
-import os
-import shlex
 from pathlib import Path
 from typing import Any
 
-from shoptune.pipelines.errors import StudyError, error_context
-from shoptune.pipelines.inputs.instance_refs import matching_files
-from shoptune.pipelines.inputs.irace.lines import ASSIGNMENT, assignment, code_lines
+from shoptune.pipelines.inputs.irace.instance_lists import test_instances, training_instances
+from shoptune.pipelines.inputs.irace.keys import (
+    OF_THE_PROGRAM,
+    OF_THE_RACE,
+    ONLY_IN_3,
+    ONLY_IN_4,
+    Keys,
+)
 from shoptune.pipelines.inputs.irace.parameters import (
     read_configurations,
     read_forbidden,
     read_parameters,
 )
+from shoptune.pipelines.inputs.irace.r_code import ASSIGNMENT
 from shoptune.tuning.space.parameter import Value
 
-UNSUPPORTED = ("targetEvaluator", "repairConfiguration", "targetRunnerParallel", "batchmode")
+DIGITS, ACLIB_DIGITS = 4, 15
 
 log = logging.getLogger(__name__)
 
 
 def is_scenario(path: Path, text: str) -> bool:
-    if path.suffix.lower() in (".yaml", ".yml", ".json"):
-        return False
     lines = [line.strip() for line in text.split("\n") if line.strip()[:1] not in ("", "#")]
     return "scenario" in path.name.lower() or bool(lines and ASSIGNMENT.fullmatch(lines[0]))
 
 
 def read_scenario(path: Path) -> tuple[dict[str, Any], int | None]:
     """Return a study's settings, and the workers that the scenario asks for."""
-    keys = _Keys(path)
-    if key := next(filter(keys.take, UNSUPPORTED), None):
-        raise StudyError(f"{key} is not supported; the target runner must print the cost itself")
+    keys = Keys(path)
+    digits = ACLIB_DIGITS if keys.flag("aclib") else keys.whole("digits")
     parameters = read_parameters(
-        keys.path("parameterFile", "parameters.txt"), keys.take("digits", 4)
+        keys.path("parameterFile", "parameters.txt"), DIGITS if digits is None else digits
     )
+    version = _version(keys, has_sections=parameters.has_sections)
     forbidden = read_forbidden(keys.path("forbiddenFile")) if keys.has("forbiddenFile") else []
     starts = (
         read_configurations(keys.path("configurationsFile"), parameters)
         if keys.has("configurationsFile")
         else []
     )
-    budget = {"runs": keys.take("maxExperiments"), "target_seconds": keys.take("maxTime")}
-
-    test = _instances(keys, "test")
+    test = test_instances(keys)
+    instances: dict[str, object] = {"train": training_instances(keys, version), "test": test}
+    if keys.flag("sampleInstances") is False:
+        instances["shuffle"] = False
+    if (size := keys.whole("blockSize") or 1) > 1:
+        instances["group_size"] = size
     settings = {
-        "name": path.absolute().parent.resolve().name or "irace",
-        "target": _target(keys) | {"switches": parameters.switches},
-        "instances": {"train": _instances(keys, "train"), "test": test},
+        "name": keys.base.name or "irace",
+        "target": _target(keys, version) | {"switches": parameters.switches},
+        "instances": instances,
         "parameters": parameters.settings,
         "forbidden": parameters.forbidden + forbidden,
         "start": starts,
         "stages": ["search", "confirm"] if test else ["search"],
-        "budget": {key: value for key, value in budget.items() if value},
-        "seed": keys.take("seed", 1),
+        "budget": _budget(keys),
+        "seed": keys.whole("seed") or 1,
         "confirm": {
-            "finalists": keys.take("testNbElites", 1),
+            "finalists": keys.whole("testNbElites") or 1,
             "baseline": next(iter(starts), None),
         },
     }
-    workers = keys.take("parallel")
-    if ignored := keys.left():
-        log.info("These keys steer irace itself and have no effect here: %s.", ", ".join(ignored))
-    return settings, workers if isinstance(workers, int) else None
+    _mention_unused(keys)
+    # Under MPI the number is that of a whole cluster.
+    return settings, None if keys.flag("mpi") else keys.whole("parallel") or 1
 
 
-class _Keys:
-    """A scenario's assignments. Empty text, 0 and NA all mean that a key is not set."""
-
-    def __init__(self, path: Path) -> None:
-        self.base = path.absolute().parent.resolve()
-        self._values: dict[str, Value | None] = {}
-        self._taken: set[str] = set()
-        for where, code in code_lines(path):
-            with error_context(where):
-                name, value = assignment(code)
-            self._values[name] = value
-
-    def mentions(self, key: str) -> bool:
-        return key in self._values
-
-    def has(self, key: str) -> bool:
-        return self.take(key) is not None
-
-    def take(self, key: str, default: Any = None) -> Any:
-        self._taken.add(key)
-        return self._values.get(key) or default
-
-    def path(self, key: str, default: str = ".") -> Path:
-        return Path(os.path.normpath(self.base / Path(str(self.take(key, default))).expanduser()))
-
-    def left(self) -> list[str]:
-        return [key for key in self._values if key not in self._taken]
+def _version(keys: Keys, *, has_sections: bool) -> int | None:
+    """Tell for which irace the files were written, if they show it."""
+    if has_sections or ONLY_IN_4.intersection(keys.mentioned):
+        return 4
+    return 3 if ONLY_IN_3.intersection(keys.mentioned) else None
 
 
-def _target(keys: _Keys) -> dict[str, Value]:
-    launcher = keys.take("targetRunnerLauncher")
-    template = keys.take("targetCmdline") or (launcher and keys.take("targetRunnerLauncherArgs"))
+def _budget(keys: Keys) -> dict[str, float]:
+    runs = max(keys.whole("maxExperiments") or 0, keys.whole("minExperiments") or 0)
+    budget = {"runs": runs, "target_seconds": keys.number("maxTime")}
+    return {key: value for key, value in budget.items() if value}
+
+
+def _target(keys: Keys, version: int | None) -> dict[str, Value]:
+    launcher, capping = keys.place("targetRunnerLauncher"), _capping(keys, version)
+    if launcher and "/" not in launcher and (keys.base / launcher).is_file():
+        launcher = f"./{launcher}"
+    evaluator, deterministic = keys.program("targetEvaluator"), keys.flag("deterministic")
+    if evaluator and deterministic:
+        log.info("An instance may be run again, as targetEvaluator may score it among new rivals.")
     target = {
-        "irace": keys.take("targetRunner", "./target-runner"),
-        "exec_dir": keys.take("execDir"),
+        "irace": keys.program("targetRunner") or "./target-runner",
+        "evaluator": evaluator,
+        "exec_dir": keys.place("execDir"),
         "launcher": launcher,
-        "template": template,
-        "retries": keys.take("targetRunnerRetries"),
-        "time_limit": keys.take("targetRunnerTimeout"),
-        "bound_max": keys.take("boundMax"),
-        "capping": keys.take("capping"),
+        "template": keys.text("targetCmdline")
+        or (launcher and keys.text("targetRunnerLauncherArgs")),
+        "aclib": keys.flag("aclib"),
+        "retries": keys.whole("targetRunnerRetries"),
+        "time_limit": keys.number("targetRunnerTimeout"),
+        "bound_max": keys.number("boundMax"),
+        "bound_digits": keys.whole("boundDigits"),
+        "min_time": keys.number("minMeasurableTime"),
+        "capping": capping,
         # irace applies boundPar only where capping says that the cost is time.
-        "timeout_penalty": keys.take("capping") and keys.take("boundPar"),
-        "deterministic": keys.take("deterministic"),
+        "timeout_penalty": capping and keys.number("boundPar"),
+        "deterministic": deterministic and not evaluator,
     }
+    if not capping and (keys.number("boundPar") or 1) != 1:
+        log.warning("As under irace, boundPar has no effect without capping = 1.")
+    if capping and "{bound}" not in (keys.text("targetCmdline") or "{bound}"):
+        raise keys.error("targetCmdline", "must have {bound}, as capping is on")
     return {key: value for key, value in target.items() if value}
 
 
-def _instances(keys: _Keys, kind: str) -> list[str]:
-    """List the entries as a shell would take them, each with the folder in front."""
-    key, listing = f"{kind}InstancesDir", f"{kind}InstancesFile"
-    usual = kind == "train" and not keys.mentions(key) and (keys.base / "Instances").is_dir()
-    folder = keys.path(key, "Instances") if keys.has(key) or usual else None
-    if keys.has(listing):
-        prefix = shlex.quote(f"{folder}/") if folder else ""
-        return [prefix + code for _, code in code_lines(keys.path(listing))]
-    entries = (
-        [shlex.quote(str(file)) for file in matching_files(str(folder), keys.base)]
-        if folder
-        else []
+def _capping(keys: Keys, version: int | None) -> bool:
+    if (given := keys.flag("capping")) is not None or version == 3:
+        return bool(given)
+    usual = (
+        bool(keys.number("maxTime") and keys.number("boundMax"))
+        and keys.flag("elitist") is not False
     )
-    if not entries and (folder or kind == "train"):
-        raise StudyError(
-            f"{key}: there are no files in {folder or 'Instances'}; mend it, or set {listing}"
+    if usual and version is None:
+        log.warning(
+            "With maxTime and boundMax, irace 4 caps runs and irace 3 does not. Runs are capped "
+            "here; write capping = 0 if the cost is not the running time."
         )
-    return entries
+    return usual
+
+
+def _mention_unused(keys: Keys) -> None:
+    for group, what in (
+        (OF_THE_RACE, "steer irace's race, in whose place shoptune's search runs"),
+        (OF_THE_PROGRAM, "concern irace's own log and processes"),
+    ):
+        if unused := [key for key in keys.mentioned if key in group.split()]:
+            log.info("These keys %s, so they are not used: %s.", what, ", ".join(unused))

@@ -20,7 +20,7 @@ from shoptune.pipelines.results.report.schedules import schedule_sections
 from shoptune.pipelines.results.report.sections import Picture, ReportSection, sections
 from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData
-from shoptune.pipelines.results.study_summary import coverage_note, summarise
+from shoptune.pipelines.results.study_summary import coverage_note, origin_note, summarise
 from shoptune.pipelines.results.verdict_text import verdict
 from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
@@ -64,7 +64,7 @@ def write_report(ledger: Ledger, data: StudyData, home: Path) -> Path:
         board = Leaderboard(ledger)
         board.update()
         body = [*sections(ledger, data, board), *schedule_sections(ledger, data)]
-        answer = ReportSection("", [_best_configuration(data)])
+        answer = ReportSection("", [best_configuration(data)])
         made = {
             name: text
             for s in [answer, *body]
@@ -77,16 +77,12 @@ def write_report(ledger: Ledger, data: StudyData, home: Path) -> Path:
     def link(name: str, kind: str) -> str:
         return f"data:{kind};base64,{base64.b64encode(made[name].encode()).decode()}"
 
-    if data.comparison:
-        lines = [*comparison_verdict(data, data.comparison), f"The cost is {data.cost_meaning}."]
-    else:
-        lines = [*verdict(data), *coverage_note(data)]
     template = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True
     ).from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     page = template.render(
         data=data,
-        lines=lines,
+        lines=headlines(data),
         configuration=answer.parts[0],
         sections=body,
         link=link,
@@ -109,10 +105,21 @@ def _files(part: str | Table | Picture, results: Path) -> dict[str, str]:
     return {f"{part.name}.svg": text.getvalue()}
 
 
-def _best_configuration(data: StudyData) -> Table:
+def headlines(data: StudyData) -> list[str]:
+    if data.comparison:
+        return [*comparison_verdict(data, data.comparison), f"The cost is {data.cost_meaning}."]
+    origin = [origin_note(data.origin)] if data.origin else []
+    return [*verdict(data), *origin, *coverage_note(data)]
+
+
+def best_configuration(data: StudyData) -> Table:
     best = data.tuned(data.ranking[0])
     if (defaults := data.defaults) is None:
-        return Table("best", ["parameter", "best"], list(best.items()))
+        return Table(
+            "best",
+            ["parameter", "best"],
+            [(k, "None" if v is None else v) for k, v in best.items()],
+        )
     rows = [
         (name, str(best.get(name, "(off)")), str(defaults.get(name, "(off)")))
         for name in {**best, **defaults}

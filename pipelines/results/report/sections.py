@@ -16,7 +16,7 @@ from shoptune.pipelines.results.study_data import StudyData, response_frame
 from shoptune.pipelines.results.study_summary import changes_of, taguchi_notes
 from shoptune.pipelines.results.verdict_text import failure_price
 from shoptune.pipelines.storage.leaderboard import Leaderboard
-from shoptune.pipelines.storage.ledger import TUNING, Ledger, Record, Slot
+from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger, Record, Slot
 from shoptune.tuning.evaluation.outcome import last_line
 from shoptune.tuning.evaluation.yardstick import numbered
 from shoptune.tuning.stats.records import AnovaRow
@@ -106,10 +106,7 @@ def _pareto(data: StudyData) -> Iterator[ReportSection]:
         )
 
 
-def _top_configurations(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
-    ranked = board.ranked()
-    if data.comparison or not ranked:
-        return
+def top_configurations(board: Leaderboard) -> Table:
     names, totals = board.tuned_parameters(), board.table.totals()
     rows = [
         (
@@ -117,16 +114,21 @@ def _top_configurations(data: StudyData, board: Leaderboard) -> Iterator[ReportS
             *(int(totals[each.config][name]) for name in ("runs", "failed")),
             *(str(board.configs[each.config].get(name, "(off)")) for name in names),
         )
-        for each in ranked
+        for each in board.ranked()
         if each.rank <= MAX_RANKED or each.role == "defaults"
     ]
-    table = Table("top", ["rank", "config", "role", "score", "runs", "failed", *names], rows)
+    return Table("top", ["rank", "config", "role", "score", "runs", "failed", *names], rows)
+
+
+def _top_configurations(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
+    if data.comparison or not (ranked := board.ranked()):
+        return
     meaning = (
         f"Of {count(len(ranked), 'configuration')}. A lower score is better, and 1 is that of a "
         "middling configuration at the study's start. Scores allow for the instances on which each "
         "ran, and are cautious where runs are few. Only the gain above is a tested claim."
     )
-    yield ReportSection("Top configurations", [meaning, table])
+    yield ReportSection("Top configurations", [meaning, top_configurations(board)])
 
 
 def _design(data: StudyData) -> Iterator[ReportSection]:
@@ -173,7 +175,7 @@ def _design(data: StudyData) -> Iterator[ReportSection]:
 
 
 def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
-    tuning = board.table.as_asked_for(board.table.in_stages(TUNING))
+    tuning = board.table.as_asked_for(board.table.in_stages(EVIDENCE))
     if len(tuning):
         relative = data.yardstick.adjusted(tuning["value"], numbered(tuning["instance"].tolist()))
         is_best = (tuning["config"] == data.ranking[0]).astype(float)
@@ -181,7 +183,7 @@ def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
         caption = "Every tuning run, in order; lower is better. The worst 2% lie above the frame."
         parts = [Picture("progress", figure, caption)]
         if ranked := board.ranked():
-            last = int(np.flatnonzero(board.table.in_stages(TUNING))[-1]) + 1
+            last = int(np.flatnonzero(board.table.in_stages(EVIDENCE))[-1]) + 1
             curve = [*board.earlier_best_scores(), (last, ranked[0].score)]
             figure = figures.best_score(curve, board.estimate_of_defaults(), data.baseline_name)
             caption = "The score of the best configuration so far, as the runs until then gave it."

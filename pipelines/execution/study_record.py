@@ -1,0 +1,62 @@
+"""A checked study as its workers get it, and as its ledger records it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+
+from shoptune.pipelines.execution.session import new_metadata
+from shoptune.pipelines.execution.workload import Workload
+from shoptune.pipelines.inputs.schema import InstanceReadOptions
+from shoptune.pipelines.storage.metadata import Metadata, StoredSettings
+from shoptune.pipelines.study import Study
+
+# Keys of a study file that the ledger keeps elsewhere, or that may change when it is resumed.
+_STORED_APART: Mapping[str, bool | set[str]] = {
+    "target": True,
+    "aggregate": True,
+    "budget": True,
+    "keep_files": True,
+    "parameters": True,
+    "resources": True,
+    "version": True,
+    "compare": {"seeds"},
+}
+
+
+def workload_of(study: Study) -> Workload:
+    file = study.file
+    read = file.instances.read_options if file.instances else InstanceReadOptions()
+    return Workload(
+        study.target,
+        study.base,
+        study.instances,
+        file.resources,
+        read,
+        file.keep_files,
+        len(study.train),
+    )
+
+
+def metadata_of(study: Study) -> Metadata:
+    file = study.file
+    # Defaults are left out, so that a key which a later release adds does not count as a change.
+    settings: StoredSettings = json.loads(
+        file.model_dump_json(exclude=_STORED_APART, exclude_defaults=True)
+    )
+    settings["seed"] = file.seed
+    settings["parameters"] = {
+        name: parameter.model_dump(mode="json", exclude_defaults=True)
+        for name, parameter in study.space.parameters.items()
+        if not study.contenders
+    }
+    return replace(
+        new_metadata("study", file.name, workload_of(study)),
+        objectives=list(map(asdict, study.objectives)),
+        training_instances=len(study.train),
+        defaults=dict(study.defaults) if study.defaults and not study.contenders else None,
+        text=study.text,
+        settings=settings,
+        budgets=[study.budget.model_dump(exclude_none=True)],
+        cost_meaning=study.cost_meaning,
+        repeatable=study.repeatable,
+    )

@@ -1,0 +1,38 @@
+"""The lines of other tuners' files, in which `#` begins a comment."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from shoptune.instances.text import read_text
+from shoptune.pipelines.errors import StudyError
+
+QUOTED = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
+
+_CODE = re.compile(rf"(?:{QUOTED}|[^#])*+")
+
+
+def code_lines(path: Path, *, quotes: bool = True) -> Iterator[tuple[str, str]]:
+    """Yield each line that says something, without its comment, after a label for errors.
+
+    Args:
+        path: The file.
+        quotes: Whether a `#` between quotes is part of the text.
+    """
+    for number, line in enumerate(text_of(path).split("\n"), 1):
+        match = _CODE.match(line) if quotes else None
+        if code := (match[0] if match else line.partition("#")[0]).strip():
+            yield f"{path.name}, line {number}", code
+
+
+def text_of(path: Path) -> str:
+    try:
+        return read_text(path)
+    except OSError as error:
+        raise StudyError(f"cannot read {path}: {error.strerror}") from None
+
+
+def number_in(text: str) -> float | None:
+    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
+        return None
+    return int(number) if (number := float(text)).is_integer() else number

@@ -1,0 +1,1 @@
+"""Reading the parameter spaces and scenarios of SMAC, ParamILS and AClib."""

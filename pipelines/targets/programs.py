@@ -1,0 +1,111 @@
+"""Starting a user's program, and telling beforehand why it would not start."""
+
+import os
+import shutil
+import subprocess
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.import_scan import with_imports
+from shoptune.tuning.distributed.process_tree import end_descendants, reaped_cpu_seconds
+from shoptune.tuning.distributed.run_output import tail
+from shoptune.tuning.distributed.sandbox import describe_exit
+from shoptune.tuning.evaluation.outcome import Outcome
+
+# How much of the end of a program's output is searched for its result.
+PARSED_BYTES = 50 * 10**6
+# How long a program's children, such as a `tee`, may go on after it.
+GRACE_SECONDS = 0.1
+# What a shell exits with when it cannot start a program.
+CANNOT_START = 127
+
+
+class Finished(NamedTuple):
+    """A program that has ended, with the end of its standard output."""
+
+    code: int
+    printed: str
+    seconds: float
+    cpu_seconds: float
+
+    def failure(self, reason: str | None = None) -> Outcome:
+        """Return the outcome of a failed run. The default reason is its exit code."""
+        error = f"{reason or describe_exit(self.code)}\n{self.printed[-1000:]}".strip()
+        return Outcome(status="failed", error=error, seconds=self.seconds)
+
+
+def run_program(words: Sequence[str], job: Job, folder: str = ".") -> Finished:
+    """Run a program, and end whatever it leaves running.
+
+    The output goes to a file, since a pipe stays open for as long as any child of the program.
+    """
+    assert job.paths is not None
+    job.paths.stdout.unlink(missing_ok=True)  # that of an earlier try
+    with job.paths.stdout.open("a+b") as output:
+        began, cpu_before = time.perf_counter(), reaped_cpu_seconds()
+        try:
+            code = subprocess.call(words, stdout=output, cwd=folder)
+        except OSError as error:
+            return Finished(CANNOT_START, f"cannot start {words[0]}: {error.strerror}", 0, 0)
+        seconds = time.perf_counter() - began
+        end_descendants(GRACE_SECONDS)
+        printed = tail(output, PARSED_BYTES)
+    return Finished(code, printed, seconds, reaped_cpu_seconds() - cpu_before)
+
+
+def require_program(program: str, base: Path, *, through_shell: bool = False) -> None:
+    """Raise unless a program can be started. A shell starts a script that lacks `#!` too."""
+    if "{" in program:
+        return
+    if found := shutil.which(str(base / program) if "/" in program else program):
+        _require_first_line(Path(found), program, through_shell=through_shell)
+    elif not (base / program).is_file():
+        raise StudyError(f"cannot find the program '{program}', from {base}")
+    else:
+        fix = f"run chmod +x {base / program}" if "/" in program else f"write ./{program}"
+        raise StudyError(f"cannot execute '{program}'; {fix}")
+
+
+def own_files(words: Sequence[str], base: Path) -> list[Path]:
+    """List a command's program and the script after an interpreter, with the Python they import."""
+    script = [word for word in words[1:] if not word.startswith("-")][:1]
+    is_script = bool(script) and script[0].endswith((".py", ".rb", ".pl", ".sh", ".jar"))
+    named = [Path(os.path.normpath(base / w)) for w in [*words[:2], *(script if is_script else [])]]
+    # A program that is installed, or linked as a virtual environment's is, is on every node.
+    installed = not named[0].is_relative_to(base) and words[0].startswith("/")
+    if "/" not in words[0] or installed or named[0].is_symlink():
+        named = named[1:]
+    own = list(filter(os.path.isfile, named))
+    imported = [
+        each for file in own if file.suffix == ".py" for each in with_imports([file], file.parent)
+    ]
+    return list(dict.fromkeys([*own, *imported]))
+
+
+def moved_word(word: str, root: Path) -> str:
+    """Return a word of a command for a node where the driver's files lie under `root`."""
+    return f"{root}{word}" if word.startswith("/") and os.path.isfile(f"{root}{word}") else word
+
+
+def _require_first_line(file: Path, program: str, *, through_shell: bool) -> None:
+    try:
+        with file.open("rb") as opened:
+            start = opened.read(1024)
+    except OSError:  # a program may be executable without being readable
+        return
+    line = start.partition(b"\n")[0]
+    if line.startswith(b"#!") and line.endswith(b"\r"):
+        raise StudyError(
+            f"'{program}' has Windows line ends (CRLF), so it cannot start; run dos2unix {file}"
+        )
+    if line.startswith(b"\xef\xbb\xbf#!"):
+        raise StudyError(f"'{program}' has a byte-order mark before its #!; save it without one")
+    if not (line.startswith(b"#!") or b"\0" in start or through_shell):
+        raise StudyError(
+            f"'{program}' does not begin with #!, so it cannot start; make its first line "
+            "'#!/bin/sh' or the like, or put its interpreter first in the command"
+        )

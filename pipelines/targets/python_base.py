@@ -1,0 +1,91 @@
+"""What Python targets share, whether their function is in a file or in memory."""
+
+import math
+import os
+from abc import abstractmethod
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+from pydantic import Field
+
+from shoptune.pipelines.inputs.instance_refs import InstanceRef
+from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.calling import Function, Signature
+from shoptune.pipelines.targets.returned import outcome_of
+from shoptune.pipelines.targets.trial import Trial
+from shoptune.pipelines.targets.user_base import UserTarget, instance_argument, outdir_of
+from shoptune.tuning.distributed.process_tree import CpuClock
+from shoptune.tuning.evaluation.outcome import Outcome
+
+# This variable is set while a worker imports a target.
+IMPORTING = "SHOPTUNE_IMPORTING"
+
+
+class PythonBase(UserTarget):
+    import_limit: float = Field(default=600, gt=0, le=10**6)
+
+    @abstractmethod
+    def load(self) -> tuple[Function, Signature]:
+        """Get the function into a worker."""
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """What a recorded call names the function."""
+
+    def instance_for(self, instance: InstanceRef) -> object:
+        return instance_argument(instance)
+
+    def run(self, job: Job, instance: InstanceRef) -> Outcome:
+        function, signature = self._loaded
+        trial = None if len(signature.positional) > 2 else Trial(job.params, job.config_number)
+        values = self._values(job, signature)
+        values["params"] = dict(job.params) if trial is None else trial
+        values["instance"] = self.instance_for(instance)
+        clock = CpuClock() if self.cost == "cpu_seconds" else None
+        returned = signature.call(function, values)
+        cpu_seconds = clock.seconds() if clock else None
+        returned = returned if trial is None else trial.result(returned)
+        outcome = outcome_of(returned, needs_cost=self.cost == "reported")
+        if cpu_seconds is not None and not outcome.failed:
+            outcome.cost = cpu_seconds
+        allowed = self.effort_allowed(job) if signature.takes("effort_limit") else self.effort_limit
+        return self.judged_by_effort(outcome, allowed or math.inf)
+
+    def describe(self, job: Job, instance: InstanceRef) -> str:
+        # Where the import has failed, the run will fail too, and say why.
+        signature = self._loaded[1] if "_loaded" in vars(self) else Signature()
+        texts = {name: repr(value) for name, value in self._values(job, signature).items()}
+        texts |= {"params": repr(dict(job.params)), "instance": self.shown(instance)}
+        if "outdir" in texts:
+            texts["outdir"] = f"Path({str(outdir_of(job))!r})"
+        return f"{self.title}({signature.written(texts)})"
+
+    def shown(self, instance: InstanceRef) -> str:
+        return repr(instance_argument(instance))
+
+    def prepare(self, base: Path) -> None:
+        super().prepare(base)
+        with suppress(Exception, SystemExit):  # each run then fails, and records why
+            _ = self._loaded
+
+    @property
+    def seconds_to_import(self) -> float:
+        return self.import_limit
+
+    @cached_property
+    def _loaded(self) -> tuple[Function, Signature]:
+        os.environ[IMPORTING] = "1"
+        try:
+            return self.load()
+        finally:
+            del os.environ[IMPORTING]
+
+    def _values(self, job: Job, signature: Signature) -> dict[str, object]:
+        values: dict[str, object] = {"seed": job.seed}
+        if signature.takes("outdir"):
+            values["outdir"] = outdir_of(job)
+        if signature.takes("effort_limit"):
+            values["effort_limit"] = self.effort_limit and self.effort_allowed(job)
+        return values
