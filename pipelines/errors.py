@@ -11,6 +11,9 @@ from shoptune.solvers.errors import ScheduleError, SolverError
 from shoptune.tracker.settings import TrackingError
 from shoptune.tuning.errors import RunError, TuningError
 
+# This variable is set while a worker imports a target, when it is an error to start a study.
+IMPORTING = "SHOPTUNE_IMPORTING"
+
 
 class StudyError(ValueError):
     """A study, or a request about one, is not valid."""

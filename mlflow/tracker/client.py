@@ -10,6 +10,7 @@ from sqlalchemy import Engine, NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import configure_mappers
 
+from shoptune.tracker import blank_store
 from shoptune.tracker.passwords import hide_passwords
 from shoptune.tracker.settings import TrackingError, apply_environment, openable, sqlite_path
 
@@ -45,10 +46,15 @@ def open_client(uri: str) -> MlflowClient:
         return MlflowClient(uri)
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(f"{path}.lock"):
-        if not path.exists():
-            with closing(sqlite3.connect(path)) as database:
-                database.execute("PRAGMA journal_mode=WAL")
-        return MlflowClient(openable(uri))
+        if path.exists():
+            return MlflowClient(openable(uri))
+        copied = blank_store.copy_to(path)
+        with closing(sqlite3.connect(path)) as database:
+            database.execute("PRAGMA journal_mode=WAL")
+        client = MlflowClient(openable(uri))
+        if not copied:
+            blank_store.keep(path)
+        return client
 
 
 def _require_connection(uri: str) -> None:

@@ -14,8 +14,8 @@ from shoptune.pipelines.execution.session import Options
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.service.requests import ERROR, RESULT, StudyRequest, write_result
 from shoptune.pipelines.workflows.rerun import rerun
+from shoptune.pipelines.workflows.run_study import run_study
 from shoptune.pipelines.workflows.study_folder import Reuse
-from shoptune.pipelines.workflows.tune import run_study
 
 
 def _carry_out(folder: Path, address: str, uri: str) -> None:

@@ -4,6 +4,7 @@ Importing MLflow takes seconds. So one process does that, and forks a sync proce
 that a program runs. It ends with that program.
 """
 
+import gc
 import os
 import signal
 import socket
@@ -17,12 +18,18 @@ _running: "list[tuple[subprocess.Popen[bytes], socket.socket]]" = []
 _starting = threading.Lock()
 
 
+def start_early() -> None:
+    """Begin to import MLflow, so that this goes on beside the caller's own imports."""
+    with _starting:
+        if not _running or _running[0][0].poll() is not None:
+            _running[:] = [_start()]
+
+
 def spawn() -> socket.socket:
     """Return a connection to a new sync process."""
     ours, theirs = socket.socketpair()
-    with theirs, _starting:
-        if not _running or _running[0][0].poll() is not None:
-            _running[:] = [_start()]
+    start_early()
+    with theirs:
         socket.send_fds(_running[0][1], [b"+"], [theirs.fileno()])
     return ours
 
@@ -41,6 +48,8 @@ def _start() -> "tuple[subprocess.Popen[bytes], socket.socket]":
 
 
 def _serve() -> None:
+    os.nice(5)  # runs come first
+    gc.disable()  # imports leave no garbage, and go faster so
     from shoptune.pipelines.storage import sync_worker
 
     sync_worker.warm_up()

@@ -127,6 +127,7 @@ def warm_up() -> None:
     load_sql_store()
     gc.freeze()  # or each full collection would go through all that MLflow has imported
     gc.set_threshold(50_000)
+    gc.enable()
 
 
 def serve(connection: socket.socket) -> None:
@@ -136,7 +137,6 @@ def serve(connection: socket.socket) -> None:
     os.environ.clear()
     os.environ.update(environment)
     apply_environment()
-    os.nice(5)  # runs come first
     launcher = _ToLauncher(connection, uri)
     log.handlers, log.propagate = [launcher], False
     log.setLevel(logging.INFO)

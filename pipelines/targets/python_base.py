@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pydantic import Field
 
+from shoptune.pipelines.errors import IMPORTING
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.calling import Function, Signature
@@ -17,9 +18,6 @@ from shoptune.pipelines.targets.trial import Trial
 from shoptune.pipelines.targets.user_base import UserTarget, instance_argument, outdir_of
 from shoptune.tuning.distributed.process_tree import CpuClock
 from shoptune.tuning.evaluation.outcome import Outcome
-
-# This variable is set while a worker imports a target.
-IMPORTING = "SHOPTUNE_IMPORTING"
 
 
 class PythonBase(UserTarget):

@@ -1,39 +1,20 @@
-"""Running a study from its file to its result."""
+"""The function `tune`. It imports little, so that MLflow can start while the rest is imported."""
 
-import logging
 import os
-from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from shoptune.pipelines.errors import StudyError, error_context
-from shoptune.pipelines.execution.earlier_study import Inheritance
-from shoptune.pipelines.execution.older_studies import as_it_began
-from shoptune.pipelines.execution.pool_setup import Placement
-from shoptune.pipelines.execution.resume_check import require_same
-from shoptune.pipelines.execution.session import Options, open_executor, open_ledger
-from shoptune.pipelines.execution.study_record import metadata_of, workload_of
-from shoptune.pipelines.inputs.in_memory import GivenInstances
-from shoptune.pipelines.inputs.loader import RawStudy, StudySource, read_study
-from shoptune.pipelines.inputs.schema import Budget
-from shoptune.pipelines.results.finalize import conclude_study
-from shoptune.pipelines.results.study_result import StudyResult
-from shoptune.pipelines.results.study_summary import origin_note
-from shoptune.pipelines.stages.plan import Plan
-from shoptune.pipelines.storage.ledger import VERSION, Ledger
-from shoptune.pipelines.study import Study
-from shoptune.pipelines.targets.calling import Function
-from shoptune.pipelines.targets.python_base import IMPORTING
-from shoptune.pipelines.workflows.study_folder import Reuse, folder_for, origin_in
+from shoptune.pipelines.errors import IMPORTING, StudyError
+from shoptune.pipelines.storage import sync_spawner
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from shoptune.pipelines.results.study_result import StudyResult
 
 
 def tune(
-    study: StudySource | Function,
+    study: str | PathLike[str] | Mapping[str, Any] | Callable[..., object],
     *,
     parameters: Mapping[str, object] | str | PathLike[str] | None = None,
     direction: Literal["minimize", "maximize"] | None = None,
@@ -43,14 +24,14 @@ def tune(
     tracking_uri: str | None = None,
     seed: int | None = None,
     runs: int | None = None,
-    instances: GivenInstances | None = None,
-    test_instances: GivenInstances | None = None,
+    instances: Sequence[object] | Mapping[str, object] | None = None,
+    test_instances: Sequence[object] | Mapping[str, object] | None = None,
     full: bool = False,
     changes: Mapping[str, Any] | None = None,
     start_from: str | PathLike[str] | None = None,
     accept_changes: bool = False,
     progress: bool = True,
-) -> StudyResult:
+) -> "StudyResult":
     """Run a study, or resume it if `out` holds its ledger.
 
     Args:
@@ -85,94 +66,30 @@ def tune(
             "a worker has imported the target's file, and that starts a study of its own; put "
             "the call of tune under 'if __name__ == \"__main__\":', or give it the function itself"
         )
-    named = {"seed": seed, "budget.runs": runs, "target.direction": direction}
-    if isinstance(parameters, str | PathLike):
-        parameters = Path(parameters).expanduser().absolute()
-    changes = (
-        {"parameters": parameters}
-        | dict(changes or {})
-        | {k: v for k, v in named.items() if v is not None}
-    )
-    listed = {"train": instances, "test": test_instances}
-    raw = read_study(
-        _study_of(study, changes["parameters"]) if callable(study) else study,
-        {key: value for key, value in changes.items() if key != "parameters" or value is not None},
-        instances={kind: given for kind, given in listed.items() if given is not None},
-        full=full,
-    )
-    if workers is None and address is None:
-        workers = _workers_of_scenario(raw)
-    placement = Placement(workers, address, keep_ray=raw.in_memory is not None)
-    reuse = Reuse(Path(start_from) if start_from else None, accept_changes)
-    return run_study(
-        raw, Path(out) if out else None, Options(placement, tracking_uri, progress), reuse
-    )
-
-
-def run_study(raw: RawStudy, out: Path | None, options: Options, reuse: Reuse) -> StudyResult:
-    study = Study.of(raw)
-    folder = out or folder_for(study, reuse)
-    study = as_it_began(study, raw, folder)
-    workload, metadata = workload_of(study), metadata_of(study)
-    inheritance = None
-    if not (origin := origin_in(folder, reuse)) and reuse.start_from:
-        inheritance = Inheritance.read(
-            reuse.start_from, study, metadata, accept_changes=reuse.accept_changes
-        )
-        origin = inheritance.origin
-        log.info("%s", origin_note(origin))
-    study = replace(study, generation=origin["generation"] if origin else 0)
-    with error_context(raw.label):
-        Plan.of(study, [study.budget])  # raises if the budget is too small
-    admit = partial(require_same, metadata=metadata, workload=workload, accept=reuse.accept_changes)
-    with open_ledger(folder, replace(metadata, origin=origin), workload, admit) as ledger:
-        if inheritance:
-            inheritance.write(ledger)
-        plan = Plan.of(study, _budgets(ledger, study))
-        if ledger.version == 1:
-            ledger.update_metadata(
-                target=metadata.target,
-                objectives=metadata.objectives,
-                training_instances=metadata.training_instances,
-                conclusion=None,
-            )
-        if ledger.version < VERSION:
-            ledger.update_metadata(defaults=metadata.defaults)
-            ledger.upgrade()
-        with open_executor(
-            ledger,
-            workload,
-            options,
-            runs=plan.runs + (origin["reused"] if origin else 0),
-            tuning_runs=plan.tuning_runs,
-            conclude=conclude_study,
-        ) as executor:
-            plan.perform(executor)
-        return StudyResult.read(ledger)
-
-
-def _study_of(function: Function, parameters: object) -> dict[str, object]:
-    if parameters is None:
+    if callable(study) and parameters is None and "parameters" not in (changes or {}):
         raise StudyError(
             "a function needs its parameters, as in parameters={'x': FloatDistribution(0, 1)}. "
             "For an Optuna objective, any earlier trial has them, as trial.distributions"
         )
-    return {"target": function}
+    sync_spawner.start_early()
+    from shoptune.pipelines.execution.session import Options
+    from shoptune.pipelines.inputs.loader import read_study
+    from shoptune.pipelines.workflows.run_study import placement_of, run_study
+    from shoptune.pipelines.workflows.study_folder import Reuse
+
+    if isinstance(parameters, str | PathLike):
+        parameters = Path(parameters).expanduser().absolute()
+    named = {"seed": seed, "budget.runs": runs, "target.direction": direction}
+    raw = read_study(
+        {"target": study} if callable(study) else study,
+        _given({"parameters": parameters}) | dict(changes or {}) | _given(named),
+        instances=_given({"train": instances, "test": test_instances}),
+        full=full,
+    )
+    options = Options(placement_of(raw, workers, address), tracking_uri, progress)
+    reuse = Reuse(Path(start_from) if start_from else None, accept_changes)
+    return run_study(raw, Path(out) if out else None, options, reuse)
 
 
-def _workers_of_scenario(raw: RawStudy) -> int | None:
-    if raw.workers == 1:
-        log.info(
-            "As under irace, one run is made at a time. If the runner can run beside itself, set "
-            "parallel or give --workers."
-        )
-    return raw.workers
-
-
-def _budgets(ledger: Ledger, study: Study) -> list[Budget]:
-    """Return the budgets that the study has had, with the present one recorded if it is new."""
-    recorded, wanted = ledger.metadata.budgets, study.budget.model_dump(exclude_none=True)
-    if wanted != recorded[-1]:
-        recorded = [*recorded, wanted]
-        ledger.update_metadata(budgets=recorded, conclusion=None)
-    return [Budget.model_validate(budget) for budget in recorded]
+def _given(arguments: Mapping[str, object]) -> dict[str, object]:
+    return {key: value for key, value in arguments.items() if value is not None}

@@ -29,6 +29,9 @@ class Worker:
             root = unpack(bundle[0], node[:16], lambda: ray.get(bundle[1]))
         self._node, self._sandbox = node[:8], Sandbox(setup, root)
 
+    def tear_down(self) -> None:
+        self._sandbox.close()
+
     def prepare(self) -> None:
         self._sandbox.prepare()
 

@@ -45,6 +45,7 @@ class _KeptRay:
 
     def __init__(self) -> None:
         self.kind: object = None
+        self.spares: list[Any] = []
         self._cleanup, self._users = ExitStack(), 0
         self._is_up: Callable[[], bool] = bool
 
@@ -55,7 +56,7 @@ class _KeptRay:
     def stop_unless_it_serves(self, wanted: object) -> None:
         if not self._users and not (self.kind == wanted and self._is_up()):
             self._cleanup.close()
-            self.kind = None
+            self.kind, self.spares = None, []
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -116,6 +117,11 @@ def connected(
         yield ray
 
 
+def spare_actors() -> list[Any] | None:
+    """Return the place for idle actors, if the program's Ray stays up after the present study."""
+    return _kept.spares if _kept.kind else None
+
+
 def environment_for_runs() -> dict[str, str] | None:
     """Return the program's variables if they may have changed since its Ray was started."""
     chosen_by_ray = "CUDA_VISIBLE_DEVICES"
@@ -156,7 +162,7 @@ def restore_home() -> None:
 
 
 def _start_local(ray: ModuleType, cleanup: ExitStack, cpus: int, gpus: int) -> None:
-    with quiet_start(cleanup):
+    with quiet_start(cleanup), _without_unused_processes():
         ray.init(
             address="local",
             num_cpus=cpus,
@@ -167,6 +173,28 @@ def _start_local(ray: ModuleType, cleanup: ExitStack, cpus: int, gpus: int) -> N
             **DRIVER,
         )
     cleanup.enter_context(reaper.watch(os.environ["RAY_TMPDIR"]))
+
+
+@contextmanager
+def _without_unused_processes() -> Iterator[None]:
+    """Save the seconds that Ray spends on starting what one machine does not need.
+
+    It has no public way to leave them out. If it renames them, it merely starts them again.
+    """
+    from ray._private import node, utils
+
+    with ExitStack() as stack:
+
+        def answer(owner: object, name: str, value: object) -> None:
+            if hasattr(owner, name):
+                stack.callback(setattr, owner, name, getattr(owner, name))
+                setattr(owner, name, lambda *_, **__: value)
+
+        for name in ("start_api_server", "start_monitor", "start_log_monitor"):
+            answer(node.Node, name, None)
+        # Then the node's agent loads none of the dashboard's modules.
+        answer(utils, "get_dashboard_dependency_error", ImportError())
+        yield
 
 
 def _join(ray: ModuleType, address: str) -> None:

@@ -87,6 +87,8 @@ class Pool(Generic[Key]):
         needs: The Ray resources that one run takes.
         most: A limit on the number of actors.
         bundle: Files for the nodes other than the driver's, under a name.
+        spares: Idle actors to take over, and where to leave them for the next pool. They reserve
+            no CPU, so they suit only a Ray that the program has to itself.
     """
 
     def __init__(
@@ -98,6 +100,7 @@ class Pool(Generic[Key]):
         needs: Mapping[str, float],
         most: int | None = None,
         bundle: tuple[str, FileBundle] | None = None,
+        spares: "list[ActorHandle[Worker]] | None" = None,
     ) -> None:
         self._ray, self._listener, self._needs, self._most = ray, listener, needs, most
         self._setup = (
@@ -106,7 +109,9 @@ class Pool(Generic[Key]):
             bundle and (bundle[0], ray.put(bundle[1])),
         )
         self._import_limit = setup.import_limit
-        self._actor_class = ray.remote(**actor_options(needs))(Worker)
+        self._spares = spares
+        options = actor_options(needs) | ({} if spares is None else {"num_cpus": 0})
+        self._actor_class = ray.remote(**options)(Worker)
         self._name, self._numbers = f"{time.time_ns()}-{uuid.uuid4().hex[:8]}", count()
         self._slots: list[_ActorSlot[Key]] = []
         self._size = self._false_starts = 0
@@ -134,7 +139,11 @@ class Pool(Generic[Key]):
         self._events.put(None)
         self._thread.join()
         for slot in list(self._slots):
-            self._dismiss(slot)
+            if self._spares is not None and slot.ready and not slot.batch:
+                slot.actor.tear_down.remote()
+                self._spares.append(slot.actor)
+            else:
+                self._dismiss(slot)
 
     def _dispatch(self) -> None:
         reviewed = 0.0
@@ -165,8 +174,10 @@ class Pool(Generic[Key]):
         share = fair_share(self._ray, self._name, capacity(self._ray, self._needs))
         self._size = max(1, min(share, self._most or share))
         while len(self._slots) < self._size:
-            name = f"{PREFIX}/{self._name}/{next(self._numbers)}"
-            slot = _ActorSlot[Key](self._actor_class.options(name=name).remote())
+            # By the names of actors, pools see each other. One that lies idle must not count.
+            name = f"{PREFIX}/{self._name}/{next(self._numbers)}" if self._spares is None else None
+            spare = self._spares.pop() if self._spares else None
+            slot = _ActorSlot[Key](spare or self._actor_class.options(name=name).remote())
             self._slots.append(slot)
             self._call(slot, slot.actor.set_up.remote(*self._setup))
 

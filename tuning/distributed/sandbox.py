@@ -85,6 +85,12 @@ class Sandbox:
         self._add_output(outcome, request.keep_files)
         return outcome
 
+    def close(self) -> None:
+        """End all its processes. They also end by themselves if the actor dies."""
+        if self._supervisor is not None:
+            self._control.close()
+            self._supervisor.wait()
+
     def _start_runner(self) -> None:
         ours, theirs = socket.socketpair()
         self._channel: Connection[object, Outcome] = Connection(ours.detach())

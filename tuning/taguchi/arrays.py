@@ -3,16 +3,22 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from itertools import product
+from types import ModuleType
 
 import numpy as np
-import pydoe
 from numpy.typing import NDArray
 
 from shoptune.tuning.errors import TuningError, hint
 
 FULL = "full"
 MAX_ROWS = 100_000
+
+
+def _pydoe() -> ModuleType:
+    """It takes a second to import, which a study without a design need not spend."""
+    return import_module("pydoe")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +41,7 @@ def choose_array(levels: Sequence[int], name: str | None = None) -> Array:
     """
     if name is not None:
         return _named(levels, name)
-    fits = [fit for each in pydoe.list_orthogonal_arrays() if (fit := _fit(levels, each))]
+    fits = [fit for each in _pydoe().list_orthogonal_arrays() if (fit := _fit(levels, each))]
     if math.prod(levels) <= MAX_ROWS:
         fits.insert(0, full_factorial(levels))
     if not fits:
@@ -57,7 +63,7 @@ def full_factorial(levels: Sequence[int]) -> Array:
 def _named(levels: Sequence[int], name: str) -> Array:
     if name == FULL:
         return full_factorial(levels)
-    known = pydoe.list_orthogonal_arrays()
+    known = _pydoe().list_orthogonal_arrays()
     meant = [each for each in known if name.upper() in (each, each.partition("(")[0])]
     if not meant:
         raise TuningError(f"there is no array '{name}'; {hint(name, [FULL, *known])}")
@@ -71,7 +77,7 @@ def _named(levels: Sequence[int], name: str) -> Array:
 
 def _fit(levels: Sequence[int], name: str) -> Array | None:
     """Give each factor a column with enough levels, folding the spare ones onto its first."""
-    table = np.asarray(pydoe.get_orthogonal_array(name), dtype=np.int64)
+    table = np.asarray(_pydoe().get_orthogonal_array(name), dtype=np.int64)
     sizes = table.max(axis=0) + 1
     free = list(_independent_first(table))
     rows = np.zeros((len(table), len(levels)), np.int64)
