@@ -36,3 +36,15 @@ def number_in(text: str) -> float | None:
     if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
         return None
     return int(number) if (number := float(text)).is_integer() else number
+
+
+def split_items(text: str) -> list[str]:
+    """Split at the commas that are outside quotes and brackets."""
+    items, depth = [""], 0
+    for piece in re.findall(rf"{QUOTED}|.", text):
+        depth += (piece == "(") - (piece == ")")
+        if piece == "," and not depth:
+            items.append("")
+        else:
+            items[-1] += piece
+    return [item.strip() for item in items if item.strip()]

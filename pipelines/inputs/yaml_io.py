@@ -26,9 +26,10 @@ class _Loader(yaml.SafeLoader):
     }
 
 
-def parse_yaml(text: str) -> Any:
+def parse_yaml(text: str, *, from_pyyaml: bool = False) -> Any:
+    """`from_pyyaml` says that PyYAML wrote the text, for which a bare 1e5 is no number."""
     try:
-        loader = _Loader(text)
+        loader = yaml.SafeLoader(text) if from_pyyaml else _Loader(text)
         if (root := loader.get_single_node()) is None:
             return None
         _size(root, {}, 0)

@@ -150,9 +150,11 @@ def _why_unclear(data: StudyData, confirm: Confirmation) -> Iterator[str]:
                 "tuning. A gain there flatters the winner. To test it, list instances.test."
             )
         case "too few pairs":
+            needed = f"{gain.pairs_needed} where differences tie or costs reach 0"
+            needed = f"3, or {needed}" if gain.pairs < 3 else needed
             yield (
-                f"There are too few pairs for a test: {gain.pairs}. It needs 3, or "
-                f"{gain.pairs_needed} where differences tie or costs reach 0. Add {remedy}."
+                f"There are too few pairs for a test: {gain.pairs}. It needs {needed}. "
+                f"Add {remedy}."
             )
         case "failures":
             yield f"{leader} wins by the yardstick, but fails significantly more often."
@@ -204,11 +206,15 @@ def _caveats(data: StudyData, confirm: Confirmation) -> Iterator[str]:
     gain, instances = confirm.gain, len(confirm.by_instance)
     if confirm.capped:
         yield f"The figures are lower bounds, as {count(confirm.capped, 'run')} ended at a cap."
+    if confirm.seedless and not confirm.left_out and gain.reason != "no unused runs":
+        yield "The seed has no effect, so one run on each instance counts."
     if confirm.left_out:
         yield (
             f"Left out: {count(confirm.left_out, 'instance')} that served for tuning, as the seed "
             "has no effect."
         )
+    if confirm.unseen and confirm.also_tuned_on:
+        yield f"{count(confirm.also_tuned_on, 'test instance')} also served for tuning."
     if gain.p is None:
         return
     if gain.fragile:
@@ -218,8 +224,6 @@ def _caveats(data: StudyData, confirm: Confirmation) -> Iterator[str]:
             f"Warning: {cause}. If costs have a heavy tail or rare failures, the interval may be "
             "too narrow."
         )
-    if confirm.unseen and confirm.also_tuned_on:
-        yield f"{count(confirm.also_tuned_on, 'test instance')} also served for tuning."
     if data.has_instances and (instances < ENOUGH_INSTANCES or not confirm.unseen):
         these = "this instance" if instances == 1 else f"these {instances} instances"
         yield f"The result holds for {these}, and says nothing about others."

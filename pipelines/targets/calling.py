@@ -16,6 +16,7 @@ Function = Callable[..., object]
 
 USUAL: tuple[str, ...] = ("params", "instance", "seed")
 BY_NAME = ("instance", "seed", "outdir", "effort_limit")
+_SEEDS = ("random_state", "random_seed")
 _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 
 
@@ -41,6 +42,9 @@ class Signature:
             return cls()
         in_order = [each for each in arguments if each.kind in _POSITIONAL]
         required = [each.name for each in in_order if each.default is each.empty]
+        required = [
+            "seed" if name in _SEEDS and "seed" not in required else name for name in required
+        ]
         takes_any = any(each.kind is each.VAR_POSITIONAL for each in arguments)
         if not (in_order or takes_any):
             raise StudyError("the function takes no argument; it must take the parameters first")

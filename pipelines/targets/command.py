@@ -159,8 +159,9 @@ class CommandTarget(UserTarget):
             metrics = {name: n for name, n in numbers.items() if n is not None and math.isfinite(n)}
         if self.cost != "reported":
             return finished(getattr(program, self.cost), metrics)
+        warnings = list[str]()
         if not self.cost_pattern:
-            cost, problem = last_number(program.printed), "printed no number"
+            (cost, warnings), problem = last_number(program.printed), "printed no number"
         elif matched is None:
             cost, problem = (
                 None,
@@ -168,7 +169,9 @@ class CommandTarget(UserTarget):
             )
         else:
             cost, problem = _number(matched), f"cost_pattern matched '{matched:.80}', not a number"
-        return program.failure(problem) if cost is None else finished(cost, metrics)
+        outcome = program.failure(problem) if cost is None else finished(cost, metrics)
+        outcome.log.warnings += warnings
+        return outcome
 
     @field_validator("command", mode="before")
     @classmethod

@@ -26,15 +26,29 @@ class Fingerprints:
     """Makes digests.
 
     Attributes:
-        files: The user's own modules that the objects so far refer to.
+        modules: The user's own modules that the objects so far refer to, with their files.
+        names: The names of variables and attributes that their code mentions.
+        imports: What that code imports when it runs.
     """
 
     def __init__(self) -> None:
-        self.files: dict[str, Path] = {}
+        self.modules: dict[str, Path] = {}
+        self.names: set[str] = set()
+        self.imports: set[str] = set()
         self._done: dict[int, tuple[object, bytes]] = {}
 
     def of(self, thing: object) -> str:
         return _hashed([self._digest(thing)]).hex()
+
+    def note_names(self, code: types.CodeType) -> None:
+        for each in codes_in(code):
+            self.names.update(each.co_names)
+            module = ""
+            for step in dis.get_instructions(each):
+                if step.opname == "IMPORT_NAME":
+                    self.imports.add(module := step.argval)
+                elif step.opname == "IMPORT_FROM":
+                    self.imports.add(f"{module}.{step.argval}")
 
     def _digest(self, thing: object) -> bytes:
         if type(thing) in _PLAIN:
@@ -68,17 +82,26 @@ class Fingerprints:
             return [self._noted(thing.__name__)]
         if isinstance(thing, types.CodeType):
             return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames]
-        if _can_be_imported(thing):
+        if can_be_imported(thing):
+            self.names.add(thing.__qualname__.partition(".")[0])
             return [self._noted(thing.__module__), thing.__qualname__]
         return self._definition(thing)
 
     def _definition(self, thing: Any) -> Iterable[object]:
         if isinstance(thing, types.FunctionType):
+            self.note_names(thing.__code__)
             used = {
                 n: thing.__globals__[n] for n in _names(thing.__code__) if n in thing.__globals__
             }
             cells = [each for cell in thing.__closure__ or () for each in _content_of(cell)]
-            return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, used]
+            return [
+                thing.__code__,
+                thing.__defaults__,
+                thing.__kwdefaults__,
+                cells,
+                used,
+                vars(thing),
+            ]
         if isinstance(thing, type):
             own = {name: part for name, part in vars(thing).items() if name not in _OF_NO_ACCOUNT}
             return [thing.__name__, thing.__bases__, own]
@@ -94,10 +117,8 @@ class Fingerprints:
 
     def _noted(self, name: str) -> str:
         file = getattr(sys.modules.get(name), "__file__", None) or ""
-        is_installed = "-packages/" in file or file.startswith(tuple(_INSTALLED))
-        is_ours = name.partition(".")[0] == "shoptune"
-        if file.endswith(".py") and not (is_installed or is_ours or name == "__main__"):
-            self.files[name] = Path(file).absolute()
+        if is_own_file(name, file):
+            self.modules[name] = Path(file).absolute()
         return name
 
 
@@ -109,7 +130,7 @@ def _hashed(parts: Iterable[bytes]) -> bytes:
     return digest.digest()[:16]
 
 
-def _can_be_imported(thing: object) -> bool:
+def can_be_imported(thing: object) -> bool:
     module, name = getattr(thing, "__module__", None), getattr(thing, "__qualname__", None)
     if not isinstance(module, str) or not isinstance(name, str) or module == "__main__":
         return False
@@ -119,11 +140,22 @@ def _can_be_imported(thing: object) -> bool:
     return found is thing
 
 
-def _names(code: types.CodeType) -> list[str]:
-    """List the global names that some code, or a function within it, may use."""
+def is_own_file(module: str, file: str) -> bool:
+    is_installed = "-packages/" in file or file.startswith(tuple(_INSTALLED))
+    is_ours = module.partition(".")[0] == "shoptune"
+    return file.endswith(".py") and not (is_installed or is_ours or module == "__main__")
+
+
+def codes_in(code: types.CodeType) -> list[types.CodeType]:
+    """List some code, and that of all functions and classes within it."""
     inner = [each for each in code.co_consts if isinstance(each, types.CodeType)]
-    loaded = [step.argval for step in dis.get_instructions(code) if step.opname in _LOADS]
-    return [*loaded, *(name for each in inner for name in _names(each))]
+    return [code, *(each for part in inner for each in codes_in(part))]
+
+
+def _names(code: types.CodeType) -> list[str]:
+    """List the global names that some code may use."""
+    steps = (step for each in codes_in(code) for step in dis.get_instructions(each))
+    return [step.argval for step in steps if step.opname in _LOADS]
 
 
 def _content_of(cell: types.CellType) -> list[object]:

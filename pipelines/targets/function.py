@@ -11,7 +11,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-import cloudpickle
 from pydantic import PrivateAttr
 
 from shoptune.pipelines.errors import StudyError
@@ -21,7 +20,8 @@ from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.targets.base import FUNCTION_DIGEST, Parameters
 from shoptune.pipelines.targets.calling import Function, Signature
 from shoptune.pipelines.targets.fingerprint import Fingerprints
-from shoptune.pipelines.targets.import_scan import with_imports
+from shoptune.pipelines.targets.own_modules import OwnModules
+from shoptune.pipelines.targets.pickling import pickled
 from shoptune.pipelines.targets.python_base import PythonBase
 
 
@@ -31,15 +31,14 @@ class _Packed:
 
     Attributes:
         instance_digests: By name.
-        modules: The user's files that the workers must import.
-        search_path: Where they find those.
+        search_path: Where the workers find the modules.
     """
 
     pickled: bytes
     signature: Signature
     digest: str
     instance_digests: dict[str, str]
-    modules: list[Path]
+    modules: OwnModules
     search_path: list[str]
 
 
@@ -51,7 +50,7 @@ class FunctionTarget(PythonBase):
     def holding(self, given: InMemory) -> Self:
         signature, digests = Signature.of(given.function, fill_defaults=False), Fingerprints()
         try:
-            pickled = cloudpickle.dumps(given)
+            sent = pickled(given)
             digest = digests.of(given.function)
             instance_digests = {name: digests.of(each) for name, each in given.instances.items()}
         except Exception as error:
@@ -59,19 +58,15 @@ class FunctionTarget(PythonBase):
                 f"cannot send {self.function} and its data to the workers: {error}. Let the "
                 "function open files, connections and locks itself, rather than use outer ones"
             ) from None
-        modules = [
-            module
-            for name, file in digests.files.items()
-            for module in with_imports([file], _root_of(name, file))
-        ]
+        modules = OwnModules.met_by(digests)
+        digest = digests.of([digest, *(each.digest for each in modules.variables)])
         search_path = [str(Path(entry).absolute()) for entry in sys.path]
-        return self._with(
-            _Packed(pickled, signature, digest, instance_digests, modules, search_path)
-        )
+        return self._with(_Packed(sent, signature, digest, instance_digests, modules, search_path))
 
     def load(self) -> tuple[Function, Signature]:
         assert self._packed is not None
         sys.path[:] = dict.fromkeys([*self._packed.search_path, *sys.path])
+        self._packed.modules.set_variables()
         return self._given.function, self._packed.signature
 
     @property
@@ -103,14 +98,20 @@ class FunctionTarget(PythonBase):
                 "it again from Python: shoptune.tune(function, ...) resumes, and "
                 "shoptune.rerun(source, function=function) reruns"
             )
-        if NO_INSTANCE not in instances and not self._packed.signature.takes("instance"):
+        takes_instance = self._packed.signature.takes("instance")
+        if NO_INSTANCE in instances and takes_instance and not self.takes_seed:
+            raise StudyError(
+                f"{self.function} takes an instance, but there are none; give some, or if that "
+                "argument is the seed, call it 'seed'"
+            )
+        if NO_INSTANCE not in instances and not takes_instance:
             raise StudyError(f"there are instances, but {self.function} has no argument 'instance'")
 
     def digests(self) -> dict[str, str]:
         return {FUNCTION_DIGEST: self._packed.digest} if self._packed else {}
 
     def sources(self, base: Path) -> list[Path]:
-        modules = self._packed.modules if self._packed else []
+        modules = self._packed.modules.files if self._packed else []
         return list(dict.fromkeys([*modules, *super().sources(base)]))
 
     def moved_to(self, root: Path) -> Self:
@@ -132,8 +133,3 @@ class FunctionTarget(PythonBase):
         target = self.model_copy(update={"takes_seed": packed.signature.takes("seed")})
         target._packed = packed
         return target
-
-
-def _root_of(module: str, file: Path) -> Path:
-    """Return the folder in which a module's top package lies."""
-    return file.parents[module.count(".") + (file.name == "__init__.py")]

@@ -8,14 +8,27 @@ from shoptune.pipelines.errors import StudyError
 LAST_CHARACTERS = 65_536
 
 _NUMBER = re.compile(
-    r"(?<![\w.])[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|(?:nan|inf|infinity)\b)",
+    r"(?<![\w.])[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+|d[-+]\d+)?|(?:nan|inf|infinity)\b)",
     re.IGNORECASE,
+)
+_AFTER_A_COMMA = (
+    "the last number printed follows a digit and a comma, as in 1,234 or 3,5, and only what comes "
+    "after the comma is taken as the cost. If that is wrong, print plain numbers (LC_ALL=C may do)"
 )
 
 
-def last_number(printed: str) -> float | None:
-    numbers = _NUMBER.findall(printed[-LAST_CHARACTERS:])
-    return float(numbers[-1]) if numbers else None
+def last_number(printed: str) -> tuple[float | None, list[str]]:
+    """Return it with any warning. Fortran's exponents, as in 1.5D+03, are understood."""
+    text = _plain(printed[-LAST_CHARACTERS:])
+    if not (numbers := list(_NUMBER.finditer(text))):
+        return None, []
+    doubtful = re.fullmatch(r"\d,", text[: numbers[-1].start()][-2:])
+    return float(numbers[-1][0].lower().replace("d", "e")), [_AFTER_A_COMMA] if doubtful else []
+
+
+def _plain(output: str) -> str:
+    """Take out a terminal's colours, and write line ends and minus signs in the usual way."""
+    return re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", output).replace("\r\n", "\n").replace("\u2212", "-")
 
 
 class CostPattern:
@@ -41,7 +54,7 @@ class CostPattern:
         """Return what each group matched last, in the first output in which it matched at all."""
         found: dict[int | None, str] = {}
         for output in reversed(outputs):
-            for match in self._pattern.finditer(output.replace("\r\n", "\n")):
+            for match in self._pattern.finditer(_plain(output)):
                 found |= {n: text for n, text in enumerate(match.groups(), 1) if text is not None}
         named = {
             name: found[n] for name, n in self._metrics.items() if n in found and name != "cost"

@@ -71,6 +71,12 @@ def tune(
             "a function needs its parameters, as in parameters={'x': FloatDistribution(0, 1)}. "
             "For an Optuna objective, any earlier trial has them, as trial.distributions"
         )
+    for name, given in parameters.items() if isinstance(parameters, dict) else ():
+        if isinstance(given, tuple) and len(given) == 2 and {*map(type, given)} <= {int, float}:
+            raise StudyError(
+                f"parameters.{name}: {given} could be a range or two choices; write "
+                f"{{'type': 'float', 'range': {list(given)}}}, or {list(given)} for the choices"
+            )
     sync_spawner.start_early()
     from shoptune.pipelines.execution.session import Options
     from shoptune.pipelines.inputs.loader import read_study

@@ -120,5 +120,14 @@ def _traceback_of(error: BaseException) -> str:
     return "".join(lines).strip()[-OUTPUT_TAIL:]
 
 
+def _main(scratch: str, control: int, calls: int) -> None:
+    """Ray may kill an actor's children along with it, so the supervisor is a grandchild."""
+    if (supervisor := os.fork()) == 0:
+        _supervise(scratch, control, calls)
+        os._exit(0)
+    os.close(control)
+    os._exit(1 if os.waitpid(supervisor, 0)[1] else 0)
+
+
 if __name__ == "__main__":
-    _supervise(sys.argv[1], *map(int, sys.argv[2:]))
+    _main(sys.argv[1], *map(int, sys.argv[2:]))

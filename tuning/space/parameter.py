@@ -152,7 +152,7 @@ class Parameter(BaseModel):
         if self.digits is not None:
             number = round(number, self.digits)
         number = min(max(number, low), high)
-        return round(number) if self.type == "int" else float(number)
+        return round(number) if self.type == "int" else float(number) + 0.0  # never -0
 
     def usual(self, chosen: Values) -> Value:
         """Return the default, or else the first choice or the middle of the range."""

@@ -10,7 +10,7 @@ from typing import Any
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.irace.conditions import translate, unquoted
 from shoptune.pipelines.inputs.irace.r_code import assignment
-from shoptune.pipelines.inputs.lines import QUOTED, code_lines, number_in
+from shoptune.pipelines.inputs.lines import QUOTED, code_lines, number_in, split_items
 from shoptune.tuning.space.parameter import Parameter, Value
 
 _DECLARATION = re.compile(
@@ -95,6 +95,9 @@ def read_configurations(path: Path, parameters: Parameters) -> list[dict[str, Va
             if is_choice or text not in ("NA", "<NA>", ""):
                 number = number_in(text) if name in parameters.numeric else None
                 values[name] = text if number is None else number
+                digits = parameters.settings.get(name, {}).get("digits")
+                if number and digits is not None and round(number, digits) != number:
+                    log.warning("%s: %s = %s is rounded to digits = %d.", where, name, text, digits)
         configurations.append(values)
     return configurations
 
@@ -103,7 +106,7 @@ def _declare(found: Parameters, code: str) -> str:
     """Add a parameter, and return its name."""
     if not (match := _DECLARATION.fullmatch(code)):
         raise StudyError(f"expected name \"switch\" type (domain) [| condition], not '{code[:80]}'")
-    name, kind, items = match["name"], match["type"][0], _items(match["domain"][:-1])
+    name, kind, items = match["name"], match["type"][0], split_items(match["domain"][:-1])
     if name in found.settings:
         raise StudyError(f"{name} is declared twice")
     settings: dict[str, Any]
@@ -129,18 +132,6 @@ def _declare(found: Parameters, code: str) -> str:
         settings["when"] = translate(match["condition"])
     found.settings[name], found.switches[name] = settings, unquoted(match["switch"])
     return name
-
-
-def _items(domain: str) -> list[str]:
-    """Split at the commas that are outside quotes and brackets."""
-    items, depth = [""], 0
-    for piece in re.findall(rf"{QUOTED}|.", domain):
-        depth += (piece == "(") - (piece == ")")
-        if piece == "," and not depth:
-            items.append("")
-        else:
-            items[-1] += piece
-    return [item.strip() for item in items if item.strip()]
 
 
 def _bound(text: str) -> float | str:

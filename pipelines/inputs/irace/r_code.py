@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import cycle, islice
 from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.irace.conditions import translate_vector, unquoted
-from shoptune.pipelines.inputs.lines import QUOTED, code_lines
+from shoptune.pipelines.inputs.lines import QUOTED, code_lines, split_items
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.space.expressions import Expression, Value
 
@@ -16,7 +17,7 @@ RValue = Value | list[Value]
 
 _WORDS: dict[str, Value] = {"T": True, "F": False, "NULL": None, "NA": None}
 _JOINING = {"paste0": "", "paste": " ", "file.path": "/"}
-_CALL = re.compile(rf"({'|'.join(_JOINING)})\s*(\(.*\))", re.DOTALL)
+_CALL = re.compile(rf"({'|'.join(_JOINING)})\s*\((.*)\)", re.DOTALL)
 
 
 def statements(path: Path) -> Iterator[tuple[str, str]]:
@@ -38,20 +39,26 @@ def assignment(code: str, earlier: Mapping[str, RValue]) -> tuple[str, RValue]:
     refusal = f"'{code[:80]}' is not a plain assignment, and R code cannot be run here"
     if not (match := ASSIGNMENT.fullmatch(code)):
         raise StudyError(refusal)
-    name, text = match.groups()
-    known = _WORDS | dict(earlier)
-    if re.fullmatch(QUOTED, text):
-        return name, unquoted(text)
-    if text in known:
-        return name, known[text]
-    call = _CALL.fullmatch(text)
     try:
-        values = [_value(part, known) for part in translate_vector(f"c{call[2]}" if call else text)]
-    except (StudyError, TuningError) as error:
+        return match[1], _evaluated(match[2], _WORDS | dict(earlier))
+    except (StudyError, TuningError, RecursionError) as error:
         raise StudyError(f"{refusal}: {error}") from None
-    if call:
-        return name, _JOINING[call[1]].join(map(str, values))
-    return name, values[0] if len(values) == 1 else values
+
+
+def _evaluated(text: str, known: Mapping[str, RValue]) -> RValue:
+    if re.fullmatch(QUOTED, text):
+        return unquoted(text)
+    if text in known:
+        return known[text]
+    if call := _CALL.fullmatch(text):
+        parts = [_evaluated(item, known) for item in split_items(call[2])]
+        vectors = [part if isinstance(part, list) else [part] for part in parts]
+        # R repeats the shorter vectors.
+        rows = islice(zip(*map(cycle, vectors), strict=False), max(map(len, vectors), default=0))
+        values: list[Value] = [_JOINING[call[1]].join(map(str, row)) for row in rows]
+    else:
+        values = [_value(part, known) for part in translate_vector(text)]
+    return values[0] if len(values) == 1 else values
 
 
 def _value(text: str, known: Mapping[str, RValue]) -> Value:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.inputs.lines import number_in
 from shoptune.pipelines.inputs.smac.rules import SpaceSettings, all_of, any_of, numeric
 
 Item = Mapping[str, Any]
@@ -54,12 +55,19 @@ def _declare(space: SpaceSettings, item: Item) -> None:
     elif distribution in _DISTRIBUTIONS and numbers in ("int", "float"):
         if item.get("lower") is None or item.get("upper") is None:
             raise StudyError(f"{name} has no bounds; give it 'lower' and 'upper'")
-        bounds, log_scale = (item["lower"], item["upper"]), bool(item.get("log"))
-        settings = numeric(numbers, *bounds, default.get("default"), log=log_scale)
+        low, high, usual = map(_number, (item["lower"], item["upper"], default.get("default")))
+        settings = numeric(numbers, low, high, usual, log=bool(item.get("log")))
         settings |= {"step": item["q"]} if item.get("q") else {}
     else:
         raise StudyError(f"{name} has the unknown type '{kind}'")
     space.declare(name, settings)
+
+
+def _number(given: Any) -> Any:
+    """In YAML that was edited by hand, 1e-5 arrives as text."""
+    if isinstance(given, str) and number_in(given) is None:
+        raise StudyError(f"'{given}' is not a number")
+    return number_in(given) if isinstance(given, str) else given
 
 
 def _has_prior(item: Item) -> bool:

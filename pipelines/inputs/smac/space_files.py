@@ -18,7 +18,9 @@ def read_space(path: Path) -> SpaceSettings:
     text = text_of(path)
     with error_context(path.name):
         if suffix != ".json":
-            return read_config_space(parse_yaml(text.replace("!!python/tuple", "")))
+            return read_config_space(
+                parse_yaml(text.replace("!!python/tuple", ""), from_pyyaml=True)
+            )
         try:
             return read_config_space(json.loads(text))
         except json.JSONDecodeError as error:

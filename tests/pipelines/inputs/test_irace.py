@@ -1,7 +1,10 @@
+import re
 import shutil
 import sqlite3
 import subprocess
+import sys
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
@@ -9,6 +12,7 @@ import shoptune
 from shoptune.pipelines.inputs.irace.conditions import translate
 from shoptune.pipelines.inputs.loader import read_study
 from shoptune.pipelines.study import Study
+from shoptune.pipelines.targets.irace_output import outcome_of
 from shoptune.tuning.space.expressions import Expression
 
 PARAMETERS = r"""
@@ -105,13 +109,14 @@ def test_both_dialects_give_the_same_space(tmp_path):
 
 def test_a_launcher_a_command_line_capping_and_a_time_budget(tune, tmp_path):
     """The runner gets a bound below boundMax once there are leaders, and `Inf` rejects."""
-    lines = """
+    lines = f"""
         maxExperiments = 0
         maxTime = 300
         capping = TRUE
         boundMax = 50
-        targetRunnerLauncher = "python3"
-        targetCmdline = "{targetRunner} {bound} {targetRunnerArgs} {instance}"
+        parallel = 2
+        targetRunnerLauncher = "{sys.executable}"
+        targetCmdline = "-S {{targetRunner}} {{bound}} {{targetRunnerArgs}} {{instance}}"
     """
     path = scenario(tmp_path / "s", lines, 'x "" i (1, 40)')
     (path.parent / "target-runner").write_text(
@@ -156,6 +161,138 @@ def test_recorded_runs_count_although_they_were_capped_by_another_rule(tune, tmp
     assert tune(path, runs=50).runs == before.runs
 
 
+def test_a_penalty_that_the_runner_prints_stays(tune, tmp_path):
+    """Without boundPar, irace takes the cost as it is: risky's mean is 35, and not 5.3."""
+    lines = "maxExperiments = 120\ncapping = 1\nboundMax = 10"
+    path = scenario(tmp_path / "s", lines, 'mode "" c (steady, risky)')
+    (path.parent / "target-runner").write_text(
+        'if [ "$6" = steady ]; then echo 6 6; elif [ $(($3 % 3)) = 0 ]; then echo 100 $5; '
+        "else echo 3 3; fi"
+    )
+    assert tune(path).best == {"mode": "steady"}
+
+
+@pytest.mark.parametrize(("digits", "form"), [("", r"\d+"), ("boundDigits = 1", r"\d+(\.\d)?")])
+def test_bounds_are_rounded_up_to_their_digits(tune, tmp_path, digits, form):
+    """With maxTime and boundMax, irace 4 caps without being asked."""
+    lines = f"maxTime = 9000\nboundMax = 50\n{digits}"
+    path = scenario(tmp_path / "s", lines, 'x "" r (1, 40)\n[global]\ndigits = 3')
+    (path.parent / "target-runner").write_text('echo $5 >> bounds; echo "$6" "$6"')
+    tune(path)
+    bounds = set((path.parent / "bounds").read_text().split())
+    assert all(re.fullmatch(form, bound) for bound in bounds)
+    assert len(bounds) > 1
+    assert any("." in bound for bound in bounds) == bool(digits)
+
+
+def test_a_rejected_configuration_cannot_win(tune, tmp_path):
+    """It prints Inf once, and is otherwise far better."""
+    path = scenario(tmp_path / "s", parameters='x "" c (1, 1000, 2000)')
+    (path.parent / "target-runner").write_text(
+        "if [ $5 = 1 ] && [ -e seen ] && [ ! -e once ]; then touch once; echo Inf; "
+        "else echo $5; fi\n"
+        "[ $5 != 1 ] || touch seen"
+    )
+    assert tune(path).best == {"x": "1000"}
+
+
+def test_calls_with_the_same_ids_never_overlap(tune, tmp_path):
+    """The runner fails if they do. Nine in ten runs of `confirm` wait beside a twin."""
+    path = scenario(tmp_path / "s", 'parallel = 2\ntestInstancesDir = "Instances"', 'x "" i (1, 9)')
+    (path.parent / "target-runner").write_text(
+        "mkdir job-$1-$2 || exit 1; sleep 0.0$((8 * ($1 % 2))); rmdir job-$1-$2; echo $5"
+    )
+    assert tune(path, runs=20).failed == 0
+
+
+def test_an_evaluator_scores_each_run_among_its_rivals(tune, tmp_path):
+    """It needs the files of them all, and removes them after the last, as irace's example does."""
+    lines = 'targetEvaluator = "./score"\nparallel = 2\ntestInstancesDir = "Instances"'
+    path = scenario(tmp_path / "s", lines, 'x "" i (1, 30)')
+    (path.parent / "target-runner").write_text("[ $5 != 15 ] && echo $(($5 + $3 % 7)) > out-$1-$2")
+    (path.parent / "score").write_text(
+        "own=$1 id=$2 count=$5; shift 5; [ $# = $count ] || exit 2\n"
+        "least=$(for each; do cat out-$each-$id; done | sort -n | head -1)\n"
+        "echo $((1 + $(cat out-$own-$id) - least)); for last; do :; done\n"
+        "[ $own != $last ] || rm out-*-$id"
+    )
+    (path.parent / "score").chmod(0o755)
+    result = tune(path, changes={"confirm.seeds": 4})
+    rows = result.frame()
+    assert set(rows.query("status == 'failed'").x) == {15}
+    good = rows.query("status == 'ok'")
+    assert good.cost.tolist() == (1 + good.x - good.groupby("seed").x.transform("min")).tolist()
+    assert (result.best, result.verifiable) == ({"x": 1}, False)
+
+
+@pytest.mark.parametrize(
+    ("printed", "errors", "cost", "time", "warns"),
+    [
+        ("12\n0.5\n", "", 12, 0.5, False),
+        ("", " 12 0.5", 12, 0.5, False),
+        ("step 1\n12\n", "", 12, None, True),
+        ("12", "deprecated", 12, None, True),
+        ("1 2 3", "", None, None, False),
+        ("12 -1", "", None, None, False),
+    ],
+)
+def test_the_cost_is_read_where_irace_reads_it(printed, errors, cost, time, warns):
+    """Output that irace would refuse earns a warning, or fails the run."""
+    run = outcome_of(printed, errors)
+    assert (run.cost, run.metrics.get("time"), bool(run.log.warnings)) == (cost, time, warns)
+
+
+def test_constant_arithmetic_order_groups_and_repeats(tmp_path, monkeypatch):
+    """Statements may share a line, or go on for several."""
+    lines = """
+        .hours <- 2; maxTime = .hours * 60^2 + 1L
+        maxExperiments = 0; minExperiments = 1e2
+        execDir = file.path("~", paste0("wo", "rk"))
+        instances = c("a", "a",
+                      3:6)
+        sampleInstances = F; blockSize = 3
+    """
+    monkeypatch.setenv("HOME", str(tmp_path))
+    study = Study.of(read_study(scenario(tmp_path, lines), {}))
+    assert (study.budget.runs, study.budget.target_seconds) == (100, 7201)
+    assert study.target.exec_dir == f"{tmp_path}/work"
+    names = ["a", "a #2", "3", "4", "5", "6"]
+    assert [block.instance for block in study.blocks("search").take(12)] == 2 * names
+    shuffled = replace(study.blocks("search"), shuffled=True).take(60)
+    groups = {tuple(block.instance for block in shuffled[n : n + 3]) for n in range(0, 60, 3)}
+    assert groups == {tuple(names[:3]), tuple(names[3:])}
+
+
+@pytest.mark.parametrize(
+    ("lines", "entry", "prefixed"),
+    [
+        ("", "one", True),
+        ("", "Instances/one", False),
+        ("", "label", True),
+        ("targetRunnerTimeout = 9", "label", False),
+    ],
+)
+def test_the_folder_of_instances_depends_on_the_version(tmp_path, lines, entry, prefixed):
+    """irace 3 puts it in front, and irace 4 does not."""
+    path = scenario(tmp_path, f'trainInstancesFile = "list"\n{lines}')
+    (tmp_path / "list").write_text(entry)
+    (found,) = read_study(path, {}).settings["instances"]["train"]
+    assert found == (f"{tmp_path}/Instances/{entry}" if prefixed else entry)
+
+
+def test_a_scenario_that_an_earlier_release_began_resumes_as_it_was_read(tune, tmp_path):
+    """That release passed over repeated lines, sampleInstances and the capping of irace 4."""
+    lines = 'trainInstancesFile = "list"\nmaxTime = 900\nboundMax = 20\n'
+    path = scenario(tmp_path / "s", lines + "capping = 0")
+    (path.parent / "list").write_text("one\n")
+    before = tune(path, runs=20)
+    with closing(sqlite3.connect(before.folder / "ledger.db")) as database, database:
+        database.execute("UPDATE facts SET value = '1' WHERE name = 'first_version'")
+    (path.parent / "list").write_text("one\none\n")
+    path.write_text(lines + "sampleInstances = 0\nboundDigits = 2")
+    assert tune(path, runs=20).runs == before.runs
+
+
 @pytest.mark.parametrize(
     ("lines", "parameters", "message"),
     [
@@ -164,7 +301,15 @@ def test_recorded_runs_count_although_they_were_capped_by_another_rule(tune, tmp
         ("", 'x "" q (1, 2)', "parameters.txt, line 1: expected name"),
         ("", 'x "" i (1, 9) | system("ls")', "line 1: .*the function system is not among"),
         ("", 'x "" i (1, 9) | y == 1', "there is no parameter 'y'"),
-        ('targetEvaluator = "e"', PARAMETERS, "targetEvaluator is not supported"),
+        ('targetEvaluator = "e"', PARAMETERS, "targetEvaluator: there is no file"),
+        ('batchmode = "slurm"', PARAMETERS, "line 2: batchmode is not supported"),
+        ('recoveryFile = "a"', PARAMETERS, "line 2: recoveryFile is not supported"),
+        ('forbidenFile = "a"', PARAMETERS, "line 2: .*did you mean 'forbiddenFile'"),
+        ('deterministic = "yes"', PARAMETERS, "line 2: deterministic must be a number"),
+        ("seed = .other + 1", PARAMETERS, "line 2: .*other is not set above"),
+        ("", 'x "" r (1e-7, 1e-4)', "line 1: x: with digits = 4 there are no two values"),
+        ("", 'x "" i (0.05, 0.4)', "line 1: x has the type i, which needs whole bounds"),
+        ("blockSize = 2", PARAMETERS, "1 instances make no groups of 2"),
         ('targetRunner = "gone"', PARAMETERS, "targetRunner: there is no file"),
         ("capping = 1", PARAMETERS, "capping needs boundMax"),
     ],

@@ -21,11 +21,12 @@ def grid(**choices):
 
 
 @pytest.mark.parametrize(
-    "example", ["python/study.yaml", "command/study.yaml", "irace/scenario.txt"]
+    "example",
+    ["python/study.yaml", "command/study.yaml", "irace/scenario.txt", "smac/scenario.txt"],
 )
 def test_the_examples_beat_their_defaults(tune, example):
     """They run as they are."""
-    result = tune(ROOT / "examples" / example, runs=100)
+    result = tune(ROOT / "examples" / example, runs=100, workers=2)
     assert (result.failed, result.gain.verdict) == (0, "better")
     if "python" in example:
         assert result.to_dict()["ablation"][-1]["gain"]["mean"] == result.gain.mean
