@@ -26,6 +26,8 @@ EARLIER = {
     "parameter added": {"parameters": {name: SPACE[name] for name in SPACE if name != "b"}},
     "instances added": {"instances": INSTANCES[:4]},
 }
+ACCEPTED = "parameter added, with accept_changes"
+EARLIER[ACCEPTED] = EARLIER["parameter added"]
 
 
 def true_cost(params, instance):
@@ -61,7 +63,8 @@ def cold(seed):
 def warm(change, seed):
     with tempfile.TemporaryDirectory() as folder:
         old = tuned(f"{folder}/old", 100 + seed, OLD_RUNS, **EARLIER[change])
-        new = [tuned(f"{folder}/{runs}", seed, runs, start_from=old.folder) for runs in WARM_RUNS]
+        reuse = {"start_from": old.folder, "accept_changes": change == ACCEPTED}
+        new = [tuned(f"{folder}/{runs}", seed, runs, **reuse) for runs in WARM_RUNS]
         return [regret(each.best) for each in (old, *new)]
 
 

@@ -15,6 +15,9 @@ def as_yaml(data: object) -> str:
 
 
 class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
     def represent_data(self, data: Any) -> Any:
         if isinstance(data, str | PathLike):
             plain = re.fullmatch(r"(?!null$|true$|false$)[a-z][\w.-]*", str(data), re.IGNORECASE)

@@ -1,6 +1,7 @@
 import pytest
 
 import shoptune
+from shoptune.pipelines.inputs.loader import read_study
 from shoptune.pipelines.inputs.yaml_io import parse_yaml
 
 SOLVER = {"target": {"solver": "pso"}, "instances": {"train": ["tai_4x4_1"]}, "parameters": {}}
@@ -84,3 +85,10 @@ def test_bad_yaml_is_refused(text, message):
     """The error gives the line where there is one."""
     with pytest.raises(ValueError, match=message):
         parse_yaml(text)
+
+
+def test_a_mapping_may_use_one_object_twice():
+    """Each use means the same, and text that looks like a keyword stays text."""
+    unit, words = {"type": "float", "range": [0, 1]}, ["null", "true", "1e5", None]
+    parameters = {"a": unit, "b": unit, "c": words, "d": words}
+    assert read_study({"parameters": parameters}, {}).settings["parameters"] == parameters
