@@ -2,6 +2,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 from contextlib import chdir
 from pathlib import Path
@@ -35,6 +36,8 @@ def pytest_collection_modifyitems(items):
 def _as_in_a_fresh_terminal():
     """No outside store; and Ctrl-C works, which a background job and its children would ignore."""
     os.environ.pop("MLFLOW_TRACKING_URI", None)
+    # The examples' `python3` is this one, and not a version manager's shim, which is slow to start.
+    os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 

@@ -142,6 +142,8 @@ class SmacTarget(WrapperTarget):
     def _is_complete(self) -> Self:
         if not shlex.split(self.smac):
             raise StudyError("algo is empty")
+        if self.cost != "reported":
+            raise StudyError("the wrapper reports the cost; run_obj says which number it is")
         if self.objective == "runtime" and not self.cutoff:
             raise StudyError("run_obj = runtime needs a cutoff_time")
         return self

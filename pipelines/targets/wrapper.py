@@ -7,6 +7,9 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Self
+
+from pydantic import model_validator
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, file_digest
@@ -57,6 +60,12 @@ class WrapperTarget(UserTarget):
 
     def in_exec_dir(self, call: str) -> str:
         return call if self.exec_dir == "." else f"cd {shlex.quote(self.exec_dir)} && {call}"
+
+    @model_validator(mode="after")
+    def _wrapper_reports_the_cost(self) -> Self:
+        if self.cost == "cpu_seconds" or self.effort_limit:
+            raise StudyError("a wrapper measures for itself, so it takes no cpu_seconds or effort_limit")
+        return self
 
 
 def cut_short(outcome: Outcome, bound: float, limit: float, limit_name: str) -> Outcome:
