@@ -64,7 +64,9 @@ class WrapperTarget(UserTarget):
     @model_validator(mode="after")
     def _wrapper_reports_the_cost(self) -> Self:
         if self.cost == "cpu_seconds" or self.effort_limit:
-            raise StudyError("a wrapper measures for itself, so it takes no cpu_seconds or effort_limit")
+            raise StudyError(
+                "a wrapper measures for itself, so it takes no cpu_seconds or effort_limit"
+            )
         return self
 
 

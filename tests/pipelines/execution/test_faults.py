@@ -150,13 +150,13 @@ def test_a_cluster_gains_and_loses_a_node_in_mid_study(undisturbed, tmp_path, st
 def test_a_time_limit_ends_the_runs_children_and_a_killed_worker_fails_one_run(tune, tmp_path):
     """The other runs are not affected."""
     code = f"""
-        import os, subprocess
+        import os, psutil, subprocess
         def solve(params, instance, seed):
             if params["k"] == 2:
                 mark = {{"SHOPTUNE_TEST_MARK": "{tmp_path}"}}
                 subprocess.call("sleep 600 & sleep 600", shell=True, env=mark)
             if params["k"] == 3:
-                os.kill(os.getppid(), 9)
+                psutil.Process().parents()[2].kill()  # the actor, above the sandbox's two
                 os.execlp("sleep", "sleep", "600")
             return params["k"]
     """
@@ -175,10 +175,10 @@ def test_a_time_limit_ends_the_runs_children_and_a_killed_worker_fails_one_run(t
 def test_a_node_that_goes_down_piece_by_piece_fails_no_run(tune, tmp_path):
     """The run's process dies first, and then its actor and three idle ones."""
     code = f"""
-        import os, psutil, subprocess, time
+        import os, psutil, time
 
         def actors():
-            beside = psutil.Process().parent().parent().children()
+            beside = psutil.Process().parents()[3].children()
             return [str(each.pid) for each in beside if each.name().startswith("ray::Worker")]
 
         def solve(params, instance, seed):
@@ -187,8 +187,7 @@ def test_a_node_that_goes_down_piece_by_piece_fails_no_run(tune, tmp_path):
                 while len(actors()) < 4:
                     time.sleep(0.1)
                 time.sleep(1)
-                later = "sleep 0.2; kill -9 " + " ".join(actors())
-                subprocess.Popen(later, shell=True, start_new_session=True)
+                print(*actors(), file=open(once, "w"), flush=True)
                 os.kill(os.getpid(), 9)
             return params["k"]
     """
@@ -199,7 +198,10 @@ def test_a_node_that_goes_down_piece_by_piece_fails_no_run(tune, tmp_path):
         "stages": ["taguchi"],
         "budget": {"runs": 2},
     }
-    assert tune(study, code=code).frame().status.tolist() == ["ok", "ok"]
+    kill = "until [ -s once ]; do sleep 0.05; done; sleep 0.2; kill -9 $(cat once)"
+    with subprocess.Popen(["timeout", "120", "sh", "-c", kill], cwd=tmp_path) as killer:
+        assert tune(study, code=code).frame().status.tolist() == ["ok", "ok"]
+    assert killer.returncode == 0
 
 
 def test_a_full_disk_is_named_and_the_ledger_still_opens(

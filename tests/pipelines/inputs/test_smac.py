@@ -255,7 +255,9 @@ def test_a_bad_scenario_is_refused(lines, message, tmp_path):
         Study.of(read_study(scenario(tmp_path, lines), {}))
 
 
-@pytest.mark.parametrize("change", [{"cost": "cpu_seconds"}, {"cost": "seconds"}, {"effort_limit": 5}])
+@pytest.mark.parametrize(
+    "change", [{"cost": "cpu_seconds"}, {"cost": "seconds"}, {"effort_limit": 5}]
+)
 def test_keys_that_a_wrapper_would_ignore_are_refused(change):
     """They come from --set."""
     changes = {f"target.{key}": value for key, value in change.items()}
