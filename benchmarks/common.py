@@ -27,8 +27,8 @@ def public_instances(pattern, folder=SHARED):
 class Results:
     """Measurements by key, saved as they come, so that a benchmark resumes where it stopped."""
 
-    def __init__(self, name):
-        self.path = RESULTS / f"{name}.jsonl"
+    def __init__(self, name, folder=RESULTS):
+        self.path = folder / f"{name}.jsonl"
         self.path.parent.mkdir(parents=True, exist_ok=True)
         lines = self.path.read_text().splitlines() if self.path.exists() else []
         self.rows = {tuple(key): value for key, value in map(json.loads, lines)}

@@ -2,7 +2,6 @@
 # standard input, which spares a process for every run.
 suppressMessages(library(irace))
 arguments <- commandArgs(trailingOnly = TRUE)
-folder <- arguments[1]
 answers <- file("stdin", "r")
 as_text <- function(configuration) {
   active <- Filter(Negate(is.na), as.list(configuration))
@@ -13,11 +12,22 @@ runner <- function(experiment, scenario) {
   flush(stdout())
   list(cost = as.numeric(readLines(answers, 1)))
 }
-forbidden <- file.path(folder, "forbidden.txt")
+if_filled <- function(name) if (file.size(name) > 0) name else ""
+digits <- 10
+parameters <- readParameters("parameters.txt", digits = digits)
 scenario <- list(
-  targetRunner = runner, instances = readLines(file.path(folder, "instances.txt")),
+  targetRunner = runner, instances = readLines("instances.txt"), digits = digits,
   maxExperiments = as.integer(arguments[2]), seed = as.integer(arguments[3]), logFile = "",
-  forbiddenFile = if (file.size(forbidden) > 0) forbidden else "", execDir = folder
+  forbiddenFile = if_filled("forbidden.txt"), configurationsFile = if_filled("start.txt")
 )
-best <- irace(scenario = scenario, parameters = readParameters(file.path(folder, "parameters.txt")))
+
+# With many parameters irace refuses a small budget. It then gets as many iterations, and as many
+# survivors of each, as it accepts.
+for (size in c(0, floor(1 + log2(parameters$nbVariable)):2)) {
+  best <- tryCatch(
+    irace(c(scenario, nbIterations = size, minNbSurvival = size), parameters),
+    error = function(e) if (!grepl("Insufficient budget|Not enough budget", e$message)) stop(e)
+  )
+  if (!is.null(best)) break
+}
 cat("\n@best", as_text(removeConfigurationsMetaData(best[1, ])), "\n")

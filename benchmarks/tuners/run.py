@@ -1,28 +1,57 @@
-"""Tuners against each other at equal budgets: `python benchmarks/tuners/run.py --help`."""
+"""Tuners against each other at equal budgets: `python benchmarks/tuners/run.py --help`.
+
+The peers' results are kept in peers.jsonl beside this file, and only what is missing there is run.
+"""
 
 import argparse
+import importlib
+import multiprocessing
+import os
 import sys
 import time
+from functools import cache
 from itertools import product
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-from contestants import TUNERS
-from scenarios import SCENARIOS
-from scipy import stats
+import real
+from ours import shoptune
+from peers import PEERS
+from report import report
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
-from common import Results
+HERE = Path(__file__).parent
+sys.path.insert(0, str(HERE.parent))
+from common import Results  # noqa: E402
+
+TUNERS = {"shoptune": shoptune, **PEERS}
+SYNTHETIC = (
+    "smooth", "plateau", "deep", "wide", "noisy", "crashing", "swarm", "genetic", "annealing",
+)  # fmt: skip
 
 
-def trial(tuner, name, budget, seed):
-    """Tune once, and score the configuration found on the unseen instances."""
-    scenario, spent = SCENARIOS[name], []
+def scenario_named(name):
+    if name in real.NAMES:
+        return importlib.import_module(f"real.{name}").SCENARIO
+    return importlib.import_module("synthetic").SCENARIOS[name]
 
-    def cost(*arguments):
+
+def results_of(tuner):
+    return Results("tuners") if tuner == "shoptune" else Results("peers", HERE)
+
+
+def scored(scenario, params):
+    """Return the cost on unseen instances, and the CPU time that shows where work was moved."""
+    began = sum(os.times()[:4])
+    score = scenario.score(params)
+    return {"best": params, "score": score, "seconds": round(sum(os.times()[:4]) - began, 2)}
+
+
+def trial(tuner, scenario, solve, budget, seed):
+    """Tune once, and score the winner."""
+    spent = []
+
+    def cost(params, instance, run_seed):
         began = time.process_time()
-        value = scenario.cost(*arguments)
+        value = scenario.priced(solve(tuple(params.items()), instance, run_seed))
         spent.append(time.process_time() - began)
         return value
 
@@ -30,65 +59,55 @@ def trial(tuner, name, budget, seed):
     best = TUNERS[tuner](scenario, cost, budget, seed)
     own = time.process_time() - began - sum(spent)
     assert len(spent) <= budget, f"{tuner} made {len(spent)} runs"
-    return best and {
-        "best": best,
-        "test": scenario.test_costs(best),
-        "ms_a_run": 1000 * own / len(spent),
-    }
+    found = scored(scenario, best)
+    return found | {"ms_a_run": 1000 * own / len(spent)} if tuner == "shoptune" else found
 
 
-def regrets(rows):
-    """Return each trial's mean excess, in percent, over the best that any trial found."""
-    frame = pd.DataFrame(
-        dict(zip(("tuner", "scenario", "budget", "seed"), key, strict=True)) | value
-        for key, value in rows.items()
-        if value
+def trials(tuner, name, budgets, seed):
+    """Some tuners repeat under a larger budget the runs of a smaller, which are then known."""
+    scenario = scenario_named(name)
+    solve = cache(lambda items, *block: scenario.cost(dict(items), *block))
+    for budget in budgets:
+        key = (tuner, name, budget, seed)
+        results_of(tuner).get(key, trial, tuner, scenario, solve, budget, seed)
+
+
+def check_solver(name):
+    """Stored results hold only while the solver does what it did for them."""
+    scenario, key = scenario_named(name), ("defaults", name, 0, 0)
+    if scenario.defaults:
+        now = results_of("shoptune").get(key, scored, scenario, dict(scenario.defaults))
+        then = results_of("peers").get(key, lambda: now)
+        if abs(now["score"] / then["score"] - 1) > 1e-3:
+            sys.exit(f"{name} has changed; delete its lines in peers.jsonl, and run the peers")
+
+
+def in_own_process(function, *arguments):
+    process = multiprocessing.get_context("fork").Process(target=function, args=arguments)
+    process.start()
+    process.join()
+    if process.exitcode:
+        sys.exit(f"{function.__name__}{arguments} failed")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tuners", nargs="*", default=["shoptune"], choices=TUNERS)
+    parser.add_argument(
+        "--scenarios", nargs="+", default=real.NAMES, choices=[*real.NAMES, *SYNTHETIC]
     )
-    for _, group in frame.groupby("scenario"):
-        costs = np.array(group.test.tolist())
-        best = costs[(costs / costs.mean(axis=0)).mean(axis=1).argmin()]
-        frame.loc[group.index, "regret"] = 100 * (costs / best - 1).mean(axis=1)
-    frame["held_out"] = [SCENARIOS[name].held_out for name in frame.scenario]
-    return frame
-
-
-def report(frame):
-    table = frame.pivot_table("regret", ["held_out", "budget", "scenario"], "tuner")
-    peers = [name for name in ("irace", "tpe", "random_search") if name in table]
-    for key, row in table.iterrows():
-        runs = frame[(frame.budget == key[1]) & (frame.scenario == key[2])].groupby("tuner").regret
-        if "shoptune" in runs.groups and row[peers].notna().any():
-            ours, theirs = runs.get_group("shoptune"), runs.get_group(row[peers].idxmin())
-            table.loc[key, "p worse than best peer"] = stats.mannwhitneyu(
-                ours, theirs, alternative="greater"
-            ).pvalue
-    print(table.round(3).to_string())
-    if "shoptune" in table:
-        for peer in (name for name in TUNERS if name in table and name != "shoptune"):
-            logs = np.log(table.shoptune / table[peer]).dropna()
-            by_group = np.exp(logs.groupby(["held_out", "budget"]).mean()).round(2).to_dict()
-            print(
-                f"Regret over {peer}'s, geometric mean: {np.exp(logs.mean()):.2f}; "
-                f"by (held out, budget): {by_group}"
-            )
-        print(
-            "Our own ms a run:",
-            frame.query("tuner == 'shoptune'")
-            .groupby("budget")
-            .ms_a_run.agg(["mean", "max"])
-            .round(1),
-        )
+    parser.add_argument("--synthetic", dest="scenarios", action="store_const", const=SYNTHETIC)
+    parser.add_argument("--budgets", nargs="+", type=int, default=[300, 1000])
+    parser.add_argument("--seeds", nargs="+", type=int, default=range(1, 6))
+    wanted = parser.parse_args()
+    for name in wanted.scenarios:
+        in_own_process(check_solver, name)
+    for seed, name, tuner in product(wanted.seeds, wanted.scenarios, wanted.tuners):
+        done = results_of(tuner).rows
+        if missing := [each for each in wanted.budgets if (tuner, name, each, seed) not in done]:
+            in_own_process(trials, tuner, name, missing, seed)
+    report(results_of("peers").rows | results_of("shoptune").rows, wanted.scenarios)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tuners", nargs="*", default=list(TUNERS)[:4], choices=TUNERS)
-    parser.add_argument("--scenarios", nargs="+", default=SCENARIOS, choices=SCENARIOS)
-    parser.add_argument("--budgets", nargs="+", type=int, default=[300, 1000])
-    parser.add_argument("--seeds", nargs="+", type=int, default=range(1, 11))
-    wanted, results = parser.parse_args(), Results("tuners")
-    for seed, name, budget, tuner in product(
-        wanted.seeds, wanted.scenarios, wanted.budgets, wanted.tuners
-    ):
-        results.get((tuner, name, budget, seed), trial, tuner, name, budget, seed)
-    report(regrets(Results("tuners").rows))
+    main()

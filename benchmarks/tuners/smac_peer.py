@@ -19,10 +19,11 @@ parameters = json.loads((folder / "parameters.json").read_text())
 space = ConfigurationSpace(seed=seed)
 for name, given in parameters.items():
     if "choices" in given:
-        space.add(Categorical(name, given["choices"]))
+        space.add(Categorical(name, given["choices"], default=given.get("default")))
     else:
         kind = Integer if given["type"] == "int" else Float
-        space.add(kind(name, tuple(given["range"]), log=given.get("log", False)))
+        bounds, log = tuple(given["range"]), given.get("log", False)
+        space.add(kind(name, bounds, log=log, default=given.get("default")))
 for name, given in parameters.items():
     if "when" in given:
         parent, relation, value = given["when"].split()
@@ -46,6 +47,7 @@ scenario = Scenario(
     instances=instances,
     instance_features={name: [place] for place, name in enumerate(instances)},
     seed=seed,
+    use_default_config=all("default" in given for given in parameters.values()),
     output_directory=folder / "smac",
 )
 best = AlgorithmConfigurationFacade(scenario, run, logging_level=40).optimize()

@@ -1,57 +1,18 @@
-"""Tuning problems that are unlike each other.
-
-Each has a space and `cost(params, instance, seed)`, which is None for a crash. Instances are
-numbers: TRAIN for tuning and TEST for scoring. The synthetic ones also tell their noise-free cost.
-"""
+"""Tuning problems of our own making, which are unlike each other. None has defaults."""
 
 import math
 import random
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from annealing import anneal
+from scenario import Scenario, one_of, real, whole
 
 import shoptune
 from shoptune.solvers.search import search
 from shoptune.solvers.task import Task
-from shoptune.tuning.space.parameter import Parameter
-from shoptune.tuning.space.space import Space
 
-TRAIN, TEST = range(1, 31), range(101, 141)
 CRASH_FACTOR = 2
-
-
-@dataclass(frozen=True)
-class Scenario:
-    parameters: dict
-    cost: Callable
-    expected: Callable | None = None
-    forbidden: tuple = ()
-    held_out: bool = False
-
-    @property
-    def space(self):
-        return Space({name: Parameter(**p) for name, p in self.parameters.items()}, self.forbidden)
-
-    def test_costs(self, params):
-        """Return the mean cost on each unseen instance."""
-        if self.expected:
-            return [self.expected(params, instance) for instance in TEST]
-        return [np.mean([self.cost(params, i, 1000 * i + s) for s in range(8)]) for i in TEST]
-
-
-def real(low=0.0, high=1.0, **more):
-    return {"type": "float", "range": (low, high), **more}
-
-
-def whole(low, high, **more):
-    return {"type": "int", "range": (low, high), **more}
-
-
-def one_of(choices, **more):
-    return {"choices": tuple(choices), **more}
 
 
 def synthetic(parameters, excess, noise, *, tails=None):
@@ -242,7 +203,6 @@ SCENARIOS = {
             "delta": real(when="decoder == 'pfgt'"),
         },
         _built_in("nsga2", "seraj-2009:6x4:{}", 600, "mean_completion"),
-        held_out=True,
     ),
     "annealing": Scenario(
         {
@@ -255,6 +215,5 @@ SCENARIOS = {
             "restarts": whole(1, 20, log=True),
         },
         anneal,
-        held_out=True,
     ),
 }

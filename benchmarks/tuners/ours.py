@@ -1,0 +1,26 @@
+"""shoptune's `search` stage as it comes, in this process."""
+
+import math
+
+from shoptune.tuning.evaluation.blocks import Blocks
+from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.search.race import search
+
+
+class _InProcess:
+    def __init__(self, cost):
+        self.cost = cost
+
+    def start(self, keys, bounds):
+        costs = [self.cost(dict(config), int(block.instance), block.seed) for config, block in keys]
+        return lambda: [math.inf if cost is None else cost for cost in costs]
+
+    def decide(self, choose):
+        return choose()
+
+
+def shoptune(scenario, cost, budget, seed):
+    table = CostTable(_InProcess(cost), yardstick=scenario.yardstick)
+    blocks = Blocks(list(map(str, scenario.train)), seed, "search")
+    starts = [scenario.defaults] if scenario.defaults else []
+    return dict(search(table, scenario.space, blocks, runs=budget, seed=seed, starts=starts)[0])

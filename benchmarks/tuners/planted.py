@@ -1,0 +1,64 @@
+"""Wide spaces in which few parameters matter: `python benchmarks/tuners/planted.py`."""
+
+import math
+import random
+
+import numpy as np
+from scenario import Scenario, one_of, real, whole
+
+PARAMETERS, PLANTED, NOISE = 300, 10, 0.1
+
+
+def planted(seed, parameters=PARAMETERS):
+    """Return a scenario, the names of the parameters that matter, and the best values of those.
+
+    Each of them is worth 3 to 12% of the cost. The others have their best value as the default,
+    and a third of them cost up to 1% when they are moved far from it.
+    """
+    rng, kinds, effects, best = random.Random(seed), {}, {}, {}
+    matter = rng.sample(range(parameters), PLANTED)
+    for number in range(parameters):
+        name, kind = f"p{number}", rng.choice(("switch", "choice", "real", "whole"))
+        size = (
+            rng.uniform(0.03, 0.12) if number in matter else rng.choice((0, 0, 0.01 * rng.random()))
+        )
+        make = _choice if kind in ("switch", "choice") else _number
+        kinds[name], effects[name], optimum = make(rng, kind, size, moved=number in matter)
+        if number in matter:
+            best[name] = optimum
+
+    def expected(params, instance):
+        size = 10 ** random.Random(instance).uniform(1, 3)
+        return size * math.exp(sum(effect(params[name]) for name, effect in effects.items()))
+
+    def cost(params, instance, run_seed):
+        draw = random.Random(f"{run_seed} {instance} {params}")
+        return expected(params, instance) * draw.lognormvariate(0, NOISE)
+
+    return Scenario(kinds, cost, expected), best
+
+
+def _choice(rng, kind, size, *, moved):
+    options = ["a", "b"] if kind == "switch" else ["a", "b", "c", "d"]
+    default, other = rng.sample(options, 2)
+    best = other if moved else default
+    tolls = {each: size * rng.uniform(0.5, 1.5) for each in options} | {default: size, best: 0}
+    return one_of(options, default=default), tolls.get, best
+
+
+def _number(rng, kind, size, *, moved):
+    """A bowl that levels off. A whole number is on a log scale."""
+    usual = rng.uniform(0.15, 0.85)
+    best = (usual + rng.uniform(0.3, 0.7)) % 1 if moved else usual
+    reach = abs(usual - best) if moved else 0.5
+    place, value = (
+        (float, float)
+        if kind == "real"
+        else (lambda n: math.log10(n) / 4, lambda x: round(10 ** (4 * x)))
+    )
+    domain = (
+        real(default=value(usual))
+        if kind == "real"
+        else whole(1, 10**4, log=True, default=value(usual))
+    )
+    return domain, lambda given: size * min(((place(given) - best) / reach) ** 2, 2), value(best)

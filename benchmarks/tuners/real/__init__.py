@@ -1,0 +1,8 @@
+"""Solvers that others wrote. Each module has a SCENARIO, with the solver's own defaults.
+
+They are imported one to a process, since OR-Tools and highspy each bring a HiGHS of their own.
+"""
+
+# The search was fixed before it first ran on these.
+HELD_OUT = ("cryptominisat", "pyvrp")
+NAMES = ("minisat", "cadical", "cpsat", "highs", "modcma", "lightgbm", "osqp", *HELD_OUT)
