@@ -3,7 +3,6 @@
 import math
 import random
 
-import numpy as np
 from scenario import Scenario, one_of, real, whole
 
 PARAMETERS, PLANTED, NOISE = 300, 10, 0.1

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Scenario:
     cost: Callable
     expected: Callable | None = None
     forbidden: tuple = ()
-    yardstick: Yardstick = Yardstick()
+    yardstick: Yardstick = field(default_factory=Yardstick)
     train: range = range(1, 31)
     test: tuple = (40, 8)
 
