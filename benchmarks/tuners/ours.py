@@ -19,8 +19,13 @@ class _InProcess:
         return choose()
 
 
-def shoptune(scenario, cost, budget, seed):
+def searched(scenario, cost, budget, seed):
+    """Return the winner and the table of all runs."""
     table = CostTable(_InProcess(cost), yardstick=scenario.yardstick)
     blocks = Blocks(list(map(str, scenario.train)), seed, "search")
     starts = [scenario.defaults] if scenario.defaults else []
-    return dict(search(table, scenario.space, blocks, runs=budget, seed=seed, starts=starts)[0])
+    return search(table, scenario.space, blocks, runs=budget, seed=seed, starts=starts)[0], table
+
+
+def shoptune(scenario, cost, budget, seed):
+    return dict(searched(scenario, cost, budget, seed)[0])

@@ -1,15 +1,24 @@
 """Wide spaces in which few parameters matter: `python benchmarks/tuners/planted.py`."""
 
+import argparse
 import math
 import random
+import time
 
+import pandas as pd
+from ours import searched
 from scenario import Scenario, one_of, real, whole
+
+from shoptune.tuning.search.encoding import UnitCubeEncoder
+from shoptune.tuning.search.importance import importance
+from shoptune.tuning.search.training_window import fit_surrogate, training_window
+from shoptune.tuning.search.worth import worth_of_changes
 
 PARAMETERS, PLANTED, NOISE = 300, 10, 0.1
 
 
 def planted(seed, parameters=PARAMETERS):
-    """Return a scenario, the names of the parameters that matter, and the best values of those.
+    """Return a scenario, and the best values of the parameters that matter.
 
     Each of them is worth 3 to 12% of the cost. The others have their best value as the default,
     and a third of them cost up to 1% when they are moved far from it.
@@ -61,3 +70,45 @@ def _number(rng, kind, size, *, moved):
         else whole(1, 10**4, log=True, default=value(usual))
     )
     return domain, lambda given: size * min(((place(given) - best) / reach) ** 2, 2), value(best)
+
+
+def trial(seed, parameters, runs):
+    """Search once, and hold the winner and what is said of it against the truth."""
+    scenario, best = planted(seed, parameters)
+    began = time.process_time()
+    winner, table = searched(scenario, scenario.cost, runs, seed)
+    own = time.process_time() - began
+
+    def true(params):
+        return scenario.expected(params, 1)
+
+    defaults, encoder = scenario.defaults, UnitCubeEncoder(scenario.space)
+    named = importance(fit_surrogate(table, encoder)).influential[:PLANTED]
+    worth = worth_of_changes(training_window(table), scenario.yardstick, encoder, winner)
+    true_worth = {n: 100 * (true({**winner, n: defaults[n]}) / true(winner) - 1) for n in worth}
+    covered = [each["low"] <= true_worth[name] <= each["high"] for name, each in worth.items()]
+    return {
+        "share of the gain": (true(defaults) - true(winner))
+        / (true(defaults) - true({**defaults, **best})),
+        "changed": len(scenario.space.changes(winner)),
+        "named rightly": len(best.keys() & named),
+        "named wrongly": len(named - best.keys()),
+        "worth covered": sum(covered) / len(covered) if covered else math.nan,
+        "ms a run": 1000 * own / runs,
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parameters", type=int, default=PARAMETERS)
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--seeds", nargs="+", type=int, default=range(1, 11))
+    wanted = parser.parse_args()
+    trials = pd.DataFrame(
+        [trial(seed, wanted.parameters, wanted.runs) for seed in wanted.seeds], wanted.seeds
+    )
+    print(pd.concat([trials, trials.agg(["mean"])]).round(2).to_string())
+
+
+if __name__ == "__main__":
+    main()

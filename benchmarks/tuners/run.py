@@ -58,7 +58,8 @@ def trial(tuner, scenario, solve, budget, seed):
     began = time.process_time()
     best = TUNERS[tuner](scenario, cost, budget, seed)
     own = time.process_time() - began - sum(spent)
-    assert len(spent) <= budget, f"{tuner} made {len(spent)} runs"
+    allowed = 1.02 * budget if tuner == "crace" else budget  # it finishes the step that it is in
+    assert len(spent) <= allowed, f"{tuner} made {len(spent)} runs"
     found = scored(scenario, best)
     return found | {"ms_a_run": 1000 * own / len(spent)} if tuner == "shoptune" else found
 

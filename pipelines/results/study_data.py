@@ -15,6 +15,7 @@ from shoptune.pipelines.storage.metadata import AcceptedChange, Origin
 from shoptune.pipelines.storage.stage_outputs import AblationStep, ParetoMember, StageOutputs
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.search.worth import Worth
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 from shoptune.tuning.stats.paired_gain import Gain
@@ -124,6 +125,19 @@ class StudyData:
         """Empty without a search, and with several objectives, where no one cost is modelled."""
         search = self.stages.get("search")
         return {} if search is None or "pareto" in self.stages else search["importance"]
+
+    @property
+    def influential(self) -> list[str]:
+        """The parameters whose importance the runs show. Older studies did not test that."""
+        notable = [name for name, share in self.importance.items() if share >= 0.01]
+        return self.stages["search"].get("influential", notable) if self.importance else []
+
+    @property
+    def worth(self) -> dict[str, Worth]:
+        """That of each change which the best makes to the defaults, largest first."""
+        search = self.stages.get("search")
+        chose_the_best = search is not None and search["ranking"][0] == self.ranking[0]
+        return search.get("worth", {}) if search and chose_the_best else {}
 
     @property
     def runs(self) -> int:

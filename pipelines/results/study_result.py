@@ -11,6 +11,7 @@ from shoptune.pipelines.results.study_data import ParetoConfig, StudyData, respo
 from shoptune.pipelines.results.study_summary import summarise
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run
+from shoptune.tuning.search.worth import Worth
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.stats.paired_gain import Gain
 
@@ -24,6 +25,9 @@ class StudyResult:
         gain: Its gain over the defaults, with the `verdict`, if the study has a `confirm` stage.
         pareto: With several objectives, the `params` and `objectives` of each member of the set.
         importance: Each parameter's share in the cost, if the study has a search.
+        influential: The parameters whose importance the runs show, the most important first.
+        worth: For each change to the defaults, how much worse the cost would be without it: an
+            `estimate` from the search's runs, with `low`, `high` and its `unit`.
         runs: How many runs it has, those of `confirm` included.
         reused: How many of them come from an earlier study.
         failed: How many of them failed or timed out.
@@ -36,6 +40,8 @@ class StudyResult:
     gain: Gain | None
     pareto: list[ParetoConfig]
     importance: dict[str, float]
+    influential: list[str] = field(default_factory=list)
+    worth: dict[str, Worth] = field(default_factory=dict)
     runs: int
     reused: int = 0
     failed: int
@@ -53,6 +59,8 @@ class StudyResult:
             gain=data.gain,
             pareto=data.pareto,
             importance=data.importance,
+            influential=data.influential,
+            worth=data.worth,
             runs=data.runs,
             reused=data.origin["reused"] if data.origin else 0,
             failed=data.failed,
@@ -96,6 +104,8 @@ class StudyResult:
         optional = {
             "pareto": self.pareto,
             "importance": self.importance,
+            "influential": self.influential,
+            "worth": self.worth,
             "ablation": ablation,
             "reused": self.reused,
             "comparison": self._data.comparison,

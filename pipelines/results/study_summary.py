@@ -1,5 +1,6 @@
 """A study's result in words."""
 
+from shoptune.pipelines.results.changes_text import best_lines, importance_lines
 from shoptune.pipelines.results.comparison_summary import comparison_parts
 from shoptune.pipelines.results.formatting import columns, count, number, paragraphs
 from shoptune.pipelines.results.study_data import StudyData
@@ -10,7 +11,6 @@ from shoptune.pipelines.storage.stage_outputs import (
     SearchOutput,
     TaguchiOutput,
 )
-from shoptune.tuning.space.space import Config
 from shoptune.tuning.taguchi.analysis import ResponseTable
 
 
@@ -26,9 +26,9 @@ def summarise(data: StudyData) -> str:
         heading, *notes = taguchi_notes(data, table)
         parts.append([heading, *_response_lines(data.stages["taguchi"], table), *notes])
     if search := data.stages.get("search"):
-        parts.append(_pareto(data) if data.pareto else _search(search))
+        parts.append(_pareto(data) if data.pareto else [_search(search), *importance_lines(data)])
     parts.append(_ablation(data))
-    parts.append(_best(data))
+    parts.append(best_lines(data))
     parts.append(verdict(data))
     return paragraphs(parts)
 
@@ -96,16 +96,12 @@ def _response_meaning(data: StudyData) -> str:
     return "the mean cost" if data.objective.sign > 0 else "minus the mean cost"
 
 
-def _search(found: SearchOutput) -> list[str]:
+def _search(found: SearchOutput) -> str:
     raced, runs = (
         count(found["new_configs"], "new configuration"),
         count(found["runs_of_best"], "run"),
     )
-    shares = [f"{name} {share:.0%}" for name, share in found["importance"].items() if share >= 0.01]
-    lines = [f"Search: {raced} raced; the best has {runs}."]
-    if shares:
-        lines.append(f"Importance, by the search's surrogate: {', '.join(shares[:8])}.")
-    return lines
+    return f"Search: {raced} raced; the best has {runs}."
 
 
 def _pareto(data: StudyData) -> list[str]:
@@ -132,12 +128,3 @@ def _ablation(data: StudyData) -> list[str]:
 
 def changes_of(data: StudyData, step: AblationStep) -> str:
     return ", ".join(f"{name} = {data.best[name]}" for name in step["changed"])
-
-
-def _best(data: StudyData) -> list[str]:
-    defaults = data.defaults or Config({})
-    rows = []
-    for name, value in data.tuned(data.ranking[0]).items():
-        role = "stand-in" if name in data.stand_ins else "default"
-        rows.append((name, value, f"({role} {defaults[name]})" if name in defaults else ""))
-    return [f"Best configuration, config {data.ranking[0]}:", *columns(rows)]

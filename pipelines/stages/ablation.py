@@ -4,8 +4,8 @@ from shoptune.pipelines.stages.confirm import blocks_of
 from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.storage.ledger import EVIDENCE
 from shoptune.pipelines.storage.stage_outputs import AblationOutput
+from shoptune.tuning.search.ablation_path import ablation_path
 from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.importance import ablation_path
 from shoptune.tuning.search.training_window import fit_surrogate
 
 

@@ -17,7 +17,8 @@ from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.importance import importance
 from shoptune.tuning.search.race import MIN_RUNS, SearchSettings, search
-from shoptune.tuning.search.training_window import fit_surrogate
+from shoptune.tuning.search.training_window import fit_surrogate, training_window
+from shoptune.tuning.search.worth import worth_of_changes
 from shoptune.tuning.space.space import Config
 
 
@@ -40,11 +41,11 @@ def perform(
         pilots = [*study.starts, *(study.space.sample(rng) for _ in range(MIN_RUNS))]
         cost_table.measure(pilots[:MIN_RUNS], study.blocks("pilot").take(1))  # shows the pace
 
-    options = study.file.search
+    options, space = study.file.search, study.space.with_defaults(study.file.confirm.baseline or {})
     minimises_cost = [(each.name, each.sign) for each in study.objectives] == [("cost", 1)]
     ranking = search(
         cost_table,
-        study.space,
+        space,
         study.blocks(f"search {executor.step_number}"),
         runs=lambda: max(
             int(share * (runs_allowed(budget, executor) - earlier)), 0 if earlier else MIN_RUNS
@@ -59,11 +60,20 @@ def perform(
         ),
         starts=[*(context.ranking[:1] or map(Config, inherited)), *study.starts],
     )
+    encoder, worth = UnitCubeEncoder(space), {}
+    shares, influential = importance(fit_surrogate(cost_table, encoder))
+    if len(weights) == 1:  # or else the best is chosen later, among several searches' finalists
+        window = training_window(cost_table)
+        worth = worth_of_changes(window, cost_table.yardstick, encoder, ranking[0])
+    if usual := study.defaults:  # a built-in solver's baseline may lie outside the space
+        worth = {k: v for k, v in worth.items() if k not in space.changes(usual)}
     return {
         "ranking": [executor.config_id(config) for config in ranking],
         "new_configs": len(cost_table.costs) - known,
         "runs_of_best": len(cost_table.costs[ranking[0]]),
-        "importance": importance(fit_surrogate(cost_table, UnitCubeEncoder(study.space))),
+        "importance": shares,
+        "influential": influential,
+        "worth": worth,
     }
 
 

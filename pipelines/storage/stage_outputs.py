@@ -1,8 +1,9 @@
 """What each stage returns, and the ledger keeps as JSON. Configurations are given by number."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from shoptune.pipelines.targets.base import RunContext
+from shoptune.tuning.search.worth import Worth
 from shoptune.tuning.stats.records import AnovaRow
 from shoptune.tuning.taguchi.analysis import Statistic
 
@@ -31,10 +32,19 @@ class TaguchiOutput(TypedDict):
 
 
 class SearchOutput(TypedDict):
+    """The last two keys are missing in studies from before format version 3.
+
+    Attributes:
+        influential: The parameters whose importance the runs show.
+        worth: That of each change which the best makes to the defaults.
+    """
+
     ranking: list[int]
     new_configs: int
     runs_of_best: int
     importance: dict[str, float]
+    influential: NotRequired[list[str]]
+    worth: NotRequired[dict[str, Worth]]
 
 
 class ParetoMember(TypedDict):

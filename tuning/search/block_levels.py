@@ -15,12 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
 from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.gaussian_process import (
-    GROUP,
-    NOISE,
-    GaussianProcess,
-    prior_hyperparameters,
-)
+from shoptune.tuning.search.gaussian_process import GaussianProcess
+from shoptune.tuning.search.kernel import GROUP, NOISE, prior_hyperparameters
 from shoptune.tuning.search.observations import Observations
 from shoptune.tuning.space.space import Config
 

@@ -12,6 +12,8 @@ from shoptune.tuning.space.space import Config, Space
 
 # A number on which others depend is looked at in this many steps, to tell what is switched on.
 CONTROL_STEPS = 16
+# A number that has moved by this share of its range has changed as much as a choice.
+FAR = 0.5
 
 
 class UnitCubeEncoder:
@@ -21,6 +23,7 @@ class UnitCubeEncoder:
         counts: How many choices each unordered parameter has; 0 for the others.
         controls: Whether another parameter's condition or bounds mention this one.
         owners: For each feature, the parameter that it describes.
+        defaults: The point of the defaults, with NaN for a parameter that has none.
     """
 
     def __init__(self, space: Space) -> None:
@@ -31,8 +34,10 @@ class UnitCubeEncoder:
         self.controls = np.array([name in needed for name in self.names])
         self.owners = np.repeat(np.arange(len(self.names)), np.where(self.counts, self.counts, 2))
         self._steps = np.array([len(p.options) or CONTROL_STEPS for p in self._parameters])
+        self._discrete = np.array([_equal_stretches(p) for p in self._parameters])
         self._masks: dict[bytes, Mask] = {}
         self._points: dict[Config, list[float]] = {}
+        self.defaults = np.array([_default_fraction(space, p) for p in self._parameters])
 
     def points(self, configs: Sequence[Config]) -> Floats:
         for config in (config for config in configs if config not in self._points):
@@ -45,9 +50,32 @@ class UnitCubeEncoder:
     def config(self, point: Floats) -> Config | None:
         """Return the configuration at a point without NaN, or None if it is forbidden."""
         fractions = dict(zip(self.names, point.tolist(), strict=True))
-        return self.space.build(
-            lambda name, parameter, chosen: parameter.at(fractions[name], chosen)
-        )
+        unchanged = dict(zip(self.names, (point == self.defaults).tolist(), strict=True))
+
+        def pick(name: str, parameter: Parameter, chosen: Values) -> Value:
+            if unchanged[name]:  # a default may have more digits than a value that is drawn
+                return parameter.usual(chosen)
+            return parameter.at(fractions[name], chosen)
+
+        return self.space.build(pick)
+
+    def filled(self, points: Floats, rng: np.random.Generator) -> Floats:
+        """Give each parameter that is off its default, or if it has none a random value."""
+        points = np.where(np.isnan(points), self.defaults, points)
+        return np.where(np.isnan(points), rng.random(points.shape), points)
+
+    def snapped(self, points: Floats) -> Floats:
+        """Move the fraction of each discrete value to the middle of its stretch."""
+        steps = np.maximum(self._discrete, 1)
+        middles = (np.minimum(np.floor(points * steps), steps - 1) + 0.5) / steps
+        snapped = np.where(self._discrete > 0, middles, points)
+        return np.where(abs(snapped - self.defaults) < 1e-9, self.defaults, snapped)
+
+    def departures(self, points: Floats) -> Floats:
+        """Return how far each parameter is from its default: 1 for another choice."""
+        away = np.nan_to_num(abs(self.snapped(points) - self.defaults))
+        departures: Floats = np.where(self.counts > 0, away > 0, (away / FAR) ** 1.5)
+        return departures
 
     def masked(self, points: Floats) -> Floats:
         """Put NaN where a parameter is switched off."""
@@ -58,14 +86,11 @@ class UnitCubeEncoder:
 
     def features(self, points: Floats) -> Floats:
         """Describe a number by its centred value and whether it is off, and a choice one-hot."""
-        columns = []
-        for fractions, count in zip(points.T, self.counts, strict=True):
-            if count:
-                chosen = np.minimum(np.floor(fractions * count), count - 1)
-                columns += [0.5 * (chosen == option) for option in range(count)]
-            else:
-                columns += [np.nan_to_num(fractions - 0.5), 0.3 * np.isnan(fractions)]
-        return np.array(columns).T
+        fractions, counts = points[:, self.owners], self.counts[self.owners]
+        places = np.arange(len(self.owners)) - np.searchsorted(self.owners, self.owners)
+        off, chosen = np.isnan(fractions), np.minimum(np.floor(fractions * counts), counts - 1)
+        numbers = np.where(places == 0, np.where(off, 0, fractions - 0.5), 0.3 * off)
+        return np.where(counts > 0, 0.5 * (chosen == places), numbers)
 
     def _active(self, cell: NDArray[np.int32]) -> Mask:
         if (key := cell.tobytes()) not in self._masks:
@@ -79,3 +104,22 @@ class UnitCubeEncoder:
                 self._masks.clear()
             self._masks[key] = np.array([name in chosen for name in self.names])
         return self._masks[key]
+
+
+def _default_fraction(space: Space, parameter: Parameter) -> float:
+    if not parameter.has_default:
+        return np.nan
+    usual = space.choose(lambda _, each, chosen: each.usual(chosen)) if parameter.dependent else {}
+    if usual is None or (parameter.dependent and not parameter.is_active(usual)):
+        return np.nan
+    return parameter.fraction_of(parameter.usual(usual), usual)
+
+
+def _equal_stretches(parameter: Parameter) -> int:
+    """Return how many values a parameter has, if they are evenly spaced; otherwise 0."""
+    if parameter.options:
+        return len(parameter.options)
+    if parameter.type != "int" or parameter.log or parameter.dependent or parameter.step:
+        return 0
+    low, high = parameter.bounds({})
+    return int(high - low + 1)

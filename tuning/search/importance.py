@@ -1,68 +1,45 @@
-"""What the surrogate says of each parameter, and of the way between two configurations."""
+"""How much each parameter matters, by the surrogate, and whether the runs show that."""
 
-from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from shoptune.tuning.search.gaussian_process import differences, pairs
 from shoptune.tuning.search.surrogate import Surrogate
-from shoptune.tuning.space.parameter import Value
-from shoptune.tuning.space.space import Config
 
-SAMPLES = 256
+# So many pairs of points are predicted in all, but for one parameter no fewer or more than these.
+PAIRS, LEAST_PAIRS, MOST_PAIRS = 4096, 24, 256
+# An effect is shown if its predicted size is this many times its standard error.
+SHOWN = 1.5
 
 
-def importance(surrogate: Surrogate) -> dict[str, float]:
-    """Return each parameter's share in the predicted cost's variance, largest first.
+class Importance(NamedTuple):
+    """What the surrogate says of the parameters, the most important first.
 
-    These are Sobol's total effects, by Jansen's estimator, scaled to add up to 1.
+    Attributes:
+        shares: Each one's share in the predicted cost's variance over the whole space.
+        influential: Those whose effect stands out from the surrogate's own uncertainty.
     """
-    encoder = surrogate.encoder
-    points, others = np.random.default_rng(0).random((2, SAMPLES, len(encoder.names)))
-    before = surrogate.mean(encoder.masked(points))
-    effects = np.array(
-        [
-            np.mean(
-                (surrogate.mean(encoder.masked(np.where(changed, others, points))) - before) ** 2
-            )
-            for changed in np.eye(len(encoder.names), dtype=bool)
-        ]
-    )
+
+    shares: dict[str, float]
+    influential: list[str]
+
+
+def importance(surrogate: Surrogate) -> Importance:
+    """Estimate Sobol's total effects, by Jansen's estimator, scaled to add up to 1."""
+    encoder, size = surrogate.encoder, len(surrogate.encoder.names)
+    samples = np.clip(PAIRS // size, LEAST_PAIRS, MOST_PAIRS)
+    points, others = np.random.default_rng(0).random((2, samples, size))
+    before, effects, doubts = encoder.masked(points), np.empty(size), np.empty(size)
+    with threadpool_limits(1):  # so that sums come out the same on any number of cores
+        for place, changed in enumerate(np.eye(size, dtype=bool)):
+            after = encoder.masked(np.where(changed, others, points))
+            changes, errors = differences(*surrogate.jointly(pairs(before, after)))
+            effects[place], doubts[place] = np.mean(changes**2), np.mean(errors**2)
     shares = (effects / (effects.sum() or 1)).round(4)
-    return {
-        encoder.names[place]: float(shares[place]) for place in np.argsort(-shares, kind="stable")
-    }
-
-
-def ablation_path(
-    surrogate: Surrogate, source: Config, target: Config
-) -> list[tuple[list[str], Config]]:
-    """Change the source into the target, always by the change that the surrogate likes best.
-
-    A parameter that a change switches on takes the target's value with it. Where no single change
-    is allowed, two go together, or else all that are left.
-    """
-    space, current = surrogate.encoder.space, source
-    path: list[tuple[list[str], Config]] = []
-
-    def changed(names: tuple[str, ...]) -> Config | None:
-        kept: dict[str, Value] = {
-            name: value
-            for name, value in current.items()
-            if name not in names and value in (space.parameters[name].options or [value])
-        }
-        return space.complete({**target, **kept})
-
-    def allowed_moves(left: list[str], size: int) -> dict[Config, tuple[str, ...]]:
-        visited = {config for _, config in path}
-        moves = {}
-        for names in combinations(left, size):
-            config = changed(names)
-            if config and config not in visited and all(config.get(n) == target[n] for n in names):
-                moves[config] = names
-        return moves
-
-    while left := [name for name in target if name in current and current[name] != target[name]]:
-        moves = allowed_moves(left, 1) or allowed_moves(left, 2) or {target: tuple(left)}
-        current = list(moves)[int(surrogate.mean(surrogate.encoder.points(list(moves))).argmin())]
-        path.append((list(moves[current]), current))
-    return path
+    order = np.argsort(-shares, kind="stable")
+    return Importance(
+        {encoder.names[place]: float(shares[place]) for place in order},
+        [encoder.names[place] for place in order if effects[place] > SHOWN**2 * doubts[place]],
+    )

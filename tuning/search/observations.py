@@ -13,6 +13,8 @@ from shoptune.tuning.search.losses import BlockCosts, Losses
 from shoptune.tuning.space.space import Config
 
 CLIP_QUANTILE = 0.95
+# The warp is nearly straight up to this many times the median excess.
+STRAIGHT = 5.0
 
 
 class Observations(NamedTuple):
@@ -29,10 +31,6 @@ class Observations(NamedTuple):
     values: Floats
     runs: Floats
 
-    def subset(self, rows: NDArray[np.int64]) -> "Observations":
-        config_of, group_of = self.config_of[rows], self.group_of[rows]
-        return Observations(self.configs, config_of, group_of, self.values[rows], self.runs[rows])
-
 
 class Warp(NamedTuple):
     """Squeezes large excesses, to spend a surrogate's resolution on telling good runs apart."""
@@ -43,7 +41,9 @@ class Warp(NamedTuple):
     @classmethod
     def of(cls, losses: Losses) -> "Warp":
         behind = losses.excess[losses.measured & (losses.excess > 0)]
-        return cls(*np.quantile(behind, [0.5, CLIP_QUANTILE])) if behind.size else cls(1, 1)
+        if not behind.size:
+            return cls(1, 1)
+        return cls(STRAIGHT * float(np.median(behind)), float(np.quantile(behind, CLIP_QUANTILE)))
 
     def __call__(self, excess: Floats) -> Floats:
         warped: Floats = np.log1p(excess.clip(max=self.ceiling) / self.scale)

@@ -1,12 +1,12 @@
-"""Asking an Optuna sampler for configurations, given how the known ones are rated."""
+"""Optuna's samplers by name, and a space and its configurations in Optuna's terms."""
 
 import inspect
-import random
 import warnings
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 
 import optuna
 from optuna.distributions import (
@@ -24,57 +24,59 @@ from shoptune.tuning.space.expressions import Values
 from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
 
-ASKS_PER_PROPOSAL = 2
-
-
-def propose(
-    space: Space,
-    sampler: BaseSampler,
-    ratings: Mapping[Config, float],
-    count: int,
-    known: Container[Config],
-    seed: int,
-) -> list[Config]:
-    """Return up to `count` allowed configurations that are not known yet.
-
-    The study is built anew each time, because a finished trial cannot be told a better estimate.
-    Random draws make up for forbidden and repeated proposals.
-    """
-    with quiet():
-        study = new_study(sampler)
-        study.add_trials([as_trial(space, config, [value]) for config, value in ratings.items()])
-        rng, found = random.Random(seed), dict[Config, None]()
-        for attempt in range(2 * ASKS_PER_PROPOSAL * count):
-            asking = attempt < ASKS_PER_PROPOSAL * count
-            config = space.build(partial(_suggest, study.ask())) if asking else space.sample(rng)
-            if config is not None and config not in known:
-                found[config] = None
-            if len(found) == count:
-                break
-    return list(found)
+# Optuna imports these packages only when the sampler is first asked.
+_PACKAGES = {"CmaEsSampler": "cmaes", "GPSampler": "torch"}
 
 
 def sampler_named(
     name: str, seed: int, options: Mapping[str, JsonValue] | None = None
 ) -> BaseSampler:
     """Make one of Optuna's samplers, such as "tpe" or "CmaEsSampler", or any by "module:Class"."""
-    module, _, title = name.rpartition(":")
-    known = {each.lower().removesuffix("sampler"): each for each in optuna.samplers.__all__}
-    known = {key: each for key, each in known.items() if each.endswith("Sampler") and key != "base"}
-    key = title.lower().replace("-", "").removesuffix("sampler")
-    if not module and key not in known:
-        raise TuningError(f"unknown sampler '{name}'; {hint(key, ['portfolio', *known])}")
+    kind = _sampler_class(name)
+    for base in kind.__mro__:
+        if (package := _PACKAGES.get(base.__name__)) and find_spec(package) is None:
+            raise TuningError(
+                f"the sampler '{name}' needs the package {package}; run: pip install {package}"
+            )
     try:
-        kind = getattr(import_module(module or "optuna.samplers"), title if module else known[key])
-        own: dict[str, JsonValue] = (
-            {"seed": seed} if "seed" in inspect.signature(kind).parameters else {}
-        )
-        own |= {"multivariate": True, "group": True} if key == "tpe" else {}
         with quiet():
-            sampler: BaseSampler = kind(**own | dict(options or {}))
+            return kind(**_usual_options(kind, seed) | dict(options or {}))
     except (ImportError, AttributeError, TypeError, ValueError) as error:
         raise TuningError(f"cannot make the sampler '{name}': {error}") from None
-    return sampler
+
+
+def _sampler_class(name: str) -> type[BaseSampler]:
+    module, _, title = name.rpartition(":")
+    if not module:
+        known = {
+            each.lower().removesuffix("sampler"): each
+            for each in optuna.samplers.__all__
+            if each.endswith("Sampler") and not each.startswith("Base")
+        }
+        key = title.lower().replace("-", "").removesuffix("sampler")
+        if key not in known:
+            raise TuningError(f"unknown sampler '{name}'; {hint(key, ['portfolio', *known])}")
+        module, title = "optuna.samplers", known[key]
+    try:
+        kind = getattr(import_module(module), title)
+    except (ImportError, AttributeError, TypeError) as error:
+        raise TuningError(f"cannot make the sampler '{name}': {error}") from None
+    if not (isinstance(kind, type) and issubclass(kind, BaseSampler)):
+        raise TuningError(f"'{name}' is not a subclass of optuna.samplers.BaseSampler")
+    return kind
+
+
+def _usual_options(kind: type[BaseSampler], seed: int) -> dict[str, object]:
+    options: dict[str, object] = (
+        {"seed": seed} if "seed" in inspect.signature(kind).parameters else {}
+    )
+    if kind is optuna.samplers.TPESampler:
+        options |= {"multivariate": True, "group": True}
+    if kind is optuna.samplers.QMCSampler:  # or else every search would try the same points
+        options |= {"scramble": True}
+    if kind is optuna.samplers.CmaEsSampler:  # or else choices would be drawn at random
+        options |= {"independent_sampler": optuna.samplers.TPESampler(seed=seed)}
+    return options
 
 
 def new_study(sampler: BaseSampler) -> optuna.Study:
@@ -127,7 +129,7 @@ def _to_optuna(parameter: Parameter, value: Value, chosen: Values) -> Value:
     return parameter.fraction_of(value, chosen) if parameter.dependent else value
 
 
-def _suggest(trial: optuna.Trial, name: str, parameter: Parameter, chosen: Values) -> Value:
+def suggest(trial: optuna.Trial, name: str, parameter: Parameter, chosen: Values) -> Value:
     domain = _distribution(parameter)
     if isinstance(domain, CategoricalDistribution):
         choice = trial.suggest_categorical(name, domain.choices)

@@ -1,103 +1,122 @@
 """The default sampler of a search: several ways of proposing, which take turns.
 
-The surrogate exploits smooth structure, TPE is robust where that is wrong, and mutants of the
-elites explore. Scouts try the choices that the elites do not make, with those choices' own
-parameters drawn afresh: that is what finds a narrow ridge behind a wide plateau.
+Thompson sampling tests many parameters in each run, and leaves the rest at their defaults.
+Breeding on the surrogate finds changes that pay only together. Scouts try the choices that the
+elites do not make, with those choices' own parameters drawn afresh: that is what finds a narrow
+ridge behind a wide plateau.
 """
 
-from collections.abc import Iterator
-from itertools import cycle
-from typing import Any
+import random
+from collections.abc import Container, Iterator
+from functools import cached_property
+from itertools import cycle, islice
 
 import numpy as np
-from optuna import Study
-from optuna.distributions import BaseDistribution
-from optuna.samplers import BaseSampler
-from optuna.trial import FrozenTrial
 
 from shoptune.tuning.array_types import Floats
-from shoptune.tuning.search.optuna_adapter import as_params, distributions, sampler_named
+from shoptune.tuning.search.encoding import UnitCubeEncoder
+from shoptune.tuning.search.neighbourhood import Neighbourhood
 from shoptune.tuning.search.surrogate import Surrogate
-from shoptune.tuning.space.parameter import Value
+from shoptune.tuning.space.space import Config
 
-TURNS = (
-    "surrogate",
-    "mutant",
-    "scout",
-    "surrogate",
-    "tpe",
-    "surrogate",
-    "scout",
-    "mutant",
-    "surrogate",
-    "scout",
-    "surrogate",
-    "tpe",
-)
+# How many of twelve turns each way of proposing gets.
+TURNS = {"greedy": 1, "thompson": 6, "elsewhere": 1, "bred": 3, "scout": 1}
+# Where rare losses matter, rivals get so many of Thompson sampling's turns.
+RIVAL_TURNS = 2
+# Scouts stop when this share of the budget is spent, as what they find needs time to pay.
+SCOUTING_ENDS = 0.7
+TRIES_A_TURN = 10
 # How much of its own uncertainty the surrogate counts in a candidate's favour, turn by turn.
 OPTIMISM = (0.0, 2.0, 3.0, 1.0, 4.0)
-# Where rare losses matter, these turns of a round go to rivals.
-RIVAL_TURNS = (2, 7, 12)
+# By how many standard errors a change must beat the default: when greedy, and at most otherwise.
+GREEDY_CAUTION, MOST_CAUTION = 0.7, 1.5
+# The least and the greatest share of the defaults that a configuration of the first round leaves.
+FIRST_CHANGES = (0.15, 0.8)
 ELITES = 5
 CANDIDATES = 200
 GENERATIONS = 4
 SCOUTS = 4
 
 
-class PortfolioSampler(BaseSampler):
+def first_round(encoder: UnitCubeEncoder, count: int, seed: int) -> list[Config]:
+    """Draw configurations ever further from the defaults, and uniformly where there are none."""
+    rng, size, found = np.random.default_rng(seed), len(encoder.names), []
+    for share in np.linspace(*FIRST_CHANGES, count):
+        point = encoder.filled(np.where(rng.random(size) < share, rng.random(size), np.nan), rng)
+        found.append(encoder.config(point) or encoder.space.sample(random.Random(rng.random())))
+    return found
+
+
+class Portfolio:
     """Proposes one round's configurations.
 
     Args:
-        progress: The share of the budget that is spent. Scouts give way to mutants near the end.
+        progress: The share of the budget that is spent.
     """
 
     def __init__(self, surrogate: Surrogate, progress: float, seed: int) -> None:
         self._surrogate, self._encoder, self._progress = surrogate, surrogate.encoder, progress
         self._rng = np.random.default_rng(seed)
-        self._tpe = sampler_named("tpe", seed, {"constant_liar": False})
-        self._turns, self._turn = cycle(TURNS), ""
-        self._asked = 0
         self._elites = self._choose_elites()
         self._sources = {
-            "surrogate": self._promising(),
-            "mutant": self._mutants(),
+            "greedy": self._greedy(),
+            "thompson": self._thompson(),
+            "elsewhere": self._elsewhere(),
+            "bred": self._bred(),
             "scout": self._scouts(),
             "rival": self._rivals(),
         }
 
-    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        self._turn = next(self._turns)
-        self._asked += 1
-        if self._surrogate.has_tails and self._asked in RIVAL_TURNS:
-            self._turn = "rival"
-        elif self._turn == "scout" and self._progress > 0.7:
-            self._turn = "mutant"
+    def propose(self, count: int, known: Container[Config]) -> list[Config]:
+        """Return up to `count` allowed configurations that are not known yet.
 
-    def infer_relative_search_space(
-        self, study: Study, trial: FrozenTrial
-    ) -> dict[str, BaseDistribution]:
-        if self._turn == "tpe":
-            return self._tpe.infer_relative_search_space(study, trial)
-        return distributions(self._encoder.space)
+        A turn that finds none, as in a small or mostly forbidden space, draws one at random.
+        """
+        found: dict[Config, None] = {}
+        for turn in islice(cycle(self._turns()), 4 * count):
+            for config in self._tries(turn):
+                if config is not None and config not in known and config not in found:
+                    found[config] = None
+                    break
+            if len(found) == count:
+                break
+        return list(found)
 
-    def sample_relative(
-        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Value]:
-        if self._turn == "tpe":
-            return self._tpe.sample_relative(study, trial, search_space)
-        for _, point in zip(range(50), self._sources[self._turn], strict=False):
-            if config := self._encoder.config(point):
-                return as_params(self._encoder.space, config)
-        return {}
+    def _turns(self) -> list[str]:
+        counts = dict(TURNS)
+        if self._progress > SCOUTING_ENDS:
+            counts["thompson"] += counts.pop("scout")
+        if self._surrogate.has_tails:
+            counts["thompson"] -= RIVAL_TURNS
+            counts["rival"] = RIVAL_TURNS
+        turns = [turn for turn, count in counts.items() for _ in range(count)]
+        self._rng.shuffle(turns)
+        return turns
 
-    def sample_independent(
-        self,
-        study: Study,
-        trial: FrozenTrial,
-        param_name: str,
-        param_distribution: BaseDistribution,
-    ) -> Any:
-        return self._tpe.sample_independent(study, trial, param_name, param_distribution)
+    def _tries(self, turn: str) -> Iterator[Config | None]:
+        yield from map(self._encoder.config, islice(self._sources[turn], TRIES_A_TURN))
+        yield self._encoder.space.sample(random.Random(self._rng.random()))
+
+    @cached_property
+    def _around_best(self) -> Neighbourhood:
+        return Neighbourhood(self._surrogate, self._elites[0], self._rng)
+
+    def _greedy(self) -> Iterator[Floats]:
+        """Make all the changes to the best that are expected to pay."""
+        for daring in (0, 0.2, 0.4):
+            yield self._around_best.draw(daring, GREEDY_CAUTION)
+        yield from self._thompson()
+
+    def _thompson(self) -> Iterator[Floats]:
+        while True:
+            yield self._around_best.draw(1, self._rng.uniform(0, MOST_CAUTION))
+
+    def _elsewhere(self) -> Iterator[Floats]:
+        """Sample around another elite than the best."""
+        others = self._elites[1:] if len(self._elites) > 1 else self._elites
+        around = Neighbourhood(self._surrogate, self._rng.choice(others), self._rng)
+        while True:
+            yield around.draw(1, self._rng.uniform(0, MOST_CAUTION))
 
     def _choose_elites(self) -> Floats:
         """Take the best few, and the best of the next two branches of the conditions."""
@@ -105,7 +124,7 @@ class PortfolioSampler(BaseSampler):
         _, firsts = np.unique(np.isnan(ranked), axis=0, return_index=True)
         return ranked[sorted({*range(min(ELITES, len(ranked))), *np.sort(firsts)[:3].tolist()})]
 
-    def _promising(self) -> Iterator[Floats]:
+    def _bred(self) -> Iterator[Floats]:
         """Breed candidates on the surrogate, and hand them out by differing degrees of optimism."""
         rng, parents = self._rng, self._elites
         points = rng.random((CANDIDATES // 2, len(self._encoder.names)))
@@ -132,16 +151,6 @@ class PortfolioSampler(BaseSampler):
             # Running it will tell about its neighbours too, so less is to be hoped of them.
             errors *= np.sqrt(1 - 0.8 * np.exp(-3 * ((scaled - scaled[choice]) ** 2).sum(axis=1)))
             yield points[choice]
-
-    def _mutants(self) -> Iterator[Floats]:
-        """Nudge an elite's important parameters, and redraw some that seem not to matter."""
-        rng, relevance = self._rng, self._surrogate.relevance
-        redraw = 0.7 / (1 + (relevance / np.median(relevance)) ** 2)
-        while True:
-            elite = self._elites[rng.integers(len(self._elites))]
-            points = self._vary(np.tile(elite, (6, 1)), width=0.15, mates=self._elites)
-            points = np.where(rng.random(points.shape) < redraw, rng.random(points.shape), points)
-            yield points[np.argmin(self._surrogate.mean(self._encoder.masked(points)))]
 
     def _scouts(self) -> Iterator[Floats]:
         """Take an elite to the least known of other branches, or else far along some parameters."""
@@ -186,7 +195,7 @@ class PortfolioSampler(BaseSampler):
         rng, shape = self._rng, parents.shape
         crossed = rng.random(shape) < 0.5 * (rng.random((len(parents), 1)) < 0.4)
         points = np.where(crossed, mates[rng.integers(len(mates), size=len(parents))], parents)
-        points = np.where(np.isnan(points), rng.random(shape), points)
+        points = self._encoder.filled(points, rng)
         moves = rng.random(shape) < np.maximum(rng.random((len(parents), 1)) ** 2, 1.5 / shape[1])
         nudged = (points + width * rng.standard_normal(shape)).clip(0, 1)
         switched = np.where(rng.random(shape) < 0.3, rng.random(shape), points)

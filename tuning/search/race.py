@@ -1,20 +1,19 @@
-"""The search itself: Optuna proposes, and configurations are raced on shared blocks.
+"""The search itself: a sampler proposes, and configurations are raced on shared blocks.
 
 Each round runs new configurations, the challengers, and the most promising known ones, the
 incumbents, on a few fresh blocks. One that falls behind is not run again, so the best gather the
-most runs. The end of the budget goes to a knock-out among the finalists.
+most runs. The end of the budget goes to a knock-out among the finalists, from which the changes
+that are not shown to matter have been taken out.
 """
 
 import math
-import random
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
-from optuna.samplers import BaseSampler
 from pydantic import JsonValue
 from threadpoolctl import threadpool_limits
 
@@ -23,8 +22,11 @@ from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.decisions import Ranking, RoundPlan
 from shoptune.tuning.search.capping import tail_factor
 from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.optuna_adapter import propose, sampler_named
-from shoptune.tuning.search.portfolio import PortfolioSampler
+from shoptune.tuning.search.optuna_adapter import sampler_named
+from shoptune.tuning.search.optuna_proposer import OptunaProposer
+from shoptune.tuning.search.portfolio import Portfolio, first_round
+from shoptune.tuning.search.simplification import simplest_first, simplified
+from shoptune.tuning.search.surrogate import Surrogate
 from shoptune.tuning.search.training_window import fit_surrogate
 from shoptune.tuning.space.space import Config, Space
 
@@ -90,14 +92,16 @@ class _Race:
         self.incumbents_on: dict[Block, list[Config]] = {}
         self.entered = set(cost_table.costs)
         self.hyperparameters: dict[str, list[float]] | None = None
+        self.optuna: OptunaProposer | None = None
+        if settings.sampler != "portfolio":
+            make = partial(sampler_named, settings.sampler, options=settings.sampler_options)
+            self.optuna = OptunaProposer(encoder.space, make, seed)
 
     def explore(self, starts: Sequence[Config]) -> None:
         underway: deque[Callable[[], None]] = deque()
         number = idle = 0
         while idle < 3:
-            plan = self.cost_table.runner.decide(
-                partial(self._plan_round, number, () if number else starts)
-            )
+            plan = self._decide_round(number, () if number else starts)
             if plan is None:
                 break
             self.hyperparameters = plan["model"]
@@ -117,58 +121,57 @@ class _Race:
 
     def knock_out(self) -> list[Config]:
         """Halve the finalists round by round, each round with an equal share of the runs left."""
-        ranking = self._ranked(None)[:FINALISTS]
+        decide, table = self.cost_table.runner.decide, self.cost_table
+        ranking = list(map(Config, decide(self._finalists)))
         alive = len(ranking)
         while alive > 1:
-            left = self.cost_table.runner.decide(self.allowance) - self.cost_table.spent
-            count = max(left, 0) // math.ceil(math.log2(alive)) // alive
-            count -= count % self.blocks.group_size
-            self.cost_table.measure(ranking[:alive], self._fresh_blocks(count))
-            ranking[:alive] = self._ranked(ranking[:alive])
+            count = self._knock_out_blocks(decide(self.allowance), alive)
+            table.measure(ranking[:alive], self._fresh_blocks(count))
+            ranking[:alive] = map(Config, decide(partial(self._survivors, ranking[:alive])))
             alive = (alive + 1) // 2
-        return sorted(ranking, key=self.cost_table.rejected.__contains__)
+        measured = [config for config in dict.fromkeys(ranking) if config in table.costs]
+        return sorted(measured, key=table.rejected.__contains__)[:FINALISTS]
 
-    def _plan_round(self, number: int, starts: Sequence[Config]) -> RoundPlan | None:
-        """Choose who runs in a round. The choice is plain data, so that it can be recorded."""
-        allowance, spent = self.allowance(), self.cost_table.spent
-        group = self.blocks.group_size
-        blocks = group * max(1, round(math.sqrt(allowance / 250) / group))
-        room = (allowance - int(FINAL_SHARE * allowance) - spent) // blocks
-        if room < 2 and (spent or self.cost_table.costs):
-            return None
+    def _decide_round(self, number: int, starts: Sequence[Config]) -> RoundPlan | None:
+        refit = number < 8 or number % 2 == 0
+        surrogate = cache(lambda: self._surrogate(refit=refit) if self.cost_table.costs else None)
+        # An Optuna sampler is asked on a replay too, so that it gets back the state that it had.
+        asked = None
+        if self.optuna:
+            asked = self.optuna.propose(surrogate(), self.settings.width, self.entered)
+
+        def plan() -> RoundPlan | None:
+            """Choose who runs in a round. The choice is plain data, so that it can be recorded."""
+            allowance, spent = self.allowance(), self.cost_table.spent
+            group = self.blocks.group_size
+            blocks = group * max(1, round(math.sqrt(allowance / 250) / group))
+            room = (allowance - int(FINAL_SHARE * allowance) - spent) // blocks
+            if room < 2 and (spent or self.cost_table.costs):
+                return None
+            model = surrogate()
+            proposed = self._proposed(model, number, spent / allowance) if asked is None else asked
+            field = [*starts, *(self._incumbents(model) if model else ()), *proposed]
+            field = list(dict.fromkeys(field))[: max(room, 2)]
+            return {
+                "veterans": [dict(config) for config in field if config in self.entered],
+                "newcomers": [dict(config) for config in field if config not in self.entered],
+                "blocks": blocks,
+                "model": model.hyperparameters if model else None,
+            }
+
+        return self.cost_table.runner.decide(plan)
+
+    def _incumbents(self, surrogate: Surrogate) -> list[Config]:
+        hopeful = np.argsort(surrogate.ratings - surrogate.errors, kind="stable")
+        configs = (surrogate.configs[place] for place in hopeful)
+        allowed = (config for config in configs if config not in self.cost_table.rejected)
+        return list(islice(allowed, max(1, self.settings.width // 4)))
+
+    def _proposed(self, surrogate: Surrogate | None, number: int, progress: float) -> list[Config]:
         width, seed = self.settings.width, derive_seed(self.seed, number)
-        incumbents: list[Config] = []
-        if self.cost_table.costs:
-            surrogate = fit_surrogate(
-                self.cost_table,
-                self.encoder,
-                self.hyperparameters,
-                refit=number < 8 or number % 3 == 0,
-            )
-            self.hyperparameters = surrogate.hyperparameters
-            hopeful = np.argsort(surrogate.ratings - surrogate.errors, kind="stable")
-            allowed = (
-                c
-                for c in map(surrogate.configs.__getitem__, hopeful)
-                if c not in self.cost_table.rejected
-            )
-            incumbents = list(islice(allowed, max(1, width // 4)))
-            if self.settings.sampler == "portfolio":
-                sampler: BaseSampler = PortfolioSampler(surrogate, spent / allowance, seed)
-            else:
-                sampler = sampler_named(self.settings.sampler, seed, self.settings.sampler_options)
-            ratings = dict(zip(surrogate.configs, surrogate.ratings.tolist(), strict=True))
-            proposed = propose(self.encoder.space, sampler, ratings, width, self.entered, seed)
-        else:
-            rng = random.Random(seed)
-            proposed = [self.encoder.space.sample(rng) for _ in range(width + width // 4)]
-        field = list(dict.fromkeys([*starts, *incumbents, *proposed]))[: max(room, 2)]
-        return {
-            "veterans": [dict(config) for config in field if config in self.entered],
-            "newcomers": [dict(config) for config in field if config not in self.entered],
-            "blocks": blocks,
-            "model": self.hyperparameters,
-        }
+        if surrogate is None:
+            return first_round(self.encoder, width + width // 4, seed)
+        return Portfolio(surrogate, progress, seed).propose(width, self.entered)
 
     def _start_round(
         self, incumbents: list[Config], challengers: list[Config], blocks: list[Block]
@@ -186,14 +189,34 @@ class _Race:
         self.used_blocks += count
         return self.blocks.take(count, skip=self.used_blocks - count)
 
-    def _ranked(self, among: list[Config] | None) -> list[Config]:
-        def rank() -> Ranking:
-            surrogate = fit_surrogate(
-                self.cost_table, self.encoder, self.hyperparameters, refit=among is None
-            )
-            ratings = dict(zip(surrogate.configs, surrogate.ratings.tolist(), strict=True))
-            ranked = sorted(among or ratings, key=lambda config: ratings.get(config, math.inf))
-            ranked.sort(key=self.cost_table.rejected.__contains__)
-            return [dict(config) for config in ranked[:FINALISTS]]
+    def _knock_out_blocks(self, allowance: int, alive: int) -> int:
+        left = max(allowance - self.cost_table.spent, 0)
+        count = left // math.ceil(math.log2(alive)) // alive
+        return count - count % self.blocks.group_size
 
-        return list(map(Config, self.cost_table.runner.decide(rank)))
+    def _finalists(self) -> Ranking:
+        """Enter the best few simplified, and the very best as it is too, in case that was wrong."""
+        surrogate = self._surrogate(refit=True)
+        best = self._ranked(surrogate, surrogate.configs)[:FINALISTS]
+        if self._knock_out_blocks(self.allowance(), FINALISTS):
+            simple = [simplified(surrogate, config) for config in best[: FINALISTS - 1]]
+            best = [simple[0], best[0], *simple, *best]
+        return list(map(dict, dict.fromkeys(best)))[:FINALISTS]
+
+    def _survivors(self, alive: list[Config]) -> Ranking:
+        """Rank those who ran. In the last round the leader meets its simplified self."""
+        surrogate = self._surrogate(refit=False)
+        ranked = self._ranked(surrogate, alive)
+        usable = [c for c in ranked if c in surrogate.configs and c not in self.cost_table.rejected]
+        leading = simplest_first(surrogate, usable) if usable else []
+        if leading and len(alive) in (3, 4) and self._knock_out_blocks(self.allowance(), 2):
+            leading.insert(0, simplified(surrogate, leading[0]))
+        return list(map(dict, dict.fromkeys([*leading, *ranked])))
+
+    def _ranked(self, surrogate: Surrogate, configs: list[Config]) -> list[Config]:
+        ratings = dict(zip(surrogate.configs, surrogate.ratings.tolist(), strict=True))
+        rejected = self.cost_table.rejected
+        return sorted(configs, key=lambda each: (each in rejected, ratings.get(each, math.inf)))
+
+    def _surrogate(self, *, refit: bool) -> Surrogate:
+        return fit_surrogate(self.cost_table, self.encoder, self.hyperparameters, refit=refit)

@@ -81,7 +81,11 @@ class Surrogate:
             "risk": self._risk,
             "tail": self._tail.process if self._tail else None,
         }
-        return {name: each.log_hyperparameters.tolist() for name, each in processes.items() if each}
+        return {
+            name: each.kernel.log_hyperparameters.tolist()
+            for name, each in processes.items()
+            if each
+        }
 
     @property
     def has_tails(self) -> bool:
@@ -91,7 +95,7 @@ class Surrogate:
     @property
     def relevance(self) -> Floats:
         """How fast the cost changes along each parameter."""
-        return self._cost.relevance
+        return self._cost.kernel.relevance
 
     def mean(self, points: Floats) -> Floats:
         """Predict the ratings at points that have NaN where a parameter is off."""
@@ -101,6 +105,12 @@ class Surrogate:
         """Return the means and their standard errors."""
         means, errors = self._cost.predict(points)
         return means + self._penalty(points), errors
+
+    def jointly(self, points: Floats) -> tuple[Floats, Floats]:
+        """Predict for sets of points, one in each row; return means and covariances within sets."""
+        means, covariances = self._cost.jointly(points)
+        penalty = self._penalty(points.reshape(-1, points.shape[-1]))
+        return means + penalty.reshape(means.shape), covariances
 
     def effects(self, origin: Floats, points: Floats) -> Floats:
         """Return how much the usual cost and the rare losses change from one point to others."""

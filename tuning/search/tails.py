@@ -78,7 +78,7 @@ class TailModel:
         weighted = data
         for _ in range(REWEIGHTINGS):
             process = GaussianProcess(encoder, weighted, log_hyperparameters, refit=False)
-            log_hyperparameters = process.log_hyperparameters.tolist()
+            log_hyperparameters = process.kernel.log_hyperparameters.tolist()
             expected = 1 + self._spread / mean * process.mean(encoder.points(data.configs))
             trust = 1 / np.maximum(expected[data.config_of], 1 / MAX_TRUST)
             weighted = data._replace(runs=data.runs * trust)

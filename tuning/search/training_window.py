@@ -26,16 +26,15 @@ def fit_surrogate(
     refit: bool = True,
 ) -> Surrogate:
     """Return the surrogate of the earliest and the latest runs."""
+    window = training_window(cost_table)
+    with threadpool_limits(1):  # so that sums come out the same on any number of cores
+        return Surrogate(encoder, window, cost_table.yardstick, hyperparameters, refit=refit)
+
+
+def training_window(cost_table: CostTable) -> dict[Block, BlockCosts]:
     by_block = cost_table.by_block
     early, late = _filling(by_block, by_block, EARLY), _filling(by_block, reversed(by_block), LATE)
-    with threadpool_limits(1):  # so that sums come out the same on any number of cores
-        return Surrogate(
-            encoder,
-            early | dict(reversed(late.items())),
-            cost_table.yardstick,
-            hyperparameters,
-            refit=refit,
-        )
+    return early | dict(reversed(late.items()))
 
 
 def _filling(

@@ -113,6 +113,21 @@ class Space:
             self.parameters[name].require(values[name], f"{where}: {name} =", config)
         return config
 
+    def changes(self, config: Config) -> dict[str, Value]:
+        """Return the values that differ from their parameter's default, where it has one."""
+        return {
+            name: value
+            for name, value in config.items()
+            if self.parameters[name].has_default and value != self.parameters[name].usual(config)
+        }
+
+    def with_defaults(self, values: Values) -> "Space":
+        parameters = {
+            name: each.model_copy(update={"default": values[name]}) if name in values else each
+            for name, each in self.parameters.items()
+        }
+        return Space(parameters, [rule.text for rule in self.forbidden])
+
     def sample(self, rng: random.Random) -> Config:
         """Draw an allowed configuration uniformly."""
         for _ in range(MAX_DRAWS):

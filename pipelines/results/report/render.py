@@ -14,6 +14,7 @@ import jinja2
 import matplotlib as mpl
 
 from shoptune.pipelines.errors import LedgerError
+from shoptune.pipelines.results.changes_text import changed_first, describe_worth
 from shoptune.pipelines.results.comparison_summary import comparison_verdict
 from shoptune.pipelines.results.report.figures import STYLE
 from shoptune.pipelines.results.report.schedules import schedule_sections
@@ -113,15 +114,15 @@ def headlines(data: StudyData) -> list[str]:
 
 
 def best_configuration(data: StudyData) -> Table:
-    best = data.tuned(data.ranking[0])
-    if (defaults := data.defaults) is None:
-        return Table(
-            "best",
-            ["parameter", "best"],
-            [(k, "None" if v is None else v) for k, v in best.items()],
-        )
-    rows = [
-        (name, str(best.get(name, "(off)")), str(defaults.get(name, "(off)")))
-        for name in {**best, **defaults}
-    ]
-    return Table("best", ["parameter", "tuned", "stand-in" if data.stand_ins else "default"], rows)
+    best, defaults, names = data.tuned(data.ranking[0]), data.defaults, changed_first(data)
+    table: dict[str, list[object]] = {}
+    if defaults is None:
+        table["best"] = ["None" if best[name] is None else best[name] for name in names]
+    else:
+        names += [name for name in defaults if name not in best]
+        table["tuned"] = [str(best.get(name, "(off)")) for name in names]
+        role = "stand-in" if data.stand_ins else "default"
+        table[role] = [str(defaults.get(name, "(off)")) for name in names]
+    if worth := data.worth:
+        table["estimated worth"] = [describe_worth(worth[n]) if n in worth else "" for n in names]
+    return Table("best", ["parameter", *table], list(zip(names, *table.values(), strict=True)))

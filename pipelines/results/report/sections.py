@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from shoptune.pipelines.results.changes_text import importance_lines
 from shoptune.pipelines.results.comparison_summary import measure_heading
 from shoptune.pipelines.results.formatting import count, p_value
 from shoptune.pipelines.results.report import figures
@@ -193,11 +194,14 @@ def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
 
 def _explanation(data: StudyData) -> Iterator[ReportSection]:
     parts: list[str | Table | Picture] = []
-    if importance := data.importance:
+    if shown := {name: data.importance[name] for name in data.influential[:20]}:
         caption = "Importance over the whole space, as the search's surrogate estimates it."
-        parts.append(
-            Picture("importance", figures.shares(dict(list(importance.items())[:20])), caption)
-        )
+        parts += [
+            Picture("importance", figures.shares(shown), caption),
+            *importance_lines(data)[1:],
+        ]
+    else:
+        parts += importance_lines(data)
     if data.ablation:
         labels = [changes_of(data, step) for step, _ in data.ablation]
         gains = [gain for _, gain in data.ablation]

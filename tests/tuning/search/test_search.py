@@ -9,9 +9,12 @@ from support import FunctionRunner, space_of
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.search.ablation_path import ablation_path
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.gaussian_process import GaussianProcess
-from shoptune.tuning.search.importance import ablation_path, importance
+from shoptune.tuning.search.importance import importance
+from shoptune.tuning.search.kernel import Inputs
+from shoptune.tuning.search.kernel_fit import SmoothPosterior
 from shoptune.tuning.search.losses import losses
 from shoptune.tuning.search.observations import Warp, observe_costs
 from shoptune.tuning.search.race import SearchSettings, search
@@ -111,12 +114,12 @@ def test_the_models_gradient_is_right():
     table = cost_table_of(lambda c, *_: 1 + distance(c), configs, [range(12), range(8, 20)])
     runs = losses(table.by_block, table.yardstick, UnitCubeEncoder(SPACE))
     data = observe_costs(runs, Warp.of(runs))
-    surrogate = GaussianProcess(UnitCubeEncoder(SPACE), data)
-    point = surrogate.log_hyperparameters + np.linspace(-1, 1, len(surrogate.log_hyperparameters))
-    numeric = approx_fprime(
-        point, lambda settings: surrogate._negative_log_posterior(settings, data)[0], 1e-6
-    )
-    assert surrogate._negative_log_posterior(point, data)[1] == pytest.approx(numeric, abs=1e-3)
+    encoder = UnitCubeEncoder(SPACE)
+    seen = Inputs.of(encoder, encoder.points(data.configs))
+    posterior = SmoothPosterior(GaussianProcess(encoder, data).kernel, seen, data)
+    point = posterior.centre + np.linspace(-1, 1, len(posterior.centre))
+    numeric = approx_fprime(point, lambda at: posterior.negative_log_density(at)[0], 1e-6)
+    assert posterior.negative_log_density(point)[1] == pytest.approx(numeric, abs=1e-3)
 
 
 def test_the_model_stays_small_however_much_is_known():
@@ -146,7 +149,8 @@ def test_importance_and_ablation_follow_the_planted_effects():
         lambda c, *_: 5 + 0.4 * c["small"] + (c["big"] == "off"), configs, [range(80)]
     )
     surrogate = fit_surrogate(cost_table, UnitCubeEncoder(space))
-    shares = importance(surrogate)
+    shares, influential = importance(surrogate)
+    assert influential == ["big", "small"]
     assert list(shares)[:2] == ["big", "small"]
     assert shares["idle"] < 0.01
     target = Config({"idle": 0.9, "small": 0.0, "big": "on", "child": 0.2})

@@ -5,8 +5,8 @@ from support import FunctionRunner, space_of
 
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.optuna_adapter import propose, sampler_named
-from shoptune.tuning.search.race import search
+from shoptune.tuning.search.optuna_adapter import sampler_named
+from shoptune.tuning.search.race import SearchSettings, search
 from shoptune.tuning.space.expressions import Expression
 
 WIDE = space_of(
@@ -41,13 +41,13 @@ def test_no_value_leaves_its_domain():
     """That holds for random draws and for Optuna's proposals."""
     rng = random.Random(1)
     drawn = [WIDE.sample(rng) for _ in range(500)]
-    ratings = {config: rng.random() for config in drawn[:40]}
-    proposed = propose(WIDE, sampler_named("tpe", 1), ratings, 30, ratings, seed=1)
     cost_table = CostTable(FunctionRunner(lambda config, *_: config["rate"]))
-    search(cost_table, WIDE, Blocks(["i"], 1, "test"), runs=150, seed=1)
-    for config in [*drawn, *proposed, *cost_table.costs]:
+    for sampler in ("portfolio", "tpe", "cmaes"):
+        settings = SearchSettings(sampler=sampler)
+        search(cost_table, WIDE, Blocks(["i"], 1, sampler), runs=150, seed=1, settings=settings)
+    for config in [*drawn, *cost_table.costs]:
         require_inside(config)
-    assert len(set(proposed) - set(ratings)) == 30
+    assert len(cost_table.costs) > 250
     assert len({config["narrow"] for config in drawn}) > 450
     assert 200 < sum(config["rate"] < 1e-6 for config in drawn) < 300
 

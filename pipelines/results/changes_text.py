@@ -1,0 +1,71 @@
+"""The best configuration in words: what it changes, what that is worth, and what matters."""
+
+from shoptune.pipelines.results.formatting import columns, count, number
+from shoptune.pipelines.results.study_data import StudyData
+from shoptune.tuning.search.worth import Worth
+from shoptune.tuning.space.space import Config
+
+# More parameters than this that keep their defaults are counted, and not listed.
+MAX_UNCHANGED = 10
+MAX_IMPORTANT = 10
+WORTH_NOTE = (
+    "A change's worth is how much worse the cost would be without it alone, as estimated from the "
+    "search's runs."
+)
+
+
+def best_lines(data: StudyData) -> list[str]:
+    best, defaults = data.tuned(data.ranking[0]), data.defaults or Config({})
+    unchanged = [name for name in best if _keeps_default(data, name)]
+    counted = unchanged if len(unchanged) > MAX_UNCHANGED else []
+    rows = [
+        (
+            name,
+            best[name],
+            f"({_role(data, name)} {defaults[name]})" if name in defaults else "",
+            f"worth {describe_worth(data.worth[name])}" if name in data.worth else "",
+        )
+        for name in changed_first(data)
+        if name not in counted
+    ]
+    lines = [f"Best configuration, config {data.ranking[0]}:", *columns(rows)]
+    if counted:
+        lines.append(f"  {'The other' if rows else 'All'} {len(counted)} keep their defaults.")
+    return [*lines, WORTH_NOTE] if data.worth else lines
+
+
+def changed_first(data: StudyData) -> list[str]:
+    """Order the best's parameters: changes by their worth, and last those at their defaults."""
+    names = dict.fromkeys([*data.worth, *data.tuned(data.ranking[0])])
+    return sorted(names, key=lambda name: _keeps_default(data, name))
+
+
+def describe_worth(worth: Worth) -> str:
+    unit = "%" if worth["unit"] == "percent" else ""
+    estimate, low, high = (
+        number(float(f"{figure:.2g}")) + unit
+        for figure in (worth["estimate"], worth["low"], worth["high"])
+    )
+    return f"{estimate} ({low} to {high})"
+
+
+def importance_lines(data: StudyData) -> list[str]:
+    shares = data.importance
+    if not shares:
+        return []
+    if not data.influential:
+        return ["Importance: the runs are too few, or too noisy, to show which parameters matter."]
+    named = [f"{name} {shares[name]:.0%}" for name in data.influential[:MAX_IMPORTANT]]
+    lines = [f"Importance, by the search's surrogate: {', '.join(named)}."]
+    if unclear := len(shares) - len(data.influential):
+        lines.append(f"For {count(unclear, 'other parameter')} the runs show no clear effect.")
+    return lines
+
+
+def _keeps_default(data: StudyData, name: str) -> bool:
+    defaults = data.defaults or Config({})
+    return name in defaults and name not in data.stand_ins and data.best[name] == defaults[name]
+
+
+def _role(data: StudyData, name: str) -> str:
+    return "stand-in" if name in data.stand_ins else "default"

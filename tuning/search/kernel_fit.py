@@ -1,0 +1,112 @@
+"""Fitting the kernel's hyperparameters, a few steps at a time."""
+
+import numpy as np
+from scipy import linalg, optimize
+
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.search.kernel import (
+    GROUP,
+    NOISE,
+    OWN,
+    SMOOTH,
+    TOTAL_RELEVANCE,
+    USUAL_VARIANCES,
+    Inputs,
+    Kernel,
+    matern,
+)
+from shoptune.tuning.search.main_effects import basis_owners, effect_variances
+from shoptune.tuning.search.observations import Observations
+
+GRADIENT_STEPS = 4
+EFFECT_STEPS = 2
+# All effects are revised at once, so each goes only this share of the way.
+DAMPING = 0.7
+# The standard deviation of a log hyperparameter's prior, and how far from its centre one may go.
+PRIOR_WIDTH, PRIOR_REACH = 2.0, 7.0
+# Parameters with large main effects are the likeliest to interact. The relevance that is expected
+# of one grows as this power of its effect's variance.
+HEREDITY = 0.7
+
+
+def improved(kernel: Kernel, seen: Inputs, data: Observations) -> Kernel:
+    """Return a kernel that explains standardised observations better."""
+    posterior = SmoothPosterior(kernel, seen, data)
+    fitted = optimize.minimize(
+        posterior.negative_log_density,
+        kernel.log_hyperparameters[: len(posterior.centre)],
+        method="L-BFGS-B",
+        jac=True,
+        bounds=optimize.Bounds(posterior.centre - PRIOR_REACH, posterior.centre + PRIOR_REACH),
+        options={"maxiter": GRADIENT_STEPS, "maxfun": GRADIENT_STEPS},
+    ).x
+    effects = np.log(kernel.effect_variances)
+    for _ in range(EFFECT_STEPS):
+        kernel = Kernel(kernel.encoder, np.concatenate([fitted, effects]))
+        effects += DAMPING * (np.log(_revised_effects(kernel, seen, data)) - effects)
+    return Kernel(kernel.encoder, np.concatenate([fitted, effects]).round(3))
+
+
+def _revised_effects(kernel: Kernel, seen: Inputs, data: Observations) -> Floats:
+    _, root = kernel.factorised(seen, data)
+    columns = np.column_stack([seen.basis[data.config_of], data.values])
+    whitened = linalg.solve_triangular(root, columns, lower=True, check_finite=False)
+    return effect_variances(
+        basis_owners(kernel.encoder), kernel.effect_variances, whitened[:, :-1], whitened[:, -1]
+    )
+
+
+class SmoothPosterior:
+    """The posterior of the four variances and the relevances, given the effects' variances.
+
+    Attributes:
+        centre: The mode of the prior, in logarithms.
+    """
+
+    def __init__(self, kernel: Kernel, seen: Inputs, data: Observations) -> None:
+        shares = kernel.effect_variances**HEREDITY
+        self.centre = np.log([*USUAL_VARIANCES, *(TOTAL_RELEVANCE * shares / shares.sum())])
+        self._data, self._owners = data, kernel.encoder.owners
+        self._features = seen.features[data.config_of]
+        regressors = kernel.regressors(seen)[data.config_of]
+        self._additive = regressors @ regressors.T
+        self._same_config = data.config_of[:, None] == data.config_of
+        self._same_group = data.group_of[:, None] == data.group_of
+
+    def negative_log_density(self, logarithms: Floats) -> tuple[float, Floats]:
+        """Return the value and the gradient (Rasmussen and Williams, 2006, section 5.4.1)."""
+        data, variances = self._data, np.exp(logarithms[: NOISE + 1])
+        scaled = self._features * np.exp(logarithms[NOISE + 1 :] / 2)[self._owners]
+        smooth, slope = matern(scaled, scaled)
+        covariance = self._additive + variances[SMOOTH] * smooth
+        covariance[self._same_config] += variances[OWN]
+        covariance[self._same_group] += variances[GROUP]
+        covariance[np.diag_indices_from(covariance)] += variances[NOISE] / data.runs
+
+        root = linalg.cholesky(covariance, lower=True, check_finite=False)
+        inverse = _inverse(root)
+        solved = inverse @ data.values
+        by_entry = inverse - np.outer(solved, solved)
+        by_variance = [
+            np.vdot(by_entry, smooth),
+            by_entry[self._same_config].sum(),
+            by_entry[self._same_group].sum(),
+            by_entry.diagonal() @ (1 / data.runs),
+        ]
+        by_distance = variances[SMOOTH] * by_entry * slope
+        by_feature = by_distance.sum(axis=1) @ scaled**2
+        by_feature -= ((by_distance @ scaled) * scaled).sum(axis=0)
+        gradient = np.concatenate(
+            [variances * by_variance / 2, np.bincount(self._owners, by_feature)]
+        )
+        off = (logarithms - self.centre) / PRIOR_WIDTH
+        value = data.values @ solved / 2 + np.log(root.diagonal()).sum() + off @ off / 2
+        return float(value), gradient + off / PRIOR_WIDTH
+
+
+def _inverse(root: Floats) -> Floats:
+    """Invert a matrix, given its lower Cholesky factor."""
+    half = linalg.lapack.dpotri(root, lower=True)[0]
+    inverse: Floats = half + half.T
+    inverse[np.diag_indices_from(inverse)] /= 2
+    return inverse

@@ -1,0 +1,73 @@
+"""Putting back to their defaults the parameters whose change is not shown to matter."""
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.search.gaussian_process import differences, pairs
+from shoptune.tuning.search.surrogate import Surrogate
+from shoptune.tuning.space.space import Config, Space
+
+# A change stays if putting it back would cost this many standard errors.
+SHOWN = 1.0
+# Changes that each count for too little still stay where together they count for this many.
+SHOWN_TOGETHER = 1.5
+# Each pass puts back this share of the changes that might go, the least useful first.
+SHARE_A_PASS = 1 / 3
+
+
+def simplified(surrogate: Surrogate, config: Config) -> Config:
+    """Remove changes by backward elimination, as long as the surrogate shows no loss."""
+    space, current = surrogate.encoder.space, config
+    while singles := single_reversions(space, current):
+        scores = _z_scores(surrogate, current, list(singles.values()))
+        ordered = [list(singles)[place] for place in np.argsort(scores, kind="stable")]
+        count = math.ceil(SHARE_A_PASS * (scores < SHOWN).sum())
+        while count:
+            simpler = reverted(space, current, ordered[:count])
+            if simpler is not None and _z_scores(surrogate, config, [simpler]) < SHOWN_TOGETHER:
+                current = simpler
+                break
+            count //= 2
+        else:
+            break
+    return current
+
+
+def simplest_first(surrogate: Surrogate, ranking: Sequence[Config]) -> list[Config]:
+    """Let one lead that makes only some of the leader's changes, unless it is shown to be worse."""
+    space, leader = surrogate.encoder.space, ranking[0]
+    changes = {config: space.changes(config).items() for config in ranking}
+    scores = _z_scores(surrogate, leader, ranking)
+    as_good = [
+        config
+        for config, score in zip(ranking, scores, strict=True)
+        if score < SHOWN_TOGETHER and _is_reversion(space, leader, config)
+    ]
+    first = min([leader, *as_good], key=lambda config: len(changes[config]))
+    return list(dict.fromkeys([first, *ranking]))
+
+
+def single_reversions(space: Space, config: Config) -> dict[str, Config]:
+    """Return for each changed parameter the configuration without that change, if it is allowed."""
+    found = {name: reverted(space, config, [name]) for name in space.changes(config)}
+    return {name: simpler for name, simpler in found.items() if simpler is not None}
+
+
+def reverted(space: Space, config: Config, names: Collection[str]) -> Config | None:
+    """Put some parameters back to their defaults. Returns None if that is forbidden."""
+    return space.complete({name: value for name, value in config.items() if name not in names})
+
+
+def _is_reversion(space: Space, config: Config, simpler: Config) -> bool:
+    dropped = space.changes(config).keys() - space.changes(simpler).keys()
+    return reverted(space, config, dropped) == simpler
+
+
+def _z_scores(surrogate: Surrogate, config: Config, others: Sequence[Config]) -> Floats:
+    """Return by how many standard errors each of the others is predicted to be worse."""
+    points = surrogate.encoder.points([config, *others])
+    losses, errors = differences(*surrogate.jointly(pairs(points[0], points[1:])))
+    return losses / errors
