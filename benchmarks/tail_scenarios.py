@@ -57,4 +57,4 @@ def winner(risk, aggregate, runs, seed, *, capping=False):
     table = CostTable(_Runner(risk), yardstick=Yardstick(aggregate=aggregate, limit=LIMIT))
     blocks = Blocks([str(number) for number in range(INSTANCES)], seed, "search")
     settings = SearchSettings(capping=capping)
-    return dict(search(table, SPACE, blocks, runs=runs, seed=seed, settings=settings)[0])
+    return dict(search(table, SPACE, blocks, runs=runs, seed=seed, settings=settings).ranking[0])

@@ -20,12 +20,12 @@ class _InProcess:
 
 
 def searched(scenario, cost, budget, seed):
-    """Return the winner and the table of all runs."""
+    """Return what the search found, and the table of all runs."""
     table = CostTable(_InProcess(cost), yardstick=scenario.yardstick)
     blocks = Blocks(list(map(str, scenario.train)), seed, "search")
     starts = [scenario.defaults] if scenario.defaults else []
-    return search(table, scenario.space, blocks, runs=budget, seed=seed, starts=starts)[0], table
+    return search(table, scenario.space, blocks, runs=budget, seed=seed, starts=starts), table
 
 
 def shoptune(scenario, cost, budget, seed):
-    return dict(searched(scenario, cost, budget, seed)[0])
+    return dict(searched(scenario, cost, budget, seed)[0].ranking[0])

@@ -76,23 +76,25 @@ def trial(seed, parameters, runs):
     """Search once, and hold the winner and what is said of it against the truth."""
     scenario, best = planted(seed, parameters)
     began = time.process_time()
-    winner, table = searched(scenario, scenario.cost, runs, seed)
+    ([winner, *_], hyperparameters), table = searched(scenario, scenario.cost, runs, seed)
     own = time.process_time() - began
 
     def true(params):
         return scenario.expected(params, 1)
 
     defaults, encoder = scenario.defaults, UnitCubeEncoder(scenario.space)
-    named = importance(fit_surrogate(table, encoder)).influential[:PLANTED]
-    worth = worth_of_changes(training_window(table), scenario.yardstick, encoder, winner)
+    surrogate = fit_surrogate(table, encoder, hyperparameters)
+    shares, influential = importance(surrogate)
+    worth = worth_of_changes(training_window(table), scenario.yardstick, surrogate, winner)
     true_worth = {n: 100 * (true({**winner, n: defaults[n]}) / true(winner) - 1) for n in worth}
     covered = [each["low"] <= true_worth[name] <= each["high"] for name, each in worth.items()]
     return {
         "share of the gain": (true(defaults) - true(winner))
         / (true(defaults) - true({**defaults, **best})),
         "changed": len(scenario.space.changes(winner)),
-        "named rightly": len(best.keys() & named),
-        "named wrongly": len(named - best.keys()),
+        "in the top ten": len(best.keys() & list(shares)[:PLANTED]),
+        "shown rightly": len(best.keys() & influential),
+        "shown wrongly": len(influential - best.keys()),
         "worth covered": sum(covered) / len(covered) if covered else math.nan,
         "ms a run": 1000 * own / runs,
     }

@@ -1,13 +1,13 @@
 """The best configuration in words: what it changes, what that is worth, and what matters."""
 
-from shoptune.pipelines.results.formatting import columns, count, number
+from shoptune.pipelines.results.formatting import columns, number
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.tuning.search.worth import Worth
 from shoptune.tuning.space.space import Config
 
 # More parameters than this that keep their defaults are counted, and not listed.
 MAX_UNCHANGED = 10
-MAX_IMPORTANT = 10
+MAX_IMPORTANT, LEAST_SHARE = 10, 0.01
 WORTH_NOTE = (
     "A change's worth is how much worse the cost would be without it alone, as estimated from the "
     "search's runs."
@@ -55,10 +55,12 @@ def importance_lines(data: StudyData) -> list[str]:
         return []
     if not data.influential:
         return ["Importance: the runs are too few, or too noisy, to show which parameters matter."]
-    named = [f"{name} {shares[name]:.0%}" for name in data.influential[:MAX_IMPORTANT]]
-    lines = [f"Importance, by the search's surrogate: {', '.join(named)}."]
-    if unclear := len(shares) - len(data.influential):
-        lines.append(f"For {count(unclear, 'other parameter')} the runs show no clear effect.")
+    leading = [name for name in shares if shares[name] >= LEAST_SHARE][:MAX_IMPORTANT]
+    shown = [f"{name} {shares[name]:.0%}" for name in leading if name in data.influential]
+    unclear = [f"{name} {shares[name]:.0%}" for name in leading if name not in data.influential]
+    lines = [f"Importance, by the search's surrogate: {', '.join(shown)}."] if shown else []
+    if unclear:
+        lines.append(f"The runs are too few to show the importance of: {', '.join(unclear)}.")
     return lines
 
 

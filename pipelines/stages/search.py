@@ -43,7 +43,7 @@ def perform(
 
     options, space = study.file.search, study.space.with_defaults(study.file.confirm.baseline or {})
     minimises_cost = [(each.name, each.sign) for each in study.objectives] == [("cost", 1)]
-    ranking = search(
+    ranking, hyperparameters = search(
         cost_table,
         space,
         study.blocks(f"search {executor.step_number}"),
@@ -61,10 +61,11 @@ def perform(
         starts=[*(context.ranking[:1] or map(Config, inherited)), *study.starts],
     )
     encoder, worth = UnitCubeEncoder(space), {}
-    shares, influential = importance(fit_surrogate(cost_table, encoder))
-    if len(weights) == 1:  # or else the best is chosen later, among several searches' finalists
+    surrogate = fit_surrogate(cost_table, encoder, hyperparameters)
+    shares, influential = importance(surrogate)
+    if influential and len(weights) == 1:  # with several objectives, `pareto` chooses the best
         window = training_window(cost_table)
-        worth = worth_of_changes(window, cost_table.yardstick, encoder, ranking[0])
+        worth = worth_of_changes(window, cost_table.yardstick, surrogate, ranking[0])
     if usual := study.defaults:  # a built-in solver's baseline may lie outside the space
         worth = {k: v for k, v in worth.items() if k not in space.changes(usual)}
     return {

@@ -8,7 +8,7 @@ from scipy import linalg
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.kernel import Inputs, Kernel, prior_hyperparameters
-from shoptune.tuning.search.kernel_fit import improved
+from shoptune.tuning.search.kernel_fit import improved, likelihood_without_effects, log_likelihood
 from shoptune.tuning.search.observations import Observations
 
 # Without hyperparameters to start from, they are improved this many times.
@@ -53,10 +53,15 @@ class GaussianProcess:
         summed = linalg.solve_triangular(
             root, np.eye(len(between))[data.config_of], lower=True, check_finite=False
         )
+        self._data, self._root = data, root
         self._weights = summed.T @ linalg.solve_triangular(root, data.values, lower=True)
         self._precision = summed.T @ summed
         self.ratings = between @ self._weights
         self.errors = self._deviation(between.diagonal(), between)
+
+    def evidence(self) -> float:
+        """Return the log Bayes factor against the best model in which no parameter matters."""
+        return log_likelihood(self._root, self._data) - likelihood_without_effects(self._data)
 
     def mean(self, points: Floats) -> Floats:
         cross = self.kernel.between(Inputs.of(self.encoder, points), self._seen)

@@ -1,17 +1,22 @@
 """How much each parameter matters, by the surrogate, and whether the runs show that."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.search.gaussian_process import differences, pairs
 from shoptune.tuning.search.surrogate import Surrogate
 
 # So many pairs of points are predicted in all, but for one parameter no fewer or more than these.
-PAIRS, LEAST_PAIRS, MOST_PAIRS = 4096, 24, 256
-# An effect is shown if its predicted size is this many times its standard error.
-SHOWN = 1.5
+PAIRS, LEAST_PAIRS, MOST_PAIRS = 8192, 32, 256
+# Among many parameters one always seems to matter. So none is said to, unless the log Bayes factor
+# of the whole surrogate is this large. On pure noise it stayed below 3.
+LEAST_EVIDENCE = 5.0
+# Then one is, if some change to it is predicted to move the cost by this many standard errors.
+SHOWN = 2.0
 
 
 class Importance(NamedTuple):
@@ -19,7 +24,7 @@ class Importance(NamedTuple):
 
     Attributes:
         shares: Each one's share in the predicted cost's variance over the whole space.
-        influential: Those whose effect stands out from the surrogate's own uncertainty.
+        influential: Those whose effect the runs show.
     """
 
     shares: dict[str, float]
@@ -27,19 +32,42 @@ class Importance(NamedTuple):
 
 
 def importance(surrogate: Surrogate) -> Importance:
-    """Estimate Sobol's total effects, by Jansen's estimator, scaled to add up to 1."""
-    encoder, size = surrogate.encoder, len(surrogate.encoder.names)
-    samples = np.clip(PAIRS // size, LEAST_PAIRS, MOST_PAIRS)
-    points, others = np.random.default_rng(0).random((2, samples, size))
-    before, effects, doubts = encoder.masked(points), np.empty(size), np.empty(size)
+    names, rng = surrogate.encoder.names, np.random.default_rng(0)
     with threadpool_limits(1):  # so that sums come out the same on any number of cores
-        for place, changed in enumerate(np.eye(size, dtype=bool)):
-            after = encoder.masked(np.where(changed, others, points))
-            changes, errors = differences(*surrogate.jointly(pairs(before, after)))
-            effects[place], doubts[place] = np.mean(changes**2), np.mean(errors**2)
+        effects = _total_effects(surrogate, rng)
+        has_evidence = surrogate.evidence() > LEAST_EVIDENCE
+        scores = _largest_z_scores(surrogate, rng) if has_evidence else np.zeros(len(names))
     shares = (effects / (effects.sum() or 1)).round(4)
     order = np.argsort(-shares, kind="stable")
     return Importance(
-        {encoder.names[place]: float(shares[place]) for place in order},
-        [encoder.names[place] for place in order if effects[place] > SHOWN**2 * doubts[place]],
+        {names[place]: float(shares[place]) for place in order},
+        [names[place] for place in order if scores[place] > SHOWN],
     )
+
+
+def _total_effects(surrogate: Surrogate, rng: np.random.Generator) -> Floats:
+    """Estimate Sobol's total effects, by Jansen's estimator."""
+    size = len(surrogate.encoder.names)
+    points = rng.random((np.clip(PAIRS // size, LEAST_PAIRS, MOST_PAIRS), size))
+    before = surrogate.mean(surrogate.encoder.masked(points))
+    changed = _each_redrawn(surrogate, points, rng)
+    return np.array([np.mean((surrogate.mean(after) - before) ** 2) for after in changed])
+
+
+def _largest_z_scores(surrogate: Surrogate, rng: np.random.Generator) -> Floats:
+    """Look where the runs were, since that is where the surrogate knows most."""
+    points = surrogate.encoder.filled(rng.choice(surrogate.points, LEAST_PAIRS), rng)
+    before, scores = surrogate.encoder.masked(points), []
+    for after in _each_redrawn(surrogate, points, rng):
+        changes, errors = differences(*surrogate.jointly(pairs(before, after)))
+        scores.append(abs(changes / errors).max())
+    return np.array(scores)
+
+
+def _each_redrawn(
+    surrogate: Surrogate, points: Floats, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Yield for each parameter the points with that one drawn afresh."""
+    fresh = rng.random(points.shape)
+    for changed in np.eye(points.shape[1], dtype=bool):
+        yield surrogate.encoder.masked(np.where(changed, fresh, points))

@@ -47,6 +47,31 @@ def improved(kernel: Kernel, seen: Inputs, data: Observations) -> Kernel:
     return Kernel(kernel.encoder, np.concatenate([fitted, effects]).round(3))
 
 
+def log_likelihood(root: Floats, data: Observations) -> float:
+    """Return it, but for a constant, given the Cholesky factor of the observations' covariance."""
+    whitened = linalg.solve_triangular(root, data.values, lower=True, check_finite=False)
+    return float(-whitened @ whitened / 2 - np.log(root.diagonal()).sum())
+
+
+def likelihood_without_effects(data: Observations) -> float:
+    """Return the greatest log likelihood where configurations differ only at random."""
+    parts = np.array(
+        [
+            data.config_of[:, None] == data.config_of,
+            data.group_of[:, None] == data.group_of,
+            np.diag(1 / data.runs),
+        ]
+    )
+
+    def negative(logarithms: Floats) -> float:
+        covariance = np.tensordot(np.exp(logarithms), parts, 1)
+        return -log_likelihood(linalg.cholesky(covariance, lower=True, check_finite=False), data)
+
+    start = np.log(USUAL_VARIANCES[OWN:])
+    bounds = optimize.Bounds(start - PRIOR_REACH, start + PRIOR_REACH)
+    return -float(optimize.minimize(negative, start, bounds=bounds, options={"ftol": 1e-4}).fun)
+
+
 def _revised_effects(kernel: Kernel, seen: Inputs, data: Observations) -> Floats:
     _, root = kernel.factorised(seen, data)
     columns = np.column_stack([seen.basis[data.config_of], data.values])

@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import JsonValue
@@ -26,7 +27,7 @@ from shoptune.tuning.search.optuna_adapter import sampler_named
 from shoptune.tuning.search.optuna_proposer import OptunaProposer
 from shoptune.tuning.search.portfolio import Portfolio, first_round
 from shoptune.tuning.search.simplification import simplest_first, simplified
-from shoptune.tuning.search.surrogate import Surrogate
+from shoptune.tuning.search.surrogate import Hyperparameters, Surrogate
 from shoptune.tuning.search.training_window import fit_surrogate
 from shoptune.tuning.space.space import Config, Space
 
@@ -54,6 +55,13 @@ class SearchSettings:
     capping: bool = False
 
 
+class SearchResult(NamedTuple):
+    """The finalists, best first, and the hyperparameters that the surrogate had learnt."""
+
+    ranking: list[Config]
+    hyperparameters: Hyperparameters | None
+
+
 def search(
     cost_table: CostTable,
     space: Space,
@@ -63,8 +71,8 @@ def search(
     seed: int,
     settings: SearchSettings = SearchSettings(),
     starts: Sequence[Config] = (),
-) -> list[Config]:
-    """Spend up to `runs` runs, and return the finalists, best first.
+) -> SearchResult:
+    """Spend up to `runs` runs on finding the best configurations.
 
     A budget in time is given as a function that estimates the runs which it allows in all.
     """
@@ -72,7 +80,7 @@ def search(
     with threadpool_limits(1):
         race = _Race(cost_table, UnitCubeEncoder(space), blocks, runs, seed, settings)
         race.explore(starts)
-        return race.knock_out()
+        return SearchResult(race.knock_out(), race.hyperparameters)
 
 
 class _Race:

@@ -97,6 +97,10 @@ class Surrogate:
         """How fast the cost changes along each parameter."""
         return self._cost.kernel.relevance
 
+    def evidence(self) -> float:
+        """Return the log Bayes factor for parameters mattering to the cost, or else to failures."""
+        return max(process.evidence() for process in (self._cost, self._risk) if process)
+
     def mean(self, points: Floats) -> Floats:
         """Predict the ratings at points that have NaN where a parameter is off."""
         return self._cost.mean(points) + self._penalty(points)

@@ -10,11 +10,11 @@ from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.block_levels import group_means
-from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.gaussian_process import GaussianProcess, differences, pairs
 from shoptune.tuning.search.losses import BlockCosts, Losses, losses
 from shoptune.tuning.search.observations import grouped
 from shoptune.tuning.search.simplification import single_reversions
+from shoptune.tuning.search.surrogate import Surrogate
 from shoptune.tuning.space.space import Config
 
 # An interval reaches so many standard errors to each side.
@@ -35,7 +35,7 @@ class Worth(TypedDict):
 def worth_of_changes(
     by_block: Mapping[Block, BlockCosts],
     yardstick: Yardstick,
-    encoder: UnitCubeEncoder,
+    surrogate: Surrogate,
     config: Config,
 ) -> dict[str, Worth]:
     """Return the worth of each change that can be put back alone, largest first.
@@ -43,6 +43,7 @@ def worth_of_changes(
     The search's surrogate squeezes large costs, so its ratings have no unit. This fits a process
     to the logarithms of the costs, or where costs have no ratios to the costs themselves.
     """
+    encoder = surrogate.encoder
     singles = single_reversions(encoder.space, config)
     costs = np.array([cost for each in by_block.values() for cost in each.values()])
     good = costs[np.isfinite(costs)]
@@ -55,15 +56,15 @@ def worth_of_changes(
     with threadpool_limits(1):  # so that sums come out the same on any number of cores
         if has_ratios and yardstick.aggregate == "relative":
             runs = losses(by_block, yardstick, encoder)
-            changes, errors = _differences(_fit(encoder, runs, runs.exact), compared)
+            changes, errors = _differences(_fit(surrogate, runs, runs.exact), compared)
         elif has_ratios and sign > 0:
-            changes, errors = _of_means(encoder, losses(by_block, yardstick, encoder), compared)
+            changes, errors = _of_means(surrogate, losses(by_block, yardstick, encoder), compared)
         else:
             plain = Yardstick(
                 aggregate="mean", limit=yardstick.limit, penalty=yardstick.penalty, normalised=True
             )
             runs, has_ratios = losses(by_block, plain, encoder), False
-            changes, errors = _differences(_fit(encoder, runs, runs.exact), compared)
+            changes, errors = _differences(_fit(surrogate, runs, runs.exact), compared)
 
     figures = np.array([changes, changes - REACH * errors, changes + REACH * errors])
     if has_ratios:
@@ -75,28 +76,29 @@ def worth_of_changes(
     return dict(sorted(found.items(), key=lambda item: -item[1]["estimate"]))
 
 
-def _of_means(encoder: UnitCubeEncoder, runs: Losses, compared: Floats) -> tuple[Floats, Floats]:
+def _of_means(surrogate: Surrogate, runs: Losses, compared: Floats) -> tuple[Floats, Floats]:
     """Return the logarithms of ratios of mean costs, with their standard errors.
 
     A mean of logarithms misses rare large costs. So a second process learns by what factor the
     mean exceeds it, as in Duan's smearing estimate (1983).
     """
     logarithms = np.where(runs.measured, runs.excess, np.log1p(runs.exact / runs.weight))
-    usual = _fit(encoder, runs, logarithms)
+    usual = _fit(surrogate, runs, logarithms)
     changes, errors = _differences(usual, compared)
 
     fitted = dict(zip(usual.configs, usual.spread * usual.ratings, strict=True))
     rest = logarithms - [fitted[config] for config in runs.configs]
     factors = np.exp(rest - group_means(runs.block_of, rest)[runs.block_of])
-    smearing = _fit(encoder, runs, factors / np.average(factors, weights=runs.weight))
+    smearing = _fit(surrogate, runs, factors / np.average(factors, weights=runs.weight))
     means, covariances = smearing.jointly(compared)
     levels = np.maximum(1 + smearing.spread * means, LEAST_SMEARING)
     doubts = smearing.spread * differences(means, covariances)[1] / levels.mean(axis=1)
     return changes + np.log(levels[:, 1] / levels[:, 0]), np.hypot(errors, doubts)
 
 
-def _fit(encoder: UnitCubeEncoder, runs: Losses, values: Floats) -> GaussianProcess:
-    return GaussianProcess(encoder, grouped(runs, values, runs.weight, np.ones(len(values), bool)))
+def _fit(surrogate: Surrogate, runs: Losses, values: Floats) -> GaussianProcess:
+    data = grouped(runs, values, runs.weight, np.ones(len(values), bool))
+    return GaussianProcess(surrogate.encoder, data, surrogate.hyperparameters["cost"])
 
 
 def _differences(process: GaussianProcess, compared: Floats) -> tuple[Floats, Floats]:

@@ -195,11 +195,8 @@ def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
 def _explanation(data: StudyData) -> Iterator[ReportSection]:
     parts: list[str | Table | Picture] = []
     if shown := {name: data.importance[name] for name in data.influential[:20]}:
-        caption = "Importance over the whole space, as the search's surrogate estimates it."
-        parts += [
-            Picture("importance", figures.shares(shown), caption),
-            *importance_lines(data)[1:],
-        ]
+        caption = "Importance over the whole space, of the parameters whose effect the runs show."
+        parts.append(Picture("importance", figures.shares(shown), caption))
     else:
         parts += importance_lines(data)
     if data.ablation:

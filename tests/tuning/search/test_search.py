@@ -41,7 +41,7 @@ def searched(cost, space=SPACE, runs=500, seed=1, deterministic=False, **setting
     blocks = Blocks(["1", "30", "1000"], seed, "test", deterministic)
     return search(
         CostTable(runner), space, blocks, runs=runs, seed=seed, settings=SearchSettings(**settings)
-    ), runner.trials
+    ).ranking, runner.trials
 
 
 @pytest.mark.parametrize("offset", [1, -0.1, -5])

@@ -41,7 +41,7 @@ def test_under_the_mean_large_instances_count_for_more(aggregate, mode):
 
     table = CostTable(FunctionRunner(cost), yardstick=Yardstick(aggregate=aggregate))
     blocks = Blocks(["a", "b", "c", "large"], 1, "search")
-    assert search(table, SPACE, blocks, runs=400, seed=1)[0]["mode"] == mode
+    assert search(table, SPACE, blocks, runs=400, seed=1).ranking[0]["mode"] == mode
 
 
 def test_a_capped_run_counts_as_more_than_its_bound():

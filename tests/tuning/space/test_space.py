@@ -5,7 +5,6 @@ from support import FunctionRunner, space_of
 
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.optuna_adapter import sampler_named
 from shoptune.tuning.search.race import SearchSettings, search
 from shoptune.tuning.space.expressions import Expression
 
