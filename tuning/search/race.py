@@ -8,7 +8,7 @@ that are not shown to matter have been taken out.
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import islice
@@ -98,7 +98,7 @@ class _Race:
         self.allowance = runs if callable(runs) else lambda: runs
         self.used_blocks = 0
         self.incumbents_on: dict[Block, list[Config]] = {}
-        self.entered = set(cost_table.costs)
+        self.entered = dict.fromkeys(cost_table.costs)
         self.hyperparameters: dict[str, list[float]] | None = None
         self.optuna: OptunaProposer | None = None
         if settings.sampler != "portfolio":
@@ -115,7 +115,7 @@ class _Race:
             self.hyperparameters = plan["model"]
             incumbents = [Config(values) for values in plan["veterans"]]
             challengers = [Config(values) for values in plan["newcomers"]]
-            self.entered.update(challengers)
+            self.entered |= dict.fromkeys(challengers)
             before = self.cost_table.spent
             underway.append(
                 self._start_round(incumbents, challengers, self._fresh_blocks(plan["blocks"]))
@@ -158,7 +158,7 @@ class _Race:
                 return None
             model = surrogate()
             proposed = self._proposed(model, number, spent / allowance) if asked is None else asked
-            field = [*starts, *(self._incumbents(model) if model else ()), *proposed]
+            field = [*starts, *self._incumbents(model), *proposed]
             field = list(dict.fromkeys(field))[: max(room, 2)]
             return {
                 "veterans": [dict(config) for config in field if config in self.entered],
@@ -169,16 +169,19 @@ class _Race:
 
         return self.cost_table.runner.decide(plan)
 
-    def _incumbents(self, surrogate: Surrogate) -> list[Config]:
-        hopeful = np.argsort(surrogate.ratings - surrogate.errors, kind="stable")
-        configs = (surrogate.configs[place] for place in hopeful)
+    def _incumbents(self, surrogate: Surrogate | None) -> list[Config]:
+        """Before any result is in, the first entrants run again, which ties the rounds together."""
+        configs: Iterable[Config] = self.entered
+        if surrogate:
+            hopeful = np.argsort(surrogate.ratings - surrogate.errors, kind="stable")
+            configs = [surrogate.configs[place] for place in hopeful]
         allowed = (config for config in configs if config not in self.cost_table.rejected)
         return list(islice(allowed, max(1, self.settings.width // 4)))
 
     def _proposed(self, surrogate: Surrogate | None, number: int, progress: float) -> list[Config]:
         width, seed = self.settings.width, derive_seed(self.seed, number)
         if surrogate is None:
-            return first_round(self.encoder, width + width // 4, seed)
+            return first_round(self.encoder, width if number else width + width // 4, seed)
         return Portfolio(surrogate, progress, seed).propose(width, self.entered)
 
     def _start_round(

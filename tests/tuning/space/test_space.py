@@ -40,13 +40,15 @@ def test_no_value_leaves_its_domain():
     """That holds for random draws and for Optuna's proposals."""
     rng = random.Random(1)
     drawn = [WIDE.sample(rng) for _ in range(500)]
-    cost_table = CostTable(FunctionRunner(lambda config, *_: config["rate"]))
-    for sampler in ("portfolio", "tpe", "cmaes"):
-        settings = SearchSettings(sampler=sampler)
-        search(cost_table, WIDE, Blocks(["i"], 1, sampler), runs=150, seed=1, settings=settings)
-    for config in [*drawn, *cost_table.costs]:
+    for config in drawn:
         require_inside(config)
-    assert len(cost_table.costs) > 250
+    for sampler in ("portfolio", "tpe", "cmaes"):
+        table = CostTable(FunctionRunner(lambda config, *_: config["rate"]))
+        settings = SearchSettings(sampler=sampler)
+        search(table, WIDE, Blocks(["i"], 1, "test"), runs=150, seed=1, settings=settings)
+        assert len(table.costs) > 100
+        for config in table.costs:
+            require_inside(config)
     assert len({config["narrow"] for config in drawn}) > 450
     assert 200 < sum(config["rate"] < 1e-6 for config in drawn) < 300
 
