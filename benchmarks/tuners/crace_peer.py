@@ -1,5 +1,6 @@
 """Runs crace with its default settings in a Python of its own, and talks as irace_peer.R does."""
 
+import json
 import sys
 import time
 from pathlib import Path
@@ -18,6 +19,8 @@ async def ask(self, experiment):
 
 
 TargetRunner.run_experiment = ask
+# Its log fails on the NumPy integers that it draws now and then.
+json.JSONEncoder.default = lambda _, number: number.item()
 settings = {
     "parameterFile": "parameters.txt",
     "configurationsFile": "start.txt",

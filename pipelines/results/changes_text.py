@@ -31,7 +31,9 @@ def best_lines(data: StudyData) -> list[str]:
     lines = [f"Best configuration, config {data.ranking[0]}:", *columns(rows)]
     if counted:
         lines.append(f"  {'The other' if rows else 'All'} {len(counted)} keep their defaults.")
-    return [*lines, WORTH_NOTE] if data.worth else lines
+    if data.worth:
+        lines.append(WORTH_NOTE if data.influential else f"{WORTH_NOTE} It may be due to chance.")
+    return lines
 
 
 def changed_first(data: StudyData) -> list[str]:

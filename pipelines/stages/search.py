@@ -63,7 +63,7 @@ def perform(
     encoder, worth = UnitCubeEncoder(space), {}
     surrogate = fit_surrogate(cost_table, encoder, hyperparameters)
     shares, influential = importance(surrogate)
-    if influential and len(weights) == 1:  # with several objectives, `pareto` chooses the best
+    if len(weights) == 1:  # with several objectives, `pareto` chooses the best
         window = training_window(cost_table)
         worth = worth_of_changes(window, cost_table.yardstick, surrogate, ranking[0])
     if usual := study.defaults:  # a built-in solver's baseline may lie outside the space

@@ -55,7 +55,7 @@ class Surrogate:
         failures, runs = observe_failures(by_block), losses(by_block, yardstick, encoder)
         warp = Warp.of(runs)
         costs = observe_costs(runs, warp) if runs.measured.any() else failures
-        self.encoder, self.configs = encoder, failures.configs
+        self.encoder, self.configs, self._runs = encoder, failures.configs, runs
         self.points = encoder.points(self.configs)
         self._cost = fit("cost", costs)
         self._failed = np.zeros(len(self.configs)) if yardstick.limit else failures.values
@@ -98,8 +98,16 @@ class Surrogate:
         return self._cost.kernel.relevance
 
     def evidence(self) -> float:
-        """Return the log Bayes factor for parameters mattering to the cost, or else to failures."""
-        return max(process.evidence() for process in (self._cost, self._risk) if process)
+        """Return the log Bayes factor for parameters mattering to the cost, or else to failures.
+
+        Here all runs weigh the same: one on a large instance counts more, but is no more exact.
+        """
+        processes = [self._risk] if self._risk else []
+        if self._runs.measured.any():
+            alike = self._runs._replace(weight=np.ones(len(self._runs.weight)))
+            data = observe_costs(alike, Warp.of(alike))
+            processes.append(GaussianProcess(self.encoder, data, self.hyperparameters["cost"]))
+        return max((process.evidence() for process in processes), default=0.0)
 
     def mean(self, points: Floats) -> Floats:
         """Predict the ratings at points that have NaN where a parameter is off."""

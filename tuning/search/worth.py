@@ -17,8 +17,8 @@ from shoptune.tuning.search.simplification import single_reversions
 from shoptune.tuning.search.surrogate import Surrogate
 from shoptune.tuning.space.space import Config
 
-# An interval reaches so many standard errors to each side.
-REACH = 2.0
+# A range reaches so many standard errors to each side. With two, it missed one in six.
+REACH = 2.5
 # A configuration's mean is not put below this share of what its usual cost would suggest.
 LEAST_SMEARING = 0.3
 

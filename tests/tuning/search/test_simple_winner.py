@@ -1,0 +1,124 @@
+"""What the winner changes and what is said of that, on targets whose truth is known."""
+
+import math
+
+import pytest
+from support import FunctionRunner, space_of
+
+from shoptune.tuning.evaluation.blocks import Blocks
+from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.search.encoding import UnitCubeEncoder
+from shoptune.tuning.search.importance import importance
+from shoptune.tuning.search.race import search
+from shoptune.tuning.search.training_window import fit_surrogate, training_window
+from shoptune.tuning.search.worth import worth_of_changes
+
+SWITCH = {"choices": ["off", "on"], "default": "off"}
+NUMBER = {"type": "float", "range": [0, 1], "default": 0.123456789}
+
+
+def wide(size, forbidden=(), **named):
+    idle = {f"p{number}": NUMBER if number % 2 else SWITCH for number in range(size)}
+    return space_of(forbidden, **named, **idle)
+
+
+def searched(space, cost, runs=300, seed=1, yardstick=None):
+    """Return the finalists, the table of runs and the last surrogate."""
+    table = CostTable(FunctionRunner(cost), yardstick=yardstick)
+    blocks, starts = Blocks(["1", "10", "100"], seed, "test"), [space.complete({})]
+    ranking, learnt = search(table, space, blocks, runs=runs, seed=seed, starts=starts)
+    return ranking, table, fit_surrogate(table, UnitCubeEncoder(space), learnt)
+
+
+def three_that_matter(config):
+    switches = (0.7 if config["a"] == "on" else 1) * (0.85 if config["b"] == "on" else 1)
+    return switches * (1 + (config["x"] - 0.7) ** 2)
+
+
+def noisy(truth, deviation=0.05):
+    return lambda config, size, rng: int(size) * truth(config) * rng.lognormvariate(0, deviation)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_among_sixty_parameters_little_but_the_three_that_matter_is_changed(seed):
+    """The others have their defaults to the last digit, and every finalist has run."""
+    space = wide(57, a=SWITCH, b=SWITCH, x=NUMBER)
+    ranking, table, surrogate = searched(space, noisy(three_that_matter), seed=seed)
+    assert three_that_matter(ranking[0]) < 0.62
+    assert sum(value not in ("off", 0.123456789) for value in ranking[0].values()) <= 10
+    assert set(importance(surrogate).influential[:3]) == {"a", "b", "x"}
+    assert table.spent <= 300
+    assert set(ranking) <= table.costs.keys()
+
+
+def test_changes_that_pay_only_together_stay():
+    """Either alone is worse than the defaults."""
+    space = wide(10, a=SWITCH, b=SWITCH)
+    costs = {("off", "off"): 1, ("on", "off"): 1.1, ("off", "on"): 1.1, ("on", "on"): 0.6}
+    ranking, *_ = searched(space, noisy(lambda config: costs[config["a"], config["b"]]))
+    assert (ranking[0]["a"], ranking[0]["b"]) == ("on", "on")
+
+
+def test_an_idle_change_stays_where_its_default_is_forbidden():
+    space = wide(6, ["a == 'on' and b == 'off'"], a=SWITCH, b=SWITCH)
+    ranking, table, _ = searched(space, noisy(lambda config: 1 + (config["a"] == "off")), runs=150)
+    assert (ranking[0]["a"], ranking[0]["b"]) == ("on", "on")
+    assert ("on", "off") not in {(config["a"], config["b"]) for config in table.costs}
+
+
+def test_a_change_that_only_prevents_crashes_stays():
+    space = wide(8, guard=SWITCH)
+
+    def cost(config, size, rng):
+        crashes = config["guard"] == "off" and rng.random() < 0.5
+        return None if crashes else int(size) * rng.lognormvariate(0, 0.05)
+
+    ranking, _, surrogate = searched(space, cost)
+    assert ranking[0]["guard"] == "on"
+    assert importance(surrogate).influential[:1] == ["guard"]
+
+
+@pytest.mark.parametrize(("size", "runs"), [(3, 40), (10, 60), (10, 200), (40, 200)])
+def test_on_pure_noise_no_parameter_is_said_to_matter(size, runs):
+    for seed in range(3):
+        *_, surrogate = searched(wide(size), noisy(lambda _: 1, 0.3), runs, seed)
+        assert importance(surrogate).influential == []
+
+
+def worth_of(space, cost, yardstick):
+    [winner, *_], table, surrogate = searched(space, cost, yardstick=yardstick)
+    return worth_of_changes(training_window(table), yardstick, surrogate, winner)
+
+
+@pytest.mark.parametrize(
+    ("cost_of", "yardstick", "unit", "truth"),
+    [
+        (lambda size, value: size * value, Yardstick(), "percent", 100 / 0.7 - 100),
+        (lambda size, value: size * value, Yardstick(aggregate="mean"), "percent", 100 / 0.7 - 100),
+        (lambda size, value: -size / value, Yardstick(), "percent", 30),
+        (lambda _, value: 50 * value - 40, Yardstick(aggregate="mean"), "cost", 15),
+        (lambda _, value: 50 * value, Yardstick(aggregate="mean", normalised=True), "cost", 15),
+    ],
+    ids=["relative", "mean", "maximised", "both signs", "a gap"],
+)
+def test_a_change_is_worth_what_it_was_planted_with(cost_of, yardstick, unit, truth):
+    def cost(config, size, rng):
+        return cost_of(
+            int(size), (0.7 if config["a"] == "on" else 1) * math.exp(rng.gauss(0, 0.05))
+        )
+
+    [(name, worth), *_] = worth_of(wide(8, a=SWITCH), cost, yardstick).items()
+    assert (name, worth["unit"]) == ("a", unit)
+    assert worth["low"] < truth < worth["high"] < worth["low"] + 0.6 * truth
+
+
+def test_under_mean_a_change_that_prevents_rare_disasters_is_worth_their_cost():
+    """The usual cost is the same with it and without."""
+
+    def cost(config, _, rng):
+        disaster = config["a"] == "off" and rng.random() < 0.2
+        return (21 if disaster else 1) * rng.lognormvariate(0, 0.05)
+
+    worth = worth_of(wide(4, a=SWITCH), cost, Yardstick(aggregate="mean"))["a"]
+    assert 0 < worth["low"] < 400 < worth["high"]
