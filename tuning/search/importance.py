@@ -13,7 +13,7 @@ from shoptune.tuning.search.surrogate import Surrogate
 # So many pairs of points are predicted in all, but for one parameter no fewer or more than these.
 PAIRS, LEAST_PAIRS, MOST_PAIRS = 8192, 32, 256
 # Among many parameters one always seems to matter. So none is said to, unless the log Bayes factor
-# of the whole surrogate is this large. Pure noise reaches it in about one search in a hundred.
+# of the whole surrogate is this large. A hundred searches of pure noise all stayed below it.
 LEAST_EVIDENCE = 5.0
 # Then one is, if some change to it is predicted to move the cost by this many standard errors.
 SHOWN = 2.0

@@ -17,7 +17,7 @@ from shoptune.tuning.search.simplification import single_reversions
 from shoptune.tuning.search.surrogate import Surrogate
 from shoptune.tuning.space.space import Config
 
-# A range reaches so many standard errors to each side. With two, it missed one in six.
+# A range reaches so many standard errors to each side. Two are too few, as the runs were not planned.
 REACH = 2.5
 # A configuration's mean is not put below this share of what its usual cost would suggest.
 LEAST_SMEARING = 0.3

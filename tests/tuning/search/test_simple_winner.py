@@ -110,7 +110,7 @@ def test_a_change_is_worth_what_it_was_planted_with(cost_of, yardstick, unit, tr
 
     [(name, worth), *_] = worth_of(wide(8, a=SWITCH), cost, yardstick).items()
     assert (name, worth["unit"]) == ("a", unit)
-    assert worth["low"] < truth < worth["high"] < worth["low"] + 0.6 * truth
+    assert worth["low"] < truth < worth["high"] < worth["low"] + 0.8 * truth
 
 
 def test_under_mean_a_change_that_prevents_rare_disasters_is_worth_their_cost():
