@@ -14,6 +14,7 @@ from shoptune.pipelines.storage.stage_outputs import TaguchiOutput
 from shoptune.pipelines.study import Study
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
+from shoptune.tuning.taguchi.arrays import fitting_arrays
 from shoptune.tuning.taguchi.design import Design, Factor
 from shoptune.tuning.taguchi.experiment import row_configs, run_experiment
 
@@ -28,6 +29,14 @@ class Layout:
     design: Design
     rows: list[Config]
     configs: int
+
+
+def is_wanted(study: Study) -> bool:
+    """A space too wide for any array goes without a design, unless the study file asks for one."""
+    if "taguchi" not in study.file.stages or study.generation:
+        return False
+    asked_for = {"stages", "taguchi"} & study.file.model_fields_set
+    return bool(asked_for or fitting_arrays([len(each.levels) for each in factors_of(study)]))
 
 
 def lay_out(study: Study, budget: Budget) -> Layout:

@@ -5,6 +5,7 @@ them, a part that only its own configuration has, a random effect that its group
 and noise. The group's effect is why configurations are in effect compared only on shared blocks.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -54,6 +55,13 @@ class Kernel:
         self.relevance, self.effect_variances = np.split(by_parameter, 2)
         self._feature_scales = np.sqrt(self.relevance)[encoder.owners]
         self._basis_scales = np.sqrt(self.effect_variances)[basis_owners(encoder)]
+
+    def with_effects(self, names: Collection[str], variance: float) -> "Kernel":
+        """Return the same kernel, but for the variance of some parameters' main effects."""
+        effects = np.where(
+            np.isin(self.encoder.names, list(names)), variance, self.effect_variances
+        )
+        return Kernel(self.encoder, np.log([*self.variances, *self.relevance, *effects]))
 
     def scaled(self, inputs: Inputs) -> Floats:
         """Return the coordinates in which the smooth function varies alike in all directions."""

@@ -18,7 +18,7 @@ from shoptune.tuning.search.kernel import (
 from shoptune.tuning.search.main_effects import basis_owners, effect_variances
 from shoptune.tuning.search.observations import Observations
 
-GRADIENT_STEPS = 4
+GRADIENT_STEPS = 8
 EFFECT_STEPS = 2
 # All effects are revised at once, so each goes only this share of the way.
 DAMPING = 0.7

@@ -20,19 +20,18 @@ from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks, derive_seed
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.evaluation.decisions import Ranking, RoundPlan
+from shoptune.tuning.evaluation.decisions import RoundPlan
 from shoptune.tuning.search.capping import tail_factor
 from shoptune.tuning.search.encoding import UnitCubeEncoder
+from shoptune.tuning.search.knock_out import KnockOut
 from shoptune.tuning.search.optuna_adapter import sampler_named
 from shoptune.tuning.search.optuna_proposer import OptunaProposer
 from shoptune.tuning.search.portfolio import Portfolio, first_round
-from shoptune.tuning.search.simplification import simplest_first, simplified
 from shoptune.tuning.search.surrogate import Hyperparameters, Surrogate
 from shoptune.tuning.search.training_window import fit_surrogate
 from shoptune.tuning.space.space import Config, Space
 
 MIN_RUNS = 4
-FINALISTS = 6
 FINAL_SHARE = 0.12
 CAPPING_SLACK = 2.0
 
@@ -128,17 +127,13 @@ class _Race:
             wait()
 
     def knock_out(self) -> list[Config]:
-        """Halve the finalists round by round, each round with an equal share of the runs left."""
-        decide, table = self.cost_table.runner.decide, self.cost_table
-        ranking = list(map(Config, decide(self._finalists)))
-        alive = len(ranking)
-        while alive > 1:
-            count = self._knock_out_blocks(decide(self.allowance), alive)
-            table.measure(ranking[:alive], self._fresh_blocks(count))
-            ranking[:alive] = map(Config, decide(partial(self._survivors, ranking[:alive])))
-            alive = (alive + 1) // 2
-        measured = [config for config in dict.fromkeys(ranking) if config in table.costs]
-        return sorted(measured, key=table.rejected.__contains__)[:FINALISTS]
+        return KnockOut(
+            cost_table=self.cost_table,
+            allowance=self.allowance,
+            fresh_blocks=self._fresh_blocks,
+            group_size=self.blocks.group_size,
+            surrogate=self._surrogate,
+        ).play()
 
     def _decide_round(self, number: int, starts: Sequence[Config]) -> RoundPlan | None:
         refit = number < 8 or number % 2 == 0
@@ -200,34 +195,5 @@ class _Race:
         self.used_blocks += count
         return self.blocks.take(count, skip=self.used_blocks - count)
 
-    def _knock_out_blocks(self, allowance: int, alive: int) -> int:
-        left = max(allowance - self.cost_table.spent, 0)
-        count = left // math.ceil(math.log2(alive)) // alive
-        return count - count % self.blocks.group_size
-
-    def _finalists(self) -> Ranking:
-        """Enter the best few simplified, and the very best as it is too, in case that was wrong."""
-        surrogate = self._surrogate(refit=True)
-        best = self._ranked(surrogate, surrogate.configs)[:FINALISTS]
-        if self._knock_out_blocks(self.allowance(), FINALISTS):
-            simple = [simplified(surrogate, config) for config in best[: FINALISTS - 1]]
-            best = [simple[0], best[0], *simple, *best]
-        return list(map(dict, dict.fromkeys(best)))[:FINALISTS]
-
-    def _survivors(self, alive: list[Config]) -> Ranking:
-        """Rank those who ran. In the last round the leader meets its simplified self."""
-        surrogate = self._surrogate(refit=False)
-        ranked = self._ranked(surrogate, alive)
-        usable = [c for c in ranked if c in surrogate.configs and c not in self.cost_table.rejected]
-        leading = simplest_first(surrogate, usable) if usable else []
-        if leading and len(alive) in (3, 4) and self._knock_out_blocks(self.allowance(), 2):
-            leading.insert(0, simplified(surrogate, leading[0]))
-        return list(map(dict, dict.fromkeys([*leading, *ranked])))
-
-    def _ranked(self, surrogate: Surrogate, configs: list[Config]) -> list[Config]:
-        ratings = dict(zip(surrogate.configs, surrogate.ratings.tolist(), strict=True))
-        rejected = self.cost_table.rejected
-        return sorted(configs, key=lambda each: (each in rejected, ratings.get(each, math.inf)))
-
-    def _surrogate(self, *, refit: bool) -> Surrogate:
+    def _surrogate(self, refit: bool) -> Surrogate:
         return fit_surrogate(self.cost_table, self.encoder, self.hyperparameters, refit=refit)

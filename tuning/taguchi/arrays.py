@@ -41,15 +41,17 @@ def choose_array(levels: Sequence[int], name: str | None = None) -> Array:
     """
     if name is not None:
         return _named(levels, name)
-    fits = [fit for each in _pydoe().list_orthogonal_arrays() if (fit := _fit(levels, each))]
-    if math.prod(levels) <= MAX_ROWS:
-        fits.insert(0, full_factorial(levels))
-    if not fits:
+    if not (fits := fitting_arrays(levels)):
         raise TuningError(
             f"no orthogonal array holds {len(levels)} factors with up to {max(levels)} levels; "
             "give fewer levels, or fix some parameters"
         )
     return min(fits, key=lambda fit: (len(fit.rows) * (1 if fit.balanced else 2), not fit.balanced))
+
+
+def fitting_arrays(levels: Sequence[int]) -> list[Array]:
+    fits = [fit for each in _pydoe().list_orthogonal_arrays() if (fit := _fit(levels, each))]
+    return [full_factorial(levels), *fits] if math.prod(levels) <= MAX_ROWS else fits
 
 
 def full_factorial(levels: Sequence[int]) -> Array:

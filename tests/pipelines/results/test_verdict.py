@@ -160,3 +160,27 @@ def test_a_confirm_without_a_good_run_gives_no_figures(tune):
     assert (result.gain.reason, result.gain.p) == ("no good runs", None)
     assert "Every run of both failed" in result.summary()
     assert "Gain" not in result.summary()
+
+
+def test_a_wide_study_names_first_what_it_changed_from_its_baseline(tune):
+    """No array holds so many parameters, so there is no design. One of them is worth 25%."""
+    code = """
+        import random
+
+        def solve(params, instance, seed):
+            noise = random.Random(f"{params} {seed}").lognormvariate(0, 0.03)
+            return (80 if params["p33"] == "a" else 100) * noise
+    """
+    parameters = {f"p{number}": {"choices": ["a", "b", "c"]} for number in range(45)}
+    confirm = {"baseline": dict.fromkeys(parameters, "b"), "finalists": 1, "seeds": 10}
+    study = {"name": "wide", "parameters": parameters, "confirm": confirm, "budget": {"runs": 200}}
+    result = tune(study, code=code)
+    changed = [name for name, value in result.best.items() if value != "b"]
+    assert "p33" in changed
+    assert len(changed) <= 6
+    assert result.influential[0] == "p33"
+    assert result.worth["p33"]["low"] < 25 < result.worth["p33"]["high"]
+    assert re.search(r"config \d+:\n +p33 +a +\(default b\) +worth 2\d% \(", result.summary())
+    assert f"The other {45 - len(changed)} keep their defaults." in result.summary()
+    assert "estimated worth" in (result.folder / "results" / "report.html").read_text()
+    assert "too few, or too noisy" in tune(SEARCH, code=NOISE, out="noise").summary()
