@@ -90,7 +90,7 @@ class Kernel:
         of_configs = self.between(seen, seen)
         of_configs[np.diag_indices_from(of_configs)] += self.variances[OWN]
         of_rows = of_configs[data.config_of][:, data.config_of]
-        of_rows += self.variances[GROUP] * (data.group_of[:, None] == data.group_of)
+        of_rows += (self.variances[GROUP] + data.shift) * (data.group_of[:, None] == data.group_of)
         of_rows[np.diag_indices_from(of_rows)] += self.variances[NOISE] / data.runs
         return of_configs, linalg.cholesky(of_rows, lower=True, check_finite=False)
 

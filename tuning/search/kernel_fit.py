@@ -64,7 +64,7 @@ def likelihood_without_effects(data: Observations) -> float:
     )
 
     def negative(logarithms: Floats) -> float:
-        covariance = np.tensordot(np.exp(logarithms), parts, 1)
+        covariance = np.tensordot(np.exp(logarithms) + [0, data.shift, 0], parts, 1)
         return -log_likelihood(linalg.cholesky(covariance, lower=True, check_finite=False), data)
 
     start = np.log(USUAL_VARIANCES[OWN:])
@@ -105,7 +105,7 @@ class SmoothPosterior:
         smooth, slope = matern(scaled, scaled)
         covariance = self._additive + variances[SMOOTH] * smooth
         covariance[self._same_config] += variances[OWN]
-        covariance[self._same_group] += variances[GROUP]
+        covariance[self._same_group] += variances[GROUP] + data.shift
         covariance[np.diag_indices_from(covariance)] += variances[NOISE] / data.runs
 
         root = linalg.cholesky(covariance, lower=True, check_finite=False)

@@ -12,7 +12,11 @@ from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.search.losses import BlockCosts, Losses
 from shoptune.tuning.space.space import Config
 
-CLIP_QUANTILE = 0.95
+# Excesses count up to this quantile of theirs, or up to so many times their median if that is more.
+CLIP_QUANTILE, LEAST_CEILING = 0.95, 10.0
+# An excess is measured from the best on its block, so it says nothing across groups: where all
+# share a bad value, none is behind. A shift with this variance may be anything.
+ARBITRARY = 10.0
 # The warp is nearly straight up to this many times the median excess.
 STRAIGHT = 5.0
 
@@ -23,6 +27,7 @@ class Observations(NamedTuple):
     Attributes:
         values: The mean of what was observed.
         runs: How many blocks that mean is over, each by its weight.
+        shift: The variance of a shift that each group's values have had, as a multiple of theirs.
     """
 
     configs: list[Config]
@@ -30,6 +35,7 @@ class Observations(NamedTuple):
     group_of: NDArray[np.int64]
     values: Floats
     runs: Floats
+    shift: float = 0.0
 
 
 class Warp(NamedTuple):
@@ -43,7 +49,8 @@ class Warp(NamedTuple):
         behind = losses.excess[losses.measured & (losses.excess > 0)]
         if not behind.size:
             return cls(1, 1)
-        return cls(STRAIGHT * float(np.median(behind)), float(np.quantile(behind, CLIP_QUANTILE)))
+        median, high = np.quantile(behind, [0.5, CLIP_QUANTILE]).tolist()
+        return cls(STRAIGHT * median, max(high, LEAST_CEILING * median))
 
     def __call__(self, excess: Floats) -> Floats:
         warped: Floats = np.log1p(excess.clip(max=self.ceiling) / self.scale)
@@ -56,7 +63,8 @@ def observe_costs(losses: Losses, warp: Warp) -> Observations:
     Failures are left out unless the cost is time, since a smooth model would blur the edge of a
     crashing region, and the best often lies there.
     """
-    return grouped(losses, warp(losses.excess), losses.weight, losses.measured)
+    data = grouped(losses, warp(losses.excess), losses.weight, losses.measured)
+    return data._replace(shift=ARBITRARY)
 
 
 def observe_failures(by_block: Mapping[Block, BlockCosts]) -> Observations:

@@ -13,7 +13,7 @@ from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.block_levels import group_means
 from shoptune.tuning.search.gaussian_process import GaussianProcess, differences, pairs
 from shoptune.tuning.search.losses import BlockCosts, Losses, losses
-from shoptune.tuning.search.observations import grouped
+from shoptune.tuning.search.observations import ARBITRARY, grouped
 from shoptune.tuning.search.simplification import single_reversions
 from shoptune.tuning.search.surrogate import Surrogate
 from shoptune.tuning.space.space import Config
@@ -81,6 +81,7 @@ class _Estimator:
 
     def fit(self, values: Floats, hyperparameters: list[float] | None = None) -> GaussianProcess:
         data = grouped(self.runs, values, self.runs.weight, np.ones(len(values), bool))
+        data = data._replace(shift=ARBITRARY)
         start = hyperparameters or self.surrogate.hyperparameters["cost"]
         return GaussianProcess(self.surrogate.encoder, data, start, refit=not hyperparameters)
 

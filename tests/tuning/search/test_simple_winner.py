@@ -1,6 +1,7 @@
 """What the winner changes and what is said of that, on targets whose truth is known."""
 
 import math
+from statistics import median
 
 import pytest
 from support import FunctionRunner, space_of
@@ -86,8 +87,8 @@ def test_on_pure_noise_no_parameter_is_said_to_matter(size, runs):
         assert importance(surrogate).influential == []
 
 
-def worth_of(space, cost, yardstick):
-    [winner, *_], table, surrogate = searched(space, cost, yardstick=yardstick)
+def worth_of(space, cost, yardstick, seed=1):
+    [winner, *_], table, surrogate = searched(space, cost, seed=seed, yardstick=yardstick)
     return worth_of_changes(training_window(table), yardstick, surrogate, winner)
 
 
@@ -114,11 +115,21 @@ def test_a_change_is_worth_what_it_was_planted_with(cost_of, yardstick, unit, tr
 
 
 def test_under_mean_a_change_that_prevents_rare_disasters_is_worth_their_cost():
-    """The usual cost is the same with it and without."""
+    """It is worth 400%, and by the geometric mean 84%. One search sees too few to say that well."""
 
     def cost(config, _, rng):
         disaster = config["a"] == "off" and rng.random() < 0.2
         return (21 if disaster else 1) * rng.lognormvariate(0, 0.05)
 
-    worth = worth_of(wide(4, a=SWITCH), cost, Yardstick(aggregate="mean"))["a"]
-    assert 0 < worth["low"] < 400 < worth["high"]
+    space, mean = wide(4, a=SWITCH), Yardstick(aggregate="mean")
+    found = [worth_of(space, cost, mean, seed)["a"]["estimate"] for seed in range(5)]
+    assert 180 < median(found) < 800
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_change_that_every_later_round_shares_keeps_its_worth(seed):
+    """Only the first rounds show it. It must not be taken for noise, or credited to others."""
+    space, cost = wide(40, a=SWITCH), noisy(lambda config: 1.25 - (config["a"] == "on") / 4, 0.03)
+    worth = worth_of(space, cost, Yardstick(), seed)
+    assert worth["a"]["low"] < 25 < worth["a"]["high"]
+    assert len(worth) <= 10
