@@ -64,7 +64,8 @@ def likelihood_without_effects(data: Observations) -> float:
     )
 
     def negative(logarithms: Floats) -> float:
-        covariance = np.tensordot(np.exp(logarithms) + [0, data.shift, 0], parts, 1)
+        own, group, noise = np.exp(logarithms)
+        covariance = np.tensordot([own, group + data.shift, noise], parts, 1)
         return -log_likelihood(linalg.cholesky(covariance, lower=True, check_finite=False), data)
 
     start = np.log(USUAL_VARIANCES[OWN:])

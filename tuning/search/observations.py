@@ -98,4 +98,5 @@ def grouped(losses: Losses, values: Floats, weights: Floats, kept: Mask) -> Obse
             total = sum(weight[run] for run in own)
             mean = sum(weighted[run] for run in own) / total
             rows.append((index.setdefault(config, len(index)), number, mean, total))
-    return Observations(list(index), *map(np.array, zip(*rows, strict=True)))
+    config_of, group_of, means, totals = map(np.array, zip(*rows, strict=True))
+    return Observations(list(index), config_of, group_of, means, totals)
