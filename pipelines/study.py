@@ -15,7 +15,7 @@ from shoptune.pipelines.targets.base import Target
 from shoptune.pipelines.targets.objectives import StudyObjective, objectives_of
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.yardstick import Yardstick
-from shoptune.tuning.search.optuna_adapter import sampler_named
+from shoptune.tuning.search.optuna_samplers import sampler_for, try_out
 from shoptune.tuning.space.space import Config, Space
 
 
@@ -72,7 +72,9 @@ class Study:
 
         if file.search.sampler != "portfolio":
             with error_context("search.sampler"):
-                sampler_named(file.search.sampler, 0, file.search.sampler_options)
+                try_out(
+                    space, sampler_for(space, file.search.sampler, file.search.sampler_options, 0)
+                )
 
         usual = _usual(file, space)
         outside = {} if file.confirm.baseline else declared.baseline

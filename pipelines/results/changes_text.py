@@ -1,5 +1,7 @@
 """The best configuration in words: what it changes, what that is worth, and what matters."""
 
+import math
+
 from shoptune.pipelines.results.formatting import columns, number
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.tuning.search.worth import Worth
@@ -15,14 +17,14 @@ WORTH_NOTE = (
 
 
 def best_lines(data: StudyData) -> list[str]:
-    best, defaults = data.tuned(data.ranking[0]), data.defaults or Config({})
+    best = data.tuned(data.ranking[0])
     unchanged = [name for name in best if _keeps_default(data, name)]
     counted = unchanged if len(unchanged) > MAX_UNCHANGED else []
     rows = [
         (
             name,
             best[name],
-            f"({_role(data, name)} {defaults[name]})" if name in defaults else "",
+            _default_note(data, name),
             f"worth {describe_worth(data.worth[name])}" if name in data.worth else "",
         )
         for name in changed_first(data)
@@ -44,10 +46,9 @@ def changed_first(data: StudyData) -> list[str]:
 
 def describe_worth(worth: Worth) -> str:
     unit = "%" if worth["unit"] == "percent" else ""
-    estimate, low, high = (
-        number(float(f"{figure:.2g}")) + unit
-        for figure in (worth["estimate"], worth["low"], worth["high"])
-    )
+    figures = worth["estimate"], worth["low"], worth["high"]
+    decimals = 1 - math.floor(math.log10(worth["high"] - worth["low"] or 1))
+    estimate, low, high = (number(round(figure, decimals) + 0.0) + unit for figure in figures)
     return f"{estimate} ({low} to {high})"
 
 
@@ -71,5 +72,8 @@ def _keeps_default(data: StudyData, name: str) -> bool:
     return name in defaults and name not in data.stand_ins and data.best[name] == defaults[name]
 
 
-def _role(data: StudyData, name: str) -> str:
-    return "stand-in" if name in data.stand_ins else "default"
+def _default_note(data: StudyData, name: str) -> str:
+    """A parameter that is off in the defaults may still have a default of its own."""
+    defaults = {**data.declared_defaults, **(data.defaults or {})}
+    role = "stand-in" if name in data.stand_ins else "default"
+    return f"({role} {defaults[name]})" if name in defaults else ""

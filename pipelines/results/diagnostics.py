@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+from pydantic import JsonValue
+
 from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
 from shoptune.pipelines.targets import parse_target
 from shoptune.tuning.evaluation.blocks import Block
@@ -29,6 +31,12 @@ def training_coverage(ledger: Ledger) -> tuple[int, int | None]:
     if listed is None and not metadata.settings.get("instances", {}).get("test"):
         listed = len(ledger.instances())
     return len(ledger.instances_used(EVIDENCE)), listed
+
+
+def declared_defaults(ledger: Ledger) -> dict[str, JsonValue]:
+    settings = ledger.metadata.settings
+    own = {name: p["default"] for name, p in settings["parameters"].items() if "default" in p}
+    return own | (settings.get("confirm", {}).get("baseline") or {})
 
 
 def stand_ins(ledger: Ledger, baseline: Config) -> dict[str, str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import pandas as pd
+from pydantic import JsonValue
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE
@@ -35,6 +36,7 @@ class StudyData:
         ranking: The numbers of the finalists, best first.
         tally: Each stage's runs and failures.
         fixed: The parameters that were not tuned.
+        declared_defaults: The defaults in the study file, those of `confirm.baseline` included.
         stand_ins: The parameters without a default, each with what the baseline has instead.
         coverage: The training instances that were used, and all of them if that is known.
         no_effect: No parameter ever changed the cost.
@@ -48,6 +50,7 @@ class StudyData:
     ranking: list[int]
     tally: dict[str, tuple[int, int]]
     fixed: set[str]
+    declared_defaults: dict[str, JsonValue]
     repeatable: bool
     cost_meaning: str
     objective: StudyObjective
@@ -84,6 +87,7 @@ class StudyData:
             fixed={
                 name for name, each in metadata.settings["parameters"].items() if "value" in each
             },
+            declared_defaults=diagnostics.declared_defaults(ledger),
             cost_meaning=metadata.cost_meaning,
             repeatable=metadata.repeatable,
             objective=ledger.objectives()[0],

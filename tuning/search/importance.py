@@ -7,7 +7,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.array_types import Floats
-from shoptune.tuning.search.gaussian_process import differences, pairs
 from shoptune.tuning.search.surrogate import Surrogate
 
 # So many pairs of points are predicted in all, but for one parameter no fewer or more than these.
@@ -15,8 +14,9 @@ PAIRS, LEAST_PAIRS, MOST_PAIRS = 8192, 32, 256
 # Among many parameters one always seems to matter. So none is said to, unless the log Bayes factor
 # of the whole surrogate is this large. A hundred searches of pure noise all stayed below it.
 LEAST_EVIDENCE = 5.0
-# Then one is, if some change to it is predicted to move the cost by this many standard errors.
-SHOWN = 2.0
+# Then one is, if some change to it is predicted to move the cost by so many standard errors, and
+# it has at least such a share.
+SHOWN, LEAST_SHARE = 2.5, 0.01
 
 
 class Importance(NamedTuple):
@@ -41,7 +41,7 @@ def importance(surrogate: Surrogate) -> Importance:
     order = np.argsort(-shares, kind="stable")
     return Importance(
         {names[place]: float(shares[place]) for place in order},
-        [names[place] for place in order if scores[place] > SHOWN],
+        [names[place] for place in order if scores[place] > SHOWN and shares[place] >= LEAST_SHARE],
     )
 
 
@@ -57,11 +57,8 @@ def _total_effects(surrogate: Surrogate, rng: np.random.Generator) -> Floats:
 def _largest_z_scores(surrogate: Surrogate, rng: np.random.Generator) -> Floats:
     """Look where the runs were, since that is where the surrogate knows most."""
     points = surrogate.encoder.filled(rng.choice(surrogate.points, LEAST_PAIRS), rng)
-    before, scores = surrogate.encoder.masked(points), []
-    for after in _each_redrawn(surrogate, points, rng):
-        changes, errors = differences(*surrogate.jointly(pairs(before, after)))
-        scores.append(abs(changes / errors).max())
-    return np.array(scores)
+    before, changed = surrogate.encoder.masked(points), _each_redrawn(surrogate, points, rng)
+    return np.array([abs(surrogate.z_scores(before, after)).max() for after in changed])
 
 
 def _each_redrawn(

@@ -1,12 +1,9 @@
-"""Optuna's samplers by name, and a space and its configurations in Optuna's terms."""
+"""A space and its configurations in Optuna's terms."""
 
-import inspect
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from importlib import import_module
-from importlib.util import find_spec
 
 import optuna
 from optuna.distributions import (
@@ -17,66 +14,10 @@ from optuna.distributions import (
 )
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
-from pydantic import JsonValue
 
-from shoptune.tuning.errors import TuningError, hint
 from shoptune.tuning.space.expressions import Values
 from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
-
-# Optuna imports these packages only when the sampler is first asked.
-_PACKAGES = {"CmaEsSampler": "cmaes", "GPSampler": "torch"}
-
-
-def sampler_named(
-    name: str, seed: int, options: Mapping[str, JsonValue] | None = None
-) -> BaseSampler:
-    """Make one of Optuna's samplers, such as "tpe" or "CmaEsSampler", or any by "module:Class"."""
-    kind = _sampler_class(name)
-    for base in kind.__mro__:
-        if (package := _PACKAGES.get(base.__name__)) and find_spec(package) is None:
-            raise TuningError(
-                f"the sampler '{name}' needs the package {package}; run: pip install {package}"
-            )
-    try:
-        with quiet():
-            return kind(**_usual_options(kind, seed) | dict(options or {}))
-    except (ImportError, AttributeError, TypeError, ValueError) as error:
-        raise TuningError(f"cannot make the sampler '{name}': {error}") from None
-
-
-def _sampler_class(name: str) -> type[BaseSampler]:
-    module, _, title = name.rpartition(":")
-    if not module:
-        known = {
-            each.lower().removesuffix("sampler"): each
-            for each in optuna.samplers.__all__
-            if each.endswith("Sampler") and not each.startswith("Base")
-        }
-        key = title.lower().replace("-", "").removesuffix("sampler")
-        if key not in known:
-            raise TuningError(f"unknown sampler '{name}'; {hint(key, ['portfolio', *known])}")
-        module, title = "optuna.samplers", known[key]
-    try:
-        kind = getattr(import_module(module), title)
-    except (ImportError, AttributeError, TypeError) as error:
-        raise TuningError(f"cannot make the sampler '{name}': {error}") from None
-    if not (isinstance(kind, type) and issubclass(kind, BaseSampler)):
-        raise TuningError(f"'{name}' is not a subclass of optuna.samplers.BaseSampler")
-    return kind
-
-
-def _usual_options(kind: type[BaseSampler], seed: int) -> dict[str, object]:
-    options: dict[str, object] = (
-        {"seed": seed} if "seed" in inspect.signature(kind).parameters else {}
-    )
-    if kind is optuna.samplers.TPESampler:
-        options |= {"multivariate": True, "group": True}
-    if kind is optuna.samplers.QMCSampler:  # or else every search would try the same points
-        options |= {"scramble": True}
-    if kind is optuna.samplers.CmaEsSampler:  # or else choices would be drawn at random
-        options |= {"independent_sampler": optuna.samplers.TPESampler(seed=seed)}
-    return options
 
 
 def new_study(sampler: BaseSampler) -> optuna.Study:

@@ -24,8 +24,8 @@ from shoptune.tuning.evaluation.decisions import RoundPlan
 from shoptune.tuning.search.capping import tail_factor
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.knock_out import KnockOut
-from shoptune.tuning.search.optuna_adapter import sampler_named
 from shoptune.tuning.search.optuna_proposer import OptunaProposer
+from shoptune.tuning.search.optuna_samplers import sampler_for
 from shoptune.tuning.search.portfolio import Portfolio, first_round
 from shoptune.tuning.search.surrogate import Hyperparameters, Surrogate
 from shoptune.tuning.search.training_window import fit_surrogate
@@ -101,7 +101,7 @@ class _Race:
         self.hyperparameters: dict[str, list[float]] | None = None
         self.optuna: OptunaProposer | None = None
         if settings.sampler != "portfolio":
-            make = partial(sampler_named, settings.sampler, options=settings.sampler_options)
+            make = partial(sampler_for, encoder.space, settings.sampler, settings.sampler_options)
             self.optuna = OptunaProposer(encoder.space, make, seed)
 
     def explore(self, starts: Sequence[Config]) -> None:

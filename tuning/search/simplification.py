@@ -6,14 +6,14 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from shoptune.tuning.array_types import Floats
-from shoptune.tuning.search.gaussian_process import differences, pairs
 from shoptune.tuning.search.surrogate import Surrogate
 from shoptune.tuning.space.space import Config, Space
 
 # A change stays if putting it back would cost this many standard errors.
-SHOWN = 1.0
-# Changes that each count for too little still stay where together they count for this many.
-SHOWN_TOGETHER = 1.5
+SHOWN = 2.0
+# Under much noise a real gain is spread over changes of which none is shown. So all that are put
+# back may together cost at most so many standard errors, or else such a share of the whole gain.
+TOLERATED_ERRORS, TOLERATED_SHARE = 0.5, 0.05
 # Each pass puts back this share of the changes that might go, the least useful first.
 SHARE_A_PASS = 1 / 3
 
@@ -27,7 +27,7 @@ def simplified(surrogate: Surrogate, config: Config) -> Config:
         count = math.ceil(SHARE_A_PASS * (scores < SHOWN).sum())
         while count:
             simpler = reverted(space, current, ordered[:count])
-            if simpler is not None and _z_scores(surrogate, config, [simpler]) < SHOWN_TOGETHER:
+            if simpler is not None and _is_as_good(surrogate, config, simpler):
                 current = simpler
                 break
             count //= 2
@@ -39,14 +39,9 @@ def simplified(surrogate: Surrogate, config: Config) -> Config:
 def simplest_first(surrogate: Surrogate, ranking: Sequence[Config]) -> list[Config]:
     """Let one lead that makes only some of the leader's changes, unless it is shown to be worse."""
     space, leader = surrogate.encoder.space, ranking[0]
-    changes = {config: space.changes(config).items() for config in ranking}
-    scores = _z_scores(surrogate, leader, ranking)
-    as_good = [
-        config
-        for config, score in zip(ranking, scores, strict=True)
-        if score < SHOWN_TOGETHER and _is_reversion(space, leader, config)
-    ]
-    first = min([leader, *as_good], key=lambda config: len(changes[config]))
+    reversions = (config for config in ranking if _is_reversion(space, leader, config))
+    as_good = [config for config in reversions if _is_as_good(surrogate, leader, config)]
+    first = min([leader, *as_good], key=lambda config: len(space.changes(config)))
     return list(dict.fromkeys([first, *ranking]))
 
 
@@ -66,8 +61,15 @@ def _is_reversion(space: Space, config: Config, simpler: Config) -> bool:
     return reverted(space, config, dropped) == simpler
 
 
+def _is_as_good(surrogate: Surrogate, config: Config, simpler: Config) -> bool:
+    space = surrogate.encoder.space
+    plain = reverted(space, config, space.changes(config)) or config
+    full, without, usual = surrogate.mean(surrogate.encoder.points([config, simpler, plain]))
+    is_slight = without - full <= TOLERATED_SHARE * (usual - full)
+    return bool(is_slight or _z_scores(surrogate, config, [simpler])[0] < TOLERATED_ERRORS)
+
+
 def _z_scores(surrogate: Surrogate, config: Config, others: Sequence[Config]) -> Floats:
     """Return by how many standard errors each of the others is predicted to be worse."""
     points = surrogate.encoder.points([config, *others])
-    losses, errors = differences(*surrogate.jointly(pairs(points[0], points[1:])))
-    return losses / errors
+    return surrogate.z_scores(points[0], points[1:])

@@ -1,6 +1,6 @@
 """What the runs so far say of any configuration: its cost, and its risk of failing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.gaussian_process import GaussianProcess
+from shoptune.tuning.search.gaussian_process import GaussianProcess, differences, pairs
 from shoptune.tuning.search.losses import BlockCosts, losses
 from shoptune.tuning.search.observations import (
     Observations,
@@ -124,6 +124,19 @@ class Surrogate:
         penalty = self._penalty(points.reshape(-1, points.shape[-1]))
         return means + penalty.reshape(means.shape), covariances
 
+    def z_scores(self, starts: Floats, ends: Floats) -> Floats:
+        """Return by how many standard errors each end is predicted to be worse than its start.
+
+        A penalty is as uncertain as its process, where it applies to either point.
+        """
+        compared = pairs(starts, ends)
+        changes, errors = differences(*self._cost.jointly(compared))
+        for process, scale, penalty in self._penalties:
+            before, after = penalty(compared[:, 0]), penalty(compared[:, 1])
+            doubts = scale * differences(*process.jointly(compared))[1]
+            changes, errors = changes + after - before, np.hypot(errors, doubts * (before != after))
+        return changes / errors
+
     def effects(self, origin: Floats, points: Floats) -> Floats:
         """Return how much the usual cost and the rare losses change from one point to others."""
         both = np.vstack([origin, points])
@@ -132,11 +145,20 @@ class Surrogate:
         effects: Floats = abs(means[:, 1:] - means[:, :1]).sum(axis=0)
         return effects
 
+    @property
+    def _penalties(self) -> Iterator[tuple[GaussianProcess, float, Callable[[Floats], Floats]]]:
+        """Yield each further process, what its unit adds to a rating, and its penalty at points."""
+        if risk := self._risk:
+
+            def for_failing(points: Floats) -> Floats:
+                chance = self._failed.mean() + self._failed.std() * risk.mean(points)
+                penalty: Floats = FAILURE_PENALTY * (chance - TOLERATED_RISK).clip(0, 1)
+                return penalty
+
+            yield risk, FAILURE_PENALTY * risk.spread, for_failing
+        if tail := self._tail:
+            scale = tail.process.spread / self._spread
+            yield tail.process, scale, lambda points: tail.penalty(points) / self._spread
+
     def _penalty(self, points: Floats) -> Floats:
-        penalty = np.zeros(len(points))
-        if self._risk is not None:
-            risk = self._failed.mean() + self._failed.std() * self._risk.mean(points)
-            penalty += FAILURE_PENALTY * (risk - TOLERATED_RISK).clip(0, 1)
-        if self._tail is not None:
-            penalty += self._tail.penalty(points) / self._spread
-        return penalty
+        return sum((penalty(points) for *_, penalty in self._penalties), np.zeros(len(points)))

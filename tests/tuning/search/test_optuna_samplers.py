@@ -10,7 +10,7 @@ from support import FunctionRunner, space_of
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.optuna_adapter import sampler_named
+from shoptune.tuning.search.optuna_samplers import sampler_named, try_out
 from shoptune.tuning.search.race import SearchSettings, search
 
 SQUARE = space_of(**{name: {"type": "float", "range": [0, 1]} for name in "xy"})
@@ -78,7 +78,7 @@ def test_a_sampler_that_runs_out_ends_the_search(sampler, options):
 
 
 def test_what_cannot_propose_is_refused_by_name(monkeypatch):
-    with pytest.raises(TuningError, match="not a subclass"):
+    with pytest.raises(TuningError, match="not an Optuna sampler"):
         sampler_named("json:JSONDecoder", 1)
     with pytest.raises(TuningError, match="unknown sampler"):
         sampler_named("basega", 1)
@@ -88,3 +88,23 @@ def test_what_cannot_propose_is_refused_by_name(monkeypatch):
     monkeypatch.setitem(sys.modules, "cmaes", None)
     with pytest.raises(TuningError, match="pip install cmaes"):
         sampler_named("CmaEsSampler", 1)
+
+
+@pytest.mark.parametrize(
+    ("sampler", "options", "message"),
+    [
+        ("tpe", {"gamma": 0.2}, "not callable"),
+        ("tpe", {"n_ei_candidates": 0}, "check sampler_options"),
+        ("bruteforce", {}, "when asked for x"),
+        ("grid", {"search_space": {"x": [0.5]}}, "when asked for y"),
+    ],
+)
+def test_options_that_would_fail_later_fail_at_once(sampler, options, message):
+    with pytest.raises(TuningError, match=message):
+        try_out(SQUARE, sampler_named(sampler, 1, options))
+
+
+def test_a_grid_lists_the_values_of_an_ordinal():
+    space = space_of(n={"type": "ordinal", "choices": [1, 2, 4, 8, 16]})
+    first = tried(FunctionRunner(lambda *_: 1), "grid", {"search_space": {"n": [1, 2]}}, space)[:2]
+    assert {config["n"] for config in first} == {1, 2}
