@@ -133,3 +133,21 @@ def test_a_change_that_every_later_round_shares_keeps_its_worth(seed):
     worth = worth_of(space, cost, Yardstick(), seed)
     assert worth["a"]["low"] < 25 < worth["a"]["high"]
     assert len(worth) <= 10
+
+
+def test_beside_one_large_effect_idle_parameters_are_neither_named_nor_kept():
+    """The target also crashes unless a second switch is on."""
+    space = wide(12, a=SWITCH, safe=SWITCH)
+
+    def cost(config, _, rng):
+        if config["a"] == "on" and config["safe"] == "off":
+            return None
+        return (60 if config["a"] == "on" else 100) + rng.gauss(0, 1)
+
+    idle = []
+    for seed in range(4):
+        [winner, *_], _, surrogate = searched(space, cost, 200, seed)
+        assert set(importance(surrogate).influential) <= {"a", "safe"}
+        idle.append(len(space.changes(winner)) - 2)
+        assert (winner["a"], winner["safe"]) == ("on", "on")
+    assert median(idle) <= 2
