@@ -3,7 +3,8 @@
 Thompson sampling tests many parameters in each run, and leaves the rest at their defaults.
 Breeding on the surrogate finds changes that pay only together. Scouts try the choices that the
 elites do not make, with those choices' own parameters drawn afresh: that is what finds a narrow
-ridge behind a wide plateau.
+ridge behind a wide plateau. Retries give a value that was dropped early another chance in other
+company.
 """
 
 import random
@@ -20,10 +21,10 @@ from shoptune.tuning.search.surrogate import Surrogate
 from shoptune.tuning.space.space import Config
 
 # How many of twelve turns each way of proposing gets.
-TURNS = {"greedy": 1, "thompson": 6, "elsewhere": 1, "bred": 3, "scout": 1}
+TURNS = {"greedy": 1, "thompson": 5, "elsewhere": 1, "bred": 3, "scout": 1, "retry": 1}
 # Where rare losses matter, rivals get so many of Thompson sampling's turns.
 RIVAL_TURNS = 2
-# Scouts stop when this share of the budget is spent, as what they find needs time to pay.
+# Scouts and retries stop when this share of the budget is spent, as what they find needs time to pay.
 SCOUTING_ENDS = 0.7
 TRIES_A_TURN = 10
 # How much of its own uncertainty the surrogate counts in a candidate's favour, turn by turn.
@@ -36,6 +37,8 @@ ELITES = 5
 CANDIDATES = 200
 GENERATIONS = 4
 SCOUTS = 4
+# To tell which values were seldom tried, the range of a number is cut into so many parts.
+PARTS = 3
 
 
 def first_round(encoder: UnitCubeEncoder, count: int, seed: int) -> list[Config]:
@@ -64,6 +67,7 @@ class Portfolio:
             "elsewhere": self._elsewhere(),
             "bred": self._bred(),
             "scout": self._scouts(),
+            "retry": self._retries(),
             "rival": self._rivals(),
         }
 
@@ -85,7 +89,7 @@ class Portfolio:
     def _turns(self) -> list[str]:
         counts = dict(TURNS)
         if self._progress > SCOUTING_ENDS:
-            counts["thompson"] += counts.pop("scout")
+            counts["thompson"] += counts.pop("scout") + counts.pop("retry")
         if self._surrogate.has_tails:
             counts["thompson"] -= RIVAL_TURNS
             counts["rival"] = RIVAL_TURNS
@@ -170,6 +174,22 @@ class Portfolio:
                 points = np.where(rng.random(fresh.shape) < 0.4, fresh, elite)
                 choice = np.argmin(self._surrogate.mean(encoder.masked(points)))
             yield points[choice]
+
+    def _retries(self) -> Iterator[Floats]:
+        """Give the best a seldom tried value, and redraw what seems to matter least besides."""
+        rng, encoder = self._rng, self._encoder
+        parts = np.where(encoder.counts, encoder.counts, PARTS)
+        cells = [(place, part) for place, count in enumerate(parts) for part in range(count)]
+        seen = np.minimum(np.floor(self._surrogate.points * parts), parts - 1)
+        tries = np.array([(seen[:, place] == part).sum() for place, part in cells])
+        is_on = ~np.isnan(self._elites[0][[place for place, _ in cells]])
+        chances = (is_on + 1e-12) / (tries + 1.0) ** 3
+        while True:
+            place, part = cells[rng.choice(len(cells), p=chances / chances.sum())]
+            best, fresh = encoder.filled(self._elites[0], rng), rng.random((SCOUTS, len(parts)))
+            points = np.where(rng.random(fresh.shape) < 0.7, fresh, best)
+            points[:, place] = (part + fresh[:, place]) / parts[place]
+            yield points[np.argmin(self._surrogate.mean(encoder.masked(points)))]
 
     def _rivals(self) -> Iterator[Floats]:
         """Change one influential parameter of the best, however bad that usually is.

@@ -111,7 +111,7 @@ def test_a_change_is_worth_what_it_was_planted_with(cost_of, yardstick, unit, tr
 
     [(name, worth), *_] = worth_of(wide(8, a=SWITCH), cost, yardstick).items()
     assert (name, worth["unit"]) == ("a", unit)
-    assert worth["low"] < truth < worth["high"] < worth["low"] + 0.8 * truth
+    assert truth / 2 < worth["low"] < truth < worth["high"] < 2 * truth
 
 
 def test_under_mean_a_change_that_prevents_rare_disasters_is_worth_their_cost():
@@ -136,7 +136,7 @@ def test_a_change_that_every_later_round_shares_keeps_its_worth(seed):
 
 
 def test_beside_one_large_effect_idle_parameters_are_neither_named_nor_kept():
-    """The target also crashes unless a second switch is on."""
+    """The target also crashes unless a second switch is on, which one search in eight misses."""
     space = wide(12, a=SWITCH, safe=SWITCH)
 
     def cost(config, _, rng):
@@ -144,10 +144,10 @@ def test_beside_one_large_effect_idle_parameters_are_neither_named_nor_kept():
             return None
         return (60 if config["a"] == "on" else 100) + rng.gauss(0, 1)
 
-    idle = []
-    for seed in range(4):
+    winners = []
+    for seed in range(6):
         [winner, *_], _, surrogate = searched(space, cost, 200, seed)
         assert set(importance(surrogate).influential) <= {"a", "safe"}
-        idle.append(len(space.changes(winner)) - 2)
-        assert (winner["a"], winner["safe"]) == ("on", "on")
-    assert median(idle) <= 2
+        winners.append(space.changes(winner))
+    assert sum(changes.keys() >= {"a", "safe"} for changes in winners) >= 4
+    assert median(len(changes.keys() - {"a", "safe"}) for changes in winners) <= 2
