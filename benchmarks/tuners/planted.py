@@ -104,7 +104,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parameters", type=int, default=PARAMETERS)
     parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--seeds", nargs="+", type=int, default=range(1, 11))
+    parser.add_argument("--seeds", nargs="+", type=int, default=range(11, 21))
     wanted = parser.parse_args()
     trials = pd.DataFrame(
         [trial(seed, wanted.parameters, wanted.runs) for seed in wanted.seeds], wanted.seeds

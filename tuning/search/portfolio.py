@@ -24,7 +24,7 @@ from shoptune.tuning.space.space import Config
 TURNS = {"greedy": 1, "thompson": 5, "elsewhere": 1, "bred": 3, "scout": 1, "retry": 1}
 # Where rare losses matter, rivals get so many of Thompson sampling's turns.
 RIVAL_TURNS = 2
-# Scouts and retries stop when this share of the budget is spent, as what they find needs time to pay.
+# Scouts and retries stop at this share of the budget, as what they find needs time to pay.
 SCOUTING_ENDS = 0.7
 TRIES_A_TURN = 10
 # How much of its own uncertainty the surrogate counts in a candidate's favour, turn by turn.

@@ -14,6 +14,9 @@ SHOWN = 2.0
 # Under much noise a real gain is spread over changes of which none is shown. So all that are put
 # back may together cost at most so many standard errors, or else such a share of the whole gain.
 TOLERATED_ERRORS, TOLERATED_SHARE = 0.5, 0.05
+# Idle changes that were picked for looking good seem to be worth so many standard errors together,
+# times the root of their number. That much is tolerated too.
+ERRORS_BY_CHANCE = 0.25
 # Each pass puts back this share of the changes that might go, the least useful first.
 SHARE_A_PASS = 1 / 3
 
@@ -66,7 +69,9 @@ def _is_as_good(surrogate: Surrogate, config: Config, simpler: Config) -> bool:
     plain = reverted(space, config, space.changes(config)) or config
     full, without, usual = surrogate.mean(surrogate.encoder.points([config, simpler, plain]))
     is_slight = without - full <= TOLERATED_SHARE * (usual - full)
-    return bool(is_slight or _z_scores(surrogate, config, [simpler])[0] < TOLERATED_ERRORS)
+    dropped = space.changes(config).keys() - space.changes(simpler).keys()
+    tolerated = max(TOLERATED_ERRORS, ERRORS_BY_CHANCE * math.sqrt(len(dropped)))
+    return bool(is_slight or _z_scores(surrogate, config, [simpler])[0] < tolerated)
 
 
 def _z_scores(surrogate: Surrogate, config: Config, others: Sequence[Config]) -> Floats:

@@ -66,6 +66,8 @@ class Surrogate:
         self.ratings, self.errors = FAILURE_PENALTY * self._failed, np.zeros(len(self.configs))
         self.ratings[rows] += self._cost.ratings
         self.errors[rows] = self._cost.errors
+        if self._risk:  # one good run hardly clears a configuration whose like often fail
+            self.ratings += self._risk_penalty(self.points) / (1 + failures.runs)
 
         self._tail, self._spread = None, float(costs.values.std() or 1)
         if tails := observe_tails(runs, warp, always=yardstick.aggregate == "mean"):
@@ -148,17 +150,17 @@ class Surrogate:
     @property
     def _penalties(self) -> Iterator[tuple[GaussianProcess, float, Callable[[Floats], Floats]]]:
         """Yield each further process, what its unit adds to a rating, and its penalty at points."""
-        if risk := self._risk:
-
-            def for_failing(points: Floats) -> Floats:
-                chance = self._failed.mean() + self._failed.std() * risk.mean(points)
-                penalty: Floats = FAILURE_PENALTY * (chance - TOLERATED_RISK).clip(0, 1)
-                return penalty
-
-            yield risk, FAILURE_PENALTY * risk.spread, for_failing
+        if self._risk:
+            yield self._risk, FAILURE_PENALTY * self._risk.spread, self._risk_penalty
         if tail := self._tail:
             scale = tail.process.spread / self._spread
             yield tail.process, scale, lambda points: tail.penalty(points) / self._spread
 
     def _penalty(self, points: Floats) -> Floats:
         return sum((penalty(points) for *_, penalty in self._penalties), np.zeros(len(points)))
+
+    def _risk_penalty(self, points: Floats) -> Floats:
+        assert self._risk is not None
+        chance = self._failed.mean() + self._failed.std() * self._risk.mean(points)
+        penalty: Floats = FAILURE_PENALTY * (chance - TOLERATED_RISK).clip(0, 1)
+        return penalty
