@@ -2,8 +2,10 @@
 
 import json
 import sys
+from itertools import count
 from pathlib import Path
 
+import numpy as np
 from ConfigSpace import (
     Categorical,
     ConfigurationSpace,
@@ -12,7 +14,9 @@ from ConfigSpace import (
     Integer,
     NotEqualsCondition,
 )
+from joblib import parallel_config
 from smac import AlgorithmConfigurationFacade, Scenario
+from smac.model.random_forest.random_forest import EPMRandomForest
 
 folder, budget, seed = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
 parameters = json.loads((folder / "parameters.json").read_text())
@@ -40,6 +44,20 @@ def run(config, instance, seed):
     return float(input())
 
 
+def mean_over_instances(forest, points, features, log_y):
+    """SMAC's own sums, to the last bit, with one call for each tree and not for each instance."""
+    rows = np.c_[points.repeat(len(features), axis=0), np.tile(features, (len(points), 1))]
+    rows, shape = rows.astype(np.float32), (len(points), len(features))
+    by_tree = [tree.predict(rows, check_input=False).reshape(shape) for tree in forest.estimators_]
+    means = np.column_stack([(each / len(features)).cumsum(axis=1)[:, -1] for each in by_tree])
+    if next(calls) % 200 == 0:
+        assert np.array_equal(means, one_by_one(forest, points, features, log_y))
+    return means
+
+
+calls, one_by_one = count(), EPMRandomForest.predict_marginalized_over_instances_batch
+EPMRandomForest.predict_marginalized_over_instances_batch = mean_over_instances
+
 instances = (folder / "instances.txt").read_text().split()
 scenario = Scenario(
     space,
@@ -50,5 +68,9 @@ scenario = Scenario(
     use_default_config=all("default" in given for given in parameters.values()),
     output_directory=folder / "smac",
 )
-best = AlgorithmConfigurationFacade(scenario, run, logging_level=40).optimize()
+smac = AlgorithmConfigurationFacade(scenario, run, logging_level=40)
+# Neither files after each run nor threads change its choices, and both take much of its time.
+smac.optimizer.save = lambda: None
+with parallel_config(backend="sequential"):
+    best = smac.optimize()
 print("\n@best", as_text(best), flush=True)
