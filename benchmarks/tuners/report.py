@@ -5,6 +5,10 @@ import pandas as pd
 from real import HELD_OUT
 from scipy import stats
 
+# Where our trials set the best score, their regret is near 0 by definition. A smaller ratio than
+# this would let one solver carry the geometric mean.
+LEAST_RATIO = 0.1
+
 
 def trials_of(rows, scenarios):
     """Give each trial its regret: the percent excess over the best score that any trial found."""
@@ -40,7 +44,7 @@ def report(rows, scenarios):
         return
     compared = contested.groupby(cells).apply(against_best_peer)
     print(table.join(compared).round(2).to_string())
-    logs = np.log(compared.ratio)
+    logs = np.log(compared.ratio.clip(lower=LEAST_RATIO))
     print(f"\nRegret over the best peer's, geometric mean: {np.exp(logs.mean()):.2f}")
     print(np.exp(logs.groupby(["held_out", "budget"]).mean()).round(2).to_string())
     print("\nOur winners' cost and CPU time, and the search's own milliseconds a run:")

@@ -11,12 +11,13 @@ from shoptune.tuning.space.space import Config, Space
 
 # A change stays if putting it back would cost this many standard errors.
 SHOWN = 2.0
-# Under much noise a real gain is spread over changes of which none is shown. So all that are put
-# back may together cost at most so many standard errors, or else such a share of the whole gain.
-TOLERATED_ERRORS, TOLERATED_SHARE = 0.5, 0.05
-# Idle changes that were picked for looking good seem to be worth so many standard errors together,
-# times the root of their number. That much is tolerated too.
-ERRORS_BY_CHANCE = 0.25
+# All that are put back may together cost the first share of the whole gain. They may cost up to the
+# second if that is within chance. Under much noise a real gain is spread over changes of which none
+# is shown, and a test alone would give it all away.
+SLIGHT_SHARE, MOST_SHARE = 0.05, 0.1
+# Idle changes that were picked for looking good seem to be worth some standard errors together: the
+# second figure times the root of their number, and at least the first.
+LEAST_ERRORS, ERRORS_BY_CHANCE = 0.5, 0.25
 # Each pass puts back this share of the changes that might go, the least useful first.
 SHARE_A_PASS = 1 / 3
 
@@ -40,10 +41,15 @@ def simplified(surrogate: Surrogate, config: Config) -> Config:
 
 
 def simplest_first(surrogate: Surrogate, ranking: Sequence[Config]) -> list[Config]:
-    """Let one lead that makes only some of the leader's changes, unless it is shown to be worse."""
+    """Let one lead that makes only some of the leader's changes, and keeps nearly all its gain.
+
+    No test is made here. The leader is the luckiest of several, and would too often pass it.
+    """
     space, leader = surrogate.encoder.space, ranking[0]
     reversions = (config for config in ranking if _is_reversion(space, leader, config))
-    as_good = [config for config in reversions if _is_as_good(surrogate, leader, config)]
+    as_good = [
+        config for config in reversions if _costs_at_most(MOST_SHARE, surrogate, leader, config)
+    ]
     first = min([leader, *as_good], key=lambda config: len(space.changes(config)))
     return list(dict.fromkeys([first, *ranking]))
 
@@ -64,14 +70,22 @@ def _is_reversion(space: Space, config: Config, simpler: Config) -> bool:
     return reverted(space, config, dropped) == simpler
 
 
-def _is_as_good(surrogate: Surrogate, config: Config, simpler: Config) -> bool:
+def _costs_at_most(share: float, surrogate: Surrogate, config: Config, simpler: Config) -> bool:
+    """Whether the simpler configuration is predicted to lose at most this share of the gain."""
     space = surrogate.encoder.space
     plain = reverted(space, config, space.changes(config)) or config
     full, without, usual = surrogate.mean(surrogate.encoder.points([config, simpler, plain]))
-    is_slight = without - full <= TOLERATED_SHARE * (usual - full)
+    return bool(without - full <= share * max(usual - full, 0))
+
+
+def _is_as_good(surrogate: Surrogate, config: Config, simpler: Config) -> bool:
+    if _costs_at_most(SLIGHT_SHARE, surrogate, config, simpler):
+        return True
+    space = surrogate.encoder.space
     dropped = space.changes(config).keys() - space.changes(simpler).keys()
-    tolerated = max(TOLERATED_ERRORS, ERRORS_BY_CHANCE * math.sqrt(len(dropped)))
-    return bool(is_slight or _z_scores(surrogate, config, [simpler])[0] < tolerated)
+    by_chance = max(LEAST_ERRORS, ERRORS_BY_CHANCE * math.sqrt(len(dropped)))
+    is_within_chance = _z_scores(surrogate, config, [simpler])[0] < by_chance
+    return bool(is_within_chance) and _costs_at_most(MOST_SHARE, surrogate, config, simpler)
 
 
 def _z_scores(surrogate: Surrogate, config: Config, others: Sequence[Config]) -> Floats:

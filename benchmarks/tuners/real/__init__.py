@@ -3,6 +3,6 @@
 They are imported one to a process, since OR-Tools and highspy each bring a HiGHS of their own.
 """
 
-# The search was fixed before it first ran on these.
+# No choice in the search rests on these.
 HELD_OUT = ("cryptominisat", "pyvrp")
 NAMES = ("minisat", "cadical", "cpsat", "highs", "modcma", "lightgbm", "osqp", *HELD_OUT)
