@@ -7,7 +7,7 @@ from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.outcome import LowerBound
 from shoptune.tuning.evaluation.yardstick import Yardstick
-from shoptune.tuning.search.race import SearchSettings, search
+from shoptune.tuning.search.race import SearchSettings, start_search
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
 
@@ -57,4 +57,8 @@ def winner(risk, aggregate, runs, seed, *, capping=False):
     table = CostTable(_Runner(risk), yardstick=Yardstick(aggregate=aggregate, limit=LIMIT))
     blocks = Blocks([str(number) for number in range(INSTANCES)], seed, "search")
     settings = SearchSettings(capping=capping)
-    return dict(search(table, SPACE, blocks, runs=runs, seed=seed, settings=settings).ranking[0])
+    return dict(
+        start_search(table, SPACE, blocks, runs=runs, seed=seed, settings=settings)
+        .finish()
+        .ranking[0]
+    )

@@ -119,9 +119,13 @@ class Study:
         return f"{meaning}, and is maximised" if self.objectives[0].sign < 0 else meaning
 
     @property
+    def is_asynchronous(self) -> bool:
+        return self.file.search.asynchronous and "search" in self.file.stages
+
+    @property
     def repeatable(self) -> bool:
         timed = self.budget.is_timed or "seconds" in self.file.objectives
-        return not (self.target.clock_driven or timed)
+        return not (self.target.clock_driven or timed or self.is_asynchronous)
 
     def blocks(self, purpose: str, instances: list[InstanceRef] | None = None) -> Blocks:
         names = [instance.name for instance in instances or self.train]

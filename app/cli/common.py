@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Protocol
 
@@ -81,8 +81,10 @@ def split(text: str | None) -> list[str] | None:
 
 @contextmanager
 def resumable() -> Iterator[None]:
+    """Run a study. Whatever a library prints meanwhile stays out of the result."""
     try:
-        yield
+        with redirect_stdout(sys.stderr):
+            yield
     except KeyboardInterrupt:
         print("Stopped. Finished runs are kept; the same command resumes.", file=sys.stderr)
         raise typer.Exit(130) from None

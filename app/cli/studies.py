@@ -1,5 +1,7 @@
 """Commands that run studies."""
 
+import sys
+from contextlib import redirect_stdout
 from typing import Annotated
 
 import typer
@@ -36,6 +38,9 @@ def tune(
         list[str] | None, Option(metavar="ENTRY", help="Replaces the test instances.")
     ] = None,
     full: Annotated[bool, Option("--full", help="Use a paper's full budget.")] = False,
+    asynchronous: Annotated[
+        bool, Option("--async", help="Keep many workers busy; a new study may end differently.")
+    ] = False,
     changes: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Replaces a key, such as target.evaluations."),
@@ -64,6 +69,7 @@ def tune(
             instances=joined(instances, more),
             test_instances=test_instances,
             full=full,
+            asynchronous=asynchronous,
             start_from=start_from,
             accept_changes=accept_changes,
             changes={key: parse_yaml(text) for key, text in pairs(changes, "--set").items()},
@@ -88,15 +94,16 @@ def rerun(
         raise typer.BadParameter(
             "--verify compares with recorded runs, and --instances makes new ones"
         )
-    result = shoptune.rerun(
-        source,
-        top=top,
-        instances=joined(instances, more),
-        seeds=seeds,
-        workers=workers,
-        address=address,
-        tracking_uri=tracking_uri,
-    )
+    with redirect_stdout(sys.stderr):
+        result = shoptune.rerun(
+            source,
+            top=top,
+            instances=joined(instances, more),
+            seeds=seeds,
+            workers=workers,
+            address=address,
+            tracking_uri=tracking_uri,
+        )
     show(result, as_json)
     if verify and not result.identical:
         raise typer.Exit(1)

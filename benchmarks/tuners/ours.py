@@ -4,7 +4,7 @@ import math
 
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.race import search
+from shoptune.tuning.search.race import start_search
 
 
 class _InProcess:
@@ -24,7 +24,9 @@ def searched(scenario, cost, budget, seed):
     table = CostTable(_InProcess(cost), yardstick=scenario.yardstick)
     blocks = Blocks(list(map(str, scenario.train)), seed, "search")
     starts = [scenario.defaults] if scenario.defaults else []
-    return search(table, scenario.space, blocks, runs=budget, seed=seed, starts=starts), table
+    return start_search(
+        table, scenario.space, blocks, runs=budget, seed=seed, starts=starts
+    ).finish(), table
 
 
 def shoptune(scenario, cost, budget, seed):

@@ -1,7 +1,5 @@
 """The one place where MLflow is imported, after its environment is set."""
 
-import sqlite3
-from contextlib import closing
 from functools import cache
 from importlib import import_module
 
@@ -11,6 +9,7 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import configure_mappers
 
 from shoptune.tracker import blank_store
+from shoptune.tracker.file_systems import use_safe_journal
 from shoptune.tracker.passwords import hide_passwords
 from shoptune.tracker.settings import TrackingError, apply_environment, openable, sqlite_path
 
@@ -49,8 +48,7 @@ def open_client(uri: str) -> MlflowClient:
         if path.exists():
             return MlflowClient(openable(uri))
         copied = blank_store.copy_to(path)
-        with closing(sqlite3.connect(path)) as database:
-            database.execute("PRAGMA journal_mode=WAL")
+        use_safe_journal(path)
         client = MlflowClient(openable(uri))
         if not copied:
             blank_store.keep(path)

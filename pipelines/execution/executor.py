@@ -3,20 +3,20 @@
 import json
 import logging
 import math
-import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
-from typing import TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Generic, TypeVar
 
+from shoptune.pipelines.execution.batch import Batch, News
 from shoptune.pipelines.execution.first_runs import FirstRuns
 from shoptune.pipelines.execution.joint_scoring import JointScoring, RunKey
 from shoptune.pipelines.execution.pool_setup import Placement, open_pool
 from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.execution.workload import Workload, instance_ids
 from shoptune.pipelines.storage.ledger import TUNING, Ledger, Slot
-from shoptune.pipelines.storage.metadata import ProgressNote
+from shoptune.pipelines.storage.metadata import ProgressNote, WorkerTime
 from shoptune.pipelines.storage.stage_outputs import StageOutput
 from shoptune.pipelines.targets.base import Job
 from shoptune.tuning.distributed.pool import Pool, PoolTask
@@ -30,6 +30,28 @@ Output = TypeVar("Output", bound=StageOutput)
 MAX_WARNINGS = 10
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Ending(Generic[Output]):
+    """A step that has started its last runs. `finish` waits for them, and returns its output."""
+
+    finish: Callable[[], Output]
+
+
+@dataclass
+class _Step:
+    """How far a step is.
+
+    Attributes:
+        recorded: Its runs that the ledger has from an earlier session.
+    """
+
+    number: int
+    stage: str
+    runs: int = 0
+    decisions: int = 0
+    recorded: dict[Slot, Outcome] = field(default_factory=dict)
 
 
 class StudyExecutor:
@@ -46,10 +68,9 @@ class StudyExecutor:
         self.ledger, self.progress = ledger, progress
         self._workload, self._placement, self._cleanup = workload, placement, cleanup
         self._config_ids = {config: number for number, config in ledger.configs().items()}
-        self._finished_steps = len(ledger.steps())
-        self._step, self._position = -1, 0
-        self._recorded: dict[Slot, Outcome] = {}
-        self._decided, self._noted = 0, 0.0
+        self.finished_steps = len(ledger.steps())
+        self._step, self._noted = _Step(-1, ""), 0.0
+        self._worker_time_before = ledger.metadata.worker_time
         self._warned: set[str] = set()
         self._pool: Pool[RunKey] | None = None
         self._joint = JointScoring(self) if workload.target.scores_jointly else None
@@ -58,40 +79,61 @@ class StudyExecutor:
         )
         self._seconds_before, self._tuning_since = ledger.metadata.tuning_seconds, math.inf
 
-        self._news = threading.Condition()
-        self._arrived: dict[Slot, Outcome] = {}
-        self._error: BaseException | None = None
+        self.news = News()
+        self._awaited: dict[Slot, tuple[Batch, int]] = {}
         self.first_runs = FirstRuns(workload)
         self.first_runs.passed = ledger.has_good_run()
 
     @property
     def step_number(self) -> int:
-        return self._step
+        return self._step.number
+
+    @property
+    def seats(self) -> int:
+        """How many runs could take place at once. Before the first that is not known, and 0."""
+        return self._pool.seats if self._pool else 0
 
     def step(self, stage: str, perform: Callable[[], Output]) -> Output:
         """Return the next step's output: the recorded one, or else by performing it."""
-        self._step, self._position, self._decided = self._step + 1, 0, 0
-        if self._step >= self._finished_steps:
-            self.progress.stage = "search" if stage == "pareto" else stage
-            self._recorded = {
-                _identity(record.slot): record.outcome
-                for record in self.ledger.runs(step=self._step)
-            }
-            output = perform()
-            self._seconds_before, self._tuning_since = self.tuning_seconds(), math.inf
-            self._note_progress()
-            self.ledger.add_step(self._step, stage, output)
-        # Read back either way, so that a resumed study goes on from the very same data.
-        recorded: Output = self.ledger.output(self._step)
-        return recorded
+        return self.begin_step(stage, perform)()
+
+    def begin_step(
+        self, stage: str, perform: Callable[[], Output | Ending[Output]]
+    ) -> Callable[[], Output]:
+        """Begin the next step, and return a function that finishes it and gives its output.
+
+        Later steps may begin meanwhile, but steps must be finished in their order.
+        """
+        step = self._step = _Step(self._step.number + 1, "search" if stage == "pareto" else stage)
+        begun = None
+        if step.number >= self.finished_steps:
+            self.progress.stage = step.stage
+            records = self.ledger.runs(step=step.number)
+            step.recorded = {_identity(record.slot): record.outcome for record in records}
+            begun = perform()
+
+        def finish() -> Output:
+            if begun is not None:
+                latest, self._step = self._step, step
+                output = begun.finish() if isinstance(begun, Ending) else begun
+                self._step = latest
+                self._seconds_before, self._tuning_since = self.tuning_seconds(), math.inf
+                self._note_progress()
+                self.ledger.add_step(step.number, stage, output)
+                self.finished_steps += 1
+            # Read back either way, so that a resumed study goes on from the very same data.
+            recorded: Output = self.ledger.output(step.number)
+            return recorded
+
+        return finish
 
     def decide(self, choose: Callable[[], Decision]) -> Decision:
         """Return the step's next decision: the recorded one, or else the one that `choose` makes.
 
         So a study resumes exactly, even where the clock had a say or the libraries have changed.
         """
-        self._decided += 1
-        return self.ledger.decide(self._step, self._decided - 1, choose)
+        self._step.decisions += 1
+        return self.ledger.decide(self._step.number, self._step.decisions - 1, choose)
 
     def tuning_seconds(self) -> float:
         """Return, and record, the wall time of tuning in all sessions, start-ups apart."""
@@ -99,22 +141,21 @@ class StudyExecutor:
         self.ledger.update_metadata(tuning_seconds=seconds)
         return seconds
 
-    def start(self, jobs: Sequence[Job]) -> Callable[[], list[Outcome]]:
-        """Submit runs, and return a function that waits for their outcomes."""
-        slots = self._slots(jobs)
-        known = {
-            slot: outcome
-            for slot in slots
-            if self._recorded and (outcome := self._recorded.pop(_identity(slot), None))
-        }
-        new = [(slot, job) for slot, job in zip(slots, jobs, strict=True) if slot not in known]
-        if new:
-            keep = self._workload.files_kept_in(self.progress.stage)
-            tasks = [self._task(slot, job, keep) for slot, job in new]
-            self.first_runs.expect([slot for slot, _ in new])
+    def start(self, jobs: Sequence[Job]) -> Batch:
+        """Submit those of the runs that are not recorded."""
+        batch, recorded, tasks = Batch(len(jobs), self.news), self._step.recorded, []
+        keep = self._workload.files_kept_in(self._step.stage)
+        for place, (slot, job) in enumerate(zip(self._slots(jobs), jobs, strict=True)):
+            if recorded and (outcome := recorded.pop(_identity(slot), None)):
+                batch.put(place, outcome)
+            else:
+                self._awaited[slot] = batch, place
+                tasks.append(self._task(slot, job, keep))
+        if tasks:
+            self.first_runs.expect([task.key[0] for task in tasks])
             self._workload.target.warm_up([task.job for task in tasks])
             self._submit(tasks)
-        return lambda: [known.get(slot) or self._wait_for(slot) for slot in slots]
+        return batch
 
     def config_id(self, config: Config) -> int:
         return self._config_ids[config]
@@ -127,12 +168,12 @@ class StudyExecutor:
         new = dict(enumerate(unknown, len(self._config_ids) + 1))
         self.ledger.add_configs(new)
         self._config_ids |= {config: number for number, config in new.items()}
-        first, self._position = self._position, self._position + len(jobs)
+        first, self._step.runs = self._step.runs, self._step.runs + len(jobs)
         return [
             Slot(
-                self._step,
+                self._step.number,
                 position,
-                self.progress.stage,
+                self._step.stage,
                 self._config_ids[config],
                 job.instance,
                 job.seed,
@@ -148,7 +189,9 @@ class StudyExecutor:
 
     def _submit(self, tasks: list[PoolTask[RunKey]]) -> None:
         if self._pool is None:
-            opened = open_pool(self._workload, self._placement, self._joint or self)
+            opened = open_pool(
+                self._workload, self._placement, self._joint or self, self.ledger.folder
+            )
             self._pool = self._cleanup.enter_context(opened)
         if self._joint:
             self._joint.submit(self._pool, tasks)
@@ -167,9 +210,10 @@ class StudyExecutor:
         if time.monotonic() - self._noted > 1:
             self._note_progress()
         self.first_runs.add(runs)
-        with self._news:
-            self._arrived.update(runs)
-            self._news.notify_all()
+        with self.news.changed:
+            for slot, run in runs:
+                batch, place = self._awaited.pop(slot)
+                batch.put(place, run)
 
     def _record(self, runs: list[tuple[Slot, Outcome]]) -> None:
         """Write runs to the ledger, and free the memory of their output and their files."""
@@ -188,21 +232,18 @@ class StudyExecutor:
         """Let other processes see how far the study is."""
         now, self._noted = self.progress, time.monotonic()
         note = ProgressNote(stage=now.stage, planned=now.total, best_so_far=now.leader.config)
-        if self._pool:
-            note["busy"] = self._pool.busy_share()
-        self.ledger.update_metadata(progress=note)
+        worker_time = self._worker_time_before
+        if self._pool and (usage := self._pool.usage()).available:
+            before = worker_time or WorkerTime(busy=0, available=0, seconds=0)
+            worker_time = WorkerTime(
+                busy=before["busy"] + usage.busy,
+                available=before["available"] + usage.available,
+                seconds=before["seconds"] + usage.seconds,
+            )
+        self.ledger.update_metadata(progress=note, worker_time=worker_time)
 
     def on_error(self, error: BaseException) -> None:
-        with self._news:
-            self._error = error
-            self._news.notify_all()
-
-    def _wait_for(self, slot: Slot) -> Outcome:
-        with self._news:
-            self._news.wait_for(lambda: self._error or slot in self._arrived)
-            if self._error:
-                raise self._error
-            return self._arrived.pop(slot)
+        self.news.fail(error)
 
 
 def _identity(slot: Slot) -> Slot:

@@ -36,6 +36,8 @@ def changes_since(ledger: Ledger, metadata: Metadata, workload: Workload) -> Cha
         metadata = replace(metadata, target=target)
     else:
         before["aggregate"], now["aggregate"] = _aggregates(stored), _aggregates(metadata)
+    if stored.first_version < 3 and "overlap" not in stored.settings.get("search", {}):
+        now["search"] = _without_former_default(now.get("search"))
     of_target = target_changes(stored, metadata)
     instances = changed_names(_digests(ledger.instances()), _digests(workload.instances))
     fundamental = [
@@ -108,6 +110,12 @@ def changed_code(before: Mapping[str, str], now: Mapping[str, str]) -> Iterator[
 def _definition(metadata: Metadata) -> dict[str, JsonValue]:
     stored = asdict(metadata)
     return {"kind": stored["kind"], **stored["settings"]}
+
+
+def _without_former_default(search: JsonValue) -> JsonValue:
+    """An overlap of 2 was the default before format version 3, and so was not stored."""
+    options = search if isinstance(search, dict) else {}
+    return {key: value for key, value in options.items() if (key, value) != ("overlap", 2)} or None
 
 
 def _aggregates(metadata: Metadata) -> str:

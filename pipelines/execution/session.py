@@ -2,6 +2,7 @@
 
 import logging
 import platform
+import sqlite3
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -22,9 +23,10 @@ from shoptune.pipelines.inputs.instance_refs import file_digest
 from shoptune.pipelines.results.formatting import command_line
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, VERSION, Ledger
 from shoptune.pipelines.storage.metadata import Kind, Metadata
-from shoptune.pipelines.storage.mlflow_ids import chosen_store, remember_store
+from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, chosen_store, remember_store
 from shoptune.pipelines.storage.sync_launcher import background_sync
 from shoptune.pipelines.targets.objectives import objectives_of
+from shoptune.tracker.file_systems import journal_mode, use_safe_journal, why_unsafe
 from shoptune.tracker.settings import sqlite_path
 
 PACKAGES = ("shoptune", "numpy", "scipy", "numba", "optuna", "ray", "mlflow")
@@ -102,8 +104,12 @@ def open_ledger(
 
     A ledger without a single good run is replaced, so that a mended target can start again.
     """
+    if reason := why_unsafe(folder):
+        raise StudyError(reason)
     with locked(folder):
         if (folder / LEDGER_FILE).exists():
+            if journal_mode(folder) != "WAL":
+                _leave_wal_mode(folder)
             with Ledger(folder) as ledger:
                 if ledger.has_good_run():
                     admit(ledger)
@@ -111,6 +117,16 @@ def open_ledger(
                     return
         with Ledger.create(folder, metadata, workload.instances.values()) as ledger:
             yield ledger
+
+
+def _leave_wal_mode(folder: Path) -> None:
+    """A study that began on a local disk, or under an earlier release, is now on a shared one."""
+    for file in (folder / name for name in (LEDGER_FILE, RUN_IDS_FILE)):
+        try:
+            if file.exists():
+                use_safe_journal(file)
+        except sqlite3.Error as error:
+            raise LedgerError(f"cannot make {file} safe for other hosts: {error}") from None
 
 
 @contextmanager

@@ -135,7 +135,8 @@ class TaguchiOptions(Section):
 
 class SearchOptions(Section):
     width: int = Field(default=12, ge=1, le=10_000)
-    overlap: int = Field(default=2, ge=1, le=100)
+    overlap: int | None = Field(default=None, ge=1, le=100)
+    asynchronous: bool = False
     sampler: str = "portfolio"
     sampler_options: dict[str, Any] = Field(default_factory=dict)
     capping: bool = True

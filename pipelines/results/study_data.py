@@ -12,7 +12,7 @@ from shoptune.pipelines.results import diagnostics
 from shoptune.pipelines.results.comparison import ComparisonResult, read_comparison
 from shoptune.pipelines.results.confirmation import Confirmation
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.metadata import AcceptedChange, Origin
+from shoptune.pipelines.storage.metadata import AcceptedChange, Origin, WorkerTime
 from shoptune.pipelines.storage.stage_outputs import AblationStep, ParetoMember, StageOutputs
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.evaluation.yardstick import Yardstick
@@ -52,6 +52,8 @@ class StudyData:
     fixed: set[str]
     declared_defaults: dict[str, JsonValue]
     repeatable: bool
+    asynchronous: bool
+    worker_time: WorkerTime | None
     cost_meaning: str
     objective: StudyObjective
     confirmation: Confirmation | None
@@ -90,6 +92,9 @@ class StudyData:
             declared_defaults=diagnostics.declared_defaults(ledger),
             cost_meaning=metadata.cost_meaning,
             repeatable=metadata.repeatable,
+            asynchronous="search" in stages
+            and "asynchronous" in metadata.settings.get("search", {}),
+            worker_time=metadata.worker_time,
             objective=ledger.objectives()[0],
             confirmation=confirmation,
             comparison=comparison,
@@ -106,6 +111,11 @@ class StudyData:
     @property
     def yardstick(self) -> Yardstick:
         return self.objective.yardstick
+
+    @property
+    def busy_share(self) -> float | None:
+        time = self.worker_time
+        return None if time is None else time["busy"] / time["available"]
 
     @property
     def baseline_name(self) -> str:

@@ -108,6 +108,7 @@ class StudyResult:
             "worth": self.worth,
             "ablation": ablation,
             "reused": self.reused,
+            "workers_busy": self._data.busy_share,
             "comparison": self._data.comparison,
         }
         return {

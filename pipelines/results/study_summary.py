@@ -4,6 +4,7 @@ from shoptune.pipelines.results.changes_text import best_lines, importance_lines
 from shoptune.pipelines.results.comparison_summary import comparison_parts
 from shoptune.pipelines.results.formatting import columns, count, number, paragraphs
 from shoptune.pipelines.results.study_data import StudyData
+from shoptune.pipelines.results.usage_text import usage_lines
 from shoptune.pipelines.results.verdict_text import describe_gain, verdict
 from shoptune.pipelines.storage.metadata import Origin
 from shoptune.pipelines.storage.stage_outputs import (
@@ -18,6 +19,7 @@ def summarise(data: StudyData) -> str:
     """Go through the stages, and end with the answer."""
     by_stage = ", ".join(f"{stage} {runs:,}" for stage, (runs, _) in data.tally.items())
     parts = [[f"{data.name}: {count(data.runs, 'run')} ({by_stage}), {data.failed} failed."]]
+    parts[0] += usage_lines(data)
     if data.comparison:
         return paragraphs([*parts, *comparison_parts(data, data.comparison)])
     parts[0] += [origin_note(data.origin)] if data.origin else []

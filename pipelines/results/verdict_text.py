@@ -77,7 +77,12 @@ def study_notes(data: StudyData) -> list[str]:
     for each in data.accepted:
         changes = "; ".join(each["changes"])
         notes.append(f"Accepted as harmless after {count(each['runs'], 'run')}: {changes}.")
-    if not data.repeatable:
+    if data.asynchronous:
+        notes.append(
+            "The search was asynchronous, so its choices depended on which runs ended first. This "
+            "study resumes and reruns exactly, but a new one may differ."
+        )
+    elif not data.repeatable:
         notes.append("The clock had a say in this study: it resumes, but a new one may differ.")
     if data.corrected:
         notes.append(

@@ -11,6 +11,9 @@ UNKNOWN = 10**9
 
 def runs_allowed(budget: Budget, executor: StudyExecutor) -> int:
     """Estimate how many runs the tuning stages may make in all."""
+    if budget.runs and not budget.is_timed:
+        executor.progress.expect_tuning(budget.runs)
+        return budget.runs
     runs, target_seconds = executor.ledger.tuning_work()
     limits = [budget.runs or UNKNOWN]
     for allowed, used in (

@@ -2,6 +2,7 @@
 
 import math
 
+from shoptune.pipelines.execution.executor import Ending
 from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.storage.stage_outputs import ConfirmOutput
 from shoptune.pipelines.study import Study
@@ -19,14 +20,25 @@ def blocks_of(study: Study) -> list[Block]:
     )
 
 
-def perform(context: StageContext) -> ConfirmOutput:
-    study, blocks = context.study, blocks_of(context.study)
-    assert study.defaults is not None
-    finalists = context.ranking[: study.file.confirm.finalists]
-    context.measure([study.defaults, *finalists], blocks)
-    return {
-        "baseline": context.executor.config_id(study.defaults),
-        "finalists": list(map(context.executor.config_id, finalists)),
-        "blocks": list(blocks),
-        "unseen": bool(study.test),
-    }
+def perform(context: StageContext) -> Ending[ConfirmOutput]:
+    """If the search's last round is still under way, start those who are sure to be finalists."""
+    study, executor, blocks = context.study, context.executor, blocks_of(context.study)
+    count, defaults = study.file.confirm.finalists, study.defaults
+    assert defaults is not None
+    undecided = count == 1 and executor.finished_steps < executor.step_number
+    certain = [defaults, *([] if undecided else context.ranking[:count])]
+    wait = context.start_measuring(certain, blocks)
+
+    def finish() -> ConfirmOutput:
+        finalists = context.ranking[:count]
+        if late := [config for config in finalists if config not in certain]:
+            context.measure(late, blocks)
+        wait()
+        return {
+            "baseline": executor.config_id(defaults),
+            "finalists": list(map(executor.config_id, finalists)),
+            "blocks": list(blocks),
+            "unseen": bool(study.test),
+        }
+
+    return Ending(finish)

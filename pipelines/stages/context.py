@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from shoptune.pipelines.execution.batch import Batch
 from shoptune.pipelines.execution.executor import StudyExecutor
 from shoptune.pipelines.storage.stage_outputs import ReferencesOutput
 from shoptune.pipelines.study import Study
@@ -21,6 +23,14 @@ from shoptune.tuning.space.space import Config
 Cost = Callable[[Outcome], float]
 
 
+class UnfinishedDesign(NamedTuple):
+    """The runs of a design that has begun, and how many it makes with its predicted best."""
+
+    keys: list[RunKey]
+    batch: Batch
+    runs: int
+
+
 @dataclass
 class StageContext:
     """A study under way.
@@ -28,12 +38,14 @@ class StageContext:
     Attributes:
         references: For each instance, the goals or ideal points that were estimated for it.
         ranking: The finalists of the last tuning stage, best first.
+        design: What an asynchronous search finds under way when it begins.
     """
 
     study: Study
     executor: StudyExecutor
     references: ReferencesOutput = field(default_factory=dict)
     ranking: list[Config] = field(default_factory=list)
+    design: UnfinishedDesign | None = None
 
     def cost_table(
         self, stages: Collection[str], cost: Cost | None = None, yardstick: Yardstick | None = None
@@ -49,7 +61,13 @@ class StageContext:
         return sum(map(len, cost_table.costs.values())) - (origin["reused"] if origin else 0)
 
     def measure(self, configs: Sequence[Config], blocks: Sequence[Block]) -> Floats:
-        """Return a table of values for each objective, with a row for each configuration.
+        """Return a table of values for each objective, with a row for each configuration."""
+        return self.start_measuring(configs, blocks)()
+
+    def start_measuring(
+        self, configs: Sequence[Config], blocks: Sequence[Block]
+    ) -> Callable[[], Floats]:
+        """Start the runs for `measure`, and return a function that waits for its result.
 
         Earlier runs are used, except those that were capped: a lower bound is no measurement.
         """
@@ -58,24 +76,33 @@ class StageContext:
         keys = set(wanted)
         runs = {k: run for k, run in self.earlier(stages) if k in keys and run.status != "capped"}
         missing = [key for key in wanted if key not in runs]
-        outcomes = self.executor.start([self.job(*key) for key in missing])()
-        runs.update(zip(missing, outcomes, strict=True))
-        values = [[self.values(runs[config, block]) for block in blocks] for config in configs]
-        return np.moveaxis(np.array(values), -1, 0)
+        batch = self.start(missing, {})
 
-    def job(self, config: Config, block: Block, bound: float = math.inf) -> Job:
-        cap: RunContext = {"bound": bound} if math.isfinite(bound) else {}
-        return Job(config, *block, self.references.get(block.instance, {}) | cap)
+        def tables() -> Floats:
+            runs.update(zip(missing, batch.outcomes(), strict=True))
+            values = [[self.values(runs[config, block]) for block in blocks] for config in configs]
+            return np.moveaxis(np.array(values), -1, 0)
+
+        return tables
+
+    def start(self, keys: Sequence[RunKey], bounds: Bounds) -> Batch:
+        return self.executor.start([self._job(*key, bounds.get(key[1], math.inf)) for key in keys])
 
     def earlier(self, stages: Collection[str]) -> Iterator[tuple[RunKey, Outcome]]:
+        """Yield the runs of the earlier steps that have finished."""
         configs = self.executor.ledger.configs()
+        finished = min(self.executor.step_number, self.executor.finished_steps)
         for record in self.executor.ledger.runs():
             slot = record.slot
-            if slot.stage in stages and slot.step < self.executor.step_number:
+            if slot.stage in stages and slot.step < finished:
                 yield (configs[slot.config], slot.block), record.outcome
 
     def values(self, outcome: Outcome) -> list[float]:
         return [objective.value(outcome) for objective in self.study.objectives]
+
+    def _job(self, config: Config, block: Block, bound: float) -> Job:
+        cap: RunContext = {"bound": bound} if math.isfinite(bound) else {}
+        return Job(config, *block, self.references.get(block.instance, {}) | cap)
 
 
 @dataclass(frozen=True)
@@ -84,9 +111,8 @@ class _Runner:
     cost: Cost
 
     def start(self, keys: Sequence[RunKey], bounds: Bounds) -> Callable[[], list[float]]:
-        jobs = [self.context.job(c, block, bounds.get(block, math.inf)) for c, block in keys]
-        outcomes = self.context.executor.start(jobs)
-        return lambda: list(map(self.cost, outcomes()))
+        batch = self.context.start(keys, bounds)
+        return lambda: list(map(self.cost, batch.outcomes()))
 
     def decide(self, choose: Callable[[], Decision]) -> Decision:
         return self.context.executor.decide(choose)

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Self
+from itertools import zip_longest
+from typing import Any, Self
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.execution.executor import StudyExecutor
+from shoptune.pipelines.execution.executor import Ending, StudyExecutor
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages import (
     ablation,
@@ -26,7 +27,9 @@ from shoptune.tuning.search.race import MIN_RUNS
 @dataclass
 class Plan:
     study: Study
-    steps: list[tuple[str, Callable[[StageContext], StageOutput]]] = field(default_factory=list)
+    steps: list[tuple[str, Callable[[StageContext], StageOutput | Ending[Any]]]] = field(
+        default_factory=list
+    )
     runs: int = 0
     tuning_runs: int = 0
 
@@ -53,17 +56,26 @@ class Plan:
 
     def perform(self, executor: StudyExecutor) -> None:
         context = StageContext(self.study, executor)
-        for stage, step in self.steps:
+        unfinished: dict[int, Callable[[], object]] = {}
+        following = [stage for stage, _ in self.steps[1:]]
+        for number, ((stage, step), next_stage) in enumerate(zip_longest(self.steps, following)):
             if stage in ("confirm", "ablation", "pareto"):
                 executor.first_runs.require_one_good()
-            executor.step(stage, partial(step, context))
-            finished = executor.ledger.steps()[executor.step_number]
-            if stage == "references":
-                context.references = executor.ledger.output(finished.number)
-            elif finished.ranking:
-                configs = executor.ledger.configs()
-                context.ranking = [configs[number] for number in finished.ranking]
+            unfinished[number] = executor.begin_step(stage, partial(step, context))
+            if number < executor.finished_steps or not self._may_overlap(stage, next_stage):
+                for begun in list(unfinished):
+                    unfinished.pop(begun)()
+                    _take_over(context, begun)
         executor.first_runs.require_one_good()
+
+    def _may_overlap(self, stage: str, next_stage: str | None) -> bool:
+        """Whether the next stage may begin while this one's last runs are under way."""
+        if not self.study.is_asynchronous:
+            return False
+        # Otherwise `confirm` would repeat runs of the search, which it should take over.
+        own_blocks = bool(self.study.test) or not self.study.target.ignores_seed
+        pair = (stage, next_stage)
+        return pair == ("taguchi", "search") or (pair == ("search", "confirm") and own_blocks)
 
     def _add_tuning(self, budgets: Sequence[Budget]) -> None:
         study, stages, designed = self.study, self.study.file.stages, 0
@@ -108,3 +120,14 @@ class Plan:
                 ("search", partial(search.perform, budget=budget, weights=weights, share=share))
             )
         self.steps.append(("pareto", partial(pareto.perform, budget=budget)))
+
+
+def _take_over(context: StageContext, number: int) -> None:
+    """Let later steps know what a finished one found."""
+    ledger = context.executor.ledger
+    finished = ledger.steps()[number]
+    if finished.stage == "references":
+        context.references = ledger.output(number)
+    elif finished.ranking:
+        configs = ledger.configs()
+        context.ranking = [configs[each] for each in finished.ranking]

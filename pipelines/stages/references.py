@@ -37,7 +37,7 @@ def perform(
         for instance in needs
     }
     return {
-        instance.name: settled(target, instance, [wait() for wait in groups])
+        instance.name: settled(target, instance, [batch.outcomes() for batch in groups])
         for instance, groups in pending.items()
     }
 

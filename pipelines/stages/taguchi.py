@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.execution.executor import Ending
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
-from shoptune.pipelines.stages.context import StageContext
+from shoptune.pipelines.stages.context import StageContext, UnfinishedDesign
 from shoptune.pipelines.storage.ledger import EVIDENCE
 from shoptune.pipelines.storage.stage_outputs import TaguchiOutput
 from shoptune.pipelines.study import Study
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 from shoptune.tuning.taguchi.arrays import fitting_arrays
@@ -64,17 +67,32 @@ def block_count(study: Study, layout: Layout, runs: int) -> int:
     return study.blocks("taguchi").most(int(_share(study) * runs + 1e-9) // layout.configs)
 
 
-def perform(context: StageContext, layout: Layout, budget: Budget) -> TaguchiOutput:
-    from shoptune.tuning.stats.anova import anova
-
-    study, design, executor = context.study, layout.design, context.executor
+def perform(context: StageContext, layout: Layout, budget: Budget) -> Ending[TaguchiOutput]:
+    study, executor = context.study, context.executor
     cost_table, series = context.cost_table(EVIDENCE), study.blocks("taguchi")
+    runs = budget.runs
     if budget.is_timed:
         cost_table.measure(layout.rows, series.take(1))  # shows the pace
-    runs = (
-        executor.decide(lambda: runs_allowed(budget, executor)) if budget.is_timed else budget.runs
-    )
+        runs = executor.decide(lambda: runs_allowed(budget, executor))
     blocks = series.take(max(1, block_count(study, layout, runs or 0)))
+    keys = cost_table.claim((row, block) for block in blocks for row in layout.rows)
+    batch = context.start(keys, {})
+    context.design = UnfinishedDesign(keys, batch, layout.configs * len(blocks))
+
+    def finish() -> TaguchiOutput:
+        context.design = None
+        cost_table.learn(zip(keys, map(study.objectives[0].value, batch.outcomes()), strict=True))
+        return _analysed(context, cost_table, layout.design, blocks)
+
+    return Ending(finish)
+
+
+def _analysed(
+    context: StageContext, cost_table: CostTable, design: Design, blocks: list[Block]
+) -> TaguchiOutput:
+    from shoptune.tuning.stats.anova import anova
+
+    study = context.study
     found = run_experiment(
         cost_table,
         study.space,

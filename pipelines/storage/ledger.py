@@ -20,6 +20,7 @@ from shoptune.pipelines.storage.run_files import files_folder, store_files
 from shoptune.pipelines.storage.stage_outputs import StageOutput, StageOutputs
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.objectives import StudyObjective
+from shoptune.tracker.file_systems import journal_mode
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.decisions import Decision
 from shoptune.tuning.evaluation.outcome import FAILED, Outcome, RunLog
@@ -143,7 +144,7 @@ class Ledger:
                 "INSERT INTO instances VALUES (?, ?, ?, ?)", map(astuple, instances)
             )
             database.commit()
-            database.execute("PRAGMA journal_mode=WAL")
+            database.execute(f"PRAGMA journal_mode={journal_mode(folder)}")
             database.close()
         unfinished.replace(folder / LEDGER_FILE)
         return cls(folder)
@@ -291,7 +292,9 @@ class Ledger:
             rows = self._database.execute(
                 f"SELECT * FROM runs {where} ORDER BY step, position, id", values
             )
-        while page := rows.fetchmany(PAGE):
+            # Under a rollback journal, a reader who takes long would hold up the study.
+            in_pages = self._database.execute("PRAGMA journal_mode").fetchone() == ("wal",)
+        while page := rows.fetchmany(PAGE) if in_pages else rows.fetchall():
             yield from map(_record, page)
 
     def runs_of(self, configs: Collection[int]) -> list[Record]:

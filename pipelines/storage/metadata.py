@@ -19,10 +19,16 @@ class StoredConfirm(TypedDict, total=False):
     baseline: dict[str, JsonValue]
 
 
+class StoredSearch(TypedDict, total=False):
+    asynchronous: bool
+    overlap: int
+
+
 class StoredSettings(TypedDict, total=False):
     """A study file's keys without their defaults. Only those that results read are listed."""
 
     seed: int
+    search: StoredSearch
     instances: StoredInstances
     confirm: StoredConfirm
     objectives: dict[str, Literal["minimize", "maximize"]]
@@ -35,7 +41,14 @@ class ProgressNote(TypedDict):
     stage: str
     planned: int
     best_so_far: str
-    busy: NotRequired[float]
+
+
+class WorkerTime(TypedDict):
+    """The seconds that workers spent in runs, those that they had, and those on the clock."""
+
+    busy: float
+    available: float
+    seconds: float
 
 
 class Conclusion(TypedDict):
@@ -101,6 +114,7 @@ class Metadata:
         originals: The costs that a rerun should reproduce; None on other instances.
         tracking_uri: The MLflow store last used; None for the embedded one.
         tuning_seconds: The wall time of the tuning stages so far.
+        worker_time: Summed over all sessions; unknown before version 3.
         failure: The error that ended the last session, if one did.
     """
 
@@ -135,6 +149,7 @@ class Metadata:
 
     tracking_uri: str | None = None
     tuning_seconds: float = 0.0
+    worker_time: WorkerTime | None = None
     progress: ProgressNote | None = None
     conclusion: Conclusion | None = None
     failure: str | None = None
@@ -152,6 +167,7 @@ class MetadataChanges(TypedDict, total=False):
     budgets: list[dict[str, float]]
     tracking_uri: str | None
     tuning_seconds: float
+    worker_time: WorkerTime | None
     progress: ProgressNote
     conclusion: Conclusion | None
     failure: str | None

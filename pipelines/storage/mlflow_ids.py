@@ -12,6 +12,7 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.mlflow_names import STUDY
 from shoptune.pipelines.storage.read_only import connect
+from shoptune.tracker.file_systems import journal_mode
 from shoptune.tracker.passwords import without_password
 from shoptune.tracker.settings import STORE_FILE, embedded_uri, sqlite_path, sqlite_uri
 
@@ -163,7 +164,7 @@ class MlflowRunIds:
             self._database.close()
             self._database = sqlite3.connect(self._path, 60)
             self._database.executescript(
-                "PRAGMA journal_mode=WAL; BEGIN; "
+                f"PRAGMA journal_mode={journal_mode(self._path)}; BEGIN; "
                 "CREATE TABLE links (store TEXT, key TEXT, id TEXT, PRIMARY KEY (store, key)); "
                 f"PRAGMA user_version={RUN_IDS_VERSION}; COMMIT;"
             )

@@ -79,8 +79,8 @@ class StudyUpdate:
             "runs": [(step, float(step)) for step in steps],
             "failed": [(step, float(failed[:step].sum())) for step in steps],
         }
-        if metadata.progress and "busy" in metadata.progress:
-            curves["workers_busy"] = [(runs, metadata.progress["busy"])]
+        if time_of := metadata.worker_time:
+            curves["workers_busy"] = [(runs, time_of["busy"] / time_of["available"])]
         return curves
 
     def _tags(self, metadata: Metadata, state: State) -> dict[str, str]:

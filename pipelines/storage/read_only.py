@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-BUSY_SECONDS = 60
+from shoptune.tracker.file_systems import BUSY_SECONDS
 
 
 def is_writable(folder: Path) -> bool:
@@ -16,14 +16,23 @@ def is_writable(folder: Path) -> bool:
 
 
 def connect(path: Path) -> sqlite3.Connection:
-    """Open a SQLite file in WAL mode, which as a rule takes the right to write even to read."""
-    options = ""
-    if not (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)):
-        # Without a write-ahead log beside it, the file holds everything and nobody is writing.
-        log = path.with_name(f"{path.name}-wal")
-        options = "?mode=ro" if log.exists() and log.stat().st_size else "?immutable=1"
-    address = path.absolute().as_uri() + options
-    return sqlite3.connect(address, BUSY_SECONDS, check_same_thread=False, uri=True)
+    """Open a SQLite file. In WAL mode that as a rule takes the right to write, even to read."""
+
+    def opened(options: str) -> sqlite3.Connection:
+        address = path.absolute().as_uri() + options
+        return sqlite3.connect(address, BUSY_SECONDS, check_same_thread=False, uri=True)
+
+    if os.access(path, os.W_OK) and os.access(path.parent, os.W_OK):
+        return opened("")
+    log = path.with_name(f"{path.name}-wal")
+    # Without a write-ahead log, a file in WAL mode holds everything and nobody is writing.
+    may_change = (log.exists() and log.stat().st_size) or not _is_in_wal_mode(path)
+    return opened("?mode=ro" if may_change else "?immutable=1")
+
+
+def _is_in_wal_mode(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(19).endswith(b"\2")  # the header's field for the format's write version
 
 
 @contextmanager

@@ -156,7 +156,7 @@ def _perform(
             "references", lambda: references.perform(executor, workload.target, needs, seed=1)
         )
         jobs = [replace(job, context=found.get(job.instance, {})) for job in jobs]
-    executor.step("rerun", lambda: RerunOutput(runs=len(executor.start(jobs)())))
+    executor.step("rerun", lambda: RerunOutput(runs=len(executor.start(jobs).outcomes())))
     executor.first_runs.require_one_good()
 
 

@@ -27,6 +27,7 @@ def tune(
     instances: Sequence[object] | Mapping[str, object] | None = None,
     test_instances: Sequence[object] | Mapping[str, object] | None = None,
     full: bool = False,
+    asynchronous: bool = False,
     changes: Mapping[str, Any] | None = None,
     start_from: str | PathLike[str] | None = None,
     accept_changes: bool = False,
@@ -52,6 +53,7 @@ def tune(
             For a function they may be any objects, in a list or by name.
         test_instances: Likewise for the test instances.
         full: Apply the study's `full` section, which in a paper's study is the paper's budget.
+        asynchronous: Give each free worker a run at once. A new study may then end differently.
         changes: Replace any other keys, as in `{"target.evaluations": 5000}`.
         start_from: The folder of an earlier study, whose valid runs and finalists are taken over.
         accept_changes: Go on although the target was edited, because that changes no run.
@@ -86,6 +88,7 @@ def tune(
     if isinstance(parameters, str | PathLike):
         parameters = Path(parameters).expanduser().absolute()
     named = {"seed": seed, "budget.runs": runs, "target.direction": direction}
+    named["search.asynchronous"] = asynchronous or None
     raw = read_study(
         {"target": study} if callable(study) else study,
         _given({"parameters": parameters}) | dict(changes or {}) | _given(named),

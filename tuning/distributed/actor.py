@@ -13,27 +13,29 @@ if TYPE_CHECKING:
 
 
 class Worker:
+    def node(self) -> str:
+        import ray
+
+        return str(ray.get_runtime_context().get_node_id())
+
     def set_up(
         self,
         setup: SandboxSetup,
-        driver_node: str,
+        driver_node: str | None,
         bundle: "tuple[str, ObjectRef[FileBundle]] | None",
     ) -> None:
         """`bundle` is a name and a reference, which is fetched if this node lacks the files."""
         import ray
 
         restore_home()
-        node = ray.get_runtime_context().get_node_id()
-        root = None
+        node, root = self.node(), None
         if bundle is not None and node != driver_node:
             root = unpack(bundle[0], node[:16], lambda: ray.get(bundle[1]))
         self._node, self._sandbox = node[:8], Sandbox(setup, root)
+        self._sandbox.prepare()
 
     def tear_down(self) -> None:
         self._sandbox.close()
-
-    def prepare(self) -> None:
-        self._sandbox.prepare()
 
     def run(self, requests: Sequence[RunRequest]) -> list[Outcome]:
         outcomes = list(map(self._sandbox.run, requests))

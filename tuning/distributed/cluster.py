@@ -19,7 +19,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from shoptune.tuning.distributed import reaper
+from shoptune.tuning.distributed import machine, ray_internals, ray_messages, reaper
 from shoptune.tuning.errors import RunError
 
 # Ray reads a token once in a process, so all its local clusters share one.
@@ -67,19 +67,9 @@ class _KeptRay:
             self._users -= 1
 
 
-_starting, _kept = threading.Lock(), _KeptRay()
+_starting, _kept, _started_here = threading.Lock(), _KeptRay(), threading.Event()
 
-
-def cores() -> int:
-    """Count the cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def local_gpus() -> int:
-    """Count NVIDIA's devices ourselves, as Ray's search for accelerators may ask other hosts."""
-    if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
-        return len([device for device in visible.split(",") if device])
-    return len(list(Path("/dev").glob("nvidia[0-9]*")))
+log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -90,7 +80,7 @@ def connected(
 
     With `keep`, a new local Ray stays up until the program ends or needs another kind.
     """
-    wanted = (address, cpus or cores(), local_gpus() if gpus else 0)
+    wanted = (address, cpus or machine.cores(), machine.gpus() if gpus else 0)
     with ExitStack() as stack:
         with _starting:
             _kept.stop_unless_it_serves(wanted)
@@ -101,6 +91,7 @@ def connected(
                 import ray
             if not ray.is_initialized():
                 stack.enter_context(_sigterm_kept())
+                stack.enter_context(ray_messages.diverted())
                 if address is None:
                     _start_local(ray, stack, *wanted[1:])
                 else:
@@ -115,6 +106,16 @@ def connected(
                     _kept.take(stack.pop_all(), wanted, ray)
             stack.enter_context(_kept.in_use())
         yield ray
+
+
+def is_own() -> bool:
+    """Whether the connected Ray is a local one of shoptune's, which no node can join."""
+    return _started_here.is_set()
+
+
+def driver_node(ray: ModuleType) -> str | None:
+    """Return the id of the node that has this program's files. Through `ray://` there is none."""
+    return None if ray.util.client.ray.is_connected() else ray.get_runtime_context().get_node_id()
 
 
 def spare_actors() -> list[Any] | None:
@@ -138,11 +139,13 @@ def quiet_start(cleanup: ExitStack) -> Iterator[None]:
     scratch = tempfile.mkdtemp(prefix="st-", dir=None if short else "/tmp")
     cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
     cleanup.enter_context(_environment(_QUIET | {"RAY_TMPDIR": scratch}))
-    from ray._private import ray_constants
-
     # Ray has read the first setting already if the user's program imported it before us.
-    cleanup.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER)
-    ray_constants.ENABLE_RAY_CLUSTER = False
+    if ray_internals.find(ray_internals.MULTI_NODE) is None:
+        raise RunError(
+            "this version of Ray cannot be kept to loopback; install ray==2.61.*, or start a "
+            "cluster yourself and give --address"
+        )
+    cleanup.enter_context(ray_internals.replaced(ray_internals.MULTI_NODE, False))
     # Ray skips its metadata probe only if this file is in the home folder. Actors get the real
     # one back through SHOPTUNE_HOME, and packages under it stay importable.
     Path(scratch, "ray_bootstrap_config.yaml").write_text("{}")
@@ -162,6 +165,12 @@ def restore_home() -> None:
 
 
 def _start_local(ray: ModuleType, cleanup: ExitStack, cpus: int, gpus: int) -> None:
+    if elsewhere := os.environ.get("RAY_ADDRESS"):
+        log.warning(
+            "RAY_ADDRESS is set, but the runs stay on this machine. To join that cluster, give "
+            "--address %s.",
+            elsewhere,
+        )
     with quiet_start(cleanup), _without_unused_processes():
         ray.init(
             address="local",
@@ -173,6 +182,8 @@ def _start_local(ray: ModuleType, cleanup: ExitStack, cpus: int, gpus: int) -> N
             **DRIVER,
         )
     cleanup.enter_context(reaper.watch(os.environ["RAY_TMPDIR"]))
+    _started_here.set()
+    cleanup.callback(_started_here.clear)
 
 
 @contextmanager
@@ -181,19 +192,11 @@ def _without_unused_processes() -> Iterator[None]:
 
     It has no public way to leave them out. If it renames them, it merely starts them again.
     """
-    from ray._private import node, utils
-
     with ExitStack() as stack:
-
-        def answer(owner: object, name: str, value: object) -> None:
-            if hasattr(owner, name):
-                stack.callback(setattr, owner, name, getattr(owner, name))
-                setattr(owner, name, lambda *_, **__: value)
-
-        for name in ("start_api_server", "start_monitor", "start_log_monitor"):
-            answer(node.Node, name, None)
+        for name in ray_internals.STARTERS:
+            stack.enter_context(ray_internals.replaced(name, lambda *_, **__: None))
         # Then the node's agent loads none of the dashboard's modules.
-        answer(utils, "get_dashboard_dependency_error", ImportError())
+        stack.enter_context(ray_internals.replaced(ray_internals.DASHBOARD_ERROR, ImportError))
         yield
 
 

@@ -51,8 +51,13 @@ class CostTable:
         self.by_block: dict[Block, dict[Config, float]] = {}
         self.rejected: set[Config] = set()
         self.spent = 0
-        self._underway: set[RunKey] = set()
-        self._learn(known)
+        self._underway: dict[RunKey, None] = {}
+        self.learn(known)
+
+    @property
+    def configs(self) -> list[Config]:
+        """Those that have run or are running."""
+        return list(dict.fromkeys([*self.costs, *(config for config, _ in self._underway)]))
 
     def is_new(self, key: RunKey) -> bool:
         config, block = key
@@ -60,20 +65,25 @@ class CostTable:
 
     def submit(self, keys: Iterable[RunKey], bounds: Bounds | None = None) -> Callable[[], None]:
         """Start the runs that are new, and return a function that waits and takes them in."""
-        new = [key for key in dict.fromkeys(keys) if self.is_new(key)]
-        self._underway.update(new)
-        self.spent += len(new)
+        new = self.claim(keys)
         costs = self.runner.start(new, bounds or {})
-        return lambda: self._learn(zip(new, costs(), strict=True))
+        return lambda: self.learn(zip(new, costs(), strict=True))
+
+    def claim(self, keys: Iterable[RunKey], *, paid: bool = False) -> list[RunKey]:
+        """Return the runs that are new, which now count as under way and, unless paid, as spent."""
+        new = [key for key in dict.fromkeys(keys) if self.is_new(key)]
+        self._underway |= dict.fromkeys(new)
+        self.spent += 0 if paid else len(new)
+        return new
 
     def measure(self, configs: Sequence[Config], blocks: Sequence[Block]) -> Floats:
         """Return the costs with a row for each configuration, running what is missing."""
         self.submit((config, block) for block in blocks for config in configs)()
         return np.array([[self.costs[config][block] for block in blocks] for config in configs])
 
-    def _learn(self, results: Iterable[tuple[RunKey, float]]) -> None:
+    def learn(self, results: Iterable[tuple[RunKey, float]]) -> None:
         for (config, block), cost in results:
-            self._underway.discard((config, block))
+            self._underway.pop((config, block), None)
             self.costs.setdefault(config, {})[block] = cost
             self.by_block.setdefault(block, {})[config] = cost
             if isinstance(cost, Rejection):

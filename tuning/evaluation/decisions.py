@@ -24,5 +24,8 @@ class RoundPlan(TypedDict):
 # Configurations, best first.
 Ranking = list[dict[str, Value]]
 
-# A round or the end of the rounds, a ranking, or how many runs the budget allows.
-Decision = TypeVar("Decision", bound=RoundPlan | Ranking | int | None)
+# The blocks of an asynchronous round's challengers under capping: instance, seed, and any bound.
+CappedBlocks = list[tuple[str, int, float | None]]
+
+# One of the above, the end of the rounds, or how many runs the budget allows.
+Decision = TypeVar("Decision", bound=RoundPlan | Ranking | CappedBlocks | int | None)

@@ -10,6 +10,7 @@ from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.decisions import Ranking
 from shoptune.tuning.search.simplification import simplest_first, simplified
 from shoptune.tuning.search.surrogate import Surrogate
+from shoptune.tuning.search.waiting import Waiting
 from shoptune.tuning.space.space import Config
 
 FINALISTS = 6
@@ -26,23 +27,43 @@ class KnockOut:
     """
 
     cost_table: CostTable
+    waiting: Waiting
     allowance: Callable[[], int]
     fresh_blocks: Callable[[int], list[Block]]
     group_size: int
     surrogate: Callable[[bool], Surrogate]
 
-    def play(self) -> list[Config]:
-        """Return the finalists, best first."""
-        decide, table = self.cost_table.runner.decide, self.cost_table
+    def begin(self) -> tuple[list[Config], Callable[[], list[Config]]]:
+        """Go on until the last round has started.
+
+        Returns:
+            The finalists so far, of which only the first two may still change places, and a
+            function that waits for the last round and returns the finalists, best first.
+        """
+        decide = self.cost_table.runner.decide
+        self.waiting.before_ranking(())
         ranking = list(map(Config, decide(self._finalists)))
         alive = len(ranking)
         while alive > 1:
-            count = self._block_count(decide(self.allowance), alive)
-            table.measure(ranking[:alive], self.fresh_blocks(count))
-            ranking[:alive] = map(Config, decide(partial(self._survivors, ranking[:alive])))
+            blocks = self.fresh_blocks(self._block_count(decide(self.allowance), alive))
+            self.waiting.start(((c, block) for block in blocks for c in ranking[:alive]), {})
+            if alive == 2:
+                break
+            self.waiting.before_ranking(blocks)
+            ranking = self._reordered(ranking, alive)
             alive = (alive + 1) // 2
-        measured = [config for config in dict.fromkeys(ranking) if config in table.costs]
-        return sorted(measured, key=table.rejected.__contains__)[:FINALISTS]
+        return ranking, partial(self._end, ranking, alive)
+
+    def _end(self, ranking: list[Config], alive: int) -> list[Config]:
+        self.waiting.for_all()
+        if alive > 1:
+            ranking = self._reordered(ranking, alive)
+        measured = [config for config in dict.fromkeys(ranking) if config in self.cost_table.costs]
+        return sorted(measured, key=self.cost_table.rejected.__contains__)[:FINALISTS]
+
+    def _reordered(self, ranking: list[Config], alive: int) -> list[Config]:
+        survivors = self.cost_table.runner.decide(partial(self._survivors, ranking[:alive]))
+        return [*map(Config, survivors), *ranking[alive:]]
 
     def _block_count(self, allowance: int, alive: int) -> int:
         left = max(allowance - self.cost_table.spent, 0)

@@ -7,7 +7,6 @@ that are not shown to matter have been taken out.
 """
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -19,9 +18,9 @@ from pydantic import JsonValue
 from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks, derive_seed
-from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.evaluation.cost_table import Bounds, CostTable
 from shoptune.tuning.evaluation.decisions import RoundPlan
-from shoptune.tuning.search.capping import tail_factor
+from shoptune.tuning.search.capping import Capping
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.knock_out import KnockOut
 from shoptune.tuning.search.optuna_proposer import OptunaProposer
@@ -29,11 +28,13 @@ from shoptune.tuning.search.optuna_samplers import sampler_for
 from shoptune.tuning.search.portfolio import Portfolio, first_round
 from shoptune.tuning.search.surrogate import Hyperparameters, Surrogate
 from shoptune.tuning.search.training_window import fit_surrogate
+from shoptune.tuning.search.waiting import Asynchronous, InOrder, Waiting
 from shoptune.tuning.space.space import Config, Space
 
 MIN_RUNS = 4
 FINAL_SHARE = 0.12
-CAPPING_SLACK = 2.0
+# An asynchronous round grows to so many challengers, if that many workers are free.
+WIDEST = 96
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,13 +43,13 @@ class SearchSettings:
 
     Attributes:
         width: The challengers of a round.
-        overlap: How many rounds may be under way at once.
+        overlap: How many rounds may be under way at once. By default that grows with the budget.
         sampler: "portfolio", or the name of an Optuna sampler.
         capping: The cost is running time, so a challenger that lags far can be cut short.
     """
 
     width: int = 12
-    overlap: int = 2
+    overlap: int | None = None
     sampler: str = "portfolio"
     sampler_options: Mapping[str, JsonValue] | None = None
     capping: bool = False
@@ -61,7 +62,14 @@ class SearchResult(NamedTuple):
     hyperparameters: Hyperparameters | None
 
 
-def search(
+class EndingSearch(NamedTuple):
+    """A search that has started its last runs. Only its first two finalists may change places."""
+
+    finalists: list[Config]
+    finish: Callable[[], SearchResult]
+
+
+def start_search(
     cost_table: CostTable,
     space: Space,
     blocks: Blocks,
@@ -70,22 +78,32 @@ def search(
     seed: int,
     settings: SearchSettings = SearchSettings(),
     starts: Sequence[Config] = (),
-) -> SearchResult:
+    waiting: Waiting | None = None,
+) -> EndingSearch:
     """Spend up to `runs` runs on finding the best configurations.
 
-    A budget in time is given as a function that estimates the runs which it allows in all.
+    A budget in time is given as a function that estimates the runs which it allows in all. Unless
+    `waiting` says otherwise, the search waits for its rounds in order.
     """
+    waiting = waiting or InOrder(cost_table)
+    race = _Race(cost_table, waiting, UnitCubeEncoder(space), blocks, runs, seed, settings)
     # With one thread, sums come out the same on any number of cores.
     with threadpool_limits(1):
-        race = _Race(cost_table, UnitCubeEncoder(space), blocks, runs, seed, settings)
         race.explore(starts)
-        return SearchResult(race.knock_out(), race.hyperparameters)
+        finalists, end = race.knock_out().begin()
+
+    def finish() -> SearchResult:
+        with threadpool_limits(1):
+            return SearchResult(end(), race.hyperparameters)
+
+    return EndingSearch(finalists, finish)
 
 
 class _Race:
     def __init__(
         self,
         cost_table: CostTable,
+        waiting: Waiting,
         encoder: UnitCubeEncoder,
         blocks: Blocks,
         runs: int | Callable[[], int],
@@ -93,11 +111,11 @@ class _Race:
         settings: SearchSettings,
     ) -> None:
         self.cost_table, self.encoder, self.blocks = cost_table, encoder, blocks
-        self.seed, self.settings = seed, settings
+        self.waiting, self.seed, self.settings = waiting, seed, settings
         self.allowance = runs if callable(runs) else lambda: runs
         self.used_blocks = 0
-        self.incumbents_on: dict[Block, list[Config]] = {}
-        self.entered = dict.fromkeys(cost_table.costs)
+        self.capping = Capping(cost_table)
+        self.entered = dict.fromkeys(cost_table.configs)
         self.hyperparameters: dict[str, list[float]] | None = None
         self.optuna: OptunaProposer | None = None
         if settings.sampler != "portfolio":
@@ -105,43 +123,43 @@ class _Race:
             self.optuna = OptunaProposer(encoder.space, make, seed)
 
     def explore(self, starts: Sequence[Config]) -> None:
-        underway: deque[Callable[[], None]] = deque()
         number = idle = 0
+        blocks_a_round = 1
         while idle < 3:
-            plan = self._decide_round(number, () if number else starts)
+            # Both the blocks of a round and this many rounds grow as the budget's square root, so
+            # the runs under way are the same share of any large budget.
+            overlap = max(2, blocks_a_round // self.blocks.group_size)
+            short_of = self.waiting.before_round(self.settings.overlap or overlap)
+            width = max(self.settings.width, min(short_of // blocks_a_round * 4 // 5, WIDEST))
+            plan = self._decide_round(number, width, () if number else starts)
             if plan is None:
                 break
-            self.hyperparameters = plan["model"]
+            self.hyperparameters, blocks_a_round = plan["model"], plan["blocks"]
             incumbents = [Config(values) for values in plan["veterans"]]
             challengers = [Config(values) for values in plan["newcomers"]]
             self.entered |= dict.fromkeys(challengers)
             before = self.cost_table.spent
-            underway.append(
-                self._start_round(incumbents, challengers, self._fresh_blocks(plan["blocks"]))
-            )
+            self._start_round(incumbents, challengers, self._fresh_blocks(blocks_a_round))
             number += 1
             idle = 0 if challengers and self.cost_table.spent > before else idle + 1
-            while len(underway) >= self.settings.overlap:
-                underway.popleft()()
-        for wait in underway:
-            wait()
 
-    def knock_out(self) -> list[Config]:
+    def knock_out(self) -> KnockOut:
         return KnockOut(
             cost_table=self.cost_table,
+            waiting=self.waiting,
             allowance=self.allowance,
             fresh_blocks=self._fresh_blocks,
             group_size=self.blocks.group_size,
             surrogate=self._surrogate,
-        ).play()
+        )
 
-    def _decide_round(self, number: int, starts: Sequence[Config]) -> RoundPlan | None:
+    def _decide_round(self, number: int, width: int, starts: Sequence[Config]) -> RoundPlan | None:
         refit = number < 8 or number % 2 == 0
         surrogate = cache(lambda: self._surrogate(refit=refit) if self.cost_table.costs else None)
         # An Optuna sampler is asked on a replay too, so that it gets back the state that it had.
         asked = None
         if self.optuna:
-            asked = self.optuna.propose(surrogate(), self.settings.width, self.entered)
+            asked = self.optuna.propose(surrogate(), width, self.entered)
 
         def plan() -> RoundPlan | None:
             """Choose who runs in a round. The choice is plain data, so that it can be recorded."""
@@ -152,8 +170,8 @@ class _Race:
             if room < 2 and (spent or self.cost_table.costs):
                 return None
             model = surrogate()
-            proposed = self._proposed(model, number, spent / allowance) if asked is None else asked
-            field = [*starts, *self._incumbents(model), *proposed]
+            proposed = self._proposed(model, number, width, allowance) if asked is None else asked
+            field = [*starts, *self._incumbents(model, width), *proposed]
             field = list(dict.fromkeys(field))[: max(room, 2)]
             return {
                 "veterans": [dict(config) for config in field if config in self.entered],
@@ -164,32 +182,35 @@ class _Race:
 
         return self.cost_table.runner.decide(plan)
 
-    def _incumbents(self, surrogate: Surrogate | None) -> list[Config]:
+    def _incumbents(self, surrogate: Surrogate | None, width: int) -> list[Config]:
         """Before any result is in, the first entrants run again, which ties the rounds together."""
         configs: Iterable[Config] = self.entered
         if surrogate:
             hopeful = np.argsort(surrogate.ratings - surrogate.errors, kind="stable")
             configs = [surrogate.configs[place] for place in hopeful]
         allowed = (config for config in configs if config not in self.cost_table.rejected)
-        return list(islice(allowed, max(1, self.settings.width // 4)))
+        return list(islice(allowed, max(1, width // 4)))
 
-    def _proposed(self, surrogate: Surrogate | None, number: int, progress: float) -> list[Config]:
-        width, seed = self.settings.width, derive_seed(self.seed, number)
+    def _proposed(
+        self, surrogate: Surrogate | None, number: int, width: int, allowance: int
+    ) -> list[Config]:
+        seed, progress = derive_seed(self.seed, number), self.cost_table.spent / allowance
         if surrogate is None:
             return first_round(self.encoder, width if number else width + width // 4, seed)
         return Portfolio(surrogate, progress, seed).propose(width, self.entered)
 
     def _start_round(
         self, incumbents: list[Config], challengers: list[Config], blocks: list[Block]
-    ) -> Callable[[], None]:
-        bounds: dict[Block, float] = {}
+    ) -> None:
+        bounds: Bounds = {}
         if self.settings.capping and incumbents:
-            times = self.cost_table.measure(incumbents, blocks)
-            self.incumbents_on |= dict.fromkeys(blocks, incumbents)
-            slack = CAPPING_SLACK * tail_factor(self.cost_table, self.incumbents_on)
-            bounds = dict(zip(blocks, (slack * np.median(times, axis=0)).tolist(), strict=True))
-        keys = [(config, block) for block in blocks for config in incumbents + challengers]
-        return self.cost_table.submit(keys, bounds)
+            never_waits = isinstance(self.waiting, Asynchronous)
+            cap = self.capping.without_waiting if never_waits else self.capping.after_waiting
+            bounds = cap(incumbents, blocks)
+            if bounds and never_waits:
+                self.waiting.start(((c, block) for block in blocks for c in incumbents), {})
+        entrants = challengers if bounds else incumbents + challengers
+        self.waiting.start(((c, block) for block in bounds or blocks for c in entrants), bounds)
 
     def _fresh_blocks(self, count: int) -> list[Block]:
         self.used_blocks += count

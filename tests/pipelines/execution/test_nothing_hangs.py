@@ -4,7 +4,7 @@ import psutil
 import pytest
 from support import wait_until
 
-from shoptune.tuning.distributed import pool
+from shoptune.tuning.distributed import actors
 
 GRID = {"stages": ["taguchi"], "budget": {"runs": 3}}
 
@@ -47,7 +47,7 @@ def test_an_import_that_hangs_is_announced_and_then_stops_the_study(
     tune, caplog, monkeypatch, tmp_path
 ):
     """What it printed is shown."""
-    monkeypatch.setattr(pool, "SLOW_IMPORT_SECONDS", 1)
+    monkeypatch.setattr(actors, "SLOW_IMPORT_SECONDS", 1)
     code = """
         import os, time
         print(os.getpid(), file=open("pids", "a"), flush=True)

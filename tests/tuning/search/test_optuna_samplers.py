@@ -11,7 +11,7 @@ from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.optuna_samplers import sampler_named, try_out
-from shoptune.tuning.search.race import SearchSettings, search
+from shoptune.tuning.search.race import SearchSettings, start_search
 
 SQUARE = space_of(**{name: {"type": "float", "range": [0, 1]} for name in "xy"})
 # NSGA redraws one parameter of a child on average, which of two would be half.
@@ -34,7 +34,9 @@ class ReplayingRunner(FunctionRunner):
 def tried(runner, sampler, options=None, space=SQUARE, runs=250, seed=1):
     table = CostTable(runner)
     settings = SearchSettings(sampler=sampler, sampler_options=options)
-    search(table, space, Blocks(["i"], 1, "test"), runs=runs, seed=seed, settings=settings)
+    start_search(
+        table, space, Blocks(["i"], 1, "test"), runs=runs, seed=seed, settings=settings
+    ).finish()
     return list(table.costs)
 
 

@@ -11,7 +11,7 @@ from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
 from shoptune.tuning.search.block_levels import Runs
 from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.race import search
+from shoptune.tuning.search.race import start_search
 from shoptune.tuning.search.scores import estimate
 from shoptune.tuning.space.space import Config
 
@@ -36,7 +36,9 @@ def searched(truth, yardstick, instances, cost_of=lambda size, value: size * val
         return cost_of(size, truth(config) * math.exp(rng.gauss(0, noise)))
 
     table = CostTable(runner := FunctionRunner(cost), yardstick=yardstick)
-    search(table, SPACE, Blocks(list(map(str, range(instances))), 1, "s"), runs=240, seed=1)
+    start_search(
+        table, SPACE, Blocks(list(map(str, range(instances))), 1, "s"), runs=240, seed=1
+    ).finish()
     configs, blocks = zip(*runner.trials, strict=True)
     distinct, costs = list(dict.fromkeys(configs)), [table.costs[c][b] for c, b in runner.trials]
     places = numbered(configs), numbered(b.instance for b in blocks), numbered(blocks)

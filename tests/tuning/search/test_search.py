@@ -17,7 +17,7 @@ from shoptune.tuning.search.kernel import Inputs
 from shoptune.tuning.search.kernel_fit import SmoothPosterior
 from shoptune.tuning.search.losses import losses
 from shoptune.tuning.search.observations import Warp, observe_costs
-from shoptune.tuning.search.race import SearchSettings, search
+from shoptune.tuning.search.race import SearchSettings, start_search
 from shoptune.tuning.search.training_window import fit_surrogate
 from shoptune.tuning.space.space import Config
 
@@ -39,9 +39,9 @@ def distance(config):
 def searched(cost, space=SPACE, runs=500, seed=1, deterministic=False, **settings):
     runner = FunctionRunner(cost)
     blocks = Blocks(["1", "30", "1000"], seed, "test", deterministic)
-    return search(
+    return start_search(
         CostTable(runner), space, blocks, runs=runs, seed=seed, settings=SearchSettings(**settings)
-    ).ranking, runner.trials
+    ).finish().ranking, runner.trials
 
 
 @pytest.mark.parametrize("offset", [1, -0.1, -5])

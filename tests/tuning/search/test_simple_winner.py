@@ -1,6 +1,7 @@
 """What the winner changes and what is said of that, on targets whose truth is known."""
 
 import math
+import random
 from statistics import median
 
 import pytest
@@ -11,7 +12,8 @@ from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.importance import importance
-from shoptune.tuning.search.race import search
+from shoptune.tuning.search.race import start_search
+from shoptune.tuning.search.simplification import simplified
 from shoptune.tuning.search.training_window import fit_surrogate, training_window
 from shoptune.tuning.search.worth import worth_of_changes
 
@@ -28,7 +30,9 @@ def searched(space, cost, runs=300, seed=1, yardstick=None):
     """Return the finalists, the table of runs and the last surrogate."""
     table = CostTable(FunctionRunner(cost), yardstick=yardstick)
     blocks, starts = Blocks(["1", "10", "100"], seed, "test"), [space.complete({})]
-    ranking, learnt = search(table, space, blocks, runs=runs, seed=seed, starts=starts)
+    ranking, learnt = start_search(
+        table, space, blocks, runs=runs, seed=seed, starts=starts
+    ).finish()
     return ranking, table, fit_surrogate(table, UnitCubeEncoder(space), learnt)
 
 
@@ -59,6 +63,24 @@ def test_changes_that_pay_only_together_stay():
     costs = {("off", "off"): 1, ("on", "off"): 1.1, ("off", "on"): 1.1, ("on", "on"): 0.6}
     ranking, *_ = searched(space, noisy(lambda config: costs[config["a"], config["b"]]))
     assert (ranking[0]["a"], ranking[0]["b"]) == ("on", "on")
+
+
+def test_a_gain_that_is_spread_over_many_changes_is_not_given_away():
+    """Under this noise hardly any is shown alone. Other switches cost as much as these save."""
+    space = space_of(**{f"{kind}{number}": SWITCH for kind in "ab" for number in range(20)})
+    best = space.complete({f"a{number}": "on" for number in range(20)})
+
+    def truth(config):
+        return math.prod(0.96 if name[0] == "a" else 1.04 for name in space.changes(config))
+
+    kept = []
+    for seed in range(5):
+        rng, table = random.Random(seed), CostTable(FunctionRunner(noisy(truth, 0.4)))
+        for block in Blocks(["1"], seed, "test").take(20):
+            table.measure([space.sample(rng) for _ in range(15)], [block])
+        simple = simplified(fit_surrogate(table, UnitCubeEncoder(space)), best)
+        kept.append(math.log(truth(simple)) / math.log(truth(best)))
+    assert median(kept) > 0.25
 
 
 def test_an_idle_change_stays_where_its_default_is_forbidden():

@@ -12,7 +12,7 @@ from shoptune.tuning.evaluation.outcome import LowerBound
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.losses import losses
-from shoptune.tuning.search.race import search
+from shoptune.tuning.search.race import start_search
 
 RARE, _, ON_INSTANCES, TIMEOUTS, WORTH_IT = RISKS
 
@@ -41,7 +41,7 @@ def test_under_the_mean_large_instances_count_for_more(aggregate, mode):
 
     table = CostTable(FunctionRunner(cost), yardstick=Yardstick(aggregate=aggregate))
     blocks = Blocks(["a", "b", "c", "large"], 1, "search")
-    assert search(table, SPACE, blocks, runs=400, seed=1).ranking[0]["mode"] == mode
+    assert start_search(table, SPACE, blocks, runs=400, seed=1).finish().ranking[0]["mode"] == mode
 
 
 def test_a_capped_run_counts_as_more_than_its_bound():

@@ -5,7 +5,7 @@ from support import FunctionRunner, space_of
 
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.race import SearchSettings, search
+from shoptune.tuning.search.race import SearchSettings, start_search
 from shoptune.tuning.space.expressions import Expression
 
 WIDE = space_of(
@@ -45,7 +45,9 @@ def test_no_value_leaves_its_domain():
     for sampler in ("portfolio", "tpe", "cmaes"):
         table = CostTable(FunctionRunner(lambda config, *_: config["rate"]))
         settings = SearchSettings(sampler=sampler)
-        search(table, WIDE, Blocks(["i"], 1, "test"), runs=150, seed=1, settings=settings)
+        start_search(
+            table, WIDE, Blocks(["i"], 1, "test"), runs=150, seed=1, settings=settings
+        ).finish()
         assert len(table.costs) > 100
         for config in table.costs:
             require_inside(config)

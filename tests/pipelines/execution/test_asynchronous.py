@@ -1,0 +1,96 @@
+"""Asynchronous studies on real workers."""
+
+import json
+import subprocess
+
+import pandas as pd
+import pytest
+from support import SHOPTUNE, cli, leaves, mlflow_runs, recorded, timeless, wait_until
+
+import shoptune
+from shoptune.pipelines.storage.ledger import Ledger
+
+pytestmark = pytest.mark.services
+
+CODE = """
+import random, time
+
+def solve(params, instance, seed):
+    with open(__file__.replace("target.py", "calls"), "a") as log:
+        print(params["x"], seed, file=log)
+    time.sleep(random.lognormvariate(-4.5, 1))
+    return 1 + (params["x"] - 0.3) ** 2 + random.Random(f"{params} {seed}").random() / 50
+"""
+STUDY = {
+    "parameters": {"x": {"type": "float", "range": [0, 1], "default": 0.9}},
+    "budget": {"runs": 300},
+    "resources": {"cpus": 0.5},
+}
+
+
+def test_a_killed_study_resumes_with_all_its_runs_and_choices(tmp_path, store):
+    """It is killed in the search, when the design has not been analysed yet."""
+    (tmp_path / "target.py").write_text(CODE)
+    (tmp_path / "s.yaml").write_text(json.dumps(STUDY | {"target": {"python": "target.py:solve"}}))
+    out, calls = tmp_path / "out", tmp_path / "calls"
+    command = ["tune", tmp_path / "s.yaml", "--async", "--out", out, "--tracking-uri", store]
+    with subprocess.Popen([SHOPTUNE, *command], stderr=subprocess.DEVNULL) as driver:
+        wait_until(lambda: recorded(out) >= 170)
+        driver.kill()
+    before = shoptune.export(out)
+    calls.write_text("")
+
+    done = cli(*command, "--json")
+    result, runs = json.loads(done.stdout), shoptune.export(out)
+    made = {(float(x), int(seed)) for x, seed in map(str.split, calls.read_text().splitlines())}
+    assert len(made) == len(runs) - len(before)
+    assert not made & set(zip(before.x, before.seed, strict=True))
+    assert 290 <= runs.stage.isin(["taguchi", "search"]).sum() <= 300
+    assert result["best"]["x"] == pytest.approx(0.3, abs=0.06)
+    assert (result["gain"]["verdict"], result["repeatable"]) == ("better", False)
+    assert "a new one may differ" in done.stderr
+    assert f"workers were busy {result['workers_busy']:.0%} of the time" in done.stderr
+    assert len(leaves(mlflow_runs(store, result["mlflow"]["experiment_id"]))) == len(runs)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"confirm": {"finalists": 1}},
+        {"search": {"sampler": "cmaes"}, "stages": ["search", "confirm", "ablation"]},
+    ],
+)
+def test_its_record_alone_gives_the_same_study_again(tune, tmp_path, changes):
+    """Without its finished steps, it replays them from runs and decisions, and makes no run."""
+    first = tune(STUDY | changes, code=CODE, asynchronous=True)
+    runs = timeless(first.frame())
+    with Ledger(first.folder) as ledger:
+        outputs = ledger.current_outputs()
+        ledger._write("DELETE FROM steps", [()])
+    again = tune(STUDY | changes, code=CODE, asynchronous=True)
+    pd.testing.assert_frame_equal(timeless(again.frame()), runs)
+    assert (again.best, again.gain) == (first.best, first.gain)
+    with Ledger(first.folder) as ledger:
+        assert ledger.current_outputs()["confirm"] == outputs["confirm"]
+    assert outputs["confirm"]["finalists"][0] == outputs["search"]["ranking"][0]
+
+
+def test_no_stage_waits_for_the_slowest_run_of_the_one_before(tune, tmp_path):
+    """One run of the design goes on until `confirm` has begun."""
+    code = f"""
+        import os, sqlite3, time
+
+        def solve(params, instance, seed):
+            try:
+                os.mkdir("{tmp_path}/once")
+                ledger = sqlite3.connect("{tmp_path}/out/ledger.db")
+                while not ledger.execute("SELECT 1 FROM runs WHERE stage = 'confirm'").fetchall():
+                    time.sleep(0.1)
+            except FileExistsError:
+                pass
+            return 1 + (params["x"] - 0.3) ** 2
+    """
+    result = tune(STUDY | {"target": {"time_limit": 60}}, code=code, asynchronous=True)
+    assert (result.failed, len(result.response_table())) == (0, 3)
+    assert shoptune.rerun(result.folder).identical

@@ -1,0 +1,94 @@
+"""How the pools on one cluster share it, with nobody in charge.
+
+Each pool posts a claim in Ray's key-value store, and works out the same shares from all claims. A
+claim counts while its pool has an actor, so one that a killed driver leaves behind does no harm.
+"""
+
+import heapq
+import json
+import time
+import uuid
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import count
+from types import ModuleType
+from typing import NamedTuple
+
+from shoptune.tuning.distributed import ray_internals
+from shoptune.tuning.distributed.capacity import ROUNDING, Resources, capacity
+
+# A pool's actors are named PREFIX/POOL/NUMBER, and its claim is under PREFIX/POOL.
+PREFIX = "shoptune"
+
+
+class Claim(NamedTuple):
+    """What each of a pool's actors needs, how many it has use for, and how many have a node."""
+
+    needs: Resources
+    wanted: int
+    placed: int
+
+
+class Share(NamedTuple):
+    """How many actors a pool may have, and whether another pool still waits for its own."""
+
+    seats: int
+    others_are_short: bool = False
+
+
+class Sharing:
+    """One pool's part in it. If Ray has no key-value store, all pools are taken to be alike."""
+
+    def __init__(self, ray: ModuleType) -> None:
+        self._ray, self._numbers = ray, count()
+        self._name = f"{PREFIX}/{time.time_ns()}-{uuid.uuid4().hex[:8]}"
+        functions = list(map(ray_internals.find, ray_internals.KEY_VALUE_STORE))
+        if not all(functions):
+            functions = [lambda *_: None] * len(functions)
+        self._put, self._get, self._delete = functions
+
+    def actor_name(self) -> str:
+        return f"{self._name}/{next(self._numbers)}"
+
+    def share(self, nodes: Sequence[Resources], claim: Claim, most: int) -> Share:
+        """Post a claim, and return what the pool could have if it had use for `most` actors."""
+        self._put(self._name, json.dumps(claim))
+        names = (actor["name"] for actor in self._ray.util.list_named_actors(all_namespaces=True))
+        pools = {name.rpartition("/")[0] for name in names if name.startswith(f"{PREFIX}/")}
+        unknown = Claim(claim.needs, capacity(nodes, claim.needs), 0)
+        others = {
+            pool: Claim(*json.loads(text)) if (text := self._get(pool)) else unknown
+            for pool in pools - {self._name}
+        }
+        seats = fair_shares(nodes, others | {self._name: claim._replace(wanted=most)})
+        short = any(other.placed < seats[pool] for pool, other in others.items())
+        return Share(seats[self._name], short)
+
+    def withdraw(self) -> None:
+        self._delete(self._name)
+
+
+def fair_shares(nodes: Sequence[Resources], claims: Mapping[str, Claim]) -> dict[str, int]:
+    """Give seats one by one to the pool that holds the least of its scarcest resource.
+
+    That is dominant resource fairness (Ghodsi et al., 2011). What one pool does not want, or cannot
+    be placed on, goes to the others. Ties go to the name that sorts first, which is the oldest.
+    """
+    limits = {pool: min(each.wanted, capacity(nodes, each.needs)) for pool, each in claims.items()}
+    if len(claims) == 1:
+        return limits
+    total: Counter[str] = Counter()
+    for node in nodes:
+        total.update(node)
+    free, seats = dict[str, float](total), dict.fromkeys(claims, 0)
+    turns = [(0.0, pool) for pool in sorted(claims) if limits[pool]]
+    while turns:
+        _, pool = heapq.heappop(turns)
+        needs = claims[pool].needs
+        if all(amount <= free[name] + ROUNDING for name, amount in needs.items()):
+            free |= {name: free[name] - amount for name, amount in needs.items()}
+            seats[pool] += 1
+            if seats[pool] < limits[pool]:
+                held = seats[pool] * max(amount / total[name] for name, amount in needs.items())
+                heapq.heappush(turns, (held, pool))
+    return seats
