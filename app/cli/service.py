@@ -41,6 +41,10 @@ def serve(
     max_queue: Annotated[int, Option(min=1, help="Open studies.", rich_help_panel=LIMITS)] = 100,
     max_running: Annotated[int, Option(min=1, help="Studies at once.", rich_help_panel=LIMITS)] = 4,
     max_runs: Annotated[int, Option(min=1, help="Of a study.", rich_help_panel=LIMITS)] = 1_000_000,
+    min_cpus: Annotated[float, Option(min=0.01, help="Of a run.", rich_help_panel=LIMITS)] = 1,
+    max_cpus: Annotated[float, Option(min=1, help="Of a run.", rich_help_panel=LIMITS)] = 16,
+    max_gpus: Annotated[float, Option(min=0, help="Of a run.", rich_help_panel=LIMITS)] = 1,
+    max_memory_gb: Annotated[float, Option(min=0, help="Of a run.", rich_help_panel=LIMITS)] = 64,
 ) -> None:
     """Run studies for others, over HTTP. The token is SHOPTUNE_TOKEN, or is made in DIR/token."""
     import uvicorn
@@ -57,6 +61,10 @@ def serve(
         max_queue=max_queue,
         max_running=max_running,
         max_runs=max_runs,
+        min_cpus=min_cpus,
+        max_cpus=max_cpus,
+        max_gpus=max_gpus,
+        max_memory_gb=max_memory_gb,
     )
     token, family = service_token(root), socket.AF_INET6 if ":" in host else socket.AF_INET
     with (
@@ -141,5 +149,5 @@ def _client(url: str, token: str | None) -> "Client":
 
 def _line(found: dict[str, Any]) -> str:
     runs = f"{found['runs']}/{found['planned'] or '?'} runs"
-    leader = found["state"] == "running" and found["best_so_far"]
-    return "  ".join(filter(None, [found["id"], found["state"], runs, found["name"], leader]))
+    note = found.get("waiting") or (found["state"] == "running" and found["best_so_far"])
+    return "  ".join(filter(None, [found["id"], found["state"], runs, found["name"], note]))

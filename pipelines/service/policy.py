@@ -26,7 +26,7 @@ class RequestError(Exception):
 
 
 class Registered(Section):
-    """A target that submitted studies may name, with the space that they get if they list none."""
+    """A target that submitted studies may name, with the only parameters that they may set."""
 
     target: dict[str, JsonValue]
     parameters: dict[str, JsonValue] = Field(default_factory=dict)
@@ -39,6 +39,7 @@ class Policy:
     Attributes:
         targets_base: The folder in which registered targets run.
         allow_code: Whether studies may bring Python or command targets of their own.
+        min_cpus: This and the following are limits on what one run may ask for.
     """
 
     targets: dict[str, Registered] = field(default_factory=dict)
@@ -48,6 +49,10 @@ class Policy:
     max_queue: int = 100
     max_running: int = 4
     max_runs: int = 1_000_000
+    min_cpus: float = 1
+    max_cpus: float = 16
+    max_gpus: float = 1
+    max_memory_gb: float = 64
 
 
 class Submission(BaseModel):

@@ -35,6 +35,7 @@ class Status(BaseModel):
     failed: int = 0
     planned: int | None = None
     best_so_far: str | None = None
+    waiting: str | None = None
     error: str | None = None
 
 

@@ -5,16 +5,19 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.session import locked
 from shoptune.pipelines.service.policy import Policy
-from shoptune.pipelines.service.study_queue import StudyQueue
+from shoptune.pipelines.service.study_queue import Cluster, StudyQueue
 from shoptune.pipelines.storage.mlflow_ids import chosen_store
+from shoptune.tracker.file_systems import why_unsafe
 from shoptune.tracker.settings import embedded_uri, experiment_link, is_server
 from shoptune.tracker.ui import serving
-from shoptune.tuning.distributed import cluster
+from shoptune.tuning.distributed import cluster, ray_messages
+from shoptune.tuning.distributed.capacity import living_nodes
 
 MIN_TOKEN = 16
 
@@ -47,12 +50,17 @@ def open_queue(
     ui: bool,
 ) -> Iterator[StudyQueue]:
     root, uri = root.resolve(), chosen_store(tracking_uri) or embedded_uri(root)
+    if reason := why_unsafe(root):
+        raise StudyError(reason)
     with ExitStack() as stack:
         stack.enter_context(locked(root))
-        ray = stack.enter_context(cluster.connected(address, cpus=workers))
+        stack.enter_context(ray_messages.written_to(root))
+        ray = stack.enter_context(cluster.connected(address, cpus=workers, gpus=True))
         if ui:
             where = uri if is_server(uri) else stack.enter_context(serving(uri, ui_port))[0]
             log.info("MLflow: %s", experiment_link(where, None))
-        queue = StudyQueue(root, policy, address or ray.get_runtime_context().gcs_address, uri)
+        joined = address or ray.get_runtime_context().gcs_address
+        nodes = partial(living_nodes, ray)
+        queue = StudyQueue(root, policy, Cluster(joined, nodes, fixed=cluster.is_own()), uri)
         stack.enter_context(queue.working())
         yield queue

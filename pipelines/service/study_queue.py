@@ -9,12 +9,16 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from pydantic import JsonValue
 
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.schema import Resources
 from shoptune.pipelines.results.csv_export import write_csv
 from shoptune.pipelines.results.finalize import correct_conclusion
 from shoptune.pipelines.results.study_result import StudyResult
@@ -29,20 +33,30 @@ from shoptune.pipelines.service.requests import (
     StudyRequest,
     write_result,
 )
+from shoptune.pipelines.service.resource_limits import why_unplaceable
 from shoptune.pipelines.service.validation import admit
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, RESULTS, Ledger
+from shoptune.tuning.distributed import capacity
 
 POLL_SECONDS = 0.2
 GRACE_SECONDS = 15
 OPEN = ("queued", "running")
 
 
+class Cluster(NamedTuple):
+    """Where studies run. `nodes` lists the living ones, and no other joins one that is `fixed`."""
+
+    address: str
+    nodes: Callable[[], Sequence[capacity.Resources]]
+    fixed: bool
+
+
 class StudyQueue:
     """Studies that were queued or running when the service last stopped are taken up again."""
 
-    def __init__(self, root: Path, policy: Policy, address: str, tracking_uri: str) -> None:
+    def __init__(self, root: Path, policy: Policy, cluster: Cluster, tracking_uri: str) -> None:
         self._root, self.policy = root / "studies", policy
-        self._address, self._uri = address, tracking_uri
+        self._cluster, self._nodes, self._uri = cluster, cluster.nodes(), tracking_uri
         self._root.mkdir(parents=True, exist_ok=True)
         found = [StudyRequest.read(file.parent) for file in self._root.glob(f"*/{REQUEST_FILE}")]
         self._requests = {
@@ -59,6 +73,8 @@ class StudyQueue:
 
         def work() -> None:
             while not closing.wait(POLL_SECONDS):
+                with suppress(Exception):  # the studies report a cluster that has failed
+                    self._nodes = self._cluster.nodes()
                 with self._lock, suppress(OSError):  # a full disk: try again
                     self._tend()
 
@@ -79,6 +95,8 @@ class StudyQueue:
             raw = admit(submission, folder / "input", self.policy)
             request.name, request.text = str(raw.settings["name"]), raw.text
             request.base, request.settings = str(raw.base), raw.settings
+            if self._cluster.fixed and (reason := self._why_waiting(request)):
+                raise StudyError(f"resources: {reason}")
             return self._queue(request)
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
@@ -111,7 +129,10 @@ class StudyQueue:
         return list(map(self.status, list(self._requests)))
 
     def status(self, study_id: str) -> Status:
-        return self._request(study_id).status(self._root / study_id)
+        request = self._request(study_id)
+        status = request.status(self._root / study_id)
+        status.waiting = self._why_waiting(request) if request.state in OPEN else None
+        return status
 
     def result(self, study_id: str) -> dict[str, JsonValue]:
         self._correct(study_id)
@@ -132,6 +153,10 @@ class StudyQueue:
         if study_id not in self._requests:
             raise RequestError(404, f"there is no study '{study_id[:40]}'")
         return self._requests[study_id]
+
+    def _why_waiting(self, request: StudyRequest) -> str | None:
+        settings = self._requests.get(request.rerun_of or "", request).settings
+        return why_unplaceable(Resources.model_validate(settings.get("resources", {})), self._nodes)
 
     def _finished(self, study_id: str, name: str) -> Path:
         if (state := self._request(study_id).state) != "done":
@@ -181,10 +206,17 @@ class StudyQueue:
                 self._mark(self._requests[study_id], "failed" if process.returncode else "done")
             with self._processes.pop(study_id):
                 pass
-        for request in self._requests.values():
-            free = len(self._processes) < self.policy.max_running
-            if free and request.state in OPEN and request.id not in self._processes:
-                self._start(request)
+        # Those that wait for a node start too, so that an autoscaler sees them, but count apart.
+        placeable = {
+            request.id: not self._why_waiting(request)
+            for request in self._requests.values()
+            if request.state in OPEN or request.id in self._processes
+        }
+        started = Counter(placeable[study_id] for study_id in self._processes)
+        for study_id, kind in placeable.items():
+            if study_id not in self._processes and started[kind] < self.policy.max_running:
+                self._start(self._requests[study_id])
+                started[kind] += 1
 
     def _start(self, request: StudyRequest) -> None:
         folder = self._root / request.id
@@ -192,7 +224,14 @@ class StudyQueue:
         self._mark(request, "running")
         with (folder / LOG).open("ab") as log:
             self._processes[request.id] = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__package__}.worker", str(folder), self._address],
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    f"{__package__}.worker",
+                    str(folder),
+                    self._cluster.address,
+                ],
                 env=os.environ | {"SHOPTUNE_STORE": self._uri},
                 stdin=subprocess.PIPE,
                 stdout=log,

@@ -1,6 +1,7 @@
 """Checking a submitted study: that it runs only what it may, and reaches only its own files."""
 
 import glob
+import os
 import re
 import shlex
 from collections.abc import Iterator, Mapping
@@ -15,8 +16,10 @@ from shoptune.pipelines.inputs.instance_refs import matching_files
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import StudyFile
 from shoptune.pipelines.inputs.yaml_io import parse_yaml
+from shoptune.pipelines.service import arguments
 from shoptune.pipelines.service import policy as limits
 from shoptune.pipelines.service.policy import Policy, RequestError, Submission
+from shoptune.pipelines.service.resource_limits import require_within_limits
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.study import Study
 
@@ -31,6 +34,7 @@ def admit(submission: Submission, inputs: Path, policy: Policy) -> RawStudy:
             raise StudyError("a study is a mapping with keys such as target, instances and budget")
         settings = {"name": "study"} | {key: v for key, v in settings.items() if key != "full"}
         file = StudyFile.model_validate(settings)
+    require_within_limits(file.resources, policy)
     _store(submission.files, inputs)
     entries = [*file.instances.train, *file.instances.test] if file.instances else []
     for entry in entries:
@@ -57,7 +61,11 @@ def admit(submission: Submission, inputs: Path, policy: Policy) -> RawStudy:
         raw.settings["budget"] = file.budget.model_dump(exclude_none=True) | {
             "runs": policy.max_runs // 2
         }
-    _require_affordable(raw, policy)
+    study = Study.of(raw)
+    registered = None if own_code else policy.targets.get(str(file.target.get("registered")))
+    if registered and arguments.runs_a_program(registered):
+        arguments.require_plain_values(study, registered)
+    _require_affordable(study, policy)
     return raw
 
 
@@ -92,16 +100,22 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
             f"target: '{name}' is not registered; there are {', '.join(policy.targets) or 'none'}"
         )
     registered, settings = policy.targets[name], dict(raw.settings)
-    if registered.parameters and (unknown := file.parameters.keys() - registered.parameters.keys()):
-        raise StudyError(
-            f"parameters: {name} has no '{min(unknown)}', only {', '.join(registered.parameters)}"
-        )
+    # A built-in solver lists its parameters itself.
+    listed = registered.parameters or "solver" not in registered.target
+    given = file.parameters.keys() | {k for each in file.compare.contenders.values() for k in each}
+    if listed and (unknown := given - registered.parameters.keys()):
+        known = ", ".join(registered.parameters) or "none"
+        raise StudyError(f"parameters: {name} has no '{min(unknown)}'; its operator lists {known}")
     chosen = file.model_dump(include={"parameters", "start", "factors", "compare", "confirm"})
     for text in _texts(chosen):
         if not _HARMLESS_VALUE.fullmatch(text) and text not in _texts(registered.parameters):
             raise StudyError(f"{text[:80]!r} could be taken for a path or an option by the target")
 
     def located(entry: str) -> str:
+        if arguments.runs_a_program(registered):
+            sent = [os.path.relpath(file, raw.base) for file in matching_files(entry, raw.base)]
+            for each in sent or [entry]:
+                arguments.require_plain_instance(each)
         if matching_files(entry, raw.base):
             exact = (raw.base / entry).exists()
             return f"{raw.base if exact else glob.escape(str(raw.base))}/{entry}"
@@ -144,8 +158,7 @@ def _texts(data: JsonValue) -> Iterator[str]:
             yield from _texts(item)
 
 
-def _require_affordable(raw: RawStudy, policy: Policy) -> None:
-    study = Study.of(raw)
+def _require_affordable(study: Study, policy: Policy) -> None:
     target = study.target.model_dump()
     for key, limit in (
         ("evaluations", limits.MAX_EVALUATIONS),

@@ -146,6 +146,7 @@ class TestARunningService:
             ({"instances": ["slow.py"]}, FILES, 422, "none of the files that were sent"),
             ({"parameters": {"x": ["../targets.yaml", "b"]}}, FILES, 422, "taken for a path"),
             ({"parameters": {"out": [1, 2]}}, FILES, 422, "slow has no 'out'"),
+            ({"resources": {"cpus": 3}}, FILES, 422, "no node has"),
             ({"name": "../x"}, FILES, 422, "cannot name a folder"),
             ({"budget": {"runs": 5001}}, FILES, 413, "the limit is 5,000"),
             ({"instances": ["balanced:500x500"]}, FILES, 413, "operations"),

@@ -1,0 +1,85 @@
+"""What a request may hand to a registered program, and ask of the cluster. Nothing is run."""
+
+import base64
+import json
+
+import pytest
+
+from shoptune.pipelines.service.policy import Policy, Registered, RequestError, Submission
+from shoptune.pipelines.service.validation import admit
+
+LISTED = {"mode": ["plain", "fast --no-check"], "level": {"type": "int", "range": [1, 9]}}
+TARGETS = {
+    "command": {"command": "./run {params} {instance}"},
+    "irace": {"irace": "run", "switches": {"mode": "--mode ", "level": "--level "}},
+    "smac": {"smac": "./run"},
+}
+
+
+@pytest.fixture
+def submit(tmp_path):
+    (tmp_path / "run").write_text("#!/bin/sh\necho 1\n")
+    (tmp_path / "run").chmod(0o755)
+    targets = {name: Registered(target=each, parameters=LISTED) for name, each in TARGETS.items()}
+    targets["bare"] = Registered(target=TARGETS["command"])
+    policy = Policy(targets=targets, targets_base=tmp_path)
+
+    def admitted(target, files=("a.cnf",), **changes):
+        study = {"target": {"registered": target}, "instances": ["*.cnf"], "budget": {"runs": 100}}
+        sent = {name: base64.b64encode(name.encode()) for name in files}
+        return admit(
+            Submission(study=json.dumps(study | changes), files=sent), tmp_path / "in", policy
+        )
+
+    return admitted
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_the_operators_own_values_and_plain_words_pass(submit, target):
+    """So do numbers in any range."""
+    parameters = {"mode": ["fast --no-check", "v1.2-beta"], "level": [-3, 20]}
+    raw = submit(target, files=["n=20,m=5.cnf"], parameters=parameters)
+    assert raw.settings["parameters"] == parameters
+
+
+@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"parameters": {"mode": ["a --other", "b"]}},
+        {"parameters": {"mode": ["a,other=1", "b"]}},
+        {"parameters": {"mode": ["", "b"]}},
+        {"parameters": {"level": ["fast --no-check", "b"]}},
+        {"parameters": {"level": [1, 2], "mode": "a b"}},
+        {"stages": ["compare"], "compare": {"contenders": {"A": {"mode": "a b"}, "B": {}}}},
+        {"instances": ["x --flag"]},
+        {"files": ["a;b.cnf"]},
+        {"files": ["-o.cnf"]},
+    ],
+)
+def test_nothing_can_become_a_further_argument(submit, target, changes):
+    """A value that the operator listed for one parameter does not pass for another."""
+    with pytest.raises(ValueError, match=r"arguments|relative path|not among the choices"):
+        submit(target, **changes)
+
+
+def test_a_target_gets_only_the_parameters_that_its_operator_listed(submit):
+    """That holds if none are listed, too."""
+    with pytest.raises(ValueError, match="bare has no 'output'; its operator lists none"):
+        submit("bare", parameters={"output": ["x", "y"]})
+
+
+@pytest.mark.parametrize(
+    ("resources", "message"),
+    [
+        ({"cpus": 0.01}, "at least 1"),
+        ({"cpus": 17}, "limit of 16"),
+        ({"gpus": 2}, "limit of 1"),
+        ({"memory_gb": 500}, "limit of 64"),
+        ({"custom": {"licence": 5}}, "custom.licence: 5 is over"),
+    ],
+)
+def test_a_runs_resources_are_limited(submit, resources, message):
+    """Too little would crowd the cores, and too much would shut others out."""
+    with pytest.raises((ValueError, RequestError), match=message):
+        submit("command", resources=resources)
