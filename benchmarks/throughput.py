@@ -1,6 +1,5 @@
-"""Runs a second from the first run until the last is in MLflow, beside two peers; and scaling."""
+"""Runs a second from the first run until the last is in MLflow, beside two peers."""
 
-import heapq
 import json
 import sqlite3
 import subprocess
@@ -21,7 +20,7 @@ DRIVER = """
 import json, resource, sys, time, shoptune
 result = shoptune.tune(json.loads(sys.argv[1]), out="out", workers=2, progress=False)
 ended, usage = time.time(), resource.getrusage(resource.RUSAGE_SELF)
-print(json.dumps([ended, usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime]))
+print(json.dumps([ended, usage.ru_maxrss / 1024]))
 """
 
 
@@ -42,7 +41,7 @@ def ours(runs, seconds=0.0, stage="taguchi"):
         printed = subprocess.check_output(
             [sys.executable, "-c", DRIVER, json.dumps(study)], cwd=folder
         )
-        ended, megabytes, cpu = json.loads(printed)
+        ended, megabytes = json.loads(printed)
         with closing(sqlite3.connect(Path(folder, "out", "ledger.db"))) as ledger:
             query = "SELECT COUNT(*), MIN(started), MAX(started + seconds), SUM(seconds) FROM runs"
             made, first, last, busy = ledger.execute(query).fetchone()
@@ -55,7 +54,6 @@ def ours(runs, seconds=0.0, stage="taguchi"):
         "seconds in all": ended - began,
         "busy": busy / 2 / (last - first),
         "driver MB": megabytes,
-        "driver CPU seconds": cpu,
     }
 
 
@@ -104,53 +102,17 @@ def ray_tune(runs):
         return {"runs a second": runs / (time.time() - min(each.metrics["at"] for each in results))}
 
 
-def simulated_busy(workers, run_seconds, cost_a_run, round_runs, thinking):
-    """Simulate one driver that keeps two rounds under way, with runs that vary by ±25%."""
-    free, ends, driver, done = [0.0] * workers, [0.0, 0.0], 0.0, 0
-    for _ in range(max(20, 20 * workers // round_runs)):
-        driver, last = max(driver, ends[-2]) + thinking, 0.0
-        for _ in range(round_runs):
-            driver, done = driver + cost_a_run, done + 1
-            end = max(driver, free[0]) + run_seconds * (0.75 + done * 0.618034 % 1 / 2)
-            heapq.heapreplace(free, end)
-            last = max(last, end)
-        ends.append(last)
-    return done * run_seconds / workers / max(ends)
-
-
-def most_busy_workers(run_seconds, *costs):
-    counts = sorted({round(1.2**power) for power in range(60)})
-    return max((n for n in counts if simulated_busy(n, run_seconds, *costs) >= 0.9), default=0)
-
-
 if __name__ == "__main__":
     results = Results("throughput")
     plan = {
         "10,000 empty runs": (ours, 10_000),
         "100,000 empty runs": (ours, 100_000),
         "1,000 runs of 50 ms": (ours, 1000, 0.05),
-        "200 runs of 250 ms, one a call": (ours, 200, 0.25),
-        "25 runs of 250 ms, one a call": (ours, 25, 0.25),
         "a search of 1,000 empty runs": (ours, 1000, 0.0, "search"),
         "a search of 10,000 empty runs": (ours, 10_000, 0.0, "search"),
         "Optuna and MLflow": (optuna_loop, 500),
         "Ray Tune, Optuna and MLflow": (ray_tune, 100),
     }
-    found = {}
     for name, (measure, *arguments) in plan.items():
-        found[name] = results.get((name,), measure, *arguments)
-        print(name, {key: round(value, 2) for key, value in found[name].items()}, flush=True)
-
-    many, few = (found[f"{n} runs of 250 ms, one a call"]["driver CPU seconds"] for n in (200, 25))
-    cost_a_run = max(many - few, 0) / 175
-    thinking = 30 / found["a search of 1,000 empty runs"]["runs a second"]
-    print(f"Simulated, from {1000 * cost_a_run:.1f} ms a run and {thinking:.2f} s a round:")
-    for seconds in (1, 10, 60):
-        design = round(0.9 * seconds / cost_a_run) if cost_a_run else "any number of"
-        search = [
-            most_busy_workers(seconds, cost_a_run, runs, thinking * runs / 30) for runs in (30, 300)
-        ]
-        print(
-            f"  runs of {seconds} s: a design keeps {design} workers busy; "
-            f"a search {search} at width 12 and 120"
-        )
+        found = results.get((name,), measure, *arguments)
+        print(name, {key: round(value, 2) for key, value in found.items()}, flush=True)

@@ -1,0 +1,112 @@
+"""How many workers one driver keeps busy: `python benchmarks/driver_limit.py --help`.
+
+The driver is real, with its search, pool, ledger and MLflow store, and each run is a real call
+through Ray. But one actor stands in for all workers: it sleeps through all their runs at once.
+"""
+
+import argparse
+import asyncio
+import math
+import pickle
+import random
+import tempfile
+import time
+from contextlib import contextmanager
+from types import SimpleNamespace
+from unittest import mock
+
+from common import Results
+
+import shoptune
+from shoptune.tuning.distributed import cluster
+from shoptune.tuning.evaluation.outcome import Outcome
+
+CORES_A_NODE = 100
+SIGMA = 0.5  # of the logarithm of a run's time
+
+
+class Sleeper:
+    def __init__(self, mean_seconds):
+        self._median = mean_seconds / math.exp(SIGMA**2 / 2)
+
+    async def answer(self, *_):
+        return None
+
+    async def run(self, requests):
+        outcomes = []
+        for request in requests:
+            params, started = pickle.loads(request.pickled_job).params, time.time()
+            await asyncio.sleep(seconds := self._median * random.lognormvariate(0, SIGMA))
+            cost = (1 + sum((x - 0.3) ** 2 for x in params.values())) * random.uniform(0.9, 1.1)
+            outcomes.append(Outcome(cost=cost, started=started, seconds=seconds))
+        return outcomes
+
+
+class StandIn:
+    """One worker's handle."""
+
+    def __init__(self, sleeper):
+        self.node = self.set_up = sleeper.answer
+        self.run = sleeper.run
+
+
+class RayWithStandIns:
+    """Ray as it is, but for its nodes and the making and ending of workers."""
+
+    def __init__(self, ray, workers, seconds):
+        self._ray, self._nodes = ray, workers // CORES_A_NODE
+        self._sleeper = ray.remote(max_concurrency=3 * workers)(Sleeper).remote(seconds)
+
+    def __getattr__(self, name):
+        return getattr(self._ray, name)
+
+    def nodes(self):
+        return [{"Alive": True, "Resources": {"CPU": CORES_A_NODE}}] * self._nodes
+
+    def remote(self, **_):
+        named = SimpleNamespace(remote=lambda: StandIn(self._sleeper))
+        return lambda _: SimpleNamespace(options=lambda name: named)
+
+    def kill(self, actor):
+        pass
+
+
+def measured(stage, workers, seconds, laps):
+    """Make `laps` runs for each worker."""
+    really_connected = cluster.connected
+
+    @contextmanager
+    def connected(*_, **__):
+        with really_connected(cpus=1) as ray:
+            yield RayWithStandIns(ray, workers, seconds)
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(cluster, "connected", connected),
+    ):
+        result = shoptune.tune(
+            lambda params: 0,
+            parameters={name: {"type": "float", "range": [0, 1]} for name in "abcde"},
+            instances=list(range(30)),
+            runs=workers * laps,
+            changes={"stages": [stage]},
+            asynchronous=True,
+            out=folder,
+            progress=False,
+        )
+        busy = result.to_dict()["workers_busy"]
+    return {"busy": busy, "runs a second": busy * workers / seconds}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--stages", nargs="+", default=["search", "taguchi"])
+    parser.add_argument("--workers", nargs="+", type=int, default=[100, 1000, 10_000])
+    parser.add_argument("--seconds", type=float, default=10, help="the mean time of a run")
+    parser.add_argument("--laps", type=int, default=40, help="runs for each worker")
+    wanted, results = parser.parse_args(), Results("driver_limit")
+    for stage in wanted.stages:
+        for workers in wanted.workers:
+            key = (stage, workers, wanted.seconds, wanted.laps)
+            found = results.get(key, measured, *key)
+            print(*key, {name: round(value, 2) for name, value in found.items()}, flush=True)

@@ -1,0 +1,78 @@
+"""The asynchronous search beside the default one, on workers with simulated run times.
+
+`python benchmarks/tuners/asynchronous.py --help`
+"""
+
+import argparse
+import random
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import real
+from run import SYNTHETIC, Results, in_own_process, scenario_named
+from simulated_cluster import SimulatedCluster
+
+from shoptune.tuning.evaluation.blocks import Blocks
+from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.search.race import start_search
+from shoptune.tuning.search.waiting import Asynchronous
+
+# How a search waits. A run's time is a lognormal draw, or else in proportion to its cost.
+DEFAULT, ASYNCHRONOUS, TIME_IS_COST = "default", "asynchronous", "asynchronous, time is cost"
+
+
+def trial(name, way, runs, workers, seed):
+    scenario, first_costs = scenario_named(name), {}
+
+    def run(config, block):
+        cost = scenario.priced(scenario.cost(dict(config), int(block.instance), block.seed))
+        seconds = random.Random(f"{config.key} {block}").lognormvariate(0, 1)
+        if way == TIME_IS_COST and cost:
+            seconds = cost / first_costs.setdefault(block.instance, cost)
+        return cost, seconds
+
+    cluster = SimulatedCluster(workers, run)
+    table = CostTable(cluster, yardstick=scenario.yardstick)
+    found = start_search(
+        table,
+        scenario.space,
+        Blocks(list(map(str, scenario.train)), seed, "search"),
+        runs=runs,
+        seed=seed,
+        starts=[scenario.defaults] if scenario.defaults else [],
+        waiting=None if way == DEFAULT else Asynchronous(table, cluster, lambda: runs),
+    ).finish()
+    score = scenario.score(dict(found.ranking[0]))
+    return {"score": score, "seconds": cluster.now, "busy": cluster.busy_share}
+
+
+def report(rows):
+    keys = ("scenario", "way", "runs", "workers", "seed")
+    frame = pd.DataFrame(dict(zip(keys, key, strict=True)) | row for key, row in rows.items())
+    frame["regret"] = 100 * (frame.score / frame.groupby("scenario").score.transform("min") - 1)
+    cells = ["workers", "runs", "way"]
+    regrets = frame.pivot_table("regret", cells, "scenario")
+    print(regrets.T.round(2).to_string())
+    overall = frame.groupby(cells)[["seconds", "busy"]].mean()
+    overall["regret, geometric mean"] = np.exp(np.log(regrets).mean(axis=1))
+    print(overall.round(2).to_string())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    ways, scenarios = (DEFAULT, ASYNCHRONOUS, TIME_IS_COST), (*real.NAMES, *SYNTHETIC)
+    parser.add_argument("--ways", nargs="*", default=ways[:2], choices=ways)
+    parser.add_argument("--scenarios", nargs="+", default=scenarios, choices=scenarios)
+    parser.add_argument("--budgets", nargs="+", type=int, default=[300, 1000])
+    parser.add_argument("--workers", type=int, default=40)
+    parser.add_argument("--seeds", nargs="+", type=int, default=range(1, 6))
+    wanted = parser.parse_args()
+    for seed, *cell in product(wanted.seeds, wanted.scenarios, wanted.ways, wanted.budgets):
+        key = (*cell, wanted.workers, seed)
+        in_own_process(Results("asynchronous").get, key, trial, *key)
+    report({k: row for k, row in Results("asynchronous").rows.items() if k[0] in wanted.scenarios})
+
+
+if __name__ == "__main__":
+    main()
