@@ -71,6 +71,7 @@ def tune_through_faults(network, folder):
     wait_until(lambda: len(nodes_in(out, after=so_far)) == 3)
 
     doomed.kill()
+    wait_until((out / "ray.log").exists)  # Ray takes a while to give the host up
     slowly.unlink()
     assert driver.wait() == 0
 

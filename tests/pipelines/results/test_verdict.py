@@ -177,10 +177,10 @@ def test_a_wide_study_names_first_what_it_changed_from_its_baseline(tune):
     result = tune(study, code=code)
     changed = [name for name, value in result.best.items() if value != "b"]
     assert "p33" in changed
-    assert len(changed) <= 15  # how few is tested over several seeds, with the search
+    assert len(changed) <= 6
     assert result.influential[0] == "p33"
     assert result.worth["p33"]["low"] < 25 < result.worth["p33"]["high"]
-    assert re.search(r"config \d+:\n +p33 +a +\(default b\) +worth 2\d% \(", result.summary())
+    assert re.search(r"config \d+:\n +p33 +a +\(default b\) +worth 2[\d.]+% \(", result.summary())
     assert f"The other {45 - len(changed)} keep their defaults." in result.summary()
     assert "estimated worth" in (result.folder / "results" / "report.html").read_text()
     assert "too few, or too noisy" in tune(SEARCH, code=NOISE, out="noise").summary()
