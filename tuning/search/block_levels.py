@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from shoptune.tuning.array_types import Floats, Ints, Mask
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.gaussian_process import GaussianProcess
-from shoptune.tuning.search.kernel import GROUP, NOISE, prior_hyperparameters
+from shoptune.tuning.search.kernel import GROUP, NOISE, Inputs, prior_hyperparameters
 from shoptune.tuning.search.observations import Observations
 from shoptune.tuning.space.space import Config
 
@@ -166,7 +166,8 @@ def _predicted(runs: Runs, values: Floats, noise: float, encoder: UnitCubeEncode
     given[GROUP], given[NOISE] = np.log([FREE_LEVELS, max(noise / (variance or 1), LEAST_NOISE)])
     with threadpool_limits(1):  # so that sums come out the same on any number of cores
         process = GaussianProcess(encoder, data, given.tolist(), refit=False)
-        predicted: Floats = variance**0.5 * process.mean(encoder.points(runs.distinct))
+        inputs = Inputs.of(encoder, encoder.points(runs.distinct))
+        predicted: Floats = variance**0.5 * process.mean(inputs)
     return predicted
 
 

@@ -33,18 +33,20 @@ class UnitCubeEncoder:
         self.counts = np.array([len(p.options) if p.unordered else 0 for p in self._parameters])
         self.controls = np.array([name in needed for name in self.names])
         self.owners = np.repeat(np.arange(len(self.names)), np.where(self.counts, self.counts, 2))
+        self._choice_places = np.array([place for count in self.counts for place in range(count)])
         self._steps = np.array([len(p.options) or CONTROL_STEPS for p in self._parameters])
         self._discrete = np.array([_equal_stretches(p) for p in self._parameters])
         self._masks: dict[bytes, Mask] = {}
-        self._points: dict[Config, list[float]] = {}
+        self._points: dict[Config, Floats] = {}
         self.defaults = np.array([_default_fraction(space, p) for p in self._parameters])
 
     def points(self, configs: Sequence[Config]) -> Floats:
         for config in (config for config in configs if config not in self._points):
-            self._points[config] = [
+            fractions = [
                 parameter.fraction_of(config[name], config) if name in config else np.nan
                 for name, parameter in zip(self.names, self._parameters, strict=True)
             ]
+            self._points[config] = np.array(fractions)
         return np.array([self._points[config] for config in configs]).reshape(-1, len(self.names))
 
     def config(self, point: Floats) -> Config | None:
@@ -74,7 +76,7 @@ class UnitCubeEncoder:
     def departures(self, points: Floats) -> Floats:
         """Return how far each parameter is from its default: 1 for another choice."""
         away = np.nan_to_num(abs(self.snapped(points) - self.defaults))
-        departures: Floats = np.where(self.counts > 0, away > 0, (away / FAR) ** 1.5)
+        departures: Floats = np.where(self.counts > 0, away > 0, away / FAR * np.sqrt(away / FAR))
         return departures
 
     def masked(self, points: Floats) -> Floats:
@@ -86,11 +88,22 @@ class UnitCubeEncoder:
 
     def features(self, points: Floats) -> Floats:
         """Describe a number by its centred value and whether it is off, and a choice one-hot."""
-        fractions, counts = points[:, self.owners], self.counts[self.owners]
-        places = np.arange(len(self.owners)) - np.searchsorted(self.owners, self.owners)
-        off, chosen = np.isnan(fractions), np.minimum(np.floor(fractions * counts), counts - 1)
-        numbers = np.where(places == 0, np.where(off, 0, fractions - 0.5), 0.3 * off)
-        return np.where(counts > 0, 0.5 * (chosen == places), numbers)
+        features, of_choice = (
+            np.empty((len(points), len(self.owners))),
+            self.counts[self.owners] > 0,
+        )
+        numbers = points[:, self.counts == 0]
+        off = np.isnan(numbers)
+        pairs = np.stack([np.where(off, 0, numbers - 0.5), 0.3 * off], axis=-1)
+        features[:, ~of_choice] = pairs.reshape(len(points), 2 * numbers.shape[1])
+        features[:, of_choice] = 0.5 * (self.indicators(points) == 1)
+        return features
+
+    def indicators(self, points: Floats) -> Floats:
+        """Return a column for each choice of each parameter: 1 if it is made, and NaN if off."""
+        chosen = np.minimum(np.floor(points * self.counts), self.counts - 1)
+        chosen = np.repeat(chosen, self.counts, axis=1)
+        return np.where(np.isnan(chosen), np.nan, chosen == self._choice_places)
 
     def _active(self, cell: NDArray[np.int32]) -> Mask:
         if (key := cell.tobytes()) not in self._masks:

@@ -1,13 +1,14 @@
 """A small Gaussian process over configurations."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.kernel import Inputs, Kernel, prior_hyperparameters
+from shoptune.tuning.search.kernel import OWN, Inputs, Kernel, prior_hyperparameters
 from shoptune.tuning.search.kernel_fit import improved, likelihood_without_effects, log_likelihood
 from shoptune.tuning.search.observations import Observations
 
@@ -18,15 +19,13 @@ FIRST_FITS = 4
 class GaussianProcess:
     """Predicts what is observed, in standard deviations from the observations' mean.
 
-    Points have NaN where a parameter is off.
-
     Args:
         log_hyperparameters: Those of an earlier process, to start from.
         refit: Whether to improve them.
 
     Attributes:
         spread: The observations' standard deviation.
-        ratings: The estimate for each observed configuration; `errors` has its standard error.
+        ratings: The estimate for each observed configuration.
     """
 
     def __init__(
@@ -48,44 +47,59 @@ class GaussianProcess:
         for _ in range(int(refit) if usable else FIRST_FITS):
             self.kernel = improved(self.kernel, self._seen, data)
 
-        between, root = self.kernel.factorised(self._seen, data)
-        # Observations of one configuration are summed here, which makes each prediction cheaper.
-        summed = linalg.solve_triangular(
-            root, np.eye(len(between))[data.config_of], lower=True, check_finite=False
-        )
-        self._data, self._root = data, root
-        self._weights = summed.T @ linalg.solve_triangular(root, data.values, lower=True)
-        self._precision = summed.T @ summed
-        self.ratings = between @ self._weights
-        self.errors = self._deviation(between.diagonal(), between)
+        self._data, self._covariance = data, self.kernel.of_configs(self._seen)
+        self._root = self.kernel.factorised(self._covariance, data)
+        self._weights = self._weights_by(self._root)
+        self.ratings = self._covariance @ self._weights
+
+    @cached_property
+    def errors(self) -> Floats:
+        """The standard errors of the ratings."""
+        return self._deviation(self._covariance.diagonal(), self._covariance)
+
+    def means_if_weighted(self, runs: Floats) -> Floats:
+        """Return `mean` at the observed configurations, had each observation so many runs."""
+        root = self.kernel.factorised(self._covariance, self._data._replace(runs=runs))
+        weights = self._weights_by(root)
+        means: Floats = self._covariance @ weights - self.kernel.variances[OWN] * weights
+        return means
 
     def evidence(self) -> float:
         """Return the log Bayes factor against the best model in which no parameter matters."""
         return log_likelihood(self._root, self._data) - likelihood_without_effects(self._data)
 
-    def mean(self, points: Floats) -> Floats:
-        cross = self.kernel.between(Inputs.of(self.encoder, points), self._seen)
-        means: Floats = cross @ self._weights
+    def mean(self, inputs: Inputs) -> Floats:
+        means: Floats = self.kernel.between(inputs, self._seen) @ self._weights
         return means
 
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        """Return the means and their standard errors."""
-        inputs = Inputs.of(self.encoder, points)
-        cross = self.kernel.between(inputs, self._seen)
-        return cross @ self._weights, self._deviation(self.kernel.variance(inputs), cross)
+    def predict(self, inputs: Inputs) -> tuple[Floats, Floats]:
+        """Return the means and their standard errors, in the shape of the points."""
+        rows, shape = inputs.as_rows(), inputs.features.shape[:-1]
+        cross = self.kernel.between(rows, self._seen)
+        errors = self._deviation(self.kernel.variance(rows), cross)
+        return (cross @ self._weights).reshape(shape), errors.reshape(shape)
 
-    def jointly(self, points: Floats) -> tuple[Floats, Floats]:
+    def jointly(self, sets: Inputs) -> tuple[Floats, Floats]:
         """Predict for sets of points, one in each row; return means and covariances within sets."""
-        sets, size, _ = points.shape
-        flat = Inputs.of(self.encoder, points.reshape(sets * size, -1))
-        cross = self.kernel.between(flat, self._seen)
-        weighted = (cross @ self._precision).reshape(sets, size, -1)
-        cross = cross.reshape(sets, size, -1)
-        by_set = Inputs(*(each.reshape(sets, size, -1) for each in flat))
-        return cross @ self._weights, self.kernel.between(by_set, by_set) - weighted @ cross.mT
+        shape = *sets.features.shape[:-1], -1
+        cross = self.kernel.between(sets.as_rows(), self._seen)
+        weighted, cross = (cross @ self._precision).reshape(shape), cross.reshape(shape)
+        return cross @ self._weights, self.kernel.between(sets, sets) - weighted @ cross.mT
+
+    def _weights_by(self, root: Floats) -> Floats:
+        """Observations of one configuration are summed, which makes each prediction cheaper."""
+        solved = linalg.cho_solve((root, True), self._data.values, check_finite=False)
+        return np.bincount(self._data.config_of, solved, len(self.configs))
+
+    @cached_property
+    def _precision(self) -> Floats:
+        indicators = np.eye(len(self.configs))[self._data.config_of]
+        summed = linalg.solve_triangular(self._root, indicators, lower=True, check_finite=False)
+        precision: Floats = summed.T @ summed
+        return precision
 
     def _deviation(self, prior: Floats, cross: Floats) -> Floats:
-        variance: Floats = prior - ((cross @ self._precision) * cross).sum(axis=1)
+        variance: Floats = prior - np.vecdot(cross @ self._precision, cross)
         return np.sqrt(np.maximum(variance, 1e-12))
 
 

@@ -28,7 +28,7 @@ DEPARTURE_COST = 3.0
 
 
 class Inputs(NamedTuple):
-    """What the kernel needs to know of points, with a row for each."""
+    """What the kernel needs to know of points. The last axis describes one point."""
 
     features: Floats
     basis: Floats
@@ -36,8 +36,14 @@ class Inputs(NamedTuple):
 
     @classmethod
     def of(cls, encoder: UnitCubeEncoder, points: Floats) -> Self:
-        departure = encoder.departures(points).mean(axis=1, keepdims=True)
-        return cls(encoder.features(points), basis(encoder, points), departure)
+        """Describe points that have NaN where a parameter is off."""
+        rows = points.reshape(-1, points.shape[-1])
+        departure = encoder.departures(rows).mean(axis=1, keepdims=True)
+        parts = encoder.features(rows), basis(encoder, rows), departure
+        return cls(*(part.reshape(*points.shape[:-1], -1) for part in parts))
+
+    def as_rows(self) -> "Inputs":
+        return Inputs(*(part.reshape(-1, part.shape[-1]) for part in self))
 
 
 def prior_hyperparameters(encoder: UnitCubeEncoder) -> Floats:
@@ -75,32 +81,60 @@ class Kernel:
 
     def between(self, first: Inputs, second: Inputs) -> Floats:
         """Return the covariances of the first two parts, which carry over to new points."""
-        smooth, _ = matern(self.scaled(first), self.scaled(second))
-        additive = self.regressors(first) @ self.regressors(second).mT
-        covariance: Floats = self.variances[SMOOTH] * smooth + additive
+        covariance, _ = matern(self.scaled(first), self.scaled(second))
+        covariance *= self.variances[SMOOTH]
+        covariance += self.regressors(first) @ self.regressors(second).mT
         return covariance
 
     def variance(self, inputs: Inputs) -> Floats:
         """Return the diagonal of `between`."""
-        variance: Floats = self.variances[SMOOTH] + (self.regressors(inputs) ** 2).sum(axis=1)
+        variance: Floats = self.variances[SMOOTH] + (self.regressors(inputs) ** 2).sum(axis=-1)
         return variance
 
-    def factorised(self, seen: Inputs, data: Observations) -> tuple[Floats, Floats]:
-        """Return the covariances of the configurations, and the observations' Cholesky factor."""
-        of_configs = self.between(seen, seen)
-        of_configs[np.diag_indices_from(of_configs)] += self.variances[OWN]
-        of_rows = of_configs[data.config_of][:, data.config_of]
-        of_rows += (self.variances[GROUP] + data.shift) * (data.group_of[:, None] == data.group_of)
+    def of_configs(self, seen: Inputs) -> Floats:
+        """Return the covariances of the first three parts, for the configurations that ran."""
+        covariance = self.between(seen, seen)
+        covariance[np.diag_indices_from(covariance)] += self.variances[OWN]
+        return covariance
+
+    def factorised(self, of_configs: Floats, data: Observations) -> Floats:
+        """Return the lower Cholesky factor of the observations' covariance."""
+        of_rows = of_configs.take(data.config_of, axis=0).take(data.config_of, axis=1)
+        of_rows[data.group_of[:, None] == data.group_of] += self.variances[GROUP] + data.shift
         of_rows[np.diag_indices_from(of_rows)] += self.variances[NOISE] / data.runs
-        return of_configs, linalg.cholesky(of_rows, lower=True, check_finite=False)
+        return cholesky(of_rows)
+
+
+def cholesky(covariance: Floats) -> Floats:
+    """Return the lower factor, in the matrix's own memory. Its transpose is in LAPACK's order."""
+    root: Floats = linalg.cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
+    return root
+
+
+def inverse(root: Floats) -> Floats:
+    """Invert a matrix, given its lower Cholesky factor."""
+    half = linalg.lapack.dpotri(root, lower=True)[0]
+    whole: Floats = np.add(half, half.T, order="C")
+    whole[np.diag_indices_from(whole)] /= 2
+    return whole
 
 
 def matern(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """Return the Matérn 5/2 correlations, and their slopes in the squared distance."""
+    """Return the Matérn 5/2 correlations, and -6/5 times their slopes in the squared distance.
+
+    Much of a search's own time is spent here, so the arrays are changed in place.
+    """
     reach = first @ (-10 * second.mT)
     reach += 5 * (first**2).sum(axis=-1)[..., None]
     reach += 5 * (second**2).sum(axis=-1)[..., None, :]
-    reach = np.sqrt(abs(reach))
-    decay = np.exp(-reach)
-    near = (1 + reach) * decay
-    return near + reach * reach / 3 * decay, -5 / 6 * near
+    correlation = abs(reach)
+    np.sqrt(correlation, out=reach)
+    decay = np.negative(reach)
+    np.exp(decay, out=decay)
+    slope = reach
+    slope += 1
+    slope *= decay
+    correlation *= decay
+    correlation *= 1 / 3
+    correlation += slope
+    return correlation, slope

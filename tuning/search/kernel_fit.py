@@ -13,6 +13,8 @@ from shoptune.tuning.search.kernel import (
     USUAL_VARIANCES,
     Inputs,
     Kernel,
+    cholesky,
+    inverse,
     matern,
 )
 from shoptune.tuning.search.main_effects import basis_owners, effect_variances
@@ -66,7 +68,7 @@ def likelihood_without_effects(data: Observations) -> float:
     def negative(logarithms: Floats) -> float:
         own, group, noise = np.exp(logarithms)
         covariance = np.tensordot([own, group + data.shift, noise], parts, 1)
-        return -log_likelihood(linalg.cholesky(covariance, lower=True, check_finite=False), data)
+        return -log_likelihood(cholesky(covariance), data)
 
     start = np.log(USUAL_VARIANCES[OWN:])
     bounds = optimize.Bounds(start - PRIOR_REACH, start + PRIOR_REACH)
@@ -74,7 +76,7 @@ def likelihood_without_effects(data: Observations) -> float:
 
 
 def _revised_effects(kernel: Kernel, seen: Inputs, data: Observations) -> Floats:
-    _, root = kernel.factorised(seen, data)
+    root = kernel.factorised(kernel.of_configs(seen), data)
     columns = np.column_stack([seen.basis[data.config_of], data.values])
     whitened = linalg.solve_triangular(root, columns, lower=True, check_finite=False)
     return effect_variances(
@@ -96,43 +98,37 @@ class SmoothPosterior:
         self._features = seen.features[data.config_of]
         regressors = kernel.regressors(seen)[data.config_of]
         self._additive = regressors @ regressors.T
-        self._same_config = data.config_of[:, None] == data.config_of
-        self._same_group = data.group_of[:, None] == data.group_of
+        self._same_config = np.nonzero(data.config_of[:, None] == data.config_of)
+        self._same_group = np.nonzero(data.group_of[:, None] == data.group_of)
 
     def negative_log_density(self, logarithms: Floats) -> tuple[float, Floats]:
         """Return the value and the gradient (Rasmussen and Williams, 2006, section 5.4.1)."""
         data, variances = self._data, np.exp(logarithms[: NOISE + 1])
         scaled = self._features * np.exp(logarithms[NOISE + 1 :] / 2)[self._owners]
         smooth, slope = matern(scaled, scaled)
-        covariance = self._additive + variances[SMOOTH] * smooth
+        covariance = variances[SMOOTH] * smooth
+        covariance += self._additive
         covariance[self._same_config] += variances[OWN]
         covariance[self._same_group] += variances[GROUP] + data.shift
         covariance[np.diag_indices_from(covariance)] += variances[NOISE] / data.runs
 
-        root = linalg.cholesky(covariance, lower=True, check_finite=False)
-        inverse = _inverse(root)
-        solved = inverse @ data.values
-        by_entry = inverse - np.outer(solved, solved)
+        root = cholesky(covariance)
+        by_entry = inverse(root)
+        solved = by_entry @ data.values
+        by_entry -= np.outer(solved, solved)
         by_variance = [
             np.vdot(by_entry, smooth),
             by_entry[self._same_config].sum(),
             by_entry[self._same_group].sum(),
             by_entry.diagonal() @ (1 / data.runs),
         ]
-        by_distance = variances[SMOOTH] * by_entry * slope
+        by_distance = by_entry * slope
         by_feature = by_distance.sum(axis=1) @ scaled**2
         by_feature -= ((by_distance @ scaled) * scaled).sum(axis=0)
+        by_feature *= -5 / 6 * variances[SMOOTH]
         gradient = np.concatenate(
             [variances * by_variance / 2, np.bincount(self._owners, by_feature)]
         )
         off = (logarithms - self.centre) / PRIOR_WIDTH
         value = data.values @ solved / 2 + np.log(root.diagonal()).sum() + off @ off / 2
         return float(value), gradient + off / PRIOR_WIDTH
-
-
-def _inverse(root: Floats) -> Floats:
-    """Invert a matrix, given its lower Cholesky factor."""
-    half = linalg.lapack.dpotri(root, lower=True)[0]
-    inverse: Floats = half + half.T
-    inverse[np.diag_indices_from(inverse)] /= 2
-    return inverse

@@ -21,7 +21,9 @@ MIX_STEPS = 10
 def basis(encoder: UnitCubeEncoder, points: Floats) -> Floats:
     """Return the functions of which effects are sums. All are 0 at a default, and where off."""
     values = _functions(encoder, np.vstack([encoder.defaults, points]))
-    return np.where(np.isnan(values[1:]), 0, values[1:] - np.nan_to_num(values[0]))
+    values = values[1:] - np.nan_to_num(values[0])
+    values[np.isnan(values)] = 0
+    return values
 
 
 def basis_owners(encoder: UnitCubeEncoder) -> Ints:
@@ -75,11 +77,11 @@ def _evidence(own: Floats, values: Floats, variance: float, sizes: Floats) -> tu
 
 def _functions(encoder: UnitCubeEncoder, points: Floats) -> Floats:
     """Return an indicator for each choice, and Legendre's polynomials for each number."""
-    owners = basis_owners(encoder)
-    places = np.arange(len(owners)) - np.searchsorted(owners, owners)
-    degrees, counts = np.arange(1, len(DEGREE_SHARES) + 1), encoder.counts[owners]
-    polynomials = legendre.legvander(2 * points - 1, len(degrees))[..., 1:]
+    owners, degrees = basis_owners(encoder), np.arange(1, len(DEGREE_SHARES) + 1)
+    values, of_choice = np.empty((len(points), len(owners))), encoder.counts[owners] > 0
+
+    polynomials = legendre.legvander(2 * points[:, encoder.counts == 0] - 1, len(degrees))[..., 1:]
     polynomials *= np.sqrt(DEGREE_SHARES * (2 * degrees + 1))
-    chosen = np.minimum(np.floor(points[:, owners] * counts), counts - 1)
-    indicators = np.where(np.isnan(chosen), np.nan, chosen == places)
-    return np.where(counts > 0, indicators, polynomials[:, owners, places % len(degrees)])
+    values[:, ~of_choice] = polynomials.reshape(len(points), -1)
+    values[:, of_choice] = encoder.indicators(points)
+    return values

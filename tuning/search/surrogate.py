@@ -9,6 +9,7 @@ from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.gaussian_process import GaussianProcess, differences, pairs
+from shoptune.tuning.search.kernel import Inputs
 from shoptune.tuning.search.losses import BlockCosts, losses
 from shoptune.tuning.search.observations import (
     Observations,
@@ -24,6 +25,8 @@ FAILURE_PENALTY = 4.0
 TOLERATED_RISK = 0.25
 
 Hyperparameters = Mapping[str, Sequence[float]]
+# Turns a process's means and standard errors into what they add to ratings.
+Penalty = Callable[[Floats, Floats], Floats]
 
 
 class Surrogate:
@@ -67,7 +70,8 @@ class Surrogate:
         self.ratings[rows] += self._cost.ratings
         self.errors[rows] = self._cost.errors
         if self._risk:  # one good run hardly clears a configuration whose like often fail
-            self.ratings += self._risk_penalty(self.points) / (1 + failures.runs)
+            risks = self._risk.predict(Inputs.of(encoder, self.points))
+            self.ratings += self._risk_penalty(*risks) / (1 + failures.runs)
 
         self._tail, self._spread = None, float(costs.values.std() or 1)
         if tails := observe_tails(runs, warp, always=yardstick.aggregate == "mean"):
@@ -113,54 +117,57 @@ class Surrogate:
 
     def mean(self, points: Floats) -> Floats:
         """Predict the ratings at points that have NaN where a parameter is off."""
-        return self._cost.mean(points) + self._penalty(points)
+        inputs = Inputs.of(self.encoder, points)
+        return self._cost.mean(inputs) + self._penalty(inputs)
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the means and their standard errors."""
-        means, errors = self._cost.predict(points)
-        return means + self._penalty(points), errors
+        inputs = Inputs.of(self.encoder, points)
+        means, errors = self._cost.predict(inputs)
+        return means + self._penalty(inputs), errors
 
     def jointly(self, points: Floats) -> tuple[Floats, Floats]:
         """Predict for sets of points, one in each row; return means and covariances within sets."""
-        means, covariances = self._cost.jointly(points)
-        penalty = self._penalty(points.reshape(-1, points.shape[-1]))
-        return means + penalty.reshape(means.shape), covariances
+        inputs = Inputs.of(self.encoder, points)
+        means, covariances = self._cost.jointly(inputs)
+        return means + self._penalty(inputs), covariances
 
     def z_scores(self, starts: Floats, ends: Floats) -> Floats:
         """Return by how many standard errors each end is predicted to be worse than its start.
 
         A penalty is as uncertain as its process, where it applies to either point.
         """
-        compared = pairs(starts, ends)
+        compared = Inputs.of(self.encoder, pairs(starts, ends))
         changes, errors = differences(*self._cost.jointly(compared))
         for process, scale, penalty in self._penalties:
-            before, after = penalty(compared[:, 0]), penalty(compared[:, 1])
-            doubts = scale * differences(*process.jointly(compared))[1]
+            means, covariances = process.jointly(compared)
+            variances = covariances.diagonal(axis1=1, axis2=2).clip(min=0)
+            before, after = penalty(means, np.sqrt(variances)).T
+            doubts = scale * differences(means, covariances)[1]
             changes, errors = changes + after - before, np.hypot(errors, doubts * (before != after))
         return changes / errors
 
     def effects(self, origin: Floats, points: Floats) -> Floats:
         """Return how much the usual cost and the rare losses change from one point to others."""
-        both = np.vstack([origin, points])
+        both = Inputs.of(self.encoder, np.vstack([origin, points]))
         processes = [self._cost, *([self._tail.process] if self._tail else [])]
         means = np.array([process.mean(both) for process in processes])
         effects: Floats = abs(means[:, 1:] - means[:, :1]).sum(axis=0)
         return effects
 
     @property
-    def _penalties(self) -> Iterator[tuple[GaussianProcess, float, Callable[[Floats], Floats]]]:
-        """Yield each further process, what its unit adds to a rating, and its penalty at points."""
+    def _penalties(self) -> Iterator[tuple[GaussianProcess, float, Penalty]]:
+        """Yield each further process, what its unit adds to a rating, and its penalty."""
         if self._risk:
             yield self._risk, FAILURE_PENALTY * self._risk.spread, self._risk_penalty
         if tail := self._tail:
             scale = tail.process.spread / self._spread
-            yield tail.process, scale, lambda points: tail.penalty(points) / self._spread
+            yield tail.process, scale, lambda *predicted: tail.penalty(*predicted) / self._spread
 
-    def _penalty(self, points: Floats) -> Floats:
-        return sum((penalty(points) for *_, penalty in self._penalties), np.zeros(len(points)))
+    def _penalty(self, inputs: Inputs) -> Floats | float:
+        return sum(penalty(*process.predict(inputs)) for process, _, penalty in self._penalties)
 
-    def _risk_penalty(self, points: Floats) -> Floats:
-        assert self._risk is not None
-        chance = self._failed.mean() + self._failed.std() * self._risk.mean(points)
+    def _risk_penalty(self, means: Floats, _errors: Floats) -> Floats:
+        chance = self._failed.mean() + self._failed.std() * means
         penalty: Floats = FAILURE_PENALTY * (chance - TOLERATED_RISK).clip(0, 1)
         return penalty

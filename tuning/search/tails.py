@@ -75,20 +75,16 @@ class TailModel:
     ) -> None:
         data, self._doubt = tails
         mean, self._spread = data.values.mean(), float(data.values.std())
-        weighted = data
+        plain, runs = GaussianProcess(encoder, data, log_hyperparameters, refit=False), data.runs
         for _ in range(REWEIGHTINGS):
-            process = GaussianProcess(encoder, weighted, log_hyperparameters, refit=False)
-            log_hyperparameters = process.kernel.log_hyperparameters.tolist()
-            expected = 1 + self._spread / mean * process.mean(encoder.points(data.configs))
-            trust = 1 / np.maximum(expected[data.config_of], 1 / MAX_TRUST)
-            weighted = data._replace(runs=data.runs * trust)
-        self.process = GaussianProcess(encoder, weighted, log_hyperparameters, refit=refit)
+            expected = 1 + self._spread / mean * plain.means_if_weighted(runs)
+            runs = data.runs / np.maximum(expected[data.config_of], 1 / MAX_TRUST)
+        start = plain.kernel.log_hyperparameters.tolist()
+        self.process = GaussianProcess(encoder, data._replace(runs=runs), start, refit=refit)
         self._safest = float((self.process.ratings + self._doubt * self.process.errors).min())
-        self.penalties = self._beyond_doubt(self.process.ratings, self.process.errors)
+        self.penalties = self.penalty(self.process.ratings, self.process.errors)
 
-    def penalty(self, points: Floats) -> Floats:
-        return self._beyond_doubt(*self.process.predict(points))
-
-    def _beyond_doubt(self, means: Floats, errors: Floats) -> Floats:
+    def penalty(self, means: Floats, errors: Floats) -> Floats:
+        """Return what is beyond doubt in the process's predictions."""
         penalty: Floats = self._spread * (means - self._doubt * errors - self._safest).clip(min=0)
         return penalty

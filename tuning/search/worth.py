@@ -12,6 +12,7 @@ from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.block_levels import group_means
 from shoptune.tuning.search.gaussian_process import GaussianProcess, differences, pairs
+from shoptune.tuning.search.kernel import Inputs
 from shoptune.tuning.search.losses import BlockCosts, Losses, losses
 from shoptune.tuning.search.observations import ARBITRARY, grouped
 from shoptune.tuning.search.simplification import single_reversions
@@ -55,7 +56,8 @@ def worth_of_changes(
         yardstick = replace(yardstick, aggregate="mean", normalised=True)
 
     points, runs = encoder.points([config, *singles.values()]), losses(by_block, yardstick, encoder)
-    estimator = _Estimator(surrogate, runs, singles.keys(), pairs(points[0], points[1:]))
+    compared = Inputs.of(encoder, pairs(points[0], points[1:]))
+    estimator = _Estimator(surrogate, runs, singles.keys(), compared)
     with threadpool_limits(1):  # so that sums come out the same on any number of cores
         if in_percent and not is_relative:
             figures = estimator.log_ratios_of_means()
@@ -77,7 +79,7 @@ class _Estimator:
     surrogate: Surrogate
     runs: Losses
     changed: Collection[str]
-    compared: Floats
+    compared: Inputs
 
     def fit(self, values: Floats, hyperparameters: list[float] | None = None) -> GaussianProcess:
         data = grouped(self.runs, values, self.runs.weight, np.ones(len(values), bool))

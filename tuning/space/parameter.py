@@ -102,6 +102,13 @@ class Parameter(BaseModel):
 
     def bounds(self, chosen: Values) -> tuple[float, float]:
         """Return the least and greatest value. Dependent bounds may come out crossed."""
+        return self._bounds_given(chosen) if self.dependent else self._constant_bounds
+
+    @cached_property
+    def _constant_bounds(self) -> tuple[float, float]:
+        return self._bounds_given({})
+
+    def _bounds_given(self, chosen: Values) -> tuple[float, float]:
         low, high = (_bound_value(limit, chosen) for limit in self._limits)
         if self.type == "int":
             low, high = math.ceil(low), math.floor(high)
