@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from shoptune.tuning.array_types import Floats, Mask
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.search.activity import Activity
 from shoptune.tuning.space.expressions import Values
 from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
 
-# A number on which others depend is looked at in this many steps, to tell what is switched on.
-CONTROL_STEPS = 16
 # A number that has moved by this share of its range has changed as much as a choice.
 FAR = 0.5
 
@@ -34,9 +32,8 @@ class UnitCubeEncoder:
         self.controls = np.array([name in needed for name in self.names])
         self.owners = np.repeat(np.arange(len(self.names)), np.where(self.counts, self.counts, 2))
         self._choice_places = np.array([place for count in self.counts for place in range(count)])
-        self._steps = np.array([len(p.options) or CONTROL_STEPS for p in self._parameters])
         self._discrete = np.array([_equal_stretches(p) for p in self._parameters])
-        self._masks: dict[bytes, Mask] = {}
+        self._activity = Activity(space, self._discrete)
         self._points: dict[Config, Floats] = {}
         self.defaults = np.array([_default_fraction(space, p) for p in self._parameters])
 
@@ -81,10 +78,7 @@ class UnitCubeEncoder:
 
     def masked(self, points: Floats) -> Floats:
         """Put NaN where a parameter is switched off."""
-        if not self.controls.any():
-            return points
-        cells = np.minimum(points * self._steps, self._steps - 1).astype(np.int32) * self.controls
-        return np.where([self._active(cell) for cell in cells], points, np.nan)
+        return np.where(self._activity.at(points), points, np.nan)
 
     def features(self, points: Floats) -> Floats:
         """Describe a number by its centred value and whether it is off, and a choice one-hot."""
@@ -104,19 +98,6 @@ class UnitCubeEncoder:
         chosen = np.minimum(np.floor(points * self.counts), self.counts - 1)
         chosen = np.repeat(chosen, self.counts, axis=1)
         return np.where(np.isnan(chosen), np.nan, chosen == self._choice_places)
-
-    def _active(self, cell: NDArray[np.int32]) -> Mask:
-        if (key := cell.tobytes()) not in self._masks:
-            fractions = dict(zip(self.names, (cell + 0.5) / self._steps, strict=True))
-
-            def pick(name: str, parameter: Parameter, chosen: Values) -> Value:
-                return parameter.at(float(fractions[name]), chosen)
-
-            chosen = self.space.choose(pick) or {}
-            if len(self._masks) > 100_000:
-                self._masks.clear()
-            self._masks[key] = np.array([name in chosen for name in self.names])
-        return self._masks[key]
 
 
 def _default_fraction(space: Space, parameter: Parameter) -> float:

@@ -89,7 +89,7 @@ class GaussianProcess:
     def _weights_by(self, root: Floats) -> Floats:
         """Observations of one configuration are summed, which makes each prediction cheaper."""
         solved = linalg.cho_solve((root, True), self._data.values, check_finite=False)
-        return np.bincount(self._data.config_of, solved, len(self.configs))
+        return np.bincount(self._data.config_of, solved, len(self.configs)).astype(float)
 
     @cached_property
     def _precision(self) -> Floats:

@@ -21,9 +21,9 @@ MIX_STEPS = 10
 def basis(encoder: UnitCubeEncoder, points: Floats) -> Floats:
     """Return the functions of which effects are sums. All are 0 at a default, and where off."""
     values = _functions(encoder, np.vstack([encoder.defaults, points]))
-    values = values[1:] - np.nan_to_num(values[0])
-    values[np.isnan(values)] = 0
-    return values
+    shifted: Floats = values[1:] - np.nan_to_num(values[0])
+    shifted[np.isnan(shifted)] = 0
+    return shifted
 
 
 def basis_owners(encoder: UnitCubeEncoder) -> Ints:

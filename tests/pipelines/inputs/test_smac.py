@@ -6,6 +6,7 @@ import warnings
 from itertools import combinations
 
 import ConfigSpace as Cs
+import numpy as np
 import pytest
 from support import ROOT, SHARED, shared, shared_table
 
@@ -14,6 +15,7 @@ from shoptune.pipelines.inputs.loader import read_study
 from shoptune.pipelines.inputs.smac.space_files import read_space
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets.result_line import read_result
+from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
 
@@ -45,7 +47,7 @@ def assert_same_space(ours, theirs, samples=30):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_a_public_space_reads_as_in_config_space_and_runs(name, tune, tmp_path):
+def test_a_public_space_reads_as_in_config_space(name, tmp_path):
     """So does the JSON that ConfigSpace writes of it."""
     (row,) = (row for row in shared_table("pcs", "index.csv") if row["file"] == name)
     path = shared("pcs", name)
@@ -57,6 +59,22 @@ def test_a_public_space_reads_as_in_config_space_and_runs(name, tune, tmp_path):
     theirs.to_json(tmp_path / "space.json")
     assert_same_space(space_in(tmp_path / "space.json"), theirs, samples=5)
 
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_search_knows_which_parameters_of_a_public_space_are_on(name):
+    encoder = UnitCubeEncoder(space_in(shared("pcs", name)))
+    points = np.random.default_rng(0).random((40, len(encoder.names)))
+    configs = list(map(encoder.config, points))
+    assert any(configs)
+    for config, masked in zip(configs, encoder.masked(points), strict=True):
+        assert config is None or [n in config for n in encoder.names] == (masked >= 0).tolist()
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_space_is_tuned(name, tune):
+    """ConfigSpace accepts the winner."""
+    (row,) = (row for row in shared_table("pcs", "index.csv") if row["file"] == name)
+    theirs = read_by_config_space(path := shared("pcs", name), row["dialect"])
     code = "def solve(params, *_): return len(str(params))"
     result = tune({"parameters": path, "confirm": {"seeds": 1}}, code=code, runs=24)
     assert (result.failed, result.runs > 20) == (0, True)
