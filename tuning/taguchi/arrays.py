@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from itertools import product
 from types import ModuleType
@@ -79,9 +80,8 @@ def _named(levels: Sequence[int], name: str) -> Array:
 
 def _fit(levels: Sequence[int], name: str) -> Array | None:
     """Give each factor a column with enough levels, folding the spare ones onto its first."""
-    table = np.asarray(_pydoe().get_orthogonal_array(name), dtype=np.int64)
-    sizes = table.max(axis=0) + 1
-    free = list(_independent_first(table))
+    table, columns = _standard_array(name)
+    sizes, free = table.max(axis=0) + 1, list(columns)
     rows = np.zeros((len(table), len(levels)), np.int64)
     balanced = True
     for factor in sorted(range(len(levels)), key=lambda factor: -levels[factor]):
@@ -95,13 +95,21 @@ def _fit(levels: Sequence[int], name: str) -> Array | None:
     return Array(name, rows, balanced)
 
 
+@cache
+def _standard_array(name: str) -> tuple[NDArray[np.int64], tuple[int, ...]]:
+    """Return an array, and its columns in the order in which factors get them."""
+    table = np.asarray(_pydoe().get_orthogonal_array(name), dtype=np.int64)
+    return table, tuple(_independent_first(table))
+
+
 def _independent_first(table: NDArray[np.int64]) -> Iterator[int]:
     """Yield first the columns that earlier ones do not determine, so that fewer rows repeat."""
     taken: list[int] = []
+    distinct = 1
     for column in range(table.shape[1]):
-        distinct = len(np.unique(table[:, taken], axis=0)) if taken else 1
-        if len(np.unique(table[:, [*taken, column]], axis=0)) > distinct:
-            taken.append(column)
+        rows = set(map(tuple, table[:, [*taken, column]].tolist()))
+        if len(rows) > distinct:
+            taken, distinct = [*taken, column], len(rows)
     yield from taken
     rest = [column for column in range(table.shape[1]) if column not in taken]
     # The last columns of a two-level array are the least confounded with pairs of the first.
