@@ -34,6 +34,10 @@ _QUIET = {
 DRIVER: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
 OBJECT_STORE_BYTES = 512 * 2**20
 _SOCKET_FOLDER_BYTES = 36
+# The head forks a server for each `ray://` client, which now and then dies of a race in gRPC:
+# https://github.com/ray-project/ray/issues/63202
+_CLIENT_SERVER_DIED = "Starting Ray client server failed"
+JOIN_ATTEMPTS = 4
 
 
 class _KeptRay:
@@ -200,11 +204,14 @@ def _without_unused_processes() -> Iterator[None]:
         yield
 
 
-def _join(ray: ModuleType, address: str) -> None:
+def _join(ray: ModuleType, address: str, attempts: int = JOIN_ATTEMPTS) -> None:
     try:
         ray.init(address=address, **DRIVER)
     except Exception as error:
-        raise RunError(f"cannot join the Ray cluster at {address}: {error}") from error
+        if attempts == 1 or _CLIENT_SERVER_DIED not in str(error):
+            raise RunError(f"cannot join the Ray cluster at {address}: {error}") from error
+        ray.shutdown()
+        _join(ray, address, attempts - 1)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Studies on hosts that were started with `ray start`, and share no folder with the driver."""
 
 import json
+import os
 import subprocess
 import time
 
@@ -22,6 +23,14 @@ def solve(params, instance, seed):
     time.sleep(0.25 if os.path.exists(os.environ.get("HOSTS_HOME", "") + "/slowly") else 0)
     noise = random.Random(f"{params} {seed}").random()
     return (params["x"] - OPTIMUM) ** 2 + noise / 20 + float(open(instance).read())
+"""
+FIRST_CLIENT_SERVER_DIES = """
+import os, pathlib, sys
+
+died = pathlib.Path(__file__).with_name("died")
+if "--mode=specific-server" in sys.orig_argv and not died.exists():
+    died.touch()
+    os._exit(1)
 """
 STUDY = {
     "target": {"python": "target.py:solve"},
@@ -86,14 +95,17 @@ def test_one_host_joins_late_one_is_cut_off_and_returns_and_one_dies(folder, loc
 
 
 def tune_as_a_client(network, folder):
+    (network.home / "sitecustomize.py").write_text(FIRST_CLIENT_SERVER_DIES)
+    os.environ["PYTHONPATH"] = str(network.home)
     head = network.add_host(folder, "--head", "--num-cpus=2", "--ray-client-server-port=10001")
     head.wait_for_ray()
     address = f"ray://{head.address}:10001"
     command = [SHOPTUNE, "tune", "s.yaml", "--out", "client", "--address", address]
     subprocess.run(command, cwd=folder, check=True)
+    assert (network.home / "died").exists()
 
 
 def test_a_driver_outside_the_cluster_sends_its_files_to_the_head_too(folder, local):
-    """It joins through Ray Client."""
+    """It joins through Ray Client, whose server fails to start now and then."""
     run_isolated(tune_as_a_client, folder)
     pd.testing.assert_frame_equal(timeless(shoptune.export(folder / "client")), local)
