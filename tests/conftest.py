@@ -43,9 +43,10 @@ def _as_in_a_fresh_terminal():
 
 @pytest.fixture(scope="module")
 def ray():
-    """One local Ray for a module's studies, which would otherwise each start their own."""
-    with cluster.connected(cpus=2) as connected:
+    """One local Ray and its actors for a module's studies, which would each start their own."""
+    with cluster.connected(cpus=2, keep=True) as connected:
         yield connected
+    cluster._kept.stop_unless_it_serves(None)
 
 
 @pytest.fixture(scope="session")

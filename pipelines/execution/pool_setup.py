@@ -65,7 +65,7 @@ def open_pool(
             workload.target.seconds_to_import,
             cluster.environment_for_runs(),
         )
-        spares = cluster.spare_actors() if placement.keep_ray and needs == {"CPU": 1} else None
+        spares = cluster.spare_actors() if needs == {"CPU": 1} else None
         with closing(
             Pool(ray, setup, listener, needs=needs, most=workers, bundle=bundle, spares=spares)
         ) as pool:
