@@ -12,7 +12,7 @@ import sqlalchemy as sql
 from filelock import FileLock
 
 from shoptune.tracker.client import latest_revision, upgrade_schema
-from shoptune.tracker.file_systems import BUSY_SECONDS, journal_mode, use_safe_journal
+from shoptune.tracker.file_systems import BUSY_SECONDS, leave_wal_mode_if_shared
 from shoptune.tracker.settings import ARTIFACTS
 
 log = logging.getLogger(__name__)
@@ -29,8 +29,7 @@ def repair(store: Path) -> None:
             if revision != latest_revision():
                 _upgrade(store)
             _relocate(store)
-            if journal_mode(store) != "WAL":
-                use_safe_journal(store)
+            leave_wal_mode_if_shared(store)
         except sqlite3.OperationalError:  # it is locked, or the disk is full
             raise
         except (sqlite3.DatabaseError, _UpgradeError) as error:

@@ -47,6 +47,12 @@ def use_safe_journal(path: Path) -> None:
         database.execute(f"PRAGMA journal_mode={journal_mode(path)}")
 
 
+def leave_wal_mode_if_shared(path: Path) -> None:
+    """Make a database safe that began on a local disk, or under an earlier release."""
+    if path.exists() and _mount_of(path).is_shared:
+        use_safe_journal(path)
+
+
 def why_unsafe(folder: Path) -> str | None:
     """Return the reason why no database should be written in a folder, if there is one."""
     mount = _mount_of(folder)

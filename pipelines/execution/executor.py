@@ -16,11 +16,12 @@ from shoptune.pipelines.execution.pool_setup import Placement, open_pool
 from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.execution.workload import Workload, instance_ids
 from shoptune.pipelines.storage.ledger import TUNING, Ledger, Slot
-from shoptune.pipelines.storage.metadata import ProgressNote, WorkerTime
+from shoptune.pipelines.storage.metadata import ProgressNote
 from shoptune.pipelines.storage.stage_outputs import StageOutput
 from shoptune.pipelines.targets.base import Job
 from shoptune.tuning.distributed.pool import Pool, PoolTask
 from shoptune.tuning.distributed.sandbox import KeepFiles
+from shoptune.tuning.distributed.worker_time import added
 from shoptune.tuning.evaluation.decisions import Decision
 from shoptune.tuning.evaluation.outcome import Outcome, RunLog
 from shoptune.tuning.space.space import Config
@@ -233,13 +234,8 @@ class StudyExecutor:
         now, self._noted = self.progress, time.monotonic()
         note = ProgressNote(stage=now.stage, planned=now.total, best_so_far=now.leader.config)
         worker_time = self._worker_time_before
-        if self._pool and (usage := self._pool.usage()).available:
-            before = worker_time or WorkerTime(busy=0, available=0, seconds=0)
-            worker_time = WorkerTime(
-                busy=before["busy"] + usage.busy,
-                available=before["available"] + usage.available,
-                seconds=before["seconds"] + usage.seconds,
-            )
+        if self._pool and (now_used := self._pool.worker_time())["available"]:
+            worker_time = added(worker_time, now_used)
         self.ledger.update_metadata(progress=note, worker_time=worker_time)
 
     def on_error(self, error: BaseException) -> None:

@@ -26,7 +26,7 @@ from shoptune.pipelines.storage.metadata import Kind, Metadata
 from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, chosen_store, remember_store
 from shoptune.pipelines.storage.sync_launcher import background_sync
 from shoptune.pipelines.targets.objectives import objectives_of
-from shoptune.tracker.file_systems import journal_mode, use_safe_journal, why_unsafe
+from shoptune.tracker.file_systems import leave_wal_mode_if_shared, why_unsafe
 from shoptune.tracker.settings import sqlite_path
 
 PACKAGES = ("shoptune", "numpy", "scipy", "numba", "optuna", "ray", "mlflow")
@@ -108,8 +108,7 @@ def open_ledger(
         raise StudyError(reason)
     with locked(folder):
         if (folder / LEDGER_FILE).exists():
-            if journal_mode(folder) != "WAL":
-                _leave_wal_mode(folder)
+            _make_safe_for_other_hosts(folder)
             with Ledger(folder) as ledger:
                 if ledger.has_good_run():
                     admit(ledger)
@@ -119,12 +118,10 @@ def open_ledger(
             yield ledger
 
 
-def _leave_wal_mode(folder: Path) -> None:
-    """A study that began on a local disk, or under an earlier release, is now on a shared one."""
+def _make_safe_for_other_hosts(folder: Path) -> None:
     for file in (folder / name for name in (LEDGER_FILE, RUN_IDS_FILE)):
         try:
-            if file.exists():
-                use_safe_journal(file)
+            leave_wal_mode_if_shared(file)
         except sqlite3.Error as error:
             raise LedgerError(f"cannot make {file} safe for other hosts: {error}") from None
 

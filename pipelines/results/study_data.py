@@ -12,9 +12,10 @@ from shoptune.pipelines.results import diagnostics
 from shoptune.pipelines.results.comparison import ComparisonResult, read_comparison
 from shoptune.pipelines.results.confirmation import Confirmation
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.metadata import AcceptedChange, Origin, WorkerTime
+from shoptune.pipelines.storage.metadata import AcceptedChange, Origin
 from shoptune.pipelines.storage.stage_outputs import AblationStep, ParetoMember, StageOutputs
 from shoptune.pipelines.targets.objectives import StudyObjective
+from shoptune.tuning.distributed.worker_time import WorkerTime, busy_share
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.worth import Worth
 from shoptune.tuning.space.parameter import Value
@@ -114,8 +115,7 @@ class StudyData:
 
     @property
     def busy_share(self) -> float | None:
-        time = self.worker_time
-        return None if time is None else time["busy"] / time["available"]
+        return None if self.worker_time is None else busy_share(self.worker_time)
 
     @property
     def baseline_name(self) -> str:

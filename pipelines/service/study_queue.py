@@ -73,8 +73,9 @@ class StudyQueue:
 
         def work() -> None:
             while not closing.wait(POLL_SECONDS):
-                with suppress(Exception):  # the studies report a cluster that has failed
-                    self._nodes = self._cluster.nodes()
+                if not self._cluster.fixed:
+                    with suppress(Exception):  # the studies report a cluster that has failed
+                        self._nodes = self._cluster.nodes()
                 with self._lock, suppress(OSError):  # a full disk: try again
                     self._tend()
 

@@ -112,11 +112,11 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
             raise StudyError(f"{text[:80]!r} could be taken for a path or an option by the target")
 
     def located(entry: str) -> str:
+        sent = [os.path.relpath(file, raw.base) for file in matching_files(entry, raw.base)]
         if arguments.runs_a_program(registered):
-            sent = [os.path.relpath(file, raw.base) for file in matching_files(entry, raw.base)]
             for each in sent or [entry]:
                 arguments.require_plain_instance(each)
-        if matching_files(entry, raw.base):
+        if sent:
             exact = (raw.base / entry).exists()
             return f"{raw.base if exact else glob.escape(str(raw.base))}/{entry}"
         if (

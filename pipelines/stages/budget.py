@@ -11,16 +11,14 @@ UNKNOWN = 10**9
 
 def runs_allowed(budget: Budget, executor: StudyExecutor) -> int:
     """Estimate how many runs the tuning stages may make in all."""
-    if budget.runs and not budget.is_timed:
-        executor.progress.expect_tuning(budget.runs)
-        return budget.runs
-    runs, target_seconds = executor.ledger.tuning_work()
     limits = [budget.runs or UNKNOWN]
-    for allowed, used in (
-        (budget.seconds, executor.tuning_seconds()),
-        (budget.target_seconds, target_seconds),
-    ):
-        if allowed and runs:
-            limits.append(math.floor(runs * allowed / max(used, 1e-6)))
+    if budget.is_timed:
+        runs, target_seconds = executor.ledger.tuning_work()
+        for allowed, used in (
+            (budget.seconds, executor.tuning_seconds()),
+            (budget.target_seconds, target_seconds),
+        ):
+            if allowed and runs:
+                limits.append(math.floor(runs * allowed / max(used, 1e-6)))
     executor.progress.expect_tuning(min(limits))
     return min(limits)

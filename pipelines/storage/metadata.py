@@ -5,6 +5,7 @@ from typing import Literal, NotRequired, TypedDict
 
 from pydantic import JsonValue
 
+from shoptune.tuning.distributed.worker_time import WorkerTime
 from shoptune.tuning.space.parameter import Value
 
 Kind = Literal["study", "rerun", "solve"]
@@ -41,14 +42,6 @@ class ProgressNote(TypedDict):
     stage: str
     planned: int
     best_so_far: str
-
-
-class WorkerTime(TypedDict):
-    """The seconds that workers spent in runs, those that they had, and those on the clock."""
-
-    busy: float
-    available: float
-    seconds: float
 
 
 class Conclusion(TypedDict):

@@ -13,6 +13,7 @@ from shoptune.pipelines.storage.mlflow_names import BEST_TAG, config_key
 from shoptune.pipelines.storage.mlflow_views import view_links
 from shoptune.pipelines.storage.rerun_tags import StudyRerunInfo
 from shoptune.tracker.entry import MAX_TAG, NOTE_TAG, Ending, Entry, Stored, preformatted, safe_key
+from shoptune.tuning.distributed.worker_time import busy_share
 
 State = Literal["running", "finished", "failed", "stopped"]
 
@@ -80,7 +81,7 @@ class StudyUpdate:
             "failed": [(step, float(failed[:step].sum())) for step in steps],
         }
         if time_of := metadata.worker_time:
-            curves["workers_busy"] = [(runs, time_of["busy"] / time_of["available"])]
+            curves["workers_busy"] = [(runs, busy_share(time_of))]
         return curves
 
     def _tags(self, metadata: Metadata, state: State) -> dict[str, str]:

@@ -11,13 +11,14 @@ from functools import partial
 from itertools import islice
 from queue import Empty, SimpleQueue
 from types import ModuleType
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from shoptune.tuning.distributed.actors import Actor, Actors, Event
 from shoptune.tuning.distributed.capacity import Resources
 from shoptune.tuning.distributed.file_transfer import FileBundle
 from shoptune.tuning.distributed.limits import Limits
 from shoptune.tuning.distributed.sandbox import KeepFiles, RunRequest, SandboxSetup
+from shoptune.tuning.distributed.worker_time import WorkerTime
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import Outcome
 
@@ -59,14 +60,6 @@ class PoolListener(Protocol[Key]):
         """Hear that the pool cannot go on."""
 
 
-class Usage(NamedTuple):
-    """The seconds that workers have spent in runs, and those that they had, since the first run."""
-
-    busy: float
-    available: float
-    seconds: float
-
-
 class Pool(Generic[Key]):
     """Grows and shrinks with the cluster. A lost actor's jobs are tried again.
 
@@ -94,7 +87,7 @@ class Pool(Generic[Key]):
         self._began: dict[Actor, float] = {}
         self._locks: set[Hashable] = set()
         self._seconds_a_run: float | None = None
-        self._usage, self._counted_until = Usage(0, 0, 0), 0.0
+        self._time, self._counted_until = WorkerTime(busy=0, available=0, seconds=0), 0.0
         self._closing = False
         self._thread = threading.Thread(target=self._dispatch, name="shoptune-pool", daemon=True)
         self._thread.start()
@@ -107,9 +100,10 @@ class Pool(Generic[Key]):
         """How many runs could take place at once, if there were enough."""
         return self._actors.size.seats
 
-    def usage(self) -> Usage:
+    def worker_time(self) -> WorkerTime:
+        """Return the account since the first run, with the runs that are under way."""
         underway = sum(max(self._counted_until - began, 0) for began in list(self._began.values()))
-        return self._usage._replace(busy=min(self._usage.busy + underway, self._usage.available))
+        return self._time | {"busy": min(self._time["busy"] + underway, self._time["available"])}
 
     def close(self) -> None:
         """Stop at once. Runs that are under way are lost."""
@@ -155,8 +149,8 @@ class Pool(Generic[Key]):
     def _count_time(self) -> None:
         if self._counted_until:
             before, self._counted_until = self._counted_until, time.monotonic()
-            passed, (busy, available, seconds) = self._counted_until - before, self._usage
-            self._usage = Usage(busy, available + passed * self._actors.workers, seconds + passed)
+            self._time["seconds"] += self._counted_until - before
+            self._time["available"] += (self._counted_until - before) * self._actors.workers
 
     def _feed(self) -> None:
         self._actors.dismiss_surplus()
@@ -190,7 +184,7 @@ class Pool(Generic[Key]):
         self._release(actor, batch)
         self._actors.idle[actor] = None
         seconds = sum(each.seconds for each in outcomes)
-        self._usage = self._usage._replace(busy=self._usage.busy + seconds)
+        self._time["busy"] += seconds
         # One quick failure must not make a batch of many slow runs.
         before = self._seconds_a_run or BATCH_SECONDS
         self._seconds_a_run = max(seconds / len(batch), before / 2, 1e-6)

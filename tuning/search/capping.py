@@ -44,7 +44,10 @@ class Capping:
             return [(*block, bound if bound < math.inf else None) for block, bound in bounds]
 
         chosen = self._cost_table.runner.decide(choose)
-        bounds = {Block(instance, seed): bound or math.inf for instance, seed, bound in chosen}
+        bounds = {
+            Block(instance, seed): math.inf if bound is None else bound
+            for instance, seed, bound in chosen
+        }
         for block in bounds:
             self._without_challengers.pop(block, None)
         self._incumbents_on |= dict.fromkeys(blocks, incumbents)

@@ -28,7 +28,7 @@ from shoptune.tuning.search.optuna_samplers import sampler_for
 from shoptune.tuning.search.portfolio import Portfolio, first_round
 from shoptune.tuning.search.surrogate import Hyperparameters, Surrogate
 from shoptune.tuning.search.training_window import fit_surrogate
-from shoptune.tuning.search.waiting import Asynchronous, InOrder, Waiting
+from shoptune.tuning.search.waiting import InOrder, Waiting
 from shoptune.tuning.space.space import Config, Space
 
 MIN_RUNS = 4
@@ -204,10 +204,9 @@ class _Race:
     ) -> None:
         bounds: Bounds = {}
         if self.settings.capping and incumbents:
-            never_waits = isinstance(self.waiting, Asynchronous)
-            cap = self.capping.without_waiting if never_waits else self.capping.after_waiting
-            bounds = cap(incumbents, blocks)
-            if bounds and never_waits:
+            if self.waiting.waits_for_incumbents:
+                bounds = self.capping.after_waiting(incumbents, blocks)
+            elif bounds := self.capping.without_waiting(incumbents, blocks):
                 self.waiting.start(((c, block) for block in blocks for c in incumbents), {})
         entrants = challengers if bounds else incumbents + challengers
         self.waiting.start(((c, block) for block in bounds or blocks for c in entrants), bounds)

@@ -16,13 +16,22 @@ RESERVE = (0.1, 2.0)
 
 
 class Waiting(Protocol):
-    """Starts runs, and decides when their costs enter the cost table."""
+    """Starts runs, and decides when their costs enter the cost table.
+
+    Attributes:
+        waits_for_incumbents: Whether, under capping, a round's challengers wait for their times.
+    """
+
+    waits_for_incumbents: bool
 
     def start(self, keys: Iterable[RunKey], bounds: Bounds) -> None:
         """Start those of the runs that are new."""
 
     def before_round(self, overlap: int) -> int:
-        """Wait until a round is due, and return how many runs the workers are short of."""
+        """Wait until a round is due, and return how many runs the workers are short of.
+
+        `overlap` limits the rounds under way, where it is rounds that are waited for.
+        """
 
     def before_ranking(self, blocks: Sequence[Block]) -> None:
         """Wait until those who were last started on these blocks can be compared."""
@@ -33,6 +42,8 @@ class Waiting(Protocol):
 
 class InOrder:
     """Waits for whole rounds, the oldest first. So neither workers nor the clock have any say."""
+
+    waits_for_incumbents = True
 
     def __init__(self, cost_table: CostTable) -> None:
         self._cost_table = cost_table
@@ -91,6 +102,8 @@ class Asynchronous:
         allowance: Says how many runs the search may make in all.
         launched: Runs of an earlier stage that the runner will report too.
     """
+
+    waits_for_incumbents = False
 
     def __init__(
         self,
