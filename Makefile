@@ -7,7 +7,7 @@ LINKED := .venv/linked-$(firstword $(shell echo $(SOURCES) | cksum))
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt \
 	--config-settings editable_mode=strict
 
-.PHONY: install demo quick test lint
+.PHONY: install demo quick test test-all lint
 
 install: $(LINKED)
 
@@ -18,6 +18,9 @@ quick: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not services'
 
 test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not slow'
+
+test-all: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: install

@@ -44,6 +44,11 @@ def shared(*parts):
     return path
 
 
+def slow(*values):
+    """Return a case for `parametrize` that only `make test-all` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def shared_table(*parts):
     with shared(*parts).open() as file:
         return list(csv.DictReader(file))

@@ -50,6 +50,7 @@ def runs_of(api, study_id):
     return pd.read_csv(io.StringIO(api.ask("GET", f"/{study_id}/runs").text))
 
 
+@pytest.mark.slow
 def test_two_studies_share_the_cluster_and_survive_the_services_death(home):
     """After a restart they end as an undisturbed one does, with each run in MLflow once."""
     with service(home) as api:

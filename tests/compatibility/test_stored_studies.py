@@ -12,7 +12,7 @@ import pytest
 import releases
 import typer
 from scipy.stats import gmean
-from support import leaves, mlflow_runs, service
+from support import leaves, mlflow_runs, service, slow
 
 import shoptune
 from shoptune.cli import app
@@ -131,7 +131,7 @@ def swarm_has_a_new_parameter(monkeypatch):
     monkeypatch.setitem(ALGORITHMS, "pso", replace(swarm, parameters=parameters))
 
 
-@pytest.mark.parametrize("solver", ["as released", "with a new parameter"])
+@pytest.mark.parametrize("solver", ["as released", slow("with a new parameter")])
 def test_a_study_interrupted_in_mid_search_resumes(ray, release, solver, request):
     """A parameter that its solver has gained since is not tuned, and is no reason to refuse."""
     if solver != "as released":

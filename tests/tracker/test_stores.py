@@ -173,6 +173,7 @@ def test_a_server_that_is_down_delays_only_the_sync(tune, bowl, store, caplog):
 
 
 @pytest.mark.services
+@pytest.mark.slow
 def test_mlflow_run_tunes_and_reruns(bowl, store, tmp_path):
     """The run that MLflow makes becomes the study's own."""
     (tmp_path / "s.yaml").write_text(as_yaml(bowl | SMALL))

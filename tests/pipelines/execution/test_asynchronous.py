@@ -5,7 +5,7 @@ import subprocess
 
 import pandas as pd
 import pytest
-from support import SHOPTUNE, cli, leaves, mlflow_runs, recorded, timeless, wait_until
+from support import SHOPTUNE, cli, leaves, mlflow_runs, recorded, slow, timeless, wait_until
 
 import shoptune
 from shoptune.pipelines.storage.ledger import Ledger
@@ -57,8 +57,8 @@ def test_a_killed_study_resumes_with_all_its_runs_and_choices(tmp_path, store):
     "changes",
     [
         {},
-        {"confirm": {"finalists": 1}},
-        {"search": {"sampler": "cmaes"}, "stages": ["search", "confirm", "ablation"]},
+        slow({"confirm": {"finalists": 1}}),
+        slow({"search": {"sampler": "cmaes"}, "stages": ["search", "confirm", "ablation"]}),
     ],
 )
 def test_its_record_alone_gives_the_same_study_again(tune, tmp_path, changes):

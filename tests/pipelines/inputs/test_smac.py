@@ -8,7 +8,7 @@ from itertools import combinations
 import ConfigSpace as Cs
 import numpy as np
 import pytest
-from support import ROOT, SHARED, shared, shared_table
+from support import ROOT, SHARED, shared, shared_table, slow
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.loader import read_study
@@ -20,6 +20,7 @@ from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
 
 PUBLIC = sorted(path.name for path in (SHARED / "pcs").glob("*.pcs")) or ["none.pcs"]
+VARIED = ("clasp-3.1.4.pcs", "examples.pcs", "lpg.pcs")
 EXAMPLE = ROOT / "examples" / "smac"
 
 
@@ -70,7 +71,7 @@ def test_the_search_knows_which_parameters_of_a_public_space_are_on(name):
         assert config is None or [n in config for n in encoder.names] == (masked >= 0).tolist()
 
 
-@pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.parametrize("name", [each if each in VARIED else slow(each) for each in PUBLIC])
 def test_a_public_space_is_tuned(name, tune):
     """ConfigSpace accepts the winner."""
     (row,) = (row for row in shared_table("pcs", "index.csv") if row["file"] == name)
