@@ -7,6 +7,7 @@ is. A Ray that shoptune starts does neither. A cluster that it joins is left as 
 import atexit
 import logging
 import os
+import re
 import secrets
 import shutil
 import signal
@@ -36,7 +37,7 @@ OBJECT_STORE_BYTES = 512 * 2**20
 _SOCKET_FOLDER_BYTES = 36
 # The head forks a server for each `ray://` client, which now and then dies of a race in gRPC:
 # https://github.com/ray-project/ray/issues/63202
-_CLIENT_SERVER_DIED = "Starting Ray client server failed"
+_CLIENT_SERVER_DIED = re.compile("Starting Ray client server failed|Proxy failed to Connect")
 JOIN_ATTEMPTS = 4
 
 
@@ -208,7 +209,7 @@ def _join(ray: ModuleType, address: str, attempts: int = JOIN_ATTEMPTS) -> None:
     try:
         ray.init(address=address, **DRIVER)
     except Exception as error:
-        if attempts == 1 or _CLIENT_SERVER_DIED not in str(error):
+        if attempts == 1 or not _CLIENT_SERVER_DIED.search(str(error)):
             raise RunError(f"cannot join the Ray cluster at {address}: {error}") from error
         ray.shutdown()
         _join(ray, address, attempts - 1)

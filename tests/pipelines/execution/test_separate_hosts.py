@@ -13,7 +13,7 @@ from support import SHOPTUNE, leaves, mlflow_runs, recorded, timeless, wait_unti
 import shoptune
 from shoptune.pipelines.storage.ledger import Ledger
 
-pytestmark = pytest.mark.services
+pytestmark = [pytest.mark.services, pytest.mark.slow]
 
 CODE = """
 import os, random, time
@@ -85,7 +85,6 @@ def tune_through_faults(network, folder):
     assert driver.wait() == 0
 
 
-@pytest.mark.slow
 def test_one_host_joins_late_one_is_cut_off_and_returns_and_one_dies(folder, local):
     """The result is a local study's, MLflow has each run once, and Ray's words are in a file."""
     run_isolated(tune_through_faults, folder)
