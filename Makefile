@@ -15,7 +15,7 @@ demo: install
 	$(BIN)/shoptune tune demo
 
 quick: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not services'
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not services and not slow'
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not slow'

@@ -11,12 +11,12 @@ import pytest
 import yaml
 from playwright.sync_api import expect
 from slow_link import slow_link
-from support import SHOPTUNE, browser_page, cli, mlflow_runs, recorded, slow, wait_until
+from support import SHOPTUNE, browser_page, cli, mlflow_runs, recorded, wait_until
 
 from shoptune.tracker.client import open_client
 from shoptune.tracker.ui import serving
 
-pytestmark = pytest.mark.services
+pytestmark = [pytest.mark.services, pytest.mark.slow]
 
 # It stops at the test instance for as long as there is no file called go.
 CODE = """
@@ -68,7 +68,7 @@ def column(page, name):
     return page.locator(f'.ag-row [col-id="{name}"]')
 
 
-@pytest.mark.parametrize("kind", ["SQLite", slow("a server over PostgreSQL")])
+@pytest.mark.parametrize("kind", ["SQLite", "a server over PostgreSQL"])
 def test_the_views_answer_during_a_study_and_after_it(kind, tune, store, tmp_path, request):
     """With no click, the first row is the winner. An earlier study's ranks do not mix in."""
     go, out, role = tmp_path / "go", tmp_path / "out", "tags.`shoptune.role`"
@@ -129,7 +129,6 @@ def test_the_views_answer_during_a_study_and_after_it(kind, tune, store, tmp_pat
     assert yaml.safe_load(cli("best", out, "--format", "yaml").stdout) == result.best == top[0]
 
 
-@pytest.mark.slow
 def test_a_slow_server_gets_the_study_and_its_leaders_before_the_backlog(tune, store, tmp_path):
     """When the study shows as finished, with its winner, most single runs are still to come."""
     study = STUDY | {"stages": ["search"], "budget": {"runs": 70}}

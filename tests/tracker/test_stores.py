@@ -153,6 +153,7 @@ def test_figures_that_a_later_result_lacks_do_not_stay(tune, bowl, store, tmp_pa
     assert (metrics["gain"], math.isnan(metrics["gain_low"])) == (1, True)
 
 
+@pytest.mark.slow
 def test_a_server_that_is_down_delays_only_the_sync(tune, bowl, store, caplog):
     """`sync` catches up once it is back, and a second one adds nothing."""
     port = free_port()

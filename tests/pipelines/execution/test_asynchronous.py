@@ -28,6 +28,7 @@ STUDY = {
 }
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_with_all_its_runs_and_choices(tmp_path, store):
     """It is killed in the search, when the design has not been analysed yet."""
     (tmp_path / "target.py").write_text(CODE)

@@ -109,6 +109,7 @@ def test_a_killed_or_interrupted_study_resumes_exactly(undisturbed, tmp_path, st
     assert (len(runs), len(leaves(runs))) == (len(calm), undisturbed.runs)
 
 
+@pytest.mark.slow
 def test_a_cluster_gains_and_loses_a_node_in_mid_study(undisturbed, tmp_path, store):
     """The new node gets the files, works and sends files back; its death changes no result."""
     study, out = (

@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from support import slow
 
 from shoptune.pipelines.inputs.irace.keys import KNOWN
 
@@ -63,7 +64,7 @@ def calls(folder, *, aclib):
 
 @pytest.mark.parametrize(
     "lines",
-    ["", 'boundMax = 7; targetRunnerLauncher = "/bin/sh"', "aclib = 1; boundMax = 7"],
+    [slow(""), 'boundMax = 7; targetRunnerLauncher = "/bin/sh"', slow("aclib = 1; boundMax = 7")],
     ids=["plain", "launcher and bound", "aclib"],
 )
 def test_we_make_the_calls_that_irace_makes(lines, tune, tmp_path):

@@ -26,6 +26,7 @@ QUICK = {"confirm.seeds": 2, "confirm.finalists": 1}
 
 
 @pytest.mark.services
+@pytest.mark.slow
 def test_a_scikit_learn_model_is_tuned_in_a_notebook(tmp_path):
     """Its result is a table, its rerun exact, and nothing is left when the kernel has ended."""
     notebook = nbformat.read(ROOT / "examples" / "notebook" / "decision_tree.ipynb", 4)
@@ -48,6 +49,7 @@ def test_a_scikit_learn_model_is_tuned_in_a_notebook(tmp_path):
 
 
 @pytest.mark.services
+@pytest.mark.slow
 def test_a_script_without_a_guard_may_name_itself(tmp_path):
     """Its code runs once, and its neighbours are watched, and have the values that it gave them."""
     (tmp_path / "lib").mkdir()

@@ -6,7 +6,7 @@ import sys
 import optuna
 import pandas as pd
 import pytest
-from support import ROOT, cli
+from support import ROOT, cli, slow
 
 import shoptune
 from shoptune.pipelines.targets import parse_target
@@ -22,7 +22,10 @@ def grid(**choices):
 
 @pytest.mark.parametrize(
     "example",
-    ["python/study.yaml", "command/study.yaml", "irace/scenario.txt", "smac/scenario.txt"],
+    [
+        "python/study.yaml",
+        *map(slow, ["command/study.yaml", "irace/scenario.txt", "smac/scenario.txt"]),
+    ],
 )
 def test_the_examples_beat_their_defaults(tune, example):
     """They run as they are."""

@@ -46,6 +46,7 @@ def test_a_wider_range_reuses_all_tuning_runs_for_free(tune):
         tune(wider, code=CODE, out="old", start_from=old.folder)
 
 
+@pytest.mark.slow
 def test_only_valid_runs_are_reused(tune):
     """Otherwise the search still begins with the old winner."""
     old = tune(STUDY, code=CODE, out="old")

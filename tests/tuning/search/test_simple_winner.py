@@ -136,6 +136,7 @@ def test_a_change_is_worth_what_it_was_planted_with(cost_of, yardstick, unit, tr
     assert truth / 2 < worth["low"] < truth < worth["high"] < 2 * truth
 
 
+@pytest.mark.slow
 def test_under_mean_a_change_that_prevents_rare_disasters_is_worth_their_cost():
     """It is worth 400%, and by the geometric mean 84%. One search sees too few to say that well."""
 
@@ -157,6 +158,7 @@ def test_a_change_that_every_later_round_shares_keeps_its_worth(seed):
     assert len(worth) <= 10
 
 
+@pytest.mark.slow
 def test_beside_one_large_effect_idle_parameters_are_neither_named_nor_kept():
     """The target also crashes unless a second switch is on, which one search in eight misses."""
     space = wide(12, a=SWITCH, safe=SWITCH)
