@@ -82,11 +82,8 @@ class UnitCubeEncoder:
 
     def features(self, points: Floats) -> Floats:
         """Describe a number by its centred value and whether it is off, and a choice one-hot."""
-        features, of_choice = (
-            np.empty((len(points), len(self.owners))),
-            self.counts[self.owners] > 0,
-        )
-        numbers = points[:, self.counts == 0]
+        features = np.empty((len(points), len(self.owners)))
+        of_choice, numbers = self.counts[self.owners] > 0, points[:, self.counts == 0]
         off = np.isnan(numbers)
         pairs = np.stack([np.where(off, 0, numbers - 0.5), 0.3 * off], axis=-1)
         features[:, ~of_choice] = pairs.reshape(len(points), 2 * numbers.shape[1])

@@ -7,10 +7,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from simulated_cluster import SimulatedCluster
-from support import space_of
+from support import FunctionRunner, space_of
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.search.capping import Capping
 from shoptune.tuning.search.lateness import Lateness
 from shoptune.tuning.search.race import SearchSettings, start_search
 from shoptune.tuning.search.waiting import Asynchronous
@@ -142,3 +143,11 @@ def test_capping_holds_up_nobody_and_bounds_come_from_ended_incumbents():
     assert sum(bounded) > 1000
     assert cluster.busy_share > 0.8
     assert best["x"] == pytest.approx(0.3, abs=0.1)
+
+
+def test_incumbents_that_took_no_time_still_bound_the_challengers():
+    table, incumbents = CostTable(FunctionRunner(lambda *_: 0.0)), [Config({"x": 1})]
+    capping, (first, second) = Capping(table), Blocks(["a"], 1, "test").take(2)
+    assert capping.without_waiting(incumbents, [first]) == {}
+    table.measure(incumbents, [first])
+    assert capping.without_waiting(incumbents, [second]) == {first: 0}
