@@ -44,9 +44,12 @@ def report(rows, scenarios):
         return
     compared = contested.groupby(cells).apply(against_best_peer)
     print(table.join(compared).round(2).to_string())
-    logs = np.log(compared.ratio.clip(lower=LEAST_RATIO))
-    print(f"\nRegret over the best peer's, geometric mean: {np.exp(logs.mean()):.2f}")
-    print(np.exp(logs.groupby(["held_out", "budget"]).mean()).round(2).to_string())
+    ratios = table.drop(columns=["shoptune", "defaults"], errors="ignore").rdiv(table.shoptune, 0)
+    logs = np.log(ratios.assign(best=compared.ratio).dropna(how="all").clip(lower=LEAST_RATIO))
+    means = logs.groupby(["held_out", "budget"]).mean()
+    means.loc[("all", ""), :] = logs.mean()
+    print("\nOur regret over each peer's, and over the best one's, as geometric means:")
+    print(np.exp(means).round(2).to_string())
     print("\nOur winners' cost and CPU time, and the search's own milliseconds a run:")
     figures = ["score / defaults", "seconds / defaults", "ms_a_run"]
     print(ours.groupby(["budget", "scenario"])[figures].mean().round(2).to_string())
