@@ -79,6 +79,7 @@ def test_rerun_verifies_a_folder_and_a_run_id(demo):
     assert [run["cost"] for run in again["results"]] == [float(row["cost"])]
 
 
+@pytest.mark.slow
 def test_the_ui_shows_the_study_its_runs_curves_and_plot(demo):
     """It opens at the printed link, and Ctrl-C stops it."""
     command = [SHOPTUNE, "ui"]

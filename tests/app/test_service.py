@@ -92,6 +92,7 @@ def api(home):
 
 
 class TestARunningService:
+    @pytest.mark.slow
     def test_the_client_submits_a_study_with_its_files(self, api, tmp_path):
         """Its result, its report and a rerun are then to be had."""
         (tmp_path / "shop 1.txt").write_text("2 2\n1 2\n3 4\n")

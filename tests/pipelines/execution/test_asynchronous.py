@@ -77,6 +77,7 @@ def test_its_record_alone_gives_the_same_study_again(tune, tmp_path, changes):
     assert outputs["confirm"]["finalists"][0] == outputs["search"]["ranking"][0]
 
 
+@pytest.mark.slow
 def test_no_stage_waits_for_the_slowest_run_of_the_one_before(tune, tmp_path):
     """One run of the design goes on until `confirm` has begun."""
     code = f"""

@@ -107,6 +107,7 @@ def test_both_dialects_give_the_same_space(tmp_path):
     assert four.parameters["algo.kind"].choices == ("fast", "a, b", "", "2.0")
 
 
+@pytest.mark.slow
 def test_a_launcher_a_command_line_capping_and_a_time_budget(tune, tmp_path):
     """The runner gets a bound below boundMax once there are leaders, and `Inf` rejects."""
     lines = f"""

@@ -20,7 +20,6 @@ from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
 
 PUBLIC = sorted(path.name for path in (SHARED / "pcs").glob("*.pcs")) or ["none.pcs"]
-VARIED = ("clasp-3.1.4.pcs", "examples.pcs", "lpg.pcs")
 EXAMPLE = ROOT / "examples" / "smac"
 
 
@@ -71,7 +70,7 @@ def test_the_search_knows_which_parameters_of_a_public_space_are_on(name):
         assert config is None or [n in config for n in encoder.names] == (masked >= 0).tolist()
 
 
-@pytest.mark.parametrize("name", [each if each in VARIED else slow(each) for each in PUBLIC])
+@pytest.mark.parametrize("name", [each if each == "lpg.pcs" else slow(each) for each in PUBLIC])
 def test_a_public_space_is_tuned(name, tune):
     """ConfigSpace accepts the winner."""
     (row,) = (row for row in shared_table("pcs", "index.csv") if row["file"] == name)

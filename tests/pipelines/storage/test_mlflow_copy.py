@@ -149,6 +149,7 @@ def test_an_embedded_store_of_another_mlflow_opens_again(folder, fate, caplog):
     assert (same_ids, "mlflow.old1.db" in caplog.text) == (fate == "upgraded", fate == "rebuilt")
 
 
+@pytest.mark.slow
 def test_a_read_only_folder_is_read_and_synced_elsewhere(folder, store, tmp_path):
     """Root may write anywhere, so the folder is mounted read-only."""
     shutil.rmtree(folder / "reruns")
