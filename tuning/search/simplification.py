@@ -15,6 +15,8 @@ SHOWN = 2.0
 # second if that is within chance. Under much noise a real gain is spread over changes of which none
 # is shown, and a test alone would give it all away.
 SLIGHT_SHARE, MOST_SHARE = 0.05, 0.1
+# Nor may they cost more than this share of the gain for each of them.
+SHARE_A_CHANGE = 0.01
 # Idle changes that were picked for looking good seem to be worth some standard errors together: the
 # second figure times the root of their number, and at least the first.
 LEAST_ERRORS, ERRORS_BY_CHANCE = 0.5, 0.25
@@ -66,13 +68,17 @@ def reverted(space: Space, config: Config, names: Collection[str]) -> Config | N
 
 
 def _is_reversion(space: Space, config: Config, simpler: Config) -> bool:
-    dropped = space.changes(config).keys() - space.changes(simpler).keys()
-    return reverted(space, config, dropped) == simpler
+    return reverted(space, config, _dropped(space, config, simpler)) == simpler
+
+
+def _dropped(space: Space, config: Config, simpler: Config) -> set[str]:
+    return space.changes(config).keys() - space.changes(simpler).keys()
 
 
 def _costs_at_most(share: float, surrogate: Surrogate, config: Config, simpler: Config) -> bool:
     """Whether the simpler configuration is predicted to lose at most this share of the gain."""
     space = surrogate.encoder.space
+    share = min(share, SHARE_A_CHANGE * len(_dropped(space, config, simpler)))
     plain = reverted(space, config, space.changes(config)) or config
     full, without, usual = surrogate.mean(surrogate.encoder.points([config, simpler, plain]))
     return bool(without - full <= share * max(usual - full, 0))
@@ -81,8 +87,7 @@ def _costs_at_most(share: float, surrogate: Surrogate, config: Config, simpler: 
 def _is_as_good(surrogate: Surrogate, config: Config, simpler: Config) -> bool:
     if _costs_at_most(SLIGHT_SHARE, surrogate, config, simpler):
         return True
-    space = surrogate.encoder.space
-    dropped = space.changes(config).keys() - space.changes(simpler).keys()
+    dropped = _dropped(surrogate.encoder.space, config, simpler)
     by_chance = max(LEAST_ERRORS, ERRORS_BY_CHANCE * math.sqrt(len(dropped)))
     is_within_chance = _z_scores(surrogate, config, [simpler])[0] < by_chance
     return bool(is_within_chance) and _costs_at_most(MOST_SHARE, surrogate, config, simpler)

@@ -13,7 +13,7 @@ from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.importance import importance
 from shoptune.tuning.search.race import start_search
-from shoptune.tuning.search.simplification import simplified
+from shoptune.tuning.search.simplification import simplest_first, simplified
 from shoptune.tuning.search.training_window import fit_surrogate, training_window
 from shoptune.tuning.search.worth import worth_of_changes
 
@@ -81,6 +81,20 @@ def test_a_gain_that_is_spread_over_many_changes_is_not_given_away():
         simple = simplified(fit_surrogate(table, UnitCubeEncoder(space)), best)
         kept.append(math.log(truth(simple)) / math.log(truth(best)))
     assert median(kept) > 0.25
+
+
+@pytest.mark.parametrize(("factor", "leads_with"), [(0.96, {"a", "b"}), (1, {"a"})])
+def test_one_change_is_not_given_up_for_a_twentieth_of_the_gain(factor, leads_with):
+    space = space_of(a=SWITCH, b=SWITCH)
+    configs = [space.complete({"a": a, "b": b}) for a in ("on", "off") for b in ("on", "off")]
+
+    def truth(config):
+        return (0.5 if config["a"] == "on" else 1) * (factor if config["b"] == "on" else 1)
+
+    table = CostTable(FunctionRunner(noisy(truth, 0.01)))
+    table.measure(configs, Blocks(["1"], 1, "test").take(30))
+    [first, *_] = simplest_first(fit_surrogate(table, UnitCubeEncoder(space)), configs)
+    assert space.changes(first).keys() == leads_with
 
 
 def test_an_idle_change_stays_where_its_default_is_forbidden():
