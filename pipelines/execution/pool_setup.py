@@ -45,12 +45,13 @@ def open_pool(
     ):
         nodes, shared = living_nodes(ray), cluster.is_own() or workload.resources.shared_files
         if not capacity(nodes, needs):
+            lacking = workload.resources.in_words
             if cluster.is_own():
                 raise StudyError(
-                    f"resources: a run needs {needs}, which this machine lacks; "
+                    f"resources: a run needs {lacking}, which this machine lacks; "
                     "ask for less, or join a cluster with --address"
                 )
-            log.warning("No node has the %s that a run needs; waiting for one.", needs)
+            log.warning("No node has the %s that a run needs; waiting for one.", lacking)
         if workload.target.scores_jointly and not shared:
             if address or len(nodes) > 1 or not cluster.driver_node(ray):
                 raise StudyError(

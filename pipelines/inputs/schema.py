@@ -120,6 +120,11 @@ class Resources(Section):
         needs = {"CPU": self.cpus, "GPU": self.gpus, "memory": round(self.memory_gb * 10**9)}
         return {name: amount for name, amount in (self.custom | needs).items() if amount}
 
+    @property
+    def in_words(self) -> str:
+        amounts = {"CPU": self.cpus, "GPU": self.gpus, "GB of memory": self.memory_gb} | self.custom
+        return " and ".join(f"{amount:g} {name}" for name, amount in amounts.items() if amount)
+
     @model_validator(mode="after")
     def _whole_above_one(self) -> Self:
         for name, amount in self.needs.items():

@@ -27,4 +27,4 @@ def require_within_limits(asked: Resources, policy: Policy) -> None:
 def why_unplaceable(asked: Resources, nodes: Sequence[capacity.Resources]) -> str | None:
     if capacity.capacity(nodes, asked.needs):
         return None
-    return f"no node has the {asked.needs} that a run needs"
+    return f"no node has the {asked.in_words} that a run needs"
