@@ -95,13 +95,13 @@ def connected(
             else:
                 import ray
             if not ray.is_initialized():
-                stack.enter_context(_sigterm_kept())
                 stack.enter_context(ray_messages.diverted())
-                if address is None:
-                    _start_local(ray, stack, *wanted[1:])
-                else:
-                    _join(ray, address)
-                stack.callback(ray.shutdown)
+                with _sigterm_kept():
+                    if address is None:
+                        _start_local(ray, stack, *wanted[1:])
+                    else:
+                        _join(ray, address)
+                stack.callback(_shut_down, ray)
                 # Ray's processes die with the thread that started them.
                 if (
                     keep
@@ -215,9 +215,14 @@ def _join(ray: ModuleType, address: str, attempts: int = JOIN_ATTEMPTS) -> None:
         _join(ray, address, attempts - 1)
 
 
+def _shut_down(ray: ModuleType) -> None:
+    with _sigterm_kept():
+        ray.shutdown()
+
+
 @contextmanager
 def _sigterm_kept() -> Iterator[None]:
-    """Put back the handler of SIGTERM, which Ray replaces."""
+    """Put back the handler of SIGTERM, which Ray replaces by one that prints a stack dump."""
     handler = signal.getsignal(signal.SIGTERM)
     try:
         yield

@@ -75,8 +75,9 @@ def test_a_killed_or_interrupted_study_resumes_exactly(undisturbed, tmp_path, st
     rng, calls = random.Random(1), tmp_path / "calls"
     for stop, moment in (
         (signal.SIGKILL, first_moment := rng.randint(5, 55)),
-        (signal.SIGINT, rng.randint(70, 110)),
-        (signal.SIGKILL, rng.randint(140, 190)),
+        (signal.SIGINT, rng.randint(70, 90)),
+        (signal.SIGTERM, rng.randint(115, 135)),
+        (signal.SIGKILL, rng.randint(160, 190)),
         (None, 0),
     ):
         before = shoptune.export(out) if recorded(out) else pd.DataFrame({"x": [], "seed": []})
@@ -93,8 +94,9 @@ def test_a_killed_or_interrupted_study_resumes_exactly(undisturbed, tmp_path, st
                 assert len(survivors(tmp_path)) > 5
                 driver.send_signal(stop)
             said = driver.stderr.read()
-        assert driver.returncode == {signal.SIGKILL: -9, signal.SIGINT: 130, None: 0}[stop], said
+        assert driver.returncode == {signal.SIGKILL: -9, None: 0}.get(stop, 130), said
         assert "Traceback" not in said
+        assert "SIGTERM received" not in said
         wait_until(lambda: not survivors(tmp_path), 20)
         if moment != first_moment:  # by when MLflow may not even be imported
             (study,) = open_client(store).search_runs(["1"], "tags.`shoptune.kind` = 'study'")
