@@ -1,6 +1,7 @@
 """How busy tuners keep 40 workers whose runs sleep for lognormal times, σ = 1 and median 1 s.
 
-Each run notes when it began and ended, so all tuners are measured alike.
+Each run notes when it began and ended, so all tuners are measured alike. Starting 40 Python
+processes on a few cores takes minutes, so the first runs wait until all have started.
 """
 
 import os
@@ -24,7 +25,7 @@ runner <- function(experiment, scenario) {{
   set.seed(experiment$seed %% 10^6 * 1000 + as.integer(experiment$id.configuration))
   began <- as.numeric(Sys.time())
   Sys.sleep(rlnorm(1))
-  cat(sprintf("0 %.3f %.3f\\n", began, as.numeric(Sys.time())), file = "{log}", append = TRUE)
+  cat(sprintf("%.3f %.3f\\n", began, as.numeric(Sys.time())), file = "{log}", append = TRUE)
   list(cost = (1 + sum((unlist(experiment$configuration) - 0.3)^2)) * rlnorm(1, 0, 0.1))
 }}
 scenario <- list(
@@ -35,11 +36,19 @@ invisible(irace(scenario, readParameters(text = '{parameters}')))
 """
 
 
+def wait_for_all_workers(folder):
+    folder.mkdir(exist_ok=True)
+    (folder / str(os.getpid())).touch()
+    while len(list(folder.iterdir())) < WORKERS:
+        time.sleep(0.2)
+
+
 def sleeping(log, params, instance, seed):
+    wait_for_all_workers(log.with_name("workers"))
     rng, began = random.Random(f"{params} {instance} {seed}"), time.time()
     time.sleep(rng.lognormvariate(0, 1))
     with log.open("a") as file:
-        print(os.getpid(), began, time.time(), file=file)
+        print(began, time.time(), file=file)
     return (1 + sum((value - 0.3) ** 2 for value in params.values())) * rng.lognormvariate(0, 0.1)
 
 
@@ -92,14 +101,14 @@ def ray_tune(log, runs):
 
 
 def measured(tuner, runs):
-    """Starting 40 processes on a few cores takes a while, so each counts from its first run."""
     with tempfile.TemporaryDirectory() as folder:
         tuner(log := Path(folder, "log"), runs)
-        made = pd.read_csv(log, sep=" ", names=["worker", "began", "ended"])
-    busy, end = (made.ended - made.began).sum(), made.ended.max()
-    starts = made.groupby("worker").began.min().nsmallest(WORKERS)
-    available = (end - starts).sum() + (WORKERS - len(starts)) * (end - starts.max())
-    return {"runs": len(made), "seconds": end - made.began.min(), "busy": busy / available}
+        made = pd.read_csv(log, sep=" ", names=["began", "ended"])
+    busy, seconds = (
+        float((made.ended - made.began).sum()),
+        float(made.ended.max() - made.began.min()),
+    )
+    return {"runs": len(made), "seconds": seconds, "busy": busy / (WORKERS * seconds)}
 
 
 if __name__ == "__main__":
