@@ -85,7 +85,7 @@ def measured(stage, workers, seconds, laps):
         mock.patch.object(cluster, "connected", connected),
     ):
         result = shoptune.tune(
-            lambda params: 0,
+            lambda params, instance: 0,
             parameters={name: {"type": "float", "range": [0, 1]} for name in "abcde"},
             instances=list(range(30)),
             runs=workers * laps,
