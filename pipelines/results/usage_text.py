@@ -13,8 +13,7 @@ def usage_lines(data: StudyData) -> list[str]:
     if (time := data.worker_time) is None or (share := data.busy_share) is None:
         return []
     workers = round(time["available"] / time["seconds"])
-    who = f"The {workers:,} workers were" if workers > 1 else "The worker was"
-    line = f"{who} busy {share:.0%} of the time."
+    line = f"The workers, {workers:,} on average, were busy {share:.0%} of the time."
     if share >= LOW_SHARE or time["seconds"] < LEAST_SECONDS:
         return [line]
     made = data.runs - (data.origin["reused"] if data.origin else 0)

@@ -16,7 +16,7 @@ from shoptune.pipelines.inputs.instance_refs import matching_files
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import StudyFile
 from shoptune.pipelines.inputs.yaml_io import parse_yaml
-from shoptune.pipelines.service import arguments
+from shoptune.pipelines.service import arguments, fixed_parameters
 from shoptune.pipelines.service import policy as limits
 from shoptune.pipelines.service.policy import Policy, RequestError, Submission
 from shoptune.pipelines.service.resource_limits import require_within_limits
@@ -47,12 +47,10 @@ def admit(submission: Submission, inputs: Path, policy: Policy) -> RawStudy:
 
     raw = RawStudy("study", submission.study, inputs, settings)
     own_code = not file.target.keys() <= {"registered"} and "solver" not in file.target
-    if (
-        own_code or ":" in file.search.sampler or file.search.sampler_options
-    ) and not policy.allow_code:
+    if not policy.allow_code and (key := _key_that_brings_code(file, own_code)):
         raise RequestError(
             403,
-            "this service runs no submitted code; use a built-in solver, or "
+            f"{key}: this service runs no submitted code; use a built-in solver, or only "
             f"'target: {{registered: NAME}}' with one of: {', '.join(policy.targets) or 'none'}",
         )
     if "registered" in file.target and not own_code:
@@ -67,6 +65,14 @@ def admit(submission: Submission, inputs: Path, policy: Policy) -> RawStudy:
         arguments.require_plain_values(study, registered)
     _require_affordable(study, policy)
     return raw
+
+
+def _key_that_brings_code(file: StudyFile, own_code: bool) -> str | None:
+    if own_code:
+        return f"target.{next(key for key in file.target if key != 'registered')}"
+    if ":" in file.search.sampler:
+        return "search.sampler"
+    return "search.sampler_options" if file.search.sampler_options else None
 
 
 def _store(files: Mapping[str, bytes], inputs: Path) -> None:
@@ -107,9 +113,15 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
         known = ", ".join(registered.parameters) or "none"
         raise StudyError(f"parameters: {name} has no '{min(unknown)}'; its operator lists {known}")
     chosen = file.model_dump(include={"parameters", "start", "factors", "compare", "confirm"})
-    for text in _texts(chosen):
-        if not _HARMLESS_VALUE.fullmatch(text) and text not in _texts(registered.parameters):
-            raise StudyError(f"{text[:80]!r} could be taken for a path or an option by the target")
+    operators_texts = {text for _, text in _texts(registered.parameters, "")}
+    for key, given_there in chosen.items():
+        for where, text in _texts(given_there, key):
+            if not _HARMLESS_VALUE.fullmatch(text) and text not in operators_texts:
+                raise StudyError(
+                    f"{where[:80]}: {text[:80]!r} could be taken for a path or an option by the "
+                    "target"
+                )
+    fixed = fixed_parameters.kept(file, registered)
 
     def located(entry: str) -> str:
         sent = [os.path.relpath(file, raw.base) for file in matching_files(entry, raw.base)]
@@ -136,26 +148,24 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
         }
     settings |= {
         "target": registered.target,
-        "parameters": file.parameters or registered.parameters,
+        "parameters": file.parameters | fixed if file.parameters else registered.parameters,
     }
     return replace(raw, base=policy.targets_base, settings=settings)
 
 
-def _texts(data: JsonValue) -> Iterator[str]:
-    """Yield every name and value that could reach the target; expressions never do."""
+def _texts(data: JsonValue, where: str) -> Iterator[tuple[str, str]]:
+    """Yield every name and value that could reach the target, after its key. No expression does."""
     if isinstance(data, str):
-        yield data
+        yield where, data
     elif isinstance(data, Mapping):
+        declares = data.keys() & {"choices", "range", "value"}
         for key, value in data.items():
-            yield str(key)
-            if not (
-                (key == "when" and "choices" in data)
-                or (key in ("when", "range") and "range" in data)
-            ):
-                yield from _texts(value)
+            yield where, str(key)
+            if not (declares and key in ("when", "range")):
+                yield from _texts(value, f"{where}.{key}")
     elif isinstance(data, list | tuple):
         for item in data:
-            yield from _texts(item)
+            yield from _texts(item, where)
 
 
 def _require_affordable(study: Study, policy: Policy) -> None:

@@ -230,6 +230,6 @@ def test_a_second_writer_and_impossible_resources_are_refused(ray, tmp_path, sto
     """Neither waits."""
     with locked(tmp_path / "out"), pytest.raises(ValueError, match="another shoptune is writing"):
         run_here(write_study(tmp_path), "out")
+    study = write_study(tmp_path, resources={"cpus": 64, "memory_gb": 2})
     with pytest.raises(ValueError, match="64 CPU and 2 GB of memory, which this machine lacks"):
-        study = write_study(tmp_path, resources={"cpus": 64, "memory_gb": 2})
         run_here(study, "out", tracking_uri=store)

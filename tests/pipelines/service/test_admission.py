@@ -9,6 +9,7 @@ from shoptune.pipelines.service.policy import Policy, Registered, RequestError, 
 from shoptune.pipelines.service.validation import admit
 
 LISTED = {"mode": ["plain", "fast --no-check"], "level": {"type": "int", "range": [1, 9]}}
+FIXED = {"safe": {"value": 1}, "threads": 2}
 TARGETS = {
     "command": {"command": "./run {params} {instance}"},
     "irace": {"irace": "run", "switches": {"mode": "--mode ", "level": "--level "}},
@@ -22,10 +23,12 @@ def submit(tmp_path):
     (tmp_path / "run").chmod(0o755)
     targets = {name: Registered(target=each, parameters=LISTED) for name, each in TARGETS.items()}
     targets["bare"] = Registered(target=TARGETS["command"])
+    targets["fixed"] = Registered(target=TARGETS["command"], parameters=LISTED | FIXED)
     policy = Policy(targets=targets, targets_base=tmp_path)
 
-    def admitted(target, files=("a.cnf",), **changes):
+    def admitted(target, files=("a.cnf",), more=None, **changes):
         study = {"target": {"registered": target}, "instances": ["*.cnf"], "budget": {"runs": 100}}
+        study |= more or {}
         sent = {name: base64.b64encode(name.encode()) for name in files}
         return admit(
             Submission(study=json.dumps(study | changes), files=sent), tmp_path / "in", policy
@@ -69,6 +72,45 @@ def test_a_target_gets_only_the_parameters_that_its_operator_listed(submit):
         submit("bare", parameters={"output": ["x", "y"]})
 
 
+@pytest.mark.parametrize("repeated", [{}, {"safe": 1, "threads": {"value": 2}}])
+def test_what_the_operator_fixed_goes_to_every_run(submit, repeated):
+    raw = submit("fixed", parameters={"level": [1, 2]} | repeated)
+    assert raw.settings["parameters"] == {"level": [1, 2]} | FIXED
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"parameters": {"level": [1, 2], "safe": 0}},
+        {"parameters": {"safe": [0, 1]}},
+        {"parameters": {"level": [1, 2], "safe": {"value": 1, "when": "level > 1"}}},
+        {"stages": ["compare"], "compare": {"contenders": {"A": {"safe": 0}, "B": {}}}},
+        {"start": [{"safe": 0}]},
+    ],
+)
+def test_what_the_operator_fixed_cannot_be_changed(submit, changes):
+    with pytest.raises(ValueError, match="safe"):
+        submit("fixed", **changes)
+
+
+def test_a_condition_is_not_taken_for_a_value(submit):
+    parameters = {"level": [1, 2], "mode": {"value": "plain", "when": "level > 1"}}
+    assert submit("command", parameters=parameters).settings["parameters"] == parameters
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"target": {"registered": "command", "time_limit": 9}}, "target.time_limit"),
+        ({"search": {"sampler": "tpe", "sampler_options": {"a": 1}}}, "search.sampler_options"),
+        ({"parameters": {"mode": ["--x", "b"]}}, "parameters.mode: '--x'"),
+    ],
+)
+def test_a_refusal_names_the_key(submit, changes, cause):
+    with pytest.raises((ValueError, RequestError), match=cause):
+        submit("command", more=changes)
+
+
 @pytest.mark.parametrize(
     ("resources", "message"),
     [
@@ -77,6 +119,7 @@ def test_a_target_gets_only_the_parameters_that_its_operator_listed(submit):
         ({"gpus": 2}, "limit of 1"),
         ({"memory_gb": 500}, "limit of 64"),
         ({"custom": {"licence": 5}}, "custom.licence: 5 is over"),
+        ({"custom": {"GPU": 1}}, "custom.GPU: .* gpus"),
     ],
 )
 def test_a_runs_resources_are_limited(submit, resources, message):
