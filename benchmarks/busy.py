@@ -104,10 +104,8 @@ def measured(tuner, runs):
     with tempfile.TemporaryDirectory() as folder:
         tuner(log := Path(folder, "log"), runs)
         made = pd.read_csv(log, sep=" ", names=["began", "ended"])
-    busy, seconds = (
-        float((made.ended - made.began).sum()),
-        float(made.ended.max() - made.began.min()),
-    )
+    busy = float((made.ended - made.began).sum())
+    seconds = float(made.ended.max() - made.began.min())
     return {"runs": len(made), "seconds": seconds, "busy": busy / (WORKERS * seconds)}
 
 
