@@ -39,6 +39,8 @@ def open_pool(
     """Yield a pool for the workload. Ray's own messages go to a file in `folder`."""
     workers, address, needs = placement.workers, placement.address, workload.resources.needs
     cpus = workers and math.ceil(workers * needs["CPU"])
+    for message in workload.resources.misplaced:
+        log.warning(message)
     with (
         ray_messages.written_to(folder),
         cluster.connected(address, cpus=cpus, gpus="GPU" in needs, keep=placement.keep_ray) as ray,

@@ -121,6 +121,16 @@ class Resources(Section):
         return {name: amount for name, amount in (self.custom | needs).items() if amount}
 
     @property
+    def misplaced(self) -> list[str]:
+        """A message for each entry of `custom` that has a key of its own, and so has no effect."""
+        keys = {"CPU": "cpus", "GPU": "gpus", "memory": "memory_gb"}
+        return [
+            f"resources.custom.{name}: this has no effect; ask for that with resources.{key}"
+            for name, key in keys.items()
+            if name in self.custom
+        ]
+
+    @property
     def in_words(self) -> str:
         amounts = {"CPU": self.cpus, "GPU": self.gpus, "GB of memory": self.memory_gb} | self.custom
         return " and ".join(f"{amount:g} {name}" for name, amount in amounts.items() if amount)

@@ -1,4 +1,4 @@
-"""Keeping what a request says from becoming further arguments of a registered program."""
+"""Keeping what a request says from reaching a registered target as a path or an argument."""
 
 import re
 from collections.abc import Iterator
@@ -10,8 +10,10 @@ from shoptune.pipelines.targets.base import parse_parameter
 from shoptune.tuning.space.parameter import Value
 
 # No shell splits or expands these, and no parser of options takes them for an option.
-_VALUE = re.compile(r"\w[\w.+-]*")
+_WORD = re.compile(r"(?!.*\.\.)\w[\w.+-]*")
 _INSTANCE = re.compile(r"[\w.][\w.,=+@:/-]*")
+# A function gets a value whole, so that may have several words.
+_TEXT = re.compile(r"(?!.*\.\.)(\w[\w .,+=-]*)?")
 
 
 def runs_a_program(registered: Registered) -> bool:
@@ -29,15 +31,18 @@ def require_plain_instance(name: str) -> None:
 def require_plain_values(study: Study, registered: Registered) -> None:
     """Allow numbers, plain words, and what the operator has listed for that very parameter."""
     listed = {name: parse_parameter(name, each) for name, each in registered.parameters.items()}
+    plain, danger, allowed = (
+        (_WORD, "a path or further arguments", "and . + -")
+        if runs_a_program(registered)
+        else (_TEXT, "a path or an option", "blanks, and . , + = -")
+    )
     for name, value in _values(study):
-        if name not in listed:
-            raise StudyError(f"the target has no parameter '{name[:80]}'")
-        if isinstance(value, str) and not (
-            _VALUE.fullmatch(value) or value in listed[name].options
-        ):
+        if name in listed and value in listed[name].options:
+            continue
+        if isinstance(value, str) and not plain.fullmatch(value):
             raise StudyError(
-                f"{name}: the target could take {value[:80]!r} for further arguments; use "
-                "letters, digits and . + - only"
+                f"{name}: the target could take {value[:80]!r} for {danger}; start with a letter "
+                f"or digit, and use only those, {allowed}"
             )
 
 

@@ -14,9 +14,8 @@ def require_within_limits(asked: Resources, policy: Policy) -> None:
             f"resources.cpus: this service gives a run at least {policy.min_cpus:g}, "
             f"not {asked.cpus:g}"
         )
-    for name, key in (("CPU", "cpus"), ("GPU", "gpus"), ("memory", "memory_gb")):
-        if name in asked.custom:
-            raise StudyError(f"resources.custom.{name}: ask for that with {key}")
+    if asked.misplaced:
+        raise StudyError(asked.misplaced[0])
     for key, amount, limit in (
         ("cpus", asked.cpus, policy.max_cpus),
         ("gpus", asked.gpus, policy.max_gpus),

@@ -2,13 +2,10 @@
 
 import glob
 import os
-import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-
-from pydantic import JsonValue
 
 from shoptune.instances import catalog
 from shoptune.pipelines.errors import StudyError, error_context
@@ -22,8 +19,6 @@ from shoptune.pipelines.service.policy import Policy, RequestError, Submission
 from shoptune.pipelines.service.resource_limits import require_within_limits
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.study import Study
-
-_HARMLESS_VALUE = re.compile(r"(?!.*\.\.)(\w[\w .,+=-]*)?")
 
 
 def admit(submission: Submission, inputs: Path, policy: Policy) -> RawStudy:
@@ -53,16 +48,16 @@ def admit(submission: Submission, inputs: Path, policy: Policy) -> RawStudy:
             f"{key}: this service runs no submitted code; use a built-in solver, or only "
             f"'target: {{registered: NAME}}' with one of: {', '.join(policy.targets) or 'none'}",
         )
-    if "registered" in file.target and not own_code:
+    is_registered = "registered" in file.target and not own_code
+    if is_registered:
         raw = _with_registered(raw, file, policy)
     if file.budget and not file.budget.runs:
         raw.settings["budget"] = file.budget.model_dump(exclude_none=True) | {
             "runs": policy.max_runs // 2
         }
     study = Study.of(raw)
-    registered = None if own_code else policy.targets.get(str(file.target.get("registered")))
-    if registered and arguments.runs_a_program(registered):
-        arguments.require_plain_values(study, registered)
+    if is_registered:
+        arguments.require_plain_values(study, policy.targets[str(file.target["registered"])])
     _require_affordable(study, policy)
     return raw
 
@@ -112,15 +107,6 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
     if listed and (unknown := given - registered.parameters.keys()):
         known = ", ".join(registered.parameters) or "none"
         raise StudyError(f"parameters: {name} has no '{min(unknown)}'; its operator lists {known}")
-    chosen = file.model_dump(include={"parameters", "start", "factors", "compare", "confirm"})
-    operators_texts = {text for _, text in _texts(registered.parameters, "")}
-    for key, given_there in chosen.items():
-        for where, text in _texts(given_there, key):
-            if not _HARMLESS_VALUE.fullmatch(text) and text not in operators_texts:
-                raise StudyError(
-                    f"{where[:80]}: {text[:80]!r} could be taken for a path or an option by the "
-                    "target"
-                )
     fixed = fixed_parameters.kept(file, registered)
 
     def located(entry: str) -> str:
@@ -151,21 +137,6 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
         "parameters": file.parameters | fixed if file.parameters else registered.parameters,
     }
     return replace(raw, base=policy.targets_base, settings=settings)
-
-
-def _texts(data: JsonValue, where: str) -> Iterator[tuple[str, str]]:
-    """Yield every name and value that could reach the target, after its key. No expression does."""
-    if isinstance(data, str):
-        yield where, data
-    elif isinstance(data, Mapping):
-        declares = data.keys() & {"choices", "range", "value"}
-        for key, value in data.items():
-            yield where, str(key)
-            if not (declares and key in ("when", "range")):
-                yield from _texts(value, f"{where}.{key}")
-    elif isinstance(data, list | tuple):
-        for item in data:
-            yield from _texts(item, where)
 
 
 def _require_affordable(study: Study, policy: Policy) -> None:

@@ -146,7 +146,7 @@ class TestARunningService:
             ({"instances": ["../../../../slow.py"]}, FILES, 422, "inside the study's folder"),
             ({"instances": ["~"]}, FILES, 422, "inside the study's folder"),
             ({"instances": ["slow.py"]}, FILES, 422, "none of the files that were sent"),
-            ({"parameters": {"x": ["../targets.yaml", "b"]}}, FILES, 422, "taken for a path"),
+            ({"parameters": {"x": ["../targets.yaml", "b"]}}, FILES, 422, "for a path"),
             ({"parameters": {"out": [1, 2]}}, FILES, 422, "slow has no 'out'"),
             ({"resources": {"cpus": 3}}, FILES, 422, "no node has"),
             ({"name": "../x"}, FILES, 422, "cannot name a folder"),

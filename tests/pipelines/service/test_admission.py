@@ -24,6 +24,9 @@ def submit(tmp_path):
     targets = {name: Registered(target=each, parameters=LISTED) for name, each in TARGETS.items()}
     targets["bare"] = Registered(target=TARGETS["command"])
     targets["fixed"] = Registered(target=TARGETS["command"], parameters=LISTED | FIXED)
+    (tmp_path / "own.py").write_text("def solve(params):\n    return 1\n")
+    like_keys = {name: ["a", "b"] for name in ("range", "when", "value")}
+    targets["python"] = Registered(target={"python": "own.py:solve"}, parameters=like_keys)
     policy = Policy(targets=targets, targets_base=tmp_path)
 
     def admitted(target, files=("a.cnf",), more=None, **changes):
@@ -93,6 +96,18 @@ def test_what_the_operator_fixed_cannot_be_changed(submit, changes):
         submit("fixed", **changes)
 
 
+@pytest.mark.parametrize("name", ["range", "when", "value"])
+def test_a_parameter_named_like_a_key_of_a_declaration_is_checked_too(submit, name):
+    parameters = {"range": ["a", "b"], "value": ["two words", "b"]} | {name: ["../secret", "b"]}
+    with pytest.raises(ValueError, match=f"{name}: .* for a path"):
+        submit("python", parameters=parameters)
+
+
+def test_a_python_target_may_get_several_words(submit):
+    parameters = {"range": ["two words", "b"]}
+    assert submit("python", parameters=parameters).settings["parameters"] == parameters
+
+
 def test_a_condition_is_not_taken_for_a_value(submit):
     parameters = {"level": [1, 2], "mode": {"value": "plain", "when": "level > 1"}}
     assert submit("command", parameters=parameters).settings["parameters"] == parameters
@@ -103,7 +118,7 @@ def test_a_condition_is_not_taken_for_a_value(submit):
     [
         ({"target": {"registered": "command", "time_limit": 9}}, "target.time_limit"),
         ({"search": {"sampler": "tpe", "sampler_options": {"a": 1}}}, "search.sampler_options"),
-        ({"parameters": {"mode": ["--x", "b"]}}, "parameters.mode: '--x'"),
+        ({"parameters": {"mode": ["--x", "b"]}}, "mode: the target could take '--x'"),
     ],
 )
 def test_a_refusal_names_the_key(submit, changes, cause):
@@ -119,7 +134,7 @@ def test_a_refusal_names_the_key(submit, changes, cause):
         ({"gpus": 2}, "limit of 1"),
         ({"memory_gb": 500}, "limit of 64"),
         ({"custom": {"licence": 5}}, "custom.licence: 5 is over"),
-        ({"custom": {"GPU": 1}}, "custom.GPU: .* gpus"),
+        ({"custom": {"GPU": 1}}, "custom.GPU: .*gpus"),
     ],
 )
 def test_a_runs_resources_are_limited(submit, resources, message):
