@@ -12,12 +12,15 @@ import random
 import tempfile
 import time
 from contextlib import contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
+import numpy as np
 from common import Results
 
 import shoptune
+from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tuning.distributed import cluster
 from shoptune.tuning.evaluation.outcome import Outcome
 
@@ -71,6 +74,15 @@ class RayWithStandIns:
         pass
 
 
+def busy_in_the_middle(folder, workers):
+    """Over the middle half of the time, in which no worker waits for the study's last runs."""
+    with Ledger(Path(folder)) as ledger:
+        runs = [record.outcome for record in ledger.runs()]
+    spans = np.array([(run.started, run.started + run.seconds) for run in runs])
+    _, begin, _, end, _ = np.linspace(spans.min(), spans.max(), 5)
+    return float(np.diff(spans.clip(begin, end)).sum() / (workers * (end - begin)))
+
+
 def measured(stage, workers, seconds, laps):
     """Make `laps` runs for each worker."""
     really_connected = cluster.connected
@@ -94,8 +106,8 @@ def measured(stage, workers, seconds, laps):
             out=folder,
             progress=False,
         )
-        busy = result.to_dict()["workers_busy"]
-    return {"busy": busy, "runs a second": busy * workers / seconds}
+        busy, middle = result.to_dict()["workers_busy"], busy_in_the_middle(folder, workers)
+    return {"busy": busy, "in the middle": middle, "runs a second": middle * workers / seconds}
 
 
 if __name__ == "__main__":
@@ -104,9 +116,10 @@ if __name__ == "__main__":
     parser.add_argument("--workers", nargs="+", type=int, default=[100, 1000, 10_000])
     parser.add_argument("--seconds", type=float, default=10, help="the mean time of a run")
     parser.add_argument("--laps", type=int, default=40, help="runs for each worker")
+    parser.add_argument("--max-runs", type=int, default=60_000)
     wanted, results = parser.parse_args(), Results("driver_limit")
     for stage in wanted.stages:
         for workers in wanted.workers:
-            key = (stage, workers, wanted.seconds, wanted.laps)
+            key = (stage, workers, wanted.seconds, min(wanted.laps, wanted.max_runs // workers))
             found = results.get(key, measured, *key)
             print(*key, {name: round(value, 2) for name, value in found.items()}, flush=True)
