@@ -37,6 +37,13 @@ def test_a_low_share_comes_with_the_remedy_that_fits(data, advice):
     assert advice in line
 
 
+@pytest.mark.parametrize("stage", ["search", "taguchi"])
+def test_long_runs_are_short_for_very_many_workers(stage):
+    """`benchmarks/driver_limit.py` finds the driver to be the limit here."""
+    data = study(workers=10_000, share=0.2, seconds_a_run=10, stage=stage, asynchronous=True)
+    assert "own time sets the pace" in usage_lines(data)[0]
+
+
 @pytest.mark.parametrize("data", [study(share=0.9), study(seconds=3)])
 def test_a_high_share_or_a_short_study_gets_no_advice(data):
     [line] = usage_lines(data)
