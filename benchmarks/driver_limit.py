@@ -116,7 +116,7 @@ if __name__ == "__main__":
     parser.add_argument("--workers", nargs="+", type=int, default=[100, 1000, 10_000])
     parser.add_argument("--seconds", type=float, default=10, help="the mean time of a run")
     parser.add_argument("--laps", type=int, default=40, help="runs for each worker")
-    parser.add_argument("--max-runs", type=int, default=60_000)
+    parser.add_argument("--max-runs", type=int, default=40_000)
     wanted, results = parser.parse_args(), Results("driver_limit")
     for stage in wanted.stages:
         for workers in wanted.workers:
