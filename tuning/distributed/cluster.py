@@ -110,7 +110,9 @@ def connected(
                 ):
                     _kept.take(stack.pop_all(), wanted, ray)
             stack.enter_context(_kept.in_use())
-        yield ray
+        # After a lost connection, the next call would start a Ray with its defaults.
+        with ray_internals.replaced(ray_internals.AUTO_START, False):
+            yield ray
 
 
 def is_own() -> bool:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 MULTI_NODE = "ray._private.ray_constants:ENABLE_RAY_CLUSTER"
+AUTO_START = "ray._private.auto_init_hook:enable_auto_connect"
 PRINT_MESSAGE = "ray._private.worker:print_to_stdstream"
 DASHBOARD_ERROR = "ray._private.utils:get_dashboard_dependency_error"
 STARTERS = tuple(
@@ -17,7 +18,7 @@ STARTERS = tuple(
 KEY_VALUE_STORE = tuple(
     f"ray.experimental.internal_kv:_internal_kv_{name}" for name in ("put", "get", "del")
 )
-NAMES = (MULTI_NODE, PRINT_MESSAGE, DASHBOARD_ERROR, *STARTERS, *KEY_VALUE_STORE)
+NAMES = (MULTI_NODE, AUTO_START, PRINT_MESSAGE, DASHBOARD_ERROR, *STARTERS, *KEY_VALUE_STORE)
 
 
 def find(name: str) -> Any:

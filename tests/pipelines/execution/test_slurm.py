@@ -73,6 +73,7 @@ def tune_and_requeue(network, folder):
     script = ROOT / "examples" / "slurm" / "tune.sbatch"
     job = run("sbatch", "--parsable", "--nodes=2", script, "s.yaml", "--out", "out")
     wait_until(lambda: recorded(folder / "out") >= 80)
+    wait_until(lambda: len(set((home / "places").read_text().splitlines())) == 2)
     run("scancel", "--batch", "--signal=USR1", job)  # as Slurm does when time is nearly up
     wait_until(lambda: not run("squeue", "--noheader"), 300)
     assert "JobState=COMPLETED" in run("scontrol", "show", "job", job)
