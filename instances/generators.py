@@ -12,12 +12,26 @@ LOAD = 1000
 TIGHTNESS = (1.10, 1.15)
 
 
-def balanced(jobs: int, machines: int, number: int, *, imbalance: float = 0.0) -> Instance:
+def balanced(
+    jobs: int,
+    machines: int,
+    number: int,
+    *,
+    imbalance: float = 0.0,
+    shortest: float = 0.0,
+    skew: float = 0.0,
+) -> Instance:
     """Equal or nearly equal loads, in the manner of Brucker et al. (1997).
 
     The busiest job or machine has a load of 1000. In a square instance all others lie within
     `imbalance` of that, which leaves a schedule little room for idle time.
+
+    Two settings make that harder. No time lies below `shortest` times the mean, so none fills a
+    small gap. With a `skew` near 1 a few times are long and the others tiny, in the manner of
+    Guéret and Prins (1999).
     """
+    require_between("shortest", shortest, 0, 1)
+    require_between("skew", skew, 0, 1)
     require_between("imbalance", imbalance, 0, 0.9)
     random = Lehmer.named("balanced", jobs, machines, number)
     longest = max(jobs, machines)
@@ -25,11 +39,13 @@ def balanced(jobs: int, machines: int, number: int, *, imbalance: float = 0.0) -
     times = (LOAD // longest + (diagonal < LOAD % longest)).astype(float)
 
     # Moving time round the corners of a rectangle changes no load.
-    for _ in range(4 * jobs * machines):
+    least = max(1, int(shortest * LOAD / longest))
+    for _ in range(round(4 * jobs * machines * (1 + 4 * skew))):
         a, b = random.integer(0, jobs - 1), random.integer(0, jobs - 1)
         x, y = random.integer(0, machines - 1), random.integer(0, machines - 1)
         if a != b and x != y:
-            amount = random.integer(0, max(0, int(min(times[a, x], times[b, y])) - 1))
+            most = max(0, int(min(times[a, x], times[b, y])) - least)
+            amount = random.integer(int(skew * most), most)
             times[[a, b], [x, y]] -= amount
             times[[a, b], [y, x]] += amount
 

@@ -66,3 +66,14 @@ def test_palacios_instances_follow_the_paper():
     np.testing.assert_array_equal(mode - low, high - mode)
     assert 0.2 < ((high - low) / mode).max() <= 0.3
     np.testing.assert_allclose(instance.due, np.outer(mode.sum(axis=1), [1.10, 1.15]))
+
+
+def test_balanced_times_can_be_kept_long_or_made_lopsided():
+    """The loads stay equal either way."""
+    plain, long, lopsided = (
+        load_instances(f"balanced:8x8:1:{setting}")[0].processing
+        for setting in ("skew=0", "shortest=0.4", "skew=0.9")
+    )
+    assert plain.min() < 50 <= long.min()
+    assert lopsided.std() > 1.3 * plain.std()
+    assert {*long.sum(axis=0), *lopsided.sum(axis=1)} == {1000}
