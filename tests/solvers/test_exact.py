@@ -71,6 +71,7 @@ def test_with_every_feature_it_is_a_bound_for_all_orders(seed):
         )
 
 
+@pytest.mark.slow
 def test_waiting_lowers_earliness():
     """No decoder waits, so the exact value lies below the heuristics' best."""
     instance = Instance(processing=[[2], [3]], due=[10, 20])

@@ -175,6 +175,7 @@ def test_a_time_limit_ends_the_runs_children_and_a_killed_worker_fails_one_run(t
     assert not survivors(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_node_that_goes_down_piece_by_piece_fails_no_run(tune, tmp_path):
     """The run's process dies first, and then its actor and three idle ones."""
     code = f"""
@@ -207,6 +208,7 @@ def test_a_node_that_goes_down_piece_by_piece_fails_no_run(tune, tmp_path):
     assert killer.returncode == 0
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_the_ledger_still_opens(
     ray, undisturbed, tmp_path, store, monkeypatch
 ):
