@@ -1,4 +1,8 @@
-"""`auto` against CP-SAT with one worker and its usual model, on the classic sets."""
+"""`auto` against CP-SAT with one worker and its usual model, on the classic sets.
+
+Each gets ten seconds an instance. One that has not proven its result within two gets a run of two
+seconds as well.
+"""
 
 import pandas as pd
 from common import Results, public_instances
@@ -6,9 +10,14 @@ from ortools.sat.python import cp_model
 
 import shoptune
 
+SHORT, LONG = 2, 10
+HARDEST, ITS_SEEDS = "brucker/j8-per0-1.txt", range(1, 4)
 
-def auto(instance, seconds):
-    return shoptune.solve(instance, seconds=seconds).objectives["makespan"]
+
+def auto(instance, seconds, seed=1):
+    found = shoptune.solve(instance, seconds=seconds, seed=seed)
+    makespan, bound = found.objectives["makespan"], found.details["bound"]
+    return {"makespan": makespan, "bound": bound, "seconds": found.seconds}
 
 
 def cp_sat(instance, seconds):
@@ -28,24 +37,44 @@ def cp_sat(instance, seconds):
     solver = cp_model.CpSolver()
     solver.parameters.num_workers, solver.parameters.max_time_in_seconds = 1, seconds
     found = solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
-    return solver.value(makespan) if found else None
+    return {
+        "makespan": solver.value(makespan) if found else None,
+        "bound": solver.best_objective_bound,
+        "seconds": solver.wall_time,
+    }
+
+
+def measured(results, solver, instance, optimum):
+    def run(seconds):
+        return results.get((solver.__name__, instance.name, seconds), solver, instance, seconds)
+
+    long = run(LONG)
+    assert long["bound"] <= optimum, f"{solver.__name__} gives {instance.name} a false bound"
+    proven = long["makespan"] == long["bound"]
+    short = long if proven and long["seconds"] <= SHORT else run(SHORT)
+    return {
+        "optima, 2 s": short["makespan"] == optimum,
+        "optima, 10 s": long["makespan"] == optimum,
+        "gap": long["makespan"] and 100 * (long["makespan"] / optimum - 1),
+        "proof": long["seconds"] if proven else None,
+    }
 
 
 if __name__ == "__main__":
     results, rows = Results("classics"), []
-    for pattern, seconds in (("*/*.txt", 1), ("brucker/j[78]*", 10)):
-        for instance, optimum, family in public_instances(pattern):
-            for solver in (auto, cp_sat):
-                makespan = results.get(
-                    (solver.__name__, instance.name, seconds), solver, instance, seconds
-                )
-                gap = None if makespan is None else 100 * (makespan / optimum - 1)
-                rows.append(
-                    {"seconds": seconds, "family": family, "solver": solver.__name__, "gap": gap}
-                )
-    gaps = pd.DataFrame(rows).groupby(["seconds", "family", "solver"]).gap
-    print(
-        gaps.agg(
-            instances="size", solved="count", mean_gap="mean", optima=lambda gap: (gap == 0).sum()
-        ).round(3)
-    )
+    for instance, optimum, family in public_instances("*/*.txt"):
+        size = "" if family != "brucker" else " to 6x6" if instance.jobs <= 6 else " 7x7 and 8x8"
+        for solver in (auto, cp_sat):
+            row = measured(results, solver, instance, optimum)
+            rows.append(row | {"family": family + size, "solver": solver.__name__})
+    figures = {"optima, 2 s": "sum", "optima, 10 s": "sum", "gap": ["size", "mean"]}
+    figures["proof"] = ["count", "median", "max"]
+    print(pd.DataFrame(rows).groupby(["family", "solver"]).agg(figures).round(3).to_string())
+
+    ((instance, _, _),) = public_instances(HARDEST)
+    for seconds in (10, 60):
+        runs = [
+            results.get(("auto", instance.name, seconds, seed), auto, instance, seconds, seed)
+            for seed in ITS_SEEDS
+        ]
+        print(instance.name, seconds, "s:", [run["makespan"] for run in runs])

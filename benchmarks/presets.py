@@ -1,4 +1,4 @@
-"""Measure the `tuned` presets: `python benchmarks/presets.py [--write] [SOLVER...]`.
+"""Measure the `tuned` presets: `python benchmarks/presets.py [--write] [NAME...]`.
 
 With --write, the studies `tuned-NAME` first find the presets anew.
 """
@@ -22,25 +22,30 @@ from shoptune.tuning.stats.paired_gain import gain
 PRESETS = Path(__file__).parents[1] / "solvers" / "presets.json"
 
 
-def retune(solver):
-    result = shoptune.tune(f"tuned-{solver}", out=RESULTS / f"tuned-{solver}", progress=False)
-    presets = json.loads(PRESETS.read_text()) | {solver: result.best}
+def retune(name):
+    result = shoptune.tune(f"tuned-{name}", out=RESULTS / f"tuned-{name}", progress=False)
+    presets = json.loads(PRESETS.read_text()) | {name.partition("-")[0]: result.best}
     PRESETS.write_text(json.dumps(presets, indent=2) + "\n")
 
 
-def measure(solver):
-    """Run the preset and its study's defaults on as many test blocks as `confirm` would."""
-    study = Study.of(read_study(f"tuned-{solver}", {}))
-    contenders = {"tuned": json.loads(PRESETS.read_text())[solver], "paper": dict(study.defaults)}
+def measure(name):
+    """Run the preset and the paper's values on as many test blocks as `confirm` would."""
+    study, solver = Study.of(read_study(f"tuned-{name}", {})), name.partition("-")[0]
+    paper = dict(study.defaults) if solver == "auto" else {}
+    contenders = {"tuned": json.loads(PRESETS.read_text())[solver], "paper": paper}
+    objective = study.objectives[0].name
     comparison = {
         "target": study.file.target,
         "instances": list(study.file.instances.test),
+        "objectives": {objective: "minimize"},
         "stages": ["compare"],
         "compare": {"contenders": contenders, "seeds": len(blocks_of(study)) // len(study.test)},
     }
-    result = shoptune.tune(comparison, out=RESULTS / f"preset-{solver}", progress=False)
+    result = shoptune.tune(comparison, out=RESULTS / f"preset-{name}", progress=False)
     runs = result.frame().query("stage == 'compare'")
-    costs = runs.pivot(index=["instance", "seed"], columns="config", values="cost").fillna(np.inf)
+    costs = runs.pivot(index=["instance", "seed"], columns="config", values=objective).fillna(
+        np.inf
+    )
     tuned, paper = (
         costs[n].to_numpy() for n in result.to_dict()["comparison"]["contenders"].values()
     )
@@ -49,8 +54,8 @@ def measure(solver):
 
 if __name__ == "__main__":
     studied = [name.removeprefix("tuned-") for name in ready_made() if name.startswith("tuned-")]
-    for solver in [word for word in sys.argv[1:] if word != "--write"] or studied:
+    for name in [word for word in sys.argv[1:] if word != "--write"] or studied:
         if "--write" in sys.argv:
-            retune(solver)
-        found = measure(solver)
-        print(f"{solver}: {describe_gain(found)}; {found.verdict}", flush=True)
+            retune(name)
+        found = measure(name)
+        print(f"{name}: {describe_gain(found)}; {found.verdict}", flush=True)

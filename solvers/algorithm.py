@@ -8,7 +8,9 @@ from importlib.resources import files
 
 from shoptune.instances.model import Instance
 from shoptune.solvers.errors import SolverError, unknown
+from shoptune.solvers.kernels.run import Run
 from shoptune.solvers.parameters import Choice, Number, Value
+from shoptune.solvers.solution import Details
 
 # Probabilities such as 0.7 + 0.3 may pass 1 by a rounding error.
 ONE = 1.000000001
@@ -30,6 +32,7 @@ class Algorithm:
     Attributes:
         search: The kernel. It takes a `Run`, and then those parameters that it names. The exact
             solver has none.
+        compile: Compiles the kernels of a search that is itself plain Python.
         evaluations: The budget of a run that is given none.
         shares: Parameters that must not add up to more than 1.
         pareto: Whether it searches by dominance, and not by the rule's score.
@@ -37,7 +40,8 @@ class Algorithm:
     """
 
     name: str
-    search: Callable[..., None] | None
+    search: Callable[..., Details | None] | None
+    compile: Callable[[Run], None] | None = None
     evaluations: int
     parameters: Mapping[str, Number | Choice]
     factors: Mapping[str, Compound] = field(default_factory=dict)
@@ -50,6 +54,16 @@ class Algorithm:
         """The combinations that `complete` refuses, as a study file would write them."""
         return [f"{' + '.join(self.shares)} > {ONE}"] if self.shares else []
 
+    @property
+    def former(self) -> dict[str, Value]:
+        """The values that a recorded run had for the parameters that its release lacked."""
+        return {k: each.former for k, each in self.parameters.items() if each.former is not None}
+
+    @property
+    def first_preset(self) -> dict[str, Value]:
+        """The tuned preset with which the first release began its comparisons."""
+        return _presets("first_presets.json").get(self.name, {})
+
     def parameter(self, name: str) -> Number | Choice:
         if name not in self.parameters:
             raise unknown(f"{self.name} parameter", name, self.parameters)
@@ -61,7 +75,7 @@ class Algorithm:
         if (preset := given.pop("preset", "paper")) not in PRESETS:
             raise unknown("preset", str(preset), PRESETS)
         if preset == "tuned":
-            given = _tuned().get(self.name, {}) | given
+            given = _presets("presets.json").get(self.name, {}) | given
         defaults = {name: parameter.default for name, parameter in self.parameters.items()}
         checked = {name: self.parameter(name).checked(name, value) for name, value in given.items()}
         params: dict[str, Value] = {**defaults, **checked}
@@ -72,6 +86,6 @@ class Algorithm:
 
 
 @cache
-def _tuned() -> dict[str, dict[str, Value]]:
+def _presets(file: str) -> dict[str, dict[str, Value]]:
     """Read the best settings of the ready-made studies `tuned-NAME`."""
-    return dict(json.loads(files("shoptune.solvers").joinpath("presets.json").read_text()))
+    return dict(json.loads(files("shoptune.solvers").joinpath(file).read_text()))

@@ -21,6 +21,8 @@ class Number:
         levels: The values that a Taguchi design tries.
         tuned: Whether a study that lists no parameters tunes this one.
         when: The condition under which the parameter has an effect.
+        former: The value under which the algorithm runs as it did before it had this parameter,
+            if that is not the default.
     """
 
     default: float
@@ -30,6 +32,7 @@ class Number:
     levels: tuple[float, ...] | None = None
     tuned: bool = True
     when: str | None = None
+    former: float | None = None
 
     def checked(self, name: str, value: object) -> Value:
         whole = isinstance(self.default, int)
@@ -55,6 +58,7 @@ class Choice:
     choices: tuple[str, ...]
     tuned: bool = True
     when: str | None = None
+    former: str | None = None
 
     def checked(self, name: str, value: object) -> Value:
         if value not in self.choices:
@@ -79,12 +83,15 @@ def decoding(default: str) -> dict[str, Number | Choice]:
     }
 
 
+DUPLICATES = ("avoided", "allowed")
+AVOIDED = 0
 # What `dem` and its baseline `em` have in common. The levels are those of jafari-2012's Table 5.
-ELECTROMAGNETISM = {
+ELECTROMAGNETISM: dict[str, Number | Choice] = {
     "population": Number(
         default=20, range=(4, 100), limits=(2, 10_000), log=True, levels=(10, 20, 40)
     ),
     "local_searches": Number(
         default=50, range=(1, 200), limits=(1, 10**6), log=True, levels=(15, 25, 50)
     ),
+    "duplicates": Choice(default="avoided", choices=DUPLICATES, tuned=False, former="allowed"),
 }

@@ -14,7 +14,7 @@ from shoptune.solvers.fronts import balanced_member
 from shoptune.solvers.kernels.jit import compile_for
 from shoptune.solvers.kernels.run import Run
 from shoptune.solvers.parameters import Value
-from shoptune.solvers.solution import Curves, Solution
+from shoptune.solvers.solution import Curves, Details, Solution
 from shoptune.solvers.task import Task
 
 TICK = 0.002
@@ -25,8 +25,11 @@ def search(instance: Instance, task: Task, params: Mapping[str, Value], seed: in
     assert algorithm.search is not None
     _, *names = inspect.signature(algorithm.search).parameters
     arguments = [algorithm.parameters[name].encoded(params[name]) for name in names]
-    compile_for(algorithm.search, run, *arguments)
-    seconds = _supervise(partial(algorithm.search, run, *arguments), run, task.seconds)
+    if algorithm.compile:
+        algorithm.compile(run)
+    else:
+        compile_for(algorithm.search, run, *arguments)
+    details, seconds = _supervise(partial(algorithm.search, run, *arguments), run, task.seconds)
 
     members, size = run.front.members, run.front.size[0]
     rows = np.lexsort(members.values[:size].T[::-1])
@@ -39,13 +42,16 @@ def search(instance: Instance, task: Task, params: Mapping[str, Value], seed: in
         schedule=schedule,
         front=front,
         curves=_curves(task, run),
+        details=details or {},
         evaluations=int(run.evaluations[0]),
         seconds=seconds,
     )
 
 
-def _supervise(work: Callable[[], None], run: Run, limit: float | None) -> float:
-    """Run a kernel, keep its clock up, and stop it on Ctrl-C. Returns the seconds that it took."""
+def _supervise(
+    work: Callable[[], Details | None], run: Run, limit: float | None
+) -> tuple[Details | None, float]:
+    """Run a kernel, keep its clock up, and stop it on Ctrl-C. Also returns its seconds."""
     began = time.perf_counter()
     with ThreadPoolExecutor(1) as thread:
         try:
@@ -55,8 +61,7 @@ def _supervise(work: Callable[[], None], run: Run, limit: float | None) -> float
                     run.clock[0] = (time.perf_counter() - began) / limit
         finally:
             run.clock[0] = 1
-    future.result()
-    return time.perf_counter() - began
+    return future.result(), time.perf_counter() - began
 
 
 def _curves(task: Task, run: Run) -> Curves:

@@ -7,6 +7,7 @@ from shoptune.instances.fuzzy import Floats
 from shoptune.instances.model import plain
 
 Curves = dict[str, list[tuple[int, float]]]
+Details = dict[str, Any]
 
 
 class Operation(TypedDict):
@@ -59,12 +60,19 @@ class Solution:
     Attributes:
         front: With several objectives, the non-dominated schedules that the run met.
         curves: For each objective, (evaluation, value) as the best schedule improved, thinned.
-        details: What the solver has to add, such as the exact one's status and bound.
+        details: What the solver has to add, such as its status and bound.
     """
 
     schedule: Schedule
     front: list[Schedule] = field(default_factory=list)
     curves: Curves = field(default_factory=dict)
-    details: dict[str, Any] = field(default_factory=dict)
+    details: Details = field(default_factory=dict)
     evaluations: int
     seconds: float
+
+
+def status_and_bound(makespan: float, bound: float, tolerance: float) -> Details:
+    """Say whether a makespan meets a lower bound, within the tolerance for rounding."""
+    if makespan <= bound + tolerance:
+        return {"status": "optimal", "bound": plain(makespan)}
+    return {"status": "feasible", "bound": plain(bound)}

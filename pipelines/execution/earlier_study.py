@@ -95,7 +95,8 @@ def _why_no_run_is_valid(
 def _valid_runs(
     old: Ledger, records: list[Record], study: Study
 ) -> list[tuple[Config, Slot, Outcome]]:
-    instances, configs = old.instances(), old.configs()
+    instances = old.instances()
+    configs = {n: Config(study.target.as_it_ran(config)) for n, config in old.configs().items()}
     known = {name for config in configs.values() for name in config}
     kept = {number: _unchanged(config, study.space, known) for number, config in configs.items()}
     same = {

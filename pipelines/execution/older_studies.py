@@ -1,20 +1,32 @@
 """Letting a study that an earlier release began go on as it began."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
 from pydantic import JsonValue
 
 from shoptune.pipelines.inputs.irace.instance_lists import without_copy_number
-from shoptune.pipelines.inputs.loader import RawStudy
+from shoptune.pipelines.inputs.loader import REPLACED_HEADING, RawStudy
 from shoptune.pipelines.inputs.schema import StudyFile
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
+from shoptune.pipelines.studies import is_released_text, ready_made
 from shoptune.pipelines.study import Study
+from shoptune.solvers.algorithms import algorithm_named
 from shoptune.tuning.space.space import Config, Space
 
 # What a scenario may now give to its target, but did not before format version 3.
 _NEWER_IRACE_KEYS = ("bound_digits", "min_time", "aclib")
+
+
+def former_text(source: object, out: Path | None) -> str | None:
+    """Return the text with which a ready-made study began in its folder, if that is outdated."""
+    if not isinstance(source, str) or source not in ready_made() or Path(source).is_file():
+        return None
+    if not ((folder := out or Path("runs", source)) / LEDGER_FILE).is_file():
+        return None
+    with Ledger(folder) as ledger:
+        text = ledger.metadata.text.partition(REPLACED_HEADING)[0]
+    return text if is_released_text(source, text) else None
 
 
 def as_it_began(study: Study, raw: RawStudy, folder: Path) -> Study:
@@ -51,14 +63,13 @@ def _scenario_as_it_was_read(file: StudyFile, ledger: Ledger) -> dict[str, JsonV
 def _without_newer_parameters(study: Study, ledger: Ledger) -> Study:
     """Leave out the parameters that a built-in solver has gained since the study began.
 
-    The solver gives them their defaults, under which it must behave as it did without them. One
+    A run that lacks them has their `former` values, under which the solver behaves as it did. One
     that the study file lists stays in, so that `require_same` names it as a change.
     """
-    stored, configs = ledger.metadata.settings["parameters"], ledger.configs().values()
     if study.contenders:
-        contenders = {name: _as_it_ran(each, configs) for name, each in study.contenders.items()}
-        return replace(study, contenders=contenders)
+        return replace(study, contenders=_contenders_as_they_ran(study, ledger))
 
+    stored = ledger.metadata.settings["parameters"]
     kept = {*stored, *study.file.parameters}
     parameters = {name: each for name, each in study.space.parameters.items() if name in kept}
     rules = [rule.text for rule in study.space.forbidden if rule.names <= kept]
@@ -73,7 +84,17 @@ def _without_newer_parameters(study: Study, ledger: Ledger) -> Study:
     )
 
 
-def _as_it_ran(contender: Config, configs: Collection[Config]) -> Config:
-    same_solver = [config for config in configs if config.get("solver") == contender["solver"]]
-    known = {name for config in same_solver for name in config}
-    return contender.only(known) if known else contender
+def _contenders_as_they_ran(study: Study, ledger: Ledger) -> dict[str, Config]:
+    first_of_solver: dict[object, Config] = {}
+    for _, config in sorted(ledger.configs().items()):
+        first_of_solver.setdefault(config.get("solver", study.file.target["solver"]), config)
+    contenders = {}
+    for name, config in study.contenders.items():
+        algorithm = algorithm_named(str(config["solver"]))
+        given = study.file.compare.contenders[name]
+        if given.get("preset") == "tuned" and ledger.metadata.first_version < 3:
+            values = algorithm.first_preset | given | {"preset": "paper"}
+            config = study.target.contender(values, study.space)
+        known = first_of_solver.get(algorithm.name, config).keys() | given.keys()
+        contenders[name] = config.only(config.keys() - (algorithm.parameters.keys() - known))
+    return contenders

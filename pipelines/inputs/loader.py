@@ -24,6 +24,7 @@ from shoptune.pipelines.studies import ready_made
 from shoptune.tuning.errors import hint
 
 MAX_STUDY_BYTES = 2_000_000
+REPLACED_HEADING = "\n# Replaced for this run:\n"
 
 StudySource = str | PathLike[str] | Mapping[str, Any]
 
@@ -46,13 +47,16 @@ def read_study(
     *,
     instances: Mapping[str, Any] | None = None,
     full: bool = False,
+    former_text: str | None = None,
 ) -> RawStudy:
     """Read a file, a ready-made study or a mapping, and set the dotted keys of `changes`.
 
     `instances` replace the lists `train` and `test`, and are relative to the current folder.
+    `former_text` stands in for that of a ready-made study.
     """
     source, in_memory = take_function(source) if isinstance(source, Mapping) else (source, None)
     label, text, base, name = _locate(source)
+    text = former_text or text
     with error_context(label):
         workers, path = None, Path() if isinstance(source, Mapping) else Path(source)
         is_yaml = isinstance(source, Mapping) or path.suffix.lower() in (".yaml", ".yml", ".json")
@@ -77,7 +81,7 @@ def read_study(
             settings = _changed(settings, str(key).split("."), parse_yaml(as_yaml(value)))
         settings = _with_space(settings, base)
     if replaced:
-        text += "\n# Replaced for this run:\n" + textwrap.indent(as_yaml(replaced), "#   ")
+        text += REPLACED_HEADING + textwrap.indent(as_yaml(replaced), "#   ")
     return RawStudy(label, text, base, {"name": name} | settings, workers, in_memory)
 
 

@@ -1,6 +1,10 @@
 """The ready-made studies, one to a YAML file."""
 
+import hashlib
 from importlib.resources import files
+
+# The studies that have changed since a release, by the start of the SHA-256 of their text then.
+_RELEASED = {"aa7f64a039f6172c": "tuned-dem", "c13bfe2fee898bf0": "tuned-em"}
 
 
 def ready_made() -> dict[str, str]:
@@ -11,3 +15,8 @@ def ready_made() -> dict[str, str]:
         for file in found
         if file.name.endswith(".yaml")
     }
+
+
+def is_released_text(name: str, text: str) -> bool:
+    """Whether an earlier release had this text for a study that has another now."""
+    return _RELEASED.get(hashlib.sha256(text.encode()).hexdigest()[:16]) == name

@@ -1,4 +1,4 @@
-# Finds the defaults of auto, on generated instances only.
+# Finds the defaults of auto's beam search, on generated instances only.
 name: tuned-auto
 target:
   solver: auto

@@ -5,13 +5,21 @@ target:
   evaluations: 10000
 instances:
   train:
-    - jafari-2012:5x5:11-13:min_copies=1,max_copies=1
-    - jafari-2012:7x7:11-13:min_copies=1,max_copies=1
-    - jafari-2012:10x10:11-13:min_copies=1,max_copies=1
+    - balanced:7x7:11-14:imbalance=0.15
+    - balanced:8x8:11-14:imbalance=0.1
+    - balanced:10x10:11-14:imbalance=0.1
   test:
-    - jafari-2012:5x5:21-24:min_copies=1,max_copies=1
-    - jafari-2012:7x7:21-24:min_copies=1,max_copies=1
-    - jafari-2012:10x10:21-24:min_copies=1,max_copies=1
+    - balanced:7x7:21-24:imbalance=0.15
+    - balanced:8x8:21-24:imbalance=0.1
+    - balanced:10x10:21-24:imbalance=0.1
+# Under the paper's non-delay decoder a small change reshuffles the whole schedule, which leaves a
+# search nothing to follow. So the decoder may delay operations.
+parameters:
+  decoder: pfgt
+  delta: {range: [0.3, 1], default: 0.3}
+  population: {}
+  local_searches: {}
+  crossover: {}
 stages: [search, confirm]
 budget: {runs: 600}
 confirm: {finalists: 1, seeds: 3}

@@ -161,6 +161,10 @@ class Target(BaseModel, ABC):
         """Check a configuration that is to be compared, and add its defaults."""
         return space.exactly(values, "parameters") if space.parameters else Config(values)
 
+    def as_it_ran(self, params: Params) -> Params:
+        """Add to a recorded configuration the values that go without saying."""
+        return params
+
     def warm_up(self, jobs: Sequence[Job]) -> None:
         """Do once, before runs are handed out, what each worker would otherwise do for itself."""
 

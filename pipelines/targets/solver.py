@@ -26,6 +26,7 @@ from shoptune.pipelines.targets.base import (
 )
 from shoptune.pipelines.targets.scoring import ScoredTask
 from shoptune.solvers import fronts
+from shoptune.solvers.algorithms import algorithm_named
 from shoptune.solvers.references import Preliminary
 from shoptune.solvers.solution import Solution
 from shoptune.solvers.solve import solve
@@ -44,7 +45,7 @@ class SolverTarget(ScoredTask, Target):
     def solution(self, job: Job, instance: InstanceRef) -> Solution:
         task = self._scored_task(job).but(**{k: v for k, v in job.params.items() if k in TASK_KEYS})
         params = {name: value for name, value in job.params.items() if name not in TASK_KEYS}
-        return solve(shop_in(instance), task, params, job.seed)
+        return solve(shop_in(instance), task, task.algorithm.former | params, job.seed)
 
     def describe(self, job: Job, instance: InstanceRef) -> str:
         params = dict(job.params)
@@ -58,7 +59,7 @@ class SolverTarget(ScoredTask, Target):
                 words += [f"--{name}", str(value)]
             else:
                 words += ["--set", f"{name}={json.dumps(value)}"]
-        words += self.arguments(params)
+        words += task.arguments(params)
         read = job.read_options or InstanceReadOptions()
         call = shlex.join([*words, "--machines-in-rows"] if read.machines_in_rows else words)
         return call if read.fuzzify is None else f"{call}  # after fuzzify: {read.fuzzify}"
@@ -66,10 +67,15 @@ class SolverTarget(ScoredTask, Target):
     def arguments(self, params: Params) -> list[str]:
         """Return the options with which `shoptune solve` takes a configuration."""
         words = []
-        for name, value in params.items():
+        for name, value in self.as_it_ran(params).items():
             own = name in TASK_KEYS
             words += [f"--{name}", str(value)] if own else ["--param", f"{name}={value}"]
         return words
+
+    def as_it_ran(self, params: Params) -> Params:
+        """Add to a recorded configuration the parameters that its solver has gained since."""
+        former = algorithm_named(str(params.get("solver", self.solver))).former
+        return {**params, **{name: former[name] for name in former if name not in params}}
 
     def check(
         self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None

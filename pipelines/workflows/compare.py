@@ -14,6 +14,7 @@ from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.workflows.task_options import TaskOptions
 from shoptune.pipelines.workflows.tune import tune
+from shoptune.solvers.algorithms import algorithm_named
 from shoptune.tuning.evaluation.blocks import derive_seed
 
 Paths = Sequence[str | PathLike[str]]
@@ -92,7 +93,8 @@ def _settings(contender: Contender) -> dict[str, JsonValue]:
         with Ledger(Path(contender)) as ledger:
             if (solver := ledger.metadata.target.get("solver")) is None:
                 raise StudyError(f"{contender} did not tune a built-in solver")
-            return {"solver": solver, **StudyData.read(ledger).best}
+            former = algorithm_named(str(solver)).former
+            return {"solver": solver, **former, **StudyData.read(ledger).best}
     solver, _, params = str(contender).partition(":")
     pairs = [item.partition("=") for item in params.split(",") if item]
     if bare := [name for name, equals, _ in pairs if not equals]:

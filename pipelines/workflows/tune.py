@@ -80,6 +80,7 @@ def tune(
                 f"{{'type': 'float', 'range': {list(given)}}}, or {list(given)} for the choices"
             )
     sync_spawner.start_early()
+    from shoptune.pipelines.execution.older_studies import former_text
     from shoptune.pipelines.execution.session import Options
     from shoptune.pipelines.inputs.loader import read_study
     from shoptune.pipelines.workflows.run_study import placement_of, run_study
@@ -89,15 +90,17 @@ def tune(
         parameters = Path(parameters).expanduser().absolute()
     named = {"seed": seed, "budget.runs": runs, "target.direction": direction}
     named["search.asynchronous"] = asynchronous or None
+    folder = Path(out) if out else None
     raw = read_study(
         {"target": study} if callable(study) else study,
         _given({"parameters": parameters}) | dict(changes or {}) | _given(named),
         instances=_given({"train": instances, "test": test_instances}),
         full=full,
+        former_text=former_text(study, folder),
     )
     options = Options(placement_of(raw, workers, address), tracking_uri, progress)
     reuse = Reuse(Path(start_from) if start_from else None, accept_changes)
-    return run_study(raw, Path(out) if out else None, options, reuse)
+    return run_study(raw, folder, options, reuse)
 
 
 def _given(arguments: Mapping[str, object]) -> dict[str, object]:

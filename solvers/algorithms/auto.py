@@ -1,38 +1,30 @@
-"""Our own makespan solver: beam search, again and again, on the end of a good schedule.
+"""Our own makespan solver: beam search and clause learning take turns, and share the best schedule.
 
-An open-shop schedule read backwards is one of the same length, so turning it round lets the search
-redo its beginning too. The search stops at the load bound, which no schedule can beat.
+The beam search soon finds short schedules, even in large shops. Clause learning finds the ones that
+it misses in small shops, and proves that there is no shorter one.
 """
-
-import numpy as np
 
 from shoptune.instances.model import Instance
 from shoptune.solvers.algorithm import Algorithm
-from shoptune.solvers.kernels.beam import (
-    Beam,
-    Level,
-    Style,
-    begin,
-    extend,
-    new_beam,
-    new_level,
-    trace,
-)
-from shoptune.solvers.kernels.decoders import NON_DELAY, decode
-from shoptune.solvers.kernels.jit import hot, kernel
-from shoptune.solvers.kernels.keys import sort_by_keys
-from shoptune.solvers.kernels.population import Population, blank_like, copy, copy_member
-from shoptune.solvers.kernels.rng import shuffle, uniform
+from shoptune.solvers.kernels.beam_walk import Walk, WalkSettings, new_walk, offer, walk_on
+from shoptune.solvers.kernels.jit import compile_for, compiling, is_compiled
+from shoptune.solvers.kernels.learning.graph import count_rivals
+from shoptune.solvers.kernels.learning.grid import grid_for
+from shoptune.solvers.kernels.learning.learner import Learner, compile_kernels
+from shoptune.solvers.kernels.rng import seeded
 from shoptune.solvers.kernels.run import Run, evaluate, running
-from shoptune.solvers.kernels.shop import expected_time
 from shoptune.solvers.parameters import Number
+from shoptune.solvers.solution import Details, status_and_bound
 
-CURRENT, FOUND, TRIAL = range(3)
-# The widest beam times the number of operations, which bounds the memory.
-MAX_CELLS = 2_000_000
+# The evaluations that the beam search has to itself at first, and those of a turn.
+HEAD_START, TURN = 500, 200
+# So many of the learner's steps for each operation take about as long as an evaluation.
+STEPS_AN_OPERATION = 2
+# Clause learning gets nowhere with more pairs of operations that share a job or a machine.
+MAX_RIVALS = 20_000
+LEARNS = "learning > 0"
 
 
-@kernel
 def auto(
     run: Run,
     width: int,
@@ -44,91 +36,63 @@ def auto(
     allowance: float,
     patience: int,
     merging: float,
-) -> None:
-    """Walk from schedule to schedule; when that stops paying, start afresh with a wider beam."""
-    shop, rng, state = run.shop, run.rng, blank_like(run.best, 3, False)
-    size = len(shop.setup)
-    widest = max(1, min(MAX_CELLS // size, 50 * width))
-    beam, one, other = new_beam(shop, widest, rng), new_level(shop, widest), new_level(shop, widest)
-    begin(shop, one, state.orders[CURRENT], 0)
-    bound, reach = max(one.work[0]), 1.0
+    learning: float,
+    decay: float,
+    restart: int,
+    clauses: int,
+) -> Details:
+    """Search until the budget is spent or the best schedule meets the bound."""
+    settings = WalkSettings(
+        width, growth, cushion, noise, haste, keep, allowance, patience, merging
+    )
+    walk = new_walk(run, settings)
+    grid = grid_for(run.shop.expected_held.reshape(run.shop.jobs, run.shop.stages))
+    bound, tolerance = walk.load, grid.tolerance if learning else 0.0
 
-    while running(run) and run.best.values[0, 0] > bound:
-        _start_afresh(run, state)
-        record, stale = state.values[CURRENT, 0], 0
-        while running(run) and run.best.values[0, 0] > bound and stale < patience:
-            kept = int(keep * uniform(rng) * size) if stale else 0
-            target = (
-                record + 1e-9 * bound + allowance * (record - bound + 0.01 * bound) * uniform(rng)
-            )
-            style = Style(
-                min(int(reach), widest),
-                target,
-                cushion * bound,
-                noise,
-                haste,
-                uniform(rng) < merging,
-            )
-            _turn_round(run, state)
-            _redo_end(run, state, kept, style, beam, one, other)
-            stale += 1
-            if state.values[FOUND, 0] < target:
-                copy_member(state, FOUND, state, CURRENT)
-            if state.values[CURRENT, 0] < record:
-                record, stale = state.values[CURRENT, 0], 1
-            reach = reach * 1.3 if reach < width else reach  # narrow beams give a quick start
-        reach *= growth
+    walk_on(run, walk, bound + tolerance, HEAD_START)
+    if (
+        learning
+        and _is_open(run, bound + tolerance)
+        and 0 < count_rivals(grid.lengths) <= MAX_RIVALS
+    ):
+        learner = Learner(grid, decay=decay, conflicts=restart, capacity=clauses)
+        _take_turns(run, walk, learner, learning, bound + tolerance)
+        bound = max(bound, learner.bound)
+    # On fuzzy times the learner's bound, which is that of the expected times, may not be met yet.
+    walk_on(run, walk, bound + tolerance, run.max_evaluations)
+    return status_and_bound(float(run.best.values[0, 0]), bound, grid.tolerance)
 
 
-@hot
-def _start_afresh(run: Run, state: Population) -> None:
-    shuffle(run.rng, state.orders[TRIAL])
-    decode(run.shop, run.buffer, state.orders[TRIAL], NON_DELAY, 0.0)
-    copy(run.buffer.sequence, state.orders[CURRENT])
-    evaluate(run, state, CURRENT)
+def _take_turns(run: Run, walk: Walk, learner: Learner, share: float, goal: float) -> None:
+    """Give the learner its share of the evaluations."""
+    steps, charged = STEPS_AN_OPERATION * len(run.shop.setup), 0
+    while _is_open(run, goal) and not learner.finished:
+        made = int(run.evaluations[0])
+        if charged > share * made:
+            walk_on(run, walk, goal, made + TURN)
+            continue
+        left = run.max_evaluations - made
+        learner.follow(run.best.orders[0], run.best.values[0, 0])
+        order = learner.search(min(left, TURN) * steps, run.clock)
+        cost = min(max(learner.steps // steps - charged, 1), left if order is None else left - 1)
+        run.evaluations[0] += cost
+        charged += cost
+        if order is not None:
+            offer(run, walk, order)
 
 
-@hot
-def _turn_round(run: Run, state: Population) -> None:
-    """Reverse the current order, and sort it by the starts that it then has."""
-    order, buffer = state.orders[CURRENT], run.buffer
-    for place in range(len(order)):
-        state.orders[TRIAL, place] = order[len(order) - 1 - place]
-    evaluate(run, state, TRIAL)
-    for operation in range(len(order)):
-        buffer.earliest_start[operation] = expected_time(run.shop, buffer.start, operation)
-    sort_by_keys(buffer.earliest_start, order, buffer.rank)
+def _is_open(run: Run, goal: float) -> bool:
+    return running(run) and run.best.values[0, 0] > goal
 
 
-@hot
-def _redo_end(
-    run: Run, state: Population, kept: int, style: Style, beam: Beam, old: Level, new: Level
-) -> None:
-    """Keep the start of the current order, and leave the best new ending in row FOUND.
-
-    Placing as many operations as a schedule has counts as one evaluation.
-    """
-    order, shop = state.orders[CURRENT], run.shop
-    state.values[FOUND, 0] = np.inf
-    total, slots, placements = begin(shop, old, order, kept), 1, 0
-    for left in range(total, 0, -1):
-        slots = extend(shop, beam, old, new, slots, left, style, run.rng)
-        old, new, placements = new, old, placements + slots
-        run.evaluations[0] = min(run.evaluations[0] + placements // len(order), run.max_evaluations)
-        placements %= len(order)
-        if slots == 0 or not running(run):
-            return
-
-    front = 0
-    for place in range(len(order)):
-        if place < kept or not shop.visited[order[place]]:
-            state.orders[TRIAL, front] = order[place]
-            front += 1
-    for slot in range(slots):
-        trace(beam, slot, total, state.orders[TRIAL])
-        evaluate(run, state, TRIAL)
-        if state.values[TRIAL, 0] < state.values[FOUND, 0]:
-            copy_member(state, TRIAL, state, FOUND)
+def _compile(run: Run) -> None:
+    if not is_compiled(walk_on):
+        with compiling():
+            compile_kernels()
+            settings = WalkSettings(1, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1, 1.0)
+            walk = new_walk(run._replace(rng=seeded(0)), settings)
+            walk_on(run, walk, 0.0, 0)
+        compile_for(evaluate, run, walk.state, 0)
 
 
 def _suits(instance: Instance, objectives: tuple[str, ...]) -> bool:
@@ -136,10 +100,11 @@ def _suits(instance: Instance, objectives: tuple[str, ...]) -> bool:
     return plain and objectives == ("makespan",)
 
 
-# The defaults are the result of the ready-made study `tuned-auto`.
+# The defaults are the result of the studies `tuned-auto` and `tuned-auto-learning`.
 AUTO = Algorithm(
     name="auto",
     search=auto,
+    compile=_compile,
     evaluations=100_000,
     parameters={
         "width": Number(default=75, range=(10, 1000), limits=(1, 10**5), log=True),
@@ -151,6 +116,12 @@ AUTO = Algorithm(
         "allowance": Number(default=0.061223, range=(0.001, 1), limits=(0, 100), log=True),
         "patience": Number(default=405, range=(10, 3000), limits=(1, 10**9), log=True),
         "merging": Number(default=1.0, range=(0, 1)),
+        "learning": Number(default=0.5, range=(0.05, 0.95), former=0.0),
+        "decay": Number(default=0.999, range=(0.8, 0.999), limits=(0.5, 1), when=LEARNS),
+        "restart": Number(default=5000, range=(20, 5000), limits=(1, 10**9), log=True, when=LEARNS),
+        "clauses": Number(
+            default=3000, range=(500, 20_000), limits=(1, 50_000), log=True, when=LEARNS
+        ),
     },
     suits=_suits,
 )

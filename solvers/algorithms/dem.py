@@ -11,26 +11,24 @@ import numpy as np
 from shoptune.solvers.algorithm import Algorithm
 from shoptune.solvers.kernels.jit import Floats, Ints, hot, kernel
 from shoptune.solvers.kernels.operators import inherit, local_procedure
-from shoptune.solvers.kernels.population import blank_like, copy, fitness_of
+from shoptune.solvers.kernels.population import Population, blank_like, find, fitness_of
 from shoptune.solvers.kernels.rng import Rng, below, shuffle, uniform
 from shoptune.solvers.kernels.run import Run, evaluate, randomise, running
-from shoptune.solvers.parameters import ELECTROMAGNETISM, Choice, decoding
+from shoptune.solvers.parameters import AVOIDED, ELECTROMAGNETISM, Choice, decoding
 
 CROSSOVERS = ("position-based", "linear-order")
 POSITION_BASED = 0
 
 
 @kernel
-def dem(run: Run, population: int, local_searches: int, crossover: int) -> None:
+def dem(run: Run, population: int, local_searches: int, crossover: int, duplicates: int) -> None:
     """Alternate the local procedure with one movement for each particle."""
     particles, trial = blank_like(run.best, population, False), blank_like(run.best, 1, False)
-    size = particles.orders.shape[1]
-    fitness, draws, scratch = np.empty(population), np.empty(size), np.empty((4, size), np.int64)
-    force, moved, places, taken = scratch[0], scratch[1], scratch[2], scratch[3]
+    fitness, distinct = np.empty(population), duplicates == AVOIDED
     randomise(run, particles, 0.0)
 
     while running(run):
-        local_procedure(run, particles, trial, local_searches)
+        local_procedure(run, particles, trial, local_searches, distinct)
         for _ in range(population):
             fitness_of(particles, fitness)
             i, j = roulette(run.rng, fitness), roulette(run.rng, fitness)
@@ -38,13 +36,38 @@ def dem(run: Run, population: int, local_searches: int, crossover: int) -> None:
             if charge > 0:
                 worse, better = (i, j) if fitness[i] > fitness[j] else (j, i)
                 x = particles.orders[worse]
-                kept = choose_places(run.rng, places, math.ceil(charge * size), crossover)
-                inherit(x, kept, particles.orders[better], 0, force, taken)
-                for d in range(size):
-                    draws[d] = uniform(run.rng)
-                eppx(x, force, draws, charge, moved, taken)
-                copy(moved, x)
-                evaluate(run, particles, worse)
+                changed = move(run.rng, x, particles.orders[better], charge, crossover)
+                if changed or not distinct:
+                    evaluate(run, particles, worse)
+        if distinct:
+            redraw_duplicates(run, particles)
+
+
+@kernel
+def move(rng: Rng, x: Ints, better: Ints, charge: float, crossover: int) -> bool:
+    """Add to x the force that a better particle exerts, and say whether that changed it."""
+    size = len(x)
+    draws, scratch = np.empty(size), np.empty((4, size), np.int64)
+    force, moved, places, taken = scratch[0], scratch[1], scratch[2], scratch[3]
+    kept = choose_places(rng, places, math.ceil(charge * size), crossover)
+    inherit(x, kept, better, 0, force, taken)
+    for d in range(size):
+        draws[d] = uniform(rng)
+    eppx(x, force, draws, charge, moved, taken)
+    changed = False
+    for d in range(size):
+        changed |= x[d] != moved[d]
+        x[d] = moved[d]
+    return changed
+
+
+@hot
+def redraw_duplicates(run: Run, particles: Population) -> None:
+    """Equal particles exert no force on one another, so all but one of them start anew."""
+    for particle in range(len(particles.orders)):
+        if find(particles, particles.values[particle]) != particle:
+            shuffle(run.rng, particles.orders[particle])
+            evaluate(run, particles, particle)
 
 
 @hot

@@ -14,25 +14,25 @@ from shoptune.solvers.kernels.pareto import squared_distance
 from shoptune.solvers.kernels.population import best_of, blank_like, fitness_of
 from shoptune.solvers.kernels.rng import uniform
 from shoptune.solvers.kernels.run import Run, evaluate_keys, randomise, running
-from shoptune.solvers.parameters import ELECTROMAGNETISM, decoding
+from shoptune.solvers.parameters import AVOIDED, ELECTROMAGNETISM, decoding
 
 
 @kernel
-def em(run: Run, population: int, local_searches: int) -> None:
+def em(run: Run, population: int, local_searches: int, duplicates: int) -> None:
     """Figure 1 of the paper: local search, total forces, and a move of all but the best."""
     particles, trial = blank_like(run.best, population, True), blank_like(run.best, 1, True)
     fitness, forces = np.empty(population), np.empty(particles.keys.shape)
     randomise(run, particles, 1.0)
 
     while running(run):
-        local_procedure(run, particles, trial, local_searches)
+        local_procedure(run, particles, trial, local_searches, duplicates == AVOIDED)
         fitness_of(particles, fitness)
         for i in range(population):
             total_force(particles.keys, fitness, i, forces[i])
         best = best_of(particles)
         for i in range(population):
             if i != best:
-                _move(particles.keys[i], forces[i], uniform(run.rng))
+                move(particles.keys[i], forces[i], uniform(run.rng))
                 evaluate_keys(run, particles, i)
 
 
@@ -56,7 +56,7 @@ def total_force(positions: Floats, fitness: Floats, i: int, force: Floats) -> No
 
 
 @hot
-def _move(position: Floats, force: Floats, step: float) -> None:
+def move(position: Floats, force: Floats, step: float) -> None:
     """Go along the force by a share of the room left to each bound (Birbil and Fang, 2003)."""
     length = 0.0
     for part in force:

@@ -7,7 +7,7 @@ leaders are shared out by quota, and a particle's pbest is the one furthest from
 import numpy as np
 
 from shoptune.solvers.algorithm import Algorithm
-from shoptune.solvers.kernels.jit import Floats, Ints, hot, inline, kernel
+from shoptune.solvers.kernels.jit import Floats, Ints, hot, kernel
 from shoptune.solvers.kernels.operators import swap_operations
 from shoptune.solvers.kernels.pareto import (
     Archive,
@@ -42,13 +42,17 @@ def mopso(
     swarm_size: int,
     inertia: float,
     decay: float,
+    decays: int,
     c1: float,
     c2: float,
     iterations: int,
     start_share: float,
     leaders: int,
 ) -> None:
-    """Fly each particle towards one of its own non-dominated positions and one of the swarm's."""
+    """Fly each particle towards one of its own non-dominated positions and one of the swarm's.
+
+    The inertia decays `decays` times over the flight, or if that is 0, after each iteration.
+    """
     swarm = blank_like(run.best, swarm_size, True)
     gbest = archive_of(blank_like(run.best, GBEST_CAPACITY + 1, True))
     memories = blank_like(run.best, swarm_size * (PBEST_CAPACITY + 1), True)
@@ -65,9 +69,13 @@ def mopso(
         for d in range(swarm.keys.shape[1]):
             velocity[k, d] = X_MAX * (2 * uniform(run.rng) - 1)
 
-    for _ in range(iterations):
+    weight, took_off = inertia, progress(run)
+    for iteration in range(iterations):
         if not running(run):
             return
+        if decays:
+            flown = max(iteration / iterations, (progress(run) - took_off) / (1 - took_off))
+            weight = inertia * decay ** (decays * flown)
         for k in range(swarm_size):
             admit(pbest[k], swarm, k)
             admit(gbest, swarm, k)
@@ -81,9 +89,9 @@ def mopso(
             else:
                 leader, memory = least_crowded(run.rng, gbest), below(run.rng, own.size[0])
             guides = own.members.keys[memory], gbest.members.keys[leader]
-            _fly(run.rng, swarm.keys[k], velocity[k], guides, inertia, c1, c2)
+            fly(run.rng, swarm.keys[k], velocity[k], guides, weight, c1, c2)
             evaluate_keys(run, swarm, k)
-        inertia *= decay
+        weight *= decay
 
 
 @hot
@@ -151,8 +159,8 @@ def least_crowded(rng: Rng, archive: Archive) -> int:
     return chosen
 
 
-@inline
-def _fly(
+@hot
+def fly(
     rng: Rng,
     position: Floats,
     velocity: Floats,
@@ -182,6 +190,7 @@ def _variant(name: str, *, start_share: float, decoder: str, leaders: str) -> Al
             ),
             "inertia": Number(default=0.975, range=(0, 1), limits=(0, 2)),
             "decay": Number(default=0.9, range=(0.8, 1)),
+            "decays": Number(default=50, range=(1, 200), limits=(0, 10**6), tuned=False, former=0),
             "c1": Number(default=2.0, range=(0, 3), limits=(0, 10)),
             "c2": Number(default=2.0, range=(0, 3), limits=(0, 10)),
             "iterations": Number(

@@ -20,24 +20,38 @@ from shoptune.solvers.kernels.population import (
 )
 from shoptune.solvers.kernels.ranking import crowded_order
 from shoptune.solvers.kernels.run import Run, evaluate, randomise, running
-from shoptune.solvers.parameters import Number, decoding
+from shoptune.solvers.parameters import Choice, Number, decoding
+
+SOURCES = ("archive", "pool")
+ARCHIVE = 0
 
 
 @kernel
 def scatter(
-    run: Run, population: int, b1: int, b2: int, path_points: int, improvements: int
+    run: Run, population: int, b1: int, b2: int, path_points: int, improvements: int, source: int
 ) -> None:
-    """Combine pairs of the reference set, improve the results, and choose the set anew."""
+    """Combine pairs of the reference set, improve the results, and choose the set anew.
+
+    The pool holds the last set, its children and a random population. The set comes from the
+    archive of non-dominated solutions, and from the pool only while that archive is too small.
+    """
     tiers, children = b1 + b2, 2 * (2 * b1 + b2 - 2)
     pool = blank_like(run.best, tiers + children + population, False)
     reference, trial = blank_like(run.best, tiers, False), blank_like(run.best, 2, False)
     size = pool.orders.shape[1]
     places, scratch = np.arange(size), np.empty(size, np.int64)
-    randomise(run, pool, 0.0)
+    tries = improvements if source == ARCHIVE else 0
+    diversify(run, pool, tries, trial)
 
     while running(run):
-        if not update_reference_set(pool, reference, b1):
-            randomise(run, rows(pool, tiers + children, population), 0.0)  # stuck: diversify
+        archived = run.front.size[0] if source == ARCHIVE else 0
+        if archived >= tiers:
+            update_reference_set(rows(run.front.members, 0, archived), reference, b1)
+        else:
+            for member in range(archived):
+                copy_member(run.front.members, member, pool, member)
+            if not update_reference_set(pool, reference, b1):
+                diversify(run, rows(pool, tiers + children, population), tries, trial)
         for member in range(tiers):
             copy_member(reference, member, pool, member)
         child = tiers
@@ -51,9 +65,17 @@ def scatter(
             child += 2
 
 
+@hot
+def diversify(run: Run, members: Population, tries: int, trial: Population) -> None:
+    """Give the members random orders, and improve each."""
+    randomise(run, members, 0.0)
+    for member in range(len(members.orders)):
+        improve(run, members, member, tries, trial)
+
+
 @kernel
 def update_reference_set(pool: Population, reference: Population, b1: int) -> bool:
-    """Choose both tiers from the pool, and say whether the first has new objective values.
+    """Choose both tiers from a pool, and say whether the first has new objective values.
 
     Tier 1 takes the best by front and crowding whose values differ. Each place left goes to the
     member that is furthest from all those chosen.
@@ -156,6 +178,7 @@ SCATTER = Algorithm(
         "b2": Number(default=5, range=(1, 20), limits=(1, 1000), log=True, levels=(2, 5, 10)),
         "path_points": Number(default=3, range=(1, 20), limits=(1, 10_000), log=True),
         "improvements": Number(default=20, range=(0, 200), limits=(0, 10**6), levels=(5, 20, 80)),
+        "source": Choice(default="archive", choices=SOURCES, tuned=False, former="pool"),
         **decoding("semi-active"),
     },
     pareto=True,

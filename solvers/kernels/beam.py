@@ -54,7 +54,6 @@ class Style(NamedTuple):
     merge: bool
 
 
-@kernel
 def new_level(shop: Shop, width: int) -> Level:
     resources = shop.jobs + shop.stages
     return Level(

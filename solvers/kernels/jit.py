@@ -4,7 +4,8 @@ import hashlib
 import logging
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -19,6 +20,7 @@ from platformdirs import user_cache_path
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Records = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger(__name__)
@@ -46,14 +48,23 @@ def unsigned(index: int) -> np.uint64:
     return np.uint64(index)
 
 
+def is_compiled(function: Any) -> bool:
+    return bool(function.signatures)
+
+
 def compile_for(function: Any, *arguments: object) -> None:
-    """Have a kernel ready for such arguments, and say so if that takes a compilation."""
-    if function.signatures:
-        return
-    # Under the lock one process on a node compiles, and the others then find its work.
+    """Have a kernel ready for such arguments."""
+    if not is_compiled(function):
+        with compiling():
+            function.compile(tuple(map(numba.typeof, arguments)))
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Say so if anything is compiled. One process on a node does it, and the others wait."""
     lock = FileLock(_cache_folder() / "compiling.lock")
     with lock, event.install_listener("numba:compile", _Announcer()):
-        function.compile(tuple(map(numba.typeof, arguments)))
+        yield
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -92,7 +103,7 @@ def _cache_folder() -> Path:
     For the same reason an algorithm's kernels may call these, but never another algorithm's.
     """
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     root = Path(os.environ.get("SHOPTUNE_CACHE_DIR") or user_cache_path("shoptune"))
     folder = root / f"kernels-{digest.hexdigest()[:16]}"

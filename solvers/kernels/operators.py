@@ -1,7 +1,7 @@
 """Moves and crossovers on orders of operations. `taken` is working space, as long as an order."""
 
 from shoptune.solvers.kernels.jit import Ints, hot, inline, unsigned
-from shoptune.solvers.kernels.population import Population, best_of, copy_member, worst_of
+from shoptune.solvers.kernels.population import Population, best_of, copy_member, find, worst_of
 from shoptune.solvers.kernels.rng import Rng, below
 from shoptune.solvers.kernels.run import Run, evaluate
 from shoptune.solvers.kernels.scores import precedes
@@ -70,11 +70,14 @@ def order_crossover(
 
 
 @hot
-def local_procedure(run: Run, population: Population, trial: Population, tries: int) -> None:
+def local_procedure(
+    run: Run, population: Population, trial: Population, tries: int, distinct: bool
+) -> None:
     """Swap two operations of the best member, `tries` times (jafari-2012, section 4.2.3).
 
     The result replaces the best if it is no worse, and otherwise the worst if it beats that. The
-    paper leaves ties open; without them a population of equals could never move again.
+    paper leaves ties open; without them a population of equals could never move again. With
+    `distinct` no result comes in whose value is there already, so that one value cannot take over.
     """
     best = best_of(population)
     for _ in range(tries):
@@ -86,5 +89,6 @@ def local_procedure(run: Run, population: Population, trial: Population, tries: 
             copy_member(trial, 0, population, best)
             continue
         worst = worst_of(population)
-        if precedes(trial.scores[0], population.scores[worst]):
+        is_duplicate = distinct and find(population, trial.values[0]) >= 0
+        if precedes(trial.scores[0], population.scores[worst]) and not is_duplicate:
             copy_member(trial, 0, population, worst)

@@ -4,6 +4,7 @@ import pytest
 import releases
 
 import shoptune
+from shoptune.solvers.algorithms import ALGORITHMS
 
 pytestmark = pytest.mark.parametrize("release", releases.RELEASES)
 
@@ -45,7 +46,8 @@ def test_solve_still_takes_the_keys_of_a_target(release):
 def test_each_built_in_solver_gives_the_result_that_it_gave(release):
     """Otherwise no stored run of it could be repeated."""
     for run in releases.recorded(release, "solver_runs"):
-        found = shoptune.solve(**run["call"]).objectives
+        former = ALGORITHMS[run["call"]["solver"]].former
+        found = shoptune.solve(**run["call"], params=former).objectives
         # Several schedules may be optimal, and CP-SAT does not promise which it finds.
         names = ["makespan"] if run["call"]["solver"] == "exact" else run["objectives"]
         assert [found[name] for name in names] == [run["objectives"][name] for name in names], run

@@ -153,6 +153,12 @@ def test_a_comparison_extends_after_its_solver_has_gained_a_parameter(
     assert (len(runs), runs.config.nunique()) == (18, 2)
 
 
+def test_a_solver_that_was_mended_since_runs_as_it_did(ray, release, capsys):
+    """The comparison has runs of `em`, which allowed duplicates then."""
+    assert shoptune.rerun("runs/compared", top=2, progress=False).identical
+    assert "duplicates=allowed" in run_command("best runs/compared --top 2 --format args", capsys)
+
+
 def test_a_new_parameter_that_the_user_lists_is_a_change(release, swarm_has_a_new_parameter):
     """It is refused, not dropped."""
     with pytest.raises(ValueError, match=r"parameters\.novelty"):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sampling
 from support import FEATURES, random_shop
 
 import shoptune
@@ -62,22 +63,15 @@ def test_a_seed_decides_the_run(solver):
 
 
 @pytest.mark.parametrize("solver", HEURISTICS)
-def test_it_beats_random_sampling_and_never_the_optimum(solver):
-    """A swarm as large as the budget is random sampling with the same decoder.
+def test_with_its_defaults_it_beats_random_sampling_through_its_own_decoder(solver):
+    """On the makespan, some do not; docs/benchmarks.md has those figures."""
+    problem = ("mean_completion", "taillard:10x10:1-3", [1])
+    sampled = sampling.found("pso", sampling.sampling_like(solver, "paper"), *problem)
+    assert sum(sampling.found(solver, {}, *problem)) < sum(sampled)
 
-    That is the semi-active one: under non-delay a swap reshuffles the rest of the schedule, and
-    DEM and EM do no better than sampling.
-    """
-    decoder = {"decoder": "semi-active"}
-    found, sampled = [], []
-    for instance in shoptune.load_instances("taillard:7x7:1-3"):
-        options = {"evaluations": 10_000, "objective": "mean_completion"}
-        found.append(shoptune.solve(instance, solver=solver, params=decoder, **options).objectives)
-        params = decoder | {"swarm_size": 10_000}
-        sampled.append(shoptune.solve(instance, solver="pso", params=params, **options).objectives)
-    assert sum(run["mean_completion"] for run in found) < sum(
-        run["mean_completion"] for run in sampled
-    )
+
+@pytest.mark.parametrize("solver", HEURISTICS)
+def test_it_never_beats_the_optimum(solver):
     for instance in shoptune.load_instances("taillard:4x4"):
         for decoder in DECODERS:
             result = shoptune.solve(

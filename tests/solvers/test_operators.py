@@ -8,11 +8,12 @@ from support import decoded, random_shop
 import shoptune
 from shoptune.solvers.algorithms import ALGORITHMS, dem, em, mopso, scatter, tabu
 from shoptune.solvers.decoding import new_run
-from shoptune.solvers.kernels.operators import inherit, shift
+from shoptune.solvers.kernels.operators import inherit, local_procedure, shift
 from shoptune.solvers.kernels.pareto import admit, archive_of
 from shoptune.solvers.kernels.population import blank
 from shoptune.solvers.kernels.ranking import crowded_order
 from shoptune.solvers.kernels.rng import seeded
+from shoptune.solvers.kernels.run import randomise
 from shoptune.solvers.task import Task
 
 
@@ -28,6 +29,11 @@ def holding(values):
     members = blank(len(values), 1, len(values[0]))
     members.values[:] = values
     return members
+
+
+def run_on_taillard(decoder="semi-active", evaluations=10**6):
+    (instance,) = shoptune.load_instances("tai_4x4_1")
+    return new_run(instance, Task(solver="dem", evaluations=evaluations), {"decoder": decoder}, 1)
 
 
 def test_the_path_of_amiri_2012():
@@ -63,6 +69,86 @@ def test_the_reference_set_has_two_tiers_and_three_kinds_of_subset():
         (0, True),
         (1, True),
     ]
+
+
+def test_scatter_search_draws_its_set_from_the_archive():
+    """The pool forgets earlier non-dominated points, and its fronts are worse."""
+    names, volumes = ["makespan", "earliness_tardiness", "setup_cost"], {}
+    fronts = {
+        (source, seed): shoptune.solve(
+            "amiri-2012:10x5:1",
+            solver="scatter",
+            params={"source": source},
+            objective=names,
+            evaluations=20_000,
+            seed=seed,
+        ).front
+        for source in scatter.SOURCES
+        for seed in range(4)
+    }
+    points = {
+        key: [[each[name] for name in names] for each in front] for key, front in fronts.items()
+    }
+    worst = np.vstack(list(points.values())).max(axis=0)
+    for (source, _), front in points.items():
+        volumes.setdefault(source, []).append(moocore.hypervolume(front, ref=worst))
+    assert np.mean(volumes["archive"]) > 1.05 * np.mean(volumes["pool"])
+
+
+def test_relinking_keeps_a_point_between_its_parents():
+    """Where the parents agree, so does the child."""
+    run, pool, trial = run_on_taillard(), blank(1, 16, 1), blank(2, 16, 1)
+    start, guide = np.arange(16), np.r_[np.roll(np.arange(12), 5), 12:16]
+    scatter.relink(run, start, guide, 3, pool, 0, trial, np.zeros(16, np.int64))
+    child = pool.orders[0]
+    assert 0 < scatter.distance(child, guide) < scatter.distance(start, guide)
+    assert (child[12:].tolist(), run.evaluations[0]) == ([12, 13, 14, 15], 3)
+
+
+def test_a_particle_of_dem_moves_towards_the_better_one():
+    """At charge 1, Figure 6 takes every operation from the particle itself."""
+    better, rng = np.arange(40), seeded(1)
+    x = better[::-1].copy()
+    assert not dem.move(rng, x, better, 1.0, 0)
+    assert dem.move(rng, x, better, 0.1, 0)
+    assert np.corrcoef(x, better)[0, 1] > 0.3
+
+
+@pytest.mark.parametrize("distinct", [True, False])
+def test_the_local_procedure_of_dem_can_keep_one_value_from_taking_over(distinct):
+    """Whatever duplicates are left get new random orders."""
+    run, particles = run_on_taillard("non-delay"), blank(8, 16, 1)
+    randomise(run, particles, 0.0)
+    local_procedure(run, particles, blank(1, 16, 1), 300, distinct)
+    before, spent = particles.values.copy(), run.evaluations[0]
+    assert (len(np.unique(before)) >= 7) == distinct
+    dem.redraw_duplicates(run, particles)
+    assert run.evaluations[0] - spent == 8 - len(np.unique(before))
+    assert set(before.flat) <= set(particles.values.flat)
+
+
+def test_a_particle_of_em_goes_along_its_force_and_stays_in_the_cube():
+    position = np.array([0.5, 0.5, 0.2])
+    em.move(position, np.array([3.0, -4.0, 0.0]), 0.5)
+    assert position == pytest.approx([0.5 + 0.5 * 0.6 * 0.5, 0.5 - 0.5 * 0.8 * 0.5, 0.2])
+
+
+def test_a_mopso_particle_keeps_a_share_of_its_velocity():
+    """With its guides where it is itself, nothing else moves it."""
+    position, velocity = np.full(2, 2.0), np.array([1.0, -2.0])
+    mopso.fly(seeded(1), position, velocity, (position.copy(), position.copy()), 0.5, 2.0, 2.0)
+    assert (position.tolist(), velocity.tolist()) == ([2.5, 1.0], [0.5, -1.0])
+
+
+@pytest.mark.parametrize(("iterations", "evaluations"), [(50, 10**9), (10**9, 1 + 200)])
+def test_the_inertia_of_the_mopsos_falls_as_in_50_iterations(iterations, evaluations, monkeypatch):
+    """That is the paper's number, however many there really are."""
+    weights = []
+    monkeypatch.setattr(mopso, "fly", lambda *arguments: weights.append(arguments[4]))
+    run = run_on_taillard(evaluations=evaluations)
+    with np.errstate(over="ignore"):  # the random generator wraps round
+        mopso.mopso.py_func(run, 1, 0.975, 0.9, 50, 2.0, 2.0, iterations, 0.0, mopso.BY_QUOTA)
+    assert weights[:: len(weights) // 50] == pytest.approx(0.975 * 0.9 ** np.arange(50))
 
 
 def test_the_eppx_of_jafari_2012():

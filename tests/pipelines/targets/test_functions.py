@@ -243,3 +243,11 @@ def test_what_cannot_work_is_refused_before_any_run(function, options, message, 
     """The error names the cause."""
     with pytest.raises(ValueError, match=message):
         shoptune.tune(function, **{"parameters": X, "runs": 9, "out": tmp_path} | options)
+
+
+def test_a_custom_resource_that_has_a_key_of_its_own_is_not_passed_over_in_silence(
+    ray, tmp_path, caplog
+):
+    changes = {"resources.custom.GPU": 1, "stages": ["search"]}
+    shoptune.tune(lambda p: p["x"], parameters=X, runs=8, changes=changes, out=tmp_path / "out")
+    assert "ask for that with resources.gpus" in caplog.text
