@@ -12,10 +12,11 @@ from scipy.stats import wilcoxon
 import shoptune
 from shoptune.solvers.algorithms import ALGORITHMS
 
-EVALUATIONS, SEEDS = 10_000, range(1, 6)
+EVALUATIONS = 10_000
+# Makespans differ little here, so they need more seeds.
 PROBLEMS = {
-    "makespan": "taillard:7x7",
-    "mean_completion": "taillard:10x10",
+    "makespan": ("taillard:7x7", range(1, 21)),
+    "mean_completion": ("taillard:10x10", range(1, 6)),
 }
 HEURISTICS = [name for name, algorithm in ALGORITHMS.items() if "decoder" in algorithm.parameters]
 
@@ -40,14 +41,14 @@ if __name__ == "__main__":
 
     def recorded(solver, params, objective):
         key = (solver, str(params), objective)
-        return results.get(key, found, solver, params, objective, PROBLEMS[objective], SEEDS)
+        return results.get(key, found, solver, params, objective, *PROBLEMS[objective])
 
     for solver in sys.argv[1:] or HEURISTICS:
         for preset in ("paper", "tuned"):
-            for objective in PROBLEMS:
+            for objective, (_, seeds) in PROBLEMS.items():
                 own = recorded(solver, ALGORITHMS[solver].complete({"preset": preset}), objective)
                 sampled = recorded("pso", sampling_like(solver, preset), objective)
-                gains = 100 * np.log(np.divide(sampled, own)).reshape(-1, len(SEEDS)).mean(axis=1)
+                gains = 100 * np.log(np.divide(sampled, own)).reshape(-1, len(seeds)).mean(axis=1)
                 p = wilcoxon(gains).pvalue
                 print(
                     f"{solver}, {preset}, {objective}: {gains.mean():+.2f}%, p = {p:.3f}",

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
+from typing import TypeVar
 
 from shoptune.instances.model import Instance
 from shoptune.solvers.errors import SolverError, unknown
@@ -15,6 +16,7 @@ from shoptune.solvers.solution import Details
 # Probabilities such as 0.7 + 0.3 may pass 1 by a rounding error.
 ONE = 1.000000001
 PRESETS = ("paper", "tuned")
+Given = TypeVar("Given")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,15 +56,19 @@ class Algorithm:
         """The combinations that `complete` refuses, as a study file would write them."""
         return [f"{' + '.join(self.shares)} > {ONE}"] if self.shares else []
 
-    @property
-    def former(self) -> dict[str, Value]:
-        """The values that a recorded run had for the parameters that its release lacked."""
-        return {k: each.former for k, each in self.parameters.items() if each.former is not None}
+    def as_it_ran(self, recorded: Mapping[str, Given]) -> dict[str, Given | Value]:
+        """Add to the values of a recorded run those of the parameters that its release lacked."""
+        lacking = {
+            name: each.former
+            for name, each in self.parameters.items()
+            if each.former is not None and name not in recorded
+        }
+        return {**recorded, **lacking}
 
     @property
     def first_preset(self) -> dict[str, Value]:
-        """The tuned preset with which the first release began its comparisons."""
-        return _presets("first_presets.json").get(self.name, {})
+        """The tuned preset of the first release. Its file has those that have changed since."""
+        return (_presets("presets.json") | _presets("first_presets.json")).get(self.name, {})
 
     def parameter(self, name: str) -> Number | Choice:
         if name not in self.parameters:

@@ -85,6 +85,8 @@ def decoding(default: str) -> dict[str, Number | Choice]:
 
 DUPLICATES = ("avoided", "allowed")
 AVOIDED = 0
+ORDERS = ("as-made", "as-decoded")
+AS_DECODED = 1
 # What `dem` and its baseline `em` have in common. The levels are those of jafari-2012's Table 5.
 ELECTROMAGNETISM: dict[str, Number | Choice] = {
     "population": Number(
@@ -94,4 +96,5 @@ ELECTROMAGNETISM: dict[str, Number | Choice] = {
         default=50, range=(1, 200), limits=(1, 10**6), log=True, levels=(15, 25, 50)
     ),
     "duplicates": Choice(default="avoided", choices=DUPLICATES, tuned=False, former="allowed"),
+    "orders": Choice(default="as-made", choices=ORDERS, tuned=False),
 }

@@ -13,10 +13,12 @@ instances:
     - balanced:8x8:21-24:imbalance=0.1
     - balanced:10x10:21-24:imbalance=0.1
 # Under the paper's non-delay decoder a small change reshuffles the whole schedule, which leaves a
-# search nothing to follow. So the decoder may delay operations.
+# search nothing to follow. So the decoder may delay operations, and particles take the order in
+# which it placed them. With a smaller delta than these, random orders are about as good.
 parameters:
   decoder: pfgt
-  delta: {range: [0.3, 1], default: 0.3}
+  delta: {range: [0.45, 1], default: 0.45}
+  orders: as-decoded
   population: {}
   local_searches: {}
   crossover: {}

@@ -45,7 +45,7 @@ class SolverTarget(ScoredTask, Target):
     def solution(self, job: Job, instance: InstanceRef) -> Solution:
         task = self._scored_task(job).but(**{k: v for k, v in job.params.items() if k in TASK_KEYS})
         params = {name: value for name, value in job.params.items() if name not in TASK_KEYS}
-        return solve(shop_in(instance), task, task.algorithm.former | params, job.seed)
+        return solve(shop_in(instance), task, task.algorithm.as_it_ran(params), job.seed)
 
     def describe(self, job: Job, instance: InstanceRef) -> str:
         params = dict(job.params)
@@ -74,8 +74,7 @@ class SolverTarget(ScoredTask, Target):
 
     def as_it_ran(self, params: Params) -> Params:
         """Add to a recorded configuration the parameters that its solver has gained since."""
-        former = algorithm_named(str(params.get("solver", self.solver))).former
-        return {**params, **{name: former[name] for name in former if name not in params}}
+        return algorithm_named(str(params.get("solver", self.solver))).as_it_ran(params)
 
     def check(
         self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None

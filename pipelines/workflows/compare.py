@@ -74,6 +74,10 @@ def compare(
         "seed": seed,
     }
     folder = out or Path("runs", f"compare-{derive_seed(study, settings):08x}")
+    if not _began_under_version_1(Path(folder)):
+        for name in (name for name, contender in named.items() if _is_study(contender)):
+            solver = algorithm_named(str(settings[name]["solver"]))
+            settings[name] |= solver.as_it_ran(settings[name])
     return tune(
         study | {"compare": {"contenders": settings, "seeds": seeds}},
         out=folder,
@@ -84,17 +88,28 @@ def compare(
     )
 
 
+def _began_under_version_1(folder: Path) -> bool:
+    """Such a comparison recorded its contenders without the parameters that came later."""
+    if not _is_study(folder):
+        return False
+    with Ledger(folder) as ledger:
+        return ledger.metadata.first_version == 1
+
+
+def _is_study(contender: Contender) -> bool:
+    return not isinstance(contender, Mapping) and (Path(contender) / LEDGER_FILE).is_file()
+
+
 def _settings(contender: Contender) -> dict[str, JsonValue]:
     if isinstance(contender, Mapping):
         if "solver" not in contender:
             raise StudyError(f"the contender {dict(contender)} needs a 'solver'")
         return dict(contender)
-    if (Path(contender) / LEDGER_FILE).is_file():
+    if _is_study(contender):
         with Ledger(Path(contender)) as ledger:
             if (solver := ledger.metadata.target.get("solver")) is None:
                 raise StudyError(f"{contender} did not tune a built-in solver")
-            former = algorithm_named(str(solver)).former
-            return {"solver": solver, **former, **StudyData.read(ledger).best}
+            return {"solver": solver, **StudyData.read(ledger).best}
     solver, _, params = str(contender).partition(":")
     pairs = [item.partition("=") for item in params.split(",") if item]
     if bare := [name for name, equals, _ in pairs if not equals]:

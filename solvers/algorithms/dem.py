@@ -10,25 +10,27 @@ import numpy as np
 
 from shoptune.solvers.algorithm import Algorithm
 from shoptune.solvers.kernels.jit import Floats, Ints, hot, kernel
-from shoptune.solvers.kernels.operators import inherit, local_procedure
+from shoptune.solvers.kernels.operators import adopt_decoded_order, inherit, local_procedure
 from shoptune.solvers.kernels.population import Population, blank_like, find, fitness_of
 from shoptune.solvers.kernels.rng import Rng, below, shuffle, uniform
 from shoptune.solvers.kernels.run import Run, evaluate, randomise, running
-from shoptune.solvers.parameters import AVOIDED, ELECTROMAGNETISM, Choice, decoding
+from shoptune.solvers.parameters import AS_DECODED, AVOIDED, ELECTROMAGNETISM, Choice, decoding
 
 CROSSOVERS = ("position-based", "linear-order")
 POSITION_BASED = 0
 
 
 @kernel
-def dem(run: Run, population: int, local_searches: int, crossover: int, duplicates: int) -> None:
+def dem(
+    run: Run, population: int, local_searches: int, crossover: int, duplicates: int, orders: int
+) -> None:
     """Alternate the local procedure with one movement for each particle."""
     particles, trial = blank_like(run.best, population, False), blank_like(run.best, 1, False)
-    fitness, distinct = np.empty(population), duplicates == AVOIDED
+    fitness, distinct, adopts = np.empty(population), duplicates == AVOIDED, orders == AS_DECODED
     randomise(run, particles, 0.0)
 
     while running(run):
-        local_procedure(run, particles, trial, local_searches, distinct)
+        local_procedure(run, particles, trial, local_searches, distinct, adopts)
         for _ in range(population):
             fitness_of(particles, fitness)
             i, j = roulette(run.rng, fitness), roulette(run.rng, fitness)
@@ -39,8 +41,10 @@ def dem(run: Run, population: int, local_searches: int, crossover: int, duplicat
                 changed = move(run.rng, x, particles.orders[better], charge, crossover)
                 if changed or not distinct:
                     evaluate(run, particles, worse)
+                    if adopts:
+                        adopt_decoded_order(run, particles, worse)
         if distinct:
-            redraw_duplicates(run, particles)
+            redraw_duplicates(run, particles, adopts)
 
 
 @kernel
@@ -62,12 +66,14 @@ def move(rng: Rng, x: Ints, better: Ints, charge: float, crossover: int) -> bool
 
 
 @hot
-def redraw_duplicates(run: Run, particles: Population) -> None:
+def redraw_duplicates(run: Run, particles: Population, adopts: bool) -> None:
     """Equal particles exert no force on one another, so all but one of them start anew."""
     for particle in range(len(particles.orders)):
         if find(particles, particles.values[particle]) != particle:
             shuffle(run.rng, particles.orders[particle])
             evaluate(run, particles, particle)
+            if adopts:
+                adopt_decoded_order(run, particles, particle)
 
 
 @hot

@@ -9,23 +9,24 @@ import numpy as np
 
 from shoptune.solvers.algorithm import Algorithm
 from shoptune.solvers.kernels.jit import Floats, hot, kernel
-from shoptune.solvers.kernels.operators import local_procedure
+from shoptune.solvers.kernels.operators import adopt_decoded_order, local_procedure
 from shoptune.solvers.kernels.pareto import squared_distance
 from shoptune.solvers.kernels.population import best_of, blank_like, fitness_of
 from shoptune.solvers.kernels.rng import uniform
 from shoptune.solvers.kernels.run import Run, evaluate_keys, randomise, running
-from shoptune.solvers.parameters import AVOIDED, ELECTROMAGNETISM, decoding
+from shoptune.solvers.parameters import AS_DECODED, AVOIDED, ELECTROMAGNETISM, decoding
 
 
 @kernel
-def em(run: Run, population: int, local_searches: int, duplicates: int) -> None:
+def em(run: Run, population: int, local_searches: int, duplicates: int, orders: int) -> None:
     """Figure 1 of the paper: local search, total forces, and a move of all but the best."""
     particles, trial = blank_like(run.best, population, True), blank_like(run.best, 1, True)
     fitness, forces = np.empty(population), np.empty(particles.keys.shape)
+    distinct, adopts = duplicates == AVOIDED, orders == AS_DECODED
     randomise(run, particles, 1.0)
 
     while running(run):
-        local_procedure(run, particles, trial, local_searches, duplicates == AVOIDED)
+        local_procedure(run, particles, trial, local_searches, distinct, adopts)
         fitness_of(particles, fitness)
         for i in range(population):
             total_force(particles.keys, fitness, i, forces[i])
@@ -34,6 +35,8 @@ def em(run: Run, population: int, local_searches: int, duplicates: int) -> None:
             if i != best:
                 move(particles.keys[i], forces[i], uniform(run.rng))
                 evaluate_keys(run, particles, i)
+                if adopts:
+                    adopt_decoded_order(run, particles, i)
 
 
 @hot

@@ -21,6 +21,6 @@ def scale_for(numbers: Floats, *, span: float, limit: float) -> tuple[float, boo
     for number in np.unique(numbers % 1).tolist():
         fraction = Fraction(number).limit_denominator(MAX_DENOMINATOR)
         factor = math.lcm(factor, fraction.denominator)
-        if abs(fraction - number) > 1e-11 or factor * span > limit:
+        if abs(fraction - number) > 1e-11 * min(span, 1) or factor * span > limit:
             return 10.0 ** math.floor(math.log10(min(limit, ROUNDED_SPAN) / span)), False
     return factor, True

@@ -1,7 +1,14 @@
 """Moves and crossovers on orders of operations. `taken` is working space, as long as an order."""
 
 from shoptune.solvers.kernels.jit import Ints, hot, inline, unsigned
-from shoptune.solvers.kernels.population import Population, best_of, copy_member, find, worst_of
+from shoptune.solvers.kernels.population import (
+    Population,
+    best_of,
+    copy,
+    copy_member,
+    find,
+    worst_of,
+)
 from shoptune.solvers.kernels.rng import Rng, below
 from shoptune.solvers.kernels.run import Run, evaluate
 from shoptune.solvers.kernels.scores import precedes
@@ -71,7 +78,7 @@ def order_crossover(
 
 @hot
 def local_procedure(
-    run: Run, population: Population, trial: Population, tries: int, distinct: bool
+    run: Run, population: Population, trial: Population, tries: int, distinct: bool, adopts: bool
 ) -> None:
     """Swap two operations of the best member, `tries` times (jafari-2012, section 4.2.3).
 
@@ -85,6 +92,8 @@ def local_procedure(
         first, second = two_places(run.rng, trial.orders.shape[1])
         swap_operations(trial, 0, first, second)
         evaluate(run, trial, 0)
+        if adopts:
+            adopt_decoded_order(run, trial, 0)
         if not precedes(population.scores[best], trial.scores[0]):
             copy_member(trial, 0, population, best)
             continue
@@ -92,3 +101,15 @@ def local_procedure(
         is_duplicate = distinct and find(population, trial.values[0]) >= 0
         if precedes(trial.scores[0], population.scores[worst]) and not is_duplicate:
             copy_member(trial, 0, population, worst)
+
+
+@hot
+def adopt_decoded_order(run: Run, population: Population, member: int) -> None:
+    """Give the member that was evaluated last the order in which its operations were placed.
+
+    The schedule stays the same, but a small change of that order now makes a small change to it.
+    """
+    sequence = run.buffer.sequence
+    copy(sequence, population.orders[member])
+    for place in range(population.keys.shape[1]):
+        population.keys[member, sequence[place]] = (place + 0.5) / len(sequence)

@@ -7,6 +7,7 @@ import base64
 import json
 import os
 import shlex
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -216,8 +217,19 @@ def record(folder, home):
     releases.pack(home, folder / releases.ARCHIVE)
 
 
+def record_solver_studies(folder, home):
+    """Record the ledgers of studies that rest on the solvers' presets and ready-made files."""
+    for line in releases.SOLVER_STUDIES:
+        subprocess.check_call([SHOPTUNE, *shlex.split(line)])
+    for file in list(home.glob("runs/*/*")):
+        if file.name != "ledger.db":
+            shutil.rmtree(file) if file.is_dir() else file.unlink()
+    releases.pack(home, folder / releases.SOLVER_ARCHIVE)
+
+
 if __name__ == "__main__":
     destination = releases.DATA.absolute() / sys.argv[1]
-    with tempfile.TemporaryDirectory() as scratch:
-        os.chdir(scratch)
-        record(destination, Path(scratch))
+    for recording in (record, record_solver_studies):
+        with tempfile.TemporaryDirectory() as scratch:
+            os.chdir(scratch)
+            recording(destination, Path(scratch))

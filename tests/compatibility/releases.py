@@ -17,7 +17,15 @@ from shoptune.cli import app
 
 DATA = Path(__file__).parents[1] / "data" / "releases"
 RELEASES = sorted(folder.name for folder in DATA.glob("*/"))
-ARCHIVE = "stored.tar.xz"
+ARCHIVE, SOLVER_ARCHIVE = "stored.tar.xz", "solver_studies.tar.xz"
+# The commands whose ledgers the second archive holds.
+_SMALL = "--set target.evaluations=300 --set confirm.seeds=1"
+SOLVER_STUDIES = [
+    f"tune demo --runs 200 {_SMALL}",
+    f"tune tuned-dem --runs 20 {_SMALL}",
+    "compare taillard:5x5:1-2 --evaluations 800 --seeds 2"
+    " --solver dem:preset=tuned --solver em --solver runs/tuned-dem",
+]
 # Stored files hold absolute paths. In the archive this word stands for their folder.
 HOME = b"@HOME@"
 
@@ -39,9 +47,9 @@ def pack(home, archive):
             tar.addfile(member, io.BytesIO(content))
 
 
-def unpack(release, home):
+def unpack(release, home, archive=ARCHIVE):
     """Lay out what a release stored, as if it had run in `home`."""
-    with tarfile.open(DATA / release / ARCHIVE) as tar:
+    with tarfile.open(DATA / release / archive) as tar:
         for member in tar:
             file = home / member.name
             file.parent.mkdir(parents=True, exist_ok=True)

@@ -159,6 +159,25 @@ def test_a_solver_that_was_mended_since_runs_as_it_did(ray, release, capsys):
     assert "duplicates=allowed" in run_command("best runs/compared --top 2 --format args", capsys)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("release_name", releases.RELEASES)
+def test_studies_outlive_a_change_of_presets_and_ready_made_files(
+    ray, release_name, tmp_path, monkeypatch, capsys
+):
+    """The same commands find the same folders, need no new run, and rerun alike."""
+    monkeypatch.chdir(releases.unpack(release_name, tmp_path, releases.SOLVER_ARCHIVE))
+
+    def counts():
+        return {folder: len(shoptune.export(folder)) for folder in Path("runs").iterdir()}
+
+    before = counts()
+    for line in releases.SOLVER_STUDIES:
+        run_command(line, capsys)
+    assert counts() == before
+    for folder in before:
+        assert shoptune.rerun(folder, top=3, progress=False).identical
+
+
 def test_a_new_parameter_that_the_user_lists_is_a_change(release, swarm_has_a_new_parameter):
     """It is refused, not dropped."""
     with pytest.raises(ValueError, match=r"parameters\.novelty"):

@@ -166,3 +166,11 @@ def test_at_its_time_limit_it_gives_a_schedule_and_says_that_it_is_unproven():
         )
         assert result.details["status"] == "feasible"
         assert (result.details["bound"] or 0) < result.objectives["mean_completion"]
+
+
+def test_tiny_times_are_not_taken_for_zero():
+    """The optimum of the whole times is 12, the load of the first machine."""
+    times = np.array([[3, 1, 4], [2, 5, 1], [7, 2, 2]]) * 1e-13
+    result = exact(Instance(processing=times))
+    found = [result.objectives["makespan"], result.details["bound"]]
+    assert found == pytest.approx([12e-13] * 2, rel=1e-6, abs=0)

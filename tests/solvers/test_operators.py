@@ -8,12 +8,13 @@ from support import decoded, random_shop
 import shoptune
 from shoptune.solvers.algorithms import ALGORITHMS, dem, em, mopso, scatter, tabu
 from shoptune.solvers.decoding import new_run
-from shoptune.solvers.kernels.operators import inherit, local_procedure, shift
+from shoptune.solvers.kernels.decoders import DECODERS
+from shoptune.solvers.kernels.operators import adopt_decoded_order, inherit, local_procedure, shift
 from shoptune.solvers.kernels.pareto import admit, archive_of
-from shoptune.solvers.kernels.population import blank
+from shoptune.solvers.kernels.population import blank, blank_like
 from shoptune.solvers.kernels.ranking import crowded_order
 from shoptune.solvers.kernels.rng import seeded
-from shoptune.solvers.kernels.run import randomise
+from shoptune.solvers.kernels.run import evaluate_keys, randomise
 from shoptune.solvers.task import Task
 
 
@@ -114,15 +115,32 @@ def test_a_particle_of_dem_moves_towards_the_better_one():
     assert np.corrcoef(x, better)[0, 1] > 0.3
 
 
+@pytest.mark.parametrize("decoder", DECODERS)
+def test_the_decoded_order_gives_the_same_schedule_and_so_do_its_keys(decoder):
+    """Otherwise a particle would carry a value that is not its own."""
+    for seed in range(40):
+        instance = random_shop(seed)
+        task = Task(solver="em", objective="mean_completion")
+        run = new_run(instance, task, {"decoder": decoder, "delta": 0.5}, seed)
+        particle = blank_like(run.best, 1, True)
+        randomise(run, particle, 1.0)
+        starts, placed = run.buffer.start.copy(), run.buffer.sequence.tolist()
+        adopt_decoded_order(run, particle, 0)
+        assert particle.orders[0].tolist() == placed
+        evaluate_keys(run, particle, 0)
+        assert particle.orders[0].tolist() == placed
+        assert (run.buffer.start == starts).all()
+
+
 @pytest.mark.parametrize("distinct", [True, False])
 def test_the_local_procedure_of_dem_can_keep_one_value_from_taking_over(distinct):
     """Whatever duplicates are left get new random orders."""
     run, particles = run_on_taillard("non-delay"), blank(8, 16, 1)
     randomise(run, particles, 0.0)
-    local_procedure(run, particles, blank(1, 16, 1), 300, distinct)
+    local_procedure(run, particles, blank(1, 16, 1), 300, distinct, False)
     before, spent = particles.values.copy(), run.evaluations[0]
     assert (len(np.unique(before)) >= 7) == distinct
-    dem.redraw_duplicates(run, particles)
+    dem.redraw_duplicates(run, particles, False)
     assert run.evaluations[0] - spent == 8 - len(np.unique(before))
     assert set(before.flat) <= set(particles.values.flat)
 
