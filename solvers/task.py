@@ -107,7 +107,7 @@ class Task(BaseModel):
                 )
             if values is not None and len(values) != count:
                 raise SolverError(
-                    f"{field} needs {count} values, one an objective, not {len(values)}"
+                    f"{field} needs {count} values, one for each objective, not {len(values)}"
                 )
         self._check_solver_and_points()
         return self
