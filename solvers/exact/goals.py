@@ -20,11 +20,15 @@ PARTS = 10**6
 
 
 class Quantity(NamedTuple):
-    """Something to minimise: `expression / unit`. The expression stays within ±`reach`."""
+    """Something to minimise: `expression / unit`. The expression stays within ±`reach`.
+
+    Rounding may have put it up to `error` above its true value.
+    """
 
     expression: Expression
     unit: float
     reach: int
+    error: float
 
 
 class Goals:
@@ -40,11 +44,11 @@ class Goals:
     def excesses(self, goals: Floats) -> list[Quantity]:
         """Return each objective's excess over its goal."""
         excesses = []
-        for (expression, unit, reach), goal in zip(self.objectives, goals, strict=True):
+        for (expression, unit, reach, error), goal in zip(self.objectives, goals, strict=True):
             met = int(np.clip(math.floor(goal * unit + 1e-6), -reach, reach))
             excess = self._model.cp.new_int_var(0, 2 * reach, "")
             self._model.cp.add(excess >= expression - met)
-            excesses.append(Quantity(excess, unit, 2 * reach))
+            excesses.append(Quantity(excess, unit, 2 * reach, error + max(goal - met / unit, 0)))
         return excesses
 
     def dissatisfaction(self, aim: Aim) -> Quantity:
@@ -58,10 +62,14 @@ class Goals:
         blend = sum(
             int(share) * each for share, each in zip(shares, [least, *degrees], strict=True)
         )
-        return Quantity(-blend, PARTS**2, 2 * PARTS**2)
+        errors = [
+            min(each.error / (nadir - ideal), 1) if nadir > ideal else float(each.error > 0)
+            for each, ideal, nadir in zip(self.objectives, aim.ideal, aim.nadir, strict=True)
+        ]
+        return Quantity(-blend, PARTS**2, 2 * PARTS**2, max(errors) * shares.sum() / PARTS)
 
     def _membership(self, objective: Quantity, ideal: float, nadir: float) -> IntVar:
-        cp, (expression, unit, reach) = self._model.cp, objective
+        cp, (expression, unit, reach, _) = self._model.cp, objective
         degree, positive = cp.new_int_var(0, PARTS, ""), cp.new_bool_var("")
         cp.add(degree == 0).only_enforce_if(~positive)
         fineness = max(
@@ -135,28 +143,36 @@ class Goals:
         ]
 
     def _time(self, expression: Expression, units: int = 1) -> Quantity:
-        return Quantity(expression, units * self._model.scale, self._model.horizon)
+        model = self._model
+        return Quantity(expression, units * model.scale, model.horizon, model.error)
 
     def _expected(
         self, times: Sequence[Sequence[Expression]], weights: ArrayLike, over: float | None = None
     ) -> Quantity:
         """Sum weighted expected values, and divide by `over`, or else by the sum of the weights."""
-        whole, _ = self._whole(np.asarray(weights, float), limit=10**4)
+        model = self._model
+        whole, _, rounded = self._whole(np.asarray(weights, float), limit=10**4)
         expression = sum(
             weight * share * time
             for weight, triple in zip(whole, times, strict=True)
             for share, time in zip(self._point_weights, triple, strict=True)
         )
-        size = sum(self._point_weights)
-        unit = size * (over or sum(whole)) * self._model.scale
-        return Quantity(expression, unit, size * sum(whole) * self._model.horizon)
+        size, total = sum(self._point_weights), sum(whole)
+        error = model.error * total + (len(whole) * model.horizon / model.scale if rounded else 0)
+        over = over or total
+        return Quantity(
+            expression, size * over * model.scale, size * total * model.horizon, error / over
+        )
 
     def _setup_cost(self) -> Quantity:
-        costs, scale = self._whole(self._instance.filled("setup_cost"), limit=10**12)
+        costs, scale, rounded = self._whole(self._instance.filled("setup_cost"), limit=10**12)
         terms = [(costs[a[1]][a[0]][b[0]], arc) for (a, b), arc in self._model.adjacent_pairs()]
-        return Quantity(sum(cost * arc for cost, arc in terms), scale, sum(c for c, _ in terms) + 1)
+        error = len(self._model.operations) / scale if rounded else 0
+        total = sum(cost * arc for cost, arc in terms)
+        return Quantity(total, scale, sum(cost for cost, _ in terms) + 1, error)
 
-    def _whole(self, numbers: Floats, limit: float) -> tuple[Any, float]:
+    def _whole(self, numbers: Floats, limit: float) -> tuple[Any, float, bool]:
+        """Return the numbers as whole ones, their factor, and whether they had to be rounded."""
         scale, lossless = scale_for(numbers, span=numbers.sum(), limit=max(limit, numbers.size))
         self.lossless &= lossless
-        return np.rint(numbers * scale).astype(np.int64).tolist(), scale
+        return np.rint(numbers * scale).astype(np.int64).tolist(), scale, not lossless

@@ -10,6 +10,8 @@ from shoptune.instances.fuzzy import Floats
 MAX_DENOMINATOR = 10**4
 # Finer units than this make the solver creep towards its optimum.
 ROUNDED_SPAN = 10**7
+# The factor for a smaller span would overflow.
+LEAST_SPAN = 1e-290
 
 
 def scale_for(numbers: Floats, *, span: float, limit: float) -> tuple[float, bool]:
@@ -22,5 +24,6 @@ def scale_for(numbers: Floats, *, span: float, limit: float) -> tuple[float, boo
         fraction = Fraction(number).limit_denominator(MAX_DENOMINATOR)
         factor = math.lcm(factor, fraction.denominator)
         if abs(fraction - number) > 1e-11 * min(span, 1) or factor * span > limit:
-            return 10.0 ** math.floor(math.log10(min(limit, ROUNDED_SPAN) / span)), False
+            room = min(limit, ROUNDED_SPAN) / max(span, LEAST_SPAN)
+            return 10.0 ** math.floor(math.log10(room)), False
     return factor, True

@@ -66,7 +66,7 @@ def optimise(instance: Instance, task: Task, effort: Effort) -> Solved:
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             break
         found = solver
-        bound = solver.best_objective_bound / quantity.unit if place == 0 else bound
+        bound = _bound(solver, quantity) if place == 0 else bound
         _hold(model, quantity, solver)
 
     if bound is not None and not task.goals:
@@ -96,6 +96,13 @@ def _minimise(
     if status in (cp_model.MODEL_INVALID, cp_model.INFEASIBLE):
         raise SolverError(f"exact cannot model numbers this large: {model.cp.validate()[:200]}")
     return solver, status
+
+
+def _bound(solver: cp_model.CpSolver, quantity: Quantity) -> float:
+    """Lower the model's bound by as much as rounding may have raised it, but not through 0."""
+    rounded: float = solver.best_objective_bound / quantity.unit
+    allowing = float(rounded - quantity.error)
+    return max(allowing, 0.0) if rounded >= 0 else allowing
 
 
 def _hold(model: ShopModel, quantity: Quantity, solver: cp_model.CpSolver) -> None:

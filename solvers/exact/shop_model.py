@@ -29,6 +29,7 @@ class ShopModel:
     Attributes:
         scale: Units of the model in one unit of the instance's time.
         lossless: False if times had to be rounded to those units.
+        error: How far that may have moved a completion or a tardiness, in the instance's time.
     """
 
     def __init__(self, instance: Instance) -> None:
@@ -41,6 +42,7 @@ class ShopModel:
         span = held[..., -1].sum() + setup.sum() + instance.due_dates.max()
         numbers = np.concatenate([held.ravel(), setup.ravel(), instance.due_dates])
         self.scale, self.lossless = scale_for(numbers, span=span, limit=MAX_HORIZON)
+        self.error = 0.0 if self.lossless else (setup.size + 1) / self.scale
         self.held, self.setup, self.due = map(self._whole, (held, setup, instance.due_dates))
         self.horizon = int(span * self.scale) + len(numbers)
 

@@ -172,5 +172,22 @@ def test_tiny_times_are_not_taken_for_zero():
     """The optimum of the whole times is 12, the load of the first machine."""
     times = np.array([[3, 1, 4], [2, 5, 1], [7, 2, 2]]) * 1e-13
     result = exact(Instance(processing=times))
-    found = [result.objectives["makespan"], result.details["bound"]]
-    assert found == pytest.approx([12e-13] * 2, rel=1e-6, abs=0)
+    assert result.objectives["makespan"] == pytest.approx(12e-13, rel=1e-6, abs=0)
+    assert 11.99e-13 < result.details["bound"] <= 12e-13
+    assert exact(Instance(processing=[[1e-305]])).objectives["makespan"] == 1e-305
+
+
+@pytest.mark.parametrize("objective", REGULAR)
+def test_a_bound_allows_for_the_rounding_of_times_and_weights(objective):
+    """No schedule is below it, so neither is the one that was found. It gives away little."""
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        shop = Instance(
+            processing=rng.random((3, 2)) * 10.0**seed,
+            due=rng.random(3),
+            tardiness_weights=rng.random(3),
+            completion_weights=rng.random(3),
+        )
+        result = exact(shop, objective=objective)
+        value = result.objectives[objective]
+        assert value - 0.01 * shop.processing.sum() < result.details["bound"] <= value
