@@ -12,6 +12,7 @@ from shoptune.instances.errors import InstanceError
 from shoptune.instances.files import read_instances
 from shoptune.instances.model import Instance, plain
 from shoptune.instances.taillard import SIZES, taillard
+from shoptune.instances.text import spellings
 
 # Each takes a size and a number, then its own settings. `instances list` shows its first line.
 FAMILIES: dict[str, Callable[..., Instance]] = {
@@ -57,13 +58,16 @@ def load_instances(source: str | Path, *, machines_in_rows: bool = False) -> lis
     Raises:
         ValueError: The source is unknown, or the file cannot be read.
     """
-    if os.path.isfile(source):
-        return read_instances(Path(source), machines_in_rows=machines_in_rows)
-    if (part := re.fullmatch(r"(.+)#([0-9]{1,9})", str(source))) and os.path.isfile(part[1]):
-        found = read_instances(Path(part[1]), machines_in_rows=machines_in_rows)
-        if not 1 <= int(part[2]) <= len(found):
-            raise InstanceError(f"{part[1]} holds instances 1 to {len(found)}, and no {part[2]}")
-        return [found[int(part[2]) - 1]]
+    for name in spellings(str(source)):
+        if os.path.isfile(name):
+            return read_instances(Path(name), machines_in_rows=machines_in_rows)
+        if (part := re.fullmatch(r"(.+)#([0-9]{1,9})", name)) and os.path.isfile(part[1]):
+            found = read_instances(Path(part[1]), machines_in_rows=machines_in_rows)
+            if not 1 <= int(part[2]) <= len(found):
+                raise InstanceError(
+                    f"{part[1]} holds instances 1 to {len(found)}, and no {part[2]}"
+                )
+            return [found[int(part[2]) - 1]]
     if is_built_in(str(source)):
         return built_in(str(source))
     raise not_found(source)

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from shoptune.instances.errors import InstanceError
-from shoptune.instances.text import MAX_BYTES, decode, read_bytes
+from shoptune.instances.text import MAX_BYTES, composed, decode, read_bytes
 
 MAX_CELLS = 5_000_000
 
@@ -152,7 +152,7 @@ def _cells(rows: Iterable[Sequence[object]]) -> list[tuple[int, list[str]]]:
 def _table(lines: list[tuple[int, list[str]]], delimiter: str) -> Table:
     rows = []
     for line, cells in lines:
-        stripped = [cell.strip().strip("\u200b\ufeff") for cell in cells]
+        stripped = [composed(cell).strip().strip("\u200b\ufeff") for cell in cells]
         while stripped and not stripped[-1]:
             stripped.pop()
         if stripped and not stripped[0].startswith("# "):

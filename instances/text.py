@@ -3,6 +3,7 @@
 import codecs
 import logging
 import re
+import unicodedata
 from pathlib import Path
 
 MAX_BYTES = 50_000_000
@@ -51,3 +52,13 @@ def decode(data: bytes) -> str:
                 )
             return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").removesuffix("\x1a")
     raise OSError(0, "it is not a text file in a known encoding; save it as UTF-8")
+
+
+def composed(name: str) -> str:
+    """Write an accented letter as one character, as a Mac may have stored it as two."""
+    return unicodedata.normalize("NFC", name)
+
+
+def spellings(name: str) -> list[str]:
+    """List the Unicode forms in which a file system may hold a name, the given one first."""
+    return list(dict.fromkeys([name, composed(name), unicodedata.normalize("NFD", name)]))

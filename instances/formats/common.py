@@ -15,6 +15,11 @@ MAX_OPERATIONS = 250_000
 # A row of times, after the number of its line.
 Line = tuple[int, Sequence[Any]]
 
+# A line of bounds that says what it is, such as "1156 *1168" or "optimum: 193".
+MARKED_BOUNDS = re.compile(
+    r"\d+\s+\*\d+|\*\d+(\s+\*?\d+)?|(lb|ub|opt\w*|bounds?|best\w*)\b.*", re.IGNORECASE
+)
+WITHOUT_TRAILER = ", without the bounds that follow"
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
@@ -28,6 +33,13 @@ def checked_time(time: float, line: int) -> float:
     if not math.isfinite(time) or time < 0:
         raise InstanceError(f"line {line}: a time must be a number from 0 up, not {plain(time)}")
     return time
+
+
+def is_trailer(lines: Sequence[Sequence[object]], width: int) -> bool:
+    """Whether the lines behind a complete matrix are an optimum or two bounds, and no row of it."""
+    cells = [cell for line in lines for cell in line]
+    are_numbers = all(_NUMBER.fullmatch(str(cell)) for cell in cells)
+    return 0 < len(cells) <= 2 and are_numbers and all(len(line) != width for line in lines)
 
 
 def require_modest(operations: int) -> None:

@@ -3,17 +3,22 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 from shoptune.instances.errors import InstanceError
-from shoptune.instances.formats.common import matrix_instance, require_modest, time_in
+from shoptune.instances.formats.common import (
+    MARKED_BOUNDS,
+    WITHOUT_TRAILER,
+    is_trailer,
+    matrix_instance,
+    require_modest,
+    time_in,
+)
 from shoptune.instances.model import Instance
 
 Lines = list[tuple[int, list[str]]]
 
 COMMENT = re.compile(r"#|//|%")
-_BOUNDS = re.compile(
-    r"\d+\s+\*\d+|\*\d+(\s+\*?\d+)?|(lb|ub|opt\w*|bounds?|best\w*)\b.*", re.IGNORECASE
-)
 _SAYS_MACHINE_ROWS = re.compile(
     r"\bmatrix\s+p\s+m\s*x\s*n\b|\bmachines\s+in\s+rows\b", re.IGNORECASE
 )
@@ -32,7 +37,9 @@ def read_matrices(text: str, machines_in_rows: bool) -> list[Instance]:
         found = list(_sized(lines, turned))
     layout = f"a plain matrix with {'machines' if turned else 'jobs'} in rows"
     reason = ", as it says" if turned and not machines_in_rows else ""
-    return [replace(instance, layout=layout + reason) for instance in found]
+    return [
+        replace(instance, layout=layout + reason + (instance.layout or "")) for instance in found
+    ]
 
 
 def _data_lines(text: str) -> Iterator[tuple[int, list[str]]]:
@@ -44,7 +51,7 @@ def _data_lines(text: str) -> Iterator[tuple[int, list[str]]]:
         is_title = not line[:1].isdigit() and (
             not re.search(r"\d", line) or (line[0].isalpha() and not begun)
         )
-        if not is_title and not _BOUNDS.fullmatch(line):
+        if not is_title and not MARKED_BOUNDS.fullmatch(line):
             begun = True
             yield number, words
 
@@ -52,23 +59,50 @@ def _data_lines(text: str) -> Iterator[tuple[int, list[str]]]:
 def _sized(lines: Lines, turned: bool) -> Iterator[Instance]:
     place = 0
     while place < len(lines):
-        first, sizes = lines[place]
-        if len(sizes) == 1 and place + 1 < len(lines):
-            place, sizes = place + 1, sizes + lines[place + 1][1]
-        place += 1
-        if len(sizes) != 2 or not all(re.fullmatch(r"0*[1-9][0-9]{0,8}", size) for size in sizes):
-            raise InstanceError(
-                f"line {first}: expected the numbers of jobs and machines, "
-                f"not '{' '.join(sizes)[:40]}'"
-            )
-        jobs, machines = map(int, sizes)
-        require_modest(jobs * machines)
-        found = len(lines[place][1]) if place < len(lines) else 0
-        height, width = (machines, jobs) if turned and found != machines else (jobs, machines)
-        rows = lines[place : place + height]
-        _require_shape(first, rows, height, width, turned)
-        yield _instance(rows, turned)
-        place += height
+        rows, place = _matrix_at(lines, place, turned)
+        trailing = _trailing_lines(lines, place, rows, turned)
+        yield replace(_instance(rows, turned), layout=WITHOUT_TRAILER if trailing else "")
+        place += trailing
+
+
+def _matrix_at(lines: Lines, place: int, turned: bool) -> tuple[Lines, int]:
+    """Read sizes, and return the rows that they announce and the place behind those."""
+    first, sizes = lines[place]
+    if len(sizes) == 1 and place + 1 < len(lines):
+        place, sizes = place + 1, sizes + lines[place + 1][1]
+    place += 1
+    if len(sizes) != 2 or not all(re.fullmatch(r"0*[1-9][0-9]{0,8}", size) for size in sizes):
+        raise InstanceError(
+            f"line {first}: expected the numbers of jobs and machines, not '{' '.join(sizes)[:40]}'"
+        )
+    jobs, machines = map(int, sizes)
+    require_modest(jobs * machines)
+    found = len(lines[place][1]) if place < len(lines) else 0
+    height, width = (machines, jobs) if turned and found != machines else (jobs, machines)
+    rows = lines[place : place + height]
+    _require_shape(first, rows, height, width, turned)
+    return rows, place + height
+
+
+def _trailing_lines(lines: Lines, place: int, rows: Lines, turned: bool) -> int:
+    """Count the lines of bounds between a matrix and the next one, or the end of the file."""
+
+    def ends_or_goes_on(at: int) -> bool:
+        try:
+            return at >= len(lines) or bool(_matrix_at(lines, at, turned))
+        except InstanceError:
+            return False
+
+    if ends_or_goes_on(place):
+        return 0
+    height, width = len(rows), len(rows[0][1])
+    for count in (1, 2):
+        trailer = [words for _, words in lines[place : place + count]]
+        # The same sizes again are more likely the start of an instance that was cut off.
+        repeats_sizes = sorted(chain(*trailer)) == sorted([str(height), str(width)])
+        if is_trailer(trailer, width) and not repeats_sizes and ends_or_goes_on(place + count):
+            return count
+    return 0
 
 
 def _require_shape(first: int, rows: Lines, height: int, width: int, turned: bool) -> None:

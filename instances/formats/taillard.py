@@ -3,7 +3,14 @@
 import re
 
 from shoptune.instances.errors import InstanceError
-from shoptune.instances.formats.common import Line, matrix_instance, time_in
+from shoptune.instances.formats.common import (
+    MARKED_BOUNDS,
+    WITHOUT_TRAILER,
+    Line,
+    is_trailer,
+    matrix_instance,
+    time_in,
+)
 from shoptune.instances.model import Instance
 
 _TIMES = re.compile(r"\s*(processing\s+)?times\s*:?\s*", re.IGNORECASE)
@@ -23,14 +30,17 @@ def read_taillards(text: str) -> list[Instance]:
             blocks.append((rows := [], []))
         elif _MACHINES.fullmatch(line) and blocks:
             rows = blocks[-1][1]
-        elif re.match(r"\s*[A-Za-z]", line):
-            rows = None  # the heading of the next instance, whose sizes and seeds follow
+        elif re.match(r"\s*[A-Za-z]", line) or MARKED_BOUNDS.fullmatch(line.strip()):
+            rows = None  # bounds, or the heading of the next instance, whose sizes and seeds follow
         elif rows is not None and (words := line.partition("#")[0].split()):
             rows.append((number, [time_in(word, number) for word in words]))
     return [_routed(times, machines) for times, machines in blocks]
 
 
 def _routed(times: list[Line], machines: list[Line]) -> Instance:
+    layout = "Taillard's layout, with jobs in rows"
+    if times and is_trailer([row for _, row in machines[len(times) :]], len(times[0][1])):
+        machines, layout = machines[: len(times)], layout + WITHOUT_TRAILER
     if len(times) != len(machines):
         line = (machines or times)[-1][0]
         raise InstanceError(
@@ -43,4 +53,4 @@ def _routed(times: list[Line], machines: list[Line]) -> Instance:
                 f"line {number}: it must name each of {len(durations)} machines once"
             )
         rows.append((line, [time for _, time in sorted(zip(route, durations, strict=True))]))
-    return matrix_instance(rows, False, layout="Taillard's layout, with jobs in rows")
+    return matrix_instance(rows, False, layout=layout)

@@ -12,6 +12,7 @@ from shoptune.instances import catalog
 from shoptune.instances.formats.json_form import from_json, to_json
 from shoptune.instances.generators import fuzzified, with_flexible_due_dates
 from shoptune.instances.model import Instance
+from shoptune.instances.text import spellings
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 
@@ -89,6 +90,11 @@ def current_digest(instance: InstanceRef) -> str:
 
 def matching_files(entry: str, base: Path) -> list[Path]:
     """Return the file that an entry names, those in its folder, or those that its glob matches."""
+    matches = (_files_matching(spelling, base) for spelling in spellings(entry))
+    return next(filter(None, matches), [])
+
+
+def _files_matching(entry: str, base: Path) -> list[Path]:
     pattern = os.path.expanduser(entry)  # noqa: PTH111
     exact = bool(entry) and os.path.exists(base / pattern)  # noqa: PTH110
     found = [pattern] if exact else glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207

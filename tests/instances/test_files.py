@@ -1,5 +1,6 @@
 import io
 import random
+import unicodedata
 
 import numpy as np
 import openpyxl
@@ -33,6 +34,46 @@ def read(tmp_path, content, **options):
 def test_plain_matrix_reads_the_same_however_it_was_saved(tmp_path, content):
     """Encodings, line ends, comments and blank lines make no difference."""
     assert read(tmp_path, content).processing.tolist() == [[1, 2, 3], [4, 0, 6.5]]
+
+
+ROUTED = "times:\n3 1 2\n4 0 6.5\nmachines:\n3 1 2\n1 2 3\n"
+
+
+@pytest.mark.parametrize(
+    "trailer", ["80 76", "193", "80\n76", "10.5", "11 *12", "\n80 76 # bounds"]
+)
+@pytest.mark.parametrize(
+    "content", [PLAIN, PLAIN.replace("2 3", "2\n3", 1), "shop\n2 3\n" + ROUTED]
+)
+def test_bounds_behind_a_matrix_of_stated_size_are_passed_over(tmp_path, content, trailer):
+    """Also between two instances."""
+    (path := tmp_path / "shops.txt").write_text(f"{content}{trailer}\n" * 2)
+    found = [instance.processing.tolist() for instance in load_instances(path)]
+    assert found == [[[1, 2, 3], [4, 0, 6.5]]] * 2
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "2 2\n1 2\n3 4\n80 76\n",  # a third job
+        "1 2 3\n4 5 6\n80 76\n",  # no sizes
+        PLAIN + "2 3\n",  # a second instance, cut off
+        PLAIN + "7 8 9\n",
+        ROUTED + "1 2 3\n",
+    ],
+)
+def test_a_last_line_that_may_be_more_than_bounds_is_refused(tmp_path, content):
+    with pytest.raises(ValueError, match=r"line [3467]"):
+        read(tmp_path, content)
+
+
+def test_a_name_is_the_same_in_each_unicode_form(tmp_path):
+    """In a table, and as a file's name."""
+    joined, split = "Säge", unicodedata.normalize("NFD", "Säge")
+    rows = f"job,machine,time\na,{joined},1\nb,{split},2\n"
+    (tmp_path / f"{split}.csv").write_text(rows, encoding="utf-8")
+    (instance,) = load_instances(tmp_path / f"{joined}.csv")
+    assert instance.processing.tolist() == [[1], [2]]
 
 
 def test_machines_in_rows(tmp_path):
