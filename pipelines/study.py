@@ -191,6 +191,8 @@ def _instances(
     with error_context("instances.train"):
         train = target.instances(listed.train, base, read_options)
         if len(train) % listed.group_size:
-            raise StudyError(f"{len(train)} instances make no groups of {listed.group_size}")
+            raise StudyError(
+                f"{len(train)} instances cannot be split into groups of {listed.group_size}"
+            )
     with error_context("instances.test"):
         return train, target.instances(listed.test, base, read_options)

@@ -14,19 +14,32 @@ if TYPE_CHECKING:
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 Workers = Annotated[
-    int | None, typer.Option(min=1, help="Runs at once.", show_default="one for each core")
+    int | None,
+    typer.Option(min=1, help="How many runs take place at once.", show_default="one for each core"),
 ]
-Address = Annotated[str | None, typer.Option(metavar="RAY", help="Join a running Ray cluster.")]
-TrackingUri = Annotated[str | None, typer.Option(metavar="URI", help="The MLflow store.")]
+Address = Annotated[
+    str | None, typer.Option(metavar="RAY", help="Join the running Ray cluster at this address.")
+]
+TrackingUri = Annotated[
+    str | None,
+    typer.Option(metavar="URI", help="The MLflow store to use in place of the study's own file."),
+]
 MachinesInRows = Annotated[
     bool, typer.Option("--machines-in-rows", help="The file's matrix has a row for each machine.")
 ]
 Instances = Annotated[
     list[str] | None,
-    typer.Option(metavar="ENTRY...", help="Files, globs or built-in names to run on instead."),
+    typer.Option(
+        metavar="ENTRY...", help="Run on these files, folders, globs or built-in names instead."
+    ),
 ]
 Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The study's folder.", show_default="under runs/")
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="The folder for the study's runs and results.",
+        show_default="under runs/",
+    ),
 ]
 # What a shell's glob leaves behind --instances.
 MoreInstances = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
@@ -52,9 +65,10 @@ def show_study(result: "StudyResult", as_json: bool) -> None:
     show(
         result,
         as_json,
-        f"\nRead the report:    {result.folder / 'results' / 'report.html'}",
-        f"Open it in MLflow:  {command_line('ui', result.folder)}",
-        f"Rerun the best:     {command_line('rerun', result.folder, *check)}",
+        f"  Print the best:     {command_line('best', result.folder)}",
+        f"  Rerun it:           {command_line('rerun', result.folder, *check)}",
+        f"  Open it in MLflow:  {command_line('ui', result.folder)}",
+        f"  Read the report:    {result.folder / 'results' / 'report.html'}",
     )
 
 

@@ -12,22 +12,30 @@ from shoptune.cli.common import Json, pairs, show, split
 
 
 def design(
-    study: Annotated[str | None, Argument(help="Take the factors from a study.")] = None,
+    study: Annotated[
+        str | None, Argument(help="A study file whose parameters are the factors.")
+    ] = None,
     factor: Annotated[
-        list[str] | None, Option(metavar="NAME=A,B,C", help="A factor and its levels.")
+        list[str] | None,
+        Option(metavar="NAME=A,B,C", help="A factor and its levels. Give it once for each factor."),
     ] = None,
     array: Annotated[
-        str | None, Option(help="Such as L18, or full.", show_default="the smallest that fits")
+        str | None,
+        Option(
+            help="An orthogonal array such as L18, or full for every combination.",
+            show_default="the smallest that fits",
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Print an orthogonal array as CSV, with a row for each experiment to run."""
+    """Plan a Taguchi experiment to run yourself, and print a CSV row for each configuration."""
     if bool(study) == bool(factor):
         raise BadParameter("give either a study, or --factor for each factor")
     levels = {name: split(text) or [] for name, text in pairs(factor, "--factor").items()}
     rows = shoptune.design(study or levels, array=array)
-    dummies = "" if rows.attrs["balanced"] else ", with dummy levels"
-    print(f"{rows.attrs['array']}: {len(rows)} experiments{dummies}.", file=sys.stderr)
+    dummies = "" if rows.attrs["balanced"] else " Some levels come more often than others."
+    name = rows.attrs["array"].partition("(")[0]
+    print(f"The design ({name}) has {len(rows)} experiments to run.{dummies}", file=sys.stderr)
     if as_json:
         print(json.dumps(rows.attrs | {"rows": rows.to_dict("records")}))
     else:
@@ -41,13 +49,14 @@ def analyze(
     statistic: Annotated[
         str | None,
         Option(
-            help="sn-smaller, sn-larger, sn-nominal, mean or mean-larger.",
+            help="How an experiment's results become one response: a signal-to-noise ratio "
+            "(sn-smaller, sn-larger, sn-nominal), or their mean (mean, mean-larger).",
             show_default="sn-smaller for several responses, else mean",
         ),
     ] = None,
     anova: Annotated[bool, Option("--anova", help="Add the analysis of variance.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Find the best levels in a table of results."""
+    """Find each factor's best level in the results of an experiment that you ran yourself."""
     names = {"factors": split(factors) or [], "responses": split(responses) or []}
     show(shoptune.analyze(table, **names, statistic=statistic, anova=anova), as_json)

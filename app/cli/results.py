@@ -19,9 +19,11 @@ def best(
     folder: Folder,
     form: Annotated[
         Literal["args", "json", "yaml"],
-        Option("--format", help="As the target's arguments, or as data."),
+        Option("--format", help="Print the solver's arguments, or JSON or YAML."),
     ] = "args",
-    top: Annotated[int | None, Option(min=1, metavar="K", help="List so many, by rank.")] = None,
+    top: Annotated[
+        int | None, Option(min=1, metavar="K", help="Print the best K, in order.")
+    ] = None,
 ) -> None:
     """Print a study's best configuration, for use elsewhere."""
     from shoptune.pipelines.workflows.best import best_text
@@ -30,11 +32,17 @@ def best(
 
 
 def logs(
-    source: Annotated[str, Argument(metavar="DIR|RUN_ID", help="A study, or an MLflow run.")],
-    failed: Annotated[bool, Option("--failed", help="Only runs that failed.")] = False,
-    config: Annotated[int | None, Option(metavar="N", help="Only this configuration's.")] = None,
-    run: Annotated[int | None, Option(metavar="N", help="Only the run of this number.")] = None,
-    last: Annotated[int | None, Option(min=1, metavar="K", help="Only the latest K.")] = None,
+    source: Annotated[
+        str, Argument(metavar="DIR|RUN_ID", help="A study's folder, or the id of an MLflow run.")
+    ],
+    failed: Annotated[bool, Option("--failed", help="Show only the runs that failed.")] = False,
+    config: Annotated[
+        int | None, Option(metavar="N", help="Show only the runs of configuration N.")
+    ] = None,
+    run: Annotated[int | None, Option(metavar="N", help="Show only run N.")] = None,
+    last: Annotated[
+        int | None, Option(min=1, metavar="K", help="Show only the latest K runs.")
+    ] = None,
     tracking_uri: TrackingUri = None,
 ) -> None:
     """Print the call and the end of the output of each run, and name its files."""
@@ -46,7 +54,7 @@ def logs(
 
 def export(
     folder: Folder,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Write to a file.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write to this file instead.")] = None,
     optuna: Annotated[
         str | None, Option(metavar="FILE|URL", help="Write to an Optuna storage instead.")
     ] = None,
@@ -72,9 +80,13 @@ def ui(
     folder: Annotated[
         Path | None, Argument(metavar="[DIR]", help="A study's folder.", show_default="the newest")
     ] = None,
-    port: Annotated[int | None, Option(show_default="5000, or a free one")] = None,
+    port: Annotated[
+        int | None, Option(help="The UI's port.", show_default="5000, or a free one")
+    ] = None,
     tracking_uri: TrackingUri = None,
-    browser: Annotated[bool, Option(help="Open the link, if this is a terminal.")] = True,
+    browser: Annotated[
+        bool, Option(help="Open the link in a browser, if this is a terminal.")
+    ] = True,
 ) -> None:
     """Open a study's leaderboard in the MLflow UI, on this machine only."""
     from shoptune.pipelines.workflows.ui import mlflow_ui
@@ -100,7 +112,7 @@ def report(
 
 
 def sync(folder: Folder, tracking_uri: TrackingUri = None) -> None:
-    """Write to MLflow the runs that it lacks."""
+    """Copy to MLflow those runs of a study that it lacks, as after an outage."""
     print(
         f"MLflow at {shoptune.sync(folder, tracking_uri=tracking_uri).tracking_uri} has every run."
     )

@@ -27,24 +27,43 @@ def serve(
     host: Annotated[str, Option(help="The address on which the API listens.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="Its port; 0 takes a free one.")] = PORT,
     targets: Annotated[
-        Path | None, Option(metavar="FILE", help="Targets that studies may name.")
+        Path | None,
+        Option(metavar="FILE", help="A YAML file of the solvers that studies may name."),
     ] = None,
     allow_code: Annotated[
         bool, Option("--allow-code", help="Let studies bring their own code.")
     ] = False,
     ui: Annotated[bool, Option(help="Start the MLflow UI beside it, on loopback.")] = True,
-    ui_port: Annotated[int | None, Option(show_default="5000, or a free one")] = None,
+    ui_port: Annotated[
+        int | None, Option(help="The MLflow UI's port.", show_default="5000, or a free one")
+    ] = None,
     workers: Workers = None,
     address: Address = None,
     tracking_uri: TrackingUri = None,
-    max_megabytes: Annotated[int, Option(min=1, help="Of a request.", rich_help_panel=LIMITS)] = 50,
-    max_queue: Annotated[int, Option(min=1, help="Open studies.", rich_help_panel=LIMITS)] = 100,
-    max_running: Annotated[int, Option(min=1, help="Studies at once.", rich_help_panel=LIMITS)] = 4,
-    max_runs: Annotated[int, Option(min=1, help="Of a study.", rich_help_panel=LIMITS)] = 1_000_000,
-    min_cpus: Annotated[float, Option(min=0.01, help="Of a run.", rich_help_panel=LIMITS)] = 1,
-    max_cpus: Annotated[float, Option(min=1, help="Of a run.", rich_help_panel=LIMITS)] = 16,
-    max_gpus: Annotated[float, Option(min=0, help="Of a run.", rich_help_panel=LIMITS)] = 1,
-    max_memory_gb: Annotated[float, Option(min=0, help="Of a run.", rich_help_panel=LIMITS)] = 64,
+    max_megabytes: Annotated[
+        int, Option(min=1, help="The size of a request.", rich_help_panel=LIMITS)
+    ] = 50,
+    max_queue: Annotated[
+        int, Option(min=1, help="The studies that may wait or run.", rich_help_panel=LIMITS)
+    ] = 100,
+    max_running: Annotated[
+        int, Option(min=1, help="The studies that run at once.", rich_help_panel=LIMITS)
+    ] = 4,
+    max_runs: Annotated[
+        int, Option(min=1, help="The runs of a study.", rich_help_panel=LIMITS)
+    ] = 1_000_000,
+    min_cpus: Annotated[
+        float, Option(min=0.01, help="The fewest CPUs of a run.", rich_help_panel=LIMITS)
+    ] = 1,
+    max_cpus: Annotated[
+        float, Option(min=1, help="The most CPUs of a run.", rich_help_panel=LIMITS)
+    ] = 16,
+    max_gpus: Annotated[
+        float, Option(min=0, help="The most GPUs of a run.", rich_help_panel=LIMITS)
+    ] = 1,
+    max_memory_gb: Annotated[
+        float, Option(min=0, help="The most memory of a run.", rich_help_panel=LIMITS)
+    ] = 64,
 ) -> None:
     """Run studies for others, over HTTP. The token is SHOPTUNE_TOKEN, or is made in DIR/token."""
     import uvicorn
@@ -90,7 +109,7 @@ def serve(
 
 def submit(
     study: Annotated[str, Argument(help="A study file, or a ready-made study.")],
-    runs: Annotated[int | None, Option(help="Replaces the study's budget.")] = None,
+    runs: Annotated[int | None, Option(help="Replace the budget of tuning runs.")] = None,
     wait: Annotated[bool, Option("--wait", help="Follow it, and print its result.")] = False,
     url: Url = HERE,
     token: Token = None,
@@ -109,7 +128,9 @@ def submit(
 
 
 def status(
-    study_id: Annotated[str | None, Argument(metavar="[ID]", show_default="all")] = None,
+    study_id: Annotated[
+        str | None, Argument(metavar="[ID]", help="The id that submit printed.", show_default="all")
+    ] = None,
     wait: Annotated[bool, Option("--wait", help="Wait until the study has ended.")] = False,
     url: Url = HERE,
     token: Token = None,
@@ -131,7 +152,7 @@ def status(
 
 
 def cancel(
-    study_id: Annotated[str, Argument(metavar="ID")],
+    study_id: Annotated[str, Argument(metavar="ID", help="The id that submit printed.")],
     url: Url = HERE,
     token: Token = None,
     as_json: Json = False,

@@ -23,25 +23,47 @@ from shoptune.cli.common import (
 SEVERAL = "Several objectives"
 Objective = Annotated[
     list[str] | None,
-    Option(metavar="NAME", help="One or more, by priority.", show_default="makespan"),
+    Option(
+        metavar="NAME",
+        help="What to optimise. Give several in their order of priority.",
+        show_default="makespan",
+    ),
 ]
-Evaluations = Annotated[int | None, Option(metavar="N", help="The budget in schedules built.")]
-Seconds = Annotated[float | None, Option(metavar="T", help="The budget in seconds.")]
-Beta = Annotated[float | None, Option(help="Make fuzzy data crisp, by β-cuts.")]
+Evaluations = Annotated[int | None, Option(metavar="N", help="Stop after building N schedules.")]
+Seconds = Annotated[float | None, Option(metavar="T", help="Stop after T seconds.")]
+Beta = Annotated[
+    float | None, Option(help="Make fuzzy times crisp by their cut at this level, from 0 to 1.")
+]
 Rule = Annotated[
     str | None,
-    Option(help="lexicographic, priority, max-min, lh, mw, th or pareto.", rich_help_panel=SEVERAL),
+    Option(
+        help="Their trade-off: lexicographic, priority, max-min, lh, mw, th or pareto.",
+        rich_help_panel=SEVERAL,
+    ),
 ]
 
 
-Gamma = Annotated[float | None, Option(help="γ of mw and th.", rich_help_panel=SEVERAL)]
+Gamma = Annotated[
+    float | None,
+    Option(
+        help="Under mw and th, the weight of the least satisfied objective.",
+        rich_help_panel=SEVERAL,
+    ),
+]
 Weights = Annotated[
-    str | None, Option(metavar="A,B", help="θ of lh, mw and th.", rich_help_panel=SEVERAL)
+    str | None,
+    Option(
+        metavar="A,B",
+        help="Under lh, mw and th, the weights of the objectives.",
+        rich_help_panel=SEVERAL,
+    ),
 ]
 More = Annotated[
     list[str] | None,
     Option(
-        "--set", metavar="KEY=VALUE", help="Any other key of a study's target, like ideal_rule."
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set any other key of a study's target, such as ideal_rule.",
     ),
 ]
 
@@ -52,28 +74,48 @@ def _listed(text: str) -> object:
 
 def solve(
     instance: Annotated[str, Argument(help="A file, or a built-in name such as tai_7x7_1.")],
-    solver: Annotated[str, Option(metavar="NAME", help="The algorithm.")] = "auto",
-    preset: Annotated[str | None, Option(help="paper or tuned.", show_default="paper")] = None,
-    param: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter.")] = None,
+    solver: Annotated[
+        str, Option(metavar="NAME", help="The algorithm, such as auto, exact, pso or tabu.")
+    ] = "auto",
+    preset: Annotated[
+        str | None,
+        Option(
+            help="Start from the paper's parameter values (paper) or from ours (tuned).",
+            show_default="paper",
+        ),
+    ] = None,
+    param: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="Set one of the algorithm's parameters."),
+    ] = None,
     objective: Objective = None,
     seed: Annotated[int, Option(help="The random seed.")] = 1,
     evaluations: Evaluations = None,
     seconds: Seconds = None,
     beta: Beta = None,
     machines_in_rows: MachinesInRows = False,
-    gantt: Annotated[Path | None, Option(metavar="FILE", help="Draw the schedule.")] = None,
+    gantt: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the schedule into a PNG, SVG or PDF file.")
+    ] = None,
     tracking_uri: TrackingUri = None,
     as_json: Json = False,
     rule: Rule = None,
-    goals: Annotated[str | None, _listed("Targets of the lexicographic rule.")] = None,
-    ideal: Annotated[str | None, _listed("The best values to hope for.")] = None,
-    nadir: Annotated[str | None, _listed("The worst values to accept.")] = None,
+    goals: Annotated[
+        str | None, _listed("The values that are good enough, under the lexicographic rule.")
+    ] = None,
+    ideal: Annotated[str | None, _listed("Each objective's best value to hope for.")] = None,
+    nadir: Annotated[str | None, _listed("Each objective's worst value to accept.")] = None,
     weights: Weights = None,
     gamma: Gamma = None,
-    augmentation: Annotated[float | None, Option(help="δ of lh.", rich_help_panel=SEVERAL)] = None,
+    augmentation: Annotated[
+        float | None,
+        Option(
+            help="Under lh, the weight of the objectives' weighted sum.", rich_help_panel=SEVERAL
+        ),
+    ] = None,
     more: More = None,
 ) -> None:
-    """Solve one open shop."""
+    """Solve one open-shop instance with a built-in algorithm."""
     from shoptune.pipelines.results.solve_result import require_picture
 
     if gantt:
@@ -111,13 +153,18 @@ def compare(
     ] = None,
     solver: Annotated[
         list[str] | None,
-        Option(metavar="CONTENDER", help="A solver, pso:delta=0,p1=0.5, or a study's folder."),
+        Option(
+            metavar="CONTENDER",
+            help="A solver, one with parameters as in pso:delta=0,p1=0.5, or a study's folder.",
+        ),
     ] = None,
     instances: Annotated[list[str] | None, Option(hidden=True)] = None,
     objective: Objective = None,
     evaluations: Evaluations = None,
     seconds: Seconds = None,
-    seeds: Annotated[int, Option(min=1, help="Runs of each contender on each instance.")] = 10,
+    seeds: Annotated[
+        int, Option(min=1, help="How often each contender runs on each instance.")
+    ] = 10,
     seed: Annotated[int, Option(help="The seed from which those of the runs follow.")] = 1,
     beta: Beta = None,
     machines_in_rows: MachinesInRows = False,
@@ -131,7 +178,7 @@ def compare(
     gamma: Gamma = None,
     more: More = None,
 ) -> None:
-    """Compare solvers or configurations at one budget, with tests of significance."""
+    """Compare built-in solvers or their configurations at one budget, and test the difference."""
     task: dict[str, Any] = {"beta": beta, "rule": rule, "weights": split(weights), "gamma": gamma}
     with resumable():
         result = shoptune.compare(

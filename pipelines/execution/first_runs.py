@@ -48,9 +48,13 @@ class FirstRuns:
         if self.passed or not self._failures:
             return
         slot, run = min(self._failures, key=lambda each: each[1].status == "timeout")
-        advice = self._about_label(slot.instance, run) or self._workload.target.advice(run)
+        advice = self.advice(slot.instance, run)
         lines = [run.log.call and f"  {run.log.call}", run.error, advice]
         raise RunError("\n".join(["the first runs all failed. One of them:", *filter(None, lines)]))
+
+    def advice(self, instance: str, failure: Outcome) -> str | None:
+        """Name the likely cause of a failed run."""
+        return self._about_label(instance, failure) or self._workload.target.advice(failure)
 
     def _about_label(self, name: str, run: Outcome) -> str | None:
         instance, base = self._workload.instances[name], self._workload.base

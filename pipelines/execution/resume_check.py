@@ -60,10 +60,12 @@ def target_changes(before: Metadata, now: Metadata) -> Changes:
     return changes
 
 
-def require_same(ledger: Ledger, metadata: Metadata, workload: Workload, *, accept: bool) -> None:
+def require_same(
+    ledger: Ledger, metadata: Metadata, workload: Workload, *, accept: bool
+) -> list[str]:
     """Raise, naming what changed, unless the ledger is of the study that `metadata` describes.
 
-    With `accept`, an edit to the target is recorded instead.
+    With `accept`, an edit to the target is no reason to raise, and is returned in words.
     """
     fundamental, acceptable = changes_since(ledger, metadata, workload)
     if fundamental or (acceptable and not accept):
@@ -83,7 +85,12 @@ def require_same(ledger: Ledger, metadata: Metadata, workload: Workload, *, acce
             f"which cannot be lowered or changed to {metadata.budgets[-1]}; give it or a larger "
             "one, or choose another --out"
         )
-    if acceptable:
+    return acceptable
+
+
+def admit(ledger: Ledger, metadata: Metadata, workload: Workload, *, accept: bool) -> None:
+    """Let a study carry on in a ledger, and record the edits to its target that were accepted."""
+    if acceptable := require_same(ledger, metadata, workload, accept=accept):
         stored = ledger.metadata
         note = AcceptedChange(runs=ledger.run_count(), changes=acceptable, target=stored.target)
         ledger.update_metadata(

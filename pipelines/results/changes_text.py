@@ -2,14 +2,14 @@
 
 import math
 
-from shoptune.pipelines.results.formatting import columns, number
+from shoptune.pipelines.results.formatting import columns, listed, number
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.tuning.search.worth import Worth
 from shoptune.tuning.space.space import Config
 
 # More parameters than this that keep their defaults are counted, and not listed.
 MAX_UNCHANGED = 10
-MAX_IMPORTANT, LEAST_SHARE = 10, 0.01
+IMPORTANCE_NOTE = "Over the whole space, the cost depends most on"
 WORTH_NOTE = (
     "A change's worth is how much worse the cost would be without it alone, as estimated from the "
     "search's runs."
@@ -57,14 +57,9 @@ def importance_lines(data: StudyData) -> list[str]:
     if not shares:
         return []
     if not data.influential:
-        return ["Importance: the runs are too few, or too noisy, to show which parameters matter."]
-    leading = [name for name in shares if shares[name] >= LEAST_SHARE][:MAX_IMPORTANT]
-    shown = [f"{name} {shares[name]:.0%}" for name in leading if name in data.influential]
-    unclear = [f"{name} {shares[name]:.0%}" for name in leading if name not in data.influential]
-    lines = [f"Importance, by the search's surrogate: {', '.join(shown)}."] if shown else []
-    if unclear:
-        lines.append(f"The runs are too few to show the importance of: {', '.join(unclear)}.")
-    return lines
+        return ["The runs are too few, or too noisy, to show which parameters matter."]
+    leading = [f"{name} ({shares[name]:.0%})" for name in data.influential]
+    return [f"{IMPORTANCE_NOTE} {listed(leading)}."]
 
 
 def _keeps_default(data: StudyData, name: str) -> bool:

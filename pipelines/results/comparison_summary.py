@@ -7,7 +7,6 @@ from shoptune.pipelines.results.formatting import columns, count, number, p_valu
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.verdict_text import failure_price, study_notes
 from shoptune.tuning.stats.paired_gain import alpha_at
-from shoptune.tuning.stats.records import AnovaRow
 
 _REASONS = {
     None: "p is not small enough for a leader that was picked after the runs",
@@ -18,7 +17,7 @@ _REASONS = {
 
 
 def comparison_parts(data: StudyData, found: ComparisonResult) -> list[list[str]]:
-    """Return the paragraphs: the main table, its tests, other metrics, and the verdict."""
+    """Return the paragraphs: the verdict, the main table, its tests, and other metrics."""
     names, measure = list(found["contenders"]), found["measure"]
     main = found["tests"][measure]
     rows = [[instance or "-", *_shown(means)] for instance, means in main["by_instance"].items()]
@@ -33,6 +32,7 @@ def comparison_parts(data: StudyData, found: ComparisonResult) -> list[list[str]
         )
         for pair in main["pairs"]
     ]
+    heading = ("mean", *names, "ANOVA", "Friedman")
     others = [
         (
             name,
@@ -44,19 +44,19 @@ def comparison_parts(data: StudyData, found: ComparisonResult) -> list[list[str]
         if name != measure
     ]
     return [
+        comparison_verdict(data, found),
         [
             f"{measure_heading(data, found)}:",
             *columns([["instance", *names], *rows]),
             f"The cost is {data.cost_meaning}.",
         ],
-        ["Two-way ANOVA:", *anova_lines(main["anova"])],
         [
-            f"Friedman test of the ranks alone: {p_value(main['friedman']['p'])}.",
-            f"The means above, paired by {main['paired_by']}, with Holm's correction:",
+            f"Differences of those means, paired by {main['paired_by']}, with Holm's correction:",
             *columns(pairs),
+            f"For all contenders together, the ANOVA gives {p_value(main['anova'][0]['p'])}, and "
+            f"Friedman's test of the ranks {p_value(main['friedman']['p'])}.",
         ],
-        ["Fronts:", *columns([("mean", *names, "ANOVA", "Friedman"), *others])] if others else [],
-        comparison_verdict(data, found),
+        ["Measures of the fronts:", *columns([heading, *others])] if others else [],
     ]
 
 
@@ -78,7 +78,8 @@ def comparison_verdict(data: StudyData, found: ComparisonResult) -> list[str]:
     if found["look"] > 1:
         level = alpha_at(found["look"])
         lines.append(
-            f"This is look {found['look']}, with more seeds, so p must be below {level:.3g}."
+            f"With more seeds, this is test number {found['look']} of these contenders, so p must "
+            f"be below {level:.3g}."
         )
     if main["paired_by"] == "run" and data.has_instances:
         lines.append("With so few instances, the result says nothing about others.")
@@ -93,21 +94,6 @@ def measure_heading(data: StudyData, found: ComparisonResult) -> str:
         f"{'Mean' if plain else 'Geometric mean'} {found['measure']}, over "
         f"{count(found['blocks'], 'run')} each{included}; {better} is better"
     )
-
-
-def anova_lines(rows: Sequence[AnovaRow]) -> list[str]:
-    cells = [
-        (
-            r["source"],
-            r["df"],
-            number(r["ss"], 4),
-            number(r["f"], 4),
-            number(r["p"], 2),
-            f"{r['share']:.1%}",
-        )
-        for r in rows
-    ]
-    return columns([("source", "df", "SS", "F", "p", "share"), *cells])
 
 
 def _shown(values: Sequence[float]) -> list[str]:

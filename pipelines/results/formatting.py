@@ -13,6 +13,20 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def listed(things: Sequence[object], most: int = 5) -> str:
+    """Join the first few of some things, and count the others."""
+    more = f", and {len(things) - most:,} more" if len(things) > most else ""
+    return ", ".join(map(str, things[:most])) + more
+
+
+def duration(seconds: float) -> str:
+    """Give a time roughly, in the largest unit of which it has at least two."""
+    for unit, length in (("day", 86_400), ("hour", 3600), ("minute", 60)):
+        if seconds >= 2 * length:
+            return count(round(seconds / length), unit)
+    return count(max(1, round(seconds)), "second")
+
+
 def number(value: float | None, digits: int = 6) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
 

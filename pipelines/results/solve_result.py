@@ -30,8 +30,9 @@ class SolveResult:
         params: The value of each of the solver's parameters.
         evaluations: How many schedules the solver built; 0 for the exact one.
         seconds: How long it took.
-        details: The rule's goals or ideal points, its verdict, the fuzzy makespan, the status
-            and bound of `auto` and `exact`, and the payoff table and sweep of the latter.
+        details: The rule's goals or ideal points, its verdict, the fuzzy makespan, the status and
+            bound of `auto` and `exact`, and the payoff table and sweep of the latter. `stand_in`
+            names the solver that ran in place of `auto`, if one did.
         mlflow: Where the run is in MLflow, if `tracking_uri` was given.
     """
 

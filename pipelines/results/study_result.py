@@ -32,7 +32,7 @@ class StudyResult:
         reused: How many of them come from an earlier study.
         failed: How many of them failed or timed out.
         verifiable: Whether a rerun of the best can be expected to give the same costs.
-        folder: Where the ledger and the report are.
+        folder: Where the study's runs and its report are.
         mlflow: The study's `tracking_uri`, `experiment_id` and `run_id` in MLflow.
     """
 
@@ -71,7 +71,7 @@ class StudyResult:
         )
 
     def summary(self) -> str:
-        """Tell what each stage found, the best configuration, and its gain."""
+        """Return the verdict, the best configuration and what to do next, as `tune` prints them."""
         return summarise(self._data)
 
     def _repr_html_(self) -> str:

@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator
 
 from shoptune.pipelines.results.confirmation import Confirmation
-from shoptune.pipelines.results.formatting import count, number, p_value, side_by_side
+from shoptune.pipelines.results.formatting import count, listed, number, p_value, side_by_side
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.stats.paired_gain import ENOUGH_BLOCKS, ENOUGH_INSTANCES, Gain
 
 # Beyond this multiple of the pairs there are, an estimate of those needed means nothing.
 MAX_MULTIPLE = 100
-SHOWN_STAND_INS = 5
 
 
 def verdict(data: StudyData) -> list[str]:
@@ -32,17 +31,38 @@ def verdict(data: StudyData) -> list[str]:
         "unclear": f"The tuned configuration is not shown to be better than {rival_in}.",
     }[gain.verdict]
     if gain.reason == "no good runs":
-        why = "Every run of both failed, so nothing is measured. The report has the errors."
+        why = "Every run of both failed, so nothing is measured."
         return [headline, why, *study_notes(data)]
     lines = [headline, f"Gain {_scope(confirm)}: {describe_gain(gain)}.", *_figures(data, confirm)]
     lines += [f"Gain in {name}, a further objective: {describe_gain(g)}." for name, g in others]
     lines += [*_why_unclear(data, confirm), *_plain_means(data, confirm), *_stand_ins(data)]
     lines += _caveats(data, confirm)
-    for config in confirm.finalists[1:]:
-        if config != confirm.baseline:
-            other = confirm.config_gains[config]
-            lines.append(f"Runner-up, config {config}: {describe_gain(other)}.")
     return lines + study_notes(data)
+
+
+def runners_up(data: StudyData) -> list[str]:
+    """Give the gains of the other finalists. They cannot replace the best."""
+    if (confirm := data.confirmation) is None or confirm.gain.reason == "no good runs":
+        return []
+    return [
+        f"The gain of the runner-up config {config} is {describe_gain(gain)}."
+        for config, gain in confirm.config_gains.items()
+        if config in confirm.finalists[1:] and config != confirm.baseline
+    ]
+
+
+def next_step(data: StudyData) -> str:
+    """Say what to do with the result."""
+    confirm, rival = data.confirmation, data.baseline_name
+    if confirm is None:
+        return "Next: test this configuration, in a study that has the stage confirm."
+    if confirm.gain.reason == "no good runs":
+        return "Next: find out from the report, or with shoptune logs, why the runs failed."
+    if confirm.gain.verdict == "better":
+        return "Next: use the tuned configuration."
+    if confirm.gain.verdict == "worse" or confirm.finalists[0] == confirm.baseline:
+        return f"Next: keep {rival}, or search on with a larger budget or with wider ranges."
+    return f"Next: keep {rival} until a gain is shown, by more evidence or after a longer search."
 
 
 def describe_gain(gain: Gain) -> str:
@@ -83,7 +103,10 @@ def study_notes(data: StudyData) -> list[str]:
             "study resumes and reruns exactly, but a new one may differ."
         )
     elif not data.repeatable:
-        notes.append("The clock had a say in this study: it resumes, but a new one may differ.")
+        notes.append(
+            "Running times can affect this study, through its cost, a time limit or its budget. "
+            "So a new study from the same file may end differently."
+        )
     if data.corrected:
         notes.append(
             "An earlier release began this study. Its result is computed here from the same runs "
@@ -123,12 +146,13 @@ def _figures(data: StudyData, confirm: Confirmation) -> Iterator[str]:
             f"{data.baseline_name}. Each counts as {failure_price(data.yardstick)}."
         )
     if confirm.look > 1 and gain.p is not None:
-        again = f"{count(confirm.blocks, 'block')}, after a raised budget"
+        why = "as the budget was raised"
         if data.origin and data.origin["looks"]:
-            again = "test instances, counting the earlier study"
+            why = "counting the earlier study"
         yield (
-            f"This is look {confirm.look} at the same {again}, so the interval is wider and p "
-            f"must be below {1 - gain.confidence:.3g}."
+            f"This is winner number {confirm.look} to be tested on the same instances, {why}. "
+            f"To allow for that, the interval is wider and p must be below "
+            f"{1 - gain.confidence:.3g}."
         )
 
 
@@ -162,7 +186,7 @@ def _why_unclear(data: StudyData, confirm: Confirmation) -> Iterator[str]:
                 f"Add {remedy}."
             )
         case "failures":
-            yield f"{leader} wins by the yardstick, but fails significantly more often."
+            yield f"{leader} has the better figure, but fails significantly more often."
         case "plain mean":
             yield (
                 f"{leader} wins when instances have equal weight, but its plain mean is "
@@ -199,10 +223,8 @@ def _stand_ins(data: StudyData) -> Iterator[str]:
     if not data.stand_ins or data.defaults is None:
         return
     values = [f"{name} = {data.defaults[name]} ({what})" for name, what in data.stand_ins.items()]
-    if len(values) > SHOWN_STAND_INS:
-        values[SHOWN_STAND_INS:] = [f"and {len(values) - SHOWN_STAND_INS} more"]
     yield (
-        f"Where no default was given, these values stood in: {', '.join(values)}. "
+        f"Where no default was given, these values stood in: {listed(values)}. "
         "To compare with what your solver really uses, give each parameter its 'default'."
     )
 

@@ -13,6 +13,7 @@ from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.session import Options
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.service.requests import ERROR, RESULT, StudyRequest, write_result
+from shoptune.pipelines.workflows.checked_study import CheckedStudy
 from shoptune.pipelines.workflows.rerun import rerun
 from shoptune.pipelines.workflows.run_study import run_study
 from shoptune.pipelines.workflows.study_folder import Reuse
@@ -26,7 +27,8 @@ def _carry_out(folder: Path, address: str, uri: str) -> None:
         (folder / RESULT).write_text(json.dumps(result))
     else:
         raw = RawStudy("study", request.text, Path(request.base), request.settings)
-        found = run_study(raw, folder / "out", Options(Placement(address=address), uri), Reuse())
+        options = Options(Placement(address=address), uri)
+        found = run_study(CheckedStudy.of(raw, folder / "out", options, Reuse()))
         write_result(folder / RESULT, found)
 
 

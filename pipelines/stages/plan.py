@@ -1,5 +1,6 @@
 """The steps of a study, and how many runs they take at most."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -26,12 +27,16 @@ from shoptune.tuning.search.race import MIN_RUNS
 
 @dataclass
 class Plan:
+    """The steps in their order, and by stage the runs that they take at most.
+
+    Where a budget in time alone decides them, the runs of `taguchi` and `search` count as 0.
+    """
+
     study: Study
     steps: list[tuple[str, Callable[[StageContext], StageOutput | Ending[Any]]]] = field(
         default_factory=list
     )
-    runs: int = 0
-    tuning_runs: int = 0
+    runs_by_stage: Counter[str] = field(default_factory=Counter)
 
     @classmethod
     def of(cls, study: Study, budgets: Sequence[Budget]) -> Self:
@@ -42,17 +47,24 @@ class Plan:
                 references.perform, target=study.target, needs=needs, seed=study.file.seed
             )
             plan.steps.append(("references", lambda context: step(context.executor)))
-            plan.runs += references.count(needs)
+            plan.runs_by_stage["references"] = references.count(needs)
         if "compare" in stages:
             plan.steps += [
                 ("compare", partial(compare.perform, budget=each.runs or 0)) for each in budgets
             ]
-            plan.runs += len(study.contenders) * len(
-                compare.blocks_of(study, budgets[-1].runs or 0)
-            )
+            blocks = compare.blocks_of(study, budgets[-1].runs or 0)
+            plan.runs_by_stage["compare"] = len(study.contenders) * len(blocks)
         else:
             plan._add_tuning(budgets)
         return plan
+
+    @property
+    def runs(self) -> int:
+        return self.runs_by_stage.total()
+
+    @property
+    def tuning_runs(self) -> int:
+        return self.runs_by_stage["taguchi"] + self.runs_by_stage["search"]
 
     def perform(self, executor: StudyExecutor) -> None:
         context = StageContext(self.study, executor)
@@ -85,6 +97,7 @@ class Plan:
                 ("taguchi", partial(taguchi.perform, layout=layout, budget=budgets[0]))
             )
             designed = layout.configs * taguchi.block_count(study, layout, budgets[0].runs or 0)
+            self.runs_by_stage["taguchi"] = designed
         weightings = (
             list(pareto.weightings(len(study.objectives))) if len(study.objectives) > 1 else []
         )
@@ -98,16 +111,13 @@ class Plan:
         for raised, budget in enumerate(budgets):
             if raised or "search" in stages:
                 self._add_search(budget, weightings)
+                self.runs_by_stage["search"] = (budget.runs or 0) - designed
             if "confirm" in stages:
                 self.steps.append(("confirm", confirm.perform))
-                self.runs += (1 + study.file.confirm.finalists) * checks
+                self.runs_by_stage["confirm"] += (1 + study.file.confirm.finalists) * checks
             if "ablation" in stages:
                 self.steps.append(("ablation", ablation.perform))
-                self.runs += len(study.space.tuned) * checks
-        self.tuning_runs = (
-            (budgets[-1].runs or 0) if "search" in stages or budgets[1:] else designed
-        )
-        self.runs += self.tuning_runs
+                self.runs_by_stage["ablation"] += len(study.space.tuned) * checks
 
     def _add_search(self, budget: Budget, weightings: list[list[float]]) -> None:
         if not weightings:

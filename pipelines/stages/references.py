@@ -1,6 +1,7 @@
 """The step before all others that fixes each instance's goals or reference points, once."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
@@ -11,6 +12,7 @@ from shoptune.tuning.evaluation.outcome import Outcome
 
 if TYPE_CHECKING:
     from shoptune.pipelines.execution.executor import StudyExecutor
+    from shoptune.pipelines.execution.workload import Workload
     from shoptune.pipelines.storage.stage_outputs import ReferencesOutput
 
 Needs = Mapping[InstanceRef, Sequence[Repeats]]
@@ -40,6 +42,18 @@ def perform(
         instance.name: settled(target, instance, [batch.outcomes() for batch in groups])
         for instance, groups in pending.items()
     }
+
+
+def with_references(
+    executor: "StudyExecutor", workload: "Workload", jobs: Sequence[Job], seed: int
+) -> list[Job]:
+    """Make the preliminary runs for some jobs outside a study, and give each job its context."""
+    names = {job.instance for job in jobs}
+    instances = [each for name, each in workload.instances.items() if name in names]
+    if not (needs := needs_of(workload.target, instances)):
+        return list(jobs)
+    found = executor.step("references", lambda: perform(executor, workload.target, needs, seed))
+    return [replace(job, context=found.get(job.instance, {})) for job in jobs]
 
 
 def jobs_of(groups: Sequence[Repeats], instance: InstanceRef, seed: int) -> list[list[Job]]:

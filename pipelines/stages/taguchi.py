@@ -17,7 +17,7 @@ from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
-from shoptune.tuning.taguchi.arrays import fitting_arrays
+from shoptune.tuning.taguchi.arrays import array_in_words, fitting_arrays
 from shoptune.tuning.taguchi.design import Design, Factor
 from shoptune.tuning.taguchi.experiment import row_configs, run_experiment
 
@@ -54,11 +54,13 @@ def lay_out(study: Study, budget: Budget) -> Layout:
     )
     layout, share = Layout(design, rows, len(rows) + (not complete)), _share(study)
     if budget.runs and not block_count(study, layout, budget.runs):
-        part = f", and gets {share:.0%} of the budget before a search" if share < 1 else ""
+        array = array_in_words(design.array.name, len(design))
+        part = f", and before a search it gets {share:.0%} of the budget" if share < 1 else ""
         raise StudyError(
-            f"budget.runs: {budget.runs} is too small for the design. The {design.array.name} "
-            f"needs {layout.configs} runs{part}; raise it to "
-            f"{math.ceil(layout.configs / share - 1e-9)}, give fewer levels, or leave out taguchi"
+            f"budget.runs: {budget.runs} is too small for the design, which is {array}. It needs "
+            f"{layout.configs} runs{part}; raise the budget to "
+            f"{math.ceil(layout.configs / share - 1e-9)}, give fewer levels, or leave taguchi out "
+            "of the stages"
         )
     return layout
 

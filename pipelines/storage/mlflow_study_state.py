@@ -109,5 +109,8 @@ class StudyUpdate:
         links = view_links("", self.stored.experiment_id, self.stored.run_id)
         menu = " · ".join(f"[{title}]({link.lstrip('/')})" for title, link in links.items())
         parts = [menu] if metadata.kind == "study" else []
-        parts += [preformatted(text[_ROOM_FOR_LINKS - MAX_TAG :])] if text else []
+        room = MAX_TAG - _ROOM_FOR_LINKS
+        # A summary begins with its answer, and an error ends with its cause.
+        shown = text[-room:] if metadata.failure else text[:room]
+        parts += [preformatted(shown)] if text else []
         return "\n\n".join(parts)

@@ -39,7 +39,7 @@ def background_sync(
             if insist:
                 raise TrackingError(problem)
             log.warning(
-                "%s\nThe ledger has every run. To catch up: shoptune sync %s", problem, folder
+                "%s\nNo run is lost. To bring MLflow up to date: shoptune sync %s", problem, folder
             )
 
     with closing(_SyncProcess(folder, home or folder, uri)) as sync:

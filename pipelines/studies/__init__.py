@@ -4,7 +4,11 @@ import hashlib
 from importlib.resources import files
 
 # The studies that have changed since a release, by the start of the SHA-256 of their text then.
-_RELEASED = {"aa7f64a039f6172c": "tuned-dem", "c13bfe2fee898bf0": "tuned-em"}
+_RELEASED = {
+    "b0806fdaf9e21c50": "demo",
+    "aa7f64a039f6172c": "tuned-dem",
+    "c13bfe2fee898bf0": "tuned-em",
+}
 
 
 def ready_made() -> dict[str, str]:

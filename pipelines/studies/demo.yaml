@@ -1,12 +1,18 @@
-# The main job in about two minutes: tune the particle swarm for short runs on Taillard's
-# instances, and prove the gain on others of his that the tuner never saw.
+# Tunes the particle swarm of Palacios, González-Rodríguez, Vela and Puente (2015), on fuzzy open
+# shops of that paper's kind. The defaults are the paper's values. Its authors calibrated them for
+# long runs and other objectives, and here the task is a low mean completion time in short runs.
 name: demo
-target: {solver: pso, objective: makespan, evaluations: 2000}
+target: {solver: pso, objective: mean_completion, evaluations: 2000}
 instances:
-  train: ["taillard:15x15:1-5", "taillard:20x20:1-5"]
-  test: ["taillard:15x15:6-10", "taillard:20x20:6-10"]
+  train: ["palacios-2015:8x8:1-10"]
+  test: ["palacios-2015:8x8:11-20"]
+parameters:
+  swarm_size: {levels: [10, 20, 40, 80]}
+  inertia_start: {}
+  inertia_end: {}
+  p1: {}
+  p2: {}
+  delta: {}
 stages: [taguchi, search, confirm]
 budget: {runs: 1000}
-taguchi: {statistic: sn}
-confirm: {seeds: 5}
 seed: 1

@@ -72,7 +72,7 @@ class CommandLine:
         if any(PARAMS in word and word != PARAMS for word in self.words):
             raise StudyError("{params} must stand alone, between blanks")
         if "params" not in self.placed and (unused := parameters.keys() - self.placed):
-            raise StudyError(f"it never gets {', '.join(sorted(unused))}; add {{params}}")
+            raise StudyError(f"the command never gets {', '.join(sorted(unused))}; add {{params}}")
         for match in (match for word in self.words for match in _PLACEHOLDER.finditer(word)):
             choices = parameters[match["name"]].options if match["name"] in parameters else ()
             if match["true"] is not None and not (choices and set(choices) <= {True, False}):

@@ -167,5 +167,5 @@ class ScoredTask(Task):
         if self.score == "rpd" and (self.decision or self.objectives[0].sign < 0):
             raise StudyError("the score rpd needs a single objective, and one that is minimised")
         if any(len(point) != len(self.objective) for point in self.reference_front or ()):
-            raise StudyError("each point of reference_front needs one value an objective")
+            raise StudyError("each point of reference_front needs one value for each objective")
         return self

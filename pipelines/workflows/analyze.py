@@ -1,35 +1,22 @@
 """Analysing the results of an experiment that was run elsewhere."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
-from shoptune.instances.errors import InstanceError
-from shoptune.instances.model import plain
-from shoptune.instances.tables import Row, Table, folded, read_table, require_one_spelling
+from shoptune.instances.tables import folded
 from shoptune.pipelines.errors import StudyError, error_context
-from shoptune.pipelines.results.comparison_summary import anova_lines
-from shoptune.pipelines.results.formatting import columns, number, paragraphs
+from shoptune.pipelines.inputs.experiment_table import ExperimentTable, Level, read_experiments
+from shoptune.pipelines.results.formatting import columns, count, listed, number, paragraphs
 from shoptune.pipelines.results.study_data import response_frame
 from shoptune.tuning.errors import hint
 from shoptune.tuning.stats.anova import anova as analysis_of_variance
 from shoptune.tuning.stats.records import AnovaRow
 from shoptune.tuning.taguchi.analysis import ResponseTable, Statistic, response
-
-Level = float | str
-
-
-class _Experiment(NamedTuple):
-    line: int
-    levels: tuple[Level, ...]
-    observations: list[float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +29,7 @@ class Analysis:
         responses: The statistic of each experiment, in the table's order.
         predicted: The response at the best levels, if the factors' effects add up.
         anova: If asked for, each source's `df`, `ss`, `f`, `p` and `share` of the variation.
+        left_out: A sentence for each part of the table that was not used, such as empty cells.
     """
 
     best: dict[str, Level]
@@ -49,6 +37,7 @@ class Analysis:
     responses: list[float]
     predicted: float
     anova: list[AnovaRow]
+    left_out: list[str] = field(default_factory=list)
     _table: ResponseTable
 
     def frame(self) -> pd.DataFrame:
@@ -72,11 +61,13 @@ class Analysis:
         return paragraphs(
             [
                 [
-                    f"{len(self.responses)} experiments by {table.statistic} ({better} is better):",
-                    *columns([("rank", "factor", "best", "delta", "mean by level"), *rows]),
-                    f"Predicted at the best levels: {number(self.predicted, 4)}.",
+                    f"The factors of {len(self.responses)} experiments, by their effect on the "
+                    f"response {table.statistic} ({better} is better):",
+                    *columns([("rank", "factor", "best level", "range", "mean by level"), *rows]),
+                    f"At the best levels, the predicted response is {number(self.predicted, 4)}.",
                 ],
-                ["ANOVA:", *anova_lines(self.anova)] if self.anova else [],
+                ["Analysis of variance:", *_anova_lines(self.anova)] if self.anova else [],
+                self.left_out,
             ]
         )
 
@@ -119,7 +110,11 @@ def analyze(
     ):
         raise StudyError("name at least one factor and one response, and each column only once")
     with error_context("the table" if isinstance(table, pd.DataFrame) else str(table)):
-        experiments = _experiments(_read(table), factors, responses, pool=chosen.startswith("sn"))
+        read = read_experiments(table, factors, responses)
+        repeats_are_rows = chosen.startswith("sn") and len(responses) == 1
+        experiments = read.pooled() if repeats_are_rows else read.rows
+        if len(experiments) < 2:
+            raise StudyError("there must be at least two experiments below the header")
         values = []
         for line, _, observations in experiments:
             with error_context(f"line {line}"):
@@ -136,69 +131,35 @@ def analyze(
         responses=values,
         predicted=found.predict(found.best),
         anova=analysis_of_variance(levels, np.array(values)) if anova else [],
+        left_out=list(_left_out(read)),
         _table=found,
     )
 
 
-def _read(source: str | PathLike[str] | pd.DataFrame) -> Table:
-    if isinstance(source, pd.DataFrame):
-        cells = [source.columns.tolist(), *source.astype(object).fillna("").to_numpy().tolist()]
-        return Table([Row(line, list(map(str, row))) for line, row in enumerate(cells, 1)])
-    try:
-        return read_table(Path(source))
-    except OSError as error:
-        raise StudyError(f"cannot read it: {error.strerror}") from None
+def _left_out(table: ExperimentTable) -> Iterator[str]:
+    for name, lines in table.empty_cells.items():
+        if len(lines) == len(table.rows):
+            yield f"The column {name} is empty, and was left out."
+        else:
+            place = f"{'line' if len(lines) == 1 else 'lines'} {listed(lines)}"
+            yield f"Left out: {count(len(lines), 'empty cell')} of {name}, on {place}."
+    if table.unused_columns:
+        yield f"Left out, as neither factor nor response: {listed(table.unused_columns)}."
 
 
-def _experiments(
-    table: Table, factors: Sequence[str], responses: Sequence[str], *, pool: bool
-) -> list[_Experiment]:
-    """Return each experiment's line, levels and observations. Empty response cells are skipped."""
-    wanted = [*factors, *responses]
-    if (start := table.header(*({folded(name)} for name in wanted))) is None:
-        sought = set(map(folded, wanted))
-        likely = max(
-            table.rows,
-            key=lambda row: len(sought.intersection(map(folded, row.cells))),
-            default=Row(0, []),
+def _anova_lines(rows: Sequence[AnovaRow]) -> list[str]:
+    cells = [
+        (
+            r["source"],
+            r["df"],
+            number(r["ss"], 4),
+            number(r["f"], 4),
+            number(r["p"], 2),
+            f"{r['share']:.1%}",
         )
-        missing = next(name for name in wanted if folded(name) not in map(folded, likely.cells))
-        raise StudyError(f"there is no column '{missing}'; {hint(missing, likely.cells)}")
-    header, *body = table.rows[start:]
-    names = list(map(folded, header.cells))
-    if twice := [name for name in wanted if names.count(folded(name)) > 1]:
-        raise StudyError(f"line {header.line}: two columns are called '{twice[0]}'")
-
-    groups: dict[tuple[Level, ...] | int, list[_Experiment]] = defaultdict(list)
-    for line, cells in body:
-        if len(cells) > len(names):
-            raise StudyError(f"line {line}: it has {len(cells)} cells, and the header {len(names)}")
-        row = [(cells + [""] * len(names))[names.index(folded(name))] for name in wanted]
-        if not all(row[: len(factors)]) or not any(row[len(factors) :]):
-            empty = wanted[row.index("")]
-            raise StudyError(f"line {line}: {empty} is empty; fill it in, or remove the row")
-        levels = tuple(_level(table, cell, line) for cell in row[: len(factors)])
-        observations = [table.number(cell, line) for cell in row[len(factors) :] if cell]
-        groups[levels if pool and len(responses) == 1 else line].append(
-            _Experiment(line, levels, observations)
-        )
-    for place in range(len(factors)):
-        require_one_spelling(
-            (line, str(levels[place])) for g in groups.values() for line, levels, _ in g
-        )
-    if len(groups) < 2:
-        raise StudyError("there must be at least two experiments below the header")
-    return [
-        rows[0]._replace(observations=[y for row in rows for y in row.observations])
-        for rows in groups.values()
+        for r in rows
     ]
-
-
-def _level(table: Table, cell: str, line: int) -> Level:
-    with suppress(InstanceError):
-        level: float = plain(table.number(cell, line))
-        return level
-    return cell
+    return columns([("source", "df", "sum of squares", "F", "p", "share"), *cells])
 
 
 def _in_order(levels: list[Level]) -> list[Level]:

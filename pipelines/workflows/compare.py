@@ -35,7 +35,7 @@ def compare(
     progress: bool = True,
     **task: Unpack[TaskOptions],
 ) -> StudyResult:
-    """Run built-in solvers on instances x seeds at one budget, and test whether they differ.
+    """Give built-in solvers the same instances, seeds and budget, and test whether they differ.
 
     Args:
         contenders: Each is a solver's name, "pso:delta=0,swarm_size=20", a mapping with `solver`
@@ -45,7 +45,7 @@ def compare(
         seeds: How many runs each contender makes on each instance.
         seed: The seed from which those of the runs follow.
         machines_in_rows: Read the files' rows as machines and their columns as jobs.
-        out: The folder for the ledger. The default is under `runs`, named after the comparison.
+        out: The study's folder. The default is under `runs`, named after the comparison.
         workers: How many runs take place at once. The default is one for each core.
         address: A running Ray cluster to join. The default is to start one on this machine.
         tracking_uri: The MLflow store. The default is a SQLite file in that folder.

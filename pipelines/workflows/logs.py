@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.results.formatting import number, printable
+from shoptune.pipelines.results.formatting import number
+from shoptune.pipelines.results.run_text import run_text
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, PAGE, Ledger, Record
 from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, MlflowRunIds, store_of
 from shoptune.pipelines.storage.mlflow_names import STUDY
@@ -70,7 +71,7 @@ def _in_folder(folder: Path, key: str, choice: Choice) -> Iterator[str]:
                 place = [f"config {slot.config}", slot.stage, slot.instance, f"seed {slot.seed}"]
                 heading = _heading(record.id, place, run.status, run.cost, run.seconds)
                 log, files = (output.log, output.files) if output else (None, None)
-                yield _text(heading, run.error, log, files)
+                yield run_text(heading, run.error, log, files)
 
 
 def _in_mlflow(run_id: str, choice: Choice, tracking_uri: str | None) -> Iterator[str]:
@@ -95,7 +96,7 @@ def _in_mlflow(run_id: str, choice: Choice, tracking_uri: str | None) -> Iterato
         if "call" in tags:
             warnings = tags.get("warnings", "").splitlines()
             log = RunLog(tags["call"], tags.get("stdout", ""), tags.get("stderr", ""), warnings)
-        yield _text(heading, tags.get("error"), log, None)
+        yield run_text(heading, tags.get("error"), log, None)
 
 
 def _run_number(run: Stored) -> int:
@@ -114,20 +115,3 @@ def _heading(
 ) -> str:
     result = status if cost is None else f"{status}, cost {number(cost, 10)}"
     return f"=== run {run} ({', '.join(filter(None, place))}): {result}, {number(seconds, 3)} s"
-
-
-def _text(heading: str, error: str | None, log: RunLog | None, files: Path | None) -> str:
-    if log is None:
-        log = RunLog(warnings=["the release that made this run kept no call and no output"])
-    parts = {
-        "call": log.call,
-        "error": (error or "").removesuffix(log.stderr.strip()),
-        "standard output": log.stdout,
-        "standard error": log.stderr,
-        "warnings": "\n".join(log.warnings),
-        "files": "\n".join(map(str, sorted(filter(Path.is_file, files.rglob("*")))))
-        if files
-        else "",
-    }
-    shown = [f"--- {title}\n{text.rstrip()}" for title, text in parts.items() if text.strip()]
-    return printable("\n".join([heading, *shown]))

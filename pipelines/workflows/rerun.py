@@ -65,7 +65,7 @@ def rerun(
         function: The function that was tuned, if it was given in memory. Where its instances were
             objects, give those again too: the same ones repeat the recorded runs on them.
         top: How many of a study's finalists to run.
-        instances: Run on these instances, and not on the recorded blocks.
+        instances: Run on these instances, and not on the recorded ones.
         seeds: How many runs each of `instances` gets.
         workers: How many runs take place at once. The default is one for each core.
         address: A running Ray cluster to join. The default is to start one on this machine.
@@ -149,13 +149,8 @@ def _rerun(
 def _perform(
     executor: StudyExecutor, workload: Workload, jobs: list[Job], *, estimate: bool
 ) -> None:
-    if needs := references.needs_of(
-        workload.target, workload.instances.values() if estimate else ()
-    ):
-        found = executor.step(
-            "references", lambda: references.perform(executor, workload.target, needs, seed=1)
-        )
-        jobs = [replace(job, context=found.get(job.instance, {})) for job in jobs]
+    if estimate:
+        jobs = references.with_references(executor, workload, jobs, seed=1)
     executor.step("rerun", lambda: RerunOutput(runs=len(executor.start(jobs).outcomes())))
     executor.first_runs.require_one_good()
 

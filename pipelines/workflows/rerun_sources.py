@@ -88,7 +88,7 @@ def in_mlflow(uri: str, reader: "Reader", run: Stored, top: int) -> RecordedRuns
 
 def _first(ranking: list[Id], top: int) -> list[Id]:
     if top > len(ranking):
-        log.warning("The study has only %d finalists.", len(ranking))
+        log.warning("The study kept only %d of its best configurations.", len(ranking))
     return ranking[:top]
 
 

@@ -82,7 +82,7 @@ def solve(
         log.info("Read %s as %s.", shop.name, shop.layout)
     complete = target.algorithm.complete(params or {})
     if evaluations and target.solver == "exact":
-        log.warning("exact counts no evaluations; its limit is in seconds.")
+        log.warning("The solver exact does not count evaluations; limit it with seconds.")
     uri = tracking_uri and chosen_store(tracking_uri)
 
     needed = references.preliminaries(target) if references.is_open(target) else []

@@ -36,13 +36,14 @@ def folder_for(study: Study, reuse: Reuse) -> Path:
     def numbered(number: int) -> Path:
         return usual if number == 1 else Path(f"{usual}-{number}")
 
-    taken = list(takewhile(_holds_a_study, map(numbered, count(1))))
+    taken = list(takewhile(holds_a_study, map(numbered, count(1))))
     for accept in dict.fromkeys([False, reuse.accept_changes]):
         for folder in reversed(taken):
             if _fits(study, folder, reuse.start_from, accept=accept):
                 if "function" in study.file.target:
                     log.warning(
-                        "%s holds this study, so its runs are used. For new ones, give out.", folder
+                        "%s holds this study, so its runs are used. For new ones, pass out=FOLDER.",
+                        folder,
                     )
                 return folder
     return numbered(len(taken) + 1)
@@ -50,7 +51,7 @@ def folder_for(study: Study, reuse: Reuse) -> Path:
 
 def origin_in(folder: Path, reuse: Reuse) -> Origin | None:
     """Return what the study in a folder started from. It must agree with `reuse`."""
-    if not _holds_a_study(folder):
+    if not holds_a_study(folder):
         return None
     with Ledger(folder) as ledger:
         origin = ledger.metadata.origin
@@ -62,7 +63,7 @@ def origin_in(folder: Path, reuse: Reuse) -> Origin | None:
     return origin
 
 
-def _holds_a_study(folder: Path) -> bool:
+def holds_a_study(folder: Path) -> bool:
     if not (folder / LEDGER_FILE).is_file():
         return False
     with Ledger(folder) as ledger:

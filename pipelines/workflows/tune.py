@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from shoptune.pipelines.errors import IMPORTING, StudyError
@@ -33,14 +32,14 @@ def tune(
     accept_changes: bool = False,
     progress: bool = True,
 ) -> "StudyResult":
-    """Run a study, or resume it if `out` holds its ledger.
+    """Run a study, or resume it if its folder holds it already.
 
     Args:
         study: A function, a study file, a scenario of irace or SMAC, a ready-made study's name, or
             a mapping with a study file's keys. A function takes the parameters or an Optuna trial,
             and may take `instance` and `seed`. It returns the cost.
-        parameters: The space: by name a list of choices, an Optuna distribution or a mapping as in
-            a study file. Or a PCS file, or a space or file of ConfigSpace.
+        parameters: For each parameter's name a list of choices, an Optuna distribution, or a
+            mapping as in a study file. A PCS file, or a space or file of ConfigSpace, also serves.
         direction: Whether the cost is minimised, which is the default, or maximised.
         out: The study's folder. The default is `runs/NAME`. For a function, and with `start_from`,
             that gets a number if it holds another study.
@@ -48,7 +47,8 @@ def tune(
         address: A running Ray cluster to join. The default is to start one on this machine.
         tracking_uri: The MLflow store. The default is a SQLite file in the study's folder.
         seed: Replaces the study's seed.
-        runs: Replaces the study's budget. A larger one extends a finished study.
+        runs: Replaces the study's budget, which pays for tuning; the runs of `confirm` come on top.
+            A larger one extends a finished study.
         instances: Replace the training instances; paths are relative to the current folder.
             For a function they may be any objects, in a list or by name.
         test_instances: Likewise for the test instances.
@@ -57,7 +57,7 @@ def tune(
         changes: Replace any other keys, as in `{"target.evaluations": 5000}`.
         start_from: The folder of an earlier study, whose valid runs and finalists are taken over.
         accept_changes: Go on although the target was edited, because that changes no run.
-        progress: Show progress on standard error.
+        progress: Show the plan and the progress on standard error.
 
     Raises:
         ValueError: The study is not valid, or differs from the one in `out`.
@@ -80,28 +80,26 @@ def tune(
                 f"{{'type': 'float', 'range': {list(given)}}}, or {list(given)} for the choices"
             )
     sync_spawner.start_early()
-    from shoptune.pipelines.execution.older_studies import former_text
-    from shoptune.pipelines.execution.session import Options
-    from shoptune.pipelines.inputs.loader import read_study
-    from shoptune.pipelines.workflows.run_study import placement_of, run_study
-    from shoptune.pipelines.workflows.study_folder import Reuse
+    from shoptune.pipelines.workflows.checked_study import check_study
+    from shoptune.pipelines.workflows.run_study import run_study
 
-    if isinstance(parameters, str | PathLike):
-        parameters = Path(parameters).expanduser().absolute()
-    named = {"seed": seed, "budget.runs": runs, "target.direction": direction}
-    named["search.asynchronous"] = asynchronous or None
-    folder = Path(out) if out else None
-    raw = read_study(
-        {"target": study} if callable(study) else study,
-        _given({"parameters": parameters}) | dict(changes or {}) | _given(named),
-        instances=_given({"train": instances, "test": test_instances}),
+    checked = check_study(
+        study,
+        parameters=parameters,
+        direction=direction,
+        out=out,
+        workers=workers,
+        address=address,
+        tracking_uri=tracking_uri,
+        seed=seed,
+        runs=runs,
+        instances=instances,
+        test_instances=test_instances,
         full=full,
-        former_text=former_text(study, folder),
+        asynchronous=asynchronous,
+        changes=changes,
+        start_from=start_from,
+        accept_changes=accept_changes,
+        progress=progress,
     )
-    options = Options(placement_of(raw, workers, address), tracking_uri, progress)
-    reuse = Reuse(Path(start_from) if start_from else None, accept_changes)
-    return run_study(raw, folder, options, reuse)
-
-
-def _given(arguments: Mapping[str, object]) -> dict[str, object]:
-    return {key: value for key, value in arguments.items() if value is not None}
+    return run_study(checked)

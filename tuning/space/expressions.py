@@ -80,7 +80,7 @@ class Expression:
             return self._evaluate(values)
         except (ArithmeticError, TypeError, ValueError) as error:
             used = {name: values.get(name) for name in sorted(self.names)}
-            raise TuningError(f'cannot work out "{self.text}" for {used}: {error}') from None
+            raise TuningError(f'cannot evaluate "{self.text}" for {used}: {error}') from None
 
     def _unquote(self, match: re.Match[str]) -> str:
         return match[1] or self._stand_in(match[2])

@@ -268,7 +268,7 @@ def _bound_value(limit: Expression | float, chosen: Values) -> float:
     if not isinstance(limit, Expression):
         return float(limit)
     if (value := limit(chosen)) is None:
-        raise TuningError(f'the bound "{limit.text}" rests on a parameter that is switched off')
+        raise TuningError(f'the bound "{limit.text}" depends on a parameter that is switched off')
     return float(value)
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from shoptune.tuning.errors import TuningError, hint
 
-FULL = "full"
+FULL, FULL_NAME = "full", "full factorial"
 MAX_ROWS = 100_000
 
 
@@ -33,6 +33,13 @@ class Array:
     name: str
     rows: NDArray[np.int64]
     balanced: bool = True
+
+
+def array_in_words(name: str, rows: int) -> str:
+    """Describe an array to a reader who does not know a name such as L18(6^1 3^6)."""
+    if name == FULL_NAME:
+        return f"a full factorial of {rows:,} rows, with every combination of the levels"
+    return f"an orthogonal array of {rows} rows ({name.partition('(')[0]})"
 
 
 def choose_array(levels: Sequence[int], name: str | None = None) -> Array:
@@ -60,7 +67,7 @@ def full_factorial(levels: Sequence[int]) -> Array:
         raise TuningError(
             f"the full factorial has {math.prod(levels)} rows; the limit is {MAX_ROWS}"
         )
-    return Array("full factorial", np.array(list(product(*map(range, levels)))))
+    return Array(FULL_NAME, np.array(list(product(*map(range, levels)))))
 
 
 def _named(levels: Sequence[int], name: str) -> Array:

@@ -58,7 +58,7 @@ def _listed(keys: Keys, kind: str, version: int | None) -> list[str]:
     files = sorted(map(str, matching_files(str(folder), keys.base))) if folder else []
     if not files and (folder or kind == "train"):
         raise StudyError(
-            f"{key}: there are no files in {folder or USUAL_FOLDER}; mend it, or set {listing}"
+            f"{key}: there are no files in {folder or USUAL_FOLDER}; correct it, or set {listing}"
         )
     return list(map(shlex.quote, files))
 

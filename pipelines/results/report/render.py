@@ -21,7 +21,7 @@ from shoptune.pipelines.results.report.schedules import schedule_sections
 from shoptune.pipelines.results.report.sections import Picture, ReportSection, sections
 from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData
-from shoptune.pipelines.results.study_summary import coverage_note, origin_note, summarise
+from shoptune.pipelines.results.study_summary import summarise, tuning_notes
 from shoptune.pipelines.results.verdict_text import verdict
 from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
@@ -109,8 +109,7 @@ def _files(part: str | Table | Picture, results: Path) -> dict[str, str]:
 def headlines(data: StudyData) -> list[str]:
     if data.comparison:
         return [*comparison_verdict(data, data.comparison), f"The cost is {data.cost_meaning}."]
-    origin = [origin_note(data.origin)] if data.origin else []
-    return [*verdict(data), *origin, *coverage_note(data)]
+    return [*verdict(data), *tuning_notes(data)]
 
 
 def best_configuration(data: StudyData) -> Table:

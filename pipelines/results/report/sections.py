@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 
 from shoptune.pipelines.results.changes_text import importance_lines
 from shoptune.pipelines.results.comparison_summary import measure_heading
+from shoptune.pipelines.results.design_text import design_notes
 from shoptune.pipelines.results.formatting import count, p_value
 from shoptune.pipelines.results.report import figures
 from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData, response_frame
-from shoptune.pipelines.results.study_summary import changes_of, taguchi_notes
-from shoptune.pipelines.results.verdict_text import failure_price
+from shoptune.pipelines.results.study_summary import changes_of
+from shoptune.pipelines.results.verdict_text import failure_price, runners_up
 from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger, Record, Slot
 from shoptune.tuning.evaluation.outcome import last_line
@@ -25,6 +26,10 @@ from shoptune.tuning.stats.records import AnovaRow
 MAX_PLOTTED = 60
 MAX_ERRORS = 20
 MAX_RANKED = 10
+RESPONSE_TABLE = (
+    "The mean response at each level. The column delta is the range of a factor's means, by which "
+    "the factors are ranked:"
+)
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,9 @@ def _pareto(data: StudyData) -> Iterator[ReportSection]:
         ]
         figure = figures.fronts({"Pareto set": points, "its balanced member": balanced})
         picture = Picture(
-            "pareto", figure, "Each configuration's mean objective values, on shared blocks."
+            "pareto",
+            figure,
+            "Each configuration's mean objective values, on the same instances and seeds.",
         )
         yield ReportSection(
             "Pareto set", [picture, Table("pareto", ["config", *points, "configuration"], rows)]
@@ -125,11 +132,13 @@ def _top_configurations(data: StudyData, board: Leaderboard) -> Iterator[ReportS
     if data.comparison or not (ranked := board.ranked()):
         return
     meaning = (
-        f"Of {count(len(ranked), 'configuration')}. A lower score is better, and 1 is that of a "
-        "middling configuration at the study's start. Scores allow for the instances on which each "
-        "ran, and are cautious where runs are few. Only the gain above is a tested claim."
+        f"The study ran {count(len(ranked), 'configuration')}. A lower score is better, and 1 is "
+        "that of a middling configuration at the study's start. Scores allow for the instances on "
+        "which each ran, and are cautious where runs are few. Only the verdict is a tested claim."
     )
-    yield ReportSection("Top configurations", [meaning, top_configurations(board)])
+    yield ReportSection(
+        "Top configurations", [meaning, top_configurations(board), *runners_up(data)]
+    )
 
 
 def _design(data: StudyData) -> Iterator[ReportSection]:
@@ -138,11 +147,11 @@ def _design(data: StudyData) -> Iterator[ReportSection]:
     found, frame = data.stages["taguchi"], response_frame(table)
     frame["best"] = frame["best"].map({True: "best", False: ""})
     parts: list[str | Table | Picture] = [
-        " ".join(taguchi_notes(data, table)),
+        " ".join(design_notes(data, table)),
         Picture(
             "main_effects",
             figures.main_effects(table),
-            "Main effects. Red marks each factor's best level.",
+            "The mean response at each level of each factor. Red marks the best level.",
         ),
     ]
     if len(table.effects) > 1:
@@ -171,7 +180,7 @@ def _design(data: StudyData) -> Iterator[ReportSection]:
     response = Table("response_table", frame.columns.tolist(), frame.to_numpy().tolist())
     yield ReportSection(
         "Taguchi design",
-        [*parts, "The response table:", response, "Analysis of variance:", _anova(found["anova"])],
+        [*parts, RESPONSE_TABLE, response, "Analysis of variance:", _anova(found["anova"])],
     )
 
 
@@ -221,7 +230,7 @@ def _by_instance(data: StudyData) -> Iterator[ReportSection]:
             for name, (new, old) in found.by_instance.items()
         ]
         header = ["instance", "stand-in" if data.stand_ins else "defaults", "tuned", "difference"]
-        included = ", with failed runs at their price" if any(found.failed) else ""
+        included = ", with the penalties for failed runs" if any(found.failed) else ""
         heading = f"Plain mean cost in the confirm stage{included}:"
         parts: list[str | Table | Picture] = [heading, Table("by_instance", header, rows)]
         if data.has_instances:

@@ -102,7 +102,7 @@ def test_a_new_winner_after_a_raised_budget_is_a_second_look(tune):
     second = tune(SEARCH, code=NOISE, runs=120)
     assert first.best != second.best
     assert (first.gain.confidence, second.gain.confidence) == (0.95, 0.9875)
-    assert "look 2 at the same 30 blocks" in second.summary()
+    assert "winner number 2 to be tested on the same instances" in second.summary()
     assert "could have shown a gain of about" in second.summary()
 
 
@@ -123,6 +123,21 @@ def test_it_warns_of_parameters_without_effect_and_counts_the_instances_used(tun
     assert "no parameter ever" not in tune(study, code=NOISE, out="noise").summary()
 
 
+def test_a_summary_begins_with_the_verdict_and_ends_with_what_to_do(tune):
+    """The design's table is in it only where no search follows, and is always in the report."""
+    code = "def solve(p, instance, seed): return seed % 7 + (20 if p['mode'] == 'old' else 10)"
+    designed = tune(MODES, code=code)
+    searched = tune(
+        MODES | {"stages": ["taguchi", "search", "confirm"]}, code=code, runs=40, out="b"
+    )
+    for result in (designed, searched):
+        first, *_, last = result.summary().splitlines()
+        assert first == "The tuned configuration is better than the defaults."
+        assert last == "Next: use the tuned configuration."
+        assert "a full factorial of 2 rows" in shoptune.report(result.folder).read_text()
+    assert ("factorial" in designed.summary(), "factorial" in searched.summary()) == (True, False)
+
+
 def test_a_comparison_tests_what_it_ranks_by(tune):
     """B wins 11 instances narrowly and loses one by far. Ranks alone would be significant."""
     code = """
@@ -138,7 +153,7 @@ def test_a_comparison_tests_what_it_ranks_by(tune):
     assert found["tests"][found["measure"]]["friedman"]["p"] < 0.01
     assert (result.best, found["winner"]) == ({"who": "A"}, None)
     assert "A ranks first, but is not shown to be better than B." in result.summary()
-    assert "look 2" in tune(study, code=code, changes={"compare.seeds": 2}).summary()
+    assert "test number 2" in tune(study, code=code, changes={"compare.seeds": 2}).summary()
 
 
 def test_copies_of_one_run_are_one_pair(tune):

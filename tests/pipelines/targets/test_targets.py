@@ -151,7 +151,7 @@ def test_a_budget_in_time(tune, budget):
     code = "import time\ndef solve(p, *_): time.sleep(0.02); return {'cost': p['x'], 'time': 0.5}"
     result = tune(SEARCH | {"stages": ["taguchi", "search"], "budget": budget}, code=code)
     assert 190 <= result.runs <= 200 if "target_seconds" in budget else 8 <= result.runs <= 400
-    assert "The clock had a say" in result.summary()
+    assert "Running times can affect this study" in result.summary()
 
 
 def test_capping_cuts_slow_newcomers_short(tune):

@@ -1,5 +1,6 @@
 import io
 import json
+import unicodedata
 
 import pandas as pd
 import pytest
@@ -65,6 +66,28 @@ def test_a_bad_table_is_refused_by_line(tmp_path, content, options, message):
     """Nothing is guessed."""
     with pytest.raises(ValueError, match=message):
         analysed(tmp_path, content, **options)
+
+
+def test_it_says_what_it_leaves_out(tmp_path):
+    """That is an empty cell, an empty column, and a column that was not named."""
+    content = "Größe,mode,y1,y2,y3,note\n1,a,1,,,x\n1,b,3,5\n2,a,2,4\n2,b,6,8\n"
+    found = analysed(tmp_path, content, responses=["y1", "y2", "y3"])
+    assert found.responses == [1, 4, 3, 7]
+    assert found.left_out == [
+        "Left out: 1 empty cell of y2, on line 2.",
+        "The column y3 is empty, and was left out.",
+        "Left out, as neither factor nor response: note.",
+    ]
+    assert all(line in found.summary() for line in found.left_out)
+    assert analysed(tmp_path, TABLE).left_out == []
+
+
+def test_a_level_is_the_same_in_each_unicode_form():
+    levels = ["é", unicodedata.normalize("NFD", "é"), "o"]
+    table = pd.DataFrame({"a": levels, "y": [1, 3, 5]})
+    assert shoptune.analyze(table, factors=["a"], responses=["y"]).effects == {
+        "a": {"é": 2, "o": 5}
+    }
 
 
 def test_repeats_may_be_columns_or_rows():

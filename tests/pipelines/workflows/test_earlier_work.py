@@ -38,7 +38,7 @@ def test_a_wider_range_reuses_all_tuning_runs_for_free(tune):
     assert own.x.iloc[0] == old.best["x"]
     assert new.best["x"] == pytest.approx(1.5, abs=0.2)
     assert f"all its {len(before)} tuning runs are reused" in new.summary()
-    assert "This is look 2" in new.summary()
+    assert "This is winner number 2" in new.summary()
     assert rows.mlflow_run_id.notna().all()
     assert shoptune.rerun(new.folder, progress=False).identical
     assert tune(wider, code=CODE).summary() == new.summary()

@@ -1,0 +1,59 @@
+"""A Taguchi design in words."""
+
+from shoptune.pipelines.results.formatting import columns, count, number
+from shoptune.pipelines.results.study_data import StudyData
+from shoptune.pipelines.storage.stage_outputs import TaguchiOutput
+from shoptune.tuning.taguchi.analysis import ResponseTable
+from shoptune.tuning.taguchi.arrays import array_in_words
+
+
+def response_lines(found: TaguchiOutput, table: ResponseTable) -> list[str]:
+    best, shares = found["levels"], {row["source"]: row["share"] for row in found["anova"]}
+    rows = [
+        (
+            table.rank[factor],
+            factor,
+            best[factor],
+            number(table.delta[factor], 3),
+            f"{shares.get(factor, 0):.0%}",
+        )
+        for factor in sorted(table.effects, key=table.rank.__getitem__)
+    ]
+    return columns([("rank", "factor", "best level", "range", "share of variance"), *rows])
+
+
+def design_notes(data: StudyData, table: ResponseTable) -> list[str]:
+    """Say what was run, what the response is, and how far the prediction held."""
+    found = data.stages["taguchi"]
+    lines = [
+        f"The design is {array_in_words(found['array'], len(found['rows']))}. Each row is a "
+        f"configuration, and had {count(found['blocks'], 'run')} on the same instances and seeds.",
+        _response_meaning(data, table),
+        f"With each factor at its best level, the response was predicted as "
+        f"{number(found['predicted'], 3)} and measured as {number(found['confirmed'], 3)}. "
+        f"The mean over all rows is {number(table.grand_mean, 3)}.",
+    ]
+    if found["overruled"]:
+        lines.append("A row of the array did better than those levels, so factors interact.")
+    if not found["balanced"]:
+        lines.append("To fit the array, some levels ran more often than others (dummy levels).")
+    if forbidden := found["responses"].count(None):
+        lines.append(
+            f"{count(forbidden, 'forbidden row')} did not run, and got the response that the "
+            "other rows predict."
+        )
+    if found["shifted"]:
+        lines.append("For the design, costs were shifted and scaled to lie between 1 and 2.")
+    return lines
+
+
+def _response_meaning(data: StudyData, table: ResponseTable) -> str:
+    if table.statistic != "mean":
+        return "The response is the signal-to-noise (S/N) ratio of the costs; higher is better."
+    if data.corrected:
+        meaning = "a mean of the costs"
+    elif data.yardstick.aggregate == "relative":
+        meaning = "1 plus the logarithm of how many times worse than usual a run is on its instance"
+    else:
+        meaning = "the mean cost" if data.objective.sign > 0 else "minus the mean cost"
+    return f"The response is {meaning}; lower is better."

@@ -1,0 +1,60 @@
+"""A study's plan in words, as it is printed before the first run."""
+
+from shoptune.pipelines.inputs.schema import STAGES, Budget
+from shoptune.pipelines.results.formatting import columns, count
+from shoptune.pipelines.stages import confirm
+from shoptune.pipelines.stages.plan import Plan
+from shoptune.pipelines.study import Study
+
+TUNING_STAGES = ("taguchi", "search")
+
+
+def plan_lines(plan: Plan, *, done: int) -> list[str]:
+    """List each stage with its runs. Of those, `done` are in the study's folder already."""
+    study, budget, runs = plan.study, plan.study.budget, plan.runs_by_stage
+    paid = [stage for stage in TUNING_STAGES if stage in runs]
+    rows = [
+        (stage, count(runs[stage], "run") if runs[stage] else "by time", _purpose(study, stage))
+        for stage in ("references", *STAGES)
+        if runs[stage] or stage in paid
+    ]
+    if budget.runs:
+        total = f"up to {count(plan.runs, 'run')}"
+    else:
+        total = "the runs that its time allows"
+        total += f", and up to {plan.runs:,} more" if plan.runs else ""
+    lines = [f"The study {study.file.name} plans {total}:", *columns(rows)]
+    if paid:
+        rest = " The other runs come on top of it." if len(paid) < len(rows) else ""
+        lines.append(f"The budget of {_in_words(budget)} is for {' and '.join(paid)}.{rest}")
+    if done:
+        lines.append(f"It resumes after {count(done, 'run')}.")
+    return lines
+
+
+def _in_words(budget: Budget) -> str:
+    limits = [count(budget.runs, "run")] if budget.runs else []
+    limits += [f"{budget.seconds:,g} seconds"] if budget.seconds else []
+    limits += (
+        [f"{budget.target_seconds:,g} seconds of solver time"] if budget.target_seconds else []
+    )
+    return " or ".join(limits)
+
+
+def _purpose(study: Study, stage: str) -> str:
+    match stage:
+        case "references":
+            return "fix the reference values from which each instance's cost is measured"
+        case "taguchi":
+            return "try a few levels of each parameter, in an orthogonal design"
+        case "search":
+            return f"search for the best values of {count(len(study.space.tuned), 'parameter')}"
+        case "confirm":
+            finalists = study.file.confirm.finalists
+            best = "the best" if finalists == 1 else f"the best {finalists}"
+            runs = count(len(confirm.blocks_of(study)), "run")
+            where = count(len(study.test), "test instance") if study.test else "new seeds"
+            return f"test {best} against the defaults, with {runs} each on {where}"
+        case "ablation":
+            return "measure what each change to the defaults brings"
+    return f"run {count(len(study.contenders), 'contender')} on the same instances and seeds"

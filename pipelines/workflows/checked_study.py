@@ -1,0 +1,133 @@
+"""From the arguments of `tune` to a study that is checked, and has its folder."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from shoptune.pipelines.errors import error_context
+from shoptune.pipelines.execution.earlier_study import Inheritance
+from shoptune.pipelines.execution.older_studies import as_it_began, former_text
+from shoptune.pipelines.execution.pool_setup import Placement
+from shoptune.pipelines.execution.session import Options
+from shoptune.pipelines.execution.study_record import metadata_of, workload_of
+from shoptune.pipelines.execution.workload import Workload
+from shoptune.pipelines.inputs.loader import RawStudy, StudySource, read_study
+from shoptune.pipelines.inputs.schema import Budget
+from shoptune.pipelines.results.study_summary import origin_note
+from shoptune.pipelines.stages.plan import Plan
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.metadata import Metadata
+from shoptune.pipelines.study import Study
+from shoptune.pipelines.workflows.study_folder import Reuse, folder_for, origin_in
+
+Instances = Sequence[object] | Mapping[str, object]
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckedStudy:
+    """A study that is ready to run. Nothing has been written yet.
+
+    Attributes:
+        inheritance: What a new study takes over from the earlier one that it starts from.
+    """
+
+    study: Study
+    folder: Path
+    workload: Workload
+    metadata: Metadata
+    inheritance: Inheritance | None
+    options: Options
+    accept_changes: bool
+
+    @classmethod
+    def of(cls, raw: RawStudy, out: Path | None, options: Options, reuse: Reuse) -> Self:
+        study = Study.of(raw)
+        folder = out or folder_for(study, reuse)
+        study = as_it_began(study, raw, folder)
+        workload, metadata, inheritance = workload_of(study), metadata_of(study), None
+        if not (origin := origin_in(folder, reuse)) and reuse.start_from:
+            inheritance = Inheritance.read(
+                reuse.start_from, study, metadata, accept_changes=reuse.accept_changes
+            )
+            origin = inheritance.origin
+            log.info("%s", origin_note(origin))
+        study = replace(study, generation=origin["generation"] if origin else 0)
+        with error_context(raw.label):
+            Plan.of(study, [study.budget])  # raises if the budget is too small
+        return cls(
+            study=study,
+            folder=folder,
+            workload=workload,
+            metadata=replace(metadata, origin=origin),
+            inheritance=inheritance,
+            options=options,
+            accept_changes=reuse.accept_changes,
+        )
+
+    @property
+    def reused(self) -> int:
+        """How many runs come from an earlier study."""
+        return self.metadata.origin["reused"] if self.metadata.origin else 0
+
+    def budgets(self, ledger: Ledger) -> list[Budget]:
+        """Return the budgets that the study has had in a ledger, and its present one."""
+        recorded = [Budget.model_validate(budget) for budget in ledger.metadata.budgets]
+        return recorded if recorded[-1] == self.study.budget else [*recorded, self.study.budget]
+
+
+def check_study(
+    study: StudySource | Callable[..., object],
+    *,
+    parameters: Mapping[str, object] | str | PathLike[str] | None = None,
+    direction: str | None = None,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    tracking_uri: str | None = None,
+    seed: int | None = None,
+    runs: int | None = None,
+    instances: Instances | None = None,
+    test_instances: Instances | None = None,
+    full: bool = False,
+    asynchronous: bool = False,
+    changes: Mapping[str, Any] | None = None,
+    start_from: str | PathLike[str] | None = None,
+    accept_changes: bool = False,
+    progress: bool = True,
+) -> CheckedStudy:
+    """Read and check a study. The arguments are those of `tune`."""
+    if isinstance(parameters, str | PathLike):
+        parameters = Path(parameters).expanduser().absolute()
+    named = {"seed": seed, "budget.runs": runs, "target.direction": direction}
+    named["search.asynchronous"] = asynchronous or None
+    folder = Path(out) if out else None
+    raw = read_study(
+        {"target": study} if callable(study) else study,
+        _given({"parameters": parameters}) | dict(changes or {}) | _given(named),
+        instances=_given({"train": instances, "test": test_instances}),
+        full=full,
+        former_text=former_text(study, folder),
+    )
+    options = Options(_placement(raw, workers, address), tracking_uri, progress)
+    reuse = Reuse(Path(start_from) if start_from else None, accept_changes)
+    return CheckedStudy.of(raw, folder, options, reuse)
+
+
+def _given(arguments: Mapping[str, object]) -> dict[str, object]:
+    return {key: value for key, value in arguments.items() if value is not None}
+
+
+def _placement(raw: RawStudy, workers: int | None, address: str | None) -> Placement:
+    if workers is None and address is None:
+        workers = raw.workers
+        if workers == 1:
+            log.info(
+                "As under irace, one run is made at a time. If several calls of the runner can "
+                "run at once, set parallel or give --workers."
+            )
+    return Placement(workers, address, keep_ray=raw.in_memory is not None)

@@ -1,0 +1,117 @@
+"""`tune --dry-run`: the plan, one trial run, and an estimate of the time. Nothing is stored."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from shoptune.pipelines.execution.resume_check import require_same
+from shoptune.pipelines.results.formatting import count, duration, number, paragraphs
+from shoptune.pipelines.results.run_text import run_text
+from shoptune.pipelines.results.usage_text import SEARCH_SECONDS
+from shoptune.pipelines.stages.plan import Plan
+from shoptune.pipelines.stages.plan_text import plan_lines
+from shoptune.pipelines.stages.trial_run import TrialRun, trial_run
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.workflows.checked_study import CheckedStudy
+from shoptune.pipelines.workflows.study_folder import holds_a_study
+
+# About what it takes to start Ray, and to write the report.
+START_AND_END_SECONDS = 15
+
+
+@dataclass(frozen=True)
+class DryRun:
+    """What a study would do. Of its runs, `done` are in its folder already."""
+
+    plan: Plan
+    done: int
+    is_finished: bool
+    trial: TrialRun
+
+    @property
+    def works(self) -> bool:
+        """A run at its time limit may only have met a hard instance."""
+        return self.trial.outcome.status != "failed"
+
+    def seconds(self, seconds_a_run: float) -> float:
+        """Estimate how long the rest of the study takes if every run takes so long."""
+        plan, budget, workers = self.plan, self.plan.study.budget, self.trial.workers
+        pace = seconds_a_run / workers
+        planning = SEARCH_SECONDS if "search" in plan.runs_by_stage else 0
+        tuning = min(
+            max(plan.tuning_runs - self.done, 0) * (pace + planning) if budget.runs else math.inf,
+            budget.seconds or math.inf,
+            (budget.target_seconds or math.inf) / workers,
+        )
+        others = plan.runs - max(plan.tuning_runs, self.done if budget.runs else 0)
+        return START_AND_END_SECONDS + tuning + max(others, 0) * pace
+
+    def summary(self) -> str:
+        job, run = self.trial.job, self.trial.outcome
+        where = f" on {job.instance}" if job.instance else ""
+        return paragraphs(
+            [
+                plan_lines(self.plan, done=self.done),
+                [run_text(f"A trial run{where}:", run.error, run.log, None)],
+                self._result_lines(),
+                [*self._time_lines(), "Nothing was stored."],
+            ]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        job, run = self.trial.job, self.trial.outcome
+        return {
+            "plan": dict(self.plan.runs_by_stage),
+            "runs": self.plan.runs,
+            "done": self.done,
+            "workers": self.trial.workers,
+            "estimated_seconds": self.seconds(run.seconds) if self._can_estimate else None,
+            "trial": {"params": dict(job.params), "instance": job.instance, "seed": job.seed}
+            | {key: getattr(run.log, key) for key in ("call", "stdout", "stderr")}
+            | {key: getattr(run, key) for key in ("status", "cost", "metrics", "seconds", "error")},
+        }
+
+    @property
+    def _can_estimate(self) -> bool:
+        return self.works and not self.is_finished
+
+    def _result_lines(self) -> list[str]:
+        run = self.trial.outcome
+        took = f"{number(run.seconds, 3)} s"
+        if run.status == "timeout":
+            return [f"The run reached its limit after {took}, so it counts as failed."]
+        if run.failed:
+            return list(filter(None, [f"The run failed after {took}.", self.trial.advice]))
+        lines = [
+            f"The run took {took}, and its cost was read as {number(run.cost, 10)}.",
+            f"In this study the cost is {self.plan.study.cost_meaning}.",
+        ]
+        if metrics := ", ".join(f"{name} = {number(value)}" for name, value in run.metrics.items()):
+            lines.append(f"Its metrics are {metrics}.")
+        return lines
+
+    def _time_lines(self) -> list[str]:
+        if not self._can_estimate:
+            return ["The study has finished already."] if self.is_finished else []
+        lines = [
+            f"If all runs take as long as this one, the study takes about "
+            f"{duration(self.seconds(self.trial.outcome.seconds))} on "
+            f"{count(self.trial.workers, 'worker')}. Other configurations and instances may differ."
+        ]
+        if limit := self.plan.study.target.time_limit:
+            longest = duration(self.seconds(limit))
+            lines.append(f"If all reach the time limit, it takes about {longest}.")
+        return lines
+
+
+def dry_run(checked: CheckedStudy) -> DryRun:
+    """Raise whatever the study would raise before its first run, and make one run."""
+    budgets, done, steps = [checked.study.budget], 0, 0
+    if holds_a_study(checked.folder):
+        with Ledger(checked.folder) as ledger:
+            require_same(ledger, checked.metadata, checked.workload, accept=checked.accept_changes)
+            budgets, steps = checked.budgets(ledger), len(ledger.steps())
+            done = ledger.run_count() - checked.reused
+    plan = Plan.of(checked.study, budgets)
+    trial = trial_run(checked.study, checked.options.placement)
+    return DryRun(plan, done, steps >= len(plan.steps), trial)
