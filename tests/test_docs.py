@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import subprocess
 
 import pytest
 import typer
@@ -29,6 +30,8 @@ def commands(block):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_examples_and_links(page, ray, store, tmp_path, monkeypatch):
     """Commands run in order. Those that take long or start servers are only parsed."""
+    if page.name == "tutorial.md" and not shutil.which("minisat"):
+        pytest.skip("minisat is not installed")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     shutil.copy(ROOT / "examples" / "python" / "anneal.py", tmp_path)
     monkeypatch.chdir(tmp_path)
@@ -61,6 +64,24 @@ def test_a_pages_examples_and_links(page, ray, store, tmp_path, monkeypatch):
         assert anchor in (
             re.sub(r"[?,`]", "", heading).lower().replace(" ", "-") for heading in headings
         )
+
+
+@pytest.mark.slow
+@pytest.mark.services
+@pytest.mark.skipif(not shutil.which("minisat"), reason="minisat is not installed")
+def test_the_tutorial_ends_in_a_gain_that_reruns(tmp_path):
+    """Its commands are typed as they stand, except that of the UI."""
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.S)
+    (tmp_path / "formulas.py").write_text(dict(blocks)["python"])
+    (tmp_path / "sat.yaml").write_text(dict(blocks)["yaml"])
+    printed = ""
+    for line in "".join(block for kind, block in blocks if kind == "shell").splitlines():
+        if not line.startswith("shoptune ui"):
+            done = subprocess.run(line, shell=True, cwd=tmp_path, capture_output=True, text=True)
+            assert done.returncode in ((10, 20) if line.startswith("minisat") else (0,)), line
+            printed += done.stdout
+    for words in ("plans up to 900 runs", "is better than the defaults", "identical costs"):
+        assert words in printed
 
 
 def test_the_reference_names_everything():

@@ -6,6 +6,7 @@ import re
 import typing
 
 import pytest
+import write_reference
 
 import shoptune
 
@@ -39,3 +40,8 @@ def test_solve_takes_and_documents_every_key_of_a_target():
     named = {"solver", "objective", "evaluations", "seconds"}
     assert keys | named == set(SolverTarget.model_fields)
     assert keys <= set(re.findall(r"`(\w+)`", shoptune.solve.__doc__))
+
+
+def test_the_manuals_reference_has_todays_docstrings():
+    """If not, run `python docs/write_reference.py`."""
+    assert write_reference.PAGE.read_text(encoding="utf-8") == write_reference.reference()
