@@ -89,4 +89,4 @@ def test_the_reference_names_everything():
     text = "".join(page.read_text() for page in PAGES)
     parameters = [name for algorithm in ALGORITHMS.values() for name in algorithm.parameters]
     names = [*COMMAND.commands, *shoptune.__all__, *ALGORITHMS, *parameters, *OBJECTIVES]
-    assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
+    assert [name for name in names if not re.search(rf"([`.]|## ){name}\b", text)] == []

@@ -36,7 +36,9 @@ def repair(store: Path) -> None:
             log.warning(
                 "This MLflow cannot read the store %s (%s). It is kept as %s, and a new one is "
                 "made from the ledger.",
-                *(store, str(error).partition("\n")[0], _set_aside(store).name),
+                store,
+                str(error).partition("\n")[0],
+                _set_aside(store).name,
             )
 
 

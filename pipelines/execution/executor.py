@@ -131,7 +131,7 @@ class StudyExecutor:
     def decide(self, choose: Callable[[], Decision]) -> Decision:
         """Return the step's next decision: the recorded one, or else the one that `choose` makes.
 
-        So a study resumes exactly, even where the clock had a say or the libraries have changed.
+        So a study resumes exactly, even where timing decided or the libraries have changed.
         """
         self._step.decisions += 1
         return self.ledger.decide(self._step.number, self._step.decisions - 1, choose)

@@ -23,6 +23,7 @@ class StudyResult:
     Attributes:
         best: The best configuration. It was fixed before `confirm`.
         gain: Its gain over the defaults, with the `verdict`, if the study has a `confirm` stage.
+            docs/verdict.md lists its attributes.
         pareto: With several objectives, the `params` and `objectives` of each member of the set.
         importance: Each parameter's share in the cost, if the study has a search.
         influential: The parameters whose importance the runs show, the most important first.

@@ -59,9 +59,8 @@ class StudyQueue:
         self._cluster, self._nodes, self._uri = cluster, cluster.nodes(), tracking_uri
         self._root.mkdir(parents=True, exist_ok=True)
         found = [StudyRequest.read(file.parent) for file in self._root.glob(f"*/{REQUEST_FILE}")]
-        self._requests = {
-            request.id: request for request in sorted(found, key=lambda t: t.submitted)
-        }
+        found.sort(key=lambda request: request.submitted)
+        self._requests = {request.id: request for request in found}
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._stopping: dict[str, float] = {}
         self._lock, self._correcting = threading.RLock(), threading.Lock()
@@ -77,7 +76,8 @@ class StudyQueue:
                     with suppress(Exception):  # the studies report a cluster that has failed
                         self._nodes = self._cluster.nodes()
                 with self._lock, suppress(OSError):  # a full disk: try again
-                    self._tend()
+                    self._collect_ended()
+                    self._start_waiting()
 
         (thread := threading.Thread(target=work, name="shoptune-queue")).start()
         try:
@@ -197,7 +197,7 @@ class StudyQueue:
         request.model_copy(update={"state": state}).write(self._root / request.id)
         request.state = state
 
-    def _tend(self) -> None:
+    def _collect_ended(self) -> None:
         for study_id, process in list(self._processes.items()):
             if process.poll() is None:
                 if time.monotonic() - self._stopping.get(study_id, math.inf) > GRACE_SECONDS:
@@ -205,23 +205,25 @@ class StudyQueue:
                 continue
             if self._stopping.pop(study_id, None) is None:
                 self._mark(self._requests[study_id], "failed" if process.returncode else "done")
-            with self._processes.pop(study_id):
+            with self._processes.pop(study_id):  # closes its pipe
                 pass
-        # Those that wait for a node start too, so that an autoscaler sees them, but count apart.
+
+    def _start_waiting(self) -> None:
+        """Those that wait for a node start too, for an autoscaler to see, but count apart."""
         placeable = {
             request.id: not self._why_waiting(request)
             for request in self._requests.values()
             if request.state in OPEN or request.id in self._processes
         }
         started = Counter(placeable[study_id] for study_id in self._processes)
-        for study_id, kind in placeable.items():
-            if study_id not in self._processes and started[kind] < self.policy.max_running:
+        for study_id, fits in placeable.items():
+            if study_id not in self._processes and started[fits] < self.policy.max_running:
                 self._start(self._requests[study_id])
-                started[kind] += 1
+                started[fits] += 1
 
     def _start(self, request: StudyRequest) -> None:
         folder = self._root / request.id
-        (folder / ERROR).write_text(f"its process ended without a word; see {LOG} in its folder")
+        (folder / ERROR).write_text(f"its process ended without a message; see {LOG} in its folder")
         self._mark(request, "running")
         with (folder / LOG).open("ab") as log:
             self._processes[request.id] = subprocess.Popen(

@@ -20,6 +20,7 @@ from shoptune.pipelines.stages import (
     taguchi,
 )
 from shoptune.pipelines.stages.context import StageContext
+from shoptune.pipelines.storage.ledger import TUNING
 from shoptune.pipelines.storage.stage_outputs import StageOutput
 from shoptune.pipelines.study import Study
 from shoptune.tuning.search.race import MIN_RUNS
@@ -64,7 +65,7 @@ class Plan:
 
     @property
     def tuning_runs(self) -> int:
-        return self.runs_by_stage["taguchi"] + self.runs_by_stage["search"]
+        return sum(self.runs_by_stage[stage] for stage in TUNING)
 
     def perform(self, executor: StudyExecutor) -> None:
         context = StageContext(self.study, executor)

@@ -4,15 +4,14 @@ from shoptune.pipelines.inputs.schema import STAGES, Budget
 from shoptune.pipelines.results.formatting import columns, count
 from shoptune.pipelines.stages import confirm
 from shoptune.pipelines.stages.plan import Plan
+from shoptune.pipelines.storage.ledger import TUNING
 from shoptune.pipelines.study import Study
-
-TUNING_STAGES = ("taguchi", "search")
 
 
 def plan_lines(plan: Plan, *, done: int) -> list[str]:
     """List each stage with its runs. Of those, `done` are in the study's folder already."""
     study, budget, runs = plan.study, plan.study.budget, plan.runs_by_stage
-    paid = [stage for stage in TUNING_STAGES if stage in runs]
+    paid = [stage for stage in TUNING if stage in runs]
     rows = [
         (stage, count(runs[stage], "run") if runs[stage] else "by time", _purpose(study, stage))
         for stage in ("references", *STAGES)

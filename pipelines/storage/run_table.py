@@ -20,8 +20,10 @@ _COPIED = {
     "step": np.int64,
     "position": np.int64,
     "config": np.int64,
+    "cost": float,
+    "started": float,
+    "seconds": float,
 }
-_COPIED |= {"cost": float, "started": float, "seconds": float}
 _WORKED_OUT = {"instance": np.int64, "block": np.int64, "value": float, "failed": bool}
 _COLUMNS = np.dtype([*_COPIED.items(), *_WORKED_OUT.items()])
 

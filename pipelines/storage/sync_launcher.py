@@ -59,7 +59,7 @@ class _SyncProcess:
 
     def __init__(self, folder: Path, home: Path, uri: str) -> None:
         self._connection = spawn()
-        self._error: str | None = "its process ended without a word"
+        self._error: str | None = "its process ended without a message"
         request = [
             str(folder.absolute()),
             str(home.absolute()),

@@ -103,8 +103,8 @@ def _finish(sync: MlflowSync, session: Session) -> None:
     if sync.refused:
         key, error = next(iter(sync.refused.items()))
         raise TrackingError(
-            f"it has all else, but refused {len(sync.refused):,} of the study's entries, "
-            f"such as {key}: {error}"
+            f"it refused {len(sync.refused):,} of the study's entries, and has all others. One of "
+            f"them is {key}: {error}"
         )
 
 

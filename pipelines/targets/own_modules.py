@@ -43,8 +43,7 @@ class OwnModules:
             for module, name in new:
                 found._add(module, name, seen)
         for name, file in seen.modules.items():
-            root = file.parents[name.count(".") + (file.name == "__init__.py")]
-            found.files += with_imports([file], root)
+            found.files += with_imports([file], _import_root(name, file))
         found.files += [file for name in sorted(seen.imports) for file in _files_of(name)]
         return found
 
@@ -90,8 +89,15 @@ def _warn_if_edited(code: types.CodeType, file: Path) -> None:
             if Fingerprints().of(code) not in (Fingerprints().of(each) for each in same_name):
                 log.warning(
                     "%s has changed since it was imported. The workers run %s as it is on disk.",
-                    *(file, code.co_qualname),
+                    file,
+                    code.co_qualname,
                 )
+
+
+def _import_root(module: str, file: Path) -> Path:
+    """Return the folder from which a module's name leads to its file."""
+    place = file.parent if file.name == "__init__.py" else file
+    return place.parents[module.count(".")]
 
 
 def _files_of(name: str) -> list[Path]:
@@ -99,7 +105,6 @@ def _files_of(name: str) -> list[Path]:
     with suppress(ImportError, ValueError):
         spec = importlib.util.find_spec(name.partition(".")[0])
         if spec and spec.origin and is_own_file(name, spec.origin):
-            file = Path(spec.origin).absolute()
-            root = file.parents[file.name == "__init__.py"]
+            root = _import_root(name.partition(".")[0], Path(spec.origin).absolute())
             return with_imports(module_files(root, name), root)
     return []

@@ -61,7 +61,9 @@ class SmacTarget(WrapperTarget):
         return [word for name, value in params.items() for word in (f"-{name}", as_text(value))]
 
     def file_in(self, entry: str) -> str:
-        return "".join(shlex.split(entry)[self.listed_seeds :][:1])
+        words = shlex.split(entry)
+        without_seed = words[1:] if self.listed_seeds else words
+        return without_seed[0] if without_seed else ""
 
     def check(
         self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None

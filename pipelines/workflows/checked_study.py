@@ -1,7 +1,7 @@
 """From the arguments of `tune` to a study that is checked, and has its folder."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -14,6 +14,7 @@ from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.session import Options
 from shoptune.pipelines.execution.study_record import metadata_of, workload_of
 from shoptune.pipelines.execution.workload import Workload
+from shoptune.pipelines.inputs.in_memory import GivenInstances
 from shoptune.pipelines.inputs.loader import RawStudy, StudySource, read_study
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.results.study_summary import origin_note
@@ -22,8 +23,6 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.workflows.study_folder import Reuse, folder_for, origin_in
-
-Instances = Sequence[object] | Mapping[str, object]
 
 log = logging.getLogger(__name__)
 
@@ -91,8 +90,8 @@ def check_study(
     tracking_uri: str | None = None,
     seed: int | None = None,
     runs: int | None = None,
-    instances: Instances | None = None,
-    test_instances: Instances | None = None,
+    instances: GivenInstances | None = None,
+    test_instances: GivenInstances | None = None,
     full: bool = False,
     asynchronous: bool = False,
     changes: Mapping[str, Any] | None = None,

@@ -74,7 +74,7 @@ def rerun(
         progress: Show progress on standard error.
 
     Raises:
-        ValueError: The source is not found, or its target or instances cannot be had again.
+        ValueError: The source is not found, or its target or its instances are missing.
         RuntimeError: The runs could not be carried out.
     """
     if top < 1 or seeds < 1:

@@ -114,7 +114,7 @@ def _instance(run: RunRerunInfo, study: StudyRerunInfo) -> InstanceRef:
         return InstanceRef(run.instance) if run.instance else NO_INSTANCE
     if "function" in study.target and not run.path and not catalog.is_built_in(run.instance):
         return InstanceRef(run.instance, run.digest)
-    with error_context(f"the instance {run.instance} cannot be had again"):
+    with error_context(f"the instance {run.instance} cannot be read again"):
         instances = resolve([run.path or run.instance], Path(study.base), _read_options(study))
     numbered = [
         instance

@@ -65,7 +65,9 @@ def test_export_has_a_row_for_each_mlflow_leaf(demo):
     assert (len(rows), {row["status"] for row in rows}) == (demo.runs, {"ok"})
     runs = leaves(mlflow_runs(demo.mlflow["tracking_uri"], demo.mlflow["experiment_id"]))
     assert sorted(run.info.run_id for run in runs) == sorted(row["mlflow_run_id"] for row in rows)
-    assert {"makespan", "evaluations", "seconds", "best_makespan"} <= runs[0].data.metrics.keys()
+    assert {"makespan", "evaluations", "seconds", "best_mean_completion"} <= runs[
+        0
+    ].data.metrics.keys()
 
 
 @pytest.mark.slow
@@ -103,7 +105,7 @@ def test_the_ui_shows_the_study_its_runs_curves_and_plot(demo):
 
             leaf = exported(demo.home / "runs" / "demo")[1]["mlflow_run_id"]
             page.goto(f"{runs}/{leaf}/model-metrics")
-            expect(page.get_by_text("best_makespan").first).to_be_visible()
+            expect(page.get_by_text("best_mean_completion").first).to_be_visible()
             expect(page.locator(".scatterlayer .trace").first).to_be_attached()
             page.screenshot(path=demo.home / "curve.png")
         finally:

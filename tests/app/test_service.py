@@ -121,6 +121,7 @@ class TestARunningService:
         assert requests.get(f"{api.url}/studies", auth=("", TOKEN)).status_code == 200
         assert requests.post(f"{api.url}/studies/x/cancel", auth=("", TOKEN)).status_code == 401
 
+    @pytest.mark.slow
     def test_its_documentation_opens_without_other_hosts(self, api):
         """The browser can reach nothing but the service."""
         with browser_page() as page:

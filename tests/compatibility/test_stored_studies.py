@@ -185,6 +185,7 @@ def test_a_new_parameter_that_the_user_lists_is_a_change(release, swarm_has_a_ne
 
 
 @pytest.mark.services
+@pytest.mark.slow
 def test_a_service_carries_on_in_its_folder(release, tmp_path):
     """Its routes and their answers' keys are all there, and unfinished studies finish."""
     shutil.rmtree("runs")

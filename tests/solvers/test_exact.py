@@ -139,6 +139,7 @@ def test_the_th_sweep_is_optimal_at_every_setting():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_three_goals_of_jafari_2012(seed):
     """Two of them pull one quantity both ways, so λ cannot pass 0.5; each maximum is bounded."""
     instance, every = brute_force(seed, "fuzzy")

@@ -149,7 +149,8 @@ class Actors:
         self.idle[actor], self._false_starts = None, 0
 
     def _lose(self, actor: Actor, error: Exception) -> None:
-        self._false_starts += actor not in self._ready
+        if actor not in self._ready:
+            self._false_starts += 1
         self._dismiss(actor)
         if self._false_starts > MAX_FALSE_STARTS * (self.size.actors + self.size.demand):
             raise RunError(f"workers cannot start; is this shoptune on every node? {error}")

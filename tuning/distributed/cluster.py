@@ -52,7 +52,7 @@ class _KeptRay:
         self.kind: object = None
         self.spares: list[Any] = []
         self._cleanup, self._users = ExitStack(), 0
-        self._is_up: Callable[[], bool] = bool
+        self._is_up: Callable[[], bool] = lambda: False
 
     def take(self, cleanup: ExitStack, kind: object, ray: ModuleType) -> None:
         self._cleanup, self.kind, self._is_up = cleanup, kind, ray.is_initialized

@@ -20,9 +20,11 @@ from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
 
 
-def new_study(sampler: BaseSampler) -> optuna.Study:
+def new_study(
+    sampler: BaseSampler, storage: optuna.storages.BaseStorage | None = None
+) -> optuna.Study:
     with quiet():
-        return optuna.create_study(sampler=sampler)
+        return optuna.create_study(sampler=sampler, storage=storage)
 
 
 def as_trial(space: Space, config: Config, values: list[float], /, **notes: int) -> FrozenTrial:

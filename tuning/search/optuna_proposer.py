@@ -10,7 +10,7 @@ from optuna.samplers import BaseSampler, GPSampler, TPESampler
 from optuna.trial import TrialState
 
 from shoptune.tuning.evaluation.blocks import derive_seed
-from shoptune.tuning.search.optuna_adapter import as_trial, quiet, suggest
+from shoptune.tuning.search.optuna_adapter import as_trial, new_study, quiet, suggest
 from shoptune.tuning.search.surrogate import Surrogate
 from shoptune.tuning.space.space import Config, Space
 
@@ -65,8 +65,7 @@ class OptunaProposer:
     def _begin_study(self) -> None:
         sampler = self._make_sampler(derive_seed(self._rng.getrandbits(32)))
         self._storage = _RevisableStorage()
-        with quiet():
-            self._study = optuna.create_study(sampler=sampler, storage=self._storage)
+        self._study = new_study(sampler, self._storage)
         # The configuration of each trial, or None for a forbidden one. In a storage of one study,
         # a trial's id is its number.
         self._configs: list[Config | None] = []

@@ -41,7 +41,7 @@ class Waiting(Protocol):
 
 
 class InOrder:
-    """Waits for whole rounds, the oldest first. So neither workers nor the clock have any say."""
+    """Waits for whole rounds, the oldest first. So no result depends on workers or timing."""
 
     waits_for_incumbents = True
 

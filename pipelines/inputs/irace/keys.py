@@ -38,8 +38,13 @@ REFUSED = {
 }
 KNOWN = [*HONOURED.split(), *OF_THE_RACE.split(), *OF_THE_PROGRAM.split(), *REFUSED]
 ONLY_IN_3 = {"digits", "forbiddenFile", "targetRunnerLauncherArgs"}
-ONLY_IN_4 = {"blockSize", "cappingAfterFirstTest", "minExperiments", "targetCmdline"}
-ONLY_IN_4 |= {"targetRunnerTimeout"}
+ONLY_IN_4 = {
+    "blockSize",
+    "cappingAfterFirstTest",
+    "minExperiments",
+    "targetCmdline",
+    "targetRunnerTimeout",
+}
 
 
 class Keys:

@@ -132,7 +132,7 @@ def _capping(keys: Keys, version: int | None) -> bool:
 
 def _mention_unused(keys: Keys) -> None:
     for group, what in (
-        (OF_THE_RACE, "steer irace's race, in whose place shoptune's search runs"),
+        (OF_THE_RACE, "steer irace's race, which shoptune's search replaces"),
         (OF_THE_PROGRAM, "concern irace's own log and processes"),
     ):
         if unused := [key for key in keys.mentioned if key in group.split()]:

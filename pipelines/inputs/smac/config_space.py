@@ -10,8 +10,17 @@ from shoptune.pipelines.inputs.smac.rules import SpaceSettings, all_of, any_of, 
 
 Item = Mapping[str, Any]
 
-_SIGNS = {"EQ": "==", "EQUALS": "==", "NEQ": "!=", "LT": "<", "LE": "<=", "GT": ">", "GE": ">="}
-_SIGNS |= {"LESS": "<", "GREATER": ">"}
+_SIGNS = {
+    "EQ": "==",
+    "EQUALS": "==",
+    "NEQ": "!=",
+    "LT": "<",
+    "LE": "<=",
+    "GT": ">",
+    "GE": ">=",
+    "LESS": "<",
+    "GREATER": ">",
+}
 _JOINTS = {"AND": all_of, "OR": any_of}
 _DISTRIBUTIONS = ("uniform", "normal", "beta")
 

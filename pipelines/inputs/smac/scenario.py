@@ -55,8 +55,7 @@ def read_scenario(path: Path) -> tuple[dict[str, Any], Path]:
         }
     if unused := [key for key in keys.values if key in UNUSED.split()]:
         log.info(
-            "These keys concern SMAC's search and its output, in whose place shoptune's are, so "
-            "they are not used: %s.",
+            "These keys are not used, as they concern SMAC's own search and output: %s.",
             ", ".join(unused),
         )
     return settings, base

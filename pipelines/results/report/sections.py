@@ -191,7 +191,12 @@ def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
         is_best = (tuning["config"] == data.ranking[0]).astype(float)
         figure = figures.progress(relative, is_best, tuning["stage"].tolist())
         caption = "Every tuning run, in order; lower is better. The worst 2% lie above the frame."
-        parts = [Picture("progress", figure, caption)]
+        parts: list[str | Table | Picture] = [Picture("progress", figure, caption)]
+        if search := data.stages.get("search"):
+            parts.append(
+                f"The last search tried {count(search['new_configs'], 'new configuration')}, and "
+                f"its best had {count(search['runs_of_best'], 'run')} in tuning."
+            )
         if ranked := board.ranked():
             last = int(np.flatnonzero(board.table.in_stages(EVIDENCE))[-1]) + 1
             curve = [*board.earlier_best_scores(), (last, ranked[0].score)]

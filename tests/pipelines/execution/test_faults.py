@@ -61,6 +61,7 @@ def undisturbed(tmp_path_factory):
     return run_here(write_study(tmp_path_factory.mktemp("calm")), "out")
 
 
+@pytest.mark.slow
 def test_a_killed_or_interrupted_study_resumes_exactly(undisturbed, tmp_path, store):
     """No recorded run is made again, MLflow gets no duplicate, and no process is left."""
     command = [

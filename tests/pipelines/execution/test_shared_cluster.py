@@ -82,6 +82,7 @@ def latest_workers(out, count=20):
     return {run.outcome.metrics["worker"] for run in latest}
 
 
+@pytest.mark.slow
 def test_waiting_work_is_demand_until_it_is_done(start, tmp_path, monkeypatch):
     """While the last run goes on, the demand falls to nothing and the idle worker is let go."""
     import ray

@@ -174,6 +174,7 @@ def test_a_penalty_that_the_runner_prints_stays(tune, tmp_path):
 
 
 @pytest.mark.parametrize(("digits", "form"), [("", r"\d+"), ("boundDigits = 1", r"\d+(\.\d)?")])
+@pytest.mark.slow
 def test_bounds_are_rounded_up_to_their_digits(tune, tmp_path, digits, form):
     """With maxTime and boundMax, irace 4 caps without being asked."""
     lines = f"maxTime = 9000\nboundMax = 50\n{digits}"
@@ -197,6 +198,7 @@ def test_a_rejected_configuration_cannot_win(tune, tmp_path):
     assert tune(path).best == {"x": "1000"}
 
 
+@pytest.mark.slow
 def test_calls_with_the_same_ids_never_overlap(tune, tmp_path):
     """The runner fails if they do. Nine in ten runs of `confirm` wait beside a twin."""
     path = scenario(tmp_path / "s", 'parallel = 2\ntestInstancesDir = "Instances"', 'x "" i (1, 9)')
@@ -310,7 +312,7 @@ def test_a_scenario_that_an_earlier_release_began_resumes_as_it_was_read(tune, t
         ("seed = .other + 1", PARAMETERS, "line 2: .*other is not set above"),
         ("", 'x "" r (1e-7, 1e-4)', "line 1: x: with digits = 4 there are no two values"),
         ("", 'x "" i (0.05, 0.4)', "line 1: x has the type i, which needs whole bounds"),
-        ("blockSize = 2", PARAMETERS, "1 instances make no groups of 2"),
+        ("blockSize = 2", PARAMETERS, "1 instances cannot be split into groups of 2"),
         ('targetRunner = "gone"', PARAMETERS, "targetRunner: there is no file"),
         ("capping = 1", PARAMETERS, "capping needs boundMax"),
     ],

@@ -67,6 +67,7 @@ def calls(folder, *, aclib):
     [slow(""), 'boundMax = 7; targetRunnerLauncher = "/bin/sh"', slow("aclib = 1; boundMax = 7")],
     ids=["plain", "launcher and bound", "aclib"],
 )
+@pytest.mark.slow
 def test_we_make_the_calls_that_irace_makes(lines, tune, tmp_path):
     """The space is so small that both try every configuration, and every instance."""
     aclib = "aclib" in lines

@@ -47,6 +47,7 @@ def assert_same_space(ours, theirs, samples=30):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.slow
 def test_a_public_space_reads_as_in_config_space(name, tmp_path):
     """So does the JSON that ConfigSpace writes of it."""
     (row,) = (row for row in shared_table("pcs", "index.csv") if row["file"] == name)
@@ -71,6 +72,7 @@ def test_the_search_knows_which_parameters_of_a_public_space_are_on(name):
 
 
 @pytest.mark.parametrize("name", [each if each == "lpg.pcs" else slow(each) for each in PUBLIC])
+@pytest.mark.slow
 def test_a_public_space_is_tuned(name, tune):
     """ConfigSpace accepts the winner."""
     (row,) = (row for row in shared_table("pcs", "index.csv") if row["file"] == name)

@@ -134,7 +134,7 @@ def test_a_summary_begins_with_the_verdict_and_ends_with_what_to_do(tune):
         first, *_, last = result.summary().splitlines()
         assert first == "The tuned configuration is better than the defaults."
         assert last == "Next: use the tuned configuration."
-        assert "a full factorial of 2 rows" in shoptune.report(result.folder).read_text()
+        assert "a full factorial of 2 rows" in (result.folder / "results/report.html").read_text()
     assert ("factorial" in designed.summary(), "factorial" in searched.summary()) == (True, False)
 
 
@@ -177,6 +177,7 @@ def test_a_confirm_without_a_good_run_gives_no_figures(tune):
     assert "Gain" not in result.summary()
 
 
+@pytest.mark.slow
 def test_a_wide_study_names_first_what_it_changed_from_its_baseline(tune):
     """No array holds so many parameters, so there is no design. One of them is worth 25%."""
     code = """

@@ -88,6 +88,7 @@ def test_a_copied_project_with_an_odd_name_keeps_to_itself(original, tmp_path):
     assert (contents(original), list(tmp_path.iterdir())) == (before, [copy])
 
 
+@pytest.mark.slow
 def test_copies_that_go_separate_ways_share_a_store(original, folder, store, tmp_path):
     """The copy is on another machine, as it were: the first folder is out of its sight."""
     shutil.rmtree(folder / "reruns")

@@ -73,6 +73,7 @@ def test_only_valid_runs_are_reused(tune):
     assert (edited.reused, "target.py has changed" in edited.summary()) == (0, True)
 
 
+@pytest.mark.slow
 def test_a_harmless_edit_is_accepted_and_recorded(tune, store):
     """One that changes what a cost means is not."""
     first = tune(STUDY, code=CODE)

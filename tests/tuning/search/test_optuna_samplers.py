@@ -49,6 +49,7 @@ def distance_to(corner):
     [("tpe", None), ("cmaes", None), ("nsgaii", SMALL_POPULATION), ("nsgaiii", SMALL_POPULATION)],
 )
 @pytest.mark.parametrize("corner", [0.1, 0.9])
+@pytest.mark.slow
 def test_a_sampler_follows_the_results(sampler, options, corner):
     """Of random draws, half would be further than 0.4 from the best."""
     cost = distance_to(corner)
@@ -64,6 +65,7 @@ def test_qmc_moves_on_through_its_sequence():
 
 
 @pytest.mark.parametrize("sampler", ["portfolio", "cmaes", "nsgaii", "qmc", "tpe"])
+@pytest.mark.slow
 def test_a_resumed_search_goes_on_as_an_undisturbed_one(sampler):
     whole = ReplayingRunner(distance_to(0.1))
     expected = tried(whole, sampler, runs=150)

@@ -46,6 +46,7 @@ def noisy(truth, deviation=0.05):
 
 
 @pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.slow
 def test_among_sixty_parameters_little_but_the_three_that_matter_is_changed(seed):
     """The others have their defaults to the last digit, and every finalist has run."""
     space = wide(57, a=SWITCH, b=SWITCH, x=NUMBER)
@@ -117,6 +118,7 @@ def test_a_change_that_only_prevents_crashes_stays():
 
 
 @pytest.mark.parametrize(("size", "runs"), [(3, 40), (10, 60), (10, 200), (40, 200)])
+@pytest.mark.slow
 def test_on_pure_noise_no_parameter_is_said_to_matter(size, runs):
     for seed in range(3):
         *_, surrogate = searched(wide(size), noisy(lambda _: 1, 0.3), runs, seed)

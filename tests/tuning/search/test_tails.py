@@ -27,6 +27,7 @@ RARE, _, ON_INSTANCES, TIMEOUTS, WORTH_IT = RISKS
         (WORTH_IT, "mean", True, "risky"),
     ],
 )
+@pytest.mark.slow
 def test_a_quick_mode_that_is_sometimes_terrible_wins_only_if_the_yardstick_says_so(
     risk, aggregate, capping, mode
 ):

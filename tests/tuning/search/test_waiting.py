@@ -55,6 +55,7 @@ def bowl(config, rng):
     return 1 + (config["x"] - 0.3) ** 2 + rng.gauss(0, 0.02), rng.lognormvariate(0, 1)
 
 
+@pytest.mark.slow
 def test_it_keeps_forty_workers_busy_where_rounds_in_order_do_not():
     """Both find the optimum."""
     best, cluster = searched(bowl, runs=2000)
@@ -83,6 +84,7 @@ def test_the_default_has_more_rounds_under_way_for_a_larger_budget(runs, overlap
     assert len(started) == rounds
 
 
+@pytest.mark.slow
 def test_rounds_widen_with_the_cluster():
     """The width that the study gives is the least."""
     widths = [
