@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
 import signal
@@ -58,6 +59,8 @@ def main() -> None:
     log = logging.getLogger("shoptune")
     log.handlers, log.propagate = [_ToStandardError()], False
     log.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal without some letters
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Collecting among Numba's objects, on import and at exit, would take a fifth of a short solve.
     gc.set_threshold(100_000)

@@ -42,7 +42,7 @@ Out = Annotated[
     ),
 ]
 # What a shell's glob leaves behind --instances.
-MoreInstances = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
+MoreInstances = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="MORE_INSTANCES")]
 
 
 class Result(Protocol):

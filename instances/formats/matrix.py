@@ -102,6 +102,12 @@ def _trailing_lines(lines: Lines, place: int, rows: Lines, turned: bool) -> int:
         repeats_sizes = sorted(chain(*trailer)) == sorted([str(height), str(width)])
         if is_trailer(trailer, width) and not repeats_sizes and ends_or_goes_on(place + count):
             return count
+    number, words = lines[place]
+    if place + 1 == len(lines) and len(words) <= 2:
+        raise InstanceError(
+            f"line {number}: '{' '.join(words)[:40]}' could be bounds, a further row, or the sizes "
+            "of an instance that is cut off; if it is bounds, put a # before it"
+        )
     return 0
 
 

@@ -17,7 +17,7 @@ class Leader:
 
     Attributes:
         config: The leader's tuned parameters.
-        text: The same, after its score as a share of that of the defaults.
+        text: The same, after its score and that of the defaults.
     """
 
     def __init__(self, ledger: Ledger) -> None:
@@ -45,10 +45,11 @@ class Leader:
     def _describe(self, board: Leaderboard) -> None:
         if not (ranked := board.ranked()):
             return
-        best, against = ranked[0], ""
+        best, defaults = ranked[0], board.estimate_of_defaults()
+        against = ""
         if best.config == board.defaults:
-            against = " (the defaults)"
-        elif (share := board.share_of_defaults(best.config)) is not None:
-            against = f" (scoring {share:.2f} of the defaults)"
+            against = ", the defaults"
+        elif defaults is not None:
+            against = f" (defaults about {defaults:.4g})"
         self.config = str(board.configs[best.config].only(board.tuned_parameters()))
-        self.text = f"best so far{against}: {self.config}"
+        self.text = f"best score {best.score:.4g}{against}: {self.config}"

@@ -61,8 +61,10 @@ def read_experiments(
             raise StudyError(f"line {line}: it has {len(cells)} cells, and the header {len(names)}")
         row = {name: cells[place] if place < len(cells) else "" for name, place in places.items()}
         empty = [name for name in wanted if not row[name]]
-        if set(empty) & set(factors) or set(empty) >= set(responses):
+        if set(empty) & set(factors):
             raise StudyError(f"line {line}: {empty[0]} is empty; fill it in, or remove the row")
+        if len(empty) == len(responses):
+            raise StudyError(f"line {line}: it has no response; fill one in, or remove the row")
         for name in empty:
             empty_cells[name].append(line)
         levels = tuple(_level(table, row[name], line) for name in factors)

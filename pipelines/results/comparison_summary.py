@@ -90,10 +90,9 @@ def measure_heading(data: StudyData, found: ComparisonResult) -> str:
     plain = data.yardstick.aggregate == "mean"
     better = "higher" if plain and data.objective.sign < 0 else "lower"
     included = ", failed runs included" if any(found["failed"]) else ""
-    return (
-        f"{'Mean' if plain else 'Geometric mean'} {found['measure']}, over "
-        f"{count(found['blocks'], 'run')} each{included}; {better} is better"
-    )
+    measure = found["measure"]
+    figure = f"Mean {measure}" if plain else f"The geometric mean cost, as its {measure}"
+    return f"{figure}, over {count(found['blocks'], 'run')} each{included}; {better} is better"
 
 
 def _shown(values: Sequence[float]) -> list[str]:

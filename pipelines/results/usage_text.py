@@ -1,5 +1,6 @@
 """How busy the workers were, and what would keep them busier."""
 
+from shoptune.pipelines.results.formatting import count
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.tuning.distributed.pool import BATCH_SECONDS
 
@@ -14,7 +15,7 @@ def usage_lines(data: StudyData) -> list[str]:
     if (time := data.worker_time) is None or (share := data.busy_share) is None:
         return []
     workers = round(time["available"] / time["seconds"])
-    line = f"The workers, {workers:,} on average, were busy {share:.0%} of the time."
+    line = f"On average it had {count(workers, 'worker')}, busy {share:.0%} of the time."
     if share >= LOW_SHARE or time["seconds"] < LEAST_SECONDS:
         return [line]
     made = data.runs - (data.origin["reused"] if data.origin else 0)

@@ -53,16 +53,24 @@ def runners_up(data: StudyData) -> list[str]:
 
 def next_step(data: StudyData) -> str:
     """Say what to do with the result."""
-    confirm, rival = data.confirmation, data.baseline_name
+    confirm = data.confirmation
+    further = "in a new study with 'stages: [compare]'"
     if confirm is None:
-        return "Next: test this configuration, in a study that has the stage confirm."
+        return f"Next: test this configuration against your defaults, {further}."
     if confirm.gain.reason == "no good runs":
         return "Next: find out from the report, or with shoptune logs, why the runs failed."
     if confirm.gain.verdict == "better":
         return "Next: use the tuned configuration."
-    if confirm.gain.verdict == "worse" or confirm.finalists[0] == confirm.baseline:
-        return f"Next: keep {rival}, or search on with a larger budget or with wider ranges."
-    return f"Next: keep {rival} until a gain is shown, by more evidence or after a longer search."
+    if data.stand_ins:
+        return f"Next: test this configuration against the one that you use, {further}."
+    if confirm.finalists[0] == confirm.baseline:
+        return "Next: keep the defaults. Only values that were not tried could beat them."
+    if confirm.gain.verdict == "worse":
+        return "Next: keep the defaults, and check that training and test instances are alike."
+    return (
+        "Next: keep the defaults for now. Raise the budget to search on, or give this "
+        f"configuration more instances or seeds {further}."
+    )
 
 
 def describe_gain(gain: Gain) -> str:
@@ -211,7 +219,7 @@ def _more_needed(confirm: Confirmation, pairs: int) -> str:
         more = count(_roughly(pairs - gain.pairs), "more test instance")
     else:
         seeds = math.ceil((pairs - gain.pairs) / len(confirm.by_instance))
-        more = f"{count(_roughly(seeds), 'more seed')} on each instance (confirm.seeds)"
+        more = f"{count(_roughly(seeds), 'more seed')} on each instance"
     return f"If the difference seen is real, about {more} would settle it."
 
 
@@ -246,7 +254,7 @@ def _caveats(data: StudyData, confirm: Confirmation) -> Iterator[str]:
         return
     if gain.fragile:
         few = confirm.blocks < ENOUGH_BLOCKS
-        cause = f"only {confirm.blocks} runs of each count" if few else "few runs carry this result"
+        cause = f"each side has only {confirm.blocks} runs" if few else "few runs carry this result"
         yield (
             f"Warning: {cause}. If costs have a heavy tail or rare failures, the interval may be "
             "too narrow."

@@ -48,7 +48,7 @@ class Plan:
                 references.perform, target=study.target, needs=needs, seed=study.file.seed
             )
             plan.steps.append(("references", lambda context: step(context.executor)))
-            plan.runs_by_stage["references"] = references.count(needs)
+            plan.runs_by_stage += Counter(references=references.count(needs))
         if "compare" in stages:
             plan.steps += [
                 ("compare", partial(compare.perform, budget=each.runs or 0)) for each in budgets

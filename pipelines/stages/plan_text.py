@@ -26,6 +26,13 @@ def plan_lines(plan: Plan, *, done: int) -> list[str]:
     if paid:
         rest = " The other runs come on top of it." if len(paid) < len(rows) else ""
         lines.append(f"The budget of {_in_words(budget)} is for {' and '.join(paid)}.{rest}")
+    if runs["confirm"] and study.target.ignores_seed and not study.test:
+        lines.append(
+            "The seed has no effect, so confirm can judge only by instances that tuning has not "
+            "used. To be sure of a verdict, list instances.test."
+        )
+    if sum(stage == "confirm" for stage, _ in plan.steps) > 1:
+        lines.append("As the budget was raised, these counts include the earlier runs of confirm.")
     if done:
         lines.append(f"It resumes after {count(done, 'run')}.")
     return lines
@@ -52,8 +59,8 @@ def _purpose(study: Study, stage: str) -> str:
             finalists = study.file.confirm.finalists
             best = "the best" if finalists == 1 else f"the best {finalists}"
             runs = count(len(confirm.blocks_of(study)), "run")
-            where = count(len(study.test), "test instance") if study.test else "new seeds"
-            return f"test {best} against the defaults, with {runs} each on {where}"
+            where = f" on {count(len(study.test), 'test instance')}" if study.test else ""
+            return f"test {best} against the defaults, with {runs} each{where}"
         case "ablation":
             return "measure what each change to the defaults brings"
     return f"run {count(len(study.contenders), 'contender')} on the same instances and seeds"

@@ -87,12 +87,6 @@ class Leaderboard:
         known = self._plain | self._checked()
         return _score(known[self.defaults]) if self.defaults in known else None
 
-    def share_of_defaults(self, config: int) -> float | None:
-        """Estimate a configuration's cost as a share of theirs, from the tuning runs alone."""
-        if config not in self._plain or self.defaults not in self._plain:
-            return None
-        return _score(self._plain[config] - self._plain[self.defaults])
-
     def earlier_best_scores(self, after: int = 0) -> Iterator[tuple[int, float]]:
         """Yield for some counts of runs the best score after so many, in the study's order."""
         order = self.table.order(np.arange(self.runs))

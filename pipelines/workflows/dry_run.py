@@ -17,6 +17,7 @@ from shoptune.pipelines.workflows.study_folder import holds_a_study
 
 # About what it takes to start Ray, and to write the report.
 START_AND_END_SECONDS = 15
+DIRECTIONS = {1: "minimised", -1: "maximised"}
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,7 @@ class DryRun:
 
     @property
     def works(self) -> bool:
-        """A run at its time limit may only have met a hard instance."""
-        return self.trial.outcome.status != "failed"
+        return not self.trial.outcome.failed
 
     def seconds(self, seconds_a_run: float) -> float:
         """Estimate how long the rest of the study takes if every run takes so long."""
@@ -61,12 +61,13 @@ class DryRun:
     def to_dict(self) -> dict[str, Any]:
         job, run = self.trial.job, self.trial.outcome
         return {
-            "plan": dict(self.plan.runs_by_stage),
-            "runs": self.plan.runs,
+            "plan": {stage: runs or None for stage, runs in self.plan.runs_by_stage.items()},
+            "runs": self.plan.runs if self.plan.study.budget.runs else None,
             "done": self.done,
             "workers": self.trial.workers,
             "estimated_seconds": self.seconds(run.seconds) if self._can_estimate else None,
             "trial": {"params": dict(job.params), "instance": job.instance, "seed": job.seed}
+            | {"objectives": self._objectives}
             | {key: getattr(run.log, key) for key in ("call", "stdout", "stderr")}
             | {key: getattr(run, key) for key in ("status", "cost", "metrics", "seconds", "error")},
         }
@@ -75,17 +76,34 @@ class DryRun:
     def _can_estimate(self) -> bool:
         return self.works and not self.is_finished
 
+    @property
+    def _objectives(self) -> dict[str, float]:
+        run, objectives = self.trial.outcome, self.plan.study.objectives
+        return {} if run.failed else {each.name: each.sign * each.value(run) for each in objectives}
+
     def _result_lines(self) -> list[str]:
         run = self.trial.outcome
         took = f"{number(run.seconds, 3)} s"
         if run.status == "timeout":
-            return [f"The run reached its limit after {took}, so it counts as failed."]
+            return [
+                f"The run reached its limit after {took}, so it counts as failed.",
+                "A study can bear some such runs. If most are, raise the limit or add easier "
+                "instances.",
+            ]
         if run.failed:
             return list(filter(None, [f"The run failed after {took}.", self.trial.advice]))
-        lines = [
-            f"The run took {took}, and its cost was read as {number(run.cost, 10)}.",
-            f"In this study the cost is {self.plan.study.cost_meaning}.",
-        ]
+        study = self.plan.study
+        if [each.name for each in study.objectives] == ["cost"]:
+            lines = [
+                f"The run took {took}, and its cost was read as {number(run.cost, 10)}.",
+                f"In this study the cost is {study.cost_meaning}.",
+            ]
+        else:
+            lines = [f"The run took {took}."] + [
+                f"Its objective {each.name}, to be {DIRECTIONS[each.sign]}, was "
+                f"read as {number(self._objectives[each.name], 10)}."
+                for each in study.objectives
+            ]
         if metrics := ", ".join(f"{name} = {number(value)}" for name, value in run.metrics.items()):
             lines.append(f"Its metrics are {metrics}.")
         return lines

@@ -67,6 +67,11 @@ def test_a_last_line_that_may_be_more_than_bounds_is_refused(tmp_path, content):
         read(tmp_path, content)
 
 
+def test_the_refusal_of_doubtful_bounds_says_what_to_do(tmp_path):
+    with pytest.raises(ValueError, match=r"line 4: '80 76' could be bounds.*put a # before it"):
+        read(tmp_path, "2 2\n1 2\n3 4\n80 76\n")
+
+
 def test_a_name_is_the_same_in_each_unicode_form(tmp_path):
     """In a table, and as a file's name."""
     joined, split = "Säge", unicodedata.normalize("NFD", "Säge")

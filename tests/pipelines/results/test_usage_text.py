@@ -33,7 +33,7 @@ def study(*, workers=40, share=0.3, seconds=600, seconds_a_run=2, stage="search"
 )
 def test_a_low_share_comes_with_the_remedy_that_fits(data, advice):
     [line] = usage_lines(data)
-    assert line.startswith("The workers, 40 on average, were busy 30% of the time.")
+    assert line.startswith("On average it had 40 workers, busy 30% of the time.")
     assert advice in line
 
 
@@ -47,4 +47,4 @@ def test_long_runs_are_short_for_very_many_workers(stage):
 @pytest.mark.parametrize("data", [study(share=0.9), study(seconds=3)])
 def test_a_high_share_or_a_short_study_gets_no_advice(data):
     [line] = usage_lines(data)
-    assert line.endswith(f"were busy {data.busy_share:.0%} of the time.")
+    assert line.endswith(f"busy {data.busy_share:.0%} of the time.")

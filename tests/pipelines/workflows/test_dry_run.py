@@ -58,10 +58,27 @@ def test_a_run_that_fails_gives_no_estimate_and_the_exit_code_1(dry_run):
     assert "The run failed" in text
 
 
+def test_a_run_that_times_out_has_failed(dry_run):
+    code, found, text = dry_run(STUDY, "--set", "target.time_limit=0.1")
+    assert (code, found["trial"]["status"], found["estimated_seconds"]) == (1, "timeout", None)
+    assert "raise the limit" in text
+
+
+def test_several_objectives_are_shown_by_name(dry_run):
+    """The first is not the number that the target calls its cost."""
+    pattern = r"best (?P<size>\S+) after (?P<cost>\d+)"
+    objectives = {"size": "maximize", "cost": "minimize"}
+    target = STUDY["target"] | {"cost_pattern": pattern}
+    _, found, text = dry_run(STUDY | {"target": target, "objectives": objectives}, "--runs", "200")
+    assert found["trial"]["objectives"] == {"size": 42, "cost": 7}
+    assert "size, to be maximised, was read as 42." in text
+
+
 def test_a_budget_in_time_is_the_estimate(dry_run):
     _, found, text = dry_run(STUDY | {"stages": ["search"], "budget": {"seconds": 7200}})
     assert found["estimated_seconds"] == pytest.approx(7200, abs=60)
     assert "about 2 hours" in text
+    assert (found["plan"], found["runs"]) == ({"search": None}, None)
 
 
 def test_a_study_makes_no_more_runs_than_it_announced(tune, bowl, capsys):
