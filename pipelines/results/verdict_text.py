@@ -64,7 +64,7 @@ def next_step(data: StudyData) -> str:
     if data.stand_ins:
         return f"Next: test this configuration against the one that you use, {further}."
     if confirm.finalists[0] == confirm.baseline:
-        return "Next: keep the defaults. Only values that were not tried could beat them."
+        return "Next: keep the defaults, or search on with a wider space or a larger budget."
     if confirm.gain.verdict == "worse":
         return "Next: keep the defaults, and check that training and test instances are alike."
     return (

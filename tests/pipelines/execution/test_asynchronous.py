@@ -50,7 +50,7 @@ def test_a_killed_study_resumes_with_all_its_runs_and_choices(tmp_path, store):
     assert result["best"]["x"] == pytest.approx(0.3, abs=0.06)
     assert (result["gain"]["verdict"], result["repeatable"]) == ("better", False)
     assert "a new one may differ" in done.stderr
-    assert f"were busy {result['workers_busy']:.0%} of the time" in done.stderr
+    assert f"busy {result['workers_busy']:.0%} of the time" in done.stderr
     assert len(leaves(mlflow_runs(store, result["mlflow"]["experiment_id"]))) == len(runs)
 
 

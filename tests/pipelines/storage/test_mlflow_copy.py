@@ -117,7 +117,7 @@ def test_a_deleted_or_refused_run_blocks_no_other(original, folder, caplog):
             "BEGIN SELECT RAISE(ABORT, 'not this one'); END"
         )
     result = extend(original, folder, 30)
-    assert "refused 1 of the study's entries, such as run/25" in caplog.text
+    assert "1 of the study's entries, and has all others. One of them is run/25" in caplog.text
     assert result.frame().mlflow_run_id.isna().sum() == 1
     assert client.get_run(result.mlflow.run_id).info.status == "FINISHED"
 
