@@ -54,7 +54,8 @@ def runs_of(api, study_id):
 def test_two_studies_share_the_cluster_and_survive_the_services_death(home):
     """After a restart they end as an undisturbed one does, with each run in MLflow once."""
     with service(home) as api:
-        first = api.submit(STUDY | {"budget": {"runs": 400}, "name": "long"}, FILES).json()["id"]
+        # It must still have runs to make when the second study has ended, however late that is.
+        first = api.submit(STUDY | {"budget": {"runs": 3000}, "name": "long"}, FILES).json()["id"]
         api.reach(first, runs=20)
         second = api.submit(STUDY, FILES).json()["id"]
         api.reach(second, runs=30)
