@@ -67,7 +67,7 @@ class DryRun:
             "workers": self.trial.workers,
             "estimated_seconds": self.seconds(run.seconds) if self._can_estimate else None,
             "trial": {"params": dict(job.params), "instance": job.instance, "seed": job.seed}
-            | {"objectives": self._objectives}
+            | {"objectives": self.trial.objectives}
             | {key: getattr(run.log, key) for key in ("call", "stdout", "stderr")}
             | {key: getattr(run, key) for key in ("status", "cost", "metrics", "seconds", "error")},
         }
@@ -75,11 +75,6 @@ class DryRun:
     @property
     def _can_estimate(self) -> bool:
         return self.works and not self.is_finished
-
-    @property
-    def _objectives(self) -> dict[str, float]:
-        run, objectives = self.trial.outcome, self.plan.study.objectives
-        return {} if run.failed else {each.name: each.sign * each.value(run) for each in objectives}
 
     def _result_lines(self) -> list[str]:
         run = self.trial.outcome
@@ -101,7 +96,7 @@ class DryRun:
         else:
             lines = [f"The run took {took}."] + [
                 f"Its objective {each.name}, to be {DIRECTIONS[each.sign]}, was "
-                f"read as {number(self._objectives[each.name], 10)}."
+                f"read as {number(self.trial.objectives[each.name], 10)}."
                 for each in study.objectives
             ]
         if metrics := ", ".join(f"{name} = {number(value)}" for name, value in run.metrics.items()):
@@ -131,5 +126,5 @@ def dry_run(checked: CheckedStudy) -> DryRun:
             budgets, steps = checked.budgets(ledger), len(ledger.steps())
             done = ledger.run_count() - checked.reused
     plan = Plan.of(checked.study, budgets)
-    trial = trial_run(checked.study, checked.options.placement)
+    trial = trial_run(checked.study, checked.workload, checked.metadata, checked.options.placement)
     return DryRun(plan, done, steps >= len(plan.steps), trial)
