@@ -14,9 +14,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
+import further_studies
 import releases
 import requests
 
@@ -90,7 +91,9 @@ STUDIES = {
 }
 FILES = {
     "target.py": TARGET,
-    "targets.yaml": json.dumps({"slow": {"target": {"python": "target.py:slowly"}}}),
+    "targets.yaml": json.dumps(
+        {"slow": {"target": {"python": "target.py:slowly"}, "parameters": OWN["parameters"]}}
+    ),
     "results.csv": "a,b,y1,y2\n1,p,3,4\n1,q,5,5\n2,p,1,2\n2,q,4,6\n",
     "irace/parameters.txt": 'x "" i (1, 40)\n',
     "irace/target-runner": RUNNER,
@@ -146,10 +149,29 @@ def searched(folder):
         return ledger.execute("SELECT COUNT(*) FROM runs WHERE stage = 'search'").fetchone()[0]
 
 
-def interrupt_a_study():
-    with subprocess.Popen([SHOPTUNE, "tune", "interrupted.yaml", "--workers", "1"]) as driver:
-        wait_until(lambda: searched(Path("runs", "interrupted")) >= 40)
+def interrupt(name):
+    with subprocess.Popen([SHOPTUNE, "tune", f"{name}.yaml", "--workers", "1"]) as driver:
+        wait_until(lambda: searched(Path("runs", name)) >= 40)
         driver.kill()
+
+
+def write(files):
+    for name, text in files.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text)
+        Path(name).chmod(0o755 if text.startswith("#!") else 0o644)
+
+
+def export_all():
+    Path("exports").mkdir()
+    for study in Path("runs").iterdir():
+        subprocess.check_call([SHOPTUNE, "export", study, "--out", f"exports/{study.name}.csv"])
+
+
+def keep_only(*names):
+    for file in list(Path().glob("runs/*/*")):
+        if file.name not in names:
+            shutil.rmtree(file) if file.is_dir() else file.unlink()
 
 
 def serve_studies():
@@ -158,7 +180,9 @@ def serve_studies():
     files = {k: base64.b64encode(v.encode()).decode() for k, v in FILES.items() if "data/" in k}
     command = [SHOPTUNE, "serve", "--port", "0", "--no-ui", "--targets", "targets.yaml"]
     environment = os.environ | {"SHOPTUNE_TOKEN": TOKEN}
-    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as service:
+    service = subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+    with service, ExitStack() as stack:
+        stack.callback(service.send_signal, signal.SIGINT)
         url = service.stdout.readline().strip()
 
         def ask(method, path, body=None):
@@ -178,7 +202,6 @@ def serve_studies():
         wait_until(lambda: ask("GET", running)["runs"] >= 18)
         answers = {path: ask("GET", path) for path in ("/studies", f"{done}/best", f"{rerun}/best")}
         routes = releases.routes(ask("GET", "/openapi.json"))
-        service.send_signal(signal.SIGINT)
     return routes, {path: releases.key_paths(answer) for path, answer in answers.items()}
 
 
@@ -190,19 +213,14 @@ def solver_runs():
 
 
 def record(folder, home):
-    for name, text in FILES.items():
-        (home / name).parent.mkdir(exist_ok=True)
-        (home / name).write_text(text)
-        (home / name).chmod(0o755 if text.startswith("#!") else 0o644)
+    write(FILES)
     printed = {
         line: json.loads(subprocess.check_output([SHOPTUNE, *shlex.split(line), "--json"]))
         for line in COMMANDS
     }
-    interrupt_a_study()
+    interrupt("interrupted")
     routes, answers = serve_studies()
-    (home / "exports").mkdir()
-    for study in Path("runs").iterdir():
-        subprocess.check_call([SHOPTUNE, "export", study, "--out", f"exports/{study.name}.csv"])
+    export_all()
 
     surface = {
         "python": releases.python_surface(),
@@ -221,15 +239,30 @@ def record_solver_studies(folder, home):
     """Record the ledgers of studies that rest on the solvers' presets and ready-made files."""
     for line in releases.SOLVER_STUDIES:
         subprocess.check_call([SHOPTUNE, *shlex.split(line)])
-    for file in list(home.glob("runs/*/*")):
-        if file.name != "ledger.db":
-            shutil.rmtree(file) if file.is_dir() else file.unlink()
+    keep_only("ledger.db")
     releases.pack(home, folder / releases.SOLVER_ARCHIVE)
+
+
+def record_further_studies(folder, home):
+    """They share one MLflow store. A release may refuse some of them, or end them with an error."""
+    write(further_studies.FILES)
+    os.environ["MLFLOW_TRACKING_URI"] = f"sqlite:///{home}/store.db"
+    subprocess.check_call([sys.executable, "in_memory.py"])
+    subprocess.check_call([SHOPTUNE, *shlex.split(further_studies.REPLACED)])
+    for name in further_studies.STUDIES:
+        if name in further_studies.CUT_OFF:
+            interrupt(name)
+        else:
+            subprocess.call([SHOPTUNE, "tune", f"{name}.yaml"])
+    export_all()
+    keep_only("ledger.db", "mirror.db")
+    shutil.rmtree("artifacts")
+    releases.pack(home, folder / releases.FURTHER_ARCHIVE)
 
 
 if __name__ == "__main__":
     destination = releases.DATA.absolute() / sys.argv[1]
-    for recording in (record, record_solver_studies):
+    for recording in (record, record_solver_studies, record_further_studies):
         with tempfile.TemporaryDirectory() as scratch:
             os.chdir(scratch)
             recording(destination, Path(scratch))

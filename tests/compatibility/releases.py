@@ -18,6 +18,8 @@ from shoptune.cli import app
 DATA = Path(__file__).parents[1] / "data" / "releases"
 RELEASES = sorted(folder.name for folder in DATA.glob("*/"))
 ARCHIVE, SOLVER_ARCHIVE = "stored.tar.xz", "solver_studies.tar.xz"
+# Releases after 524de6b have this one too. `further_studies.py` lists what is in it.
+FURTHER_ARCHIVE = "further_studies.tar.xz"
 # The commands whose ledgers the second archive holds.
 _SMALL = "--set target.evaluations=300 --set confirm.seeds=1"
 SOLVER_STUDIES = [
