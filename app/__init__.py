@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from shoptune.instances.catalog import load_instances
     from shoptune.instances.model import Instance
+    from shoptune.pipelines.results.analysis_result import Analysis
     from shoptune.pipelines.results.csv_export import export
     from shoptune.pipelines.results.report.render import report
     from shoptune.pipelines.results.rerun_result import RerunResult
     from shoptune.pipelines.results.solve_result import SolveResult
     from shoptune.pipelines.results.study_result import StudyResult
-    from shoptune.pipelines.workflows.analyze import Analysis, analyze
+    from shoptune.pipelines.workflows.analyze import analyze
     from shoptune.pipelines.workflows.compare import compare
     from shoptune.pipelines.workflows.design import design
     from shoptune.pipelines.workflows.rerun import rerun
@@ -44,7 +45,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Analysis": "pipelines.workflows.analyze",
+    "Analysis": "pipelines.results.analysis_result",
     "Instance": "instances.model",
     "RerunResult": "pipelines.results.rerun_result",
     "SolveResult": "pipelines.results.solve_result",

@@ -14,7 +14,13 @@ from common import Results
 from shoptune.tracker.client import open_client
 from shoptune.tuning.distributed import cluster
 
-TARGET = "import time\ndef solve(p, *_):\n    time.sleep({}) if {} else 0\n    return 1 + p['x']\n"
+# It uses its seed, or a design would stop repeating its rows.
+TARGET = """\
+import time
+def solve(p, seed):
+    time.sleep({}) if {} else 0
+    return 1 + p['x'] + seed / 1e12
+"""
 # Prints the driver's own figures, apart from those of Ray and the MLflow sync.
 DRIVER = """
 import json, resource, sys, time, shoptune

@@ -7,6 +7,7 @@ import pandas as pd
 from common import RESULTS, Results
 from threadpoolctl import threadpool_limits
 from verdict_cells import cells, rates
+from verdict_copies import DESIGNS, anova_rates, seedless_rates
 
 FALSE = ["false better", "false worse", "false winner"]
 
@@ -27,6 +28,15 @@ def report(frame):
     print(f"The cells in which the interval covers less than 92% of the time are in {file}.")
 
 
+def report_copies(trials):
+    for aggregate in ("relative", "mean"):
+        for instances in (1, 2, 3, 4, 10):
+            found = seedless_rates(instances, aggregate, trials)
+            print(f"Seed ignored, {aggregate}, {instances} instances:", found)
+    for name in DESIGNS:
+        print(f"ANOVA of noise, {name}:", anova_rates(name, trials), flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=2000)
@@ -35,6 +45,7 @@ if __name__ == "__main__":
     wanted, results = parser.parse_args(), Results("verdict")
     size = (wanted.trials, wanted.contenders)
     with threadpool_limits(1):
+        report_copies(wanted.trials)
         rows = [
             asdict(cell) | results.get((*astuple(cell), *size), rates, cell, *size)
             for cell in cells(wanted.instances)

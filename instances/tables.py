@@ -8,7 +8,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -30,10 +30,19 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """The rows that are not blank, with their cells stripped and no empty ones at the end."""
+    """The rows that are not blank, with their cells stripped and no empty ones at the end.
+
+    Attributes:
+        numeric_cells: Those that are read as numbers together. Other cells may be text such as
+            "64,32", which says nothing of the decimal mark.
+    """
 
     rows: list[Row]
     delimiter: str = ","
+    numeric_cells: Sequence[str] = ()
+
+    def with_numbers(self, cells: Iterable[str]) -> "Table":
+        return replace(self, numeric_cells=list(cells))
 
     def header(self, *wanted: set[str]) -> int | None:
         """Find the first row that has one of each set of names, in any letter case."""
@@ -47,25 +56,58 @@ class Table:
         text = re.sub(r"(?<=\d)[ \u00a0\u202f'](?=\d{3}\b)", "", cell).replace("\u2212", "-")
         if grouped := _GROUPED.fullmatch(text):
             mark = grouped["mark"]
-            if grouped["rest"] or text.count(mark) > 1 or self._decimal_mark not in (mark, None):
-                text = text.replace(mark, "")
-            elif self._decimal_mark is None and (mark == ",") != (self.delimiter == ";"):
+            is_clear = grouped["rest"] or text.count(mark) > 1
+            is_decimal = False if is_clear else self._is_decimal(mark)
+            if is_decimal is None:
                 raise InstanceError(
                     f"line {line}: '{cell}' could be {text.replace(mark, '')} or "
-                    f"{text.replace(',', '.')}; save the file without thousands separators"
+                    f"{text.replace(',', '.')}; save the file without thousands separators, or "
+                    "with one more decimal"
                 )
+            if not is_decimal:
+                text = text.replace(mark, "")
         if _COMMA.fullmatch(text):
             text = text.replace(".", "").replace(",", ".")
         if not _PLAIN.fullmatch(text) or not math.isfinite(float(text)):
             raise InstanceError(f"line {line}: '{cell[:40]}' is not a number")
         return float(text)
 
+    @property
+    def has_decimal_commas(self) -> bool:
+        """Whether a cell such as 0,5 is likely to be a number."""
+        return self._own_marks == {","} if self._own_marks else self.delimiter != ","
+
+    def _is_decimal(self, mark: str) -> bool | None:
+        """Tell a decimal mark from a thousands separator; None if the table does not."""
+        if self._own_marks:
+            return mark in self._own_marks if len(self._own_marks) == 1 else None
+        if self.delimiter == "," and mark == ".":
+            return True
+        if self.delimiter == ",":
+            return False if self._all_marks == {"."} else None
+        usual = "," if self.delimiter == ";" else "."
+        return True if (self._all_marks or {usual}) == {mark} else None
+
     @cached_property
-    def _decimal_mark(self) -> str | None:
-        clear = [cell for row in self.rows for cell in row.cells if not _GROUPED.fullmatch(cell)]
-        if any(_COMMA.fullmatch(cell) for cell in clear):
-            return ","
-        return "." if any("." in cell and _PLAIN.fullmatch(cell) for cell in clear) else None
+    def _own_marks(self) -> set[str]:
+        return _decimal_marks(self.numeric_cells)
+
+    @cached_property
+    def _all_marks(self) -> set[str]:
+        return _decimal_marks(cell for row in self.rows for cell in row.cells)
+
+
+def _decimal_marks(cells: Iterable[str]) -> set[str]:
+    """Return the marks that some cells have where they cannot separate thousands."""
+    clear = [cell for cell in cells if not _GROUPED.fullmatch(cell)]
+    commas = {"," for cell in clear if _COMMA.fullmatch(cell)}
+    return commas | {"." for cell in clear if "." in cell and _PLAIN.fullmatch(cell)}
+
+
+def cell_text(value: object) -> str:
+    """Write a cell that has a type. A fourth decimal keeps 2.125 from being taken for 2125."""
+    text = "" if value is None else str(value)
+    return f"{text}0" if not isinstance(value, str) and _GROUPED.fullmatch(text) else text
 
 
 def folded(name: str) -> str:
@@ -145,7 +187,7 @@ def _cells(rows: Iterable[Sequence[object]]) -> list[tuple[int, list[str]]]:
     for line, row in enumerate(rows, 1):
         if (total := total + len(row) + 1) > MAX_CELLS:
             raise InstanceError(f"line {line}: a sheet may have {MAX_CELLS:,} cells")
-        found.append((line, ["" if value is None else str(value) for value in row]))
+        found.append((line, list(map(cell_text, row))))
     return found
 
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
+from shoptune.pipelines.conditions import Conditions
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import Budget, CompoundFactor, Instances, StudyFile
 from shoptune.pipelines.targets import parse_target
-from shoptune.pipelines.targets.base import Target
+from shoptune.pipelines.targets.base import Declaration, Target, as_settings
 from shoptune.pipelines.targets.objectives import StudyObjective, objectives_of
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.yardstick import Yardstick
@@ -28,6 +29,7 @@ class Study:
         base: The folder to which its paths are relative.
         defaults: What `confirm` compares with.
         starts: The configurations with which a search begins.
+        warnings: What is doubtful about its expressions.
         generation: How many studies lie behind one that starts from another. Each has new seeds.
     """
 
@@ -43,6 +45,7 @@ class Study:
     defaults: Config | None
     starts: list[Config]
     contenders: dict[str, Config]
+    warnings: list[str]
     generation: int = 0
 
     @classmethod
@@ -62,7 +65,7 @@ class Study:
             target.sources(base)
         if target.scores_jointly and (staged := {"taguchi", "ablation"} & set(file.stages)):
             raise StudyError(f"stages: {min(staged)} cannot compare what targetEvaluator scores")
-        space = Space(declared.parameters, [*declared.forbidden, *file.forbidden])
+        space, warnings = _space(file, declared, target, as_written=raw.began_earlier)
         contenders = _contenders(file, target, space)
         if not space.tuned and not contenders:
             raise StudyError("parameters: there is nothing to tune; give one a range or choices")
@@ -94,6 +97,7 @@ class Study:
             defaults=usual and Config({k: outside.get(k, v) for k, v in usual.items()}),
             starts=[*([usual] if usual else []), *starts],
             contenders=contenders,
+            warnings=warnings,
         )
 
     @property
@@ -138,6 +142,23 @@ class Study:
             order.shuffle,
             1 if instances else order.group_size,
         )
+
+
+def _space(
+    file: StudyFile, declared: Declaration, target: Target, *, as_written: bool
+) -> tuple[Space, list[str]]:
+    """Check the user's own expressions. A built-in solver's may well mention what is fixed."""
+    Space(declared.parameters, file.forbidden)  # raises for a name that is no parameter's
+    is_scenario = bool(file.target.keys() & {"irace", "smac"})
+    conditions = Conditions(declared.parameters, as_written or is_scenario)
+    own = [
+        name
+        for name, given in file.parameters.items()
+        if not target.reads_shops or "when" in as_settings(given)
+    ]
+    parameters = conditions.parameters_as_meant(own)
+    rules = [*declared.forbidden, *conditions.rules_as_meant(file.forbidden)]
+    return Space(parameters, rules), conditions.warnings
 
 
 def _objectives(file: StudyFile, target: Target) -> list[StudyObjective]:

@@ -61,8 +61,11 @@ def export(
 ) -> None:
     """Print every run of a study as CSV."""
     from shoptune.pipelines.results.csv_export import write_csv
+    from shoptune.pipelines.results.former_faults import warn_of_former_faults
     from shoptune.pipelines.storage.ledger import Ledger
 
+    with Ledger(folder) as ledger:
+        warn_of_former_faults(ledger)
     if optuna:
         from shoptune.pipelines.results.optuna_export import export_to_optuna
 

@@ -28,7 +28,8 @@ def tune(
     study: Annotated[
         str,
         Argument(
-            help="A study file, a scenario of irace or SMAC, or a ready-made study such as demo."
+            help="A study file, a scenario of irace or SMAC, a ready-made study such as demo, or "
+            "the folder of a study to resume."
         ),
     ],
     more: MoreInstances = None,

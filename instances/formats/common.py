@@ -11,6 +11,8 @@ from shoptune.instances.errors import InstanceError
 from shoptune.instances.model import Instance, plain
 
 MAX_OPERATIONS = 250_000
+# A lower bound, an upper bound and the best known value.
+MAX_BOUNDS = 3
 
 # A row of times, after the number of its line.
 Line = tuple[int, Sequence[Any]]
@@ -36,10 +38,12 @@ def checked_time(time: float, line: int) -> float:
 
 
 def is_trailer(lines: Sequence[Sequence[object]], width: int) -> bool:
-    """Whether the lines behind a complete matrix are an optimum or two bounds, and no row of it."""
+    """Whether the lines behind a complete matrix are its bounds, and no row of it."""
     cells = [cell for line in lines for cell in line]
     are_numbers = all(_NUMBER.fullmatch(str(cell)) for cell in cells)
-    return 0 < len(cells) <= 2 and are_numbers and all(len(line) != width for line in lines)
+    return (
+        0 < len(cells) <= MAX_BOUNDS and are_numbers and all(len(line) != width for line in lines)
+    )
 
 
 def require_modest(operations: int) -> None:

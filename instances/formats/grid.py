@@ -28,6 +28,7 @@ def read_grid(table: Table, machines_in_rows: bool) -> Instance:
     skipped = {*extras, *(i for i, name in enumerate(headings) if name in TOTALS)}
     if named:
         skipped.add(0)
+    table = table.with_numbers(cell for row in body for cell in row.cells[int(named) :])
     times = [
         (
             line,

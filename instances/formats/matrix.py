@@ -8,6 +8,7 @@ from itertools import chain
 from shoptune.instances.errors import InstanceError
 from shoptune.instances.formats.common import (
     MARKED_BOUNDS,
+    MAX_BOUNDS,
     WITHOUT_TRAILER,
     is_trailer,
     matrix_instance,
@@ -96,14 +97,14 @@ def _trailing_lines(lines: Lines, place: int, rows: Lines, turned: bool) -> int:
     if ends_or_goes_on(place):
         return 0
     height, width = len(rows), len(rows[0][1])
-    for count in (1, 2):
+    for count in range(1, MAX_BOUNDS + 1):
         trailer = [words for _, words in lines[place : place + count]]
         # The same sizes again are more likely the start of an instance that was cut off.
-        repeats_sizes = sorted(chain(*trailer)) == sorted([str(height), str(width)])
+        repeats_sizes = sorted([*chain(*trailer)][:2]) == sorted([str(height), str(width)])
         if is_trailer(trailer, width) and not repeats_sizes and ends_or_goes_on(place + count):
             return count
     number, words = lines[place]
-    if place + 1 == len(lines) and len(words) <= 2:
+    if place + 1 == len(lines) and len(words) <= MAX_BOUNDS:
         raise InstanceError(
             f"line {number}: '{' '.join(words)[:40]}' could be bounds, a further row, or the sizes "
             "of an instance that is cut off; if it is bounds, put a # before it"

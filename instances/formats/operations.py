@@ -42,6 +42,9 @@ def read_operations(table: Table) -> Instance:
     rows = [Row(line, row + [""] * (len(headings) - len(row))) for line, row in body]
     jobs, machines = _numbered(rows, job_at), _numbered(rows, machine_at)
     require_modest(len(jobs) * len(machines))
+    named = OPERATION_COLUMNS.keys() | cells.JOB_COLUMNS.keys()
+    numeric = [at for at, heading in enumerate(headings) if at in time_at or heading in named]
+    table = table.with_numbers(row.cells[at] for row in rows for at in numeric)
 
     values: Values = defaultdict(dict)
     for line, row in rows:

@@ -10,29 +10,28 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 
-def copy_to(path: Path) -> bool:
-    """Put an empty store at a path, and return whether there was a sound one."""
+def copy_to(path: Path, blank: Path | None = None) -> bool:
+    """Put an empty store, by default the cached one, at a path. Return whether it was sound."""
     unfinished = path.with_name(f"{path.name}.new")
     try:
-        shutil.copyfile(_cached(), unfinished)
+        shutil.copyfile(blank or _cached(), unfinished)
         with closing(sqlite3.connect(unfinished)) as database:
             database.execute("SELECT version_num FROM alembic_version")
         unfinished.replace(path)
     except (OSError, sqlite3.Error):
         unfinished.unlink(missing_ok=True)
+        if blank:
+            raise
         return False
     return True
 
 
 def keep(path: Path) -> None:
-    """Cache a store that MLflow has just made."""
-    with suppress(OSError, sqlite3.Error):
+    """Cache a store that has its tables, and nothing in them."""
+    with suppress(OSError):
         _cached().parent.mkdir(parents=True, exist_ok=True)
         unfinished = _cached().with_suffix(f".{os.getpid()}")
-        with closing(sqlite3.connect(path)) as new, closing(sqlite3.connect(unfinished)) as copy:
-            new.backup(copy)
-            with copy:  # the default experiment names a folder, and MLflow makes it again
-                copy.execute("DELETE FROM experiments")
+        shutil.copyfile(path, unfinished)
         unfinished.replace(_cached())
 
 

@@ -12,6 +12,7 @@ import sqlalchemy as sql
 from filelock import FileLock
 
 from shoptune.tracker.client import latest_revision, upgrade_schema
+from shoptune.tracker.entry import KEY_TAG
 from shoptune.tracker.file_systems import BUSY_SECONDS, leave_wal_mode_if_shared
 from shoptune.tracker.settings import ARTIFACTS
 
@@ -19,12 +20,12 @@ log = logging.getLogger(__name__)
 
 
 def repair(store: Path) -> None:
-    """Upgrade a store or set it aside, and make it keep its files beside it."""
+    """Upgrade a store of ours or set it aside, and make it keep its files beside it."""
     with FileLock(f"{store}.lock"):
         if not store.exists():
             return
         try:
-            if (revision := _revision(store)) is None:
+            if (revision := _revision(store)) is None or not _is_ours(store):
                 return
             if revision != latest_revision():
                 _upgrade(store)
@@ -48,12 +49,23 @@ class _UpgradeError(Exception):
 
 def _revision(store: Path) -> str | None:
     """Return None for a store whose tables are still to be made."""
-    with closing(sqlite3.connect(store, BUSY_SECONDS)) as database:
+    with closing(sqlite3.connect(store, timeout=BUSY_SECONDS)) as database:
         tables = database.execute("SELECT name FROM sqlite_master").fetchall()
         if ("alembic_version",) not in tables:
             return None
         rows = database.execute("SELECT version_num FROM alembic_version").fetchall()
     return str(rows[0][0]) if rows else None
+
+
+def _is_ours(store: Path) -> bool:
+    """Whether shoptune made the store, to judge by its first run. Its name and place do not say."""
+    with closing(sqlite3.connect(store, timeout=BUSY_SECONDS)) as database:
+        tables = database.execute("SELECT name FROM sqlite_master").fetchall()
+        if ("runs",) not in tables or ("tags",) not in tables:
+            return False
+        first = database.execute("SELECT run_uuid FROM runs ORDER BY rowid LIMIT 1").fetchone()
+        query = "SELECT 1 FROM tags WHERE run_uuid = ? AND key = ?"
+        return bool(first and database.execute(query, (first[0], KEY_TAG)).fetchone())
 
 
 def _upgrade(store: Path) -> None:
@@ -74,8 +86,8 @@ def _upgrade(store: Path) -> None:
 
 def _copy(source: Path, target: Path) -> None:
     with (
-        closing(sqlite3.connect(source, BUSY_SECONDS)) as old,
-        closing(sqlite3.connect(target, BUSY_SECONDS)) as new,
+        closing(sqlite3.connect(source, timeout=BUSY_SECONDS)) as old,
+        closing(sqlite3.connect(target, timeout=BUSY_SECONDS)) as new,
     ):
         old.backup(new)
 
@@ -91,7 +103,7 @@ def _set_aside(store: Path) -> Path:
 def _relocate(store: Path) -> None:
     """MLflow records absolute paths, which in a moved or copied store lead to the old folder."""
     here = (store.parent / ARTIFACTS).resolve().as_uri()
-    with closing(sqlite3.connect(store, BUSY_SECONDS)) as database, database:
+    with closing(sqlite3.connect(store, timeout=BUSY_SECONDS)) as database, database:
         elsewhere = database.execute(
             "SELECT DISTINCT artifact_location FROM experiments "
             "WHERE artifact_location LIKE ? AND artifact_location != ?",

@@ -43,7 +43,7 @@ def journal_mode(path: Path) -> str:
 
 def use_safe_journal(path: Path) -> None:
     """Give a database the journal that suits the place to which it may have been moved."""
-    with closing(sqlite3.connect(path, BUSY_SECONDS)) as database:
+    with closing(sqlite3.connect(path, timeout=BUSY_SECONDS)) as database:
         database.execute(f"PRAGMA journal_mode={journal_mode(path)}")
 
 

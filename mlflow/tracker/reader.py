@@ -5,16 +5,14 @@ from collections.abc import Iterator
 from shoptune.tracker.client import MlflowException, Run, ViewType, open_client
 from shoptune.tracker.entry import KEY_TAG, PARENT_TAG, Stored, milliseconds
 from shoptune.tracker.passwords import hide_passwords, without_password
-from shoptune.tracker.settings import TrackingError, sqlite_path
+from shoptune.tracker.settings import TrackingError
 
 
 class Reader:
     def __init__(self, uri: str) -> None:
         self._uri = uri
-        if (path := sqlite_path(uri)) and not path.is_file():
-            raise TrackingError(f"there is no MLflow store at {path}")
         try:
-            self._client = open_client(uri)
+            self._client = open_client(uri, create=False)
         except Exception as error:
             raise self._unreadable(error) from None
 

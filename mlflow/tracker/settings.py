@@ -29,6 +29,10 @@ class TrackingError(RuntimeError):
     """MLflow cannot be reached, or refused."""
 
 
+class SchemaError(TrackingError):
+    """A database is not one that this MLflow can use without changing it."""
+
+
 def apply_environment() -> None:
     """Call this before MLflow is imported."""
     os.environ.update(QUIET)

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from http.client import HTTPConnection
 
 from shoptune.tracker.passwords import hide_passwords
-from shoptune.tracker.settings import QUIET, TrackingError, openable, sqlite_path
+from shoptune.tracker.settings import QUIET, TrackingError, openable
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
@@ -26,10 +26,9 @@ def serving(uri: str, port: int | None = None) -> Iterator[tuple[str, "subproces
     """
     port = _free(USUAL_PORT) or _free(0) if port is None else _require_free(port)
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
-    if (path := sqlite_path(uri)) and not path.exists():
-        from shoptune.tracker.client import open_client
+    from shoptune.tracker.client import open_client
 
-        open_client(uri)
+    open_client(uri)  # refuses a store that the server would migrate
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as output:
         server = subprocess.Popen(
             [*command, "--workers", "1"],

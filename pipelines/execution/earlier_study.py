@@ -9,6 +9,7 @@ from typing import Self
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.resume_check import target_changes
 from shoptune.pipelines.results.confirmation import looks_at
+from shoptune.pipelines.results.former_faults import former_faults
 from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import EVIDENCE, REUSED, Ledger, Record, Slot
 from shoptune.pipelines.storage.metadata import Metadata, Origin
@@ -85,6 +86,8 @@ def _why_no_run_is_valid(
             return f"{name} is new, and has no default to say what the earlier runs had"
     if accept_changes:
         return None
+    if faults := former_faults(old):
+        return faults[0] + _IF_HARMLESS
     if changes.acceptable:
         return changes.acceptable[0] + _IF_HARMLESS
     if added:

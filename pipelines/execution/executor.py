@@ -14,16 +14,18 @@ from shoptune.pipelines.execution.first_runs import FirstRuns
 from shoptune.pipelines.execution.joint_scoring import JointScoring, RunKey
 from shoptune.pipelines.execution.pool_setup import Placement, open_pool
 from shoptune.pipelines.execution.progress import Progress
+from shoptune.pipelines.execution.watched_files import WrittenFiles
 from shoptune.pipelines.execution.workload import Workload, instance_ids
 from shoptune.pipelines.storage.ledger import TUNING, Ledger, Slot
 from shoptune.pipelines.storage.metadata import ProgressNote
 from shoptune.pipelines.storage.stage_outputs import StageOutput
 from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.objectives import with_all_of
 from shoptune.tuning.distributed.pool import Pool, PoolTask
 from shoptune.tuning.distributed.sandbox import KeepFiles
 from shoptune.tuning.distributed.worker_time import added
 from shoptune.tuning.evaluation.decisions import Decision
-from shoptune.tuning.evaluation.outcome import Outcome, RunLog
+from shoptune.tuning.evaluation.outcome import Outcome, RunLog, kind_of_warning
 from shoptune.tuning.space.space import Config
 
 Output = TypeVar("Output", bound=StageOutput)
@@ -80,6 +82,8 @@ class StudyExecutor:
         )
         self._seconds_before, self._tuning_since = ledger.metadata.tuning_seconds, math.inf
 
+        self._written_files = WrittenFiles(ledger, workload.base)
+
         self.news = News()
         self._awaited: dict[Slot, tuple[Batch, int]] = {}
         self.first_runs = FirstRuns(workload)
@@ -110,7 +114,9 @@ class StudyExecutor:
         if step.number >= self.finished_steps:
             self.progress.stage = step.stage
             records = self.ledger.runs(step=step.number)
-            step.recorded = {_identity(record.slot): record.outcome for record in records}
+            # No study can do without its references, so those that failed are tried again.
+            usable = (r for r in records if not (stage == "references" and r.outcome.failed))
+            step.recorded = {_identity(record.slot): record.outcome for record in usable}
             begun = perform()
 
         def finish() -> Output:
@@ -200,13 +206,11 @@ class StudyExecutor:
             self._pool.submit(tasks)
 
     def on_results(self, finished: list[tuple[RunKey, Outcome]]) -> None:
-        runs = [
-            (slot, self._workload.target.finalize_outcome(job, run))
-            for (slot, job), run in finished
-        ]
+        runs = [(slot, self._finalized(slot, job, run)) for (slot, job), run in finished]
         if self._tuning_since == math.inf and runs[0][0].stage in TUNING:
             self._tuning_since = time.monotonic() - sum(run.seconds for _, run in runs)
         self._record(runs)
+        self._written_files.look()
         self.progress.advance(len(runs))
         if time.monotonic() - self._noted > 1:
             self._note_progress()
@@ -216,14 +220,19 @@ class StudyExecutor:
                 batch, place = self._awaited.pop(slot)
                 batch.put(place, run)
 
+    def _finalized(self, slot: Slot, job: Job, run: Outcome) -> Outcome:
+        required = () if slot.stage == "references" else self._workload.required_metrics
+        return with_all_of(required, self._workload.target.finalize_outcome(job, run))
+
     def _record(self, runs: list[tuple[Slot, Outcome]]) -> None:
         """Write runs to the ledger, and free the memory of their output and their files."""
         for slot, run in runs:
             if run.status == "capped" and self._workload.files_kept_in(slot.stage) != "always":
                 run.files = {}  # its worker took it for a timeout
             for warning in run.log.warnings:
-                if warning not in self._warned and len(self._warned) < MAX_WARNINGS:
-                    self._warned.add(warning)
+                kind = kind_of_warning(warning)
+                if kind not in self._warned and len(self._warned) < MAX_WARNINGS:
+                    self._warned.add(kind)
                     log.warning("%s.", warning)
         self.ledger.add_runs(runs)
         for _, run in runs:

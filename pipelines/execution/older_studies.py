@@ -1,5 +1,6 @@
 """Letting a study that an earlier release began go on as it began."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from shoptune.pipelines.inputs.schema import StudyFile
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.studies import is_released_text, ready_made
 from shoptune.pipelines.study import Study
+from shoptune.pipelines.targets.base import with_former_calls
 from shoptune.solvers.algorithms import algorithm_named
 from shoptune.tuning.space.space import Config, Space
 
@@ -27,6 +29,18 @@ def former_text(source: object, out: Path | None) -> str | None:
     with Ledger(folder) as ledger:
         text = ledger.metadata.text.partition(REPLACED_HEADING)[0]
     return text if is_released_text(source, text) else None
+
+
+def as_it_was_read(raw: RawStudy, folder: Path) -> RawStudy:
+    """Keep the calls and the conditions of a study from before format version 4."""
+    target = raw.settings.get("target")
+    if not isinstance(target, dict) or not os.path.isfile(folder / LEDGER_FILE):
+        return raw
+    with Ledger(folder) as ledger:
+        if ledger.metadata.first_version >= 4 or not ledger.has_good_run():
+            return raw
+    settings = raw.settings | {"target": with_former_calls(target)}
+    return replace(raw, settings=settings, began_earlier=True)
 
 
 def as_it_began(study: Study, raw: RawStudy, folder: Path) -> Study:

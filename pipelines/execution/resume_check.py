@@ -11,7 +11,7 @@ from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import AcceptedChange, Metadata
-from shoptune.pipelines.targets.base import FUNCTION_DIGEST
+from shoptune.pipelines.targets.base import FORMER_CALLS, FUNCTION_DIGEST
 
 SHOWN = 5
 # The keys of a target that say how it is called. Any other says what its costs mean.
@@ -54,10 +54,20 @@ def target_changes(before: Metadata, now: Metadata) -> Changes:
         found = _differences(f".target.{key}", before.target.get(key), now.target.get(key))
         if key in _HOW_IT_IS_CALLED.split():
             changes.acceptable.extend(found)
-        elif key != "import_limit":
+        elif key != "import_limit" and not (key == FORMER_CALLS and before.first_version < 4):
             changes.fundamental.extend(found)
-    changes.acceptable.extend(changed_code(before.code, now.code))
+    code = {name: digest for name, digest in now.code.items() if name not in unwatched(before, now)}
+    # A named file that was not there at first has been written by the runs.
+    named = {k: digest for k, digest in now.named_files.items() if k in before.named_files}
+    changes.acceptable.extend(changed_code(before.code | before.named_files, code | named))
     return changes
+
+
+def unwatched(before: Metadata, now: Metadata) -> list[str]:
+    """List the files of a command that a release before format version 4 has overlooked."""
+    if before.first_version >= 4 or not now.target.keys() & {"command", "smac"}:
+        return []
+    return [name for name in now.code if name not in before.code]
 
 
 def require_same(
@@ -97,6 +107,7 @@ def admit(ledger: Ledger, metadata: Metadata, workload: Workload, *, accept: boo
             accepted=[*stored.accepted, note],
             target=metadata.target,
             code=metadata.code,
+            named_files=metadata.named_files,
             conclusion=None,
         )
 

@@ -34,6 +34,7 @@ def workload_of(study: Study) -> Workload:
         read,
         file.keep_files,
         len(study.train),
+        required_metrics=tuple(name for name in file.objectives if name not in ("cost", "seconds")),
     )
 
 
@@ -59,4 +60,5 @@ def metadata_of(study: Study) -> Metadata:
         budgets=[study.budget.model_dump(exclude_none=True)],
         cost_meaning=study.cost_meaning,
         repeatable=study.repeatable,
+        warnings=study.warnings,
     )

@@ -23,6 +23,7 @@ class Workload:
         training_instances: How many of the instances, from the first, are for tuning.
         instance_ids: Their ids in the study that is being rerun.
         own_store: The study's MLflow store, if that is a file.
+        required_metrics: Those that are objectives. A run without them has failed.
     """
 
     target: Target
@@ -34,6 +35,7 @@ class Workload:
     training_instances: int | None = None
     instance_ids: Mapping[str, str] = field(default_factory=dict)
     own_store: Path | None = None
+    required_metrics: tuple[str, ...] = ()
 
     def files_kept_in(self, stage: str) -> KeepFiles:
         if stage in self.keep_files or "all" in self.keep_files:

@@ -35,6 +35,8 @@ def text_of(path: Path) -> str:
 def number_in(text: str) -> float | None:
     if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
         return None
+    if re.fullmatch(r"[-+]?\d{1,300}", text):
+        return int(text)  # a float would round a large one
     return int(number) if (number := float(text)).is_integer() else number
 
 

@@ -1,8 +1,9 @@
 """Finding a study's text, and changing it as the command line asks."""
 
+import logging
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -25,13 +26,21 @@ from shoptune.tuning.errors import hint
 
 MAX_STUDY_BYTES = 2_000_000
 REPLACED_HEADING = "\n# Replaced for this run:\n"
+_COMMENT = "#   "
 
 StudySource = str | PathLike[str] | Mapping[str, Any]
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class RawStudy:
-    """A study as written, before it is checked. `label` names it in error messages."""
+    """A study as written, before it is checked.
+
+    Attributes:
+        label: What error messages call it.
+        began_earlier: It goes on from before format version 4, and is read as it was then.
+    """
 
     label: str
     text: str
@@ -39,24 +48,63 @@ class RawStudy:
     settings: dict[str, JsonValue]
     workers: int | None = None
     in_memory: InMemory | None = None
+    began_earlier: bool = False
 
 
 def read_study(
-    source: StudySource,
+    source: StudySource | RawStudy,
     changes: Mapping[str, Any],
     *,
     instances: Mapping[str, Any] | None = None,
     full: bool = False,
     former_text: str | None = None,
 ) -> RawStudy:
-    """Read a file, a ready-made study or a mapping, and set the dotted keys of `changes`.
+    """Read a file, a ready-made study, a mapping or a stored one, and set the keys of `changes`.
 
     `instances` replace the lists `train` and `test`, and are relative to the current folder.
     `former_text` stands in for that of a ready-made study.
     """
+    raw = source if isinstance(source, RawStudy) else _as_written(source, former_text)
+    settings: dict[str, Any] = dict(raw.settings)
+    base, in_memory = raw.base, raw.in_memory
+    with error_context(raw.label):
+        larger = settings.pop("full", None)
+        if full and not isinstance(larger, dict):
+            raise StudyError("--full needs a mapping 'full' in the study, and this one has none")
+        replaced = {**(larger if full else {}), **changes}
+        for kind, given in (instances or {}).items():
+            entries = in_memory.entries(given, kind) if in_memory else from_here(given)
+            replaced[f"instances.{kind}"] = entries
+        settings = _with_space(_with_replaced(settings, replaced, base), base)
+    return replace(raw, text=raw.text + replaced_comment(replaced), settings=settings)
+
+
+def replaced_comment(replaced: Mapping[str, Any]) -> str:
+    """Return what a study's stored text gets at its end for keys that were replaced."""
+    return REPLACED_HEADING + textwrap.indent(as_yaml(replaced), _COMMENT) if replaced else ""
+
+
+def settings_in(text: str, base: Path) -> dict[str, Any]:
+    """Return the keys of a study's stored text, with those in its closing comments replaced."""
+    written, *comments = text.split(REPLACED_HEADING)
+    settings = {key: value for key, value in parse_yaml(written).items() if key != "full"}
+    for comment in comments:
+        lines = (line.removeprefix(_COMMENT) for line in comment.split("\n"))
+        settings = _with_replaced(settings, parse_yaml("\n".join(lines)), base)
+    return settings
+
+
+def _as_written(source: StudySource, former_text: str | None) -> RawStudy:
     source, in_memory = take_function(source) if isinstance(source, Mapping) else (source, None)
     label, text, base, name = _locate(source)
     text = former_text or text
+    if REPLACED_HEADING in text:
+        log.warning(
+            "%s ends with keys that were replaced for an earlier run. They are a comment, and "
+            "have no effect; give that study's folder in place of this file to have them.",
+            label,
+        )
+        text = text.replace(REPLACED_HEADING, "\n# Replaced for an earlier run:\n")
     with error_context(label):
         workers, path = None, Path() if isinstance(source, Mapping) else Path(source)
         is_yaml = isinstance(source, Mapping) or path.suffix.lower() in (".yaml", ".yml", ".json")
@@ -68,21 +116,19 @@ def read_study(
             text = as_yaml(settings)
         elif not isinstance(settings := parse_yaml(text), dict):
             raise StudyError("a study is a mapping with keys such as target, instances and budget")
-        larger = settings.pop("full", None)
-        if full and not isinstance(larger, dict):
-            raise StudyError("--full needs a mapping 'full' in the study, and this one has none")
-        replaced = {**(larger if full else {}), **changes}
-        for kind, given in (instances or {}).items():
-            entries = in_memory.entries(given, kind) if in_memory else from_here(given)
-            replaced[f"instances.{kind}"] = entries
-        for key, value in replaced.items():
-            if str(key).startswith("parameters."):
-                settings = _with_space(settings, base)
-            settings = _changed(settings, str(key).split("."), parse_yaml(as_yaml(value)))
-        settings = _with_space(settings, base)
-    if replaced:
-        text += REPLACED_HEADING + textwrap.indent(as_yaml(replaced), "#   ")
     return RawStudy(label, text, base, {"name": name} | settings, workers, in_memory)
+
+
+def _with_replaced(
+    settings: dict[str, Any], replaced: Mapping[str, Any], base: Path
+) -> dict[str, Any]:
+    for key, value in replaced.items():
+        if str(key).startswith("parameters."):
+            settings = _with_space(settings, base)
+        if str(key).startswith("instances.") and isinstance(settings.get("instances"), list | str):
+            settings = settings | {"instances": {"train": settings["instances"]}}
+        settings = _changed(settings, str(key).split("."), parse_yaml(as_yaml(value)))
+    return settings
 
 
 def _with_space(settings: dict[str, Any], base: Path) -> dict[str, Any]:
@@ -112,6 +158,8 @@ def _locate(source: StudySource) -> tuple[str, str, Path, str]:
         raise StudyError(
             f"there is no file or ready-made study '{source}'; {hint(str(source), named)}"
         )
+    if path.is_dir():
+        raise StudyError(f"{source} is a folder without a study's ledger.db; name a study file")
     try:
         return (
             str(source),

@@ -18,7 +18,7 @@ from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.evaluation.yardstick import Yardstick, instance_means, numbered
-from shoptune.tuning.stats.paired_gain import alpha_at, pairing
+from shoptune.tuning.stats.paired_gain import alpha_at
 from shoptune.tuning.stats.records import Comparison
 
 # The measures of a front, with 1 where lower is better and -1 where higher is.
@@ -50,8 +50,7 @@ def read_comparison(ledger: Ledger, output: CompareOutput) -> ComparisonResult:
 
     contenders, objective = output["contenders"], ledger.objectives()[0]
     blocks, records = in_listed_order(ledger, output["blocks"]), ledger.runs_of(contenders.values())
-    by_run = pairing(numbered(block.instance for block in blocks)) == "run"
-    if by_run and seed_has_no_effect(ledger, records, objective):
+    if seed_has_no_effect(ledger, records, objective):
         blocks = one_for_each_instance(blocks)
     runs = {(record.slot.config, record.slot.block): record.outcome for record in records}
     by_block = [[runs[config, block] for config in contenders.values()] for block in blocks]

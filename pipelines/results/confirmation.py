@@ -15,6 +15,8 @@ from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
 from shoptune.pipelines.storage.stage_outputs import AblationStep, ConfirmOutput
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.array_types import Floats
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.repeats import distinct_blocks
 from shoptune.tuning.evaluation.yardstick import instance_means, numbered
 from shoptune.tuning.stats.paired_gain import Gain, alpha_at, gain
 
@@ -31,6 +33,7 @@ class Confirmation:
     Attributes:
         other_gains: For each objective after the first, the gain of the best.
         config_gains: By the first objective, that of each finalist and each step of an ablation.
+        leads: For each runner-up that is shown to beat the best, its gain over that.
         plain_means: With failures at their price, as are the means `by_instance`.
         blocks: How many runs of each side count.
         seedless: The seed has no effect, so one run on each instance counts.
@@ -44,6 +47,7 @@ class Confirmation:
     finalists: list[int]
     other_gains: dict[str, Gain]
     config_gains: dict[int, Gain]
+    leads: dict[int, Gain]
     plain_means: Sides
     by_instance: dict[str, Sides]
     failed: Sides
@@ -63,54 +67,93 @@ class Confirmation:
     def read(cls, ledger: Ledger, output: ConfirmOutput, ablation: Sequence[AblationStep]) -> Self:
         best, baseline = output["finalists"][0], output["baseline"]
         configs = [*output["finalists"], *(step["config"] for step in ablation)]
-        records = ledger.runs_of({baseline, *configs})
-        runs = {(r.slot.config, r.slot.block): r.outcome for r in records}
-        objectives, look = ledger.objectives(), _look(ledger, best)
+        runs = _Runs(ledger, output, configs, look=_look(ledger, best))
+        first, *others = ledger.objectives()
 
-        every = in_listed_order(ledger, output["blocks"])
-        tuned_on = _tuned_on(ledger)
-        sides = [record for record in records if record.slot.config in (best, baseline)]
-        seedless = seed_has_no_effect(ledger, sides, objectives[0])
-        if seedless:
-            every = one_for_each_instance(every)
-        unused = [block for block in every if not (seedless and block.instance in tuned_on)]
-        blocks = unused or every
-        names = list(dict.fromkeys(block.instance for block in blocks))
-        instances = numbered(block.instance for block in blocks)
-
-        def costs(config: int, objective: StudyObjective) -> Floats:
-            return np.array([objective.value(runs[config, block]) for block in blocks])
-
-        def gain_of(config: int, objective: StudyObjective) -> Gain:
-            own, theirs = costs(config, objective), costs(baseline, objective)
-            found = gain(own, theirs, instances, objective.yardstick, alpha=alpha_at(look))
-            sign = objective.sign
-            found = replace(found, tuned=sign * found.tuned, baseline=sign * found.baseline)
-            return (
-                found
-                if unused or found.reason == "no good runs"
-                else found.without_test("no unused runs")
-            )
-
-        first = objectives[0]
-        both = np.array([costs(best, first), costs(baseline, first)])
+        judged = runs.judged(best, baseline, first)
+        names = list(dict.fromkeys(block.instance for block in judged.blocks))
+        instances = numbered(block.instance for block in judged.blocks)
+        both = runs.costs([best, baseline], judged.blocks, first)
         means = first.sign * instance_means(first.yardstick.priced(both, instances), instances)
+        leads = {config: runs.gain(config, best, first) for config in output["finalists"][1:]}
         return cls(
             baseline=baseline,
             finalists=output["finalists"],
-            other_gains={each.name: gain_of(best, each) for each in objectives[1:]},
-            config_gains={config: gain_of(config, first) for config in configs},
+            other_gains={each.name: runs.gain(best, baseline, each) for each in others},
+            config_gains={config: runs.gain(config, baseline, first) for config in configs},
+            leads={
+                config: lead
+                for config, lead in leads.items()
+                if lead.verdict == "better" and config != baseline and not others
+            },
             plain_means=Sides(*means.mean(axis=1).tolist()),
             by_instance={n: Sides(*pair) for n, pair in zip(names, means.T.tolist(), strict=True)},
             failed=Sides(*first.yardstick.failed(both).sum(axis=1).tolist()),
-            capped=sum(runs[c, b].status == "capped" for c in (best, baseline) for b in blocks),
-            blocks=len(blocks),
-            seedless=seedless,
+            capped=runs.capped([best, baseline], judged.blocks),
+            blocks=len(judged.blocks),
+            seedless=judged.seedless,
             unseen=output["unseen"],
-            also_tuned_on=len(tuned_on.intersection(names)),
-            left_out=len({block.instance for block in every}) - len(names),
-            look=look,
+            also_tuned_on=len(runs.tuned_on.intersection(names)),
+            left_out=len({instance for instance, _ in output["blocks"]}) - len(names),
+            look=runs.look,
         )
+
+
+class _Judged(NamedTuple):
+    """The blocks that count, whether the seed has no effect, and whether they are fresh runs."""
+
+    blocks: list[Block]
+    seedless: bool
+    unused: bool
+
+
+class _Runs:
+    """The runs of the baseline and of some other configurations."""
+
+    def __init__(
+        self, ledger: Ledger, output: ConfirmOutput, configs: Sequence[int], *, look: int
+    ) -> None:
+        self.look, self.tuned_on = look, _tuned_on(ledger)
+        self._ledger, self._blocks = ledger, in_listed_order(ledger, output["blocks"])
+        self._sides = [output["finalists"][0], output["baseline"]]
+        self._records = ledger.runs_of({output["baseline"], *configs})
+        self._outcomes = {(r.slot.config, r.slot.block): r.outcome for r in self._records}
+
+    def costs(self, configs: list[int], blocks: list[Block], objective: StudyObjective) -> Floats:
+        outcomes = ([self._outcomes[config, block] for block in blocks] for config in configs)
+        return np.array([list(map(objective.value, row)) for row in outcomes])
+
+    def capped(self, configs: list[int], blocks: list[Block]) -> int:
+        return sum(self._outcomes[c, block].status == "capped" for c in configs for block in blocks)
+
+    def judged(self, config: int, rival: int, objective: StudyObjective) -> _Judged:
+        """Each pair is judged for itself, as only some settings or objectives may use the seed."""
+        records = [each for each in self._records if each.slot.config in (config, rival)]
+        instances = numbered(block.instance for block in self._blocks)
+        distinct = distinct_blocks(self.costs([config, rival], self._blocks, objective), instances)
+        are_copies = len(distinct) < len(instances)
+        if not (are_copies or seed_has_no_effect(self._ledger, records, objective)):
+            return _Judged(self._blocks, seedless=False, unused=True)
+        every = one_for_each_instance(self._blocks)
+        unused = [block for block in every if block.instance not in self.tuned_on]
+        return _Judged(unused or every, seedless=True, unused=bool(unused))
+
+    def gain(self, config: int, rival: int, objective: StudyObjective) -> Gain:
+        """Failures have the same penalty in every gain: that among the best and the baseline."""
+        blocks, _, unused = self.judged(config, rival, objective)
+        own, theirs = self.costs([config, rival], blocks, objective)
+        found = gain(
+            own,
+            theirs,
+            numbered(block.instance for block in blocks),
+            objective.yardstick,
+            alpha=alpha_at(self.look),
+            reference=self.costs(self._sides, blocks, objective),
+        )
+        sign = objective.sign
+        found = replace(found, tuned=sign * found.tuned, baseline=sign * found.baseline)
+        is_testable = unused or found.reason == "no good runs"
+        return found if is_testable else found.without_test("no unused runs")
 
 
 def _look(ledger: Ledger, best: int) -> int:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
@@ -60,17 +61,33 @@ def _cell(config: Config, name: str) -> Value:
 
 
 def write_csv(ledger: Ledger, file: TextIO) -> None:
-    csv.writer(file, lineterminator="\n").writerows(
-        [f"'{cell}" if _FORMULA.match(str(cell)) else cell for cell in map(plain, row)]
-        for row in table(ledger)
-    )
+    """A whole number has no point, unless it is a choice that was written with one."""
+    rows, writer = table(ledger), csv.writer(file, lineterminator="\n")
+    header = next(rows)
+    choices = {name for name, each in ledger.space().parameters.items() if each.options}
+    as_they_are = [name in choices and name not in COLUMNS for name in header]
+    for row in chain([header], rows):
+        cells = (cell if kept else plain(cell) for cell, kept in zip(row, as_they_are, strict=True))
+        writer.writerow(f"'{cell}" if _FORMULA.match(str(cell)) else cell for cell in cells)
 
 
 def frame(ledger: Ledger) -> "pd.DataFrame":
+    import numpy as np
     import pandas as pd
 
     header, *rows = table(ledger)
-    return pd.DataFrame(rows, columns=header)
+    runs = pd.DataFrame(rows, columns=header)
+    for place in range(len(COLUMNS), len(header)):
+        cells = [row[place] for row in rows]
+        if runs.dtypes.iloc[place].kind == "f" and _loses_as_floats(cells):
+            runs.isetitem(place, np.array(cells, dtype=object))
+    return runs
+
+
+def _loses_as_floats(cells: list[Value]) -> bool:
+    """Whether floats would round a large integer, or make 1 and 1.0 the same."""
+    floats = {cell for cell in cells if isinstance(cell, float)}
+    return any(cell in floats or abs(cell) > 2**53 for cell in cells if isinstance(cell, int))
 
 
 def export(folder: str | PathLike[str]) -> "pd.DataFrame":

@@ -1,5 +1,7 @@
 """A Taguchi design in words."""
 
+from collections.abc import Iterator
+
 from shoptune.pipelines.results.formatting import columns, count, number
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage.stage_outputs import TaguchiOutput
@@ -42,9 +44,29 @@ def design_notes(data: StudyData, table: ResponseTable) -> list[str]:
             f"{count(forbidden, 'forbidden row')} did not run, and got the response that the "
             "other rows predict."
         )
-    if found["shifted"]:
-        lines.append("For the design, costs were shifted and scaled to lie between 1 and 2.")
+    if found.get("asked_for", table.statistic) != table.statistic:
+        lines.append(
+            "Warning: the S/N ratio has no value for these costs, as some are negative or 0, so "
+            "the mean took its place."
+        )
+    if "asked_for" not in found:
+        lines += _former_faults(data, table)
     return lines
+
+
+def _former_faults(data: StudyData, table: ResponseTable) -> Iterator[str]:
+    """Say what a release before format version 4 got wrong in the figures that it stored."""
+    found = data.stages["taguchi"]
+    if found.get("shifted"):
+        yield "Warning: this S/N ratio is of costs that were shifted and scaled to lie from 1 to 2."
+    elif table.statistic != "mean" and data.yardstick.aggregate == "relative":
+        yield "Warning: this S/N ratio is of each cost over its instance's geometric mean."
+    responses = [each for each in found["responses"] if each is not None]
+    if len(set(responses)) < len(responses):
+        yield (
+            "Warning: several rows have the same response. If they are one configuration, the "
+            "p-values of this analysis of variance are too small, as it counts each of them."
+        )
 
 
 def _response_meaning(data: StudyData, table: ResponseTable) -> str:

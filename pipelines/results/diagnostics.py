@@ -1,14 +1,29 @@
 """Checks on a finished study that tell how far its result can be trusted, and repeated."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from pydantic import JsonValue
 
+from shoptune.pipelines.results.formatting import count
+from shoptune.pipelines.results.former_faults import former_faults
 from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
 from shoptune.pipelines.targets import parse_target
 from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.outcome import is_about_the_result, kind_of_warning
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Config
+
+
+def study_warnings(ledger: Ledger) -> list[str]:
+    """Return what may make the result wrong: each kind of warning once, without a full stop."""
+    runs: Counter[str] = Counter()
+    examples: dict[str, str] = {}
+    for warnings, count_of_runs in ledger.run_warnings():
+        kinds = {kind_of_warning(each): each for each in warnings if is_about_the_result(each)}
+        runs.update(dict.fromkeys(kinds, count_of_runs))
+        examples = kinds | examples
+    of_runs = [f"in {count(n, 'run')}, {examples[kind]}" for kind, n in runs.most_common()]
+    return list(dict.fromkeys([*former_faults(ledger), *ledger.metadata.warnings, *of_runs]))
 
 
 def parameters_had_no_effect(ledger: Ledger) -> bool:

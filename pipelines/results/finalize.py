@@ -7,14 +7,15 @@ from pathlib import Path
 from shoptune.pipelines.results.report.render import write_report
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import summarise
-from shoptune.pipelines.storage.ledger import RESULTS, Ledger
+from shoptune.pipelines.storage.ledger import RESULTS, VERSION, Ledger
 from shoptune.pipelines.storage.metadata import Conclusion
+from shoptune.pipelines.storage.stored_study import study_text
 
 
 def conclude_study(ledger: Ledger) -> None:
     data = StudyData.read(ledger)
     results = results_folder(ledger)
-    (results / "study.yaml").write_text(ledger.metadata.text, encoding="utf-8")
+    (results / "study.yaml").write_text(study_text(ledger), encoding="utf-8")
     write_report(ledger, data, ledger.folder)
 
     metrics: dict[str, float | None] = {"runs": data.runs, "failed": data.failed}
@@ -24,10 +25,9 @@ def conclude_study(ledger: Ledger) -> None:
 
 
 def correct_conclusion(ledger: Ledger) -> None:
-    """Conclude a study anew that finished under format version 1, whose verdict may be wrong."""
+    """Conclude a study anew that finished under an earlier format, whose verdict may be wrong."""
     metadata = ledger.metadata
-    if metadata.kind == "study" and metadata.conclusion and ledger.version == 1:
-        ledger.update_metadata(conclusion=None)
+    if metadata.kind == "study" and metadata.conclusion and ledger.version < VERSION:
         conclude_study(ledger)
 
 
@@ -40,7 +40,8 @@ def conclude(
 ) -> None:
     """Record that the work is done, unless the ledger says so already."""
     (results_folder(ledger) / "summary.txt").write_text(summary + "\n", encoding="utf-8")
-    if ledger.metadata.conclusion is None:
+    stored = ledger.metadata.conclusion
+    if stored is None or stored["summary"] != summary:
         known = {name: value for name, value in metrics.items() if value is not None}
         conclusion = Conclusion(
             summary=summary, metrics=known, ranking=list(ranking), ended=time.time()

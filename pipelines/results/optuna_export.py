@@ -1,40 +1,40 @@
 """A study as an Optuna study, for optuna-dashboard and Optuna's own plots."""
 
-from collections import defaultdict
+import math
+from collections import Counter
 from pathlib import Path
 
-import numpy as np
 import optuna
+import sqlalchemy
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
 from shoptune.tracker.passwords import hide_passwords, without_password
-from shoptune.tuning.evaluation.yardstick import numbered
 from shoptune.tuning.search.optuna_adapter import as_trial, quiet
 
 
 def export_to_optuna(ledger: Ledger, storage: str) -> str:
     """Write a trial for each configuration that was tuned, and return the storage's URL.
 
-    A trial's value is its mean by the study's yardstick, with each instance's level taken out and
-    failed runs at their price. Lower is better.
+    A trial's value is its score on the leaderboard. The study's answer is chosen from more than
+    that, so where another scores as well, it gets a value just below to be Optuna's best too.
     """
-    records = [record for record in ledger.runs() if record.slot.stage in EVIDENCE]
-    if not records:
+    board = Leaderboard(ledger)
+    board.update()
+    runs = Counter(board.table.as_asked_for(board.table.in_stages(EVIDENCE))["config"].tolist())
+    scores = {each.config: each.score for each in board.ranked() if each.config in runs}
+    if not scores:
         raise StudyError(f"{ledger.folder} has no tuning runs to export")
-    objective = ledger.objectives()[0]
-    costs = np.array([objective.value(record.outcome) for record in records])
-    relative = objective.yardstick.adjusted(costs, numbered(r.slot.instance for r in records))
-    rows: dict[int, list[int]] = defaultdict(list)
-    for row, record in enumerate(records):
-        rows[record.slot.config].append(row)
+    best, *others = scores
+    lowest_other = min((scores[number] for number in others), default=math.inf)
+    scores[best] = min(scores[best], lowest_other * (1 - 1e-9))
 
-    space = ledger.space()
-    configs, name = ledger.configs(), ledger.metadata.name
+    space, name = ledger.space(), ledger.metadata.name
     url = storage if "://" in storage else f"sqlite:///{Path(storage).absolute()}"
     with quiet():
         try:
-            study = optuna.create_study(study_name=name, storage=url)
+            study = optuna.create_study(study_name=name, storage=_opened(url))
         except optuna.exceptions.DuplicatedStudyError:
             raise StudyError(
                 f"{without_password(storage)} holds a study called {name} already; name a new file"
@@ -45,7 +45,16 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
             ) from None
         study.set_metric_names(["relative cost"])
         study.add_trials(
-            as_trial(space, configs[number], [relative[own].mean()], config=number, runs=len(own))
-            for number, own in rows.items()
+            as_trial(space, board.configs[number], [scores[number]], config=number, runs=count)
+            for number, count in runs.items()
         )
     return without_password(url)
+
+
+def _opened(url: str) -> optuna.storages.RDBStorage:
+    """Only an empty database gets Optuna's tables. It would add them to any other too."""
+    with sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool).connect() as connection:
+        tables = sqlalchemy.inspect(connection).get_table_names()
+    if tables and "version_info" not in tables:
+        raise StudyError("it holds tables that are not Optuna's; name an empty database")
+    return optuna.storages.RDBStorage(url, skip_table_creation=bool(tables))

@@ -1,5 +1,6 @@
 """What a finished study found, read from its ledger."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -41,6 +42,8 @@ class StudyData:
         stand_ins: The parameters without a default, each with what the baseline has instead.
         coverage: The training instances that were used, and all of them if that is known.
         no_effect: No parameter ever changed the cost.
+        may_be_deterministic: It is the user's own target, and the study does not say that it is.
+        warnings: What is doubtful about its conditions, its calls, or the reading of its costs.
         verifiable: The runs of the best can be expected to give the same costs again.
         corrected: The study began under a release that worked its result out differently.
     """
@@ -63,6 +66,8 @@ class StudyData:
     has_instances: bool
     coverage: tuple[int, int | None]
     no_effect: bool
+    may_be_deterministic: bool
+    warnings: list[str]
     verifiable: bool
     corrected: bool
     origin: Origin | None
@@ -103,6 +108,8 @@ class StudyData:
             has_instances=NO_INSTANCE.name not in ledger.instances(),
             coverage=diagnostics.training_coverage(ledger),
             no_effect=diagnostics.parameters_had_no_effect(ledger),
+            may_be_deterministic=not metadata.target.keys() & {"solver", "deterministic"},
+            warnings=diagnostics.study_warnings(ledger),
             verifiable=diagnostics.can_be_verified(ledger, ranking[0]),
             corrected=metadata.first_version == 1,
             origin=metadata.origin,
@@ -187,10 +194,13 @@ class StudyData:
         return ResponseTable(found["statistic"], found["grand_mean"], found["effects"])
 
 
-def response_frame(table: ResponseTable | None) -> pd.DataFrame:
+def response_frame(
+    table: ResponseTable | None, best_levels: Mapping[str, str] | None = None
+) -> pd.DataFrame:
     rows = []
     if table is not None:
         for factor, means in table.effects.items():
-            best, delta, rank = table.best[factor], table.delta[factor], table.rank[factor]
+            best = (best_levels or table.best).get(factor)
+            delta, rank = table.delta[factor], table.rank[factor]
             rows += [(factor, k, mean, k == best, delta, rank) for k, mean in means.items()]
     return pd.DataFrame(rows, columns=["factor", "level", "response", "best", "delta", "rank"])

@@ -109,6 +109,7 @@ class StudyResult:
             "worth": self.worth,
             "ablation": ablation,
             "reused": self.reused,
+            "warnings": self._data.warnings,
             "workers_busy": self._data.busy_share,
             "comparison": self._data.comparison,
         }

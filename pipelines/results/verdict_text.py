@@ -36,6 +36,11 @@ def verdict(data: StudyData) -> list[str]:
     lines = [headline, f"Gain {_scope(confirm)}: {describe_gain(gain)}.", *_figures(data, confirm)]
     lines += [f"Gain in {name}, a further objective: {describe_gain(g)}." for name, g in others]
     lines += [*_why_unclear(data, confirm), *_plain_means(data, confirm), *_stand_ins(data)]
+    lines += [
+        f"The runner-up config {config} did better than the tuned configuration, by "
+        f"{describe_gain(lead)}. It is {data.tuned(config)}."
+        for config, lead in confirm.leads.items()
+    ]
     lines += _caveats(data, confirm)
     return lines + study_notes(data)
 
@@ -55,12 +60,19 @@ def next_step(data: StudyData) -> str:
     """Say what to do with the result."""
     confirm = data.confirmation
     further = "in a new study with 'stages: [compare]'"
+    if data.warnings:
+        return "Next: see to the warnings above, as they may make this result wrong."
     if confirm is None:
         return f"Next: test this configuration against your defaults, {further}."
     if confirm.gain.reason == "no good runs":
         return "Next: find out from the report, or with shoptune logs, why the runs failed."
     if confirm.gain.verdict == "better":
         return "Next: use the tuned configuration."
+    if confirm.gain.reason == "no unused runs" and confirm.finalists[0] != confirm.baseline:
+        return (
+            "Next: if only these very runs matter, use the tuned configuration. Otherwise test it "
+            f"on other instances or data, {further}."
+        )
     if data.stand_ins:
         return f"Next: test this configuration against the one that you use, {further}."
     if confirm.finalists[0] == confirm.baseline:
@@ -91,12 +103,15 @@ def failure_price(yardstick: Yardstick) -> str:
         return f"{number(price)}, or {number(yardstick.penalty)} times the limit of {number(limit)}"
     if yardstick.aggregate == "relative":
         return "twice as bad as the worst good run on its instance"
-    return "the worst good cost on its instance, plus that or the mean cost once more"
+    return (
+        "the worst good cost on its instance, made worse by its own size or by the mean size of "
+        "all good costs, whichever is more"
+    )
 
 
 def study_notes(data: StudyData) -> list[str]:
     """Return the warnings that concern the whole study."""
-    notes = []
+    notes = [f"Warning: {warning}." for warning in data.warnings]
     if data.no_effect:
         notes.append(
             "Warning: no parameter ever changed the cost. All configurations gave the same on each "
@@ -243,6 +258,11 @@ def _caveats(data: StudyData, confirm: Confirmation) -> Iterator[str]:
         yield f"The figures are lower bounds, as {count(confirm.capped, 'run')} ended at a cap."
     if confirm.seedless and not confirm.left_out and gain.reason != "no unused runs":
         yield "The seed has no effect, so one run on each instance counts."
+    if confirm.seedless and data.may_be_deterministic:
+        yield (
+            "Every repeat gave the same cost. If the target should be random, see that it uses its "
+            "seed; if not, 'deterministic: true' saves the repeats."
+        )
     if confirm.left_out:
         yield (
             f"Left out: {count(confirm.left_out, 'instance')} that served for tuning, as the seed "

@@ -128,7 +128,7 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
     if file.instances:
         # A wrapper's entries are words for a shell.
         quoted = shlex.quote if registered.target.keys() & {"irace", "smac"} else str
-        settings["instances"] = {
+        settings["instances"] = file.instances.model_dump(mode="json", exclude_unset=True) | {
             key: [quoted(located(entry)) for entry in getattr(file.instances, key)]
             for key in ("train", "test")
         }

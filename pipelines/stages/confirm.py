@@ -27,6 +27,7 @@ def perform(context: StageContext) -> Ending[ConfirmOutput]:
     assert defaults is not None
     undecided = count == 1 and executor.finished_steps < executor.step_number
     certain = [defaults, *([] if undecided else context.ranking[:count])]
+    blocks = context.without_needless_seeds(certain, blocks)
     wait = context.start_measuring(certain, blocks)
 
     def finish() -> ConfirmOutput:

@@ -17,6 +17,7 @@ from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import Bounds, CostTable, RunKey
 from shoptune.tuning.evaluation.decisions import Decision
 from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.repeats import Repeats, needed_blocks
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.space.space import Config
 
@@ -46,6 +47,7 @@ class StageContext:
     references: ReferencesOutput = field(default_factory=dict)
     ranking: list[Config] = field(default_factory=list)
     design: UnfinishedDesign | None = None
+    _measured: dict[RunKey, Outcome] = field(default_factory=dict)
 
     def cost_table(
         self, stages: Collection[str], cost: Cost | None = None, yardstick: Yardstick | None = None
@@ -58,7 +60,7 @@ class StageContext:
     def spent(self, cost_table: CostTable) -> int:
         """Count the runs in a table of the tuning so far that the budget has paid for."""
         origin = self.executor.ledger.metadata.origin
-        return sum(map(len, cost_table.costs.values())) - (origin["reused"] if origin else 0)
+        return cost_table.ended - (origin["reused"] if origin else 0)
 
     def measure(self, configs: Sequence[Config], blocks: Sequence[Block]) -> Floats:
         """Return a table of values for each objective, with a row for each configuration."""
@@ -75,15 +77,40 @@ class StageContext:
         wanted = [(config, block) for block in blocks for config in dict.fromkeys(configs)]
         keys = set(wanted)
         runs = {k: run for k, run in self.earlier(stages) if k in keys and run.status != "capped"}
+        runs |= {key: self._measured[key] for key in keys & self._measured.keys()}
         missing = [key for key in wanted if key not in runs]
         batch = self.start(missing, {})
 
         def tables() -> Floats:
-            runs.update(zip(missing, batch.outcomes(), strict=True))
+            new = dict(zip(missing, batch.outcomes(), strict=True))
+            runs.update(new)
+            self._measured.update(new)
             values = [[self.values(runs[config, block]) for block in blocks] for config in configs]
             return np.moveaxis(np.array(values), -1, 0)
 
         return tables
+
+    def without_needless_seeds(self, configs: Sequence[Config], blocks: list[Block]) -> list[Block]:
+        """Return the blocks, or one of each instance if first runs show the seed to be ignored."""
+        repeats, configs = self._repeats_so_far(), list(dict.fromkeys(configs))
+
+        def run(some: Sequence[Block]) -> None:
+            by_config = np.moveaxis(self.measure(configs, some), 0, -1).tolist()
+            for config, row in zip(configs, by_config, strict=True):
+                for block, values in zip(some, row, strict=True):
+                    repeats.add(config, block, tuple(values))
+
+        return needed_blocks(blocks, len(configs), repeats, run, self.study.budget.runs or 0)
+
+    def _repeats_so_far(self) -> Repeats:
+        """Follow the runs of earlier steps, be those finished or not."""
+        repeats, records = Repeats(), list(self.executor.ledger.runs())
+        configs = self.executor.ledger.configs()
+        for record in records:
+            slot = record.slot
+            if slot.stage != "references" and slot.step < self.executor.step_number:
+                repeats.add(configs[slot.config], slot.block, tuple(self.values(record.outcome)))
+        return repeats
 
     def start(self, keys: Sequence[RunKey], bounds: Bounds) -> Batch:
         return self.executor.start([self._job(*key, bounds.get(key[1], math.inf)) for key in keys])

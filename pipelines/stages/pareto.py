@@ -40,6 +40,7 @@ def perform(context: StageContext, budget: Budget) -> ParetoOutput:
     configs = _candidates(context)[: max(1, min(CANDIDATES, left // LEAST_BLOCKS))]
     series = study.blocks(f"pareto {executor.step_number}")
     blocks = series.take(series.most(max(1, left // len(configs))))
+    blocks = context.without_needless_seeds(configs, blocks)
     values = context.measure(configs, blocks)
 
     instances = numbered(block.instance for block in blocks)

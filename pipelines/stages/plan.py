@@ -92,8 +92,7 @@ class Plan:
 
     def _add_tuning(self, budgets: Sequence[Budget]) -> None:
         study, stages, designed = self.study, self.study.file.stages, 0
-        if taguchi.is_wanted(study):
-            layout = taguchi.lay_out(study, budgets[0])
+        if layout := taguchi.layout_for(study, budgets[0]):
             self.steps.append(
                 ("taguchi", partial(taguchi.perform, layout=layout, budget=budgets[0]))
             )

@@ -1,5 +1,7 @@
 """A study's plan in words, as it is printed before the first run."""
 
+import os
+
 from shoptune.pipelines.inputs.schema import STAGES, Budget
 from shoptune.pipelines.results.formatting import columns, count
 from shoptune.pipelines.stages import confirm
@@ -33,9 +35,22 @@ def plan_lines(plan: Plan, *, done: int) -> list[str]:
         )
     if sum(stage == "confirm" for stage, _ in plan.steps) > 1:
         lines.append("As the budget was raised, these counts include the earlier runs of confirm.")
+    if not study.target.reads_shops:
+        lines.append(_threads(study.file.resources.cpus))
     if done:
         lines.append(f"It resumes after {count(done, 'run')}.")
     return lines
+
+
+def _threads(cpus: float) -> str:
+    """Ray sets the variable to an actor's CPUs, unless it is set already."""
+    if chosen := os.environ.get("OMP_NUM_THREADS"):
+        return f"Each run gets OMP_NUM_THREADS={chosen}, as it is set here."
+    threads = max(int(cpus), 1)
+    return (
+        f"Each run gets {count(threads, 'thread')} (OMP_NUM_THREADS={threads}). "
+        "For more, raise resources.cpus."
+    )
 
 
 def _in_words(budget: Budget) -> str:

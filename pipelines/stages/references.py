@@ -70,8 +70,11 @@ def settled(
     target: Target, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]
 ) -> RunContext:
     """Return the context that an instance's preliminary runs give to its later ones."""
-    if failures := [run for group in groups for run in group if run.status != "ok"]:
+    good = [[run for run in group if run.status == "ok"] for group in groups]
+    if [] in good:
         raise RunError(
-            f"a run that estimates references on {instance.name} failed: {failures[0].error}"
+            f"the runs that estimate a reference on {instance.name} failed: "
+            f"{groups[good.index([])][0].error}\nThe same command tries them again. If they need "
+            "more time, raise time_limit in a study with another --out."
         )
-    return target.references(instance, groups)
+    return target.references(instance, good)

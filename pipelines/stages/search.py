@@ -13,6 +13,7 @@ from shoptune.pipelines.stages.context import Cost, StageContext
 from shoptune.pipelines.stages.live_runner import StudyLiveRunner
 from shoptune.pipelines.storage.ledger import EVIDENCE
 from shoptune.pipelines.storage.stage_outputs import SearchOutput
+from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.outcome import Outcome
@@ -75,6 +76,7 @@ def perform(
             sampler=options.sampler,
             sampler_options=options.sampler_options,
             capping=options.capping and study.target.can_be_capped and minimises_cost,
+            joint_costs=study.target.scores_jointly,
         ),
         starts=[*(context.ranking[:1] or map(Config, inherited)), *study.starts],
         waiting=waiting,
@@ -87,6 +89,9 @@ def _output(
 ) -> SearchOutput:
     """Describe the winner. `known` configurations were there before the search."""
     best, worth = found.ranking[0], {}
+    runs_of_best = len(cost_table.costs[best])
+    if not context.study.target.scores_jointly:  # copies must make no estimate surer
+        cost_table.merge_seeds(cost_table.repeats.all_identical)
     surrogate = fit_surrogate(cost_table, UnitCubeEncoder(space), found.hyperparameters)
     shares, influential = importance(surrogate)
     if len(context.study.objectives) == 1:  # with several, `pareto` chooses the best
@@ -97,7 +102,7 @@ def _output(
     return {
         "ranking": [context.executor.config_id(config) for config in found.ranking],
         "new_configs": len(cost_table.costs) - known,
-        "runs_of_best": len(cost_table.costs[best]),
+        "runs_of_best": runs_of_best,
         "importance": shares,
         "influential": influential,
         "worth": worth,
@@ -111,6 +116,9 @@ def _blend(context: StageContext, weights: Sequence[float]) -> Cost:
     """
     runs = [(block, context.values(outcome)) for (_, block), outcome in context.earlier(EVIDENCE)]
     runs = [(block, values) for block, values in runs if np.isfinite(values).all()]
+    if not runs:
+        context.executor.first_runs.require_one_good()
+        raise RunError("objectives: no run so far has a finite value of each")
     table, instances = (
         np.array([values for _, values in runs]),
         np.array([b.instance for b, _ in runs]),

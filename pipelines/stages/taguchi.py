@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,11 +14,14 @@ from shoptune.pipelines.stages.context import StageContext, UnfinishedDesign
 from shoptune.pipelines.storage.ledger import EVIDENCE
 from shoptune.pipelines.storage.stage_outputs import TaguchiOutput
 from shoptune.pipelines.study import Study
+from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.evaluation.repeats import needed_blocks
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
-from shoptune.tuning.taguchi.arrays import array_in_words, fitting_arrays
+from shoptune.tuning.taguchi.analysis import Statistic
+from shoptune.tuning.taguchi.arrays import array_in_words
 from shoptune.tuning.taguchi.design import Design, Factor
 from shoptune.tuning.taguchi.experiment import row_configs, run_experiment
 
@@ -34,17 +38,21 @@ class Layout:
     configs: int
 
 
-def is_wanted(study: Study) -> bool:
-    """A space too wide for any array goes without a design, unless the study file asks for one."""
+def layout_for(study: Study, budget: Budget) -> Layout | None:
+    """A design that does not fit the space or the budget is left out, unless it was asked for."""
     if "taguchi" not in study.file.stages or study.generation:
-        return False
-    asked_for = {"stages", "taguchi"} & study.file.model_fields_set
-    return bool(asked_for or fitting_arrays([len(each.levels) for each in factors_of(study)]))
-
-
-def lay_out(study: Study, budget: Budget) -> Layout:
-    """Choose the array, and raise unless the stage's part of the budget pays for one block."""
+        return None
     factors = factors_of(study)
+    try:
+        return _lay_out(study, factors, budget)
+    except (StudyError, TuningError):
+        if {"stages", "taguchi"} & study.file.model_fields_set:
+            raise
+        return None
+
+
+def _lay_out(study: Study, factors: list[Factor], budget: Budget) -> Layout:
+    """Choose the array, and raise unless the stage's part of the budget pays for one block."""
     with error_context("taguchi"):
         design = Design(factors, study.file.taguchi.array)
     rows = list(dict.fromkeys(filter(None, row_configs(study.space, design))))
@@ -77,6 +85,9 @@ def perform(context: StageContext, layout: Layout, budget: Budget) -> Ending[Tag
         cost_table.measure(layout.rows, series.take(1))  # shows the pace
         runs = executor.decide(lambda: runs_allowed(budget, executor))
     blocks = series.take(max(1, block_count(study, layout, runs or 0)))
+    if not study.file.search.asynchronous:  # which would leave workers idle meanwhile
+        run = partial(cost_table.measure, layout.rows)
+        blocks = needed_blocks(blocks, len(layout.rows), cost_table.repeats, run, runs or 0)
     keys = cost_table.claim((row, block) for block in blocks for row in layout.rows)
     batch = context.start(keys, {})
     context.design = UnfinishedDesign(keys, batch, layout.configs * len(blocks))
@@ -92,23 +103,16 @@ def perform(context: StageContext, layout: Layout, budget: Budget) -> Ending[Tag
 def _analysed(
     context: StageContext, cost_table: CostTable, design: Design, blocks: list[Block]
 ) -> TaguchiOutput:
-    from shoptune.tuning.stats.anova import anova
-
     study = context.study
+    statistic: Statistic = "mean"
+    if study.file.taguchi.statistic == "sn":
+        statistic = "sn-smaller" if study.objectives[0].sign > 0 else "sn-larger"
+    exact = study.target.ignores_seed or cost_table.repeats.all_identical
     found = run_experiment(
-        cost_table,
-        study.space,
-        design,
-        blocks,
-        statistic="mean" if study.file.taguchi.statistic == "mean" else "sn-smaller",
+        cost_table, study.space, design, blocks, statistic=statistic, exact=exact
     )
-    ran = ~np.isnan(found.responses)
-    levels = {
-        f.name: column.tolist()
-        for f, column in zip(design.factors, design.array.rows[ran].T, strict=True)
-    }
     return {
-        "anova": anova(levels, found.responses[ran]),
+        "anova": found.anova,
         "ranking": [context.executor.config_id(config) for config in found.ranking[:KEPT]],
         "array": design.array.name,
         "balanced": design.array.balanced,
@@ -122,7 +126,7 @@ def _analysed(
         "predicted": found.predicted,
         "confirmed": found.confirmed,
         "overruled": found.overruled,
-        "shifted": found.shifted,
+        "asked_for": statistic,
     }
 
 

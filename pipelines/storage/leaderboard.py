@@ -9,7 +9,7 @@ import numpy as np
 
 from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
 from shoptune.pipelines.storage.run_table import RunTable
-from shoptune.tuning.array_types import Ints
+from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.scores import estimate
 from shoptune.tuning.space.space import Config
@@ -21,6 +21,7 @@ CHOOSING, CHECKING = (*EVIDENCE, "compare"), ("confirm", "ablation")
 # Looking back, the best score is worked out each time that the runs have grown by this factor.
 CURVE_GROWTH = 1.25
 FIRST_POINT = 10
+MAX_LOGARITHM = 600
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Leaderboard:
         self._estimated = 0
         self._cautious: dict[int, float] = {}
         self._plain: dict[int, float] = {}
+        self._by_run: Floats = np.zeros(0)
 
     @property
     def runs(self) -> int:
@@ -87,6 +89,12 @@ class Leaderboard:
         known = self._plain | self._checked()
         return _score(known[self.defaults]) if self.defaults in known else None
 
+    def scores_by_run(self) -> Floats:
+        """Score each run that had a part in choosing on its own, in the study's order."""
+        self._log_scores()
+        scores: Floats = np.exp(self._by_run.clip(max=MAX_LOGARITHM))
+        return scores
+
     def earlier_best_scores(self, after: int = 0) -> Iterator[tuple[int, float]]:
         """Yield for some counts of runs the best score after so many, in the study's order."""
         order = self.table.order(np.arange(self.runs))
@@ -115,6 +123,7 @@ class Leaderboard:
             found = estimate(runs, self._yardstick, self._encoder)
             self._cautious = dict(zip(numbers, found.cautious.tolist(), strict=True))
             self._plain = dict(zip(numbers, found.means.tolist(), strict=True))
+            self._by_run = found.by_run
             self._estimated = len(choosing)
         return self._cautious | self._checked()
 
@@ -155,4 +164,4 @@ class Leaderboard:
 
 def _score(logarithm: float) -> float:
     """Round to the digits that a column of the UI shows."""
-    return float(f"{math.exp(min(logarithm, 600)):.7g}")
+    return float(f"{math.exp(min(logarithm, MAX_LOGARITHM)):.7g}")

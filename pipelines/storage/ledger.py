@@ -18,7 +18,7 @@ from shoptune.pipelines.storage.metadata import Metadata, MetadataChanges
 from shoptune.pipelines.storage.read_only import connect
 from shoptune.pipelines.storage.run_files import files_folder, store_files
 from shoptune.pipelines.storage.stage_outputs import StageOutput, StageOutputs
-from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.base import Job, with_former_calls
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tracker.file_systems import journal_mode
 from shoptune.tuning.evaluation.blocks import Block
@@ -29,7 +29,7 @@ from shoptune.tuning.space.space import Config, Space
 
 LEDGER_FILE = "ledger.db"
 RESULTS = "results"  # the folder beside it, whose files go to MLflow too
-VERSION = 3
+VERSION = 4
 LOGS_TABLE = """
 CREATE TABLE logs (
     run INTEGER PRIMARY KEY, call TEXT NOT NULL, stdout TEXT NOT NULL, stderr TEXT NOT NULL,
@@ -159,6 +159,8 @@ class Ledger:
     def metadata(self) -> Metadata:
         """The metadata as it is now. Another process may be changing it."""
         stored = {name: json.loads(value) for name, value in self._read("SELECT * FROM facts")}
+        if stored.get("first_version", 1) < 4:
+            stored["target"] = with_former_calls(stored["target"])
         return Metadata(**stored)
 
     def update_metadata(self, **changes: Unpack[MetadataChanges]) -> None:
@@ -174,9 +176,10 @@ class Ledger:
         """Bring a ledger of an earlier format up to date. Only its one writer may do so."""
         if self.version < VERSION:
             self.update_metadata(objectives=list(map(asdict, self.objectives())))
+            tables = LOGS_TABLE if self.version < 3 else ""
             with self._lock, _reporting(self.folder):
                 self._database.executescript(
-                    f"BEGIN; {LOGS_TABLE} PRAGMA user_version={VERSION}; COMMIT;"
+                    f"BEGIN; {tables} PRAGMA user_version={VERSION}; COMMIT;"
                 )
             self.version = VERSION
 
@@ -273,7 +276,7 @@ class Ledger:
 
     def run_outputs(self, runs: Collection[int]) -> dict[int, RunOutput]:
         """Return the output of some runs, by id. Those from before format version 3 have none."""
-        if not self._read("SELECT 1 FROM sqlite_master WHERE name = 'logs'"):
+        if not self._has_logs():
             return {}
         query = "SELECT * FROM logs WHERE run IN (SELECT value FROM json_each(?))"
         rows = self._read(query, json.dumps(list(runs)))
@@ -284,6 +287,15 @@ class Ledger:
             )
             for run, call, stdout, stderr, warnings, files in rows
         }
+
+    def run_warnings(self) -> list[tuple[list[str], int]]:
+        """Return the warnings of the runs that have any, each with how many runs had those."""
+        query = (
+            "SELECT warnings, COUNT(*) FROM logs WHERE warnings != '[]' "
+            "GROUP BY warnings ORDER BY warnings"
+        )
+        rows = self._read(query) if self._has_logs() else []
+        return [(json.loads(warnings), runs) for warnings, runs in rows]
 
     def runs(self, *, step: int | None = None) -> Iterator[Record]:
         """Yield the runs in the order in which the study asked for them."""
@@ -344,6 +356,9 @@ class Ledger:
         """Whether the target has worked in this study."""
         good = "cost IS NOT NULL AND status != 'failed' AND stage != ?"
         return bool(self._read(f"SELECT 1 FROM runs WHERE {good} LIMIT 1", REUSED))
+
+    def _has_logs(self) -> bool:
+        return bool(self._read("SELECT 1 FROM sqlite_master WHERE name = 'logs'"))
 
     def _read(self, query: str, *values: object) -> list[Any]:
         with self._lock:

@@ -29,6 +29,7 @@ class StoredSettings(TypedDict, total=False):
     """A study file's keys without their defaults. Only those that results read are listed."""
 
     seed: int
+    forbidden: list[str]
     search: StoredSearch
     instances: StoredInstances
     confirm: StoredConfirm
@@ -93,12 +94,16 @@ class Metadata:
         base: The folder to which the study's paths are relative.
         folder: Where the ledger was made, which tells how it has moved; empty before version 3.
         code: The digest of each file of the target.
+        named_files: Likewise for the other files that its call names, and that no run has written.
+        required_metrics: Those without which a run has failed; empty before version 4.
         versions: Those of Python and of the packages on which results depend.
         first_version: The format in which the ledger was created.
         objectives: What is tuned for, each with its yardstick; see `Ledger.objectives`.
         reading: How a built-in solver's instances were read.
         experiment: The MLflow experiment, where it is not named after the study.
-        text: A study's file as it was written.
+        text: A study's file as it was last given, with any replaced keys in a comment.
+        warnings: What was found doubtful when the study was checked.
+        workers: How many runs the study's scenario allows at once, if it says so.
         training_instances: How many a study lists; unknown in version 1.
         defaults: The configuration that `confirm` compares with; unknown before version 3.
         budgets: Each budget that a study has had, oldest first.
@@ -120,6 +125,8 @@ class Metadata:
     folder: str = ""
     resources: dict[str, JsonValue] = field(default_factory=dict)
     code: dict[str, str] = field(default_factory=dict)
+    named_files: dict[str, str] = field(default_factory=dict)
+    required_metrics: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     first_version: int = 1
     objectives: list[dict[str, JsonValue]] = field(default_factory=list)
@@ -127,6 +134,8 @@ class Metadata:
     experiment: str | None = None
 
     text: str = ""
+    warnings: list[str] = field(default_factory=list)
+    workers: int | None = None
     settings: StoredSettings = field(default_factory=lambda: StoredSettings())
     training_instances: int | None = None
     defaults: dict[str, Value] | None = None
@@ -153,6 +162,9 @@ class MetadataChanges(TypedDict, total=False):
 
     accepted: list[AcceptedChange]
     code: dict[str, str]
+    named_files: dict[str, str]
+    text: str
+    warnings: list[str]
     target: dict[str, JsonValue]
     objectives: list[dict[str, JsonValue]]
     training_instances: int | None

@@ -20,6 +20,7 @@ from shoptune.pipelines.storage.mlflow_names import (
 )
 from shoptune.pipelines.storage.rerun_tags import RunRerunInfo, StudyRerunInfo
 from shoptune.pipelines.storage.run_table import RunTable
+from shoptune.pipelines.targets.base import FORMER_CALLS
 from shoptune.tracker.entry import NOTE_TAG, Entry, preformatted
 from shoptune.tuning.evaluation.outcome import last_line
 from shoptune.tuning.space.space import Config
@@ -38,7 +39,9 @@ def study_entry(metadata: Metadata) -> Entry:
     return Entry(
         key=STUDY,
         name=metadata.name,
-        params={f"target.{name}": _shown(value) for name, value in first.items()},
+        params={
+            f"target.{name}": _shown(value) for name, value in first.items() if name != FORMER_CALLS
+        },
         tags={KIND_TAG: metadata.kind, VERSION_TAG: str(VERSION)} | versions | rerun_info.tags(),
         started=metadata.created,
     )

@@ -162,7 +162,7 @@ class MlflowRunIds:
     def _write(self, statement: str, rows: Iterable[tuple[str, ...]]) -> None:
         if self._database.execute("PRAGMA user_version").fetchone() == (0,):
             self._database.close()
-            self._database = sqlite3.connect(self._path, 60)
+            self._database = sqlite3.connect(self._path, timeout=60)
             self._database.executescript(
                 f"PRAGMA journal_mode={journal_mode(self._path)}; BEGIN; "
                 "CREATE TABLE links (store TEXT, key TEXT, id TEXT, PRIMARY KEY (store, key)); "

@@ -20,7 +20,7 @@ def connect(path: Path) -> sqlite3.Connection:
 
     def opened(options: str) -> sqlite3.Connection:
         address = path.absolute().as_uri() + options
-        return sqlite3.connect(address, BUSY_SECONDS, check_same_thread=False, uri=True)
+        return sqlite3.connect(address, timeout=BUSY_SECONDS, check_same_thread=False, uri=True)
 
     if os.access(path, os.W_OK) and os.access(path.parent, os.W_OK):
         return opened("")

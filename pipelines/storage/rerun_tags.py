@@ -9,6 +9,7 @@ from pydantic import BaseModel, JsonValue
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.storage.mlflow_names import KIND_TAG, VERSION, VERSION_TAG
+from shoptune.pipelines.targets.base import with_former_calls
 from shoptune.tracker.entry import MAX_TAG
 from shoptune.tuning.space.parameter import Value
 
@@ -39,10 +40,18 @@ class StudyRerunInfo(RerunInfo):
     resources: dict[str, JsonValue] = {}
     code: dict[str, str] = {}
     versions: dict[str, str] = {}
+    required_metrics: list[str] = []
 
     @classmethod
     def of(cls, metadata: Metadata) -> Self:
         return cls(**{name: getattr(metadata, name) for name in cls.model_fields})
+
+    @classmethod
+    def from_tags(cls, tags: Mapping[str, str]) -> Self:
+        found = super().from_tags(tags)
+        if int(tags.get(VERSION_TAG, 1)) < 4:
+            found.target = with_former_calls(found.target)
+        return found
 
 
 class RunRerunInfo(RerunInfo):

@@ -121,8 +121,7 @@ class RunTable:
         runs = [
             each.outcome for each in self._ledger.arrivals(after=len(self.rows), limit=len(new))
         ]
-        # A run without the objective ends the study, unless it is one for references.
-        return np.array([objective.value(run) if objective.is_in(run) else np.inf for run in runs])
+        return np.array(list(map(objective.value, runs)))
 
 
 def _without_gaps(numbers: Ints) -> Ints:

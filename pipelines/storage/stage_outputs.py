@@ -12,7 +12,12 @@ ReferencesOutput = dict[str, RunContext]
 
 
 class TaguchiOutput(TypedDict):
-    """`rows` holds the array's levels, from 0. A forbidden row has the response None."""
+    """`rows` holds the array's levels, from 0. A forbidden row has the response None.
+
+    Attributes:
+        asked_for: The statistic that the study wanted; missing before format version 4.
+        shifted: Only before that version: the costs were shifted to have an S/N ratio.
+    """
 
     anova: list[AnovaRow]
     ranking: list[int]
@@ -28,7 +33,8 @@ class TaguchiOutput(TypedDict):
     predicted: float
     confirmed: float
     overruled: bool
-    shifted: bool
+    asked_for: NotRequired[Statistic]
+    shifted: NotRequired[bool]
 
 
 class SearchOutput(TypedDict):

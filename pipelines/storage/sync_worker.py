@@ -26,7 +26,7 @@ from shoptune.pipelines.storage.sync_launcher import RESULT, STOP_SECONDS
 from shoptune.tracker.client import load_sql_store, open_client
 from shoptune.tracker.embedded import repair
 from shoptune.tracker.passwords import hide_passwords
-from shoptune.tracker.settings import TrackingError, apply_environment, sqlite_path
+from shoptune.tracker.settings import SchemaError, TrackingError, apply_environment, sqlite_path
 
 POLL_SECONDS = 0.3
 RETRY_SECONDS = 3
@@ -74,6 +74,10 @@ def copy(folder: Path, home: Path, uri: str, session: Session) -> None:
                 sync = MlflowSync(ledger, board, run_ids, uri, home)
                 _follow(sync, session)
                 _finish(sync, session)
+            except SchemaError as error:  # it would be the same the next time
+                if not session.over.is_set():
+                    log.warning("MLflow will get no runs for now: %s.", error)
+                raise
             except Exception:
                 if last_try or session.stopped.is_set():
                     raise

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -27,6 +27,8 @@ Parameters = Mapping[str, Parameter]
 RunContext = dict[str, JsonValue]
 # Among the digests of a target's files, the name for that of a function in memory.
 FUNCTION_DIGEST = "<function>"
+# The key of a target that is called and read as before format version 4.
+FORMER_CALLS = "former_calls"
 
 
 @dataclass
@@ -123,6 +125,14 @@ class Target(BaseModel, ABC):
 
     def sources(self, base: Path) -> list[Path]:
         """List the user's files on which results depend."""
+        return []
+
+    def named_files(self, base: Path) -> list[Path]:
+        """List further files that the target's call names. It may read them, or write them."""
+        return []
+
+    def former_faults(self, base: Path, configs: Iterable[Params]) -> list[str]:
+        """Say what is wrong with calling some configurations as before format version 4."""
         return []
 
     def digests(self) -> dict[str, str]:
@@ -248,11 +258,22 @@ class Target(BaseModel, ABC):
         return self.time_limit is not None or self.cost_follows_clock
 
 
+def with_former_calls(target: Mapping[str, JsonValue]) -> dict[str, JsonValue]:
+    """Return what a target's keys from before format version 4 mean now."""
+    has_changed = target.keys() & {"python", "function", "command"}
+    return {**target, FORMER_CALLS: True} if has_changed else dict(target)
+
+
 def as_text(value: Value) -> str:
-    """Write a value as other programs read it: no exponent, and true or false in lower case."""
+    """Write a value as what it is: a float with its point and no exponent, or true or false."""
     if isinstance(value, float):
-        return np.format_float_positional(value, trim="-")
+        return np.format_float_positional(value, trim="0")
     return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def as_short_text(value: Value) -> str:
+    """Write a whole float without its point, as irace does, and as suits a limit."""
+    return as_text(value).removesuffix(".0") if isinstance(value, float) else as_text(value)
 
 
 def parse_parameter(name: str, given: JsonValue) -> Parameter:

@@ -1,12 +1,13 @@
 """Calling a user's Python function with the arguments that it asks for."""
 
+import functools
 import inspect
 import io
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from inspect import Parameter
 from typing import Self, TextIO
 
@@ -14,81 +15,138 @@ from shoptune.pipelines.errors import StudyError
 
 Function = Callable[..., object]
 
+# What required arguments get, in this order, if their names do not say.
 USUAL: tuple[str, ...] = ("params", "instance", "seed")
-BY_NAME = ("instance", "seed", "outdir", "effort_limit")
-_SEEDS = ("random_state", "random_seed")
-_POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
+# What an argument gets because of its name.
+BY_NAME = {
+    **{name: name for name in (*USUAL, "outdir", "effort_limit")},
+    **dict.fromkeys(["random_state", "random_seed"], "seed"),
+}
+POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
+VARIABLE = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
 
 @dataclass(frozen=True)
 class Signature:
-    """What a function gets: first in order, and then by name."""
+    """What a function gets: first in order, and then by the names of its arguments.
+
+    Attributes:
+        takes_trial: The parameters come as a dict that also answers as an Optuna trial does.
+        hides_order: The function does not name its arguments, so it gets the usual ones, but it
+            seems to pass them on to one that wants them in another order.
+    """
 
     positional: tuple[str, ...] = USUAL
-    named: tuple[str, ...] = ()
+    named: Mapping[str, str] = field(default_factory=dict)
+    takes_trial: bool = False
+    hides_order: bool = False
 
     @classmethod
-    def of(cls, function: Function, *, fill_defaults: bool) -> Self:
-        """Work out what a function takes, or raise if it needs something that we do not have.
-
-        Args:
-            function: It takes the parameters or a trial first.
-            fill_defaults: If it can take three arguments in order, give it the usual ones, even
-                where they have defaults.
-        """
+    def of(cls, function: Function) -> Self:
+        """Work out what a function takes, or raise if it needs something that we do not have."""
         try:
-            arguments = list(inspect.signature(function).parameters.values())
-        except (TypeError, ValueError):
+            arguments = _arguments_of(function)
+        except (TypeError, ValueError):  # compiled code need not have a signature
             return cls()
-        in_order = [each for each in arguments if each.kind in _POSITIONAL]
-        required = [each.name for each in in_order if each.default is each.empty]
-        required = [
-            "seed" if name in _SEEDS and "seed" not in required else name for name in required
-        ]
-        takes_any = any(each.kind is each.VAR_POSITIONAL for each in arguments)
-        if not (in_order or takes_any):
-            raise StudyError("the function takes no argument; it must take the parameters first")
-        takes_three = len(in_order) >= len(USUAL) and in_order[0].name != "trial"
-        if takes_any or (fill_defaults and takes_three and in_order[2].name not in BY_NAME[2:]):
-            positional = USUAL
-        else:
-            others = (role for role in USUAL[1:] if role not in required)
-            later = [name if name in BY_NAME else next(others, name) for name in required[1:]]
-            positional = ("params", *later)
-        rest = [each for each in arguments if each not in in_order[: len(positional)]]
-        named = [each.name for each in rest if _is_wanted(each) and each.name not in positional]
-        needed = [each.name for each in rest if _is_required(each)]
-        if unknown := [name for name in (*positional[1:], *needed) if name not in BY_NAME]:
+        passes_on = any(each.kind is each.VAR_POSITIONAL for each in arguments)
+        hides_order = passes_on and any(map(_has_another_order, _functions_held_by(function)))
+        return replace(cls.of_arguments(arguments), hides_order=hides_order)
+
+    @classmethod
+    def of_arguments(cls, arguments: Sequence[Parameter]) -> Self:
+        """Fill arguments by their names, and then the other required ones by their positions."""
+        fixed = [each for each in arguments if each.kind not in VARIABLE]
+        in_order = [each for each in fixed if each.kind in POSITIONAL]
+        roles = {each.name: BY_NAME[each.name] for each in fixed if _is_filled_by_name(each)}
+        spare = [role for role in USUAL if role not in roles.values()]
+        for each in in_order:
+            is_wanted = is_required(each) or "params" in spare
+            if each.name not in roles and is_wanted and spare:
+                roles[each.name] = spare.pop(0)
+        if unknown := [each.name for each in fixed if is_required(each) and each.name not in roles]:
             raise StudyError(
                 f"the function needs the argument '{unknown[0]}', but can get only the parameters "
-                f"and then {', '.join(BY_NAME)}; bind it with functools.partial"
+                "and then instance, seed, outdir, effort_limit; bind it with functools.partial"
             )
-        return cls(positional, tuple(named))
+
+        has_rest = any(each.kind is each.VAR_POSITIONAL for each in arguments)
+        rest = spare if has_rest and all(each.name in roles for each in in_order) else []
+        leading = [each.name for each in (in_order if rest else _leading(in_order, roles))]
+        if skipped := [name for name in leading if name not in roles]:
+            raise StudyError(f"the function's argument '{skipped[0]}' must come after its /")
+        positional = (*(roles[name] for name in leading), *rest)
+        named = {name: role for name, role in roles.items() if name not in leading}
+        if "params" not in (*positional, *named.values()):
+            raise StudyError("the function has no argument for the parameters; put one first")
+        holder = next((name for name, role in roles.items() if role == "params"), "")
+        is_plain = len(positional) > 2 or (holder in ("params", "config") and not spare)
+        return cls(positional, named, holder == "trial" or not is_plain)
 
     def takes(self, name: str) -> bool:
-        return name in self.positional or name in self.named
+        return name in self.positional or name in self.named.values()
 
     def call(self, function: Function, values: Mapping[str, object]) -> object:
         with _process_restored():
             return function(
                 *(values[name] for name in self.positional),
-                **{name: values[name] for name in self.named},
+                **{name: values[role] for name, role in self.named.items()},
             )
 
     def written(self, texts: Mapping[str, str]) -> str:
-        named = (f"{name}={texts[name]}" for name in self.named)
+        named = (f"{name}={texts[role]}" for name, role in self.named.items())
         return ", ".join([*(texts[name] for name in self.positional), *named])
 
 
-def _is_required(argument: Parameter) -> bool:
-    variable = argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
-    return argument.default is argument.empty and not variable
+def is_required(argument: Parameter) -> bool:
+    return argument.default is argument.empty and argument.kind not in VARIABLE
 
 
-def _is_wanted(argument: Parameter) -> bool:
+def _is_filled_by_name(argument: Parameter) -> bool:
     """A function that has its own default for a folder or an effort keeps that."""
-    own_default = argument.default is not argument.empty and argument.default is not None
-    return argument.name in USUAL[1:] or (argument.name in BY_NAME and not own_default)
+    has_own = argument.default is not argument.empty and argument.default is not None
+    return argument.name in BY_NAME and (BY_NAME[argument.name] in USUAL or not has_own)
+
+
+def _leading(in_order: Sequence[Parameter], roles: Mapping[str, str]) -> Sequence[Parameter]:
+    """Return the arguments up to the last that is given by position."""
+    places = [
+        place
+        for place, each in enumerate(in_order, 1)
+        if each.name in roles
+        and (is_required(each) or place == 1 or each.kind is each.POSITIONAL_ONLY)
+    ]
+    return in_order[: max(places, default=0)]
+
+
+def _arguments_of(function: Function) -> list[Parameter]:
+    """List the arguments that are open. What a partial has bound stays as it is."""
+    if isinstance(function, functools.partial):
+        # A copy has no `__wrapped__`, which would hide what is bound.
+        bare = functools.partial(function.func, *function.args, **function.keywords)
+        arguments = inspect.signature(bare).parameters.values()
+        return [each for each in arguments if each.name not in function.keywords]
+    wrapped = list(inspect.signature(function).parameters.values())
+    with suppress(ValueError):
+        own = list(inspect.signature(function, follow_wrapped=False).parameters.values())
+        passes_on = any(each.kind in VARIABLE for each in own)
+        names_its_own = any(each.name in BY_NAME for each in own[1:]) or len(own) != len(wrapped)
+        if names_its_own and not passes_on:
+            return own
+    return wrapped
+
+
+def _functions_held_by(function: Function) -> list[Function]:
+    """List what a decorator without `functools.wraps` may have decorated."""
+    held = list(getattr(function, "__dict__", {}).values())
+    for cell in getattr(function, "__closure__", None) or ():
+        with suppress(ValueError):  # the variable has no value yet
+            held.append(cell.cell_contents)
+    return list(filter(inspect.isfunction, held))
+
+
+def _has_another_order(function: Function) -> bool:
+    names = inspect.signature(function).parameters
+    return any(BY_NAME.get(name, usual) != usual for name, usual in zip(names, USUAL, strict=False))
 
 
 @contextmanager

@@ -3,10 +3,10 @@
 import math
 import re
 import shlex
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Self
 
@@ -14,14 +14,16 @@ from pydantic import Field, JsonValue, field_validator, model_validator
 
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
-from shoptune.pipelines.targets.base import Job, Parameters, Params, as_text
+from shoptune.pipelines.targets import version_3
+from shoptune.pipelines.targets.base import Job, Parameters, Params, as_short_text, as_text
 from shoptune.pipelines.targets.command_line import OPTION_FORMAT, CommandLine
-from shoptune.pipelines.targets.printed import CostPattern, last_number
+from shoptune.pipelines.targets.cost_pattern import CostPattern, Matches
+from shoptune.pipelines.targets.named_files import code_files, files_named_by
+from shoptune.pipelines.targets.printed import Reading, last_number
 from shoptune.pipelines.targets.programs import (
     PARSED_BYTES,
     Finished,
     moved_word,
-    own_files,
     require_program,
     run_program,
 )
@@ -47,6 +49,7 @@ class CommandTarget(UserTarget):
     cost_pattern: str | None = None
     option_format: str = OPTION_FORMAT
     flag_format: tuple[str, str] | None = None
+    former_calls: bool = False
 
     def run(self, job: Job, instance: InstanceRef) -> Outcome:
         program = run_program(self._words(job, instance), job)
@@ -90,6 +93,8 @@ class CommandTarget(UserTarget):
                 "The cost is the last number on standard output. Give target.cost_pattern to find "
                 "it elsewhere, or 'cost: cpu_seconds' to tune for time."
             )
+        if re.search(r"(?i)\bint(eger)?\b.*\d\.0\b|\d\.0\b.*\bint(eger)?\b", error):
+            return "A float keeps its point. For a whole number write 1000, not 1e3 or 1000.0."
         if (found := re.match(r"exit code (\d+)", error)) and int(found[1]) < 126:
             codes = (
                 [10, 20] if found[1] in ("10", "20") else sorted({*self.ok_codes, int(found[1])})
@@ -105,7 +110,26 @@ class CommandTarget(UserTarget):
         adopt_orphans()
 
     def sources(self, base: Path) -> list[Path]:
-        return list(dict.fromkeys([*own_files(self.command[:2], base), *super().sources(base)]))
+        return list(dict.fromkeys([*code_files(self.command, base), *super().sources(base)]))
+
+    def named_files(self, base: Path) -> list[Path]:
+        return files_named_by(self.command, base)
+
+    def former_faults(self, base: Path, configs: Iterable[Params]) -> list[str]:
+        wholes = (
+            f"{name} = {value} reached the command as {as_short_text(value)}, which it may have "
+            "taken for an integer"
+            for config in configs
+            for name, value in config.items()
+            if as_text(value) != as_short_text(value)
+        )
+        return list(islice(wholes, 1))
+
+    def read(self, printed: str, errors: str) -> Matches:
+        """Find the cost and the metrics in a run's standard output and standard error."""
+        if self.cost_pattern:
+            return CostPattern(self.cost_pattern).find(printed, errors)
+        return Matches(last_number(printed), {})
 
     def moved_to(self, root: Path) -> Self:
         words: list[JsonValue] = [moved_word(word, root) for word in self.command]
@@ -131,7 +155,8 @@ class CommandTarget(UserTarget):
 
     @cached_property
     def _line(self) -> CommandLine:
-        return CommandLine(self.command, self.option_format, self.flag_format)
+        spelling = as_short_text if self.former_calls else as_text
+        return CommandLine(self.command, self.option_format, self.flag_format, spelling)
 
     @property
     def _fields(self) -> list[str]:
@@ -144,33 +169,29 @@ class CommandTarget(UserTarget):
         if "outdir" in self._line.placed:
             fields["outdir"] = str(outdir_of(job))
         if self.time_limit:
-            fields["time_limit"] = as_text(self.time_limit)
+            fields["time_limit"] = as_short_text(self.time_limit)
         if self.effort_limit:
-            fields["effort_limit"] = as_text(self.effort_allowed(job))
+            fields["effort_limit"] = as_short_text(self.effort_allowed(job))
         return self._line.filled(job.params, fields)
 
     def _outcome(self, program: Finished) -> Outcome:
         """Read a program's result, whatever its exit code."""
-        matched, metrics = None, {}
-        if self.cost_pattern:
-            outputs = (program.printed, error_output(PARSED_BYTES))
-            matched, named = CostPattern(self.cost_pattern).find(*outputs)
-            numbers = {name: _number(text) for name, text in named.items()}
-            metrics = {name: n for name, n in numbers.items() if n is not None and math.isfinite(n)}
+        errors = error_output(PARSED_BYTES) if self.cost_pattern else ""
+        cost, named = self.read(program.printed, errors)
+        metrics = {
+            name: each.value
+            for name, each in named.items()
+            if each.value is not None and math.isfinite(each.value)
+        }
         if self.cost != "reported":
-            return finished(getattr(program, self.cost), metrics)
-        warnings = list[str]()
-        if not self.cost_pattern:
-            (cost, warnings), problem = last_number(program.printed), "printed no number"
-        elif matched is None:
-            cost, problem = (
-                None,
-                f"nothing in the output matches cost_pattern '{self.cost_pattern}'",
-            )
-        else:
-            cost, problem = _number(matched), f"cost_pattern matched '{matched:.80}', not a number"
-        outcome = program.failure(problem) if cost is None else finished(cost, metrics)
-        outcome.log.warnings += warnings
+            cost = Reading(getattr(program, self.cost))
+        elif self.former_calls:
+            cost = version_3.reading(cost, program.printed, errors, self.cost_pattern)
+        outcome = (
+            program.failure(cost.problem) if cost.value is None else finished(cost.value, metrics)
+        )
+        if program.code in self.ok_codes:
+            outcome.log.warnings += [w for each in (cost, *named.values()) for w in each.warnings]
         return outcome
 
     @field_validator("command", mode="before")
@@ -202,9 +223,3 @@ class CommandTarget(UserTarget):
             if pattern and self.cost == "reported" and pattern.cost_group is None:
                 raise StudyError("it has several groups; write the cost's as (?P<cost>...)")
         return self
-
-
-def _number(text: str) -> float | None:
-    with suppress(ValueError):
-        return float(text)
-    return None

@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -10,6 +10,7 @@ from itertools import pairwise
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets.base import Parameters, Params, as_text
 from shoptune.tuning.errors import hint
+from shoptune.tuning.space.parameter import Value
 
 PARAMS = "{params}"
 OPTION_FORMAT = "--{name} {value}"
@@ -27,11 +28,13 @@ class CommandLine:
     Attributes:
         option_format: How `{params}` writes a parameter.
         flag_format: How it writes one that is true, and one that is false, if not in the same way.
+        spelling: How a value is written.
     """
 
     words: tuple[str, ...]
     option_format: str = OPTION_FORMAT
     flag_format: tuple[str, str] | None = None
+    spelling: Callable[[Value], str] = as_text
 
     @cached_property
     def placed(self) -> set[str]:
@@ -45,7 +48,7 @@ class CommandLine:
             if word == PARAMS:
                 words += self._unplaced(params)
             elif _names_in(word) <= values.keys():
-                words += _filled(word, values)
+                words += _filled(word, values, self.spelling)
         return words
 
     def arguments(self, params: Params, fields: Collection[str]) -> list[str]:
@@ -56,7 +59,7 @@ class CommandLine:
             if word == PARAMS:
                 words += self._unplaced(params)
             elif names & params.keys() and names <= {*params, *fields}:
-                own = _filled(word, params)
+                own = _filled(word, params, self.spelling)
                 is_value = word[0] != "-" and not _is_flag(word) and not _is_option(own[0])
                 takes_value = before.startswith("-") and "=" not in before and not _names_in(before)
                 words += [before, *own] if is_value and takes_value else own
@@ -86,7 +89,7 @@ class CommandLine:
                 if self.flag_format and isinstance(value, bool):
                     form = self.flag_format[0] if value else self.flag_format[1]
                 named = (word.replace("{name}", name) for word in shlex.split(form))
-                words += [word.replace("{value}", as_text(value)) for word in named]
+                words += [word.replace("{value}", self.spelling(value)) for word in named]
         return words
 
 
@@ -102,12 +105,12 @@ def _is_option(text: str) -> bool:
     return bool(re.match(r"--?[A-Za-z]", text))
 
 
-def _filled(word: str, values: Params) -> list[str]:
+def _filled(word: str, values: Params, spelling: Callable[[Value], str]) -> list[str]:
     def text_of(match: re.Match[str]) -> str:
         if match["name"] not in values:
             return match[0]
         if match["true"] is None:
-            return as_text(values[match["name"]])
+            return spelling(values[match["name"]])
         return match["true"] if values[match["name"]] else match["false"] or ""
 
     text = _PLACEHOLDER.sub(text_of, word)

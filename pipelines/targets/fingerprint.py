@@ -5,11 +5,12 @@ lists a set's members in an order that differs from process to process.
 """
 
 import dis
+import functools
 import hashlib
 import sys
 import sysconfig
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import ItemsView, Iterable, Iterator, KeysView, ValuesView
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -73,7 +74,9 @@ class Fingerprints:
         if type(thing) in (list, tuple):
             return list(thing)
         if isinstance(thing, dict | types.MappingProxyType):
-            return [part for item in thing.items() for part in item]
+            items = [part for item in thing.items() for part in item]
+            is_more = callable(thing) or getattr(thing, "__dict__", None)
+            return [*items, type(thing), getattr(thing, "__dict__", None)] if is_more else items
         if isinstance(thing, np.ndarray):
             return [thing.tolist()]
         if pandas and isinstance(thing, pandas.DataFrame):  # its inner layout changes with use
@@ -82,7 +85,7 @@ class Fingerprints:
             return [self._noted(thing.__name__)]
         if isinstance(thing, types.CodeType):
             return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames]
-        if can_be_imported(thing):
+        if can_be_imported(thing) and not wraps_with_data(thing):
             self.names.add(thing.__qualname__.partition(".")[0])
             return [self._noted(thing.__module__), thing.__qualname__]
         return self._definition(thing)
@@ -107,13 +110,16 @@ class Fingerprints:
             return [thing.__name__, thing.__bases__, own]
         if isinstance(thing, property):
             return [thing.fget]
-        for inner in ("__wrapped__", "py_func"):  # of a cached or static, and of a Numba function
-            if callable(thing) and (function := getattr(thing, inner, None)):
-                return [function]
+        if isinstance(thing, functools.cached_property):
+            return [thing.func]
+        if _only_wraps(thing):
+            return [thing.__wrapped__]
+        if isinstance(thing, KeysView | ValuesView | ItemsView):
+            return list(thing)
         with suppress(Exception):
             reduced = thing.__reduce_ex__(4)
             return [list(part) if isinstance(part, Iterator) else part for part in reduced]
-        return []
+        return [getattr(thing, "__dict__", None)] if callable(thing) else []
 
     def _noted(self, name: str) -> str:
         file = getattr(sys.modules.get(name), "__file__", None) or ""
@@ -128,6 +134,21 @@ def _hashed(parts: Iterable[bytes]) -> bytes:
         digest.update(len(part).to_bytes(8))
         digest.update(part)
     return digest.digest()[:16]
+
+
+def _only_wraps(thing: object) -> bool:
+    """Whether it is a cached, static, class or Numba function, and so holds nothing of its own."""
+    is_numbas = type(thing).__module__.startswith("numba.") and hasattr(thing, "__wrapped__")
+    return is_numbas or isinstance(thing, functools._lru_cache_wrapper | staticmethod | classmethod)
+
+
+def wraps_with_data(thing: object) -> bool:
+    """Whether a user's object has taken a function's name, as by `functools.update_wrapper`."""
+    if isinstance(thing, types.FunctionType | type) or _only_wraps(thing):
+        return False
+    module = getattr(thing, "__module__", "")
+    file = getattr(sys.modules.get(module), "__file__", None) or ""
+    return hasattr(thing, "__wrapped__") and is_own_file(module, file)
 
 
 def can_be_imported(thing: object) -> bool:

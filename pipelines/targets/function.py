@@ -5,7 +5,7 @@ It is pickled for the workers, and only its name and a digest are stored.
 
 import pickle
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +17,8 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.in_memory import InMemory
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
-from shoptune.pipelines.targets.base import FUNCTION_DIGEST, Parameters
+from shoptune.pipelines.targets import version_3
+from shoptune.pipelines.targets.base import FUNCTION_DIGEST, Parameters, Params
 from shoptune.pipelines.targets.calling import Function, Signature
 from shoptune.pipelines.targets.fingerprint import Fingerprints
 from shoptune.pipelines.targets.own_modules import OwnModules
@@ -32,6 +33,7 @@ class _Packed:
     Attributes:
         instance_digests: By name.
         search_path: Where the workers find the modules.
+        former_fault: What was wrong with its call before format version 4, if anything.
     """
 
     pickled: bytes
@@ -40,6 +42,7 @@ class _Packed:
     instance_digests: dict[str, str]
     modules: OwnModules
     search_path: list[str]
+    former_fault: str | None
 
 
 class FunctionTarget(PythonBase):
@@ -48,7 +51,7 @@ class FunctionTarget(PythonBase):
     _packed: _Packed | None = PrivateAttr(default=None)
 
     def holding(self, given: InMemory) -> Self:
-        signature, digests = Signature.of(given.function, fill_defaults=False), Fingerprints()
+        signature, digests = self._signature_of(given.function, in_a_file=False), Fingerprints()
         try:
             sent = pickled(given)
             digest = digests.of(given.function)
@@ -61,7 +64,11 @@ class FunctionTarget(PythonBase):
         modules = OwnModules.met_by(digests)
         digest = digests.of([digest, *(each.digest for each in modules.variables)])
         search_path = [str(Path(entry).absolute()) for entry in sys.path]
-        return self._with(_Packed(sent, signature, digest, instance_digests, modules, search_path))
+        arguments = version_3.arguments_of(given.function)
+        fault = version_3.wrong_arguments(arguments, in_a_file=False)
+        return self._with(
+            _Packed(sent, signature, digest, instance_digests, modules, search_path, fault)
+        )
 
     def load(self) -> tuple[Function, Signature]:
         assert self._packed is not None
@@ -98,14 +105,13 @@ class FunctionTarget(PythonBase):
                 "it again from Python: shoptune.tune(function, ...) resumes, and "
                 "shoptune.rerun(source, function=function) reruns"
             )
-        takes_instance = self._packed.signature.takes("instance")
-        if NO_INSTANCE in instances and takes_instance and not self.takes_seed:
-            raise StudyError(
-                f"{self.function} takes an instance, but there are none; give some, or if that "
-                "argument is the seed, call it 'seed'"
-            )
-        if NO_INSTANCE not in instances and not takes_instance:
-            raise StudyError(f"there are instances, but {self.function} has no argument 'instance'")
+        has_instances = NO_INSTANCE not in instances
+        if mismatch := self._mismatch(self._packed.signature, has_instances=has_instances):
+            raise StudyError(mismatch)
+
+    def former_faults(self, base: Path, configs: Iterable[Params]) -> list[str]:
+        fault = self._packed.former_fault if self._packed else None
+        return [fault] if fault else []
 
     def digests(self) -> dict[str, str]:
         return {FUNCTION_DIGEST: self._packed.digest} if self._packed else {}

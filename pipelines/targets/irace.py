@@ -13,8 +13,9 @@ from pydantic import Field, model_validator
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.irace.instance_lists import without_copy_number
-from shoptune.pipelines.targets.base import Job, Parameters, Params, as_text
+from shoptune.pipelines.targets.base import Job, Parameters, Params, as_short_text
 from shoptune.pipelines.targets.irace_output import aclib_outcome, numbers_in, outcome_of
+from shoptune.pipelines.targets.named_files import files_named_by
 from shoptune.pipelines.targets.programs import PARSED_BYTES, require_program, run_program
 from shoptune.pipelines.targets.wrapper import WrapperTarget, cut_short
 from shoptune.tuning.distributed.run_output import error_output
@@ -78,6 +79,9 @@ class IraceTarget(WrapperTarget):
         programs = [base / file for file in (self.irace, self.evaluator) if file]
         return [*programs, *super().sources(base)]
 
+    def named_files(self, base: Path) -> list[Path]:
+        return files_named_by([str(base / self.irace)], base / self.exec_dir)
+
     def moved_to(self, root: Path) -> Self:
         places = {"irace": self.irace, "exec_dir": self.exec_dir}
         return self.model_copy(
@@ -126,7 +130,9 @@ class IraceTarget(WrapperTarget):
     def _switches(self, params: Params) -> str:
         form = "-{} {}" if self.aclib else "{}{}"
         given = [name for name in self.switches if name in params]
-        return " ".join(form.format(self.switches[name], as_text(params[name])) for name in given)
+        return " ".join(
+            form.format(self.switches[name], as_short_text(params[name])) for name in given
+        )
 
     def _bound(self, job: Job) -> float:
         if job.bound is None or self.bound_max is None:
@@ -143,7 +149,7 @@ class IraceTarget(WrapperTarget):
             "instanceID": job.instance_id,
             "seed": str(job.seed),
             "instance": _located(instance),
-            "bound": as_text(self._bound(job)) if self.bound_max else "",
+            "bound": as_short_text(self._bound(job)) if self.bound_max else "",
             "targetRunnerArgs": self._switches(job.params),
         }
         if self.evaluator and job.rivals:

@@ -1,11 +1,10 @@
 """What a study tunes for: which value of a run, in which direction, and by which yardstick."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from shoptune.pipelines.targets.base import Target
-from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import REJECTED, LowerBound, Outcome, Rejection
 from shoptune.tuning.evaluation.yardstick import Aggregate, Yardstick
 
@@ -28,10 +27,20 @@ class StudyObjective:
         if outcome.cost is None or (outcome.failed and self.name != "cost"):
             return math.inf
         known = {"seconds": outcome.seconds} | outcome.metrics | {"cost": outcome.cost}
-        if self.name not in known:
-            raise RunError(f"objectives: a run gave no '{self.name}', only {', '.join(known)}")
+        if self.name not in known:  # before format version 4, such a run was stored as good
+            return math.inf
         value = self.sign * known[self.name]
         return LowerBound(value) if outcome.status == "capped" else value
+
+
+def with_all_of(metrics: Sequence[str], outcome: Outcome) -> Outcome:
+    """Fail a run that lacks a finite value of one of the metrics that are objectives."""
+    missing = [name for name in metrics if name not in outcome.metrics]
+    if outcome.status != "ok" or not missing:
+        return outcome
+    known = ", ".join(["cost", "seconds", *outcome.metrics])
+    error = f"objectives: the run gave no finite '{missing[0]}', only {known}"
+    return replace(outcome, status="failed", cost=None, error=error)
 
 
 def objectives_of(

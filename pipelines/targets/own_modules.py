@@ -15,7 +15,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from shoptune.pipelines.targets.fingerprint import Fingerprints, codes_in, is_own_file
+from shoptune.pipelines.targets.fingerprint import (
+    Fingerprints,
+    codes_in,
+    is_own_file,
+    wraps_with_data,
+)
 from shoptune.pipelines.targets.import_scan import module_files, with_imports
 from shoptune.pipelines.targets.pickling import pickled
 
@@ -57,7 +62,8 @@ class OwnModules:
     def _add(self, module: str, name: str, seen: Fingerprints) -> None:
         value = vars(sys.modules[module])[name]
         seen.of(value)
-        if getattr(value, "__module__", None) == module and hasattr(value, "__qualname__"):
+        is_named = getattr(value, "__module__", None) == module and hasattr(value, "__qualname__")
+        if is_named and not wraps_with_data(value):
             for code in _definitions(value):
                 seen.note_names(code)
                 _warn_if_edited(code, seen.modules[module])

@@ -1,62 +1,96 @@
-"""Finding the cost, and metrics, in what a command prints."""
+"""Finding the cost in what a command prints: the last number, and any reason to doubt it."""
 
 import re
+from typing import NamedTuple
 
-from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.targets.notations import MISSING, NUMBER, line_at, number_in, plain
+from shoptune.tuning.evaluation.outcome import DOUBTFUL_COST, with_example
 
 # How much of the end of the output is searched for the last number.
 LAST_CHARACTERS = 65_536
+# Fortran's 0.48-104 could be a range, or a difference, unless it has this many decimals.
+CLEAR_MANTISSA = 4
 
-_NUMBER = re.compile(
-    r"(?<![\w.])[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+|d[-+]\d+)?|(?:nan|inf|infinity)\b)",
-    re.IGNORECASE,
+_DECORATION = re.compile(
+    r"""^[ \t]*\[1\](?=\ )                     # R's index
+      | (?:(?<=numeric)|(?<=integer))\(0\)   # R's empty vector
+      | (?<=device=')\w+:\d+                 # PyTorch's device
+      | \.{2,}                               # dots that lead up to a value
+    """,
+    re.MULTILINE | re.VERBOSE,
 )
-_AFTER_A_COMMA = (
-    "the last number printed follows a digit and a comma, as in 1,234 or 3,5, and only what comes "
-    "after the comma is taken as the cost. If that is wrong, print plain numbers (LC_ALL=C may do)"
+_JOINED_TO_EARLIER = re.compile(
+    r"(?:\d[,.:/^'_\u2019]|\d\s?[eEdD]\s?|[\w.][-+]|[\u2010-\u2015]|\d\^[({]|\d\*\*|\d)\Z"
 )
+_JOINED_TO_LATER = re.compile(
+    r"[,.']\d|[eEdD](?:\b|\d)|[kKMGT]\b|x[\da-fA-F]|[ij]\b|[\u00b2\u00b3\u00b9\u2070-\u207b]"
+)
+_FIRST_GROUP = re.compile(r"(?<![\w.])[1-9]\d{0,2}(?: \d{3})* \Z")
+_LAST_GROUP = re.compile(r"\d{3}(?:\.\d*)?")
 
 
-def last_number(printed: str) -> tuple[float | None, list[str]]:
-    """Return it with any warning. Fortran's exponents, as in 1.5D+03, are understood."""
-    text = _plain(printed[-LAST_CHARACTERS:])
-    if not (numbers := list(_NUMBER.finditer(text))):
-        return None, []
-    doubtful = re.fullmatch(r"\d,", text[: numbers[-1].start()][-2:])
-    return float(numbers[-1][0].lower().replace("d", "e")), [_AFTER_A_COMMA] if doubtful else []
+class Reading(NamedTuple):
+    """A number, or else why there is none, with any warnings."""
+
+    value: float | None
+    problem: str = ""
+    warnings: tuple[str, ...] = ()
 
 
-def _plain(output: str) -> str:
-    """Take out a terminal's colours, and write line ends and minus signs in the usual way."""
-    return re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", output).replace("\r\n", "\n").replace("\u2212", "-")
+def doubt(reason: str, text: str, place: int) -> str:
+    """Word a warning about the line that holds a place."""
+    return with_example(f"{DOUBTFUL_COST}, as {reason}", line_at(text, place))
 
 
-class CostPattern:
-    """A regular expression whose groups are the cost and, where they have names, metrics."""
+def last_number(printed: str) -> Reading:
+    shown = plain(printed[-LAST_CHARACTERS:])
+    text = _DECORATION.sub(_blanked, shown)
+    *_, last = [None, *NUMBER.finditer(text)]
+    *_, missing = [None, *MISSING.finditer(shown, last.end() if last else 0)]
+    if missing and _is_the_result(missing):
+        return Reading(None, f"printed {missing[0]} in place of a number")
+    if last is None:
+        return Reading(None, "printed no number")
 
-    def __init__(self, text: str) -> None:
-        try:
-            self._pattern = re.compile(text, re.MULTILINE)
-        except re.error as error:
-            raise StudyError(f"'{text}' is not a regular expression: {error}") from None
-        self._metrics = dict(self._pattern.groupindex)
-        if not self._pattern.groups:
-            raise StudyError(f"put the number in brackets, as in 'cost: (\\d+)'; '{text}' has none")
+    warnings = []
+    if is_part_of_more(last):
+        reason = "the last number seems part of something longer; print it plainly and on its own"
+        warnings.append(doubt(reason, shown, last.start()))
+    if missing and not _is_banner(missing):
+        reason = (
+            "a missing value follows the last number; if that is the result, exit with an error"
+        )
+        warnings.append(doubt(reason, shown, missing.start()))
+    if glued := re.compile(r"\d\.\d").search(text, last.end()):
+        reason = "a later number is joined to a word; put a blank before it, or give a cost_pattern"
+        warnings.append(doubt(reason, shown, glued.start()))
+    return Reading(number_in(last[0]), warnings=tuple(warnings))
 
-    @property
-    def cost_group(self) -> int | None:
-        """The group called `cost`, or else the only one without a name, or else the only one."""
-        groups = range(1, self._pattern.groups + 1)
-        candidates = [group for group in groups if group not in self._metrics.values()] or groups
-        return self._metrics.get("cost") or (candidates[0] if len(candidates) == 1 else None)
 
-    def find(self, *outputs: str) -> tuple[str | None, dict[str, str]]:
-        """Return what each group matched last, in the first output in which it matched at all."""
-        found: dict[int | None, str] = {}
-        for output in reversed(outputs):
-            for match in self._pattern.finditer(_plain(output)):
-                found |= {n: text for n, text in enumerate(match.groups(), 1) if text is not None}
-        named = {
-            name: found[n] for name, n in self._metrics.items() if n in found and name != "cost"
-        }
-        return found.get(self.cost_group), named
+def is_part_of_more(number: re.Match[str]) -> bool:
+    """Whether a number may be a piece of another, as in 1,234 or 1 234, or of a date or a time."""
+    before = number.string[max(number.start() - 40, 0) : number.start()]
+    after = number.string[number.end() : number.end() + 40]
+    if number["mantissa"] and len(number["mantissa"].partition(".")[2]) < CLEAR_MANTISSA:
+        return True
+    if _LAST_GROUP.fullmatch(number[0]) and _FIRST_GROUP.search(before):
+        return True
+    is_index = re.search(r"(?:\A|\n)\s*\[\Z", before) and re.match(r"\] +\S", after)
+    return bool(is_index or _JOINED_TO_EARLIER.search(before) or _JOINED_TO_LATER.match(after))
+
+
+def _blanked(found: re.Match[str]) -> str:
+    return " " * len(found[0])
+
+
+def _is_the_result(missing: re.Match[str]) -> bool:
+    """R's NA is a number that is missing. Other words are, if they stand alone on their line."""
+    line = line_at(missing.string, missing.start())
+    is_alone = line.removeprefix("[1] ").removesuffix("(0)") == missing[0]
+    return missing[0].startswith("NA") or (is_alone and "*" not in missing[0])
+
+
+def _is_banner(missing: re.Match[str]) -> bool:
+    return (
+        "*" in missing[0] and len(re.findall(r"\*+", line_at(missing.string, missing.start()))) > 1
+    )

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets.base import Job
-from shoptune.pipelines.targets.import_scan import with_imports
 from shoptune.tuning.distributed.process_tree import end_descendants, reaped_cpu_seconds
 from shoptune.tuning.distributed.run_output import tail
 from shoptune.tuning.distributed.sandbox import describe_exit
@@ -68,22 +67,6 @@ def require_program(program: str, base: Path, *, through_shell: bool = False) ->
     else:
         fix = f"run chmod +x {base / program}" if "/" in program else f"write ./{program}"
         raise StudyError(f"cannot execute '{program}'; {fix}")
-
-
-def own_files(words: Sequence[str], base: Path) -> list[Path]:
-    """List a command's program and the script after an interpreter, with the Python they import."""
-    script = [word for word in words[1:] if not word.startswith("-")][:1]
-    is_script = bool(script) and script[0].endswith((".py", ".rb", ".pl", ".sh", ".jar"))
-    named = [Path(os.path.normpath(base / w)) for w in [*words[:2], *(script if is_script else [])]]
-    # A program that is installed, or linked as a virtual environment's is, is on every node.
-    installed = not named[0].is_relative_to(base) and words[0].startswith("/")
-    if "/" not in words[0] or installed or named[0].is_symlink():
-        named = named[1:]
-    own = list(filter(os.path.isfile, named))
-    imported = [
-        each for file in own if file.suffix == ".py" for each in with_imports([file], file.parent)
-    ]
-    return list(dict.fromkeys([*own, *imported]))
 
 
 def moved_word(word: str, root: Path) -> str:

@@ -5,7 +5,7 @@ import importlib
 import importlib.util
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -13,7 +13,8 @@ from pydantic import field_validator
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
-from shoptune.pipelines.targets.base import Parameters
+from shoptune.pipelines.targets import version_3
+from shoptune.pipelines.targets.base import Parameters, Params
 from shoptune.pipelines.targets.calling import Function, Signature
 from shoptune.pipelines.targets.import_scan import module_files, with_imports
 from shoptune.pipelines.targets.python_base import PythonBase
@@ -32,7 +33,7 @@ class PythonTarget(PythonBase):
 
     def load(self) -> tuple[Function, Signature]:
         function = _imported(self.python)
-        return function, Signature.of(function, fill_defaults=True)
+        return function, self._signature_of(function, in_a_file=True)
 
     @property
     def title(self) -> str:
@@ -63,6 +64,14 @@ class PythonTarget(PythonBase):
             *with_imports([file] if file else module_files(folder, module), folder),
             *super().sources(base),
         ]
+
+    def former_faults(self, base: Path, configs: Iterable[Params]) -> list[str]:
+        place, _, name = self.python.rpartition(":")
+        files = [file] if (file := self._file(base)) else module_files(base, place)[-1:]
+        arguments = version_3.arguments_in(files[0], name) if files else None
+        if arguments is None:
+            return []
+        return list(filter(None, [version_3.wrong_arguments(arguments, in_a_file=True)]))
 
     def moved_to(self, root: Path) -> Self:
         moved = f"{root}{self.python}" if self.python.startswith("/") else self.python

@@ -10,18 +10,20 @@ from pathlib import Path
 from pydantic import Field
 
 from shoptune.pipelines.errors import IMPORTING
-from shoptune.pipelines.inputs.instance_refs import InstanceRef
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
+from shoptune.pipelines.targets import version_3
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.calling import Function, Signature
 from shoptune.pipelines.targets.returned import outcome_of
 from shoptune.pipelines.targets.trial import Trial
 from shoptune.pipelines.targets.user_base import UserTarget, instance_argument, outdir_of
 from shoptune.tuning.distributed.process_tree import CpuClock
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import DOUBTFUL_CALL, Outcome
 
 
 class PythonBase(UserTarget):
     import_limit: float = Field(default=600, gt=0, le=10**6)
+    former_calls: bool = False
 
     @abstractmethod
     def load(self) -> tuple[Function, Signature]:
@@ -37,7 +39,7 @@ class PythonBase(UserTarget):
 
     def run(self, job: Job, instance: InstanceRef) -> Outcome:
         function, signature = self._loaded
-        trial = None if len(signature.positional) > 2 else Trial(job.params, job.config_number)
+        trial = Trial(job.params, job.config_number) if signature.takes_trial else None
         values = self._values(job, signature)
         values["params"] = dict(job.params) if trial is None else trial
         values["instance"] = self.instance_for(instance)
@@ -48,7 +50,9 @@ class PythonBase(UserTarget):
         outcome = outcome_of(returned, needs_cost=self.cost == "reported")
         if cpu_seconds is not None and not outcome.failed:
             outcome.cost = cpu_seconds
-        allowed = self.effort_allowed(job) if signature.takes("effort_limit") else self.effort_limit
+        outcome.log.warnings += self._doubts(signature, instance)
+        is_told = self.effort_limit and signature.takes("effort_limit")
+        allowed = self.effort_allowed(job) if is_told else self.effort_limit
         return self.judged_by_effort(outcome, allowed or math.inf)
 
     def describe(self, job: Job, instance: InstanceRef) -> str:
@@ -79,6 +83,33 @@ class PythonBase(UserTarget):
             return self.load()
         finally:
             del os.environ[IMPORTING]
+
+    def _signature_of(self, function: Function, *, in_a_file: bool) -> Signature:
+        if not self.former_calls:
+            return Signature.of(function)
+        return version_3.signature(version_3.arguments_of(function), in_a_file=in_a_file)
+
+    def _doubts(self, signature: Signature, instance: InstanceRef) -> list[str]:
+        """Warn of a call that works, but may not be the one that the function is written for."""
+        if signature.hides_order:
+            return [
+                f"{DOUBTFUL_CALL}: {self.title} does not name its arguments, so it gets the "
+                "parameters, the instance and the seed, in that order. The function that it "
+                "wraps has another order; use functools.wraps in the decorator"
+            ]
+        mismatch = self._mismatch(signature, has_instances=instance != NO_INSTANCE)
+        return [f"{DOUBTFUL_CALL}: {mismatch}"] if mismatch else []
+
+    def _mismatch(self, signature: Signature, *, has_instances: bool) -> str | None:
+        takes_instance = signature.takes("instance")
+        if has_instances and not takes_instance:
+            return f"there are instances, but {self.title} has no argument 'instance'"
+        if takes_instance and not has_instances and not signature.takes("seed"):
+            return (
+                f"{self.title} takes an instance, but there are none; give some, or if that "
+                "argument is the seed, call it 'seed'"
+            )
+        return None
 
     def _values(self, job: Job, signature: Signature) -> dict[str, object]:
         values: dict[str, object] = {"seed": job.seed}

@@ -38,7 +38,8 @@ def read_result(printed: str) -> ResultLine:
             given = json.loads(text)
             quality = given.get("cost", given.get("quality"))
             fields = [given.get("status"), given.get("runtime"), given.get("runlength"), quality]
-    if len(fields) < 4 or (status := str(fields[0]).upper()) not in STATUSES:
+    status = str(fields[0]).upper().removeprefix("STATUSTYPE.") if fields else ""  # SMAC3's enum
+    if len(fields) < 4 or status not in STATUSES:
         raise ValueError(f"its result '{text:.200}' is not like '{EXAMPLE}'")
     return ResultLine(status, *map(_number, fields[1:4]))
 

@@ -11,8 +11,9 @@ from pydantic import Field, model_validator
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
-from shoptune.pipelines.targets.base import Job, Parameters, Params, as_text
-from shoptune.pipelines.targets.programs import moved_word, own_files, require_program, run_program
+from shoptune.pipelines.targets.base import Job, Parameters, Params, as_short_text
+from shoptune.pipelines.targets.named_files import code_files, files_named_by
+from shoptune.pipelines.targets.programs import moved_word, require_program, run_program
 from shoptune.pipelines.targets.result_line import SOLVED, ResultLine, read_result
 from shoptune.pipelines.targets.user_base import finished
 from shoptune.pipelines.targets.wrapper import WrapperTarget, cut_short
@@ -58,7 +59,9 @@ class SmacTarget(WrapperTarget):
         return self.in_exec_dir(shlex.join(self._words(job, instance)))
 
     def arguments(self, params: Params) -> list[str]:
-        return [word for name, value in params.items() for word in (f"-{name}", as_text(value))]
+        return [
+            word for name, value in params.items() for word in (f"-{name}", as_short_text(value))
+        ]
 
     def file_in(self, entry: str) -> str:
         words = shlex.split(entry)
@@ -73,7 +76,10 @@ class SmacTarget(WrapperTarget):
 
     def sources(self, base: Path) -> list[Path]:
         folder = Path(os.path.normpath(base / self.exec_dir))
-        return [*own_files(shlex.split(self.smac), folder), *super().sources(base)]
+        return [*code_files(shlex.split(self.smac), folder), *super().sources(base)]
+
+    def named_files(self, base: Path) -> list[Path]:
+        return files_named_by(shlex.split(self.smac), base / self.exec_dir)
 
     def moved_to(self, root: Path) -> Self:
         words = [moved_word(word, root) for word in shlex.split(self.smac)]
@@ -118,7 +124,7 @@ class SmacTarget(WrapperTarget):
         seed = entry.pop(0) if self.listed_seeds else str(job.seed)
         name, *specifics = entry or ["0"]
         place = instance.path if instance.path and name.startswith("/") else name
-        limits = [as_text(self._cutoff(job)), str(self.cutoff_length)]
+        limits = [as_short_text(self._cutoff(job)), str(self.cutoff_length)]
         given = [place, " ".join(specifics) or "0", *limits, seed]
         return [*shlex.split(self.smac), *given, *self.arguments(job.params)]
 

@@ -33,15 +33,16 @@ class Trial(dict[str, Value]):
     def suggest_float(
         self, name: str, low: float, high: float, *, step: float | None = None, log: bool = False
     ) -> float:
-        value = low if low == high and name not in self else self._value(name)
-        if not isinstance(value, int | float) or not low <= value <= high:
-            raise ValueError(_outside(name, value, f"{low} to {high}"))
+        value = self._number(name, low, high)
         if step and not math.isclose(steps := (value - low) / step, round(steps), abs_tol=1e-6):
             raise ValueError(_outside(name, value, f"{low} plus steps of {step}"))
         return float(value)
 
     def suggest_int(self, name: str, low: int, high: int, step: int = 1, log: bool = False) -> int:
-        return int(self.suggest_float(name, low, high, step=step))
+        value = self._number(name, low, high)
+        if (value - low) % step:
+            raise ValueError(_outside(name, value, f"{low} plus steps of {step}"))
+        return int(value)
 
     def suggest_discrete_uniform(self, name: str, low: float, high: float, q: float) -> float:
         return self.suggest_float(name, low, high, step=q)
@@ -62,6 +63,12 @@ class Trial(dict[str, Value]):
         if not isinstance(returned, Real):
             return returned
         return self.user_attrs | {"reported": self._reports, "cost": returned}
+
+    def _number(self, name: str, low: float, high: float) -> float:
+        value = low if low == high and name not in self else self._value(name)
+        if not isinstance(value, int | float) or not low <= value <= high:
+            raise ValueError(_outside(name, value, f"{low} to {high}"))
+        return value
 
     def _value(self, name: str) -> Value:
         if name not in self:

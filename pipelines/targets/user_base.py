@@ -15,7 +15,7 @@ from shoptune.instances.formats.json_form import from_json
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, matching_files
 from shoptune.pipelines.inputs.schema import Texts
-from shoptune.pipelines.targets.base import Job, Target, as_text
+from shoptune.pipelines.targets.base import Job, Target, as_short_text
 from shoptune.tuning.distributed.limits import Limits
 from shoptune.tuning.evaluation.outcome import Outcome
 
@@ -73,7 +73,7 @@ class UserTarget(Target):
             return outcome
         if outcome.cost < self.effort_limit:
             return replace(outcome, status="capped", error=None)
-        reason = f"reached the effort limit of {as_text(self.effort_limit)}"
+        reason = f"reached the effort limit of {as_short_text(self.effort_limit)}"
         return replace(outcome, status="timeout", error=reason)
 
     @property

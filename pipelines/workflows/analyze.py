@@ -1,81 +1,29 @@
 """Analysing the results of an experiment that was run elsewhere."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
 from shoptune.instances.tables import folded
 from shoptune.pipelines.errors import StudyError, error_context
-from shoptune.pipelines.inputs.experiment_table import ExperimentTable, Level, read_experiments
-from shoptune.pipelines.results.formatting import columns, count, listed, number, paragraphs
-from shoptune.pipelines.results.study_data import response_frame
+from shoptune.pipelines.inputs.experiment_table import (
+    Experiment,
+    ExperimentTable,
+    Level,
+    read_experiments,
+)
+from shoptune.pipelines.results.analysis_result import Analysis
+from shoptune.pipelines.results.formatting import count, listed
 from shoptune.tuning.errors import hint
 from shoptune.tuning.stats.anova import anova as analysis_of_variance
-from shoptune.tuning.stats.records import AnovaRow
-from shoptune.tuning.taguchi.analysis import ResponseTable, Statistic, response
+from shoptune.tuning.taguchi.analysis import Statistic, response
+from shoptune.tuning.taguchi.least_squares import MainEffects, settings_that_switch_off
 
-
-@dataclass(frozen=True, kw_only=True)
-class Analysis:
-    """A response table.
-
-    Attributes:
-        best: The best level of each factor.
-        effects: The mean response by factor and level.
-        responses: The statistic of each experiment, in the table's order.
-        predicted: The response at the best levels, if the factors' effects add up.
-        anova: If asked for, each source's `df`, `ss`, `f`, `p` and `share` of the variation.
-        left_out: A sentence for each part of the table that was not used, such as empty cells.
-    """
-
-    best: dict[str, Level]
-    effects: dict[str, dict[str, float]]
-    responses: list[float]
-    predicted: float
-    anova: list[AnovaRow]
-    left_out: list[str] = field(default_factory=list)
-    _table: ResponseTable
-
-    def frame(self) -> pd.DataFrame:
-        """Return a row for each level of each factor."""
-        return response_frame(self._table)
-
-    def summary(self) -> str:
-        """Return what `shoptune analyze` prints."""
-        table = self._table
-        rows = [
-            (
-                table.rank[f],
-                f,
-                self.best[f],
-                number(table.delta[f], 4),
-                ", ".join(f"{k}: {v:.4g}" for k, v in means.items()),
-            )
-            for f, means in sorted(self.effects.items(), key=lambda item: table.rank[item[0]])
-        ]
-        better = "lower" if table.statistic == "mean" else "higher"
-        return paragraphs(
-            [
-                [
-                    f"The factors of {len(self.responses)} experiments, by their effect on the "
-                    f"response {table.statistic} ({better} is better):",
-                    *columns([("rank", "factor", "best level", "range", "mean by level"), *rows]),
-                    f"At the best levels, the predicted response is {number(self.predicted, 4)}.",
-                ],
-                ["Analysis of variance:", *_anova_lines(self.anova)] if self.anova else [],
-                self.left_out,
-            ]
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return what `shoptune analyze --json` prints."""
-        table = self._table
-        own = {key: value for key, value in vars(self).items() if key != "_table"}
-        return own | {"statistic": table.statistic, "delta": table.delta, "rank": table.rank}
+# The level for which `design` prints an empty cell, as it does for the choice null.
+EMPTY = "(empty)"
 
 
 def analyze(
@@ -114,55 +62,125 @@ def analyze(
         repeats_are_rows = chosen.startswith("sn") and len(responses) == 1
         experiments = read.pooled() if repeats_are_rows else read.rows
         if len(experiments) < 2:
-            raise StudyError("there must be at least two experiments below the header")
-        values = []
-        for line, _, observations in experiments:
-            with error_context(f"line {line}"):
-                values.append(response(np.array(observations), chosen))
+            raise StudyError("there must be at least two experiments with a response")
+        values = np.array([_response_of(each, chosen) for each in experiments])
+        columns, levels, notes = _factors(read, experiments, factors)
 
-    levels = {name: [each.levels[i] for each in experiments] for i, name in enumerate(factors)}
-    ordered = {name: _in_order(column) for name, column in levels.items()}
-    rows = np.array([[ordered[name].index(level) for level in levels[name]] for name in factors]).T
-    labels = {name: list(map(str, column)) for name, column in ordered.items()}
-    found = ResponseTable.of(labels, rows, np.array(values), chosen)
+    model = MainEffects.fit(columns, {name: list(levels[name]) for name in levels}, values, chosen)
+    optimum, distinct = model.optimum(), _without_copies(experiments)
+    independent = {name: [column[row] for row in distinct] for name, column in columns.items()}
+    notes += _model_notes(model, optimum)
+    if anova and len(distinct) < len(experiments):
+        notes.append(
+            "Rows with the same levels always have the same responses, so the analysis of variance "
+            "counts them once."
+        )
     return Analysis(
-        best={name: ordered[name][labels[name].index(level)] for name, level in found.best.items()},
-        effects=found.effects,
-        responses=values,
-        predicted=found.predict(found.best),
-        anova=analysis_of_variance(levels, np.array(values)) if anova else [],
+        best={name: levels[name][label] for name, label in optimum.items()},
+        effects=model.table.effects,
+        responses=values.tolist(),
+        predicted=model.table.predict(optimum),
+        anova=analysis_of_variance(independent, values[distinct]) if anova else [],
         left_out=list(_left_out(read)),
-        _table=found,
+        notes=notes,
+        _table=model.table,
     )
 
 
+def _response_of(experiment: Experiment, statistic: Statistic) -> float:
+    with error_context(f"line {experiment.line}"):
+        return response(np.array(experiment.observations), statistic)
+
+
+class _Factors(NamedTuple):
+    """The factors' labels in each experiment, the level behind each label, and what to tell."""
+
+    columns: dict[str, list[str | None]]
+    levels: dict[str, dict[str, Level]]
+    notes: list[str]
+
+
+def _factors(
+    read: ExperimentTable, experiments: Sequence[Experiment], names: Sequence[str]
+) -> _Factors:
+    """An empty cell is a factor that another one switches off, or in a design a level."""
+    written = {
+        name: [None if each.levels[at] is None else str(each.levels[at]) for each in experiments]
+        for at, name in enumerate(names)
+    }
+    found = _Factors({}, {}, [])
+    for at, (name, column) in enumerate(written.items()):
+        if not any(column):
+            raise StudyError(f"{name} is empty in every row; fill it in, or leave it out")
+        given = [each.levels[at] for each in experiments]
+        found.levels[name] = {str(level): level for level in _in_order(given)}
+        found.columns[name] = list(column)
+        if None not in column:
+            continue
+        causes = settings_that_switch_off(name, written)
+        unexplained = [
+            row
+            for row, label in enumerate(column)
+            if label is None and not any(written[other][row] == level for other, level in causes)
+        ]
+        lines = [experiments[row].line for row in unexplained]
+        if lines and not read.is_from_design:
+            raise StudyError(f"line {lines[0]}: {name} is empty; fill it in, or remove the row")
+        if lines:
+            found.levels[name][EMPTY] = EMPTY
+            found.notes.append(
+                f"{name} is empty on {_lines(lines)}, where no one level of another factor "
+                f"switches it off. That counts as its level {EMPTY}."
+            )
+        for row in unexplained:
+            found.columns[name][row] = EMPTY
+    return found
+
+
+def _without_copies(experiments: Sequence[Experiment]) -> list[int]:
+    """List the rows that count: all, or if no repeat ever differed, the first of each kind."""
+    first_rows: dict[object, int] = {}
+    for row, each in enumerate(experiments):
+        if experiments[first_rows.setdefault(each.levels, row)].observations != each.observations:
+            return list(range(len(experiments)))
+    return list(first_rows.values())
+
+
+def _model_notes(model: MainEffects, optimum: Mapping[str, str]) -> Iterator[str]:
+    for name, causes in model.off_under.items():
+        where = " or ".join(f"{other} is {level}" for other, level in causes)
+        at_best = "" if name in optimum else " It is off at the best levels."
+        yield f"{name} is empty wherever {where}, so it counts as switched off there.{at_best}"
+    if not model.orthogonal:
+        yield (
+            "The table is not balanced, so the means by level are adjusted for the other factors, "
+            "by least squares."
+        )
+    if model.confounded:
+        yield (
+            f"Warning: these experiments cannot tell apart the effects of "
+            f"{listed(model.confounded)}, so their means and best levels may be wrong. Add "
+            "experiments with other combinations."
+        )
+
+
 def _left_out(table: ExperimentTable) -> Iterator[str]:
+    if table.lost:
+        yield f"Left out, for lack of a response: {_lines([each.line for each in table.lost])}."
     for name, lines in table.empty_cells.items():
         if len(lines) == len(table.rows):
             yield f"The column {name} is empty, and was left out."
         else:
-            place = f"{'line' if len(lines) == 1 else 'lines'} {listed(lines)}"
-            yield f"Left out: {count(len(lines), 'empty cell')} of {name}, on {place}."
+            yield f"Left out: {count(len(lines), 'empty cell')} of {name}, on {_lines(lines)}."
     if table.unused_columns:
         yield f"Left out, as neither factor nor response: {listed(table.unused_columns)}."
 
 
-def _anova_lines(rows: Sequence[AnovaRow]) -> list[str]:
-    cells = [
-        (
-            r["source"],
-            r["df"],
-            number(r["ss"], 4),
-            number(r["f"], 4),
-            number(r["p"], 2),
-            f"{r['share']:.1%}",
-        )
-        for r in rows
-    ]
-    return columns([("source", "df", "sum of squares", "F", "p", "share"), *cells])
+def _lines(numbers: Sequence[int]) -> str:
+    return f"{'line' if len(numbers) == 1 else 'lines'} {listed(numbers)}"
 
 
-def _in_order(levels: list[Level]) -> list[Level]:
+def _in_order(levels: list[Level | None]) -> list[Level]:
     """Sort levels that are numbers, and keep others as they first come."""
-    distinct = list(dict.fromkeys(levels))
+    distinct = [level for level in dict.fromkeys(levels) if level is not None]
     return distinct if any(isinstance(level, str) for level in distinct) else sorted(distinct)

@@ -8,6 +8,7 @@ from typing import Literal
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.as_yaml import as_yaml
+from shoptune.pipelines.results.diagnostics import study_warnings
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import Ledger
@@ -27,6 +28,8 @@ def best_text(folder: Path, form: Format, top: int | None) -> str:
             raise StudyError(f"{folder} has no best configuration yet; resume the study first")
         if (caveat := _caveat(ledger, board)) is not None:
             log.warning(caveat)
+        for warning in study_warnings(ledger):
+            log.warning("%s.", warning)
         target = parse_target(ledger.metadata.target)
     if top and top > len(ranked):
         log.warning("The study has only %d configurations.", len(ranked))

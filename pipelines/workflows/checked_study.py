@@ -1,6 +1,7 @@
 """From the arguments of `tune` to a study that is checked, and has its folder."""
 
 import logging
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -9,7 +10,7 @@ from typing import Any, Self
 
 from shoptune.pipelines.errors import error_context
 from shoptune.pipelines.execution.earlier_study import Inheritance
-from shoptune.pipelines.execution.older_studies import as_it_began, former_text
+from shoptune.pipelines.execution.older_studies import as_it_began, as_it_was_read, former_text
 from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.session import Options
 from shoptune.pipelines.execution.study_record import metadata_of, workload_of
@@ -19,10 +20,12 @@ from shoptune.pipelines.inputs.loader import RawStudy, StudySource, read_study
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.results.study_summary import origin_note
 from shoptune.pipelines.stages.plan import Plan
-from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.metadata import Metadata
+from shoptune.pipelines.storage.stored_study import stored_study
+from shoptune.pipelines.studies import ready_made
 from shoptune.pipelines.study import Study
-from shoptune.pipelines.workflows.study_folder import Reuse, folder_for, origin_in
+from shoptune.pipelines.workflows.study_folder import Reuse, fitting_folder, origin_in, usual_folder
 
 log = logging.getLogger(__name__)
 
@@ -45,9 +48,7 @@ class CheckedStudy:
 
     @classmethod
     def of(cls, raw: RawStudy, out: Path | None, options: Options, reuse: Reuse) -> Self:
-        study = Study.of(raw)
-        folder = out or folder_for(study, reuse)
-        study = as_it_began(study, raw, folder)
+        study, folder = _in_its_folder(raw, out or usual_folder(raw, reuse), reuse)
         workload, metadata, inheritance = workload_of(study), metadata_of(study), None
         if not (origin := origin_in(folder, reuse)) and reuse.start_from:
             inheritance = Inheritance.read(
@@ -58,11 +59,13 @@ class CheckedStudy:
         study = replace(study, generation=origin["generation"] if origin else 0)
         with error_context(raw.label):
             Plan.of(study, [study.budget])  # raises if the budget is too small
+        for warning in study.warnings:
+            log.warning("%s.", warning)
         return cls(
             study=study,
             folder=folder,
             workload=workload,
-            metadata=replace(metadata, origin=origin),
+            metadata=replace(metadata, origin=origin, workers=raw.workers),
             inheritance=inheritance,
             options=options,
             accept_changes=reuse.accept_changes,
@@ -105,8 +108,12 @@ def check_study(
     named = {"seed": seed, "budget.runs": runs, "target.direction": direction}
     named["search.asynchronous"] = asynchronous or None
     folder = Path(out) if out else None
+    source: StudySource | RawStudy = {"target": study} if callable(study) else study
+    if isinstance(source, str | PathLike) and _is_a_studys_folder(source):
+        folder = folder or Path(source)
+        source = stored_study(Path(source))
     raw = read_study(
-        {"target": study} if callable(study) else study,
+        source,
         _given({"parameters": parameters}) | dict(changes or {}) | _given(named),
         instances=_given({"train": instances, "test": test_instances}),
         full=full,
@@ -115,6 +122,22 @@ def check_study(
     options = Options(_placement(raw, workers, address), tracking_uri, progress)
     reuse = Reuse(Path(start_from) if start_from else None, accept_changes)
     return CheckedStudy.of(raw, folder, options, reuse)
+
+
+def _is_a_studys_folder(source: str | PathLike[str]) -> bool:
+    return source not in ready_made() and os.path.isfile(Path(source, LEDGER_FILE))
+
+
+def _in_its_folder(raw: RawStudy, folder: Path | None, reuse: Reuse) -> tuple[Study, Path]:
+    """Check a study. If its folder has it from an earlier release, it is read as it was then."""
+    study = None
+    if folder is None:
+        study = Study.of(raw)
+        folder = fitting_folder(study, reuse)
+    raw = as_it_was_read(raw, folder)
+    if study is None or raw.began_earlier:
+        study = Study.of(raw)
+    return as_it_began(study, raw, folder), folder
 
 
 def _given(arguments: Mapping[str, object]) -> dict[str, object]:

@@ -1,5 +1,6 @@
 """An orthogonal array to run elsewhere."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
@@ -13,6 +14,8 @@ from shoptune.pipelines.study import Study
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.taguchi.design import Design, Factor
 from shoptune.tuning.taguchi.experiment import row_configs
+
+log = logging.getLogger(__name__)
 
 
 def design(
@@ -32,6 +35,8 @@ def design(
     else:
         raw = read_study(levels, {})
         study = Study.of(raw)
+        for warning in study.warnings:
+            log.warning("%s.", warning)
         with error_context(raw.label):
             chosen = Design(factors_of(study), array or study.file.taguchi.array)
             rows = {

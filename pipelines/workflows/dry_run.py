@@ -6,6 +6,7 @@ from typing import Any
 
 from shoptune.pipelines.execution.resume_check import require_same
 from shoptune.pipelines.results.formatting import count, duration, number, paragraphs
+from shoptune.pipelines.results.former_faults import warn_of_former_faults
 from shoptune.pipelines.results.run_text import run_text
 from shoptune.pipelines.results.usage_text import SEARCH_SECONDS
 from shoptune.pipelines.stages.plan import Plan
@@ -124,6 +125,7 @@ def dry_run(checked: CheckedStudy) -> DryRun:
         with Ledger(checked.folder) as ledger:
             require_same(ledger, checked.metadata, checked.workload, accept=checked.accept_changes)
             budgets, steps = checked.budgets(ledger), len(ledger.steps())
+            warn_of_former_faults(ledger)
             done = ledger.run_count() - checked.reused
     plan = Plan.of(checked.study, budgets)
     trial = trial_run(checked.study, checked.workload, checked.metadata, checked.options.placement)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.results.formatting import number
+from shoptune.pipelines.results.former_faults import warn_of_former_faults
 from shoptune.pipelines.results.run_text import run_text
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, PAGE, Ledger, Record
 from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, MlflowRunIds, store_of
@@ -60,6 +61,7 @@ def _in_folder(folder: Path, key: str, choice: Choice) -> Iterator[str]:
         )
 
     with Ledger(folder) as ledger:
+        warn_of_former_faults(ledger)
         records = sorted(filter(chosen, ledger.runs()), key=lambda record: record.id)
         records = records[-(choice.last or 0) :]
         _require_some(records, folder, choice)

@@ -17,16 +17,17 @@ from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.resume_check import changed_code
 from shoptune.pipelines.execution.session import (
     Options,
-    code_digests,
     new_metadata,
     open_executor,
     open_ledger,
 )
+from shoptune.pipelines.execution.watched_files import code_digests
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.in_memory import GivenInstances, InMemory
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, current_digest, from_here
 from shoptune.pipelines.inputs.schema import InstanceReadOptions, Resources
 from shoptune.pipelines.results.finalize import conclude
+from shoptune.pipelines.results.former_faults import as_former_fault
 from shoptune.pipelines.results.rerun_result import RerunResult
 from shoptune.pipelines.stages import references
 from shoptune.pipelines.storage.ledger import Ledger
@@ -34,7 +35,7 @@ from shoptune.pipelines.storage.mlflow_ids import RERUNS
 from shoptune.pipelines.storage.read_only import writable
 from shoptune.pipelines.storage.stage_outputs import RerunOutput
 from shoptune.pipelines.targets import parse_target
-from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.base import FORMER_CALLS, Job
 from shoptune.pipelines.targets.calling import Function
 from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate
 from shoptune.pipelines.workflows.rerun_sources import RecordedRuns, in_folder, in_mlflow
@@ -127,7 +128,12 @@ def _rerun(
     for change in changes:
         log.warning("Since the original runs, %s.", change)
 
-    rerun_info = recorded.rerun_info
+    rerun_info, faults = recorded.rerun_info, recorded.former_faults
+    if FORMER_CALLS in rerun_info.target and not faults:
+        configs = [job.params for job, _ in recorded.runs]
+        faults = list(map(as_former_fault, workload.target.former_faults(workload.base, configs)))
+    for fault in faults:
+        log.warning("%s.", fault)
     metadata = replace(
         new_metadata("rerun", rerun_info.name, workload),
         experiment=f"{rerun_info.name} reruns",
@@ -182,7 +188,7 @@ def _workload(
     resources = Resources.model_validate(rerun_info.resources)
     ids = {} if entries else recorded.instance_ids
     workload = Workload(target, base, named, resources, read_options, ("all",), instance_ids=ids)
-    return workload, runs
+    return replace(workload, required_metrics=tuple(rerun_info.required_metrics)), runs
 
 
 def _on_the_same_objects(
@@ -206,7 +212,10 @@ def _jobs_on(workload: Workload, recorded: RecordedRuns, seeds: int) -> list[Job
 
 def _changes(recorded: RecordedRuns, workload: Workload) -> Iterator[str]:
     rerun_info = recorded.rerun_info
-    yield from changed_code(rerun_info.code, code_digests(workload))
+    code = code_digests(workload)
+    if FORMER_CALLS in rerun_info.target:  # fewer files were watched then
+        code = {name: digest for name, digest in code.items() if name in rerun_info.code}
+    yield from changed_code(rerun_info.code, code)
     for instance in workload.instances.values():
         if current_digest(instance) != instance.digest:
             yield f"the instance {instance.name} has changed"

@@ -11,6 +11,7 @@ from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.execution.workload import instance_ids
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, resolve
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
+from shoptune.pipelines.results.former_faults import former_faults
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.mlflow_ids import store_of
 from shoptune.pipelines.storage.mlflow_names import BEST_TAG
@@ -37,6 +38,7 @@ class RecordedRuns:
     instances: dict[str, InstanceRef]
     tracking_uri: str
     instance_ids: dict[str, str] = field(default_factory=dict)
+    former_faults: list[str] = field(default_factory=list)
 
 
 def _read_options(rerun_info: StudyRerunInfo) -> InstanceReadOptions | None:
@@ -65,6 +67,7 @@ def in_folder(folder: Path, home: Path, top: int, tracking_uri: str | None) -> R
             },
             store_of(ledger, tracking_uri),
             instance_ids(ledger.instances(), metadata.training_instances),
+            former_faults(ledger),
         )
 
 

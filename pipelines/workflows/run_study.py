@@ -3,14 +3,14 @@
 import sys
 from functools import partial
 
-from shoptune.pipelines.execution.resume_check import admit
+from shoptune.pipelines.execution.resume_check import admit, unwatched
 from shoptune.pipelines.execution.session import open_executor, open_ledger
 from shoptune.pipelines.results.finalize import conclude_study
+from shoptune.pipelines.results.former_faults import as_former_fault, warn_of_former_faults
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.stages.plan_text import plan_lines
-from shoptune.pipelines.storage.ledger import VERSION, Ledger
-from shoptune.pipelines.storage.metadata import Metadata
+from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.workflows.checked_study import CheckedStudy
 
 
@@ -25,7 +25,8 @@ def run_study(checked: CheckedStudy) -> StudyResult:
             recorded = [budget.model_dump(exclude_none=True) for budget in budgets]
             ledger.update_metadata(budgets=recorded, conclusion=None)
         plan = Plan.of(checked.study, budgets)
-        _upgrade(ledger, metadata)
+        _upgrade(ledger, checked)
+        warn_of_former_faults(ledger)
         if options.progress and len(ledger.steps()) < len(plan.steps):
             lines = plan_lines(plan, done=ledger.run_count() - checked.reused)
             print(*lines, sep="\n", file=sys.stderr)
@@ -41,8 +42,21 @@ def run_study(checked: CheckedStudy) -> StudyResult:
         return StudyResult.read(ledger)
 
 
-def _upgrade(ledger: Ledger, metadata: Metadata) -> None:
-    """Give a ledger of an earlier format what the present one records."""
+def _upgrade(ledger: Ledger, checked: CheckedStudy) -> None:
+    """Record the study as it was given now, and what an earlier format lacks."""
+    metadata, stored = checked.metadata, ledger.metadata
+    ledger.update_metadata(text=metadata.text)
+    if ledger.version < 4:
+        faults = checked.study.target.former_faults(checked.study.base, ())
+        faults += [
+            f"{name} was not watched, so some runs may be of another version of it"
+            for name in unwatched(stored, metadata)
+        ]
+        ledger.update_metadata(
+            warnings=[*metadata.warnings, *map(as_former_fault, faults)],
+            code=metadata.code,
+            named_files=metadata.named_files,
+        )
     if ledger.version == 1:
         ledger.update_metadata(
             target=metadata.target,
@@ -50,6 +64,6 @@ def _upgrade(ledger: Ledger, metadata: Metadata) -> None:
             training_instances=metadata.training_instances,
             conclusion=None,
         )
-    if ledger.version < VERSION:
+    if ledger.version < 3:
         ledger.update_metadata(defaults=metadata.defaults)
-        ledger.upgrade()
+    ledger.upgrade()

@@ -8,6 +8,7 @@ from pathlib import Path
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.resume_check import budget_can_follow, changes_since
 from shoptune.pipelines.execution.study_record import metadata_of, workload_of
+from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.metadata import Origin
 from shoptune.pipelines.study import Study
@@ -23,15 +24,17 @@ class Reuse:
     accept_changes: bool = False
 
 
-def folder_for(study: Study, reuse: Reuse) -> Path:
+def usual_folder(raw: RawStudy, reuse: Reuse) -> Path | None:
     """Return `runs/NAME`, unless that would be expected to hold another study.
 
     In a notebook a cell is edited and run again, and an earlier study has the name of the new one.
-    These go on in the latest folder that they fit, or else into `runs/NAME-2` and so on.
     """
+    return None if raw.in_memory or reuse.start_from else Path("runs", str(raw.settings["name"]))
+
+
+def fitting_folder(study: Study, reuse: Reuse) -> Path:
+    """Return the latest of `runs/NAME`, `runs/NAME-2` and so on that fits, or else the next."""
     usual = Path("runs", study.file.name)
-    if "function" not in study.file.target and not reuse.start_from:
-        return usual
 
     def numbered(number: int) -> Path:
         return usual if number == 1 else Path(f"{usual}-{number}")
@@ -74,6 +77,8 @@ def _fits(study: Study, folder: Path, start_from: Path | None, *, accept: bool) 
     metadata = metadata_of(study)
     with Ledger(folder) as ledger:
         stored, changes = ledger.metadata, changes_since(ledger, metadata, workload_of(study))
+    if stored.first_version < 4 and study.target.former_faults(study.base, ()):
+        return False
     if changes.fundamental or (changes.acceptable and not accept):
         return False
     return budget_can_follow(stored, metadata) and (

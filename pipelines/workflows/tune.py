@@ -35,9 +35,10 @@ def tune(
     """Run a study, or resume it if its folder holds it already.
 
     Args:
-        study: A function, a study file, a scenario of irace or SMAC, a ready-made study's name, or
-            a mapping with a study file's keys. A function takes the parameters or an Optuna trial,
-            and may take `instance` and `seed`. It returns the cost.
+        study: A function, a study file, a scenario of irace or SMAC, a ready-made study's name, a
+            mapping with a study file's keys, or the folder of a study to resume. A function takes
+            the parameters or an Optuna trial, and may take `instance` and `seed`. It returns the
+            cost.
         parameters: For each parameter's name a list of choices, an Optuna distribution, or a
             mapping as in a study file. A PCS file, or a space or file of ConfigSpace, also serves.
         direction: Whether the cost is minimised, which is the default, or maximised.

@@ -25,11 +25,11 @@ def test_help_imports_nothing_heavy():
 def test_a_bad_study_exits_2_before_ray_is_imported(tmp_path):
     """The message names the file, the field and the fix."""
     (tmp_path / "s.yaml").write_text(
-        "target: {solver: pso}\ninstances: [tai_4x4_1]\nbudget: {runs: 5}"
+        "target: {solver: pso}\ninstances: [tai_4x4_1]\nbudget: {runs: 3}"
     )
     done = cli("tune", "s.yaml", "--json", cwd=tmp_path, code=2)
     assert done.stdout == ""
-    assert done.stderr.startswith("error: s.yaml: budget.runs: 5 is too small")
+    assert done.stderr.startswith("error: s.yaml: budget.runs: 3 is too small")
     loaded = modules_after(f"import shoptune; shoptune.tune({str(tmp_path / 's.yaml')!r})")
     assert "shoptune.pipelines.workflows.tune" in loaded
     assert "ray" not in loaded

@@ -90,7 +90,11 @@ def test_sync_gives_a_stored_study_its_ranks_and_views(release, name):
         new, corrected = after[run_id], run_id == place.run_id
         assert old.params == new.params
         assert old.metrics.keys() <= new.metrics.keys()
-        assert corrected or old.metrics == pytest.approx({k: new.metrics[k] for k in old.metrics})
+        # A failed run now counts in the mean as the report says that it does.
+        kept = {
+            k: v for k, v in old.metrics.items() if k != "mean_cost" or not new.metrics["failed"]
+        }
+        assert corrected or kept == pytest.approx({k: new.metrics[k] for k in kept})
         assert {key for key, _ in old.tags.items() - new.tags.items()} <= {"mlflow.note.content"}
 
     ranked = {run.metrics["rank"]: id_ for id_, run in after.items() if "rank" in run.metrics}
@@ -109,6 +113,14 @@ def test_commands_print_the_json_keys_that_they_did(ray, release, capsys):
         assert set(keys) <= set(releases.key_paths(printed)), line
     for name in FINISHED:
         assert len(shoptune.export(f"runs/{name}")) == len(as_exported(name))
+
+
+@pytest.mark.parametrize("name", ["finished", "irace"])
+def test_a_folder_alone_resumes_its_study(release, name):
+    """It is finished, so no run is made, and it had no fault to warn of."""
+    result = shoptune.tune(f"runs/{name}", progress=False)
+    assert result.runs == len(as_exported(name))
+    assert "warnings" not in result.to_dict()
 
 
 def test_a_finished_study_reruns_and_extends(ray, release):
@@ -154,9 +166,10 @@ def test_a_comparison_extends_after_its_solver_has_gained_a_parameter(
 
 
 def test_a_solver_that_was_mended_since_runs_as_it_did(ray, release, capsys):
-    """The comparison has runs of `em`, which allowed duplicates then."""
+    """The comparison has runs of `em`, which allowed duplicates in the first release."""
     assert shoptune.rerun("runs/compared", top=2, progress=False).identical
-    assert "duplicates=allowed" in run_command("best runs/compared --top 2 --format args", capsys)
+    printed = run_command("best runs/compared --top 2 --format args", capsys)
+    assert ("duplicates=allowed" in printed) == (release == "524de6b")
 
 
 @pytest.mark.slow

@@ -40,7 +40,7 @@ ROUTED = "times:\n3 1 2\n4 0 6.5\nmachines:\n3 1 2\n1 2 3\n"
 
 
 @pytest.mark.parametrize(
-    "trailer", ["80 76", "193", "80\n76", "10.5", "11 *12", "\n80 76 # bounds"]
+    "trailer", ["80 76", "80\n76\n78", "193", "80\n76", "10.5", "11 *12", "\n80 76 # bounds"]
 )
 @pytest.mark.parametrize(
     "content", [PLAIN, PLAIN.replace("2 3", "2\n3", 1), "shop\n2 3\n" + ROUTED]
@@ -65,6 +65,16 @@ def test_bounds_behind_a_matrix_of_stated_size_are_passed_over(tmp_path, content
 def test_a_last_line_that_may_be_more_than_bounds_is_refused(tmp_path, content):
     with pytest.raises(ValueError, match=r"line [3467]"):
         read(tmp_path, content)
+
+
+def test_three_bounds_on_one_line_are_passed_over(tmp_path):
+    (path := tmp_path / "shop.txt").write_text("2 4\n1 2 3 4\n5 6 7 8\n26 28 27\n")
+    assert load_instances(path)[0].processing.tolist() == [[1, 2, 3, 4], [5, 6, 7, 8]]
+
+
+def test_a_comma_in_a_name_says_nothing_of_the_times(tmp_path):
+    (path := tmp_path / "shop.csv").write_text('job,m1,m2\n"1,5",2.125,3\nb,4,5.375\n')
+    assert load_instances(path)[0].processing.tolist() == [[2.125, 3], [4, 5.375]]
 
 
 def test_the_refusal_of_doubtful_bounds_says_what_to_do(tmp_path):

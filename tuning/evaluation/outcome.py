@@ -9,6 +9,9 @@ FAILED: tuple[Status, ...] = ("failed", "timeout")
 CAPPED_GUESS = 2.0
 # The error of a run by which the target rules its configuration out.
 REJECTED = "the cost is inf, which rejects the configuration"
+# How the warnings of a run begin that a study's summary repeats.
+DOUBTFUL_COST, DOUBTFUL_CALL = "the cost may be misread", "the call may be wrong"
+_EXAMPLE = ". The line is "
 
 
 class Rejection(float):
@@ -56,6 +59,20 @@ class Outcome:
     @property
     def failed(self) -> bool:
         return self.status in FAILED
+
+
+def with_example(warning: str, line: str) -> str:
+    """Add to a warning the line of output that it is about."""
+    return f"{warning}{_EXAMPLE}{line!r}"
+
+
+def kind_of_warning(warning: str) -> str:
+    """Return what the warnings of several runs share, if they have one cause."""
+    return warning.partition(_EXAMPLE)[0]
+
+
+def is_about_the_result(warning: str) -> bool:
+    return warning.startswith((DOUBTFUL_COST, DOUBTFUL_CALL))
 
 
 def last_line(error: str) -> str:

@@ -45,22 +45,29 @@ class Yardstick:
     def failed(self, costs: Floats) -> Mask:
         return costs >= (self.limit or np.inf)
 
-    def priced(self, costs: Floats, instances: Ints) -> Floats:
-        """Give each failure its price as a cost.
+    def priced(self, costs: Floats, instances: Ints, reference: Floats | None = None) -> Floats:
+        """Give each failure its penalty as a cost.
 
-        Without a time limit that is the worst good cost on its instance, plus the size of that
-        cost or the mean size of all good ones, whichever is greater.
+        Without a time limit that follows from the worst good cost on its instance. Under `relative`
+        it is twice as bad. Under `mean` it is worse by the size of that cost, or by the mean size
+        of all good ones if that is greater.
+
+        Args:
+            reference: The rows from which penalties are taken, if not `costs` themselves.
         """
         failed = self.failed(costs)
         if not failed.any():
             return costs
+        reference = costs if reference is None else reference
+        good = reference[np.isfinite(reference)]
         if self.limit and self.penalty == 1:  # the target may have applied a penalty of its own
-            reported = np.isfinite(costs)
-            return np.where(reported, costs, costs[reported].max(initial=self.limit))
+            return np.where(np.isfinite(costs), costs, good.max(initial=self.limit))
         if self.limit:
             return np.where(failed, self.penalty * self.limit, costs)
-        worst = _worst_good(costs, instances)
-        usual = abs(costs[~failed]).mean() if not failed.all() else 0.0
+        if self.aggregate == "relative":
+            return np.where(failed, _costs_of(*self.logarithms(costs, instances, reference)), costs)
+        worst = _worst_good(reference, instances)
+        usual = abs(good).mean() if good.size else 0.0
         return np.where(failed, worst + np.maximum(abs(worst), usual or 1.0), costs)
 
     def scores(self, costs: Floats, instances: Ints) -> Floats:
@@ -78,13 +85,16 @@ class Yardstick:
         means = self.scores(costs, instances).mean(axis=1)
         return [int(row) for row in np.argsort(means, kind="stable")]
 
-    def logarithms(self, costs: Floats, instances: Ints) -> tuple[Floats, Floats]:
+    def logarithms(
+        self, costs: Floats, instances: Ints, reference: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Return the scores under `relative`, and for each block the cost whose score is 1."""
         unpriced = np.zeros(costs.shape, bool) if self.limit else self.failed(costs)
         if unpriced.any():
-            costs = np.where(unpriced, _worst_good(costs, instances), costs)
+            worst = _worst_good(costs if reference is None else reference, instances)
+            costs = np.where(unpriced, worst, costs)
         else:
-            costs = self.priced(costs, instances)
+            costs = self.priced(costs, instances, reference)
         unit = _linear_zone(costs, instances)
         size = abs(costs) / unit
         scores = np.sign(costs) * (np.minimum(size, 1) + np.log(np.maximum(size, 1)))
@@ -119,6 +129,13 @@ def pooled_means(values: Floats, instances: Ints) -> Floats:
     rows = np.atleast_2d(values)
     means: Floats = np.bincount(instances, rows.sum(axis=0)) / (len(rows) * np.bincount(instances))
     return means
+
+
+def _costs_of(scores: Floats, unit: Floats) -> Floats:
+    """Invert `Yardstick.logarithms`."""
+    sizes = np.where(abs(scores) > 1, np.exp(abs(scores) - 1), abs(scores))
+    costs: Floats = np.sign(scores) * sizes * unit
+    return costs
 
 
 def _worst_good(costs: Floats, instances: Ints) -> Floats:

@@ -12,6 +12,8 @@ from shoptune.tuning.space.space import Config, Space
 
 # A number that has moved by this share of its range has changed as much as a choice.
 FAR = 0.5
+# More values than this are as good as continuous, and a float could not tell their places apart.
+MAX_STRETCHES = 2**52
 
 
 class UnitCubeEncoder:
@@ -113,4 +115,4 @@ def _equal_stretches(parameter: Parameter) -> int:
     if parameter.type != "int" or parameter.log or parameter.dependent or parameter.step:
         return 0
     low, high = parameter.bounds({})
-    return int(high - low + 1)
+    return int(high - low + 1) if high - low < MAX_STRETCHES else 0

@@ -1,9 +1,8 @@
 """A space and its configurations in Optuna's terms."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 
 import optuna
 from optuna.distributions import (
@@ -49,16 +48,28 @@ def distributions(space: Space) -> dict[str, BaseDistribution]:
     return {name: _distribution(space.parameters[name]) for name in space.tuned}
 
 
-@cache
+def _choices(parameter: Parameter) -> Sequence[Value]:
+    """Optuna takes 1, 1.0 and true for one choice, so where they meet it gets their texts."""
+    options = parameter.options
+    return options if len(set(options)) == len(options) else list(map(repr, options))
+
+
+def _goes_by_fraction(parameter: Parameter) -> bool:
+    """Optuna has no dependent bounds, and keeps integers as floats, which round large ones."""
+    if parameter.dependent:
+        return True
+    return parameter.type == "int" and max(map(abs, parameter.bounds({}))) > 2**53
+
+
 def _distribution(
     parameter: Parameter,
 ) -> CategoricalDistribution | IntDistribution | FloatDistribution:
-    """Describe a parameter to Optuna: an ordinal by its place, a dependent one by its fraction."""
+    """Describe a parameter to Optuna: an ordinal by its place, and some by their fractions."""
     if parameter.unordered:
-        return CategoricalDistribution(parameter.options)
+        return CategoricalDistribution(_choices(parameter))
     if parameter.options:
         return IntDistribution(0, len(parameter.options) - 1)
-    if parameter.dependent:
+    if _goes_by_fraction(parameter):
         return FloatDistribution(0, 1)
     low, high = parameter.bounds({})
     if parameter.type == "int":
@@ -68,8 +79,10 @@ def _distribution(
 
 def _to_optuna(parameter: Parameter, value: Value, chosen: Values) -> Value:
     if parameter.type == "ordinal":
-        return parameter.options.index(value)
-    return parameter.fraction_of(value, chosen) if parameter.dependent else value
+        return parameter.place_of(value)
+    if parameter.options:
+        return _choices(parameter)[parameter.place_of(value)]
+    return parameter.fraction_of(value, chosen) if _goes_by_fraction(parameter) else value
 
 
 def suggest(trial: optuna.Trial, name: str, parameter: Parameter, chosen: Values) -> Value:
@@ -86,7 +99,7 @@ def suggest(trial: optuna.Trial, name: str, parameter: Parameter, chosen: Values
         )
     if parameter.options:
         return parameter.options[int(number)]
-    fraction = number if parameter.dependent else parameter.fraction_of(number, chosen)
+    fraction = number if _goes_by_fraction(parameter) else parameter.fraction_of(number, chosen)
     return parameter.at(fraction, chosen)
 
 

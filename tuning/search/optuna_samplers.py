@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from typing import cast
 
 import optuna
 from optuna.samplers import BaseSampler
@@ -81,7 +82,7 @@ def _as_places(space: Space, name: str, values: JsonValue) -> JsonValue:
         return values
     if not all(value in parameter.options for value in values):
         return values
-    return [parameter.options.index(value) for value in values]
+    return [parameter.place_of(cast(Value, value)) for value in values]
 
 
 def _sampler_maker(name: str) -> Callable[..., BaseSampler]:

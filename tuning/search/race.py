@@ -18,14 +18,16 @@ from pydantic import JsonValue
 from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks, derive_seed
-from shoptune.tuning.evaluation.cost_table import Bounds, CostTable
-from shoptune.tuning.evaluation.decisions import RoundPlan
+from shoptune.tuning.evaluation.cost_table import Bounds, CostTable, RunKey
+from shoptune.tuning.evaluation.decisions import RoundPlan, SeedPlan
+from shoptune.tuning.evaluation.outcome import LowerBound
 from shoptune.tuning.search.capping import Capping
 from shoptune.tuning.search.encoding import UnitCubeEncoder
 from shoptune.tuning.search.knock_out import KnockOut
 from shoptune.tuning.search.optuna_proposer import OptunaProposer
 from shoptune.tuning.search.optuna_samplers import sampler_for
 from shoptune.tuning.search.portfolio import Portfolio, first_round
+from shoptune.tuning.search.seed_check import SeedCheck
 from shoptune.tuning.search.surrogate import Hyperparameters, Surrogate
 from shoptune.tuning.search.training_window import fit_surrogate
 from shoptune.tuning.search.waiting import InOrder, Waiting
@@ -46,6 +48,7 @@ class SearchSettings:
         overlap: How many rounds may be under way at once. By default that grows with the budget.
         sampler: "portfolio", or the name of an Optuna sampler.
         capping: The cost is running time, so a challenger that lags far can be cut short.
+        joint_costs: A run's cost depends on its rivals, so runs of two rounds are never copies.
     """
 
     width: int = 12
@@ -53,6 +56,7 @@ class SearchSettings:
     sampler: str = "portfolio"
     sampler_options: Mapping[str, JsonValue] | None = None
     capping: bool = False
+    joint_costs: bool = False
 
 
 class SearchResult(NamedTuple):
@@ -63,7 +67,7 @@ class SearchResult(NamedTuple):
 
 
 class EndingSearch(NamedTuple):
-    """A search that has started its last runs. Only its first two finalists may change places."""
+    """A search that has started its last runs. As a rule, only its first two may change places."""
 
     finalists: list[Config]
     finish: Callable[[], SearchResult]
@@ -94,9 +98,28 @@ def start_search(
 
     def finish() -> SearchResult:
         with threadpool_limits(1):
-            return SearchResult(end(), race.hyperparameters)
+            ranking = end()
+        is_exact = blocks.deterministic or cost_table.repeats.all_identical
+        if is_exact and not settings.joint_costs:
+            ranking = _best_seen_first(cost_table, ranking)
+        return SearchResult(ranking, race.hyperparameters)
 
     return EndingSearch(finalists, finish)
+
+
+def _best_seen_first(cost_table: CostTable, ranking: list[Config]) -> list[Config]:
+    """Where costs are exact, no model may overrule one that has run on every instance."""
+    instances = sorted({block.instance for block in cost_table.by_block})
+    rows = {}
+    for config in dict.fromkeys([*ranking, *cost_table.costs]):
+        costs = cost_table.costs[config].items()
+        full = {block.instance: cost for block, cost in costs if not isinstance(cost, LowerBound)}
+        if len(full) == len(instances) and config not in cost_table.rejected:
+            rows[config] = [full[instance] for instance in instances]
+    if not rows or (ranking[0] not in rows and len(instances) > 1):
+        return ranking
+    order = cost_table.yardstick.ranking(np.array(list(rows.values())), np.arange(len(instances)))
+    return list(dict.fromkeys([list(rows)[order[0]], *ranking]))
 
 
 class _Race:
@@ -115,6 +138,7 @@ class _Race:
         self.allowance = runs if callable(runs) else lambda: runs
         self.used_blocks = 0
         self.capping = Capping(cost_table)
+        self.seed_check = SeedCheck(cost_table, waiting, seed)
         self.entered = dict.fromkeys(cost_table.configs)
         self.hyperparameters: dict[str, list[float]] | None = None
         self.optuna: OptunaProposer | None = None
@@ -125,6 +149,7 @@ class _Race:
     def explore(self, starts: Sequence[Config]) -> None:
         number = idle = 0
         blocks_a_round = 1
+        incumbents: list[Config] = []
         while idle < 3:
             # Both the blocks of a round and this many rounds grow as the budget's square root, so
             # the runs under way are the same share of any large budget.
@@ -138,10 +163,12 @@ class _Race:
             incumbents = [Config(values) for values in plan["veterans"]]
             challengers = [Config(values) for values in plan["newcomers"]]
             self.entered |= dict.fromkeys(challengers)
-            before = self.cost_table.spent
-            self._start_round(incumbents, challengers, self._fresh_blocks(blocks_a_round))
+            repeats = self._follow(plan.get("seed_check"))
+            before = self.cost_table.spent + len(repeats)
+            self._start_round(incumbents, challengers, self._fresh_blocks(blocks_a_round), repeats)
             number += 1
             idle = 0 if challengers and self.cost_table.spent > before else idle + 1
+        self.seed_check.settle(incumbents)
 
     def knock_out(self) -> KnockOut:
         return KnockOut(
@@ -171,13 +198,18 @@ class _Race:
                 return None
             model = surrogate()
             proposed = self._proposed(model, number, width, allowance) if asked is None else asked
-            field = [*starts, *self._incumbents(model, width), *proposed]
-            field = list(dict.fromkeys(field))[: max(room, 2)]
+            incumbents = self._incumbents(model, width)
+            seed_check = None
+            if not self.settings.joint_costs:
+                seed_check = self.seed_check.plan(allowance, incumbents)
+                room -= seed_check["repeat"] is not None
+            field = list(dict.fromkeys([*starts, *incumbents, *proposed]))[: max(room, 2)]
             return {
                 "veterans": [dict(config) for config in field if config in self.entered],
                 "newcomers": [dict(config) for config in field if config not in self.entered],
                 "blocks": blocks,
                 "model": model.hyperparameters if model else None,
+                "seed_check": seed_check,
             }
 
         return self.cost_table.runner.decide(plan)
@@ -199,21 +231,39 @@ class _Race:
             return first_round(self.encoder, width if number else width + width // 4, seed)
         return Portfolio(surrogate, progress, seed).propose(width, self.entered)
 
+    def _follow(self, plan: SeedPlan | None) -> list[RunKey]:
+        if plan is None:
+            return []
+        if plan["ignored"] != self.cost_table.seeds_merged:
+            self.capping = Capping(self.cost_table)  # the blocks that it knows are no longer there
+        return self.seed_check.follow(plan)
+
     def _start_round(
-        self, incumbents: list[Config], challengers: list[Config], blocks: list[Block]
+        self,
+        incumbents: list[Config],
+        challengers: list[Config],
+        blocks: list[Block],
+        repeats: list[RunKey],
     ) -> None:
         bounds: Bounds = {}
         if self.settings.capping and incumbents:
             if self.waiting.waits_for_incumbents:
+                # Without fresh seeds, an earlier round may have begun the very runs that it needs.
+                if any(self.cost_table.is_underway((c, b)) for c in incumbents for b in blocks):
+                    self.waiting.for_all()
                 bounds = self.capping.after_waiting(incumbents, blocks)
             elif bounds := self.capping.without_waiting(incumbents, blocks):
                 self.waiting.start(((c, block) for block in blocks for c in incumbents), {})
         entrants = challengers if bounds else incumbents + challengers
-        self.waiting.start(((c, block) for block in bounds or blocks for c in entrants), bounds)
+        keys = [(config, block) for block in bounds or blocks for config in entrants]
+        self.waiting.start(keys + repeats, bounds)
 
     def _fresh_blocks(self, count: int) -> list[Block]:
         self.used_blocks += count
-        return self.blocks.take(count, skip=self.used_blocks - count)
+        blocks = self.blocks.take(count, skip=self.used_blocks - count)
+        if not self.cost_table.seeds_merged:
+            return blocks
+        return list({block.instance: self.cost_table.block_for(block) for block in blocks}.values())
 
     def _surrogate(self, refit: bool) -> Surrogate:
         return fit_surrogate(self.cost_table, self.encoder, self.hyperparameters, refit=refit)

@@ -23,10 +23,14 @@ class Estimates(NamedTuple):
     """For each configuration, the logarithm of how many times worse than the reference it is.
 
     The reference is the median configuration of the first block, so later runs hardly move it.
+
+    Attributes:
+        by_run: The same for each single run.
     """
 
     means: Floats
     errors: Floats
+    by_run: Floats
 
     @property
     def cautious(self) -> Floats:
@@ -42,19 +46,23 @@ def estimate(runs: Runs, yardstick: Yardstick, encoder: UnitCubeEncoder | None) 
     if yardstick.aggregate == "relative":
         scores, weights = yardstick.scores(runs.costs, runs.instances), np.ones(len(costs))
         fit = block_levels(runs, scores, measured, encoder)
-        means = group_means(runs.configs, scores - fit.levels)
+        by_run = scores - fit.levels
+        means = group_means(runs.configs, by_run)
     elif (costs > 0).all() or (costs < 0).all():
         # A configuration's total cost is divided by the total that is usual on the same blocks.
         sign = np.sign(costs[0])
         fit = block_levels(runs, sign * np.log(abs(costs)), measured, encoder)
         weights = np.exp(sign * fit.levels)
+        by_run = sign * np.log(abs(costs)) - fit.levels
         means = sign * np.log(group_means(runs.configs, abs(costs) / weights, weights))
     else:  # such costs have no ratios, so differences count, in units of the instance's size
         weights = _sizes(runs.instances, costs, measured)
         fit = block_levels(runs, costs / weights, measured, encoder)
-        means = group_means(runs.configs, costs / weights - fit.levels, weights)
+        by_run = costs / weights - fit.levels
+        means = group_means(runs.configs, by_run, weights)
     errors = _errors(fit, _evidence(runs.configs, weights), np.bincount(runs.configs, ~measured))
-    return Estimates(means - np.median(means[_first_configs(runs, measured)]), errors)
+    reference = np.median(means[_first_configs(runs, measured)])
+    return Estimates(means - reference, errors, by_run - reference)
 
 
 def _errors(fit: Fit, evidence: Floats, failures: Ints) -> Floats:

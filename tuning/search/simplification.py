@@ -81,6 +81,9 @@ def _costs_at_most(share: float, surrogate: Surrogate, config: Config, simpler: 
     share = min(share, SHARE_A_CHANGE * len(_dropped(space, config, simpler)))
     plain = reverted(space, config, space.changes(config)) or config
     full, without, usual = surrogate.mean(surrogate.encoder.points([config, simpler, plain]))
+    # What a failure counts as is no gain to give away, so an ordinary good run stands in for it.
+    if surrogate.may_fail(plain):
+        usual = min(usual, surrogate.median_without_failures)
     return bool(without - full <= share * max(usual - full, 0))
 
 

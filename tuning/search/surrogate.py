@@ -18,6 +18,7 @@ from shoptune.tuning.search.observations import (
     observe_failures,
 )
 from shoptune.tuning.search.tails import TailModel, observe_tails
+from shoptune.tuning.space.space import Config
 
 # What certain failure adds to a rating, in standard deviations of the good runs.
 FAILURE_PENALTY = 4.0
@@ -62,6 +63,12 @@ class Surrogate:
         self.points = encoder.points(self.configs)
         self._cost = fit("cost", costs)
         self._failed = np.zeros(len(self.configs)) if yardstick.limit else failures.values
+        self._ever_failed = {
+            config
+            for costs in by_block.values()
+            for config, cost in costs.items()
+            if cost >= (yardstick.limit or np.inf)
+        }
         self._risk = fit("risk", failures) if self._failed.any() else None
 
         place = {config: row for row, config in enumerate(self.configs)}
@@ -102,6 +109,19 @@ class Surrogate:
     def relevance(self) -> Floats:
         """How fast the cost changes along each parameter."""
         return self._cost.kernel.relevance
+
+    @property
+    def median_without_failures(self) -> float:
+        """The median rating of the configurations that never failed, or else the best rating."""
+        sound = self.ratings[[config not in self._ever_failed for config in self.configs]]
+        return float(np.median(sound) if sound.size else self.ratings.min())
+
+    def may_fail(self, config: Config) -> bool:
+        """Whether a configuration has failed or timed out, or is predicted to."""
+        if config in self._ever_failed or self._risk is None:
+            return config in self._ever_failed
+        risks = self._risk.predict(Inputs.of(self.encoder, self.encoder.points([config])))
+        return bool(self._risk_penalty(*risks).any())
 
     def evidence(self) -> float:
         """Return the log Bayes factor for parameters mattering to the cost, or else to failures.

@@ -22,7 +22,7 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     "ceil": math.ceil,
     "exp": math.exp,
     "floor": math.floor,
-    "integer": lambda value: int(float(value)),
+    "integer": int,
     "log": math.log,
     "max": max,
     "min": min,
@@ -42,7 +42,7 @@ _ARITHMETIC: dict[type, Callable[..., float]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_COMPARISONS: dict[type, Callable[..., bool]] = {
+COMPARISONS: dict[type, Callable[..., bool]] = {
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
     ast.Lt: operator.lt,
@@ -51,6 +51,7 @@ _COMPARISONS: dict[type, Callable[..., bool]] = {
     ast.GtE: operator.ge,
 }
 _TEXT_OR_QUOTED_NAME = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]+)`""")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 Value = bool | int | float | str | None
 Values = Mapping[str, Value]
@@ -68,7 +69,8 @@ class Expression:
             raise TuningError(f"an expression may have {MAX_LENGTH} characters, not {len(text)}")
         try:
             source = _TEXT_OR_QUOTED_NAME.sub(self._unquote, text).strip()
-            self._evaluate = self._compile(ast.parse(source, mode="eval").body)
+            self.tree = ast.parse(source, mode="eval").body
+            self._evaluate = self._compile(self.tree)
         except (SyntaxError, RecursionError, MemoryError):
             raise TuningError(
                 f'cannot read "{text}"; write it like "size > 10 and mode == \'fast\'"'
@@ -81,6 +83,16 @@ class Expression:
         except (ArithmeticError, TypeError, ValueError) as error:
             used = {name: values.get(name) for name in sorted(self.names)}
             raise TuningError(f'cannot evaluate "{self.text}" for {used}: {error}') from None
+
+    def name_of(self, node: ast.expr) -> str | None:
+        """Return the parameter that a part of the tree is, if it is one."""
+        if not isinstance(node, ast.Name | ast.Attribute) or ast.unparse(node) in _CONSTANTS:
+            return None
+        return self._quoted.get(ast.unparse(node), ast.unparse(node))
+
+    def text_of(self, node: ast.expr) -> str:
+        """Write a tree that has this expression's names."""
+        return re.sub(r"\b_quoted_\d+\b", lambda m: f"`{self._quoted[m[0]]}`", ast.unparse(node))
 
     def _unquote(self, match: re.Match[str]) -> str:
         return match[1] or self._stand_in(match[2])
@@ -113,15 +125,15 @@ class Expression:
                 part = self._comparable(argument)
                 return lambda values: part(values) is not None
             case ast.Call(func=ast.Name(id=word), args=args, keywords=[]) if word in _FUNCTIONS:
-                return self._apply(_FUNCTIONS[word], args)
+                return self._apply(_on_numbers(_FUNCTIONS[word]), args)
             case ast.Compare(left=left, ops=ops, comparators=rights):
                 links = list(map(self._comparison, [left, *rights], ops, rights))
                 return lambda values: _decide(False, [link(values) for link in links])
         raise self._refusal(node)
 
     def _comparison(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Compiled:
-        if type(op) in _COMPARISONS:
-            compare = _COMPARISONS[type(op)]
+        if type(op) in COMPARISONS:
+            compare = COMPARISONS[type(op)]
             read = self._comparable if isinstance(op, ast.Eq | ast.NotEq) else self._compile
             return _applied(lambda a, b: compare(*_alike(a, b)), [read(left), read(right)])
         if isinstance(op, ast.In | ast.NotIn) and isinstance(right, ast.List | ast.Tuple | ast.Set):
@@ -165,7 +177,20 @@ def _decide(decisive: bool, sides: list[Value]) -> bool | None:
 
 
 def _on_numbers(function: Callable[..., float]) -> Callable[..., float]:
-    return lambda *arguments: function(*map(float, arguments))
+    """Let a function take numbers that are written as text, as the choices of irace are."""
+    return lambda *given: function(*(float(a) if isinstance(a, str) else a for a in given))
+
+
+def as_number(value: Value) -> float | None:
+    """Return the number that a value is or spells, if there is one."""
+    if not isinstance(value, str):
+        return value
+    return float(value) if _NUMBER.fullmatch(value.strip()) else None
+
+
+def are_equal(a: Value, b: Value) -> bool:
+    """Compare two values as `==` does in an expression."""
+    return a is b if a is None or b is None else bool(operator.eq(*_alike(a, b)))
 
 
 def _alike(a: Value, b: Value) -> tuple[Value, Value]:
@@ -178,4 +203,4 @@ def _alike(a: Value, b: Value) -> tuple[Value, Value]:
 def _text(value: Value) -> str:
     if isinstance(value, bool):
         return str(value).upper()
-    return value if isinstance(value, str) else f"{value:.15g}"
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

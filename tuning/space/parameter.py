@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum
+from fractions import Fraction
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -16,11 +17,13 @@ from pydantic import (
 )
 
 from shoptune.tuning.errors import TuningError
-from shoptune.tuning.space.expressions import Expression, Values
+from shoptune.tuning.space.expressions import Expression, Values, as_number
 from shoptune.tuning.space.expressions import Value as Value
 
 DERIVED_LEVELS = (1 / 6, 1 / 2, 5 / 6)
 SIGNIFICANT_DIGITS = 5
+# Beyond this, a range has no room in a float for the sums and products of its values.
+LARGEST_BOUND = 1e308
 
 
 class _Missing(Enum):
@@ -88,10 +91,14 @@ class Parameter(BaseModel):
         return any(isinstance(bound, str) for bound in self.range or ())
 
     @property
+    def expressions(self) -> list[Expression]:
+        """The condition, and those bounds that are no plain numbers."""
+        return [part for part in (self._condition, *self._limits) if isinstance(part, Expression)]
+
+    @property
     def needs(self) -> set[str]:
         """The parameters that the condition and the bounds mention."""
-        parts = (self._condition, *self._limits)
-        return {name for part in parts if isinstance(part, Expression) for name in part.names}
+        return {name for expression in self.expressions for name in expression.names}
 
     def is_active(self, chosen: Values) -> bool:
         if self._condition and not self._condition(chosen):
@@ -113,11 +120,14 @@ class Parameter(BaseModel):
         if self.type == "int":
             low, high = math.ceil(low), math.floor(high)
         elif self.digits is not None:
-            scale = 10**self.digits
-            low, high = math.ceil(round(low * scale, 6)), math.floor(round(high * scale, 6))
-            low, high = low / scale, high / scale
-        if self.step and high >= low:
-            high = min(high, _tidy(low + (high - low + 1e-9 * self.step) // self.step * self.step))
+            low, high = within_digits(low, high, self.digits)
+        else:
+            low, high = float(low), float(high)
+        if self.step and high >= low and self.type == "int":
+            high -= (high - low) % int(self.step)
+        elif self.step and high >= low:
+            steps = (high - low + 1e-9 * self.step) // self.step
+            high = min(high, _on_grid(low, steps, self.step))
         return low, high
 
     def is_empty(self, chosen: Values) -> bool:
@@ -131,6 +141,9 @@ class Parameter(BaseModel):
         """Return the value at a place from 0 to 1. Discrete values get equal stretches."""
         if self.options:
             return self.options[min(int(fraction * len(self.options)), len(self.options) - 1)]
+        if whole := self._far_from_zero(chosen):
+            low, high = whole
+            return self.nearest(low + round(fraction * (high - low)), chosen)
         low, high = self._span(chosen)
         place = low + fraction * (high - low)
         number = math.exp(place) if self.log else place
@@ -143,7 +156,10 @@ class Parameter(BaseModel):
 
     def fraction_of(self, value: Value, chosen: Values) -> float:
         if self.options:
-            return (self.options.index(value) + 0.5) / len(self.options)
+            return (self.place_of(value) + 0.5) / len(self.options)
+        if whole := self._far_from_zero(chosen):
+            low, high = whole
+            return min(max((int(value or 0) - low) / ((high - low) or 1), 0.0), 1.0)
         low, high = self._span(chosen)
         place = math.log(float(value or 0)) if self.log else float(value or 0)
         return min(max((place - low) / (high - low), 0.0), 1.0) if high > low else 0.5
@@ -151,15 +167,23 @@ class Parameter(BaseModel):
     def nearest(self, value: Value, chosen: Values) -> Value:
         """Return the value of the domain that is nearest to a number, or the option itself."""
         if self.options:
-            return self.options[self.options.index(value)]
+            return self.options[self.place_of(value)]
         low, high = self.bounds(chosen)
+        if self.type == "int":  # by fractions, since a float cannot hold every large integer
+            exact, step = Fraction(value or 0), int(self.step or 1)
+            whole = low + step * round((exact - low) / step) if self.step else round(exact)
+            return min(max(whole, low), high)
         number = float(value or 0)
         if self.step:
-            number = _tidy(low + round((number - low) / self.step) * self.step)
+            number = _on_grid(low, round((number - low) / self.step), self.step)
         if self.digits is not None:
             number = round(number, self.digits)
-        number = min(max(number, low), high)
-        return round(number) if self.type == "int" else float(number) + 0.0  # never -0
+        return min(max(number, low), high) + 0.0  # never -0
+
+    def place_of(self, value: Value) -> int:
+        """Find a value among the options. 1 finds 1.0 or true only if it is no option itself."""
+        same = [place for place, option in enumerate(self.options) if is_same(option, value)]
+        return same[0] if same else self.options.index(value)
 
     def usual(self, chosen: Values) -> Value:
         """Return the default, or else the first choice or the middle of the range."""
@@ -168,7 +192,7 @@ class Parameter(BaseModel):
         if self.options:
             return self.options[0]
         low, high = self.bounds(chosen)
-        middle = math.sqrt(low * high) if self.log else (low + high) / 2
+        middle = math.sqrt(low) * math.sqrt(high) if self.log else low / 2 + high / 2
         return self.nearest(_tidy(middle), chosen)
 
     def design_levels(self, chosen: Values) -> tuple[Value, ...]:
@@ -194,8 +218,14 @@ class Parameter(BaseModel):
                     f"{what} {value!r} lies outside the range [{low:g}, {high:g}]; "
                     "change it or widen the range"
                 )
-            if self.step and not math.isclose(float(self.nearest(value, chosen or {}) or 0), value):
+            if self.step and not self._is_on_grid(value, chosen or {}):
                 raise TuningError(f"{what} {value!r} is not {low:g} plus steps of {self.step:g}")
+
+    def _is_on_grid(self, value: float, chosen: Values) -> bool:
+        nearest = self.nearest(value, chosen)
+        if self.type == "int":
+            return nearest == value
+        return math.isclose(float(nearest or 0), value, abs_tol=1e-9 * (self.step or 0))
 
     @cached_property
     def _condition(self) -> Expression | None:
@@ -204,6 +234,13 @@ class Parameter(BaseModel):
     @cached_property
     def _limits(self) -> list[Expression | float]:
         return [Expression(b) if isinstance(b, str) else b for b in self.range or ()]
+
+    def _far_from_zero(self, chosen: Values) -> tuple[float, float] | None:
+        """Return the bounds of an integer whose values a float could not tell apart."""
+        if self.type != "int" or self.log:
+            return None
+        low, high = self.bounds(chosen)
+        return (low, high) if low > 2**53 or high < -(2**53) else None
 
     def _span(self, chosen: Values) -> tuple[float, float]:
         low, high = self.bounds(chosen)
@@ -236,7 +273,7 @@ class Parameter(BaseModel):
             raise TuningError("log, step and digits go with a range")
         for field in ("choices", "levels"):
             values = getattr(self, field) or ()
-            if len(set(values)) < len(values):
+            if len({(type(value), value) for value in values}) < len(values):
                 raise TuningError(f"{field} lists a value twice: {list(values)}")
         for level in self.levels or ():
             self.require(level, "the level")
@@ -252,8 +289,14 @@ class Parameter(BaseModel):
             raise TuningError("give log or step, not both")
         if self.type == "int" and (self.step or 0) % 1:
             raise TuningError(f"the step of an int must be whole, not {self.step}")
+        for limit in self._limits:
+            if not (isinstance(limit, Expression) and limit.names):
+                _bound_value(limit, {})
         if self.dependent:
             return
+        first, last = (float(_bound_value(limit, {})) for limit in self._limits)
+        if not math.isfinite((last - first) / (self.step or 1)):
+            raise TuningError(f"the range [{first:g}, {last:g}] has too many values; narrow it")
         least, greatest = self.bounds({})
         if least > greatest or low == high:
             raise TuningError(
@@ -264,14 +307,40 @@ class Parameter(BaseModel):
             raise TuningError(f"a log range must be above 0, but starts at {low}")
 
 
+def is_same(a: Value, b: Value) -> bool:
+    """Unlike `==`, this tells 1 from 1.0 and from true, as a target may."""
+    return type(a) is type(b) and a == b
+
+
+def within_digits(low: float, high: float, digits: int) -> tuple[float, float]:
+    """Return the outermost numbers of a range that have at most so many decimals."""
+    scale = 10**digits
+    if not math.isfinite(float(max(abs(low), abs(high))) * scale):
+        raise TuningError(f"the range [{low:g}, {high:g}] is too wide for {digits} decimals")
+    return math.ceil(round(low * scale, 6)) / scale, math.floor(round(high * scale, 6)) / scale
+
+
 def _bound_value(limit: Expression | float, chosen: Values) -> float:
-    if not isinstance(limit, Expression):
-        return float(limit)
-    if (value := limit(chosen)) is None:
-        raise TuningError(f'the bound "{limit.text}" depends on a parameter that is switched off')
-    return float(value)
+    """An integer stays one, so that none of its digits is lost."""
+    value: Value = limit(chosen) if isinstance(limit, Expression) else limit
+    text = limit.text if isinstance(limit, Expression) else str(limit)
+    if value is None:
+        raise TuningError(f'the bound "{text}" depends on a parameter that is switched off')
+    number = as_number(value)
+    if number is None or not abs(number) <= LARGEST_BOUND:
+        shown = text if len(text) <= 40 else f"{text[:20]}..."
+        raise TuningError(f'the bound "{shown}" must be a number up to {LARGEST_BOUND:g}')
+    return number
 
 
 def _tidy(number: float) -> float:
     """Drop the rounding error of a sum such as 0.1 + 0.2."""
     return float(f"{number:.14g}")
+
+
+def _on_grid(low: float, steps: float, step: float) -> float:
+    """Add steps, and drop the rounding error, which is in proportion to the larger term."""
+    number = low + steps * step
+    if abs(number) >= abs(low):
+        return _tidy(number)
+    return round(number, 13 - math.floor(math.log10(abs(low))))

@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from shoptune.tuning.errors import TuningError, hint
 from shoptune.tuning.space.expressions import Expression, Values
-from shoptune.tuning.space.parameter import Parameter, Value
+from shoptune.tuning.space.parameter import Parameter, Value, is_same
 
 MAX_DRAWS = 10_000
 
@@ -118,7 +118,8 @@ class Space:
         return {
             name: value
             for name, value in config.items()
-            if self.parameters[name].has_default and value != self.parameters[name].usual(config)
+            if self.parameters[name].has_default
+            and not is_same(value, self.parameters[name].usual(config))
         }
 
     def with_defaults(self, values: Values) -> "Space":

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.evaluation.repeats import distinct_blocks
 from shoptune.tuning.evaluation.yardstick import Yardstick, instance_means, numbered
 from shoptune.tuning.stats.anova import anova
 from shoptune.tuning.stats.paired_gain import (
@@ -61,7 +62,10 @@ def standings(
     strictest = alpha / max(len(meetings), len(costs))
     found = []
     for a, b in meetings:
-        test_at = partial(compare_scores, scores[[a, b]], differences_of(pairs[[a, b]]), yardstick)
+        kept = distinct_blocks(costs[[a, b]], instances)
+        own = scores[[a, b]][:, kept]
+        differences = differences_of(as_pairs(own, instances[kept]))
+        test_at = partial(compare_scores, own, differences, yardstick)
         # Pairs that are too few to reach the strictest level may still have a p-value.
         found.append(test_at(strictest) or test_at(ALPHA))
     raw = [test.p if test else 1.0 for test in found]
@@ -70,7 +74,8 @@ def standings(
     for (a, b), test, p, corrected in zip(meetings, found, raw, _holm(raw), strict=True):
         reason: Reason | None = "noise" if test else "too few pairs"
         if corrected < alpha:
-            reason = objection(costs[[a, b]], instances, yardstick)
+            kept = distinct_blocks(costs[[a, b]], instances)
+            reason = objection(costs[[a, b]][:, kept], instances[kept], yardstick)
         tests[a, b] = tests[b, a] = PairResult(p, corrected, reason)
     leader, *others = ranking
     unbeaten = [
@@ -90,6 +95,8 @@ def compare(
     alpha: float = ALPHA,
 ) -> Comparison:
     """Return the standings, with a two-way ANOVA and Friedman's test of the same scores."""
+    kept = distinct_blocks(costs, numbered(instances))
+    costs, instances = costs[:, kept], [instances[block] for block in kept]
     numbers = numbered(instances)
     scores = yardstick.scores(costs, numbers)
     found, pairs = standings(costs, numbers, yardstick, alpha=alpha), as_pairs(scores, numbers)

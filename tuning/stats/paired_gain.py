@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.evaluation.repeats import distinct_blocks
 from shoptune.tuning.evaluation.yardstick import Yardstick, instance_means, pooled_means
 from shoptune.tuning.stats.paired_test import (
     Interval,
@@ -106,15 +107,29 @@ def alpha_at(look: int) -> float:
 
 
 def gain(
-    costs: Floats, baseline: Floats, instances: Ints, yardstick: Yardstick, *, alpha: float = ALPHA
+    costs: Floats,
+    baseline: Floats,
+    instances: Ints,
+    yardstick: Yardstick,
+    *,
+    alpha: float = ALPHA,
+    reference: Floats | None = None,
 ) -> Gain:
-    """Compare the costs of a configuration with a baseline's on the same blocks."""
+    """Compare the costs of a configuration with a baseline's on the same blocks.
+
+    Args:
+        reference: The rows from which the penalties of failures are taken, if not these two. Gains
+            that share them have the same figure for the baseline.
+    """
     both = np.array([costs, baseline], float)
+    kept = distinct_blocks(both, instances)
+    both, instances = both[:, kept], instances[kept]
+    reference = both if reference is None else reference[:, kept]
     if yardstick.aggregate == "mean":
-        scores = yardstick.priced(both, instances)
+        scores = yardstick.priced(both, instances, reference)
         figures = _plain_figures(scores, instances, yardstick)
     else:
-        scores, units = yardstick.logarithms(both, instances)
+        scores, units = yardstick.logarithms(both, instances, reference)
         figures = _relative_figures(scores, units, instances)
     pairs = as_pairs(scores, instances)
     differences = differences_of(pairs)

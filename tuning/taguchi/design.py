@@ -25,7 +25,7 @@ class Factor:
         return cls(", ".join(names), names, tuple(map(tuple, levels)))
 
     def __post_init__(self) -> None:
-        if not self.levels or len(set(self.levels)) < len(self.levels):
+        if not self.levels or len(set(map(repr, self.levels))) < len(self.levels):
             raise TuningError(f"the factor {self.name} needs levels, all different")
         for level in self.levels:
             if len(level) != len(self.parameters):

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.evaluation.repeats import distinct_blocks
 from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
-from shoptune.tuning.search.optuna_adapter import new_study
 from shoptune.tuning.space.space import Config, Space
+from shoptune.tuning.stats.anova import anova
 from shoptune.tuning.stats.paired_gain import gain
+from shoptune.tuning.stats.records import AnovaRow
 from shoptune.tuning.taguchi.analysis import ResponseTable, Statistic, merit, response
 from shoptune.tuning.taguchi.design import Design
-from shoptune.tuning.taguchi.sampler import TaguchiSampler
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,36 +26,33 @@ class Experiment:
     """What an experiment found.
 
     Attributes:
+        table: Its statistic is the mean, if the S/N ratio that was asked for has no value.
         responses: One for each row of the array; NaN where the row is forbidden.
         levels: The best levels whose combination is allowed.
         predicted: Their response if effects add up; `confirmed` is the one measured.
         ranking: The configuration at those levels and then the rows, best first. A row goes
-            ahead of it only if a paired test finds the row better.
+            ahead of it only if it is shown to be better.
     """
 
     table: ResponseTable
+    anova: list[AnovaRow]
     responses: Floats
     levels: dict[str, str]
     predicted: float
     confirmed: float
     ranking: list[Config]
     overruled: bool
-    shifted: bool
+
+
+class _Analysed(NamedTuple):
+    by_config: dict[Config, float]
+    by_row: Floats
+    table: ResponseTable
 
 
 def row_configs(space: Space, design: Design) -> list[Config | None]:
-    """Draw each row's configuration through the sampler. A forbidden row gives None."""
-    study = new_study(TaguchiSampler(design))
-    levels = {
-        name: list(dict.fromkeys(values))
-        for factor in design.factors
-        for name, values in zip(factor.parameters, zip(*factor.levels, strict=True), strict=True)
-    }
-    trials = [study.ask() for _ in range(len(design))]
-    configs = [
-        space.complete({name: trial.suggest_categorical(name, levels[name]) for name in levels})
-        for trial in trials
-    ]
+    """Return each row's configuration. A forbidden row gives None."""
+    configs = [space.complete(design.row(row)) for row in range(len(design))]
     if configs.count(None) == len(configs):
         raise TuningError(
             "forbidden: every row of the Taguchi design is forbidden; change the levels"
@@ -68,62 +67,96 @@ def run_experiment(
     blocks: Sequence[Block],
     *,
     statistic: Statistic,
+    exact: bool = False,
 ) -> Experiment:
-    """Run every allowed row on every block, and then the predicted best on the same blocks."""
+    """Run every allowed row on every block, and then the predicted best on the same blocks.
+
+    Args:
+        statistic: "mean", "sn-smaller", or for a maximised cost "sn-larger".
+        exact: The seed is known to have no effect.
+    """
     rows = row_configs(space, design)
     configs = list(dict.fromkeys(config for config in rows if config is not None))
     labels = {factor.name: factor.labels for factor in design.factors}
-
     yardstick, instances = cost_table.yardstick, numbered(block.instance for block in blocks)
 
-    def analyse(configs: list[Config]) -> tuple[dict[Config, float], Floats, ResponseTable, bool]:
-        costs = cost_table.measure(configs, blocks)
-        observed, shifted = _observations(costs, instances, yardstick, statistic)
-        found = {c: response(y, statistic) for c, y in zip(configs, observed, strict=True)}
-        responses = np.array([np.nan if row is None else found[row] for row in rows])
-        table = ResponseTable.of(labels, design.array.rows, responses, statistic)
-        return found, responses, table, shifted
+    def analyse(configs: list[Config]) -> _Analysed:
+        found = _responses(cost_table.measure(configs, blocks), instances, yardstick, statistic)
+        by_config = dict(zip(configs, found, strict=True))
+        by_row = np.array([np.nan if row is None else by_config[row] for row in rows])
+        return _Analysed(
+            by_config, by_row, ResponseTable.of(labels, design.array.rows, by_row, statistic)
+        )
 
-    _, responses, table, shifted = analyse(configs)
-    levels, candidate = _best_allowed(space, design, table)
+    try:
+        found = analyse(configs)
+        levels, candidate = _best_allowed(space, design, found.table)
+        with_candidate = analyse([*configs, candidate])
+    except TuningError:  # an S/N ratio needs costs of one sign, and those were not known beforehand
+        if statistic == "mean":
+            raise
+        return run_experiment(cost_table, space, design, blocks, statistic="mean", exact=exact)
+
     # The confirmation run moves each instance's scale a little, so its response is taken as a
     # difference from the rows' on the new scale.
-    with_candidate = analyse([*configs, candidate])
-    confirmed = with_candidate[0][candidate] - with_candidate[2].grand_mean + table.grand_mean
-
-    ranking = [
-        configs[row] for row in yardstick.ranking(cost_table.measure(configs, blocks), instances)
-    ]
-    rival, own = cost_table.measure([ranking[0], candidate], blocks)
-    fails_more = yardstick.failed(own).sum() > yardstick.failed(rival).sum()
-    overruled = fails_more or gain(rival, own, instances, yardstick).verdict == "better"
+    shift = found.table.grand_mean - with_candidate.table.grand_mean
+    merits = {config: merit(each, statistic) for config, each in with_candidate.by_config.items()}
+    ranking = sorted(configs, key=lambda config: -merit(found.by_config[config], statistic))
+    pair = cost_table.measure([ranking[0], candidate], blocks)
+    overruled = _is_overruled(
+        pair, instances, yardstick, is_behind=merits[candidate] < merits[ranking[0]], exact=exact
+    )
     ranking.insert(int(overruled), candidate)
     return Experiment(
-        table=table,
-        responses=responses,
+        table=found.table,
+        anova=_anova(design, rows, found.by_row),
+        responses=found.by_row,
         levels=levels,
-        predicted=table.predict(levels),
-        confirmed=confirmed,
+        predicted=found.table.predict(levels),
+        confirmed=with_candidate.by_config[candidate] + shift,
         ranking=list(dict.fromkeys(ranking)),
-        overruled=bool(overruled),
-        shifted=shifted,
+        overruled=overruled,
     )
 
 
-def _observations(
+def _responses(
     costs: Floats, instances: Ints, yardstick: Yardstick, statistic: Statistic
-) -> tuple[Floats, bool]:
-    """Return what the statistic sums up, and whether it had to be shifted to be positive."""
+) -> list[float]:
+    """Sum up each row. An S/N ratio is of the costs as the target gave them."""
     if statistic == "mean":
-        return yardstick.adjusted(costs, instances), False
-    if yardstick.aggregate == "relative":
-        return np.exp(yardstick.adjusted(costs, instances) - 1), False
-    costs = yardstick.priced(costs, instances)
-    if (costs > 0).all():
-        return costs, False
-    if (costs < 0).all():
-        return -1 / costs, False  # gives larger-is-better's ratio
-    return 1 + (costs - costs.min()) / (np.ptp(costs) or 1), True
+        observations = yardstick.adjusted(costs, instances)
+    else:
+        sign = -1 if statistic == "sn-larger" else 1
+        observations = sign * yardstick.priced(costs, instances)
+    return [response(row, statistic) for row in observations]
+
+
+def _is_overruled(
+    costs: Floats, instances: Ints, yardstick: Yardstick, *, is_behind: bool, exact: bool
+) -> bool:
+    """Whether the best row, whose costs come first, goes ahead of the predicted best."""
+    rival, own = costs
+    if yardstick.failed(own).sum() > yardstick.failed(rival).sum():
+        return True
+    if exact or len(distinct_blocks(costs, instances)) < len(instances):  # no noise to allow for
+        return is_behind
+    return is_behind and gain(rival, own, instances, yardstick).verdict == "better"
+
+
+def _anova(design: Design, rows: Sequence[Config | None], responses: Floats) -> list[AnovaRow]:
+    """Count each configuration once: rows that are the same one share their runs."""
+    first_rows: dict[Config, int] = {}
+    for row, config in enumerate(rows):
+        if config is not None:
+            first_rows.setdefault(config, row)
+    levels = {
+        factor.name: [
+            int(column[row]) if config.keys() & set(factor.parameters) else None
+            for config, row in first_rows.items()
+        ]
+        for factor, column in zip(design.factors, design.array.rows.T, strict=True)
+    }
+    return anova(levels, responses[list(first_rows.values())])
 
 
 def _best_allowed(

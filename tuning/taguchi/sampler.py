@@ -17,6 +17,8 @@ from shoptune.tuning.taguchi.design import Design, Factor
 class TaguchiSampler(BaseSampler):
     """Gives each trial the next row of an orthogonal array, and stops `optimize` after the last.
 
+    A trial that was enqueued, or added with other values, uses up no row.
+
     Args:
         levels: The levels of each parameter. A tuple of names makes a compound factor, as in
             `{"size": [10, 20, 40], ("p1", "p2"): [(0.7, 0.1), (0.3, 0.5)]}`.
@@ -29,6 +31,7 @@ class TaguchiSampler(BaseSampler):
         if not isinstance(levels, Design):
             levels = Design([Factor.of(names, values) for names, values in levels.items()], array)
         self._design = levels
+        self._latest: tuple[object, int] = (None, 0)
 
     def __len__(self) -> int:
         """Return the number of rows."""
@@ -47,7 +50,7 @@ class TaguchiSampler(BaseSampler):
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: Any
     ) -> Value:
-        row = self._design.row(trial.number % len(self))
+        row = self._design.row(self._rows_before(study, trial) % len(self))
         if param_name not in row:
             raise TuningError(f"the sampler has no levels for '{param_name}'")
         value = row[param_name]
@@ -64,6 +67,24 @@ class TaguchiSampler(BaseSampler):
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        if (trial.number + 1) % len(self) == 0:
+        row = self._rows_before(study, trial)
+        if (row + 1) % len(self) == 0 and self._has_row(trial, row):
             with suppress(RuntimeError):  # raised under ask and tell, which has no loop to stop
                 study.stop()
+
+    def _rows_before(self, study: Study, trial: FrozenTrial) -> int:
+        """Count from the study's own trials, so that processes which share it agree."""
+        key = (study.study_name, trial.number, trial.datetime_start)
+        known, rows = self._latest
+        if known != key:
+            rows = 0
+            for earlier in study.get_trials(deepcopy=False)[: trial.number]:
+                rows += self._has_row(earlier, rows)
+            self._latest = (key, rows)
+        return rows
+
+    def _has_row(self, trial: FrozenTrial, row: int) -> bool:
+        if trial.state == TrialState.WAITING or trial.system_attrs.get("fixed_params"):
+            return False
+        levels = self._design.row(row % len(self))
+        return all(levels.get(name, value) == value for name, value in trial.params.items())

@@ -1,7 +1,6 @@
 """irace's parameters.txt, and its table of configurations."""
 
 import logging
-import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +10,7 @@ from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.irace.conditions import translate, unquoted
 from shoptune.pipelines.inputs.irace.r_code import assignment
 from shoptune.pipelines.inputs.lines import QUOTED, code_lines, number_in, split_items
-from shoptune.tuning.space.parameter import Parameter, Value
+from shoptune.tuning.space.parameter import Parameter, Value, within_digits
 
 _DECLARATION = re.compile(
     rf"""(?P<name>[\w.]+)\s+(?P<switch>{QUOTED})\s*(?P<type>[co]|[ir](?:\s*,\s*log)?)\s*
@@ -61,16 +60,15 @@ def read_parameters(path: Path, digits: int) -> Parameters:
 def _require_digits(name: str, low: float | str, high: float | str, *, digits: int) -> None:
     if isinstance(low, str) or isinstance(high, str) or not 0 <= digits <= 15 or low > high:
         return
-    scale = 10**digits
-    least, greatest = math.ceil(round(low * scale, 6)), math.floor(round(high * scale, 6))
+    least, greatest = within_digits(low, high, digits)
     if least >= greatest:
         raise StudyError(
             f"with digits = {digits} there are no two values from {low:g} to {high:g}; raise digits"
         )
-    if (least / scale, greatest / scale) != (low, high):
+    if (least, greatest) != (float(low), float(high)):
         log.warning(
             "With digits = %d, %s goes only from %g to %g. Raise digits to reach its bounds.",
-            *(digits, name, least / scale, greatest / scale),
+            *(digits, name, least, greatest),
         )
 
 

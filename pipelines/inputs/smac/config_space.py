@@ -30,18 +30,20 @@ log = logging.getLogger(__name__)
 def read_config_space(data: object) -> SpaceSettings:
     if not isinstance(data, Mapping) or not isinstance(data.get("hyperparameters"), list):
         raise StudyError("expected what ConfigSpace writes, with a list 'hyperparameters'")
-    space = SpaceSettings()
+    space, skewed = SpaceSettings(), []
     readers = {"hyperparameters": _declare, "conditions": _require, "forbiddens": _forbid}
     for section, read in readers.items():
         for number, item in enumerate(data.get(section) or (), 1):
             with error_context(f"{section}, entry {number}"):
                 try:
                     read(space, item)
+                    if section == "hyperparameters" and _has_prior(item):
+                        skewed.append(item["name"])
                 except KeyError as error:
                     raise StudyError(f"it lacks the key {error}") from None
                 except (TypeError, AttributeError):
                     raise StudyError(f"ConfigSpace would not write {item!r:.100}") from None
-    if skewed := [item["name"] for item in data["hyperparameters"] if _has_prior(item)]:
+    if skewed:
         log.warning(
             "The search has no use for weights and distributions, so it takes only the values "
             "that these allow: %s.",
@@ -80,7 +82,9 @@ def _number(given: Any) -> Any:
 
 
 def _has_prior(item: Item) -> bool:
-    weights = item.get("weights") or item.get("probabilities") or ()
+    weights = item.get("weights") or item.get("probabilities") or []
+    if not isinstance(weights, list | tuple):
+        raise StudyError(f"the weights of {item['name']} must be a list, not {weights!r:.40}")
     return len(set(weights)) > 1 or item["type"].startswith(("normal", "beta"))
 
 

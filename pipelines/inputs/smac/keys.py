@@ -23,9 +23,9 @@ HONOURED = {
     "wallclock_limit": "runtime_limit",
     "tuner_timeout": "cputime_limit tunertime_limit algo_runs_timelimit",
     "runcount_limit": "number_of_runs_limit num_runs_limit total_num_runs_limit ta_run_limit",
-    "instance_file": "instances instance_dir train_inst_fn",
+    "instance_file": "instances instance_dir train_inst_fn train_insts",
     "instance_seed_file": "",
-    "test_instance_file": "test_instances test_instance_dir test_inst_fn",
+    "test_instance_file": "test_instances test_instance_dir test_inst_fn test_insts",
     "test_instance_seed_file": "",
     "instance_suffix": "",
     "test_instance_suffix": "",
@@ -33,14 +33,20 @@ HONOURED = {
     "seed": "num_run",
     "adaptive_capping": "ac",
     "validation": "do_validation",
+    "multi_objectives": "",
 }
 # These tell SMAC's search what to try, or concern its own output. Our search takes its place.
 UNUSED = """
-    abort_on_first_run_crash acq_opt_challengers always_race_default check_instances_exist
-    check_sat_consistency check_sat_consistency_exception console_log_level feature_file feature_fn
-    initial_incumbent input_psmac_dirs instance_feature_file intensification_percentage
-    log_level max_incumbent_runs maxR minR num_validation_runs outdir output_dir output_directory
-    rand_prob rf_num_trees rungroup shared_model transform_y
+    abort_on_first_run_crash acq_opt_challengers always_race_default approach check_instances_exist
+    check_sat_consistency check_sat_consistency_exception console_log_level feature_dict
+    feature_file feature_fn feature_names features hydra_iterations initial_incumbent
+    input_psmac_dirs instance_feature_file intens_adaptive_capping_slackfactor intens_min_chall
+    intensification_percentage limit_resources log_level max_incumbent_runs max_runs maxR min_runs
+    minR num_validation_runs outdir output_dir output_directory R rand_prob
+    random_configuration_chooser random_restart rf_do_bootstrapping rf_max_depth
+    rf_min_samples_leaf rf_min_samples_split rf_num_trees rf_ratio_features rungroup save_instantly
+    save_results_instantly shared_model sls_max_steps sls_n_steps_plateau_walk transform_y
+    use_ta_time verbose_level
 """
 _LINE = re.compile(r"([A-Za-z][\w-]*)\s*[=\s]\s*(.*)")
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}

@@ -77,6 +77,8 @@ def _target(keys: Keys, *, seeded: bool) -> dict[str, object]:
         raise keys.error("run_obj", f"must be one of {', '.join(OBJECTIVES)}, not '{objective}'")
     if keys.values.get("inter_obj", "mean").lower() != "mean":
         raise keys.error("inter_obj", "must be mean")
+    if "," in keys.values.get("multi_objectives", ""):
+        raise keys.error("multi_objectives", "must name one objective, as a wrapper reports one")
     penalty, megabytes = _penalty(keys), keys.limit("memory_limit")
     target = {
         "smac": keys.required("algo"),

@@ -63,7 +63,7 @@ def interaction(table: ResponseTable, cells: pd.DataFrame) -> Figure:
 
 
 def progress(relative: Floats, is_best: Floats, stages: Sequence[str]) -> Figure:
-    """Draw each tuning run's relative cost in order, with a running median."""
+    """Draw each tuning run's score in order, with a running median."""
     figure, axes = _panel(3)
     runs, window = np.arange(1, len(relative) + 1), max(5, len(relative) // 20)
     for chosen, colour, label in (
@@ -83,7 +83,7 @@ def progress(relative: Floats, is_best: Floats, stages: Sequence[str]) -> Figure
         axes.text(start, 1.01, stage, transform=axes.get_xaxis_transform(), color="0.35")
     if (top := np.quantile(relative, 0.98)) > relative.min():
         axes.set_ylim(relative.min() - 0.05 * (top - relative.min()), top)
-    axes.set(xlabel="runs", ylabel="cost, adjusted for its instance")
+    axes.set(xlabel="runs", ylabel="score of the run (lower is better)")
     figure.legend(loc="outside lower center", ncols=3, markerscale=3)
     return figure
 

@@ -20,7 +20,6 @@ from shoptune.pipelines.results.verdict_text import failure_price, runners_up
 from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger, Record, Slot
 from shoptune.tuning.evaluation.outcome import last_line
-from shoptune.tuning.evaluation.yardstick import numbered
 from shoptune.tuning.stats.records import AnovaRow
 
 MAX_PLOTTED = 60
@@ -187,9 +186,8 @@ def _design(data: StudyData) -> Iterator[ReportSection]:
 def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
     tuning = board.table.as_asked_for(board.table.in_stages(EVIDENCE))
     if len(tuning):
-        relative = data.yardstick.adjusted(tuning["value"], numbered(tuning["instance"].tolist()))
         is_best = (tuning["config"] == data.ranking[0]).astype(float)
-        figure = figures.progress(relative, is_best, tuning["stage"].tolist())
+        figure = figures.progress(board.scores_by_run(), is_best, tuning["stage"].tolist())
         caption = "Every tuning run, in order; lower is better. The worst 2% lie above the frame."
         parts: list[str | Table | Picture] = [Picture("progress", figure, caption)]
         if search := data.stages.get("search"):

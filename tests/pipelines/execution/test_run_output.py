@@ -42,7 +42,7 @@ def test_a_python_run_keeps_its_own_output_files_and_curves(tune, store, caplog)
     result = tune(study | {"stages": ["taguchi", "confirm"]}, code=code)
     client = open_client(store)
     for row, output in zip(result.frame().itertuples(), outputs(result.folder), strict=True):
-        assert f"solve({{'k': {row.k}}}, None, {row.seed}, outdir=" in output.log.call
+        assert f"solve({{'k': {row.k}}}, None, {row.seed}, Path(" in output.log.call
         assert output.log.stdout == f"compiled {row.seed}"
         assert output.log.stderr == ("x" * 5000 * (row.k == 2) + f"python {row.seed}\n")[-4000:]
         assert client.get_run(row.mlflow_run_id).data.tags["stdout"] == output.log.stdout

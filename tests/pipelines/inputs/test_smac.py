@@ -283,3 +283,17 @@ def test_keys_that_a_wrapper_would_ignore_are_refused(change):
     changes = {f"target.{key}": value for key, value in change.items()}
     with pytest.raises(ValueError, match="wrapper"):
         Study.of(read_study(EXAMPLE / "scenario.txt", changes))
+
+
+def test_the_keys_of_smac3_and_paramils_and_smac3s_statuses_are_known(tmp_path):
+    lines = ["save_results_instantly = True", "limit_resources = False", "multi_objectives = cost"]
+    lines += ["run_obj = quality"]
+    lines += [
+        "approach = FOCUSED",
+        "R = 10",
+        "min-runs = 1",
+        "max-runs = 9",
+        "random-restart = 0.1",
+    ]
+    assert read_study(scenario(tmp_path, "\n".join(lines)), {}).settings["target"]["smac"]
+    assert read_result("Result for SMAC: StatusType.SUCCESS, 0.1, 0, 1.5, 7").quality == 1.5

@@ -200,3 +200,94 @@ def test_a_wide_study_names_first_what_it_changed_from_its_baseline(tune):
     assert f"The other {45 - len(changed)} keep their defaults." in result.summary()
     assert "estimated worth" in (result.folder / "results" / "report.html").read_text()
     assert "too few, or too noisy" in tune(SEARCH, code=NOISE, out="noise").summary()
+
+
+def test_a_function_that_ignores_its_seed_gets_no_verdict_and_few_repeats(tune):
+    """Its cost is noise that is fixed for each configuration, as on one validation split."""
+    code = "import random\ndef solve(params): return random.Random(params['x']).uniform(1, 2)"
+    stages = {"stages": ["search", "confirm", "ablation"], "confirm": {}}
+    result = tune(SEARCH | stages, code=code, runs=25)
+    assert (result.gain.reason, result.gain.pairs, result.gain.p) == ("no unused runs", 1, None)
+    assert result.runs <= 25 + 10
+    assert "'deterministic: true' saves the repeats" in result.summary()
+
+
+def test_a_design_and_a_comparison_stop_repeating_too(tune):
+    code = "def solve(params, instance): return len(instance) + (params['mode'] == 'old')"
+    assert tune(MODES | {"stages": ["taguchi"]}, code=code, runs=120).runs == 12
+    contenders = {"old": {}, "new": {"mode": "new"}}
+    study = {"instances": TESTS, "stages": ["compare"], "compare": {"contenders": contenders}}
+    result = tune(study | {"parameters": MODES["parameters"]}, code=code, out="compared")
+    assert (result.runs, result.to_dict()["comparison"]["winner"]) == (48, "new")
+
+
+def test_copies_in_a_further_objective_are_one_pair(tune):
+    code = """
+        import random
+
+        def solve(params, seed):
+            x = params["x"]
+            return {"cost": x + random.Random(seed).uniform(1, 2), "size": 2 - x}
+    """
+    parameters = {"x": {"type": "float", "range": [0, 1], "default": 1}}
+    study = SEARCH | {"objectives": ["cost", "size"], "parameters": parameters}
+    result = tune(study, code=code, runs=60)
+    assert result.gain.pairs == 30
+    assert re.search(r"Gain in size, a further objective: \S+, without a test", result.summary())
+
+
+def test_all_gains_have_one_baseline_and_a_better_runner_up_is_named(tune):
+    """The defaults always fail. On the test instances, the second best is the best."""
+    code = """
+        import random
+
+        def solve(params, instance, seed):
+            cost = {"first": (10, 20), "second": (11, 10)}[params["mode"]][instance[0] == "t"]
+            return cost * random.Random(f"{params} {seed}").uniform(1, 1.01)
+    """
+    parameters = {"mode": {"choices": ["old", "first", "second"], "default": "old"}}
+    result = tune(MODES | {"parameters": parameters}, code=code)
+    gains = result._data.confirmation.config_gains
+    assert sorted(gain.mean for gain in gains.values()) == pytest.approx([0, 50, 75], abs=0.5)
+    assert [g.baseline for g in gains.values()] == pytest.approx([result.gain.baseline] * 3)
+    assert re.search(r"runner-up config \d did better .* It is mode=second", result.summary())
+
+
+def test_a_run_without_a_finite_objective_has_failed_and_fails_again(tune):
+    code = """
+        def solve(params, seed):
+            x = params["x"]
+            return {"cost": 1 + x + seed % 7 / 100, "size": float("nan") if x > 0.8 else 2 - x}
+    """
+    result = tune(
+        SEARCH | {"objectives": ["cost", "size"], "stages": ["search"]}, code=code, runs=60
+    )
+    runs = result.frame()
+    assert ((runs.x > 0.8) == (runs.status == "failed")).all()
+    assert len(result.pareto) > 1
+    failed = runs.query("status == 'failed'").iloc[0]
+    assert "no finite 'size'" in failed.error
+    again = shoptune.rerun(failed.mlflow_run_id, tracking_uri=result.mlflow.tracking_uri)
+    assert (again.failed, again.identical) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("direction", "statistic"), [("minimize", "sn-smaller"), ("maximize", "sn-larger")]
+)
+@pytest.mark.parametrize("aggregate", ["mean", "relative"])
+def test_a_studys_sn_ratio_is_that_of_analyze(tune, direction, statistic, aggregate):
+    """A minimised cost may be 0."""
+    least = int(direction == "maximize")
+    code = f"""
+        def solve(params, instance):
+            return {least} + (1.5 if params["mode"] == "old" else 4 * (instance == "a"))
+    """
+    study = MODES | {"stages": ["taguchi"], "taguchi": {"statistic": "sn"}, "aggregate": aggregate}
+    result = tune(study | {"target": {"direction": direction}}, code=code, runs=6)
+    same = shoptune.analyze(
+        result.frame(), factors=["mode"], responses=["cost"], statistic=statistic
+    )
+    assert result.response_table().response.tolist() == pytest.approx(
+        same.frame().response.tolist()
+    )
+    assert result.best == same.best == {"mode": "old"}

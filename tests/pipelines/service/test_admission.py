@@ -141,3 +141,13 @@ def test_a_runs_resources_are_limited(submit, resources, message):
     """Too little would crowd the cores, and too much would shut others out."""
     with pytest.raises((ValueError, RequestError), match=message):
         submit("command", resources=resources)
+
+
+def test_a_registered_target_keeps_how_its_instances_are_read_and_ordered(tmp_path):
+    policy = Policy(targets={"swarm": Registered(target={"solver": "pso"})}, targets_base=tmp_path)
+    options = {"machines_in_rows": True, "fuzzify": 0.2, "shuffle": False, "group_size": 2}
+    study = {"target": {"registered": "swarm"}, "budget": {"runs": 200}}
+    study["instances"] = {"train": ["*.txt"]} | options
+    files = {name: base64.b64encode(b"1 2 3\n4 5 6\n") for name in ("a.txt", "b.txt")}
+    raw = admit(Submission(study=json.dumps(study), files=files), tmp_path / "in", policy)
+    assert raw.settings["instances"].items() >= options.items()

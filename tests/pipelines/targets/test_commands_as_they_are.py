@@ -1,18 +1,19 @@
 """Commands without a wrapper: exit codes, patterns, flags, limits and effort."""
 
+import os
 import shutil
 import subprocess
 import sys
 
 import pytest
-from support import ROOT
+from support import ROOT, cli, exported
 
 import shoptune
 from shoptune.pipelines.inputs.loader import read_study
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets import parse_target
-from shoptune.pipelines.targets.printed import CostPattern, last_number
+from shoptune.pipelines.targets.cost_pattern import CostPattern
 
 needs_minisat = pytest.mark.skipif(not shutil.which("minisat"), reason="minisat is not installed")
 MINISAT = ROOT / "examples" / "minisat" / "study.yaml"
@@ -61,33 +62,68 @@ def test_exit_code_10_is_explained(tune):
 @pytest.mark.parametrize(
     ("pattern", "cost", "metrics"),
     [
-        (r"conflicts +: (\d+)", "34", {}),
-        (r"conflicts +: (\d+)|time: (?P<time>\S+)$", "34", {"time": "0.5"}),
-        (r"(?P<first>\d+) of (?P<cost>\d+)", "9", {"first": "2"}),
-        (r"^late (?P<only>\d+)", "7", {"only": "7"}),
+        (r"conflicts +: (\d+)", 34, {}),
+        (r"conflicts +: (\d+)|time: (?P<time>\S+)$", 34, {"time": 0.5}),
+        (r"(?P<first>\d+) of (?P<cost>\d+)", 9, {"first": 2}),
+        (r"^late (?P<only>\d+)", 7, {"only": 7}),
         (r"absent (\d+)", None, {}),
     ],
 )
 def test_a_pattern_finds_the_last_match(pattern, cost, metrics):
     """Standard error counts only for a group that standard output lacks."""
     printed = "conflicts : 12\r\nconflicts  : 34\r\ntime: 0.5\r\n2 of 9\r\nc exit 10"
-    assert CostPattern(pattern).find(printed, "conflicts : 99\nlate 7") == (cost, metrics)
+    found = CostPattern(pattern).find(printed, "conflicts : 99\nlate 7")
+    assert found.cost.value == cost
+    assert {name: each.value for name, each in found.metrics.items()} == metrics
 
 
-@pytest.mark.parametrize(
-    ("printed", "cost"),
-    [
-        ("\x1b[32m42\x1b[0m\n", 42),
-        ("f = 1.5D+03", 1500),
-        ("\u22125", -5),
-        ("1, 7", 7),
-        ("1,234", 234),
-    ],
-)
-def test_the_last_number_is_read_whole(printed, cost):
-    """A comma may part two numbers or lie within one, so that earns a warning."""
-    found, warnings = last_number(printed)
-    assert (found, bool(warnings)) == (cost, printed == "1,234")
+def test_a_doubtful_cost_is_in_the_summary_with_its_line(tune, caplog):
+    """Lines that differ have one cause, so they earn one warning."""
+    study = {"target": {"command": "echo cost 1 {n}"}, "parameters": {"n": [100, 200, 300]}}
+    result = tune(study | {"stages": ["taguchi"]}, runs=3)
+    assert caplog.text.count("may be misread") == 1
+    assert "Warning: in 3 runs, the cost may be misread" in result.summary()
+    assert result.to_dict()["warnings"][0].endswith("The line is 'cost 1 100'")
+    assert "Next: see to the warnings" in result.summary()
+
+
+def test_a_value_reaches_a_command_as_what_it_is(tune, tmp_path):
+    """The limits keep their short form, which a solver may read as an integer."""
+    parameters = {
+        "share": [1, 1.0, True, 0.5],
+        "nodes": {"type": "int", "range": [1, 2**63 - 1], "log": True, "default": 2**63 - 1},
+        "odd": {"type": "int", "range": [2**60 + 1, 2**60 + 5], "step": 2},
+        "bias": {"type": "float", "range": [-0.3, 0.3], "step": 0.1, "default": 0},
+    }
+    command = "sh -c 'echo $0 $1 $2 $3 $4 >&2; echo 1' {share} {nodes} {odd} {bias} {time_limit}"
+    study = {"target": {"command": command, "time_limit": 60}, "parameters": parameters}
+    result = tune(study | {"stages": ["search"]}, runs=40)
+    with Ledger(result.folder) as ledger:
+        outputs = ledger.run_outputs(range(result.runs + 1)).values()
+    shares, nodes, odd, biases, limits = zip(*(o.log.stderr.split() for o in outputs), strict=True)
+    assert (set(shares), set(limits)) == ({"1", "1.0", "true", "0.5"}, {"60"})
+    assert max(map(int, nodes)) == 2**63 - 1
+    assert set(map(int, odd)) == {2**60 + 1, 2**60 + 3, 2**60 + 5}
+    assert "0.0" in set(biases) <= {"-0.3", "-0.2", "-0.1", "0.0", "0.1", "0.2", "0.3"}
+    rows = exported(result.folder)
+    assert {row["share"] for row in rows} == {"1", "1.0", "True", "0.5"}
+    assert {row["nodes"] for row in rows} == set(nodes)
+    cli("export", result.folder, "--optuna", tmp_path / "optuna.db")
+
+
+@pytest.mark.parametrize("cpus", [1, 2])
+def test_a_run_gets_the_threads_that_the_plan_names(tune, cpus, capsys):
+    if "OMP_NUM_THREADS" in os.environ:
+        pytest.skip("OMP_NUM_THREADS is set, and so was not left to Ray")
+    study = {
+        "target": {"command": "sh -c 'echo $OMP_NUM_THREADS' {n}"},
+        "parameters": {"n": [1, 2]},
+    }
+    result = tune(
+        study | {"stages": ["taguchi"], "resources": {"cpus": cpus}}, runs=2, progress=True
+    )
+    assert set(result.frame().cost) == {cpus}
+    assert f"(OMP_NUM_THREADS={cpus}). For more, raise resources.cpus" in capsys.readouterr().err
 
 
 def test_the_pattern_reaches_past_a_long_model_and_into_the_error_output(tune):

@@ -19,6 +19,7 @@ import shoptune
 from shoptune.pipelines.inputs.in_memory import InMemory
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.calling import Signature
+from shoptune.pipelines.targets.fingerprint import Fingerprints
 from shoptune.pipelines.targets.trial import Trial
 
 X = {"x": FloatDistribution(0, 1)}
@@ -178,26 +179,113 @@ def test_an_objective_and_a_space_that_disagree_fail_the_run(params, message):
         objective(Trial(complete | params, 1))
 
 
+def renamed(wrapper, function):
+    return functools.update_wrapper(wrapper, function)
+
+
+def centred(params, seed, centre):
+    return 1 + (params["x"] - centre) ** 2 + seed % 7 / 1000
+
+
 @pytest.mark.parametrize(
-    ("function", "in_memory", "in_a_file"),
+    ("function", "call"),
     [
-        (lambda p: 0, "params", None),
-        (lambda p, seed: 0, "params, seed", None),
-        (lambda p, random_state: 0, "params, seed", None),
-        (lambda p, data: 0, "params, instance", None),
-        (lambda p, seed, data: 0, "params, seed, instance", "params, instance, seed"),
-        (lambda p, i, s, outdir=None: 0, "params, instance, seed, outdir=outdir", None),
-        (lambda p, i, s, outdir="mine": 0, "params, instance, seed", None),
-        (lambda p, a=1, b=2: 0, "params", "params, instance, seed"),
-        (lambda trial, a=1, b=2, *, seed=0: 0, "params, seed=seed", None),
-        (functools.partial(lambda p, seed, data: 0, data=1), "params, seed", None),
+        (lambda p: 0, "params"),
+        (lambda p=None: 0, "params"),
+        (lambda p, seed: 0, "params, seed"),
+        (lambda p, random_state: 0, "params, seed"),
+        (lambda p, random_state=None: 0, "params, random_state=seed"),
+        (lambda p, *, random_state: 0, "params, random_state=seed"),
+        (lambda p, data: 0, "params, instance"),
+        (lambda p, seed, data: 0, "params, seed, instance"),
+        (lambda p, s, instance=None: 0, "params, seed, instance=instance"),
+        (lambda instance, seed, config: 0, "instance, seed, params"),
+        (lambda p, instance, epochs=25: 0, "params, instance"),
+        (lambda p, i, s, outdir=None: 0, "params, instance, seed, outdir=outdir"),
+        (lambda p, i, s, outdir="mine": 0, "params, instance, seed"),
+        (lambda p, a=1, b=2: 0, "params"),
+        (lambda p, epochs=25, *rest: 0, "params"),
+        (lambda p, seed, *rest: 0, "params, seed, instance"),
+        (lambda *given: 0, "params, instance, seed"),
+        (lambda trial, a=1, b=2, *, seed=0: 0, "params, seed=seed"),
+        (functools.partial(lambda p, seed, data: 0, data=1), "params, seed"),
+        (functools.partial(lambda p, seed, instance: 0, instance=1), "params, seed"),
+        (renamed(functools.partial(centred, centre=1), centred), "params, seed"),
+        (renamed(lambda *given: 0, lambda p, seed, instance: 0), "params, seed, instance"),
+        (renamed(lambda p, seed: 0, centred), "params, seed"),
     ],
 )
-def test_a_function_gets_what_it_asks_for(function, in_memory, in_a_file):
-    """One in a file that can take three arguments gets the usual three."""
+def test_a_function_gets_what_it_asks_for(function, call):
+    """That goes by name, and then by position for the required arguments only."""
     names = {name: name for name in ("params", "instance", "seed", "outdir")}
-    found = [Signature.of(function, fill_defaults=each).written(names) for each in (False, True)]
-    assert found == [in_memory, in_a_file or in_memory]
+    assert Signature.of(function).written(names) == call
+
+
+def test_a_function_in_a_file_is_called_by_the_same_rule(tune):
+    code = """
+        def solve(config, seed, instance, epochs=25):
+            return {"cost": config["x"], "given": seed, "length": len(instance), "epochs": epochs}
+    """
+    study = {"parameters": X, "instances": ["north"], "stages": ["search"]}
+    runs = tune(study, code=code, runs=6).frame()
+    assert runs.eval("given == seed and length == 5 and epochs == 25").all()
+
+
+@pytest.mark.parametrize(
+    ("code", "warning"),
+    [
+        ("def solve(p, data=None): return p['x']", "has no argument 'instance'"),
+        (
+            "def logged(f): return lambda *given: f(*given)\n"
+            "@logged\ndef solve(p, seed, instance): return p['x']",
+            "use functools.wraps",
+        ),
+    ],
+)
+def test_a_call_that_may_be_wrong_is_in_the_summary(tune, code, warning):
+    study = {"parameters": X, "instances": ["north"], "stages": ["search"]}
+    assert warning in tune(study, code=code, runs=6).summary()
+
+
+def holders(value):
+    """Return callable objects whose data or code is, in each, what some value makes it."""
+
+    def plain(params):
+        return 1
+
+    class Decorator:
+        def __init__(self):
+            self.value = value
+            renamed(self, plain)
+
+        def __call__(self, params):
+            return self.value
+
+    class Model:
+        @functools.wraps(plain)
+        def decorated(self, params):
+            return self.value
+
+    class Factory:
+        @classmethod
+        def made(cls, params):
+            return value
+
+    class Table(dict):
+        def __call__(self, params):
+            return self.value
+
+    model, table = Model(), Table()
+    model.value = table.value = value
+    view = {"a": value}.values()
+    bound = renamed(functools.partial(centred, centre=value), centred)
+    return [bound, Decorator(), model.decorated, lambda p: Factory.made(p), table, lambda p: view]
+
+
+def test_the_digest_of_a_callable_object_follows_its_data():
+    first, again, other = ([Fingerprints().of(f) for f in holders(value)] for value in (1, 1, 2))
+    assert first == again
+    assert [a != b for a, b in zip(first, other, strict=True)] == [True] * len(first)
 
 
 DIGEST = """

@@ -2,8 +2,11 @@ import io
 import json
 import unicodedata
 
+import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.formula.api import ols
+from statsmodels.stats.anova import anova_lm
 from support import ROOT, cli, shared
 
 import shoptune
@@ -124,3 +127,77 @@ def test_a_studys_design_derives_levels_and_leaves_out_what_is_off():
     assert rows.attrs["array"] == "L18(6^1 3^6)"
     assert set(rows.cooling) == {None, 1.75, 4.25, 6.75}
     assert (rows.t0.isna() == (rows.accept == "greedy")).all()
+
+
+@pytest.mark.parametrize("form", ["csv", "tabs", "semicolons", "xlsx", "frame"])
+@pytest.mark.parametrize("errors", [[2.125, 2.375, 3.5, 3.75], [2.125, 2.375, 3.125, 4.125]])
+def test_a_comma_in_a_level_says_nothing_of_the_responses(tmp_path, form, errors):
+    """Where nothing else tells what 2.125 is, the table may be refused, but never misread."""
+    table = pd.DataFrame({"layers": ["64,32"] * 2 + ["128,64"] * 2, "rmse": errors})
+    source = table if form == "frame" else tmp_path / "results"
+    if form == "xlsx":
+        table.to_excel(source, index=False, engine="openpyxl")
+    elif form != "frame":
+        table.to_csv(source, index=False, sep={"csv": ",", "tabs": "\t", "semicolons": ";"}[form])
+    if form in ("tabs", "semicolons") and 3.5 not in errors:
+        with pytest.raises(ValueError, match=r"'2\.125' could be 2125 or 2\.125"):
+            shoptune.analyze(source, factors=["layers"], responses=["rmse"])
+    else:
+        found = shoptune.analyze(source, factors=["layers"], responses=["rmse"])
+        assert found.effects == {"layers": {"64,32": 2.25, "128,64": 3.625}}
+
+
+def test_a_lost_experiment_tilts_no_effect():
+    """The data are exactly additive, and the row that is lost is the best."""
+    rows = shoptune.design({"temp": [150, 175, 200], "time": [10, 20, 30], "flow": [1, 2, 3]})
+    rows["wear"] = 50 + (rows.temp - 150) * 0.4 + (rows.time - 10) / 10 + (rows.flow - 1)
+    rows.loc[1, "wear"] = None
+    found = shoptune.analyze(rows, factors=["temp", "time", "flow"], responses=["wear"])
+    assert (found.best, found.predicted) == (
+        {"temp": 150, "time": 10, "flow": 1},
+        pytest.approx(50),
+    )
+    assert "not balanced" in found.summary()
+    assert "for lack of a response: line 2" in found.summary()
+
+
+def test_an_unbalanced_table_is_fitted_as_statsmodels_fits_it():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({name: rng.choice(list("pqr"), 25) for name in "abc"})
+    table["y"] = rng.normal(size=25) + (table.a == "p")
+    found = shoptune.analyze(table, factors=list("abc"), responses=["y"], anova=True)
+    fit = ols("y ~ a + b + c", table).fit()
+    assert found.predicted == pytest.approx(fit.predict(pd.DataFrame([found.best]))[0])
+    assert found.effects["b"]["q"] - found.effects["b"]["p"] == pytest.approx(fit.params["b[T.q]"])
+    assert [row["p"] for row in found.anova[:3]] == pytest.approx(
+        anova_lm(fit, typ=2)["PR(>F)"][:3].tolist()
+    )
+
+
+def test_factors_that_cannot_be_told_apart_earn_a_warning():
+    table = pd.DataFrame({"a": [1, 1, 2, 2], "b": [5, 5, 6, 6], "c": [1, 2] * 2, "y": [1, 2, 4, 6]})
+    found = shoptune.analyze(table, factors=list("abc"), responses=["y"])
+    assert "cannot tell apart the effects of a, b," in found.summary()
+
+
+def test_it_takes_a_printed_design_with_conditions_and_the_choice_null(tmp_path):
+    """Greedy beats metropolis on average, but not at its best temperature."""
+    parameters = {
+        "accept": ["greedy", "metropolis"],
+        "t0": {"choices": [0.1, 1, 10], "when": "accept == 'metropolis'"},
+        "depth": [4, None],
+    }
+    study = {
+        "target": {"command": "echo {params}"},
+        "parameters": parameters,
+        "budget": {"runs": 9},
+    }
+    (tmp_path / "s.yaml").write_text(json.dumps(study))
+    rows = pd.read_csv(io.StringIO(cli("design", tmp_path / "s.yaml").stdout))
+    rows["y"] = rows.t0.map({0.1: 9, 1: 3, 10: 9}).fillna(5) + rows.depth.notna()
+    found = analysed(
+        tmp_path, rows.to_csv(index=False), factors=list(parameters), responses=["y"], anova=True
+    )
+    assert found.best == {"accept": "metropolis", "t0": 1, "depth": "(empty)"}
+    assert found.predicted == pytest.approx(3)
+    assert sum(row["df"] for row in found.anova) == 8 - 1  # the rows of greedy are copies

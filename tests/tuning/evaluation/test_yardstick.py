@@ -46,3 +46,10 @@ def test_a_failure_is_worse_than_any_good_run_and_ties_with_another(yardstick, g
     assert np.isfinite(scores).all()
     assert scores[1, 0] > scores[0, 0]
     assert scores[1, 1] == scores[0, 1]
+
+
+@pytest.mark.parametrize(("good", "penalty"), [([10, 30], 60), ([-1300, -1200], -600)])
+def test_a_failure_counts_as_twice_as_bad_in_the_plain_mean_too(good, penalty):
+    """A far larger instance has no say in it."""
+    costs = np.array([*good, np.inf, 100 * good[0]])
+    assert Yardstick().priced(costs, np.array([0, 0, 0, 1]))[2] == pytest.approx(penalty)

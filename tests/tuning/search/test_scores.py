@@ -40,11 +40,12 @@ def searched(truth, yardstick, instances, cost_of=lambda size, value: size * val
         table, SPACE, Blocks(list(map(str, range(instances))), 1, "s"), runs=240, seed=1
     ).finish()
     configs, blocks = zip(*runner.trials, strict=True)
+    table.merge_seeds(False)
     distinct, costs = list(dict.fromkeys(configs)), [table.costs[c][b] for c, b in runner.trials]
     places = numbered(configs), numbered(b.instance for b in blocks), numbered(blocks)
     runs = runs_of(distinct, *places, np.array(costs))
     values = np.array(list(map(truth, distinct)))
-    first = values[runs.configs[runs.blocks == 0]]
+    first = values[runs.configs[np.logical_and.accumulate(runs.blocks == 0)]]
     reference = np.median(first[first < math.inf])
     return values, reference, estimate(runs, yardstick, UnitCubeEncoder(SPACE))
 

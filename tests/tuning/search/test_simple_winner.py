@@ -105,6 +105,21 @@ def test_an_idle_change_stays_where_its_default_is_forbidden():
     assert ("on", "off") not in {(config["a"], config["b"]) for config in table.costs}
 
 
+@pytest.mark.parametrize("limit", [None, 1000])
+def test_a_real_gain_is_not_given_away_because_the_defaults_fail(limit):
+    """Beside the penalty for failing, or for timing out, its 2% would seem nothing."""
+    space = space_of(safe=SWITCH, polish=SWITCH, x=NUMBER)
+
+    def cost(config, _size, rng):
+        if config["safe"] == "off":
+            return None
+        return (0.98 if config["polish"] == "on" else 1) * rng.lognormvariate(0, 0.005)
+
+    for seed in (1, 2, 3):
+        ranking = searched(space, cost, 200, seed, Yardstick(limit=limit))[0]
+        assert (ranking[0]["safe"], ranking[0]["polish"]) == ("on", "on")
+
+
 def test_a_change_that_only_prevents_crashes_stays():
     space = wide(8, guard=SWITCH)
 

@@ -4,6 +4,7 @@ import random
 
 import pytest
 from verdict_cells import Cell, cells, rates
+from verdict_copies import DESIGNS, anova_rates, seedless_rates
 
 TRIALS = 400
 SAMPLE = random.Random(0).sample(cells([3, 5, 10, 30]), 16)
@@ -22,3 +23,13 @@ def test_noisy_scores_give_no_false_gain_and_lose_no_power(sign):
     assert max(found["false better"], found["false worse"], found["false winner"]) <= 0.04
     assert found["missed"] <= 0.08
     assert found["found"] >= found["found by t"] - 0.05 > 0.5
+
+
+@pytest.mark.parametrize("instances", [1, 3, 4])
+def test_copies_of_a_run_give_no_false_verdict(instances):
+    assert max(seedless_rates(instances, "relative", TRIALS).values()) <= 0.05
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_rows_that_are_one_configuration_give_no_false_effect(design):
+    assert all(0.02 <= rate <= 0.085 for rate in anova_rates(design, TRIALS).values())

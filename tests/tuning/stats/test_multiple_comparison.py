@@ -96,12 +96,20 @@ def test_a_pair_has_its_true_p_or_none():
 
 def test_contenders_that_always_tie_do_not_differ():
     """No test divides by zero."""
-    found = compare(np.ones((2, 6)), ["a", "b"], list("xxxyyy"), MEAN)
+    found = compare(np.tile([1.0, 2, 3], (2, 2)), ["a", "b"], list("xxxyyy"), MEAN)
     assert (found["friedman"]["p"], found["pairs"][0]["p_holm"], found["anova"][0]["f"]) == (
         1,
         1,
-        None,
+        pytest.approx(0),
     )
+
+
+def test_copies_are_one_pair_although_another_contender_uses_its_seed():
+    costs = np.array([[1.0] * 30, [2.0] * 30, 9 + np.random.default_rng(0).random(30)])
+    found = compare(costs, list("abc"), ["x"] * 30, MEAN)
+    assert [pair["reason"] for pair in found["pairs"]] == ["too few pairs", None, None]
+    alone = compare(costs[:2], list("ab"), ["x"] * 30, MEAN)
+    assert (alone["anova"][0]["p"], alone["unbeaten"]) == (None, ["b"])
 
 
 @pytest.mark.parametrize(

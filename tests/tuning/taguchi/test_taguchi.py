@@ -101,10 +101,11 @@ def misses(config):
 
 
 @pytest.mark.parametrize("offset", [5, -2, -20])
-@pytest.mark.parametrize("statistic", ["sn-smaller", "mean"])
+@pytest.mark.parametrize("asked", ["sn", "mean"])
 @pytest.mark.parametrize("aggregate", ["relative", "mean"])
-def test_planted_levels_are_found_and_confirmed(offset, statistic, aggregate):
-    """They are in no row of the array. Costs may be positive, of both signs, or negative."""
+def test_planted_levels_are_found_and_confirmed(offset, asked, aggregate):
+    """They are in no row of the array. Costs of both signs have no S/N ratio, and get the mean."""
+    statistic = {"mean": "mean", "sn": "sn-larger" if offset == -20 else "sn-smaller"}[asked]
     for seed in range(5):
         found, runner = experiment(
             lambda c, size, rng: int(size) * (offset + misses(c) + rng.gauss(0, 0.5)),
@@ -113,7 +114,7 @@ def test_planted_levels_are_found_and_confirmed(offset, statistic, aggregate):
             statistic,
             aggregate,
         )
-        assert found.shifted == ((offset, statistic, aggregate) == (-2, "sn-smaller", "mean"))
+        assert found.table.statistic == ("mean" if offset == -2 else statistic)
         assert found.ranking[0] == PLANTED
         assert len(runner.trials) == (9 + 1) * 10
         gain = found.predicted - found.table.grand_mean
@@ -126,7 +127,32 @@ def test_a_large_instance_does_not_decide_alone():
     def cost(config, size, rng):
         return int(size) * (1 if config["a"] else 0.99 if size == "1000" else 1.3)
 
-    assert experiment(cost)[0].levels["a"] != "0"
+    assert experiment(cost, statistic="mean")[0].levels["a"] != "0"
+
+
+def test_a_row_that_is_known_to_be_better_needs_no_test():
+    """Every repeat is a copy, so no test could show it."""
+    found, _ = experiment(lambda c, *_: 9 if c == PLANTED else 5 + misses(c), statistic="mean")
+    assert (found.overruled, found.ranking[1]) == (True, PLANTED)
+
+
+def test_a_trial_that_the_sampler_did_not_make_uses_up_no_row():
+    """One is enqueued, one partly so, and one added. Two threads share the others."""
+    levels = {name: [1, 2, 3] for name in "xyz"}
+    study = optuna.create_study(sampler=TaguchiSampler(levels))
+    domains = dict.fromkeys(levels, optuna.distributions.IntDistribution(1, 9))
+    made = {"params": dict.fromkeys(levels, 7), "distributions": domains, "value": 1}
+    study.add_trial(optuna.trial.create_trial(**made))
+    study.enqueue_trial(dict.fromkeys(levels, 5))
+
+    def objective(trial):
+        return sum(trial.suggest_int(name, 1, 9) for name in levels)
+
+    study.optimize(objective, n_trials=5, n_jobs=2)
+    study.enqueue_trial({"x": 6})
+    study.optimize(objective)
+    rows = [list(trial.params.values()) for trial in study.trials if trial.params["x"] <= 3]
+    assert (len(study.trials), rows) == (12, (choose_array([3, 3, 3]).rows + 1).tolist())
 
 
 def test_forbidden_combinations_never_run():

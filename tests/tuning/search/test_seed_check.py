@@ -1,0 +1,68 @@
+"""A search finds out that its target ignores the seed, and then stops repeating runs."""
+
+import random
+from collections import Counter
+
+import pytest
+from support import FunctionRunner, space_of
+
+from shoptune.tuning.evaluation.blocks import Blocks
+from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.evaluation.repeats import repeats_needed
+from shoptune.tuning.search.race import start_search
+from shoptune.tuning.space.space import Config
+
+X = {"type": "float", "range": [0, 1]}
+
+
+def searched(cost, space, runs, instances=("a",), starts=()):
+    table = CostTable(runner := FunctionRunner(cost))
+    blocks = Blocks(instances, 1, "test")
+    ranking = start_search(table, space, blocks, runs=runs, seed=1, starts=starts).finish().ranking
+    made = Counter((config, block.instance) for config, block in runner.trials)
+    return ranking[0], table, made.total() - len(made), made.total()
+
+
+def rough(config, instance, _rng):
+    return 1 + (config["x"] - 0.3) ** 2 + random.Random(f"{config}{instance}").random() / 10
+
+
+@pytest.mark.parametrize("instances", [["a"], ["a", "b", "c"]])
+def test_few_runs_are_repeats_and_none_is_beyond_the_budget(instances):
+    _, table, repeats, runs = searched(rough, space_of(x=X, y=X), 300, instances)
+    assert table.seeds_merged
+    assert repeats <= repeats_needed(300) + 20
+    assert 250 <= runs <= 300
+
+
+def test_the_best_is_the_best_seen():
+    best, table, _, _ = searched(rough, space_of(x=X, y=X), 60)
+    assert rough(best, "a", None) == min(rough(config, "a", None) for config in table.costs)
+
+
+def test_a_small_space_leaves_the_budget_unspent():
+    best, _, _, runs = searched(lambda c, *_: c["n"], space_of(n={"choices": [3, 1, 2]}), 400)
+    assert (best["n"], runs <= 3 + repeats_needed(400)) == (1, True)
+
+
+def test_a_leader_that_does_use_its_seed_brings_back_the_repeats(monkeypatch):
+    """The first hundred configurations ignore it, and all later ones use it."""
+    states, numbers = [], {}
+    merge = CostTable.merge_seeds
+    monkeypatch.setattr(CostTable, "merge_seeds", lambda t, on: (states.append(on), merge(t, on)))
+
+    def cost(config, _instance, rng):
+        distance = sum((value - 0.3) ** 2 for value in config.values())
+        is_late = numbers.setdefault(config, len(numbers)) >= 100
+        return 1 + distance + is_late * rng.random() / 1e6
+
+    space = space_of(**dict.fromkeys("abcde", X))
+    best, table, _, _ = searched(cost, space, 300, starts=[Config(dict.fromkeys("abcde", 0.9))])
+    assert (any(states), table.seeds_merged) == (True, False)
+    assert len(table.costs[best]) >= 10
+
+
+def test_a_noisy_target_is_never_taken_for_seedless_although_its_costs_often_tie():
+    for chance in (0.7, 0.9):
+        table = searched(lambda c, _, rng, p=chance: 1 + (rng.random() > p), space_of(x=X), 200)[1]
+        assert not table.seeds_merged
