@@ -38,7 +38,9 @@ def changes_since(ledger: Ledger, metadata: Metadata, workload: Workload) -> Cha
         before["aggregate"], now["aggregate"] = _aggregates(stored), _aggregates(metadata)
     if stored.first_version < 3 and "overlap" not in stored.settings.get("search", {}):
         now["search"] = _without_former_default(now.get("search"))
-    of_target = target_changes(stored, metadata)
+    overlooked = unwatched(ledger, metadata)
+    code = {name: digest for name, digest in metadata.code.items() if name not in overlooked}
+    of_target = target_changes(stored, replace(metadata, code=code))
     instances = changed_names(_digests(ledger.instances()), _digests(workload.instances))
     fundamental = [
         *of_target.fundamental,
@@ -56,18 +58,18 @@ def target_changes(before: Metadata, now: Metadata) -> Changes:
             changes.acceptable.extend(found)
         elif key != "import_limit" and not (key == FORMER_CALLS and before.first_version < 4):
             changes.fundamental.extend(found)
-    code = {name: digest for name, digest in now.code.items() if name not in unwatched(before, now)}
     # A named file that was not there at first has been written by the runs.
     named = {k: digest for k, digest in now.named_files.items() if k in before.named_files}
-    changes.acceptable.extend(changed_code(before.code | before.named_files, code | named))
+    changes.acceptable.extend(changed_code(before.code | before.named_files, now.code | named))
     return changes
 
 
-def unwatched(before: Metadata, now: Metadata) -> list[str]:
+def unwatched(ledger: Ledger, now: Metadata) -> list[str]:
     """List the files of a command that a release before format version 4 has overlooked."""
-    if before.first_version >= 4 or not now.target.keys() & {"command", "smac"}:
+    if ledger.version >= 4 or not now.target.keys() & {"command", "smac"}:
         return []
-    return [name for name in now.code if name not in before.code]
+    known = ledger.metadata.code
+    return [name for name in now.code if name not in known]
 
 
 def require_same(

@@ -23,6 +23,11 @@ def study_warnings(ledger: Ledger) -> list[str]:
         runs.update(dict.fromkeys(kinds, count_of_runs))
         examples = kinds | examples
     of_runs = [f"in {count(n, 'run')}, {examples[kind]}" for kind, n in runs.most_common()]
+    if ledger.largest_cost() > (largest := ledger.objectives()[0].yardstick.largest_cost):
+        of_runs.append(
+            f"costs beyond {largest:g} count as that much. If they stand for no result, let those "
+            "runs fail instead"
+        )
     return list(dict.fromkeys([*former_faults(ledger), *ledger.metadata.warnings, *of_runs]))
 
 

@@ -352,6 +352,10 @@ class Ledger:
         rows = self._read("SELECT DISTINCT stage, instance FROM runs")
         return {instance for stage, instance in rows if stage in stages}
 
+    def largest_cost(self) -> float:
+        largest: float = self._read("SELECT COALESCE(MAX(ABS(cost)), 0) FROM runs")[0][0]
+        return largest
+
     def has_good_run(self) -> bool:
         """Whether the target has worked in this study."""
         good = "cost IS NOT NULL AND status != 'failed' AND stage != ?"

@@ -109,7 +109,7 @@ class RunTable:
             sign, yardstick = by_name["cost"].sign, by_name["cost"].yardstick
         elif self._ledger.metadata.target.get("direction") == "maximize":
             sign = -1
-        costs = np.where(np.isnan(rows["cost"]), np.inf, sign * rows["cost"])
+        costs = _signed(rows["cost"], sign, yardstick)
         priced = sign * yardstick.priced(costs, _without_gaps(rows["instance"]))
         sums, counts = np.bincount(rows["config"], priced), np.bincount(rows["config"])
         return {int(each): float(sums[each] / counts[each]) for each in np.flatnonzero(counts)}
@@ -117,11 +117,17 @@ class RunTable:
     def _values(self, new: Rows) -> Floats:
         objective = self._objectives[0]
         if objective.name == "cost":
-            return np.where(np.isnan(new["cost"]), np.inf, objective.sign * new["cost"])
+            return _signed(new["cost"], objective.sign, objective.yardstick)
         runs = [
             each.outcome for each in self._ledger.arrivals(after=len(self.rows), limit=len(new))
         ]
         return np.array(list(map(objective.value, runs)))
+
+
+def _signed(costs: Floats, sign: int, yardstick: Yardstick) -> Floats:
+    """Return stored costs as a yardstick takes them."""
+    largest = yardstick.largest_cost
+    return np.where(np.isnan(costs), np.inf, sign * costs.clip(-largest, largest))
 
 
 def _without_gaps(numbers: Ints) -> Ints:

@@ -29,7 +29,8 @@ class StudyObjective:
         known = {"seconds": outcome.seconds} | outcome.metrics | {"cost": outcome.cost}
         if self.name not in known:  # before format version 4, such a run was stored as good
             return math.inf
-        value = self.sign * known[self.name]
+        largest = self.yardstick.largest_cost
+        value = self.sign * min(max(known[self.name], -largest), largest)
         return LowerBound(value) if outcome.status == "capped" else value
 
 

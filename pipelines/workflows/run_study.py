@@ -44,13 +44,13 @@ def run_study(checked: CheckedStudy) -> StudyResult:
 
 def _upgrade(ledger: Ledger, checked: CheckedStudy) -> None:
     """Record the study as it was given now, and what an earlier format lacks."""
-    metadata, stored = checked.metadata, ledger.metadata
+    metadata = checked.metadata
     ledger.update_metadata(text=metadata.text)
     if ledger.version < 4:
         faults = checked.study.target.former_faults(checked.study.base, ())
         faults += [
             f"{name} was not watched, so some runs may be of another version of it"
-            for name in unwatched(stored, metadata)
+            for name in unwatched(ledger, metadata)
         ]
         ledger.update_metadata(
             warnings=[*metadata.warnings, *map(as_former_fault, faults)],

@@ -22,6 +22,9 @@ TIMEOUT_PENALTY = 10.0
 NEAR_ZERO = 1e-3
 # Costs this much smaller than those of the largest instance are rounding errors.
 ROUNDING = 1e-12
+# A larger cost, such as the largest float in place of a result, counts as this. Otherwise sums of
+# squares, or under `relative` plain sums, would overflow.
+LARGEST_COST = {"mean": 1e100, "relative": 1e290}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +44,10 @@ class Yardstick:
     limit: float | None = None
     penalty: float = TIMEOUT_PENALTY
     normalised: bool = False
+
+    @property
+    def largest_cost(self) -> float:
+        return LARGEST_COST[self.aggregate]
 
     def failed(self, costs: Floats) -> Mask:
         return costs >= (self.limit or np.inf)

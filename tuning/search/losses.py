@@ -16,6 +16,8 @@ BlockCosts = Mapping[Config, float]
 
 # Runs on the smallest instances count for little in a mean, but still tell something.
 LEAST_WEIGHT = 0.05
+# Of a larger difference or ratio of costs, the square could overflow.
+LARGEST_LOSS = 1e100
 
 
 class Losses(NamedTuple):
@@ -60,8 +62,11 @@ def losses(
         exact = excess = np.where(measured, _log_ratios(costs, best), exact)
     elif yardstick.aggregate == "mean" and not yardstick.normalised and (good > 0).all():
         sizes = pooled_means(_least(scores, block_of), instances)[instances]
-        exact, excess = exact / sizes.mean(), _log_ratios(costs, best)
+        with np.errstate(over="ignore"):
+            exact, excess = exact / sizes.mean(), _log_ratios(costs, best)
         weight = np.maximum(sizes / sizes.mean(), LEAST_WEIGHT)
+    exact = exact.clip(max=LARGEST_LOSS)
+    excess = np.where(measured, excess.clip(max=LARGEST_LOSS), excess)
     return Losses(configs, block_of, exact, excess, weight, measured)
 
 
@@ -73,8 +78,10 @@ def _least(values: Floats, block_of: Ints) -> Floats:
 
 
 def _log_ratios(costs: Floats, best: Floats) -> Floats:
-    with np.errstate(invalid="ignore"):  # on a block where every run failed
-        return abs(np.log(costs / best))
+    """On a block where every run failed they have no value."""
+    with np.errstate(all="ignore"):
+        logarithms = abs(np.log(costs / best))
+    return np.where(np.isfinite(costs), logarithms.clip(max=np.log(LARGEST_LOSS)), logarithms)
 
 
 def _with_capped_estimated(costs: Floats, capped: Mask, best: Floats, features: Floats) -> Floats:

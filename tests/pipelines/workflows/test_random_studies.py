@@ -25,6 +25,8 @@ STAGES = [
 ]
 LIMIT = 5000
 SEEDS = range(*map(int, os.environ.get("SHOPTUNE_STUDIES", "0-25").split("-")))
+# A cost of 1e300 under `mean` once stopped this one for good.
+FOUND_A_FAULT = [141]
 
 model = runpy.run_path(str(MODEL), run_name="__in_memory__")
 
@@ -148,7 +150,7 @@ def assert_verdict_is_borne_out(result, runs, study):
     assert (figures[0] < figures[1]) == (gain.verdict == "better")
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, *FOUND_A_FAULT])
 def test_a_study_is_refused_before_any_run_or_ends_as_its_export_shows(
     seed, tune, tmp_path, monkeypatch
 ):

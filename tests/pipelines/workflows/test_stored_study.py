@@ -1,6 +1,8 @@
 """A study's folder says which study ran, and is enough to resume it."""
 
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import optuna
@@ -89,3 +91,21 @@ def test_optuna_and_the_progress_plot_rank_as_the_leaderboard_does(tune, tmp_pat
         (board := Leaderboard(ledger)).update()
         scores = board.scores_by_run()
     assert scores[-30:].mean() < 0.8 * scores[:30].mean()
+
+
+@pytest.mark.parametrize("failed", ["one", "all"])
+def test_a_stored_reference_run_that_failed_does_not_stop_the_study_for_good(tune, failed):
+    """The ledger is put back to where its reference runs had ended, some by a fault of the day."""
+    target = {"solver": "pso", "objective": ["makespan", "mean_agreement"], "evaluations": 100}
+    study = {"target": target | {"reference_runs": 2}, "instances": ["palacios-2015:3x3:1"]}
+    study |= {"stages": ["search"], "budget": {"runs": 6}}
+    first = tune(study)
+    with closing(sqlite3.connect(first.folder / "ledger.db")) as ledger, ledger:
+        ledger.executescript(
+            "DELETE FROM steps; DELETE FROM decisions; DELETE FROM runs WHERE step > 0;"
+            "DELETE FROM logs WHERE run NOT IN (SELECT id FROM runs);"
+            "UPDATE runs SET status = 'failed', cost = NULL, metrics = '{}', error = 'killed' "
+            f"WHERE position < {1 if failed == 'one' else 2}"
+        )
+    again = tune(study)
+    assert (again.best, again.failed) == (first.best, 1 if failed == "one" else 2)
