@@ -65,8 +65,8 @@ def target_changes(before: Metadata, now: Metadata) -> Changes:
 
 
 def unwatched(ledger: Ledger, now: Metadata) -> list[str]:
-    """List the files of a command that a release before format version 4 has overlooked."""
-    if ledger.version >= 4 or not now.target.keys() & {"command", "smac"}:
+    """List the files of a target that a release before format version 4 has overlooked."""
+    if ledger.version >= 4:
         return []
     known = ledger.metadata.code
     return [name for name in now.code if name not in known]

@@ -18,7 +18,7 @@ from shoptune.pipelines.execution.executor import StudyExecutor
 from shoptune.pipelines.execution.leader import Leader
 from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.progress import Progress
-from shoptune.pipelines.execution.watched_files import code_digests, named_file_digests
+from shoptune.pipelines.execution.watched_files import code_digests
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.results.formatting import command_line
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, VERSION, Ledger
@@ -60,7 +60,6 @@ def new_metadata(kind: Kind, name: str, workload: Workload) -> Metadata:
         resources=workload.resources.model_dump(exclude_defaults=True),
         reading=workload.read_options.model_dump(exclude_defaults=True),
         code=code_digests(workload),
-        named_files=named_file_digests(workload),
         required_metrics=list(workload.required_metrics),
         first_version=VERSION,
         objectives=list(map(asdict, objectives_of(workload.target, {}))),

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 
 from shoptune.pipelines.execution.session import new_metadata
+from shoptune.pipelines.execution.watched_files import named_file_digests
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.storage.metadata import Metadata, StoredSettings
@@ -50,8 +51,11 @@ def metadata_of(study: Study) -> Metadata:
         for name, parameter in study.space.parameters.items()
         if not study.contenders
     }
+    workload = workload_of(study)
+    choices = {name: parameter.options for name, parameter in study.space.parameters.items()}
     return replace(
-        new_metadata("study", file.name, workload_of(study)),
+        new_metadata("study", file.name, workload),
+        named_files=named_file_digests(workload, choices),
         objectives=list(map(asdict, study.objectives)),
         training_instances=len(study.train),
         defaults=dict(study.defaults) if study.defaults and not study.contenders else None,

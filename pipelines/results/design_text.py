@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from shoptune.pipelines.results.formatting import columns, count, number
+from shoptune.pipelines.results.formatting import columns, count, listed, number
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage.stage_outputs import TaguchiOutput
 from shoptune.tuning.taguchi.analysis import ResponseTable
@@ -15,7 +15,7 @@ def response_lines(found: TaguchiOutput, table: ResponseTable) -> list[str]:
         (
             table.rank[factor],
             factor,
-            best[factor],
+            best.get(factor, "(off)"),
             number(table.delta[factor], 3),
             f"{shares.get(factor, 0):.0%}",
         )
@@ -49,6 +49,11 @@ def design_notes(data: StudyData, table: ResponseTable) -> list[str]:
             "Warning: the S/N ratio has no value for these costs, as some are negative or 0, so "
             "the mean took its place."
         )
+    if confounded := found.get("confounded"):
+        lines.append(
+            f"Warning: as some factors are often off, this array cannot tell apart the effects of "
+            f"{listed(confounded)}. A larger taguchi.array would."
+        )
     if "asked_for" not in found:
         lines += _former_faults(data, table)
     return lines
@@ -65,7 +70,8 @@ def _former_faults(data: StudyData, table: ResponseTable) -> Iterator[str]:
     if len(set(responses)) < len(responses):
         yield (
             "Warning: several rows have the same response. If they are one configuration, the "
-            "p-values of this analysis of variance are too small, as it counts each of them."
+            "p-values of this analysis of variance are too small, as it counts each of them. "
+            "And if a factor is switched off in some rows, its effect is in the others' means."
         )
 
 

@@ -87,7 +87,8 @@ class StudyResult:
 
     def response_table(self) -> pd.DataFrame:
         """Return the mean response by factor and level; empty without a Taguchi stage."""
-        return response_frame(self._data.response_table)
+        design = self._data.stages.get("taguchi")
+        return response_frame(self._data.response_table, design["levels"] if design else None)
 
     def comparison(self) -> pd.DataFrame:
         """Return a comparison's main table, by instance and contender; empty if there was none."""

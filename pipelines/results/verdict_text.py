@@ -11,6 +11,8 @@ from shoptune.tuning.stats.paired_gain import ENOUGH_BLOCKS, ENOUGH_INSTANCES, G
 
 # Beyond this multiple of the pairs there are, an estimate of those needed means nothing.
 MAX_MULTIPLE = 100
+# A winner that fails in this share of its runs is not simply recommended.
+OFTEN = 0.1
 
 
 def verdict(data: StudyData) -> list[str]:
@@ -66,6 +68,11 @@ def next_step(data: StudyData) -> str:
         return f"Next: test this configuration against your defaults, {further}."
     if confirm.gain.reason == "no good runs":
         return "Next: find out from the report, or with shoptune logs, why the runs failed."
+    if confirm.gain.verdict == "better" and confirm.failed.tuned >= OFTEN * confirm.blocks:
+        return (
+            "Next: find out with shoptune logs why the tuned configuration fails so often. It "
+            "beats the baseline, but another may be better still."
+        )
     if confirm.gain.verdict == "better":
         return "Next: use the tuned configuration."
     if confirm.gain.reason == "no unused runs" and confirm.finalists[0] != confirm.baseline:
@@ -260,7 +267,8 @@ def _caveats(data: StudyData, confirm: Confirmation) -> Iterator[str]:
         yield "The seed has no effect, so one run on each instance counts."
     if confirm.seedless and data.may_be_deterministic:
         yield (
-            "Every repeat gave the same cost. If the target should be random, see that it uses its "
+            "Every repeat gave the same cost, though a rare bad seed may have been missed. "
+            "If the target should be random, see that it uses its "
             "seed; if not, 'deterministic: true' saves the repeats."
         )
     if confirm.left_out:

@@ -22,7 +22,7 @@ def blocks_of(study: Study, budget: int) -> list[Block]:
 def perform(context: StageContext, budget: int) -> CompareOutput:
     study, config_id = context.study, context.executor.config_id
     configs, blocks = list(study.contenders.values()), blocks_of(study, budget)
-    blocks = context.without_needless_seeds(configs, blocks)
+    blocks = context.without_needless_seeds(configs, blocks, for_a_claim=True)
     costs = context.measure(configs, blocks)[0]
     ranking = study.yardstick.ranking(costs, numbered(block.instance for block in blocks))
     return {

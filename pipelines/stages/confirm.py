@@ -27,7 +27,7 @@ def perform(context: StageContext) -> Ending[ConfirmOutput]:
     assert defaults is not None
     undecided = count == 1 and executor.finished_steps < executor.step_number
     certain = [defaults, *([] if undecided else context.ranking[:count])]
-    blocks = context.without_needless_seeds(certain, blocks)
+    blocks = context.without_needless_seeds(certain, blocks, for_a_claim=bool(study.test))
     wait = context.start_measuring(certain, blocks)
 
     def finish() -> ConfirmOutput:

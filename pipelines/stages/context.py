@@ -17,7 +17,7 @@ from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import Bounds, CostTable, RunKey
 from shoptune.tuning.evaluation.decisions import Decision
 from shoptune.tuning.evaluation.outcome import Outcome
-from shoptune.tuning.evaluation.repeats import Repeats, needed_blocks
+from shoptune.tuning.evaluation.repeats import MOST_REPEATS, Repeats, needed_blocks, repeats_needed
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.space.space import Config
 
@@ -90,8 +90,17 @@ class StageContext:
 
         return tables
 
-    def without_needless_seeds(self, configs: Sequence[Config], blocks: list[Block]) -> list[Block]:
-        """Return the blocks, or one of each instance if first runs show the seed to be ignored."""
+    def without_needless_seeds(
+        self, configs: Sequence[Config], blocks: list[Block], *, for_a_claim: bool = False
+    ) -> list[Block]:
+        """Return the blocks, or one of each instance if first runs show the seed to be ignored.
+
+        Args:
+            for_a_claim: A test would rest on the runs that remain. If the target takes a seed, that
+                needs more evidence, as one bad seed in ten could turn the verdict.
+        """
+        is_wary = for_a_claim and self.study.target.asks_for_seed(self.study.base)
+        needed = MOST_REPEATS if is_wary else repeats_needed(self.study.budget.runs or 0)
         repeats, configs = self._repeats_so_far(), list(dict.fromkeys(configs))
 
         def run(some: Sequence[Block]) -> None:
@@ -100,7 +109,7 @@ class StageContext:
                 for block, values in zip(some, row, strict=True):
                     repeats.add(config, block, tuple(values))
 
-        return needed_blocks(blocks, len(configs), repeats, run, self.study.budget.runs or 0)
+        return needed_blocks(blocks, len(configs), repeats, run, needed)
 
     def _repeats_so_far(self) -> Repeats:
         """Follow the runs of earlier steps, be those finished or not."""

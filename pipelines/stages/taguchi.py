@@ -17,7 +17,7 @@ from shoptune.pipelines.study import Study
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.evaluation.repeats import needed_blocks
+from shoptune.tuning.evaluation.repeats import needed_blocks, repeats_needed
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 from shoptune.tuning.taguchi.analysis import Statistic
@@ -87,7 +87,9 @@ def perform(context: StageContext, layout: Layout, budget: Budget) -> Ending[Tag
     blocks = series.take(max(1, block_count(study, layout, runs or 0)))
     if not study.file.search.asynchronous:  # which would leave workers idle meanwhile
         run = partial(cost_table.measure, layout.rows)
-        blocks = needed_blocks(blocks, len(layout.rows), cost_table.repeats, run, runs or 0)
+        blocks = needed_blocks(
+            blocks, len(layout.rows), cost_table.repeats, run, repeats_needed(runs or 0)
+        )
     keys = cost_table.claim((row, block) for block in blocks for row in layout.rows)
     batch = context.start(keys, {})
     context.design = UnfinishedDesign(keys, batch, layout.configs * len(blocks))
@@ -127,6 +129,7 @@ def _analysed(
         "confirmed": found.confirmed,
         "overruled": found.overruled,
         "asked_for": statistic,
+        "confounded": found.confounded,
     }
 
 

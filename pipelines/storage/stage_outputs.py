@@ -16,6 +16,7 @@ class TaguchiOutput(TypedDict):
 
     Attributes:
         asked_for: The statistic that the study wanted; missing before format version 4.
+        confounded: The factors whose effects the rows cannot tell apart; likewise.
         shifted: Only before that version: the costs were shifted to have an S/N ratio.
     """
 
@@ -34,6 +35,7 @@ class TaguchiOutput(TypedDict):
     confirmed: float
     overruled: bool
     asked_for: NotRequired[Statistic]
+    confounded: NotRequired[list[str]]
     shifted: NotRequired[bool]
 
 

@@ -20,7 +20,10 @@ def study_text(ledger: Ledger) -> str:
     text = _text(ledger)
     if REPLACED_HEADING not in text:
         return text
-    heading = "# The study as it ran. Its paths are relative to the original file's folder.\n"
+    heading = (
+        "# The study as it ran. Its paths are relative to the original file's folder.\n"
+        "# To resume it, give shoptune tune the study's folder.\n"
+    )
     return heading + as_yaml(settings_in(text, _base(ledger)))
 
 

@@ -23,6 +23,8 @@ from shoptune.tuning.space.space import Config, Space
 
 Params = Mapping[str, Value]
 Parameters = Mapping[str, Parameter]
+# The values of the parameters that have choices or are fixed.
+Choices = Mapping[str, Sequence[Value]]
 # Keys of the target that are replaced for one run, such as estimated goals, and its `bound`.
 RunContext = dict[str, JsonValue]
 # Among the digests of a target's files, the name for that of a function in memory.
@@ -127,8 +129,12 @@ class Target(BaseModel, ABC):
         """List the user's files on which results depend."""
         return []
 
-    def named_files(self, base: Path) -> list[Path]:
-        """List further files that the target's call names. It may read them, or write them."""
+    def asks_for_seed(self, base: Path) -> bool:
+        """Whether the target has a place for the seed, as far as shows without running it."""
+        return self.gets_seed
+
+    def named_files(self, base: Path, choices: Choices) -> list[Path]:
+        """List further files that the target's calls name. It may read them, or write them."""
         return []
 
     def former_faults(self, base: Path, configs: Iterable[Params]) -> list[str]:

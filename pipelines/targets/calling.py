@@ -25,6 +25,12 @@ BY_NAME = {
 POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 VARIABLE = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
+_LIKE_PARAMS = ("params", "parameters", "config", "cfg", "hparams", "trial")
+_HIDDEN_ORDER = (
+    "does not name its arguments, so it gets the parameters, the instance and the seed, in that "
+    "order. The function that it wraps has another order; use functools.wraps in the decorator"
+)
+
 
 @dataclass(frozen=True)
 class Signature:
@@ -32,14 +38,13 @@ class Signature:
 
     Attributes:
         takes_trial: The parameters come as a dict that also answers as an Optuna trial does.
-        hides_order: The function does not name its arguments, so it gets the usual ones, but it
-            seems to pass them on to one that wants them in another order.
+        doubt: Why the function may have been written for another call.
     """
 
     positional: tuple[str, ...] = USUAL
     named: Mapping[str, str] = field(default_factory=dict)
     takes_trial: bool = False
-    hides_order: bool = False
+    doubt: str = ""
 
     @classmethod
     def of(cls, function: Function) -> Self:
@@ -49,8 +54,10 @@ class Signature:
         except (TypeError, ValueError):  # compiled code need not have a signature
             return cls()
         passes_on = any(each.kind is each.VAR_POSITIONAL for each in arguments)
-        hides_order = passes_on and any(map(_has_another_order, _functions_held_by(function)))
-        return replace(cls.of_arguments(arguments), hides_order=hides_order)
+        found = cls.of_arguments(arguments)
+        if passes_on and any(map(_has_another_order, _functions_held_by(function))):
+            return replace(found, doubt=_HIDDEN_ORDER)
+        return found
 
     @classmethod
     def of_arguments(cls, arguments: Sequence[Parameter]) -> Self:
@@ -58,6 +65,11 @@ class Signature:
         fixed = [each for each in arguments if each.kind not in VARIABLE]
         in_order = [each for each in fixed if each.kind in POSITIONAL]
         roles = {each.name: BY_NAME[each.name] for each in fixed if _is_filled_by_name(each)}
+        if "seed" not in roles.values():  # as rng_seed or base_seed
+            seeds = [
+                each.name for each in fixed if is_required(each) and each.name.endswith("_seed")
+            ]
+            roles |= dict.fromkeys(seeds[:1], "seed")
         spare = [role for role in USUAL if role not in roles.values()]
         for each in in_order:
             is_wanted = is_required(each) or "params" in spare
@@ -73,14 +85,17 @@ class Signature:
         rest = spare if has_rest and all(each.name in roles for each in in_order) else []
         leading = [each.name for each in (in_order if rest else _leading(in_order, roles))]
         if skipped := [name for name in leading if name not in roles]:
-            raise StudyError(f"the function's argument '{skipped[0]}' must come after its /")
+            raise StudyError(
+                f"the function's argument '{skipped[0]}' must come last, as those after it cannot "
+                "be given by name"
+            )
         positional = (*(roles[name] for name in leading), *rest)
         named = {name: role for name, role in roles.items() if name not in leading}
         if "params" not in (*positional, *named.values()):
             raise StudyError("the function has no argument for the parameters; put one first")
         holder = next((name for name, role in roles.items() if role == "params"), "")
         is_plain = len(positional) > 2 or (holder in ("params", "config") and not spare)
-        return cls(positional, named, holder == "trial" or not is_plain)
+        return cls(positional, named, holder == "trial" or not is_plain, _misplaced(roles, holder))
 
     def takes(self, name: str) -> bool:
         return name in self.positional or name in self.named.values()
@@ -95,6 +110,17 @@ class Signature:
     def written(self, texts: Mapping[str, str]) -> str:
         named = (f"{name}={texts[role]}" for name, role in self.named.items())
         return ", ".join([*(texts[name] for name in self.positional), *named])
+
+
+def _misplaced(roles: Mapping[str, str], holder: str) -> str:
+    """Notice an argument that is named as the parameters often are, and gets something else."""
+    others = [name for name in roles if name in _LIKE_PARAMS and name != holder]
+    if not others or holder in _LIKE_PARAMS:
+        return ""
+    return (
+        f"gets the parameters as {holder}, and the {roles[others[0]]} as {others[0]}. If that is "
+        "right, or to change it, call the argument for the parameters 'params'"
+    )
 
 
 def is_required(argument: Parameter) -> bool:
@@ -132,7 +158,14 @@ def _arguments_of(function: Function) -> list[Parameter]:
         names_its_own = any(each.name in BY_NAME for each in own[1:]) or len(own) != len(wrapped)
         if names_its_own and not passes_on:
             return own
+        if passes_on and not any(each.kind is each.VAR_KEYWORD for each in own):
+            return list(map(_by_position_only, wrapped))
     return wrapped
+
+
+def _by_position_only(argument: Parameter) -> Parameter:
+    is_either = argument.kind is argument.POSITIONAL_OR_KEYWORD
+    return argument.replace(kind=argument.POSITIONAL_ONLY) if is_either else argument
 
 
 def _functions_held_by(function: Function) -> list[Function]:

@@ -15,7 +15,7 @@ from pydantic import Field, JsonValue, field_validator, model_validator
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
 from shoptune.pipelines.targets import version_3
-from shoptune.pipelines.targets.base import Job, Parameters, Params, as_short_text, as_text
+from shoptune.pipelines.targets.base import Choices, Job, Parameters, Params, as_short_text, as_text
 from shoptune.pipelines.targets.command_line import OPTION_FORMAT, CommandLine
 from shoptune.pipelines.targets.cost_pattern import CostPattern, Matches
 from shoptune.pipelines.targets.named_files import code_files, files_named_by
@@ -112,8 +112,16 @@ class CommandTarget(UserTarget):
     def sources(self, base: Path) -> list[Path]:
         return list(dict.fromkeys([*code_files(self.command, base), *super().sources(base)]))
 
-    def named_files(self, base: Path) -> list[Path]:
-        return files_named_by(self.command, base)
+    def named_files(self, base: Path, choices: Choices) -> list[Path]:
+        fields = {"instance": "", "seed": ""}
+        words = dict.fromkeys(
+            word
+            for name, values in choices.items()
+            for value in values
+            for word in self._line.filled({name: value}, fields)
+            if word not in self.command
+        )
+        return files_named_by([*self.command, *words], base)
 
     def former_faults(self, base: Path, configs: Iterable[Params]) -> list[str]:
         wholes = (

@@ -69,6 +69,9 @@ class CostPattern:
         if later := self._later_value(match, group):
             reason = f"cost_pattern misses a later value, which was taken; {_ADVICE}"
             return _reading(later[0], doubt(reason, text, later.start()))
+        if (place := _later_label(match, group)) is not None:
+            reason = "a later line that cost_pattern is meant for has no number"
+            return _reading(match[group], doubt(reason, text, place))
         if skipped := _skipped_value(match, group):
             reason = f"cost_pattern passes over {skipped[0]} on its way to a number"
             return _reading(match[group], doubt(reason, text, skipped.start()))
@@ -129,6 +132,16 @@ def _value_around(match: re.Match[str], group: int) -> re.Match[str] | None:
                 return NUMBER.match(text[start : number.end()])
             return number
     return None
+
+
+def _later_label(match: re.Match[str], group: int) -> int | None:
+    """Find a later line with the label of a group's value, such as `cost:`, but no digit."""
+    lead = match.string[match.start() : match.start(group)]
+    if not (label := re.search(r"[^\W\d][^\d\n]*[:=](?=[ \t]*\Z)", lead[-CONTEXT:])):
+        return None
+    pattern = re.compile(rf"(?<!\w){re.escape(label[0])}[^\d\n]*$", re.MULTILINE)
+    later = pattern.search(match.string, match.end())
+    return later.start() if later else None
 
 
 def _skipped_value(match: re.Match[str], group: int) -> re.Match[str] | None:

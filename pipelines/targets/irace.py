@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.irace.instance_lists import without_copy_number
-from shoptune.pipelines.targets.base import Job, Parameters, Params, as_short_text
+from shoptune.pipelines.targets.base import Choices, Job, Parameters, Params, as_short_text
 from shoptune.pipelines.targets.irace_output import aclib_outcome, numbers_in, outcome_of
 from shoptune.pipelines.targets.named_files import files_named_by
 from shoptune.pipelines.targets.programs import PARSED_BYTES, require_program, run_program
@@ -79,7 +79,7 @@ class IraceTarget(WrapperTarget):
         programs = [base / file for file in (self.irace, self.evaluator) if file]
         return [*programs, *super().sources(base)]
 
-    def named_files(self, base: Path) -> list[Path]:
+    def named_files(self, base: Path, choices: Choices) -> list[Path]:
         return files_named_by([str(base / self.irace)], base / self.exec_dir)
 
     def moved_to(self, root: Path) -> Self:

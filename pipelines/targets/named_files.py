@@ -10,7 +10,8 @@ from pathlib import Path
 
 from shoptune.pipelines.targets.import_scan import module_files, with_imports
 
-CODE_SUFFIXES = ".bash .gms .jar .jl .js .lua .m .mjs .mod .mzn .php .pl .py .r .rb .sh .tcl .ts"
+SCRIPTS = ".bash .gms .jl .js .lua .m .mjs .mod .mzn .php .pl .py .r .rb .sh .tcl .ts"
+COMPILED = ".class .jar"
 MAX_SCRIPT_BYTES = 10**6
 
 _SYSTEM = ("/bin", "/dev", "/etc", "/lib", "/proc", "/sbin", "/sys", "/usr")
@@ -28,26 +29,27 @@ def code_files(words: Sequence[str], base: Path) -> list[Path]:
     own = [program] if "/" in words[0] and not is_installed and not program.is_symlink() else []
     own += others[:1]
     own += [file for file in _files_in(words[1:], base) if _is_code(file, base)]
-    own = list(filter(os.path.isfile, own))
-    imported = [
-        each for file in own if file.suffix == ".py" for each in with_imports([file], file.parent)
-    ]
-    return list(dict.fromkeys([*own, *imported, *_modules_in(words, base)]))
+    own = [*filter(os.path.isfile, own), *_modules_in(words, base)]
+    return list(dict.fromkeys([*own, *_imported_by(own, _folders_in(words, base))]))
 
 
 def files_named_by(words: Sequence[str], base: Path) -> list[Path]:
-    """List every file that a command names, or that a shell script among those does in turn."""
-    is_path = "/" in words[0]
-    found = _files_in(words if is_path else words[1:], base)
+    """List every file that a command names, or that a script among those does in turn."""
+    found = _files_in(words if "/" in words[0] else words[1:], base)
     for file in found:
-        more = with_imports([file], file.parent) if file.suffix == ".py" else []
-        if script := _words_of_shell_script(file):
-            # A script often names its neighbours from its own folder, as in "$HERE/solver".
-            neighbours = [word.lstrip("/") for word in script]
-            more += [*_files_in(script, base), *_files_in(neighbours, file.parent)]
-            more += _modules_in(script, base)
+        script = _words_of_script(file)
+        # A script often names its neighbours from its own folder, as in "$HERE/solver".
+        neighbours = [word.lstrip("/") for word in script]
+        more = [*_files_in(script, base), *_files_in(neighbours, file.parent)]
+        more += _modules_in(script, base)
+        more += _imported_by([file, *more], _folders_in(neighbours, file.parent))
         found += [each for each in dict.fromkeys(more) if each not in found]
     return found
+
+
+def files_among(values: Iterable[object], base: Path) -> list[Path]:
+    """List the files whose names are among a parameter's values."""
+    return _own_files((_resolved(each, base) for each in values if isinstance(each, str)), base)
 
 
 def _resolved(word: str, base: Path) -> Path:
@@ -59,34 +61,60 @@ def _parts(words: Iterable[str]) -> list[str]:
     return [part for word in words for part in _PATH.findall(word)]
 
 
+def _is_installed(path: Path, base: Path) -> bool:
+    places = (each for each in _INSTALLED if not base.is_relative_to(each))
+    return any(map(path.resolve().is_relative_to, places))
+
+
+def _own_files(paths: Iterable[Path], base: Path) -> list[Path]:
+    files = filter(os.path.isfile, dict.fromkeys(paths))
+    return [file for file in files if not _is_installed(file, base)]
+
+
+def _folders_in(words: Sequence[str], base: Path) -> list[Path]:
+    """List the current folder, and those to which `cd`, PYTHONPATH or a class path may lead."""
+    paths = dict.fromkeys(_resolved(part, base) for part in _parts(words) if part.strip("/"))
+    return [base, *(p for p in filter(os.path.isdir, paths) if not _is_installed(p, base))]
+
+
 def _files_in(words: Sequence[str], base: Path) -> list[Path]:
-    installed = [each for each in _INSTALLED if not base.is_relative_to(each)]
-    paths = dict.fromkeys(_resolved(word, base) for word in [*words, *_parts(words)])
-    return [
-        path
-        for path in filter(os.path.isfile, paths)
-        if not any(path.resolve().is_relative_to(each) for each in installed)
-    ]
+    names, folders = [*words, *_parts(words)], _folders_in(words, base)
+    return _own_files((_resolved(name, folder) for folder in folders for name in names), base)
 
 
 def _modules_in(words: Sequence[str], base: Path) -> list[Path]:
-    """Find the files behind `python -m NAME`."""
-    names = [name for flag, name in pairwise(_parts(words)) if flag == "-m"]
-    modules = [name for name in names if all(map(str.isidentifier, name.split(".")))]
-    return with_imports([f for m in modules for f in module_files(base, f"{m}.__main__")], base)
+    """Find the files behind `python -m NAME`, and the classes beside that of `java NAME`."""
+    parts, found = _parts(words), list[Path]()
+    for folder in _folders_in(words, base):
+        for before, name in pairwise(parts):
+            if not all(map(str.isidentifier, name.split("."))):
+                continue
+            if before == "-m":
+                found += with_imports(module_files(folder, f"{name}.__main__"), folder)
+            if os.path.isfile(main := folder / f"{name.replace('.', '/')}.class"):
+                found += sorted(main.parent.glob("*.class"))
+    return found
+
+
+def _imported_by(files: Iterable[Path], folders: Sequence[Path]) -> list[Path]:
+    scripts = (file for file in files if file.suffix == ".py")
+    return [each for file in scripts for each in with_imports([file], file.parent, *folders)]
 
 
 def _is_code(file: Path, base: Path) -> bool:
-    if file.suffix.lower() in CODE_SUFFIXES.split():
+    if file.suffix.lower() in f"{SCRIPTS} {COMPILED}".split():
         return True
     return file.is_relative_to(base) and _start_of(file).startswith((b"#!", b"\x7fELF"))
 
 
-def _words_of_shell_script(file: Path) -> list[str]:
+def _words_of_script(file: Path) -> list[str]:
+    """Any word of a shell script may be a file. In another language, only its own kind is."""
     text = _start_of(file).decode(errors="replace")
-    if file.suffix not in (".sh", ".bash") and not re.match(r"#!.*\b(ba|da|k|z)?sh\b", text):
+    is_shell = file.suffix in (".sh", ".bash") or re.match(r"#!.*\b(ba|da|k|z)?sh\b", text)
+    if not is_shell and file.suffix.lower() not in SCRIPTS.split():
         return []
-    return _PATH.findall(re.sub(r"(?m)(^|\s)#.*|\$\w+", " ", text))
+    words = _PATH.findall(re.sub(r"(?m)(^|\s)#.*|\$\w+", " ", text))
+    return words if is_shell else [word for word in words if word.endswith(file.suffix)]
 
 
 def _start_of(file: Path) -> bytes:

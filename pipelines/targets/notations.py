@@ -11,14 +11,14 @@ NUMBER = re.compile(
       | 1\.\#(?:inf|ind|[qs]nan)\d*                            # Microsoft's C
       | (?P<mantissa>\d{{0,3}}\.\d+)(?P<power>[-+][1-3]\d\d)(?![\d.])  # Fortran, without its E
       | (?:{_DECIMAL})(?:[edq][-+]\d+|e\d+)?
-      | (?:nan|inf|infinity)\b | \u221e
+      | (?:nan|inf|infinity)\b(?!-[a-z]) | \u221e
     )""",
     re.IGNORECASE | re.VERBOSE,
 )
 # R's, Python's and Java's missing values, and the stars of a Fortran field that is too narrow.
 MISSING = re.compile(
     r"(?<![\w./])(?:NA(?:_real_|_integer_)?|N/A|n/a|NULL|null|None|nil|undefined|missing)(?![\w/])"
-    r"|\b(?:numeric|integer)(?=\(0\))|(?<!\*)\*{3,}"
+    r"|\b(?:numeric|integer|character|logical)(?=\(0\))|(?<!\*)\*{3,}"
 )
 
 _SEQUENCE = r"""

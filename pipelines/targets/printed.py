@@ -10,20 +10,26 @@ from shoptune.tuning.evaluation.outcome import DOUBTFUL_COST, with_example
 LAST_CHARACTERS = 65_536
 # Fortran's 0.48-104 could be a range, or a difference, unless it has this many decimals.
 CLEAR_MANTISSA = 4
+# More stars than this are no field of Fortran's that was too narrow.
+WIDEST_FIELD = 25
 
 _DECORATION = re.compile(
     r"""^[ \t]*\[1\](?=\ )                     # R's index
-      | (?:(?<=numeric)|(?<=integer))\(0\)   # R's empty vector
+      | (?:(?<=numeric|integer|logical)|(?<=character))\(0\)  # R's empty vector
       | (?<=device=')\w+:\d+                 # PyTorch's device
       | \.{2,}                               # dots that lead up to a value
     """,
     re.MULTILINE | re.VERBOSE,
 )
 _JOINED_TO_EARLIER = re.compile(
-    r"(?:\d[,.:/^'_\u2019]|\d\s?[eEdD]\s?|[\w.][-+]|[\u2010-\u2015]|\d\^[({]|\d\*\*|\d)\Z"
+    r"(?:\d[,.:/^'_\u2019]|\d\s?[eEdD]\s?|[\w.][-+]|-[$\u00a3\u20ac]|[\u2010-\u2015]|\d\^[({]|\d\*\*|\d)\Z"
 )
 _JOINED_TO_LATER = re.compile(
     r"[,.']\d|[eEdD](?:\b|\d)|[kKMGT]\b|x[\da-fA-F]|[ij]\b|[\u00b2\u00b3\u00b9\u2070-\u207b]"
+)
+_GLUED = re.compile(r"\d\.\d|[^\W\d]\.\d+(?![\w.])")
+_RESULT_IN_WORDS = re.compile(
+    r"\b(?:cost|obj\w*|loss|score|fitness|makespan|best)[ \t]*[:=][^\d\n]*$", re.I | re.MULTILINE
 )
 _FIRST_GROUP = re.compile(r"(?<![\w.])[1-9]\d{0,2}(?: \d{3})* \Z")
 _LAST_GROUP = re.compile(r"\d{3}(?:\.\d*)?")
@@ -61,7 +67,10 @@ def last_number(printed: str) -> Reading:
             "a missing value follows the last number; if that is the result, exit with an error"
         )
         warnings.append(doubt(reason, shown, missing.start()))
-    if glued := re.compile(r"\d\.\d").search(text, last.end()):
+    elif words := _RESULT_IN_WORDS.search(text, last.end()):
+        reason = "a later result has no number; if the run has none, exit with an error"
+        warnings.append(doubt(reason, shown, words.start()))
+    if glued := _GLUED.search(text, last.end()):
         reason = "a later number is joined to a word; put a blank before it, or give a cost_pattern"
         warnings.append(doubt(reason, shown, glued.start()))
     return Reading(number_in(last[0]), warnings=tuple(warnings))
@@ -91,6 +100,8 @@ def _is_the_result(missing: re.Match[str]) -> bool:
 
 
 def _is_banner(missing: re.Match[str]) -> bool:
-    return (
-        "*" in missing[0] and len(re.findall(r"\*+", line_at(missing.string, missing.start()))) > 1
-    )
+    if "*" not in missing[0]:
+        return False
+    line = line_at(missing.string, missing.start())
+    has_twin = line == missing[0] and line in missing.string[: missing.start()].splitlines()
+    return has_twin or len(missing[0]) > WIDEST_FIELD or len(re.findall(r"\*+", line)) > 1

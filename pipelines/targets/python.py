@@ -6,6 +6,8 @@ import importlib.util
 import os
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from inspect import Parameter
 from pathlib import Path
 from typing import Self
 
@@ -18,6 +20,7 @@ from shoptune.pipelines.targets.base import Parameters, Params
 from shoptune.pipelines.targets.calling import Function, Signature
 from shoptune.pipelines.targets.import_scan import module_files, with_imports
 from shoptune.pipelines.targets.python_base import PythonBase
+from shoptune.pipelines.targets.written_arguments import arguments_in
 
 
 class PythonTarget(PythonBase):
@@ -65,17 +68,25 @@ class PythonTarget(PythonBase):
             *super().sources(base),
         ]
 
+    def asks_for_seed(self, base: Path) -> bool:
+        with suppress(StudyError):
+            if (arguments := self._arguments(base)) is not None:
+                return Signature.of_arguments(arguments).takes("seed")
+        return True
+
     def former_faults(self, base: Path, configs: Iterable[Params]) -> list[str]:
-        place, _, name = self.python.rpartition(":")
-        files = [file] if (file := self._file(base)) else module_files(base, place)[-1:]
-        arguments = version_3.arguments_in(files[0], name) if files else None
-        if arguments is None:
-            return []
-        return list(filter(None, [version_3.wrong_arguments(arguments, in_a_file=True)]))
+        arguments = self._arguments(base)
+        fault = arguments and version_3.wrong_arguments(arguments, in_a_file=True)
+        return [fault] if fault else []
 
     def moved_to(self, root: Path) -> Self:
         moved = f"{root}{self.python}" if self.python.startswith("/") else self.python
         return self.model_copy(update={"python": moved})
+
+    def _arguments(self, base: Path) -> list[Parameter] | None:
+        place, _, name = self.python.rpartition(":")
+        files = [file] if (file := self._file(base)) else module_files(base, place)[-1:]
+        return arguments_in(files[0], name) if files else None
 
     def _file(self, base: Path) -> Path | None:
         place = self.python.rpartition(":")[0]

@@ -12,8 +12,9 @@ from pydantic import Field
 from shoptune.pipelines.errors import IMPORTING
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
 from shoptune.pipelines.targets import version_3
-from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.base import Choices, Job
 from shoptune.pipelines.targets.calling import Function, Signature
+from shoptune.pipelines.targets.named_files import files_among
 from shoptune.pipelines.targets.returned import outcome_of
 from shoptune.pipelines.targets.trial import Trial
 from shoptune.pipelines.targets.user_base import UserTarget, instance_argument, outdir_of
@@ -67,6 +68,9 @@ class PythonBase(UserTarget):
     def shown(self, instance: InstanceRef) -> str:
         return repr(instance_argument(instance))
 
+    def named_files(self, base: Path, choices: Choices) -> list[Path]:
+        return files_among((value for values in choices.values() for value in values), base)
+
     def prepare(self, base: Path) -> None:
         super().prepare(base)
         with suppress(Exception, SystemExit):  # each run then fails, and records why
@@ -91,12 +95,8 @@ class PythonBase(UserTarget):
 
     def _doubts(self, signature: Signature, instance: InstanceRef) -> list[str]:
         """Warn of a call that works, but may not be the one that the function is written for."""
-        if signature.hides_order:
-            return [
-                f"{DOUBTFUL_CALL}: {self.title} does not name its arguments, so it gets the "
-                "parameters, the instance and the seed, in that order. The function that it "
-                "wraps has another order; use functools.wraps in the decorator"
-            ]
+        if signature.doubt:
+            return [f"{DOUBTFUL_CALL}: {self.title} {signature.doubt}"]
         mismatch = self._mismatch(signature, has_instances=instance != NO_INSTANCE)
         return [f"{DOUBTFUL_CALL}: {mismatch}"] if mismatch else []
 

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
-from shoptune.pipelines.targets.base import Job, Parameters, Params, as_short_text
+from shoptune.pipelines.targets.base import Choices, Job, Parameters, Params, as_short_text
 from shoptune.pipelines.targets.named_files import code_files, files_named_by
 from shoptune.pipelines.targets.programs import moved_word, require_program, run_program
 from shoptune.pipelines.targets.result_line import SOLVED, ResultLine, read_result
@@ -78,7 +78,7 @@ class SmacTarget(WrapperTarget):
         folder = Path(os.path.normpath(base / self.exec_dir))
         return [*code_files(shlex.split(self.smac), folder), *super().sources(base)]
 
-    def named_files(self, base: Path) -> list[Path]:
+    def named_files(self, base: Path, choices: Choices) -> list[Path]:
         return files_named_by(shlex.split(self.smac), base / self.exec_dir)
 
     def moved_to(self, root: Path) -> Self:

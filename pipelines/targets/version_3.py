@@ -4,14 +4,12 @@ A study that began then goes on in the same way, so that its runs repeat and sta
 that way was wrong for its target, the functions here say how.
 """
 
-import ast
 import inspect
 import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
 from inspect import Parameter
-from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets.calling import POSITIONAL, USUAL, Function, Signature, is_required
@@ -32,15 +30,6 @@ def arguments_of(function: Function) -> list[Parameter]:
         return list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
         return [Parameter("arguments", Parameter.VAR_POSITIONAL)]
-
-
-def arguments_in(file: Path, name: str) -> list[Parameter] | None:
-    """Read a function's arguments without running its file; None if no plain `def` has them."""
-    with suppress(OSError, SyntaxError, ValueError):
-        for node in reversed(ast.parse(file.read_bytes()).body):
-            if isinstance(node, ast.FunctionDef) and node.name == name:
-                return _arguments(node.args)
-    return None
 
 
 def signature(arguments: Sequence[Parameter], *, in_a_file: bool) -> Signature:
@@ -121,23 +110,3 @@ def _plain(output: str) -> str:
 def _roles(call: Signature, arguments: Sequence[Parameter]) -> dict[str, str]:
     in_order = [each.name for each in arguments if each.kind in POSITIONAL]
     return dict(zip(in_order, call.positional, strict=False)) | dict(call.named)
-
-
-def _arguments(node: ast.arguments) -> list[Parameter]:
-    def default(given: ast.expr | None) -> object:
-        if given is None:
-            return Parameter.empty
-        return given.value if isinstance(given, ast.Constant) else ...
-
-    in_order = [*node.posonlyargs, *node.args]
-    defaults = [None] * (len(in_order) - len(node.defaults)) + node.defaults
-    found = [
-        Parameter(each.arg, Parameter.POSITIONAL_OR_KEYWORD, default=default(given))
-        for each, given in zip(in_order, defaults, strict=True)
-    ]
-    if node.vararg:
-        found.append(Parameter(node.vararg.arg, Parameter.VAR_POSITIONAL))
-    return found + [
-        Parameter(each.arg, Parameter.KEYWORD_ONLY, default=default(given))
-        for each, given in zip(node.kwonlyargs, node.kw_defaults, strict=True)
-    ]

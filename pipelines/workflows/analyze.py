@@ -1,6 +1,7 @@
 """Analysing the results of an experiment that was run elsewhere."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from os import PathLike
 from typing import Any, NamedTuple, get_args
 
@@ -117,6 +118,11 @@ def _factors(
         found.columns[name] = list(column)
         if None not in column:
             continue
+        if _may_be_merged(column) and not read.is_from_design:
+            raise StudyError(
+                f"line {experiments[column.index(None)].line}: {name} is empty, as under a merged "
+                "cell; fill it in, or if it is switched off, add a column 'run' as design does"
+            )
         causes = settings_that_switch_off(name, written)
         unexplained = [
             row
@@ -135,6 +141,13 @@ def _factors(
         for row in unexplained:
             found.columns[name][row] = EMPTY
     return found
+
+
+def _may_be_merged(column: Sequence[str | None]) -> bool:
+    """Whether each level stands at the head of a run of empty cells, all of one length."""
+    heads = [row for row, label in enumerate(column) if label is not None]
+    lengths = {end - start for start, end in pairwise([*heads, len(column)])}
+    return heads[0] == 0 and len(lengths) == 1
 
 
 def _without_copies(experiments: Sequence[Experiment]) -> list[int]:

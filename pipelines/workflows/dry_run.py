@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from shoptune.pipelines.execution.resume_check import require_same
-from shoptune.pipelines.results.formatting import count, duration, number, paragraphs
+from shoptune.pipelines.results.formatting import count, duration, listed, number, paragraphs
 from shoptune.pipelines.results.former_faults import warn_of_former_faults
 from shoptune.pipelines.results.run_text import run_text
 from shoptune.pipelines.results.usage_text import SEARCH_SECONDS
@@ -29,6 +29,7 @@ class DryRun:
     done: int
     is_finished: bool
     trial: TrialRun
+    watched: list[str]
 
     @property
     def works(self) -> bool:
@@ -55,6 +56,7 @@ class DryRun:
                 plan_lines(self.plan, done=self.done),
                 [run_text(f"A trial run{where}:", run.error, run.log, None)],
                 self._result_lines(),
+                self._watch_lines(),
                 [*self._time_lines(), "Nothing was stored."],
             ]
         )
@@ -66,6 +68,7 @@ class DryRun:
             "runs": self.plan.runs if self.plan.study.budget.runs else None,
             "done": self.done,
             "workers": self.trial.workers,
+            "watched": self.watched,
             "estimated_seconds": self.seconds(run.seconds) if self._can_estimate else None,
             "trial": {"params": dict(job.params), "instance": job.instance, "seed": job.seed}
             | {"objectives": self.trial.objectives}
@@ -104,6 +107,12 @@ class DryRun:
             lines.append(f"Its metrics are {metrics}.")
         return lines
 
+    def _watch_lines(self) -> list[str]:
+        if self.plan.study.target.reads_shops:
+            return []
+        names = listed(self.watched) if self.watched else "no file of the target"
+        return [f"A resume would notice changes to {names}. List others in target.files."]
+
     def _time_lines(self) -> list[str]:
         if not self._can_estimate:
             return ["The study has finished already."] if self.is_finished else []
@@ -129,4 +138,5 @@ def dry_run(checked: CheckedStudy) -> DryRun:
             done = ledger.run_count() - checked.reused
     plan = Plan.of(checked.study, budgets)
     trial = trial_run(checked.study, checked.workload, checked.metadata, checked.options.placement)
-    return DryRun(plan, done, steps >= len(plan.steps), trial)
+    watched = list(checked.metadata.code | checked.metadata.named_files)
+    return DryRun(plan, done, steps >= len(plan.steps), trial, watched)

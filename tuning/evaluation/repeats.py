@@ -79,7 +79,7 @@ def needed_blocks(
     configs: int,
     repeats: Repeats,
     run: Callable[[Sequence[Block]], object],
-    budget: int,
+    needed: int,
 ) -> list[Block]:
     """Return some laps of blocks, or only the first lap if the target ignores its seed.
 
@@ -87,8 +87,9 @@ def needed_blocks(
         configs: How many configurations are to run on them.
         repeats: What is known so far. Even if that is enough, these are repeated once.
         run: Runs the configurations on some blocks, and adds the results to `repeats`.
+        needed: How many identical repeats show that the seed is ignored.
     """
-    instances, needed = len({block.instance for block in blocks}), repeats_needed(budget)
+    instances = len({block.instance for block in blocks})
     done = 0
     while not repeats.differ:
         laps = math.ceil((needed - repeats.evidence) / (configs * instances))

@@ -70,6 +70,7 @@ class _Checker:
     def _any(self, node: ast.expr) -> ast.expr:
         match node:
             case ast.BoolOp(op=op, values=sides):
+                self._no_bare_number(sides)
                 return ast.BoolOp(op, list(map(self.truth, sides)))
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 return ast.UnaryOp(ast.Not(), self.truth(operand))
@@ -85,6 +86,15 @@ class _Checker:
                 if list(map(ast.dump, meant)) != list(map(ast.dump, written)):
                     return meant[0] if len(meant) == 1 else ast.BoolOp(ast.And(), meant)
         return node
+
+    def _no_bare_number(self, sides: Sequence[ast.expr]) -> None:
+        for side in sides:
+            values = () if self._parameter(side) else self._options(side) or ()
+            if any(type(each) in (int, float) for each in values):
+                self.found.errors.append(
+                    f"{self._text(side)} stands alone; compare a parameter with it, as in "
+                    "n in [1, 2]"
+                )
 
     def _comparison(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> ast.expr:
         if isinstance(right, ast.List | ast.Tuple | ast.Set):

@@ -34,6 +34,9 @@ class Factor:
                     f"{', '.join(self.parameters)}"
                 )
 
+    def is_on_in(self, config: Mapping[str, Value]) -> bool:
+        return any(name in config for name in self.parameters)
+
     @property
     def labels(self) -> list[str]:
         return [", ".join(map(str, level)) for level in self.levels]

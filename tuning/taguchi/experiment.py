@@ -1,7 +1,7 @@
 """A Taguchi experiment on a space: run the array, predict the best levels, confirm them."""
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,9 +16,11 @@ from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
 from shoptune.tuning.space.space import Config, Space
 from shoptune.tuning.stats.anova import anova
 from shoptune.tuning.stats.paired_gain import gain
+from shoptune.tuning.stats.paired_test import MIN_PAIRS
 from shoptune.tuning.stats.records import AnovaRow
 from shoptune.tuning.taguchi.analysis import ResponseTable, Statistic, merit, response
 from shoptune.tuning.taguchi.design import Design
+from shoptune.tuning.taguchi.least_squares import MainEffects
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,10 +30,11 @@ class Experiment:
     Attributes:
         table: Its statistic is the mean, if the S/N ratio that was asked for has no value.
         responses: One for each row of the array; NaN where the row is forbidden.
-        levels: The best levels whose combination is allowed.
+        levels: The best levels whose combination is allowed, of the factors that are on there.
         predicted: Their response if effects add up; `confirmed` is the one measured.
         ranking: The configuration at those levels and then the rows, best first. A row goes
             ahead of it only if it is shown to be better.
+        confounded: The factors whose effects cannot be told apart, as some are often off.
     """
 
     table: ResponseTable
@@ -42,12 +45,15 @@ class Experiment:
     confirmed: float
     ranking: list[Config]
     overruled: bool
+    confounded: list[str]
 
 
 class _Analysed(NamedTuple):
     by_config: dict[Config, float]
     by_row: Floats
     table: ResponseTable
+    optimum: dict[str, str]
+    confounded: list[str]
 
 
 def row_configs(space: Space, design: Design) -> list[Config | None]:
@@ -77,20 +83,17 @@ def run_experiment(
     """
     rows = row_configs(space, design)
     configs = list(dict.fromkeys(config for config in rows if config is not None))
-    labels = {factor.name: factor.labels for factor in design.factors}
     yardstick, instances = cost_table.yardstick, numbered(block.instance for block in blocks)
 
     def analyse(configs: list[Config]) -> _Analysed:
         found = _responses(cost_table.measure(configs, blocks), instances, yardstick, statistic)
         by_config = dict(zip(configs, found, strict=True))
         by_row = np.array([np.nan if row is None else by_config[row] for row in rows])
-        return _Analysed(
-            by_config, by_row, ResponseTable.of(labels, design.array.rows, by_row, statistic)
-        )
+        return _Analysed(by_config, by_row, *_fitted(design, rows, by_row, statistic))
 
     try:
         found = analyse(configs)
-        levels, candidate = _best_allowed(space, design, found.table)
+        levels, candidate = _best_allowed(space, design, found.table, found.optimum)
         with_candidate = analyse([*configs, candidate])
     except TuningError:  # an S/N ratio needs costs of one sign, and those were not known beforehand
         if statistic == "mean":
@@ -116,7 +119,37 @@ def run_experiment(
         confirmed=with_candidate.by_config[candidate] + shift,
         ranking=list(dict.fromkeys(ranking)),
         overruled=overruled,
+        confounded=found.confounded,
     )
+
+
+def _fitted(
+    design: Design, rows: Sequence[Config | None], responses: Floats, statistic: Statistic
+) -> tuple[ResponseTable, dict[str, str], list[str]]:
+    """Return the response table, its best levels, and the factors that are confounded.
+
+    A factor that is off in some rows leaves the array unbalanced, so that plain means would credit
+    its effect to the other factors.
+    """
+    labels = {factor.name: factor.labels for factor in design.factors}
+    ran = {row: config for row, config in enumerate(rows) if config is not None}
+    columns = _columns(design, ran)
+    if not any(None in column for column in columns.values()):
+        table = ResponseTable.of(labels, design.array.rows, responses, statistic)
+        return table, table.best, []
+    model = MainEffects.fit(columns, labels, responses[list(ran)], statistic)
+    return model.table, model.table.best | model.optimum(), model.confounded
+
+
+def _columns(design: Design, rows: Mapping[int, Config]) -> dict[str, list[str | None]]:
+    """Return each factor's level in some rows, or None where it is switched off."""
+    return {
+        factor.name: [
+            factor.labels[column[row]] if factor.is_on_in(config) else None
+            for row, config in rows.items()
+        ]
+        for factor, column in zip(design.factors, design.array.rows.T, strict=True)
+    }
 
 
 def _responses(
@@ -140,7 +173,10 @@ def _is_overruled(
         return True
     if exact or len(distinct_blocks(costs, instances)) < len(instances):  # no noise to allow for
         return is_behind
-    return is_behind and gain(rival, own, instances, yardstick).verdict == "better"
+    found = gain(rival, own, instances, yardstick)
+    if found.reason == "too few pairs":
+        return is_behind and len(own) >= MIN_PAIRS and bool((rival < own).all())
+    return is_behind and found.verdict == "better"
 
 
 def _anova(design: Design, rows: Sequence[Config | None], responses: Floats) -> list[AnovaRow]:
@@ -149,29 +185,28 @@ def _anova(design: Design, rows: Sequence[Config | None], responses: Floats) -> 
     for row, config in enumerate(rows):
         if config is not None:
             first_rows.setdefault(config, row)
-    levels = {
-        factor.name: [
-            int(column[row]) if config.keys() & set(factor.parameters) else None
-            for config, row in first_rows.items()
-        ]
-        for factor, column in zip(design.factors, design.array.rows.T, strict=True)
-    }
-    return anova(levels, responses[list(first_rows.values())])
+    distinct = {row: config for config, row in first_rows.items()}
+    return anova(_columns(design, distinct), responses[list(distinct)])
 
 
 def _best_allowed(
-    space: Space, design: Design, table: ResponseTable
+    space: Space, design: Design, table: ResponseTable, optimum: Mapping[str, str]
 ) -> tuple[dict[str, str], Config]:
     """Go through combinations of levels by falling predicted merit, up to the first allowed."""
     factors = design.factors
 
     def named(levels: Sequence[int]) -> dict[str, str]:
-        return {f.name: f.labels[level] for f, level in zip(factors, levels, strict=True)}
+        config = space.complete(design.values(levels))
+        return {
+            factor.name: factor.labels[level]
+            for factor, level in zip(factors, levels, strict=True)
+            if config is None or factor.is_on_in(config)
+        }
 
     def entry(levels: Sequence[int]) -> tuple[float, tuple[int, ...]]:
         return -merit(table.predict(named(levels)), table.statistic), tuple(levels)
 
-    best = [factor.labels.index(table.best[factor.name]) for factor in factors]
+    best = [factor.labels.index(optimum[factor.name]) for factor in factors]
     # The rows are there from the start, so an allowed combination is always within reach.
     queue, seen = sorted(map(entry, [best, *design.array.rows.tolist()])), {tuple(best)}
     while (config := space.complete(design.values(levels := heapq.heappop(queue)[1]))) is None:

@@ -98,9 +98,8 @@ def _adjusted(
     effects = {}
     for name, own in zip(coded, np.split(fitted, ends[:-1]), strict=True):
         by_row = coded[name] @ own
-        effects[name] = {
-            level: mean + float(by_row[columns[name].index(level)]) for level in levels[name]
-        }
+        of_level = dict(zip(columns[name], by_row.tolist(), strict=True))
+        effects[name] = {level: mean + of_level.get(level, 0) for level in levels[name]}
     return ResponseTable(statistic, mean, effects)
 
 

@@ -29,17 +29,18 @@ MAX_DOTS = 1500
 LOG_SCALE_RATIO = 30
 
 
-def main_effects(table: ResponseTable) -> Figure:
+def main_effects(table: ResponseTable, best: Mapping[str, str]) -> Figure:
     """Draw each factor's mean response by level, on one scale, with the best level marked."""
     across = min(len(table.effects), PANELS_A_ROW)
     down = -(-len(table.effects) // across)
     figure = Figure(figsize=(WIDTH, 2.5 * down), layout="constrained")
     panels = list(figure.subplots(down, across, sharey=True, squeeze=False).flat)
     for panel, (factor, means) in zip(panels, table.effects.items(), strict=False):
-        places, best = range(len(means)), list(means).index(table.best[factor])
+        places = range(len(means))
         panel.axhline(table.grand_mean, color=FAINT, linewidth=0.8, linestyle="--")
         panel.plot(places, list(means.values()), "o-", color=INK, markersize=4)
-        panel.plot(best, means[table.best[factor]], "o", color=ACCENT, markersize=8)
+        if level := best.get(factor):
+            panel.plot(list(means).index(level), means[level], "o", color=ACCENT, markersize=8)
         _label_levels(panel, list(means))
         panel.set_title(f"{_short(factor)} (rank {table.rank[factor]})", fontsize=9)
         panel.margins(x=0.15)

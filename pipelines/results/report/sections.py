@@ -143,13 +143,14 @@ def _top_configurations(data: StudyData, board: Leaderboard) -> Iterator[ReportS
 def _design(data: StudyData) -> Iterator[ReportSection]:
     if (table := data.response_table) is None:
         return
-    found, frame = data.stages["taguchi"], response_frame(table)
+    found = data.stages["taguchi"]
+    frame = response_frame(table, found["levels"])
     frame["best"] = frame["best"].map({True: "best", False: ""})
     parts: list[str | Table | Picture] = [
         " ".join(design_notes(data, table)),
         Picture(
             "main_effects",
-            figures.main_effects(table),
+            figures.main_effects(table, found["levels"]),
             "The mean response at each level of each factor. Red marks the best level.",
         ),
     ]

@@ -68,6 +68,7 @@ def test_a_forbidden_rule_has_the_same_order():
         ("effort > 1", "has no place in the order of effort"),
         ("answer", "answer is text, which always holds; write answer == 'yes'"),
         ("accept == 'greedy' or 'annealing'", "always holds"),
+        ("n == 1 or 2", "2 stands alone"),
         ("depth * 2 > 4", "depth can be 'auto', which is not a number"),
     ],
 )

@@ -221,6 +221,32 @@ def test_a_design_and_a_comparison_stop_repeating_too(tune):
     assert (result.runs, result.to_dict()["comparison"]["winner"]) == (48, "new")
 
 
+def test_a_rare_bad_seed_is_not_missed_by_stopping_a_confirm_early(tune):
+    """The new mode is a tenth better on most seeds, and on one in twelve fifty times worse."""
+    code = """
+        import random
+
+        def solve(params, instance, seed):
+            is_bad = instance[0] == "t" and random.Random(seed).random() < 0.08
+            return len(instance) * (10 if params["mode"] == "old" else 500 if is_bad else 9)
+    """
+    study = MODES | {"instances": {"train": ["a"], "test": TESTS[:6]}, "confirm": {}}
+    result = tune(study | {"aggregate": "mean"}, code=code)
+    assert (result.best, result.gain.verdict) == ({"mode": "new"}, "unclear")
+    assert (result.frame().stage == "confirm").sum() == 60
+
+
+def test_a_winner_that_often_fails_is_not_simply_recommended(tune):
+    code = """
+        def solve(params, instance, seed):
+            assert params["mode"] == "new" and instance not in ("t0", "t1")
+            return 1 + seed % 5 / 100
+    """
+    result = tune(MODES, code=code)
+    assert result.gain.verdict == "better"
+    assert "why the tuned configuration fails so often" in result.summary()
+
+
 def test_copies_in_a_further_objective_are_one_pair(tune):
     code = """
         import random

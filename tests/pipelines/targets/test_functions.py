@@ -197,6 +197,8 @@ def centred(params, seed, centre):
         (lambda p, random_state=None: 0, "params, random_state=seed"),
         (lambda p, *, random_state: 0, "params, random_state=seed"),
         (lambda p, data: 0, "params, instance"),
+        (lambda p, rng_seed: 0, "params, seed"),
+        (renamed(lambda *a: 0, lambda p, instance=0, seed=0: 0), "params, instance, seed"),
         (lambda p, seed, data: 0, "params, seed, instance"),
         (lambda p, s, instance=None: 0, "params, seed, instance=instance"),
         (lambda instance, seed, config: 0, "instance, seed, params"),
@@ -235,6 +237,7 @@ def test_a_function_in_a_file_is_called_by_the_same_rule(tune):
     ("code", "warning"),
     [
         ("def solve(p, data=None): return p['x']", "has no argument 'instance'"),
+        ("def solve(data, config): return data['x']", "and the instance as config"),
         (
             "def logged(f): return lambda *given: f(*given)\n"
             "@logged\ndef solve(p, seed, instance): return p['x']",

@@ -119,6 +119,8 @@ def test_a_cost_among_log_lines_and_terminal_codes_is_right_or_doubted(language,
         ("1\u202f234\u202f567", 1234567),
         ('[1] 12.5\n[1] "done"', 12.5),
         ("cost......12", 12),
+        ("cost 12.5 (inf-norm)", 12.5),
+        ("*****\ncost 3\n*****\nstatus: ok", 3),
         ("0x1.8p+3", 12),
         ("best 12.5 s\n*** end ***", 12.5),
         ("cost 3\nwritten to out2.txt", 3),
@@ -140,6 +142,10 @@ def test_the_last_number_is_read_whole(printed, cost):
         "12.5k",
         "cost: None",
         "x1.5",
+        "cost.250",
+        "cost -$12.50",
+        "cost:",
+        "cost: infeasible",
     ],
 )
 def test_a_doubtful_number_earns_a_warning_with_its_line(line):
@@ -147,7 +153,9 @@ def test_a_doubtful_number_earns_a_warning_with_its_line(line):
     assert warning.endswith(repr(line))
 
 
-@pytest.mark.parametrize("last", ["[1] NA", "result: NA", "None", "NULL", "numeric(0)"])
+@pytest.mark.parametrize(
+    "last", ["[1] NA", "result: NA", "None", "NULL", "numeric(0)", "character(0)"]
+)
 def test_a_missing_result_is_not_the_number_before_it(last):
     assert last_number(f"step 1: 0.4\n{last}\n").value is None
 
@@ -164,6 +172,7 @@ def test_a_missing_result_is_not_the_number_before_it(last):
         (r"stage 1: (\d+)", "stage 1: 5\nstage 2: 9", 5, False),
         (r"(\d+),\d+$", "12,7", 12, False),
         (r"n=(\d+)", "n=1,234", 1, True),
+        (r"cost: (\S+)", "cost: 4\ncost: \n", 4, True),
     ],
 )
 def test_a_pattern_reads_the_whole_value_that_it_points_at(pattern, printed, cost, warns):

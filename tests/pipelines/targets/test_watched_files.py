@@ -14,7 +14,14 @@ FILES = {
     "pkg/__main__.py": "import helper",
     "solver": "#!/bin/sh\necho 1",
     "run.sh": '# see notes.txt\npython -u "$(dirname "$0")/work.py" "$@"',
-    "model.R": "",
+    "model.R": 'source("more.R")',
+    "more.R": "",
+    "path.py": "import os, sys\nsys.path.append(os.path.dirname(__file__) + '/lib')\nimport deep",
+    "bare.py": "import deep",
+    "lib/deep.py": "",
+    "lib/inner.sh": "",
+    "Main.class": "",
+    "cfg1.txt": "",
     "base.cfg": "",
     "notes.txt": "",
 }
@@ -39,7 +46,12 @@ def study_of(command):
         ("python -u work.py {x}", "work.py helper.py", ""),
         ("nice -n 5 env A=1 python work.py {x}", "work.py helper.py", ""),
         ("timeout 10 ./solver {x}", "solver", ""),
-        ("env Rscript --vanilla model.R {x}", "model.R", ""),
+        ("env Rscript --vanilla model.R {x}", "model.R", "more.R"),
+        ("python path.py {x}", "path.py lib/deep.py", ""),
+        ("env PYTHONPATH=lib python bare.py {x}", "bare.py lib/deep.py", ""),
+        ("sh -c 'cd lib; sh inner.sh' {x}", "lib/inner.sh", ""),
+        ("env java -cp . Main {x}", "Main.class", ""),
+        ("./solver -q cfg{x}.txt", "solver", "cfg1.txt"),
         ("python -m pkg {x}", "pkg/__main__.py helper.py", ""),
         ("sh -c 'python work.py $0' {x}", "work.py helper.py", ""),
         ("sh run.sh {x}", "run.sh", "work.py helper.py"),
@@ -54,7 +66,7 @@ def test_the_files_that_a_command_names_are_watched(command, code, named):
 
 def test_an_edited_input_stops_a_resume_and_a_written_file_does_not(tune):
     """One of the logs is there beforehand."""
-    study = study_of("sh -c 'cat base.cfg; date +%N | tee notes.txt new.txt >&2; echo $0' {x}")
+    study = study_of("sh -c 'touch base.cfg; date +%N | tee notes.txt new.txt >&2; echo $0' {x}")
     assert tune(study, runs=2).runs == tune(study, runs=2).runs
     Path("base.cfg").write_text("fast")
     with pytest.raises(ValueError, match=r"one:\n  the file base\.cfg has changed\nUndo"):

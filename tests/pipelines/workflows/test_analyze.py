@@ -56,6 +56,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
         (TABLE, {"factors": ["mdoe"]}, "no column 'mdoe'; did you mean 'mode'"),
         (TABLE.replace("6.25", "n/a"), {}, "line 5: 'n/a' is not a number"),
         (TABLE.replace("2,b", "2,"), {}, "line 5: mode is empty"),
+        (TABLE.replace("0.5,b", ",b").replace("2,b", ",b"), {}, "line 3: .* a merged cell"),
         (TABLE.replace("3,5", "3,5,1"), {}, "line 3: it has 5 cells"),
         (
             TABLE.replace("1.5", "-1.5"),

@@ -105,19 +105,19 @@ def test_an_idle_change_stays_where_its_default_is_forbidden():
     assert ("on", "off") not in {(config["a"], config["b"]) for config in table.costs}
 
 
-@pytest.mark.parametrize("limit", [None, 1000])
-def test_a_real_gain_is_not_given_away_because_the_defaults_fail(limit):
-    """Beside the penalty for failing, or for timing out, its 2% would seem nothing."""
-    space = space_of(safe=SWITCH, polish=SWITCH, x=NUMBER)
+@pytest.mark.parametrize("aggregate", ["relative", "mean"])
+def test_a_real_gain_is_not_given_away_because_the_defaults_fail(aggregate):
+    """Beside the penalty for failing, its 2% would seem nothing. Large instances fail sooner."""
+    space = wide(4, pop={"type": "float", "range": [0, 1], "default": 0.9}, polish=SWITCH)
 
-    def cost(config, _size, rng):
-        if config["safe"] == "off":
+    def cost(config, size, rng):
+        if config["pop"] > (0.3 if size == "100" else 0.6):
             return None
-        return (0.98 if config["polish"] == "on" else 1) * rng.lognormvariate(0, 0.005)
+        return (0.98 if config["polish"] == "on" else 1) * rng.lognormvariate(0, 0.003)
 
-    for seed in (1, 2, 3):
-        ranking = searched(space, cost, 200, seed, Yardstick(limit=limit))[0]
-        assert (ranking[0]["safe"], ranking[0]["polish"]) == ("on", "on")
+    for seed in (1, 2, 3, 4):
+        ranking = searched(space, cost, 300, seed, Yardstick(aggregate=aggregate))[0]
+        assert ranking[0]["polish"] == "on"
 
 
 def test_a_change_that_only_prevents_crashes_stays():

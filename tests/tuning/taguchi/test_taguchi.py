@@ -136,6 +136,23 @@ def test_a_row_that_is_known_to_be_better_needs_no_test():
     assert (found.overruled, found.ranking[1]) == (True, PLANTED)
 
 
+def test_a_conditional_factors_effect_is_not_credited_to_the_others():
+    """The costs are exactly additive. On average b is worse than a, but not with the best t."""
+    levels = {"m": ["a", "b", "c"], "t": [3, 2, 1], "z": [2, 1, 0], "w": [2, 1, 0]}
+    given = {name: {"choices": each} for name, each in levels.items()}
+    space = space_of(**given | {"t": given["t"] | {"when": "m == 'b'"}})
+
+    def cost(config, _instance, _rng):
+        first = {"a": 10, "c": 12}.get(config["m"]) or {1: 20, 2: 14, 3: 6}[config["t"]]
+        return first + config["z"] + config["w"]
+
+    table = CostTable(FunctionRunner(cost), yardstick=Yardstick(aggregate="mean"))
+    design = Design([Factor.of(*each) for each in levels.items()])
+    found = run_experiment(table, space, design, Blocks([""], 1, "t").take(1), statistic="mean")
+    assert found.ranking[0] == {"m": "b", "t": 3, "z": 0, "w": 0}
+    assert (found.predicted, found.confirmed, found.table.delta["z"]) == pytest.approx((6, 6, 2))
+
+
 def test_a_trial_that_the_sampler_did_not_make_uses_up_no_row():
     """One is enqueued, one partly so, and one added. Two threads share the others."""
     levels = {name: [1, 2, 3] for name in "xyz"}
