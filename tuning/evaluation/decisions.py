@@ -43,5 +43,5 @@ Ranking = list[dict[str, Value]]
 # The blocks of an asynchronous round's challengers under capping: instance, seed, and any bound.
 CappedBlocks = list[tuple[str, int, float | None]]
 
-# One of the above, the end of the rounds, or how many runs the budget allows.
+# One of the above, the end of the rounds, how many runs the budget allows, or a yes or no.
 Decision = TypeVar("Decision", bound=RoundPlan | Ranking | CappedBlocks | int | None)

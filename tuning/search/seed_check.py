@@ -44,16 +44,17 @@ class SeedCheck:
     def settle(self, incumbents: Sequence[Config]) -> None:
         """Make the repeats that are missing, before the finalists get the rest of the budget."""
         table, repeats = self._table, self._table.repeats
-        if self._allowance and table.has_repeats and not repeats.differ:
+        if table.seeds_merged:
+            self._waiting.before_ranking(())
+            table.merge_seeds(table.runner.decide(lambda: not repeats.differ))
+        elif self._allowance and table.has_repeats and not repeats.differ:
             self._waiting.for_all()
             needed = repeats_needed(self._allowance)
-            for weight in () if table.seeds_merged else (1, TIED_WEIGHT):
+            for weight in (1, TIED_WEIGHT):
                 missing = math.ceil((needed - repeats.evidence) / weight)
                 if repeats.all_identical and 0 < missing < (self._allowance - table.spent) / 2:
                     self._run_again(incumbents, missing)
-            table.merge_seeds(table.seeds_merged or repeats.evidence >= needed)
-        if repeats.differ:
-            table.merge_seeds(False)
+            table.merge_seeds(repeats.evidence >= needed)
 
     def _run_again(self, configs: Sequence[Config], count: int) -> None:
         places = [(config, self._good_instance(config)) for config in configs]

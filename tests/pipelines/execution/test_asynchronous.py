@@ -91,7 +91,7 @@ def test_no_stage_waits_for_the_slowest_run_of_the_one_before(tune, tmp_path):
                     time.sleep(0.1)
             except FileExistsError:
                 pass
-            return 1 + (params["x"] - 0.3) ** 2
+            return 1 + (params["x"] - 0.3) ** 2 + seed / 1e12
     """
     result = tune(STUDY | {"target": {"time_limit": 60}}, code=code, asynchronous=True)
     assert (result.failed, len(result.response_table())) == (0, 3)

@@ -151,7 +151,13 @@ def test_a_deterministic_target_runs_once_on_an_instance(tune, bowl):
 @pytest.mark.slow
 def test_a_budget_in_time(tune, budget):
     """The summed time is the one that the target reports, and the summary warns of the clock."""
-    code = "import time\ndef solve(p, *_): time.sleep(0.02); return {'cost': p['x'], 'time': 0.5}"
+    code = """
+        import time
+
+        def solve(params, seed):
+            time.sleep(0.02)
+            return {"cost": params["x"] + seed / 1e12, "time": 0.5}
+    """
     result = tune(SEARCH | {"stages": ["taguchi", "search"], "budget": budget}, code=code)
     assert 190 <= result.runs <= 200 if "target_seconds" in budget else 8 <= result.runs <= 400
     assert "Running times can affect this study" in result.summary()
