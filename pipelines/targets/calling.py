@@ -61,26 +61,10 @@ class Signature:
 
     @classmethod
     def of_arguments(cls, arguments: Sequence[Parameter]) -> Self:
-        """Fill arguments by their names, and then the other required ones by their positions."""
-        fixed = [each for each in arguments if each.kind not in VARIABLE]
-        in_order = [each for each in fixed if each.kind in POSITIONAL]
-        roles = {each.name: BY_NAME[each.name] for each in fixed if _is_filled_by_name(each)}
-        if "seed" not in roles.values():  # as rng_seed or base_seed
-            seeds = [
-                each.name for each in fixed if is_required(each) and each.name.endswith("_seed")
-            ]
-            roles |= dict.fromkeys(seeds[:1], "seed")
+        """Work out the call of a function that has these arguments."""
+        roles = _roles_of(arguments)
         spare = [role for role in USUAL if role not in roles.values()]
-        for each in in_order:
-            is_wanted = is_required(each) or "params" in spare
-            if each.name not in roles and is_wanted and spare:
-                roles[each.name] = spare.pop(0)
-        if unknown := [each.name for each in fixed if is_required(each) and each.name not in roles]:
-            raise StudyError(
-                f"the function needs the argument '{unknown[0]}', but can get only the parameters "
-                "and then instance, seed, outdir, effort_limit; bind it with functools.partial"
-            )
-
+        in_order = [each for each in arguments if each.kind in POSITIONAL]
         has_rest = any(each.kind is each.VAR_POSITIONAL for each in arguments)
         rest = spare if has_rest and all(each.name in roles for each in in_order) else []
         leading = [each.name for each in (in_order if rest else _leading(in_order, roles))]
@@ -110,6 +94,28 @@ class Signature:
     def written(self, texts: Mapping[str, str]) -> str:
         named = (f"{name}={texts[role]}" for name, role in self.named.items())
         return ", ".join([*(texts[name] for name in self.positional), *named])
+
+
+def _roles_of(arguments: Sequence[Parameter]) -> dict[str, str]:
+    """Fill arguments by their names, and then the other required ones by their positions."""
+    fixed = [each for each in arguments if each.kind not in VARIABLE]
+    required = [each.name for each in fixed if is_required(each)]
+    roles = {each.name: BY_NAME[each.name] for each in fixed if _is_filled_by_name(each)}
+    seeds = [name for name in required if name.endswith("_seed")]  # as rng_seed or base_seed
+    if seeds and "seed" not in roles.values():
+        roles[seeds[0]] = "seed"
+
+    spare = [role for role in USUAL if role not in roles.values()]
+    for each in fixed:
+        is_open = each.kind in POSITIONAL and each.name not in roles
+        if is_open and spare and (is_required(each) or "params" in spare):
+            roles[each.name] = spare.pop(0)
+    if unknown := [name for name in required if name not in roles]:
+        raise StudyError(
+            f"the function needs the argument '{unknown[0]}', but can get only the parameters "
+            "and then instance, seed, outdir, effort_limit; bind it with functools.partial"
+        )
+    return roles
 
 
 def _misplaced(roles: Mapping[str, str], holder: str) -> str:

@@ -76,9 +76,7 @@ class CostPattern:
             reason = f"cost_pattern passes over {skipped[0]} on its way to a number"
             return _reading(match[group], doubt(reason, text, skipped.start()))
         whole = _value_around(match, group)
-        if whole and whole[0].lstrip("+").rstrip(".") != match[group].strip().lstrip("+").rstrip(
-            "."
-        ):
+        if whole and _trimmed(whole[0]) != _trimmed(match[group]):
             reason = f"cost_pattern matches a part of a number, which was read whole; {_ADVICE}"
             return _reading(whole[0], doubt(reason, text, whole.start()))
         if _seems_a_piece(match, group):
@@ -121,6 +119,11 @@ def _reading(written: str, *warnings: str) -> Reading:
     return Reading(value, warnings=warnings if math.isfinite(value) else ())
 
 
+def _trimmed(number: str) -> str:
+    """Drop what does not change a number's value: blanks, a plus sign and a final point."""
+    return number.strip().lstrip("+").rstrip(".")
+
+
 def _value_around(match: re.Match[str], group: int) -> re.Match[str] | None:
     """Return the number that holds a group's text, if one does."""
     text, (start, end) = match.string, match.span(group)
@@ -156,11 +159,9 @@ def _seems_a_piece(match: re.Match[str], group: int) -> bool:
     """Whether a group has a piece of 1,234 or of float64(1.5), and the rest is ignored."""
     text, (start, end) = match.string, match.span(group)
     goes_on = end == match.end() and _GOES_ON.match(text, end)
-    earlier = (
-        r"\d[,.]\Z|(?<![\w.])\d{1,3} \Z"
-        if len(match[group].partition(".")[0]) == 3
-        else r"\d[,.]\Z"
-    )
-    began_earlier = start == match.start() and re.search(earlier, text[max(start - 9, 0) : start])
+    before = text[max(start - 9, 0) : start] if start == match.start() else ""
+    has_three_digits = len(match[group].partition(".")[0]) == 3
+    follows_a_group = has_three_digits and re.search(r"(?<![\w.])\d{1,3} \Z", before)
+    follows_a_separator = re.search(r"\d[,.]\Z", before)
     is_in_a_name = text[start - 1 : start].isalpha() and text[end : end + 1] in ("(", "_")
-    return bool(goes_on or began_earlier or is_in_a_name)
+    return bool(goes_on or follows_a_group or follows_a_separator or is_in_a_name)

@@ -22,10 +22,24 @@ _DECORATION = re.compile(
     re.MULTILINE | re.VERBOSE,
 )
 _JOINED_TO_EARLIER = re.compile(
-    r"(?:\d[,.:/^'_\u2019]|\d\s?[eEdD]\s?|[\w.][-+]|-[$\u00a3\u20ac]|[\u2010-\u2015]|\d\^[({]|\d\*\*|\d)\Z"
+    r"""(?: \d[,.:/^'_\u2019]?               # a group of digits, a time, a date or a fraction
+          | \d\s?[eEdD]\s?                   # an exponent that stands apart
+          | \d\^[({] | \d\*\*                # a power
+          | [\w.][-+]                        # a range or a sum
+          | -[$\u00a3\u20ac]                 # a sign before a currency
+          | [\u2010-\u2015]                  # a dash that may be a minus sign
+        )\Z""",
+    re.VERBOSE,
 )
 _JOINED_TO_LATER = re.compile(
-    r"[,.']\d|[eEdD](?:\b|\d)|[kKMGT]\b|x[\da-fA-F]|[ij]\b|[\u00b2\u00b3\u00b9\u2070-\u207b]"
+    r"""[,.']\d                              # a group of digits
+      | [eEdD](?:\b|\d)                      # an exponent that was cut off
+      | [kKMGT]\b                            # thousands, millions and so on
+      | x[\da-fA-F]                          # a hexadecimal number
+      | [ij]\b                               # an imaginary part
+      | [\u00b2\u00b3\u00b9\u2070-\u207b]    # a raised exponent
+    """,
+    re.VERBOSE,
 )
 _GLUED = re.compile(r"\d\.\d|[^\W\d]\.\d+(?![\w.])")
 _RESULT_IN_WORDS = re.compile(
@@ -51,15 +65,15 @@ def doubt(reason: str, text: str, place: int) -> str:
 def last_number(printed: str) -> Reading:
     shown = plain(printed[-LAST_CHARACTERS:])
     text = _DECORATION.sub(_blanked, shown)
-    *_, last = [None, *NUMBER.finditer(text)]
-    *_, missing = [None, *MISSING.finditer(shown, last.end() if last else 0)]
+    last = _last_match(NUMBER, text)
+    missing = _last_match(MISSING, shown, last.end() if last else 0)
     if missing and _is_the_result(missing):
         return Reading(None, f"printed {missing[0]} in place of a number")
     if last is None:
         return Reading(None, "printed no number")
 
     warnings = []
-    if is_part_of_more(last):
+    if _is_part_of_more(last):
         reason = "the last number seems part of something longer; print it plainly and on its own"
         warnings.append(doubt(reason, shown, last.start()))
     if missing and not _is_banner(missing):
@@ -76,7 +90,7 @@ def last_number(printed: str) -> Reading:
     return Reading(number_in(last[0]), warnings=tuple(warnings))
 
 
-def is_part_of_more(number: re.Match[str]) -> bool:
+def _is_part_of_more(number: re.Match[str]) -> bool:
     """Whether a number may be a piece of another, as in 1,234 or 1 234, or of a date or a time."""
     before = number.string[max(number.start() - 40, 0) : number.start()]
     after = number.string[number.end() : number.end() + 40]
@@ -86,6 +100,11 @@ def is_part_of_more(number: re.Match[str]) -> bool:
         return True
     is_index = re.search(r"(?:\A|\n)\s*\[\Z", before) and re.match(r"\] +\S", after)
     return bool(is_index or _JOINED_TO_EARLIER.search(before) or _JOINED_TO_LATER.match(after))
+
+
+def _last_match(pattern: re.Pattern[str], text: str, start: int = 0) -> re.Match[str] | None:
+    matches = list(pattern.finditer(text, start))
+    return matches[-1] if matches else None
 
 
 def _blanked(found: re.Match[str]) -> str:
