@@ -2,12 +2,11 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 
 from shoptune.pipelines.conditions import Conditions
 from shoptune.pipelines.results.formatting import number
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.moved_paths import path_mover
+from shoptune.pipelines.storage.moved_paths import current_base
 from shoptune.pipelines.targets import parse_target, version_3
 from shoptune.pipelines.targets.command import CommandTarget
 from shoptune.tuning.space.space import Config, Space
@@ -30,7 +29,7 @@ def former_faults(ledger: Ledger) -> list[str]:
     if metadata.first_version >= 4 or metadata.kind != "study" or "solver" in metadata.target:
         return []
     target, configs, space = parse_target(metadata.target), ledger.configs(), ledger.space()
-    base = Path(path_mover(metadata, ledger.folder)(metadata.base))
+    base = current_base(metadata, ledger.folder)
     faults = [*target.former_faults(base, configs.values()), *_rounded_values(space, configs)]
     if isinstance(target, CommandTarget) and target.cost == "reported":
         faults += _misread_costs(ledger, target)

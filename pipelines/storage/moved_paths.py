@@ -7,6 +7,11 @@ from pathlib import Path
 from shoptune.pipelines.storage.metadata import Metadata
 
 
+def current_base(metadata: Metadata, folder: Path) -> Path:
+    """Return where the study file's folder is now that the study is in `folder`."""
+    return Path(path_mover(metadata, folder)(metadata.base))
+
+
 def path_mover(metadata: Metadata, folder: Path) -> Callable[[str], str]:
     """Return a function that gives a recorded path as it is now that the study is in `folder`.
 

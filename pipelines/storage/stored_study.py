@@ -11,7 +11,7 @@ from shoptune.pipelines.inputs.loader import (
     settings_in,
 )
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.moved_paths import path_mover
+from shoptune.pipelines.storage.moved_paths import current_base
 from shoptune.pipelines.targets.base import FORMER_CALLS
 
 
@@ -24,7 +24,7 @@ def study_text(ledger: Ledger) -> str:
         "# The study as it ran. Its paths are relative to the original file's folder.\n"
         "# To resume it, give shoptune tune the study's folder.\n"
     )
-    return heading + as_yaml(settings_in(text, _base(ledger)))
+    return heading + as_yaml(settings_in(text, current_base(ledger.metadata, ledger.folder)))
 
 
 def stored_study(folder: Path) -> RawStudy:
@@ -33,15 +33,11 @@ def stored_study(folder: Path) -> RawStudy:
         metadata = ledger.metadata
         if metadata.kind != "study":
             raise StudyError(f"{folder} holds a {metadata.kind}, and no study to resume")
-        text, base = _text(ledger), _base(ledger)
+        text, base = _text(ledger), current_base(metadata, ledger.folder)
     # Before format version 4 it was not recorded whether a runner may be called twice at once.
     workers = 1 if "irace" in metadata.target and metadata.first_version < 4 else metadata.workers
     settings = {"name": metadata.name} | settings_in(text, base)
     return RawStudy(str(folder), text, base, settings, workers)
-
-
-def _base(ledger: Ledger) -> Path:
-    return Path(path_mover(ledger.metadata, ledger.folder)(ledger.metadata.base))
 
 
 def _text(ledger: Ledger) -> str:
@@ -51,7 +47,7 @@ def _text(ledger: Ledger) -> str:
     if ledger.version < 4 and metadata.accepted:
         later["target"] = {k: v for k, v in metadata.target.items() if k != FORMER_CALLS}
     if ledger.version < 4 and len(metadata.budgets) > 1:
-        first = settings_in(metadata.text, _base(ledger))
+        first = settings_in(metadata.text, current_base(metadata, ledger.folder))
         if "budget" in first:
             later["budget"] = metadata.budgets[-1]
         else:  # a comparison, which was given more seeds

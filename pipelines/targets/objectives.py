@@ -26,9 +26,9 @@ class StudyObjective:
             return Rejection(math.inf)
         if outcome.cost is None or (outcome.failed and self.name != "cost"):
             return math.inf
-        known = {"seconds": outcome.seconds} | outcome.metrics | {"cost": outcome.cost}
-        if self.name not in known:  # before format version 4, such a run was stored as good
+        if not self.is_in(outcome):  # before format version 4, such a run was stored as good
             return math.inf
+        known = {"seconds": outcome.seconds} | outcome.metrics | {"cost": outcome.cost}
         largest = self.yardstick.largest_cost
         value = self.sign * min(max(known[self.name], -largest), largest)
         return LowerBound(value) if outcome.status == "capped" else value

@@ -91,14 +91,10 @@ class Parameter(BaseModel):
         return any(isinstance(bound, str) for bound in self.range or ())
 
     @property
-    def expressions(self) -> list[Expression]:
-        """The condition, and those bounds that are no plain numbers."""
-        return [part for part in (self._condition, *self._limits) if isinstance(part, Expression)]
-
-    @property
     def needs(self) -> set[str]:
         """The parameters that the condition and the bounds mention."""
-        return {name for expression in self.expressions for name in expression.names}
+        parts = (self._condition, *self._limits)
+        return {name for part in parts if isinstance(part, Expression) for name in part.names}
 
     def is_active(self, chosen: Values) -> bool:
         if self._condition and not self._condition(chosen):
