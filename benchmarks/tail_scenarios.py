@@ -7,7 +7,7 @@ from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.outcome import LowerBound
 from shoptune.tuning.evaluation.yardstick import Yardstick
-from shoptune.tuning.search.race import SearchSettings, start_search
+from shoptune.tuning.search.race.rounds import SearchSettings, start_search
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
 

@@ -16,7 +16,7 @@ from shoptune.pipelines.targets.base import Declaration, Target, as_settings
 from shoptune.pipelines.targets.objectives import StudyObjective, objectives_of
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.yardstick import Yardstick
-from shoptune.tuning.search.optuna_samplers import sampler_for, try_out
+from shoptune.tuning.search.propose.optuna_samplers import sampler_for, try_out
 from shoptune.tuning.space.space import Config, Space
 
 

@@ -15,8 +15,8 @@ from simulated_cluster import SimulatedCluster
 
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.race import start_search
-from shoptune.tuning.search.waiting import Asynchronous
+from shoptune.tuning.search.race.rounds import start_search
+from shoptune.tuning.search.race.waiting import Asynchronous
 
 # How a search waits. A run's time is a lognormal draw, or else in proportion to its cost.
 DEFAULT, ASYNCHRONOUS, TIME_IS_COST = "default", "asynchronous", "asynchronous, time is cost"

@@ -4,7 +4,7 @@ import math
 
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.race import start_search
+from shoptune.tuning.search.race.rounds import start_search
 
 
 class _InProcess:

@@ -9,10 +9,10 @@ import pandas as pd
 from ours import searched
 from scenario import Scenario, one_of, real, whole
 
-from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.importance import importance
-from shoptune.tuning.search.training_window import fit_surrogate, training_window
-from shoptune.tuning.search.worth import worth_of_changes
+from shoptune.tuning.search.explain.importance import importance
+from shoptune.tuning.search.explain.worth import worth_of_changes
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.training_window import fit_surrogate, training_window
 
 PARAMETERS, PLANTED, NOISE = 300, 10, 0.1
 

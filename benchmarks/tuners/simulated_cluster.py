@@ -4,7 +4,7 @@ import heapq
 import math
 from itertools import count
 
-from shoptune.tuning.search.waiting import Arrival
+from shoptune.tuning.search.race.waiting import Arrival
 
 PLANNING_SECONDS = 0.15
 

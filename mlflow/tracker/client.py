@@ -13,7 +13,6 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import configure_mappers
 
 from shoptune.tracker import blank_store
-from shoptune.tracker.file_systems import use_safe_journal
 from shoptune.tracker.passwords import hide_passwords, without_password
 from shoptune.tracker.settings import (
     SchemaError,
@@ -22,6 +21,7 @@ from shoptune.tracker.settings import (
     openable,
     sqlite_path,
 )
+from shoptune.tuning.file_systems import use_safe_journal
 
 apply_environment()
 

@@ -13,8 +13,8 @@ from filelock import FileLock
 
 from shoptune.tracker.client import latest_revision, upgrade_schema
 from shoptune.tracker.entry import KEY_TAG
-from shoptune.tracker.file_systems import BUSY_SECONDS, leave_wal_mode_if_shared
 from shoptune.tracker.settings import ARTIFACTS
+from shoptune.tuning.file_systems import BUSY_SECONDS, leave_wal_mode_if_shared
 
 log = logging.getLogger(__name__)
 

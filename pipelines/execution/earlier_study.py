@@ -8,9 +8,9 @@ from typing import Self
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.resume_check import target_changes
+from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.confirmation import looks_at
 from shoptune.pipelines.results.former_faults import former_faults
-from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import EVIDENCE, REUSED, Ledger, Record, Slot
 from shoptune.pipelines.storage.metadata import Metadata, Origin
 from shoptune.pipelines.study import Study

@@ -21,11 +21,11 @@ from shoptune.pipelines.storage.metadata import ProgressNote
 from shoptune.pipelines.storage.stage_outputs import StageOutput
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.objectives import with_all_of
+from shoptune.tuning.core.worker_time import added
 from shoptune.tuning.distributed.pool import Pool, PoolTask
-from shoptune.tuning.distributed.sandbox import KeepFiles
-from shoptune.tuning.distributed.worker_time import added
 from shoptune.tuning.evaluation.decisions import Decision
-from shoptune.tuning.evaluation.outcome import Outcome, RunLog, kind_of_warning
+from shoptune.tuning.evaluation.outcome import Outcome, RunLog, Status, kind_of_warning
+from shoptune.tuning.isolation.sandbox import KeepFiles
 from shoptune.tuning.space.space import Config
 
 Output = TypeVar("Output", bound=StageOutput)
@@ -227,7 +227,7 @@ class StudyExecutor:
     def _record(self, runs: list[tuple[Slot, Outcome]]) -> None:
         """Write runs to the ledger, and free the memory of their output and their files."""
         for slot, run in runs:
-            if run.status == "capped" and self._workload.files_kept_in(slot.stage) != "always":
+            if run.status == Status.CAPPED and self._workload.files_kept_in(slot.stage) != "always":
                 run.files = {}  # its worker took it for a timeout
             for warning in run.log.warnings:
                 kind = kind_of_warning(warning)

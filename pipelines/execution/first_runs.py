@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.storage.ledger import Slot
 from shoptune.tuning.errors import RunError
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
 
 # On how many instances all runs must have failed. Many may simply be too hard for the time limit.
 INSTANCES_FOR_ERRORS, INSTANCES_FOR_TIMEOUTS = 3, 10
@@ -32,11 +32,11 @@ class FirstRuns:
     def add(self, runs: Iterable[tuple[Slot, Outcome]]) -> None:
         """Raise if enough runs on enough instances have failed, and none has succeeded."""
         for slot, run in () if self.passed else runs:
-            self.passed |= run.cost is not None and run.status != "failed"
+            self.passed |= run.cost is not None and run.status != Status.FAILED
             self._failures.append((slot, run))
         if self.passed or len(self._failures) < self._enough_runs:
             return
-        too_hard = all(run.status == "timeout" for _, run in self._failures)
+        too_hard = all(run.status == Status.TIMEOUT for _, run in self._failures)
         needed = INSTANCES_FOR_TIMEOUTS if too_hard else INSTANCES_FOR_ERRORS
         failures = Counter(slot.instance for slot, _ in self._failures)
         tried = sum(count >= RUNS_ON_EACH for count in failures.values())
@@ -47,7 +47,7 @@ class FirstRuns:
     def require_one_good(self) -> None:
         if self.passed or not self._failures:
             return
-        slot, run = min(self._failures, key=lambda each: each[1].status == "timeout")
+        slot, run = min(self._failures, key=lambda each: each[1].status == Status.TIMEOUT)
         advice = self.advice(slot.instance, run)
         lines = [run.log.call and f"  {run.log.call}", run.error, advice]
         raise RunError("\n".join(["the first runs all failed. One of them:", *filter(None, lines)]))
@@ -58,7 +58,7 @@ class FirstRuns:
 
     def _about_label(self, name: str, run: Outcome) -> str | None:
         instance, base = self._workload.instances[name], self._workload.base
-        if not name or instance.digest or run.status == "timeout":
+        if not name or instance.digest or run.status == Status.TIMEOUT:
             return None
         neighbours = [path.name for path in base.iterdir()]
         close = get_close_matches(name, neighbours, 1, cutoff=0.7)

@@ -4,7 +4,7 @@ import threading
 import time
 from typing import Self
 
-from shoptune.pipelines.storage.leaderboard import Leaderboard
+from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import Ledger
 
 PAUSE_SECONDS = 2

@@ -14,7 +14,7 @@ from shoptune.tuning.distributed import cluster, ray_messages
 from shoptune.tuning.distributed.capacity import capacity, living_nodes
 from shoptune.tuning.distributed.file_transfer import pack
 from shoptune.tuning.distributed.pool import Key, Pool, PoolListener
-from shoptune.tuning.distributed.sandbox import SandboxSetup
+from shoptune.tuning.isolation.sandbox import SandboxSetup
 
 log = logging.getLogger(__name__)
 

@@ -23,11 +23,11 @@ from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.results.formatting import command_line
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, VERSION, Ledger
 from shoptune.pipelines.storage.metadata import Kind, Metadata
-from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, chosen_store, remember_store
-from shoptune.pipelines.storage.sync_launcher import background_sync
 from shoptune.pipelines.targets.objectives import objectives_of
-from shoptune.tracker.file_systems import leave_wal_mode_if_shared, why_unsafe
+from shoptune.pipelines.tracking.run_ids import RUN_IDS_FILE, chosen_store, remember_store
+from shoptune.pipelines.tracking.sync_launcher import background_sync
 from shoptune.tracker.settings import sqlite_path
+from shoptune.tuning.file_systems import leave_wal_mode_if_shared, why_unsafe
 
 PACKAGES = ("shoptune", "numpy", "scipy", "numba", "optuna", "ray", "mlflow")
 

@@ -9,9 +9,9 @@ from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import KEEP_FILES, InstanceReadOptions, Resources
 from shoptune.pipelines.targets.base import Job, Target
 from shoptune.tuning.distributed.file_transfer import path_on_node
-from shoptune.tuning.distributed.run_output import RunPaths
-from shoptune.tuning.distributed.sandbox import KeepFiles
 from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.isolation.run_output import RunPaths
+from shoptune.tuning.isolation.sandbox import KeepFiles
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 
 from shoptune.pipelines.results.formatting import columns, listed, number
 from shoptune.pipelines.results.study_data import StudyData
-from shoptune.tuning.search.worth import Worth
+from shoptune.tuning.search.explain.worth import Worth
 from shoptune.tuning.space.space import Config
 
 # More parameters than this that keep their defaults are counted, and not listed.

@@ -16,6 +16,7 @@ from shoptune.pipelines.storage.stage_outputs import AblationStep, ConfirmOutput
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.outcome import Status
 from shoptune.tuning.evaluation.repeats import distinct_blocks
 from shoptune.tuning.evaluation.yardstick import instance_means, numbered
 from shoptune.tuning.stats.paired_gain import Gain, alpha_at, gain
@@ -124,7 +125,9 @@ class _Runs:
         return np.array([list(map(objective.value, row)) for row in outcomes])
 
     def capped(self, configs: list[int], blocks: list[Block]) -> int:
-        return sum(self._outcomes[c, block].status == "capped" for c in configs for block in blocks)
+        return sum(
+            self._outcomes[c, block].status == Status.CAPPED for c in configs for block in blocks
+        )
 
     def judged(self, config: int, rival: int, objective: StudyObjective) -> _Judged:
         """Each pair is judged for itself, as only some settings or objectives may use the seed."""

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, TextIO
 from shoptune.instances.model import plain
 from shoptune.pipelines.results.formatting import printable
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.mlflow_ids import MlflowRunIds, store_of
-from shoptune.pipelines.storage.mlflow_names import run_key
+from shoptune.pipelines.tracking.names import run_key
+from shoptune.pipelines.tracking.run_ids import MlflowRunIds, store_of
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 
@@ -47,7 +47,7 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
     for record in ledger.runs():
         slot, run = record.slot, record.outcome
         row: list[Value | None] = [
-            *(slot.stage, slot.config, slot.instance, slot.seed, run.status, run.cost),
+            *(slot.stage, slot.config, slot.instance, slot.seed, run.status.shown, run.cost),
             *(round(run.seconds, 6), ids.get(run_key(record.id))),
             *(_cell(configs[slot.config], name) for name in parameters),
             *(run.metrics.get(name) for name in metrics),

@@ -9,7 +9,7 @@ from shoptune.pipelines.results.former_faults import former_faults
 from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
 from shoptune.pipelines.targets import parse_target
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.outcome import is_about_the_result, kind_of_warning
+from shoptune.tuning.evaluation.outcome import Status, is_about_the_result, kind_of_warning
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Config
 
@@ -79,7 +79,7 @@ def stand_ins(ledger: Ledger, baseline: Config) -> dict[str, str]:
 def can_be_verified(ledger: Ledger, best: int) -> bool:
     """Whether `rerun --verify` can pass, as far as the study and the runs of its best show."""
     target, records = parse_target(ledger.metadata.target), ledger.runs_of([best])
-    stopped = any(r.outcome.status == "timeout" and r.outcome.cost is None for r in records)
+    stopped = any(r.outcome.status == Status.TIMEOUT and r.outcome.cost is None for r in records)
     if target.cost_follows_clock or target.scores_jointly or stopped:
         return False
     costs: dict[str, set[float | None]] = defaultdict(set)

@@ -9,6 +9,7 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.moved_paths import current_base
 from shoptune.pipelines.targets import parse_target, version_3
 from shoptune.pipelines.targets.command import CommandTarget
+from shoptune.tuning.evaluation.outcome import Status
 from shoptune.tuning.space.space import Config, Space
 
 # The output of so many runs, spread over the study, is read again.
@@ -55,7 +56,7 @@ def _rounded_values(space: Space, configs: Mapping[int, Config]) -> Iterator[str
 
 
 def _misread_costs(ledger: Ledger, target: CommandTarget) -> Iterator[str]:
-    costs = {run.id: run.outcome.cost for run in ledger.runs() if run.outcome.status == "ok"}
+    costs = {run.id: run.outcome.cost for run in ledger.runs() if run.outcome.status == Status.OK}
     chosen = sorted(costs)[:: len(costs) // MAX_READ_AGAIN + 1]
     for run, output in ledger.run_outputs(chosen).items():
         printed, errors = output.log.stdout, output.log.stderr

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.formatting import count
 from shoptune.pipelines.results.report.render import REPORT_FILE, best_configuration, headlines
 from shoptune.pipelines.results.report.sections import top_configurations
 from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData
-from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, RESULTS, Ledger
 
 

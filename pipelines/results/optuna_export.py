@@ -8,10 +8,10 @@ import optuna
 import sqlalchemy
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.storage.leaderboard import Leaderboard
+from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
 from shoptune.tracker.passwords import hide_passwords, without_password
-from shoptune.tuning.search.optuna_adapter import as_trial, quiet
+from shoptune.tuning.search.propose.optuna_adapter import as_trial, quiet
 
 
 def export_to_optuna(ledger: Ledger, storage: str) -> str:

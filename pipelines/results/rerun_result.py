@@ -9,7 +9,7 @@ import pandas as pd
 from shoptune.pipelines.results import csv_export
 from shoptune.pipelines.results.formatting import columns, count, number
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run
+from shoptune.pipelines.tracking.run_ids import MlflowRun, mlflow_run
 from shoptune.tuning.evaluation.outcome import FAILED
 from shoptune.tuning.space.parameter import Value
 

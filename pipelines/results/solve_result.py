@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 from shoptune.instances.model import Instance, plain
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.results.formatting import columns, count, number
-from shoptune.pipelines.storage.mlflow_ids import MlflowRun
+from shoptune.pipelines.tracking.run_ids import MlflowRun
 from shoptune.solvers.parameters import Value
 from shoptune.solvers.rules import verdict
 from shoptune.solvers.solution import Operation, Solution

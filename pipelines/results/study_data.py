@@ -16,9 +16,9 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import AcceptedChange, Origin
 from shoptune.pipelines.storage.stage_outputs import AblationStep, ParetoMember, StageOutputs
 from shoptune.pipelines.targets.objectives import StudyObjective
-from shoptune.tuning.distributed.worker_time import WorkerTime, busy_share
+from shoptune.tuning.core.worker_time import WorkerTime, busy_share
 from shoptune.tuning.evaluation.yardstick import Yardstick
-from shoptune.tuning.search.worth import Worth
+from shoptune.tuning.search.explain.worth import Worth
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 from shoptune.tuning.stats.paired_gain import Gain

@@ -10,8 +10,8 @@ from shoptune.pipelines.results.csv_export import export
 from shoptune.pipelines.results.study_data import ParetoConfig, StudyData, response_frame
 from shoptune.pipelines.results.study_summary import summarise
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.mlflow_ids import MlflowRun, mlflow_run
-from shoptune.tuning.search.worth import Worth
+from shoptune.pipelines.tracking.run_ids import MlflowRun, mlflow_run
+from shoptune.tuning.search.explain.worth import Worth
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.stats.paired_gain import Gain
 

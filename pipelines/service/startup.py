@@ -12,12 +12,12 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.session import locked
 from shoptune.pipelines.service.policy import Policy
 from shoptune.pipelines.service.study_queue import Cluster, StudyQueue
-from shoptune.pipelines.storage.mlflow_ids import chosen_store
-from shoptune.tracker.file_systems import why_unsafe
+from shoptune.pipelines.tracking.run_ids import chosen_store
 from shoptune.tracker.settings import embedded_uri, experiment_link, is_server
 from shoptune.tracker.ui import serving
 from shoptune.tuning.distributed import cluster, ray_messages
 from shoptune.tuning.distributed.capacity import living_nodes
+from shoptune.tuning.file_systems import why_unsafe
 
 MIN_TOKEN = 16
 

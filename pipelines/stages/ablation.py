@@ -5,9 +5,9 @@ from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.storage.ledger import EVIDENCE
 from shoptune.pipelines.storage.stage_outputs import AblationOutput
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.search.ablation_path import ablation_path
-from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.training_window import fit_surrogate
+from shoptune.tuning.search.explain.ablation_path import ablation_path
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.training_window import fit_surrogate
 
 
 def perform(context: StageContext) -> AblationOutput:

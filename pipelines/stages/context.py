@@ -16,7 +16,7 @@ from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import Bounds, CostTable, RunKey
 from shoptune.tuning.evaluation.decisions import Decision
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.evaluation.repeats import MOST_REPEATS, Repeats, needed_blocks, repeats_needed
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.space.space import Config
@@ -76,7 +76,9 @@ class StageContext:
         stages = self.executor.ledger.tally().keys() - {"references"}
         wanted = [(config, block) for block in blocks for config in dict.fromkeys(configs)]
         keys = set(wanted)
-        runs = {k: run for k, run in self.earlier(stages) if k in keys and run.status != "capped"}
+        runs = {
+            k: run for k, run in self.earlier(stages) if k in keys and run.status != Status.CAPPED
+        }
         runs |= {key: self._measured[key] for key in keys & self._measured.keys()}
         missing = [key for key in wanted if key not in runs]
         batch = self.start(missing, {})

@@ -6,7 +6,7 @@ from shoptune.pipelines.execution.batch import Batch
 from shoptune.pipelines.stages.context import Cost, StageContext
 from shoptune.tuning.evaluation.cost_table import Bounds, RunKey
 from shoptune.tuning.evaluation.outcome import Outcome
-from shoptune.tuning.search.waiting import Arrival
+from shoptune.tuning.search.race.waiting import Arrival
 
 # Even if no run ends, workers may have joined.
 WAIT_SECONDS = 0.2

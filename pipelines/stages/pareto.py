@@ -12,8 +12,8 @@ from shoptune.pipelines.storage.ledger import EVIDENCE
 from shoptune.pipelines.storage.stage_outputs import ParetoOutput
 from shoptune.solvers.fronts import balanced_member, non_dominated
 from shoptune.tuning.evaluation.yardstick import numbered
-from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.training_window import fit_surrogate
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.training_window import fit_surrogate
 from shoptune.tuning.space.space import Config
 
 SHARE = 0.2

@@ -23,7 +23,7 @@ from shoptune.pipelines.stages.context import StageContext
 from shoptune.pipelines.storage.ledger import TUNING
 from shoptune.pipelines.storage.stage_outputs import StageOutput
 from shoptune.pipelines.study import Study
-from shoptune.tuning.search.race import MIN_RUNS
+from shoptune.tuning.search.race.rounds import MIN_RUNS
 
 
 @dataclass

@@ -8,7 +8,7 @@ from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.targets.base import Job, Repeats, RunContext, Target
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.blocks import derive_seed
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
 
 if TYPE_CHECKING:
     from shoptune.pipelines.execution.executor import StudyExecutor
@@ -70,7 +70,7 @@ def settled(
     target: Target, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]
 ) -> RunContext:
     """Return the context that an instance's preliminary runs give to its later ones."""
-    good = [[run for run in group if run.status == "ok"] for group in groups]
+    good = [[run for run in group if run.status == Status.OK] for group in groups]
     if [] in good:
         raise RunError(
             f"the runs that estimate a reference on {instance.name} failed: "

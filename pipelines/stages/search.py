@@ -18,12 +18,12 @@ from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.evaluation.yardstick import Yardstick
-from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.importance import importance
-from shoptune.tuning.search.race import MIN_RUNS, SearchResult, SearchSettings, start_search
-from shoptune.tuning.search.training_window import fit_surrogate, training_window
-from shoptune.tuning.search.waiting import Asynchronous
-from shoptune.tuning.search.worth import worth_of_changes
+from shoptune.tuning.search.explain.importance import importance
+from shoptune.tuning.search.explain.worth import worth_of_changes
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.training_window import fit_surrogate, training_window
+from shoptune.tuning.search.race.rounds import MIN_RUNS, SearchResult, SearchSettings, start_search
+from shoptune.tuning.search.race.waiting import Asynchronous
 from shoptune.tuning.space.space import Config, Space
 
 

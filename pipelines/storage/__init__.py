@@ -1,1 +1,1 @@
-"""The ledger, and its copy in MLflow."""
+"""The ledger, and the types of what it holds."""

@@ -20,10 +20,10 @@ from shoptune.pipelines.storage.run_files import files_folder, store_files
 from shoptune.pipelines.storage.stage_outputs import StageOutput, StageOutputs
 from shoptune.pipelines.targets.base import Job, with_former_calls
 from shoptune.pipelines.targets.objectives import StudyObjective
-from shoptune.tracker.file_systems import journal_mode
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.decisions import Decision
-from shoptune.tuning.evaluation.outcome import FAILED, Outcome, RunLog
+from shoptune.tuning.evaluation.outcome import FAILED, Outcome, RunLog, Status
+from shoptune.tuning.file_systems import journal_mode
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Config, Space
 
@@ -319,7 +319,7 @@ class Ledger:
         return list(map(_record, rows))
 
     def failed_runs(self) -> list[Record]:
-        query = "SELECT * FROM runs WHERE status IN (?, ?) ORDER BY step, position, id"
+        query = "SELECT * FROM runs WHERE status IN (?, ?, ?) ORDER BY step, position, id"
         return list(map(_record, self._read(query, *FAILED)))
 
     def arrivals(self, *, after: int, limit: int) -> list[Record]:
@@ -333,7 +333,7 @@ class Ledger:
     def tally(self) -> dict[str, tuple[int, int]]:
         """Count each stage's runs, and those of them that failed."""
         rows = self._read(
-            "SELECT stage, COUNT(*), SUM(status IN (?, ?)) FROM runs "
+            "SELECT stage, COUNT(*), SUM(status IN (?, ?, ?)) FROM runs "
             "GROUP BY stage ORDER BY MIN(step)",
             *FAILED,
         )
@@ -376,7 +376,7 @@ class Ledger:
 def _record(row: Sequence[Any]) -> Record:
     status, cost, metrics, curves, error, seconds, started, node = row[8:]
     outcome = Outcome(
-        status=status,
+        status=Status(status),
         cost=cost,
         metrics=_parsed(metrics),
         curves=_parsed(curves),

@@ -5,7 +5,7 @@ from typing import Literal, NotRequired, TypedDict
 
 from pydantic import JsonValue
 
-from shoptune.tuning.distributed.worker_time import WorkerTime
+from shoptune.tuning.core.worker_time import WorkerTime
 from shoptune.tuning.space.parameter import Value
 
 Kind = Literal["study", "rerun", "solve"]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from shoptune.tracker.file_systems import BUSY_SECONDS
+from shoptune.tuning.file_systems import BUSY_SECONDS
 
 
 def is_writable(folder: Path) -> bool:

@@ -3,7 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from shoptune.pipelines.targets.base import RunContext
-from shoptune.tuning.search.worth import Worth
+from shoptune.tuning.search.explain.worth import Worth
 from shoptune.tuning.stats.records import AnovaRow
 from shoptune.tuning.taguchi.analysis import Statistic
 

@@ -14,10 +14,10 @@ from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.in_memory import InMemory
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, resolve
 from shoptune.pipelines.inputs.schema import CompoundFactor, InstanceReadOptions, require_known_keys
-from shoptune.tuning.distributed.limits import Limits
-from shoptune.tuning.distributed.run_output import RunPaths
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.evaluation.yardstick import TIMEOUT_PENALTY
+from shoptune.tuning.isolation.limits import Limits
+from shoptune.tuning.isolation.run_output import RunPaths
 from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
 
@@ -161,7 +161,7 @@ class Target(BaseModel, ABC):
 
     def advice(self, failure: Outcome) -> str | None:
         """Name the likely cause when the first runs have all failed in this way."""
-        if failure.status == "timeout":
+        if failure.status == Status.TIMEOUT:
             return "No run ended within its limit. Raise it, or add easier instances."
         return None
 

@@ -34,9 +34,9 @@ from shoptune.pipelines.targets.user_base import (
     outdir_of,
     timed_out,
 )
-from shoptune.tuning.distributed.process_tree import adopt_orphans
-from shoptune.tuning.distributed.run_output import error_output
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.isolation.process_tree import adopt_orphans
+from shoptune.tuning.isolation.run_output import error_output
 
 SHELL_WORDS = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&"}
 # A solver's own clock differs from ours, so at this share of its time limit it may have given up.
@@ -59,7 +59,7 @@ class CommandTarget(UserTarget):
             allowed = self.effort_allowed(job) if told else self.effort_limit
             outcome = self.judged_by_effort(outcome, allowed)
         # A solver that gives up at a limit often has an exit code of its own for that.
-        if program.code not in self.ok_codes and outcome.status in ("ok", "failed"):
+        if program.code not in self.ok_codes and outcome.status in (Status.OK, Status.FAILED):
             outcome = program.failure()
         used = program.cpu_seconds if self.cost == "cpu_seconds" else program.seconds
         at_the_limit = used >= AT_THE_LIMIT * (self.time_limit or math.inf)

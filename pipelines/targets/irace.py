@@ -18,8 +18,8 @@ from shoptune.pipelines.targets.irace_output import aclib_outcome, numbers_in, o
 from shoptune.pipelines.targets.named_files import files_named_by
 from shoptune.pipelines.targets.programs import PARSED_BYTES, require_program, run_program
 from shoptune.pipelines.targets.wrapper import WrapperTarget, cut_short
-from shoptune.tuning.distributed.run_output import error_output
-from shoptune.tuning.evaluation.outcome import REJECTED, Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.isolation.run_output import error_output
 
 ARGUMENTS = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 
@@ -42,7 +42,7 @@ class IraceTarget(WrapperTarget):
     def run(self, job: Job, instance: InstanceRef) -> Outcome:
         for _ in range(1 + self.retries):
             outcome = self._attempt(job, instance)
-            if outcome.status == "ok" or outcome.error == REJECTED:
+            if outcome.status in (Status.OK, Status.REJECTED):
                 break
         if "time" in outcome.metrics:
             outcome.metrics["time"] = max(outcome.metrics["time"], self.min_time)

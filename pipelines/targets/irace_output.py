@@ -4,7 +4,7 @@ import math
 
 from shoptune.pipelines.targets.result_line import SOLVED, read_result
 from shoptune.pipelines.targets.user_base import finished
-from shoptune.tuning.evaluation.outcome import REJECTED, Outcome
+from shoptune.tuning.evaluation.outcome import REJECTED, Outcome, Status
 
 _MORE_THAN_THE_COST = (
     "the runner prints more than 'cost' or 'cost time', at which irace would stop. The cost is "
@@ -23,7 +23,8 @@ def outcome_of(printed: str, errors: str) -> Outcome:
                 outcome.log.warnings.append(_MORE_THAN_THE_COST)
             return outcome
     return Outcome(
-        status="failed", error=f"expected 'cost' or 'cost time', but it printed {printed[-500:]!r}"
+        status=Status.FAILED,
+        error=f"expected 'cost' or 'cost time', but it printed {printed[-500:]!r}",
     )
 
 
@@ -31,9 +32,9 @@ def aclib_outcome(printed: str) -> Outcome:
     try:
         result = read_result(printed)
     except ValueError as error:
-        return Outcome(status="failed", error=str(error))
+        return Outcome(status=Status.FAILED, error=str(error))
     if result.status not in (*SOLVED, "TIMEOUT"):
-        return Outcome(status="failed", error=f"reported {result.status}")
+        return Outcome(status=Status.FAILED, error=f"reported {result.status}")
     return _outcome(result.quality, None if math.isnan(result.runtime) else result.runtime)
 
 
@@ -47,8 +48,8 @@ def numbers_in(text: str) -> list[float] | None:
 
 def _outcome(cost: float, time: float | None = None) -> Outcome:
     if time is not None and not 0 <= time < math.inf:
-        return Outcome(status="failed", error=f"the time is {time:g}")
+        return Outcome(status=Status.FAILED, error=f"the time is {time:g}")
     metrics = {} if time is None else {"time": time}
     if cost == math.inf:
-        return Outcome(status="failed", error=REJECTED, metrics=metrics)
+        return Outcome(status=Status.REJECTED, error=REJECTED, metrics=metrics)
     return finished(cost, metrics)

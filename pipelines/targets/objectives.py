@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from shoptune.pipelines.targets.base import Target
-from shoptune.tuning.evaluation.outcome import REJECTED, LowerBound, Outcome, Rejection
+from shoptune.tuning.evaluation.outcome import REJECTED, LowerBound, Outcome, Rejection, Status
 from shoptune.tuning.evaluation.yardstick import Aggregate, Yardstick
 
 
@@ -31,17 +31,17 @@ class StudyObjective:
         known = {"seconds": outcome.seconds} | outcome.metrics | {"cost": outcome.cost}
         largest = self.yardstick.largest_cost
         value = self.sign * min(max(known[self.name], -largest), largest)
-        return LowerBound(value) if outcome.status == "capped" else value
+        return LowerBound(value) if outcome.status == Status.CAPPED else value
 
 
 def with_all_of(metrics: Sequence[str], outcome: Outcome) -> Outcome:
     """Fail a run that lacks a finite value of one of the metrics that are objectives."""
     missing = [name for name in metrics if name not in outcome.metrics]
-    if outcome.status != "ok" or not missing:
+    if outcome.status != Status.OK or not missing:
         return outcome
     known = ", ".join(["cost", "seconds", *outcome.metrics])
     error = f"objectives: the run gave no finite '{missing[0]}', only {known}"
-    return replace(outcome, status="failed", cost=None, error=error)
+    return replace(outcome, status=Status.FAILED, cost=None, error=error)
 
 
 def objectives_of(

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets.base import Job
-from shoptune.tuning.distributed.process_tree import end_descendants, reaped_cpu_seconds
-from shoptune.tuning.distributed.run_output import tail
-from shoptune.tuning.distributed.sandbox import describe_exit
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.isolation.process_tree import end_descendants, reaped_cpu_seconds
+from shoptune.tuning.isolation.run_output import tail
+from shoptune.tuning.isolation.sandbox import describe_exit
 
 # How much of the end of a program's output is searched for its result.
 PARSED_BYTES = 50 * 10**6
@@ -34,7 +34,7 @@ class Finished(NamedTuple):
     def failure(self, reason: str | None = None) -> Outcome:
         """Return the outcome of a failed run. The default reason is its exit code."""
         error = f"{reason or describe_exit(self.code)}\n{self.printed[-1000:]}".strip()
-        return Outcome(status="failed", error=error, seconds=self.seconds)
+        return Outcome(status=Status.FAILED, error=error, seconds=self.seconds)
 
 
 def run_program(words: Sequence[str], job: Job, folder: str = ".") -> Finished:

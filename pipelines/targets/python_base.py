@@ -18,8 +18,8 @@ from shoptune.pipelines.targets.named_files import files_among
 from shoptune.pipelines.targets.returned import outcome_of
 from shoptune.pipelines.targets.trial import Trial
 from shoptune.pipelines.targets.user_base import UserTarget, instance_argument, outdir_of
-from shoptune.tuning.distributed.process_tree import CpuClock
 from shoptune.tuning.evaluation.outcome import DOUBTFUL_CALL, Outcome
+from shoptune.tuning.isolation.process_tree import CpuClock
 
 
 class PythonBase(UserTarget):

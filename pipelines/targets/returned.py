@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from shoptune.pipelines.targets.user_base import finished
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
 
 MAX_CURVE_POINTS = 500
 MAX_STEP = 2**53
@@ -20,7 +20,7 @@ def outcome_of(returned: object, *, needs_cost: bool) -> Outcome:
     cost = given if needs_cost else 0  # which the time that the run took replaces
     if cost is None:
         error = f"returned {returned!r:.200}, not a number or a dict with a number under 'cost'"
-        return Outcome(status="failed", error=error)
+        return Outcome(status=Status.FAILED, error=error)
     outcome = finished(cost, {})
     for key, value in values.items():
         if (number := _number(value)) is not None and math.isfinite(number):

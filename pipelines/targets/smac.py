@@ -17,9 +17,9 @@ from shoptune.pipelines.targets.programs import moved_word, require_program, run
 from shoptune.pipelines.targets.result_line import SOLVED, ResultLine, read_result
 from shoptune.pipelines.targets.user_base import finished
 from shoptune.pipelines.targets.wrapper import WrapperTarget, cut_short
-from shoptune.tuning.distributed.limits import Limits
 from shoptune.tuning.errors import RunError
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.isolation.limits import Limits
 
 # What a wrapper is told where there is no cutoff.
 NO_CUTOFF = 2**31 - 1
@@ -52,7 +52,7 @@ class SmacTarget(WrapperTarget):
         if outcome.error and outcome.error.startswith(ABORTED):
             raise RunError(f"the wrapper ends the study:\n  {outcome.log.call}\n{outcome.error}")
         if outcome.cost is None and self.objective == "quality":
-            outcome.status, outcome.cost = "failed", self.crash_cost
+            outcome.status, outcome.cost = Status.FAILED, self.crash_cost
         return outcome
 
     def describe(self, job: Job, instance: InstanceRef) -> str:
@@ -143,7 +143,7 @@ class SmacTarget(WrapperTarget):
             )
             return cut_short(Outcome(metrics=metrics), bound, limit, "the cutoff")
         if cost < 0:
-            return Outcome(status="failed", error=f"reported the {self.objective} {cost:g}")
+            return Outcome(status=Status.FAILED, error=f"reported the {self.objective} {cost:g}")
         return finished(cost, metrics)
 
     @model_validator(mode="after")

@@ -31,7 +31,7 @@ from shoptune.solvers.references import Preliminary
 from shoptune.solvers.solution import Solution
 from shoptune.solvers.solve import solve
 from shoptune.solvers.task import Task
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.space.space import Config, Space
 
 # Values of a configuration that change the task, and are no parameters of the algorithm.
@@ -117,7 +117,7 @@ class SolverTarget(ScoredTask, Target):
         return self.settle(shop_in(instance), groups)
 
     def joint_metrics(self, runs: Sequence[Outcome]) -> dict[str, Sequence[float]]:
-        if self.decision != "pareto" or any(run.status != "ok" for run in runs):
+        if self.decision != "pareto" or any(run.status != Status.OK for run in runs):
             return {}
         return {"quality": fronts.quality([self.front_of(run) for run in runs])}
 

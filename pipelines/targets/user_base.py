@@ -16,8 +16,8 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, matching_files
 from shoptune.pipelines.inputs.schema import Texts
 from shoptune.pipelines.targets.base import Job, Target, as_short_text
-from shoptune.tuning.distributed.limits import Limits
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.isolation.limits import Limits
 
 # Seconds added to a bound, so that the jitter of starting a process caps no short run.
 CAPPING_MARGIN = 0.05
@@ -53,11 +53,11 @@ class UserTarget(Target):
         limit, limits = self.time_limit or math.inf, self.limits_of(job)
         cap = min(limits.seconds, limits.cpu_seconds)
         hung = self.cost == "cpu_seconds" and outcome.seconds >= limits.seconds
-        if outcome.status == "timeout" and cap < limit and not hung:
-            return replace(outcome, status="capped", cost=cap, error=None)
-        if outcome.status == "ok" and self.cost == "seconds":
+        if outcome.status == Status.TIMEOUT and cap < limit and not hung:
+            return replace(outcome, status=Status.CAPPED, cost=cap, error=None)
+        if outcome.status == Status.OK and self.cost == "seconds":
             return replace(outcome, cost=outcome.seconds)
-        if outcome.status == "ok" and (outcome.cost or 0) >= limit:
+        if outcome.status == Status.OK and (outcome.cost or 0) >= limit:
             return timed_out(outcome, limit)
         return outcome
 
@@ -72,9 +72,9 @@ class UserTarget(Target):
         if self.effort_limit is None or outcome.cost is None or outcome.cost < allowed:
             return outcome
         if outcome.cost < self.effort_limit:
-            return replace(outcome, status="capped", error=None)
+            return replace(outcome, status=Status.CAPPED, error=None)
         reason = f"reached the effort limit of {as_short_text(self.effort_limit)}"
-        return replace(outcome, status="timeout", error=reason)
+        return replace(outcome, status=Status.TIMEOUT, error=reason)
 
     @property
     def keeps_its_time_limit(self) -> bool:
@@ -144,14 +144,14 @@ def outdir_of(job: Job) -> Path:
 
 def finished(cost: float, metrics: dict[str, float]) -> Outcome:
     if not math.isfinite(cost):
-        return Outcome(status="failed", error=f"the cost is {cost}", metrics=metrics)
+        return Outcome(status=Status.FAILED, error=f"the cost is {cost}", metrics=metrics)
     return Outcome(cost=cost, metrics=metrics)
 
 
 def timed_out(outcome: Outcome, limit: float) -> Outcome:
     """Mark a run that has reached the time limit, although nobody had to stop it."""
     reason = f"reached the time limit of {limit:g} s"
-    return replace(outcome, status="timeout", cost=None, error=reason)
+    return replace(outcome, status=Status.TIMEOUT, cost=None, error=reason)
 
 
 @cache

@@ -16,9 +16,9 @@ from shoptune.pipelines.inputs.instance_refs import InstanceRef, file_digest
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.user_base import UserTarget
-from shoptune.tuning.distributed.limits import Limits
-from shoptune.tuning.distributed.process_tree import adopt_orphans
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.isolation.limits import Limits
+from shoptune.tuning.isolation.process_tree import adopt_orphans
 
 
 class WrapperTarget(UserTarget):
@@ -73,6 +73,8 @@ class WrapperTarget(UserTarget):
 def cut_short(outcome: Outcome, bound: float, limit: float, limit_name: str) -> Outcome:
     """Mark a run that has reached its bound: as capped, or as timed out if that is the limit."""
     if bound < limit:
-        return replace(outcome, status="capped", cost=bound, error=None)
+        return replace(outcome, status=Status.CAPPED, cost=bound, error=None)
     cost = max(outcome.cost or 0, limit)
-    return replace(outcome, status="timeout", cost=cost, error=f"reached {limit_name}, {limit:g}")
+    return replace(
+        outcome, status=Status.TIMEOUT, cost=cost, error=f"reached {limit_name}, {limit:g}"
+    )

@@ -8,9 +8,9 @@ from typing import Literal
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.as_yaml import as_yaml
+from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.diagnostics import study_warnings
 from shoptune.pipelines.results.study_data import StudyData
-from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets import parse_target
 

@@ -15,6 +15,7 @@ from shoptune.pipelines.stages.trial_run import TrialRun, trial_run
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.workflows.checked_study import CheckedStudy
 from shoptune.pipelines.workflows.study_folder import holds_a_study
+from shoptune.tuning.evaluation.outcome import Status
 
 # About what it takes to start Ray, and to write the report.
 START_AND_END_SECONDS = 15
@@ -83,7 +84,7 @@ class DryRun:
     def _result_lines(self) -> list[str]:
         run = self.trial.outcome
         took = f"{number(run.seconds, 3)} s"
-        if run.status == "timeout":
+        if run.status == Status.TIMEOUT:
             return [
                 f"The run reached its limit after {took}, so it counts as failed.",
                 "A study can bear some such runs. If most are, raise the limit or add easier "

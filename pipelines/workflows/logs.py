@@ -9,9 +9,9 @@ from shoptune.pipelines.results.formatting import number
 from shoptune.pipelines.results.former_faults import warn_of_former_faults
 from shoptune.pipelines.results.run_text import run_text
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, PAGE, Ledger, Record
-from shoptune.pipelines.storage.mlflow_ids import RUN_IDS_FILE, MlflowRunIds, store_of
-from shoptune.pipelines.storage.mlflow_names import STUDY
-from shoptune.pipelines.storage.rerun_tags import RunRerunInfo, kind_of
+from shoptune.pipelines.tracking.names import STUDY
+from shoptune.pipelines.tracking.rerun_tags import RunRerunInfo, kind_of
+from shoptune.pipelines.tracking.run_ids import RUN_IDS_FILE, MlflowRunIds, store_of
 from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate, nearby, single_runs
 from shoptune.tracker.entry import KEY_TAG, Stored
 from shoptune.tuning.evaluation.outcome import FAILED, RunLog
@@ -71,7 +71,7 @@ def _in_folder(folder: Path, key: str, choice: Choice) -> Iterator[str]:
             for record in page:
                 slot, run, output = record.slot, record.outcome, outputs.get(record.id)
                 place = [f"config {slot.config}", slot.stage, slot.instance, f"seed {slot.seed}"]
-                heading = _heading(record.id, place, run.status, run.cost, run.seconds)
+                heading = _heading(record.id, place, run.status.shown, run.cost, run.seconds)
                 log, files = (output.log, output.files) if output else (None, None)
                 yield run_text(heading, run.error, log, files)
 

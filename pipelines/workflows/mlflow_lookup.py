@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.ledger import LEDGER_FILE
-from shoptune.pipelines.storage.mlflow_ids import chosen_store
 from shoptune.pipelines.storage.read_only import connect, writable
-from shoptune.pipelines.storage.rerun_tags import kind_of
+from shoptune.pipelines.tracking.rerun_tags import kind_of
+from shoptune.pipelines.tracking.run_ids import chosen_store
 from shoptune.tracker.entry import Stored
 from shoptune.tracker.passwords import without_password
 from shoptune.tracker.settings import STORE_FILE, embedded_uri

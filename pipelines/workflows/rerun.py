@@ -31,12 +31,12 @@ from shoptune.pipelines.results.former_faults import as_former_fault
 from shoptune.pipelines.results.rerun_result import RerunResult
 from shoptune.pipelines.stages import references
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.mlflow_ids import RERUNS
 from shoptune.pipelines.storage.read_only import writable
 from shoptune.pipelines.storage.stage_outputs import RerunOutput
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import FORMER_CALLS, Job
 from shoptune.pipelines.targets.calling import Function
+from shoptune.pipelines.tracking.run_ids import RERUNS
 from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate
 from shoptune.pipelines.workflows.rerun_sources import RecordedRuns, in_folder, in_mlflow
 from shoptune.tuning.evaluation.blocks import Blocks

@@ -13,11 +13,11 @@ from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, re
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.results.former_faults import former_faults
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.mlflow_ids import store_of
-from shoptune.pipelines.storage.mlflow_names import BEST_TAG
 from shoptune.pipelines.storage.moved_paths import path_mover
-from shoptune.pipelines.storage.rerun_tags import RunRerunInfo, StudyRerunInfo, kind_of
 from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.tracking.names import BEST_TAG
+from shoptune.pipelines.tracking.rerun_tags import RunRerunInfo, StudyRerunInfo, kind_of
+from shoptune.pipelines.tracking.run_ids import store_of
 from shoptune.pipelines.workflows.mlflow_lookup import single_runs
 from shoptune.tracker.entry import PARENT_TAG, Stored
 

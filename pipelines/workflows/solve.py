@@ -16,9 +16,9 @@ from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.results.solve_result import SolveResult
 from shoptune.pipelines.stages.references import jobs_of, settled
-from shoptune.pipelines.storage.mlflow_ids import chosen_store
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.solver import SolverTarget
+from shoptune.pipelines.tracking.run_ids import chosen_store
 from shoptune.pipelines.workflows.task_options import RuleOptions
 from shoptune.solvers import references
 from shoptune.solvers.checker import check

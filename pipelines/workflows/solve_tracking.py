@@ -13,9 +13,9 @@ from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.results.finalize import conclude
 from shoptune.pipelines.results.solve_result import SolveResult
 from shoptune.pipelines.storage.ledger import Ledger, Slot
-from shoptune.pipelines.storage.mlflow_ids import mlflow_run, remember_store
-from shoptune.pipelines.storage.sync_launcher import background_sync
 from shoptune.pipelines.targets.base import Job, Target
+from shoptune.pipelines.tracking.run_ids import mlflow_run, remember_store
+from shoptune.pipelines.tracking.sync_launcher import background_sync
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.space import Config
 

@@ -7,15 +7,15 @@ from shoptune.pipelines.errors import LedgerError
 from shoptune.pipelines.execution.session import locked
 from shoptune.pipelines.results.finalize import correct_conclusion
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
-from shoptune.pipelines.storage.mlflow_ids import (
+from shoptune.pipelines.storage.read_only import is_writable, writable
+from shoptune.pipelines.tracking.run_ids import (
     RERUNS,
     MlflowRun,
     mlflow_run,
     remember_store,
     store_of,
 )
-from shoptune.pipelines.storage.read_only import is_writable, writable
-from shoptune.pipelines.storage.sync_launcher import background_sync
+from shoptune.pipelines.tracking.sync_launcher import background_sync
 from shoptune.tracker.settings import embedded_uri
 
 

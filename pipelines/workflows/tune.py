@@ -6,7 +6,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 from shoptune.pipelines.errors import IMPORTING, StudyError
-from shoptune.pipelines.storage import sync_spawner
+from shoptune.pipelines.tracking import sync_spawner
 
 if TYPE_CHECKING:
     from shoptune.pipelines.results.study_result import StudyResult

@@ -9,9 +9,9 @@ from pathlib import Path
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.session import is_locked
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
-from shoptune.pipelines.storage.mlflow_ids import VIEWS, MlflowRunIds, chosen_store, store_of
-from shoptune.pipelines.storage.mlflow_views import view_links
 from shoptune.pipelines.storage.read_only import writable
+from shoptune.pipelines.tracking.run_ids import VIEWS, MlflowRunIds, chosen_store, store_of
+from shoptune.pipelines.tracking.views import view_links
 from shoptune.pipelines.workflows.sync import sync_folder
 from shoptune.tracker.passwords import without_password
 from shoptune.tracker.settings import TrackingError, experiment_link, is_server

@@ -1,1 +1,1 @@
-"""Running jobs on Ray: the cluster, the actor pool, and the sandbox of each actor."""
+"""Running jobs on Ray: the cluster, and the pool of actors."""

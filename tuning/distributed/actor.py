@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from shoptune.tuning.distributed.cluster import restore_home
 from shoptune.tuning.distributed.file_transfer import FileBundle, unpack
-from shoptune.tuning.distributed.sandbox import RunRequest, Sandbox, SandboxSetup
 from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.isolation.sandbox import RunRequest, Sandbox, SandboxSetup
 
 if TYPE_CHECKING:
     from ray import ObjectRef

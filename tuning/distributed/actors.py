@@ -13,10 +13,10 @@ from shoptune.tuning.distributed import cluster
 from shoptune.tuning.distributed.actor import Worker
 from shoptune.tuning.distributed.capacity import Resources, actor_options
 from shoptune.tuning.distributed.file_transfer import FileBundle
-from shoptune.tuning.distributed.sandbox import SandboxSetup
 from shoptune.tuning.distributed.sharing import Sharing
 from shoptune.tuning.distributed.sizing import Size, Sizing
 from shoptune.tuning.errors import RunError
+from shoptune.tuning.isolation.sandbox import SandboxSetup
 
 if TYPE_CHECKING:
     from ray import ObjectRef

@@ -13,14 +13,14 @@ from queue import Empty, SimpleQueue
 from types import ModuleType
 from typing import Any, Generic, Protocol, TypeVar
 
+from shoptune.tuning.core.worker_time import WorkerTime
 from shoptune.tuning.distributed.actors import Actor, Actors, Event
 from shoptune.tuning.distributed.capacity import Resources
 from shoptune.tuning.distributed.file_transfer import FileBundle
-from shoptune.tuning.distributed.limits import Limits
-from shoptune.tuning.distributed.sandbox import KeepFiles, RunRequest, SandboxSetup
-from shoptune.tuning.distributed.worker_time import WorkerTime
 from shoptune.tuning.errors import RunError
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.isolation.limits import Limits
+from shoptune.tuning.isolation.sandbox import KeepFiles, RunRequest, SandboxSetup
 
 BATCH_SECONDS = 0.2
 MAX_BATCH = 500
@@ -198,7 +198,7 @@ class Pool(Generic[Key]):
                 self._waiting.appendleft(task)
             else:
                 reason = f"its worker was lost {MAX_ATTEMPTS} times: {error}"
-                lost = Outcome(status="failed", error=reason, started=time.time())
+                lost = Outcome(status=Status.FAILED, error=reason, started=time.time())
                 self._finished.append((task.key, lost))
 
     def _release(self, actor: Actor, batch: list[PoolTask[Key]]) -> None:

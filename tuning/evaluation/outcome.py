@@ -1,10 +1,32 @@
 """What comes of one run."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from enum import StrEnum
 
-Status = Literal["ok", "failed", "timeout", "capped"]
-FAILED: tuple[Status, ...] = ("failed", "timeout")
+
+class Status(StrEnum):
+    """How a run ended.
+
+    Attributes:
+        CAPPED: It was cut short at a bound, so its true cost is unknown and at least that.
+        REJECTED: It failed, and thereby the target rules its configuration out.
+        LOST: The machine failed. Such a run counts for nothing, and is made again.
+    """
+
+    OK = "ok"
+    FAILED = "failed"
+    TIMEOUT = "timeout"
+    CAPPED = "capped"
+    REJECTED = "rejected"
+    LOST = "lost"
+
+    @property
+    def shown(self) -> str:
+        """The word for it in exports and in MLflow, where a rejection is a failure."""
+        return (Status.FAILED if self is Status.REJECTED else self).value
+
+
+FAILED = (Status.FAILED, Status.TIMEOUT, Status.REJECTED)
 # What a capped run is taken to cost, in bounds, unless runs that went on for longer tell more.
 CAPPED_GUESS = 2.0
 # The error of a run by which the target rules its configuration out.
@@ -45,7 +67,7 @@ class Outcome:
         log: With `files`, which it wrote, only on its way to the ledger. They are read back apart.
     """
 
-    status: Status = "ok"
+    status: Status = Status.OK
     cost: float | None = None
     metrics: dict[str, float] = field(default_factory=dict)
     curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)

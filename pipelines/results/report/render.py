@@ -14,6 +14,7 @@ import jinja2
 import matplotlib as mpl
 
 from shoptune.pipelines.errors import LedgerError
+from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.changes_text import changed_first, describe_worth
 from shoptune.pipelines.results.comparison_summary import comparison_verdict
 from shoptune.pipelines.results.report.figures import STYLE
@@ -23,7 +24,6 @@ from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import summarise, tuning_notes
 from shoptune.pipelines.results.verdict_text import verdict
-from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
 from shoptune.pipelines.storage.read_only import writable
 

@@ -9,6 +9,7 @@ from shoptune.pipelines.results.report import figures
 from shoptune.pipelines.results.report.sections import Picture, ReportSection
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage.ledger import Ledger, Record
+from shoptune.tuning.evaluation.outcome import Status
 
 # The ledger keeps no schedules, so one run is made again. It must be a short and a small one.
 MAX_SECONDS = 5
@@ -26,7 +27,9 @@ def schedule_sections(ledger: Ledger, data: StudyData) -> Iterator[ReportSection
     if data.confirmation:
         named = {"defaults": data.confirmation.baseline} | named
     good = [
-        r for r in ledger.runs() if r.slot.config in named.values() and r.outcome.status == "ok"
+        r
+        for r in ledger.runs()
+        if r.slot.config in named.values() and r.outcome.status == Status.OK
     ]
     own = [r for r in good if r.slot.config == data.ranking[0] and r.slot.stage != "references"]
     if not own:

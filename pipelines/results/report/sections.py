@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.changes_text import importance_lines
 from shoptune.pipelines.results.comparison_summary import measure_heading
 from shoptune.pipelines.results.design_text import design_notes
@@ -17,7 +18,6 @@ from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData, response_frame
 from shoptune.pipelines.results.study_summary import changes_of
 from shoptune.pipelines.results.verdict_text import failure_price, runners_up
-from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger, Record, Slot
 from shoptune.tuning.evaluation.outcome import last_line
 from shoptune.tuning.stats.records import AnovaRow

@@ -11,7 +11,7 @@ from support import cli, mlflow_runs
 import shoptune
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tracker.client import open_client
-from shoptune.tuning.distributed import run_output
+from shoptune.tuning.isolation import run_output
 
 GRID = {"stages": ["taguchi"], "budget": {"runs": 4}}
 

@@ -15,7 +15,7 @@ from shoptune.pipelines.inputs.loader import read_study
 from shoptune.pipelines.inputs.smac.space_files import read_space
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets.result_line import read_result
-from shoptune.tuning.search.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
 

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.tracker.file_systems import journal_mode, why_unsafe
+from shoptune.tuning.file_systems import journal_mode, why_unsafe
 
 STUDY = {"parameters": {"x": [1, 2, 3]}, "stages": ["taguchi"], "budget": {"runs": 6}}
 CODE = "def solve(params, seed): return params['x'] + seed / 1e12"

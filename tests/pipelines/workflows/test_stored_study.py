@@ -12,8 +12,8 @@ from support import cli, timeless
 
 import shoptune
 from shoptune.pipelines.inputs.loader import read_study
+from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.stages.plan import Plan
-from shoptune.pipelines.storage.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.study import Study
 

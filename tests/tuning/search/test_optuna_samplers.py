@@ -10,8 +10,8 @@ from support import FunctionRunner, space_of
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.optuna_samplers import sampler_named, try_out
-from shoptune.tuning.search.race import SearchSettings, start_search
+from shoptune.tuning.search.propose.optuna_samplers import sampler_named, try_out
+from shoptune.tuning.search.race.rounds import SearchSettings, start_search
 
 SQUARE = space_of(**{name: {"type": "float", "range": [0, 1]} for name in "xy"})
 # NSGA redraws one parameter of a child on average, which of two would be half.

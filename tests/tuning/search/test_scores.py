@@ -9,10 +9,10 @@ from support import FunctionRunner, space_of
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
-from shoptune.tuning.search.block_levels import Runs
-from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.race import start_search
-from shoptune.tuning.search.scores import estimate
+from shoptune.tuning.search.model.block_levels import Runs
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.scores import estimate
+from shoptune.tuning.search.race.rounds import start_search
 from shoptune.tuning.space.space import Config
 
 SPACE = space_of(**{name: {"type": "float", "range": [0, 1]} for name in "xy"})

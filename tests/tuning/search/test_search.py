@@ -9,16 +9,16 @@ from support import FunctionRunner, space_of
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.ablation_path import ablation_path
-from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.gaussian_process import GaussianProcess
-from shoptune.tuning.search.importance import importance
-from shoptune.tuning.search.kernel import Inputs
-from shoptune.tuning.search.kernel_fit import SmoothPosterior
-from shoptune.tuning.search.losses import losses
-from shoptune.tuning.search.observations import Warp, observe_costs
-from shoptune.tuning.search.race import SearchSettings, start_search
-from shoptune.tuning.search.training_window import fit_surrogate
+from shoptune.tuning.search.explain.ablation_path import ablation_path
+from shoptune.tuning.search.explain.importance import importance
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.gaussian_process import GaussianProcess
+from shoptune.tuning.search.model.kernel import Inputs
+from shoptune.tuning.search.model.kernel_fit import SmoothPosterior
+from shoptune.tuning.search.model.losses import losses
+from shoptune.tuning.search.model.observations import Warp, observe_costs
+from shoptune.tuning.search.model.training_window import fit_surrogate
+from shoptune.tuning.search.race.rounds import SearchSettings, start_search
 from shoptune.tuning.space.space import Config
 
 SPACE = space_of(

@@ -9,7 +9,7 @@ from support import FunctionRunner, space_of
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.repeats import repeats_needed
-from shoptune.tuning.search.race import start_search
+from shoptune.tuning.search.race.rounds import start_search
 from shoptune.tuning.space.space import Config
 
 X = {"type": "float", "range": [0, 1]}

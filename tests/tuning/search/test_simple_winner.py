@@ -10,12 +10,12 @@ from support import FunctionRunner, space_of
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.yardstick import Yardstick
-from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.importance import importance
-from shoptune.tuning.search.race import start_search
-from shoptune.tuning.search.simplification import simplest_first, simplified
-from shoptune.tuning.search.training_window import fit_surrogate, training_window
-from shoptune.tuning.search.worth import worth_of_changes
+from shoptune.tuning.search.explain.importance import importance
+from shoptune.tuning.search.explain.simplification import simplest_first, simplified
+from shoptune.tuning.search.explain.worth import worth_of_changes
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.training_window import fit_surrogate, training_window
+from shoptune.tuning.search.race.rounds import start_search
 
 SWITCH = {"choices": ["off", "on"], "default": "off"}
 NUMBER = {"type": "float", "range": [0, 1], "default": 0.123456789}

@@ -10,9 +10,9 @@ from shoptune.tuning.evaluation.blocks import Block, Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.outcome import LowerBound
 from shoptune.tuning.evaluation.yardstick import Yardstick
-from shoptune.tuning.search.encoding import UnitCubeEncoder
-from shoptune.tuning.search.losses import losses
-from shoptune.tuning.search.race import start_search
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.losses import losses
+from shoptune.tuning.search.race.rounds import start_search
 
 RARE, _, ON_INSTANCES, TIMEOUTS, WORTH_IT = RISKS
 

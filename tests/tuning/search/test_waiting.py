@@ -11,10 +11,10 @@ from support import FunctionRunner, space_of
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.capping import Capping
-from shoptune.tuning.search.lateness import Lateness
-from shoptune.tuning.search.race import SearchSettings, start_search
-from shoptune.tuning.search.waiting import Asynchronous
+from shoptune.tuning.search.race.capping import Capping
+from shoptune.tuning.search.race.lateness import Lateness
+from shoptune.tuning.search.race.rounds import SearchSettings, start_search
+from shoptune.tuning.search.race.waiting import Asynchronous
 from shoptune.tuning.space.space import Config
 
 SPACE = space_of(x={"type": "float", "range": (0, 1)}, mode={"choices": ("quick", "slow")})

@@ -5,7 +5,7 @@ from support import FunctionRunner, space_of
 
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.race import SearchSettings, start_search
+from shoptune.tuning.search.race.rounds import SearchSettings, start_search
 from shoptune.tuning.space.expressions import Expression
 
 WIDE = space_of(

@@ -1,0 +1,1 @@
+"""The order of merit of a study's configurations."""

@@ -1,0 +1,167 @@
+"""The configurations of a study in order of merit, at its end or while it runs."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from shoptune.pipelines.ranking.run_table import RunTable
+from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
+from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.scores import estimate
+from shoptune.tuning.space.space import Config
+
+Role = Literal["best", "finalist", "defaults"]
+
+# The stages whose runs choose, and those whose runs only measure what was chosen.
+CHOOSING, CHECKING = (*EVIDENCE, "compare"), ("confirm", "ablation")
+# Looking back, the best score is worked out each time that the runs have grown by this factor.
+CURVE_GROWTH = 1.25
+FIRST_POINT = 10
+MAX_LOGARITHM = 600
+
+
+@dataclass(frozen=True)
+class Standing:
+    config: int
+    rank: int
+    score: float
+    role: Role | None
+
+
+class Leaderboard:
+    """Shows the runs that the ledger had at the last `update`. A lower score is better.
+
+    Attributes:
+        defaults: The number of the configuration that `confirm` compares with, once it has one.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self.table = ledger, RunTable(ledger)
+        self._yardstick, space = ledger.objectives()[0].yardstick, ledger.space()
+        self._encoder = UnitCubeEncoder(space) if space.tuned else None
+        self.defaults: int | None = None
+        self._finalists: list[int] = []
+        self._answer: list[int] = []
+        self._estimated = 0
+        self._cautious: dict[int, float] = {}
+        self._plain: dict[int, float] = {}
+        self._by_run: Floats = np.zeros(0)
+
+    @property
+    def runs(self) -> int:
+        return len(self.table.rows)
+
+    @property
+    def configs(self) -> dict[int, Config]:
+        return self.table.configs
+
+    def update(self) -> bool:
+        """Take in what is new in the ledger, and return whether anything is."""
+        before = (self.runs, self._finalists)
+        steps = [step for step in self._ledger.steps() if step.ranking]
+        self.table.update()
+        self._finalists = self._answer = []
+        chosen_in = self.table.rows["step"][self.table.in_stages(CHOOSING)]
+        if steps and steps[-1].ranking and steps[-1].number >= chosen_in.max(initial=0):
+            conclusion = self._ledger.metadata.conclusion
+            self._finalists = (conclusion and conclusion["ranking"]) or steps[-1].ranking
+            self._answer = self._finalists if steps[-1].stage == "pareto" else self._finalists[:1]
+        self.defaults = self.defaults or self._find_defaults()
+        return (self.runs, self._finalists) != before
+
+    def ranked(self) -> list[Standing]:
+        """List the study's answer, once it has one, and then the others by their scores."""
+        if np.isnan(self.table.rows["cost"]).all():
+            return []
+        scores = self._log_scores()
+        order = dict.fromkeys([*self._answer, *sorted(scores, key=scores.__getitem__)])
+        return [
+            Standing(config, rank, _score(scores[config]), self._role(config, rank))
+            for rank, config in enumerate(filter(scores.__contains__, order), 1)
+        ]
+
+    def estimate_of_defaults(self) -> float | None:
+        """Return their score without the margin for caution, which would flatter a rival."""
+        known = self._plain | self._checked()
+        return _score(known[self.defaults]) if self.defaults in known else None
+
+    def scores_by_run(self) -> Floats:
+        """Score each run that had a part in choosing on its own, in the study's order."""
+        self._log_scores()
+        scores: Floats = np.exp(self._by_run.clip(max=MAX_LOGARITHM))
+        return scores
+
+    def earlier_best_scores(self, after: int = 0) -> Iterator[tuple[int, float]]:
+        """Yield for some counts of runs the best score after so many, in the study's order."""
+        order = self.table.order(np.arange(self.runs))
+        counts = np.flatnonzero(self.table.in_stages(CHOOSING)[order]) + 1
+        choosing, count = order[counts - 1], FIRST_POINT
+        while count < len(choosing):
+            runs = int(counts[count - 1])
+            if runs > after and not self.table.rows["failed"][choosing[:count]].all():
+                _, so_far = self.table.runs(choosing[:count])
+                yield runs, _score(estimate(so_far, self._yardstick, self._encoder).cautious.min())
+            count = math.ceil(count * CURVE_GROWTH)
+
+    def tuned_parameters(self) -> list[str]:
+        """List the parameters of the space, or in a comparison those in which contenders differ."""
+        if self._encoder:
+            return self._encoder.names
+        numbers = np.unique(self.table.rows["config"][self.table.in_stages(CHOOSING)])
+        configs = [self.configs[number] for number in numbers]
+        names = dict.fromkeys(name for config in configs for name in config)
+        return [name for name in names if len({config.get(name) for config in configs}) > 1]
+
+    def _log_scores(self) -> dict[int, float]:
+        choosing = np.flatnonzero(self.table.in_stages(CHOOSING))
+        if len(choosing) != self._estimated:
+            numbers, runs = self.table.runs(choosing)
+            found = estimate(runs, self._yardstick, self._encoder)
+            self._cautious = dict(zip(numbers, found.cautious.tolist(), strict=True))
+            self._plain = dict(zip(numbers, found.means.tolist(), strict=True))
+            self._by_run = found.by_run
+            self._estimated = len(choosing)
+        return self._cautious | self._checked()
+
+    def _checked(self) -> dict[int, float]:
+        """Score the defaults and an ablation's steps by how they did beside the best in `confirm`.
+
+        Those runs change no other score, or the test instances would have a say in the choice.
+        """
+        checking: Ints = np.flatnonzero(self.table.in_stages(CHECKING))
+        if not len(checking):
+            return {}
+        numbers, runs = self.table.runs(checking)
+        means = dict(zip(numbers, estimate(runs, self._yardstick, None).means, strict=True))
+        by_score = sorted(self._cautious, key=self._cautious.__getitem__)
+        best = next((each for each in [*self._answer, *by_score] if each in means), None)
+        if best not in self._cautious:
+            return {}
+        return {
+            config: self._cautious[best] + mean - means[best]
+            for config, mean in means.items()
+            if config not in self._cautious or (config == self.defaults and self._answer)
+        }
+
+    def _role(self, config: int, rank: int) -> Role | None:
+        if rank == 1:
+            return "best"
+        if config == self.defaults:
+            return "defaults"
+        return "finalist" if config in self._finalists else None
+
+    def _find_defaults(self) -> int | None:
+        if (values := self._ledger.metadata.defaults) is not None:
+            wanted = Config(values)
+            return next((number for number, each in self.configs.items() if each == wanted), None)
+        confirms = [step.number for step in self._ledger.steps() if step.stage == "confirm"]
+        return self._ledger.output(confirms[-1])["baseline"] if confirms else None
+
+
+def _score(logarithm: float) -> float:
+    """Round to the digits that a column of the UI shows."""
+    return float(f"{math.exp(min(logarithm, MAX_LOGARITHM)):.7g}")

@@ -1,0 +1,136 @@
+"""A ledger's runs as arrays, which grow as the study goes on."""
+
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.tuning.array_types import Floats, Ints, Mask
+from shoptune.tuning.evaluation.outcome import CAPPED_GUESS, FAILED
+from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.search.model.block_levels import Runs
+from shoptune.tuning.space.space import Config
+
+Rows = NDArray[np.void]
+
+_COPIED = {
+    "stage": "U10",
+    "status": "U8",
+    "step": np.int64,
+    "position": np.int64,
+    "config": np.int64,
+    "cost": float,
+    "started": float,
+    "seconds": float,
+}
+_WORKED_OUT = {"instance": np.int64, "block": np.int64, "value": float, "failed": bool}
+_COLUMNS = np.dtype([*_COPIED.items(), *_WORKED_OUT.items()])
+
+
+class RunTable:
+    """Row N is the run with the id N + 1.
+
+    Attributes:
+        rows: `value` is that of the first objective, and `cost` is NaN if the run gave none.
+        first_runs: The id of the first run of each configuration that has any.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._objectives = ledger, ledger.objectives()
+        self._instances = {name: number for number, name in enumerate(ledger.instances())}
+        self._blocks: dict[tuple[str, int], int] = {}
+        self.rows = np.zeros(0, _COLUMNS)
+        self.configs: dict[int, Config] = {}
+        self.first_runs: dict[int, int] = {}
+
+    def update(self) -> None:
+        names = [*_COPIED, "instance", "seed"]
+        if not (found := self._ledger.columns(names, after=len(self.rows))):
+            return
+        columns = dict(zip(names, zip(*found, strict=True), strict=True))
+        new = np.zeros(len(found), _COLUMNS)
+        for name in _COPIED:
+            new[name] = columns[name]
+        blocks = zip(columns["instance"], columns["seed"], strict=True)
+        new["block"] = [self._blocks.setdefault(block, len(self._blocks)) for block in blocks]
+        new["instance"] = [self._instances[name] for name in columns["instance"]]
+        new["failed"], new["value"] = np.isin(new["status"], FAILED), self._values(new)
+        for config, place in zip(*np.unique(new["config"], return_index=True), strict=True):
+            self.first_runs.setdefault(int(config), len(self.rows) + int(place) + 1)
+        self.rows = np.concatenate([self.rows, new])
+        self.configs |= self._ledger.configs(after=len(self.configs))
+
+    def in_stages(self, stages: Collection[str]) -> Mask:
+        return np.isin(self.rows["stage"], list(stages))
+
+    def order(self, places: Ints) -> Ints:
+        """Sort places into the study's order, which does not depend on which run ended first."""
+        return places[np.lexsort((self.rows["position"][places], self.rows["step"][places]))]
+
+    def as_asked_for(self, chosen: Ints | Mask) -> Rows:
+        return self.rows.take(self.order(np.arange(len(self.rows))[chosen]))
+
+    def runs(self, places: Ints) -> tuple[list[int], Runs]:
+        """Return some runs as a score takes them, with the numbers of their configurations."""
+        rows = self.as_asked_for(places)
+        numbers, configs = np.unique(rows["config"], return_inverse=True)
+        capped = rows["status"] == "capped"
+        costs = rows["value"] * np.where(capped, CAPPED_GUESS, 1)
+        distinct = [self.configs[number] for number in numbers]
+        instances, blocks = _without_gaps(rows["instance"]), _without_gaps(rows["block"])
+        return numbers.tolist(), Runs(distinct, configs, instances, blocks, costs, capped)
+
+    def totals(self) -> dict[int, dict[str, float]]:
+        """Count each configuration's runs and failures, and take its plain mean cost.
+
+        That mean has failed runs at their price. One with capped runs is only a lower bound, so
+        their number is given beside it.
+        """
+        rows, configs = self.rows, self.rows["config"]
+        runs, failed = np.bincount(configs), np.bincount(configs, rows["failed"])
+        capped, means = np.bincount(configs, rows["status"] == "capped"), self._mean_costs()
+        totals = {}
+        for config in self.first_runs:
+            totals[config] = {"runs": float(runs[config]), "failed": float(failed[config])}
+            if capped[config]:
+                totals[config]["capped"] = float(capped[config])
+            if config in means:
+                totals[config]["mean_cost"] = means[config]
+        return totals
+
+    def _mean_costs(self) -> dict[int, float]:
+        rows = self.as_asked_for(~self.in_stages(["references"]))
+        if not len(rows):
+            return {}
+        by_name = {objective.name: objective for objective in self._objectives}
+        sign, yardstick = 1, Yardstick()
+        if "cost" in by_name:
+            sign, yardstick = by_name["cost"].sign, by_name["cost"].yardstick
+        elif self._ledger.metadata.target.get("direction") == "maximize":
+            sign = -1
+        costs = _signed(rows["cost"], sign, yardstick)
+        priced = sign * yardstick.priced(costs, _without_gaps(rows["instance"]))
+        sums, counts = np.bincount(rows["config"], priced), np.bincount(rows["config"])
+        return {int(each): float(sums[each] / counts[each]) for each in np.flatnonzero(counts)}
+
+    def _values(self, new: Rows) -> Floats:
+        objective = self._objectives[0]
+        if objective.name == "cost":
+            return _signed(new["cost"], objective.sign, objective.yardstick)
+        runs = [
+            each.outcome for each in self._ledger.arrivals(after=len(self.rows), limit=len(new))
+        ]
+        return np.array(list(map(objective.value, runs)))
+
+
+def _signed(costs: Floats, sign: int, yardstick: Yardstick) -> Floats:
+    """Return stored costs as a yardstick takes them."""
+    largest = yardstick.largest_cost
+    return np.where(np.isnan(costs), np.inf, sign * costs.clip(-largest, largest))
+
+
+def _without_gaps(numbers: Ints) -> Ints:
+    """Number again from 0, in the order in which the numbers first come."""
+    _, first, places = np.unique(numbers, return_index=True, return_inverse=True)
+    return first.argsort().argsort()[places]

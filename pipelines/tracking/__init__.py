@@ -1,0 +1,1 @@
+"""All that follows a ledger into MLflow."""

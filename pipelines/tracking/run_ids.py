@@ -1,0 +1,173 @@
+"""Which MLflow store a study uses, and which MLflow run stands for which of its own."""
+
+import os
+import sqlite3
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
+from shoptune.pipelines.storage.read_only import connect
+from shoptune.pipelines.tracking.names import STUDY
+from shoptune.tracker.passwords import without_password
+from shoptune.tracker.settings import STORE_FILE, embedded_uri, sqlite_path, sqlite_uri
+from shoptune.tuning.file_systems import journal_mode
+
+RUN_IDS_FILE = "mirror.db"
+RUN_IDS_VERSION = 1
+RERUNS = "reruns"
+SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
+# Keys in that file, beside those of runs.
+EXPERIMENT, VIEWS = "experiment", "views"
+
+
+@dataclass(frozen=True)
+class MlflowRun:
+    """Where a study is in MLflow.
+
+    Attributes:
+        tracking_uri: The store, without its password.
+        experiment_id: The experiment; None for as long as the store is out of reach.
+        run_id: The study's own run; None likewise.
+    """
+
+    tracking_uri: str
+    experiment_id: str | None
+    run_id: str | None
+
+
+def chosen_store(given: str | None) -> str | None:
+    """Check the store that the user names, by option or by MLFLOW_TRACKING_URI."""
+    uri = given or os.environ.get("MLFLOW_TRACKING_URI")
+    if not uri:
+        return None
+    if uri.partition(":")[0].partition("+")[0] not in SCHEMES:
+        raise StudyError(
+            f"'{without_password(uri)}' is not a tracking URI that MLflow can use; "
+            "write sqlite:///mlflow.db, postgresql://... or http://..."
+        )
+    if path := sqlite_path(uri):
+        return sqlite_uri(path) + "".join(uri.partition("?")[1:])
+    return uri
+
+
+def store_of(ledger: Ledger, given: str | None = None) -> str:
+    """Return the store given, or else the one that the study used last, or its embedded one."""
+    recorded = ledger.metadata.tracking_uri
+    chosen = chosen_store(given)
+    if given or (chosen and without_password(chosen) == recorded):
+        return str(chosen)
+    return (
+        recorded if recorded and not _stands_for_embedded(ledger, recorded) else _embedded(ledger)
+    )
+
+
+def remember_store(ledger: Ledger, given: str | None) -> str:
+    """Settle the store for a session that writes. A password is never recorded."""
+    before = ledger.metadata.tracking_uri
+    uri = store_of(ledger, given if ledger.has_good_run() else chosen_store(given))
+    embedded = uri == _embedded(ledger)  # which moves with the folder
+    if (now := None if embedded else without_password(uri)) != before:
+        ledger.update_metadata(tracking_uri=now)
+    if before and before != without_password(before):  # version 1 kept one that stood in the query
+        ledger.forget_overwritten()
+        _remove_passwords(ledger.folder / RUN_IDS_FILE)
+    return uri
+
+
+def is_embedded(store: Path) -> bool:
+    """Whether a SQLite file is that of a study's or a service's folder, and so ours to mend."""
+    beside = (store.with_name(LEDGER_FILE), store.with_name("studies"))
+    return store.name == STORE_FILE and any(map(Path.exists, beside))
+
+
+def mlflow_run(ledger: Ledger, given: str | None = None) -> MlflowRun:
+    with MlflowRunIds(ledger, store_of(ledger, given)) as run_ids:
+        return run_ids.study()
+
+
+def _embedded(ledger: Ledger) -> str:
+    """A rerun that lies in its study's folder shares that study's store."""
+    folder = ledger.folder.resolve()
+    inside = ledger.metadata.kind == "rerun" and folder.parent.name == RERUNS
+    return embedded_uri(folder.parents[1] if inside else folder)
+
+
+def _stands_for_embedded(ledger: Ledger, recorded: str) -> bool:
+    """Before version 3 a rerun recorded its study's store by a path, which may be an old one."""
+    metadata, path = ledger.metadata, sqlite_path(recorded)
+    if metadata.kind != "rerun" or metadata.first_version >= 3 or path is None:
+        return False
+    return path.name == STORE_FILE and (path.with_name(LEDGER_FILE).exists() or not path.exists())
+
+
+def _remove_passwords(path: Path) -> None:
+    if path.exists():
+        with closing(connect(path)) as database:
+            database.create_function("without_password", 1, without_password)
+            database.executescript(
+                "UPDATE OR REPLACE links SET store = without_password(store); "
+                "VACUUM; PRAGMA wal_checkpoint(TRUNCATE);"
+            )
+
+
+class MlflowRunIds:
+    """The MLflow ids of a study's runs in one store, and notes on what else it was told.
+
+    Only the sync process writes them.
+    """
+
+    def __init__(self, ledger: Ledger, uri: str) -> None:
+        self._uri = without_password(uri)
+        self._store = "embedded" if uri == _embedded(ledger) else self._uri
+        # Earlier versions kept the ids under the URI as the ledger has it.
+        self._alias = ledger.metadata.tracking_uri if uri == store_of(ledger) else None
+        self._path = ledger.folder / RUN_IDS_FILE
+        self._database = connect(self._path) if self._path.exists() else sqlite3.connect(":memory:")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._database.close()
+
+    def all(self) -> dict[str, str]:
+        return self._read("")
+
+    def get(self, key: str) -> str | None:
+        return self._read("AND key = ?", key).get(key)
+
+    def key_of(self, run_id: str) -> str | None:
+        return next(iter(self._read("AND id = ?", run_id)), None)
+
+    def study(self) -> MlflowRun:
+        return MlflowRun(self._uri, self.get(EXPERIMENT), self.get(STUDY))
+
+    def add(self, ids: Mapping[str, str]) -> None:
+        if ids:
+            self._write("REPLACE INTO links VALUES (?, ?, ?)", ids.items())
+
+    def forget(self) -> None:
+        self._write("DELETE FROM links WHERE store = ?", [()])
+
+    def _read(self, condition: str, *values: str) -> dict[str, str]:
+        if self._database.execute("PRAGMA user_version").fetchone() != (RUN_IDS_VERSION,):
+            return {}
+        query = f"SELECT key, id FROM links WHERE store IN (?, ?) {condition}"
+        return dict(self._database.execute(query, (self._store, self._alias, *values)))
+
+    def _write(self, statement: str, rows: Iterable[tuple[str, ...]]) -> None:
+        if self._database.execute("PRAGMA user_version").fetchone() == (0,):
+            self._database.close()
+            self._database = sqlite3.connect(self._path, timeout=60)
+            self._database.executescript(
+                f"PRAGMA journal_mode={journal_mode(self._path)}; BEGIN; "
+                "CREATE TABLE links (store TEXT, key TEXT, id TEXT, PRIMARY KEY (store, key)); "
+                f"PRAGMA user_version={RUN_IDS_VERSION}; COMMIT;"
+            )
+        self._database.execute("PRAGMA synchronous=NORMAL")
+        with self._database:
+            self._database.executemany(statement, [(self._store, *row) for row in rows])

@@ -1,0 +1,117 @@
+"""The saved views of a study in the MLflow UI, and the links that open them."""
+
+import time
+from dataclasses import replace
+
+from shoptune.pipelines.ranking.leaderboard import Leaderboard
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.tracking.names import FOLDER_TAG, KIND_TAG, ROLE_TAG, SHORTLIST_TAG
+from shoptune.tracker.entry import KEY_TAG, PARENT_TAG, milliseconds, safe_key
+from shoptune.tracker.settings import experiment_link
+from shoptune.tracker.views import (
+    VIEW_TAG,
+    View,
+    line_chart,
+    metric,
+    parallel_chart,
+    param,
+    scatter_chart,
+    tag,
+)
+
+TITLES = {
+    "leaderboard": "Leaderboard",
+    "all": "All configurations",
+    "progress": "Progress",
+    "charts": "Charts",
+    "failed": "Failed runs",
+    "studies": "Studies side by side",
+}
+WITH_CHARTS = ("progress", "charts")
+# The most parameters that are shown: as columns, on parallel axes, and each in a chart of its own.
+MAX_COLUMNS, MAX_AXES, MAX_SCATTERS = 20, 8, 4
+
+_STANDING = {tag(ROLE_TAG): 110, metric("rank"): 80, metric("score"): 90}
+_COUNTS = {metric("runs"): 65, metric("failed"): 65}
+_GAIN = ("gain", "gain_low", "gain_high")
+
+
+def view_links(base: str, experiment_id: str, study_id: str) -> dict[str, str]:
+    """Return the link to each view, by its title. The first is the leaderboard."""
+    runs = experiment_link(base, experiment_id)
+    return {
+        title: f"{runs}&viewStateShareKey={_key(name, study_id)}"
+        + ("&compareRunsMode=CHART" if name in WITH_CHARTS else "")
+        for name, title in TITLES.items()
+    }
+
+
+def view_tags(ledger: Ledger, board: Leaderboard, study_id: str, namespace: str) -> dict[str, str]:
+    """Return the experiment's tags that hold a study's views. Important parameters lead."""
+    search, created = ledger.current_outputs().get("search"), ledger.metadata.created
+    importance = search["importance"] if search else {}
+    names = sorted(board.tuned_parameters(), key=lambda name: -importance.get(name, 0))
+    # Parallel coordinates leave out a run that lacks any of their parameters.
+    ranked = [board.configs[each.config] for each in board.ranked()]
+    axes = [name for name in names[:MAX_COLUMNS] if all(name in config for config in ranked)]
+    views = _views(
+        study_id, namespace, *(list(map(safe_key, n[:MAX_COLUMNS])) for n in (names, axes))
+    )
+    began = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(created))
+    return {
+        VIEW_TAG + _key(name, study_id): view.as_json(
+            TITLES[name] if name == "studies" else f"{TITLES[name]}, {began}", milliseconds(created)
+        )
+        for name, view in views.items()
+    }
+
+
+def _views(study_id: str, namespace: str, names: list[str], axes: list[str]) -> dict[str, View]:
+    configs = f"{tag(PARENT_TAG)} = '{study_id}' AND {metric('rank')} > 0"
+    params = {param(name): _width(name) for name in names}
+    ranked = View(filter=configs, columns=_STANDING | _COUNTS | params, order_by=metric("rank"))
+    results = {tag("state"): 85, tag("verdict"): 85}
+    results |= {metric(name): 95 for name in (*_GAIN, "best_score")} | _COUNTS
+    failure = {tag("reason"): 330, tag("stage"): 85, param("instance"): 120}
+    best = {tag(f"best.{name}"): _width(f"best.{name}") for name in names}
+    return {
+        "leaderboard": replace(ranked, filter=f"{configs} AND {tag(SHORTLIST_TAG)} = 'yes'"),
+        "all": ranked,
+        "progress": View(
+            filter=f"attributes.run_id = '{study_id}'",
+            columns=results,
+            charts={
+                "The best score, by runs made": [line_chart("best_score")],
+                "The work, by runs made": [line_chart("workers_busy"), line_chart("failed")],
+            },
+            hidden_charts=("runs", "p", *_GAIN),
+        ),
+        "charts": replace(
+            ranked,
+            charts={
+                "Parameters and score": [parallel_chart(axes[:MAX_AXES], "score")],
+                "The leading parameters": [scatter_chart(n, "score") for n in names[:MAX_SCATTERS]],
+            },
+            hidden_charts=("rank", "score", "runs", "failed", "mean_cost", "capped"),
+        ),
+        "failed": View(
+            filter=f"{tag(KEY_TAG)} LIKE '{namespace}/run/%' AND attributes.status = 'FAILED'",
+            columns={**failure, **params, tag("error"): 400},
+            name_width=200,
+            order_by=tag("reason"),
+        ),
+        "studies": View(
+            filter=f"{tag(KIND_TAG)} = 'study'",
+            age_width=150,
+            columns={**results, **best, tag(FOLDER_TAG): 400},
+        ),
+    }
+
+
+def _width(name: str) -> int:
+    return min(max(30 + 7 * len(name), 80), 220)
+
+
+def _key(view: str, study_id: str) -> str:
+    """An experiment has one view of its studies, and each study has its own of the others."""
+    return view if view == "studies" else f"{view}-{study_id[-12:]}"

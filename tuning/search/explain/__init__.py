@@ -1,0 +1,1 @@
+"""What the surrogate says of parameters and of changes to the defaults."""

@@ -1,0 +1,1 @@
+"""The surrogate of a search, and the scores of the leaderboard."""

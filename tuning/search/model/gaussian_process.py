@@ -1,0 +1,118 @@
+"""A small Gaussian process over configurations."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.kernel import OWN, Inputs, Kernel, prior_hyperparameters
+from shoptune.tuning.search.model.kernel_fit import (
+    improved,
+    likelihood_without_effects,
+    log_likelihood,
+)
+from shoptune.tuning.search.model.observations import Observations
+
+# Without hyperparameters to start from, they are improved this many times.
+FIRST_FITS = 4
+
+
+class GaussianProcess:
+    """Predicts what is observed, in standard deviations from the observations' mean.
+
+    Args:
+        log_hyperparameters: Those of an earlier process, to start from.
+        refit: Whether to improve them.
+
+    Attributes:
+        spread: The observations' standard deviation.
+        ratings: The estimate for each observed configuration.
+    """
+
+    def __init__(
+        self,
+        encoder: UnitCubeEncoder,
+        data: Observations,
+        log_hyperparameters: Sequence[float] | None = None,
+        *,
+        refit: bool = True,
+    ) -> None:
+        self.encoder, self.configs = encoder, data.configs
+        self.spread = float(data.values.std() or 1)
+        self._seen = Inputs.of(encoder, encoder.points(data.configs))
+        data = data._replace(values=(data.values - data.values.mean()) / self.spread)
+
+        prior, given = prior_hyperparameters(encoder), np.array(log_hyperparameters or ())
+        usable = len(given) == len(prior)  # an earlier release stored those of another kernel
+        self.kernel = Kernel(encoder, given if usable else prior)
+        for _ in range(int(refit) if usable else FIRST_FITS):
+            self.kernel = improved(self.kernel, self._seen, data)
+
+        self._data, self._covariance = data, self.kernel.of_configs(self._seen)
+        self._root = self.kernel.factorised(self._covariance, data)
+        self._weights = self._weights_by(self._root)
+        self.ratings = self._covariance @ self._weights
+
+    @cached_property
+    def errors(self) -> Floats:
+        """The standard errors of the ratings."""
+        return self._deviation(self._covariance.diagonal(), self._covariance)
+
+    def means_if_weighted(self, runs: Floats) -> Floats:
+        """Return `mean` at the observed configurations, had each observation so many runs."""
+        root = self.kernel.factorised(self._covariance, self._data._replace(runs=runs))
+        weights = self._weights_by(root)
+        means: Floats = self._covariance @ weights - self.kernel.variances[OWN] * weights
+        return means
+
+    def evidence(self) -> float:
+        """Return the log Bayes factor against the best model in which no parameter matters."""
+        return log_likelihood(self._root, self._data) - likelihood_without_effects(self._data)
+
+    def mean(self, inputs: Inputs) -> Floats:
+        means: Floats = self.kernel.between(inputs, self._seen) @ self._weights
+        return means
+
+    def predict(self, inputs: Inputs) -> tuple[Floats, Floats]:
+        """Return the means and their standard errors, in the shape of the points."""
+        rows, shape = inputs.as_rows(), inputs.features.shape[:-1]
+        cross = self.kernel.between(rows, self._seen)
+        errors = self._deviation(self.kernel.variance(rows), cross)
+        return (cross @ self._weights).reshape(shape), errors.reshape(shape)
+
+    def jointly(self, sets: Inputs) -> tuple[Floats, Floats]:
+        """Predict for sets of points, one in each row; return means and covariances within sets."""
+        shape = *sets.features.shape[:-1], -1
+        cross = self.kernel.between(sets.as_rows(), self._seen)
+        weighted, cross = (cross @ self._precision).reshape(shape), cross.reshape(shape)
+        return cross @ self._weights, self.kernel.between(sets, sets) - weighted @ cross.mT
+
+    def _weights_by(self, root: Floats) -> Floats:
+        """Observations of one configuration are summed, which makes each prediction cheaper."""
+        solved = linalg.cho_solve((root, True), self._data.values, check_finite=False)
+        return np.bincount(self._data.config_of, solved, len(self.configs)).astype(float)
+
+    @cached_property
+    def _precision(self) -> Floats:
+        indicators = np.eye(len(self.configs))[self._data.config_of]
+        summed = linalg.solve_triangular(self._root, indicators, lower=True, check_finite=False)
+        precision: Floats = summed.T @ summed
+        return precision
+
+    def _deviation(self, prior: Floats, cross: Floats) -> Floats:
+        variance: Floats = prior - np.vecdot(cross @ self._precision, cross)
+        return np.sqrt(np.maximum(variance, 1e-12))
+
+
+def pairs(starts: Floats, ends: Floats) -> Floats:
+    """Arrange points for `jointly`, so that `differences` go from each start to its end."""
+    return np.stack(np.broadcast_arrays(starts, ends), axis=1)
+
+
+def differences(means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """Turn joint predictions for pairs into differences and their standard errors."""
+    contrast = np.array([-1.0, 1.0])
+    return means @ contrast, np.sqrt(np.maximum(covariances @ contrast @ contrast, 1e-12))

@@ -1,0 +1,140 @@
+"""The covariance of the surrogate's observations.
+
+An observation is the sum of five parts: the parameters' main effects, a smooth function of all of
+them, a part that only its own configuration has, a random effect that its group of blocks shares,
+and noise. The group's effect is why configurations are in effect compared only on shared blocks.
+"""
+
+from collections.abc import Collection
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import linalg
+
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.main_effects import basis, basis_owners
+from shoptune.tuning.search.model.observations import Observations
+
+# The hyperparameters are the variances of the last four parts, then each parameter's relevance to
+# the smooth function, and then the variance of each one's main effect.
+USUAL_VARIANCES = (0.8, 0.02, 0.1, 0.25)
+SMOOTH, OWN, GROUP, NOISE = range(4)
+# Before any run, the relevances and the effects' variances add up to these.
+TOTAL_RELEVANCE, TOTAL_EFFECT = 3.0, 0.3
+# Leaving good defaults usually costs something, whichever parameter it is. This is the standard
+# deviation of that cost when all have left them.
+DEPARTURE_COST = 3.0
+
+
+class Inputs(NamedTuple):
+    """What the kernel needs to know of points. The last axis describes one point."""
+
+    features: Floats
+    basis: Floats
+    departure: Floats
+
+    @classmethod
+    def of(cls, encoder: UnitCubeEncoder, points: Floats) -> Self:
+        """Describe points that have NaN where a parameter is off."""
+        rows = points.reshape(-1, points.shape[-1])
+        departure = encoder.departures(rows).mean(axis=1, keepdims=True)
+        parts = encoder.features(rows), basis(encoder, rows), departure
+        return cls(*(part.reshape(*points.shape[:-1], -1) for part in parts))
+
+    def as_rows(self) -> "Inputs":
+        return Inputs(*(part.reshape(-1, part.shape[-1]) for part in self))
+
+
+def prior_hyperparameters(encoder: UnitCubeEncoder) -> Floats:
+    """Return the logarithms of the hyperparameters that are expected before any run."""
+    size = len(encoder.names)
+    shares = np.repeat([TOTAL_RELEVANCE / size, TOTAL_EFFECT / size], size)
+    return np.log([*USUAL_VARIANCES, *shares], dtype=float)
+
+
+class Kernel:
+    def __init__(self, encoder: UnitCubeEncoder, log_hyperparameters: Floats) -> None:
+        self.encoder, self.log_hyperparameters = encoder, log_hyperparameters
+        self.variances = np.exp(log_hyperparameters[: NOISE + 1])
+        by_parameter = np.exp(log_hyperparameters[NOISE + 1 :])
+        self.relevance, self.effect_variances = np.split(by_parameter, 2)
+        self._feature_scales = np.sqrt(self.relevance)[encoder.owners]
+        self._basis_scales = np.sqrt(self.effect_variances)[basis_owners(encoder)]
+
+    def with_effects(self, names: Collection[str], variance: float) -> "Kernel":
+        """Return the same kernel, but for the variance of some parameters' main effects."""
+        effects = np.where(
+            np.isin(self.encoder.names, list(names)), variance, self.effect_variances
+        )
+        return Kernel(self.encoder, np.log([*self.variances, *self.relevance, *effects]))
+
+    def scaled(self, inputs: Inputs) -> Floats:
+        """Return the coordinates in which the smooth function varies alike in all directions."""
+        scaled: Floats = inputs.features * self._feature_scales
+        return scaled
+
+    def regressors(self, inputs: Inputs) -> Floats:
+        """Return what the main effects are linear in, with standard normal coefficients."""
+        shared = [DEPARTURE_COST * inputs.departure, np.ones_like(inputs.departure)]
+        return np.concatenate([inputs.basis * self._basis_scales, *shared], axis=-1)
+
+    def between(self, first: Inputs, second: Inputs) -> Floats:
+        """Return the covariances of the first two parts, which carry over to new points."""
+        covariance, _ = matern(self.scaled(first), self.scaled(second))
+        covariance *= self.variances[SMOOTH]
+        covariance += self.regressors(first) @ self.regressors(second).mT
+        return covariance
+
+    def variance(self, inputs: Inputs) -> Floats:
+        """Return the diagonal of `between`."""
+        variance: Floats = self.variances[SMOOTH] + (self.regressors(inputs) ** 2).sum(axis=-1)
+        return variance
+
+    def of_configs(self, seen: Inputs) -> Floats:
+        """Return the covariances of the first three parts, for the configurations that ran."""
+        covariance = self.between(seen, seen)
+        covariance[np.diag_indices_from(covariance)] += self.variances[OWN]
+        return covariance
+
+    def factorised(self, of_configs: Floats, data: Observations) -> Floats:
+        """Return the lower Cholesky factor of the observations' covariance."""
+        of_rows = of_configs.take(data.config_of, axis=0).take(data.config_of, axis=1)
+        of_rows[data.group_of[:, None] == data.group_of] += self.variances[GROUP] + data.shift
+        of_rows[np.diag_indices_from(of_rows)] += self.variances[NOISE] / data.runs
+        return cholesky(of_rows)
+
+
+def cholesky(covariance: Floats) -> Floats:
+    """Return the lower factor, in the matrix's own memory. Its transpose is in LAPACK's order."""
+    root: Floats = linalg.cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
+    return root
+
+
+def inverse(root: Floats) -> Floats:
+    """Invert a matrix, given its lower Cholesky factor."""
+    half = linalg.lapack.dpotri(root, lower=True)[0]
+    whole: Floats = np.add(half, half.T, order="C")
+    whole[np.diag_indices_from(whole)] /= 2
+    return whole
+
+
+def matern(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Return the Matérn 5/2 correlations, and -6/5 times their slopes in the squared distance.
+
+    Much of a search's own time is spent here, so the arrays are changed in place.
+    """
+    reach = first @ (-10 * second.mT)
+    reach += 5 * (first**2).sum(axis=-1)[..., None]
+    reach += 5 * (second**2).sum(axis=-1)[..., None, :]
+    correlation = abs(reach)
+    np.sqrt(correlation, out=reach)
+    decay = np.negative(reach)
+    np.exp(decay, out=decay)
+    slope = reach
+    slope += 1
+    slope *= decay
+    correlation *= decay
+    correlation *= 1 / 3
+    correlation += slope
+    return correlation, slope

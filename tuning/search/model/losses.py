@@ -1,0 +1,102 @@
+"""How far each run is behind the best on its block, by the study's yardstick."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from shoptune.tuning.array_types import Floats, Ints, Mask
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.outcome import CAPPED_GUESS, LowerBound
+from shoptune.tuning.evaluation.yardstick import Yardstick, numbered, pooled_means
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.space.space import Config
+
+BlockCosts = Mapping[Config, float]
+
+# Runs on the smallest instances count for little in a mean, but still tell something.
+LEAST_WEIGHT = 0.05
+# Of a larger difference or ratio of costs, the square could overflow.
+LARGEST_LOSS = 1e100
+
+
+class Losses(NamedTuple):
+    """Arrays with an entry for each run.
+
+    Attributes:
+        exact: The loss whose mean the search is to minimise. Failures are at their price.
+        excess: The same on a scale that is alike on all instances, and so easier to learn.
+        weight: How much the run's excess counts. Under `mean` that is its instance's size.
+        measured: False for a failure whose price is not a cost like any other.
+    """
+
+    configs: list[Config]
+    block_of: Ints
+    exact: Floats
+    excess: Floats
+    weight: Floats
+    measured: Mask
+
+
+def losses(
+    by_block: Mapping[Block, BlockCosts], yardstick: Yardstick, encoder: UnitCubeEncoder
+) -> Losses:
+    runs = [(block, *run) for block, costs in by_block.items() for run in costs.items()]
+    configs = [config for _, config, _ in runs]
+    block_of = numbered(block for block, _, _ in runs)
+    instances = numbered(block.instance for block, _, _ in runs)
+    costs = np.array([cost for _, _, cost in runs], float)
+    if yardstick.limit:
+        costs = yardstick.priced(costs, instances)
+    capped = np.array([isinstance(cost, LowerBound) for _, _, cost in runs])
+    if capped.any():
+        features = encoder.features(encoder.points(configs))
+        costs = _with_capped_estimated(costs, capped, _least(costs, block_of), features)
+
+    measured, weight = np.isfinite(costs), np.ones(len(costs))
+    scores = yardstick.scores(costs, instances)
+    exact = excess = scores - _least(scores, block_of)
+    good, best = costs[measured], _least(costs, block_of)
+    if yardstick.aggregate == "relative" and ((good > 0).all() or (good < 0).all()):
+        # Plain logarithms keep telling costs apart as they approach 0.
+        exact = excess = np.where(measured, _log_ratios(costs, best), exact)
+    elif yardstick.aggregate == "mean" and not yardstick.normalised and (good > 0).all():
+        sizes = pooled_means(_least(scores, block_of), instances)[instances]
+        with np.errstate(over="ignore"):
+            exact, excess = exact / sizes.mean(), _log_ratios(costs, best)
+        weight = np.maximum(sizes / sizes.mean(), LEAST_WEIGHT)
+    exact = exact.clip(max=LARGEST_LOSS)
+    excess = np.where(measured, excess.clip(max=LARGEST_LOSS), excess)
+    return Losses(configs, block_of, exact, excess, weight, measured)
+
+
+def _least(values: Floats, block_of: Ints) -> Floats:
+    """Return for each run the least value on its block."""
+    least = np.full(block_of.max() + 1, np.inf)
+    np.minimum.at(least, block_of, values)
+    return least[block_of]
+
+
+def _log_ratios(costs: Floats, best: Floats) -> Floats:
+    """On a block where every run failed they have no value."""
+    with np.errstate(all="ignore"):
+        logarithms = abs(np.log(costs / best))
+    return np.where(np.isfinite(costs), logarithms.clip(max=np.log(LARGEST_LOSS)), logarithms)
+
+
+def _with_capped_estimated(costs: Floats, capped: Mask, best: Floats, features: Floats) -> Floats:
+    """Let a capped run end as one did that went further behind without being stopped.
+
+    Of those runs, that of the most similar configuration is taken. Their average would charge a
+    configuration that is always a little slow with the rare disasters of another.
+    """
+    usable, estimated = np.isfinite(costs) & (best > 0), costs.copy()
+    behind = np.divide(costs, best, out=np.ones(len(costs)), where=usable)
+    for run in np.flatnonzero(usable & capped):
+        longer = np.flatnonzero(usable & ~capped & (behind > behind[run]))
+        if longer.size:
+            distances = ((features[longer] - features[run]) ** 2).sum(axis=1)
+            estimated[run] = best[run] * behind[longer[distances.argmin()]]
+        else:
+            estimated[run] *= CAPPED_GUESS
+    return estimated

@@ -1,0 +1,102 @@
+"""Turning costs into the observations that the surrogate learns from."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shoptune.tuning.array_types import Floats, Mask
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.search.model.losses import BlockCosts, Losses
+from shoptune.tuning.space.space import Config
+
+# Excesses count up to this quantile of theirs, or up to so many times their median if that is more.
+CLIP_QUANTILE, LEAST_CEILING = 0.95, 10.0
+# An excess is measured from the best on its block, so it says nothing across groups: where all
+# share a bad value, none is behind. A shift with this variance may be anything.
+ARBITRARY = 10.0
+# The warp is nearly straight up to this many times the median excess.
+STRAIGHT = 5.0
+
+
+class Observations(NamedTuple):
+    """One row for each configuration in each group of blocks on which the same ones ran.
+
+    Attributes:
+        values: The mean of what was observed.
+        runs: How many blocks that mean is over, each by its weight.
+        shift: The variance of a shift that each group's values have had, as a multiple of theirs.
+    """
+
+    configs: list[Config]
+    config_of: NDArray[np.int64]
+    group_of: NDArray[np.int64]
+    values: Floats
+    runs: Floats
+    shift: float = 0.0
+
+
+class Warp(NamedTuple):
+    """Squeezes large excesses, to spend a surrogate's resolution on telling good runs apart."""
+
+    scale: float
+    ceiling: float
+
+    @classmethod
+    def of(cls, losses: Losses) -> "Warp":
+        behind = losses.excess[losses.measured & (losses.excess > 0)]
+        if not behind.size:
+            return cls(1, 1)
+        median, high = np.quantile(behind, [0.5, CLIP_QUANTILE]).tolist()
+        return cls(STRAIGHT * median, max(high, LEAST_CEILING * median))
+
+    def __call__(self, excess: Floats) -> Floats:
+        warped: Floats = np.log1p(excess.clip(max=self.ceiling) / self.scale)
+        return warped
+
+
+def observe_costs(losses: Losses, warp: Warp) -> Observations:
+    """Observe the warped excesses.
+
+    Failures are left out unless the cost is time, since a smooth model would blur the edge of a
+    crashing region, and the best often lies there.
+    """
+    data = grouped(losses, warp(losses.excess), losses.weight, losses.measured)
+    return data._replace(shift=ARBITRARY)
+
+
+def observe_failures(by_block: Mapping[Block, BlockCosts]) -> Observations:
+    """Give each configuration one row, with the share of its runs that failed."""
+    failed: dict[Config, list[bool]] = defaultdict(list)
+    for block_costs in by_block.values():
+        for config, cost in block_costs.items():
+            failed[config].append(cost == np.inf)
+    shares = np.array([np.mean(runs) for runs in failed.values()])
+    counts = np.array([len(runs) for runs in failed.values()], float)
+    rows = np.arange(len(failed))
+    return Observations(list(failed), rows, np.zeros_like(rows), shares, counts)
+
+
+def grouped(losses: Losses, values: Floats, weights: Floats, kept: Mask) -> Observations:
+    """Average each configuration's runs over the blocks on which the same configurations ran."""
+    by_block: dict[int, dict[Config, int]] = defaultdict(dict)
+    for run in np.flatnonzero(kept).tolist():
+        by_block[losses.block_of[run]][losses.configs[run]] = run
+    groups: dict[frozenset[Config], dict[Config, list[int]]] = {}
+    for runs in by_block.values():
+        group = groups.setdefault(frozenset(runs), defaultdict(list))
+        for config, run in runs.items():
+            group[config].append(run)
+
+    weighted, weight = (weights * values).tolist(), weights.tolist()
+    index: dict[Config, int] = {}
+    rows = []
+    for number, group in enumerate(groups.values()):
+        for config, own in group.items():
+            total = sum(weight[run] for run in own)
+            mean = sum(weighted[run] for run in own) / total
+            rows.append((index.setdefault(config, len(index)), number, mean, total))
+    config_of, group_of, means, totals = map(np.array, zip(*rows, strict=True))
+    return Observations(list(index), config_of, group_of, means, totals)

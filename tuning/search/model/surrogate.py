@@ -1,0 +1,193 @@
+"""What the runs so far say of any configuration: its cost, and its risk of failing."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.gaussian_process import GaussianProcess, differences, pairs
+from shoptune.tuning.search.model.kernel import Inputs
+from shoptune.tuning.search.model.losses import BlockCosts, losses
+from shoptune.tuning.search.model.observations import (
+    Observations,
+    Warp,
+    observe_costs,
+    observe_failures,
+)
+from shoptune.tuning.search.model.tails import TailModel, observe_tails
+from shoptune.tuning.space.space import Config
+
+# What certain failure adds to a rating, in standard deviations of the good runs.
+FAILURE_PENALTY = 4.0
+# A predicted risk below this counts for nothing, so that the search dares to go near an edge.
+TOLERATED_RISK = 0.25
+
+Hyperparameters = Mapping[str, Sequence[float]]
+# Turns a process's means and standard errors into what they add to ratings.
+Penalty = Callable[[Floats, Floats], Floats]
+
+
+class Surrogate:
+    """Rates configurations; lower is better.
+
+    A rating is the sum of up to three Gaussian processes: of the usual cost, of the rare large
+    losses which that one does not see, and of the risk of failing.
+
+    Args:
+        hyperparameters: Those of an earlier surrogate, to start from.
+        refit: Whether to improve on them.
+
+    Attributes:
+        configs: Those that ran, with their `points`, `ratings` and the ratings' `errors`.
+    """
+
+    def __init__(
+        self,
+        encoder: UnitCubeEncoder,
+        by_block: Mapping[Block, BlockCosts],
+        yardstick: Yardstick,
+        hyperparameters: Hyperparameters | None = None,
+        *,
+        refit: bool = True,
+    ) -> None:
+        def fit(name: str, data: Observations) -> GaussianProcess:
+            return GaussianProcess(encoder, data, (hyperparameters or {}).get(name), refit=refit)
+
+        failures, runs = observe_failures(by_block), losses(by_block, yardstick, encoder)
+        warp = Warp.of(runs)
+        costs = observe_costs(runs, warp) if runs.measured.any() else failures
+        self.encoder, self.configs, self._runs = encoder, failures.configs, runs
+        self.points = encoder.points(self.configs)
+        self._cost = fit("cost", costs)
+        self._failed = np.zeros(len(self.configs)) if yardstick.limit else failures.values
+        self._ever_failed = {
+            config
+            for costs in by_block.values()
+            for config, cost in costs.items()
+            if cost >= (yardstick.limit or np.inf)
+        }
+        self._risk = fit("risk", failures) if self._failed.any() else None
+
+        place = {config: row for row, config in enumerate(self.configs)}
+        rows = [place[config] for config in self._cost.configs]
+        self.ratings, self.errors = FAILURE_PENALTY * self._failed, np.zeros(len(self.configs))
+        self.ratings[rows] += self._cost.ratings
+        self.errors[rows] = self._cost.errors
+        if self._risk:  # one good run hardly clears a configuration whose like often fail
+            risks = self._risk.predict(Inputs.of(encoder, self.points))
+            self.ratings += self._risk_penalty(*risks) / (1 + failures.runs)
+
+        self._tail, self._spread = None, float(costs.values.std() or 1)
+        if tails := observe_tails(runs, warp, always=yardstick.aggregate == "mean"):
+            start = (hyperparameters or {}).get("tail")
+            self._tail = TailModel(encoder, tails, start, refit=refit)
+            rows = [place[config] for config in tails.data.configs]
+            self.ratings[rows] += self._tail.penalties / self._spread
+
+    @property
+    def hyperparameters(self) -> dict[str, list[float]]:
+        processes = {
+            "cost": self._cost,
+            "risk": self._risk,
+            "tail": self._tail.process if self._tail else None,
+        }
+        return {
+            name: each.kernel.log_hyperparameters.tolist()
+            for name, each in processes.items()
+            if each
+        }
+
+    @property
+    def has_tails(self) -> bool:
+        """Whether rare losses matter, so that the usual cost may be misleading."""
+        return self._tail is not None
+
+    @property
+    def relevance(self) -> Floats:
+        """How fast the cost changes along each parameter."""
+        return self._cost.kernel.relevance
+
+    @property
+    def median_without_failures(self) -> float:
+        """The median rating of the configurations that never failed, or else the best rating."""
+        sound = self.ratings[[config not in self._ever_failed for config in self.configs]]
+        return float(np.median(sound) if sound.size else self.ratings.min())
+
+    def may_fail(self, config: Config) -> bool:
+        """Whether a configuration has failed or timed out, or is predicted to."""
+        if config in self._ever_failed or self._risk is None:
+            return config in self._ever_failed
+        risks = self._risk.predict(Inputs.of(self.encoder, self.encoder.points([config])))
+        return bool(self._risk_penalty(*risks).any())
+
+    def evidence(self) -> float:
+        """Return the log Bayes factor for parameters mattering to the cost, or else to failures.
+
+        Here all runs weigh the same: one on a large instance counts more, but is no more exact.
+        """
+        processes = [self._risk] if self._risk else []
+        if self._runs.measured.any():
+            alike = self._runs._replace(weight=np.ones(len(self._runs.weight)))
+            data = observe_costs(alike, Warp.of(alike))
+            processes.append(GaussianProcess(self.encoder, data, self.hyperparameters["cost"]))
+        return max((process.evidence() for process in processes), default=0.0)
+
+    def mean(self, points: Floats) -> Floats:
+        """Predict the ratings at points that have NaN where a parameter is off."""
+        inputs = Inputs.of(self.encoder, points)
+        return self._cost.mean(inputs) + self._penalty(inputs)
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the means and their standard errors."""
+        inputs = Inputs.of(self.encoder, points)
+        means, errors = self._cost.predict(inputs)
+        return means + self._penalty(inputs), errors
+
+    def jointly(self, points: Floats) -> tuple[Floats, Floats]:
+        """Predict for sets of points, one in each row; return means and covariances within sets."""
+        inputs = Inputs.of(self.encoder, points)
+        means, covariances = self._cost.jointly(inputs)
+        return means + self._penalty(inputs), covariances
+
+    def z_scores(self, starts: Floats, ends: Floats) -> Floats:
+        """Return by how many standard errors each end is predicted to be worse than its start.
+
+        A penalty is as uncertain as its process, where it applies to either point.
+        """
+        compared = Inputs.of(self.encoder, pairs(starts, ends))
+        changes, errors = differences(*self._cost.jointly(compared))
+        for process, scale, penalty in self._penalties:
+            means, covariances = process.jointly(compared)
+            variances = covariances.diagonal(axis1=1, axis2=2).clip(min=0)
+            before, after = penalty(means, np.sqrt(variances)).T
+            doubts = scale * differences(means, covariances)[1]
+            changes, errors = changes + after - before, np.hypot(errors, doubts * (before != after))
+        return changes / errors
+
+    def effects(self, origin: Floats, points: Floats) -> Floats:
+        """Return how much the usual cost and the rare losses change from one point to others."""
+        both = Inputs.of(self.encoder, np.vstack([origin, points]))
+        processes = [self._cost, *([self._tail.process] if self._tail else [])]
+        means = np.array([process.mean(both) for process in processes])
+        effects: Floats = abs(means[:, 1:] - means[:, :1]).sum(axis=0)
+        return effects
+
+    @property
+    def _penalties(self) -> Iterator[tuple[GaussianProcess, float, Penalty]]:
+        """Yield each further process, what its unit adds to a rating, and its penalty."""
+        if self._risk:
+            yield self._risk, FAILURE_PENALTY * self._risk.spread, self._risk_penalty
+        if tail := self._tail:
+            scale = tail.process.spread / self._spread
+            yield tail.process, scale, lambda *predicted: tail.penalty(*predicted) / self._spread
+
+    def _penalty(self, inputs: Inputs) -> Floats | float:
+        return sum(penalty(*process.predict(inputs)) for process, _, penalty in self._penalties)
+
+    def _risk_penalty(self, means: Floats, _errors: Floats) -> Floats:
+        chance = self._failed.mean() + self._failed.std() * means
+        penalty: Floats = FAILURE_PENALTY * (chance - TOLERATED_RISK).clip(0, 1)
+        return penalty

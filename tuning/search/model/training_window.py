@@ -1,0 +1,62 @@
+"""How many runs the surrogate sees. That is bounded, and so is the cost of a round."""
+
+from collections.abc import Iterable, Mapping
+from itertools import islice
+
+from threadpoolctl import threadpool_limits
+
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.losses import BlockCosts
+from shoptune.tuning.search.model.surrogate import Hyperparameters, Surrogate
+from shoptune.tuning.space.space import Config
+
+# Observations: of the first rounds, which are spread widely, and of the latest.
+EARLY, LATE = 130, 350
+MAX_ENTRANTS = 200
+MAX_BLOCKS = 2000
+
+
+def fit_surrogate(
+    cost_table: CostTable,
+    encoder: UnitCubeEncoder,
+    hyperparameters: Hyperparameters | None = None,
+    *,
+    refit: bool = True,
+) -> Surrogate:
+    """Return the surrogate of the earliest and the latest runs."""
+    window = training_window(cost_table)
+    with threadpool_limits(1):  # so that sums come out the same on any number of cores
+        return Surrogate(encoder, window, cost_table.yardstick, hyperparameters, refit=refit)
+
+
+def training_window(cost_table: CostTable) -> dict[Block, BlockCosts]:
+    by_block = cost_table.by_block
+    early, late = _filling(by_block, by_block, EARLY), _filling(by_block, reversed(by_block), LATE)
+    return early | dict(reversed(late.items()))
+
+
+def _filling(
+    by_block: Mapping[Block, BlockCosts], blocks: Iterable[Block], room: int
+) -> dict[Block, BlockCosts]:
+    """Take blocks until their distinct groups of configurations fill the room."""
+    taken: dict[Block, BlockCosts] = {}
+    groups: dict[frozenset[Config], list[Config]] = {}
+    for block in islice(blocks, MAX_BLOCKS):
+        block_costs = by_block[block]
+        if (configs := frozenset(block_costs)) not in groups:
+            if room <= 0:
+                break
+            groups[configs] = _thinned(block_costs)
+            room -= len(groups[configs])
+        taken[block] = {config: block_costs[config] for config in groups[configs]}
+    return taken
+
+
+def _thinned(block_costs: BlockCosts) -> list[Config]:
+    """Of very many configurations keep the best, and an even spread of the others."""
+    if len(block_costs) <= MAX_ENTRANTS:
+        return list(block_costs)
+    ranked, half = sorted(block_costs, key=block_costs.__getitem__), MAX_ENTRANTS // 2
+    return ranked[:half] + ranked[half :: len(ranked) // half][:half]

@@ -1,0 +1,1 @@
+"""Proposing configurations: the default sampler, and Optuna's."""

@@ -1,0 +1,222 @@
+"""The default sampler of a search: several ways of proposing, which take turns.
+
+Thompson sampling tests many parameters in each run, and leaves the rest at their defaults.
+Breeding on the surrogate finds changes that pay only together. Scouts try the choices that the
+elites do not make, with those choices' own parameters drawn afresh: that is what finds a narrow
+ridge behind a wide plateau. Retries give a value that was dropped early another chance in other
+company.
+"""
+
+import random
+from collections.abc import Container, Iterator
+from functools import cached_property
+from itertools import cycle, islice
+
+import numpy as np
+
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.surrogate import Surrogate
+from shoptune.tuning.search.propose.neighbourhood import Neighbourhood
+from shoptune.tuning.space.space import Config
+
+# How many of twelve turns each way of proposing gets.
+TURNS = {"greedy": 1, "thompson": 5, "elsewhere": 1, "bred": 3, "scout": 1, "retry": 1}
+# Where rare losses matter, rivals get so many of Thompson sampling's turns.
+RIVAL_TURNS = 2
+# Scouts and retries stop at this share of the budget, as what they find needs time to pay.
+SCOUTING_ENDS = 0.7
+TRIES_A_TURN = 10
+# How much of its own uncertainty the surrogate counts in a candidate's favour, turn by turn.
+OPTIMISM = (0.0, 2.0, 3.0, 1.0, 4.0)
+# By how many standard errors a change must beat the default: when greedy, and at most otherwise.
+GREEDY_CAUTION, MOST_CAUTION = 0.7, 1.5
+# The least and the greatest share of the defaults that a configuration of the first round leaves.
+FIRST_CHANGES = (0.15, 0.8)
+ELITES = 5
+CANDIDATES = 200
+GENERATIONS = 4
+SCOUTS = 4
+# To tell which values were seldom tried, the range of a number is cut into so many parts.
+PARTS = 3
+
+
+def first_round(encoder: UnitCubeEncoder, count: int, seed: int) -> list[Config]:
+    """Draw configurations ever further from the defaults, and uniformly where there are none."""
+    rng, size, found = np.random.default_rng(seed), len(encoder.names), []
+    for share in np.linspace(*FIRST_CHANGES, count):
+        point = encoder.filled(np.where(rng.random(size) < share, rng.random(size), np.nan), rng)
+        found.append(encoder.config(point) or encoder.space.sample(random.Random(rng.random())))
+    return found
+
+
+class Portfolio:
+    """Proposes one round's configurations.
+
+    Args:
+        progress: The share of the budget that is spent.
+    """
+
+    def __init__(self, surrogate: Surrogate, progress: float, seed: int) -> None:
+        self._surrogate, self._encoder, self._progress = surrogate, surrogate.encoder, progress
+        self._rng = np.random.default_rng(seed)
+        self._elites = self._choose_elites()
+        self._sources = {
+            "greedy": self._greedy(),
+            "thompson": self._thompson(),
+            "elsewhere": self._elsewhere(),
+            "bred": self._bred(),
+            "scout": self._scouts(),
+            "retry": self._retries(),
+            "rival": self._rivals(),
+        }
+
+    def propose(self, count: int, known: Container[Config]) -> list[Config]:
+        """Return up to `count` allowed configurations that are not known yet.
+
+        A turn that finds none, as in a small or mostly forbidden space, draws one at random.
+        """
+        found: dict[Config, None] = {}
+        for turn in islice(cycle(self._turns()), 4 * count):
+            for config in self._tries(turn):
+                if config is not None and config not in known and config not in found:
+                    found[config] = None
+                    break
+            if len(found) == count:
+                break
+        return list(found)
+
+    def _turns(self) -> list[str]:
+        counts = dict(TURNS)
+        if self._progress > SCOUTING_ENDS:
+            counts["thompson"] += counts.pop("scout") + counts.pop("retry")
+        if self._surrogate.has_tails:
+            counts["thompson"] -= RIVAL_TURNS
+            counts["rival"] = RIVAL_TURNS
+        turns = [turn for turn, count in counts.items() for _ in range(count)]
+        self._rng.shuffle(turns)
+        return turns
+
+    def _tries(self, turn: str) -> Iterator[Config | None]:
+        yield from map(self._encoder.config, islice(self._sources[turn], TRIES_A_TURN))
+        yield self._encoder.space.sample(random.Random(self._rng.random()))
+
+    @cached_property
+    def _around_best(self) -> Neighbourhood:
+        return Neighbourhood(self._surrogate, self._elites[0], self._rng)
+
+    def _greedy(self) -> Iterator[Floats]:
+        """Make all the changes to the best that are expected to pay."""
+        for daring in (0, 0.2, 0.4):
+            yield self._around_best.draw(daring, GREEDY_CAUTION)
+        yield from self._thompson()
+
+    def _thompson(self) -> Iterator[Floats]:
+        while True:
+            yield self._around_best.draw(1, self._rng.uniform(0, MOST_CAUTION))
+
+    def _elsewhere(self) -> Iterator[Floats]:
+        """Sample around another elite than the best."""
+        others = self._elites[1:] if len(self._elites) > 1 else self._elites
+        around = Neighbourhood(self._surrogate, self._rng.choice(others), self._rng)
+        while True:
+            yield around.draw(1, self._rng.uniform(0, MOST_CAUTION))
+
+    def _choose_elites(self) -> Floats:
+        """Take the best few, and the best of the next two branches of the conditions."""
+        ranked = self._surrogate.points[np.argsort(self._surrogate.ratings, kind="stable")]
+        _, firsts = np.unique(np.isnan(ranked), axis=0, return_index=True)
+        return ranked[sorted({*range(min(ELITES, len(ranked))), *np.sort(firsts)[:3].tolist()})]
+
+    def _bred(self) -> Iterator[Floats]:
+        """Breed candidates on the surrogate, and hand them out by differing degrees of optimism."""
+        rng, parents = self._rng, self._elites
+        points = rng.random((CANDIDATES // 2, len(self._encoder.names)))
+        means, errors = self._surrogate.predict(self._encoder.masked(points))
+        for generation in range(GENERATIONS):
+            chosen = parents[rng.integers(len(parents), size=CANDIDATES)]
+            children = self._vary(chosen, width=0.3 / 1.4**generation, mates=parents)
+            mean, error = self._surrogate.predict(self._encoder.masked(children))
+            points, means, errors = (
+                np.vstack([points, children]),
+                np.r_[means, mean],
+                np.r_[errors, error],
+            )
+            best = [np.argsort(means - hope * errors)[:4] for hope in (0, 1, 2)]
+            parents = points[np.concatenate(best)]
+
+        scaled = (
+            self._encoder.features(self._encoder.masked(points))
+            * np.sqrt(self._surrogate.relevance)[self._encoder.owners]
+        )
+        for hope in cycle(OPTIMISM):
+            choice = np.argmin(means - hope * errors)
+            means[choice] = np.inf
+            # Running it will tell about its neighbours too, so less is to be hoped of them.
+            errors *= np.sqrt(1 - 0.8 * np.exp(-3 * ((scaled - scaled[choice]) ** 2).sum(axis=1)))
+            yield points[choice]
+
+    def _scouts(self) -> Iterator[Floats]:
+        """Take an elite to the least known of other branches, or else far along some parameters."""
+        rng, encoder = self._rng, self._encoder
+        while True:
+            elite = self._elites[rng.integers(len(self._elites))]
+            fresh = rng.random((SCOUTS, len(elite)))
+            switches = np.flatnonzero(encoder.controls & ~np.isnan(elite))
+            if len(switches):
+                points = np.where(np.isnan(elite), fresh, elite)
+                switch = rng.choice(switches)
+                count = encoder.counts[switch]
+                steps = rng.integers(1, count, SCOUTS) / count if count else fresh[:, switch]
+                points[:, switch] = (points[:, switch] + steps) % 1
+                choice = np.argmax(self._surrogate.predict(encoder.masked(points))[1])
+            else:
+                points = np.where(rng.random(fresh.shape) < 0.4, fresh, elite)
+                choice = np.argmin(self._surrogate.mean(encoder.masked(points)))
+            yield points[choice]
+
+    def _retries(self) -> Iterator[Floats]:
+        """Give the best a seldom tried value, and redraw what seems to matter least besides."""
+        rng, encoder = self._rng, self._encoder
+        parts = np.where(encoder.counts, encoder.counts, PARTS)
+        cells = [(place, part) for place, count in enumerate(parts) for part in range(count)]
+        seen = np.minimum(np.floor(self._surrogate.points * parts), parts - 1)
+        tries = np.array([(seen[:, place] == part).sum() for place, part in cells])
+        is_on = ~np.isnan(self._elites[0][[place for place, _ in cells]])
+        chances = (is_on + 1e-12) / (tries + 1.0) ** 3
+        while True:
+            place, part = cells[rng.choice(len(cells), p=chances / chances.sum())]
+            best, fresh = encoder.filled(self._elites[0], rng), rng.random((SCOUTS, len(parts)))
+            points = np.where(rng.random(fresh.shape) < 0.7, fresh, best)
+            points[:, place] = (part + fresh[:, place]) / parts[place]
+            yield points[np.argmin(self._surrogate.mean(encoder.masked(points)))]
+
+    def _rivals(self) -> Iterator[Floats]:
+        """Change one influential parameter of the best, however bad that usually is.
+
+        Only a run on the same block can show that a large cost was the configuration's fault, and
+        not the instance's.
+        """
+        rng, counts, best = self._rng, self._encoder.counts, self._elites[0]
+        active = np.flatnonzero(~np.isnan(best))
+        while True:
+            start = np.where(np.isnan(best), rng.random(len(best)), best)
+            nudged = (start + 0.02 * rng.standard_normal(len(best))).clip(0, 1)
+            points = np.tile(np.where(counts > 0, start, nudged), (len(active), 1))
+            for point, changed in zip(points, active, strict=True):
+                count = counts[changed]
+                step = rng.integers(1, count) / count if count else rng.uniform(0.25, 0.75)
+                point[changed] = (point[changed] + step) % 1
+            effects = self._surrogate.effects(best, self._encoder.masked(points))
+            yield from points[np.argsort(-effects * rng.uniform(0.3, 1, len(effects)))]
+
+    def _vary(self, parents: Floats, *, width: float, mates: Floats) -> Floats:
+        """Cross each parent with a mate now and then, and move a random share of its parameters."""
+        rng, shape = self._rng, parents.shape
+        crossed = rng.random(shape) < 0.5 * (rng.random((len(parents), 1)) < 0.4)
+        points = np.where(crossed, mates[rng.integers(len(mates), size=len(parents))], parents)
+        points = self._encoder.filled(points, rng)
+        moves = rng.random(shape) < np.maximum(rng.random((len(parents), 1)) ** 2, 1.5 / shape[1])
+        nudged = (points + width * rng.standard_normal(shape)).clip(0, 1)
+        switched = np.where(rng.random(shape) < 0.3, rng.random(shape), points)
+        return np.where(moves, np.where(self._encoder.counts > 0, switched, nudged), points)

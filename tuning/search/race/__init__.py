@@ -1,0 +1,1 @@
+"""Racing configurations on shared blocks."""
