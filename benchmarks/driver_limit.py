@@ -77,7 +77,7 @@ class RayWithStandIns:
 def busy_in_the_middle(folder, workers):
     """Over the middle half of the time, in which no worker waits for the study's last runs."""
     with Ledger(Path(folder)) as ledger:
-        runs = [record.outcome for record in ledger.runs()]
+        runs = [record.outcome for record in ledger.history.in_order()]
     spans = np.array([(run.started, run.started + run.seconds) for run in runs])
     _, begin, _, end, _ = np.linspace(spans.min(), spans.max(), 5)
     return float(np.diff(spans.clip(begin, end)).sum() / (workers * (end - begin)))

@@ -3,11 +3,11 @@
 import math
 import random
 
+from tuners.simulated_cluster import SimulatedCluster, outcome_of, search
+
 from shoptune.tuning.evaluation.blocks import Blocks
-from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.evaluation.outcome import LowerBound
+from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.evaluation.yardstick import Yardstick
-from shoptune.tuning.search.race.rounds import SearchSettings, start_search
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
 
@@ -34,31 +34,16 @@ def cost(risk, config, instance, rng):
     return usual * factor * rng.lognormvariate(0, 0.1)
 
 
-class _Runner:
-    def __init__(self, risk):
-        self.risk = risk
-
-    def start(self, keys, bounds):
-        costs = []
-        for config, block in keys:
-            rng, bound = random.Random(f"{config.key} {block}"), bounds.get(block, math.inf)
-            time = cost(self.risk, config, int(block.instance), rng)
-            if time > bound and bound < LIMIT:
-                costs.append(LowerBound(bound))
-            else:
-                costs.append(time if time < LIMIT else math.inf)
-        return lambda: costs
-
-    def decide(self, choose):
-        return choose()
-
-
 def winner(risk, aggregate, runs, seed, *, capping=False):
-    table = CostTable(_Runner(risk), yardstick=Yardstick(aggregate=aggregate, limit=LIMIT))
+    def run(trial):
+        config, block = trial.key
+        time = cost(risk, config, int(block.instance), random.Random(f"{config.key} {block}"))
+        bound = trial.context.get("bound", math.inf)
+        if time > bound and bound < LIMIT:
+            return Outcome(status=Status.CAPPED, cost=bound)
+        return outcome_of(time if time < LIMIT else None)
+
     blocks = Blocks([str(number) for number in range(INSTANCES)], seed, "search")
-    settings = SearchSettings(capping=capping)
-    return dict(
-        start_search(table, SPACE, blocks, runs=runs, seed=seed, settings=settings)
-        .finish()
-        .ranking[0]
-    )
+    options = {"yardstick": Yardstick(aggregate=aggregate, limit=LIMIT), "capping": capping}
+    found = search(SimulatedCluster(run), SPACE, blocks, runs=runs, seed=seed, **options)
+    return dict(found.ranking[0])

@@ -5,7 +5,6 @@ import random
 import numpy as np
 
 from shoptune.tuning.evaluation.blocks import Blocks, derive_seed
-from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
@@ -42,14 +41,17 @@ def seedless_rates(instances, aggregate, trials, seeds=30):
     return {"false better": better / trials, "false winner": winners / trials}
 
 
-class _Noise:
-    """Gives each run a cost that depends on nothing."""
+def _noise(seed):
+    """Return a `measure` that gives each run a cost which depends on nothing."""
+    rng, costs = random.Random(seed), {}
 
-    def __init__(self, seed):
-        self._rng = random.Random(seed)
+    def measure(configs, blocks):
+        for key in ((config, block) for block in blocks for config in configs):
+            if key not in costs:
+                costs[key] = 100 + rng.gauss(0, 1)
+        return np.array([[costs[config, block] for block in blocks] for config in configs])
 
-    def start(self, keys, _bounds):
-        return lambda: [100 + self._rng.gauss(0, 1) for _ in keys]
+    return measure
 
 
 def anova_rates(name, trials):
@@ -59,8 +61,10 @@ def anova_rates(name, trials):
     design = Design([Factor.of(key, given["choices"]) for key, given in parameters.items()], array)
     blocks, found = Blocks([""], 1, "calibration").take(3), dict.fromkeys(parameters, 0)
     for trial in range(trials):
-        table = CostTable(_Noise(derive_seed(name, trial)))
-        for row in run_experiment(table, space, design, blocks, statistic="mean").anova:
+        measure = _noise(derive_seed(name, trial))
+        for row in run_experiment(
+            measure, Yardstick(), space, design, blocks, statistic="mean"
+        ).anova:
             if row["source"] in found:
                 found[row["source"]] += row["p"] is not None and row["p"] < 0.05
     return {factor: count / trials for factor, count in found.items()}

@@ -22,6 +22,7 @@ import psutil
 import pytest
 import requests
 from playwright.sync_api import expect, sync_playwright
+from simulated_cluster import SimulatedCluster, outcome_of, search
 
 from shoptune import Instance
 from shoptune.pipelines.storage.ledger import Ledger
@@ -86,19 +87,24 @@ def space_of(forbidden=(), **parameters):
     return Space({name: Parameter(**given) for name, given in parameters.items()}, forbidden)
 
 
-class FunctionRunner:
-    """Runs `cost(config, instance, rng)` in this process, with noise that the run determines."""
+def noisy_cost(cost, config, block):
+    """Return `cost(config, instance, rng)`, with noise that the run determines."""
+    return cost(config, block.instance, random.Random(f"{config.key} {block}"))
 
-    def __init__(self, cost):
-        self.cost, self.trials = cost, []
 
-    def start(self, trials, bounds):
-        self.trials += trials
-        costs = [self.cost(c, b.instance, random.Random(f"{c.key} {b}")) for c, b in trials]
-        return lambda: [math.inf if cost is None else cost for cost in costs]
+def search_of(cost, space, blocks, **options):
+    """Search in this process. A cost of None is a failure."""
+    backend = SimulatedCluster(lambda trial: outcome_of(noisy_cost(cost, *trial.key)))
+    return search(backend, space, blocks, **options)
 
-    def decide(self, choose):
-        return choose()
+
+def measured(cost, table, configs, blocks):
+    """Enter runs into a cost table, and return their costs with a row for each configuration."""
+    for key in ((config, block) for block in blocks for config in configs):
+        if table.is_new(key):
+            found = noisy_cost(cost, *key)
+            table.learn(key, math.inf if found is None else found)
+    return np.array([[table.costs[config][block] for block in blocks] for config in configs])
 
 
 FEATURES = ("fuzzy", "zeros", "fractions", "due", "weights", "setups", "costs", "parallel")

@@ -12,6 +12,10 @@ class RunError(RuntimeError):
     """Runs could not be carried out."""
 
 
+class NoGoodRunError(RunError):
+    """A study cannot go on, as none of its runs has given a cost."""
+
+
 def hint(word: str, known: Iterable[str]) -> str:
     """Suggest the closest known word, or else list them all."""
     words = list(known)

@@ -60,8 +60,8 @@ def export(
     ] = None,
 ) -> None:
     """Print every run of a study as CSV."""
+    from shoptune.pipelines.migrations.former_faults import warn_of_former_faults
     from shoptune.pipelines.results.csv_export import write_csv
-    from shoptune.pipelines.results.former_faults import warn_of_former_faults
     from shoptune.pipelines.storage.ledger import Ledger
 
     with Ledger(folder) as ledger:

@@ -11,12 +11,9 @@ import numpy as np
 import pandas as pd
 import real
 from run import SYNTHETIC, Results, in_own_process, scenario_named
-from simulated_cluster import SimulatedCluster
+from simulated_cluster import SimulatedCluster, outcome_of, search
 
 from shoptune.tuning.evaluation.blocks import Blocks
-from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.race.rounds import start_search
-from shoptune.tuning.search.race.waiting import Asynchronous
 
 # How a search waits. A run's time is a lognormal draw, or else in proportion to its cost.
 DEFAULT, ASYNCHRONOUS, TIME_IS_COST = "default", "asynchronous", "asynchronous, time is cost"
@@ -25,24 +22,25 @@ DEFAULT, ASYNCHRONOUS, TIME_IS_COST = "default", "asynchronous", "asynchronous, 
 def trial(name, way, runs, workers, seed):
     scenario, first_costs = scenario_named(name), {}
 
-    def run(config, block):
+    def run(trial):
+        config, block = trial.key
         cost = scenario.priced(scenario.cost(dict(config), int(block.instance), block.seed))
         seconds = random.Random(f"{config.key} {block}").lognormvariate(0, 1)
         if way == TIME_IS_COST and cost:
             seconds = cost / first_costs.setdefault(block.instance, cost)
-        return cost, seconds
+        return outcome_of(cost, seconds)
 
-    cluster = SimulatedCluster(workers, run)
-    table = CostTable(cluster, yardstick=scenario.yardstick)
-    found = start_search(
-        table,
+    cluster = SimulatedCluster(run, workers)
+    found = search(
+        cluster,
         scenario.space,
         Blocks(list(map(str, scenario.train)), seed, "search"),
         runs=runs,
         seed=seed,
         starts=[scenario.defaults] if scenario.defaults else [],
-        waiting=None if way == DEFAULT else Asynchronous(table, cluster, lambda: runs),
-    ).finish()
+        yardstick=scenario.yardstick,
+        asynchronous=way != DEFAULT,
+    )
     score = scenario.score(dict(found.ranking[0]))
     return {"score": score, "seconds": cluster.now, "busy": cluster.busy_share}
 

@@ -1,32 +1,26 @@
 """shoptune's `search` stage as it comes, in this process."""
 
-import math
+from simulated_cluster import SimulatedCluster, outcome_of, search
 
 from shoptune.tuning.evaluation.blocks import Blocks
-from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.race.rounds import start_search
-
-
-class _InProcess:
-    def __init__(self, cost):
-        self.cost = cost
-
-    def start(self, keys, bounds):
-        costs = [self.cost(dict(config), int(block.instance), block.seed) for config, block in keys]
-        return lambda: [math.inf if cost is None else cost for cost in costs]
-
-    def decide(self, choose):
-        return choose()
 
 
 def searched(scenario, cost, budget, seed):
     """Return what the search found, and the table of all runs."""
-    table = CostTable(_InProcess(cost), yardstick=scenario.yardstick)
-    blocks = Blocks(list(map(str, scenario.train)), seed, "search")
-    starts = [scenario.defaults] if scenario.defaults else []
-    return start_search(
-        table, scenario.space, blocks, runs=budget, seed=seed, starts=starts
-    ).finish(), table
+
+    def run(trial):
+        return outcome_of(cost(dict(trial.config), int(trial.block.instance), trial.block.seed))
+
+    found = search(
+        SimulatedCluster(run),
+        scenario.space,
+        Blocks(list(map(str, scenario.train)), seed, "search"),
+        runs=budget,
+        seed=seed,
+        yardstick=scenario.yardstick,
+        starts=[scenario.defaults] if scenario.defaults else [],
+    )
+    return found, found.table
 
 
 def shoptune(scenario, cost, budget, seed):

@@ -1,59 +1,68 @@
-"""Workers on a simulated clock, for both of the search's ways of waiting."""
+"""Workers on a simulated clock, and shoptune's search on them."""
 
 import heapq
-import math
-from itertools import count
+from types import SimpleNamespace
 
-from shoptune.tuning.search.race.waiting import Arrival
+from shoptune.tuning.core.history import History
+from shoptune.tuning.core.loop import run_to_end
+from shoptune.tuning.core.scheduler import Scheduler
+from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.core.strategy import Step
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.search.model.evidence import Goal
+from shoptune.tuning.search.race.race import Race
+from shoptune.tuning.search.race.settings import SearchSettings
 
 PLANNING_SECONDS = 0.15
 
 
 class SimulatedCluster:
-    """Workers take runs from one queue. `run(config, block)` gives a cost and a duration."""
+    """A back end whose workers take trials from one queue. `run(trial)` gives an outcome."""
 
-    def __init__(self, workers, run):
-        self.now = self.busy_seconds = 0.0
-        self._run, self._free_at = run, [0.0] * workers
-        self._ends, self._numbers = [], count()
+    def __init__(self, run, workers=1):
+        self.slots, self.now, self.busy_seconds = workers, 0.0, 0.0
+        self._run, self._free_at, self._ends = run, [0.0] * workers, []
 
     @property
     def busy_share(self):
-        return self.busy_seconds / (self.now * len(self._free_at))
+        return self.busy_seconds / (self.now * self.slots)
 
-    def workers(self):
-        return len(self._free_at)
+    def submit(self, trials):
+        self.now += PLANNING_SECONDS if trials else 0
+        for trial in trials:
+            outcome = self._run(trial)
+            end = max(self.now, self._free_at[0]) + outcome.seconds
+            heapq.heapreplace(self._free_at, end)
+            heapq.heappush(self._ends, (end, trial.id, trial, outcome))
+            self.busy_seconds += outcome.seconds
 
-    def decide(self, choose):
-        decision = choose()
-        if not isinstance(decision, int):
-            self.now += PLANNING_SECONDS
-        return decision
-
-    def start(self, keys, bounds):
-        runs = [self._queued(key) for key in keys]
-
-        def wait():
-            self.now = max([self.now, *(end for end, _ in runs)])
-            return [arrival.cost for _, arrival in runs]
-
-        return wait
-
-    def launch(self, keys, bounds):
-        for end, arrival in map(self._queued, keys):
-            heapq.heappush(self._ends, (end, next(self._numbers), arrival))
-
-    def arrivals(self, *, wait):
+    def poll(self, *, wait):
         if wait:
             self.now = max(self.now, self._ends[0][0])
         ended = []
         while self._ends and self._ends[0][0] <= self.now:
-            ended.append(heapq.heappop(self._ends)[-1])
+            ended.append(heapq.heappop(self._ends)[2:])
         return ended
 
-    def _queued(self, key):
-        cost, seconds = self._run(*key)
-        end = max(self.now, self._free_at[0]) + seconds
-        heapq.heapreplace(self._free_at, end)
-        self.busy_seconds += seconds
-        return end, Arrival(key, math.inf if cost is None else cost, seconds)
+
+def outcome_of(cost, seconds=0.0):
+    """Take None for a failure."""
+    status = Status.FAILED if cost is None else Status.OK
+    return Outcome(status=status, cost=cost, seconds=seconds)
+
+
+def race_step(space, blocks, *, runs, seed=1, yardstick=None, starts=(), **settings):
+    goal = Goal(
+        lambda run: float("inf") if run.cost is None else run.cost, yardstick or Yardstick()
+    )
+    options = SearchSettings(**settings)
+    race = Race(space, blocks, goal, runs=runs, seed=seed, settings=options, starts=starts)
+    return Step(Stage.SEARCH, race)
+
+
+def search(backend, space, blocks, **options):
+    """Return the `ranking`, `hyperparameters`, `table` and `trials` of a search alone."""
+    history = History()
+    run_to_end(Scheduler([race_step(space, blocks, **options)], history), backend)
+    return SimpleNamespace(**history.steps[0].output._asdict(), trials=history.trials)

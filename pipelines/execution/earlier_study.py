@@ -1,6 +1,5 @@
 """Starting a study from an earlier one: the runs that are still valid, and its finalists."""
 
-import json
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,41 +7,42 @@ from typing import Self
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.resume_check import target_changes
+from shoptune.pipelines.migrations.former_faults import former_faults
+from shoptune.pipelines.migrations.resuming import comparable_targets
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.confirmation import looks_at
-from shoptune.pipelines.results.former_faults import former_faults
-from shoptune.pipelines.storage.ledger import EVIDENCE, REUSED, Ledger, Record, Slot
+from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import Metadata, Origin
 from shoptune.pipelines.study import Study
+from shoptune.tuning.core.stages import EVIDENCE, REUSED_STEP, Stage
+from shoptune.tuning.core.trial import Request, Run
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.space import Config, Space
 
 STARTS = 6
-# Reused runs come before the study's first step.
-REUSED_STEP = -1
 _IF_HARMLESS = "; if that changes no run, add --accept-changes"
 
 
 @dataclass(frozen=True)
 class Inheritance:
     origin: Origin
-    runs: list[tuple[Config, Slot, Outcome]]
+    runs: list[tuple[Request, Outcome]]
 
     @classmethod
     def read(cls, folder: Path, study: Study, metadata: Metadata, *, accept_changes: bool) -> Self:
         if "search" not in study.file.stages:
             raise StudyError("stages: only a search can build on an earlier study; add it")
         with Ledger(folder) as old:
-            if old.metadata.kind != "study" or not old.has_good_run():
+            if old.metadata.kind != "study" or not old.history.has_good_run:
                 raise StudyError(f"{folder} holds no study with a good run to start from")
-            records = [record for record in old.runs() if record.slot.stage in EVIDENCE]
+            records = old.history.in_order(EVIDENCE)
             runs, reason = [], _why_no_run_is_valid(old, study, metadata, accept_changes)
             if reason is None:
                 runs = _valid_runs(old, records, study)
                 reason = "the others lie outside the new parameters or training instances"
             earlier, instances = old.metadata.origin, old.instances()
-            used = [instances[name] for name in old.instances_used(EVIDENCE)]
+            used = [instances[name] for name in old.history.instances_used(EVIDENCE)]
             origin = Origin(
                 folder=str(folder.resolve()),
                 generation=1 + (earlier["generation"] if earlier else 0),
@@ -58,14 +58,7 @@ class Inheritance:
         return cls(origin, runs)
 
     def write(self, ledger: Ledger) -> None:
-        numbers = {c: n for n, c in enumerate(dict.fromkeys(c for c, _, _ in self.runs), 1)}
-        ledger.add_configs({number: config for config, number in numbers.items()})
-        ledger.add_runs(
-            [
-                (replace(slot, step=REUSED_STEP, position=n, stage=REUSED, config=numbers[c]), run)
-                for n, (c, slot, run) in enumerate(self.runs)
-            ]
-        )
+        ledger.add_runs(REUSED_STEP, Stage.REUSED, self.runs)
 
 
 def _why_no_run_is_valid(
@@ -73,13 +66,19 @@ def _why_no_run_is_valid(
 ) -> str | None:
     before = old.metadata
     changes = target_changes(
-        *(replace(m, target=m.target | {"timeout_penalty": None}) for m in (before, metadata))
+        *(
+            replace(m, target=m.target | {"timeout_penalty": None})
+            for m in comparable_targets(before, metadata)
+        )
     )
     if changes.fundamental:
         return changes.fundamental[0]
     if any(study.target.reference_runs_of(instance) for instance in study.train):
         return "costs are measured against references that each study estimates anew"
-    known = {*before.settings["parameters"], *(name for c in old.configs().values() for name in c)}
+    known = {
+        *before.settings["parameters"],
+        *(name for c in old.history.configs.values() for name in c),
+    }
     added = {name: each for name, each in study.space.parameters.items() if name not in known}
     for name, parameter in added.items():
         if not (parameter.has_default or parameter.fixed):
@@ -95,11 +94,11 @@ def _why_no_run_is_valid(
     return None
 
 
-def _valid_runs(
-    old: Ledger, records: list[Record], study: Study
-) -> list[tuple[Config, Slot, Outcome]]:
+def _valid_runs(old: Ledger, records: list[Run], study: Study) -> list[tuple[Request, Outcome]]:
     instances = old.instances()
-    configs = {n: Config(study.target.as_it_ran(config)) for n, config in old.configs().items()}
+    configs = {
+        n: Config(study.target.as_it_ran(config)) for n, config in old.history.configs.items()
+    }
     known = {name for config in configs.values() for name in config}
     kept = {number: _unchanged(config, study.space, known) for number, config in configs.items()}
     same = {
@@ -107,16 +106,19 @@ def _valid_runs(
     }
     outputs, runs = old.run_outputs([record.id for record in records]), {}
     for record in records:
-        slot, run, config = record.slot, record.outcome, kept[record.slot.config]
+        trial, run, config = record.trial, record.outcome, kept[record.trial.config_id]
         complete = run.failed or all(each.is_in(run) for each in study.objectives)
         if (
             config
             and complete
-            and slot.instance in same
-            and json.loads(slot.context).keys() <= {"bound"}
+            and trial.block.instance in same
+            and trial.context.keys() <= {"bound"}
         ):
             log = outputs[record.id].log if record.id in outputs else run.log
-            runs[config, slot.block] = (config, slot, replace(run, log=log))
+            runs[config, trial.block] = (
+                Request(config, trial.block, context=trial.context),
+                replace(run, log=log, curves=dict(run.curves)),
+            )
     return list(runs.values())
 
 
@@ -132,7 +134,9 @@ def _finalists(old: Ledger, space: Space) -> list[Config]:
     """Return the best configurations, each moved to the nearest in the new space."""
     board = Leaderboard(old)
     board.update()
-    best = dict.fromkeys([*(old.ranking() or ()), *(each.config for each in board.ranked())])
+    best = dict.fromkeys(
+        [*(old.history.finalists() or ()), *(each.config for each in board.ranked())]
+    )
     moved = (_nearest(board.configs[number], space) for number in list(best)[:STARTS])
     return list(dict.fromkeys(filter(None, moved)))
 

@@ -1,17 +1,18 @@
 """Deciding whether a study may carry on in a folder that holds one already."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import NamedTuple
 
 from pydantic import JsonValue
 
+from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
+from shoptune.pipelines.migrations.resuming import comparable
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import AcceptedChange, Metadata
-from shoptune.pipelines.targets.base import FORMER_CALLS, FUNCTION_DIGEST
+from shoptune.pipelines.targets.base import FUNCTION_DIGEST
 
 SHOWN = 5
 # The keys of a target that say how it is called. Any other says what its costs mean.
@@ -29,18 +30,9 @@ class Changes(NamedTuple):
 
 
 def changes_since(ledger: Ledger, metadata: Metadata, workload: Workload) -> Changes:
-    stored = ledger.metadata
+    stored, metadata = comparable(ledger.metadata, metadata)
     before, now = _definition(stored), _definition(metadata)
-    if ledger.version == 1:  # it has no yardstick, and takes the one that the study has now
-        target = {k: v for k, v in metadata.target.items() if k != "timeout_penalty"}
-        metadata = replace(metadata, target=target)
-    else:
-        before["aggregate"], now["aggregate"] = _aggregates(stored), _aggregates(metadata)
-    if stored.first_version < 3 and "overlap" not in stored.settings.get("search", {}):
-        now["search"] = _without_former_default(now.get("search"))
-    overlooked = unwatched(ledger, metadata)
-    code = {name: digest for name, digest in metadata.code.items() if name not in overlooked}
-    of_target = target_changes(stored, replace(metadata, code=code))
+    of_target = target_changes(stored, metadata)
     instances = changed_names(_digests(ledger.instances()), _digests(workload.instances))
     fundamental = [
         *of_target.fundamental,
@@ -56,20 +48,12 @@ def target_changes(before: Metadata, now: Metadata) -> Changes:
         found = _differences(f".target.{key}", before.target.get(key), now.target.get(key))
         if key in _HOW_IT_IS_CALLED.split():
             changes.acceptable.extend(found)
-        elif key != "import_limit" and not (key == FORMER_CALLS and before.first_version < 4):
+        elif key != "import_limit":
             changes.fundamental.extend(found)
     # A named file that was not there at first has been written by the runs.
     named = {k: digest for k, digest in now.named_files.items() if k in before.named_files}
     changes.acceptable.extend(changed_code(before.code | before.named_files, now.code | named))
     return changes
-
-
-def unwatched(ledger: Ledger, now: Metadata) -> list[str]:
-    """List the files of a target that a release before format version 4 has overlooked."""
-    if ledger.version >= 4:
-        return []
-    known = ledger.metadata.code
-    return [name for name in now.code if name not in known]
 
 
 def require_same(
@@ -104,7 +88,9 @@ def admit(ledger: Ledger, metadata: Metadata, workload: Workload, *, accept: boo
     """Let a study carry on in a ledger, and record the edits to its target that were accepted."""
     if acceptable := require_same(ledger, metadata, workload, accept=accept):
         stored = ledger.metadata
-        note = AcceptedChange(runs=ledger.run_count(), changes=acceptable, target=stored.target)
+        note = AcceptedChange(
+            runs=len(ledger.history.runs), changes=acceptable, target=stored.target
+        )
         ledger.update_metadata(
             accepted=[*stored.accepted, note],
             target=metadata.target,
@@ -129,13 +115,7 @@ def changed_code(before: Mapping[str, str], now: Mapping[str, str]) -> Iterator[
 
 def _definition(metadata: Metadata) -> dict[str, JsonValue]:
     stored = asdict(metadata)
-    return {"kind": stored["kind"], **stored["settings"]}
-
-
-def _without_former_default(search: JsonValue) -> JsonValue:
-    """An overlap of 2 was the default before format version 3, and so was not stored."""
-    options = search if isinstance(search, dict) else {}
-    return {key: value for key, value in options.items() if (key, value) != ("overlap", 2)} or None
+    return {"kind": stored["kind"], **stored["settings"], "aggregate": _aggregates(metadata)}
 
 
 def _aggregates(metadata: Metadata) -> str:

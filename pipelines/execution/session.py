@@ -1,4 +1,4 @@
-"""Opening a folder for runs: its lock, its ledger, the MLflow sync and the executor."""
+"""Opening a folder for runs: its lock, its ledger, the MLflow sync and the progress display."""
 
 import logging
 import platform
@@ -6,22 +6,23 @@ import sqlite3
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from shoptune.pipelines.backends.workers import Placement
+from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import LedgerError, StudyError
-from shoptune.pipelines.execution.executor import StudyExecutor
 from shoptune.pipelines.execution.leader import Leader
-from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.progress import Progress
+from shoptune.pipelines.execution.running import run_steps
 from shoptune.pipelines.execution.watched_files import code_digests
-from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.results.formatting import command_line
-from shoptune.pipelines.storage.ledger import LEDGER_FILE, VERSION, Ledger
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.metadata import Kind, Metadata
 from shoptune.pipelines.targets.objectives import objectives_of
 from shoptune.pipelines.tracking.run_ids import RUN_IDS_FILE, chosen_store, remember_store
@@ -43,8 +44,6 @@ class Options:
     progress: bool = True
 
     def __post_init__(self) -> None:
-        if (workers := self.placement.workers) is not None and workers < 1:
-            raise StudyError(f"workers must be at least 1, not {workers}")
         chosen_store(self.tracking_uri)
 
 
@@ -61,17 +60,16 @@ def new_metadata(kind: Kind, name: str, workload: Workload) -> Metadata:
         reading=workload.read_options.model_dump(exclude_defaults=True),
         code=code_digests(workload),
         required_metrics=list(workload.required_metrics),
-        first_version=VERSION,
         objectives=list(map(asdict, objectives_of(workload.target, {}))),
         versions={"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
     )
 
 
-def locked(folder: Path) -> AbstractContextManager[object]:
-    """Make a folder if need be, and be its one writer."""
+def locked(folder: Path, patience: float = 0) -> AbstractContextManager[object]:
+    """Make a folder if need be, and be its one writer. Wait so many seconds for another to end."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        return FileLock(folder / "writer.lock", timeout=0).acquire()
+        return FileLock(folder / "writer.lock").acquire(patience, poll_interval=0.005)
     except Timeout:
         raise StudyError(
             f"another shoptune is writing to {folder}; wait, or use another folder"
@@ -90,25 +88,13 @@ def is_locked(folder: Path) -> bool:
 
 
 @contextmanager
-def open_ledger(
-    folder: Path, metadata: Metadata, workload: Workload, admit: Callable[[Ledger], None]
-) -> Iterator[Ledger]:
-    """Lock a folder, and yield its ledger, which `admit` may refuse, or else a new one.
-
-    A ledger without a single good run is replaced, so that a mended target can start again.
-    """
+def writing_to(folder: Path, patience: float = 0) -> Iterator[None]:
+    """Lock a folder, if a database is safe there."""
     if reason := why_unsafe(folder):
         raise StudyError(reason)
-    with locked(folder):
-        if (folder / LEDGER_FILE).exists():
-            _make_safe_for_other_hosts(folder)
-            with Ledger(folder) as ledger:
-                if ledger.has_good_run():
-                    admit(ledger)
-                    yield ledger
-                    return
-        with Ledger.create(folder, metadata, workload.instances.values()) as ledger:
-            yield ledger
+    with locked(folder, patience):
+        _make_safe_for_other_hosts(folder)
+        yield
 
 
 def _make_safe_for_other_hosts(folder: Path) -> None:
@@ -120,7 +106,7 @@ def _make_safe_for_other_hosts(folder: Path) -> None:
 
 
 @contextmanager
-def open_executor(
+def open_session(
     ledger: Ledger,
     workload: Workload,
     options: Options,
@@ -128,8 +114,8 @@ def open_executor(
     runs: int,
     tuning_runs: int = 0,
     conclude: Callable[[Ledger], None],
-) -> Iterator[StudyExecutor]:
-    """Yield an executor for about `runs` runs. Afterwards `conclude` writes the results."""
+) -> Iterator[Callable[..., int]]:
+    """Yield `run_steps` for about `runs` runs. Afterwards `conclude` writes the results."""
     uri = remember_store(ledger, options.tracking_uri)
     workload = replace(workload, own_store=sqlite_path(uri))
     if ledger.metadata.failure:
@@ -139,13 +125,12 @@ def open_executor(
             "To watch it in MLflow, in another terminal: %s", command_line("ui", ledger.folder)
         )
     with background_sync(ledger.folder, uri), _failure_recorded(ledger):
-        done, visible = ledger.run_count(), options.progress
+        done, visible = len(ledger.history.runs), options.progress
         with (
             Leader(ledger) as leader,
             Progress(runs, done, leader, tuning=tuning_runs, visible=visible) as progress,
-            ExitStack() as cleanup,
         ):
-            yield StudyExecutor(ledger, workload, options.placement, progress, cleanup)
+            yield partial(run_steps, ledger, workload, options.placement, progress)
         conclude(ledger)
 
 

@@ -4,9 +4,9 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 
+from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.execution.session import new_metadata
 from shoptune.pipelines.execution.watched_files import named_file_digests
-from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.storage.metadata import Metadata, StoredSettings
 from shoptune.pipelines.study import Study

@@ -8,8 +8,10 @@ from typing import Literal
 import numpy as np
 
 from shoptune.pipelines.ranking.run_table import RunTable
-from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.stage_outputs import outputs_of
 from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.core.stages import EVIDENCE, Stage
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.scores import estimate
 from shoptune.tuning.space.space import Config
@@ -17,7 +19,7 @@ from shoptune.tuning.space.space import Config
 Role = Literal["best", "finalist", "defaults"]
 
 # The stages whose runs choose, and those whose runs only measure what was chosen.
-CHOOSING, CHECKING = (*EVIDENCE, "compare"), ("confirm", "ablation")
+CHOOSING, CHECKING = (*EVIDENCE, Stage.COMPARE), (Stage.CONFIRM, Stage.ABLATION)
 # Looking back, the best score is worked out each time that the runs have grown by this factor.
 CURVE_GROWTH = 1.25
 FIRST_POINT = 10
@@ -62,14 +64,16 @@ class Leaderboard:
     def update(self) -> bool:
         """Take in what is new in the ledger, and return whether anything is."""
         before = (self.runs, self._finalists)
-        steps = [step for step in self._ledger.steps() if step.ranking]
         self.table.update()
+        steps = [step for step in self._ledger.history.steps if step.ranking]
         self._finalists = self._answer = []
         chosen_in = self.table.rows["step"][self.table.in_stages(CHOOSING)]
         if steps and steps[-1].ranking and steps[-1].number >= chosen_in.max(initial=0):
             conclusion = self._ledger.metadata.conclusion
             self._finalists = (conclusion and conclusion["ranking"]) or steps[-1].ranking
-            self._answer = self._finalists if steps[-1].stage == "pareto" else self._finalists[:1]
+            self._answer = (
+                self._finalists if steps[-1].stage is Stage.PARETO else self._finalists[:1]
+            )
         self.defaults = self.defaults or self._find_defaults()
         return (self.runs, self._finalists) != before
 
@@ -158,8 +162,8 @@ class Leaderboard:
         if (values := self._ledger.metadata.defaults) is not None:
             wanted = Config(values)
             return next((number for number, each in self.configs.items() if each == wanted), None)
-        confirms = [step.number for step in self._ledger.steps() if step.stage == "confirm"]
-        return self._ledger.output(confirms[-1])["baseline"] if confirms else None
+        confirms = outputs_of(self._ledger.history, Stage.CONFIRM)
+        return confirms[-1]["baseline"] if confirms else None
 
 
 def _score(logarithm: float) -> float:

@@ -1,4 +1,4 @@
-"""A ledger's runs as arrays, which grow as the study goes on."""
+"""A history's runs as arrays, which grow as the study goes on."""
 
 from collections.abc import Collection
 
@@ -7,25 +7,23 @@ from numpy.typing import NDArray
 
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tuning.array_types import Floats, Ints, Mask
-from shoptune.tuning.evaluation.outcome import CAPPED_GUESS, FAILED
+from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.core.trial import Run
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.outcome import CAPPED_GUESS, Status
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.model.block_levels import Runs
-from shoptune.tuning.space.space import Config
 
 Rows = NDArray[np.void]
 
-_COPIED = {
-    "stage": "U10",
-    "status": "U8",
-    "step": np.int64,
-    "position": np.int64,
-    "config": np.int64,
-    "cost": float,
-    "started": float,
-    "seconds": float,
-}
-_WORKED_OUT = {"instance": np.int64, "block": np.int64, "value": float, "failed": bool}
-_COLUMNS = np.dtype([*_COPIED.items(), *_WORKED_OUT.items()])
+_COLUMNS = np.dtype(
+    [
+        *((name, np.int64) for name in ("step", "trial", "stage", "config", "instance", "block")),
+        *((name, float) for name in ("cost", "value", "started", "seconds")),
+        *((name, bool) for name in ("failed", "capped")),
+    ]
+)
+_STAGE_NUMBERS = {stage: number for number, stage in enumerate(Stage)}
 
 
 class RunTable:
@@ -39,34 +37,24 @@ class RunTable:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._objectives = ledger, ledger.objectives()
         self._instances = {name: number for number, name in enumerate(ledger.instances())}
-        self._blocks: dict[tuple[str, int], int] = {}
+        self._blocks: dict[Block, int] = {}
         self.rows = np.zeros(0, _COLUMNS)
-        self.configs: dict[int, Config] = {}
+        self.configs = ledger.history.configs
         self.first_runs: dict[int, int] = {}
 
     def update(self) -> None:
-        names = [*_COPIED, "instance", "seed"]
-        if not (found := self._ledger.columns(names, after=len(self.rows))):
-            return
-        columns = dict(zip(names, zip(*found, strict=True), strict=True))
-        new = np.zeros(len(found), _COLUMNS)
-        for name in _COPIED:
-            new[name] = columns[name]
-        blocks = zip(columns["instance"], columns["seed"], strict=True)
-        new["block"] = [self._blocks.setdefault(block, len(self._blocks)) for block in blocks]
-        new["instance"] = [self._instances[name] for name in columns["instance"]]
-        new["failed"], new["value"] = np.isin(new["status"], FAILED), self._values(new)
-        for config, place in zip(*np.unique(new["config"], return_index=True), strict=True):
-            self.first_runs.setdefault(int(config), len(self.rows) + int(place) + 1)
-        self.rows = np.concatenate([self.rows, new])
-        self.configs |= self._ledger.configs(after=len(self.configs))
+        runs = self._ledger.update().runs[len(self.rows) :]
+        for run in runs:
+            self.first_runs.setdefault(run.trial.config_id, run.id)
+        if runs:
+            self.rows = np.concatenate([self.rows, np.array(list(map(self._row, runs)), _COLUMNS)])
 
-    def in_stages(self, stages: Collection[str]) -> Mask:
-        return np.isin(self.rows["stage"], list(stages))
+    def in_stages(self, stages: Collection[Stage]) -> Mask:
+        return np.isin(self.rows["stage"], [_STAGE_NUMBERS[stage] for stage in stages])
 
     def order(self, places: Ints) -> Ints:
         """Sort places into the study's order, which does not depend on which run ended first."""
-        return places[np.lexsort((self.rows["position"][places], self.rows["step"][places]))]
+        return places[np.lexsort((self.rows["trial"][places], self.rows["step"][places]))]
 
     def as_asked_for(self, chosen: Ints | Mask) -> Rows:
         return self.rows.take(self.order(np.arange(len(self.rows))[chosen]))
@@ -75,7 +63,7 @@ class RunTable:
         """Return some runs as a score takes them, with the numbers of their configurations."""
         rows = self.as_asked_for(places)
         numbers, configs = np.unique(rows["config"], return_inverse=True)
-        capped = rows["status"] == "capped"
+        capped = rows["capped"]
         costs = rows["value"] * np.where(capped, CAPPED_GUESS, 1)
         distinct = [self.configs[number] for number in numbers]
         instances, blocks = _without_gaps(rows["instance"]), _without_gaps(rows["block"])
@@ -89,7 +77,7 @@ class RunTable:
         """
         rows, configs = self.rows, self.rows["config"]
         runs, failed = np.bincount(configs), np.bincount(configs, rows["failed"])
-        capped, means = np.bincount(configs, rows["status"] == "capped"), self._mean_costs()
+        capped, means = np.bincount(configs, rows["capped"]), self._mean_costs()
         totals = {}
         for config in self.first_runs:
             totals[config] = {"runs": float(runs[config]), "failed": float(failed[config])}
@@ -100,7 +88,7 @@ class RunTable:
         return totals
 
     def _mean_costs(self) -> dict[int, float]:
-        rows = self.as_asked_for(~self.in_stages(["references"]))
+        rows = self.as_asked_for(~self.in_stages([Stage.REFERENCES]))
         if not len(rows):
             return {}
         by_name = {objective.name: objective for objective in self._objectives}
@@ -114,14 +102,16 @@ class RunTable:
         sums, counts = np.bincount(rows["config"], priced), np.bincount(rows["config"])
         return {int(each): float(sums[each] / counts[each]) for each in np.flatnonzero(counts)}
 
-    def _values(self, new: Rows) -> Floats:
-        objective = self._objectives[0]
-        if objective.name == "cost":
-            return _signed(new["cost"], objective.sign, objective.yardstick)
-        runs = [
-            each.outcome for each in self._ledger.arrivals(after=len(self.rows), limit=len(new))
-        ]
-        return np.array(list(map(objective.value, runs)))
+    def _row(self, run: Run) -> tuple[float, ...]:
+        trial, outcome = run.trial, run.outcome
+        return (
+            *(trial.step, trial.id, _STAGE_NUMBERS[trial.stage], trial.config_id),
+            self._instances[trial.block.instance],
+            self._blocks.setdefault(trial.block, len(self._blocks)),
+            np.nan if outcome.cost is None else outcome.cost,
+            self._objectives[0].value(outcome),
+            *(outcome.started, outcome.seconds, outcome.failed, outcome.status is Status.CAPPED),
+        )
 
 
 def _signed(costs: Floats, sign: int, yardstick: Yardstick) -> Floats:

@@ -11,11 +11,12 @@ from shoptune.pipelines.results.judged_blocks import (
     seed_has_no_effect,
 )
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.stage_outputs import CompareOutput
+from shoptune.pipelines.storage.stage_outputs import CompareOutput, outputs_of
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import Target
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.evaluation.yardstick import Yardstick, instance_means, numbered
 from shoptune.tuning.stats.paired_gain import alpha_at
@@ -49,10 +50,13 @@ def read_comparison(ledger: Ledger, output: CompareOutput) -> ComparisonResult:
     from shoptune.tuning.stats.multiple_comparison import compare
 
     contenders, objective = output["contenders"], ledger.objectives()[0]
-    blocks, records = in_listed_order(ledger, output["blocks"]), ledger.runs_of(contenders.values())
+    blocks, records = (
+        in_listed_order(ledger, output["blocks"]),
+        ledger.history.runs_of(contenders.values()),
+    )
     if seed_has_no_effect(ledger, records, objective):
         blocks = one_for_each_instance(blocks)
-    runs = {(record.slot.config, record.slot.block): record.outcome for record in records}
+    runs = {(record.trial.config_id, record.trial.block): record.outcome for record in records}
     by_block = [[runs[config, block] for config in contenders.values()] for block in blocks]
     costs = np.array([list(map(objective.value, rivals)) for rivals in by_block]).T
     target = parse_target(ledger.metadata.target)
@@ -81,8 +85,7 @@ def read_comparison(ledger: Ledger, output: CompareOutput) -> ComparisonResult:
 
 
 def _look(ledger: Ledger) -> int:
-    steps = [step for step in ledger.steps() if step.stage == "compare"]
-    return len({len(ledger.output(step.number)["blocks"]) for step in steps})
+    return len({len(output["blocks"]) for output in outputs_of(ledger.history, Stage.COMPARE)})
 
 
 def _metrics(target: Target, by_block: Sequence[Sequence[Outcome]]) -> dict[str, Floats]:

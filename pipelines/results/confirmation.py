@@ -11,10 +11,11 @@ from shoptune.pipelines.results.judged_blocks import (
     one_for_each_instance,
     seed_has_no_effect,
 )
-from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
-from shoptune.pipelines.storage.stage_outputs import AblationStep, ConfirmOutput
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.stage_outputs import AblationStep, ConfirmOutput, outputs_of
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.array_types import Floats
+from shoptune.tuning.core.stages import EVIDENCE, Stage
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Status
 from shoptune.tuning.evaluation.repeats import distinct_blocks
@@ -117,8 +118,8 @@ class _Runs:
         self.look, self.tuned_on = look, _tuned_on(ledger)
         self._ledger, self._blocks = ledger, in_listed_order(ledger, output["blocks"])
         self._sides = [output["finalists"][0], output["baseline"]]
-        self._records = ledger.runs_of({output["baseline"], *configs})
-        self._outcomes = {(r.slot.config, r.slot.block): r.outcome for r in self._records}
+        self._records = ledger.history.runs_of({output["baseline"], *configs})
+        self._outcomes = {(r.trial.config_id, r.trial.block): r.outcome for r in self._records}
 
     def costs(self, configs: list[int], blocks: list[Block], objective: StudyObjective) -> Floats:
         outcomes = ([self._outcomes[config, block] for block in blocks] for config in configs)
@@ -131,7 +132,7 @@ class _Runs:
 
     def judged(self, config: int, rival: int, objective: StudyObjective) -> _Judged:
         """Each pair is judged for itself, as only some settings or objectives may use the seed."""
-        records = [each for each in self._records if each.slot.config in (config, rival)]
+        records = [each for each in self._records if each.trial.config_id in (config, rival)]
         instances = numbered(block.instance for block in self._blocks)
         distinct = distinct_blocks(self.costs([config, rival], self._blocks, objective), instances)
         are_copies = len(distinct) < len(instances)
@@ -178,7 +179,7 @@ def looks_at(ledger: Ledger, identities: set[str]) -> int:
 
 
 def _confirms(ledger: Ledger) -> list[ConfirmOutput]:
-    return [ledger.output(step.number) for step in ledger.steps() if step.stage == "confirm"]
+    return outputs_of(ledger.history, Stage.CONFIRM)
 
 
 def _winners(outputs: list[ConfirmOutput]) -> list[int]:
@@ -188,7 +189,7 @@ def _winners(outputs: list[ConfirmOutput]) -> list[int]:
 def _tuned_on(ledger: Ledger) -> set[str]:
     """Return the instances on which tuning runs were made, under whatever name."""
     instances = ledger.instances()
-    used = {instances[name].identity for name in ledger.instances_used(EVIDENCE)}
+    used = {instances[name].identity for name in ledger.history.instances_used(EVIDENCE)}
     if origin := ledger.metadata.origin:
         used.update(origin["tuned_on"])
     return {name for name, instance in instances.items() if instance.identity in used}

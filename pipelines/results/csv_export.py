@@ -13,6 +13,7 @@ from shoptune.pipelines.results.formatting import printable
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.tracking.names import run_key
 from shoptune.pipelines.tracking.run_ids import MlflowRunIds, store_of
+from shoptune.tuning.core.trial import Run
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 
@@ -28,14 +29,15 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
     """Yield the header, and then a row for each run, in the order in which they were asked for.
 
     A parameter or metric whose name is taken gets `param_` or `metric_` in front. The last column,
-    `error`, is there only if some run failed.
+    `error`, is there only if some run failed or was lost.
     """
-    configs, metrics, failed = ledger.configs(), dict[str, None](), False
+    history = ledger.history
     declared = ledger.metadata.settings.get("parameters", {})
-    parameters = dict.fromkeys([*declared, *(name for c in configs.values() for name in c)])
-    for record in ledger.runs():
-        metrics |= dict.fromkeys(record.outcome.metrics)
-        failed |= record.outcome.failed
+    parameters = dict.fromkeys([*declared, *(name for c in history.configs.values() for name in c)])
+    lost = [Run(0, trial, outcome) for trial, outcome in history.lost]
+    records = sorted([*lost, *history.runs], key=lambda run: (run.trial.step, run.trial.id))
+    metrics = dict.fromkeys(name for record in records for name in record.outcome.metrics)
+    failed = bool(lost) or any(record.outcome.failed for record in records)
     header = list(COLUMNS)
     for prefix, names in (("param_", parameters), ("metric_", metrics)):
         taken = {*header, "error"}
@@ -44,12 +46,12 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
 
     with MlflowRunIds(ledger, store_of(ledger)) as run_ids:
         ids = run_ids.all()
-    for record in ledger.runs():
-        slot, run = record.slot, record.outcome
+    for record in records:
+        trial, run = record.trial, record.outcome
         row: list[Value | None] = [
-            *(slot.stage, slot.config, slot.instance, slot.seed, run.status.shown, run.cost),
+            *(trial.stage.value, trial.config_id, *trial.block, run.status.shown, run.cost),
             *(round(run.seconds, 6), ids.get(run_key(record.id))),
-            *(_cell(configs[slot.config], name) for name in parameters),
+            *(_cell(trial.config, name) for name in parameters),
             *(run.metrics.get(name) for name in metrics),
         ]
         yield [*row, run.error and printable(run.error)] if failed else row

@@ -4,10 +4,11 @@ from collections import Counter, defaultdict
 
 from pydantic import JsonValue
 
+from shoptune.pipelines.migrations.former_faults import former_faults
 from shoptune.pipelines.results.formatting import count
-from shoptune.pipelines.results.former_faults import former_faults
-from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
+from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets import parse_target
+from shoptune.tuning.core.stages import EVIDENCE, Stage
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Status, is_about_the_result, kind_of_warning
 from shoptune.tuning.space.parameter import Parameter
@@ -23,7 +24,8 @@ def study_warnings(ledger: Ledger) -> list[str]:
         runs.update(dict.fromkeys(kinds, count_of_runs))
         examples = kinds | examples
     of_runs = [f"in {count(n, 'run')}, {examples[kind]}" for kind, n in runs.most_common()]
-    if ledger.largest_cost() > (largest := ledger.objectives()[0].yardstick.largest_cost):
+    largest = ledger.objectives()[0].yardstick.largest_cost
+    if any(abs(run.outcome.cost or 0) > largest for run in ledger.history.runs):
         of_runs.append(
             f"costs beyond {largest:g} count as that much. If they stand for no result, let those "
             "runs fail instead"
@@ -35,11 +37,11 @@ def parameters_had_no_effect(ledger: Ledger) -> bool:
     """Whether configurations met on some block, and had the same values on every one."""
     objectives, met = ledger.objectives(), False
     first: dict[Block, list[float]] = {}
-    for record in ledger.runs():
-        if record.slot.stage != "references":
+    for record in ledger.history.in_order():
+        if record.trial.stage is not Stage.REFERENCES:
             values = [objective.value(record.outcome) for objective in objectives]
-            met |= record.slot.block in first
-            if first.setdefault(record.slot.block, values) != values:
+            met |= record.trial.block in first
+            if first.setdefault(record.trial.block, values) != values:
                 return False
     return met
 
@@ -50,7 +52,7 @@ def training_coverage(ledger: Ledger) -> tuple[int, int | None]:
     listed = metadata.training_instances
     if listed is None and not metadata.settings.get("instances", {}).get("test"):
         listed = len(ledger.instances())
-    return len(ledger.instances_used(EVIDENCE)), listed
+    return len(ledger.history.instances_used(EVIDENCE)), listed
 
 
 def declared_defaults(ledger: Ledger) -> dict[str, JsonValue]:
@@ -78,11 +80,11 @@ def stand_ins(ledger: Ledger, baseline: Config) -> dict[str, str]:
 
 def can_be_verified(ledger: Ledger, best: int) -> bool:
     """Whether `rerun --verify` can pass, as far as the study and the runs of its best show."""
-    target, records = parse_target(ledger.metadata.target), ledger.runs_of([best])
+    target, records = parse_target(ledger.metadata.target), ledger.history.runs_of([best])
     stopped = any(r.outcome.status == Status.TIMEOUT and r.outcome.cost is None for r in records)
     if target.cost_follows_clock or target.scores_jointly or stopped:
         return False
     costs: dict[str, set[float | None]] = defaultdict(set)
     for record in records:
-        costs[record.slot.instance].add(record.outcome.cost)
+        costs[record.trial.block.instance].add(record.outcome.cost)
     return target.gets_seed or all(len(each) == 1 for each in costs.values())

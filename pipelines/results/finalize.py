@@ -7,7 +7,7 @@ from pathlib import Path
 from shoptune.pipelines.results.report.render import write_report
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import summarise
-from shoptune.pipelines.storage.ledger import RESULTS, VERSION, Ledger
+from shoptune.pipelines.storage.ledger import RESULTS, Ledger
 from shoptune.pipelines.storage.metadata import Conclusion
 from shoptune.pipelines.storage.stored_study import study_text
 
@@ -22,12 +22,14 @@ def conclude_study(ledger: Ledger) -> None:
     if gain := data.gain:
         metrics |= {"gain": gain.mean, "gain_low": gain.low, "gain_high": gain.high, "p": gain.p}
     conclude(ledger, summarise(data), metrics, data.ranking, gain.verdict if gain else None)
+    if ledger.metadata.outdated:
+        ledger.update_metadata(outdated=False)
 
 
 def correct_conclusion(ledger: Ledger) -> None:
     """Conclude a study anew that finished under an earlier format, whose verdict may be wrong."""
     metadata = ledger.metadata
-    if metadata.kind == "study" and metadata.conclusion and ledger.version < VERSION:
+    if metadata.kind == "study" and metadata.conclusion and metadata.outdated:
         conclude_study(ledger)
 
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
-from shoptune.pipelines.storage.ledger import Ledger, Record
+from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets.objectives import StudyObjective
+from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.outcome import Status
 from shoptune.tuning.evaluation.repeats import Repeats
 
 
@@ -18,9 +20,12 @@ def one_for_each_instance(blocks: Iterable[Block]) -> list[Block]:
     return list({block.instance: block for block in blocks}.values())
 
 
-def seed_has_no_effect(ledger: Ledger, records: list[Record], objective: StudyObjective) -> bool:
+def seed_has_no_effect(ledger: Ledger, records: list[Run], objective: StudyObjective) -> bool:
     """Whether the study says so, or fresh seeds brought the same costs again and again."""
     repeats = Repeats()
     for record in records:
-        repeats.add(record.slot.config, record.slot.block, (objective.value(record.outcome),))
+        if record.outcome.status is not Status.CAPPED:
+            repeats.add(
+                record.trial.config_id, record.trial.block, (objective.value(record.outcome),)
+            )
     return repeats.all_identical or bool(ledger.metadata.target.get("deterministic"))

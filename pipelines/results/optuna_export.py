@@ -9,8 +9,9 @@ import sqlalchemy
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
-from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger
+from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tracker.passwords import hide_passwords, without_password
+from shoptune.tuning.core.stages import EVIDENCE
 from shoptune.tuning.search.propose.optuna_adapter import as_trial, quiet
 
 

@@ -53,7 +53,9 @@ class RerunResult:
             changes=ledger.metadata.changes,
             mlflow=mlflow_run(ledger),
             _frame=frame.reset_index(drop=True),
-            _configs={k: dict(c) for k, c in ledger.configs().items() if k in set(frame.config)},
+            _configs={
+                k: dict(c) for k, c in ledger.history.configs.items() if k in set(frame.config)
+            },
         )
 
     def _repr_html_(self) -> str:

@@ -14,7 +14,12 @@ from shoptune.pipelines.results.comparison import ComparisonResult, read_compari
 from shoptune.pipelines.results.confirmation import Confirmation
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import AcceptedChange, Origin
-from shoptune.pipelines.storage.stage_outputs import AblationStep, ParetoMember, StageOutputs
+from shoptune.pipelines.storage.stage_outputs import (
+    AblationStep,
+    ParetoMember,
+    StageOutputs,
+    current_outputs,
+)
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.core.worker_time import WorkerTime, busy_share
 from shoptune.tuning.evaluation.yardstick import Yardstick
@@ -75,9 +80,13 @@ class StudyData:
 
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
-        if (ranking := ledger.ranking()) is None:
+        if (ranking := ledger.history.finalists()) is None:
             raise StudyError(f"no tuning stage has finished in {ledger.folder}; resume the study")
-        metadata, stages, configs = ledger.metadata, ledger.current_outputs(), ledger.configs()
+        metadata, stages, configs = (
+            ledger.metadata,
+            current_outputs(ledger.history),
+            ledger.history.configs,
+        )
         confirmation, comparison, stand_ins = None, None, {}
         if "confirm" in stages:
             ablation = stages["ablation"]["steps"] if "ablation" in stages else []
@@ -111,7 +120,7 @@ class StudyData:
             may_be_deterministic=not metadata.target.keys() & {"solver", "deterministic"},
             warnings=diagnostics.study_warnings(ledger),
             verifiable=diagnostics.can_be_verified(ledger, ranking[0]),
-            corrected=metadata.first_version == 1,
+            corrected=metadata.corrected,
             origin=metadata.origin,
             accepted=metadata.accepted,
         )

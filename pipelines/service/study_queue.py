@@ -172,10 +172,9 @@ class StudyQueue:
         if self._request(study_id).rerun_of:
             return
         with self._correcting, Ledger(file.with_name("out")) as ledger:
-            if ledger.version == 1:
+            if ledger.metadata.corrected and ledger.metadata.outdated:
                 correct_conclusion(ledger)
                 write_result(file, StudyResult.read(ledger))
-                ledger.upgrade()
 
     def _require_room(self) -> None:
         if (

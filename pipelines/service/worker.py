@@ -8,8 +8,8 @@ import sys
 import threading
 from pathlib import Path
 
+from shoptune.pipelines.backends.workers import Placement
 from shoptune.pipelines.errors import BAD_INPUT, FAILURES
-from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.session import Options
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.service.requests import ERROR, RESULT, StudyRequest, write_result

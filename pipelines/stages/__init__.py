@@ -1,1 +1,1 @@
-"""The stages of a study. Each takes a `StageContext`, and returns its output as plain data."""
+"""The stages of a study. Each is a strategy, whose output is plain data."""

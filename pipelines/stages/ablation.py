@@ -1,28 +1,34 @@
 """The `ablation` stage: from the defaults to the best, one change at a time."""
 
 from shoptune.pipelines.stages.confirm import blocks_of
-from shoptune.pipelines.stages.context import StageContext
-from shoptune.pipelines.storage.ledger import EVIDENCE
-from shoptune.pipelines.storage.stage_outputs import AblationOutput
+from shoptune.pipelines.stages.measuring import (
+    finalists_before,
+    goal_of,
+    require_good_run,
+    without_needless_seeds,
+)
+from shoptune.pipelines.storage.stage_outputs import AblationOutput, current_outputs
+from shoptune.pipelines.study import Study
+from shoptune.tuning.core.history import History
+from shoptune.tuning.core.measuring import outcomes_of
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.search.explain.ablation_path import ablation_path
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.evidence import evidence_before
 from shoptune.tuning.search.model.training_window import fit_surrogate
 
 
-def perform(context: StageContext) -> AblationOutput:
-    study = context.study
+def ablation(study: Study, step: int, history: History) -> AblationOutput:
+    require_good_run(history)
     assert study.defaults is not None
-    path = ablation_path(
-        fit_surrogate(context.cost_table(EVIDENCE), UnitCubeEncoder(study.space)),
-        study.defaults,
-        context.ranking[0],
-    )
+    table = evidence_before(step, history, goal_of(study.objectives[0])).table
+    surrogate = fit_surrogate(table, UnitCubeEncoder(study.space))
+    path = ablation_path(surrogate, study.defaults, finalists_before(step, history)[0])
     configs = [study.defaults, *(config for _, config in path)]
-    if confirmed := context.executor.ledger.current_outputs().get("confirm"):
+    if confirmed := current_outputs(history).get("confirm"):
         blocks = [Block(*each) for each in confirmed["blocks"]]
     else:
-        blocks = context.without_needless_seeds(configs, blocks_of(study))
-    context.measure(configs, blocks)
-    config_id = context.executor.config_id
+        blocks = without_needless_seeds(study, history, step, configs, blocks_of(study))
+    outcomes_of(history, configs, blocks)
+    config_id = history.config_id
     return {"steps": [{"changed": names, "config": config_id(config)} for names, config in path]}

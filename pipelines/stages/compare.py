@@ -1,9 +1,10 @@
 """The `compare` stage: given contenders on instances x seeds, at one budget."""
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.stages.context import StageContext
+from shoptune.pipelines.stages.measuring import measure, without_needless_seeds
 from shoptune.pipelines.storage.stage_outputs import CompareOutput
 from shoptune.pipelines.study import Study
+from shoptune.tuning.core.history import History
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.yardstick import numbered
 
@@ -19,11 +20,11 @@ def blocks_of(study: Study, budget: int) -> list[Block]:
     return series.take(series.most(budget // len(study.contenders)))
 
 
-def perform(context: StageContext, budget: int) -> CompareOutput:
-    study, config_id = context.study, context.executor.config_id
-    configs, blocks = list(study.contenders.values()), blocks_of(study, budget)
-    blocks = context.without_needless_seeds(configs, blocks, for_a_claim=True)
-    costs = context.measure(configs, blocks)[0]
+def compare(study: Study, step: int, budget: int, history: History) -> CompareOutput:
+    configs, config_id = list(study.contenders.values()), history.config_id
+    blocks = blocks_of(study, budget)
+    blocks = without_needless_seeds(study, history, step, configs, blocks, for_a_claim=True)
+    costs = measure(study, history, configs, blocks)[0]
     ranking = study.yardstick.ranking(costs, numbered(block.instance for block in blocks))
     return {
         "ranking": [config_id(configs[row]) for row in ranking],

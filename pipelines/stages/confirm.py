@@ -2,10 +2,15 @@
 
 import math
 
-from shoptune.pipelines.execution.executor import Ending
-from shoptune.pipelines.stages.context import StageContext
+from shoptune.pipelines.stages.measuring import (
+    finalists_before,
+    require_good_run,
+    without_needless_seeds,
+)
 from shoptune.pipelines.storage.stage_outputs import ConfirmOutput
 from shoptune.pipelines.study import Study
+from shoptune.tuning.core.history import History
+from shoptune.tuning.core.measuring import outcomes_of
 from shoptune.tuning.evaluation.blocks import Block
 
 USUAL_BLOCKS = 30
@@ -20,26 +25,21 @@ def blocks_of(study: Study) -> list[Block]:
     )
 
 
-def perform(context: StageContext) -> Ending[ConfirmOutput]:
+def confirm(study: Study, step: int, history: History) -> ConfirmOutput:
     """If the search's last round is still under way, start those who are sure to be finalists."""
-    study, executor, blocks = context.study, context.executor, blocks_of(context.study)
-    count, defaults = study.file.confirm.finalists, study.defaults
-    assert defaults is not None
-    undecided = count == 1 and executor.finished_steps < executor.step_number
-    certain = [defaults, *([] if undecided else context.ranking[:count])]
-    blocks = context.without_needless_seeds(certain, blocks, for_a_claim=bool(study.test))
-    wait = context.start_measuring(certain, blocks)
-
-    def finish() -> ConfirmOutput:
-        finalists = context.ranking[:count]
-        if late := [config for config in finalists if config not in certain]:
-            context.measure(late, blocks)
-        wait()
-        return {
-            "baseline": executor.config_id(defaults),
-            "finalists": list(map(executor.config_id, finalists)),
-            "blocks": list(blocks),
-            "unseen": bool(study.test),
-        }
-
-    return Ending(finish)
+    require_good_run(history)
+    assert study.defaults is not None
+    count = study.file.confirm.finalists
+    is_undecided = count == 1 and len(history.steps) < step
+    finalists = [] if is_undecided else finalists_before(step, history)[:count]
+    configs = [study.defaults, *finalists]
+    blocks = without_needless_seeds(
+        study, history, step, configs, blocks_of(study), for_a_claim=bool(study.test)
+    )
+    outcomes_of(history, configs, blocks)
+    return {
+        "baseline": history.config_id(study.defaults),
+        "finalists": list(map(history.config_id, finalists)),
+        "blocks": list(blocks),
+        "unseen": bool(study.test),
+    }

@@ -1,18 +1,30 @@
 """The step that ends a search with several objectives, by picking the Pareto set."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from shoptune.pipelines.inputs.schema import Budget
-from shoptune.pipelines.stages.budget import runs_allowed
-from shoptune.pipelines.stages.context import StageContext
-from shoptune.pipelines.storage.ledger import EVIDENCE
-from shoptune.pipelines.storage.stage_outputs import ParetoOutput
+from shoptune.pipelines.stages.budget import runs_allowed, runs_before
+from shoptune.pipelines.stages.measuring import (
+    goal_of,
+    measure,
+    require_good_run,
+    without_needless_seeds,
+)
+from shoptune.pipelines.storage.stage_outputs import ParetoOutput, outputs_of
+from shoptune.pipelines.study import Study
 from shoptune.solvers.fronts import balanced_member, non_dominated
+from shoptune.tuning.core.history import History
+from shoptune.tuning.core.measuring import asks_for_missing_runs
+from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.core.strategy import Ask, Done, Reply, Room
+from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.yardstick import numbered
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.evidence import evidence_before
 from shoptune.tuning.search.model.training_window import fit_surrogate
 from shoptune.tuning.space.space import Config
 
@@ -32,17 +44,41 @@ def weightings(objectives: int) -> Iterator[list[float]]:
         yield from (((a + b) / 2).tolist() for a, b in combinations(alone, 2))
 
 
-def perform(context: StageContext, budget: Budget) -> ParetoOutput:
-    """Run the candidates on shared blocks, and keep those whose scores no other's dominate."""
-    study, executor = context.study, context.executor
-    cost_table = context.cost_table(EVIDENCE)
-    left = executor.decide(lambda: runs_allowed(budget, executor)) - context.spent(cost_table)
-    configs = _candidates(context)[: max(1, min(CANDIDATES, left // LEAST_BLOCKS))]
-    series = study.blocks(f"pareto {executor.step_number}")
-    blocks = series.take(series.most(max(1, left // len(configs))))
-    blocks = context.without_needless_seeds(configs, blocks)
-    values = context.measure(configs, blocks)
+@dataclass
+class ParetoState:
+    """Who is to run, and on how many blocks at most."""
 
+    candidates: list[Config]
+    blocks: int
+
+
+@dataclass(frozen=True)
+class Pareto:
+    study: Study
+    step: int
+    budget: Budget
+    state_type = ParetoState
+
+    @asks_for_missing_runs
+    def ask(self, history: History, state: ParetoState | None, room: Room) -> Reply[ParetoState]:
+        study, step = self.study, self.step
+        if state is None:
+            require_good_run(history)
+            left = runs_allowed(self.budget, history, room) - runs_before(step, history)
+            count = max(1, min(CANDIDATES, left // LEAST_BLOCKS))
+            candidates = _candidates(study, history, step)[:count]
+            return Ask([], ParetoState(candidates, max(1, left // len(candidates))))
+        series = study.blocks(f"pareto {step}")
+        blocks = series.take(series.most(state.blocks))
+        blocks = without_needless_seeds(study, history, step, state.candidates, blocks)
+        return Done(_pareto_set(study, history, state.candidates, blocks))
+
+
+def _pareto_set(
+    study: Study, history: History, configs: list[Config], blocks: list[Block]
+) -> ParetoOutput:
+    """Run the candidates on shared blocks, and keep those whose scores no other's dominate."""
+    values = measure(study, history, configs, blocks)
     instances = numbered(block.instance for block in blocks)
     tables = list(zip(study.objectives, values, strict=True))
     scores = np.array([o.yardstick.scores(table, instances).mean(axis=1) for o, table in tables]).T
@@ -53,11 +89,11 @@ def perform(context: StageContext, budget: Budget) -> ParetoOutput:
     best = rows[balanced_member(scores[rows])]
     ranking = [best, *(row for row in rows if row != best)]
     return {
-        "ranking": [executor.config_id(configs[row]) for row in ranking],
+        "ranking": [history.config_id(configs[row]) for row in ranking],
         "blocks": len(blocks),
         "members": [
             {
-                "config": executor.config_id(configs[row]),
+                "config": history.config_id(configs[row]),
                 "objectives": {n: float(m[row]) if sound[row] else None for n, m in means.items()},
             }
             for row in rows
@@ -65,15 +101,12 @@ def perform(context: StageContext, budget: Budget) -> ParetoOutput:
     }
 
 
-def _candidates(context: StageContext) -> list[Config]:
+def _candidates(study: Study, history: History, step: int) -> list[Config]:
     """List each search's winner, and then what the models of the objectives put on the front."""
-    configs, encoder = context.executor.ledger.configs(), UnitCubeEncoder(context.study.space)
-    winners = [
-        configs[step.ranking[0]]
-        for step in context.executor.ledger.steps()
-        if step.stage == "search" and step.ranking
-    ]
-    views = [context.cost_table(EVIDENCE, o.value, o.yardstick) for o in context.study.objectives]
+    encoder = UnitCubeEncoder(study.space)
+    searches = outputs_of(history, Stage.SEARCH)
+    winners = [history.configs[output["ranking"][0]] for output in searches]
+    views = [evidence_before(step, history, goal_of(each)).table for each in study.objectives]
     known = list(views[0].costs)
     predicted = np.array(
         [fit_surrogate(view, encoder).mean(encoder.points(known)) for view in views]

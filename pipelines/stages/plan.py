@@ -1,14 +1,12 @@
 """The steps of a study, and how many runs they take at most."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import zip_longest
-from typing import Any, Self
+from typing import Self
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.execution.executor import Ending, StudyExecutor
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages import (
     ablation,
@@ -16,14 +14,15 @@ from shoptune.pipelines.stages import (
     confirm,
     pareto,
     references,
-    search,
     taguchi,
 )
-from shoptune.pipelines.stages.context import StageContext
-from shoptune.pipelines.storage.ledger import TUNING
-from shoptune.pipelines.storage.stage_outputs import StageOutput
+from shoptune.pipelines.stages.search import Search
 from shoptune.pipelines.study import Study
-from shoptune.tuning.search.race.rounds import MIN_RUNS
+from shoptune.tuning.core.measuring import Calculation
+from shoptune.tuning.core.stages import TUNING, Stage
+from shoptune.tuning.core.strategy import Step
+from shoptune.tuning.search.race.settings import MIN_RUNS
+from shoptune.tuning.space.space import Config
 
 
 @dataclass
@@ -31,30 +30,26 @@ class Plan:
     """The steps in their order, and by stage the runs that they take at most.
 
     Where a budget in time alone decides them, the runs of `taguchi` and `search` count as 0.
+
+    Attributes:
+        inherited: The finalists of the study from which this one starts.
     """
 
     study: Study
-    steps: list[tuple[str, Callable[[StageContext], StageOutput | Ending[Any]]]] = field(
-        default_factory=list
-    )
-    runs_by_stage: Counter[str] = field(default_factory=Counter)
+    inherited: Sequence[Config] = ()
+    steps: list[Step] = field(default_factory=list)
+    runs_by_stage: Counter[Stage] = field(default_factory=Counter)
 
     @classmethod
-    def of(cls, study: Study, budgets: Sequence[Budget]) -> Self:
+    def of(cls, study: Study, budgets: Sequence[Budget], inherited: Sequence[Config] = ()) -> Self:
         """Plan for the budgets that a study has had. Each raise repeats its last stages."""
-        plan, stages = cls(study), study.file.stages
+        plan = cls(study, inherited)
         if needs := references.needs_of(study.target, study.instances.values()):
-            step = partial(
-                references.perform, target=study.target, needs=needs, seed=study.file.seed
-            )
-            plan.steps.append(("references", lambda context: step(context.executor)))
-            plan.runs_by_stage += Counter(references=references.count(needs))
-        if "compare" in stages:
-            plan.steps += [
-                ("compare", partial(compare.perform, budget=each.runs or 0)) for each in budgets
-            ]
-            blocks = compare.blocks_of(study, budgets[-1].runs or 0)
-            plan.runs_by_stage["compare"] = len(study.contenders) * len(blocks)
+            strategy = references.References(study.target, needs, study.file.seed)
+            plan.steps.append(Step(Stage.REFERENCES, strategy))
+            plan.runs_by_stage += Counter({Stage.REFERENCES: references.count(needs)})
+        if Stage.COMPARE in study.file.stages:
+            plan._add_comparison(budgets)
         else:
             plan._add_tuning(budgets)
         return plan
@@ -67,77 +62,68 @@ class Plan:
     def tuning_runs(self) -> int:
         return sum(self.runs_by_stage[stage] for stage in TUNING)
 
-    def perform(self, executor: StudyExecutor) -> None:
-        context = StageContext(self.study, executor)
-        unfinished: dict[int, Callable[[], object]] = {}
-        following = [stage for stage, _ in self.steps[1:]]
-        for number, ((stage, step), next_stage) in enumerate(zip_longest(self.steps, following)):
-            if stage in ("confirm", "ablation", "pareto"):
-                executor.first_runs.require_one_good()
-            unfinished[number] = executor.begin_step(stage, partial(step, context))
-            if number < executor.finished_steps or not self._may_overlap(stage, next_stage):
-                for begun in list(unfinished):
-                    unfinished.pop(begun)()
-                    _take_over(context, begun)
-        executor.first_runs.require_one_good()
-
-    def _may_overlap(self, stage: str, next_stage: str | None) -> bool:
-        """Whether the next stage may begin while this one's last runs are under way."""
-        if not self.study.is_asynchronous:
-            return False
-        # Otherwise `confirm` would repeat runs of the search, which it should take over.
-        own_blocks = bool(self.study.test) or not self.study.target.ignores_seed
-        pair = (stage, next_stage)
-        return pair == ("taguchi", "search") or (pair == ("search", "confirm") and own_blocks)
+    def _add_comparison(self, budgets: Sequence[Budget]) -> None:
+        study = self.study
+        for budget in budgets:
+            output = partial(compare.compare, study, len(self.steps), budget.runs or 0)
+            self.steps.append(Step(Stage.COMPARE, Calculation(output)))
+        blocks = compare.blocks_of(study, budgets[-1].runs or 0)
+        self.runs_by_stage[Stage.COMPARE] = len(study.contenders) * len(blocks)
 
     def _add_tuning(self, budgets: Sequence[Budget]) -> None:
-        study, stages, designed = self.study, self.study.file.stages, 0
-        if layout := taguchi.layout_for(study, budgets[0]):
-            self.steps.append(
-                ("taguchi", partial(taguchi.perform, layout=layout, budget=budgets[0]))
-            )
-            designed = layout.configs * taguchi.block_count(study, layout, budgets[0].runs or 0)
-            self.runs_by_stage["taguchi"] = designed
-        weightings = (
-            list(pareto.weightings(len(study.objectives))) if len(study.objectives) > 1 else []
-        )
+        study, stages = self.study, self.study.file.stages
+        designed = self._add_design(budgets[0])
+        objectives = len(study.objectives)
+        weightings = list(pareto.weightings(objectives)) if objectives > 1 else []
         least = designed + MIN_RUNS * max(1, 2 * len(weightings))
-        if "search" in stages and (budgets[0].runs or least) < least:
+        if Stage.SEARCH in stages and (budgets[0].runs or least) < least:
             raise StudyError(
                 f"budget.runs: {budgets[0].runs} is too small for a search; raise it to {least}"
             )
-
-        checks = len(confirm.blocks_of(study))
         for raised, budget in enumerate(budgets):
-            if raised or "search" in stages:
+            if raised or Stage.SEARCH in stages:
                 self._add_search(budget, weightings)
-                self.runs_by_stage["search"] = (budget.runs or 0) - designed
-            if "confirm" in stages:
-                self.steps.append(("confirm", confirm.perform))
-                self.runs_by_stage["confirm"] += (1 + study.file.confirm.finalists) * checks
-            if "ablation" in stages:
-                self.steps.append(("ablation", ablation.perform))
-                self.runs_by_stage["ablation"] += len(study.space.tuned) * checks
+                self.runs_by_stage[Stage.SEARCH] = (budget.runs or 0) - designed
+            if Stage.CONFIRM in stages:
+                self._add_confirm()
+            if Stage.ABLATION in stages:
+                self._add_ablation()
+
+    def _add_design(self, budget: Budget) -> int:
+        """Return how many runs it takes."""
+        if (layout := taguchi.layout_for(self.study, budget)) is None:
+            return 0
+        self.steps.append(Step(Stage.TAGUCHI, taguchi.Taguchi(self.study, layout, budget)))
+        runs = layout.configs * taguchi.block_count(self.study, layout, budget.runs or 0)
+        self.runs_by_stage[Stage.TAGUCHI] = runs
+        return runs
 
     def _add_search(self, budget: Budget, weightings: list[list[float]]) -> None:
-        if not weightings:
-            self.steps.append(("search", partial(search.perform, budget=budget)))
-            return
-        each = (1 - pareto.SHARE) / len(weightings)
-        for done, weights in enumerate(weightings):
+        each = (1 - pareto.SHARE) / len(weightings) if weightings else 1
+        for done, weights in enumerate(weightings or [[1.0]]):
             share = each / (1 - done * each)
-            self.steps.append(
-                ("search", partial(search.perform, budget=budget, weights=weights, share=share))
-            )
-        self.steps.append(("pareto", partial(pareto.perform, budget=budget)))
+            search = Search(self.study, len(self.steps), budget, self.inherited, weights, share)
+            self.steps.append(Step(Stage.SEARCH, search, self._may_overlap_with(Stage.TAGUCHI)))
+        if weightings:
+            strategy = pareto.Pareto(self.study, len(self.steps), budget)
+            self.steps.append(Step(Stage.PARETO, strategy))
 
+    def _add_confirm(self) -> None:
+        study = self.study
+        # Without blocks of its own it would repeat runs of the search, which it should take over.
+        has_own_blocks = bool(study.test) or not study.target.ignores_seed
+        overlaps = has_own_blocks and self._may_overlap_with(Stage.SEARCH)
+        output = partial(confirm.confirm, study, len(self.steps))
+        self.steps.append(Step(Stage.CONFIRM, Calculation(output), overlaps))
+        configs = 1 + study.file.confirm.finalists
+        self.runs_by_stage[Stage.CONFIRM] += configs * len(confirm.blocks_of(study))
 
-def _take_over(context: StageContext, number: int) -> None:
-    """Let later steps know what a finished one found."""
-    ledger = context.executor.ledger
-    finished = ledger.steps()[number]
-    if finished.stage == "references":
-        context.references = ledger.output(number)
-    elif finished.ranking:
-        configs = ledger.configs()
-        context.ranking = [configs[each] for each in finished.ranking]
+    def _add_ablation(self) -> None:
+        study = self.study
+        output = partial(ablation.ablation, study, len(self.steps))
+        self.steps.append(Step(Stage.ABLATION, Calculation(output)))
+        self.runs_by_stage[Stage.ABLATION] += len(study.space.tuned) * len(confirm.blocks_of(study))
+
+    def _may_overlap_with(self, stage: Stage) -> bool:
+        """Whether the next step may begin while the last runs of the one before are under way."""
+        return self.study.is_asynchronous and [step.stage for step in self.steps[-1:]] == [stage]

@@ -2,21 +2,21 @@
 
 import os
 
-from shoptune.pipelines.inputs.schema import STAGES, Budget
+from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.results.formatting import columns, count
 from shoptune.pipelines.stages import confirm
 from shoptune.pipelines.stages.plan import Plan
-from shoptune.pipelines.storage.ledger import TUNING
 from shoptune.pipelines.study import Study
+from shoptune.tuning.core.stages import TUNING, Stage
 
 
-def plan_lines(plan: Plan, *, done: int) -> list[str]:
+def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
     """List each stage with its runs. Of those, `done` are in the study's folder already."""
     study, budget, runs = plan.study, plan.study.budget, plan.runs_by_stage
     paid = [stage for stage in TUNING if stage in runs]
     rows = [
         (stage, count(runs[stage], "run") if runs[stage] else "by time", _purpose(study, stage))
-        for stage in ("references", *STAGES)
+        for stage in Stage
         if runs[stage] or stage in paid
     ]
     if budget.runs:
@@ -28,14 +28,14 @@ def plan_lines(plan: Plan, *, done: int) -> list[str]:
     if paid:
         rest = " The other runs come on top of it." if len(paid) < len(rows) else ""
         lines.append(f"The budget of {_in_words(budget)} is for {' and '.join(paid)}.{rest}")
-    if runs["confirm"] and study.target.ignores_seed and not study.test:
+    if runs[Stage.CONFIRM] and study.target.ignores_seed and not study.test:
         lines.append(
             "The seed has no effect, so confirm can judge only by instances that tuning has not "
             "used. To be sure of a verdict, list instances.test."
         )
-    if sum(stage == "confirm" for stage, _ in plan.steps) > 1:
+    if sum(step.stage is Stage.CONFIRM for step in plan.steps) > 1:
         lines.append("As the budget was raised, these counts include the earlier runs of confirm.")
-    if not study.target.reads_shops:
+    if not (study.target.reads_shops or in_process):
         lines.append(_threads(study.file.resources.cpus))
     if done:
         lines.append(f"It resumes after {count(done, 'run')}.")
@@ -62,20 +62,20 @@ def _in_words(budget: Budget) -> str:
     return " or ".join(limits)
 
 
-def _purpose(study: Study, stage: str) -> str:
+def _purpose(study: Study, stage: Stage) -> str:
     match stage:
-        case "references":
+        case Stage.REFERENCES:
             return "fix the reference values from which each instance's cost is measured"
-        case "taguchi":
+        case Stage.TAGUCHI:
             return "try a few levels of each parameter, in an orthogonal design"
-        case "search":
+        case Stage.SEARCH:
             return f"search for the best values of {count(len(study.space.tuned), 'parameter')}"
-        case "confirm":
+        case Stage.CONFIRM:
             finalists = study.file.confirm.finalists
             best = "the best" if finalists == 1 else f"the best {finalists}"
             runs = count(len(confirm.blocks_of(study)), "run")
             where = f" on {count(len(study.test), 'test instance')}" if study.test else ""
             return f"test {best} against the defaults, with {runs} each{where}"
-        case "ablation":
+        case Stage.ABLATION:
             return "measure what each change to the defaults brings"
     return f"run {count(len(study.contenders), 'contender')} on the same instances and seeds"

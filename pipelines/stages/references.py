@@ -1,19 +1,16 @@
 """The step before all others that fixes each instance's goals or reference points, once."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
+from shoptune.pipelines.storage.jobs import request_for
+from shoptune.pipelines.storage.stage_outputs import ReferencesOutput
 from shoptune.pipelines.targets.base import Job, Repeats, RunContext, Target
+from shoptune.tuning.core.history import History
+from shoptune.tuning.core.strategy import Ask, Done, Reply, Room, Wait
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.evaluation.outcome import Outcome, Status
-
-if TYPE_CHECKING:
-    from shoptune.pipelines.execution.executor import StudyExecutor
-    from shoptune.pipelines.execution.workload import Workload
-    from shoptune.pipelines.storage.stage_outputs import ReferencesOutput
 
 Needs = Mapping[InstanceRef, Sequence[Repeats]]
 
@@ -31,29 +28,37 @@ def count(needs: Needs) -> int:
     return sum(group.repeats for groups in needs.values() for group in groups)
 
 
-def perform(
-    executor: "StudyExecutor", target: Target, needs: Needs, seed: int
-) -> "ReferencesOutput":
-    pending = {
-        instance: list(map(executor.start, jobs_of(needs[instance], instance, seed)))
-        for instance in needs
-    }
-    return {
-        instance.name: settled(target, instance, [batch.outcomes() for batch in groups])
-        for instance, groups in pending.items()
-    }
+class References:
+    """No study can do without its references, so a resume makes the failed runs again."""
 
+    state_type = bool
 
-def with_references(
-    executor: "StudyExecutor", workload: "Workload", jobs: Sequence[Job], seed: int
-) -> list[Job]:
-    """Make the preliminary runs for some jobs outside a study, and give each job its context."""
-    names = {job.instance for job in jobs}
-    instances = [each for name, each in workload.instances.items() if name in names]
-    if not (needs := needs_of(workload.target, instances)):
-        return list(jobs)
-    found = executor.step("references", lambda: perform(executor, workload.target, needs, seed))
-    return [replace(job, context=found.get(job.instance, {})) for job in jobs]
+    def __init__(self, target: Target, needs: Needs, seed: int) -> None:
+        self._target = target
+        self._wanted = {
+            instance: [list(map(request_for, jobs)) for jobs in jobs_of(groups, instance, seed)]
+            for instance, groups in needs.items()
+        }
+        self._earlier_runs: int | None = None
+
+    def ask(self, history: History, state: bool | None, room: Room) -> Reply[bool]:
+        if self._earlier_runs is None:
+            self._earlier_runs = len(history.runs)
+        if history.open:
+            return Wait(list(history.open.values()))
+        outcomes = {
+            run.trial.key: run.outcome
+            for run in history.runs
+            if not (run.outcome.failed and run.id <= self._earlier_runs)
+        }
+        requests = [each for groups in self._wanted.values() for group in groups for each in group]
+        if missing := [each for each in requests if (each.config, each.block) not in outcomes]:
+            return Ask(missing, None)
+        found: ReferencesOutput = {}
+        for instance, groups in self._wanted.items():
+            runs = [[outcomes[each.config, each.block] for each in group] for group in groups]
+            found[instance.name] = settled(self._target, instance, runs)
+        return Done(found)
 
 
 def jobs_of(groups: Sequence[Repeats], instance: InstanceRef, seed: int) -> list[list[Job]]:

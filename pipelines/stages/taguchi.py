@@ -1,23 +1,24 @@
 """The `taguchi` stage."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from shoptune.pipelines.errors import StudyError, error_context
-from shoptune.pipelines.execution.executor import Ending
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
-from shoptune.pipelines.stages.context import StageContext, UnfinishedDesign
-from shoptune.pipelines.storage.ledger import EVIDENCE
+from shoptune.pipelines.stages.measuring import measure
 from shoptune.pipelines.storage.stage_outputs import TaguchiOutput
 from shoptune.pipelines.study import Study
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.core.history import History
+from shoptune.tuning.core.measuring import asks_for_missing_runs, missing_runs, outcomes_of
+from shoptune.tuning.core.strategy import Ask, Done, Reply, Room
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.evaluation.repeats import needed_blocks, repeats_needed
+from shoptune.tuning.evaluation.repeats import Repeats, needed_blocks, repeats_needed
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 from shoptune.tuning.taguchi.analysis import Statistic
@@ -77,45 +78,57 @@ def block_count(study: Study, layout: Layout, runs: int) -> int:
     return study.blocks("taguchi").most(int(_share(study) * runs + 1e-9) // layout.configs)
 
 
-def perform(context: StageContext, layout: Layout, budget: Budget) -> Ending[TaguchiOutput]:
-    study, executor = context.study, context.executor
-    cost_table, series = context.cost_table(EVIDENCE), study.blocks("taguchi")
-    runs = budget.runs
-    if budget.is_timed:
-        cost_table.measure(layout.rows, series.take(1))  # shows the pace
-        runs = executor.decide(lambda: runs_allowed(budget, executor))
-    blocks = series.take(max(1, block_count(study, layout, runs or 0)))
-    if not study.file.search.asynchronous:  # which would leave workers idle meanwhile
-        run = partial(cost_table.measure, layout.rows)
-        blocks = needed_blocks(
-            blocks, len(layout.rows), cost_table.repeats, run, repeats_needed(runs or 0)
-        )
-    keys = cost_table.claim((row, block) for block in blocks for row in layout.rows)
-    batch = context.start(keys, {})
-    context.design = UnfinishedDesign(keys, batch, layout.configs * len(blocks))
+@dataclass(frozen=True)
+class Taguchi:
+    """Its state is how many runs the budget allows."""
 
-    def finish() -> TaguchiOutput:
-        context.design = None
-        cost_table.learn(zip(keys, map(study.objectives[0].value, batch.outcomes()), strict=True))
-        return _analysed(context, cost_table, layout.design, blocks)
+    study: Study
+    layout: Layout
+    budget: Budget
+    state_type = int
 
-    return Ending(finish)
+    @asks_for_missing_runs
+    def ask(self, history: History, allowed: int | None, room: Room) -> Reply[int]:
+        study, rows, series = self.study, self.layout.rows, self.study.blocks("taguchi")
+        is_first = allowed is None
+        if allowed is None:
+            if self.budget.is_timed:
+                outcomes_of(history, rows, series.take(1))  # shows the pace
+            allowed = runs_allowed(self.budget, history, room)
+        blocks = series.take(max(1, block_count(study, self.layout, allowed)))
+        # Looking for needless repeats would leave an asynchronous study's workers idle meanwhile.
+        at_once = study.file.search.asynchronous
+        if is_first:
+            requests = missing_runs(history, rows, blocks) if at_once else []
+            return Ask(requests, allowed, preview={"runs": self.layout.configs * len(blocks)})
+
+        def costs(configs: Sequence[Config], some: Sequence[Block]) -> Floats:
+            return measure(study, history, configs, some)[:1]
+
+        repeats = Repeats()
+        if not at_once:
+            blocks = needed_blocks(blocks, rows, repeats, costs, repeats_needed(allowed))
+        repeats.add_all(rows, blocks, costs(rows, blocks))
+        exact = study.target.ignores_seed or repeats.all_identical
+        return Done(_analysed(study, history, self.layout.design, blocks, exact=exact))
 
 
 def _analysed(
-    context: StageContext, cost_table: CostTable, design: Design, blocks: list[Block]
+    study: Study, history: History, design: Design, blocks: list[Block], *, exact: bool
 ) -> TaguchiOutput:
-    study = context.study
+    def costs(configs: Sequence[Config], some: Sequence[Block]) -> Floats:
+        first_objective: Floats = measure(study, history, configs, some)[0]
+        return first_objective
+
     statistic: Statistic = "mean"
     if study.file.taguchi.statistic == "sn":
         statistic = "sn-smaller" if study.objectives[0].sign > 0 else "sn-larger"
-    exact = study.target.ignores_seed or cost_table.repeats.all_identical
     found = run_experiment(
-        cost_table, study.space, design, blocks, statistic=statistic, exact=exact
+        costs, study.yardstick, study.space, design, blocks, statistic=statistic, exact=exact
     )
     return {
         "anova": found.anova,
-        "ranking": [context.executor.config_id(config) for config in found.ranking[:KEPT]],
+        "ranking": [history.config_id(config) for config in found.ranking[:KEPT]],
         "array": design.array.name,
         "balanced": design.array.balanced,
         "rows": design.array.rows.tolist(),

@@ -5,6 +5,7 @@ from typing import Literal, NotRequired, TypedDict
 
 from pydantic import JsonValue
 
+from shoptune.pipelines.storage.schema import VERSION
 from shoptune.tuning.core.worker_time import WorkerTime
 from shoptune.tuning.space.parameter import Value
 
@@ -97,7 +98,10 @@ class Metadata:
         named_files: Likewise for the other files that its call names, and that no run has written.
         required_metrics: Those without which a run has failed; empty before version 4.
         versions: Those of Python and of the packages on which results depend.
-        first_version: The format in which the ledger was created.
+        first_version: The format in which the ledger was created. Only `migrations` reads it.
+        given_version: Likewise the one under which the study was last given to `tune`.
+        corrected: The study began under a release that worked its result out differently.
+        outdated: Its conclusion and its results folder are an earlier release's.
         objectives: What is tuned for, each with its yardstick; see `Ledger.objectives`.
         reading: How a built-in solver's instances were read.
         experiment: The MLflow experiment, where it is not named after the study.
@@ -110,7 +114,7 @@ class Metadata:
         source: The folder or MLflow run that a rerun repeats.
         changes: What a rerun found changed since then.
         originals: The costs that a rerun should reproduce; None on other instances.
-        tracking_uri: The MLflow store last used; None for the embedded one.
+        tracking_uri: The MLflow store last used; None for the embedded one, and "none" for none.
         tuning_seconds: The wall time of the tuning stages so far.
         worker_time: Summed over all sessions; unknown before version 3.
         failure: The error that ended the last session, if one did.
@@ -128,7 +132,10 @@ class Metadata:
     named_files: dict[str, str] = field(default_factory=dict)
     required_metrics: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
-    first_version: int = 1
+    first_version: int = VERSION
+    given_version: int = VERSION
+    corrected: bool = False
+    outdated: bool = False
     objectives: list[dict[str, JsonValue]] = field(default_factory=list)
     reading: dict[str, JsonValue] = field(default_factory=dict)
     experiment: str | None = None
@@ -160,6 +167,9 @@ class Metadata:
 class MetadataChanges(TypedDict, total=False):
     """The fields that change after a ledger is created."""
 
+    given_version: int
+    outdated: bool
+    workers: int | None
     accepted: list[AcceptedChange]
     code: dict[str, str]
     named_files: dict[str, str]

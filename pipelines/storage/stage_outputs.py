@@ -1,8 +1,10 @@
 """What each stage returns, and the ledger keeps as JSON. Configurations are given by number."""
 
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from shoptune.pipelines.targets.base import RunContext
+from shoptune.tuning.core.history import History
+from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.search.explain.worth import Worth
 from shoptune.tuning.stats.records import AnovaRow
 from shoptune.tuning.taguchi.analysis import Statistic
@@ -94,18 +96,6 @@ class RerunOutput(TypedDict):
     runs: int
 
 
-StageOutput = (
-    ReferencesOutput
-    | TaguchiOutput
-    | SearchOutput
-    | ParetoOutput
-    | ConfirmOutput
-    | AblationOutput
-    | CompareOutput
-    | RerunOutput
-)
-
-
 class StageOutputs(TypedDict, total=False):
     """The output of each stage that a study has finished."""
 
@@ -116,3 +106,19 @@ class StageOutputs(TypedDict, total=False):
     confirm: ConfirmOutput
     ablation: AblationOutput
     compare: CompareOutput
+
+
+def current_outputs(history: History) -> StageOutputs:
+    """Return each stage's last output. A new ranking outdates the checks of an earlier best."""
+    outputs: StageOutputs = {}
+    for step in history.steps:
+        if step.stage is Stage.SEARCH:
+            outputs.pop("confirm", None)
+            outputs.pop("ablation", None)
+        outputs[step.stage.value] = step.output  # type: ignore[typeddict-unknown-key]
+    return outputs
+
+
+def outputs_of(history: History, stage: Stage) -> list[Any]:
+    """Return the output of each finished step of a stage, oldest first."""
+    return [step.output for step in history.steps if step.stage is stage]

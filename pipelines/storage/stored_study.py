@@ -7,17 +7,15 @@ from shoptune.pipelines.inputs.as_yaml import as_yaml
 from shoptune.pipelines.inputs.loader import (
     REPLACED_HEADING,
     RawStudy,
-    replaced_comment,
     settings_in,
 )
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.moved_paths import current_base
-from shoptune.pipelines.targets.base import FORMER_CALLS
 
 
 def study_text(ledger: Ledger) -> str:
     """Return the file as it was written, or if keys were replaced, with their values in place."""
-    text = _text(ledger)
+    text = ledger.metadata.text
     if REPLACED_HEADING not in text:
         return text
     heading = (
@@ -33,24 +31,6 @@ def stored_study(folder: Path) -> RawStudy:
         metadata = ledger.metadata
         if metadata.kind != "study":
             raise StudyError(f"{folder} holds a {metadata.kind}, and no study to resume")
-        text, base = _text(ledger), current_base(metadata, ledger.folder)
-    # Before format version 4 it was not recorded whether a runner may be called twice at once.
-    workers = 1 if "irace" in metadata.target and metadata.first_version < 4 else metadata.workers
+    text, base = metadata.text, current_base(metadata, folder)
     settings = {"name": metadata.name} | settings_in(text, base)
-    return RawStudy(str(folder), text, base, settings, workers)
-
-
-def _text(ledger: Ledger) -> str:
-    """Before format version 4 the text was that of the first session, so add what came later."""
-    metadata = ledger.metadata
-    later: dict[str, object] = {}
-    if ledger.version < 4 and metadata.accepted:
-        later["target"] = {k: v for k, v in metadata.target.items() if k != FORMER_CALLS}
-    if ledger.version < 4 and len(metadata.budgets) > 1:
-        first = settings_in(metadata.text, current_base(metadata, ledger.folder))
-        if "budget" in first:
-            later["budget"] = metadata.budgets[-1]
-        else:  # a comparison, which was given more seeds
-            lap = len(first["compare"]["contenders"]) * len(ledger.instances())
-            later["compare.seeds"] = int(metadata.budgets[-1]["runs"]) // lap
-    return metadata.text + replaced_comment(later)
+    return RawStudy(str(folder), text, base, settings, metadata.workers)

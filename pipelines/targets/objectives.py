@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from shoptune.pipelines.targets.base import Target
-from shoptune.tuning.evaluation.outcome import REJECTED, LowerBound, Outcome, Rejection, Status
+from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.evaluation.yardstick import Aggregate, Yardstick
 
 
@@ -18,20 +18,18 @@ class StudyObjective:
     yardstick: Yardstick
 
     def is_in(self, outcome: Outcome) -> bool:
-        return self.name in ("cost", "seconds") or self.name in outcome.metrics
+        return self.name == "cost" or outcome.value(self.name) is not None
 
     def value(self, outcome: Outcome) -> float:
-        """Return a run's value, signed so that lower is better; infinite if the run gave none."""
-        if outcome.error and outcome.error.startswith(REJECTED):
-            return Rejection(math.inf)
-        if outcome.cost is None or (outcome.failed and self.name != "cost"):
+        """Return a run's value, signed so that lower is better; infinite if the run gave none.
+
+        That of a capped run is the bound that it reached.
+        """
+        value = outcome.value(self.name)
+        if value is None or outcome.cost is None or (outcome.failed and self.name != "cost"):
             return math.inf
-        if not self.is_in(outcome):  # before format version 4, such a run was stored as good
-            return math.inf
-        known = {"seconds": outcome.seconds} | outcome.metrics | {"cost": outcome.cost}
         largest = self.yardstick.largest_cost
-        value = self.sign * min(max(known[self.name], -largest), largest)
-        return LowerBound(value) if outcome.status == Status.CAPPED else value
+        return self.sign * min(max(value, -largest), largest)
 
 
 def with_all_of(metrics: Sequence[str], outcome: Outcome) -> Outcome:

@@ -1,13 +1,12 @@
 """How a study, its configurations and its runs look in MLflow."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import replace
 
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.ranking.leaderboard import Standing
 from shoptune.pipelines.ranking.run_table import RunTable
-from shoptune.pipelines.storage.ledger import Record, RunOutput
+from shoptune.pipelines.storage.ledger import RunOutput
 from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.targets.base import FORMER_CALLS
 from shoptune.pipelines.tracking.names import (
@@ -22,8 +21,8 @@ from shoptune.pipelines.tracking.names import (
 )
 from shoptune.pipelines.tracking.rerun_tags import RunRerunInfo, StudyRerunInfo
 from shoptune.tracker.entry import NOTE_TAG, Entry, preformatted
+from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.outcome import last_line
-from shoptune.tuning.space.space import Config
 
 # So many lead the leaderboard's view, with the defaults below them on the same screen.
 SHORTLIST = 12
@@ -72,25 +71,23 @@ def configuration_entry(number: int, table: RunTable, standing: Entry) -> Entry:
     )
 
 
-def run_entry(
-    record: Record, config: Config, instance: InstanceRef, output: RunOutput | None
-) -> Entry:
-    slot, outcome = record.slot, record.outcome
+def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> Entry:
+    trial, outcome, config = record.trial, record.outcome, record.trial.config
     rerun_info = RunRerunInfo(
         params=dict(config),
         instance=instance.name,
         digest=instance.digest,
         path=instance.path,
-        seed=slot.seed,
-        context=json.loads(slot.context),
+        seed=trial.block.seed,
+        context=dict(trial.context),
     )
-    block = {"instance": instance.name, "seed": slot.seed}
+    block = {"instance": instance.name, "seed": trial.block.seed}
     own = {"seconds": outcome.seconds} | ({} if outcome.cost is None else {"cost": outcome.cost})
-    tags = {KIND_TAG: "run", "stage": slot.stage, "status": outcome.status.shown}
+    tags = {KIND_TAG: "run", "stage": trial.stage.value, "status": outcome.status.shown}
     return Entry(
         key=run_key(record.id),
-        parent=config_key(slot.config),
-        name=f"{instance.name} seed {slot.seed}".strip(),
+        parent=config_key(trial.config_id),
+        name=f"{instance.name} seed {trial.block.seed}".strip(),
         params={f"param_{k}" if k in block else k: v for k, v in config.items()} | block,
         metrics={f"metric_{k}" if k in own else k: v for k, v in outcome.metrics.items()} | own,
         curves={f"metric_{k}" if k in own else k: v for k, v in outcome.curves.items()},

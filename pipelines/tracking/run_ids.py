@@ -68,7 +68,7 @@ def store_of(ledger: Ledger, given: str | None = None) -> str:
 def remember_store(ledger: Ledger, given: str | None) -> str:
     """Settle the store for a session that writes. A password is never recorded."""
     before = ledger.metadata.tracking_uri
-    uri = store_of(ledger, given if ledger.has_good_run() else chosen_store(given))
+    uri = store_of(ledger, given if ledger.has_begun() else chosen_store(given))
     embedded = uri == _embedded(ledger)  # which moves with the folder
     if (now := None if embedded else without_password(uri)) != before:
         ledger.update_metadata(tracking_uri=now)

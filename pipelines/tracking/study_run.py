@@ -78,7 +78,7 @@ class StudyRunFinder:
 
     def _stamp(self, number: int) -> str:
         """Give a run's id and its start, which copies that went separate ways do not share."""
-        records = self._ledger.arrivals(after=number - 1, limit=1) if number else []
+        records = self._ledger.update().runs[number - 1 : number] if number else []
         return f"{number} {milliseconds(records[0].outcome.started) if records else 0}"
 
     def _last_run_below(self, study: Stored) -> str:

@@ -93,16 +93,14 @@ class MlflowSync:
         while self._last_written < self._announced and run_key(self._last_written + 1) in self._ids:
             self._last_written += 1
         limit = min(self._batch, self._announced - self._last_written)
-        records = self._ledger.arrivals(after=self._last_written, limit=limit)
+        records = self._ledger.history.runs[self._last_written : self._last_written + limit]
         self._last_written += len(records)
         records = [record for record in records if run_key(record.id) not in self._ids]
-        outputs, configs = self._ledger.run_outputs([r.id for r in records]), self._board.configs
-        self._write_configs(dict.fromkeys(record.slot.config for record in records))
+        outputs = self._ledger.run_outputs([r.id for r in records])
+        self._write_configs(dict.fromkeys(record.trial.config_id for record in records))
         self._write(
             [
-                entries.run_entry(
-                    r, configs[r.slot.config], self._instances[r.slot.instance], outputs.get(r.id)
-                )
+                entries.run_entry(r, self._instances[r.trial.block.instance], outputs.get(r.id))
                 for r in records
             ]
         )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.stage_outputs import current_outputs
 from shoptune.pipelines.tracking.names import FOLDER_TAG, KIND_TAG, ROLE_TAG, SHORTLIST_TAG
 from shoptune.tracker.entry import KEY_TAG, PARENT_TAG, milliseconds, safe_key
 from shoptune.tracker.settings import experiment_link
@@ -48,7 +49,7 @@ def view_links(base: str, experiment_id: str, study_id: str) -> dict[str, str]:
 
 def view_tags(ledger: Ledger, board: Leaderboard, study_id: str, namespace: str) -> dict[str, str]:
     """Return the experiment's tags that hold a study's views. Important parameters lead."""
-    search, created = ledger.current_outputs().get("search"), ledger.metadata.created
+    search, created = current_outputs(ledger.history).get("search"), ledger.metadata.created
     importance = search["importance"] if search else {}
     names = sorted(board.tuned_parameters(), key=lambda name: -importance.get(name, 0))
     # Parallel coordinates leave out a run that lacks any of their parameters.

@@ -3,21 +3,24 @@
 import logging
 import os
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+from shoptune.pipelines.backends.workers import Placement
+from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import error_context
 from shoptune.pipelines.execution.earlier_study import Inheritance
-from shoptune.pipelines.execution.older_studies import as_it_began, as_it_was_read, former_text
-from shoptune.pipelines.execution.pool_setup import Placement
+from shoptune.pipelines.execution.resume_check import admit, changes_since
 from shoptune.pipelines.execution.session import Options
 from shoptune.pipelines.execution.study_record import metadata_of, workload_of
-from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.in_memory import GivenInstances
 from shoptune.pipelines.inputs.loader import RawStudy, StudySource, read_study
 from shoptune.pipelines.inputs.schema import Budget
+from shoptune.pipelines.migrations.reading import as_it_began, as_it_was_read, former_text
+from shoptune.pipelines.migrations.resuming import complete_record
 from shoptune.pipelines.results.study_summary import origin_note
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
@@ -26,6 +29,8 @@ from shoptune.pipelines.storage.stored_study import stored_study
 from shoptune.pipelines.studies import ready_made
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.workflows.study_folder import Reuse, fitting_folder, origin_in, usual_folder
+from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.space.space import Config
 
 log = logging.getLogger(__name__)
 
@@ -76,10 +81,54 @@ class CheckedStudy:
         """How many runs come from an earlier study."""
         return self.metadata.origin["reused"] if self.metadata.origin else 0
 
-    def budgets(self, ledger: Ledger) -> list[Budget]:
-        """Return the budgets that the study has had in a ledger, and its present one."""
-        recorded = [Budget.model_validate(budget) for budget in ledger.metadata.budgets]
-        return recorded if recorded[-1] == self.study.budget else [*recorded, self.study.budget]
+    def plan(self, ledger: Ledger | None) -> Plan:
+        """Plan for the budgets that the study has had in a ledger, and for its present one."""
+        origin = self.metadata.origin
+        inherited = list(map(Config, origin["starts"])) if origin else []
+        return Plan.of(self.study, self._budgets(ledger), inherited)
+
+    def open_ledger(self) -> Ledger:
+        """Return the folder's ledger, which may refuse the study, or else a new one.
+
+        The caller must hold the folder's lock.
+        """
+        ledger = self._earlier_ledger()
+        if ledger is None:
+            ledger = Ledger.create(self.folder, self.metadata, self.workload.instances.values())
+            if self.inheritance:
+                self.inheritance.write(ledger)
+        budgets = [budget.model_dump(exclude_none=True) for budget in self._budgets(ledger)]
+        if len(budgets) > len(ledger.metadata.budgets):
+            ledger.update_metadata(budgets=budgets, conclusion=None)
+        complete_record(ledger, self.study, self.metadata)
+        ledger.update_metadata(text=self.metadata.text)
+        return ledger
+
+    def _earlier_ledger(self) -> Ledger | None:
+        """One without work to lose is replaced, so that a mended target can start again.
+
+        If the very same study was stopped before its first run, it stays the same study in MLflow.
+        """
+        if not (self.folder / LEDGER_FILE).exists():
+            return None
+        with ExitStack() as unless_kept:
+            ledger = unless_kept.enter_context(Ledger(self.folder))
+            if not ledger.has_begun() and not self._is_only_waiting_in(ledger):
+                return None
+            admit(ledger, self.metadata, self.workload, accept=self.accept_changes)
+            unless_kept.pop_all()
+        return ledger
+
+    def _is_only_waiting_in(self, ledger: Ledger) -> bool:
+        stored, now = ledger.metadata, self.metadata
+        has_failures = bool(ledger.tally().keys() - {Stage.REUSED})
+        is_same = (stored.budgets, stored.origin) == (now.budgets, now.origin)
+        return is_same and not has_failures and not any(changes_since(ledger, now, self.workload))
+
+    def _budgets(self, ledger: Ledger | None) -> list[Budget]:
+        recorded = list(map(Budget.model_validate, ledger.metadata.budgets)) if ledger else []
+        is_raised = not recorded or recorded[-1] != self.study.budget
+        return [*recorded, self.study.budget] if is_raised else recorded
 
 
 def check_study(

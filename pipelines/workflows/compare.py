@@ -9,6 +9,7 @@ from pydantic import JsonValue
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import from_here
+from shoptune.pipelines.migrations.reading import began_under_version_1
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
@@ -74,7 +75,7 @@ def compare(
         "seed": seed,
     }
     folder = out or Path("runs", f"compare-{derive_seed(study, settings):08x}")
-    if not _began_under_version_1(Path(folder)):
+    if not began_under_version_1(Path(folder)):
         for name in (name for name, contender in named.items() if _is_study(contender)):
             solver = algorithm_named(str(settings[name]["solver"]))
             settings[name] |= solver.as_it_ran(settings[name])
@@ -86,14 +87,6 @@ def compare(
         tracking_uri=tracking_uri,
         progress=progress,
     )
-
-
-def _began_under_version_1(folder: Path) -> bool:
-    """Such a comparison recorded its contenders without the parameters that came later."""
-    if not _is_study(folder):
-        return False
-    with Ledger(folder) as ledger:
-        return ledger.metadata.first_version == 1
 
 
 def _is_study(contender: Contender) -> bool:

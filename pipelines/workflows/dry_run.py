@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from shoptune.pipelines.execution.resume_check import require_same
+from shoptune.pipelines.execution.sample_run import SampleRun, sample_run
+from shoptune.pipelines.migrations.former_faults import warn_of_former_faults
 from shoptune.pipelines.results.formatting import count, duration, listed, number, paragraphs
-from shoptune.pipelines.results.former_faults import warn_of_former_faults
 from shoptune.pipelines.results.run_text import run_text
 from shoptune.pipelines.results.usage_text import SEARCH_SECONDS
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.stages.plan_text import plan_lines
-from shoptune.pipelines.stages.trial_run import TrialRun, trial_run
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.workflows.checked_study import CheckedStudy
 from shoptune.pipelines.workflows.study_folder import holds_a_study
+from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.evaluation.outcome import Status
 
 # About what it takes to start Ray, and to write the report.
@@ -29,7 +30,7 @@ class DryRun:
     plan: Plan
     done: int
     is_finished: bool
-    trial: TrialRun
+    trial: SampleRun
     watched: list[str]
 
     @property
@@ -40,7 +41,7 @@ class DryRun:
         """Estimate how long the rest of the study takes if every run takes so long."""
         plan, budget, workers = self.plan, self.plan.study.budget, self.trial.workers
         pace = seconds_a_run / workers
-        planning = SEARCH_SECONDS if "search" in plan.runs_by_stage else 0
+        planning = SEARCH_SECONDS if Stage.SEARCH in plan.runs_by_stage else 0
         tuning = min(
             max(plan.tuning_runs - self.done, 0) * (pace + planning) if budget.runs else math.inf,
             budget.seconds or math.inf,
@@ -130,14 +131,13 @@ class DryRun:
 
 def dry_run(checked: CheckedStudy) -> DryRun:
     """Raise whatever the study would raise before its first run, and make one run."""
-    budgets, done, steps = [checked.study.budget], 0, 0
+    plan, done, steps = checked.plan(None), 0, 0
     if holds_a_study(checked.folder):
         with Ledger(checked.folder) as ledger:
             require_same(ledger, checked.metadata, checked.workload, accept=checked.accept_changes)
-            budgets, steps = checked.budgets(ledger), len(ledger.steps())
+            plan, steps = checked.plan(ledger), len(ledger.history.steps)
             warn_of_former_faults(ledger)
-            done = ledger.run_count() - checked.reused
-    plan = Plan.of(checked.study, budgets)
-    trial = trial_run(checked.study, checked.workload, checked.metadata, checked.options.placement)
+            done = len(ledger.history.runs) - checked.reused
+    trial = sample_run(checked.study, checked.workload, checked.metadata, checked.options.placement)
     watched = list(checked.metadata.code | checked.metadata.named_files)
     return DryRun(plan, done, steps >= len(plan.steps), trial, watched)

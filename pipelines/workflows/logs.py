@@ -5,16 +5,20 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.migrations.former_faults import warn_of_former_faults
 from shoptune.pipelines.results.formatting import number
-from shoptune.pipelines.results.former_faults import warn_of_former_faults
 from shoptune.pipelines.results.run_text import run_text
-from shoptune.pipelines.storage.ledger import LEDGER_FILE, PAGE, Ledger, Record
+from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.tracking.names import STUDY
 from shoptune.pipelines.tracking.rerun_tags import RunRerunInfo, kind_of
 from shoptune.pipelines.tracking.run_ids import RUN_IDS_FILE, MlflowRunIds, store_of
 from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate, nearby, single_runs
 from shoptune.tracker.entry import KEY_TAG, Stored
+from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.outcome import FAILED, RunLog
+
+# The output of so many runs is read at a time.
+PAGE = 2000
 
 
 @dataclass(frozen=True)
@@ -51,26 +55,31 @@ def _in_folder(folder: Path, key: str, choice: Choice) -> Iterator[str]:
     """`key` is that of the study, or of one of its configurations or runs."""
     kind, _, own = key.partition("/")
 
-    def chosen(record: Record) -> bool:
-        numbers = {"run": record.id, "config": record.slot.config}
+    def chosen(record: Run) -> bool:
+        numbers = {"run": record.id, "config": record.trial.config_id}
         return (
             (kind == STUDY or numbers[kind] == int(own))
             and choice.run in (None, record.id)
-            and choice.config in (None, record.slot.config)
+            and choice.config in (None, record.trial.config_id)
             and (record.outcome.failed or not choice.failed)
         )
 
     with Ledger(folder) as ledger:
         warn_of_former_faults(ledger)
-        records = sorted(filter(chosen, ledger.runs()), key=lambda record: record.id)
+        records = list(filter(chosen, ledger.history.runs))
         records = records[-(choice.last or 0) :]
         _require_some(records, folder, choice)
         for start in range(0, len(records), PAGE):
             page = records[start : start + PAGE]
             outputs = ledger.run_outputs([record.id for record in page])
             for record in page:
-                slot, run, output = record.slot, record.outcome, outputs.get(record.id)
-                place = [f"config {slot.config}", slot.stage, slot.instance, f"seed {slot.seed}"]
+                trial, run, output = record.trial, record.outcome, outputs.get(record.id)
+                place = [
+                    f"config {trial.config_id}",
+                    trial.stage,
+                    trial.block.instance,
+                    f"seed {trial.block.seed}",
+                ]
                 heading = _heading(record.id, place, run.status.shown, run.cost, run.seconds)
                 log, files = (output.log, output.files) if output else (None, None)
                 yield run_text(heading, run.error, log, files)

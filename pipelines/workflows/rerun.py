@@ -11,28 +11,26 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from shoptune.pipelines.backends.workers import Placement
+from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import StudyError, error_context
-from shoptune.pipelines.execution.executor import StudyExecutor
-from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.resume_check import changed_code
 from shoptune.pipelines.execution.session import (
     Options,
     new_metadata,
-    open_executor,
-    open_ledger,
+    open_session,
+    writing_to,
 )
 from shoptune.pipelines.execution.watched_files import code_digests
-from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.in_memory import GivenInstances, InMemory
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, current_digest, from_here
 from shoptune.pipelines.inputs.schema import InstanceReadOptions, Resources
+from shoptune.pipelines.migrations.former_faults import as_former_fault
 from shoptune.pipelines.results.finalize import conclude
-from shoptune.pipelines.results.former_faults import as_former_fault
 from shoptune.pipelines.results.rerun_result import RerunResult
-from shoptune.pipelines.stages import references
+from shoptune.pipelines.stages.given_runs import steps_for
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.read_only import writable
-from shoptune.pipelines.storage.stage_outputs import RerunOutput
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.base import FORMER_CALLS, Job
 from shoptune.pipelines.targets.calling import Function
@@ -142,23 +140,12 @@ def _rerun(
         originals=[cost for _, cost in recorded.runs] if repeats else None,
     )
     jobs = [job for job, _ in recorded.runs]
-    with open_ledger(folder, metadata, workload, admit=lambda _: None) as ledger:
-        with open_executor(
-            ledger, workload, options, runs=len(jobs), conclude=_conclude
-        ) as executor:
-            if None in (metadata.originals or ()):
-                executor.first_runs.passed = True
-            _perform(executor, workload, jobs, estimate=not repeats)
+    unsettled = () if repeats else workload.instances.values()
+    steps = steps_for(jobs, workload.target, unsettled, seed=1)
+    with writing_to(folder), Ledger.create(folder, metadata, workload.instances.values()) as ledger:
+        with open_session(ledger, workload, options, runs=len(jobs), conclude=_conclude) as run:
+            run(steps, expects_failures=None in (metadata.originals or ()))
         return RerunResult.read(ledger)
-
-
-def _perform(
-    executor: StudyExecutor, workload: Workload, jobs: list[Job], *, estimate: bool
-) -> None:
-    if estimate:
-        jobs = references.with_references(executor, workload, jobs, seed=1)
-    executor.step("rerun", lambda: RerunOutput(runs=len(executor.start(jobs).outcomes())))
-    executor.first_runs.require_one_good()
 
 
 def _workload(

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from shoptune.instances import catalog
+from shoptune.pipelines.backends.workload import instance_ids
 from shoptune.pipelines.errors import StudyError, error_context
-from shoptune.pipelines.execution.workload import instance_ids
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, resolve
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
-from shoptune.pipelines.results.former_faults import former_faults
+from shoptune.pipelines.migrations.former_faults import former_faults
+from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.moved_paths import path_mover
 from shoptune.pipelines.targets.base import Job
@@ -52,11 +53,13 @@ def _read_options(rerun_info: StudyRerunInfo) -> InstanceReadOptions | None:
 def in_folder(folder: Path, home: Path, top: int, tracking_uri: str | None) -> RecordedRuns:
     """Collect all runs of a study's best configurations. `folder` is `home`, or a copy of it."""
     with Ledger(folder) as ledger:
-        if (ranking := ledger.ranking()) is None:
+        if (ranking := ledger.history.finalists()) is None:
             raise StudyError(f"{home} has no best configuration yet; resume the study first")
-        wanted, configs = _first(ranking, top), ledger.configs()
-        records = sorted(ledger.runs_of(wanted), key=lambda run: wanted.index(run.slot.config))
-        runs = [(record.slot.job(configs), record.outcome.cost) for record in records]
+        wanted = _first(ranking, top)
+        records = sorted(
+            ledger.history.runs_of(wanted), key=lambda run: wanted.index(run.trial.config_id)
+        )
+        runs = [(job_of(record.trial), record.outcome.cost) for record in records]
         metadata, moved = ledger.metadata, path_mover(ledger.metadata, home)
         return RecordedRuns(
             StudyRerunInfo.of(replace(metadata, base=moved(metadata.base))),

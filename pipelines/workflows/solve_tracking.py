@@ -1,23 +1,23 @@
 """Logging a `solve` to MLflow, through a ledger that lasts only as long as that takes."""
 
-import json
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.execution.session import new_metadata
-from shoptune.pipelines.execution.workload import Workload
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.results.finalize import conclude
 from shoptune.pipelines.results.solve_result import SolveResult
-from shoptune.pipelines.storage.ledger import Ledger, Slot
+from shoptune.pipelines.storage.jobs import request_for
+from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets.base import Job, Target
 from shoptune.pipelines.tracking.run_ids import mlflow_run, remember_store
 from shoptune.pipelines.tracking.sync_launcher import background_sync
+from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.evaluation.outcome import Outcome
-from shoptune.tuning.space.space import Config
 
 
 def log_solve(
@@ -34,27 +34,13 @@ def log_solve(
         new_metadata("solve", f"solve {instance.name}", workload),
         experiment="solve",
     )
-    configs = list(dict.fromkeys(Config(job.params) for job, _ in runs))
-    slots = [
-        Slot(
-            step=0,
-            position=position,
-            stage="references" if position < len(runs) - 1 else "solve",
-            config=configs.index(Config(job.params)) + 1,
-            instance=instance.name,
-            seed=job.seed,
-            context=json.dumps(job.context),
-        )
-        for position, (job, _) in enumerate(runs)
-    ]
+    made = [(request_for(job), outcome) for job, outcome in runs]
     with (
         tempfile.TemporaryDirectory(prefix="shoptune-") as folder,
         Ledger.create(Path(folder), metadata, [instance]) as ledger,
     ):
         with background_sync(ledger.folder, remember_store(ledger, uri)):
-            ledger.add_configs(dict(enumerate(configs, 1)))
-            ledger.add_runs(
-                [(slot, outcome) for slot, (_, outcome) in zip(slots, runs, strict=True)]
-            )
+            ledger.add_runs(0, Stage.REFERENCES, made[:-1])
+            ledger.add_runs(0, Stage.SOLVE, made[-1:])
             conclude(ledger, result.summary(), result.objectives)
         return replace(result, mlflow=mlflow_run(ledger))

@@ -9,6 +9,7 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.resume_check import budget_can_follow, changes_since
 from shoptune.pipelines.execution.study_record import metadata_of, workload_of
 from shoptune.pipelines.inputs.loader import RawStudy
+from shoptune.pipelines.migrations.resuming import was_called_wrongly
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.metadata import Origin
 from shoptune.pipelines.study import Study
@@ -70,14 +71,14 @@ def holds_a_study(folder: Path) -> bool:
     if not (folder / LEDGER_FILE).is_file():
         return False
     with Ledger(folder) as ledger:
-        return ledger.has_good_run()
+        return ledger.has_begun()
 
 
 def _fits(study: Study, folder: Path, start_from: Path | None, *, accept: bool) -> bool:
     metadata = metadata_of(study)
     with Ledger(folder) as ledger:
         stored, changes = ledger.metadata, changes_since(ledger, metadata, workload_of(study))
-    if stored.first_version < 4 and study.target.former_faults(study.base, ()):
+    if was_called_wrongly(stored, study):
         return False
     if changes.fundamental or (changes.acceptable and not accept):
         return False

@@ -61,9 +61,7 @@ def test_two_studies_share_the_cluster_and_survive_the_services_death(home):
         api.reach(second, runs=30)
         api.process.kill()
     with Ledger(home / "service" / "studies" / first / "out") as ledger:
-        workers = [
-            record.outcome.metrics["worker"] for record in ledger.arrivals(after=0, limit=999)
-        ]
+        workers = [record.outcome.metrics["worker"] for record in ledger.history.runs]
     assert (len(set(workers)), len(set(workers[-15:]))) == (2, 1)
 
     with service(home, "--no-ui") as api:

@@ -1,6 +1,6 @@
 """What comes of one run."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 
@@ -26,6 +26,9 @@ class Status(StrEnum):
         return (Status.FAILED if self is Status.REJECTED else self).value
 
 
+# Values by step.
+Curve = list[tuple[int, float]]
+
 FAILED = (Status.FAILED, Status.TIMEOUT, Status.REJECTED)
 # What a capped run is taken to cost, in bounds, unless runs that went on for longer tell more.
 CAPPED_GUESS = 2.0
@@ -34,14 +37,6 @@ REJECTED = "the cost is inf, which rejects the configuration"
 # How the warnings of a run begin that a study's summary repeats.
 DOUBTFUL_COST, DOUBTFUL_CALL = "the cost may be misread", "the call may be wrong"
 _EXAMPLE = ". The line is "
-
-
-class Rejection(float):
-    """The infinite cost of such a run."""
-
-
-class LowerBound(float):
-    """The cost of a capped run. Its true cost is unknown, and at least this."""
 
 
 @dataclass
@@ -70,7 +65,7 @@ class Outcome:
     status: Status = Status.OK
     cost: float | None = None
     metrics: dict[str, float] = field(default_factory=dict)
-    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
+    curves: dict[str, Curve] = field(default_factory=dict)
     error: str | None = None
     seconds: float = 0.0
     started: float = 0.0
@@ -81,6 +76,20 @@ class Outcome:
     @property
     def failed(self) -> bool:
         return self.status in FAILED
+
+    @property
+    def is_good(self) -> bool:
+        """Whether it shows that the target works. A timeout with a cost does."""
+        return self.cost is not None and self.status is not Status.FAILED
+
+    def as_lost(self, cause: str) -> "Outcome":
+        return replace(self, status=Status.LOST, cost=None, metrics={}, curves={}, error=cause)
+
+    def value(self, name: str) -> float | None:
+        """Return the cost, a metric, or else under "seconds" the measured time."""
+        if name == "cost":
+            return self.cost
+        return self.metrics.get(name, self.seconds if name == "seconds" else None)
 
 
 def with_example(warning: str, line: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.outcome import LowerBound
+from shoptune.tuning.space.space import Config
 
 # A target has shown that it ignores its seed after so many identical repeats, and no other. A
 # larger budget may spend a share on finding out, so that a rare bad seed is more likely to be met.
@@ -34,9 +34,8 @@ class Repeats:
         self._identical: Counter[tuple[Hashable, str]] = Counter()
 
     def add(self, config: Hashable, block: Block, values: tuple[float, ...]) -> None:
-        """Take the values of a run. Those of a failure are infinite."""
-        is_capped = any(isinstance(value, LowerBound) for value in values)
-        if self.differ or is_capped or (config, block) in self._seen:
+        """Take the values of a run that was not capped. Those of a failure are infinite."""
+        if self.differ or (config, block) in self._seen:
             return
         self._seen.add((config, block))
         instance = block.instance
@@ -46,6 +45,12 @@ class Repeats:
             self.differ = True
         elif all(map(math.isfinite, values)):
             self._identical[config, instance] += 1
+
+    def add_all(self, configs: Sequence[Hashable], blocks: Sequence[Block], tables: Floats) -> None:
+        """Take a table of values for each objective, with a row for each configuration."""
+        for config, row in zip(configs, np.moveaxis(tables, 0, -1).tolist(), strict=True):
+            for block, values in zip(blocks, row, strict=True):
+                self.add(config, block, tuple(values))
 
     @property
     def repeated(self) -> set[Hashable]:
@@ -76,29 +81,29 @@ def repeats_needed(budget: int) -> int:
 
 def needed_blocks(
     blocks: list[Block],
-    configs: int,
+    configs: Sequence[Config],
     repeats: Repeats,
-    run: Callable[[Sequence[Block]], object],
+    measure: Callable[[Sequence[Config], Sequence[Block]], Floats],
     needed: int,
 ) -> list[Block]:
     """Return some laps of blocks, or only the first lap if the target ignores its seed.
 
     Args:
-        configs: How many configurations are to run on them.
+        configs: Those that are to run on them.
         repeats: What is known so far. Even if that is enough, these are repeated once.
-        run: Runs the configurations on some blocks, and adds the results to `repeats`.
+        measure: Gives a table of values for each objective, with a row for each configuration.
         needed: How many identical repeats show that the seed is ignored.
     """
     instances = len({block.instance for block in blocks})
     done = 0
     while not repeats.differ:
-        laps = math.ceil((needed - repeats.evidence) / (configs * instances))
+        laps = math.ceil((needed - repeats.evidence) / (len(configs) * instances))
         if done and laps <= 0:
             return blocks[:instances]
         end = max(done, instances) + max(laps * instances, 1)
         if end >= len(blocks) or (done and not repeats.all_identical):
             break
-        run(blocks[done:end])
+        repeats.add_all(configs, blocks[done:end], measure(configs, blocks[done:end]))
         done = end
     return blocks
 

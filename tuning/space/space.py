@@ -6,6 +6,8 @@ from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
+from pydantic_core import core_schema
+
 from shoptune.tuning.errors import TuningError, hint
 from shoptune.tuning.space.expressions import Expression, Values
 from shoptune.tuning.space.parameter import Parameter, Value, is_same
@@ -39,6 +41,12 @@ class Config(Mapping[str, Value]):
 
     def __repr__(self) -> str:
         return ", ".join(f"{name}={value}" for name, value in self.items())
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: object) -> core_schema.CoreSchema:
+        """In a strategy's state it is stored as its values."""
+        as_values = core_schema.plain_serializer_function_ser_schema(dict)
+        return core_schema.no_info_plain_validator_function(cls, serialization=as_values)
 
     def only(self, names: Container[str]) -> "Config":
         return Config({name: value for name, value in self.items() if name in names})

@@ -1,7 +1,7 @@
 """A Taguchi experiment on a space: run the array, predict the best levels, confirm them."""
 
 import heapq
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +10,6 @@ import numpy as np
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.repeats import distinct_blocks
 from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
 from shoptune.tuning.space.space import Config, Space
@@ -67,7 +66,8 @@ def row_configs(space: Space, design: Design) -> list[Config | None]:
 
 
 def run_experiment(
-    cost_table: CostTable,
+    measure: Callable[[Sequence[Config], Sequence[Block]], Floats],
+    yardstick: Yardstick,
     space: Space,
     design: Design,
     blocks: Sequence[Block],
@@ -78,15 +78,16 @@ def run_experiment(
     """Run every allowed row on every block, and then the predicted best on the same blocks.
 
     Args:
+        measure: Gives the costs on some blocks, with a row for each configuration.
         statistic: "mean", "sn-smaller", or for a maximised cost "sn-larger".
         exact: The seed is known to have no effect.
     """
     rows = row_configs(space, design)
     configs = list(dict.fromkeys(config for config in rows if config is not None))
-    yardstick, instances = cost_table.yardstick, numbered(block.instance for block in blocks)
+    instances = numbered(block.instance for block in blocks)
 
     def analyse(configs: list[Config]) -> _Analysed:
-        found = _responses(cost_table.measure(configs, blocks), instances, yardstick, statistic)
+        found = _responses(measure(configs, blocks), instances, yardstick, statistic)
         by_config = dict(zip(configs, found, strict=True))
         by_row = np.array([np.nan if row is None else by_config[row] for row in rows])
         return _Analysed(by_config, by_row, *_fitted(design, rows, by_row, statistic))
@@ -98,14 +99,16 @@ def run_experiment(
     except TuningError:  # an S/N ratio needs costs of one sign, and those were not known beforehand
         if statistic == "mean":
             raise
-        return run_experiment(cost_table, space, design, blocks, statistic="mean", exact=exact)
+        return run_experiment(
+            measure, yardstick, space, design, blocks, statistic="mean", exact=exact
+        )
 
     # The confirmation run moves each instance's scale a little, so its response is taken as a
     # difference from the rows' on the new scale.
     shift = found.table.grand_mean - with_candidate.table.grand_mean
     merits = {config: merit(each, statistic) for config, each in with_candidate.by_config.items()}
     ranking = sorted(configs, key=lambda config: -merit(found.by_config[config], statistic))
-    pair = cost_table.measure([ranking[0], candidate], blocks)
+    pair = measure([ranking[0], candidate], blocks)
     overruled = _is_overruled(
         pair, instances, yardstick, is_behind=merits[candidate] < merits[ranking[0]], exact=exact
     )

@@ -8,7 +8,10 @@ from shoptune.pipelines.results.gantt import gantt_chart
 from shoptune.pipelines.results.report import figures
 from shoptune.pipelines.results.report.sections import Picture, ReportSection
 from shoptune.pipelines.results.study_data import StudyData
-from shoptune.pipelines.storage.ledger import Ledger, Record
+from shoptune.pipelines.storage.jobs import job_of
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.outcome import Status
 
 # The ledger keeps no schedules, so one run is made again. It must be a short and a small one.
@@ -28,30 +31,30 @@ def schedule_sections(ledger: Ledger, data: StudyData) -> Iterator[ReportSection
         named = {"defaults": data.confirmation.baseline} | named
     good = [
         r
-        for r in ledger.runs()
-        if r.slot.config in named.values() and r.outcome.status == Status.OK
+        for r in ledger.history.in_order()
+        if r.trial.config_id in named.values() and r.outcome.status == Status.OK
     ]
-    own = [r for r in good if r.slot.config == data.ranking[0] and r.slot.stage != "references"]
+    own = [
+        r
+        for r in good
+        if r.trial.config_id == data.ranking[0] and r.trial.stage is not Stage.REFERENCES
+    ]
     if not own:
         return
-    shown = min(own, key=lambda record: (record.slot.stage != "confirm", record.slot.position))
-    slot, parts = shown.slot, []
-    where = f"on {slot.instance} with seed {slot.seed}"
+    shown = min(own, key=lambda record: (record.trial.stage is not Stage.CONFIRM, record.trial.id))
+    trial, parts = shown.trial, []
+    where = f"on {trial.block.instance} with seed {trial.block.seed}"
 
     if target.decision == "pareto":
-        rivals = {
-            r.slot.config: r
-            for r in good
-            if (r.slot.instance, r.slot.seed) == (slot.instance, slot.seed)
-        }
+        rivals = {r.trial.config_id: r for r in good if r.trial.block == trial.block}
         found = {
             name: _front(rivals[n], target.objective) for name, n in named.items() if n in rivals
         }
         parts.append(Picture("fronts", figures.fronts(found), f"The fronts found {where}."))
-    instance = ledger.instances()[slot.instance]
+    instance = ledger.instances()[trial.block.instance]
     shop = target.view(shop_in(instance))
     if shown.outcome.seconds <= MAX_SECONDS and shop.jobs * shop.machines <= MAX_OPERATIONS:
-        schedule = target.solution(slot.job(data.configs), instance).schedule.records()
+        schedule = target.solution(job_of(trial), instance).schedule.records()
         note = (
             " A bar's foot spans the fuzzy times' ends, and its top their modes."
             if shop.fuzzy
@@ -68,7 +71,7 @@ def schedule_sections(ledger: Ledger, data: StudyData) -> Iterator[ReportSection
         yield ReportSection("Schedules", parts)
 
 
-def _front(record: Record, objectives: tuple[str, ...]) -> pd.DataFrame:
+def _front(record: Run, objectives: tuple[str, ...]) -> pd.DataFrame:
     return pd.DataFrame(
         {n: [value for _, value in record.outcome.curves[f"front_{n}"]] for n in objectives}
     )

@@ -18,7 +18,9 @@ from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData, response_frame
 from shoptune.pipelines.results.study_summary import changes_of
 from shoptune.pipelines.results.verdict_text import failure_price, runners_up
-from shoptune.pipelines.storage.ledger import EVIDENCE, Ledger, Record, Slot
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.tuning.core.stages import EVIDENCE
+from shoptune.tuning.core.trial import Run, Trial
 from shoptune.tuning.evaluation.outcome import last_line
 from shoptune.tuning.stats.records import AnovaRow
 
@@ -52,7 +54,7 @@ def sections(ledger: Ledger, data: StudyData, board: Leaderboard) -> Iterator[Re
     yield from _progress(data, board)
     yield from _explanation(data)
     yield from _by_instance(data)
-    yield from _failures(data, ledger.failed_runs())
+    yield from _failures(data, [run for run in ledger.history.in_order() if run.outcome.failed])
 
 
 def _comparison(data: StudyData) -> Iterator[ReportSection]:
@@ -245,15 +247,15 @@ def _by_instance(data: StudyData) -> Iterator[ReportSection]:
         yield ReportSection("Results by instance", parts)
 
 
-def _failures(data: StudyData, failed: Sequence[Record]) -> Iterator[ReportSection]:
+def _failures(data: StudyData, failed: Sequence[Run]) -> Iterator[ReportSection]:
     if not failed:
         yield ReportSection("Failures", [f"None of the {count(data.runs, 'run')} failed."])
         return
-    kinds: dict[str, list[Slot]] = defaultdict(list)
+    kinds: dict[str, list[Trial]] = defaultdict(list)
     for record in failed:
-        kinds[last_line(record.outcome.error or "")].append(record.slot)
+        kinds[last_line(record.outcome.error or "")].append(record.trial)
     rows = [
-        (len(same), error, same[0].instance, str(data.tuned(same[0].config)))
+        (len(same), error, same[0].block.instance, str(data.tuned(same[0].config_id)))
         for error, same in kinds.items()
     ]
     rows.sort(key=lambda row: -row[0])

@@ -3,12 +3,12 @@
 import json
 import subprocess
 
-import pandas as pd
 import pytest
-from support import SHOPTUNE, cli, leaves, mlflow_runs, recorded, slow, timeless, wait_until
+from support import SHOPTUNE, cli, leaves, mlflow_runs, recorded, wait_until
 
 import shoptune
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.stage_outputs import current_outputs
 
 pytestmark = pytest.mark.services
 
@@ -57,23 +57,14 @@ def test_a_killed_study_resumes_with_all_its_runs_and_choices(tmp_path, store):
 @pytest.mark.parametrize(
     "changes",
     [
-        {},
-        slow({"confirm": {"finalists": 1}}),
-        slow({"search": {"sampler": "cmaes"}, "stages": ["search", "confirm", "ablation"]}),
+        {"confirm": {"finalists": 1}},
+        {"search": {"sampler": "cmaes"}, "stages": ["search", "confirm", "ablation"]},
     ],
 )
-def test_its_record_alone_gives_the_same_study_again(tune, tmp_path, changes):
-    """Without its finished steps, it replays them from runs and decisions, and makes no run."""
-    first = tune(STUDY | changes, code=CODE, asynchronous=True)
-    runs = timeless(first.frame())
-    with Ledger(first.folder) as ledger:
-        outputs = ledger.current_outputs()
-        ledger._write("DELETE FROM steps", [()])
-    again = tune(STUDY | changes, code=CODE, asynchronous=True)
-    pd.testing.assert_frame_equal(timeless(again.frame()), runs)
-    assert (again.best, again.gain) == (first.best, first.gain)
-    with Ledger(first.folder) as ledger:
-        assert ledger.current_outputs()["confirm"] == outputs["confirm"]
+def test_confirm_tests_the_winner_although_it_began_before_that_was_known(tune, changes):
+    result = tune(STUDY | changes, code=CODE, asynchronous=True)
+    with Ledger(result.folder) as ledger:
+        outputs = current_outputs(ledger.history)
     assert outputs["confirm"]["finalists"][0] == outputs["search"]["ranking"][0]
 
 

@@ -129,7 +129,7 @@ def test_a_cluster_gains_and_loses_a_node_in_mid_study(undisturbed, tmp_path, st
 
     def nodes():
         with Ledger(out) as ledger:
-            return Counter(record.outcome.node for record in ledger.runs())
+            return Counter(record.outcome.node for record in ledger.history.in_order())
 
     with ExitStack() as cleanup, cluster.quiet_start(cleanup):
         from ray.cluster_utils import Cluster
@@ -218,7 +218,7 @@ def test_a_full_disk_is_named_and_the_ledger_still_opens(
 
     def cramped(ledger, folder):
         opened(ledger, folder)
-        ledger._database.execute("PRAGMA max_page_count = 20")
+        ledger._database.execute("PRAGMA max_page_count = 30")
 
     with monkeypatch.context() as patch:
         patch.setattr(Ledger, "__init__", cramped)

@@ -18,7 +18,7 @@ GRID = {"stages": ["taguchi"], "budget": {"runs": 4}}
 
 def outputs(folder):
     with Ledger(folder) as ledger:
-        records = list(ledger.runs())
+        records = list(ledger.history.in_order())
         found = ledger.run_outputs([record.id for record in records])
         return [found[record.id] for record in records]
 

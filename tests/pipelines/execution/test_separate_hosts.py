@@ -58,7 +58,7 @@ def nodes_in(out, *, after=0):
     if not recorded(out):
         return set()
     with Ledger(out) as ledger:
-        return {node for (node,) in ledger.columns(["node"], after=after)}
+        return {run.outcome.node for run in ledger.history.runs[after:]}
 
 
 def tune_through_faults(network, folder):

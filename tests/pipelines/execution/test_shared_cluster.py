@@ -78,7 +78,7 @@ def latest_workers(out, count=20):
     if (runs := recorded(out)) < count:
         return set()
     with Ledger(out) as ledger:
-        latest = ledger.arrivals(after=runs - count, limit=count)
+        latest = ledger.history.runs[runs - count : runs]
     return {run.outcome.metrics["worker"] for run in latest}
 
 

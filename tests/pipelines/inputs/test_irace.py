@@ -156,7 +156,7 @@ def test_recorded_runs_count_although_they_were_capped_by_another_rule(tune, tmp
     with closing(sqlite3.connect(before.folder / "ledger.db")) as database, database:
         database.execute("DELETE FROM steps")
         changed = database.execute(
-            """UPDATE runs SET context = '{"bound": 49}' WHERE context != '{}'"""
+            """UPDATE trials SET context = '{"bound": 49}' WHERE context != '{}'"""
         )
         assert changed.rowcount
     assert tune(path, runs=50).runs == before.runs

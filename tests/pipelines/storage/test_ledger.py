@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 import shoptune
-from shoptune.pipelines.storage.ledger import VERSION
+from shoptune.pipelines.storage.schema import VERSION
 
 STUDY = {
     "name": "kept",

@@ -102,10 +102,11 @@ def test_a_stored_reference_run_that_failed_does_not_stop_the_study_for_good(tun
     first = tune(study)
     with closing(sqlite3.connect(first.folder / "ledger.db")) as ledger, ledger:
         ledger.executescript(
-            "DELETE FROM steps; DELETE FROM decisions; DELETE FROM runs WHERE step > 0;"
-            "DELETE FROM logs WHERE run NOT IN (SELECT id FROM runs);"
-            "UPDATE runs SET status = 'failed', cost = NULL, metrics = '{}', error = 'killed' "
-            f"WHERE position < {1 if failed == 'one' else 2}"
+            "DELETE FROM steps; DELETE FROM trials WHERE step > 0;"
+            "DELETE FROM outcomes WHERE trial NOT IN (SELECT id FROM trials);"
+            "DELETE FROM logs WHERE run NOT IN (SELECT id FROM outcomes);"
+            "UPDATE outcomes SET status = 'failed', cost = NULL, metrics = '{}', error = 'killed' "
+            f"WHERE trial <= {1 if failed == 'one' else 2}"
         )
     again = tune(study)
     assert (again.best, again.failed) == (first.best, 1 if failed == "one" else 2)

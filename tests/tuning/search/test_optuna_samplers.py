@@ -4,14 +4,17 @@ import importlib.util
 import sys
 from statistics import mean, median
 
+import optuna
 import pytest
-from support import FunctionRunner, space_of
+from simulated_cluster import outcome_of, race_step
+from support import search_of, space_of
 
+from shoptune.tuning.core.history import History
+from shoptune.tuning.core.scheduler import Scheduler
+from shoptune.tuning.core.strategy import Room
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Blocks
-from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.propose.optuna_samplers import sampler_named, try_out
-from shoptune.tuning.search.race.rounds import SearchSettings, start_search
 
 SQUARE = space_of(**{name: {"type": "float", "range": [0, 1]} for name in "xy"})
 # NSGA redraws one parameter of a child on average, which of two would be half.
@@ -19,25 +22,22 @@ CUBE = space_of(**{name: {"type": "float", "range": [0, 1]} for name in "abcdef"
 SMALL_POPULATION = {"population_size": 12}
 
 
-class ReplayingRunner(FunctionRunner):
-    """Gives back the decisions that it is handed, and records the others."""
-
-    def __init__(self, cost, decisions=()):
-        super().__init__(cost)
-        self.waiting, self.decisions = list(decisions), []
-
-    def decide(self, choose):
-        self.decisions.append(self.waiting.pop(0) if self.waiting else choose())
-        return self.decisions[-1]
+BLOCKS = Blocks(["i"], 1, "test")
 
 
-def tried(runner, sampler, options=None, space=SQUARE, runs=250, seed=1):
-    table = CostTable(runner)
-    settings = SearchSettings(sampler=sampler, sampler_options=options)
-    start_search(
-        table, space, Blocks(["i"], 1, "test"), runs=runs, seed=seed, settings=settings
-    ).finish()
-    return list(table.costs)
+class Counting(optuna.samplers.RandomSampler):
+    """Hands out 0.001, 0.002 and so on."""
+
+    count = 0
+
+    def sample_independent(self, *_):
+        self.count += 1
+        return self.count / 1000
+
+
+def tried(cost, sampler, options=None, space=SQUARE, runs=250, seed=1):
+    settings = {"sampler": sampler, "sampler_options": options}
+    return list(search_of(cost, space, BLOCKS, runs=runs, seed=seed, **settings).table.costs)
 
 
 def distance_to(corner):
@@ -53,23 +53,30 @@ def distance_to(corner):
 def test_a_sampler_follows_the_results(sampler, options, corner):
     """Of random draws, half would be further than 0.4 from the best."""
     cost = distance_to(corner)
-    latest = tried(FunctionRunner(cost), sampler, options, CUBE)[-36:]
+    latest = tried(cost, sampler, options, CUBE)[-36:]
     assert median(map(cost, latest)) - 1 < 0.3
 
 
 def test_qmc_moves_on_through_its_sequence():
     """Its points fill every cell of a grid, which as many random ones hardly ever do."""
-    configs = tried(FunctionRunner(distance_to(0)), "qmc")
+    configs = tried(distance_to(0), "qmc")
     assert len({(int(8 * each["x"]), int(16 * each["y"])) for each in configs}) == 128
-    assert not set(configs) & set(tried(FunctionRunner(distance_to(0)), "qmc", seed=2))
+    assert not set(configs) & set(tried(distance_to(0), "qmc", seed=2))
 
 
 @pytest.mark.parametrize("sampler", ["portfolio", "cmaes", "nsgaii", "qmc", "tpe"])
-@pytest.mark.slow
-def test_a_resumed_search_goes_on_as_an_undisturbed_one(sampler):
-    whole = ReplayingRunner(distance_to(0.1))
-    expected = tried(whole, sampler, runs=150)
-    assert tried(ReplayingRunner(whole.cost, whole.decisions[:5]), sampler, runs=150) == expected
+def test_a_search_that_is_resumed_for_every_batch_goes_as_an_undisturbed_one(sampler):
+    cost, history = distance_to(0.1), History()
+    while not history.steps:
+        scheduler = Scheduler([race_step(SQUARE, BLOCKS, runs=110, sampler=sampler)], history)
+        scheduler.tell([(t, outcome_of(cost(t.config))) for t in scheduler.ask(Room())])
+    assert list(history.steps[0].output.table.costs) == tried(cost, sampler, runs=110)
+
+
+def test_a_sampler_of_another_package_keeps_what_it_holds_itself():
+    made = tried(distance_to(0), f"{Counting.__module__}:Counting", runs=60)
+    assert len({config["x"] for config in made}) == len(made) > 30
+    assert all(1000 * config["x"] == pytest.approx(round(1000 * config["x"])) for config in made)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +85,7 @@ def test_a_resumed_search_goes_on_as_an_undisturbed_one(sampler):
 )
 def test_a_sampler_that_runs_out_ends_the_search(sampler, options):
     space = space_of(["n == 1"], n={"type": "int", "range": [1, 4]}, m={"choices": ["a", "b"]})
-    assert len(tried(FunctionRunner(lambda c, *_: c["n"]), sampler, options, space)) == 6
+    assert len(tried(lambda c, *_: c["n"], sampler, options, space)) == 6
 
 
 def test_what_cannot_propose_is_refused_by_name(monkeypatch):
@@ -110,5 +117,5 @@ def test_options_that_would_fail_later_fail_at_once(sampler, options, message):
 
 def test_a_grid_lists_the_values_of_an_ordinal():
     space = space_of(n={"type": "ordinal", "choices": [1, 2, 4, 8, 16]})
-    first = tried(FunctionRunner(lambda *_: 1), "grid", {"search_space": {"n": [1, 2]}}, space)[:2]
+    first = tried(lambda *_: 1, "grid", {"search_space": {"n": [1, 2]}}, space)[:2]
     assert {config["n"] for config in first} == {1, 2}

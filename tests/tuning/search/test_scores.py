@@ -4,15 +4,13 @@ import math
 
 import numpy as np
 import pytest
-from support import FunctionRunner, space_of
+from support import search_of, space_of
 
 from shoptune.tuning.evaluation.blocks import Blocks
-from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
 from shoptune.tuning.search.model.block_levels import Runs
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.scores import estimate
-from shoptune.tuning.search.race.rounds import start_search
 from shoptune.tuning.space.space import Config
 
 SPACE = space_of(**{name: {"type": "float", "range": [0, 1]} for name in "xy"})
@@ -35,13 +33,12 @@ def searched(truth, yardstick, instances, cost_of=lambda size, value: size * val
         size = 10 ** (4 * int(instance) / (instances - 1))
         return cost_of(size, truth(config) * math.exp(rng.gauss(0, noise)))
 
-    table = CostTable(runner := FunctionRunner(cost), yardstick=yardstick)
-    start_search(
-        table, SPACE, Blocks(list(map(str, range(instances))), 1, "s"), runs=240, seed=1
-    ).finish()
-    configs, blocks = zip(*runner.trials, strict=True)
+    series = Blocks(list(map(str, range(instances))), 1, "s")
+    found = search_of(cost, SPACE, series, runs=240, yardstick=yardstick)
+    keys, table = [trial.key for trial in found.trials], found.table
+    configs, blocks = zip(*keys, strict=True)
     table.merge_seeds(False)
-    distinct, costs = list(dict.fromkeys(configs)), [table.costs[c][b] for c, b in runner.trials]
+    distinct, costs = list(dict.fromkeys(configs)), [table.costs[c][b] for c, b in keys]
     places = numbered(configs), numbered(b.instance for b in blocks), numbered(blocks)
     runs = runs_of(distinct, *places, np.array(costs))
     values = np.array(list(map(truth, distinct)))

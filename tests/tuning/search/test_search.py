@@ -5,10 +5,10 @@ from collections import Counter
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
-from support import FunctionRunner, space_of
+from support import measured, search_of, space_of
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks
-from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.evaluation.cost_table import Costs, CostTable
 from shoptune.tuning.search.explain.ablation_path import ablation_path
 from shoptune.tuning.search.explain.importance import importance
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
@@ -18,7 +18,6 @@ from shoptune.tuning.search.model.kernel_fit import SmoothPosterior
 from shoptune.tuning.search.model.losses import losses
 from shoptune.tuning.search.model.observations import Warp, observe_costs
 from shoptune.tuning.search.model.training_window import fit_surrogate
-from shoptune.tuning.search.race.rounds import SearchSettings, start_search
 from shoptune.tuning.space.space import Config
 
 SPACE = space_of(
@@ -37,11 +36,9 @@ def distance(config):
 
 
 def searched(cost, space=SPACE, runs=500, seed=1, deterministic=False, **settings):
-    runner = FunctionRunner(cost)
     blocks = Blocks(["1", "30", "1000"], seed, "test", deterministic)
-    return start_search(
-        CostTable(runner), space, blocks, runs=runs, seed=seed, settings=SearchSettings(**settings)
-    ).finish().ranking, runner.trials
+    found = search_of(cost, space, blocks, runs=runs, seed=seed, **settings)
+    return found.ranking, [trial.key for trial in found.trials]
 
 
 @pytest.mark.parametrize("offset", [1, -0.1, -5])
@@ -91,9 +88,9 @@ def test_any_optuna_sampler_can_propose(sampler):
 
 
 def cost_table_of(cost, configs, by_block):
-    cost_table = CostTable(FunctionRunner(cost))
+    cost_table = CostTable()
     for seed, entrants in enumerate(by_block):
-        cost_table.measure([configs[place] for place in entrants], [Block(str(seed), seed)])
+        measured(cost, cost_table, [configs[place] for place in entrants], [Block(str(seed), seed)])
     return cost_table
 
 
@@ -112,7 +109,7 @@ def test_the_models_gradient_is_right():
     """It agrees with finite differences."""
     configs = [SPACE.sample(random.Random(seed)) for seed in range(20)]
     table = cost_table_of(lambda c, *_: 1 + distance(c), configs, [range(12), range(8, 20)])
-    runs = losses(table.by_block, table.yardstick, UnitCubeEncoder(SPACE))
+    runs = losses(Costs(table.by_block), table.yardstick, UnitCubeEncoder(SPACE))
     data = observe_costs(runs, Warp.of(runs))
     encoder = UnitCubeEncoder(SPACE)
     seen = Inputs.of(encoder, encoder.points(data.configs))

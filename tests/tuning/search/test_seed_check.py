@@ -4,23 +4,20 @@ import random
 from collections import Counter
 
 import pytest
-from support import FunctionRunner, space_of
+from support import search_of, space_of
 
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.evaluation.repeats import repeats_needed
-from shoptune.tuning.search.race.rounds import start_search
 from shoptune.tuning.space.space import Config
 
 X = {"type": "float", "range": [0, 1]}
 
 
 def searched(cost, space, runs, instances=("a",), starts=()):
-    table = CostTable(runner := FunctionRunner(cost))
-    blocks = Blocks(instances, 1, "test")
-    ranking = start_search(table, space, blocks, runs=runs, seed=1, starts=starts).finish().ranking
-    made = Counter((config, block.instance) for config, block in runner.trials)
-    return ranking[0], table, made.total() - len(made), made.total()
+    found = search_of(cost, space, Blocks(instances, 1, "test"), runs=runs, starts=starts)
+    made = Counter((trial.config, trial.block.instance) for trial in found.trials)
+    return found.ranking[0], found.table, made.total() - len(made), made.total()
 
 
 def rough(config, instance, _rng):

@@ -5,7 +5,7 @@ import random
 from statistics import median
 
 import pytest
-from support import FunctionRunner, space_of
+from support import measured, search_of, space_of
 
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
@@ -15,7 +15,6 @@ from shoptune.tuning.search.explain.simplification import simplest_first, simpli
 from shoptune.tuning.search.explain.worth import worth_of_changes
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.training_window import fit_surrogate, training_window
-from shoptune.tuning.search.race.rounds import start_search
 
 SWITCH = {"choices": ["off", "on"], "default": "off"}
 NUMBER = {"type": "float", "range": [0, 1], "default": 0.123456789}
@@ -28,12 +27,10 @@ def wide(size, forbidden=(), **named):
 
 def searched(space, cost, runs=300, seed=1, yardstick=None):
     """Return the finalists, the table of runs and the last surrogate."""
-    table = CostTable(FunctionRunner(cost), yardstick=yardstick)
     blocks, starts = Blocks(["1", "10", "100"], seed, "test"), [space.complete({})]
-    ranking, learnt = start_search(
-        table, space, blocks, runs=runs, seed=seed, starts=starts
-    ).finish()
-    return ranking, table, fit_surrogate(table, UnitCubeEncoder(space), learnt)
+    found = search_of(cost, space, blocks, runs=runs, seed=seed, starts=starts, yardstick=yardstick)
+    surrogate = fit_surrogate(found.table, UnitCubeEncoder(space), found.hyperparameters)
+    return found.ranking, found.table, surrogate
 
 
 def three_that_matter(config):
@@ -54,7 +51,7 @@ def test_among_sixty_parameters_little_but_the_three_that_matter_is_changed(seed
     assert three_that_matter(ranking[0]) < 0.62
     assert sum(value not in ("off", 0.123456789) for value in ranking[0].values()) <= 10
     assert set(importance(surrogate).influential[:3]) == {"a", "b", "x"}
-    assert table.spent <= 300
+    assert sum(map(len, table.costs.values())) <= 300
     assert set(ranking) <= table.costs.keys()
 
 
@@ -76,9 +73,9 @@ def test_a_gain_that_is_spread_over_many_changes_is_not_given_away():
 
     kept = []
     for seed in range(5):
-        rng, table = random.Random(seed), CostTable(FunctionRunner(noisy(truth, 0.4)))
+        rng, table = random.Random(seed), CostTable()
         for block in Blocks(["1"], seed, "test").take(20):
-            table.measure([space.sample(rng) for _ in range(15)], [block])
+            measured(noisy(truth, 0.4), table, [space.sample(rng) for _ in range(15)], [block])
         simple = simplified(fit_surrogate(table, UnitCubeEncoder(space)), best)
         kept.append(math.log(truth(simple)) / math.log(truth(best)))
     assert median(kept) > 0.25
@@ -92,8 +89,8 @@ def test_one_change_is_not_given_up_for_a_twentieth_of_the_gain(factor, leads_wi
     def truth(config):
         return (0.5 if config["a"] == "on" else 1) * (factor if config["b"] == "on" else 1)
 
-    table = CostTable(FunctionRunner(noisy(truth, 0.01)))
-    table.measure(configs, Blocks(["1"], 1, "test").take(30))
+    table = CostTable()
+    measured(noisy(truth, 0.01), table, configs, Blocks(["1"], 1, "test").take(30))
     [first, *_] = simplest_first(fit_surrogate(table, UnitCubeEncoder(space)), configs)
     assert space.changes(first).keys() == leads_with
 

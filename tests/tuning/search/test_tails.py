@@ -3,16 +3,14 @@
 import math
 
 import pytest
-from support import FunctionRunner
+from support import search_of
 from tail_scenarios import RISKS, SPACE, winner
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks
-from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.evaluation.outcome import LowerBound
+from shoptune.tuning.evaluation.cost_table import Costs
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.losses import losses
-from shoptune.tuning.search.race.rounds import start_search
 
 RARE, _, ON_INSTANCES, TIMEOUTS, WORTH_IT = RISKS
 
@@ -40,9 +38,9 @@ def test_under_the_mean_large_instances_count_for_more(aggregate, mode):
         steady, risky = (1000, 1400) if instance == "large" else (1, 0.4)
         return (steady if config["mode"] == "steady" else risky) * rng.lognormvariate(0, 0.05)
 
-    table = CostTable(FunctionRunner(cost), yardstick=Yardstick(aggregate=aggregate))
     blocks = Blocks(["a", "b", "c", "large"], 1, "search")
-    assert start_search(table, SPACE, blocks, runs=400, seed=1).finish().ranking[0]["mode"] == mode
+    found = search_of(cost, SPACE, blocks, runs=400, yardstick=Yardstick(aggregate=aggregate))
+    assert found.ranking[0]["mode"] == mode
 
 
 def test_a_capped_run_counts_as_more_than_its_bound():
@@ -52,7 +50,8 @@ def test_a_capped_run_counts_as_more_than_its_bound():
         for values in ({}, {"mode": "risky", "x": 0.1}, {"mode": "risky", "x": 0.2})
     )
     yardstick, encoder = Yardstick(aggregate="mean", limit=10), UnitCubeEncoder(SPACE)
-    by_block = {Block("a", 1): {quick: 1.0, capped: LowerBound(2.0)}}
-    assert losses(by_block, yardstick, encoder).exact.tolist() == [0, 3]
+    by_block = {Block("a", 1): {quick: 1.0, capped: 2.0}}
+    known = Costs(by_block, capped={(capped, Block("a", 1))})
+    assert losses(known, yardstick, encoder).exact.tolist() == [0, 3]
     by_block[Block("a", 2)] = {quick: 1.0, alike: math.inf}
-    assert losses(by_block, yardstick, encoder).exact.tolist() == [0, 99, 0, 99]
+    assert losses(known, yardstick, encoder).exact.tolist() == [0, 99, 0, 99]

@@ -1,53 +1,43 @@
 """The two ways of waiting, on workers with a simulated clock."""
 
-import random
 from collections import Counter
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from simulated_cluster import SimulatedCluster
-from support import FunctionRunner, space_of
+from simulated_cluster import SimulatedCluster, outcome_of, race_step, search
+from support import noisy_cost, space_of
 
+from shoptune.tuning.core.events import Asked, Told
+from shoptune.tuning.core.history import History
+from shoptune.tuning.core.scheduler import Scheduler
+from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.core.strategy import Room
+from shoptune.tuning.core.trial import Request
 from shoptune.tuning.evaluation.blocks import Block, Blocks
-from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.race.capping import Capping
+from shoptune.tuning.search.model.evidence import Goal
 from shoptune.tuning.search.race.lateness import Lateness
-from shoptune.tuning.search.race.rounds import SearchSettings, start_search
-from shoptune.tuning.search.race.waiting import Asynchronous
+from shoptune.tuning.search.race.state import Reading
+from shoptune.tuning.search.race.views import Asynchronous
 from shoptune.tuning.space.space import Config
 
 SPACE = space_of(x={"type": "float", "range": (0, 1)}, mode={"choices": ("quick", "slow")})
 
 
-class Recording(SimulatedCluster):
-    def __init__(self, workers, run):
-        super().__init__(workers, lambda c, b: run(c, random.Random(f"{c.key} {b}")))
-        self.started = []
+def cluster_for(run, workers=40):
+    """`run(config, rng)` gives a cost and a duration."""
 
-    def start(self, keys, bounds):
-        self.started.append((keys, bounds))
-        return super().start(keys, bounds)
+    def outcome(trial):
+        return outcome_of(*noisy_cost(lambda config, _, rng: run(config, rng), *trial.key))
 
-    def launch(self, keys, bounds):
-        self.started.append((keys, bounds))
-        super().launch(keys, bounds)
+    return SimulatedCluster(outcome, workers)
 
 
 def searched(run, *, runs, workers=40, asynchronous=True, seed=1, **settings):
-    cluster = Recording(workers, run)
-    table = CostTable(cluster)
-    found = start_search(
-        table,
-        SPACE,
-        Blocks(["a", "b", "c"], seed, "test"),
-        runs=runs,
-        seed=seed,
-        settings=SearchSettings(**settings),
-        waiting=Asynchronous(table, cluster, lambda: runs) if asynchronous else None,
-    ).finish()
-    keys = [key for keys, _ in cluster.started for key in keys]
-    assert len(set(keys)) == len(keys) == sum(map(len, table.costs.values())) <= runs
+    cluster, blocks = cluster_for(run, workers), Blocks(["a", "b", "c"], seed, "test")
+    settings |= {"runs": runs, "seed": seed, "asynchronous": asynchronous}
+    found = search(cluster, SPACE, blocks, **settings)
+    keys, cluster.trials = [trial.key for trial in found.trials], found.trials
+    assert len(set(keys)) == len(keys) == sum(map(len, found.table.costs.values())) <= runs
     return found.ranking[0], cluster
 
 
@@ -71,24 +61,16 @@ def test_it_keeps_forty_workers_busy_where_rounds_in_order_do_not():
 )
 def test_the_default_has_more_rounds_under_way_for_a_larger_budget(runs, overlap, rounds):
     """Unless the study says how many."""
-    started = []
-
-    def start(keys, bounds):
-        started.append(keys)
-        return lambda: 1 / 0
-
-    table = CostTable(SimpleNamespace(start=start, decide=lambda choose: choose()))
-    settings, blocks = SearchSettings(overlap=overlap), Blocks(["a"], 1, "test")
-    with pytest.raises(ZeroDivisionError):  # at the first wait
-        start_search(table, SPACE, blocks, runs=runs, seed=1, settings=settings)
-    assert len(started) == rounds
+    step = race_step(SPACE, Blocks(["a"], 1, "test"), runs=runs, overlap=overlap)
+    scheduler = Scheduler([step], History())
+    assert len(list(iter(lambda: scheduler.ask(Room()), []))) == rounds
 
 
 @pytest.mark.slow
 def test_rounds_widen_with_the_cluster():
     """The width that the study gives is the least."""
     widths = [
-        max(len({config for config, _ in keys}) for keys, _ in cluster.started)
+        max(Counter(batch for batch, _ in {(t.batch, t.config) for t in cluster.trials}).values())
         for _, cluster in (searched(bowl, runs=500, workers=workers) for workers in (4, 200))
     ]
     assert widths[0] == 15
@@ -114,12 +96,16 @@ def test_lucky_runs_that_end_first_do_not_flatter_a_block(time_is_cost):
         cost = rng.lognormvariate(0, 1)
         return cost, cost if time_is_cost else rng.lognormvariate(0, 1)
 
-    table = CostTable(cluster := Recording(40, run))
-    waiting, sizes = Asynchronous(table, cluster, lambda: 10**4), Counter()
+    history, cluster, sizes = History(), cluster_for(run), Counter()
+    view = Asynchronous(history, 0, Goal(lambda outcome: outcome.cost))
     for seed in range(60):
-        waiting.before_round(0)
-        sizes.update(map(len, table.by_block.values()))
-        waiting.start([(Config({"x": x}), Block("a", seed)) for x in range(15)], {})
+        history.append(Told(cluster.poll(wait=len(history.open) > 40)))
+        view.update(Reading())
+        sizes.update(map(len, view.table.by_block.values()))
+        requests = [Request(Config({"x": x}), Block("a", seed)) for x in range(15)]
+        trials = history.next_trials(0, Stage.SEARCH, requests)
+        history.append(Asked(0, trials))
+        cluster.submit(trials)
     assert (set(sizes) == {15}) == time_is_cost
 
 
@@ -141,15 +127,11 @@ def test_capping_holds_up_nobody_and_bounds_come_from_ended_incumbents():
         return cost, cost
 
     best, cluster = searched(run, runs=2000, capping=True)
-    bounded = [len(keys) for keys, bounds in cluster.started if bounds]
-    assert sum(bounded) > 1000
+    assert sum("bound" in trial.context for trial in cluster.trials) > 1000
     assert cluster.busy_share > 0.8
     assert best["x"] == pytest.approx(0.3, abs=0.1)
 
 
 def test_incumbents_that_took_no_time_still_bound_the_challengers():
-    table, incumbents = CostTable(FunctionRunner(lambda *_: 0.0)), [Config({"x": 1})]
-    capping, (first, second) = Capping(table), Blocks(["a"], 1, "test").take(2)
-    assert capping.without_waiting(incumbents, [first]) == {}
-    table.measure(incumbents, [first])
-    assert capping.without_waiting(incumbents, [second]) == {first: 0}
+    _, cluster = searched(lambda _, rng: (0.0, 1), runs=300, workers=4, capping=True)
+    assert {trial.context.get("bound") for trial in cluster.trials} == {None, 0}

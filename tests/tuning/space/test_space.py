@@ -1,11 +1,9 @@
 import random
 
 import pytest
-from support import FunctionRunner, space_of
+from support import search_of, space_of
 
 from shoptune.tuning.evaluation.blocks import Blocks
-from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.race.rounds import SearchSettings, start_search
 from shoptune.tuning.space.expressions import Expression
 
 WIDE = space_of(
@@ -43,11 +41,8 @@ def test_no_value_leaves_its_domain():
     for config in drawn:
         require_inside(config)
     for sampler in ("portfolio", "tpe", "cmaes"):
-        table = CostTable(FunctionRunner(lambda config, *_: config["rate"]))
-        settings = SearchSettings(sampler=sampler)
-        start_search(
-            table, WIDE, Blocks(["i"], 1, "test"), runs=150, seed=1, settings=settings
-        ).finish()
+        blocks = Blocks(["i"], 1, "test")
+        table = search_of(lambda c, *_: c["rate"], WIDE, blocks, runs=150, sampler=sampler).table
         assert len(table.costs) > 100
         for config in table.costs:
             require_inside(config)

@@ -1,10 +1,11 @@
 from collections import Counter
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 import optuna
 import pytest
-from support import FunctionRunner, shared_table, space_of
+from support import measured, shared_table, space_of
 
 from shoptune import TaguchiSampler
 from shoptune.tuning.evaluation.blocks import Blocks
@@ -91,9 +92,10 @@ def experiment(cost, seed=1, forbidden=(), statistic="sn-smaller", aggregate="re
     space = space_of(forbidden, **{name: {"choices": [0, 1, 2]} for name in PLANTED})
     design = Design([Factor.of(name, [0, 1, 2]) for name in PLANTED])
     blocks = Blocks(["1", "1000"], seed, "test").take(10)
-    runner = FunctionRunner(cost)
-    table = CostTable(runner, yardstick=Yardstick(aggregate=aggregate))
-    return run_experiment(table, space, design, blocks, statistic=statistic), runner
+    table, yardstick = CostTable(), Yardstick(aggregate=aggregate)
+    measure = partial(measured, cost, table)
+    found = run_experiment(measure, yardstick, space, design, blocks, statistic=statistic)
+    return found, [(config, block) for config, own in table.costs.items() for block in own]
 
 
 def misses(config):
@@ -107,7 +109,7 @@ def test_planted_levels_are_found_and_confirmed(offset, asked, aggregate):
     """They are in no row of the array. Costs of both signs have no S/N ratio, and get the mean."""
     statistic = {"mean": "mean", "sn": "sn-larger" if offset == -20 else "sn-smaller"}[asked]
     for seed in range(5):
-        found, runner = experiment(
+        found, runs = experiment(
             lambda c, size, rng: int(size) * (offset + misses(c) + rng.gauss(0, 0.5)),
             seed,
             (),
@@ -116,7 +118,7 @@ def test_planted_levels_are_found_and_confirmed(offset, asked, aggregate):
         )
         assert found.table.statistic == ("mean" if offset == -2 else statistic)
         assert found.ranking[0] == PLANTED
-        assert len(runner.trials) == (9 + 1) * 10
+        assert len(runs) == (9 + 1) * 10
         gain = found.predicted - found.table.grand_mean
         assert found.confirmed - found.table.grand_mean == pytest.approx(gain, rel=0.5)
 
@@ -146,9 +148,11 @@ def test_a_conditional_factors_effect_is_not_credited_to_the_others():
         first = {"a": 10, "c": 12}.get(config["m"]) or {1: 20, 2: 14, 3: 6}[config["t"]]
         return first + config["z"] + config["w"]
 
-    table = CostTable(FunctionRunner(cost), yardstick=Yardstick(aggregate="mean"))
+    measure, yardstick = partial(measured, cost, CostTable()), Yardstick(aggregate="mean")
     design = Design([Factor.of(*each) for each in levels.items()])
-    found = run_experiment(table, space, design, Blocks([""], 1, "t").take(1), statistic="mean")
+    found = run_experiment(
+        measure, yardstick, space, design, Blocks([""], 1, "t").take(1), statistic="mean"
+    )
     assert found.ranking[0] == {"m": "b", "t": 3, "z": 0, "w": 0}
     assert (found.predicted, found.confirmed, found.table.delta["z"]) == pytest.approx((6, 6, 2))
 
@@ -175,9 +179,9 @@ def test_a_trial_that_the_sampler_did_not_make_uses_up_no_row():
 def test_forbidden_combinations_never_run():
     """A forbidden row is left out, and a forbidden prediction gives way to the next best."""
     rules = ["a == 0 and b == 0", "a == 2 and b == 0 and c == 1"]
-    found, runner = experiment(lambda c, *_: 5 + misses(c), forbidden=rules)
+    found, runs = experiment(lambda c, *_: 5 + misses(c), forbidden=rules)
     assert np.isnan(found.responses[0])
-    assert all(c["b"] or (c["a"] and c != PLANTED) for c, _ in runner.trials)
+    assert all(c["b"] or (c["a"] and c != PLANTED) for c, _ in runs)
     assert misses(found.ranking[0]) == 1
 
 

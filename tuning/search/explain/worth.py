@@ -1,6 +1,6 @@
 """What each change from the defaults is worth, estimated from the runs of a search."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal, TypedDict
 
@@ -8,13 +8,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.array_types import Floats
-from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.cost_table import Costs
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.explain.simplification import single_reversions
 from shoptune.tuning.search.model.block_levels import group_means
 from shoptune.tuning.search.model.gaussian_process import GaussianProcess, differences, pairs
 from shoptune.tuning.search.model.kernel import Inputs
-from shoptune.tuning.search.model.losses import BlockCosts, Losses, losses
+from shoptune.tuning.search.model.losses import Losses, losses
 from shoptune.tuning.search.model.observations import ARBITRARY, grouped
 from shoptune.tuning.search.model.surrogate import Surrogate
 from shoptune.tuning.space.space import Config
@@ -37,7 +37,7 @@ class Worth(TypedDict):
 
 
 def worth_of_changes(
-    by_block: Mapping[Block, BlockCosts], yardstick: Yardstick, surrogate: Surrogate, config: Config
+    known: Costs, yardstick: Yardstick, surrogate: Surrogate, config: Config
 ) -> dict[str, Worth]:
     """Return the worth of each change that can be put back alone, largest first.
 
@@ -45,7 +45,7 @@ def worth_of_changes(
     to the logarithms of the costs, or where costs have no ratios to the costs themselves.
     """
     encoder, singles = surrogate.encoder, single_reversions(surrogate.encoder.space, config)
-    costs = np.array([cost for each in by_block.values() for cost in each.values()])
+    costs = np.array([cost for each in known.by_block.values() for cost in each.values()])
     good = costs[np.isfinite(costs)]
     if not singles or not good.size:
         return {}
@@ -55,7 +55,7 @@ def worth_of_changes(
     if not in_percent:
         yardstick = replace(yardstick, aggregate="mean", normalised=True)
 
-    points, runs = encoder.points([config, *singles.values()]), losses(by_block, yardstick, encoder)
+    points, runs = encoder.points([config, *singles.values()]), losses(known, yardstick, encoder)
     compared = Inputs.of(encoder, pairs(points[0], points[1:]))
     estimator = _Estimator(surrogate, runs, singles.keys(), compared)
     with threadpool_limits(1):  # so that sums come out the same on any number of cores

@@ -1,18 +1,15 @@
 """How far each run is behind the best on its block, by the study's yardstick."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
-from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.outcome import CAPPED_GUESS, LowerBound
+from shoptune.tuning.evaluation.cost_table import Costs
+from shoptune.tuning.evaluation.outcome import CAPPED_GUESS
 from shoptune.tuning.evaluation.yardstick import Yardstick, numbered, pooled_means
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.space.space import Config
-
-BlockCosts = Mapping[Config, float]
 
 # Runs on the smallest instances count for little in a mean, but still tell something.
 LEAST_WEIGHT = 0.05
@@ -38,17 +35,15 @@ class Losses(NamedTuple):
     measured: Mask
 
 
-def losses(
-    by_block: Mapping[Block, BlockCosts], yardstick: Yardstick, encoder: UnitCubeEncoder
-) -> Losses:
-    runs = [(block, *run) for block, costs in by_block.items() for run in costs.items()]
+def losses(known: Costs, yardstick: Yardstick, encoder: UnitCubeEncoder) -> Losses:
+    runs = [(block, *run) for block, costs in known.by_block.items() for run in costs.items()]
     configs = [config for _, config, _ in runs]
     block_of = numbered(block for block, _, _ in runs)
     instances = numbered(block.instance for block, _, _ in runs)
     costs = np.array([cost for _, _, cost in runs], float)
     if yardstick.limit:
         costs = yardstick.priced(costs, instances)
-    capped = np.array([isinstance(cost, LowerBound) for _, _, cost in runs])
+    capped = np.array([(config, block) in known.capped for block, config, _ in runs])
     if capped.any():
         features = encoder.features(encoder.points(configs))
         costs = _with_capped_estimated(costs, capped, _least(costs, block_of), features)

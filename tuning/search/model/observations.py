@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from shoptune.tuning.array_types import Floats, Mask
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.search.model.losses import BlockCosts, Losses
+from shoptune.tuning.evaluation.cost_table import BlockCosts
+from shoptune.tuning.search.model.losses import Losses
 from shoptune.tuning.space.space import Config
 
 # Excesses count up to this quantile of theirs, or up to so many times their median if that is more.

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from shoptune.tuning.array_types import Floats
-from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.cost_table import Costs
 from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.gaussian_process import GaussianProcess, differences, pairs
 from shoptune.tuning.search.model.kernel import Inputs
-from shoptune.tuning.search.model.losses import BlockCosts, losses
+from shoptune.tuning.search.model.losses import losses
 from shoptune.tuning.search.model.observations import (
     Observations,
     Warp,
@@ -47,7 +47,7 @@ class Surrogate:
     def __init__(
         self,
         encoder: UnitCubeEncoder,
-        by_block: Mapping[Block, BlockCosts],
+        known: Costs,
         yardstick: Yardstick,
         hyperparameters: Hyperparameters | None = None,
         *,
@@ -56,7 +56,7 @@ class Surrogate:
         def fit(name: str, data: Observations) -> GaussianProcess:
             return GaussianProcess(encoder, data, (hyperparameters or {}).get(name), refit=refit)
 
-        failures, runs = observe_failures(by_block), losses(by_block, yardstick, encoder)
+        failures, runs = observe_failures(known.by_block), losses(known, yardstick, encoder)
         warp = Warp.of(runs)
         costs = observe_costs(runs, warp) if runs.measured.any() else failures
         self.encoder, self.configs, self._runs = encoder, failures.configs, runs
@@ -65,7 +65,7 @@ class Surrogate:
         self._failed = np.zeros(len(self.configs)) if yardstick.limit else failures.values
         self._ever_failed = {
             config
-            for costs in by_block.values()
+            for costs in known.by_block.values()
             for config, cost in costs.items()
             if cost >= (yardstick.limit or np.inf)
         }

@@ -6,9 +6,8 @@ from itertools import islice
 from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.cost_table import CostTable
+from shoptune.tuning.evaluation.cost_table import BlockCosts, Costs, CostTable
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
-from shoptune.tuning.search.model.losses import BlockCosts
 from shoptune.tuning.search.model.surrogate import Hyperparameters, Surrogate
 from shoptune.tuning.space.space import Config
 
@@ -31,10 +30,10 @@ def fit_surrogate(
         return Surrogate(encoder, window, cost_table.yardstick, hyperparameters, refit=refit)
 
 
-def training_window(cost_table: CostTable) -> dict[Block, BlockCosts]:
+def training_window(cost_table: CostTable) -> Costs:
     by_block = cost_table.by_block
     early, late = _filling(by_block, by_block, EARLY), _filling(by_block, reversed(by_block), LATE)
-    return early | dict(reversed(late.items()))
+    return Costs(early | dict(reversed(late.items())), cost_table.capped)
 
 
 def _filling(

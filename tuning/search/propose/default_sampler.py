@@ -11,13 +11,16 @@ import random
 from collections.abc import Container, Iterator
 from functools import cached_property
 from itertools import cycle, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from shoptune.tuning.array_types import Floats
+from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.surrogate import Surrogate
 from shoptune.tuning.search.propose.neighbourhood import Neighbourhood
+from shoptune.tuning.search.propose.proposer import Wanted
 from shoptune.tuning.space.space import Config
 
 # How many of twelve turns each way of proposing gets.
@@ -41,6 +44,22 @@ SCOUTS = 4
 PARTS = 3
 
 
+class DefaultProposer(NamedTuple):
+    """It needs no memory, as each round has a seed of its own."""
+
+    encoder: UnitCubeEncoder
+    seed: int
+
+    def propose(
+        self, surrogate: Surrogate | None, wanted: Wanted, memory: None
+    ) -> tuple[list[Config], None]:
+        seed = derive_seed(self.seed, wanted.round)
+        if surrogate is not None:
+            return Proposals(surrogate, wanted.progress, seed).take(wanted.size, wanted.known), None
+        in_place_of_incumbents = 0 if wanted.round else wanted.size // 4
+        return first_round(self.encoder, wanted.size + in_place_of_incumbents, seed), None
+
+
 def first_round(encoder: UnitCubeEncoder, count: int, seed: int) -> list[Config]:
     """Draw configurations ever further from the defaults, and uniformly where there are none."""
     rng, size, found = np.random.default_rng(seed), len(encoder.names), []
@@ -50,8 +69,8 @@ def first_round(encoder: UnitCubeEncoder, count: int, seed: int) -> list[Config]
     return found
 
 
-class Portfolio:
-    """Proposes one round's configurations.
+class Proposals:
+    """Draws one round's configurations.
 
     Args:
         progress: The share of the budget that is spent.
@@ -71,7 +90,7 @@ class Portfolio:
             "rival": self._rivals(),
         }
 
-    def propose(self, count: int, known: Container[Config]) -> list[Config]:
+    def take(self, count: int, known: Container[Config]) -> list[Config]:
         """Return up to `count` allowed configurations that are not known yet.
 
         A turn that finds none, as in a small or mostly forbidden space, draws one at random.

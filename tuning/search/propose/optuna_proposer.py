@@ -1,101 +1,167 @@
-"""Asking an Optuna sampler for configurations, round after round."""
+"""Asking an Optuna sampler for configurations, round after round.
+
+Each round builds a new Optuna study from plain data, since the ratings of finished trials change,
+and Optuna lets no trial be told twice. Samplers keep their generations in its system attributes.
+"""
 
 import random
-from collections.abc import Callable, Container
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
+from typing import Any, TypedDict
 
 import optuna
 from optuna.samplers import BaseSampler, GPSampler, TPESampler
 from optuna.trial import TrialState
+from pydantic import JsonValue
 
 from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.search.model.surrogate import Surrogate
-from shoptune.tuning.search.propose.optuna_adapter import as_trial, new_study, quiet, suggest
+from shoptune.tuning.search.propose.optuna_adapter import (
+    as_params,
+    distributions,
+    new_study,
+    quiet,
+    suggest,
+)
+from shoptune.tuning.search.propose.optuna_samplers import sampler_for
+from shoptune.tuning.search.propose.proposer import Wanted
+from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config, Space
 
 ASKS_PER_PROPOSAL = 4
 # A forbidden proposal is rated this much worse than the worst configuration.
 FORBIDDEN_MARGIN = 1.0
+# In a storage of one study that is its id, and a trial's id is its number.
+STUDY_ID = 0
 
 
-class _RevisableStorage(optuna.storages.InMemoryStorage):
-    """Lets a finished trial be told a better estimate, since ratings change with every round."""
+class StoredTrial(TypedDict):
+    """`config` is None if it was forbidden. `params` and `attributes` are in Optuna's terms."""
 
-    def check_trial_is_updatable(self, trial_id: int, trial_state: TrialState) -> None:
-        pass
+    config: dict[str, Value] | None
+    params: dict[str, Any]
+    attributes: dict[str, Any]
+    told: bool
+
+
+class StoredStudy(TypedDict):
+    trials: list[StoredTrial]
+    attributes: dict[str, Any]
 
 
 class OptunaProposer:
-    """Keeps one Optuna study through a search, since samplers keep their generations in it.
-
-    TPE and Optuna's Gaussian process keep nothing there, and slow down with every trial. They get
-    a new study each round, of the configurations that the surrogate has seen.
-
-    Args:
-        make_sampler: Takes a seed.
-    """
-
-    def __init__(self, space: Space, make_sampler: Callable[[int], BaseSampler], seed: int) -> None:
-        self._space, self._make_sampler, self._rng = space, make_sampler, random.Random(seed)
-        self._begin_study()
+    def __init__(
+        self, space: Space, name: str, options: Mapping[str, JsonValue] | None, seed: int
+    ) -> None:
+        self._space, self._seed = space, seed
+        self._sampler_for_round = partial(sampler_for, space, name, options, seed)
+        self._sampler: BaseSampler | None = None
 
     def propose(
-        self, surrogate: Surrogate | None, count: int, known: Container[Config]
-    ) -> list[Config]:
-        """Return up to `count` allowed configurations that are not known yet.
-
-        Random draws make up for forbidden and repeated proposals.
-        """
-        if isinstance(self._study.sampler, TPESampler | GPSampler):
-            self._begin_study()
+        self, surrogate: Surrogate | None, wanted: Wanted, memory: StoredStudy | None
+    ) -> tuple[list[Config], StoredStudy | None]:
+        """Random draws make up for forbidden and repeated proposals."""
+        sampler = self._sampler_of(wanted.round)
+        rng = random.Random(derive_seed(self._seed, wanted.round))
         found: dict[Config, None] = {}
         with quiet():
-            if surrogate is not None:
-                self._tell(surrogate)
-            for attempt in range(2 * ASKS_PER_PROPOSAL * count):
-                asking = attempt < ASKS_PER_PROPOSAL * count
-                config = self._ask() if asking else self._space.sample(self._rng)
-                if config is not None and config not in known:
+            study = _Study(self._space, sampler, memory, surrogate)
+            asks = ASKS_PER_PROPOSAL * wanted.size
+            for attempt in range(2 * asks):
+                config = study.ask() if attempt < asks else self._space.sample(rng)
+                if config is not None and config not in wanted.known:
                     found[config] = None
-                if len(found) == count:
+                if len(found) == wanted.size:
                     break
-        return list(found)
+        # These two keep nothing in a study, and slow down with every trial.
+        is_forgetful = isinstance(sampler, TPESampler | GPSampler)
+        return list(found), None if is_forgetful else study.stored()
 
-    def _begin_study(self) -> None:
-        sampler = self._make_sampler(derive_seed(self._rng.getrandbits(32)))
-        self._storage = _RevisableStorage()
+    def _sampler_of(self, round_number: int) -> BaseSampler:
+        """Another package's sampler may keep its state in itself, so it lasts as long as we do."""
+        if self._sampler is None or type(self._sampler).__module__.startswith("optuna."):
+            self._sampler = self._sampler_for_round(round_number)
+        return self._sampler
+
+
+class _Study:
+    """An Optuna study in which each finished trial has the surrogate's present rating."""
+
+    def __init__(
+        self,
+        space: Space,
+        sampler: BaseSampler,
+        memory: StoredStudy | None,
+        surrogate: Surrogate | None,
+    ) -> None:
+        self._space, self._domains = space, distributions(space)
+        self._storage = optuna.storages.InMemoryStorage()
         self._study = new_study(sampler, self._storage)
-        # The configuration of each trial, or None for a forbidden one. In a storage of one study,
-        # a trial's id is its number.
         self._configs: list[Config | None] = []
-        self._told: set[int] = set()
+        memory = memory or StoredStudy(trials=[], attributes={})
+        for key, value in memory["attributes"].items():
+            self._storage.set_study_system_attr(STUDY_ID, key, value)
+        self._restore(memory["trials"], surrogate)
 
-    def _ask(self) -> Config | None:
-        config = self._space.build(partial(suggest, self._study.ask()))
-        self._configs.append(config)
-        return config
+    def ask(self) -> Config | None:
+        self._configs.append(self._space.build(partial(suggest, self._study.ask())))
+        return self._configs[-1]
 
-    def _tell(self, surrogate: Surrogate) -> None:
-        """Finish the trials whose runs are in, and rate the earlier ones anew."""
-        ratings: dict[Config | None, float] = dict(
-            zip(surrogate.configs, surrogate.ratings.tolist(), strict=True)
-        )
-        listed = set(self._configs)
-        for config in (config for config in surrogate.configs if config not in listed):
-            self._told.add(len(self._configs))
-            self._configs.append(config)
-            self._study.add_trial(as_trial(self._space, config, [ratings[config]]))
+    def stored(self) -> StoredStudy:
+        trials = [
+            StoredTrial(
+                config=None if config is None else dict(config),
+                params=trial.params,
+                attributes=trial.system_attrs,
+                told=trial.state.is_finished(),
+            )
+            for config, trial in zip(self._configs, self._study.get_trials(False), strict=True)
+        ]
+        return StoredStudy(trials=trials, attributes=self._storage.get_study_system_attrs(STUDY_ID))
 
-        told = (self._configs[number] for number in sorted(self._told))
-        if older := [config for config in told if config and config not in ratings]:
-            predicted = surrogate.mean(surrogate.encoder.points(older))
-            ratings.update(zip(older, predicted.tolist(), strict=True))
-        ratings[None] = max(ratings.values()) + FORBIDDEN_MARGIN
-        for number, asked in enumerate(self._configs):
-            if number in self._told:
-                self._storage.set_trial_state_values(number, TrialState.COMPLETE, [ratings[asked]])
-            elif asked in ratings:
-                self._told.add(number)
+    def _restore(self, trials: list[StoredTrial], surrogate: Surrogate | None) -> None:
+        """Add the earlier trials and the surrogate's others, and finish those whose runs are in."""
+        configs = [None if each["config"] is None else Config(each["config"]) for each in trials]
+        told = [config for config, each in zip(configs, trials, strict=True) if each["told"]]
+        ratings = _ratings(surrogate, told) if surrogate else {}
+        for config, each in zip(configs, trials, strict=True):
+            rating = ratings[config] if each["told"] else None
+            self._add(config, each["params"], each["attributes"], rating)
+        listed = set(configs)
+        for config in surrogate.configs if surrogate else ():
+            if config not in listed:
+                self._add(config, as_params(self._space, config), {}, ratings[config])
+        for number, (config, each) in enumerate(zip(configs, trials, strict=True)):
+            if not each["told"] and config in ratings:
                 with suppress(RuntimeError):  # a sampler that has tried all tries to stop the study
-                    self._study.tell(number, ratings[asked])
+                    self._study.tell(number, ratings[config])
+
+    def _add(
+        self,
+        config: Config | None,
+        params: dict[str, Any],
+        attributes: dict[str, Any],
+        rating: float | None,
+    ) -> None:
+        self._configs.append(config)
+        trial = optuna.trial.create_trial(
+            state=TrialState.RUNNING if rating is None else TrialState.COMPLETE,
+            value=rating,
+            params=params,
+            distributions={name: self._domains[name] for name in params},
+            system_attrs=attributes,
+        )
+        self._study.add_trial(trial)
+
+
+def _ratings(surrogate: Surrogate, told: list[Config | None]) -> dict[Config | None, float]:
+    """Rate those that the surrogate has seen, and by its prediction those that were told before."""
+    ratings: dict[Config | None, float] = dict(
+        zip(surrogate.configs, surrogate.ratings.tolist(), strict=True)
+    )
+    if older := [config for config in told if config and config not in ratings]:
+        predicted = surrogate.mean(surrogate.encoder.points(older))
+        ratings.update(zip(older, predicted.tolist(), strict=True))
+    ratings[None] = max(ratings.values()) + FORBIDDEN_MARGIN
+    return ratings

@@ -13,6 +13,7 @@ from optuna.samplers import BaseSampler
 from pydantic import JsonValue
 
 from shoptune.tuning.errors import TuningError, hint
+from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.search.propose.optuna_adapter import new_study, quiet, suggest
 from shoptune.tuning.space.expressions import Values
 from shoptune.tuning.space.parameter import Parameter, Value
@@ -25,7 +26,7 @@ TRIED_OUT = 13
 
 
 def sampler_named(
-    name: str, seed: int, options: Mapping[str, JsonValue] | None = None
+    name: str, seed: int, options: Mapping[str, JsonValue] | None = None, round_number: int = 0
 ) -> BaseSampler:
     """Make one of Optuna's samplers, such as "tpe" or "CmaEsSampler", or any by "module:Class"."""
     kind = _sampler_maker(name)
@@ -36,7 +37,7 @@ def sampler_named(
             )
     try:
         with quiet():
-            sampler = kind(**_usual_options(kind, seed) | dict(options or {}))
+            sampler = kind(**_usual_options(kind, seed, round_number) | dict(options or {}))
     except (ImportError, AttributeError, TypeError, ValueError) as error:
         raise TuningError(f"cannot make the sampler '{name}': {error}") from None
     if not hasattr(sampler, "sample_independent"):
@@ -45,13 +46,17 @@ def sampler_named(
 
 
 def sampler_for(
-    space: Space, name: str, options: Mapping[str, JsonValue] | None, seed: int
+    space: Space,
+    name: str,
+    options: Mapping[str, JsonValue] | None,
+    seed: int,
+    round_number: int = 0,
 ) -> BaseSampler:
     """Make a sampler for a space. A grid lists an ordinal's values, but Optuna sees its places."""
     options = dict(options or {})
     if isinstance(grid := options.get("search_space"), dict):
         options["search_space"] = {key: _as_places(space, key, row) for key, row in grid.items()}
-    return sampler_named(name, seed, options)
+    return sampler_named(name, seed, options, round_number)
 
 
 def try_out(space: Space, sampler: BaseSampler) -> None:
@@ -104,14 +109,19 @@ def _sampler_maker(name: str) -> Callable[..., BaseSampler]:
     return kind
 
 
-def _usual_options(kind: Callable[..., BaseSampler], seed: int) -> dict[str, object]:
-    options: dict[str, object] = (
-        {"seed": seed} if "seed" in inspect.signature(kind).parameters else {}
-    )
-    if kind is optuna.samplers.TPESampler:
+def _usual_options(
+    kind: Callable[..., BaseSampler], search_seed: int, round_number: int
+) -> dict[str, object]:
+    """Each round has its own seed, except where the seed fixes one order for the whole search."""
+    samplers, seed = optuna.samplers, derive_seed(search_seed, "sampler", round_number)
+    options: dict[str, object] = {}
+    if "seed" in inspect.signature(kind).parameters:
+        has_one_order = kind in (samplers.QMCSampler, samplers.GridSampler)
+        options["seed"] = search_seed if has_one_order else seed
+    if kind is samplers.TPESampler:
         options |= {"multivariate": True, "group": True}
-    if kind is optuna.samplers.QMCSampler:  # or else every search would try the same points
-        options |= {"scramble": True}
-    if kind is optuna.samplers.CmaEsSampler:  # or else choices would be drawn at random
-        options |= {"independent_sampler": optuna.samplers.TPESampler(seed=seed)}
+    if kind is samplers.QMCSampler:  # without scrambling, every search would try the same points
+        options |= {"scramble": True, "independent_sampler": samplers.RandomSampler(seed)}
+    if kind is samplers.CmaEsSampler:  # or else choices would be drawn at random
+        options |= {"independent_sampler": samplers.TPESampler(seed=seed)}
     return options

@@ -1,70 +1,64 @@
 """How far behind the incumbents a challenger may fall before its run is cut short."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.cost_table import Bounds, CostTable
-from shoptune.tuning.evaluation.decisions import CappedBlocks
-from shoptune.tuning.space.space import Config
+from shoptune.tuning.search.race.context import Bounds, RaceContext
+from shoptune.tuning.search.race.state import CappingState, Round
 
-SLACK = 2.0
 LATEST_BLOCKS = 1000
 
 
 class Capping:
     """Sets the challengers' bound on a block from the incumbents' times on it."""
 
-    def __init__(self, cost_table: CostTable) -> None:
-        self._cost_table = cost_table
-        self._incumbents_on: dict[Block, Sequence[Config]] = {}
-        self._without_challengers: dict[Block, None] = {}
+    def __init__(self, race: RaceContext) -> None:
+        self._race, self._cost_table = race, race.table
+        self._incumbents_on = {
+            block: [race.history.configs[number] for number in numbers]
+            for block, numbers in race.state.capping.incumbents_on
+        }
 
-    def after_waiting(self, incumbents: Sequence[Config], blocks: Sequence[Block]) -> Bounds:
-        """Run the incumbents on the blocks, and return the bounds there."""
-        self._cost_table.measure(incumbents, blocks)
-        self._incumbents_on |= dict.fromkeys(blocks, incumbents)
-        return self._bounds(blocks)
+    def on_own_blocks(self, current: Round) -> Bounds:
+        """Return the bounds on a round's blocks, where its incumbents have ended."""
+        self._remember(current, vacant=[])
+        return self._bounds(current.blocks)
 
-    def without_waiting(self, incumbents: Sequence[Config], blocks: Sequence[Block]) -> Bounds:
+    def on_earlier_blocks(self, current: Round) -> Bounds:
         """Return bounds on as many earlier blocks, where incumbents have ended, if there are any.
 
-        The blocks that are given are then left to these incumbents, and serve a later round.
+        The round's own blocks are then left to its incumbents, and serve a later round.
         """
-
-        def choose() -> CappedBlocks:
-            candidates = {
-                **self._without_challengers,
-                **dict(reversed(self._incumbents_on.items())),
-            }
-            timed = list(filter(self._is_timed, candidates))[: len(blocks)]
-            bounds = self._bounds(timed).items()
-            return [(*block, bound if bound < math.inf else None) for block, bound in bounds]
-
-        chosen = self._cost_table.runner.decide(choose)
-        bounds = {
-            Block(instance, seed): math.inf if bound is None else bound
-            for instance, seed, bound in chosen
-        }
-        for block in bounds:
-            self._without_challengers.pop(block, None)
-        self._incumbents_on |= dict.fromkeys(blocks, incumbents)
-        self._without_challengers |= dict.fromkeys(blocks if bounds else ())
+        vacant = self._race.state.capping.vacant
+        candidates = dict.fromkeys([*vacant, *reversed(self._incumbents_on)])
+        bounds = self._bounds(list(filter(self._is_timed, candidates))[: len(current.blocks)])
+        vacant = [block for block in vacant if block not in bounds]
+        self._remember(current, vacant=vacant + current.blocks if bounds else vacant)
         return bounds
+
+    def _remember(self, current: Round, *, vacant: list[Block]) -> None:
+        self._incumbents_on |= dict.fromkeys(current.blocks, current.incumbents)
+        latest = dict(list(self._incumbents_on.items())[-LATEST_BLOCKS:])
+        config_id = self._race.history.config_id
+        self._race.state.capping = CappingState(
+            [(block, list(map(config_id, configs))) for block, configs in latest.items()],
+            [block for block in dict.fromkeys(vacant) if block in latest],
+        )
 
     def _is_timed(self, block: Block) -> bool:
         known = self._cost_table.by_block.get(block, {})
         return all(config in known for config in self._incumbents_on[block])
 
     def _bounds(self, blocks: Sequence[Block]) -> dict[Block, float]:
-        slack, by_block = SLACK * self._tail_factor(), self._cost_table.by_block
-        return {
-            block: slack
-            * float(np.median([by_block[block][c] for c in self._incumbents_on[block]]))
-            for block in blocks
-        }
+        slack = self._race.settings.capping_slack * self._tail_factor()
+        bounds = {}
+        for block in blocks:
+            costs = self._cost_table.by_block[block]
+            usual = np.median([costs[config] for config in self._incumbents_on[block]])
+            bounds[block] = slack * float(usual)
+        return bounds
 
     def _tail_factor(self) -> float:
         """Return by what factor incumbents have been slower on average than they usually are.

@@ -1,96 +1,114 @@
-"""The end of a search: the best configurations, simplified, are halved round by round."""
+"""The end of a search: successive halving among the best configurations, simplified.
+
+Each of its rounds gets an equal share of the runs that are left.
+"""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
-from shoptune.tuning.evaluation.blocks import Block
+import numpy as np
+
+from shoptune.tuning.core.strategy import Done, Reply
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.evaluation.decisions import Ranking
 from shoptune.tuning.search.explain.simplification import simplest_first, simplified
-from shoptune.tuning.search.model.surrogate import Surrogate
-from shoptune.tuning.search.race.waiting import Waiting
+from shoptune.tuning.search.model.surrogate import Hyperparameters, Surrogate
+from shoptune.tuning.search.race.context import RaceContext
+from shoptune.tuning.search.race.state import Phase, RaceState
 from shoptune.tuning.space.space import Config
 
-FINALISTS = 6
+
+class SearchResult(NamedTuple):
+    """The finalists, best first, the surrogate's hyperparameters, and the costs of all runs."""
+
+    ranking: list[Config]
+    hyperparameters: Hyperparameters | None
+    table: CostTable
 
 
-@dataclass(frozen=True, kw_only=True)
-class KnockOut:
-    """Each round gets an equal share of the runs that are left.
+def choose_finalists(race: RaceContext) -> Reply[RaceState]:
+    """Enter the best few simplified, and the very best as it is too, in case that was wrong."""
+    if wait := race.view.before_ranking((), race.free):
+        return wait
+    count, surrogate = race.settings.finalists, race.surrogate(refit=True)
+    best = _ranked(race, surrogate, surrogate.configs)[:count]
+    if _block_count(race, count):
+        simple = [simplified(surrogate, config) for config in best[: count - 1]]
+        best = [simple[0], best[0], *simple, *best]
+    race.state.ranking = list(dict.fromkeys(best))[:count]
+    race.state.alive = len(race.state.ranking)
+    return race.go_to(Phase.START_FINAL_ROUND)
 
-    Attributes:
-        allowance: Says how many runs the search may make in all.
-        fresh_blocks: Hands out so many unused blocks, which come in groups of `group_size`.
-        surrogate: Fits one to the runs so far, and is told whether to improve its hyperparameters.
-    """
 
-    cost_table: CostTable
-    waiting: Waiting
-    allowance: Callable[[], int]
-    fresh_blocks: Callable[[int], list[Block]]
-    group_size: int
-    surrogate: Callable[[bool], Surrogate]
+def start_final_round(race: RaceContext) -> Reply[RaceState]:
+    state = race.state
+    if state.alive < 2:
+        return race.go_to(Phase.FINISH)
+    state.final_blocks = race.fresh_blocks(_block_count(race, state.alive))
+    alive = state.ranking[: state.alive]
+    requests = race.requests((config, block) for block in state.final_blocks for config in alive)
+    return race.start(requests, then=Phase.FINISH if state.alive == 2 else Phase.HALVE_FINALISTS)
 
-    def begin(self) -> tuple[list[Config], Callable[[], list[Config]]]:
-        """Go on until the last round has started.
 
-        Returns:
-            The finalists so far, of which only the first two may still change places, and a
-            function that waits for the last round and returns the finalists, best first.
-        """
-        decide = self.cost_table.runner.decide
-        self.waiting.before_ranking(())
-        ranking = list(map(Config, decide(self._finalists)))
-        alive = len(ranking)
-        while alive > 1:
-            blocks = self.fresh_blocks(self._block_count(decide(self.allowance), alive))
-            self.waiting.start(((c, block) for block in blocks for c in ranking[:alive]), {})
-            if alive == 2:
-                break
-            self.waiting.before_ranking(blocks)
-            ranking = self._reordered(ranking, alive)
-            alive = (alive + 1) // 2
-        return ranking, partial(self._end, ranking, alive)
+def halve_finalists(race: RaceContext) -> Reply[RaceState]:
+    state = race.state
+    if wait := race.view.before_ranking(state.final_blocks, race.free):
+        return wait
+    state.ranking = _reordered(race)
+    state.alive = (state.alive + 1) // 2
+    return race.go_to(Phase.START_FINAL_ROUND)
 
-    def _end(self, ranking: list[Config], alive: int) -> list[Config]:
-        self.waiting.for_all()
-        if alive > 1:
-            ranking = self._reordered(ranking, alive)
-        measured = [config for config in dict.fromkeys(ranking) if config in self.cost_table.costs]
-        return sorted(measured, key=self.cost_table.rejected.__contains__)[:FINALISTS]
 
-    def _reordered(self, ranking: list[Config], alive: int) -> list[Config]:
-        survivors = self.cost_table.runner.decide(partial(self._survivors, ranking[:alive]))
-        return [*map(Config, survivors), *ranking[alive:]]
+def finish(race: RaceContext) -> Reply[RaceState]:
+    state, table = race.state, race.table
+    if state.reading.unread:  # reading them changes the state, which only an `Ask` may do
+        return race.view.before_end() or race.go_to(Phase.FINISH)
+    if wait := race.view.before_end():
+        return wait
+    ranking = _reordered(race) if state.alive > 1 else state.ranking
+    measured = [config for config in dict.fromkeys(ranking) if config in table.costs]
+    ranking = sorted(measured, key=table.rejected.__contains__)[: race.settings.finalists]
+    is_exact = race.blocks.deterministic or table.repeats.all_identical
+    if is_exact and not race.settings.joint_costs:
+        ranking = _best_seen_first(table, ranking)
+    return Done(SearchResult(ranking, state.hyperparameters, table))
 
-    def _block_count(self, allowance: int, alive: int) -> int:
-        left = max(allowance - self.cost_table.spent, 0)
-        count = left // math.ceil(math.log2(alive)) // alive
-        return count - count % self.group_size
 
-    def _finalists(self) -> Ranking:
-        """Enter the best few simplified, and the very best as it is too, in case that was wrong."""
-        surrogate = self.surrogate(True)
-        best = self._ranked(surrogate, surrogate.configs)[:FINALISTS]
-        if self._block_count(self.allowance(), FINALISTS):
-            simple = [simplified(surrogate, config) for config in best[: FINALISTS - 1]]
-            best = [simple[0], best[0], *simple, *best]
-        return [dict(config) for config in dict.fromkeys(best)][:FINALISTS]
+def _block_count(race: RaceContext, alive: int) -> int:
+    left = max(race.allowance - race.spent, 0)
+    count = left // math.ceil(math.log2(alive)) // alive
+    return count - count % race.blocks.group_size
 
-    def _survivors(self, alive: list[Config]) -> Ranking:
-        """Rank those who ran. In the last round the leader meets its simplified self."""
-        surrogate = self.surrogate(False)
-        ranked = self._ranked(surrogate, alive)
-        usable = [c for c in ranked if c in surrogate.configs and c not in self.cost_table.rejected]
-        leading = simplest_first(surrogate, usable) if usable else []
-        two_are_left = (len(alive) + 1) // 2 == 2
-        if leading and two_are_left and self._block_count(self.allowance(), 2):
-            leading.insert(0, simplified(surrogate, leading[0]))
-        return [dict(config) for config in dict.fromkeys([*leading, *ranked])]
 
-    def _ranked(self, surrogate: Surrogate, configs: list[Config]) -> list[Config]:
-        ratings = dict(zip(surrogate.configs, surrogate.ratings.tolist(), strict=True))
-        rejected = self.cost_table.rejected
-        return sorted(configs, key=lambda each: (each in rejected, ratings.get(each, math.inf)))
+def _reordered(race: RaceContext) -> list[Config]:
+    """Rank those who ran. In the last round the leader meets its simplified self."""
+    state, surrogate = race.state, race.surrogate(refit=False)
+    ranked = _ranked(race, surrogate, state.ranking[: state.alive])
+    usable = [c for c in ranked if c in surrogate.configs and c not in race.table.rejected]
+    leading = simplest_first(surrogate, usable) if usable else []
+    two_are_left = (state.alive + 1) // 2 == 2
+    if leading and two_are_left and _block_count(race, 2):
+        leading.insert(0, simplified(surrogate, leading[0]))
+    return [*dict.fromkeys([*leading, *ranked]), *state.ranking[state.alive :]]
+
+
+def _ranked(race: RaceContext, surrogate: Surrogate, configs: list[Config]) -> list[Config]:
+    ratings = dict(zip(surrogate.configs, surrogate.ratings.tolist(), strict=True))
+    rejected = race.table.rejected
+    return sorted(configs, key=lambda each: (each in rejected, ratings.get(each, math.inf)))
+
+
+def _best_seen_first(table: CostTable, ranking: list[Config]) -> list[Config]:
+    """Where costs are exact, no model may overrule one that has run on every instance."""
+    instances = sorted({block.instance for block in table.by_block})
+    rows = {}
+    for config in dict.fromkeys([*ranking, *table.costs]):
+        costs = table.costs[config].items()
+        full = {
+            block.instance: cost for block, cost in costs if (config, block) not in table.capped
+        }
+        if len(full) == len(instances) and config not in table.rejected:
+            rows[config] = [full[instance] for instance in instances]
+    if not rows or (ranking[0] not in rows and len(instances) > 1):
+        return ranking
+    order = table.yardstick.ranking(np.array(list(rows.values())), np.arange(len(instances)))
+    return list(dict.fromkeys([list(rows)[order[0]], *ranking]))

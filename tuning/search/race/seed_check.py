@@ -8,64 +8,75 @@ import math
 from collections.abc import Sequence
 from itertools import cycle, islice
 
+from shoptune.tuning.core.strategy import Reply
 from shoptune.tuning.evaluation.blocks import Block, derive_seed
-from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
-from shoptune.tuning.evaluation.decisions import SeedPlan
+from shoptune.tuning.evaluation.cost_table import RunKey
 from shoptune.tuning.evaluation.repeats import TIED_WEIGHT, repeats_needed
-from shoptune.tuning.search.race.waiting import Waiting
+from shoptune.tuning.search.race.context import RaceContext
+from shoptune.tuning.search.race.state import CappingState, Phase, RaceState
 from shoptune.tuning.space.space import Config
 
+# What each of the last repeats is expected to count: in full, and if that is not enough, as a tie.
+CHECK_WEIGHTS = (1, TIED_WEIGHT)
 
-class SeedCheck:
-    def __init__(self, cost_table: CostTable, waiting: Waiting, seed: int) -> None:
-        self._table, self._waiting, self._seed = cost_table, waiting, seed
-        self._allowance = 0
-        self._repeated: list[Config] = []
 
-    def plan(self, allowance: int, incumbents: Sequence[Config]) -> SeedPlan:
-        """Decide on a round. The leader comes first among the incumbents."""
-        repeats = self._table.repeats
-        ignored = self._table.seeds_merged or repeats.evidence >= repeats_needed(allowance)
-        plan = SeedPlan(allowance=allowance, ignored=ignored and not repeats.differ, repeat=None)
-        for leader in incumbents[:1] if plan["ignored"] else ():
-            is_new = leader not in repeats.repeated and leader not in self._repeated
-            if is_new and (instance := self._good_instance(leader)) is not None:
-                plan["repeat"] = (dict(leader), instance)
-        return plan
+def check_round(race: RaceContext, incumbents: Sequence[Config]) -> list[RunKey]:
+    """Decide whether the seed counts as ignored, and if so return any repeat of the leader."""
+    seeds, repeats = race.state.seeds, race.table.repeats
+    seeds.allowance = race.allowance
+    is_shown = seeds.ignored or repeats.evidence >= repeats_needed(race.allowance)
+    _set_ignored(race, is_shown and not repeats.differ)
+    if not seeds.ignored:
+        return []
+    checked = {*repeats.repeated, *seeds.repeated}
+    return _repeats(race, [leader for leader in incumbents[:1] if leader not in checked], 1)
 
-    def follow(self, plan: SeedPlan) -> list[RunKey]:
-        """Take on a round's plan, and return the repeat that it has, if any."""
-        self._allowance = plan["allowance"]
-        self._table.merge_seeds(plan["ignored"])
-        return (
-            [self._repeat(Config(plan["repeat"][0]), plan["repeat"][1])] if plan["repeat"] else []
-        )
 
-    def settle(self, incumbents: Sequence[Config]) -> None:
-        """Make the repeats that are missing, before the finalists get the rest of the budget."""
-        table, repeats = self._table, self._table.repeats
-        if table.seeds_merged:
-            self._waiting.before_ranking(())
-            table.merge_seeds(table.runner.decide(lambda: not repeats.differ))
-        elif self._allowance and table.has_repeats and not repeats.differ:
-            self._waiting.for_all()
-            needed = repeats_needed(self._allowance)
-            for weight in (1, TIED_WEIGHT):
-                missing = math.ceil((needed - repeats.evidence) / weight)
-                if repeats.all_identical and 0 < missing < (self._allowance - table.spent) / 2:
-                    self._run_again(incumbents, missing)
-            table.merge_seeds(repeats.evidence >= needed)
+def settle_seeds(race: RaceContext) -> Reply[RaceState]:
+    """See whether repeats are missing, before the finalists get the rest of the budget."""
+    seeds, table = race.state.seeds, race.table
+    if seeds.ignored:
+        if wait := race.view.before_ranking((), race.free):
+            return wait
+        _set_ignored(race, not table.repeats.differ)
+    elif seeds.allowance and table.has_repeats and not table.repeats.differ:
+        return race.go_to(Phase.REPEAT_LEADERS)
+    return race.go_to(Phase.CHOOSE_FINALISTS)
 
-    def _run_again(self, configs: Sequence[Config], count: int) -> None:
-        places = [(config, self._good_instance(config)) for config in configs]
-        good = [(config, instance) for config, instance in places if instance is not None]
-        self._waiting.start([self._repeat(*each) for each in islice(cycle(good), count)], {})
-        self._waiting.for_all()
 
-    def _repeat(self, config: Config, instance: str) -> RunKey:
-        self._repeated.append(config)
-        return config, Block(instance, derive_seed(self._seed, "repeat", len(self._repeated)))
+def repeat_leaders(race: RaceContext) -> Reply[RaceState]:
+    if wait := race.view.before_end():
+        return wait
+    seeds, repeats = race.state.seeds, race.table.repeats
+    lacking = repeats_needed(seeds.allowance) - repeats.evidence
+    if seeds.checks == len(CHECK_WEIGHTS):
+        _set_ignored(race, lacking <= 0)
+        return race.go_to(Phase.CHOOSE_FINALISTS)
+    count = math.ceil(lacking / CHECK_WEIGHTS[seeds.checks])
+    seeds.checks += 1
+    is_worthwhile = repeats.all_identical and 0 < count < (seeds.allowance - race.spent) / 2
+    runs = _repeats(race, race.state.round.incumbents, count) if is_worthwhile else []
+    return race.start(race.requests(runs), then=Phase.REPEAT_LEADERS)
 
-    def _good_instance(self, config: Config) -> str | None:
-        costs = self._table.costs.get(config, {})
-        return min((block.instance for block in costs if costs[block] < math.inf), default=None)
+
+def _set_ignored(race: RaceContext, ignored: bool) -> None:
+    if ignored != race.state.seeds.ignored:
+        race.state.capping = CappingState()  # the blocks that it knows are no longer in the table
+    race.state.seeds.ignored = ignored
+    race.table.merge_seeds(ignored)
+
+
+def _repeats(race: RaceContext, configs: Sequence[Config], count: int) -> list[RunKey]:
+    """Take the configurations in turn, each with a new seed on an instance where it ran well."""
+    places = [(config, _good_instance(race, config)) for config in configs]
+    good = [(config, instance) for config, instance in places if instance is not None]
+    repeated, runs = race.state.seeds.repeated, []
+    for config, instance in islice(cycle(good), count):
+        repeated.append(config)
+        runs.append((config, Block(instance, derive_seed(race.seed, "repeat", len(repeated)))))
+    return runs
+
+
+def _good_instance(race: RaceContext, config: Config) -> str | None:
+    costs = race.table.costs.get(config, {})
+    return min((block.instance for block in costs if costs[block] < math.inf), default=None)

@@ -29,7 +29,7 @@ def former_faults(ledger: Ledger) -> list[str]:
     metadata = ledger.metadata
     if metadata.first_version >= 4 or metadata.kind != "study" or "solver" in metadata.target:
         return []
-    target, configs, space = parse_target(metadata.target), ledger.configs(), ledger.space()
+    target, configs, space = parse_target(metadata.target), ledger.history.configs, ledger.space()
     base = current_base(metadata, ledger.folder)
     faults = [*target.former_faults(base, configs.values()), *_rounded_values(space, configs)]
     if isinstance(target, CommandTarget) and target.cost == "reported":
@@ -56,7 +56,11 @@ def _rounded_values(space: Space, configs: Mapping[int, Config]) -> Iterator[str
 
 
 def _misread_costs(ledger: Ledger, target: CommandTarget) -> Iterator[str]:
-    costs = {run.id: run.outcome.cost for run in ledger.runs() if run.outcome.status == Status.OK}
+    costs = {
+        run.id: run.outcome.cost
+        for run in ledger.history.in_order()
+        if run.outcome.status == Status.OK
+    }
     chosen = sorted(costs)[:: len(costs) // MAX_READ_AGAIN + 1]
     for run, output in ledger.run_outputs(chosen).items():
         printed, errors = output.log.stdout, output.log.stderr

@@ -31,13 +31,21 @@ def former_text(source: object, out: Path | None) -> str | None:
     return text if is_released_text(source, text) else None
 
 
+def began_under_version_1(folder: Path) -> bool:
+    """Such a comparison recorded its contenders without the parameters that came later."""
+    if not (folder / LEDGER_FILE).is_file():
+        return False
+    with Ledger(folder) as ledger:
+        return ledger.metadata.first_version == 1
+
+
 def as_it_was_read(raw: RawStudy, folder: Path) -> RawStudy:
     """Keep the calls and the conditions of a study from before format version 4."""
     target = raw.settings.get("target")
     if not isinstance(target, dict) or not os.path.isfile(folder / LEDGER_FILE):
         return raw
     with Ledger(folder) as ledger:
-        if ledger.metadata.first_version >= 4 or not ledger.has_good_run():
+        if ledger.metadata.first_version >= 4 or not ledger.has_begun():
             return raw
     settings = raw.settings | {"target": with_former_calls(target)}
     return replace(raw, settings=settings, began_earlier=True)
@@ -47,7 +55,7 @@ def as_it_began(study: Study, raw: RawStudy, folder: Path) -> Study:
     if not (folder / LEDGER_FILE).is_file():
         return study
     with Ledger(folder) as ledger:
-        if ledger.metadata.kind != "study" or not ledger.has_good_run():
+        if ledger.metadata.kind != "study" or not ledger.has_begun():
             return study
         if "irace" in study.file.target and ledger.metadata.first_version < 3:
             return Study.of(replace(raw, settings=_scenario_as_it_was_read(study.file, ledger)))
@@ -100,7 +108,7 @@ def _without_newer_parameters(study: Study, ledger: Ledger) -> Study:
 
 def _contenders_as_they_ran(study: Study, ledger: Ledger) -> dict[str, Config]:
     first_of_solver: dict[object, Config] = {}
-    for _, config in sorted(ledger.configs().items()):
+    for _, config in sorted(ledger.history.configs.items()):
         first_of_solver.setdefault(config.get("solver", study.file.target["solver"]), config)
     contenders = {}
     for name, config in study.contenders.items():

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from shoptune.pipelines.execution.stray_stores import StrayStores
+from shoptune.pipelines.backends.stray_stores import StrayStores
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import KEEP_FILES, InstanceReadOptions, Resources
 from shoptune.pipelines.targets.base import Job, Target

@@ -1,7 +1,7 @@
 """Reading ledgers of format version 1, which docs/storage.md describes.
 
 They name no yardstick, and their steps hold gains that were worked out in a way that could be
-wrong. Their rows stay as they are: these functions give what version 2 would have stored.
+wrong. These functions give what version 2 would have stored.
 """
 
 from collections.abc import Sequence

@@ -2,26 +2,25 @@
 
 import random
 import tempfile
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from shoptune.pipelines.execution.executor import StudyExecutor
+from shoptune.pipelines.backends.workers import Placement
+from shoptune.pipelines.backends.workload import Workload
+from shoptune.pipelines.execution.first_runs import advice
 from shoptune.pipelines.execution.leader import Leader
-from shoptune.pipelines.execution.pool_setup import Placement
 from shoptune.pipelines.execution.progress import Progress
-from shoptune.pipelines.execution.workload import Workload
-from shoptune.pipelines.stages import references
+from shoptune.pipelines.execution.running import run_steps
+from shoptune.pipelines.stages.given_runs import steps_for
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import Metadata
-from shoptune.pipelines.storage.stage_outputs import RerunOutput
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets.base import Job
 from shoptune.tuning.evaluation.outcome import Outcome
 
 
 @dataclass(frozen=True)
-class TrialRun:
+class SampleRun:
     """A run with its call and its output.
 
     Attributes:
@@ -37,28 +36,24 @@ class TrialRun:
     advice: str | None
 
 
-def trial_run(
+def sample_run(
     study: Study, workload: Workload, metadata: Metadata, placement: Placement
-) -> TrialRun:
+) -> SampleRun:
     usual = next(iter(study.contenders.values()), study.defaults)
     config = study.space.sample(random.Random(0)) if usual is None else usual
     (block,) = study.blocks("dry run").take(1)
+    job = Job(config, *block)
+    steps = steps_for([job], workload.target, workload.instances.values(), seed=study.file.seed)
     with (
         tempfile.TemporaryDirectory(prefix="shoptune-") as folder,
         Ledger.create(Path(folder), metadata, workload.instances.values()) as ledger,
-        ExitStack() as cleanup,
     ):
         silent = Progress(1, 0, Leader(ledger), visible=False)
-        executor = StudyExecutor(ledger, workload, placement, silent, cleanup)
-        jobs = references.with_references(
-            executor, workload, [Job(config, *block)], study.file.seed
-        )
-        executor.step("rerun", lambda: RerunOutput(runs=len(executor.start(jobs).outcomes())))
-        *_, record = ledger.runs()
-        outcome = replace(record.outcome, log=ledger.run_outputs([record.id])[record.id].log)
-        workers = max(executor.seats, 1)
+        slots = run_steps(ledger, workload, placement, silent, steps, expects_failures=True)
+        run = ledger.history.runs[-1]
+        outcome = replace(run.outcome, log=ledger.run_outputs([run.id])[run.id].log)
+    workers = max(slots, 1)
     if outcome.failed:
-        advice = executor.first_runs.advice(block.instance, outcome)
-        return TrialRun(jobs[0], outcome, {}, workers, advice)
+        return SampleRun(job, outcome, {}, workers, advice(workload, run))
     objectives = {each.name: each.sign * each.value(outcome) for each in study.objectives}
-    return TrialRun(jobs[0], outcome, objectives, workers, None)
+    return SampleRun(job, outcome, objectives, workers, None)

@@ -1,0 +1,83 @@
+"""A study's target as the back end that the loop polls."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from shoptune.pipelines.backends.joint_scoring import JointScoring
+from shoptune.pipelines.backends.workers import Placement, Task, Workers
+from shoptune.pipelines.backends.workload import Workload, instance_ids
+from shoptune.pipelines.storage.jobs import job_of
+from shoptune.pipelines.targets.objectives import with_all_of
+from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.core.trial import Trial
+from shoptune.tuning.core.worker_time import WorkerTime
+from shoptune.tuning.distributed.pool import PoolTask
+from shoptune.tuning.evaluation.outcome import Outcome, Status, kind_of_warning
+
+MAX_WARNINGS = 10
+
+log = logging.getLogger(__name__)
+
+
+class TargetBackend:
+    """Turns trials into the workers' tasks, and has the last word on their outcomes.
+
+    The workers start only when there is a trial to run.
+    """
+
+    def __init__(self, workload: Workload, placement: Placement, folder: Path) -> None:
+        self._workload = workload
+        self._open = partial(placement.open, workload, folder)
+        self._instance_ids = workload.instance_ids or instance_ids(
+            workload.instances, workload.training_instances
+        )
+        self._workers: Workers | None = None
+        self._cleanup = ExitStack()
+        self._warned: set[str] = set()
+
+    @property
+    def slots(self) -> int:
+        return self._workers.slots if self._workers else 0
+
+    def worker_time(self) -> WorkerTime | None:
+        return self._workers.worker_time() if self._workers else None
+
+    def submit(self, work: Sequence[Trial]) -> None:
+        if not work:
+            return
+        target, tasks = self._workload.target, list(map(self._task, work))
+        target.warm_up([task.job for task in tasks])
+        if self._workers is None:
+            workers = self._cleanup.enter_context(self._open())
+            self._workers = JointScoring(workers) if target.scores_jointly else workers
+        self._workers.submit(tasks)
+
+    def poll(self, *, wait: bool) -> list[tuple[Trial, Outcome]]:
+        ended = self._workers.poll(wait=wait) if self._workers else []
+        return [(task.key, self._finalized(task, outcome)) for task, outcome in ended]
+
+    def close(self) -> None:
+        """Stop at once. The trials that are under way stay open."""
+        self._cleanup.close()
+
+    def _task(self, trial: Trial) -> Task:
+        target, job = self._workload.target, job_of(trial, self._instance_ids[trial.block.instance])
+        keep = self._workload.files_kept_in(trial.stage)
+        return PoolTask(trial, job, target.limits_of(job), keep, target.lock_of(job))
+
+    def _finalized(self, task: Task, run: Outcome) -> Outcome:
+        if run.status is Status.LOST:
+            return run
+        required = () if task.key.stage is Stage.REFERENCES else self._workload.required_metrics
+        run = with_all_of(required, self._workload.target.finalize_outcome(task.job, run))
+        if run.status is Status.CAPPED and task.keep_files != "always":
+            run.files = {}  # its worker took it for a timeout
+        for warning in run.log.warnings:
+            kind = kind_of_warning(warning)
+            if kind not in self._warned and len(self._warned) < MAX_WARNINGS:
+                self._warned.add(kind)
+                log.warning("%s.", warning)
+        return run

@@ -1,0 +1,116 @@
+"""Bringing a ledger of an earlier format to the present one. docs/storage.md lists the formats."""
+
+import json
+import sqlite3
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.loader import replaced_comment, settings_in
+from shoptune.pipelines.migrations import version_1
+from shoptune.pipelines.storage import schema
+from shoptune.pipelines.storage.metadata import Metadata
+from shoptune.pipelines.storage.moved_paths import current_base
+from shoptune.pipelines.targets.base import with_former_calls
+from shoptune.tuning.evaluation.outcome import REJECTED
+
+_NUMBERED = "SELECT ROW_NUMBER() OVER (ORDER BY step, position, id) AS trial, * FROM runs"
+# Before version 5 only finished runs were stored, and a resume replayed a step's decisions.
+_TO_TRIALS = (
+    schema.TRIALS,
+    schema.OUTCOMES,
+    schema.LOST,
+    schema.CHECKPOINTS,
+    schema.LEASES,
+    f"""INSERT INTO trials SELECT trial, step, MIN(trial) OVER (PARTITION BY step), stage, config,
+        instance, seed, context FROM ({_NUMBERED})""",
+    f"""INSERT INTO outcomes SELECT id, trial, status, cost, metrics, curves, error, seconds,
+        started, node FROM ({_NUMBERED})""",
+    f"UPDATE outcomes SET status = 'rejected' WHERE instr(error, '{REJECTED}') = 1",
+    "DROP TABLE decisions",
+    "DROP TABLE runs",
+    schema.RUNS,
+)
+
+
+def readable(database: sqlite3.Connection, file: Path) -> sqlite3.Connection:
+    """Return a ledger's database, or if its format is an earlier one a migrated, private copy."""
+    version = _version_of(database)
+    if version == schema.VERSION:
+        return database
+    if version < 1:
+        raise sqlite3.DatabaseError("it is empty, or no ledger")
+    if version > schema.VERSION:
+        raise StudyError(
+            f"{file} has format version {version}, and this shoptune reads 1 to {schema.VERSION}; "
+            "upgrade shoptune"
+        )
+    copy = sqlite3.connect(":memory:", check_same_thread=False)
+    database.backup(copy)
+    migrate(copy, file.parent)
+    return copy
+
+
+def migrate(database: sqlite3.Connection, folder: Path) -> None:
+    """Change a ledger in place, in one transaction."""
+    with database:
+        database.execute("BEGIN IMMEDIATE")
+        version = _version_of(database)
+        if version == schema.VERSION:
+            return
+        metadata = _metadata(database, version, folder)
+        facts = [(name, json.dumps(value)) for name, value in asdict(metadata).items()]
+        database.executemany("REPLACE INTO facts VALUES (?, ?)", facts)
+        if metadata.first_version == 1:
+            _restate_outputs(database, metadata)
+        if version < 3:
+            database.execute(schema.LOGS)
+        for statement in _TO_TRIALS:
+            database.execute(statement)
+        database.execute(f"PRAGMA user_version={schema.VERSION}")
+
+
+def _version_of(database: sqlite3.Connection) -> int:
+    version: int = database.execute("PRAGMA user_version").fetchone()[0]
+    return version
+
+
+def _metadata(database: sqlite3.Connection, version: int, folder: Path) -> Metadata:
+    facts = {name: json.loads(value) for name, value in database.execute("SELECT * FROM facts")}
+    facts.setdefault("first_version", 1)
+    metadata = Metadata(**facts, given_version=version)
+    if version < 4 and metadata.kind == "study":  # its text is that of its first session
+        (instances,) = database.execute("SELECT COUNT(*) FROM instances").fetchone()
+        later = _later_keys(metadata, current_base(metadata, folder), instances)
+        metadata = replace(metadata, text=metadata.text + replaced_comment(later), outdated=True)
+    if metadata.first_version < 4:
+        # It was not recorded whether an irace runner may be called twice at once.
+        workers = 1 if "irace" in metadata.target else metadata.workers
+        metadata = replace(metadata, target=with_former_calls(metadata.target), workers=workers)
+    objectives = metadata.objectives or list(map(asdict, version_1.objectives(metadata)))
+    return replace(metadata, objectives=objectives, corrected=metadata.first_version == 1)
+
+
+def _later_keys(metadata: Metadata, base: Path, instances: int) -> dict[str, object]:
+    """Return the keys of a study that were changed when it was resumed."""
+    later: dict[str, object] = {"target": metadata.target} if metadata.accepted else {}
+    if len(metadata.budgets) > 1:
+        first = settings_in(metadata.text, base)
+        if "budget" in first:
+            later["budget"] = metadata.budgets[-1]
+        else:  # a comparison, which was given more seeds
+            lap = len(first["compare"]["contenders"]) * instances
+            later["compare.seeds"] = int(metadata.budgets[-1]["runs"]) // lap
+    return later
+
+
+def _restate_outputs(database: sqlite3.Connection, metadata: Metadata) -> None:
+    instances = [name for (name,) in database.execute("SELECT name FROM instances ORDER BY rowid")]
+    for number, stage, text in database.execute("SELECT * FROM steps").fetchall():
+        output = json.loads(text)
+        if stage == "confirm" and "defaults" in output:
+            output = version_1.confirm_output(output, metadata)
+        elif stage == "compare" and "tests" in output:
+            output = version_1.compare_output(output, metadata, instances)
+        update = "UPDATE steps SET findings = ? WHERE number = ?"
+        database.execute(update, (json.dumps(output), number))

@@ -1,0 +1,72 @@
+"""What stages read from the history: values of runs, finalists, and what the seed does."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from shoptune.pipelines.study import Study
+from shoptune.pipelines.targets.objectives import StudyObjective
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.core.history import History
+from shoptune.tuning.core.measuring import outcomes_of
+from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.errors import NoGoodRunError
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.evaluation.repeats import MOST_REPEATS, Repeats, needed_blocks, repeats_needed
+from shoptune.tuning.search.model.evidence import Goal
+from shoptune.tuning.space.space import Config
+
+
+def values_of(study: Study, outcome: Outcome) -> list[float]:
+    return [objective.value(outcome) for objective in study.objectives]
+
+
+def goal_of(objective: StudyObjective) -> Goal:
+    return Goal(objective.value, objective.yardstick)
+
+
+def measure(
+    study: Study, history: History, configs: Sequence[Config], blocks: Sequence[Block]
+) -> Floats:
+    """Return a table of values for each objective, with a row for each configuration."""
+    rows = outcomes_of(history, configs, blocks)
+    return np.moveaxis(np.array([[values_of(study, run) for run in row] for row in rows]), -1, 0)
+
+
+def finalists_before(step: int, history: History) -> list[Config]:
+    """Return those of the last tuning stage, best first, or its preview if it is still going on."""
+    if len(history.steps) < step:
+        return list(map(Config, history.checkpoints[step - 1].preview.get("finalists", [])))
+    return [history.configs[number] for number in history.finalists() or ()]
+
+
+def require_good_run(history: History) -> None:
+    if history.tuning_runs and not history.open and not history.has_good_run:
+        raise NoGoodRunError("the first runs all failed")
+
+
+def without_needless_seeds(
+    study: Study,
+    history: History,
+    step: int,
+    configs: Sequence[Config],
+    blocks: list[Block],
+    *,
+    for_a_claim: bool = False,
+) -> list[Block]:
+    """Return the blocks, or one of each instance if first runs show the seed to be ignored.
+
+    Args:
+        step: The runs of the steps before it count too.
+        for_a_claim: A test would rest on the runs that remain. If the target takes a seed, that
+            needs more evidence, as one bad seed in ten could turn the verdict.
+    """
+    is_wary = for_a_claim and study.target.asks_for_seed(study.base)
+    needed = MOST_REPEATS if is_wary else repeats_needed(study.budget.runs or 0)
+    repeats, configs = Repeats(), list(dict.fromkeys(configs))
+    for run in history.in_order(set(Stage) - {Stage.REFERENCES}, before=step):
+        if run.outcome.status is not Status.CAPPED:
+            repeats.add(*run.trial.key, tuple(values_of(study, run.outcome)))
+    return needed_blocks(blocks, configs, repeats, partial(measure, study, history), needed)

@@ -1,0 +1,35 @@
+"""The stages of a study. Their names are part of what it stores and exports."""
+
+from enum import StrEnum
+
+
+class Stage(StrEnum):
+    """What a step, and each of its trials, is for.
+
+    Attributes:
+        REUSED: Runs from an earlier study or a table. They cost nothing, but inform the tuning.
+        REFERENCES: Runs that fix what each instance's later costs are measured against.
+        PARETO: The step that ends a search with several objectives. Its trials count as `SEARCH`.
+    """
+
+    REUSED = "reused"
+    REFERENCES = "references"
+    TAGUCHI = "taguchi"
+    SEARCH = "search"
+    PARETO = "pareto"
+    CONFIRM = "confirm"
+    ABLATION = "ablation"
+    COMPARE = "compare"
+    RERUN = "rerun"
+    SOLVE = "solve"
+
+    @property
+    def of_trials(self) -> "Stage":
+        return Stage.SEARCH if self is Stage.PARETO else self
+
+
+# The stages whose runs count against the budget, and those from which the tuning learns.
+TUNING = (Stage.TAGUCHI, Stage.SEARCH)
+EVIDENCE = (Stage.REUSED, *TUNING)
+# Reused runs come before a study's first step.
+REUSED_STEP = -1

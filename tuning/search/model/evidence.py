@@ -1,0 +1,68 @@
+"""Which runs of a history the tuning learns from, as a table of costs."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from shoptune.tuning.core.history import History
+from shoptune.tuning.core.stages import EVIDENCE, REUSED_STEP
+from shoptune.tuning.core.trial import Run, Trial
+from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
+from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.yardstick import Yardstick
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a search minimises.
+
+    Attributes:
+        cost: Gives a run's cost, signed so that lower is better, and infinite for a failure.
+    """
+
+    cost: Callable[[Outcome], float]
+    yardstick: Yardstick = field(default_factory=Yardstick)
+
+
+class Evidence:
+    """Enters a history's trials and runs into a cost table."""
+
+    def __init__(self, history: History, goal: Goal) -> None:
+        self.table = CostTable(goal.yardstick)
+        self._goal = goal
+        self._pooled = _pooled_blocks(history)
+
+    def expect(self, trial: Trial) -> None:
+        self.table.expect(self._key(trial))
+
+    def learn(self, run: Run) -> None:
+        self.table.learn(self._key(run.trial), self._goal.cost(run.outcome), run.outcome.status)
+
+    def _key(self, trial: Trial) -> RunKey:
+        return trial.config, self._pooled.get(trial.id, trial.block)
+
+
+def evidence_before(step: int, history: History, goal: Goal) -> Evidence:
+    """Gather the tuning runs of the steps before one."""
+    evidence = Evidence(history, goal)
+    for run in history.in_order(EVIDENCE, before=step):
+        evidence.learn(run)
+    return evidence
+
+
+def _pooled_blocks(history: History) -> dict[int, Block]:
+    """Give the reused runs that are alone on their blocks a common one for each instance.
+
+    The surrogate learns from differences within a block, so it would learn nothing from them.
+    No real seed is negative.
+    """
+    reused = history.trials_of(REUSED_STEP)
+    sizes = Counter(trial.block for trial in reused)
+    repeats: Counter[tuple[int, str]] = Counter()
+    pooled = {}
+    for trial in (trial for trial in reused if sizes[trial.block] == 1):
+        pair = trial.config_id, trial.block.instance
+        repeats[pair] += 1
+        pooled[trial.id] = Block(trial.block.instance, -repeats[pair])
+    return pooled

@@ -1,0 +1,31 @@
+"""What proposes the challengers of a round."""
+
+from collections.abc import Container
+from typing import Any, NamedTuple, Protocol
+
+from shoptune.tuning.search.model.surrogate import Surrogate
+from shoptune.tuning.space.space import Config
+
+
+class Wanted(NamedTuple):
+    """Up to `size` allowed configurations that are not `known`.
+
+    Attributes:
+        round: How many rounds there have been.
+        progress: The share of the budget that is spent.
+    """
+
+    size: int
+    known: Container[Config]
+    round: int
+    progress: float
+
+
+class Proposer(Protocol):
+    def propose(
+        self, surrogate: Surrogate | None, wanted: Wanted, memory: Any
+    ) -> tuple[list[Config], Any]:
+        """Return configurations, and as plain data the `memory` that the next round gets back.
+
+        Before any run has ended there is no surrogate, and in the first round no memory.
+        """

@@ -1,0 +1,77 @@
+"""What each phase of a search works with."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from shoptune.tuning.core.history import History
+from shoptune.tuning.core.strategy import Ask
+from shoptune.tuning.core.trial import Request
+from shoptune.tuning.evaluation.blocks import Block, Blocks
+from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.surrogate import Surrogate
+from shoptune.tuning.search.model.training_window import fit_surrogate
+from shoptune.tuning.search.propose.proposer import Proposer
+from shoptune.tuning.search.race.settings import SearchSettings
+from shoptune.tuning.search.race.state import Phase, RaceState
+from shoptune.tuning.search.race.views import View
+
+Bounds = Mapping[Block, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RaceContext:
+    """A search at the moment when it is asked.
+
+    Attributes:
+        allowance: How many runs it may make in all, as far as is known; `spent` it has asked for.
+        free: How many more trials it should ask for now, if it is asynchronous.
+    """
+
+    history: History
+    state: RaceState
+    view: View
+    settings: SearchSettings
+    encoder: UnitCubeEncoder
+    proposer: Proposer
+    blocks: Blocks
+    seed: int
+    allowance: int
+    spent: int
+    free: int
+
+    @property
+    def table(self) -> CostTable:
+        return self.view.table
+
+    def surrogate(self, *, refit: bool) -> Surrogate:
+        return fit_surrogate(self.table, self.encoder, self.state.hyperparameters, refit=refit)
+
+    def fresh_blocks(self, count: int) -> list[Block]:
+        """Use up so many blocks. Where the seed is ignored, fewer may be distinct."""
+        blocks = self.blocks.take(count, skip=self.state.used_blocks)
+        self.state.used_blocks += count
+        if not self.table.seeds_merged:
+            return blocks
+        return list({block.instance: self.table.block_for(block) for block in blocks}.values())
+
+    def requests(self, keys: Iterable[RunKey], bounds: Bounds | None = None) -> list[Request]:
+        """Return requests for those of the runs that are new."""
+        finite = {block: bound for block, bound in (bounds or {}).items() if bound < math.inf}
+        new = filter(self.table.is_new, dict.fromkeys(keys))
+        return [Request(config, block, finite.get(block)) for config, block in new]
+
+    def start(self, requests: list[Request], *, then: Phase) -> Ask[RaceState]:
+        """Ask for a batch. Even an empty one takes its turn among those under way."""
+        self.view.note_batch(len(requests))
+        return self._moving_on(requests, then)
+
+    def go_to(self, phase: Phase) -> Ask[RaceState]:
+        return self._moving_on([], phase)
+
+    def _moving_on(self, requests: list[Request], phase: Phase) -> Ask[RaceState]:
+        """In the last phase, as a rule only the first two finalists may still change places."""
+        self.state.phase = phase
+        preview = {"finalists": list(map(dict, self.state.ranking))}
+        return Ask(requests, self.state, preview if phase is Phase.FINISH else None)

@@ -1,0 +1,43 @@
+"""How a search goes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pydantic import JsonValue
+
+MIN_RUNS = 4
+DEFAULT_SAMPLER = "portfolio"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchSettings:
+    """A study file sets the first six. The others are here for a benchmark to vary.
+
+    Attributes:
+        width: The challengers of a round.
+        overlap: How many rounds may be under way at once. By default that grows with the budget.
+        asynchronous: Plan a round whenever workers run short, from whichever runs have ended.
+        sampler: The default one, or the name of an Optuna sampler.
+        capping: The cost is running time, so a challenger that lags far can be cut short.
+        joint_costs: A run's cost depends on its rivals, so runs of two rounds are never copies.
+        final_share: The share of the budget that is kept for the final race.
+        finalists: How many enter that race.
+        widest: An asynchronous round grows to so many challengers, if that many workers are free.
+        unread_share: It waits once this share of the budget is spent on runs that it has not read.
+        capping_slack: A challenger is cut short at this many times the incumbents' median cost.
+        idle_rounds: So many rounds in a row without a new run show that the space is exhausted.
+    """
+
+    width: int = 12
+    overlap: int | None = None
+    asynchronous: bool = False
+    sampler: str = DEFAULT_SAMPLER
+    sampler_options: Mapping[str, JsonValue] | None = None
+    capping: bool = False
+    joint_costs: bool = False
+    final_share: float = 0.12
+    finalists: int = 6
+    widest: int = 96
+    unread_share: float = 0.25
+    capping_slack: float = 2.0
+    idle_rounds: int = 3
