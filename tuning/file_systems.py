@@ -14,6 +14,8 @@ import psutil
 
 ONE_HOST = "SHOPTUNE_ONE_HOST"
 BUSY_SECONDS = 60
+# What the names of a database's files add to its own.
+FILE_ENDINGS = ("-wal", "-shm", "-journal", "")
 
 _WITH_LOCKS = """
     9p ceph cifs fuse.ceph-fuse fuse.glusterfs fuse.juicefs gfs2 gpfs lustre nfs nfs4 ocfs2 panfs
@@ -48,9 +50,22 @@ def use_safe_journal(path: Path) -> None:
 
 
 def leave_wal_mode_if_shared(path: Path) -> None:
-    """Make a database safe that began on a local disk, or under an earlier release."""
+    """Make a database safe that began on a local disk, or under an earlier release.
+
+    A damaged one is left to whoever reads it, who knows whether it can be made again.
+    """
     if path.exists() and _mount_of(path).is_shared:
-        use_safe_journal(path)
+        try:
+            use_safe_journal(path)
+        except sqlite3.DatabaseError as error:
+            if not is_damage(error):
+                raise
+
+
+def is_damage(error: Exception) -> bool:
+    """Whether an error comes of a file's content, and not of a lock, a right or a full disk."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF  # the other bits tell the details
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def why_unsafe(folder: Path) -> str | None:

@@ -1,14 +1,18 @@
-"""Working with a study's folder that cannot be written."""
+"""Working with a study's folder that cannot be written.
+
+Only SQLite may open a database's file. Closing any other descriptor of it would cancel all locks
+that this process holds on it.
+"""
 
 import os
 import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from shoptune.tuning.file_systems import BUSY_SECONDS
+from shoptune.tuning.file_systems import BUSY_SECONDS, FILE_ENDINGS
 
 
 def is_writable(folder: Path) -> bool:
@@ -17,22 +21,27 @@ def is_writable(folder: Path) -> bool:
 
 def connect(path: Path) -> sqlite3.Connection:
     """Open a SQLite file. In WAL mode that as a rule takes the right to write, even to read."""
-
-    def opened(options: str) -> sqlite3.Connection:
-        address = path.absolute().as_uri() + options
-        return sqlite3.connect(address, timeout=BUSY_SECONDS, check_same_thread=False, uri=True)
-
     if os.access(path, os.W_OK) and os.access(path.parent, os.W_OK):
-        return opened("")
+        return _opened(path, "")
     log = path.with_name(f"{path.name}-wal")
     # Without a write-ahead log, a file in WAL mode holds everything and nobody is writing.
     may_change = (log.exists() and log.stat().st_size) or not _is_in_wal_mode(path)
-    return opened("?mode=ro" if may_change else "?immutable=1")
+    return _opened(path, "?mode=ro" if may_change else "?immutable=1")
+
+
+def _opened(path: Path, options: str) -> sqlite3.Connection:
+    address = path.absolute().as_uri() + options
+    return sqlite3.connect(address, timeout=BUSY_SECONDS, check_same_thread=False, uri=True)
 
 
 def _is_in_wal_mode(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(19).endswith(b"\2")  # the header's field for the format's write version
+    """Without locks SQLite refuses a file in WAL mode, before it makes any file beside it."""
+    with closing(_opened(path, "?mode=ro&nolock=1")) as database:
+        try:
+            database.execute("PRAGMA user_version")
+        except sqlite3.DatabaseError as error:
+            return error.sqlite_errorcode == sqlite3.SQLITE_CANTOPEN
+    return False
 
 
 @contextmanager
@@ -45,6 +54,26 @@ def writable(folder: Path) -> Iterator[Path]:
         copy = Path(scratch, folder.resolve().name)
         for parent, _, names in os.walk(folder):
             (place := copy / os.path.relpath(parent, folder)).mkdir()
-            for name in names:
-                shutil.copyfile(Path(parent, name), place / name)  # without its permissions
+            _copy_files(Path(parent), names, place)
         yield copy
+
+
+def _copy_files(source: Path, names: list[str], target: Path) -> None:
+    """Leave out their permissions. A study's databases are copied as they are at one moment."""
+    others = set(names)
+    for name in names if "ledger.db" in names else ():
+        if name.endswith(".db") and _copy_database(source / name, target / name):
+            others -= {name + ending for ending in FILE_ENDINGS}
+    for name in others:
+        shutil.copyfile(source / name, target / name)
+
+
+def _copy_database(source: Path, target: Path) -> bool:
+    """Return False for one that SQLite cannot read, which its reader reports or makes again."""
+    with suppress(sqlite3.DatabaseError), closing(connect(source)) as old:
+        old.execute("BEGIN")
+        old.execute("PRAGMA user_version")  # a backup would wait for the lock without end
+        with closing(sqlite3.connect(target)) as new:
+            old.backup(new)
+        return True
+    return False
