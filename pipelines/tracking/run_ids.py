@@ -1,20 +1,22 @@
 """Which MLflow store a study uses, and which MLflow run stands for which of its own."""
 
+import logging
 import os
 import sqlite3
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Self
 
-from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.errors import LedgerError, StudyError
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.read_only import connect
 from shoptune.pipelines.tracking.names import STUDY
 from shoptune.tracker.passwords import without_password
 from shoptune.tracker.settings import STORE_FILE, embedded_uri, sqlite_path, sqlite_uri
-from shoptune.tuning.file_systems import journal_mode
+from shoptune.tuning.file_systems import BUSY_SECONDS, FILE_ENDINGS, is_damage, journal_mode
 
 RUN_IDS_FILE = "mirror.db"
 RUN_IDS_VERSION = 1
@@ -22,6 +24,11 @@ RERUNS = "reruns"
 SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
 # Keys in that file, beside those of runs.
 EXPERIMENT, VIEWS = "experiment", "views"
+_ADD = "REPLACE INTO links VALUES (?, ?, ?)"
+# Python cannot decode SQLite's complaint if that quotes a damaged schema.
+_ERRORS = (sqlite3.Error, UnicodeDecodeError)
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -105,19 +112,46 @@ def _stands_for_embedded(ledger: Ledger, recorded: str) -> bool:
 
 
 def _remove_passwords(path: Path) -> None:
-    if path.exists():
+    if not path.exists():
+        return
+    try:
         with closing(connect(path)) as database:
             database.create_function("without_password", 1, without_password)
             database.executescript(
                 "UPDATE OR REPLACE links SET store = without_password(store); "
                 "VACUUM; PRAGMA wal_checkpoint(TRUNCATE);"
             )
+    except _ERRORS as error:
+        _require_damage(path, error)
+        _remove(path)
+
+
+def _require_damage(path: Path, error: Exception) -> None:
+    """Raise unless the error is of the file's content, which a new file would mend."""
+    # A missing table gives the general code, and a text that cannot be decoded gives none.
+    general = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) == sqlite3.SQLITE_ERROR
+    if not (general or is_damage(error)):
+        raise LedgerError(f"cannot use {path}: {error}") from None
+    _mention_damage(path.absolute())
+
+
+@cache
+def _mention_damage(path: Path) -> None:
+    log.warning(
+        "%s is damaged. It holds only MLflow's ids of the runs, and syncing makes it again.", path
+    )
+
+
+def _remove(path: Path) -> None:
+    for ending in FILE_ENDINGS:
+        Path(f"{path}{ending}").unlink(missing_ok=True)
 
 
 class MlflowRunIds:
     """The MLflow ids of a study's runs in one store, and notes on what else it was told.
 
-    Only the sync process writes them.
+    Only the sync process writes them. A damaged file reads as an empty one, and the next write
+    replaces it.
     """
 
     def __init__(self, ledger: Ledger, uri: str) -> None:
@@ -126,7 +160,14 @@ class MlflowRunIds:
         # Earlier versions kept the ids under the URI as the ledger has it.
         self._alias = ledger.metadata.tracking_uri if uri == store_of(ledger) else None
         self._path = ledger.folder / RUN_IDS_FILE
-        self._database = connect(self._path) if self._path.exists() else sqlite3.connect(":memory:")
+        try:
+            exists = self._path.exists()
+            self._database = connect(self._path) if exists else sqlite3.connect(":memory:")
+        except sqlite3.Error as error:
+            raise LedgerError(f"cannot use {self._path}: {error}") from None
+        self._damaged = False
+        # What a new file gets, if the damage shows only after the writer has read the old one.
+        self._known: dict[str, str] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -148,21 +189,48 @@ class MlflowRunIds:
 
     def add(self, ids: Mapping[str, str]) -> None:
         if ids:
-            self._write("REPLACE INTO links VALUES (?, ?, ?)", ids.items())
+            self._known |= ids
+            self._write(_ADD, ids.items())
 
     def forget(self) -> None:
+        self._known = {}
         self._write("DELETE FROM links WHERE store = ?", [()])
 
     def _read(self, condition: str, *values: str) -> dict[str, str]:
-        if self._database.execute("PRAGMA user_version").fetchone() != (RUN_IDS_VERSION,):
-            return {}
         query = f"SELECT key, id FROM links WHERE store IN (?, ?) {condition}"
-        return dict(self._database.execute(query, (self._store, self._alias, *values)))
+        try:
+            if self._damaged or self._version() != RUN_IDS_VERSION:
+                return {}
+            found = dict(self._database.execute(query, (self._store, self._alias, *values)))
+        except _ERRORS as error:
+            _require_damage(self._path, error)
+            self._damaged = True
+            return {}
+        self._known |= found
+        return found
 
     def _write(self, statement: str, rows: Iterable[tuple[str, ...]]) -> None:
-        if self._database.execute("PRAGMA user_version").fetchone() == (0,):
+        try:
+            if not self._damaged:
+                self._execute(statement, rows)
+                return
+        except _ERRORS as error:
+            _require_damage(self._path, error)
+        self._database.close()
+        self._database, self._damaged = sqlite3.connect(":memory:"), False
+        _remove(self._path)
+        try:
+            self._execute(_ADD, self._known.items())
+        except sqlite3.Error as error:
+            raise LedgerError(f"cannot make {self._path} again: {error}") from None
+
+    def _version(self) -> int:
+        return int(self._database.execute("PRAGMA user_version").fetchone()[0])
+
+    def _execute(self, statement: str, rows: Iterable[tuple[str, ...]]) -> None:
+        if self._version() == 0:
             self._database.close()
-            self._database = sqlite3.connect(self._path, timeout=60)
+            self._database = sqlite3.connect(self._path, timeout=BUSY_SECONDS)
             self._database.executescript(
                 f"PRAGMA journal_mode={journal_mode(self._path)}; BEGIN; "
                 "CREATE TABLE links (store TEXT, key TEXT, id TEXT, PRIMARY KEY (store, key)); "
