@@ -4,14 +4,14 @@ import atexit
 import gc
 import io
 import logging
-import os
-import signal
 import sys
 from typing import Annotated
 
 import typer
 
 from shoptune.cli import experiments, instances, results, service, solving, studies
+from shoptune.cli.stop_signals import interrupt_on_stop_signals
+from shoptune.pipelines.execution.unbreakable_streams import unbreakable_streams
 
 app = typer.Typer(
     help="Find the parameter values with which a stochastic solver does best.",
@@ -54,6 +54,7 @@ class _ToStandardError(logging.Handler):
         print(prefix + record.getMessage(), file=sys.stderr)
 
 
+@unbreakable_streams()
 def main() -> None:
     """Run a command. The exit code is 0 when done, 1 on a failure and 2 on bad input."""
     log = logging.getLogger("shoptune")
@@ -61,14 +62,12 @@ def main() -> None:
     log.setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal without some letters
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_stop_signals()
     # Collecting among Numba's objects, on import and at exit, would take a fifth of a short solve.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
         app(prog_name="shoptune")
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except Exception as error:
         from shoptune.pipelines.errors import BAD_INPUT, FAILURES
 
