@@ -38,6 +38,12 @@ def family_of(pid: int) -> list[psutil.Process]:
         return []
 
 
+def kill_family(pid: int) -> None:
+    for process in reversed(family_of(pid)):
+        with suppress(psutil.Error):
+            process.kill()
+
+
 def cpu_seconds(processes: list[psutil.Process]) -> float:
     """Sum the CPU time of some processes, and of the children that they have reaped."""
     total = 0.0

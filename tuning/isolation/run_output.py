@@ -4,9 +4,13 @@ import fcntl
 import mmap
 import os
 import shutil
+import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, NamedTuple
+
+from shoptune.tuning.isolation.room import Usage
 
 OUTPUT_TAIL = 4000
 MAX_FILE_BYTES = 50 * 10**6
@@ -18,16 +22,30 @@ _STDOUT = ".stdout"
 class Capture:
     """A temporary file to which another process appends."""
 
-    def __init__(self) -> None:
-        self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+    def __init__(self, folder: str) -> None:
+        self.file = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115
         # Or the writer would go on at its old place in the emptied file, behind a gap of NULs.
         fcntl.fcntl(self.file, fcntl.F_SETFL, os.O_APPEND)
 
     def take(self) -> str:
         """Return the end of what has come since the last call."""
         if text := tail(self.file, OUTPUT_TAIL):
-            self.file.truncate(0)
+            with suppress(OSError):  # a disk that has failed is reported apart
+                self.file.truncate(0)
         return text
+
+    def size(self) -> int:
+        return os.fstat(self.file.fileno()).st_size
+
+
+def memory_file(folder: str) -> IO[bytes]:
+    """Return a file for a `CallNote`. Touching a mapped hole on a full disk kills a process."""
+    if sys.platform == "linux" and hasattr(os, "memfd_create"):
+        return os.fdopen(os.memfd_create("shoptune-call"), "r+b")
+    file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+    file.write(bytes(MAX_CALL))
+    file.flush()
+    return file
 
 
 class CallNote:
@@ -44,6 +62,9 @@ class CallNote:
     def take(self) -> str:
         text, self._memory[0] = self._memory[: self._memory.find(b"\0", 0)], 0
         return text.decode(errors="replace")
+
+    def close(self) -> None:
+        self._memory.close()
 
 
 class RunPaths(NamedTuple):
@@ -64,12 +85,23 @@ class RunPaths(NamedTuple):
         """A file for the output of a program that the run starts, and whose output it reads."""
         return Path(self.stem + _STDOUT)
 
+    def usage(self) -> Usage:
+        paths = [
+            Path(parent, name)
+            for parent, folders, names in os.walk(self.stem)
+            for name in (*folders, *names)
+        ]
+        return Usage(sum(map(_size, [self.stdout, *paths])), len(paths))
+
     def take_stdout(self) -> str:
         if not os.access(self.stem + _STDOUT, os.F_OK):
             return ""
-        with self.stdout.open("rb") as file:
-            self.stdout.unlink()
-            return tail(file, OUTPUT_TAIL)
+        try:
+            with self.stdout.open("rb") as file:
+                self.stdout.unlink()
+                return tail(file, OUTPUT_TAIL)
+        except OSError:  # a folder that has vanished or failed is reported apart
+            return ""
 
     def take_files(self, *, wanted: bool) -> tuple[dict[str, bytes], list[str]]:
         """Remove the folder. Return its files if they are wanted, and why any is left out."""

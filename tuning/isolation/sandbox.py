@@ -9,23 +9,25 @@ import signal
 import socket
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from itertools import count
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation.limits import Limits, Watch
-from shoptune.tuning.isolation.run_output import CallNote, Capture, RunPaths
+from shoptune.tuning.isolation.output_place import KeepFiles as KeepFiles
+from shoptune.tuning.isolation.output_place import OutputPlace
+from shoptune.tuning.isolation.process_tree import kill_family
+from shoptune.tuning.isolation.room import NoRoomError
 
 LINGER_SECONDS = 1
-
-KeepFiles = Literal["never", "if failed", "always"]
+# How long a supervisor has to end by itself. One that is still importing does not listen.
+CLOSE_SECONDS = 1
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGHUP)
 
 
 class RunRequest(NamedTuple):
@@ -48,11 +50,15 @@ class SandboxSetup(NamedTuple):
 
 
 class Sandbox:
+    """Makes runs one after another, for an actor or any other process, whose state it leaves alone.
+
+    Raises:
+        RunError: The temporary folder cannot be used.
+    """
+
     def __init__(self, setup: SandboxSetup, root: Path | None) -> None:
         self._setup, self._root = setup, root
-        self._calls = tempfile.TemporaryFile()  # noqa: SIM115
-        self._call = CallNote(self._calls.fileno())
-        self._stdout, self._stderr = Capture(), Capture()
+        self._output = OutputPlace()
         self._supervisor: subprocess.Popen[bytes] | None = None
         self._runner: int | None = None
 
@@ -62,10 +68,29 @@ class Sandbox:
             self._start_runner()
         except (EOFError, ConnectionError):
             self._end_runner()
-            self._stdout.take()
-            self._stderr.take()
+            self._output.take_printed()
 
     def run(self, request: RunRequest) -> Outcome:
+        """Make a run. It is lost if the folder for its output is full or has vanished."""
+        try:
+            if self._supervisor is not None and (fault := self._output.fault()):
+                raise NoRoomError(fault)
+            outcome = self._attempt(request)
+        except NoRoomError as error:
+            return Outcome(status=Status.LOST, error=error.fault, started=time.time())
+        except BaseException:
+            self._end_supervisor()  # or the next run would get this one's answer
+            self._output.take_printed()
+            raise
+        self._output.move_into(outcome, request.keep_files)
+        return outcome
+
+    def close(self) -> None:
+        """End all its processes. They also end by themselves if their owner dies."""
+        self._end_supervisor()
+        self._output.close()
+
+    def _attempt(self, request: RunRequest) -> Outcome:
         started, began = time.time(), time.perf_counter()
         try:
             if self._runner is None:
@@ -79,22 +104,19 @@ class Sandbox:
             outcome.seconds = outcome.seconds or time.perf_counter() - began
             if breach:
                 self._end_runner()
+            elif outcome.error and outcome.error.startswith(_STOPPED_PROGRAM):
+                _linger()
         except (EOFError, ConnectionError):
             outcome = self._died(time.perf_counter() - began)
         outcome.started = started
-        self._add_output(outcome, request.keep_files)
         return outcome
 
-    def close(self) -> None:
-        """End all its processes. They also end by themselves if the actor dies."""
-        if self._supervisor is not None:
-            self._control.close()
-            self._supervisor.wait()
-
     def _start_runner(self) -> None:
-        ours, theirs = socket.socketpair()
+        if self._supervisor is None:
+            self._output.renew_scratch()
+        ours, theirs = _socket_pair()
         self._channel: Connection[object, Outcome] = Connection(ours.detach())
-        self._numbers = count()
+        self._output.restart_numbers()
         with theirs:
             if self._supervisor is None:
                 self._start_supervisor()
@@ -103,21 +125,21 @@ class Sandbox:
             self._end_runner()
             raise RunError(
                 f"importing the target took more than {limit:g} s; if that is to be expected, "
-                f"raise target.import_limit\n{self._stdout.take()}{self._stderr.take()}".strip()
+                f"raise target.import_limit\n{self._output.take_printed()}".strip()
             )
         self._runner = int.from_bytes(self._channel.recv_bytes())
 
     def _start_supervisor(self) -> None:
-        self._control, theirs = socket.socketpair()
-        self._scratch = tempfile.mkdtemp(prefix="shoptune-", dir=os.environ.get("RAY_TMPDIR"))
-        program = [sys.executable, "-P", "-u", "-m", f"{__name__}_process", self._scratch]
+        output = self._output
+        self._control, theirs = _socket_pair()
+        program = [sys.executable, "-P", "-u", "-m", f"{__name__}_process", output.scratch]
         with theirs:
-            shared = (theirs.fileno(), self._calls.fileno())
+            shared = (theirs.fileno(), output.calls.fileno())
             self._supervisor = subprocess.Popen(
                 [*program, *map(str, shared)],
                 stdin=subprocess.DEVNULL,
-                stdout=self._stdout.file,
-                stderr=self._stderr.file,
+                stdout=output.stdout.file,
+                stderr=output.stderr.file,
                 env={**os.environ, **(self._setup.environment or {})},
                 pass_fds=shared,
                 start_new_session=True,
@@ -128,10 +150,8 @@ class Sandbox:
 
     def _died(self, seconds: float) -> Outcome:
         code = self._end_runner()
-        if code in (-signal.SIGKILL, -signal.SIGTERM):
-            # A node that goes down ends the runner just before its actor. Then the actor must not
-            # live to blame the target: the run is lost, and will be tried again.
-            time.sleep(LINGER_SECONDS)
+        if -code in (signal.SIGKILL, *STOP_SIGNALS):
+            _linger()
         reason = f"the process that ran the target died ({describe_exit(code)})"
         return Outcome(status=Status.FAILED, error=reason, seconds=seconds)
 
@@ -150,17 +170,41 @@ class Sandbox:
         supervisor, self._supervisor = self._supervisor, None
         return supervisor.wait()
 
-    def _add_output(self, outcome: Outcome, keep_files: KeepFiles) -> None:
-        log, paths = outcome.log, RunPaths(f"{self._scratch}/{next(self._numbers)}")
-        log.call, log.stderr = self._call.take(), self._stderr.take()
-        from_python = self._stdout.take()
-        log.stdout = paths.take_stdout() or from_python
-        if outcome.error and log.stderr.strip():
-            outcome.error += f"\n{log.stderr.strip()}"
-        wanted = keep_files == "always" or (keep_files == "if failed" and outcome.failed)
-        outcome.files, left_out = paths.take_files(wanted=wanted)
-        log.warnings += left_out
+    def _end_supervisor(self) -> None:
+        supervisor, self._supervisor, self._runner = self._supervisor, None, None
+        if supervisor is None:
+            return
+        with self._channel, self._control, suppress(OSError):
+            self._control.shutdown(socket.SHUT_RDWR)  # a fork of this process may hold it too
+        try:
+            supervisor.wait(CLOSE_SECONDS)
+        except subprocess.TimeoutExpired:
+            kill_family(supervisor.pid)
+            supervisor.wait()
 
 
 def describe_exit(code: int) -> str:
     return f"exit code {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
+
+
+# How the error of a program begins that a stop signal has ended, itself or under a shell.
+_STOPPED_PROGRAM = tuple(
+    describe_exit(code) for stop in STOP_SIGNALS for code in (-stop, 128 + stop)
+)
+
+
+def _linger() -> None:
+    """Wait for a signal that has ended a run to reach this process too.
+
+    A node that goes down, or a job that is cancelled, may end the run just before its actor. Then
+    the actor must not live to blame the target: the run is lost, and will be tried again.
+    """
+    time.sleep(LINGER_SECONDS)
+
+
+def _socket_pair() -> tuple[socket.socket, socket.socket]:
+    """Return sockets that block, although the program may have set a default timeout."""
+    pair = socket.socketpair()
+    for end in pair:
+        end.setblocking(True)
+    return pair

@@ -13,7 +13,7 @@ import socket
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import count
 from multiprocessing.connection import Connection
@@ -42,17 +42,21 @@ class Work(Protocol):
         """
 
 
-def _supervise(scratch: str, control_number: int, calls: int) -> None:
-    """Fork a runner for each channel that comes. Answer the next byte with its exit code."""
+def _supervise(scratch: str, control_number: int, calls: int, blocked: Iterable[int]) -> None:
+    """Fork a runner for each channel that comes. Answer the next byte with its exit code.
+
+    A runner begins with the signals `blocked`.
+    """
     adopt_orphans()
     control, call = socket.socket(fileno=control_number), CallNote(calls)
     os.close(calls)
-    with suppress(OSError, EOFError):
+    with suppress(ConnectionError, EOFError):
         with Connection(os.dup(control_number)) as setup:
             work, root = setup.recv(), setup.recv()
         while channels := socket.recv_fds(control, 1, 1)[1]:
             if (runner := os.fork()) == 0:
                 control.close()
+                signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
                 _be_runner(work, root, channels[0], scratch, call)
             os.close(channels[0])
             control.sendall(_wait_for(runner, control).to_bytes(2, signed=True))
@@ -122,8 +126,11 @@ def _traceback_of(error: BaseException) -> str:
 
 def _main(scratch: str, control: int, calls: int) -> None:
     """Ray may kill an actor's children along with it, so the supervisor is a grandchild."""
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # an owner that ignores it hands that down
+    # A signal to all of a job's processes must leave the supervisor to clear away the others.
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM, signal.SIGHUP})
     if (supervisor := os.fork()) == 0:
-        _supervise(scratch, control, calls)
+        _supervise(scratch, control, calls, blocked)
         os._exit(0)
     os.close(control)
     os._exit(1 if os.waitpid(supervisor, 0)[1] else 0)
