@@ -8,8 +8,9 @@ from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation import room
 from shoptune.tuning.isolation.run_output import CallNote, Capture, RunPaths, memory_file
 
-# A good run that is shorter than this has started no program, and is spared the trial write.
-INSTANT_SECONDS = 0.0005
+# A good run is spared the trial write if it is so brief that this would slow it, and has printed
+# less than a disk's smallest block, which cannot have been cut in two.
+BRIEF_SECONDS, BLOCK_BYTES = 0.01, 512
 
 KeepFiles = Literal["never", "if failed", "always"]
 
@@ -52,8 +53,9 @@ class OutputPlace:
     def move_into(self, outcome: Outcome, keep_files: KeepFiles) -> None:
         """Give a run its output, and if that had no room, the status that follows."""
         log, paths = outcome.log, RunPaths(f"{self.scratch}/{next(self._numbers)}")
+        doubtful = outcome.failed or outcome.seconds > BRIEF_SECONDS
         # This comes first, while the output still takes its room. Even a good run's may be cut.
-        if fault := self.fault(try_writing=outcome.failed or outcome.seconds > INSTANT_SECONDS):
+        if fault := self.fault(try_writing=doubtful or paths.stdout_size() >= BLOCK_BYTES):
             self._blame(outcome, paths, fault)
         log.call, log.stderr = self._call.take(), self.stderr.take()
         from_python = self.stdout.take()

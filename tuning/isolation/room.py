@@ -63,7 +63,7 @@ def fault_of(folder: str, *, try_writing: bool) -> str | None:
     """Return what is wrong with a folder, if anything is.
 
     Args:
-        try_writing: Only that reveals a quota, but it takes tens of microseconds and not one.
+        try_writing: Only that reveals a quota, but it takes a hundred microseconds and not three.
     """
     try:
         disk = os.statvfs(folder)

@@ -85,6 +85,9 @@ class RunPaths(NamedTuple):
         """A file for the output of a program that the run starts, and whose output it reads."""
         return Path(self.stem + _STDOUT)
 
+    def stdout_size(self) -> int:
+        return _size(self.stdout) if os.access(self.stem + _STDOUT, os.F_OK) else 0
+
     def usage(self) -> Usage:
         paths = [
             Path(parent, name)

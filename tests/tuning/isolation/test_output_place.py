@@ -87,7 +87,7 @@ def test_a_limit_that_only_a_write_reveals_loses_the_run(tmp_path, monkeypatch):
         box.prepare()
         resource.setrlimit(resource.RLIMIT_FSIZE, (0, before[1]))
         try:
-            outcome = box.run(request("sleep 0.01"))
+            outcome = box.run(request("head -c 4096 /dev/zero"))
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert (outcome.status, outcome.cost) == (Status.LOST, None)
