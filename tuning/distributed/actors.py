@@ -32,6 +32,16 @@ SLOW_IMPORT_SECONDS = 20
 log = logging.getLogger(__name__)
 
 
+def memory_shortage(ray: ModuleType, error: Exception) -> str | None:
+    """Word the loss of an actor, if the memory monitor of a user's cluster has killed it."""
+    if isinstance(error, ray.exceptions.OutOfMemoryError) or "low on memory" in str(error):
+        return (
+            "a node is short of memory, and Ray kills its workers while its use is above "
+            "RAY_memory_usage_threshold"
+        )
+    return None
+
+
 class Actors:
     """An actor is pending until Ray gives it a node. It then imports the work, and is ready.
 
@@ -153,6 +163,8 @@ class Actors:
             self._false_starts += 1
         self._dismiss(actor)
         if self._false_starts > MAX_FALSE_STARTS * (self.size.actors + self.size.demand):
+            if shortage := memory_shortage(self._ray, error):
+                raise RunError(f"workers cannot start: {shortage}")
             raise RunError(f"workers cannot start; is this shoptune on every node? {error}")
         # Idle actors may have gone with the same node, and must not use up the runs' attempts.
         while self.idle:

@@ -8,29 +8,37 @@ import atexit
 import logging
 import os
 import re
-import secrets
 import shutil
 import signal
 import site
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from shoptune.tuning.distributed import machine, ray_internals, ray_messages, reaper
+from shoptune.tuning.distributed import machine, ray_internals, ray_messages, ray_token
+from shoptune.tuning.distributed.head import Head
+from shoptune.tuning.distributed.reaper import Reaper
 from shoptune.tuning.errors import RunError
+from shoptune.tuning.isolation import room
 
-# Ray reads a token once in a process, so all its local clusters share one.
+_MULTI_NODE = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 _QUIET = {
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name: stay on loopback, on any system
+    _MULTI_NODE: "0",  # despite its name: stay on loopback, on any system
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "off",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_worker_niceness": "0",  # runs are the work; by default they would yield to all else
-    "RAY_AUTH_TOKEN": secrets.token_hex(32),
+}
+_LOCAL = {
+    # The monitor kills workers while the machine's memory is nearly full, whoever has filled it.
+    "RAY_memory_monitor_refresh_ms": "0",
+    # If the head has died, shutting down waits this long to send it statistics that nobody reads.
+    "RAY_task_events_shutdown_flush_timeout_ms": "200",
 }
 DRIVER: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
 OBJECT_STORE_BYTES = 512 * 2**20
@@ -55,7 +63,9 @@ class _KeptRay:
         self._is_up: Callable[[], bool] = lambda: False
 
     def take(self, cleanup: ExitStack, kind: object, ray: ModuleType) -> None:
-        self._cleanup, self.kind, self._is_up = cleanup, kind, ray.is_initialized
+        head, scratch = Head(ray, own=True), Path(os.environ["RAY_TMPDIR"])
+        self._cleanup, self.kind = cleanup, kind
+        self._is_up = lambda: ray.is_initialized() and scratch.is_dir() and not head.is_dead()
         atexit.register(cleanup.close)
 
     def stop_unless_it_serves(self, wanted: object) -> None:
@@ -96,12 +106,15 @@ def connected(
                 import ray
             if not ray.is_initialized():
                 stack.enter_context(ray_messages.diverted())
+                ray_token.forget()
+                stack.callback(ray_token.forget)
                 with _sigterm_kept():
                     if address is None:
                         _start_local(ray, stack, *wanted[1:])
                     else:
+                        stack.enter_context(_on_the_users_network())
+                        stack.callback(_shut_down, ray)
                         _join(ray, address)
-                stack.callback(_shut_down, ray)
                 # Ray's processes die with the thread that started them.
                 if (
                     keep
@@ -143,9 +156,10 @@ def quiet_start(cleanup: ExitStack) -> Iterator[None]:
     The settings and the scratch folder last until `cleanup` is closed.
     """
     short = len(os.fsencode(tempfile.gettempdir())) <= _SOCKET_FOLDER_BYTES - len("/st-12345678")
-    scratch = tempfile.mkdtemp(prefix="st-", dir=None if short else "/tmp")
+    scratch = room.new_folder("st-", tempfile.gettempdir() if short else "/tmp")
     cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-    cleanup.enter_context(_environment(_QUIET | {"RAY_TMPDIR": scratch}))
+    own = {"RAY_TMPDIR": scratch, ray_token.VARIABLE: ray_token.for_local_ray()}
+    cleanup.enter_context(_environment(_QUIET | own))
     # Ray has read the first setting already if the user's program imported it before us.
     if ray_internals.find(ray_internals.MULTI_NODE) is None:
         raise RunError(
@@ -178,17 +192,19 @@ def _start_local(ray: ModuleType, cleanup: ExitStack, cpus: int, gpus: int) -> N
             "--address %s.",
             elsewhere,
         )
-    with quiet_start(cleanup), _without_unused_processes():
-        ray.init(
-            address="local",
-            num_cpus=cpus,
-            num_gpus=gpus,
-            resources={"TPU": 0},
-            object_store_memory=OBJECT_STORE_BYTES,
-            include_dashboard=False,
-            **DRIVER,
-        )
-    cleanup.enter_context(reaper.watch(os.environ["RAY_TMPDIR"]))
+    with quiet_start(cleanup), _without_unused_processes(), _environment(_LOCAL):
+        reaper = cleanup.enter_context(closing(Reaper(os.environ["RAY_TMPDIR"])))
+        cleanup.callback(_shut_down, ray)  # also one whose start is interrupted
+        with reaper.following():
+            ray.init(
+                address="local",
+                num_cpus=cpus,
+                num_gpus=gpus,
+                resources={"TPU": 0},
+                object_store_memory=OBJECT_STORE_BYTES,
+                include_dashboard=False,
+                **DRIVER,
+            )
     _started_here.set()
     cleanup.callback(_started_here.clear)
 
@@ -205,6 +221,12 @@ def _without_unused_processes() -> Iterator[None]:
         # Then the node's agent loads none of the dashboard's modules.
         stack.enter_context(ray_internals.replaced(ray_internals.DASHBOARD_ERROR, ImportError))
         yield
+
+
+def _on_the_users_network() -> AbstractContextManager[None]:
+    """Undo the setting that Ray has kept, if it was imported for a local study."""
+    setting = os.environ.get(_MULTI_NODE, "1" if sys.platform == "linux" else "0")
+    return ray_internals.replaced(ray_internals.MULTI_NODE, setting.lower() in ("1", "true"))
 
 
 def _join(ray: ModuleType, address: str, attempts: int = JOIN_ATTEMPTS) -> None:
@@ -224,10 +246,11 @@ def _shut_down(ray: ModuleType) -> None:
 
 @contextmanager
 def _sigterm_kept() -> Iterator[None]:
-    """Put back the handler of SIGTERM, which Ray replaces by one that prints a stack dump."""
+    """Keep the handler of SIGTERM. Ray sets one that exits, and one that prints a stack dump."""
     handler = signal.getsignal(signal.SIGTERM)
     try:
-        yield
+        with ray_internals.replaced(ray_internals.SET_SIGTERM_HANDLER, lambda _: None):
+            yield
     finally:
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, handler)
@@ -241,7 +264,9 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
         yield
     finally:
         for name, value in before.items():
+            if os.environ.get(name) != values[name]:
+                continue  # the program has set it meanwhile, as it may between two studies
             if value is None:
-                os.environ.pop(name, None)
+                del os.environ[name]
             else:
                 os.environ[name] = value

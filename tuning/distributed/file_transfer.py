@@ -2,11 +2,12 @@
 
 import hashlib
 import os
-import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from filelock import FileLock
+
+from shoptune.tuning.isolation import room
 
 # By absolute path: a file's mode and content.
 FileBundle = dict[str, tuple[int, bytes]]
@@ -25,7 +26,13 @@ def pack(files: Iterable[Path]) -> tuple[str, FileBundle]:
 
 def unpack(name: str, node: str, fetch: Callable[[], FileBundle]) -> Path:
     """Return the folder that stands for the driver's `/`. The node's first actor fetches it."""
-    root = Path(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir(), f"shoptune-{node}-{name}")
+    root = Path(room.temporary_folder(), f"shoptune-{node}-{name}")
+    with room.needed_in(str(root.parent)):
+        _fill(root, fetch)
+    return root
+
+
+def _fill(root: Path, fetch: Callable[[], FileBundle]) -> None:
     root.mkdir(mode=0o700, exist_ok=True)
     with FileLock(root / ".lock"):
         if not (root / ".complete").exists():
@@ -35,7 +42,6 @@ def unpack(name: str, node: str, fetch: Callable[[], FileBundle]) -> Path:
                 file.write_bytes(content)
                 file.chmod(mode | 0o600)
             (root / ".complete").touch()
-    return root
 
 
 def path_on_node(path: Path, root: Path) -> Path:

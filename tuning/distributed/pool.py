@@ -14,9 +14,11 @@ from types import ModuleType
 from typing import Any, Generic, Protocol, TypeVar
 
 from shoptune.tuning.core.worker_time import WorkerTime
-from shoptune.tuning.distributed.actors import Actor, Actors, Event
+from shoptune.tuning.distributed import cluster
+from shoptune.tuning.distributed.actors import Actor, Actors, Event, memory_shortage
 from shoptune.tuning.distributed.capacity import Resources
 from shoptune.tuning.distributed.file_transfer import FileBundle
+from shoptune.tuning.distributed.head import Head
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation.limits import Limits
@@ -51,7 +53,7 @@ class PoolTask(Generic[Key]):
 
 
 class PoolListener(Protocol[Key]):
-    """Receives a pool's results. Its methods run in the pool's thread, so they must not block."""
+    """Receives a pool's results. The pool's threads call it one at a time; it must not block."""
 
     def on_results(self, finished: list[tuple[Key, Outcome]]) -> None:
         """Handle finished runs, each with the key under which it was submitted."""
@@ -77,7 +79,9 @@ class Pool(Generic[Key]):
         bundle: tuple[str, FileBundle] | None = None,
         spares: list[Actor] | None = None,
     ) -> None:
-        self._ray, self._listener = ray, listener
+        self._ray, self._head = ray, Head(ray, own=cluster.is_own())
+        self._listener: PoolListener[Key] | None = listener
+        self._telling = threading.Lock()
         self._events: SimpleQueue[Event] = SimpleQueue()
         self._actors = Actors(
             ray, setup, self._events.put, needs=needs, most=most, bundle=bundle, spares=spares
@@ -88,9 +92,12 @@ class Pool(Generic[Key]):
         self._locks: set[Hashable] = set()
         self._seconds_a_run: float | None = None
         self._time, self._counted_until = WorkerTime(busy=0, available=0, seconds=0), 0.0
-        self._closing = False
+        self._closing = threading.Event()
         self._thread = threading.Thread(target=self._dispatch, name="shoptune-pool", daemon=True)
         self._thread.start()
+        # A thread of its own watches the head, since a call to a dead one never returns.
+        watch = partial(self._head.watch, self._closing, self._fail)
+        threading.Thread(target=watch, name="shoptune-head", daemon=True).start()
 
     def submit(self, tasks: Iterable[PoolTask[Key]]) -> None:
         self._events.put(partial(self._waiting.extend, list(tasks)))
@@ -107,15 +114,22 @@ class Pool(Generic[Key]):
 
     def close(self) -> None:
         """Stop at once. Runs that are under way are lost."""
-        self._closing = True
+        self._closing.set()
         self._events.put(lambda: None)
+        try:
+            self._head.while_alive(self._wind_down)
+        finally:
+            with self._telling:
+                self._listener = None
+
+    def _wind_down(self) -> None:
         self._thread.join()
         self._actors.close()
 
     def _dispatch(self) -> None:
         next_review = 0.0
         try:
-            while not self._closing:
+            while not self._closing.is_set():
                 self._handle_events()
                 self._feed()
                 self._actors.sizing.note_work(
@@ -125,16 +139,29 @@ class Pool(Generic[Key]):
                 )
                 if finished := self._finished:
                     self._finished = []
-                    self._listener.on_results(finished)
+                    self._deliver(finished)
                 if time.monotonic() > next_review:
                     began = time.thread_time()
-                    self._actors.review()
+                    if not self._head.is_dead():
+                        self._actors.review()
                     pause = max(REVIEW_SECONDS, REVIEW_FACTOR * (time.thread_time() - began))
                     next_review = time.monotonic() + pause
         except self._ray.exceptions.RayError as error:
-            self._listener.on_error(RunError(f"the Ray cluster failed: {error}"))
+            self._fail(RunError(f"the Ray cluster failed: {error}"))
         except BaseException as error:
-            self._listener.on_error(error)
+            self._fail(error)
+
+    def _deliver(self, finished: list[tuple[Key, Outcome]]) -> None:
+        with self._telling:
+            if self._listener is not None:
+                self._listener.on_results(finished)
+
+    def _fail(self, error: BaseException) -> None:
+        """Tell the listener, who then hears no more."""
+        with self._telling:
+            listener, self._listener = self._listener, None
+            if listener is not None:
+                listener.on_error(error)
 
     def _handle_events(self) -> None:
         """Wait for one, and take all that have gathered, so that results are recorded together."""
@@ -197,9 +224,14 @@ class Pool(Generic[Key]):
             if task.attempts < MAX_ATTEMPTS:
                 self._waiting.appendleft(task)
             else:
-                reason = f"its worker was lost {MAX_ATTEMPTS} times: {error}"
-                lost = Outcome(status=Status.FAILED, error=reason, started=time.time())
-                self._finished.append((task.key, lost))
+                self._finished.append((task.key, self._given_up(error)))
+
+    def _given_up(self, error: Exception) -> Outcome:
+        if shortage := memory_shortage(self._ray, error):
+            advice = "if the run itself takes too much, set target.memory_limit_gb"
+            return Outcome(status=Status.LOST, error=f"{shortage}; {advice}", started=time.time())
+        reason = f"its worker was lost {MAX_ATTEMPTS} times: {error}"
+        return Outcome(status=Status.FAILED, error=reason, started=time.time())
 
     def _release(self, actor: Actor, batch: list[PoolTask[Key]]) -> None:
         del self._began[actor]
