@@ -1,27 +1,32 @@
-"""What a study tunes: a built-in solver, a Python function or a command."""
+"""What a study tunes: a built-in solver, a Python function, a program, or runs made elsewhere.
 
-from collections.abc import Mapping
+A kind of target is a module that is named after its key and listed in `KINDS`. It has a model of
+its settings, and a function `build(keys)` that composes a `Target`. If a program can give it
+objects in memory, it also has `build_in_memory(keys, in_memory)`. The shortest is `external`.
+"""
+
 from importlib import import_module
-
-from pydantic import JsonValue
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.in_memory import InMemory
-from shoptune.pipelines.targets.base import Target
+from shoptune.pipelines.targets.settings import Keys
+from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.errors import hint
 
-KINDS = ("solver", "python", "function", "command", "irace", "smac")
+KINDS = ("solver", "python", "function", "command", "irace", "smac", "external")
 
 
-def parse_target(settings: Mapping[str, JsonValue], in_memory: InMemory | None = None) -> Target:
-    """Build the target that a study's `target` describes. Only its own module is imported."""
-    kinds = [kind for kind in KINDS if kind in settings]
+def parse_target(keys: Keys, in_memory: InMemory | None = None) -> Target:
+    """Build the target that a study's `target` describes. Only its kind's module is imported."""
+    kinds = [kind for kind in KINDS if kind in keys]
     if len(kinds) != 1:
-        first = next(iter(settings), None)
+        first = next(iter(keys), None)
         typed = "" if kinds or first is None else f"; for '{first}', {hint(first, KINDS)}"
         raise StudyError(f"give exactly one of {', '.join(KINDS)}{typed}")
-    model: type[Target] = getattr(
-        import_module(f"{__name__}.{kinds[0]}"), f"{kinds[0].title()}Target"
+    kind = import_module(f"{__name__}.{kinds[0]}")
+    if in_memory is not None and not hasattr(kind, "build_in_memory"):
+        raise StudyError("the study's target is not a function in memory, so none can be given")
+    target: Target = (
+        kind.build(keys) if in_memory is None else kind.build_in_memory(keys, in_memory)
     )
-    target = model.parse(settings)
-    return target if in_memory is None else target.holding(in_memory)
+    return target

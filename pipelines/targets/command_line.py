@@ -8,7 +8,9 @@ from functools import cached_property
 from itertools import pairwise
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.targets.base import Parameters, Params, as_text
+from shoptune.pipelines.targets.declaration import Parameters
+from shoptune.pipelines.targets.job import Params
+from shoptune.pipelines.targets.spelling import as_text
 from shoptune.tuning.errors import hint
 from shoptune.tuning.space.parameter import Value
 

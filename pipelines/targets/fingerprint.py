@@ -11,11 +11,19 @@ import sys
 import sysconfig
 import types
 from collections.abc import ItemsView, Iterable, Iterator, KeysView, ValuesView
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+from shoptune.pipelines.errors import StudyError
+
+# An array is hashed in pieces of at most this size, so that it is never copied whole.
+PIECE_BYTES = 2**20
+
+_Part = bytes | bytearray | NDArray[Any]
 
 _PLAIN = (types.NoneType, bool, int, float, complex, str, range, types.EllipsisType)
 _INSTALLED = {sysconfig.get_path(name) for name in ("stdlib", "platstdlib")}
@@ -24,7 +32,7 @@ _OF_NO_ACCOUNT = {"__doc__", "__module__", "__firstlineno__", "__slotnames__", "
 
 
 class Fingerprints:
-    """Makes digests.
+    """Makes digests. What does not show its state, as a lock does not, counts by its type alone.
 
     Attributes:
         modules: The user's own modules that the objects so far refer to, with their files.
@@ -60,13 +68,13 @@ class Fingerprints:
             self._done[id(thing)] = (thing, _hashed(parts))
         return self._done[id(thing)][1]
 
-    def _parts(self, thing: object) -> Iterable[bytes]:
+    def _parts(self, thing: object) -> Iterable[_Part]:
         if isinstance(thing, bytes | bytearray):
-            return [bytes(thing)]
+            return [thing]
         if isinstance(thing, set | frozenset):
             return sorted(map(self._digest, thing))
         if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
-            return [f"{thing.dtype} {thing.shape}".encode(), thing.tobytes()]
+            return [f"{thing.dtype} {thing.shape}".encode(), thing]
         return map(self._digest, self._contents(thing))
 
     def _contents(self, thing: Any) -> Iterable[object]:
@@ -128,12 +136,36 @@ class Fingerprints:
         return name
 
 
-def _hashed(parts: Iterable[bytes]) -> bytes:
+@contextmanager
+def taking_digests(what: str) -> Iterator[None]:
+    """Turn a failure, such as that on data which is nested too deeply, into a refusal."""
+    try:
+        yield
+    except Exception as error:
+        raise StudyError(f"cannot take the digest of {what}: {error}") from None
+
+
+def _hashed(parts: Iterable[_Part]) -> bytes:
     digest = hashlib.sha256()
     for part in parts:
-        digest.update(len(part).to_bytes(8))
-        digest.update(part)
+        if isinstance(part, np.ndarray):
+            digest.update(part.nbytes.to_bytes(8))
+            for piece in _pieces_of(part):
+                digest.update(piece)
+        else:
+            digest.update(len(part).to_bytes(8))
+            digest.update(part)
     return digest.digest()[:16]
+
+
+def _pieces_of(array: NDArray[Any]) -> Iterator[bytes]:
+    """Yield what `array.tobytes()` holds, whatever the array's layout in memory."""
+    if array.nbytes <= PIECE_BYTES or array.size == 1:
+        yield array.tobytes()
+        return
+    axis = next(axis for axis, length in enumerate(array.shape) if length > 1)
+    for half in np.array_split(array, 2, axis):
+        yield from _pieces_of(half)
 
 
 def _only_wraps(thing: object) -> bool:

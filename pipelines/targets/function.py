@@ -1,141 +1,138 @@
 """A function in memory as the target: a closure, a lambda, or a function of a notebook.
 
-It is pickled for the workers, and only its name and a digest are stored.
+Only its name and a digest are stored. It is pickled only if it is sent to workers.
 """
 
-import pickle
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Self
-
-from pydantic import PrivateAttr
+from typing import NoReturn
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.in_memory import InMemory
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
-from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.targets import version_3
-from shoptune.pipelines.targets.base import FUNCTION_DIGEST, Parameters, Params
-from shoptune.pipelines.targets.calling import Function, Signature
-from shoptune.pipelines.targets.fingerprint import Fingerprints
+from shoptune.pipelines.targets.call import Call
+from shoptune.pipelines.targets.calling import Signature
+from shoptune.pipelines.targets.code_identity import FUNCTION_DIGEST, Code
+from shoptune.pipelines.targets.declaration import Parameters
+from shoptune.pipelines.targets.fingerprint import Fingerprints, taking_digests
+from shoptune.pipelines.targets.given_instances import instance_argument, objects_or_files
+from shoptune.pipelines.targets.job import Job
+from shoptune.pipelines.targets.named_files import files_among
 from shoptune.pipelines.targets.own_modules import OwnModules
-from shoptune.pipelines.targets.pickling import pickled
-from shoptune.pipelines.targets.python_base import PythonBase
+from shoptune.pipelines.targets.pickling import Held, Sent
+from shoptune.pipelines.targets.python_caller import IMPORT_LIMIT, PythonCaller, importing
+from shoptune.pipelines.targets.settings import Keys, MeasuredKeys, Seconds
+from shoptune.pipelines.targets.target import Target
+from shoptune.tuning.evaluation.outcome import Outcome
+
+
+class FunctionSettings(MeasuredKeys):
+    function: str
+    takes_seed: bool = True
+    import_limit: Seconds = IMPORT_LIMIT
+    former_calls: bool = False
+
+
+def build(keys: Keys) -> Target:
+    """Build the target as it is stored: without its function, so that it cannot run."""
+    return _without_function(FunctionSettings.parse(keys))
+
+
+def build_in_memory(keys: Keys, given: InMemory) -> Target:
+    settings = FunctionSettings.parse(keys)
+    if settings.former_calls:
+        signature = version_3.signature_of(given.function, in_a_file=False)
+    else:
+        signature = Signature.of(given.function)
+    target = _without_function(settings.model_copy(update={"takes_seed": signature.takes("seed")}))
+
+    seen = Fingerprints()
+    with taking_digests(f"{settings.function} and its data"):
+        own_digest = seen.of(given.function)
+        instance_digests = {name: seen.of(each) for name, each in given.instances.items()}
+    modules = OwnModules.met_by(seen)
+    digest = seen.of([own_digest, *(each.digest for each in modules.variables)])
+
+    caller = PythonCaller(settings.function, signature, target.limits)
+    return replace(
+        target,
+        call=InMemoryCall(Held(given, settings.function), modules, caller),
+        code=replace(target.code, known=modules.files, digests={FUNCTION_DIGEST: digest}),
+        search_path=[str(Path(entry).absolute()) for entry in sys.path],
+        instances=partial(objects_or_files, instance_digests),
+    )
+
+
+def _without_function(settings: FunctionSettings) -> Target:
+    return Target(
+        settings=settings,
+        call=_AbsentCall(settings.function),
+        cost_spec=replace(settings.cost_spec(), gets_seed=settings.takes_seed),
+        limits=replace(settings.limits(), import_seconds=settings.import_limit),
+        code=Code(listed=settings.files, find_named=files_among),
+    )
 
 
 @dataclass(frozen=True)
-class _Packed:
-    """A function with its instances, ready to be sent.
-
-    Attributes:
-        instance_digests: By name.
-        search_path: Where the workers find the modules.
-        former_fault: What was wrong with its call before format version 4, if anything.
-    """
-
-    pickled: bytes
-    signature: Signature
-    digest: str
-    instance_digests: dict[str, str]
+class InMemoryCall(Call):
+    parcel: Held[InMemory] | Sent[InMemory]
     modules: OwnModules
-    search_path: list[str]
-    former_fault: str | None
+    caller: PythonCaller
 
+    def run(self, job: Job, instance: InstanceRef) -> Outcome:
+        objects = self.given.instances
+        given = objects[instance.name] if instance.is_object else instance_argument(instance)
+        return self.caller.run(self.given.function, job, instance, given)
 
-class FunctionTarget(PythonBase):
-    function: str
-    takes_seed: bool = True
-    _packed: _Packed | None = PrivateAttr(default=None)
-
-    def holding(self, given: InMemory) -> Self:
-        signature, digests = self._signature_of(given.function, in_a_file=False), Fingerprints()
-        try:
-            sent = pickled(given)
-            digest = digests.of(given.function)
-            instance_digests = {name: digests.of(each) for name, each in given.instances.items()}
-        except Exception as error:
-            raise StudyError(
-                f"cannot send {self.function} and its data to the workers: {error}. Let the "
-                "function open files, connections and locks itself, rather than use outer ones"
-            ) from None
-        modules = OwnModules.met_by(digests)
-        digest = digests.of([digest, *(each.digest for each in modules.variables)])
-        search_path = [str(Path(entry).absolute()) for entry in sys.path]
-        arguments = version_3.arguments_of(given.function)
-        fault = version_3.wrong_arguments(arguments, in_a_file=False)
-        return self._with(
-            _Packed(sent, signature, digest, instance_digests, modules, search_path, fault)
-        )
-
-    def load(self) -> tuple[Function, Signature]:
-        assert self._packed is not None
-        sys.path[:] = dict.fromkeys([*self._packed.search_path, *sys.path])
-        self._packed.modules.set_variables()
-        return self._given.function, self._packed.signature
-
-    @property
-    def title(self) -> str:
-        return self.function
-
-    def instance_for(self, instance: InstanceRef) -> object:
-        if instance.is_object:
-            return self._given.instances[instance.name]
-        return super().instance_for(instance)
-
-    def shown(self, instance: InstanceRef) -> str:
-        return f"<{instance.name}>" if instance.is_object else super().shown(instance)
-
-    def instances(
-        self, entries: Sequence[str], base: Path, read_options: InstanceReadOptions
-    ) -> list[InstanceRef]:
-        digests = self._packed.instance_digests if self._packed else {}
-        if entries and entries[0] in digests:
-            return [InstanceRef(name, digests[name]) for name in dict.fromkeys(entries)]
-        return super().instances(entries, base, read_options)
+    def describe(self, job: Job, instance: InstanceRef) -> str:
+        text = f"<{instance.name}>" if instance.is_object else repr(instance_argument(instance))
+        return self.caller.describe(job, text)
 
     def check(
         self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None
     ) -> None:
-        if self._packed is None:
-            raise StudyError(
-                f"the function {self.function} was in a program's memory, and is not stored. Give "
-                "it again from Python: shoptune.tune(function, ...) resumes, and "
-                "shoptune.rerun(source, function=function) reruns"
-            )
-        has_instances = NO_INSTANCE not in instances
-        if mismatch := self._mismatch(self._packed.signature, has_instances=has_instances):
+        if mismatch := self.caller.mismatch(has_instances=NO_INSTANCE not in instances):
             raise StudyError(mismatch)
 
-    def former_faults(self, base: Path, configs: Iterable[Params]) -> list[str]:
-        fault = self._packed.former_fault if self._packed else None
-        return [fault] if fault else []
-
-    def digests(self) -> dict[str, str]:
-        return {FUNCTION_DIGEST: self._packed.digest} if self._packed else {}
-
-    def sources(self, base: Path) -> list[Path]:
-        modules = self._packed.modules.files if self._packed else []
-        return list(dict.fromkeys([*modules, *super().sources(base)]))
-
-    def moved_to(self, root: Path) -> Self:
-        assert self._packed is not None
-        moved = [f"{root}{entry}" for entry in self._packed.search_path]
-        return self._with(replace(self._packed, search_path=moved))
+    def load(self) -> None:
+        with suppress(Exception, SystemExit):  # each run then fails, and records why
+            _ = self.given
 
     @property
-    def gets_seed(self) -> bool:
-        return self.takes_seed
+    def given(self) -> InMemory:
+        """The user's own objects, or in a worker their copies."""
+        return self._copies if isinstance(self.parcel, Sent) else self.parcel.open()
 
     @cached_property
-    def _given(self) -> InMemory:
-        assert self._packed is not None
-        given: InMemory = pickle.loads(self._packed.pickled)
-        return given
+    def _copies(self) -> InMemory:
+        with importing():
+            self.modules.set_variables()
+            return self.parcel.open()
 
-    def _with(self, packed: _Packed) -> Self:
-        target = self.model_copy(update={"takes_seed": packed.signature.takes("seed")})
-        target._packed = packed
-        return target
+
+@dataclass(frozen=True)
+class _AbsentCall(Call):
+    name: str
+
+    def run(self, job: Job, instance: InstanceRef) -> Outcome:
+        self._refuse()
+
+    def describe(self, job: Job, instance: InstanceRef) -> str:
+        self._refuse()
+
+    def check(
+        self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None
+    ) -> None:
+        self._refuse()
+
+    def _refuse(self) -> NoReturn:
+        raise StudyError(
+            f"the function {self.name} was in a program's memory, and is not stored. Give "
+            "it again from Python: shoptune.tune(function, ...) resumes, and "
+            "shoptune.rerun(source, function=function) reruns"
+        )

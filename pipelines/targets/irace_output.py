@@ -2,8 +2,8 @@
 
 import math
 
+from shoptune.pipelines.targets.outcomes import finished
 from shoptune.pipelines.targets.result_line import SOLVED, read_result
-from shoptune.pipelines.targets.user_base import finished
 from shoptune.tuning.evaluation.outcome import REJECTED, Outcome, Status
 
 _MORE_THAN_THE_COST = (
@@ -17,7 +17,7 @@ def outcome_of(printed: str, errors: str) -> Outcome:
     last_line = printed.strip().rpartition("\n")[2]
     readings = [errors] if not printed.strip() else [printed, last_line]
     for text in readings:
-        if (numbers := numbers_in(text)) and len(numbers) <= 2:
+        if (numbers := _numbers_in(text)) and len(numbers) <= 2:
             outcome = _outcome(*numbers)
             if text.split() != (printed + " " + errors).split():
                 outcome.log.warnings.append(_MORE_THAN_THE_COST)
@@ -38,7 +38,14 @@ def aclib_outcome(printed: str) -> Outcome:
     return _outcome(result.quality, None if math.isnan(result.runtime) else result.runtime)
 
 
-def numbers_in(text: str) -> list[float] | None:
+def unscored_outcome(printed: str) -> Outcome:
+    """A runner whose cost an evaluator gives may still print its time."""
+    numbers = _numbers_in(printed) or []
+    has_time = len(numbers) == 1 and math.isfinite(numbers[0])
+    return Outcome(metrics={"time": numbers[0]} if has_time else {})
+
+
+def _numbers_in(text: str) -> list[float] | None:
     """Return None unless every word is a number."""
     try:
         return list(map(float, text.split()))

@@ -8,6 +8,7 @@ from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
+from shoptune.pipelines.targets.code_identity import Choices
 from shoptune.pipelines.targets.import_scan import module_files, with_imports
 
 SCRIPTS = ".bash .gms .jl .js .lua .m .mjs .mod .mzn .php .pl .py .r .rb .sh .tcl .ts"
@@ -47,9 +48,10 @@ def files_named_by(words: Sequence[str], base: Path) -> list[Path]:
     return found
 
 
-def files_among(values: Iterable[object], base: Path) -> list[Path]:
-    """List the files whose names are among a parameter's values."""
-    return _own_files((_resolved(each, base) for each in values if isinstance(each, str)), base)
+def files_among(base: Path, choices: Choices) -> list[Path]:
+    """List the files whose names are among the parameters' values."""
+    texts = (each for values in choices.values() for each in values if isinstance(each, str))
+    return _own_files((_resolved(text, base) for text in texts), base)
 
 
 def _resolved(word: str, base: Path) -> Path:

@@ -6,7 +6,6 @@ read, in case the program has set them since its own import.
 
 import importlib.util
 import logging
-import pickle
 import sys
 import types
 from collections.abc import Iterator
@@ -22,7 +21,7 @@ from shoptune.pipelines.targets.fingerprint import (
     wraps_with_data,
 )
 from shoptune.pipelines.targets.import_scan import module_files, with_imports
-from shoptune.pipelines.targets.pickling import pickled
+from shoptune.pipelines.targets.pickling import Held, Sent, can_be_pickled
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +30,7 @@ class Variable(NamedTuple):
     module: str
     name: str
     digest: str
-    pickled: bytes
+    value: Held[object] | Sent[object]
 
 
 @dataclass
@@ -57,7 +56,7 @@ class OwnModules:
         for each in self.variables:
             module = importlib.import_module(each.module)
             if Fingerprints().of(getattr(module, each.name, ...)) != each.digest:
-                setattr(module, each.name, pickle.loads(each.pickled))
+                setattr(module, each.name, each.value.open())
 
     def _add(self, module: str, name: str, seen: Fingerprints) -> None:
         value = vars(sys.modules[module])[name]
@@ -67,11 +66,10 @@ class OwnModules:
             for code in _definitions(value):
                 seen.note_names(code)
                 _warn_if_edited(code, seen.modules[module])
-        elif not isinstance(value, types.ModuleType):
-            with suppress(Exception):  # a lock or a connection, which the import makes anew
-                self.variables.append(
-                    Variable(module, name, Fingerprints().of(value), pickled(value))
-                )
+        elif not isinstance(value, types.ModuleType) and can_be_pickled(value):
+            # What cannot be pickled is a lock or a connection, which the import makes anew.
+            held = Held(value, f"{module}.{name}")
+            self.variables.append(Variable(module, name, Fingerprints().of(value), held))
 
 
 def _mentioned(seen: Fingerprints) -> Iterator[tuple[str, str]]:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.job import Job
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation.process_tree import end_descendants, reaped_cpu_seconds
-from shoptune.tuning.isolation.run_output import tail
+from shoptune.tuning.isolation.run_output import error_output, tail
 from shoptune.tuning.isolation.sandbox import describe_exit
 
 # How much of the end of a program's output is searched for its result.
@@ -24,12 +24,21 @@ CANNOT_START = 127
 
 
 class Finished(NamedTuple):
-    """A program that has ended, with the end of its standard output."""
+    """A program that has ended, with the end of its standard output.
+
+    Attributes:
+        earlier_errors: How much the run had written to standard error before, in earlier tries.
+    """
 
     code: int
     printed: str
     seconds: float
     cpu_seconds: float
+    earlier_errors: int
+
+    def errors(self) -> str:
+        """Read the end of its standard error, which most parsers do not need."""
+        return error_output(PARSED_BYTES)[self.earlier_errors :]
 
     def failure(self, reason: str | None = None) -> Outcome:
         """Return the outcome of a failed run. The default reason is its exit code."""
@@ -37,23 +46,26 @@ class Finished(NamedTuple):
         return Outcome(status=Status.FAILED, error=error, seconds=self.seconds)
 
 
-def run_program(words: Sequence[str], job: Job, folder: str = ".") -> Finished:
+def run_program(words: Sequence[str], job: Job, folder: str) -> Finished:
     """Run a program, and end whatever it leaves running.
 
     The output goes to a file, since a pipe stays open for as long as any child of the program.
     """
     assert job.paths is not None
     job.paths.stdout.unlink(missing_ok=True)  # that of an earlier try
+    earlier_errors = len(error_output(PARSED_BYTES))
     with job.paths.stdout.open("a+b") as output:
-        began, cpu_before = time.perf_counter(), reaped_cpu_seconds()
+        began = time.perf_counter()
+        cpu_before = reaped_cpu_seconds()
         try:
             code = subprocess.call(words, stdout=output, cwd=folder)
         except OSError as error:
-            return Finished(CANNOT_START, f"cannot start {words[0]}: {error.strerror}", 0, 0)
+            reason = f"cannot start {words[0]}: {error.strerror}"
+            return Finished(CANNOT_START, reason, 0, 0, earlier_errors)
         seconds = time.perf_counter() - began
         end_descendants(GRACE_SECONDS)
         printed = tail(output, PARSED_BYTES)
-    return Finished(code, printed, seconds, reaped_cpu_seconds() - cpu_before)
+    return Finished(code, printed, seconds, reaped_cpu_seconds() - cpu_before, earlier_errors)
 
 
 def require_program(program: str, base: Path, *, through_shell: bool = False) -> None:

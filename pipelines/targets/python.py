@@ -1,112 +1,144 @@
-"""A function in a file or a module as the target. Each worker imports it."""
+"""A function in a file or a module as the target. Each process that runs it imports it."""
 
-import ast
 import importlib
 import importlib.util
-import os
 import sys
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from inspect import Parameter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from types import ModuleType
+from typing import NamedTuple, Self
 
 from pydantic import field_validator
 
-from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.targets import version_3
-from shoptune.pipelines.targets.base import Parameters, Params
+from shoptune.pipelines.targets.call import Call, moved_path
 from shoptune.pipelines.targets.calling import Function, Signature
-from shoptune.pipelines.targets.import_scan import module_files, with_imports
-from shoptune.pipelines.targets.python_base import PythonBase
-from shoptune.pipelines.targets.written_arguments import arguments_in
+from shoptune.pipelines.targets.code_identity import Code
+from shoptune.pipelines.targets.declaration import Parameters
+from shoptune.pipelines.targets.function_reference import FunctionReference
+from shoptune.pipelines.targets.given_instances import instance_argument
+from shoptune.pipelines.targets.job import Job
+from shoptune.pipelines.targets.limits import RunLimits
+from shoptune.pipelines.targets.named_files import files_among
+from shoptune.pipelines.targets.python_caller import IMPORT_LIMIT, PythonCaller, importing
+from shoptune.pipelines.targets.settings import Keys, MeasuredKeys, Seconds
+from shoptune.pipelines.targets.target import Target
+from shoptune.tuning.evaluation.outcome import Outcome
 
 
-class PythonTarget(PythonBase):
+class PythonSettings(MeasuredKeys):
     python: str
+    import_limit: Seconds = IMPORT_LIMIT
+    former_calls: bool = False
 
     @field_validator("python")
     @classmethod
     def _names_a_function(cls, text: str) -> str:
-        place, _, function = text.rpartition(":")
-        if not place or not function.isidentifier():
-            raise StudyError(f"write FILE.py:FUNCTION or MODULE:FUNCTION, not '{text}'")
+        FunctionReference.parse(text)
         return text
 
-    def load(self) -> tuple[Function, Signature]:
-        function = _imported(self.python)
-        return function, self._signature_of(function, in_a_file=True)
 
-    @property
-    def title(self) -> str:
-        return self.python
+def build(keys: Keys) -> Target:
+    settings = PythonSettings.parse(keys)
+    reference = FunctionReference.parse(settings.python)
+    limits = replace(settings.limits(), import_seconds=settings.import_limit)
+    return Target(
+        settings=settings,
+        call=ImportedCall(reference, limits, settings.former_calls),
+        cost_spec=settings.cost_spec(),
+        limits=limits,
+        code=Code(listed=settings.files, find_sources=reference.sources, find_named=files_among),
+        search_path=[str(reference.folder)],
+        takes_seed=reference.may_take_seed,
+    )
+
+
+class _Loaded(NamedTuple):
+    function: Function
+    caller: PythonCaller
+    folder: str
+
+
+@dataclass
+class ImportedCall(Call):
+    reference: FunctionReference
+    limits: RunLimits
+    former_calls: bool
+    _loaded: _Loaded | None = field(default=None, init=False)
+
+    def run(self, job: Job, instance: InstanceRef) -> Outcome:
+        function, caller, folder = self._loaded or self._import()
+        with _on_search_path(folder):  # the function may import its neighbours as it runs
+            return caller.run(function, job, instance, instance_argument(instance))
+
+    def describe(self, job: Job, instance: InstanceRef) -> str:
+        # Where the import has failed, the run will fail too, and say why.
+        caller = self._loaded.caller if self._loaded else self._caller(Signature())
+        return caller.describe(job, repr(instance_argument(instance)))
 
     def check(
         self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None
     ) -> None:
-        """Read the file without running it, as its imports may exist only on the workers."""
-        if (file := self._file(base)) is None:
-            return
-        function = self.python.rpartition(":")[2]
-        try:
-            nodes = list(ast.walk(ast.parse(file.read_bytes())))
-        except OSError as error:
-            raise StudyError(f"python: cannot read {file}: {error.strerror}") from None
-        except (SyntaxError, ValueError) as error:
-            raise StudyError(f"python: {file} is not valid Python: {error}") from None
-        names = {getattr(node, key, None) for node in nodes for key in ("name", "id", "asname")}
-        if not names & {function, "*"}:
-            raise StudyError(f"python: {file} defines no function '{function}'")
+        self.reference.require_definition(base)
 
-    def sources(self, base: Path) -> list[Path]:
-        """List the function's file, and those beside it that it imports, however indirectly."""
-        file = self._file(base)
-        folder, module = (file.parent, "") if file else (base, self.python.rpartition(":")[0])
-        return [
-            *with_imports([file] if file else module_files(folder, module), folder),
-            *super().sources(base),
-        ]
-
-    def asks_for_seed(self, base: Path) -> bool:
-        with suppress(StudyError):
-            if (arguments := self._arguments(base)) is not None:
-                return Signature.of_arguments(arguments).takes("seed")
-        return True
-
-    def former_faults(self, base: Path, configs: Iterable[Params]) -> list[str]:
-        arguments = self._arguments(base)
-        fault = arguments and version_3.wrong_arguments(arguments, in_a_file=True)
-        return [fault] if fault else []
+    def load(self) -> None:
+        if self._loaded is None:
+            with suppress(Exception, SystemExit):  # each run then fails, and records why
+                self._import()
 
     def moved_to(self, root: Path) -> Self:
-        moved = f"{root}{self.python}" if self.python.startswith("/") else self.python
-        return self.model_copy(update={"python": moved})
+        place = moved_path(self.reference.place, root)
+        return replace(self, reference=self.reference._replace(place=place))
 
-    def _arguments(self, base: Path) -> list[Parameter] | None:
-        place, _, name = self.python.rpartition(":")
-        files = [file] if (file := self._file(base)) else module_files(base, place)[-1:]
-        return arguments_in(files[0], name) if files else None
+    def __getstate__(self) -> dict[str, object]:
+        """Leave the function behind, since another process imports it for itself."""
+        return vars(self) | {"_loaded": None}
 
-    def _file(self, base: Path) -> Path | None:
-        place = self.python.rpartition(":")[0]
-        return Path(os.path.normpath(base / place)) if place.endswith(".py") else None
+    def _import(self) -> _Loaded:
+        place, name = self.reference
+        folder = str(self.reference.folder.absolute())
+        with importing(), _on_search_path(folder):
+            module = _module_in(place) if self.reference.is_file else importlib.import_module(place)
+        function = getattr(module, name)
+        if self.former_calls:
+            signature = version_3.signature_of(function, in_a_file=True)
+        else:
+            signature = Signature.of(function)
+        self._loaded = _Loaded(function, self._caller(signature), folder)
+        return self._loaded
+
+    def _caller(self, signature: Signature) -> PythonCaller:
+        return PythonCaller(str(self.reference), signature, self.limits)
 
 
-def _imported(reference: str) -> Function:
-    place, _, name = reference.rpartition(":")
-    if place.endswith(".py"):
-        file = Path(place).absolute()
-        sys.path.insert(0, str(file.parent))
-        # Under its own name the file's neighbours can import it too, unless that name is taken.
-        module_name = f"_target_{file.stem}" if file.stem in sys.modules else file.stem
-        spec = importlib.util.spec_from_file_location(module_name, file)
-        assert spec is not None
-        assert spec.loader is not None
-        module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
+def _module_in(place: str) -> ModuleType:
+    file = Path(place).absolute()
+    # Under its own name the file's neighbours can import it too, unless that name is taken.
+    name = f"_target_{file.stem}" if file.stem in sys.modules else file.stem
+    spec = importlib.util.spec_from_file_location(name, file)
+    assert spec is not None
+    assert spec.loader is not None
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[name] = module
+    try:
         spec.loader.exec_module(module)
-    else:
-        sys.path.insert(0, str(Path.cwd()))
-        module = importlib.import_module(place)
-    function: Function = getattr(module, name)
-    return function
+    except BaseException:
+        sys.modules.pop(name, None)  # or the user's own import of it would get half a module
+        raise
+    return module
+
+
+@contextmanager
+def _on_search_path(folder: str) -> Iterator[None]:
+    if folder in sys.path:
+        yield
+        return
+    sys.path.insert(0, folder)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # the user's code has removed it
+            sys.path.remove(folder)

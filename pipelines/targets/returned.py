@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shoptune.pipelines.targets.user_base import finished
+from shoptune.pipelines.targets.outcomes import finished
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 
 MAX_CURVE_POINTS = 500

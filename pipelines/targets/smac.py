@@ -4,6 +4,7 @@ import math
 import os
 import shlex
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, Self
 
@@ -11,15 +12,21 @@ from pydantic import Field, model_validator
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
-from shoptune.pipelines.targets.base import Choices, Job, Parameters, Params, as_short_text
+from shoptune.pipelines.targets.code_identity import Choices, Code
+from shoptune.pipelines.targets.cost_spec import CostSpec
+from shoptune.pipelines.targets.declaration import Parameters
+from shoptune.pipelines.targets.job import Job, Params
 from shoptune.pipelines.targets.named_files import code_files, files_named_by
-from shoptune.pipelines.targets.programs import moved_word, require_program, run_program
-from shoptune.pipelines.targets.result_line import SOLVED, ResultLine, read_result
-from shoptune.pipelines.targets.user_base import finished
-from shoptune.pipelines.targets.wrapper import WrapperTarget, cut_short
+from shoptune.pipelines.targets.outcomes import cut_short, finished
+from shoptune.pipelines.targets.program_call import ProgramCall
+from shoptune.pipelines.targets.programs import Finished, moved_word, require_program
+from shoptune.pipelines.targets.result_line import SOLVED, read_result
+from shoptune.pipelines.targets.settings import CostKeys, Keys, ProcessKeys
+from shoptune.pipelines.targets.spelling import as_short_text
+from shoptune.pipelines.targets.target import Target
+from shoptune.pipelines.targets.wrapper import WrapperInstances, require_folder, without_measuring
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import Outcome, Status
-from shoptune.tuning.isolation.limits import Limits
 
 # What a wrapper is told where there is no cutoff.
 NO_CUTOFF = 2**31 - 1
@@ -30,33 +37,76 @@ HANGS_AFTER = 10
 ABORTED = "reported ABORT"
 
 
-class SmacTarget(WrapperTarget):
+class SmacSettings(CostKeys, ProcessKeys):
     """With `listed_seeds`, each instance's entry begins with the seed for it."""
 
     smac: str
+    exec_dir: str = "."
     objective: Literal["runtime", "runlength", "quality"] = "quality"
     cutoff: float | None = Field(default=None, gt=0)
     cutoff_length: int = Field(default=NO_CUTOFF, gt=0)
     crash_cost: float | None = None
     listed_seeds: bool = False
 
-    def run(self, job: Job, instance: InstanceRef) -> Outcome:
-        program = run_program(self._words(job, instance), job, self.exec_dir)
-        try:
-            result = read_result(program.printed)
-        except ValueError as error:
-            return program.failure(None if program.code else str(error))
-        return self._outcome(result, job) or program.failure(f"reported {result.status}")
+    def cutoff_for(self, job: Job) -> float:
+        if not self.cutoff or job.bound is None:
+            return self.cutoff or NO_CUTOFF
+        return min(max(math.ceil(100 * job.bound) / 100, LEAST_CUTOFF), self.cutoff)
 
-    def finalize_outcome(self, job: Job, outcome: Outcome) -> Outcome:
-        if outcome.error and outcome.error.startswith(ABORTED):
-            raise RunError(f"the wrapper ends the study:\n  {outcome.log.call}\n{outcome.error}")
-        if outcome.cost is None and self.objective == "quality":
-            outcome.status, outcome.cost = Status.FAILED, self.crash_cost
-        return outcome
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if not shlex.split(self.smac):
+            raise StudyError("algo is empty")
+        if self.objective == "runtime" and not self.cutoff:
+            raise StudyError("run_obj = runtime needs a cutoff_time")
+        return self
 
-    def describe(self, job: Job, instance: InstanceRef) -> str:
-        return self.in_exec_dir(shlex.join(self._words(job, instance)))
+
+def build(keys: Keys) -> Target:
+    honoured = dict(without_measuring(keys))
+    if honoured.pop("cost", "reported") != "reported":
+        raise StudyError("the wrapper reports the cost; run_obj says which number it is")
+    settings = SmacSettings.parse(honoured)
+    cost_spec = replace(
+        settings.plain_cost(),
+        meaning=f"the {settings.objective} that the wrapper reports",
+        is_time=settings.objective != "quality",
+        limit=settings.cutoff_length if settings.objective == "runlength" else settings.cutoff,
+        can_be_capped=settings.objective == "runtime",
+        follows_clock=settings.objective == "runtime",
+    )
+    limits = settings.process_limits()
+    if settings.cutoff and not settings.time_limit:
+        limits = replace(limits, hangs_after=HANGS_AFTER * (1 + settings.cutoff))
+    builder = SmacBuilder(shlex.split(settings.smac), settings)
+    parser = SmacParser(settings, cost_spec)
+    return Target(
+        settings=settings,
+        call=ProgramCall(builder, parser.outcome, settings.exec_dir),
+        cost_spec=cost_spec,
+        limits=limits,
+        code=Code(listed=settings.files, find_sources=builder.sources, find_named=builder.named),
+        instances=WrapperInstances(settings.exec_dir, builder.file_in),
+        arguments=builder.arguments,
+        last_word=parser.last_word,
+    )
+
+
+@dataclass(frozen=True)
+class SmacBuilder:
+    """`algo` holds the words that start the wrapper."""
+
+    algo: list[str]
+    settings: SmacSettings
+
+    def command(self, job: Job, instance: InstanceRef) -> list[str]:
+        entry = shlex.split(instance.name)
+        seed = entry.pop(0) if self.settings.listed_seeds else str(job.seed)
+        name, *specifics = entry or ["0"]
+        place = instance.path if instance.path and name.startswith("/") else name
+        limits = [as_short_text(self.settings.cutoff_for(job)), str(self.settings.cutoff_length)]
+        given = [place, " ".join(specifics) or "0", *limits, seed]
+        return [*self.algo, *given, *self.arguments(job.params)]
 
     def arguments(self, params: Params) -> list[str]:
         return [
@@ -65,93 +115,55 @@ class SmacTarget(WrapperTarget):
 
     def file_in(self, entry: str) -> str:
         words = shlex.split(entry)
-        without_seed = words[1:] if self.listed_seeds else words
+        without_seed = words[1:] if self.settings.listed_seeds else words
         return without_seed[0] if without_seed else ""
 
     def check(
         self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None
     ) -> None:
-        self.require_exec_dir(base, "execdir")
-        require_program(shlex.split(self.smac)[0], base / self.exec_dir)
-
-    def sources(self, base: Path) -> list[Path]:
-        folder = Path(os.path.normpath(base / self.exec_dir))
-        return [*code_files(shlex.split(self.smac), folder), *super().sources(base)]
-
-    def named_files(self, base: Path, choices: Choices) -> list[Path]:
-        return files_named_by(shlex.split(self.smac), base / self.exec_dir)
+        require_folder(base / self.settings.exec_dir, "execdir")
+        require_program(self.algo[0], base / self.settings.exec_dir)
 
     def moved_to(self, root: Path) -> Self:
-        words = [moved_word(word, root) for word in shlex.split(self.smac)]
-        folder = f"{root}{self.exec_dir}" if self.exec_dir.startswith("/") else self.exec_dir
-        return self.model_copy(update={"smac": shlex.join(words), "exec_dir": folder})
+        return replace(self, algo=[moved_word(word, root) for word in self.algo])
 
-    def limits_of(self, job: Job) -> Limits:
-        hanging = HANGS_AFTER * (1 + (self.cutoff or math.inf))
-        return super().limits_of(job)._replace(seconds=self.time_limit or hanging)
+    def sources(self, base: Path) -> list[Path]:
+        return code_files(self.algo, Path(os.path.normpath(base / self.settings.exec_dir)))
 
-    @property
-    def cost_meaning(self) -> str:
-        return f"the {self.objective} that the wrapper reports"
+    def named(self, base: Path, choices: Choices) -> list[Path]:
+        return files_named_by(self.algo, base / self.settings.exec_dir)
 
-    @property
-    def cost_is_time(self) -> bool:
-        return self.objective != "quality"
 
-    @property
-    def cost_follows_clock(self) -> bool:
-        return self.objective == "runtime"
+@dataclass(frozen=True)
+class SmacParser:
+    settings: SmacSettings
+    cost_spec: CostSpec
 
-    @property
-    def clock_driven(self) -> bool:
-        return self.cutoff is not None or super().clock_driven
-
-    @property
-    def cost_limit(self) -> float | None:
-        return self.cutoff_length if self.objective == "runlength" else self.cutoff
-
-    @property
-    def can_be_capped(self) -> bool:
-        return self.objective == "runtime"
-
-    def _cutoff(self, job: Job) -> float:
-        if not self.cutoff or job.bound is None:
-            return self.cutoff or NO_CUTOFF
-        return min(max(math.ceil(100 * job.bound) / 100, LEAST_CUTOFF), self.cutoff)
-
-    def _words(self, job: Job, instance: InstanceRef) -> list[str]:
-        entry = shlex.split(instance.name)
-        seed = entry.pop(0) if self.listed_seeds else str(job.seed)
-        name, *specifics = entry or ["0"]
-        place = instance.path if instance.path and name.startswith("/") else name
-        limits = [as_short_text(self._cutoff(job)), str(self.cutoff_length)]
-        given = [place, " ".join(specifics) or "0", *limits, seed]
-        return [*shlex.split(self.smac), *given, *self.arguments(job.params)]
-
-    def _outcome(self, result: ResultLine, job: Job) -> Outcome | None:
-        """Return None if the run has crashed."""
+    def outcome(self, program: Finished, job: Job) -> Outcome:
+        try:
+            result = read_result(program.printed)
+        except ValueError as error:
+            return program.failure(None if program.code else str(error))
         if result.status not in (*SOLVED, "TIMEOUT"):
-            return None
+            return program.failure(f"reported {result.status}")
         known = {"time": result.runtime, "runlength": result.runlength, "quality": result.quality}
         metrics = {name: value for name, value in known.items() if math.isfinite(value)}
-        cost, limit = getattr(result, self.objective), self.cost_limit
-        if not (self.cost_is_time and limit):
+        objective = self.settings.objective
+        cost = getattr(result, objective)
+        limit = self.cost_spec.limit
+        if not (self.cost_spec.is_time and limit):
             return finished(cost, metrics)
         if result.status == "TIMEOUT" or cost >= limit:
-            bound = (
-                self._cutoff(job) if self.can_be_capped and result.status == "TIMEOUT" else limit
-            )
+            at_its_cutoff = self.cost_spec.can_be_capped and result.status == "TIMEOUT"
+            bound = self.settings.cutoff_for(job) if at_its_cutoff else limit
             return cut_short(Outcome(metrics=metrics), bound, limit, "the cutoff")
         if cost < 0:
-            return Outcome(status=Status.FAILED, error=f"reported the {self.objective} {cost:g}")
+            return Outcome(status=Status.FAILED, error=f"reported the {objective} {cost:g}")
         return finished(cost, metrics)
 
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        if not shlex.split(self.smac):
-            raise StudyError("algo is empty")
-        if self.cost != "reported":
-            raise StudyError("the wrapper reports the cost; run_obj says which number it is")
-        if self.objective == "runtime" and not self.cutoff:
-            raise StudyError("run_obj = runtime needs a cutoff_time")
-        return self
+    def last_word(self, outcome: Outcome) -> Outcome:
+        if outcome.error and outcome.error.startswith(ABORTED):
+            raise RunError(f"the wrapper ends the study:\n  {outcome.log.call}\n{outcome.error}")
+        if outcome.cost is None and self.settings.objective == "quality":
+            return replace(outcome, status=Status.FAILED, cost=self.settings.crash_cost)
+        return outcome

@@ -2,55 +2,64 @@
 
 import json
 import shlex
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from pydantic import JsonValue
-
-from shoptune.instances.catalog import built_in
-from shoptune.instances.formats.json_form import from_json
-from shoptune.instances.model import Instance
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, resolve
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
-from shoptune.pipelines.targets import solver_space
-from shoptune.pipelines.targets.base import (
-    Declaration,
-    Job,
-    Parameters,
-    Params,
-    Repeats,
-    RunContext,
-    Target,
-)
+from shoptune.pipelines.targets.built_in import TASK_KEYS, BuiltInSolver, load_kernels, split
+from shoptune.pipelines.targets.built_in import shop_in as shop_in  # FORWARDING: drop the alias
+from shoptune.pipelines.targets.call import Call
+from shoptune.pipelines.targets.cost_spec import CostSpec
+from shoptune.pipelines.targets.declaration import Parameters
+from shoptune.pipelines.targets.job import Job, Params
+from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.scoring import ScoredTask
-from shoptune.solvers import fronts
-from shoptune.solvers.algorithms import algorithm_named
-from shoptune.solvers.references import Preliminary
-from shoptune.solvers.solution import Solution
-from shoptune.solvers.solve import solve
+from shoptune.pipelines.targets.settings import Keys, Seconds, Settings
+from shoptune.pipelines.targets.target import Target
 from shoptune.solvers.task import Task
-from shoptune.tuning.evaluation.outcome import Outcome, Status
-from shoptune.tuning.space.space import Config, Space
-
-# Values of a configuration that change the task, and are no parameters of the algorithm.
-TASK_KEYS = ("solver", *solver_space.RULE_PARAMETERS)
+from shoptune.tuning.evaluation.outcome import Outcome
 
 
-class SolverTarget(ScoredTask, Target):
+class SolverSettings(ScoredTask, Settings):
+    time_limit: Seconds | None = None
+
+
+def build(keys: Keys) -> Target:
+    settings = SolverSettings.parse(keys)
+    solver = BuiltInSolver(settings)
+    call = SolverCall(solver)
+    cost_spec = CostSpec(
+        meaning=settings.cost_meaning,
+        limit=settings.time_limit,
+        follows_clock=settings.seconds is not None,
+        one_scale=settings.is_relative,
+    )
+    return Target(
+        settings=settings,
+        call=call,
+        cost_spec=cost_spec,
+        limits=RunLimits(seconds=settings.time_limit),
+        built_in=solver,
+        instances=resolve,
+        arguments=call.arguments,
+    )
+
+
+@dataclass(frozen=True)
+class SolverCall(Call):
+    solver: BuiltInSolver
+
     def run(self, job: Job, instance: InstanceRef) -> Outcome:
-        return self._scored_task(job).outcome(shop_in(instance), self.solution(job, instance))
-
-    def solution(self, job: Job, instance: InstanceRef) -> Solution:
-        task = self._scored_task(job).but(**{k: v for k, v in job.params.items() if k in TASK_KEYS})
-        params = {name: value for name, value in job.params.items() if name not in TASK_KEYS}
-        return solve(shop_in(instance), task, task.algorithm.as_it_ran(params), job.seed)
+        solution = self.solver.solution(job, instance)
+        return self.solver.task_of(job).outcome(shop_in(instance), solution)
 
     def describe(self, job: Job, instance: InstanceRef) -> str:
-        params = dict(job.params)
-        own = {name: params.pop(name) for name in TASK_KEYS if name in params}
-        task = self._scored_task(job).but(**own)
+        changes, params = split(job.params)
+        task = self.solver.task_of(job).but(**changes)
         keys = task.model_dump(mode="json", exclude_defaults=True, include=set(Task.model_fields))
         keys.pop("objective", None)
         words = ["shoptune", "solve", _entry(instance), "--objective", ",".join(task.objective)]
@@ -59,22 +68,13 @@ class SolverTarget(ScoredTask, Target):
                 words += [f"--{name}", str(value)]
             else:
                 words += ["--set", f"{name}={json.dumps(value)}"]
-        words += task.arguments(params)
+        words += _options(task.algorithm.as_it_ran(params))
         read = job.read_options or InstanceReadOptions()
         call = shlex.join([*words, "--machines-in-rows"] if read.machines_in_rows else words)
         return call if read.fuzzify is None else f"{call}  # after fuzzify: {read.fuzzify}"
 
     def arguments(self, params: Params) -> list[str]:
-        """Return the options with which `shoptune solve` takes a configuration."""
-        words = []
-        for name, value in self.as_it_ran(params).items():
-            own = name in TASK_KEYS
-            words += [f"--{name}", str(value)] if own else ["--param", f"{name}={value}"]
-        return words
-
-    def as_it_ran(self, params: Params) -> Params:
-        """Add to a recorded configuration the parameters that its solver has gained since."""
-        return algorithm_named(str(params.get("solver", self.solver))).as_it_ran(params)
+        return _options(self.solver.as_it_ran(params))
 
     def check(
         self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None
@@ -84,62 +84,18 @@ class SolverTarget(ScoredTask, Target):
                 "a built-in solver needs instances; add 'instances: {train: [taillard:7x7]}'"
             )
         for instance in instances:
-            self.view(shop_in(instance))
+            self.solver.task.view(shop_in(instance))
 
-    def prepare(self, base: Path) -> None:
-        _warm_up(self.solver)
+    def load(self) -> None:
+        load_kernels(self.solver.task.solver)
 
-    def warm_up(self, jobs: Sequence[Job]) -> None:
-        for solver in {str(job.params.get("solver", self.solver)) for job in jobs}:
-            _warm_up(solver)
 
-    def declare(self, listed: Mapping[str, JsonValue]) -> Declaration:
-        return solver_space.declare(self, listed)
-
-    def contender(self, values: Params, space: Space) -> Config:
-        """Complete a configuration that may name another solver, for the same task and budget."""
-        own = {name: value for name, value in values.items() if name in TASK_KEYS}
-        task = self._common().but(**own)
-        params = task.algorithm.complete({k: v for k, v in values.items() if k not in own})
-        return Config({"solver": task.solver} | {k: getattr(task, k) for k in own} | params)
-
-    def reference_runs_of(self, instance: InstanceRef) -> list[Repeats] | None:
-        needed = self.needs(shop_in(instance))
-        return None if needed is None else list(map(self.as_repeats, needed))
-
-    def as_repeats(self, preliminary: Preliminary) -> Repeats:
-        context = preliminary.changes | {"score": None, "reference_front": None}
-        algorithm = self.but(**context).algorithm
-        named = {} if algorithm.name == self.solver else {"solver": algorithm.name}
-        return Repeats(named | algorithm.complete({}), context, preliminary.repeats)
-
-    def references(self, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]) -> RunContext:
-        return self.settle(shop_in(instance), groups)
-
-    def joint_metrics(self, runs: Sequence[Outcome]) -> dict[str, Sequence[float]]:
-        if self.decision != "pareto" or any(run.status != Status.OK for run in runs):
-            return {}
-        return {"quality": fronts.quality([self.front_of(run) for run in runs])}
-
-    @property
-    def reads_shops(self) -> bool:
-        return True
-
-    @property
-    def one_scale(self) -> bool:
-        return self.is_relative
-
-    @property
-    def cost_follows_clock(self) -> bool:
-        return self.seconds is not None
-
-    def _scored_task(self, job: Job) -> "SolverTarget":
-        return self._common().but(**job.context)
-
-    def _common(self) -> "SolverTarget":
-        """Write out the rule and the budget, which another solver would choose otherwise."""
-        evaluations = None if self.seconds else self.evaluations or self.algorithm.evaluations
-        return self.but(rule=self.decision, evaluations=evaluations or None)
+def _options(params: Params) -> list[str]:
+    """Return the options with which `shoptune solve` takes a configuration."""
+    words = []
+    for name, value in params.items():
+        words += [f"--{name}", str(value)] if name in TASK_KEYS else ["--param", f"{name}={value}"]
+    return words
 
 
 def _entry(instance: InstanceRef) -> str:
@@ -150,13 +106,21 @@ def _entry(instance: InstanceRef) -> str:
     return f"{instance.path}#{number}" if mark and number.isdigit() else instance.path
 
 
-@lru_cache(maxsize=256)
-def shop_in(instance: InstanceRef) -> Instance:
-    assert instance.content is not None
-    return from_json(instance.content)
+class SolverTarget(SolverSettings):
+    """FORWARDING: for callers that use one object as the task and as the target."""
 
+    @classmethod
+    def parse(cls, keys: Keys) -> Any:
+        return super().parse(keys)
 
-@lru_cache
-def _warm_up(solver: str) -> None:
-    """Load a solver's kernels, or compile them, by a tiny run."""
-    solve(built_in("tai_4x4_1")[0], Task(solver=solver, evaluations=1), {}, seed=0)
+    def solution(self, job: Job, instance: InstanceRef) -> Any:
+        return BuiltInSolver(self).solution(job, instance)
+
+    def as_repeats(self, preliminary: Any) -> Any:
+        return BuiltInSolver(self).as_reference_runs(preliminary)
+
+    def run(self, job: Job, instance: InstanceRef) -> Outcome:
+        return SolverCall(BuiltInSolver(self)).run(job, instance)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(build(self.model_dump(mode="json", exclude_defaults=True)), name)

@@ -7,7 +7,7 @@ from pydantic import JsonValue
 
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.schema import CompoundFactor
-from shoptune.pipelines.targets.base import Declaration, as_settings, parse_parameter
+from shoptune.pipelines.targets.declaration import Declaration, as_settings, parse_parameter
 from shoptune.solvers.parameters import Choice, Number
 from shoptune.solvers.task import Task
 from shoptune.tuning.space.parameter import Parameter

@@ -1,80 +1,51 @@
 """What the wrappers that were written for irace and for SMAC have in common."""
 
-import math
 import os
-import shlex
-from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
-
-from pydantic import model_validator
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, file_digest
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
-from shoptune.pipelines.targets.base import Job
-from shoptune.pipelines.targets.user_base import UserTarget
-from shoptune.tuning.evaluation.outcome import Outcome, Status
-from shoptune.tuning.isolation.limits import Limits
-from shoptune.tuning.isolation.process_tree import adopt_orphans
+from shoptune.pipelines.targets.settings import Keys
 
 
-class WrapperTarget(UserTarget):
-    """A wrapper runs in a folder of its own, and keeps to the bound that it is given."""
+@dataclass(frozen=True)
+class WrapperInstances:
+    """Takes entries as they are: they need not be files, and may carry arguments.
 
-    exec_dir: str = "."
+    Attributes:
+        file_in: Returns the word of an entry that may name a file.
+    """
 
-    @abstractmethod
-    def file_in(self, entry: str) -> str:
-        """Return the word of an instance's entry that may name a file."""
+    exec_dir: str
+    file_in: Callable[[str], str]
 
-    def instances(
+    def __call__(
         self, entries: Sequence[str], base: Path, read_options: InstanceReadOptions
     ) -> list[InstanceRef]:
-        """Take entries as they are: they need not be files, and may carry arguments."""
-        instances = []
-        for entry in dict.fromkeys(entries):
-            try:
-                file = base / self.exec_dir / self.file_in(entry)
-            except ValueError as error:
-                raise StudyError(f"cannot split '{entry}' into words: {error}") from None
-            exists = os.path.isfile(file)
-            instances.append(
-                InstanceRef(entry, file_digest(file), str(file)) if exists else InstanceRef(entry)
-            )
-        return instances
+        return [self._reference(entry, base) for entry in dict.fromkeys(entries)]
 
-    def prepare(self, base: Path) -> None:
-        super().prepare(base)
-        Path(self.exec_dir).mkdir(parents=True, exist_ok=True)
-        adopt_orphans()
-
-    def limits_of(self, job: Job) -> Limits:
-        return Limits(self.time_limit or math.inf, memory_gb=self.memory_limit_gb or math.inf)
-
-    def require_exec_dir(self, base: Path, key: str) -> None:
-        if not (base / self.exec_dir).is_dir():
-            raise StudyError(f"{key}: there is no folder {base / self.exec_dir}")
-
-    def in_exec_dir(self, call: str) -> str:
-        return call if self.exec_dir == "." else f"cd {shlex.quote(self.exec_dir)} && {call}"
-
-    @model_validator(mode="after")
-    def _wrapper_reports_the_cost(self) -> Self:
-        if self.cost == "cpu_seconds" or self.effort_limit:
-            raise StudyError(
-                "a wrapper measures for itself, so it takes no cpu_seconds or effort_limit"
-            )
-        return self
+    def _reference(self, entry: str, base: Path) -> InstanceRef:
+        try:
+            file = base / self.exec_dir / self.file_in(entry)
+        except ValueError as error:
+            raise StudyError(f"cannot split '{entry}' into words: {error}") from None
+        if not os.path.isfile(file):
+            return InstanceRef(entry)
+        return InstanceRef(entry, file_digest(file), str(file))
 
 
-def cut_short(outcome: Outcome, bound: float, limit: float, limit_name: str) -> Outcome:
-    """Mark a run that has reached its bound: as capped, or as timed out if that is the limit."""
-    if bound < limit:
-        return replace(outcome, status=Status.CAPPED, cost=bound, error=None)
-    cost = max(outcome.cost or 0, limit)
-    return replace(
-        outcome, status=Status.TIMEOUT, cost=cost, error=f"reached {limit_name}, {limit:g}"
-    )
+def without_measuring(keys: Keys) -> Keys:
+    """Refuse the keys by which shoptune would measure a run. A null `effort_limit` is harmless."""
+    if keys.get("cost") == "cpu_seconds" or keys.get("effort_limit") is not None:
+        raise StudyError(
+            "a wrapper measures for itself, so it takes no cpu_seconds or effort_limit"
+        )
+    return {key: value for key, value in keys.items() if key != "effort_limit"}
+
+
+def require_folder(folder: Path, key: str) -> None:
+    if not folder.is_dir():
+        raise StudyError(f"{key}: there is no folder {folder}")

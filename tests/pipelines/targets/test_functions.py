@@ -20,7 +20,7 @@ from shoptune.pipelines.inputs.in_memory import InMemory
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.calling import Signature
 from shoptune.pipelines.targets.fingerprint import Fingerprints
-from shoptune.pipelines.targets.trial import Trial
+from shoptune.pipelines.targets.optuna_trial import OptunaTrial
 
 X = {"x": FloatDistribution(0, 1)}
 QUICK = {"confirm.seeds": 2, "confirm.finalists": 1}
@@ -176,7 +176,7 @@ def test_an_objective_and_a_space_that_disagree_fail_the_run(params, message):
     """No value is made up."""
     complete = {"kind": "a", "rate": 0.1} if "n" in params else {}
     with pytest.raises(ValueError, match=message):
-        objective(Trial(complete | params, 1))
+        objective(OptunaTrial(complete | params, 1))
 
 
 def renamed(wrapper, function):
@@ -323,7 +323,6 @@ def test_the_digest_follows_code_and_data_and_nothing_else():
     ("function", "options", "message"),
     [
         (lambda p: 0, {"parameters": None}, "needs its parameters"),
-        (lambda p, lock=threading.Lock(): 0, {}, "cannot send lambda"),  # noqa: B008
         (lambda p: 0, {"instances": [1, 2]}, "has no argument 'instance'"),
         (lambda p, s: 0, {}, "call it 'seed'"),
         (lambda p: 0, {"parameters": {"x": (0, 1.0)}}, "a range or two choices"),
@@ -337,6 +336,12 @@ def test_what_cannot_work_is_refused_before_any_run(function, options, message, 
     """The error names the cause."""
     with pytest.raises(ValueError, match=message):
         shoptune.tune(function, **{"parameters": X, "runs": 9, "out": tmp_path} | options)
+
+
+def test_a_function_that_cannot_be_pickled_is_refused_when_it_is_sent(tune):
+    lock = threading.Lock()
+    with pytest.raises(ValueError, match="cannot send lambda"):
+        tune(lambda p: lock.locked(), parameters=X, runs=9)
 
 
 def test_a_custom_resource_that_has_a_key_of_its_own_is_not_passed_over_in_silence(

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from numbers import Real
 
-from shoptune.pipelines.targets.base import Params
+from shoptune.pipelines.targets.job import Params
 from shoptune.tuning.space.parameter import Value
 
 
-class Trial(dict[str, Value]):
+class OptunaTrial(dict[str, Value]):
     """It suggests the values that it holds. Reports become a curve, and user attributes metrics.
 
     Attributes:

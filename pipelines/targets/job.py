@@ -1,0 +1,58 @@
+"""The request for a run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pydantic import JsonValue
+
+from shoptune.pipelines.inputs.schema import InstanceReadOptions
+from shoptune.tuning.isolation.run_output import RunPaths
+from shoptune.tuning.space.parameter import Value
+
+Params = Mapping[str, Value]
+# Keys of the target that are replaced for one run, such as estimated goals, and its `bound`.
+RunContext = dict[str, JsonValue]
+
+
+@dataclass
+class Job:
+    """One run to make.
+
+    Attributes:
+        config_number: With `instance_id`, what an irace runner is given.
+        rivals: For the call that scores a run jointly, the configurations that ran on its block.
+        paths: Where the run may write. The worker sets them, and `read_options`.
+    """
+
+    params: Params
+    instance: str
+    seed: int
+    context: RunContext = field(default_factory=dict)
+    config_number: int = 1
+    instance_id: str = "1"
+    rivals: tuple[int, ...] = ()
+    paths: RunPaths | None = None
+    read_options: InstanceReadOptions | None = None
+
+    @property
+    def bound(self) -> float | None:
+        """The cost at which the run may be cut short."""
+        bound = self.context.get("bound")
+        return bound if isinstance(bound, int | float) else None
+
+
+@dataclass(frozen=True)
+class ReferenceRuns:
+    """Runs that help to fix an instance's references, and differ only in their seeds."""
+
+    params: Params
+    context: RunContext
+    repeats: int
+
+
+def outdir_of(job: Job) -> Path:
+    """Return the run's own folder for files, which is made when it is first asked for."""
+    assert job.paths is not None
+    job.paths.outdir.mkdir(exist_ok=True)
+    return job.paths.outdir

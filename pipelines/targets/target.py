@@ -1,0 +1,238 @@
+"""A target, as its kind composes it from parts."""
+
+import os
+import sys
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import JsonValue
+
+from shoptune.pipelines.inputs.instance_refs import InstanceRef
+from shoptune.pipelines.inputs.schema import InstanceReadOptions
+from shoptune.pipelines.targets import version_3
+from shoptune.pipelines.targets.call import Call, Place, moved_path
+from shoptune.pipelines.targets.code_identity import Choices, Code
+from shoptune.pipelines.targets.cost_spec import CostSpec
+from shoptune.pipelines.targets.declaration import Declaration, Parameters, parse_parameter
+from shoptune.pipelines.targets.given_instances import files_or_labels
+from shoptune.pipelines.targets.job import Job, Params, ReferenceRuns, RunContext
+from shoptune.pipelines.targets.limits import RunLimits
+from shoptune.pipelines.targets.settings import Settings
+from shoptune.pipelines.targets.spelling import as_long_options
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.isolation.limits import Limits
+from shoptune.tuning.isolation.process_tree import adopt_orphans
+from shoptune.tuning.space.space import Config, Space
+
+if TYPE_CHECKING:  # it imports Numba
+    from shoptune.pipelines.targets.built_in import BuiltInSolver
+
+InstanceReader = Callable[[Sequence[str], Path, InstanceReadOptions], list[InstanceRef]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target:
+    """What a study tunes.
+
+    Attributes:
+        settings: The keys from which it was built.
+        built_in: What only a built-in solver has.
+        search_path: The folders in which a worker looks for the user's modules.
+        instances: Turns the entries of a study's `instances` into references to them.
+        arguments: Writes a configuration as the words of a command line.
+        takes_seed: Reads the source, given the study's folder, for whether it takes a seed.
+        diagnose: Names the likely cause of a failure, if it is one that is peculiar to the kind.
+        last_word: Revises an outcome in the driver, where it can end the study.
+    """
+
+    settings: Settings
+    call: Call
+    cost_spec: CostSpec
+    limits: RunLimits
+    code: Code = field(default_factory=Code)
+    built_in: "BuiltInSolver | None" = None
+    search_path: Sequence[str] = ()
+    instances: InstanceReader = files_or_labels
+    arguments: Callable[[Params], list[str]] = as_long_options
+    takes_seed: Callable[[Path], bool] | None = None
+    diagnose: Callable[[str], str | None] | None = None
+    last_word: Callable[[Outcome], Outcome] | None = None
+
+    @property
+    def starts_program(self) -> bool:
+        """Whether a run starts a program. It then needs a sandbox, with `prepare_worker`."""
+        return self.call.place is Place.PROGRAM
+
+    @property
+    def is_external(self) -> bool:
+        """Whether runs are made elsewhere, and reported through ask and tell."""
+        return self.call.place is Place.ELSEWHERE
+
+    @property
+    def clock_driven(self) -> bool:
+        """Whether the clock can change a run's cost."""
+        return bool(self.limits.seconds or self.limits.hangs_after or self.cost_spec.follows_clock)
+
+    def as_stored(self) -> dict[str, JsonValue]:
+        """Return the keys for `parse_target`. Without defaults, a key added later is no change."""
+        return self.settings.model_dump(mode="json", exclude_defaults=True)
+
+    def declare(self, listed: Mapping[str, JsonValue]) -> Declaration:
+        """Build the space from a study's `parameters`."""
+        if self.built_in:
+            return self.built_in.declare(listed)
+        return Declaration({name: parse_parameter(name, given) for name, given in listed.items()})
+
+    def contender(self, values: Params, space: Space) -> Config:
+        """Check a configuration that is to be compared, and add its defaults."""
+        if self.built_in:
+            return self.built_in.contender(values)
+        return space.exactly(values, "parameters") if space.parameters else Config(values)
+
+    def asks_for_seed(self, base: Path) -> bool:
+        """Whether the target has a place for the seed, as far as shows without running it."""
+        return self.takes_seed(base) if self.takes_seed else self.cost_spec.gets_seed
+
+    def moved_to(self, root: Path) -> Self:
+        """Return the target for a worker on a node where the driver's files lie under `root`."""
+        search_path = [moved_path(folder, root) for folder in self.search_path]
+        return replace(self, call=self.call.moved_to(root), search_path=search_path)
+
+    def prepare_worker(self, base: Path) -> None:
+        """Change a worker's process for good, and load the call. Never call it in the user's."""
+        if not self.built_in:
+            os.chdir(base)
+        if self.starts_program:
+            adopt_orphans()
+        folders = [str(Path(folder).absolute()) for folder in self.search_path]
+        sys.path[:] = dict.fromkeys([*folders, *sys.path])
+        self.call.load()
+
+    def finalize_outcome(self, job: Job, outcome: Outcome) -> Outcome:
+        """Settle a run that has its `seconds`, and may have been ended from outside."""
+        outcome = self.limits.judged_by_clock(job, outcome)
+        return self.last_word(outcome) if self.last_word else outcome
+
+    def advice(self, failure: Outcome) -> str | None:
+        """Name the likely cause when the first runs have all failed in this way."""
+        if self.diagnose and (cause := self.diagnose(failure.error or "")):
+            return cause
+        if failure.status == Status.TIMEOUT:
+            return "No run ended within its limit. Raise it, or add easier instances."
+        return None
+
+    # FORWARDING, from here to the end: for callers that do not use the parts yet. Add nothing.
+
+    def run(self, job: Job, instance: InstanceRef) -> Outcome:
+        return self.call.run(job, instance)
+
+    def describe(self, job: Job, instance: InstanceRef) -> str:
+        return self.call.describe(job, instance)
+
+    def check(self, base: Path, refs: Sequence[InstanceRef], listed: Parameters | None) -> None:
+        self.call.check(base, refs, listed)
+
+    def prepare(self, base: Path) -> None:
+        self.prepare_worker(base)
+
+    def sources(self, base: Path) -> list[Path]:
+        return self.code.sources(base)
+
+    def named_files(self, base: Path, choices: Choices) -> list[Path]:
+        return self.code.named_files(base, choices)
+
+    def digests(self) -> dict[str, str]:
+        return self.code.digests
+
+    def former_faults(self, base: Path, configs: Iterable[Params]) -> list[str]:
+        return version_3.faults(self, base, configs)
+
+    def limits_of(self, job: Job) -> Limits:
+        return self.limits.of(job)
+
+    def lock_of(self, job: Job) -> Hashable | None:
+        return self.limits.lock_of(job)
+
+    def as_it_ran(self, params: Params) -> Params:
+        return self.built_in.as_it_ran(params) if self.built_in else params
+
+    def warm_up(self, jobs: Sequence[Job]) -> None:
+        return self.built_in.warm_up(jobs) if self.built_in else None
+
+    def reference_runs_of(self, instance: InstanceRef) -> list[ReferenceRuns] | None:
+        return self.built_in.reference_runs_of(instance) if self.built_in else None
+
+    def references(self, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]) -> RunContext:
+        return self.built_in.references(instance, groups) if self.built_in else {}
+
+    def joint_metrics(self, runs: Sequence[Outcome]) -> dict[str, Sequence[float]]:
+        return self.built_in.joint_metrics(runs) if self.built_in else {}
+
+    def model_dump(self) -> dict[str, Any]:
+        return self.settings.model_dump()
+
+    @property
+    def reads_shops(self) -> bool:
+        return self.built_in is not None
+
+    @property
+    def time_limit(self) -> float | None:
+        return self.limits.seconds
+
+    @property
+    def seconds_to_import(self) -> float | None:
+        return self.limits.import_seconds
+
+    @property
+    def sign(self) -> int:
+        return self.cost_spec.sign
+
+    @property
+    def cost_meaning(self) -> str:
+        return self.cost_spec.meaning
+
+    @property
+    def cost_is_time(self) -> bool:
+        return self.cost_spec.is_time
+
+    @property
+    def cost_limit(self) -> float | None:
+        return self.cost_spec.limit
+
+    @property
+    def penalty(self) -> float:
+        return self.cost_spec.penalty
+
+    @property
+    def can_be_capped(self) -> bool:
+        return self.cost_spec.can_be_capped
+
+    @property
+    def cost_follows_clock(self) -> bool:
+        return self.cost_spec.follows_clock
+
+    @property
+    def one_scale(self) -> bool:
+        return self.cost_spec.one_scale
+
+    @property
+    def ignores_seed(self) -> bool:
+        return self.cost_spec.ignores_seed
+
+    @property
+    def gets_seed(self) -> bool:
+        return self.cost_spec.gets_seed
+
+    @property
+    def scores_jointly(self) -> bool:
+        return self.cost_spec.scored_jointly
+
+    @property
+    def evaluations(self) -> Any:
+        return self.model_dump()["evaluations"]
+
+    @property
+    def exec_dir(self) -> Any:
+        return self.model_dump()["exec_dir"]
