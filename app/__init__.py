@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from shoptune.instances.catalog import load_instances
     from shoptune.instances.model import Instance
+    from shoptune.pipelines.ask_tell.tuner import Trial, Tuner
     from shoptune.pipelines.results.analysis_result import Analysis
     from shoptune.pipelines.results.csv_export import export
     from shoptune.pipelines.results.report.render import report
@@ -32,6 +33,8 @@ __all__ = [
     "SolveResult",
     "StudyResult",
     "TaguchiSampler",
+    "Trial",
+    "Tuner",
     "analyze",
     "compare",
     "design",
@@ -51,6 +54,8 @@ _HOMES = {
     "SolveResult": "pipelines.results.solve_result",
     "TaguchiSampler": "tuning.taguchi.sampler",
     "StudyResult": "pipelines.results.study_result",
+    "Trial": "pipelines.ask_tell.tuner",
+    "Tuner": "pipelines.ask_tell.tuner",
     "analyze": "pipelines.workflows.analyze",
     "compare": "pipelines.workflows.compare",
     "design": "pipelines.workflows.design",

@@ -16,7 +16,7 @@ from shoptune.pipelines.targets.base import Declaration, Target, as_settings
 from shoptune.pipelines.targets.objectives import StudyObjective, objectives_of
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.yardstick import Yardstick
-from shoptune.tuning.search.propose.optuna_samplers import sampler_for, try_out
+from shoptune.tuning.search.race.settings import DEFAULT_SAMPLER
 from shoptune.tuning.space.space import Config, Space
 
 
@@ -73,7 +73,9 @@ class Study:
         for _ in range(20):  # shows up expressions that cannot be worked out
             space.sample(rng)
 
-        if file.search.sampler != "portfolio":
+        if file.search.sampler != DEFAULT_SAMPLER:
+            from shoptune.tuning.search.propose.optuna_samplers import sampler_for, try_out
+
             with error_context("search.sampler"):
                 try_out(
                     space, sampler_for(space, file.search.sampler, file.search.sampler_options, 0)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from shoptune.cli import experiments, instances, results, service, solving, studies
+from shoptune.cli import ask_tell, experiments, instances, results, service, solving, studies
 from shoptune.cli.stop_signals import interrupt_on_stop_signals
 from shoptune.pipelines.execution.unbreakable_streams import unbreakable_streams
 
@@ -26,6 +26,9 @@ for command in (
     *(service.serve, service.submit, service.status, service.cancel),
 ):
     app.command()(command)
+app.command()(ask_tell.ask)
+# A negative cost looks like an option.
+app.command(context_settings={"ignore_unknown_options": True})(ask_tell.tell)
 app.add_typer(instances.app, name="instances")
 
 

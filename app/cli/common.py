@@ -15,14 +15,20 @@ if TYPE_CHECKING:
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 Workers = Annotated[
     int | None,
-    typer.Option(min=1, help="How many runs take place at once.", show_default="one for each core"),
+    typer.Option(
+        min=0,
+        help="How many runs take place at once. With 0 they are made in this process, without Ray.",
+        show_default="one for each core",
+    ),
 ]
 Address = Annotated[
     str | None, typer.Option(metavar="RAY", help="Join the running Ray cluster at this address.")
 ]
 TrackingUri = Annotated[
     str | None,
-    typer.Option(metavar="URI", help="The MLflow store to use in place of the study's own file."),
+    typer.Option(
+        metavar="URI", help="The MLflow store to use in place of the study's own file, or none."
+    ),
 ]
 MachinesInRows = Annotated[
     bool, typer.Option("--machines-in-rows", help="The file's matrix has a row for each machine.")
@@ -61,14 +67,15 @@ def show(result: Result, as_json: bool, *after: str) -> None:
 def show_study(result: "StudyResult", as_json: bool) -> None:
     from shoptune.pipelines.results.formatting import command_line
 
-    check = ["--verify"] if result.verifiable else []
+    folder, check = result.folder, ["--verify"] if result.verifiable else []
+    rerun = [] if result._data.is_external else [command_line("rerun", folder, *check)]
     show(
         result,
         as_json,
-        f"  Print the best:     {command_line('best', result.folder)}",
-        f"  Rerun it:           {command_line('rerun', result.folder, *check)}",
-        f"  Open it in MLflow:  {command_line('ui', result.folder)}",
-        f"  Read the report:    {result.folder / 'results' / 'report.html'}",
+        f"  Print the best:     {command_line('best', folder)}",
+        *(f"  Rerun it:           {command}" for command in rerun),
+        f"  Open it in MLflow:  {command_line('ui', folder)}",
+        f"  Read the report:    {folder / 'results' / 'report.html'}",
     )
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from shoptune.cli.common import Address, Json, TrackingUri, Workers
+from shoptune.cli.common import Address, Json, TrackingUri
 
 if TYPE_CHECKING:
     from shoptune.pipelines.service.client import Client
@@ -37,7 +37,10 @@ def serve(
     ui_port: Annotated[
         int | None, Option(help="The MLflow UI's port.", show_default="5000, or a free one")
     ] = None,
-    workers: Workers = None,
+    workers: Annotated[
+        int | None,
+        Option(min=1, help="How many runs take place at once.", show_default="one for each core"),
+    ] = None,
     address: Address = None,
     tracking_uri: TrackingUri = None,
     max_megabytes: Annotated[

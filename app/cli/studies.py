@@ -115,9 +115,10 @@ def tune(
 def _dry_run(study: str, arguments: dict[str, Any], as_json: bool) -> None:
     from shoptune.pipelines.workflows.checked_study import check_study
     from shoptune.pipelines.workflows.dry_run import dry_run
+    from shoptune.pipelines.workflows.tune_options import TuneOptions
 
     with redirect_stdout(sys.stderr):
-        result = dry_run(check_study(study, **arguments))
+        result = dry_run(check_study(study, TuneOptions(**arguments)))
     show(result, as_json)
     if not result.works:
         raise typer.Exit(1)

@@ -3,7 +3,6 @@
 import bdb
 import logging
 import math
-import pickle
 import tempfile
 import time
 from collections import deque
@@ -14,6 +13,7 @@ from pathlib import Path
 
 from shoptune.pipelines.backends.workers import Placement, Task
 from shoptune.pipelines.backends.workload import Workload
+from shoptune.pipelines.targets.pickling import pickled
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation.limits import Limits
 from shoptune.tuning.isolation.run_output import RunPaths
@@ -60,8 +60,8 @@ def open_workers(
     workload: Workload, placement: Placement, folder: Path
 ) -> Iterator[InProcessWorkers]:
     """A program is a process of its own anyway, so it gets a sandbox and all its limits."""
-    if not hasattr(workload.target, "title") and not workload.target.reads_shops:
-        with closing(Sandbox(SandboxSetup(pickle.dumps(workload)), None)) as sandbox:
+    if workload.target.starts_program:
+        with closing(Sandbox(SandboxSetup(pickled(workload)), None)) as sandbox:
             yield InProcessWorkers(lambda task: sandbox.run(task.request()))
     else:
         with tempfile.TemporaryDirectory(prefix="shoptune-") as scratch:
@@ -76,7 +76,7 @@ class _DirectCalls:
         self._stems = (f"{scratch}/{number}" for number in count())
         self._has_warned = False
         with chdir(self._base):
-            self._prepared = workload.prepared(None)
+            self._prepared = workload.prepared_here()
 
     def run(self, task: Task) -> Outcome:
         self._warn_of(task.limits)

@@ -2,13 +2,13 @@
 
 import logging
 import math
-import pickle
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
+from shoptune.pipelines.backends.shared_arrays import packed
 from shoptune.pipelines.backends.workers import Placement, Task
 from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import StudyError
@@ -80,6 +80,7 @@ def open_workers(workload: Workload, placement: Placement, folder: Path) -> Iter
     with (
         ray_messages.written_to(folder),
         cluster.connected(address, cpus=cpus, gpus="GPU" in needs, keep=placement.keep_ray) as ray,
+        ExitStack() as cleanup,
     ):
         nodes, shared = living_nodes(ray), cluster.is_own() or workload.resources.shared_files
         if not capacity(nodes, needs):
@@ -98,13 +99,12 @@ def open_workers(workload: Workload, placement: Placement, folder: Path) -> Iter
                 )
             # The program's own Ray has one node so far, and the runs must stay on it.
             needs, shared = needs | {f"node:{ray.util.get_node_ip_address()}": 0.001}, True
-        bundle = None if shared else pack(workload.files())
+        work, data = cleanup.enter_context(packed(workload, moves=not shared))
+        files = [*([] if shared else workload.files()), *([] if cluster.is_own() else data)]
+        bundle = pack(files) if files or not shared else None
         setup = SandboxSetup(
-            pickle.dumps(workload),
-            workload.target.seconds_to_import,
-            cluster.environment_for_runs(),
+            work, workload.target.seconds_to_import, cluster.environment_for_runs()
         )
         spares = cluster.spare_actors() if needs == {"CPU": 1} else None
         start = partial(Pool, ray, setup, needs=needs, most=workers, bundle=bundle, spares=spares)
-        with closing(RayWorkers(start)) as opened:
-            yield opened
+        yield cleanup.enter_context(closing(RayWorkers(start)))

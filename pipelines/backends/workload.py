@@ -68,6 +68,12 @@ class Workload:
         ready.target.prepare(ready.base)
         return PreparedWorkload(ready, strays)
 
+    def prepared_here(self) -> "PreparedWorkload":
+        """Get ready in the user's own process, which stays as it is."""
+        strays = StrayStores(self.base, self.own_store)
+        self.target.call.load()
+        return PreparedWorkload(self, strays)
+
 
 @dataclass(frozen=True)
 class PreparedWorkload:

@@ -33,7 +33,12 @@ def changes_since(ledger: Ledger, metadata: Metadata, workload: Workload) -> Cha
     stored, metadata = comparable(ledger.metadata, metadata)
     before, now = _definition(stored), _definition(metadata)
     of_target = target_changes(stored, metadata)
-    instances = changed_names(_digests(ledger.instances()), _digests(workload.instances))
+    recorded, present = ledger.instances(), _digests(workload.instances)
+    if workload.target.is_external:  # a process that lacks the objects may go by their names
+        present |= {
+            n: i.digest for n, i in recorded.items() if i.is_object and present.get(n) == ""
+        }
+    instances = changed_names(_digests(recorded), present)
     fundamental = [
         *of_target.fundamental,
         *_differences("", before, now),

@@ -25,7 +25,7 @@ from shoptune.pipelines.results.formatting import command_line
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.metadata import Kind, Metadata
 from shoptune.pipelines.targets.objectives import objectives_of
-from shoptune.pipelines.tracking.run_ids import RUN_IDS_FILE, chosen_store, remember_store
+from shoptune.pipelines.tracking.run_ids import NO_STORE, RUN_IDS_FILE, chosen_store, remember_store
 from shoptune.pipelines.tracking.sync_launcher import background_sync
 from shoptune.tracker.settings import sqlite_path
 from shoptune.tuning.file_systems import leave_wal_mode_if_shared, why_unsafe
@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Options:
+class SessionOptions:
     """How to carry out runs, apart from what they are."""
 
     placement: Placement = Placement()  # noqa: RUF009
@@ -109,7 +109,7 @@ def _make_safe_for_other_hosts(folder: Path) -> None:
 def open_session(
     ledger: Ledger,
     workload: Workload,
-    options: Options,
+    options: SessionOptions,
     *,
     runs: int,
     tuning_runs: int = 0,
@@ -120,7 +120,7 @@ def open_session(
     workload = replace(workload, own_store=sqlite_path(uri))
     if ledger.metadata.failure:
         ledger.update_metadata(failure=None)
-    if options.progress and ledger.metadata.kind == "study":
+    if options.progress and ledger.metadata.kind == "study" and uri != NO_STORE:
         log.info(
             "To watch it in MLflow, in another terminal: %s", command_line("ui", ledger.folder)
         )

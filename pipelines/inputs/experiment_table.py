@@ -64,8 +64,8 @@ class ExperimentTable(NamedTuple):
 def read_experiments(
     source: str | PathLike[str] | pd.DataFrame, factors: Sequence[str], responses: Sequence[str]
 ) -> ExperimentTable:
-    table, wanted = _read(source), [*factors, *responses]
-    header, *body = table.rows[_header_of(table, wanted) :]
+    table, wanted = table_in(source), [*factors, *responses]
+    header, *body = table.rows[header_of(table, wanted) :]
     names = list(map(folded, header.cells))
     if twice := [name for name in wanted if names.count(folded(name)) > 1]:
         raise StudyError(f"line {header.line}: two columns are called '{twice[0]}'")
@@ -95,7 +95,7 @@ def read_experiments(
     return ExperimentTable(rows, lost, dict(empty_cells), unused)
 
 
-def _read(source: str | PathLike[str] | pd.DataFrame) -> Table:
+def table_in(source: str | PathLike[str] | pd.DataFrame) -> Table:
     if isinstance(source, pd.DataFrame):
         is_numbered = source.index.name == "run" and "run" not in source
         frame = source.reset_index() if is_numbered else source
@@ -108,7 +108,7 @@ def _read(source: str | PathLike[str] | pd.DataFrame) -> Table:
         raise StudyError(f"cannot read it: {error.strerror}") from None
 
 
-def _header_of(table: Table, wanted: Sequence[str]) -> int:
+def header_of(table: Table, wanted: Sequence[str]) -> int:
     if (start := table.header(*({folded(name)} for name in wanted))) is not None:
         return start
     sought = set(map(folded, wanted))

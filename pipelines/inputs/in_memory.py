@@ -15,6 +15,8 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import from_here
 
 GivenInstances = Sequence[object] | Mapping[str, object]
+# The default for a function, and for a `Tuner` that is given only parameters.
+STAGES_IN_MEMORY = ("search", "confirm")
 
 
 @dataclass(frozen=True)
@@ -57,12 +59,15 @@ def take_function(settings: Mapping[str, Any]) -> tuple[dict[str, Any], InMemory
     if not isinstance(target, Mapping):
         return dict(settings), None
     key = "function" if "function" in target else "python"
-    if not callable(function := _of_this_program(target.get(key))):
+    if "external" in target:  # there is no function, but its instances may be objects too
+        memory, study = InMemory(_made_elsewhere), dict(settings)
+    elif callable(function := _of_this_program(target.get(key))):
+        memory = InMemory(function)
+        others = {name: value for name, value in target.items() if name != key}
+        study = {"name": memory.name, "stages": STAGES_IN_MEMORY, **settings}
+        study["target"] = {"function": memory.name, **others}
+    else:
         return dict(settings), None
-    memory = InMemory(function)
-    others = {name: value for name, value in target.items() if name != key}
-    study = {"name": memory.name, "stages": ["search", "confirm"], **settings}
-    study["target"] = {"function": memory.name, **others}
     if (given := study.get("instances")) is not None:
         lists = given if isinstance(given, Mapping) and "train" in given else {"train": given}
         study["instances"] = {
@@ -70,6 +75,10 @@ def take_function(settings: Mapping[str, Any]) -> tuple[dict[str, Any], InMemory
             for kind, each in lists.items()
         }
     return study, memory
+
+
+def _made_elsewhere() -> None:
+    """Stands for the function of an external target."""
 
 
 def _of_this_program(reference: object) -> object:

@@ -4,6 +4,7 @@ import json
 import sqlite3
 from dataclasses import asdict, replace
 from pathlib import Path
+from urllib.parse import unquote
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.loader import replaced_comment, settings_in
@@ -87,8 +88,20 @@ def _metadata(database: sqlite3.Connection, version: int, folder: Path) -> Metad
         # It was not recorded whether an irace runner may be called twice at once.
         workers = 1 if "irace" in metadata.target else metadata.workers
         metadata = replace(metadata, target=with_former_calls(metadata.target), workers=workers)
+    if _names_its_studys_store(metadata):
+        metadata = replace(metadata, tracking_uri=None)
     objectives = metadata.objectives or list(map(asdict, version_1.objectives(metadata)))
     return replace(metadata, objectives=objectives, corrected=metadata.first_version == 1)
+
+
+def _names_its_studys_store(metadata: Metadata) -> bool:
+    """Before version 3 a rerun recorded its study's store by a path, which may be an old one."""
+    uri = metadata.tracking_uri or ""
+    if metadata.kind != "rerun" or metadata.first_version >= 3 or not uri.startswith("sqlite:///"):
+        return False
+    store = Path(unquote(uri.removeprefix("sqlite:///").partition("?")[0]))
+    is_beside_a_ledger = store.with_name("ledger.db").exists()
+    return store.name == "mlflow.db" and (is_beside_a_ledger or not store.exists())
 
 
 def _later_keys(metadata: Metadata, base: Path, instances: int) -> dict[str, object]:

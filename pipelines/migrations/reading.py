@@ -13,7 +13,6 @@ from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.studies import is_released_text, ready_made
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets.base import with_former_calls
-from shoptune.solvers.algorithms import algorithm_named
 from shoptune.tuning.space.space import Config, Space
 
 # What a scenario may now give to its target, but did not before format version 3.
@@ -107,6 +106,8 @@ def _without_newer_parameters(study: Study, ledger: Ledger) -> Study:
 
 
 def _contenders_as_they_ran(study: Study, ledger: Ledger) -> dict[str, Config]:
+    from shoptune.solvers.algorithms import algorithm_named  # it imports Numba
+
     first_of_solver: dict[object, Config] = {}
     for _, config in sorted(ledger.history.configs.items()):
         first_of_solver.setdefault(config.get("solver", study.file.target["solver"]), config)

@@ -78,11 +78,14 @@ class Leaderboard:
         return (self.runs, self._finalists) != before
 
     def ranked(self) -> list[Standing]:
-        """List the study's answer, once it has one, and then the others by their scores."""
+        """List the finalists as the study has ranked them, and then the others by their scores.
+
+        Every output that ranks configurations takes this order.
+        """
         if np.isnan(self.table.rows["cost"]).all():
             return []
         scores = self._log_scores()
-        order = dict.fromkeys([*self._answer, *sorted(scores, key=scores.__getitem__)])
+        order = dict.fromkeys([*self._finalists, *sorted(scores, key=scores.__getitem__)])
         return [
             Standing(config, rank, _score(scores[config]), self._role(config, rank))
             for rank, config in enumerate(filter(scores.__contains__, order), 1)

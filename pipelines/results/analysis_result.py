@@ -8,7 +8,7 @@ import pandas as pd
 
 from shoptune.pipelines.inputs.experiment_table import Level
 from shoptune.pipelines.results.formatting import columns, number, paragraphs
-from shoptune.pipelines.results.study_data import response_frame
+from shoptune.pipelines.results.frames import response_frame
 from shoptune.tuning.stats.records import AnovaRow
 from shoptune.tuning.taguchi.analysis import ResponseTable
 

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -73,11 +73,11 @@ def write_csv(ledger: Ledger, file: TextIO) -> None:
         writer.writerow(f"'{cell}" if _FORMULA.match(str(cell)) else cell for cell in cells)
 
 
-def frame(ledger: Ledger) -> "pd.DataFrame":
+def as_frame(lines: Iterable[list[Value]]) -> "pd.DataFrame":
     import numpy as np
     import pandas as pd
 
-    header, *rows = table(ledger)
+    header, *rows = lines
     runs = pd.DataFrame(rows, columns=header)
     for place in range(len(COLUMNS), len(header)):
         cells = [row[place] for row in rows]
@@ -99,4 +99,4 @@ def export(folder: str | PathLike[str]) -> "pd.DataFrame":
         folder: The study's folder. The study need not be finished.
     """
     with Ledger(Path(folder)) as ledger:
-        return frame(ledger)
+        return as_frame(table(ledger))

@@ -82,7 +82,7 @@ def can_be_verified(ledger: Ledger, best: int) -> bool:
     """Whether `rerun --verify` can pass, as far as the study and the runs of its best show."""
     target, records = parse_target(ledger.metadata.target), ledger.history.runs_of([best])
     stopped = any(r.outcome.status == Status.TIMEOUT and r.outcome.cost is None for r in records)
-    if target.cost_follows_clock or target.scores_jointly or stopped:
+    if target.is_external or target.cost_follows_clock or target.scores_jointly or stopped:
         return False
     costs: dict[str, set[float | None]] = defaultdict(set)
     for record in records:

@@ -4,7 +4,6 @@ import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from shoptune.pipelines.results.report.render import write_report
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import summarise
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
@@ -13,6 +12,8 @@ from shoptune.pipelines.storage.stored_study import study_text
 
 
 def conclude_study(ledger: Ledger) -> None:
+    from shoptune.pipelines.results.report.render import write_report  # a slow import
+
     data = StudyData.read(ledger)
     results = results_folder(ledger)
     (results / "study.yaml").write_text(study_text(ledger), encoding="utf-8")

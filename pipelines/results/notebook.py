@@ -14,19 +14,18 @@ from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, RESULTS, Ledger
 
 
-def study_html(data: StudyData, folder: Path) -> str:
+def study_html(data: StudyData, folder: Path | None) -> str:
     first, *others = map(html.escape, headlines(data))
     parts = [f"<p><b>{first}</b><br>{'<br>'.join(others)}</p>", _html(best_configuration(data))]
-    if (folder / LEDGER_FILE).is_file():
+    if folder and (folder / LEDGER_FILE).is_file():
         with Ledger(folder) as ledger:
             board = Leaderboard(ledger)
             board.update()
             parts.append("<p>The top configurations; a lower score is better:</p>")
             parts.append(_html(top_configurations(board)))
-    report = html.escape(str(folder / RESULTS / REPORT_FILE))
-    ending = (
-        f"{count(data.runs, 'run')}, {data.failed} failed. The report is <code>{report}</code>."
-    )
+    ending = f"{count(data.runs, 'run')}, {data.failed} failed."
+    if folder:
+        ending += f" The report is <code>{html.escape(str(folder / RESULTS / REPORT_FILE))}</code>."
     return "\n".join([*parts, f"<p>{ending}</p>"])
 
 

@@ -39,7 +39,11 @@ class RerunResult:
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
         """Build the result from a rerun's open ledger."""
-        frame = csv_export.frame(ledger).query("stage == 'rerun'").astype({"cost": float})
+        frame = (
+            csv_export.as_frame(csv_export.table(ledger))
+            .query("stage == 'rerun'")
+            .astype({"cost": float})
+        )
         if (recorded := ledger.metadata.originals) is not None:
             before = pd.Series(recorded, frame.index, dtype=float)
             frame.insert(6, "original_cost", before)

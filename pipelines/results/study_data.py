@@ -1,10 +1,9 @@
 """What a finished study found, read from its ledger."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
-import pandas as pd
+import numpy as np
 from pydantic import JsonValue
 
 from shoptune.pipelines.errors import StudyError
@@ -21,8 +20,10 @@ from shoptune.pipelines.storage.stage_outputs import (
     current_outputs,
 )
 from shoptune.pipelines.targets.objectives import StudyObjective
+from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.worker_time import WorkerTime, busy_share
-from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.evaluation.outcome import Status
+from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
 from shoptune.tuning.search.explain.worth import Worth
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
@@ -56,6 +57,7 @@ class StudyData:
     name: str
     stages: StageOutputs
     configs: dict[int, Config]
+    best_cost: float
     ranking: list[int]
     tally: dict[str, tuple[int, int]]
     fixed: set[str]
@@ -75,6 +77,7 @@ class StudyData:
     warnings: list[str]
     verifiable: bool
     corrected: bool
+    is_external: bool
     origin: Origin | None
     accepted: list[AcceptedChange]
 
@@ -99,6 +102,9 @@ class StudyData:
             name=metadata.name,
             stages=stages,
             configs=configs,
+            best_cost=confirmation.plain_means.tuned
+            if confirmation
+            else _mean_cost(ledger, ranking[0]),
             ranking=ranking,
             tally=ledger.tally(),
             fixed={
@@ -120,6 +126,7 @@ class StudyData:
             may_be_deterministic=not metadata.target.keys() & {"solver", "deterministic"},
             warnings=diagnostics.study_warnings(ledger),
             verifiable=diagnostics.can_be_verified(ledger, ranking[0]),
+            is_external="external" in metadata.target,
             corrected=metadata.corrected,
             origin=metadata.origin,
             accepted=metadata.accepted,
@@ -174,6 +181,10 @@ class StudyData:
         return sum(runs for runs, _ in self.tally.values())
 
     @property
+    def reused(self) -> int:
+        return self.tally.get(Stage.REUSED, (0, 0))[0]
+
+    @property
     def failed(self) -> int:
         return sum(failed for _, failed in self.tally.values())
 
@@ -203,13 +214,10 @@ class StudyData:
         return ResponseTable(found["statistic"], found["grand_mean"], found["effects"])
 
 
-def response_frame(
-    table: ResponseTable | None, best_levels: Mapping[str, str] | None = None
-) -> pd.DataFrame:
-    rows = []
-    if table is not None:
-        for factor, means in table.effects.items():
-            best = (best_levels or table.best).get(factor)
-            delta, rank = table.delta[factor], table.rank[factor]
-            rows += [(factor, k, mean, k == best, delta, rank) for k, mean in means.items()]
-    return pd.DataFrame(rows, columns=["factor", "level", "response", "best", "delta", "rank"])
+def _mean_cost(ledger: Ledger, config: int) -> float:
+    """Return the plain mean of the first objective, with failures at their penalty."""
+    objective, runs = ledger.objectives()[0], ledger.history.runs_of([config])
+    runs = [run for run in runs if run.outcome.status is not Status.CAPPED] or runs
+    values = np.array([objective.value(run.outcome) for run in runs])
+    instances = numbered(run.trial.block.instance for run in runs)
+    return objective.sign * float(objective.yardstick.priced(values, instances).mean())

@@ -1,19 +1,21 @@
 """What `tune` and `compare` return."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
-import pandas as pd
-
-from shoptune.pipelines.results.csv_export import export
-from shoptune.pipelines.results.study_data import ParetoConfig, StudyData, response_frame
+from shoptune.pipelines.results import csv_export
+from shoptune.pipelines.results.study_data import ParetoConfig, StudyData
 from shoptune.pipelines.results.study_summary import summarise
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.tracking.run_ids import MlflowRun, mlflow_run
 from shoptune.tuning.search.explain.worth import Worth
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.stats.paired_gain import Gain
+
+if TYPE_CHECKING:  # a slow import, which many programs never need
+    import pandas as pd
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +24,8 @@ class StudyResult:
 
     Attributes:
         best: The best configuration. It was fixed before `confirm`.
+        best_cost: Its plain mean cost, or first objective: in `confirm`, on the test instances if
+            there are any, and without that stage over its tuning runs, which flatter it.
         gain: Its gain over the defaults, with the `verdict`, if the study has a `confirm` stage.
             docs/verdict.md lists its attributes.
         pareto: With several objectives, the `params` and `objectives` of each member of the set.
@@ -30,14 +34,15 @@ class StudyResult:
         worth: For each change to the defaults, how much worse the cost would be without it: an
             `estimate` from the search's runs, with `low`, `high` and its `unit`.
         runs: How many runs it has, those of `confirm` included.
-        reused: How many of them come from an earlier study.
+        reused: How many of them come from an earlier study, or were added from a table.
         failed: How many of them failed or timed out.
         verifiable: Whether a rerun of the best can be expected to give the same costs.
-        folder: Where the study's runs and its report are.
+        folder: Where the study's runs and its report are. A study in memory has None.
         mlflow: The study's `tracking_uri`, `experiment_id` and `run_id` in MLflow.
     """
 
     best: dict[str, Value]
+    best_cost: float = math.nan
     gain: Gain | None
     pareto: list[ParetoConfig]
     importance: dict[str, float]
@@ -50,6 +55,7 @@ class StudyResult:
     folder: Path
     mlflow: MlflowRun
     _data: StudyData = field(repr=False)
+    _rows: list[list[Value]] | None = field(default=None, repr=False)
 
     @classmethod
     def read(cls, ledger: Ledger) -> Self:
@@ -57,18 +63,20 @@ class StudyResult:
         data = StudyData.read(ledger)
         return cls(
             best=dict(data.best),
+            best_cost=data.best_cost,
             gain=data.gain,
             pareto=data.pareto,
             importance=data.importance,
             influential=data.influential,
             worth=data.worth,
             runs=data.runs,
-            reused=data.origin["reused"] if data.origin else 0,
+            reused=data.reused,
             failed=data.failed,
             verifiable=data.verifiable,
-            folder=ledger.folder,
+            folder=cast(Path, None) if ledger.in_memory else ledger.folder,
             mlflow=mlflow_run(ledger),
             _data=data,
+            _rows=list(csv_export.table(ledger)) if ledger.in_memory else None,
         )
 
     def summary(self) -> str:
@@ -81,17 +89,21 @@ class StudyResult:
 
         return study_html(self._data, self.folder)
 
-    def frame(self) -> pd.DataFrame:
+    def frame(self) -> "pd.DataFrame":
         """Return every run, with the columns of `shoptune export`."""
-        return export(self.folder)
+        return csv_export.as_frame(self._rows) if self._rows else csv_export.export(self.folder)
 
-    def response_table(self) -> pd.DataFrame:
+    def response_table(self) -> "pd.DataFrame":
         """Return the mean response by factor and level; empty without a Taguchi stage."""
+        from shoptune.pipelines.results.frames import response_frame
+
         design = self._data.stages.get("taguchi")
         return response_frame(self._data.response_table, design["levels"] if design else None)
 
-    def comparison(self) -> pd.DataFrame:
+    def comparison(self) -> "pd.DataFrame":
         """Return a comparison's main table, by instance and contender; empty if there was none."""
+        import pandas as pd
+
         if (found := self._data.comparison) is None:
             return pd.DataFrame()
         means = found["tests"][found["measure"]]["by_instance"]
@@ -116,6 +128,7 @@ class StudyResult:
         }
         return {
             "best": self.best,
+            "best_cost": self.best_cost,
             "runs": self.runs,
             "failed": self.failed,
             "gain": self.gain and asdict(self.gain),
@@ -123,6 +136,6 @@ class StudyResult:
             "stand_ins": list(self._data.stand_ins),
             "verifiable": self.verifiable,
             "repeatable": self._data.repeatable,
-            "folder": str(self.folder),
+            "folder": self.folder and str(self.folder),
             "mlflow": asdict(self.mlflow),
         } | {key: value for key, value in optional.items() if value}

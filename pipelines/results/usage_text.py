@@ -18,7 +18,7 @@ def usage_lines(data: StudyData) -> list[str]:
     line = f"On average it had {count(workers, 'worker')}, busy {share:.0%} of the time."
     if share >= LOW_SHARE or time["seconds"] < LEAST_SECONDS:
         return [line]
-    made = data.runs - (data.origin["reused"] if data.origin else 0)
+    made = data.runs - data.reused
     return [f"{line} {_advice(data, workers, time['busy'] / max(made, 1))}"]
 
 

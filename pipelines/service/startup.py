@@ -12,7 +12,7 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.session import locked
 from shoptune.pipelines.service.policy import Policy
 from shoptune.pipelines.service.study_queue import Cluster, StudyQueue
-from shoptune.pipelines.tracking.run_ids import chosen_store
+from shoptune.pipelines.tracking.run_ids import store_to_use
 from shoptune.tracker.settings import embedded_uri, experiment_link, is_server
 from shoptune.tracker.ui import serving
 from shoptune.tuning.distributed import cluster, ray_messages
@@ -49,7 +49,7 @@ def open_queue(
     ui_port: int | None,
     ui: bool,
 ) -> Iterator[StudyQueue]:
-    root, uri = root.resolve(), chosen_store(tracking_uri) or embedded_uri(root)
+    root, uri = root.resolve(), store_to_use(tracking_uri) or embedded_uri(root)
     if reason := why_unsafe(root):
         raise StudyError(reason)
     with ExitStack() as stack:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from shoptune.pipelines.backends.workers import Placement
 from shoptune.pipelines.errors import BAD_INPUT, FAILURES
-from shoptune.pipelines.execution.session import Options
+from shoptune.pipelines.execution.session import SessionOptions
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.service.requests import ERROR, RESULT, StudyRequest, write_result
 from shoptune.pipelines.workflows.checked_study import CheckedStudy
@@ -27,7 +27,7 @@ def _carry_out(folder: Path, address: str, uri: str) -> None:
         (folder / RESULT).write_text(json.dumps(result))
     else:
         raw = RawStudy("study", request.text, Path(request.base), request.settings)
-        options = Options(Placement(address=address), uri)
+        options = SessionOptions(Placement(address=address), uri)
         found = run_study(CheckedStudy.of(raw, folder / "out", options, Reuse()))
         write_result(folder / RESULT, found)
 

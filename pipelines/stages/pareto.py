@@ -16,7 +16,6 @@ from shoptune.pipelines.stages.measuring import (
 )
 from shoptune.pipelines.storage.stage_outputs import ParetoOutput, outputs_of
 from shoptune.pipelines.study import Study
-from shoptune.solvers.fronts import balanced_member, non_dominated
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.measuring import asks_for_missing_runs
 from shoptune.tuning.core.stages import Stage
@@ -78,6 +77,8 @@ def _pareto_set(
     study: Study, history: History, configs: list[Config], blocks: list[Block]
 ) -> ParetoOutput:
     """Run the candidates on shared blocks, and keep those whose scores no other's dominate."""
+    from shoptune.solvers.fronts import balanced_member, non_dominated  # a slow import
+
     values = measure(study, history, configs, blocks)
     instances = numbered(block.instance for block in blocks)
     tables = list(zip(study.objectives, values, strict=True))
@@ -103,6 +104,8 @@ def _pareto_set(
 
 def _candidates(study: Study, history: History, step: int) -> list[Config]:
     """List each search's winner, and then what the models of the objectives put on the front."""
+    from shoptune.solvers.fronts import non_dominated
+
     encoder = UnitCubeEncoder(study.space)
     searches = outputs_of(history, Stage.SEARCH)
     winners = [history.configs[output["ranking"][0]] for output in searches]

@@ -172,9 +172,13 @@ class Ledger:
         return {stage: (runs, failed) for stage, runs, failed in rows}
 
     def has_begun(self) -> bool:
-        """Whether there is work to lose: a run that gave a cost, or a trial that was handed out."""
+        """Whether there is work to lose: a run that gave a cost, or a trial that was handed out.
+
+        Runs that come from an earlier study are still there.
+        """
         good = "SELECT 1 FROM runs WHERE cost IS NOT NULL AND status != 'failed' AND stage != ?"
-        return bool(self.select(f"{good} UNION ALL SELECT 1 FROM leases LIMIT 1", Stage.REUSED))
+        ignored = Stage.REUSED if self.metadata.origin else ""
+        return bool(self.select(f"{good} UNION ALL SELECT 1 FROM leases LIMIT 1", ignored))
 
     def forget_overwritten(self) -> None:
         """Leave no trace in the file of values that were replaced."""

@@ -115,6 +115,7 @@ class Metadata:
         changes: What a rerun found changed since then.
         originals: The costs that a rerun should reproduce; None on other instances.
         tracking_uri: The MLflow store last used; None for the embedded one, and "none" for none.
+        followed_until: Up to when a detached sync process follows the ledger.
         tuning_seconds: The wall time of the tuning stages so far.
         worker_time: Summed over all sessions; unknown before version 3.
         failure: The error that ended the last session, if one did.
@@ -157,6 +158,7 @@ class Metadata:
     originals: list[float | None] | None = None
 
     tracking_uri: str | None = None
+    followed_until: float = 0.0
     tuning_seconds: float = 0.0
     worker_time: WorkerTime | None = None
     progress: ProgressNote | None = None
@@ -169,7 +171,6 @@ class MetadataChanges(TypedDict, total=False):
 
     given_version: int
     outdated: bool
-    workers: int | None
     accepted: list[AcceptedChange]
     code: dict[str, str]
     named_files: dict[str, str]
@@ -181,6 +182,7 @@ class MetadataChanges(TypedDict, total=False):
     defaults: dict[str, Value] | None
     budgets: list[dict[str, float]]
     tracking_uri: str | None
+    followed_until: float
     tuning_seconds: float
     worker_time: WorkerTime | None
     progress: ProgressNote

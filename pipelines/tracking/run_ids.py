@@ -21,6 +21,8 @@ from shoptune.tuning.file_systems import BUSY_SECONDS, FILE_ENDINGS, is_damage, 
 RUN_IDS_FILE = "mirror.db"
 RUN_IDS_VERSION = 1
 RERUNS = "reruns"
+# In place of a store: nothing is logged.
+NO_STORE = "none"
 SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
 # Keys in that file, beside those of runs.
 EXPERIMENT, VIEWS = "experiment", "views"
@@ -36,7 +38,7 @@ class MlflowRun:
     """Where a study is in MLflow.
 
     Attributes:
-        tracking_uri: The store, without its password.
+        tracking_uri: The store, without its password; "none" if nothing is logged.
         experiment_id: The experiment; None for as long as the store is out of reach.
         run_id: The study's own run; None likewise.
     """
@@ -49,16 +51,24 @@ class MlflowRun:
 def chosen_store(given: str | None) -> str | None:
     """Check the store that the user names, by option or by MLFLOW_TRACKING_URI."""
     uri = given or os.environ.get("MLFLOW_TRACKING_URI")
-    if not uri:
-        return None
+    if not uri or uri.lower() == NO_STORE:
+        return NO_STORE if uri else None
     if uri.partition(":")[0].partition("+")[0] not in SCHEMES:
         raise StudyError(
             f"'{without_password(uri)}' is not a tracking URI that MLflow can use; "
-            "write sqlite:///mlflow.db, postgresql://... or http://..."
+            "write sqlite:///mlflow.db, postgresql://..., http://... or none"
         )
     if path := sqlite_path(uri):
         return sqlite_uri(path) + "".join(uri.partition("?")[1:])
     return uri
+
+
+def store_to_use(given: str | None) -> str | None:
+    """Like `chosen_store`, for a command that cannot do without MLflow."""
+    if given and chosen_store(given) == NO_STORE:
+        raise StudyError("--tracking-uri none names no store, and one is needed; leave it out")
+    chosen = chosen_store(given)
+    return None if chosen == NO_STORE else chosen
 
 
 def store_of(ledger: Ledger, given: str | None = None) -> str:
@@ -67,9 +77,13 @@ def store_of(ledger: Ledger, given: str | None = None) -> str:
     chosen = chosen_store(given)
     if given or (chosen and without_password(chosen) == recorded):
         return str(chosen)
-    return (
-        recorded if recorded and not _stands_for_embedded(ledger, recorded) else _embedded(ledger)
-    )
+    return recorded or _embedded(ledger)
+
+
+def store_to_sync(ledger: Ledger, given: str | None) -> str:
+    """Like `store_of`, but a study that has logged nothing so far gets its embedded store."""
+    uri = store_of(ledger, given and store_to_use(given))
+    return _embedded(ledger) if uri == NO_STORE else uri
 
 
 def remember_store(ledger: Ledger, given: str | None) -> str:
@@ -101,14 +115,6 @@ def _embedded(ledger: Ledger) -> str:
     folder = ledger.folder.resolve()
     inside = ledger.metadata.kind == "rerun" and folder.parent.name == RERUNS
     return embedded_uri(folder.parents[1] if inside else folder)
-
-
-def _stands_for_embedded(ledger: Ledger, recorded: str) -> bool:
-    """Before version 3 a rerun recorded its study's store by a path, which may be an old one."""
-    metadata, path = ledger.metadata, sqlite_path(recorded)
-    if metadata.kind != "rerun" or metadata.first_version >= 3 or path is None:
-        return False
-    return path.name == STORE_FILE and (path.with_name(LEDGER_FILE).exists() or not path.exists())
 
 
 def _remove_passwords(path: Path) -> None:
@@ -161,7 +167,7 @@ class MlflowRunIds:
         self._alias = ledger.metadata.tracking_uri if uri == store_of(ledger) else None
         self._path = ledger.folder / RUN_IDS_FILE
         try:
-            exists = self._path.exists()
+            exists = uri != NO_STORE and self._path.exists()
             self._database = connect(self._path) if exists else sqlite3.connect(":memory:")
         except sqlite3.Error as error:
             raise LedgerError(f"cannot use {self._path}: {error}") from None

@@ -26,7 +26,8 @@ _ROOM_FOR_LINKS = 1500
 
 
 def state_of(metadata: Metadata, *, session_over: bool) -> State:
-    if not session_over:
+    is_waiting_for_results = "external" in metadata.target and not metadata.conclusion
+    if not session_over or (is_waiting_for_results and not metadata.failure):
         return "running"
     return "finished" if metadata.conclusion else "failed" if metadata.failure else "stopped"
 

@@ -5,10 +5,13 @@ import logging
 import os
 import socket
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.tracking.run_ids import NO_STORE
 from shoptune.pipelines.tracking.sync_spawner import spawn
 from shoptune.tracker.passwords import without_password
 from shoptune.tracker.settings import TrackingError
@@ -16,6 +19,8 @@ from shoptune.tracker.settings import TrackingError
 NOTICE_SECONDS = 3
 # How long the process may take to show that a study was stopped.
 STOP_SECONDS = 8
+# How long a process that nobody waits for follows a ledger.
+FOLLOW_SECONDS = 15
 # In place of a log level, this marks its last message: an error, or None.
 RESULT = 0
 
@@ -32,6 +37,10 @@ def background_sync(
         insist: A store that is out of reach is an error, and not only worth a warning.
         home: The study's folder, if `folder` is a temporary copy of it.
     """
+
+    if uri == NO_STORE:
+        yield
+        return
 
     def finish() -> None:
         if problem := sync.finish():
@@ -54,20 +63,26 @@ def background_sync(
         finish()
 
 
+def sync_soon(ledger: Ledger, uri: str) -> None:
+    """Have a process follow a ledger for a while, unless one does. Nobody waits for it."""
+    if uri != NO_STORE and time.time() > ledger.metadata.followed_until:
+        ledger.update_metadata(followed_until=time.time() + FOLLOW_SECONDS)
+        with spawn() as connection, suppress(OSError):
+            connection.sendall(f"{_request(ledger.folder, ledger.folder, uri, True)}\n".encode())
+
+
+def _request(folder: Path, home: Path, uri: str, detached: bool = False) -> str:
+    folders = [str(each.absolute()) for each in (folder, home, Path.cwd())]
+    return json.dumps([*folders, uri, {**os.environ}, detached])
+
+
 class _SyncProcess:
     """Our end of the connection that `sync_worker` describes."""
 
     def __init__(self, folder: Path, home: Path, uri: str) -> None:
         self._connection = spawn()
         self._error: str | None = "its process ended without a message"
-        request = [
-            str(folder.absolute()),
-            str(home.absolute()),
-            uri,
-            str(Path.cwd()),
-            {**os.environ},
-        ]
-        self._send(json.dumps(request))
+        self._send(_request(folder, home, uri))
         self._relay = threading.Thread(target=self._relay_messages, daemon=True)
         self._relay.start()
 

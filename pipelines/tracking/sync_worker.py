@@ -3,6 +3,7 @@
 The launcher sends it one line with what to copy. It follows the ledger until another line comes,
 and then catches up and exits. If the connection closes instead, the study was stopped: it shows
 that in MLflow, and exits within seconds. It answers with a level and a message on each line.
+A detached one gets only the first line, and ends by itself.
 """
 
 import gc
@@ -14,10 +15,12 @@ import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from filelock import FileLock
 
+from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.tracking.run_ids import RUN_IDS_FILE, MlflowRunIds, is_embedded
@@ -55,6 +58,13 @@ class Session:
         self.over.set()
         time.sleep(STOP_SECONDS)
         os._exit(1)
+
+    def linger(self, folder: Path) -> None:
+        """Without a launcher to listen to, go by the time that the ledger gives."""
+        with suppress(StudyError), Ledger(folder) as ledger:
+            while time.time() < ledger.metadata.followed_until:
+                time.sleep(POLL_SECONDS)
+        self.over.set()
 
 
 def copy(folder: Path, home: Path, uri: str, session: Session) -> None:
@@ -136,7 +146,7 @@ def warm_up() -> None:
 
 def serve(connection: socket.socket) -> None:
     lines, session = connection.makefile("rb"), Session()
-    folder, home, uri, current_folder, environment = json.loads(lines.readline())
+    folder, home, current_folder, uri, environment, detached = json.loads(lines.readline())
     os.chdir(current_folder)
     os.environ.clear()
     os.environ.update(environment)
@@ -144,7 +154,8 @@ def serve(connection: socket.socket) -> None:
     launcher = _ToLauncher(connection, uri)
     log.handlers, log.propagate = [launcher], False
     log.setLevel(logging.INFO)
-    threading.Thread(target=session.listen, args=[lines], daemon=True).start()
+    wait = partial(session.linger, Path(folder)) if detached else partial(session.listen, lines)
+    threading.Thread(target=wait, daemon=True).start()
     try:
         copy(Path(folder), Path(home), uri, session)
     except Exception as error:

@@ -2,21 +2,20 @@
 
 import logging
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from shoptune.pipelines.backends.workers import Placement
 from shoptune.pipelines.backends.workload import Workload
-from shoptune.pipelines.errors import error_context
+from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.execution.earlier_study import Inheritance
 from shoptune.pipelines.execution.resume_check import admit, changes_since
-from shoptune.pipelines.execution.session import Options
+from shoptune.pipelines.execution.session import SessionOptions
 from shoptune.pipelines.execution.study_record import metadata_of, workload_of
-from shoptune.pipelines.inputs.in_memory import GivenInstances
 from shoptune.pipelines.inputs.loader import RawStudy, StudySource, read_study
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.migrations.reading import as_it_began, as_it_was_read, former_text
@@ -29,8 +28,12 @@ from shoptune.pipelines.storage.stored_study import stored_study
 from shoptune.pipelines.studies import ready_made
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.workflows.study_folder import Reuse, fitting_folder, origin_in, usual_folder
+from shoptune.pipelines.workflows.tune_options import TuneOptions
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.space.space import Config
+
+# It can hold no study.
+NO_FOLDER = Path(os.devnull)
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +44,7 @@ class CheckedStudy:
 
     Attributes:
         inheritance: What a new study takes over from the earlier one that it starts from.
+        objects: By name, the instances that are objects in memory.
     """
 
     study: Study
@@ -48,11 +52,12 @@ class CheckedStudy:
     workload: Workload
     metadata: Metadata
     inheritance: Inheritance | None
-    options: Options
+    options: SessionOptions
     accept_changes: bool
+    objects: Mapping[str, object]
 
     @classmethod
-    def of(cls, raw: RawStudy, out: Path | None, options: Options, reuse: Reuse) -> Self:
+    def of(cls, raw: RawStudy, out: Path | None, options: SessionOptions, reuse: Reuse) -> Self:
         study, folder = _in_its_folder(raw, out or usual_folder(raw, reuse), reuse)
         workload, metadata, inheritance = workload_of(study), metadata_of(study), None
         if not (origin := origin_in(folder, reuse)) and reuse.start_from:
@@ -74,6 +79,7 @@ class CheckedStudy:
             inheritance=inheritance,
             options=options,
             accept_changes=reuse.accept_changes,
+            objects=raw.in_memory.instances if raw.in_memory else {},
         )
 
     @property
@@ -81,11 +87,21 @@ class CheckedStudy:
         """How many runs come from an earlier study."""
         return self.metadata.origin["reused"] if self.metadata.origin else 0
 
+    def require_own_runs(self) -> None:
+        if self.study.target.is_external:
+            raise StudyError(
+                "the target is external, so its runs are made elsewhere. Use 'shoptune ask' and "
+                "'shoptune tell', or shoptune.Tuner in Python"
+            )
+
     def plan(self, ledger: Ledger | None) -> Plan:
         """Plan for the budgets that the study has had in a ledger, and for its present one."""
+        return self.plan_for(self._budgets(ledger))
+
+    def plan_for(self, budgets: Sequence[Budget]) -> Plan:
         origin = self.metadata.origin
         inherited = list(map(Config, origin["starts"])) if origin else []
-        return Plan.of(self.study, self._budgets(ledger), inherited)
+        return Plan.of(self.study, budgets, inherited)
 
     def open_ledger(self) -> Ledger:
         """Return the folder's ledger, which may refuse the study, or else a new one.
@@ -94,7 +110,11 @@ class CheckedStudy:
         """
         ledger = self._earlier_ledger()
         if ledger is None:
-            ledger = Ledger.create(self.folder, self.metadata, self.workload.instances.values())
+            instances = self.workload.instances.values()
+            if self.folder == NO_FOLDER:
+                ledger = Ledger.create_in_memory(self.metadata, instances)
+            else:
+                ledger = Ledger.create(self.folder, self.metadata, instances)
             if self.inheritance:
                 self.inheritance.write(ledger)
         budgets = [budget.model_dump(exclude_none=True) for budget in self._budgets(ledger)]
@@ -109,7 +129,7 @@ class CheckedStudy:
 
         If the very same study was stopped before its first run, it stays the same study in MLflow.
         """
-        if not (self.folder / LEDGER_FILE).exists():
+        if not os.path.isfile(self.folder / LEDGER_FILE):
             return None
         with ExitStack() as unless_kept:
             ledger = unless_kept.enter_context(Ledger(self.folder))
@@ -132,48 +152,28 @@ class CheckedStudy:
 
 
 def check_study(
-    study: StudySource | Callable[..., object],
-    *,
-    parameters: Mapping[str, object] | str | PathLike[str] | None = None,
-    direction: str | None = None,
-    out: str | PathLike[str] | None = None,
-    workers: int | None = None,
-    address: str | None = None,
-    tracking_uri: str | None = None,
-    seed: int | None = None,
-    runs: int | None = None,
-    instances: GivenInstances | None = None,
-    test_instances: GivenInstances | None = None,
-    full: bool = False,
-    asynchronous: bool = False,
-    changes: Mapping[str, Any] | None = None,
-    start_from: str | PathLike[str] | None = None,
-    accept_changes: bool = False,
-    progress: bool = True,
+    study: StudySource | Callable[..., object], given: TuneOptions, *, in_memory: bool = False
 ) -> CheckedStudy:
-    """Read and check a study. The arguments are those of `tune`."""
-    if isinstance(parameters, str | PathLike):
-        parameters = Path(parameters).expanduser().absolute()
-    named = {"seed": seed, "budget.runs": runs, "target.direction": direction}
-    named["search.asynchronous"] = asynchronous or None
-    folder = Path(out) if out else None
+    """Read and check a study. One that is to stay `in_memory` looks into no folder."""
+    folder = Path(given.out) if given.out else None
     source: StudySource | RawStudy = {"target": study} if callable(study) else study
-    if isinstance(source, str | PathLike) and _is_a_studys_folder(source):
+    if isinstance(source, str | PathLike) and is_a_studys_folder(source):
         folder = folder or Path(source)
         source = stored_study(Path(source))
     raw = read_study(
         source,
-        _given({"parameters": parameters}) | dict(changes or {}) | _given(named),
-        instances=_given({"train": instances, "test": test_instances}),
-        full=full,
+        given.replaced_keys,
+        instances=given.replaced_instances,
+        full=given.full,
         former_text=former_text(study, folder),
     )
-    options = Options(_placement(raw, workers, address), tracking_uri, progress)
-    reuse = Reuse(Path(start_from) if start_from else None, accept_changes)
-    return CheckedStudy.of(raw, folder, options, reuse)
+    placement = _placement(raw, given.workers, given.address)
+    options = SessionOptions(placement, given.tracking_uri, given.progress)
+    reuse = Reuse(Path(given.start_from) if given.start_from else None, given.accept_changes)
+    return CheckedStudy.of(raw, NO_FOLDER if in_memory else folder, options, reuse)
 
 
-def _is_a_studys_folder(source: str | PathLike[str]) -> bool:
+def is_a_studys_folder(source: str | PathLike[str]) -> bool:
     return source not in ready_made() and os.path.isfile(Path(source, LEDGER_FILE))
 
 
@@ -187,10 +187,6 @@ def _in_its_folder(raw: RawStudy, folder: Path | None, reuse: Reuse) -> tuple[St
     if study is None or raw.began_earlier:
         study = Study.of(raw)
     return as_it_began(study, raw, folder), folder
-
-
-def _given(arguments: Mapping[str, object]) -> dict[str, object]:
-    return {key: value for key, value in arguments.items() if value is not None}
 
 
 def _placement(raw: RawStudy, workers: int | None, address: str | None) -> Placement:

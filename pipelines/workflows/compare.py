@@ -47,7 +47,8 @@ def compare(
         seed: The seed from which those of the runs follow.
         machines_in_rows: Read the files' rows as machines and their columns as jobs.
         out: The study's folder. The default is under `runs`, named after the comparison.
-        workers: How many runs take place at once. The default is one for each core.
+        workers: How many runs take place at once. The default is one for each core. With 0 they
+            are made in this process, without Ray, so that a debugger can stop in them.
         address: A running Ray cluster to join. The default is to start one on this machine.
         tracking_uri: The MLflow store. The default is a SQLite file in that folder.
         progress: Show progress on standard error.

@@ -131,6 +131,7 @@ class DryRun:
 
 def dry_run(checked: CheckedStudy) -> DryRun:
     """Raise whatever the study would raise before its first run, and make one run."""
+    checked.require_own_runs()
     plan, done, steps = checked.plan(None), 0, 0
     if holds_a_study(checked.folder):
         with Ledger(checked.folder) as ledger:

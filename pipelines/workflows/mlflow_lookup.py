@@ -11,7 +11,7 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.ledger import LEDGER_FILE
 from shoptune.pipelines.storage.read_only import connect, writable
 from shoptune.pipelines.tracking.rerun_tags import kind_of
-from shoptune.pipelines.tracking.run_ids import chosen_store
+from shoptune.pipelines.tracking.run_ids import store_to_use
 from shoptune.tracker.entry import Stored
 from shoptune.tracker.passwords import without_password
 from shoptune.tracker.settings import STORE_FILE, embedded_uri
@@ -36,7 +36,7 @@ def locate(run_id: str, tracking_uri: str | None) -> Iterator[tuple[str, "Reader
     from shoptune.tracker.embedded import repair
     from shoptune.tracker.reader import Reader
 
-    if chosen := chosen_store(tracking_uri):
+    if chosen := store_to_use(tracking_uri):
         if run := (reader := Reader(chosen)).get(run_id):
             yield chosen, reader, run
             return

@@ -16,11 +16,12 @@ from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.execution.resume_check import changed_code
 from shoptune.pipelines.execution.session import (
-    Options,
+    SessionOptions,
     new_metadata,
     open_session,
     writing_to,
 )
+from shoptune.pipelines.execution.unbreakable_streams import unbreakable_streams
 from shoptune.pipelines.execution.watched_files import code_digests
 from shoptune.pipelines.inputs.in_memory import GivenInstances, InMemory
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, current_digest, from_here
@@ -66,7 +67,8 @@ def rerun(
         top: How many of a study's finalists to run.
         instances: Run on these instances, and not on the recorded ones.
         seeds: How many runs each of `instances` gets.
-        workers: How many runs take place at once. The default is one for each core.
+        workers: How many runs take place at once. The default is one for each core. With 0 they
+            are made in this process, without Ray, so that a debugger can stop in them.
         address: A running Ray cluster to join. The default is to start one on this machine.
         tracking_uri: The MLflow store. Without it, an id is sought in the studies below the
             current folder.
@@ -80,7 +82,7 @@ def rerun(
         raise StudyError(f"top and seeds must be at least 1, not {top} and {seeds}")
     with _opened(source, top, tracking_uri) as (recorded, folder):
         placement = Placement(workers, address, keep_ray=function is not None)
-        options = Options(placement, recorded.tracking_uri, progress)
+        options = SessionOptions(placement, recorded.tracking_uri, progress)
         workload, repeated = _workload(recorded, instances, function)
         jobs = repeated or [(job, None) for job in _jobs_on(workload, recorded, seeds)]
         return _rerun(
@@ -113,12 +115,13 @@ def _opened(
         yield in_folder(study, home, top, tracking_uri), folder
 
 
+@unbreakable_streams()
 def _rerun(
     source: str,
     recorded: RecordedRuns,
     workload: Workload,
     folder: Path,
-    options: Options,
+    options: SessionOptions,
     *,
     repeats: bool,
 ) -> RerunResult:
@@ -161,6 +164,8 @@ def _workload(
         entries = in_memory.entries(others, "instance") if in_memory else from_here(others)
     with error_context("target"):
         target = parse_target(rerun_info.target, in_memory)
+    if target.is_external:
+        raise StudyError("the study's runs were made elsewhere, so shoptune cannot repeat them")
     read_options = InstanceReadOptions.model_validate(rerun_info.reading)
     instances = [recorded.instances[job.instance] for job, _ in runs]
     if entries:

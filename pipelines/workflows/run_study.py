@@ -3,6 +3,7 @@
 import sys
 
 from shoptune.pipelines.execution.session import open_session, writing_to
+from shoptune.pipelines.execution.unbreakable_streams import unbreakable_streams
 from shoptune.pipelines.migrations.former_faults import warn_of_former_faults
 from shoptune.pipelines.results.finalize import conclude_study
 from shoptune.pipelines.results.study_result import StudyResult
@@ -10,7 +11,9 @@ from shoptune.pipelines.stages.plan_text import plan_lines
 from shoptune.pipelines.workflows.checked_study import CheckedStudy
 
 
+@unbreakable_streams()
 def run_study(checked: CheckedStudy) -> StudyResult:
+    checked.require_own_runs()
     options, budget = checked.options, checked.study.budget
     with writing_to(checked.folder), checked.open_ledger() as ledger:
         plan, history = checked.plan(ledger), ledger.history

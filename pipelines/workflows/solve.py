@@ -18,7 +18,7 @@ from shoptune.pipelines.results.solve_result import SolveResult
 from shoptune.pipelines.stages.references import jobs_of, settled
 from shoptune.pipelines.targets.base import Job
 from shoptune.pipelines.targets.solver import SolverTarget
-from shoptune.pipelines.tracking.run_ids import chosen_store
+from shoptune.pipelines.tracking.run_ids import NO_STORE, chosen_store
 from shoptune.pipelines.workflows.task_options import RuleOptions
 from shoptune.solvers import references
 from shoptune.solvers.checker import check
@@ -84,6 +84,7 @@ def solve(
     if evaluations and target.solver == "exact":
         log.warning("The solver exact does not count evaluations; limit it with seconds.")
     uri = tracking_uri and chosen_store(tracking_uri)
+    uri = None if uri == NO_STORE else uri
 
     needed = references.preliminaries(target) if references.is_open(target) else []
     groups = jobs_of(list(map(target.as_repeats, needed)), ref, seed)

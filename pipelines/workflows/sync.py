@@ -13,10 +13,13 @@ from shoptune.pipelines.tracking.run_ids import (
     MlflowRun,
     mlflow_run,
     remember_store,
-    store_of,
+    store_to_sync,
 )
 from shoptune.pipelines.tracking.sync_launcher import background_sync
 from shoptune.tracker.settings import embedded_uri
+
+# A `Tuner` locks its folder for a moment at each call.
+PATIENCE_SECONDS = 2
 
 
 def sync(folder: str | PathLike[str], *, tracking_uri: str | None = None) -> MlflowRun:
@@ -31,7 +34,7 @@ def sync(folder: str | PathLike[str], *, tracking_uri: str | None = None) -> Mlf
     """
     home = Path(folder)
     with Ledger(home) as ledger:
-        if not is_writable(home) and store_of(ledger, tracking_uri) == embedded_uri(home):
+        if not is_writable(home) and store_to_sync(ledger, tracking_uri) == embedded_uri(home):
             raise LedgerError(
                 f"{home} is read-only, and so is its MLflow store; name another with "
                 "--tracking-uri, or look at the study with shoptune ui"
@@ -42,12 +45,13 @@ def sync(folder: str | PathLike[str], *, tracking_uri: str | None = None) -> Mlf
 
 def sync_folder(folder: Path, home: Path, tracking_uri: str | None) -> MlflowRun:
     """`folder` is `home`, or a temporary copy of it."""
-    with Ledger(folder) as ledger, locked(folder):
+    with Ledger(folder) as ledger, locked(folder, PATIENCE_SECONDS):
         correct_conclusion(ledger)
         reruns = [file.parent for file in sorted(folder.glob(f"{RERUNS}/*/{LEDGER_FILE}"))]
         for each in [folder, *reruns]:
             with Ledger(each) as own:
-                uri, original = remember_store(own, tracking_uri), home / each.relative_to(folder)
+                uri = remember_store(own, store_to_sync(own, tracking_uri))
+                original = home / each.relative_to(folder)
                 with background_sync(each, uri, insist=True, home=original):
                     pass
         return mlflow_run(ledger)

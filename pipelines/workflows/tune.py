@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from shoptune.pipelines.errors import IMPORTING, StudyError
 from shoptune.pipelines.tracking import sync_spawner
+from shoptune.pipelines.workflows.tune_options import TuneOptions
 
 if TYPE_CHECKING:
     from shoptune.pipelines.results.study_result import StudyResult
@@ -44,9 +45,11 @@ def tune(
         direction: Whether the cost is minimised, which is the default, or maximised.
         out: The study's folder. The default is `runs/NAME`. For a function, and with `start_from`,
             that gets a number if it holds another study.
-        workers: How many runs take place at once. The default is one for each core.
+        workers: How many runs take place at once. The default is one for each core. With 0 they
+            are made in this process, without Ray, so that a debugger can stop in them.
         address: A running Ray cluster to join. The default is to start one on this machine.
         tracking_uri: The MLflow store. The default is a SQLite file in the study's folder.
+            With "none" nothing is logged, which `sync` can make up for.
         seed: Replaces the study's seed.
         runs: Replaces the study's budget, which pays for tuning; the runs of `confirm` come on top.
             A larger one extends a finished study.
@@ -74,18 +77,7 @@ def tune(
             "a function needs its parameters, as in parameters={'x': FloatDistribution(0, 1)}. "
             "For an Optuna objective, any earlier trial has them, as trial.distributions"
         )
-    for name, given in parameters.items() if isinstance(parameters, dict) else ():
-        if isinstance(given, tuple) and len(given) == 2 and {*map(type, given)} <= {int, float}:
-            raise StudyError(
-                f"parameters.{name}: {given} could be a range or two choices; write "
-                f"{{'type': 'float', 'range': {list(given)}}}, or {list(given)} for the choices"
-            )
-    sync_spawner.start_early()
-    from shoptune.pipelines.workflows.checked_study import check_study
-    from shoptune.pipelines.workflows.run_study import run_study
-
-    checked = check_study(
-        study,
+    options = TuneOptions(
         parameters=parameters,
         direction=direction,
         out=out,
@@ -103,4 +95,9 @@ def tune(
         accept_changes=accept_changes,
         progress=progress,
     )
-    return run_study(checked)
+    if (tracking_uri or os.environ.get("MLFLOW_TRACKING_URI", "")).lower() != "none":
+        sync_spawner.start_early()
+    from shoptune.pipelines.workflows.checked_study import check_study
+    from shoptune.pipelines.workflows.run_study import run_study
+
+    return run_study(check_study(study, options))

@@ -10,7 +10,14 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.session import is_locked
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.read_only import writable
-from shoptune.pipelines.tracking.run_ids import VIEWS, MlflowRunIds, chosen_store, store_of
+from shoptune.pipelines.tracking.run_ids import (
+    NO_STORE,
+    VIEWS,
+    MlflowRunIds,
+    store_of,
+    store_to_sync,
+    store_to_use,
+)
 from shoptune.pipelines.tracking.views import view_links
 from shoptune.pipelines.workflows.sync import sync_folder
 from shoptune.tracker.passwords import without_password
@@ -33,7 +40,7 @@ def mlflow_ui(
     """
     with ExitStack() as stack:
         if folder is None and tracking_uri:
-            uri = str(chosen_store(tracking_uri))
+            uri = str(store_to_use(tracking_uri))
         else:
             home = folder or newest_study()
             folder = stack.enter_context(writable(home))
@@ -62,14 +69,16 @@ def _bring_up_to_date(folder: Path, home: Path, tracking_uri: str | None) -> str
     A store that the study does not use is only looked at.
     """
     with Ledger(folder) as ledger:
-        uri = store_of(ledger, tracking_uri)
+        uri = store_to_sync(ledger, tracking_uri)
         if not is_locked(folder):
-            if without_password(uri) == without_password(store_of(ledger)):
+            if without_password(uri) == without_password(store_to_sync(ledger, None)):
                 try:
                     sync_folder(folder, home, tracking_uri)
                 except TrackingError as error:
                     log.warning("%s", error)
             return uri
+        if store_of(ledger, tracking_uri) == NO_STORE:
+            raise StudyError(f"{home} logs nothing while it runs; open it once it has stopped")
         deadline = time.monotonic() + FIRST_SYNC_SECONDS
         while is_locked(folder) and not _has_views(ledger, uri) and time.monotonic() < deadline:
             time.sleep(0.5)

@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # which imports `scipy.stats`, a slow one, only when it is used
 
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.evaluation.repeats import distinct_blocks
@@ -111,7 +111,7 @@ def compare(
         "by_instance": dict(zip(dict.fromkeys(instances), by_instance, strict=True)),
         "anova": anova(factors, scores.ravel()),
         "paired_by": pairing(numbers),
-        "mean_ranks": stats.rankdata(ranked, axis=0).mean(axis=1).tolist(),
+        "mean_ranks": scipy.stats.rankdata(ranked, axis=0).mean(axis=1).tolist(),
         "friedman": _friedman(ranked),
         "pairs": [
             PairTest(
@@ -143,8 +143,8 @@ def _friedman(paired: Floats) -> FriedmanTest:
     if not np.ptp(paired, axis=0).any():
         return {"statistic": 0.0, "p": 1.0}
     if len(paired) > 2:
-        test = stats.friedmanchisquare(*paired)
+        test = scipy.stats.friedmanchisquare(*paired)
         return {"statistic": float(test.statistic), "p": float(test.pvalue)}
     wins, losses = int((paired[0] < paired[1]).sum()), int((paired[0] > paired[1]).sum())
-    p = float(stats.binomtest(wins, wins + losses).pvalue)
+    p = float(scipy.stats.binomtest(wins, wins + losses).pvalue)
     return {"statistic": (wins - losses) ** 2 / (wins + losses), "p": p}

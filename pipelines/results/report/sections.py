@@ -13,9 +13,10 @@ from shoptune.pipelines.results.changes_text import importance_lines
 from shoptune.pipelines.results.comparison_summary import measure_heading
 from shoptune.pipelines.results.design_text import design_notes
 from shoptune.pipelines.results.formatting import count, p_value
+from shoptune.pipelines.results.frames import response_frame
 from shoptune.pipelines.results.report import figures
 from shoptune.pipelines.results.report.tables import Table
-from shoptune.pipelines.results.study_data import StudyData, response_frame
+from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import changes_of
 from shoptune.pipelines.results.verdict_text import failure_price, runners_up
 from shoptune.pipelines.storage.ledger import Ledger

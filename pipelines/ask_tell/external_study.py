@@ -1,0 +1,213 @@
+"""A study that hands out trials and takes their results, for any number of processes."""
+
+import logging
+import math
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
+
+from shoptune.pipelines.ask_tell.leases import Lease, Leases
+from shoptune.pipelines.ask_tell.told import outcome_told, require_same_result
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.execution.session import locked, writing_to
+from shoptune.pipelines.inputs.schema import Budget
+from shoptune.pipelines.results.finalize import conclude_study
+from shoptune.pipelines.results.formatting import count, listed
+from shoptune.pipelines.results.study_result import StudyResult
+from shoptune.pipelines.storage.metadata import ProgressNote
+from shoptune.pipelines.study import Study
+from shoptune.pipelines.tracking.run_ids import NO_STORE, remember_store
+from shoptune.pipelines.tracking.sync_launcher import background_sync, sync_soon
+from shoptune.pipelines.workflows.checked_study import NO_FOLDER, CheckedStudy
+from shoptune.tuning.core.scheduler import Scheduler
+from shoptune.tuning.core.stages import REUSED_STEP, Stage
+from shoptune.tuning.core.strategy import Room
+from shoptune.tuning.core.trial import Request, Trial
+from shoptune.tuning.errors import NoGoodRunError, RunError
+from shoptune.tuning.evaluation.outcome import Outcome
+
+# Another process may be planning a round, or writing the report.
+PATIENCE_SECONDS = 600
+
+log = logging.getLogger(__name__)
+
+
+class ExternalStudy:
+    """Each call locks the folder, catches up with the ledger, and leaves all that it did there.
+
+    The keyword arguments are those of `Leases`.
+    """
+
+    def __init__(
+        self, checked: CheckedStudy, *, worker: str | None, lease: float, stays: bool
+    ) -> None:
+        self.checked = checked
+        _require_external(checked.study)
+        if not lease > 0:
+            raise StudyError(f"lease must be a number of seconds above 0, not {lease}")
+        self._thread_lock, self._pid = threading.RLock(), os.getpid()
+        self._scheduler: Scheduler | None = None
+        self._budgets: list[dict[str, float]] = []
+        in_memory = checked.folder == NO_FOLDER
+        self._folder = None if in_memory else checked.folder.absolute()
+        with writing_to(self._folder, PATIENCE_SECONDS) if self._folder else nullcontext():
+            self._ledger = replace(checked, folder=self._folder or NO_FOLDER).open_ledger()
+            given = NO_STORE if in_memory else checked.options.tracking_uri
+            self._uri = remember_store(self._ledger, given)
+            self._leases = Leases(self._ledger, worker, lease, stays=stays)
+
+    def is_done(self) -> bool:
+        with self._turn() as scheduler:
+            return self._advance(scheduler)
+
+    def ask(self) -> Trial | None:
+        with self._turn() as scheduler:
+            trial = self._leases.take()
+            if trial is None and not self._advance(scheduler, always=True):
+                trial = self._leases.take()
+            if trial:
+                self._announce(scheduler)
+            return trial
+
+    def tell(self, number: int, told: object, seconds: float | None) -> None:
+        if seconds is not None and not 0 <= seconds < math.inf:
+            raise StudyError(f"seconds must be at least 0, not {seconds}")
+        with self._turn() as scheduler:
+            trial, lease = self._handed_out(number)
+            outcome = outcome_told(self.checked.study, trial, told)
+            if earlier := scheduler.history.run_of(trial):
+                require_same_result(trial, earlier.outcome, outcome)
+                return
+            for warning in outcome.log.warnings:
+                log.warning("%s.", warning)
+            outcome.seconds = max(time.time() - lease.since, 0) if seconds is None else seconds
+            outcome.started, outcome.node = lease.since, lease.worker or ""
+            scheduler.tell([(trial, outcome)])
+            self._announce(scheduler)
+            self._advance(scheduler)
+
+    def release(self, number: int) -> None:
+        with self._turn() as scheduler:
+            trial, lease = self._handed_out(number)
+            if scheduler.history.run_of(trial):
+                raise StudyError(f"trial {number} has a result already, and a result is final")
+            if lease.until:
+                lost = Outcome(started=lease.since).as_lost("it was given back without a result")
+                scheduler.tell([(trial, lost)])
+                self._leases.release(number)
+
+    def add(self, runs: list[tuple[Request, Outcome]]) -> int:
+        """Record those of some earlier runs that are new, and return how many that are."""
+        with self._turn() as scheduler:
+            history = scheduler.history
+            known = {run.trial.key: run.outcome for run in history.in_order([Stage.REUSED])}
+            new = [(wanted, run) for wanted, run in runs if wanted[:2] not in known]
+            for wanted, run in runs:
+                if known.get((wanted.config, wanted.block), run).cost != run.cost:
+                    raise StudyError(
+                        f"a run of {wanted.config} was added before with another cost. If these "
+                        "are different runs, put all into one table, or give them a column 'seed'"
+                    )
+            if new and (history.steps or history.checkpoints):
+                raise StudyError(
+                    "runs can be added only before the first trial is asked for; start a new study"
+                )
+            if new:
+                self._ledger.add_runs(REUSED_STEP, Stage.REUSED, new)
+            return len(new)
+
+    def trial(self, number: int) -> Trial:
+        with self._turn():
+            return self._handed_out(number)[0]
+
+    def open_trials(self) -> list[Trial]:
+        """List the trials that were handed out, and have no result."""
+        with self._turn() as scheduler:
+            return [scheduler.history.open[lease.trial] for lease in self._leases.open()]
+
+    def result(self) -> StudyResult:
+        with self._turn() as scheduler:
+            if not self._advance(scheduler):
+                raise StudyError(
+                    f"the study is not done: it has {count(len(scheduler.history.runs), 'run')}, "
+                    f"and waits for {count(len(self._leases.open()), 'trial')} to be told. Go on "
+                    "until `done` is true"
+                )
+            return StudyResult.read(self._ledger)
+
+    def sync(self) -> None:
+        """Wait until MLflow has all that the ledger has."""
+        if self._uri != NO_STORE:
+            with self._turn():
+                self._ledger.update_metadata(followed_until=0)
+            with background_sync(self._ledger.folder, self._uri):
+                pass
+
+    @contextmanager
+    def _turn(self) -> Iterator[Scheduler]:
+        if os.getpid() != self._pid:
+            raise StudyError("a Tuner belongs to one process; open another with the same `out`")
+        lock = partial(locked, self._folder, PATIENCE_SECONDS) if self._folder else nullcontext
+        with self._thread_lock, lock():
+            history = self._ledger.update()
+            budgets = self._ledger.metadata.budgets  # which another process may have raised
+            if self._scheduler is None or budgets != self._budgets:
+                self._budgets = budgets
+                self._plan = self.checked.plan_for(list(map(Budget.model_validate, budgets)))
+                self._scheduler = Scheduler(self._plan.steps, history, self._ledger.append)
+            scheduler, self._scheduler = self._scheduler, None
+            yield scheduler
+            self._scheduler = scheduler
+
+    def _advance(self, scheduler: Scheduler, *, always: bool = False) -> bool:
+        """Plan on if no trial is open, and at the end write the results. Say if it is done."""
+        if always or not scheduler.history.open:
+            try:
+                scheduler.ask(Room())
+            except NoGoodRunError:
+                raise _no_good_run() from None
+        if scheduler.done and not scheduler.history.has_good_run:
+            raise _no_good_run()
+        if scheduler.done and self._folder and not self._ledger.metadata.conclusion:
+            conclude_study(self._ledger)
+            self._ledger.update_metadata(followed_until=0)
+            with background_sync(self._folder, self._uri):
+                pass
+        return scheduler.done
+
+    def _announce(self, scheduler: Scheduler) -> None:
+        if self._folder:
+            note = ProgressNote(stage=scheduler.stage, planned=self._plan.runs, best_so_far="")
+            self._ledger.update_metadata(progress=note)
+            sync_soon(self._ledger, self._uri)
+
+    def _handed_out(self, number: int) -> tuple[Trial, Lease]:
+        if (lease := self._leases.of(number)) is None:
+            waiting = [each.trial for each in self._leases.open()]
+            others = f"the open ones are {listed(waiting)}" if waiting else "none is open"
+            raise StudyError(f"no trial {number} has been handed out; {others}")
+        return self._ledger.history.trials[number - 1], lease
+
+
+def _require_external(study: Study) -> None:
+    if not study.target.is_external:
+        raise StudyError(
+            "target: ask and tell are for runs that are made elsewhere; write 'target: {external: "
+            "true}', or run this study with tune"
+        )
+    if study.budget.seconds:
+        raise StudyError(
+            "budget.seconds: shoptune does not know when runs that are made elsewhere take place; "
+            "give runs or target_seconds"
+        )
+
+
+def _no_good_run() -> RunError:
+    return RunError(
+        "every run so far has failed, so there is nothing to choose from. Mend the cause, and "
+        "start a new study"
+    )

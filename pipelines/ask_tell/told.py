@@ -1,0 +1,65 @@
+"""What a user tells of a run, as its outcome."""
+
+from collections.abc import Mapping
+from traceback import format_exception
+from typing import Any
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.storage.jobs import job_of
+from shoptune.pipelines.study import Study
+from shoptune.pipelines.targets.external import told_outcome
+from shoptune.pipelines.targets.objectives import with_all_of
+from shoptune.tuning.core.trial import Trial
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+
+
+def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
+    """Judge a result as a target's would be.
+
+    A result is final, so what looks like a slip is refused, and not recorded as a failure.
+    """
+    if isinstance(told, BaseException):
+        return Outcome(status=Status.FAILED, error="".join(format_exception(told)).strip())
+    cost = told.get("cost", told) if isinstance(told, Mapping) else told
+    if cost is None:
+        return Outcome(status=Status.FAILED, error="it was told as failed")
+    if not _is_a_number(cost):
+        raise StudyError(
+            f"trial {trial.id}: {told!r:.80} is no result. Tell a number, a mapping with a number "
+            "under 'cost', or None if the run has failed"
+        )
+    outcome = told_outcome(study.target, job_of(trial), told)
+    objectives = [each.name for each in study.objectives if each.name not in ("cost", "seconds")]
+    given = told if isinstance(told, Mapping) else {}
+    if not outcome.failed and (missing := [name for name in objectives if name not in given]):
+        raise StudyError(f"trial {trial.id}: the objective '{missing[0]}' is missing; tell it too")
+    return with_all_of(objectives, outcome)
+
+
+def require_same_result(trial: Trial, first: Outcome, second: Outcome) -> None:
+    if _essentials(first) != _essentials(second):
+        raise StudyError(
+            f"trial {trial.id} has the result {_in_words(first)} already, and a result is final; "
+            f"{_in_words(second)} is not recorded"
+        )
+
+
+def _is_a_number(value: Any) -> bool:
+    if isinstance(value, str | bytes | bool):
+        return False
+    try:
+        float(value)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return True
+
+
+def _essentials(outcome: Outcome) -> object:
+    curves = {name: list(map(tuple, points)) for name, points in outcome.curves.items()}
+    return outcome.status, outcome.cost, outcome.metrics, curves
+
+
+def _in_words(outcome: Outcome) -> str:
+    cost = "failed" if outcome.cost is None else repr(outcome.cost)
+    metrics = ", ".join(f"{name} = {value!r}" for name, value in outcome.metrics.items())
+    return f"{cost} ({metrics})" if metrics else cost

@@ -1,0 +1,209 @@
+"""`Tuner`: a study from Python, for runs that are made elsewhere."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from operator import index
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from shoptune.pipelines.ask_tell.external_study import ExternalStudy
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.in_memory import STAGES_IN_MEMORY
+from shoptune.pipelines.results.study_result import StudyResult
+from shoptune.pipelines.storage.jobs import job_of
+from shoptune.pipelines.targets import KINDS
+from shoptune.pipelines.tracking.run_ids import NO_STORE, chosen_store
+from shoptune.pipelines.workflows.checked_study import CheckedStudy, check_study
+from shoptune.pipelines.workflows.tune_options import TuneOptions
+from shoptune.tuning.core import trial as core
+from shoptune.tuning.space.parameter import Value
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+WEEK = 7 * 24 * 3600
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A run to make.
+
+    Attributes:
+        id: Its number in the study, under which its result is told.
+        params: The values of the parameters that are switched on.
+        instance: The instance as it was given: an object, a label or a file's path. None if the
+            study has no instances.
+        seed: For whatever is random in the run.
+        effort_limit: If the study has one, the effort at which this run should give up.
+    """
+
+    id: int
+    params: dict[str, Value]
+    instance: Any
+    seed: int
+    effort_limit: float | None = None
+
+
+class Tuner:
+    """A study whose runs you make yourself: ask for a trial, run it, and tell its result.
+
+    It asks for the runs that `tune` would make. Several trials may be open at once, and be told in
+    any order. With `out`, any number of processes may share the study, days apart.
+
+    Args:
+        parameters: As for `tune`. Or a whole study with `target: {external: true}`: its file, a
+            mapping with its keys, or its folder.
+        direction: Whether the cost is minimised, which is the default, or maximised.
+        out: The study's folder, which gets the report and MLflow's store. Without one the study
+            lives in memory, unless it was given as a file or a folder.
+        tracking_uri: The MLflow store, or "none". The default is a SQLite file in the folder.
+        seed: Replaces the study's seed.
+        runs: The budget, which pays for tuning; the runs of `confirm` come on top.
+        instances: The training instances: paths, labels, or any objects, in a list or by name.
+        test_instances: Likewise the test instances.
+        asynchronous: Plan further trials whenever none is left, whichever results are in.
+        changes: Replace any other keys, as in `{"stages": ["taguchi", "search", "confirm"]}`.
+        start_from: The folder of an earlier study, whose valid runs and finalists are taken over.
+        worker: A name. A Tuner that is opened under it again, on any host, first gets the trials
+            that this one left open. Without a name that holds on the same host.
+        lease: After so many seconds without a result, a trial goes to whoever asks next.
+
+    Raises:
+        ValueError: The study is not valid, or differs from the one in `out`.
+    """
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Any] | str | PathLike[str],
+        *,
+        direction: Literal["minimize", "maximize"] | None = None,
+        out: str | PathLike[str] | None = None,
+        tracking_uri: str | None = None,
+        seed: int | None = None,
+        runs: int | None = None,
+        instances: Sequence[object] | Mapping[str, object] | None = None,
+        test_instances: Sequence[object] | Mapping[str, object] | None = None,
+        asynchronous: bool = False,
+        changes: Mapping[str, Any] | None = None,
+        start_from: str | PathLike[str] | None = None,
+        worker: str | None = None,
+        lease: float = WEEK,
+    ) -> None:
+        is_study = _is_a_study(parameters)
+        in_memory = not out and (isinstance(parameters, Mapping) or not is_study)
+        if in_memory and tracking_uri and chosen_store(tracking_uri) != NO_STORE:
+            raise StudyError("tracking_uri: only a study with a folder is logged; give `out` too")
+        options = TuneOptions(
+            parameters=None if is_study else parameters,
+            direction=direction,
+            out=out,
+            tracking_uri=tracking_uri,
+            seed=seed,
+            runs=runs,
+            instances=instances,
+            test_instances=test_instances,
+            asynchronous=asynchronous,
+            changes=changes,
+            start_from=start_from,
+        )
+        bare = {"target": {"external": True}, "stages": STAGES_IN_MEMORY}
+        checked = check_study(parameters if is_study else bare, options, in_memory=in_memory)
+        self._study = ExternalStudy(checked, worker=worker, lease=lease, stays=True)
+
+    @property
+    def done(self) -> bool:
+        """Whether the study has all its runs, those of `confirm` included."""
+        return self._study.is_done()
+
+    @property
+    def open_trials(self) -> list[Trial]:
+        """The trials that were handed out, to any worker, and have no result yet."""
+        return [as_public(each, self._study.checked) for each in self._study.open_trials()]
+
+    def ask(self) -> Trial | None:
+        """Return the next trial, or None if open ones must be told first or the study is done."""
+        trial = self._study.ask()
+        return as_public(trial, self._study.checked) if trial else None
+
+    def tell(self, trial: Trial | int, result: object, *, seconds: float | None = None) -> None:
+        """Record a trial's result. Telling the same one again does nothing.
+
+        Args:
+            trial: The trial, or its id.
+            result: The cost, or a mapping with `cost` and any metrics and curves. For a run that
+                has failed it is None, NaN or the exception.
+            seconds: How long the run took. The default is the time since it was handed out.
+
+        Raises:
+            ValueError: The trial was not handed out, has another result, or this is no result.
+        """
+        self._study.tell(self._id_of(trial), result, seconds)
+
+    def release(self, trial: Trial | int) -> None:
+        """Give back a trial whose run was lost through no fault of its configuration.
+
+        It counts for nothing, and goes to whoever asks next.
+
+        Args:
+            trial: The trial, or its id.
+        """
+        self._study.release(self._id_of(trial))
+
+    def add(self, table: "str | PathLike[str] | pd.DataFrame") -> int:
+        """Take in runs that were made beforehand, and return how many of them are new.
+
+        They inform the search and cost none of its budget. Add them before the first `ask`.
+
+        Args:
+            table: A CSV file, a workbook or a data frame with a column for each parameter, `cost`,
+                and if they apply `instance` and `seed`.
+
+        Raises:
+            ValueError: A row does not fit the study. Then none is added.
+        """
+        from shoptune.pipelines.ask_tell.earlier_runs import read_runs  # it imports pandas
+
+        return self._study.add(read_runs(table, self._study.checked.study))
+
+    def result(self) -> StudyResult:
+        """Return what `tune` would, once the study is `done`."""
+        return self._study.result()
+
+    def sync(self) -> None:
+        """Wait until MLflow has every run. Otherwise it lags by seconds until the study is done."""
+        self._study.sync()
+
+    def _id_of(self, trial: Trial | int | None) -> int:
+        if trial is None:
+            raise StudyError(
+                "the trial is None: ask() gives that while open ones must be told first"
+            )
+        if not isinstance(trial, Trial):
+            try:
+                return index(trial)
+            except TypeError:
+                raise StudyError(f"give a trial or its id, and not {trial!r:.60}") from None
+        if self._study.trial(trial.id).block.seed != trial.seed:
+            raise StudyError(f"trial {trial.id} is one of another study")
+        return trial.id
+
+
+def as_public(trial: core.Trial, checked: CheckedStudy) -> Trial:
+    name = trial.block.instance
+    instance = checked.workload.instances[name]
+    given = checked.objects.get(name, instance.path or name or None)
+    effort = checked.study.target.limits.effort_allowed(job_of(trial))
+    return Trial(trial.id, dict(trial.config), given, trial.block.seed, effort)
+
+
+def _is_a_study(given: object) -> bool:
+    """Tell a study from parameters, which may be a PCS file or one of ConfigSpace."""
+    if isinstance(given, str | PathLike):
+        path = Path(given).expanduser()
+        if path.suffix.lower() not in (".yaml", ".yml", ".json") or not path.is_file():
+            return path.suffix.lower() != ".pcs"
+        return re.search(rb"\bhyperparameters\W?\s*:", path.read_bytes()) is None
+    target = given.get("target") if isinstance(given, Mapping) else None
+    return isinstance(target, Mapping) and bool(target.keys() & set(KINDS))
