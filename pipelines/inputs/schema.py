@@ -19,7 +19,7 @@ from shoptune.tuning.space.parameter import Scalar
 
 Given = TypeVar("Given")
 
-VERSION = 4
+VERSION = 5
 STAGES = ("taguchi", "search", "confirm", "ablation", "compare")
 KEEP_FILES = ("failed", "confirm")
 MAX_PARAMETERS = 1000
