@@ -73,9 +73,8 @@ def assert_stopped(driver, folder):
     assert "Traceback" not in said
 
 
-@pytest.mark.parametrize(
-    "stop", [signal.SIGTERM, pytest.param(signal.SIGHUP, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_to_the_group_stops_the_study(stop, tmp_path):
     """It comes twice, as under `timeout`."""
     with study(tmp_path) as driver:
