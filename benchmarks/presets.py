@@ -16,7 +16,7 @@ from shoptune.pipelines.results.verdict_text import describe_gain
 from shoptune.pipelines.stages.confirm import blocks_of
 from shoptune.pipelines.studies import ready_made
 from shoptune.pipelines.study import Study
-from shoptune.tuning.evaluation.yardstick import numbered
+from shoptune.tuning.evaluation.aggregation import numbered
 from shoptune.tuning.stats.paired_gain import gain
 
 PRESETS = Path(__file__).parents[1] / "solvers" / "presets.json"
@@ -49,7 +49,7 @@ def measure(name):
     tuned, paper = (
         costs[n].to_numpy() for n in result.to_dict()["comparison"]["contenders"].values()
     )
-    return gain(tuned, paper, numbered(name for name, _ in costs.index), study.yardstick)
+    return gain(tuned, paper, numbered(name for name, _ in costs.index), study.aggregation)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Straightforward Numba decoders: plain loops with no needless work.
 
-They are the yardstick of the kernel benchmark, and the tests' reference. Times have the shape
+They are the aggregation of the kernel benchmark, and the tests' reference. Times have the shape
 (jobs, machines, 3), and each decoder fills in starts of that shape.
 """
 

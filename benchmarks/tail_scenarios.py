@@ -5,9 +5,9 @@ import random
 
 from tuners.simulated_cluster import SimulatedCluster, outcome_of, search
 
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.outcome import Outcome, Status
-from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
 
@@ -44,6 +44,6 @@ def winner(risk, aggregate, runs, seed, *, capping=False):
         return outcome_of(time if time < LIMIT else None)
 
     blocks = Blocks([str(number) for number in range(INSTANCES)], seed, "search")
-    options = {"yardstick": Yardstick(aggregate=aggregate, limit=LIMIT), "capping": capping}
+    options = {"yardstick": Aggregation(aggregate=aggregate, limit=LIMIT), "capping": capping}
     found = search(SimulatedCluster(run), SPACE, blocks, runs=runs, seed=seed, **options)
     return dict(found.ranking[0])

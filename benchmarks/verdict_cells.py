@@ -10,8 +10,8 @@ from itertools import product
 import numpy as np
 from scipy import stats
 
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import derive_seed
-from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.stats.multiple_comparison import standings
 from shoptune.tuning.stats.paired_gain import gain
 
@@ -74,7 +74,7 @@ class Cell:
         count = TRUTH_INSTANCES // self.instances * self.instances
         numbers = np.repeat(np.arange(count), self.seeds)
         costs = self.draw(rng, [self.planted, 1], numbers, numbers % self.instances)
-        found = gain(*costs, numbers, Yardstick(aggregate=self.aggregate))
+        found = gain(*costs, numbers, Aggregation(aggregate=self.aggregate))
         difference = found.baseline - found.tuned
         return {"cost": difference, "percent": 100 * difference / abs(found.baseline)}
 
@@ -87,12 +87,12 @@ def cells(instances):
 def rates(cell, trials, contenders=2, seed=0):
     """Return how often each thing happened in a cell's trials."""
     rng, numbers = np.random.default_rng(derive_seed(cell, seed)), cell.numbers
-    yardstick, truth = Yardstick(aggregate=cell.aggregate), cell.truth(rng)
+    aggregation, truth = Aggregation(aggregate=cell.aggregate), cell.truth(rng)
     rows, logs = [], []
     for _ in range(trials):
         tuned, *alike = cell.draw(rng, [cell.planted] + [1] * contenders, numbers, numbers)
-        null = gain(alike[0], alike[1], numbers, yardstick).verdict
-        found = gain(tuned, alike[0], numbers, yardstick)
+        null = gain(alike[0], alike[1], numbers, aggregation).verdict
+        found = gain(tuned, alike[0], numbers, aggregation)
         missed = False
         if found.low is not None and found.unit in truth:
             missed = not found.low - 1e-9 <= truth[found.unit] <= found.high + 1e-9
@@ -100,7 +100,7 @@ def rates(cell, trials, contenders=2, seed=0):
             {
                 "false better": null == "better",
                 "false worse": null == "worse",
-                "false winner": not standings(np.array(alike), numbers, yardstick).unbeaten,
+                "false winner": not standings(np.array(alike), numbers, aggregation).unbeaten,
                 "no interval": found.low is None,
                 "missed": missed,
                 "missed unwarned": missed and not found.fragile,

@@ -4,8 +4,8 @@ import random
 
 import numpy as np
 
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Blocks, derive_seed
-from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
 from shoptune.tuning.stats.multiple_comparison import standings
@@ -31,13 +31,13 @@ def seedless_rates(instances, aggregate, trials, seeds=30):
     The comparison has a third contender, which is far worse and does use its seed.
     """
     rng = np.random.default_rng(derive_seed(instances, aggregate))
-    numbers, yardstick = np.repeat(np.arange(instances), seeds), Yardstick(aggregate=aggregate)
+    numbers, aggregation = np.repeat(np.arange(instances), seeds), Aggregation(aggregate=aggregate)
     better = winners = 0
     for _ in range(trials):
         costs = rng.lognormal(0, 0.5, (2, instances))[:, numbers]
-        better += gain(*costs, numbers, yardstick).verdict == "better"
+        better += gain(*costs, numbers, aggregation).verdict == "better"
         third = rng.lognormal(3, 0.1, len(numbers))
-        winners += not standings(np.vstack([costs, third]), numbers, yardstick).unbeaten
+        winners += not standings(np.vstack([costs, third]), numbers, aggregation).unbeaten
     return {"false better": better / trials, "false winner": winners / trials}
 
 
@@ -63,7 +63,7 @@ def anova_rates(name, trials):
     for trial in range(trials):
         measure = _noise(derive_seed(name, trial))
         for row in run_experiment(
-            measure, Yardstick(), space, design, blocks, statistic="mean"
+            measure, Aggregation(), space, design, blocks, statistic="mean"
         ).anova:
             if row["source"] in found:
                 found[row["source"]] += row["p"] is not None and row["p"] < 0.05

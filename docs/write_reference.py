@@ -1,6 +1,7 @@
 """Write reference.md from the public docstrings: `python docs/write_reference.py`."""
 
 import inspect
+import re
 from pathlib import Path
 
 from docstring_parser import DocstringStyle, parse
@@ -18,7 +19,7 @@ sub-packages are internal. Bad input raises `ValueError`, and a failure raises `
 <!-- write_reference.py makes this page from the docstrings, so edit those. -->"""
 FUNCTIONS_FIRST = ["tune", "rerun", "report", "export", "sync", "solve", "compare"]
 # The classes that users make themselves. The others are results.
-CONSTRUCTED = {"Instance", "TaguchiSampler"}
+CONSTRUCTED = {"Instance", "TaguchiSampler", "Tuner"}
 # Optuna's interface, and the methods by which shoptune makes its results.
 NOT_FOR_USERS = {"read", "infer_relative_search_space", "sample_relative", "sample_independent"}
 
@@ -63,7 +64,7 @@ def members_of(kind):
         is_method = inspect.isfunction(member)
         is_for_users = not name.startswith("_") and name not in NOT_FOR_USERS
         if is_for_users and (is_method or isinstance(member, property)) and member.__doc__:
-            text = one_line(member.__doc__.replace("Args:", ""))
+            text = one_line(re.sub(r"(?s)Args:|Raises:.*", "", member.__doc__))
             yield f"- `.{name}{call_of(member) if is_method else ''}`: {text}"
 
 

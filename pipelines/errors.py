@@ -8,7 +8,6 @@ from pydantic_core import ErrorDetails
 
 from shoptune.instances.errors import InstanceError
 from shoptune.solvers.errors import ScheduleError, SolverError
-from shoptune.tracker.settings import TrackingError
 from shoptune.tuning.errors import RunError, TuningError
 
 # This variable is set while a worker imports a target, when it is an error to start a study.
@@ -24,7 +23,7 @@ class LedgerError(RuntimeError):
 
 
 BAD_INPUT = (StudyError, InstanceError, SolverError, TuningError)
-FAILURES = (LedgerError, RunError, ScheduleError, TrackingError, OSError)
+FAILURES = (LedgerError, RunError, ScheduleError, OSError)
 
 
 @contextmanager

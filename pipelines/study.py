@@ -12,10 +12,11 @@ from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import Budget, CompoundFactor, Instances, StudyFile
 from shoptune.pipelines.targets import parse_target
-from shoptune.pipelines.targets.base import Declaration, Target, as_settings
+from shoptune.pipelines.targets.declaration import Declaration, as_settings
 from shoptune.pipelines.targets.objectives import StudyObjective, objectives_of
+from shoptune.pipelines.targets.target import Target
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Blocks
-from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.race.settings import DEFAULT_SAMPLER
 from shoptune.tuning.space.space import Config, Space
 
@@ -61,9 +62,11 @@ class Study:
         train, test = _instances(file, base, target)
         declared = target.declare(file.parameters)
         with error_context("target"):
-            target.check(base, train + test, declared.parameters)
-            target.sources(base)
-        if target.scores_jointly and (staged := {"taguchi", "ablation"} & set(file.stages)):
+            target.call.check(base, train + test, declared.parameters)
+            target.code.sources(base)
+        if target.cost_spec.scored_jointly and (
+            staged := {"taguchi", "ablation"} & set(file.stages)
+        ):
             raise StudyError(f"stages: {min(staged)} cannot compare what targetEvaluator scores")
         space, warnings = _space(file, declared, target, as_written=raw.began_earlier)
         contenders = _contenders(file, target, space)
@@ -113,15 +116,15 @@ class Study:
         return self.file.budget or Budget(runs=self.file.compare.seeds * lap)
 
     @property
-    def yardstick(self) -> Yardstick:
+    def aggregation(self) -> Aggregation:
         """That of the first objective, by which one configuration is called better than another."""
-        return self.objectives[0].yardstick
+        return self.objectives[0].aggregation
 
     @property
     def cost_meaning(self) -> str:
         """The first objective in words, to follow "The cost is"."""
         name = self.objectives[0].name
-        meaning = self.target.cost_meaning if name == "cost" else f"the metric {name}"
+        meaning = self.target.cost_spec.meaning if name == "cost" else f"the metric {name}"
         return f"{meaning}, and is maximised" if self.objectives[0].sign < 0 else meaning
 
     @property
@@ -140,7 +143,7 @@ class Study:
             names,
             self.file.seed,
             f"{purpose} of generation {self.generation}" if self.generation else purpose,
-            self.target.ignores_seed,
+            self.target.cost_spec.ignores_seed,
             order.shuffle,
             1 if instances else order.group_size,
         )
@@ -156,7 +159,7 @@ def _space(
     own = [
         name
         for name, given in file.parameters.items()
-        if not target.reads_shops or "when" in as_settings(given)
+        if not target.built_in or "when" in as_settings(given)
     ]
     parameters = conditions.parameters_as_meant(own)
     rules = [*declared.forbidden, *conditions.rules_as_meant(file.forbidden)]
@@ -165,8 +168,8 @@ def _space(
 
 def _objectives(file: StudyFile, target: Target) -> list[StudyObjective]:
     objectives = objectives_of(target, file.objectives, file.aggregate)
-    priced = any(objective.yardstick.limit for objective in objectives)
-    if file.target.get("timeout_penalty") is not None and not priced:
+    penalised = any(objective.aggregation.limit for objective in objectives)
+    if file.target.get("timeout_penalty") is not None and not penalised:
         raise StudyError(
             "target.timeout_penalty: it applies only where time is minimised under a limit; "
             "give 'cost: seconds' and a time_limit, or an effort_limit, or leave it out"
@@ -209,7 +212,7 @@ def _instances(
     if (listed := file.instances) is None:
         return [NO_INSTANCE], []
     read_options = listed.read_options
-    if not target.reads_shops and read_options.model_dump(exclude_defaults=True):
+    if not target.built_in and read_options.model_dump(exclude_defaults=True):
         raise StudyError("instances: machines_in_rows and fuzzify are for built-in solvers")
     with error_context("instances.train"):
         train = target.instances(listed.train, base, read_options)

@@ -9,7 +9,7 @@ class TuningError(ValueError):
 
 
 class RunError(RuntimeError):
-    """Runs could not be carried out."""
+    """Runs could not be carried out, or logged."""
 
 
 class NoGoodRunError(RunError):

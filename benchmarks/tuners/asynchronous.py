@@ -24,7 +24,7 @@ def trial(name, way, runs, workers, seed):
 
     def run(trial):
         config, block = trial.key
-        cost = scenario.priced(scenario.cost(dict(config), int(block.instance), block.seed))
+        cost = scenario.penalised(scenario.cost(dict(config), int(block.instance), block.seed))
         seconds = random.Random(f"{config.key} {block}").lognormvariate(0, 1)
         if way == TIME_IS_COST and cost:
             seconds = cost / first_costs.setdefault(block.instance, cost)
@@ -38,7 +38,7 @@ def trial(name, way, runs, workers, seed):
         runs=runs,
         seed=seed,
         starts=[scenario.defaults] if scenario.defaults else [],
-        yardstick=scenario.yardstick,
+        aggregation=scenario.aggregation,
         asynchronous=way != DEFAULT,
     )
     score = scenario.score(dict(found.ranking[0]))

@@ -17,7 +17,7 @@ def searched(scenario, cost, budget, seed):
         Blocks(list(map(str, scenario.train)), seed, "search"),
         runs=budget,
         seed=seed,
-        yardstick=scenario.yardstick,
+        aggregation=scenario.aggregation,
         starts=[scenario.defaults] if scenario.defaults else [],
     )
     return found, found.table

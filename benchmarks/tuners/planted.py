@@ -85,7 +85,7 @@ def trial(seed, parameters, runs):
     defaults, encoder = scenario.defaults, UnitCubeEncoder(scenario.space)
     surrogate = fit_surrogate(table, encoder, hyperparameters)
     shares, influential = importance(surrogate)
-    worth = worth_of_changes(training_window(table), scenario.yardstick, surrogate, winner)
+    worth = worth_of_changes(training_window(table), scenario.aggregation, surrogate, winner)
     true_worth = {n: 100 * (true({**winner, n: defaults[n]}) / true(winner) - 1) for n in worth}
     covered = [each["low"] <= true_worth[name] <= each["high"] for name, each in worth.items()]
     return {

@@ -51,7 +51,7 @@ def trial(tuner, scenario, solve, budget, seed):
 
     def cost(params, instance, run_seed):
         began = time.process_time()
-        value = scenario.priced(solve(tuple(params.items()), instance, run_seed))
+        value = scenario.penalised(solve(tuple(params.items()), instance, run_seed))
         spent.append(time.process_time() - began)
         return value
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
 
@@ -28,7 +28,7 @@ class Scenario:
     cost: Callable
     expected: Callable | None = None
     forbidden: tuple = ()
-    yardstick: Yardstick = field(default_factory=Yardstick)
+    aggregation: Aggregation = field(default_factory=Aggregation)
     train: range = range(1, 31)
     test: tuple = (40, 8)
 
@@ -42,24 +42,26 @@ class Scenario:
         known = all("default" in given for given in self.parameters.values())
         return self.space.complete({}) if known else None
 
-    def priced(self, cost):
-        """Charge a run that reaches the cut-off its penalty, as the yardstick does."""
-        limit = self.yardstick.limit
-        return self.yardstick.penalty * limit if limit and (cost is None or cost >= limit) else cost
+    def penalised(self, cost):
+        """Charge a run that reaches the cut-off its penalty, as the aggregation does."""
+        limit = self.aggregation.limit
+        return (
+            self.aggregation.penalty * limit if limit and (cost is None or cost >= limit) else cost
+        )
 
     def score(self, params):
-        """Return the cost on unseen instances, by the yardstick. A crash makes it infinite."""
+        """Return the cost on unseen instances, by the aggregation. A crash makes it infinite."""
         instances, seeds = range(FIRST_TEST, FIRST_TEST + self.test[0]), range(self.test[1])
         if self.expected:
             costs = [self.expected(params, instance) for instance in instances]
         else:
             costs = [
-                self.priced(self.cost(params, i, 1000 * i + s)) for i in instances for s in seeds
+                self.penalised(self.cost(params, i, 1000 * i + s)) for i in instances for s in seeds
             ]
         if None in costs:
             return math.inf
         mean = (
-            np.mean(costs) if self.yardstick.aggregate == "mean" else np.exp(np.log(costs).mean())
+            np.mean(costs) if self.aggregation.aggregate == "mean" else np.exp(np.log(costs).mean())
         )
         return float(mean)
 

@@ -8,8 +8,8 @@ from shoptune.tuning.core.loop import run_to_end
 from shoptune.tuning.core.scheduler import Scheduler
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.strategy import Step
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.outcome import Outcome, Status
-from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.model.evidence import Goal
 from shoptune.tuning.search.race.race import Race
 from shoptune.tuning.search.race.settings import SearchSettings
@@ -52,9 +52,9 @@ def outcome_of(cost, seconds=0.0):
     return Outcome(status=status, cost=cost, seconds=seconds)
 
 
-def race_step(space, blocks, *, runs, seed=1, yardstick=None, starts=(), **settings):
+def race_step(space, blocks, *, runs, seed=1, aggregation=None, starts=(), **settings):
     goal = Goal(
-        lambda run: float("inf") if run.cost is None else run.cost, yardstick or Yardstick()
+        lambda run: float("inf") if run.cost is None else run.cost, aggregation or Aggregation()
     )
     options = SearchSettings(**settings)
     race = Race(space, blocks, goal, runs=runs, seed=seed, settings=options, starts=starts)

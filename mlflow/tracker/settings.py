@@ -10,6 +10,7 @@ from urllib.parse import unquote
 from platformdirs import user_cache_path
 
 from shoptune.tracker.passwords import without_password
+from shoptune.tuning.errors import RunError
 
 QUIET = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -25,7 +26,7 @@ ARTIFACTS = "artifacts"
 _ODD = re.compile(r"[%?#\t\n\r\ud800-\udfff]")
 
 
-class TrackingError(RuntimeError):
+class TrackingError(RunError):
     """MLflow cannot be reached, or refused."""
 
 

@@ -148,7 +148,7 @@ class _Reader:
 
     def _block(self, row: Row, config: Config, instance: str) -> Block:
         """Without seeds, the Nth runs of all configurations on an instance share a block."""
-        if (cell := self._cell(row, "seed")) and not self._study.target.ignores_seed:
+        if (cell := self._cell(row, "seed")) and not self._study.target.cost_spec.ignores_seed:
             seed = self._table.number(cell, row.line)
             if seed % 1 or not 0 <= seed <= 2**53:
                 raise StudyError(

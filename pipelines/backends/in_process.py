@@ -11,14 +11,16 @@ from contextlib import chdir, closing, contextmanager
 from itertools import count
 from pathlib import Path
 
-from shoptune.pipelines.backends.workers import Placement, Task
+from shoptune.pipelines.backends.workers import Placement
 from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.targets.pickling import pickled
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation.limits import Limits
+from shoptune.tuning.isolation.output_place import move_files
 from shoptune.tuning.isolation.run_output import RunPaths
 from shoptune.tuning.isolation.sandbox import Sandbox, SandboxSetup
-from shoptune.tuning.isolation.sandbox_process import _traceback_of
+from shoptune.tuning.isolation.sandbox_process import traceback_of
+from shoptune.tuning.isolation.task import Task
 
 # Quick runs are made for so long before they are recorded together.
 BATCH_SECONDS = 0.05
@@ -88,13 +90,11 @@ class _DirectCalls:
         except bdb.BdbQuit:
             raise
         except (Exception, SystemExit) as error:
-            outcome = Outcome(status=Status.FAILED, error=_traceback_of(error))
+            outcome = Outcome(status=Status.FAILED, error=traceback_of(error))
         seconds = time.perf_counter() - began
         outcome = _within(task.limits, outcome, seconds)
         outcome.seconds, outcome.started, outcome.log.call = seconds, started, calls[-1]
-        wanted = task.keep_files == "always" or (task.keep_files == "if failed" and outcome.failed)
-        outcome.files, left_out = paths.take_files(wanted=wanted)
-        outcome.log.warnings += left_out
+        move_files(paths, outcome, task.keep_files)
         return outcome
 
     def _warn_of(self, limits: Limits) -> None:

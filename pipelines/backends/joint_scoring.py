@@ -8,11 +8,12 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from shoptune.pipelines.backends.workers import Task, Workers
+from shoptune.pipelines.backends.workers import Workers
 from shoptune.tuning.core.trial import Trial
 from shoptune.tuning.core.worker_time import WorkerTime
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Outcome, RunLog, Status
+from shoptune.tuning.isolation.task import Task
 
 
 @dataclass
@@ -25,7 +26,7 @@ class _Group:
 
     @property
     def good(self) -> list[Task]:
-        return [task for task in self.tasks if not self.runs[task.key.id].failed]
+        return [task for task in self.tasks if not self.runs[task.trial.id].failed]
 
 
 class JointScoring:
@@ -45,7 +46,7 @@ class JointScoring:
     def submit(self, work: Sequence[Task]) -> None:
         groups: dict[tuple[int, Block], list[Task]] = defaultdict(list)
         for task in work:
-            groups[task.key.batch, task.key.block].append(task)
+            groups[task.trial.batch, task.trial.block].append(task)
         for (_, block), tasks in groups.items():
             self._queues[block.instance].append(_Group(tasks))
             if len(self._queues[block.instance]) == 1:
@@ -54,10 +55,10 @@ class JointScoring:
     def poll(self, *, wait: bool) -> list[tuple[Task, Outcome]]:
         ended = []
         for task, outcome in self._workers.poll(wait=wait):
-            queue = self._queues[task.key.block.instance]
+            queue = self._queues[task.trial.block.instance]
             if outcome.status is Status.LOST:  # the study stops, and makes the whole block again
                 ended.append((task, outcome))
-            elif self._is_complete_with(queue[0], task.key, outcome):
+            elif self._is_complete_with(queue[0], task.trial, outcome):
                 ended += _scored(queue.popleft())
                 if queue:
                     self._workers.submit(queue[0].tasks)
@@ -71,15 +72,17 @@ class JointScoring:
         if len(group.runs) < len(group.tasks):
             return False
         group.scores = {}
-        rivals = tuple(task.key.config_id for task in group.good)
+        rivals = tuple(task.trial.config_id for task in group.good)
         jobs = [(task, replace(task.job, rivals=rivals)) for task in group.good]
-        self._workers.submit([replace(task, job=job, lock="scoring") for task, job in jobs])
+        self._workers.submit(
+            [replace(task, job=job, lock="scoring", attempts=0) for task, job in jobs]
+        )
         return not rivals
 
 
 def _scored(group: _Group) -> list[tuple[Task, Outcome]]:
     scores = group.scores or {}
-    return [(t, _joined(group.runs[t.key.id], scores.get(t.key.id))) for t in group.tasks]
+    return [(t, _joined(group.runs[t.trial.id], scores.get(t.trial.id))) for t in group.tasks]
 
 
 def _joined(run: Outcome, score: Outcome | None) -> Outcome:

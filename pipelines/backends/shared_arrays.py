@@ -15,8 +15,8 @@ from pathlib import Path
 
 from shoptune.pipelines.backends.workload import PreparedWorkload, Workload
 from shoptune.pipelines.targets.pickling import pickled
-from shoptune.tuning.distributed.file_transfer import path_on_node
 from shoptune.tuning.isolation import room
+from shoptune.tuning.isolation.moved_files import path_on_node
 
 # A smaller array is not worth a place in the file.
 LEAST_BYTES = 2**16

@@ -7,15 +7,15 @@ from functools import partial
 from pathlib import Path
 
 from shoptune.pipelines.backends.joint_scoring import JointScoring
-from shoptune.pipelines.backends.workers import Placement, Task, Workers
+from shoptune.pipelines.backends.workers import Placement, Workers
 from shoptune.pipelines.backends.workload import Workload, instance_ids
 from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.targets.objectives import with_all_of
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.trial import Trial
 from shoptune.tuning.core.worker_time import WorkerTime
-from shoptune.tuning.distributed.pool import PoolTask
 from shoptune.tuning.evaluation.outcome import Outcome, Status, kind_of_warning
+from shoptune.tuning.isolation.task import Task
 
 MAX_WARNINGS = 10
 
@@ -49,15 +49,16 @@ class TargetBackend:
         if not work:
             return
         target, tasks = self._workload.target, list(map(self._task, work))
-        target.warm_up([task.job for task in tasks])
+        if target.built_in:
+            target.built_in.warm_up([task.job for task in tasks])
         if self._workers is None:
             workers = self._cleanup.enter_context(self._open())
-            self._workers = JointScoring(workers) if target.scores_jointly else workers
+            self._workers = JointScoring(workers) if target.cost_spec.scored_jointly else workers
         self._workers.submit(tasks)
 
     def poll(self, *, wait: bool) -> list[tuple[Trial, Outcome]]:
         ended = self._workers.poll(wait=wait) if self._workers else []
-        return [(task.key, self._finalized(task, outcome)) for task, outcome in ended]
+        return [(task.trial, self._finalized(task, outcome)) for task, outcome in ended]
 
     def close(self) -> None:
         """Stop at once. The trials that are under way stay open."""
@@ -66,12 +67,12 @@ class TargetBackend:
     def _task(self, trial: Trial) -> Task:
         target, job = self._workload.target, job_of(trial, self._instance_ids[trial.block.instance])
         keep = self._workload.files_kept_in(trial.stage)
-        return PoolTask(trial, job, target.limits_of(job), keep, target.lock_of(job))
+        return Task(trial, job, target.limits.of(job), keep, target.limits.lock_of(job))
 
     def _finalized(self, task: Task, run: Outcome) -> Outcome:
         if run.status is Status.LOST:
             return run
-        required = () if task.key.stage is Stage.REFERENCES else self._workload.required_metrics
+        required = () if task.trial.stage is Stage.REFERENCES else self._workload.required_metrics
         run = with_all_of(required, self._workload.target.finalize_outcome(task.job, run))
         if run.status is Status.CAPPED and task.keep_files != "always":
             run.files = {}  # its worker took it for a timeout

@@ -9,11 +9,8 @@ from typing import Protocol
 from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import StudyError
 from shoptune.tuning.core.backend import Backend
-from shoptune.tuning.core.trial import Trial
 from shoptune.tuning.core.worker_time import WorkerTime
-from shoptune.tuning.distributed.pool import PoolTask
-
-Task = PoolTask[Trial]
+from shoptune.tuning.isolation.task import Task
 
 
 class Workers(Backend[Task], Protocol):

@@ -7,11 +7,12 @@ from pathlib import Path
 from shoptune.pipelines.backends.stray_stores import StrayStores
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import KEEP_FILES, InstanceReadOptions, Resources
-from shoptune.pipelines.targets.base import Job, Target
-from shoptune.tuning.distributed.file_transfer import path_on_node
+from shoptune.pipelines.targets.job import Job
+from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.isolation.moved_files import path_on_node
+from shoptune.tuning.isolation.output_place import KeepFiles
 from shoptune.tuning.isolation.run_output import RunPaths
-from shoptune.tuning.isolation.sandbox import KeepFiles
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Workload:
             for instance in self.instances.values()
             if instance.path and not instance.content
         ]
-        return [*self.target.sources(self.base), *paths]
+        return [*self.target.code.sources(self.base), *paths]
 
     def prepared(self, root: Path | None) -> "PreparedWorkload":
         """Get ready in a worker. On another node, `root` is where the files were put."""
@@ -65,7 +66,7 @@ class Workload:
             ready = replace(self, target=target, base=base, instances=instances)
             ready.base.mkdir(parents=True, exist_ok=True)
         strays = StrayStores(ready.base, self.own_store)
-        ready.target.prepare(ready.base)
+        ready.target.prepare_worker(ready.base)
         return PreparedWorkload(ready, strays)
 
     def prepared_here(self) -> "PreparedWorkload":
@@ -83,8 +84,8 @@ class PreparedWorkload:
     def run(self, job: Job, paths: RunPaths, announce: Callable[[str], None]) -> Outcome:
         target, instance = self.workload.target, self.workload.instances[job.instance]
         job.paths, job.read_options = paths, self.workload.read_options
-        announce(target.describe(job, instance))
-        outcome = target.run(job, instance)
+        announce(target.call.describe(job, instance))
+        outcome = target.call.run(job, instance)
         outcome.log.warnings += self.strays.warnings()
         return outcome
 

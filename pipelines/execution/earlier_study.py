@@ -11,6 +11,7 @@ from shoptune.pipelines.migrations.former_faults import former_faults
 from shoptune.pipelines.migrations.resuming import comparable_targets
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.confirmation import looks_at
+from shoptune.pipelines.stages.references import needs_of
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import Metadata, Origin
 from shoptune.pipelines.study import Study
@@ -73,7 +74,7 @@ def _why_no_run_is_valid(
     )
     if changes.fundamental:
         return changes.fundamental[0]
-    if any(study.target.reference_runs_of(instance) for instance in study.train):
+    if any(needs_of(study.target, study.train).values()):
         return "costs are measured against references that each study estimates anew"
     known = {
         *before.settings["parameters"],
@@ -96,9 +97,9 @@ def _why_no_run_is_valid(
 
 def _valid_runs(old: Ledger, records: list[Run], study: Study) -> list[tuple[Request, Outcome]]:
     instances = old.instances()
-    configs = {
-        n: Config(study.target.as_it_ran(config)) for n, config in old.history.configs.items()
-    }
+    configs = old.history.configs
+    if solver := study.target.built_in:
+        configs = {number: Config(solver.as_it_ran(config)) for number, config in configs.items()}
     known = {name for config in configs.values() for name in config}
     kept = {number: _unchanged(config, study.space, known) for number, config in configs.items()}
     same = {

@@ -10,7 +10,7 @@ from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import file_digest
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.targets.base import FUNCTION_DIGEST
+from shoptune.pipelines.targets.code_identity import FUNCTION_DIGEST
 from shoptune.tuning.core.backend import Backend
 from shoptune.tuning.core.trial import Trial
 from shoptune.tuning.evaluation.outcome import Outcome

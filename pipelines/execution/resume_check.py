@@ -12,7 +12,7 @@ from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.migrations.resuming import comparable
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import AcceptedChange, Metadata
-from shoptune.pipelines.targets.base import FUNCTION_DIGEST
+from shoptune.pipelines.targets.code_identity import FUNCTION_DIGEST
 
 SHOWN = 5
 # The keys of a target that say how it is called. Any other says what its costs mean.
@@ -124,8 +124,8 @@ def _definition(metadata: Metadata) -> dict[str, JsonValue]:
 
 
 def _aggregates(metadata: Metadata) -> str:
-    yardsticks = [objective["yardstick"] for objective in asdict(metadata)["objectives"]]
-    return ", ".join(dict.fromkeys(yardstick["aggregate"] for yardstick in yardsticks))
+    aggregations = [objective["yardstick"] for objective in asdict(metadata)["objectives"]]
+    return ", ".join(dict.fromkeys(aggregation["aggregate"] for aggregation in aggregations))
 
 
 def _digests(instances: Mapping[str, InstanceRef]) -> dict[str, str]:

@@ -15,7 +15,7 @@ from shoptune.pipelines.stages.given_runs import steps_for
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.study import Study
-from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.job import Job
 from shoptune.tuning.evaluation.outcome import Outcome
 
 

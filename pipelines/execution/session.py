@@ -7,7 +7,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -60,7 +60,7 @@ def new_metadata(kind: Kind, name: str, workload: Workload) -> Metadata:
         reading=workload.read_options.model_dump(exclude_defaults=True),
         code=code_digests(workload),
         required_metrics=list(workload.required_metrics),
-        objectives=list(map(asdict, objectives_of(workload.target, {}))),
+        objectives=[each.as_stored() for each in objectives_of(workload.target, {})],
         versions={"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
     )
 

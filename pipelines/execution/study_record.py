@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.execution.session import new_metadata
@@ -56,7 +56,7 @@ def metadata_of(study: Study) -> Metadata:
     return replace(
         new_metadata("study", file.name, workload),
         named_files=named_file_digests(workload, choices),
-        objectives=list(map(asdict, study.objectives)),
+        objectives=[each.as_stored() for each in study.objectives],
         training_instances=len(study.train),
         defaults=dict(study.defaults) if study.defaults and not study.contenders else None,
         text=study.text,

@@ -12,7 +12,7 @@ from shoptune.pipelines.migrations import version_1
 from shoptune.pipelines.storage import schema
 from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.storage.moved_paths import current_base
-from shoptune.pipelines.targets.base import with_former_calls
+from shoptune.pipelines.targets.version_3 import with_former_calls
 from shoptune.tuning.evaluation.outcome import REJECTED
 
 _NUMBERED = "SELECT ROW_NUMBER() OVER (ORDER BY step, position, id) AS trial, * FROM runs"
@@ -90,7 +90,9 @@ def _metadata(database: sqlite3.Connection, version: int, folder: Path) -> Metad
         metadata = replace(metadata, target=with_former_calls(metadata.target), workers=workers)
     if _names_its_studys_store(metadata):
         metadata = replace(metadata, tracking_uri=None)
-    objectives = metadata.objectives or list(map(asdict, version_1.objectives(metadata)))
+    objectives = metadata.objectives or [
+        each.as_stored() for each in version_1.objectives(metadata)
+    ]
     return replace(metadata, objectives=objectives, corrected=metadata.first_version == 1)
 
 

@@ -12,7 +12,7 @@ from shoptune.pipelines.inputs.schema import StudyFile
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.studies import is_released_text, ready_made
 from shoptune.pipelines.study import Study
-from shoptune.pipelines.targets.base import with_former_calls
+from shoptune.pipelines.targets.version_3 import with_former_calls
 from shoptune.tuning.space.space import Config, Space
 
 # What a scenario may now give to its target, but did not before format version 3.
@@ -58,7 +58,7 @@ def as_it_began(study: Study, raw: RawStudy, folder: Path) -> Study:
             return study
         if "irace" in study.file.target and ledger.metadata.first_version < 3:
             return Study.of(replace(raw, settings=_scenario_as_it_was_read(study.file, ledger)))
-        if study.target.reads_shops and ledger.metadata.target == study.target.as_stored():
+        if study.target.built_in and ledger.metadata.target == study.target.as_stored():
             return _without_newer_parameters(study, ledger)
     return study
 

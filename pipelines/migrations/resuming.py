@@ -7,12 +7,13 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import Metadata, StoredSearch
 from shoptune.pipelines.storage.schema import VERSION
 from shoptune.pipelines.study import Study
-from shoptune.pipelines.targets.base import FORMER_CALLS
+from shoptune.pipelines.targets import version_3
+from shoptune.pipelines.targets.version_3 import FORMER_CALLS
 
 
 def comparable(stored: Metadata, now: Metadata) -> tuple[Metadata, Metadata]:
     """Take out of two records of a study the differences that only their releases make."""
-    if stored.given_version == 1:  # it has no yardstick, and takes the one that the study has now
+    if stored.given_version == 1:  # it has no aggregation, and takes the one that the study has now
         stored = replace(stored, objectives=now.objectives)
         now = _without_key(now, "timeout_penalty")
     if stored.first_version < 3 and "overlap" not in stored.settings.get("search", {}):
@@ -30,14 +31,14 @@ def comparable_targets(stored: Metadata, now: Metadata) -> tuple[Metadata, Metad
 
 
 def was_called_wrongly(stored: Metadata, study: Study) -> bool:
-    return stored.first_version < 4 and bool(study.target.former_faults(study.base, ()))
+    return stored.first_version < 4 and bool(version_3.faults(study.target, study.base, ()))
 
 
 def complete_record(ledger: Ledger, study: Study, now: Metadata) -> None:
     """Add what an earlier format lacks, from the study as it has just been given."""
     stored = ledger.metadata
     if stored.given_version < 4:
-        faults = study.target.former_faults(study.base, ())
+        faults = version_3.faults(study.target, study.base, ())
         faults += [
             f"{name} was not watched, so some runs may be of another version of it"
             for name in _unwatched(stored, now)

@@ -1,6 +1,6 @@
 """Reading ledgers of format version 1, which docs/storage.md describes.
 
-They name no yardstick, and their steps hold gains that were worked out in a way that could be
+They name no aggregation, and their steps hold gains that were worked out in a way that could be
 wrong. These functions give what version 2 would have stored.
 """
 

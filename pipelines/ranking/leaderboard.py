@@ -43,13 +43,13 @@ class Leaderboard:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self.table = ledger, RunTable(ledger)
-        self._yardstick, space = ledger.objectives()[0].yardstick, ledger.space()
+        self._aggregation, space = ledger.objectives()[0].aggregation, ledger.space()
         self._encoder = UnitCubeEncoder(space) if space.tuned else None
         self.defaults: int | None = None
         self._finalists: list[int] = []
         self._answer: list[int] = []
         self._estimated = 0
-        self._cautious: dict[int, float] = {}
+        self._upper_bounds: dict[int, float] = {}
         self._plain: dict[int, float] = {}
         self._by_run: Floats = np.zeros(0)
 
@@ -92,7 +92,7 @@ class Leaderboard:
         ]
 
     def estimate_of_defaults(self) -> float | None:
-        """Return their score without the margin for caution, which would flatter a rival."""
+        """Return their estimate, and not its upper bound, which would flatter a rival."""
         known = self._plain | self._checked()
         return _score(known[self.defaults]) if self.defaults in known else None
 
@@ -111,7 +111,10 @@ class Leaderboard:
             runs = int(counts[count - 1])
             if runs > after and not self.table.rows["failed"][choosing[:count]].all():
                 _, so_far = self.table.runs(choosing[:count])
-                yield runs, _score(estimate(so_far, self._yardstick, self._encoder).cautious.min())
+                yield (
+                    runs,
+                    _score(estimate(so_far, self._aggregation, self._encoder).upper_bounds.min()),
+                )
             count = math.ceil(count * CURVE_GROWTH)
 
     def tuned_parameters(self) -> list[str]:
@@ -127,12 +130,12 @@ class Leaderboard:
         choosing = np.flatnonzero(self.table.in_stages(CHOOSING))
         if len(choosing) != self._estimated:
             numbers, runs = self.table.runs(choosing)
-            found = estimate(runs, self._yardstick, self._encoder)
-            self._cautious = dict(zip(numbers, found.cautious.tolist(), strict=True))
+            found = estimate(runs, self._aggregation, self._encoder)
+            self._upper_bounds = dict(zip(numbers, found.upper_bounds.tolist(), strict=True))
             self._plain = dict(zip(numbers, found.means.tolist(), strict=True))
             self._by_run = found.by_run
             self._estimated = len(choosing)
-        return self._cautious | self._checked()
+        return self._upper_bounds | self._checked()
 
     def _checked(self) -> dict[int, float]:
         """Score the defaults and an ablation's steps by how they did beside the best in `confirm`.
@@ -143,15 +146,15 @@ class Leaderboard:
         if not len(checking):
             return {}
         numbers, runs = self.table.runs(checking)
-        means = dict(zip(numbers, estimate(runs, self._yardstick, None).means, strict=True))
-        by_score = sorted(self._cautious, key=self._cautious.__getitem__)
+        means = dict(zip(numbers, estimate(runs, self._aggregation, None).means, strict=True))
+        by_score = sorted(self._upper_bounds, key=self._upper_bounds.__getitem__)
         best = next((each for each in [*self._answer, *by_score] if each in means), None)
-        if best not in self._cautious:
+        if best not in self._upper_bounds:
             return {}
         return {
-            config: self._cautious[best] + mean - means[best]
+            config: self._upper_bounds[best] + mean - means[best]
             for config, mean in means.items()
-            if config not in self._cautious or (config == self.defaults and self._answer)
+            if config not in self._upper_bounds or (config == self.defaults and self._answer)
         }
 
     def _role(self, config: int, rank: int) -> Role | None:

@@ -9,9 +9,9 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tuning.array_types import Floats, Ints, Mask
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.trial import Run
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import CAPPED_GUESS, Status
-from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.model.block_levels import Runs
 
 Rows = NDArray[np.void]
@@ -72,7 +72,7 @@ class RunTable:
     def totals(self) -> dict[int, dict[str, float]]:
         """Count each configuration's runs and failures, and take its plain mean cost.
 
-        That mean has failed runs at their price. One with capped runs is only a lower bound, so
+        That mean has failed runs at their penalty. One with capped runs is only a lower bound, so
         their number is given beside it.
         """
         rows, configs = self.rows, self.rows["config"]
@@ -92,14 +92,14 @@ class RunTable:
         if not len(rows):
             return {}
         by_name = {objective.name: objective for objective in self._objectives}
-        sign, yardstick = 1, Yardstick()
+        sign, aggregation = 1, Aggregation()
         if "cost" in by_name:
-            sign, yardstick = by_name["cost"].sign, by_name["cost"].yardstick
+            sign, aggregation = by_name["cost"].sign, by_name["cost"].aggregation
         elif self._ledger.metadata.target.get("direction") == "maximize":
             sign = -1
-        costs = _signed(rows["cost"], sign, yardstick)
-        priced = sign * yardstick.priced(costs, _without_gaps(rows["instance"]))
-        sums, counts = np.bincount(rows["config"], priced), np.bincount(rows["config"])
+        costs = _signed(rows["cost"], sign, aggregation)
+        penalised = sign * aggregation.penalised(costs, _without_gaps(rows["instance"]))
+        sums, counts = np.bincount(rows["config"], penalised), np.bincount(rows["config"])
         return {int(each): float(sums[each] / counts[each]) for each in np.flatnonzero(counts)}
 
     def _row(self, run: Run) -> tuple[float, ...]:
@@ -114,9 +114,9 @@ class RunTable:
         )
 
 
-def _signed(costs: Floats, sign: int, yardstick: Yardstick) -> Floats:
-    """Return stored costs as a yardstick takes them."""
-    largest = yardstick.largest_cost
+def _signed(costs: Floats, sign: int, aggregation: Aggregation) -> Floats:
+    """Return stored costs as an aggregation takes them."""
+    largest = aggregation.largest_cost
     return np.where(np.isnan(costs), np.inf, sign * costs.clip(-largest, largest))
 
 

@@ -13,12 +13,12 @@ from shoptune.pipelines.results.judged_blocks import (
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.stage_outputs import CompareOutput, outputs_of
 from shoptune.pipelines.targets import parse_target
-from shoptune.pipelines.targets.base import Target
 from shoptune.pipelines.targets.objectives import StudyObjective
+from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.evaluation.aggregation import Aggregation, instance_means, numbered
 from shoptune.tuning.evaluation.outcome import Outcome
-from shoptune.tuning.evaluation.yardstick import Yardstick, instance_means, numbered
 from shoptune.tuning.stats.paired_gain import alpha_at
 from shoptune.tuning.stats.records import Comparison
 
@@ -31,7 +31,7 @@ class ComparisonResult(TypedDict):
 
     Attributes:
         failed: How many runs of each contender failed.
-        tests: Those of `measure`, which is the yardstick, and those of each measure of a front.
+        tests: Those of `measure`, which is the aggregation, and those of each measure of a front.
         winner: The contender that is shown to beat all others, if there is one.
         look: How often these contenders have been compared, with more seeds each time.
     """
@@ -63,19 +63,19 @@ def read_comparison(ledger: Ledger, output: CompareOutput) -> ComparisonResult:
     metrics = _metrics(target, by_block)
 
     names, instances, look = list(contenders), [block.instance for block in blocks], _look(ledger)
-    main = compare(costs, names, instances, objective.yardstick, alpha=alpha_at(look))
-    rpd = metrics.get("rpd") if target.reads_shops and objective.name == "cost" else None
+    main = compare(costs, names, instances, objective.aggregation, alpha=alpha_at(look))
+    rpd = metrics.get("rpd") if target.built_in and objective.name == "cost" else None
     measure, shown = _in_readable_units(main, objective, costs, numbered(instances), rpd)
     tests = {measure: shown}
     for name, sign in FRONT_METRICS.items():
         if name in metrics:
-            plain = Yardstick(aggregate="mean")
+            plain = Aggregation(aggregate="mean")
             test = compare(sign * metrics[name], names, instances, plain, alpha=alpha_at(look))
             tests[name] = _signed(test, sign)
     return {
         "ranking": [contenders[name] for name in main["order"]],
         "contenders": contenders,
-        "failed": objective.yardstick.failed(costs).sum(axis=1).tolist(),
+        "failed": objective.aggregation.failed(costs).sum(axis=1).tolist(),
         "blocks": len(blocks),
         "measure": measure,
         "tests": tests,
@@ -94,7 +94,8 @@ def _metrics(target: Target, by_block: Sequence[Sequence[Outcome]]) -> dict[str,
     for rivals in by_block:
         shared = set.intersection(*(set(run.metrics) for run in rivals))
         own = {name: [run.metrics[name] for run in rivals] for name in shared}
-        measured.append({**own, **target.joint_metrics(rivals)})
+        joint = target.built_in.joint_metrics(rivals) if target.built_in else {}
+        measured.append({**own, **joint})
     names = set.intersection(*map(set, measured))
     return {name: np.array([block[name] for block in measured], float).T for name in names}
 
@@ -103,15 +104,15 @@ def _in_readable_units(
     test: Comparison, objective: StudyObjective, costs: Floats, instances: Ints, rpd: Floats | None
 ) -> tuple[str, Comparison]:
     """Name the measure, and turn mean scores into costs or percent deviations."""
-    known, yardstick = "RPD from the optimum or reference", objective.yardstick
-    if yardstick.aggregate == "mean":
+    known, aggregation = "RPD from the optimum or reference", objective.aggregation
+    if aggregation.aggregate == "mean":
         is_rpd = rpd is not None and np.array_equal(rpd, costs)
         return known if is_rpd else "cost", _signed(test, objective.sign)
 
-    scores = yardstick.scores(costs, instances)
+    scores = aggregation.scores(costs, instances)
     best = np.array([scores[:, instances == each].min() for each in range(instances.max() + 1)])
     measure = "RPD from the best found"
-    if rpd is not None and not yardstick.normalised and (costs > 0).all() and (rpd > -100).all():
+    if rpd is not None and not aggregation.normalised and (costs > 0).all() and (rpd > -100).all():
         measure, best = known, instance_means(scores - np.log1p(rpd / 100), instances)[0]
     return measure, _mapped(test, best, lambda excess: 100 * np.expm1(excess).round(14))
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from shoptune.pipelines.results.comparison import ComparisonResult
 from shoptune.pipelines.results.formatting import columns, count, number, p_value
 from shoptune.pipelines.results.study_data import StudyData
-from shoptune.pipelines.results.verdict_text import failure_price, study_notes
+from shoptune.pipelines.results.verdict_text import failure_penalty, study_notes
 from shoptune.tuning.stats.paired_gain import alpha_at
 
 _REASONS = {
@@ -74,7 +74,7 @@ def comparison_verdict(data: StudyData, found: ComparisonResult) -> list[str]:
         if leader in both and rival in unbeaten and pair["reason"] in _REASONS:
             lines.append(f"Against {rival}, {_REASONS[pair['reason']]}.")
     if any(found["failed"]):
-        lines.append(f"Each failed run counts as {failure_price(data.yardstick)}.")
+        lines.append(f"Each failed run counts as {failure_penalty(data.aggregation)}.")
     if found["look"] > 1:
         level = alpha_at(found["look"])
         lines.append(
@@ -87,7 +87,7 @@ def comparison_verdict(data: StudyData, found: ComparisonResult) -> list[str]:
 
 
 def measure_heading(data: StudyData, found: ComparisonResult) -> str:
-    plain = data.yardstick.aggregate == "mean"
+    plain = data.aggregation.aggregate == "mean"
     better = "higher" if plain and data.objective.sign < 0 else "lower"
     included = ", failed runs included" if any(found["failed"]) else ""
     measure = found["measure"]

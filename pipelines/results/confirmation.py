@@ -16,10 +16,10 @@ from shoptune.pipelines.storage.stage_outputs import AblationStep, ConfirmOutput
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.core.stages import EVIDENCE, Stage
+from shoptune.tuning.evaluation.aggregation import instance_means, numbered
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Status
 from shoptune.tuning.evaluation.repeats import distinct_blocks
-from shoptune.tuning.evaluation.yardstick import instance_means, numbered
 from shoptune.tuning.stats.paired_gain import Gain, alpha_at, gain
 
 
@@ -36,7 +36,7 @@ class Confirmation:
         other_gains: For each objective after the first, the gain of the best.
         config_gains: By the first objective, that of each finalist and each step of an ablation.
         leads: For each runner-up that is shown to beat the best, its gain over that.
-        plain_means: With failures at their price, as are the means `by_instance`.
+        plain_means: With failures at their penalty, as are the means `by_instance`.
         blocks: How many runs of each side count.
         seedless: The seed has no effect, so one run on each instance counts.
         unseen: The instances are test instances.
@@ -76,7 +76,7 @@ class Confirmation:
         names = list(dict.fromkeys(block.instance for block in judged.blocks))
         instances = numbered(block.instance for block in judged.blocks)
         both = runs.costs([best, baseline], judged.blocks, first)
-        means = first.sign * instance_means(first.yardstick.priced(both, instances), instances)
+        means = first.sign * instance_means(first.aggregation.penalised(both, instances), instances)
         leads = {config: runs.gain(config, best, first) for config in output["finalists"][1:]}
         return cls(
             baseline=baseline,
@@ -90,7 +90,7 @@ class Confirmation:
             },
             plain_means=Sides(*means.mean(axis=1).tolist()),
             by_instance={n: Sides(*pair) for n, pair in zip(names, means.T.tolist(), strict=True)},
-            failed=Sides(*first.yardstick.failed(both).sum(axis=1).tolist()),
+            failed=Sides(*first.aggregation.failed(both).sum(axis=1).tolist()),
             capped=runs.capped([best, baseline], judged.blocks),
             blocks=len(judged.blocks),
             seedless=judged.seedless,
@@ -150,7 +150,7 @@ class _Runs:
             own,
             theirs,
             numbered(block.instance for block in blocks),
-            objective.yardstick,
+            objective.aggregation,
             alpha=alpha_at(self.look),
             reference=self.costs(self._sides, blocks, objective),
         )

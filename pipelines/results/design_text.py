@@ -64,7 +64,7 @@ def _former_faults(data: StudyData, table: ResponseTable) -> Iterator[str]:
     found = data.stages["taguchi"]
     if found.get("shifted"):
         yield "Warning: this S/N ratio is of costs that were shifted and scaled to lie from 1 to 2."
-    elif table.statistic != "mean" and data.yardstick.aggregate == "relative":
+    elif table.statistic != "mean" and data.aggregation.aggregate == "relative":
         yield "Warning: this S/N ratio is of each cost over its instance's geometric mean."
     responses = [each for each in found["responses"] if each is not None]
     if len(set(responses)) < len(responses):
@@ -80,7 +80,7 @@ def _response_meaning(data: StudyData, table: ResponseTable) -> str:
         return "The response is the signal-to-noise (S/N) ratio of the costs; higher is better."
     if data.corrected:
         meaning = "a mean of the costs"
-    elif data.yardstick.aggregate == "relative":
+    elif data.aggregation.aggregate == "relative":
         meaning = "1 plus the logarithm of how many times worse than usual a run is on its instance"
     else:
         meaning = "the mean cost" if data.objective.sign > 0 else "minus the mean cost"

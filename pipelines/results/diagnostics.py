@@ -24,7 +24,7 @@ def study_warnings(ledger: Ledger) -> list[str]:
         runs.update(dict.fromkeys(kinds, count_of_runs))
         examples = kinds | examples
     of_runs = [f"in {count(n, 'run')}, {examples[kind]}" for kind, n in runs.most_common()]
-    largest = ledger.objectives()[0].yardstick.largest_cost
+    largest = ledger.objectives()[0].aggregation.largest_cost
     if any(abs(run.outcome.cost or 0) > largest for run in ledger.history.runs):
         of_runs.append(
             f"costs beyond {largest:g} count as that much. If they stand for no result, let those "
@@ -82,9 +82,14 @@ def can_be_verified(ledger: Ledger, best: int) -> bool:
     """Whether `rerun --verify` can pass, as far as the study and the runs of its best show."""
     target, records = parse_target(ledger.metadata.target), ledger.history.runs_of([best])
     stopped = any(r.outcome.status == Status.TIMEOUT and r.outcome.cost is None for r in records)
-    if target.is_external or target.cost_follows_clock or target.scores_jointly or stopped:
+    if (
+        target.is_external
+        or target.cost_spec.follows_clock
+        or target.cost_spec.scored_jointly
+        or stopped
+    ):
         return False
     costs: dict[str, set[float | None]] = defaultdict(set)
     for record in records:
         costs[record.trial.block.instance].add(record.outcome.cost)
-    return target.gets_seed or all(len(each) == 1 for each in costs.values())
+    return target.cost_spec.gets_seed or all(len(each) == 1 for each in costs.values())

@@ -22,8 +22,8 @@ from shoptune.pipelines.storage.stage_outputs import (
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.worker_time import WorkerTime, busy_share
+from shoptune.tuning.evaluation.aggregation import Aggregation, numbered
 from shoptune.tuning.evaluation.outcome import Status
-from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
 from shoptune.tuning.search.explain.worth import Worth
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
@@ -133,8 +133,8 @@ class StudyData:
         )
 
     @property
-    def yardstick(self) -> Yardstick:
-        return self.objective.yardstick
+    def aggregation(self) -> Aggregation:
+        return self.objective.aggregation
 
     @property
     def busy_share(self) -> float | None:
@@ -220,4 +220,4 @@ def _mean_cost(ledger: Ledger, config: int) -> float:
     runs = [run for run in runs if run.outcome.status is not Status.CAPPED] or runs
     values = np.array([objective.value(run.outcome) for run in runs])
     instances = numbered(run.trial.block.instance for run in runs)
-    return objective.sign * float(objective.yardstick.priced(values, instances).mean())
+    return objective.sign * float(objective.aggregation.penalised(values, instances).mean())

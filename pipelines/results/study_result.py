@@ -132,7 +132,7 @@ class StudyResult:
             "runs": self.runs,
             "failed": self.failed,
             "gain": self.gain and asdict(self.gain),
-            "aggregate": self._data.yardstick.aggregate,
+            "aggregate": self._data.aggregation.aggregate,
             "stand_ins": list(self._data.stand_ins),
             "verifiable": self.verifiable,
             "repeatable": self._data.repeatable,

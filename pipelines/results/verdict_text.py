@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from shoptune.pipelines.results.confirmation import Confirmation
 from shoptune.pipelines.results.formatting import count, listed, number, p_value, side_by_side
 from shoptune.pipelines.results.study_data import StudyData
-from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.stats.paired_gain import ENOUGH_BLOCKS, ENOUGH_INSTANCES, Gain
 
 # Beyond this multiple of the pairs there are, an estimate of those needed means nothing.
@@ -101,14 +101,14 @@ def describe_gain(gain: Gain) -> str:
     return f"{mean} ({level} interval {interval}, {gain.method} {p_value(gain.p)})"
 
 
-def failure_price(yardstick: Yardstick) -> str:
+def failure_penalty(aggregation: Aggregation) -> str:
     """Say what a failed run counts as, to follow "each counts as"."""
-    if yardstick.limit and yardstick.penalty == 1:
-        return f"the limit of {number(yardstick.limit)}, or more where the target reports more"
-    if yardstick.limit:
-        price, limit = yardstick.penalty * yardstick.limit, yardstick.limit
-        return f"{number(price)}, or {number(yardstick.penalty)} times the limit of {number(limit)}"
-    if yardstick.aggregate == "relative":
+    if aggregation.limit and aggregation.penalty == 1:
+        return f"the limit of {number(aggregation.limit)}, or more where the target reports more"
+    if aggregation.limit:
+        factor, limit = aggregation.penalty, aggregation.limit
+        return f"{number(factor * limit)}, or {number(factor)} times the limit of {number(limit)}"
+    if aggregation.aggregate == "relative":
         return "twice as bad as the worst good run on its instance"
     return (
         "the worst good cost on its instance, made worse by its own size or by the mean size of "
@@ -173,7 +173,7 @@ def _figures(data: StudyData, confirm: Confirmation) -> Iterator[str]:
     if any(failed):
         yield (
             f"Failed runs: {failed.tuned} of the tuned configuration, {failed.baseline} of "
-            f"{data.baseline_name}. Each counts as {failure_price(data.yardstick)}."
+            f"{data.baseline_name}. Each counts as {failure_penalty(data.aggregation)}."
         )
     if confirm.look > 1 and gain.p is not None:
         why = "as the budget was raised"

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.service.policy import Registered
 from shoptune.pipelines.study import Study
-from shoptune.pipelines.targets.base import parse_parameter
+from shoptune.pipelines.targets.declaration import parse_parameter
 from shoptune.tuning.space.parameter import Value
 
 # No shell splits or expands these, and no parser of options takes them for an option.

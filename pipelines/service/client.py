@@ -63,7 +63,7 @@ def _with_files(raw: RawStudy) -> tuple[dict[str, Any], dict[str, Path]]:
         if file.target.keys() & {"irace", "smac"}:
             raise StudyError("a scenario cannot be submitted; run it with tune --address")
         if "registered" not in file.target:
-            for source in parse_target(file.target).sources(raw.base):
+            for source in parse_target(file.target).code.sources(raw.base):
                 sent(source)
     if file.instances:
         settings["instances"] = file.instances.model_dump(mode="json", exclude_defaults=True) | {

@@ -5,7 +5,7 @@ from pydantic import JsonValue
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.schema import StudyFile
 from shoptune.pipelines.service.policy import Registered
-from shoptune.pipelines.targets.base import as_settings
+from shoptune.pipelines.targets.declaration import as_settings
 
 
 def kept(file: StudyFile, registered: Registered) -> dict[str, JsonValue]:

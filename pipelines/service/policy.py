@@ -85,5 +85,5 @@ def read_targets(path: Path) -> dict[str, Registered]:
         for name, entry in entries.items():
             with error_context(str(name)):
                 targets[str(name)] = Registered.model_validate(entry)
-                parse_target(entry["target"]).check(path.absolute().parent, [], None)
+                parse_target(entry["target"]).call.check(path.absolute().parent, [], None)
     return targets

@@ -26,7 +26,7 @@ def require_within_limits(asked: Resources, policy: Policy) -> None:
             raise RequestError(413, f"resources.{key}: {amount:g} is over the limit of {limit:g}")
 
 
-def why_unplaceable(asked: Resources, nodes: Sequence[capacity.Resources]) -> str | None:
+def why_unplaceable(asked: Resources, nodes: Sequence[capacity.Amounts]) -> str | None:
     if capacity.capacity(nodes, asked.needs):
         return None
     return f"no node has the {asked.in_words} that a run needs"

@@ -47,7 +47,7 @@ class Cluster(NamedTuple):
     """Where studies run. `nodes` lists the living ones, and no other joins one that is `fixed`."""
 
     address: str
-    nodes: Callable[[], Sequence[capacity.Resources]]
+    nodes: Callable[[], Sequence[capacity.Amounts]]
     fixed: bool
 
 

@@ -140,7 +140,7 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
 
 
 def _require_affordable(study: Study, policy: Policy) -> None:
-    target = study.target.model_dump()
+    target = study.target.settings.model_dump()
     for key, limit in (
         ("evaluations", limits.MAX_EVALUATIONS),
         ("reference_evaluations", limits.MAX_EVALUATIONS),

@@ -5,8 +5,8 @@ from shoptune.pipelines.stages.measuring import measure, without_needless_seeds
 from shoptune.pipelines.storage.stage_outputs import CompareOutput
 from shoptune.pipelines.study import Study
 from shoptune.tuning.core.history import History
+from shoptune.tuning.evaluation.aggregation import numbered
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.yardstick import numbered
 
 
 def blocks_of(study: Study, budget: int) -> list[Block]:
@@ -25,7 +25,7 @@ def compare(study: Study, step: int, budget: int, history: History) -> CompareOu
     blocks = blocks_of(study, budget)
     blocks = without_needless_seeds(study, history, step, configs, blocks, for_a_claim=True)
     costs = measure(study, history, configs, blocks)[0]
-    ranking = study.yardstick.ranking(costs, numbered(block.instance for block in blocks))
+    ranking = study.aggregation.ranking(costs, numbered(block.instance for block in blocks))
     return {
         "ranking": [config_id(configs[row]) for row in ranking],
         "contenders": {name: config_id(config) for name, config in study.contenders.items()},

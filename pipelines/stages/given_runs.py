@@ -7,7 +7,8 @@ from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.stages import references
 from shoptune.pipelines.storage.jobs import request_for
 from shoptune.pipelines.storage.stage_outputs import RerunOutput
-from shoptune.pipelines.targets.base import Job, Target
+from shoptune.pipelines.targets.job import Job
+from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.strategy import Ask, Done, Reply, Room, Step

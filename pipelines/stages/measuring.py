@@ -24,7 +24,7 @@ def values_of(study: Study, outcome: Outcome) -> list[float]:
 
 
 def goal_of(objective: StudyObjective) -> Goal:
-    return Goal(objective.value, objective.yardstick)
+    return Goal(objective.value, objective.aggregation)
 
 
 def measure(

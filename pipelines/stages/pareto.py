@@ -20,8 +20,8 @@ from shoptune.tuning.core.history import History
 from shoptune.tuning.core.measuring import asks_for_missing_runs
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.strategy import Ask, Done, Reply, Room
+from shoptune.tuning.evaluation.aggregation import numbered
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.yardstick import numbered
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.evidence import evidence_before
 from shoptune.tuning.search.model.training_window import fit_surrogate
@@ -82,9 +82,11 @@ def _pareto_set(
     values = measure(study, history, configs, blocks)
     instances = numbered(block.instance for block in blocks)
     tables = list(zip(study.objectives, values, strict=True))
-    scores = np.array([o.yardstick.scores(table, instances).mean(axis=1) for o, table in tables]).T
-    means = {o.name: o.sign * o.yardstick.priced(t, instances).mean(axis=1) for o, t in tables}
-    sound = ~np.any([o.yardstick.failed(table) for o, table in tables], axis=(0, 2))
+    scores = np.array(
+        [o.aggregation.scores(table, instances).mean(axis=1) for o, table in tables]
+    ).T
+    means = {o.name: o.sign * o.aggregation.penalised(t, instances).mean(axis=1) for o, t in tables}
+    sound = ~np.any([o.aggregation.failed(table) for o, table in tables], axis=(0, 2))
     eligible = np.flatnonzero(sound) if sound.any() else np.arange(len(configs))
     rows = eligible[non_dominated(scores[eligible])].tolist()
     best = rows[balanced_member(scores[rows])]

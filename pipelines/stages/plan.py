@@ -111,7 +111,7 @@ class Plan:
     def _add_confirm(self) -> None:
         study = self.study
         # Without blocks of its own it would repeat runs of the search, which it should take over.
-        has_own_blocks = bool(study.test) or not study.target.ignores_seed
+        has_own_blocks = bool(study.test) or not study.target.cost_spec.ignores_seed
         overlaps = has_own_blocks and self._may_overlap_with(Stage.SEARCH)
         output = partial(confirm.confirm, study, len(self.steps))
         self.steps.append(Step(Stage.CONFIRM, Calculation(output), overlaps))

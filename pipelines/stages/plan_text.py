@@ -28,14 +28,14 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
     if paid:
         rest = " The other runs come on top of it." if len(paid) < len(rows) else ""
         lines.append(f"The budget of {_in_words(budget)} is for {' and '.join(paid)}.{rest}")
-    if runs[Stage.CONFIRM] and study.target.ignores_seed and not study.test:
+    if runs[Stage.CONFIRM] and study.target.cost_spec.ignores_seed and not study.test:
         lines.append(
             "The seed has no effect, so confirm can judge only by instances that tuning has not "
             "used. To be sure of a verdict, list instances.test."
         )
     if sum(step.stage is Stage.CONFIRM for step in plan.steps) > 1:
         lines.append("As the budget was raised, these counts include the earlier runs of confirm.")
-    if not (study.target.reads_shops or in_process):
+    if not (study.target.built_in or in_process):
         lines.append(_threads(study.file.resources.cpus))
     if done:
         lines.append(f"It resumes after {count(done, 'run')}.")

@@ -5,14 +5,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.storage.jobs import request_for
 from shoptune.pipelines.storage.stage_outputs import ReferencesOutput
-from shoptune.pipelines.targets.base import Job, Repeats, RunContext, Target
+from shoptune.pipelines.targets.job import Job, ReferenceRuns, RunContext
+from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.strategy import Ask, Done, Reply, Room, Wait
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 
-Needs = Mapping[InstanceRef, Sequence[Repeats]]
+Needs = Mapping[InstanceRef, Sequence[ReferenceRuns]]
 
 
 def needs_of(target: Target, instances: Iterable[InstanceRef]) -> Needs:
@@ -20,7 +21,7 @@ def needs_of(target: Target, instances: Iterable[InstanceRef]) -> Needs:
     return {
         instance: runs
         for instance in instances
-        if (runs := target.reference_runs_of(instance)) is not None
+        if target.built_in and (runs := target.built_in.reference_runs_of(instance)) is not None
     }
 
 
@@ -61,7 +62,7 @@ class References:
         return Done(found)
 
 
-def jobs_of(groups: Sequence[Repeats], instance: InstanceRef, seed: int) -> list[list[Job]]:
+def jobs_of(groups: Sequence[ReferenceRuns], instance: InstanceRef, seed: int) -> list[list[Job]]:
     return [
         [
             Job(group.params, instance.name, derive_seed(seed, "references", i, n), group.context)
@@ -82,4 +83,5 @@ def settled(
             f"{groups[good.index([])][0].error}\nThe same command tries them again. If they need "
             "more time, raise time_limit in a study with another --out."
         )
-    return target.references(instance, good)
+    assert target.built_in is not None
+    return target.built_in.references(instance, good)

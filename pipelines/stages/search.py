@@ -75,8 +75,8 @@ class Search:
         minimises_cost = [(each.name, each.sign) for each in study.objectives] == [("cost", 1)]
         settings = SearchSettings(
             **options.model_dump(exclude={"capping"}),
-            capping=options.capping and study.target.can_be_capped and minimises_cost,
-            joint_costs=study.target.scores_jointly,
+            capping=options.capping and study.target.cost_spec.can_be_capped and minimises_cost,
+            joint_costs=study.target.cost_spec.scored_jointly,
         )
         leaders = finalists_before(self.step, history)[:1] or self.inherited
         return Race(
@@ -94,13 +94,13 @@ class Search:
         """Describe the winner."""
         study, table, best = self.study, found.table, found.ranking[0]
         runs_of_best = len(table.costs[best])
-        if not study.target.scores_jointly:  # copies must make no estimate surer
+        if not study.target.cost_spec.scored_jointly:  # copies must make no estimate surer
             table.merge_seeds(table.repeats.all_identical)
         surrogate = fit_surrogate(table, UnitCubeEncoder(self._space), found.hyperparameters)
         shares, influential = importance(surrogate)
         worth = {}
         if len(study.objectives) == 1:  # with several, `pareto` chooses the best
-            worth = worth_of_changes(training_window(table), table.yardstick, surrogate, best)
+            worth = worth_of_changes(training_window(table), table.aggregation, surrogate, best)
         if usual := study.defaults:  # a built-in solver's baseline may lie outside the space
             worth = {k: v for k, v in worth.items() if k not in self._space.changes(usual)}
         known = {run.trial.config for run in history.in_order(EVIDENCE, before=self.step)}

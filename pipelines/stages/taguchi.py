@@ -109,7 +109,7 @@ class Taguchi:
         if not at_once:
             blocks = needed_blocks(blocks, rows, repeats, costs, repeats_needed(allowed))
         repeats.add_all(rows, blocks, costs(rows, blocks))
-        exact = study.target.ignores_seed or repeats.all_identical
+        exact = study.target.cost_spec.ignores_seed or repeats.all_identical
         return Done(_analysed(study, history, self.layout.design, blocks, exact=exact))
 
 
@@ -124,7 +124,7 @@ def _analysed(
     if study.file.taguchi.statistic == "sn":
         statistic = "sn-smaller" if study.objectives[0].sign > 0 else "sn-larger"
     found = run_experiment(
-        costs, study.yardstick, study.space, design, blocks, statistic=statistic, exact=exact
+        costs, study.aggregation, study.space, design, blocks, statistic=statistic, exact=exact
     )
     return {
         "anova": found.anova,

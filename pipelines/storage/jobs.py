@@ -1,6 +1,6 @@
 """Between the trials of a history and the jobs that a target takes."""
 
-from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.job import Job
 from shoptune.tuning.core.trial import Request, Trial
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.space.space import Config

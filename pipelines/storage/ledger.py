@@ -130,7 +130,7 @@ class Ledger:
         self.execute("REPLACE INTO facts VALUES (?, ?)", rows)
 
     def objectives(self) -> list[StudyObjective]:
-        """Return what is tuned for, each with its yardstick."""
+        """Return what is tuned for, each with its aggregation."""
         return _OBJECTIVES.validate_python(self.metadata.objectives)
 
     def space(self) -> Space:

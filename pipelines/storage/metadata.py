@@ -102,7 +102,7 @@ class Metadata:
         given_version: Likewise the one under which the study was last given to `tune`.
         corrected: The study began under a release that worked its result out differently.
         outdated: Its conclusion and its results folder are an earlier release's.
-        objectives: What is tuned for, each with its yardstick; see `Ledger.objectives`.
+        objectives: What is tuned for, each with its aggregation; see `Ledger.objectives`.
         reading: How a built-in solver's instances were read.
         experiment: The MLflow experiment, where it is not named after the study.
         text: A study's file as it was last given, with any replaced keys in a comment.

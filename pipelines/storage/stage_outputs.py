@@ -2,7 +2,7 @@
 
 from typing import Any, NotRequired, TypedDict
 
-from shoptune.pipelines.targets.base import RunContext
+from shoptune.pipelines.targets.job import RunContext
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.search.explain.worth import Worth

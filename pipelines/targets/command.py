@@ -12,8 +12,8 @@ from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
 from shoptune.pipelines.targets.code_identity import Choices, Code
 from shoptune.pipelines.targets.command_line import OPTION_FORMAT, CommandLine
-from shoptune.pipelines.targets.command_output import CommandParser, read_output
-from shoptune.pipelines.targets.cost_pattern import CostPattern, Matches
+from shoptune.pipelines.targets.command_output import CommandParser
+from shoptune.pipelines.targets.cost_pattern import CostPattern
 from shoptune.pipelines.targets.cost_spec import CostSpec
 from shoptune.pipelines.targets.declaration import Parameters
 from shoptune.pipelines.targets.given_instances import instance_argument
@@ -79,7 +79,7 @@ def build(keys: Keys) -> Target:
     parser = CommandParser(
         settings.cost_pattern, settings.ok_codes, limits, line.placed, settings.former_calls
     )
-    return CommandTarget(
+    return Target(
         settings=settings,
         call=ProgramCall(builder, parser.outcome),
         cost_spec=_cost_spec(settings, line),
@@ -150,20 +150,3 @@ class CommandBuilder:
         """The placeholders that are not parameters."""
         limits = {"time_limit": self.limits.seconds, "effort_limit": self.limits.effort}
         return ["instance", "seed", "outdir", *(name for name, limit in limits.items() if limit)]
-
-
-class CommandTarget(Target):
-    """FORWARDING: for a caller that tells a command by its class. Then `build` can use `Target`."""
-
-    settings: CommandSettings
-
-    def read(self, printed: str, errors: str) -> Matches:
-        return read_output(self.cost_pattern, printed, errors)
-
-    @property
-    def cost(self) -> str:
-        return self.settings.cost
-
-    @property
-    def cost_pattern(self) -> str | None:
-        return self.settings.cost_pattern

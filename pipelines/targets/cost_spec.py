@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from shoptune.tuning.evaluation.yardstick import TIMEOUT_PENALTY
+from shoptune.tuning.evaluation.aggregation import TIMEOUT_PENALTY
 
 Direction = Literal["minimize", "maximize"]
 

@@ -1,12 +1,15 @@
-"""What a study tunes for: which value of a run, in which direction, and by which yardstick."""
+"""What a study tunes for: which value of a run, in which direction, and by which aggregation."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from typing import Annotated
 
-from shoptune.pipelines.targets.base import Target
+from pydantic import Field, JsonValue
+
+from shoptune.pipelines.targets.target import Target
+from shoptune.tuning.evaluation.aggregation import Aggregate, Aggregation
 from shoptune.tuning.evaluation.outcome import Outcome, Status
-from shoptune.tuning.evaluation.yardstick import Aggregate, Yardstick
 
 
 @dataclass(frozen=True)
@@ -15,7 +18,10 @@ class StudyObjective:
 
     name: str
     sign: int
-    yardstick: Yardstick
+    aggregation: Annotated[Aggregation, Field(alias="yardstick")]
+
+    def as_stored(self) -> dict[str, JsonValue]:
+        return {"name": self.name, "sign": self.sign, "yardstick": asdict(self.aggregation)}
 
     def is_in(self, outcome: Outcome) -> bool:
         return self.name == "cost" or outcome.value(self.name) is not None
@@ -28,7 +34,7 @@ class StudyObjective:
         value = outcome.value(self.name)
         if value is None or outcome.cost is None or (outcome.failed and self.name != "cost"):
             return math.inf
-        largest = self.yardstick.largest_cost
+        largest = self.aggregation.largest_cost
         return self.sign * min(max(value, -largest), largest)
 
 
@@ -48,15 +54,15 @@ def objectives_of(
     """Work out a study file's `objectives` and `aggregate`, with the defaults for its target."""
     objectives = []
     for name, direction in (listed or {"cost": "minimize"}).items():
-        maximised = direction == "maximize" or (name == "cost" and target.sign < 0)
-        is_time = name == "seconds" or (name == "cost" and target.cost_is_time)
-        normalised = name == "cost" and target.one_scale
-        limit = target.cost_limit if name == "cost" else target.time_limit
-        yardstick = Yardstick(
+        maximised = direction == "maximize" or (name == "cost" and target.cost_spec.sign < 0)
+        is_time = name == "seconds" or (name == "cost" and target.cost_spec.is_time)
+        normalised = name == "cost" and target.cost_spec.one_scale
+        limit = target.cost_spec.limit if name == "cost" else target.limits.seconds
+        aggregation = Aggregation(
             aggregate=aggregate or ("mean" if is_time or normalised else "relative"),
             limit=limit if is_time and not maximised else None,
-            penalty=target.penalty,
+            penalty=target.cost_spec.penalty,
             normalised=normalised,
         )
-        objectives.append(StudyObjective(name, -1 if maximised else 1, yardstick))
+        objectives.append(StudyObjective(name, -1 if maximised else 1, aggregation))
     return objectives

@@ -10,7 +10,7 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.schema import Texts, require_known_keys
 from shoptune.pipelines.targets.cost_spec import CostSpec, Direction
 from shoptune.pipelines.targets.limits import RunLimits
-from shoptune.tuning.evaluation.yardstick import TIMEOUT_PENALTY
+from shoptune.tuning.evaluation.aggregation import TIMEOUT_PENALTY
 
 # A study's `target`, as it is written.
 Keys = Mapping[str, JsonValue]

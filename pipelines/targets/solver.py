@@ -5,13 +5,17 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, resolve
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
-from shoptune.pipelines.targets.built_in import TASK_KEYS, BuiltInSolver, load_kernels, split
-from shoptune.pipelines.targets.built_in import shop_in as shop_in  # FORWARDING: drop the alias
+from shoptune.pipelines.targets.built_in import (
+    TASK_KEYS,
+    BuiltInSolver,
+    load_kernels,
+    shop_in,
+    split,
+)
 from shoptune.pipelines.targets.call import Call
 from shoptune.pipelines.targets.cost_spec import CostSpec
 from shoptune.pipelines.targets.declaration import Parameters
@@ -104,23 +108,3 @@ def _entry(instance: InstanceRef) -> str:
         return instance.name
     _, mark, number = instance.name.rpartition("#")
     return f"{instance.path}#{number}" if mark and number.isdigit() else instance.path
-
-
-class SolverTarget(SolverSettings):
-    """FORWARDING: for callers that use one object as the task and as the target."""
-
-    @classmethod
-    def parse(cls, keys: Keys) -> Any:
-        return super().parse(keys)
-
-    def solution(self, job: Job, instance: InstanceRef) -> Any:
-        return BuiltInSolver(self).solution(job, instance)
-
-    def as_repeats(self, preliminary: Any) -> Any:
-        return BuiltInSolver(self).as_reference_runs(preliminary)
-
-    def run(self, job: Job, instance: InstanceRef) -> Outcome:
-        return SolverCall(BuiltInSolver(self)).run(job, instance)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(build(self.model_dump(mode="json", exclude_defaults=True)), name)

@@ -2,27 +2,25 @@
 
 import os
 import sys
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 from pydantic import JsonValue
 
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
-from shoptune.pipelines.targets import version_3
 from shoptune.pipelines.targets.call import Call, Place, moved_path
-from shoptune.pipelines.targets.code_identity import Choices, Code
+from shoptune.pipelines.targets.code_identity import Code
 from shoptune.pipelines.targets.cost_spec import CostSpec
-from shoptune.pipelines.targets.declaration import Declaration, Parameters, parse_parameter
+from shoptune.pipelines.targets.declaration import Declaration, parse_parameter
 from shoptune.pipelines.targets.given_instances import files_or_labels
-from shoptune.pipelines.targets.job import Job, Params, ReferenceRuns, RunContext
+from shoptune.pipelines.targets.job import Job, Params
 from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.settings import Settings
 from shoptune.pipelines.targets.spelling import as_long_options
 from shoptune.tuning.evaluation.outcome import Outcome, Status
-from shoptune.tuning.isolation.limits import Limits
 from shoptune.tuning.isolation.process_tree import adopt_orphans
 from shoptune.tuning.space.space import Config, Space
 
@@ -122,117 +120,3 @@ class Target:
         if failure.status == Status.TIMEOUT:
             return "No run ended within its limit. Raise it, or add easier instances."
         return None
-
-    # FORWARDING, from here to the end: for callers that do not use the parts yet. Add nothing.
-
-    def run(self, job: Job, instance: InstanceRef) -> Outcome:
-        return self.call.run(job, instance)
-
-    def describe(self, job: Job, instance: InstanceRef) -> str:
-        return self.call.describe(job, instance)
-
-    def check(self, base: Path, refs: Sequence[InstanceRef], listed: Parameters | None) -> None:
-        self.call.check(base, refs, listed)
-
-    def prepare(self, base: Path) -> None:
-        self.prepare_worker(base)
-
-    def sources(self, base: Path) -> list[Path]:
-        return self.code.sources(base)
-
-    def named_files(self, base: Path, choices: Choices) -> list[Path]:
-        return self.code.named_files(base, choices)
-
-    def digests(self) -> dict[str, str]:
-        return self.code.digests
-
-    def former_faults(self, base: Path, configs: Iterable[Params]) -> list[str]:
-        return version_3.faults(self, base, configs)
-
-    def limits_of(self, job: Job) -> Limits:
-        return self.limits.of(job)
-
-    def lock_of(self, job: Job) -> Hashable | None:
-        return self.limits.lock_of(job)
-
-    def as_it_ran(self, params: Params) -> Params:
-        return self.built_in.as_it_ran(params) if self.built_in else params
-
-    def warm_up(self, jobs: Sequence[Job]) -> None:
-        return self.built_in.warm_up(jobs) if self.built_in else None
-
-    def reference_runs_of(self, instance: InstanceRef) -> list[ReferenceRuns] | None:
-        return self.built_in.reference_runs_of(instance) if self.built_in else None
-
-    def references(self, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]) -> RunContext:
-        return self.built_in.references(instance, groups) if self.built_in else {}
-
-    def joint_metrics(self, runs: Sequence[Outcome]) -> dict[str, Sequence[float]]:
-        return self.built_in.joint_metrics(runs) if self.built_in else {}
-
-    def model_dump(self) -> dict[str, Any]:
-        return self.settings.model_dump()
-
-    @property
-    def reads_shops(self) -> bool:
-        return self.built_in is not None
-
-    @property
-    def time_limit(self) -> float | None:
-        return self.limits.seconds
-
-    @property
-    def seconds_to_import(self) -> float | None:
-        return self.limits.import_seconds
-
-    @property
-    def sign(self) -> int:
-        return self.cost_spec.sign
-
-    @property
-    def cost_meaning(self) -> str:
-        return self.cost_spec.meaning
-
-    @property
-    def cost_is_time(self) -> bool:
-        return self.cost_spec.is_time
-
-    @property
-    def cost_limit(self) -> float | None:
-        return self.cost_spec.limit
-
-    @property
-    def penalty(self) -> float:
-        return self.cost_spec.penalty
-
-    @property
-    def can_be_capped(self) -> bool:
-        return self.cost_spec.can_be_capped
-
-    @property
-    def cost_follows_clock(self) -> bool:
-        return self.cost_spec.follows_clock
-
-    @property
-    def one_scale(self) -> bool:
-        return self.cost_spec.one_scale
-
-    @property
-    def ignores_seed(self) -> bool:
-        return self.cost_spec.ignores_seed
-
-    @property
-    def gets_seed(self) -> bool:
-        return self.cost_spec.gets_seed
-
-    @property
-    def scores_jointly(self) -> bool:
-        return self.cost_spec.scored_jointly
-
-    @property
-    def evaluations(self) -> Any:
-        return self.model_dump()["evaluations"]
-
-    @property
-    def exec_dir(self) -> Any:
-        return self.model_dump()["exec_dir"]

@@ -8,7 +8,7 @@ from shoptune.pipelines.ranking.leaderboard import Standing
 from shoptune.pipelines.ranking.run_table import RunTable
 from shoptune.pipelines.storage.ledger import RunOutput
 from shoptune.pipelines.storage.metadata import Metadata
-from shoptune.pipelines.targets.base import FORMER_CALLS
+from shoptune.pipelines.targets.version_3 import FORMER_CALLS
 from shoptune.pipelines.tracking.names import (
     KIND_TAG,
     ROLE_TAG,

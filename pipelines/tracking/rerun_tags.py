@@ -7,8 +7,8 @@ from typing import Self
 from pydantic import BaseModel, JsonValue
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.migrations.tags import target_in_tags
 from shoptune.pipelines.storage.metadata import Metadata
-from shoptune.pipelines.targets.base import with_former_calls
 from shoptune.pipelines.tracking.names import KIND_TAG, VERSION, VERSION_TAG
 from shoptune.tracker.entry import MAX_TAG
 from shoptune.tuning.space.parameter import Value
@@ -49,8 +49,7 @@ class StudyRerunInfo(RerunInfo):
     @classmethod
     def from_tags(cls, tags: Mapping[str, str]) -> Self:
         found = super().from_tags(tags)
-        if int(tags.get(VERSION_TAG, 1)) < 4:
-            found.target = with_former_calls(found.target)
+        found.target = target_in_tags(found.target, int(tags.get(VERSION_TAG, 1)))
         return found
 
 

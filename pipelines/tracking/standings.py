@@ -17,7 +17,7 @@ LEADERS = 20
 _NOTED = "standing/"
 
 
-class Standings:
+class ShownRanks:
     """Knows what each configuration should show, and what it does.
 
     Attributes:

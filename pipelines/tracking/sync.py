@@ -12,7 +12,7 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.tracking import entries
 from shoptune.pipelines.tracking.names import LAST_RUN_TAG, STUDY, config_key, run_key
 from shoptune.pipelines.tracking.run_ids import EXPERIMENT, VIEWS, MlflowRunIds
-from shoptune.pipelines.tracking.standings import Standings
+from shoptune.pipelines.tracking.standings import ShownRanks
 from shoptune.pipelines.tracking.study_run import StudyRunFinder, last_run_number
 from shoptune.pipelines.tracking.study_state import StudyUpdate, state_of
 from shoptune.pipelines.tracking.views import view_tags
@@ -51,7 +51,7 @@ class MlflowSync:
         self._existing = self._unnoted_runs()
         if STUDY not in self._ids:
             self._write_study()
-        self._standings = Standings(run_ids)
+        self._standings = ShownRanks(run_ids)
         self._announced = self._last_written = self._ranks_written_at = 0
         self._batch = MIN_BATCH
 

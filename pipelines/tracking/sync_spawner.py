@@ -48,6 +48,8 @@ def _start() -> "tuple[subprocess.Popen[bytes], socket.socket]":
 
 
 def _serve() -> None:
+    for stop in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(stop, signal.SIG_IGN)  # it must live to show that the study was stopped
     os.nice(5)  # runs come first
     gc.disable()  # imports leave no garbage, and go faster so
     from shoptune.pipelines.tracking import sync_worker

@@ -110,7 +110,7 @@ class DryRun:
         return lines
 
     def _watch_lines(self) -> list[str]:
-        if self.plan.study.target.reads_shops:
+        if self.plan.study.target.built_in:
             return []
         names = listed(self.watched) if self.watched else "no file of the target"
         return [f"A resume would notice changes to {names}. List others in target.files."]
@@ -123,7 +123,7 @@ class DryRun:
             f"{duration(self.seconds(self.trial.outcome.seconds))} on "
             f"{count(self.trial.workers, 'worker')}. Other configurations and instances may differ."
         ]
-        if limit := self.plan.study.target.time_limit:
+        if limit := self.plan.study.target.limits.seconds:
             longest = duration(self.seconds(limit))
             lines.append(f"If all reach the time limit, it takes about {longest}.")
         return lines

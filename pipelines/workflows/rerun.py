@@ -26,15 +26,18 @@ from shoptune.pipelines.execution.watched_files import code_digests
 from shoptune.pipelines.inputs.in_memory import GivenInstances, InMemory
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, current_digest, from_here
 from shoptune.pipelines.inputs.schema import InstanceReadOptions, Resources
-from shoptune.pipelines.migrations.former_faults import as_former_fault
+from shoptune.pipelines.migrations.former_faults import (
+    faults_of_rerun,
+    has_former_calls,
+)
 from shoptune.pipelines.results.finalize import conclude
 from shoptune.pipelines.results.rerun_result import RerunResult
 from shoptune.pipelines.stages.given_runs import steps_for
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.read_only import writable
 from shoptune.pipelines.targets import parse_target
-from shoptune.pipelines.targets.base import FORMER_CALLS, Job
 from shoptune.pipelines.targets.calling import Function
+from shoptune.pipelines.targets.job import Job
 from shoptune.pipelines.tracking.run_ids import RERUNS
 from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate
 from shoptune.pipelines.workflows.rerun_sources import RecordedRuns, in_folder, in_mlflow
@@ -129,10 +132,8 @@ def _rerun(
     for change in changes:
         log.warning("Since the original runs, %s.", change)
 
-    rerun_info, faults = recorded.rerun_info, recorded.former_faults
-    if FORMER_CALLS in rerun_info.target and not faults:
-        configs = [job.params for job, _ in recorded.runs]
-        faults = list(map(as_former_fault, workload.target.former_faults(workload.base, configs)))
+    rerun_info, configs = recorded.rerun_info, [job.params for job, _ in recorded.runs]
+    faults = recorded.former_faults or faults_of_rerun(workload.target, workload.base, configs)
     for fault in faults:
         log.warning("%s.", fault)
     metadata = replace(
@@ -176,7 +177,7 @@ def _workload(
         raise StudyError("the instances were objects in memory; give them again, as instances")
     named = {instance.name: instance for instance in instances}
     with error_context("target"):
-        target.check(base, list(named.values()), None)
+        target.call.check(base, list(named.values()), None)
     resources = Resources.model_validate(rerun_info.resources)
     ids = {} if entries else recorded.instance_ids
     workload = Workload(target, base, named, resources, read_options, ("all",), instance_ids=ids)
@@ -196,7 +197,7 @@ def _on_the_same_objects(
 
 
 def _jobs_on(workload: Workload, recorded: RecordedRuns, seeds: int) -> list[Job]:
-    series = Blocks(list(workload.instances), 1, "rerun", workload.target.ignores_seed)
+    series = Blocks(list(workload.instances), 1, "rerun", workload.target.cost_spec.ignores_seed)
     blocks = sorted(series.take(series.most(seeds * len(workload.instances))))
     configs = dict.fromkeys(Config(job.params) for job, _ in recorded.runs)
     return [Job(config, *block) for config in configs for block in blocks]
@@ -205,13 +206,13 @@ def _jobs_on(workload: Workload, recorded: RecordedRuns, seeds: int) -> list[Job
 def _changes(recorded: RecordedRuns, workload: Workload) -> Iterator[str]:
     rerun_info = recorded.rerun_info
     code = code_digests(workload)
-    if FORMER_CALLS in rerun_info.target:  # fewer files were watched then
+    if has_former_calls(workload.target):
         code = {name: digest for name, digest in code.items() if name in rerun_info.code}
     yield from changed_code(rerun_info.code, code)
     for instance in workload.instances.values():
         if current_digest(instance) != instance.digest:
             yield f"the instance {instance.name} has changed"
-    for package in ("shoptune", "numba") if workload.target.reads_shops else ():
+    for package in ("shoptune", "numba") if workload.target.built_in else ():
         if rerun_info.versions.get(package) != version(package):
             yield f"{package} went from {rerun_info.versions.get(package)} to {version(package)}"
 

@@ -15,7 +15,7 @@ from shoptune.pipelines.migrations.former_faults import former_faults
 from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.moved_paths import path_mover
-from shoptune.pipelines.targets.base import Job
+from shoptune.pipelines.targets.job import Job
 from shoptune.pipelines.tracking.names import BEST_TAG
 from shoptune.pipelines.tracking.rerun_tags import RunRerunInfo, StudyRerunInfo, kind_of
 from shoptune.pipelines.tracking.run_ids import store_of

@@ -3,7 +3,6 @@
 import sys
 
 from shoptune.pipelines.execution.session import open_session, writing_to
-from shoptune.pipelines.execution.unbreakable_streams import unbreakable_streams
 from shoptune.pipelines.migrations.former_faults import warn_of_former_faults
 from shoptune.pipelines.results.finalize import conclude_study
 from shoptune.pipelines.results.study_result import StudyResult
@@ -11,7 +10,6 @@ from shoptune.pipelines.stages.plan_text import plan_lines
 from shoptune.pipelines.workflows.checked_study import CheckedStudy
 
 
-@unbreakable_streams()
 def run_study(checked: CheckedStudy) -> StudyResult:
     checked.require_own_runs()
     options, budget = checked.options, checked.study.budget

@@ -16,8 +16,9 @@ from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.results.solve_result import SolveResult
 from shoptune.pipelines.stages.references import jobs_of, settled
-from shoptune.pipelines.targets.base import Job
-from shoptune.pipelines.targets.solver import SolverTarget
+from shoptune.pipelines.targets import parse_target
+from shoptune.pipelines.targets.job import Job
+from shoptune.pipelines.targets.target import Target
 from shoptune.pipelines.tracking.run_ids import NO_STORE, chosen_store
 from shoptune.pipelines.workflows.task_options import RuleOptions
 from shoptune.solvers import references
@@ -73,38 +74,40 @@ def solve(
     given: dict[str, Any] = {"objective": objective, "evaluations": evaluations, "seconds": seconds}
     given.update(rule)
     with error_context():
-        target = SolverTarget.parse(
+        target = parse_target(
             {"solver": solver} | {k: v for k, v in given.items() if v is not None}
         )
+    assert target.built_in is not None
+    built_in, task = target.built_in, target.built_in.task
     shop, ref = _load(instance, machines_in_rows)
-    seen = target.view(shop)
+    seen = task.view(shop)
     if shop.layout:
         log.info("Read %s as %s.", shop.name, shop.layout)
-    complete = target.algorithm.complete(params or {})
-    if evaluations and target.solver == "exact":
+    complete = task.algorithm.complete(params or {})
+    if evaluations and task.solver == "exact":
         log.warning("The solver exact does not count evaluations; limit it with seconds.")
     uri = tracking_uri and chosen_store(tracking_uri)
     uri = None if uri == NO_STORE else uri
 
-    needed = references.preliminaries(target) if references.is_open(target) else []
-    groups = jobs_of(list(map(target.as_repeats, needed)), ref, seed)
+    needed = references.preliminaries(task) if references.is_open(task) else []
+    groups = jobs_of(list(map(built_in.as_reference_runs, needed)), ref, seed)
     if groups:
         log.info("Estimating goals or ideal points from %d runs.", sum(map(len, groups)))
     runs = [[(job, _timed(target, job, ref)) for job in group] for group in groups]
     outcomes = [[outcome for _, outcome in group] for group in runs]
-    context = settled(target, ref, outcomes) if references.is_open(target) else {}
+    context = settled(target, ref, outcomes) if references.is_open(task) else {}
 
     job, started = Job(complete, ref.name, seed, context), time.time()
-    solution = target.solution(job, ref)
+    solution = built_in.solution(job, ref)
     for member in solution.front:
         check(seen, member.records(), member.objectives)
-    result = SolveResult.of(seen, target.but(**context), complete, seed, solution)
+    result = SolveResult.of(seen, task.but(**context), complete, seed, solution)
     if not uri:
         return result
 
     from shoptune.pipelines.workflows.solve_tracking import log_solve
 
-    outcome = target.but(**context).outcome(shop, solution)
+    outcome = task.but(**context).outcome(shop, solution)
     outcome.started, outcome.seconds = started, solution.seconds
     read_options = InstanceReadOptions(machines_in_rows=machines_in_rows)
     runs.append([(job, outcome)])
@@ -128,7 +131,7 @@ def _load(
     return shop, InstanceRef(shop.name, shop.digest(), path, to_json(shop))
 
 
-def _timed(target: SolverTarget, job: Job, instance: InstanceRef) -> Outcome:
-    started, outcome = time.time(), target.run(job, instance)
+def _timed(target: Target, job: Job, instance: InstanceRef) -> Outcome:
+    started, outcome = time.time(), target.call.run(job, instance)
     outcome.started, outcome.seconds = started, time.time() - started
     return outcome

@@ -13,7 +13,8 @@ from shoptune.pipelines.results.finalize import conclude
 from shoptune.pipelines.results.solve_result import SolveResult
 from shoptune.pipelines.storage.jobs import request_for
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.targets.base import Job, Target
+from shoptune.pipelines.targets.job import Job
+from shoptune.pipelines.targets.target import Target
 from shoptune.pipelines.tracking.run_ids import mlflow_run, remember_store
 from shoptune.pipelines.tracking.sync_launcher import background_sync
 from shoptune.tuning.core.stages import Stage

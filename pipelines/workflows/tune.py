@@ -6,6 +6,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 from shoptune.pipelines.errors import IMPORTING, StudyError
+from shoptune.pipelines.execution.unbreakable_streams import unbreakable_streams
 from shoptune.pipelines.tracking import sync_spawner
 from shoptune.pipelines.workflows.tune_options import TuneOptions
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from shoptune.pipelines.results.study_result import StudyResult
 
 
+@unbreakable_streams()
 def tune(
     study: str | PathLike[str] | Mapping[str, Any] | Callable[..., object],
     *,

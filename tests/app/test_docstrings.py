@@ -32,13 +32,13 @@ def test_each_argument_and_attribute_is_documented(name):
 
 
 def test_solve_takes_and_documents_every_key_of_a_target():
-    from shoptune.pipelines.targets.solver import SolverTarget
+    from shoptune.pipelines.targets.solver import SolverSettings
 
     signature = inspect.signature(shoptune.solve)
     (options,) = typing.get_args(signature.parameters["rule"].annotation)
     keys = set(options.__annotations__)
     named = {"solver", "objective", "evaluations", "seconds"}
-    assert keys | named == set(SolverTarget.model_fields)
+    assert keys | named == set(SolverSettings.model_fields)
     assert keys <= set(re.findall(r"`(\w+)`", shoptune.solve.__doc__))
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from shoptune.tuning.distributed import cluster
 from shoptune.tuning.distributed.actor import Worker
-from shoptune.tuning.distributed.capacity import Resources, actor_options
+from shoptune.tuning.distributed.capacity import Amounts, actor_options
 from shoptune.tuning.distributed.file_transfer import FileBundle
 from shoptune.tuning.distributed.sharing import Sharing
 from shoptune.tuning.distributed.sizing import Size, Sizing
@@ -60,7 +60,7 @@ class Actors:
         setup: SandboxSetup,
         post: Callable[[Event], None],
         *,
-        needs: Resources,
+        needs: Amounts,
         most: int | None,
         bundle: tuple[str, FileBundle] | None,
         spares: list[Actor] | None,
@@ -84,8 +84,8 @@ class Actors:
 
     @property
     def workers(self) -> int:
-        """The seats that could be at work: all but those whose actors are still starting."""
-        return max(self.size.seats - max(self.size.actors - len(self._ready), 0), len(self._ready))
+        """The slots that could be at work: all but those whose actors are still starting."""
+        return max(self.size.slots - max(self.size.actors - len(self._ready), 0), len(self._ready))
 
     def review(self) -> None:
         """Ask for the actors that are missing, and withdraw the requests that are too many."""

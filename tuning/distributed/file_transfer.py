@@ -1,13 +1,13 @@
 """Files that runs need, for nodes that do not share the driver's file system."""
 
 import hashlib
-import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from filelock import FileLock
 
 from shoptune.tuning.isolation import room
+from shoptune.tuning.isolation.moved_files import path_on_node
 
 # By absolute path: a file's mode and content.
 FileBundle = dict[str, tuple[int, bytes]]
@@ -42,8 +42,3 @@ def _fill(root: Path, fetch: Callable[[], FileBundle]) -> None:
                 file.write_bytes(content)
                 file.chmod(mode | 0o600)
             (root / ".complete").touch()
-
-
-def path_on_node(path: Path, root: Path) -> Path:
-    """Return where an absolute path of the driver's lies on a node."""
-    return root.joinpath(*Path(os.path.normpath(path)).parts[1:])

@@ -1,28 +1,25 @@
 """A pool of Ray actors, fed by a thread so that they work while the tuner thinks."""
 
-import pickle
 import threading
 import time
 from collections import deque
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from queue import Empty, SimpleQueue
 from types import ModuleType
-from typing import Any, Generic, Protocol, TypeVar
 
 from shoptune.tuning.core.worker_time import WorkerTime
 from shoptune.tuning.distributed import cluster
 from shoptune.tuning.distributed.actors import Actor, Actors, Event, memory_shortage
-from shoptune.tuning.distributed.capacity import Resources
+from shoptune.tuning.distributed.capacity import Amounts
 from shoptune.tuning.distributed.file_transfer import FileBundle
 from shoptune.tuning.distributed.head import Head
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import Outcome, Status
-from shoptune.tuning.isolation.limits import Limits
-from shoptune.tuning.isolation.sandbox import KeepFiles, RunRequest, SandboxSetup
+from shoptune.tuning.isolation.sandbox import SandboxSetup
+from shoptune.tuning.isolation.task import Task
 
 BATCH_SECONDS = 0.2
 MAX_BATCH = 500
@@ -30,40 +27,12 @@ MAX_ATTEMPTS = 3
 # The pool's size is reviewed this often, or so seldom that it takes a twentieth of the time.
 REVIEW_SECONDS, REVIEW_FACTOR = 0.5, 20
 
-Key = TypeVar("Key")
+# Even if no run ends, workers may have joined.
+POLL_SECONDS = 0.2
 
 
-@dataclass
-class PoolTask(Generic[Key]):
-    """A job for the pool's `Work`, and the key under which its outcome comes back.
-
-    Attributes:
-        lock: Tasks that have the same one never run at once.
-    """
-
-    key: Key
-    job: Any
-    limits: Limits = Limits()  # noqa: RUF009
-    keep_files: KeepFiles = "never"
-    lock: Hashable | None = None
-    attempts: int = 0
-
-    def request(self) -> RunRequest:
-        return RunRequest(pickle.dumps(self.job), self.limits, self.keep_files)
-
-
-class PoolListener(Protocol[Key]):
-    """Receives a pool's results. The pool's threads call it one at a time; it must not block."""
-
-    def on_results(self, finished: list[tuple[Key, Outcome]]) -> None:
-        """Handle finished runs, each with the key under which it was submitted."""
-
-    def on_error(self, error: BaseException) -> None:
-        """Hear that the pool cannot go on."""
-
-
-class Pool(Generic[Key]):
-    """Grows and shrinks with the cluster. A lost actor's jobs are tried again.
+class Pool:
+    """A back end that grows and shrinks with the cluster. A lost actor's jobs are tried again.
 
     The keyword arguments are those of `Actors`.
     """
@@ -72,22 +41,21 @@ class Pool(Generic[Key]):
         self,
         ray: ModuleType,
         setup: SandboxSetup,
-        listener: PoolListener[Key],
         *,
-        needs: Resources,
+        needs: Amounts,
         most: int | None = None,
         bundle: tuple[str, FileBundle] | None = None,
         spares: list[Actor] | None = None,
     ) -> None:
         self._ray, self._head = ray, Head(ray, own=cluster.is_own())
-        self._listener: PoolListener[Key] | None = listener
-        self._telling = threading.Lock()
+        self._ended: SimpleQueue[list[tuple[Task, Outcome]]] = SimpleQueue()
+        self._error: BaseException | None = None
         self._events: SimpleQueue[Event] = SimpleQueue()
         self._actors = Actors(
             ray, setup, self._events.put, needs=needs, most=most, bundle=bundle, spares=spares
         )
-        self._waiting: deque[PoolTask[Key]] = deque()
-        self._finished: list[tuple[Key, Outcome]] = []
+        self._waiting: deque[Task] = deque()
+        self._finished: list[tuple[Task, Outcome]] = []
         self._began: dict[Actor, float] = {}
         self._locks: set[Hashable] = set()
         self._seconds_a_run: float | None = None
@@ -99,16 +67,28 @@ class Pool(Generic[Key]):
         watch = partial(self._head.watch, self._closing, self._fail)
         threading.Thread(target=watch, name="shoptune-head", daemon=True).start()
 
-    def submit(self, tasks: Iterable[PoolTask[Key]]) -> None:
-        self._events.put(partial(self._waiting.extend, list(tasks)))
+    def submit(self, work: Sequence[Task]) -> None:
+        self._events.put(partial(self._waiting.extend, list(work)))
+
+    def poll(self, *, wait: bool) -> list[tuple[Task, Outcome]]:
+        """Raise if the pool cannot go on, but only after giving the runs that have ended."""
+        ended: list[tuple[Task, Outcome]] = []
+        with suppress(Empty):
+            while True:
+                ended += self._ended.get(block=wait and not ended, timeout=POLL_SECONDS)
+        if self._error and not ended:
+            raise self._error
+        return ended
 
     @property
-    def seats(self) -> int:
+    def slots(self) -> int:
         """How many runs could take place at once, if there were enough."""
-        return self._actors.size.seats
+        return self._actors.size.slots
 
-    def worker_time(self) -> WorkerTime:
+    def worker_time(self) -> WorkerTime | None:
         """Return the account since the first run, with the runs that are under way."""
+        if not self._time["available"]:
+            return None
         underway = sum(max(self._counted_until - began, 0) for began in list(self._began.values()))
         return self._time | {"busy": min(self._time["busy"] + underway, self._time["available"])}
 
@@ -116,11 +96,7 @@ class Pool(Generic[Key]):
         """Stop at once. Runs that are under way are lost."""
         self._closing.set()
         self._events.put(lambda: None)
-        try:
-            self._head.while_alive(self._wind_down)
-        finally:
-            with self._telling:
-                self._listener = None
+        self._head.while_alive(self._wind_down)
 
     def _wind_down(self) -> None:
         self._thread.join()
@@ -139,7 +115,7 @@ class Pool(Generic[Key]):
                 )
                 if finished := self._finished:
                     self._finished = []
-                    self._deliver(finished)
+                    self._ended.put(finished)
                 if time.monotonic() > next_review:
                     began = time.thread_time()
                     if not self._head.is_dead():
@@ -151,17 +127,8 @@ class Pool(Generic[Key]):
         except BaseException as error:
             self._fail(error)
 
-    def _deliver(self, finished: list[tuple[Key, Outcome]]) -> None:
-        with self._telling:
-            if self._listener is not None:
-                self._listener.on_results(finished)
-
     def _fail(self, error: BaseException) -> None:
-        """Tell the listener, who then hears no more."""
-        with self._telling:
-            listener, self._listener = self._listener, None
-            if listener is not None:
-                listener.on_error(error)
+        self._error = self._error or error
 
     def _handle_events(self) -> None:
         """Wait for one, and take all that have gathered, so that results are recorded together."""
@@ -193,10 +160,10 @@ class Pool(Generic[Key]):
                 partial(self._retry, actor, batch),
             )
 
-    def _next_batch(self) -> list[PoolTask[Key]]:
+    def _next_batch(self) -> list[Task]:
         """Take enough short runs to hide the cost of a call, but leave others their share."""
         worthwhile = int(BATCH_SECONDS / (self._seconds_a_run or BATCH_SECONDS))
-        fair = len(self._waiting) // max(2 * self.seats - 1, 1)
+        fair = len(self._waiting) // max(2 * self.slots - 1, 1)
         size = 1 if self._waiting[0].attempts else max(1, min(worthwhile, fair, MAX_BATCH))
         if self._waiting[0].lock is None:
             return [self._waiting.popleft() for _ in range(size)]
@@ -207,7 +174,7 @@ class Pool(Generic[Key]):
             del self._waiting[place]
         return batch
 
-    def _collect(self, actor: Actor, batch: list[PoolTask[Key]], outcomes: list[Outcome]) -> None:
+    def _collect(self, actor: Actor, batch: list[Task], outcomes: list[Outcome]) -> None:
         self._release(actor, batch)
         self._actors.idle[actor] = None
         seconds = sum(each.seconds for each in outcomes)
@@ -215,16 +182,16 @@ class Pool(Generic[Key]):
         # One quick failure must not make a batch of many slow runs.
         before = self._seconds_a_run or BATCH_SECONDS
         self._seconds_a_run = max(seconds / len(batch), before / 2, 1e-6)
-        self._finished += zip((task.key for task in batch), outcomes, strict=True)
+        self._finished += zip(batch, outcomes, strict=True)
 
-    def _retry(self, actor: Actor, batch: list[PoolTask[Key]], error: Exception) -> None:
+    def _retry(self, actor: Actor, batch: list[Task], error: Exception) -> None:
         self._release(actor, batch)
         for task in reversed(batch):
             task.attempts += 1
             if task.attempts < MAX_ATTEMPTS:
                 self._waiting.appendleft(task)
             else:
-                self._finished.append((task.key, self._given_up(error)))
+                self._finished.append((task, self._given_up(error)))
 
     def _given_up(self, error: Exception) -> Outcome:
         if shortage := memory_shortage(self._ray, error):
@@ -233,6 +200,6 @@ class Pool(Generic[Key]):
         reason = f"its worker was lost {MAX_ATTEMPTS} times: {error}"
         return Outcome(status=Status.FAILED, error=reason, started=time.time())
 
-    def _release(self, actor: Actor, batch: list[PoolTask[Key]]) -> None:
+    def _release(self, actor: Actor, batch: list[Task]) -> None:
         del self._began[actor]
         self._locks.difference_update(task.lock for task in batch)

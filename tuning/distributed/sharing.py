@@ -15,7 +15,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from shoptune.tuning.distributed import ray_internals
-from shoptune.tuning.distributed.capacity import ROUNDING, Resources, capacity
+from shoptune.tuning.distributed.capacity import ROUNDING, Amounts, capacity
 
 # A pool's actors are named PREFIX/POOL/NUMBER, and its claim is under PREFIX/POOL.
 PREFIX = "shoptune"
@@ -24,7 +24,7 @@ PREFIX = "shoptune"
 class Claim(NamedTuple):
     """What each of a pool's actors needs, how many it has use for, and how many have a node."""
 
-    needs: Resources
+    needs: Amounts
     wanted: int
     placed: int
 
@@ -32,7 +32,7 @@ class Claim(NamedTuple):
 class Share(NamedTuple):
     """How many actors a pool may have, and whether another pool still waits for its own."""
 
-    seats: int
+    slots: int
     others_are_short: bool = False
 
 
@@ -50,7 +50,7 @@ class Sharing:
     def actor_name(self) -> str:
         return f"{self._name}/{next(self._numbers)}"
 
-    def share(self, nodes: Sequence[Resources], claim: Claim, most: int) -> Share:
+    def share(self, nodes: Sequence[Amounts], claim: Claim, most: int) -> Share:
         """Post a claim, and return what the pool could have if it had use for `most` actors."""
         self._put(self._name, json.dumps(claim))
         names = (actor["name"] for actor in self._ray.util.list_named_actors(all_namespaces=True))
@@ -60,16 +60,16 @@ class Sharing:
             pool: Claim(*json.loads(text)) if (text := self._get(pool)) else unknown
             for pool in pools - {self._name}
         }
-        seats = fair_shares(nodes, others | {self._name: claim._replace(wanted=most)})
-        short = any(other.placed < seats[pool] for pool, other in others.items())
-        return Share(seats[self._name], short)
+        slots = fair_shares(nodes, others | {self._name: claim._replace(wanted=most)})
+        short = any(other.placed < slots[pool] for pool, other in others.items())
+        return Share(slots[self._name], short)
 
     def withdraw(self) -> None:
         self._delete(self._name)
 
 
-def fair_shares(nodes: Sequence[Resources], claims: Mapping[str, Claim]) -> dict[str, int]:
-    """Give seats one by one to the pool that holds the least of its scarcest resource.
+def fair_shares(nodes: Sequence[Amounts], claims: Mapping[str, Claim]) -> dict[str, int]:
+    """Give slots one by one to the pool that holds the least of its scarcest resource.
 
     That is dominant resource fairness (Ghodsi et al., 2011). What one pool does not want, or cannot
     be placed on, goes to the others. Ties go to the name that sorts first, which is the oldest.
@@ -80,15 +80,15 @@ def fair_shares(nodes: Sequence[Resources], claims: Mapping[str, Claim]) -> dict
     total: Counter[str] = Counter()
     for node in nodes:
         total.update(node)
-    free, seats = dict[str, float](total), dict.fromkeys(claims, 0)
+    free, slots = dict[str, float](total), dict.fromkeys(claims, 0)
     turns = [(0.0, pool) for pool in sorted(claims) if limits[pool]]
     while turns:
         _, pool = heapq.heappop(turns)
         needs = claims[pool].needs
         if all(amount <= free[name] + ROUNDING for name, amount in needs.items()):
             free |= {name: free[name] - amount for name, amount in needs.items()}
-            seats[pool] += 1
-            if seats[pool] < limits[pool]:
-                held = seats[pool] * max(amount / total[name] for name, amount in needs.items())
+            slots[pool] += 1
+            if slots[pool] < limits[pool]:
+                held = slots[pool] * max(amount / total[name] for name, amount in needs.items())
                 heapq.heappush(turns, (held, pool))
-    return seats
+    return slots

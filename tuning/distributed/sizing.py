@@ -6,7 +6,7 @@ from collections import deque
 from types import ModuleType
 from typing import NamedTuple
 
-from shoptune.tuning.distributed.capacity import Resources, capacity, living_nodes
+from shoptune.tuning.distributed.capacity import Amounts, capacity, living_nodes
 from shoptune.tuning.distributed.sharing import Claim, Share, Sharing
 
 # For so many seconds after the work has ebbed, actors are kept and further ones are asked for.
@@ -18,7 +18,7 @@ LEAST_GROWTH = 64
 class Size(NamedTuple):
     """The actors that a pool could have, those that it should, and its demand beyond them."""
 
-    seats: int
+    slots: int
     actors: int
     demand: int
 
@@ -28,14 +28,14 @@ class Sizing:
 
     Args:
         most: A limit on the number of actors.
-        elastic: Others may use the cluster, and nodes may join it. Otherwise every seat is taken.
+        elastic: Others may use the cluster, and nodes may join it. Otherwise every slot is taken.
         sharing: None if the pool need not heed others.
     """
 
     def __init__(
         self,
         ray: ModuleType,
-        needs: Resources,
+        needs: Amounts,
         *,
         most: int | None,
         elastic: bool,
@@ -59,12 +59,12 @@ class Sizing:
         share = Share(limit)
         if self._sharing:
             share = self._sharing.share(nodes, Claim(self._needs, wanted, placed), limit)
-        actors, demand = max(1, min(share.seats, wanted)), 0
-        # Actors that wait for a node would take the seats that another pool is waiting for.
+        actors, demand = max(1, min(share.slots, wanted)), 0
+        # Actors that wait for a node would take the slots that another pool is waiting for.
         if self._elastic and not share.others_are_short:
             allowed = min(self._runs.value, self._most or math.inf) - actors
             demand = int(max(0, min(self._backlog.value, allowed, max(LEAST_GROWTH, actors))))
-        return Size(share.seats, actors, demand)
+        return Size(share.slots, actors, demand)
 
 
 class _RecentPeak:

@@ -1,1 +1,1 @@
-"""Blocks, the outcomes of runs, the table of their costs, and the yardstick."""
+"""Blocks, the outcomes of runs, the table of their costs, and the aggregation."""

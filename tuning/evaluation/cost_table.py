@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Set
 from typing import NamedTuple
 
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Status
 from shoptune.tuning.evaluation.repeats import Repeats
-from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.space.space import Config
 
 RunKey = tuple[Config, Block]
@@ -28,7 +28,7 @@ class CostTable:
     """An index of some runs of a history, with one cost for each.
 
     Attributes:
-        yardstick: How costs on several instances, and failures, are weighed.
+        aggregation: How costs on several instances, and failures, are weighed.
         by_block: The same costs as in `costs`, the oldest block first.
         capped: The entries that are only lower bounds.
         rejected: The configurations that the target has ruled out.
@@ -36,8 +36,8 @@ class CostTable:
         seeds_merged: Each instance is one block, that of its first run, whatever a run's seed.
     """
 
-    def __init__(self, yardstick: Yardstick | None = None) -> None:
-        self.yardstick = yardstick or Yardstick()
+    def __init__(self, aggregation: Aggregation | None = None) -> None:
+        self.aggregation = aggregation or Aggregation()
         self.costs: dict[Config, dict[Block, float]] = {}
         self.by_block: dict[Block, dict[Config, float]] = {}
         self.capped: set[RunKey] = set()

@@ -15,6 +15,13 @@ BRIEF_SECONDS, BLOCK_BYTES = 0.01, 512
 KeepFiles = Literal["never", "if failed", "always"]
 
 
+def move_files(paths: RunPaths, outcome: Outcome, keep_files: KeepFiles) -> None:
+    """Remove a run's files, and give them to its outcome if they are to be kept."""
+    wanted = keep_files == "always" or (keep_files == "if failed" and outcome.failed)
+    outcome.files, left_out = paths.take_files(wanted=wanted)
+    outcome.log.warnings += left_out
+
+
 class OutputPlace:
     """Holds one run's output at a time.
 
@@ -62,9 +69,7 @@ class OutputPlace:
         log.stdout = paths.take_stdout() or from_python
         if outcome.error and outcome.status != Status.LOST and log.stderr.strip():
             outcome.error += f"\n{log.stderr.strip()}"
-        wanted = keep_files == "always" or (keep_files == "if failed" and outcome.failed)
-        outcome.files, left_out = paths.take_files(wanted=wanted)
-        log.warnings += left_out
+        move_files(paths, outcome, keep_files)
 
     def close(self) -> None:
         self.remove_scratch()

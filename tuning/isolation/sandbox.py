@@ -19,8 +19,7 @@ from typing import NamedTuple
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation.limits import Limits, Watch
-from shoptune.tuning.isolation.output_place import KeepFiles as KeepFiles
-from shoptune.tuning.isolation.output_place import OutputPlace
+from shoptune.tuning.isolation.output_place import KeepFiles, OutputPlace
 from shoptune.tuning.isolation.process_tree import kill_family
 from shoptune.tuning.isolation.room import NoRoomError
 

@@ -108,14 +108,14 @@ def _run_jobs(
         try:
             outcome = work.run(job, RunPaths(f"{scratch}/{number}"), call.write)
         except (Exception, SystemExit) as error:
-            outcome = Outcome(status=Status.FAILED, error=_traceback_of(error))
+            outcome = Outcome(status=Status.FAILED, error=traceback_of(error))
         if os.getpid() != pid:
             return  # the target has forked, and this copy must not answer too
         c_library.fflush(None)  # or what compiled code printed would count as a later run's
         channel.send(outcome)
 
 
-def _traceback_of(error: BaseException) -> str:
+def traceback_of(error: BaseException) -> str:
     """Leave out our own frames that lead to the target, unless the error arose in them."""
     first = error.__traceback__
     while first and str(first.tb_frame.f_globals.get("__package__")).startswith("shoptune."):

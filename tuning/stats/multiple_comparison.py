@@ -9,8 +9,8 @@ import numpy as np
 import scipy  # which imports `scipy.stats`, a slow one, only when it is used
 
 from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.evaluation.aggregation import Aggregation, instance_means, numbered
 from shoptune.tuning.evaluation.repeats import distinct_blocks
-from shoptune.tuning.evaluation.yardstick import Yardstick, instance_means, numbered
 from shoptune.tuning.stats.anova import anova
 from shoptune.tuning.stats.paired_gain import (
     ALPHA,
@@ -48,14 +48,14 @@ class PairResult(NamedTuple):
 
 
 def standings(
-    costs: Floats, instances: Ints, yardstick: Yardstick, *, alpha: float = ALPHA
+    costs: Floats, instances: Ints, aggregation: Aggregation, *, alpha: float = ALPHA
 ) -> Standings:
-    """Rank the rows by the yardstick, and test each pair on the very same scores.
+    """Rank the rows by the aggregation, and test each pair on the very same scores.
 
     Pairs get Holm's correction. The leader is picked after the fact, from all contenders, so it
     must also beat each at `alpha` over their number. A false winner then has half that chance.
     """
-    scores = yardstick.scores(costs, instances)
+    scores = aggregation.scores(costs, instances)
     pairs = as_pairs(scores, instances)
     ranking = np.argsort(pairs.mean(axis=1), kind="stable").tolist()
     meetings = list(combinations(ranking, 2))
@@ -65,7 +65,7 @@ def standings(
         kept = distinct_blocks(costs[[a, b]], instances)
         own = scores[[a, b]][:, kept]
         differences = differences_of(as_pairs(own, instances[kept]))
-        test_at = partial(compare_scores, own, differences, yardstick)
+        test_at = partial(compare_scores, own, differences, aggregation)
         # Pairs that are too few to reach the strictest level may still have a p-value.
         found.append(test_at(strictest) or test_at(ALPHA))
     raw = [test.p if test else 1.0 for test in found]
@@ -75,7 +75,7 @@ def standings(
         reason: Reason | None = "noise" if test else "too few pairs"
         if corrected < alpha:
             kept = distinct_blocks(costs[[a, b]], instances)
-            reason = objection(costs[[a, b]][:, kept], instances[kept], yardstick)
+            reason = objection(costs[[a, b]][:, kept], instances[kept], aggregation)
         tests[a, b] = tests[b, a] = PairResult(p, corrected, reason)
     leader, *others = ranking
     unbeaten = [
@@ -90,7 +90,7 @@ def compare(
     costs: Floats,
     contenders: Sequence[str],
     instances: Sequence[str],
-    yardstick: Yardstick,
+    aggregation: Aggregation,
     *,
     alpha: float = ALPHA,
 ) -> Comparison:
@@ -98,8 +98,8 @@ def compare(
     kept = distinct_blocks(costs, numbered(instances))
     costs, instances = costs[:, kept], [instances[block] for block in kept]
     numbers = numbered(instances)
-    scores = yardstick.scores(costs, numbers)
-    found, pairs = standings(costs, numbers, yardstick, alpha=alpha), as_pairs(scores, numbers)
+    scores = aggregation.scores(costs, numbers)
+    found, pairs = standings(costs, numbers, aggregation, alpha=alpha), as_pairs(scores, numbers)
     means, ranked = pairs.mean(axis=1).tolist(), pairs.round(12)
     factors = {
         "contender": np.repeat(contenders, len(instances)).tolist(),

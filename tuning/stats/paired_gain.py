@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.evaluation.aggregation import Aggregation, instance_means, pooled_means
 from shoptune.tuning.evaluation.repeats import distinct_blocks
-from shoptune.tuning.evaluation.yardstick import Yardstick, instance_means, pooled_means
 from shoptune.tuning.stats.paired_test import (
     Interval,
     Method,
@@ -38,7 +38,7 @@ ENOUGH_WEIGHT = 15
 
 @dataclass(frozen=True, kw_only=True)
 class Gain:
-    """How much better a configuration is than a baseline, by the study's yardstick.
+    """How much better a configuration is than a baseline, by the study's aggregation.
 
     Attributes:
         mean: The gain, which is the difference of `baseline` and `tuned` in `unit`.
@@ -51,7 +51,7 @@ class Gain:
         verdict: Whether the configuration is shown to be better, or worse.
         reason: Why the verdict is unclear. With "failures" and "plain mean", one side wins the
             test but fails more often, or has the worse plain mean.
-        tuned: The configuration's figure, with failures at their price.
+        tuned: The configuration's figure, with failures at their penalty.
         baseline: The baseline's figure.
         figure: What those two are. Costs that have no geometric mean get an index, on which the
             baseline is 100.
@@ -110,7 +110,7 @@ def gain(
     costs: Floats,
     baseline: Floats,
     instances: Ints,
-    yardstick: Yardstick,
+    aggregation: Aggregation,
     *,
     alpha: float = ALPHA,
     reference: Floats | None = None,
@@ -125,11 +125,11 @@ def gain(
     kept = distinct_blocks(both, instances)
     both, instances = both[:, kept], instances[kept]
     reference = both if reference is None else reference[:, kept]
-    if yardstick.aggregate == "mean":
-        scores = yardstick.priced(both, instances, reference)
-        figures = _plain_figures(scores, instances, yardstick)
+    if aggregation.aggregate == "mean":
+        scores = aggregation.penalised(both, instances, reference)
+        figures = _plain_figures(scores, instances, aggregation)
     else:
-        scores, units = yardstick.logarithms(both, instances, reference)
+        scores, units = aggregation.logarithms(both, instances, reference)
         figures = _relative_figures(scores, units, instances)
     pairs = as_pairs(scores, instances)
     differences = differences_of(pairs)
@@ -143,9 +143,9 @@ def gain(
         figure=figures.kind,
         confidence=1 - alpha,
     )
-    if yardstick.failed(both).all():
+    if aggregation.failed(both).all():
         return replace(found, reason="no good runs")
-    test = compare_scores(scores, differences, yardstick, alpha)
+    test = compare_scores(scores, differences, aggregation, alpha)
     if test is None:
         return replace(found, reason="too few pairs", pairs_needed=pairs_to_flip(alpha))
 
@@ -157,7 +157,7 @@ def gain(
         low, high = (low, min(high, 100)) if figures.baseline > 0 else (max(low, -100), high)
     reason: Reason | None = "noise"
     if test.low > 0 or test.high < 0:
-        reason = objection(both if test.low > 0 else both[::-1], instances, yardstick)
+        reason = objection(both if test.low > 0 else both[::-1], instances, aggregation)
     detectable, pairs_needed = _resolution(differences, test, alpha)
     return replace(
         found,
@@ -169,7 +169,7 @@ def gain(
         reason=reason,
         detectable=figures.as_gain(detectable) if detectable else None,
         pairs_needed=pairs_needed if reason == "noise" else None,
-        fragile=_is_fragile(both, pairs, yardstick),
+        fragile=_is_fragile(both, pairs, aggregation),
     )
 
 
@@ -184,10 +184,10 @@ def as_pairs(values: Floats, instances: Ints) -> Floats:
 
 
 def compare_scores(
-    scores: Floats, differences: Floats, yardstick: Yardstick, alpha: float
+    scores: Floats, differences: Floats, aggregation: Aggregation, alpha: float
 ) -> Interval | None:
     """Test the paired differences of two rows of scores; None if there are too few."""
-    if yardstick.aggregate == "mean":
+    if aggregation.aggregate == "mean":
         return paired_test(differences, alpha, long_tailed=True)
     # Costs that cross 0 give large differences of one size, which mislead a t test of few pairs.
     if len(differences) < pairs_to_flip(ALPHA) and not _are_logarithms(scores):
@@ -195,15 +195,15 @@ def compare_scores(
     return paired_test(differences, alpha, long_tailed=False)
 
 
-def objection(costs: Floats, instances: Ints, yardstick: Yardstick) -> Reason | None:
+def objection(costs: Floats, instances: Ints, aggregation: Aggregation) -> Reason | None:
     """Say what speaks against calling the first row the winner, although it won the test."""
-    winner, loser = yardstick.failed(costs)
+    winner, loser = aggregation.failed(costs)
     alone, others = int((winner & ~loser).sum()), int((loser & ~winner).sum())
     # McNemar's exact test, one-sided.
     if alone > others and special.bdtr(others, alone + others, 0.5) <= ALPHA:
         return "failures"
-    if yardstick.aggregate == "relative":
-        differences = differences_of(as_pairs(yardstick.priced(costs, instances), instances))
+    if aggregation.aggregate == "relative":
+        differences = differences_of(as_pairs(aggregation.penalised(costs, instances), instances))
         if differences.mean() < 0:
             test = paired_test(differences, ALPHA, long_tailed=True)
             if test and test.high < 0:
@@ -222,10 +222,10 @@ def _are_logarithms(scores: Floats) -> bool:
     return bool(scores.min() >= 1 or scores.max() <= -1)
 
 
-def _plain_figures(costs: Floats, instances: Ints, yardstick: Yardstick) -> _Figures:
+def _plain_figures(costs: Floats, instances: Ints, aggregation: Aggregation) -> _Figures:
     tuned, baseline = as_pairs(costs, instances).mean(axis=1).tolist()
     one_sign = costs.min() >= 0 or costs.max() <= 0
-    if yardstick.normalised or not one_sign or baseline == 0:
+    if aggregation.normalised or not one_sign or baseline == 0:
         return _Figures(tuned, baseline, "mean", "cost", lambda difference: difference)
     return _Figures(
         tuned, baseline, "mean", "percent", lambda difference: 100 * difference / abs(baseline)
@@ -272,13 +272,13 @@ def _resolution(differences: Floats, test: Interval, alpha: float) -> tuple[floa
     return detectable, math.ceil(max(by_noise, by_ties, 1.5 * pairs))
 
 
-def _is_fragile(costs: Floats, pairs: Floats, yardstick: Yardstick) -> bool:
+def _is_fragile(costs: Floats, pairs: Floats, aggregation: Aggregation) -> bool:
     """Under `mean` a few large instances can carry the result, however they turned out."""
-    if costs.shape[1] < ENOUGH_BLOCKS or 0 < yardstick.failed(costs).sum() < ENOUGH_FAILURES:
+    if costs.shape[1] < ENOUGH_BLOCKS or 0 < aggregation.failed(costs).sum() < ENOUGH_FAILURES:
         return True
     if _is_carried_by_few(differences_of(pairs)):
         return True
-    return yardstick.aggregate == "mean" and _is_carried_by_few(abs(pairs).sum(axis=0))
+    return aggregation.aggregate == "mean" and _is_carried_by_few(abs(pairs).sum(axis=0))
 
 
 def _is_carried_by_few(values: Floats) -> bool:

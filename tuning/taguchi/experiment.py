@@ -9,9 +9,9 @@ import numpy as np
 
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.errors import TuningError
+from shoptune.tuning.evaluation.aggregation import Aggregation, numbered
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.repeats import distinct_blocks
-from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
 from shoptune.tuning.space.space import Config, Space
 from shoptune.tuning.stats.anova import anova
 from shoptune.tuning.stats.paired_gain import gain
@@ -67,7 +67,7 @@ def row_configs(space: Space, design: Design) -> list[Config | None]:
 
 def run_experiment(
     measure: Callable[[Sequence[Config], Sequence[Block]], Floats],
-    yardstick: Yardstick,
+    aggregation: Aggregation,
     space: Space,
     design: Design,
     blocks: Sequence[Block],
@@ -87,7 +87,7 @@ def run_experiment(
     instances = numbered(block.instance for block in blocks)
 
     def analyse(configs: list[Config]) -> _Analysed:
-        found = _responses(measure(configs, blocks), instances, yardstick, statistic)
+        found = _responses(measure(configs, blocks), instances, aggregation, statistic)
         by_config = dict(zip(configs, found, strict=True))
         by_row = np.array([np.nan if row is None else by_config[row] for row in rows])
         return _Analysed(by_config, by_row, *_fitted(design, rows, by_row, statistic))
@@ -100,7 +100,7 @@ def run_experiment(
         if statistic == "mean":
             raise
         return run_experiment(
-            measure, yardstick, space, design, blocks, statistic="mean", exact=exact
+            measure, aggregation, space, design, blocks, statistic="mean", exact=exact
         )
 
     # The confirmation run moves each instance's scale a little, so its response is taken as a
@@ -110,7 +110,7 @@ def run_experiment(
     ranking = sorted(configs, key=lambda config: -merit(found.by_config[config], statistic))
     pair = measure([ranking[0], candidate], blocks)
     overruled = _is_overruled(
-        pair, instances, yardstick, is_behind=merits[candidate] < merits[ranking[0]], exact=exact
+        pair, instances, aggregation, is_behind=merits[candidate] < merits[ranking[0]], exact=exact
     )
     ranking.insert(int(overruled), candidate)
     return Experiment(
@@ -156,27 +156,27 @@ def _columns(design: Design, rows: Mapping[int, Config]) -> dict[str, list[str |
 
 
 def _responses(
-    costs: Floats, instances: Ints, yardstick: Yardstick, statistic: Statistic
+    costs: Floats, instances: Ints, aggregation: Aggregation, statistic: Statistic
 ) -> list[float]:
     """Sum up each row. An S/N ratio is of the costs as the target gave them."""
     if statistic == "mean":
-        observations = yardstick.adjusted(costs, instances)
+        observations = aggregation.adjusted(costs, instances)
     else:
         sign = -1 if statistic == "sn-larger" else 1
-        observations = sign * yardstick.priced(costs, instances)
+        observations = sign * aggregation.penalised(costs, instances)
     return [response(row, statistic) for row in observations]
 
 
 def _is_overruled(
-    costs: Floats, instances: Ints, yardstick: Yardstick, *, is_behind: bool, exact: bool
+    costs: Floats, instances: Ints, aggregation: Aggregation, *, is_behind: bool, exact: bool
 ) -> bool:
     """Whether the best row, whose costs come first, goes ahead of the predicted best."""
     rival, own = costs
-    if yardstick.failed(own).sum() > yardstick.failed(rival).sum():
+    if aggregation.failed(own).sum() > aggregation.failed(rival).sum():
         return True
     if exact or len(distinct_blocks(costs, instances)) < len(instances):  # no noise to allow for
         return is_behind
-    found = gain(rival, own, instances, yardstick)
+    found = gain(rival, own, instances, aggregation)
     if found.reason == "too few pairs":
         return is_behind and len(own) >= MIN_PAIRS and bool((rival < own).all())
     return is_behind and found.verdict == "better"

@@ -3,7 +3,7 @@
 from scenario import Scenario, first_of, switches, whole
 
 from real.formulas import colouring, statistic
-from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.evaluation.aggregation import Aggregation
 
 # The least value, the default and the greatest of the numbers that are on a log scale.
 SCALES = {
@@ -64,7 +64,7 @@ def cost(params, instance, seed):
 SCENARIO = Scenario(
     PARAMETERS,
     cost,
-    yardstick=Yardstick(aggregate="mean", limit=600_000),
+    aggregation=Aggregation(aggregate="mean", limit=600_000),
     train=range(1, 61),
     test=(400, 1),
 )

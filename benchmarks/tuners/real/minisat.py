@@ -3,7 +3,7 @@
 from scenario import Scenario, first_of, real, switches, whole
 
 from real.formulas import random_sat, statistic
-from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.evaluation.aggregation import Aggregation
 
 PARAMETERS = switches(on="luby elim", off="rnd-init asymm rcheck") | {
     "rnd-freq": real(0, 0.5, default=0),
@@ -34,7 +34,7 @@ def cost(params, instance, seed):
 SCENARIO = Scenario(
     PARAMETERS,
     cost,
-    yardstick=Yardstick(aggregate="mean", limit=500_000),
+    aggregation=Aggregation(aggregate="mean", limit=500_000),
     train=range(1, 61),
     test=(400, 1),
 )

@@ -11,7 +11,7 @@ import numpy as np
 from modcma import c_maes
 from scenario import Scenario, first_of, real, switches, whole
 
-from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.evaluation.aggregation import Aggregation
 
 DIMENSION, EVALUATIONS = 8, 3500
 FUNCTIONS = (2, 6, 7, 8, 9, 10, 11, 12, 13, 14)
@@ -76,5 +76,5 @@ def cost(params, instance, seed):
 
 
 SCENARIO = Scenario(
-    PARAMETERS, cost, yardstick=Yardstick(aggregate="mean"), train=range(1, 61), test=(400, 1)
+    PARAMETERS, cost, aggregation=Aggregation(aggregate="mean"), train=range(1, 61), test=(400, 1)
 )

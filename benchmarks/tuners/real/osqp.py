@@ -10,7 +10,7 @@ import osqp
 from scenario import Scenario, first_of, real, whole
 from scipy import sparse
 
-from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.evaluation.aggregation import Aggregation
 
 CUT_OFF = 4000
 FACTORISATION = 20
@@ -86,7 +86,7 @@ def cost(params, instance, seed):
 SCENARIO = Scenario(
     PARAMETERS,
     cost,
-    yardstick=Yardstick(aggregate="mean", limit=CUT_OFF),
+    aggregation=Aggregation(aggregate="mean", limit=CUT_OFF),
     train=range(1, 61),
     test=(300, 1),
 )

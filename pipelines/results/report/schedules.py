@@ -10,6 +10,7 @@ from shoptune.pipelines.results.report.sections import Picture, ReportSection
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.targets import parse_target
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.outcome import Status
@@ -20,11 +21,11 @@ MAX_OPERATIONS = 600
 
 
 def schedule_sections(ledger: Ledger, data: StudyData) -> Iterator[ReportSection]:
-    if "solver" not in ledger.metadata.target:
+    if (solver := parse_target(ledger.metadata.target).built_in) is None:
         return
-    from shoptune.pipelines.targets.solver import SolverTarget, shop_in
+    from shoptune.pipelines.targets.built_in import shop_in  # it imports Numba
 
-    target = SolverTarget.parse(ledger.metadata.target)
+    task = solver.task
     comparison = data.comparison
     named = comparison["contenders"] if comparison else {"tuned": data.ranking[0]}
     if data.confirmation:
@@ -45,16 +46,16 @@ def schedule_sections(ledger: Ledger, data: StudyData) -> Iterator[ReportSection
     trial, parts = shown.trial, []
     where = f"on {trial.block.instance} with seed {trial.block.seed}"
 
-    if target.decision == "pareto":
+    if task.decision == "pareto":
         rivals = {r.trial.config_id: r for r in good if r.trial.block == trial.block}
         found = {
-            name: _front(rivals[n], target.objective) for name, n in named.items() if n in rivals
+            name: _front(rivals[n], task.objective) for name, n in named.items() if n in rivals
         }
         parts.append(Picture("fronts", figures.fronts(found), f"The fronts found {where}."))
     instance = ledger.instances()[trial.block.instance]
-    shop = target.view(shop_in(instance))
+    shop = task.view(shop_in(instance))
     if shown.outcome.seconds <= MAX_SECONDS and shop.jobs * shop.machines <= MAX_OPERATIONS:
-        schedule = target.solution(job_of(trial), instance).schedule.records()
+        schedule = solver.solution(job_of(trial), instance).schedule.records()
         note = (
             " A bar's foot spans the fuzzy times' ends, and its top their modes."
             if shop.fuzzy

@@ -18,7 +18,7 @@ from shoptune.pipelines.results.report import figures
 from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import changes_of
-from shoptune.pipelines.results.verdict_text import failure_price, runners_up
+from shoptune.pipelines.results.verdict_text import failure_penalty, runners_up
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tuning.core.stages import EVIDENCE
 from shoptune.tuning.core.trial import Run, Trial
@@ -263,13 +263,9 @@ def _failures(data: StudyData, failed: Sequence[Run]) -> Iterator[ReportSection]
     table = Table(
         "failures", ["runs", "last line of the error", "first on", "with"], rows[:MAX_ERRORS]
     )
-    yield ReportSection(
-        "Failures",
-        [
-            f"{count(len(failed), 'run')} failed. Each counts as {failure_price(data.yardstick)}.",
-            table,
-        ],
-    )
+    penalty = failure_penalty(data.aggregation)
+    text = f"{count(len(failed), 'run')} failed. Each counts as {penalty}."
+    yield ReportSection("Failures", [text, table])
 
 
 def _anova(rows: Sequence[AnovaRow]) -> Table:

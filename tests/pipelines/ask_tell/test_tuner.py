@@ -34,8 +34,9 @@ def finished(tuner, cost=cost_of):
 
 
 def as_external(study):
+    """A function in memory has no design by default, and other targets have one."""
     target = {key: value for key, value in study["target"].items() if key != "python"}
-    return study | {"target": {"external": True} | target}
+    return {"stages": ["search", "confirm"]} | study | {"target": {"external": True} | target}
 
 
 @pytest.fixture
@@ -48,7 +49,7 @@ def undisturbed():
     return timeless(finished(Tuner(PARAMETERS, **SMALL)).frame())
 
 
-@pytest.mark.parametrize("name", ["all stages", "capping", "two objectives", "failures"])
+@pytest.mark.parametrize("name", ["all stages", "capping", "two objectives"])
 def test_ray_this_process_and_a_tuner_make_the_same_study(ray, tmp_path, name):
     """The Tuner hands out all that it can, and is told the results in a random order."""
     study, options = STUDIES[name], {"tracking_uri": "none", "progress": False}

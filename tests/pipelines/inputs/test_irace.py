@@ -258,7 +258,7 @@ def test_constant_arithmetic_order_groups_and_repeats(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     study = Study.of(read_study(scenario(tmp_path, lines), {}))
     assert (study.budget.runs, study.budget.target_seconds) == (100, 7201)
-    assert study.target.exec_dir == f"{tmp_path}/work"
+    assert study.target.settings.exec_dir == f"{tmp_path}/work"
     names = ["a", "a #2", "3", "4", "5", "6"]
     assert [block.instance for block in study.blocks("search").take(12)] == 2 * names
     shuffled = replace(study.blocks("search"), shuffled=True).take(60)

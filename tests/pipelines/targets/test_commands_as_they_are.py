@@ -39,8 +39,8 @@ def test_minisat_is_tuned_for_par10_from_a_study_file_alone(tune):
     assert set(rows.status) <= {"ok", "capped"}
     assert (result.to_dict()["aggregate"], result.gain.figure) == ("mean", "mean")
     with Ledger(result.folder) as ledger:
-        yardstick, kept = ledger.objectives()[0].yardstick, ledger.run_outputs([result.runs])
-    assert (yardstick.limit, yardstick.penalty) == (2, 10)
+        aggregation, kept = ledger.objectives()[0].aggregation, ledger.run_outputs([result.runs])
+    assert (aggregation.limit, aggregation.penalty) == (2, 10)
     assert (kept[result.runs].files / "model.txt").read_text().split()[0] in ("SAT", "UNSAT")
 
     run = rows.query("status == 'ok' and not luby").iloc[0]

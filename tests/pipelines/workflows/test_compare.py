@@ -40,7 +40,7 @@ def test_fronts_are_scored_against_points_fixed_for_each_instance(tune):
     assert shoptune.rerun(result.folder, top=2, progress=False).identical
 
 
-def test_a_tuned_rule_parameter_cannot_move_the_yardstick(tune):
+def test_a_tuned_rule_parameter_cannot_move_the_aggregation(tune):
     """Whatever δ the search uses, the cost is the LH value at the target's own δ of 0.01."""
     small = {
         "target.evaluations": 3000,
@@ -90,7 +90,7 @@ def test_ready_made_studies_are_valid_at_both_budgets(name):
     for full in (False, True)[: 1 + name[-4:].isdecimal()]:
         raw = read_study(name, {}, full=full)
         study = Study.of(raw)
-        efforts.append(Plan.of(study, [study.budget]).runs * study.target.evaluations)
+        efforts.append(Plan.of(study, [study.budget]).runs * study.target.settings.evaluations)
     assert study.file.name == name
     assert efforts == sorted(set(efforts))
 

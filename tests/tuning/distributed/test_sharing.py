@@ -6,7 +6,7 @@ CPU, GPU = {"CPU": 1}, {"CPU": 1, "GPU": 1}
 
 
 @pytest.mark.parametrize(
-    ("nodes", "claims", "seats"),
+    ("nodes", "claims", "slots"),
     [
         ([{"CPU": 5}], [(CPU, 99), (CPU, 99)], [3, 2]),
         ([{"CPU": 8}, {"CPU": 8}], [(CPU, 1), (CPU, 99), (CPU, 5)], [1, 10, 5]),
@@ -23,7 +23,7 @@ CPU, GPU = {"CPU": 1}, {"CPU": 1, "GPU": 1}
         ),
     ],
 )
-def test_what_one_pool_cannot_use_goes_to_the_others(nodes, claims, seats):
-    """Otherwise shares are equal, and the oldest pool gets an odd seat."""
+def test_what_one_pool_cannot_use_goes_to_the_others(nodes, claims, slots):
+    """Otherwise shares are equal, and the oldest pool gets an odd slot."""
     named = {str(age): Claim(needs, wanted, 0) for age, (needs, wanted) in enumerate(claims)}
-    assert list(fair_shares(nodes, named).values()) == seats
+    assert list(fair_shares(nodes, named).values()) == slots

@@ -102,14 +102,18 @@ def test_the_model_compares_on_shared_blocks_only():
         configs,
         [(0, 1), (0, 1, 2), (0, 2), (0, 2)],
     )
-    assert fit_surrogate(cost_table, UnitCubeEncoder(SPACE)).ratings.argsort().tolist() == [0, 2, 1]
+    assert fit_surrogate(cost_table, UnitCubeEncoder(SPACE)).posterior_means.argsort().tolist() == [
+        0,
+        2,
+        1,
+    ]
 
 
 def test_the_models_gradient_is_right():
     """It agrees with finite differences."""
     configs = [SPACE.sample(random.Random(seed)) for seed in range(20)]
     table = cost_table_of(lambda c, *_: 1 + distance(c), configs, [range(12), range(8, 20)])
-    runs = losses(Costs(table.by_block), table.yardstick, UnitCubeEncoder(SPACE))
+    runs = losses(Costs(table.by_block), table.aggregation, UnitCubeEncoder(SPACE))
     data = observe_costs(runs, Warp.of(runs))
     encoder = UnitCubeEncoder(SPACE)
     seen = Inputs.of(encoder, encoder.points(data.configs))

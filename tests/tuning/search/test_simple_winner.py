@@ -7,9 +7,9 @@ from statistics import median
 import pytest
 from support import measured, search_of, space_of
 
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.explain.importance import importance
 from shoptune.tuning.search.explain.simplification import simplest_first, simplified
 from shoptune.tuning.search.explain.worth import worth_of_changes
@@ -25,10 +25,12 @@ def wide(size, forbidden=(), **named):
     return space_of(forbidden, **named, **idle)
 
 
-def searched(space, cost, runs=300, seed=1, yardstick=None):
+def searched(space, cost, runs=300, seed=1, aggregation=None):
     """Return the finalists, the table of runs and the last surrogate."""
     blocks, starts = Blocks(["1", "10", "100"], seed, "test"), [space.complete({})]
-    found = search_of(cost, space, blocks, runs=runs, seed=seed, starts=starts, yardstick=yardstick)
+    found = search_of(
+        cost, space, blocks, runs=runs, seed=seed, starts=starts, aggregation=aggregation
+    )
     surrogate = fit_surrogate(found.table, UnitCubeEncoder(space), found.hyperparameters)
     return found.ranking, found.table, surrogate
 
@@ -113,7 +115,7 @@ def test_a_real_gain_is_not_given_away_because_the_defaults_fail(aggregate):
         return (0.98 if config["polish"] == "on" else 1) * rng.lognormvariate(0, 0.003)
 
     for seed in (1, 2, 3, 4):
-        ranking = searched(space, cost, 300, seed, Yardstick(aggregate=aggregate))[0]
+        ranking = searched(space, cost, 300, seed, Aggregation(aggregate=aggregate))[0]
         assert ranking[0]["polish"] == "on"
 
 
@@ -137,29 +139,34 @@ def test_on_pure_noise_no_parameter_is_said_to_matter(size, runs):
         assert importance(surrogate).influential == []
 
 
-def worth_of(space, cost, yardstick, seed=1):
-    [winner, *_], table, surrogate = searched(space, cost, seed=seed, yardstick=yardstick)
-    return worth_of_changes(training_window(table), yardstick, surrogate, winner)
+def worth_of(space, cost, aggregation, seed=1):
+    [winner, *_], table, surrogate = searched(space, cost, seed=seed, aggregation=aggregation)
+    return worth_of_changes(training_window(table), aggregation, surrogate, winner)
 
 
 @pytest.mark.parametrize(
-    ("cost_of", "yardstick", "unit", "truth"),
+    ("cost_of", "aggregation", "unit", "truth"),
     [
-        (lambda size, value: size * value, Yardstick(), "percent", 100 / 0.7 - 100),
-        (lambda size, value: size * value, Yardstick(aggregate="mean"), "percent", 100 / 0.7 - 100),
-        (lambda size, value: -size / value, Yardstick(), "percent", 30),
-        (lambda _, value: 50 * value - 40, Yardstick(aggregate="mean"), "cost", 15),
-        (lambda _, value: 50 * value, Yardstick(aggregate="mean", normalised=True), "cost", 15),
+        (lambda size, value: size * value, Aggregation(), "percent", 100 / 0.7 - 100),
+        (
+            lambda size, value: size * value,
+            Aggregation(aggregate="mean"),
+            "percent",
+            100 / 0.7 - 100,
+        ),
+        (lambda size, value: -size / value, Aggregation(), "percent", 30),
+        (lambda _, value: 50 * value - 40, Aggregation(aggregate="mean"), "cost", 15),
+        (lambda _, value: 50 * value, Aggregation(aggregate="mean", normalised=True), "cost", 15),
     ],
     ids=["relative", "mean", "maximised", "both signs", "a gap"],
 )
-def test_a_change_is_worth_what_it_was_planted_with(cost_of, yardstick, unit, truth):
+def test_a_change_is_worth_what_it_was_planted_with(cost_of, aggregation, unit, truth):
     def cost(config, size, rng):
         return cost_of(
             int(size), (0.7 if config["a"] == "on" else 1) * math.exp(rng.gauss(0, 0.05))
         )
 
-    [(name, worth), *_] = worth_of(wide(8, a=SWITCH), cost, yardstick).items()
+    [(name, worth), *_] = worth_of(wide(8, a=SWITCH), cost, aggregation).items()
     assert (name, worth["unit"]) == ("a", unit)
     assert truth / 2 < worth["low"] < truth < worth["high"] < 2 * truth
 
@@ -172,7 +179,7 @@ def test_under_mean_a_change_that_prevents_rare_disasters_is_worth_their_cost():
         disaster = config["a"] == "off" and rng.random() < 0.2
         return (21 if disaster else 1) * rng.lognormvariate(0, 0.05)
 
-    space, mean = wide(4, a=SWITCH), Yardstick(aggregate="mean")
+    space, mean = wide(4, a=SWITCH), Aggregation(aggregate="mean")
     found = [worth_of(space, cost, mean, seed)["a"]["estimate"] for seed in range(5)]
     assert 180 < median(found) < 800
 
@@ -181,7 +188,7 @@ def test_under_mean_a_change_that_prevents_rare_disasters_is_worth_their_cost():
 def test_a_change_that_every_later_round_shares_keeps_its_worth(seed):
     """Only the first rounds show it. It must not be taken for noise, or credited to others."""
     space, cost = wide(40, a=SWITCH), noisy(lambda config: 1.25 - (config["a"] == "on") / 4, 0.03)
-    worth = worth_of(space, cost, Yardstick(), seed)
+    worth = worth_of(space, cost, Aggregation(), seed)
     assert worth["a"]["low"] < 25 < worth["a"]["high"]
     assert len(worth) <= 10
 

@@ -1,4 +1,4 @@
-"""The search pursues the study's yardstick, also where the usual cost misleads."""
+"""The search pursues the study's aggregation, also where the usual cost misleads."""
 
 import math
 
@@ -6,9 +6,9 @@ import pytest
 from support import search_of
 from tail_scenarios import RISKS, SPACE, winner
 
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Block, Blocks
 from shoptune.tuning.evaluation.cost_table import Costs
-from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.losses import losses
 
@@ -26,7 +26,7 @@ RARE, _, ON_INSTANCES, TIMEOUTS, WORTH_IT = RISKS
     ],
 )
 @pytest.mark.slow
-def test_a_quick_mode_that_is_sometimes_terrible_wins_only_if_the_yardstick_says_so(
+def test_a_quick_mode_that_is_sometimes_terrible_wins_only_if_the_aggregation_says_so(
     risk, aggregate, capping, mode
 ):
     assert winner(risk, aggregate, 800, seed=1, capping=capping)["mode"] == mode
@@ -39,7 +39,7 @@ def test_under_the_mean_large_instances_count_for_more(aggregate, mode):
         return (steady if config["mode"] == "steady" else risky) * rng.lognormvariate(0, 0.05)
 
     blocks = Blocks(["a", "b", "c", "large"], 1, "search")
-    found = search_of(cost, SPACE, blocks, runs=400, yardstick=Yardstick(aggregate=aggregate))
+    found = search_of(cost, SPACE, blocks, runs=400, aggregation=Aggregation(aggregate=aggregate))
     assert found.ranking[0]["mode"] == mode
 
 
@@ -49,9 +49,9 @@ def test_a_capped_run_counts_as_more_than_its_bound():
         SPACE.complete(values)
         for values in ({}, {"mode": "risky", "x": 0.1}, {"mode": "risky", "x": 0.2})
     )
-    yardstick, encoder = Yardstick(aggregate="mean", limit=10), UnitCubeEncoder(SPACE)
+    aggregation, encoder = Aggregation(aggregate="mean", limit=10), UnitCubeEncoder(SPACE)
     by_block = {Block("a", 1): {quick: 1.0, capped: 2.0}}
     known = Costs(by_block, capped={(capped, Block("a", 1))})
-    assert losses(known, yardstick, encoder).exact.tolist() == [0, 3]
+    assert losses(known, aggregation, encoder).exact.tolist() == [0, 3]
     by_block[Block("a", 2)] = {quick: 1.0, alike: math.inf}
-    assert losses(known, yardstick, encoder).exact.tolist() == [0, 99, 0, 99]
+    assert losses(known, aggregation, encoder).exact.tolist() == [0, 99, 0, 99]

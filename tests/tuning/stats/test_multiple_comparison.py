@@ -6,13 +6,13 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 from support import shared_table
 
-from shoptune.tuning.evaluation.yardstick import Yardstick
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.stats.anova import anova
 from shoptune.tuning.stats.multiple_comparison import compare
 from shoptune.tuning.taguchi.analysis import ResponseTable, response
 from shoptune.tuning.taguchi.arrays import choose_array
 
-MEAN = Yardstick(aggregate="mean")
+MEAN = Aggregation(aggregate="mean")
 
 
 @pytest.mark.parametrize(
@@ -88,9 +88,9 @@ def test_the_tests_use_instances_and_correct_for_the_number_of_pairs():
 def test_a_pair_has_its_true_p_or_none():
     """Seven instances that all agree give 2 / 2^7, which six corrections make too large."""
     costs = np.outer([10, 15, 20, 30], np.arange(1.0, 8))
-    found = compare(costs, list("abcd"), list("pqrstuv"), Yardstick())
+    found = compare(costs, list("abcd"), list("pqrstuv"), Aggregation())
     assert {(pair["p"], pair["significant"]) for pair in found["pairs"]} == {(1 / 64, False)}
-    few = compare(costs[:, :2], list("abcd"), list("pq"), Yardstick())
+    few = compare(costs[:, :2], list("abcd"), list("pq"), Aggregation())
     assert {pair["p"] for pair in few["pairs"]} == {None}
 
 

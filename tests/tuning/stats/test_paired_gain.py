@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
+from shoptune.tuning.evaluation.aggregation import Aggregation, numbered
 from shoptune.tuning.stats.paired_gain import alpha_at, gain
 
-RELATIVE, MEAN = Yardstick(aggregate="relative"), Yardstick(aggregate="mean")
+RELATIVE, MEAN = Aggregation(aggregate="relative"), Aggregation(aggregate="mean")
 
 
-def gain_of(costs, baseline, yardstick=RELATIVE, **options):
+def gain_of(costs, baseline, aggregation=RELATIVE, **options):
     """Each pair of costs is an instance."""
     both = np.array([costs, baseline], float)
-    return gain(*both, np.arange(len(costs)), yardstick, **options)
+    return gain(*both, np.arange(len(costs)), aggregation, **options)
 
 
 def test_the_relative_gain_is_a_paired_t_test_of_the_logs():
@@ -29,10 +29,10 @@ def test_the_mean_is_tested_as_scipys_permutation_test_does():
     assert (found.method, found.p) == ("sign-flip test", pytest.approx(test.pvalue))
 
 
-@pytest.mark.parametrize("yardstick", [MEAN, RELATIVE])
+@pytest.mark.parametrize("aggregation", [MEAN, RELATIVE])
 @pytest.mark.parametrize("shape", ["positive", "negative", "zeros", "mixed", "failures"])
 @pytest.mark.parametrize("pairs", [4, 40])
-def test_the_gain_follows_from_its_figures_and_mirrors(yardstick, shape, pairs):
+def test_the_gain_follows_from_its_figures_and_mirrors(aggregation, shape, pairs):
     costs = np.random.default_rng(2).lognormal([[0], [0.6]], 0.2, (2, pairs))
     costs = {
         "positive": costs,
@@ -41,7 +41,7 @@ def test_the_gain_follows_from_its_figures_and_mirrors(yardstick, shape, pairs):
         "mixed": costs - 1.3,
         "failures": np.where(np.eye(2, pairs), np.inf, costs),
     }[shape]
-    found, swapped = gain_of(*costs, yardstick), gain_of(*costs[::-1], yardstick)
+    found, swapped = gain_of(*costs, aggregation), gain_of(*costs[::-1], aggregation)
     for each in (found, swapped):
         per = abs(each.baseline) / 100 if each.unit == "percent" else 1
         assert each.mean == pytest.approx((each.baseline - each.tuned) / per)
@@ -60,8 +60,8 @@ def test_an_instance_that_costs_nothing_changes_nothing():
 
 
 def test_timeouts_cost_their_penalty():
-    yardstick = Yardstick(aggregate="mean", limit=4)
-    found = gain_of([np.inf] * 4 + [0.03] * 26, [0.1] * 30, yardstick)
+    aggregation = Aggregation(aggregate="mean", limit=4)
+    found = gain_of([np.inf] * 4 + [0.03] * 26, [0.1] * 30, aggregation)
     assert found.tuned == pytest.approx((4 * 40 + 26 * 0.03) / 30)
     assert found.verdict != "better"
 
@@ -81,10 +81,10 @@ def test_a_winner_whose_plain_mean_is_worse_is_not_called_better():
     assert (found.low > 0, found.verdict, found.reason) == (True, "unclear", "plain mean")
 
 
-@pytest.mark.parametrize("yardstick", [MEAN, RELATIVE])
+@pytest.mark.parametrize("aggregation", [MEAN, RELATIVE])
 @pytest.mark.parametrize(("costs", "baseline"), [([1], [2]), ([1, 3], [2, 4]), ([1] * 5, [2] * 5)])
-def test_too_few_pairs_get_no_test(yardstick, costs, baseline):
-    found = gain_of(costs, baseline, yardstick)
+def test_too_few_pairs_get_no_test(aggregation, costs, baseline):
+    found = gain_of(costs, baseline, aggregation)
     assert (found.verdict, found.reason, found.p) == ("unclear", "too few pairs", None)
 
 

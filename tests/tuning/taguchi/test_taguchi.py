@@ -8,9 +8,9 @@ import pytest
 from support import measured, shared_table, space_of
 
 from shoptune import TaguchiSampler
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.taguchi.analysis import ResponseTable, response
 from shoptune.tuning.taguchi.arrays import choose_array
 from shoptune.tuning.taguchi.design import Design, Factor
@@ -92,9 +92,9 @@ def experiment(cost, seed=1, forbidden=(), statistic="sn-smaller", aggregate="re
     space = space_of(forbidden, **{name: {"choices": [0, 1, 2]} for name in PLANTED})
     design = Design([Factor.of(name, [0, 1, 2]) for name in PLANTED])
     blocks = Blocks(["1", "1000"], seed, "test").take(10)
-    table, yardstick = CostTable(), Yardstick(aggregate=aggregate)
+    table, aggregation = CostTable(), Aggregation(aggregate=aggregate)
     measure = partial(measured, cost, table)
-    found = run_experiment(measure, yardstick, space, design, blocks, statistic=statistic)
+    found = run_experiment(measure, aggregation, space, design, blocks, statistic=statistic)
     return found, [(config, block) for config, own in table.costs.items() for block in own]
 
 
@@ -148,10 +148,10 @@ def test_a_conditional_factors_effect_is_not_credited_to_the_others():
         first = {"a": 10, "c": 12}.get(config["m"]) or {1: 20, 2: 14, 3: 6}[config["t"]]
         return first + config["z"] + config["w"]
 
-    measure, yardstick = partial(measured, cost, CostTable()), Yardstick(aggregate="mean")
+    measure, aggregation = partial(measured, cost, CostTable()), Aggregation(aggregate="mean")
     design = Design([Factor.of(*each) for each in levels.items()])
     found = run_experiment(
-        measure, yardstick, space, design, Blocks([""], 1, "t").take(1), statistic="mean"
+        measure, aggregation, space, design, Blocks([""], 1, "t").take(1), statistic="mean"
     )
     assert found.ranking[0] == {"m": "b", "t": 3, "z": 0, "w": 0}
     assert (found.predicted, found.confirmed, found.table.delta["z"]) == pytest.approx((6, 6, 2))

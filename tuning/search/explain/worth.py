@@ -8,8 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.array_types import Floats
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.cost_table import Costs
-from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.explain.simplification import single_reversions
 from shoptune.tuning.search.model.block_levels import group_means
 from shoptune.tuning.search.model.gaussian_process import GaussianProcess, differences, pairs
@@ -37,25 +37,25 @@ class Worth(TypedDict):
 
 
 def worth_of_changes(
-    known: Costs, yardstick: Yardstick, surrogate: Surrogate, config: Config
+    known: Costs, aggregation: Aggregation, surrogate: Surrogate, config: Config
 ) -> dict[str, Worth]:
     """Return the worth of each change that can be put back alone, largest first.
 
-    The search's surrogate squeezes large costs, so its ratings have no unit. This fits a process
-    to the logarithms of the costs, or where costs have no ratios to the costs themselves.
+    The search's surrogate squeezes large costs, so its predictions have no unit. This fits a
+    process to the logarithms of the costs, or where costs have no ratios to the costs themselves.
     """
     encoder, singles = surrogate.encoder, single_reversions(surrogate.encoder.space, config)
     costs = np.array([cost for each in known.by_block.values() for cost in each.values()])
     good = costs[np.isfinite(costs)]
     if not singles or not good.size:
         return {}
-    is_relative = yardstick.aggregate == "relative"
+    is_relative = aggregation.aggregate == "relative"
     sign = 1 if (good > 0).all() else -1 if is_relative and (good < 0).all() else 0
-    in_percent = bool(sign) and not yardstick.normalised
+    in_percent = bool(sign) and not aggregation.normalised
     if not in_percent:
-        yardstick = replace(yardstick, aggregate="mean", normalised=True)
+        aggregation = replace(aggregation, aggregate="mean", normalised=True)
 
-    points, runs = encoder.points([config, *singles.values()]), losses(known, yardstick, encoder)
+    points, runs = encoder.points([config, *singles.values()]), losses(known, aggregation, encoder)
     compared = Inputs.of(encoder, pairs(points[0], points[1:]))
     estimator = _Estimator(surrogate, runs, singles.keys(), compared)
     with threadpool_limits(1):  # so that sums come out the same on any number of cores
@@ -112,7 +112,7 @@ class _Estimator:
         usual = self.fit(logarithms)
         estimates, *ends = self.differences(usual, logarithms)
 
-        fitted = dict(zip(usual.configs, usual.spread * usual.ratings, strict=True))
+        fitted = dict(zip(usual.configs, usual.spread * usual.posterior_means, strict=True))
         rest = logarithms - [fitted[config] for config in runs.configs]
         factors = np.exp(rest - group_means(runs.block_of, rest)[runs.block_of])
         smearing = self.fit(factors / np.average(factors, weights=runs.weight))

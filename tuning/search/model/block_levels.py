@@ -38,7 +38,7 @@ class Runs(NamedTuple):
 
     Attributes:
         configs: Places in `distinct`. Instances and blocks, too, are numbered from 0 without gaps.
-        costs: As a yardstick takes them.
+        costs: As an aggregation takes them.
         capped: Whether the cost is a guess, because the run was cut short.
     """
 
@@ -80,7 +80,7 @@ def block_levels(
     Args:
         runs: Which configuration ran on which block.
         values: What each run gave.
-        measured: Whether that is a measurement. The price of a failure, or the guess for a capped
+        measured: Whether that is a measurement. The penalty of a failure, or the guess for a capped
             run, says nothing of a block on which other runs ended well.
         encoder: Tells how alike configurations are.
     """

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.stages import EVIDENCE, REUSED_STEP
 from shoptune.tuning.core.trial import Run, Trial
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
 from shoptune.tuning.evaluation.outcome import Outcome
-from shoptune.tuning.evaluation.yardstick import Yardstick
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,14 @@ class Goal:
     """
 
     cost: Callable[[Outcome], float]
-    yardstick: Yardstick = field(default_factory=Yardstick)
+    aggregation: Aggregation = field(default_factory=Aggregation)
 
 
 class Evidence:
     """Enters a history's trials and runs into a cost table."""
 
     def __init__(self, history: History, goal: Goal) -> None:
-        self.table = CostTable(goal.yardstick)
+        self.table = CostTable(goal.aggregation)
         self._goal = goal
         self._pooled = _pooled_blocks(history)
 

@@ -29,7 +29,7 @@ class GaussianProcess:
 
     Attributes:
         spread: The observations' standard deviation.
-        ratings: The estimate for each observed configuration.
+        posterior_means: One for each observed configuration.
     """
 
     def __init__(
@@ -54,11 +54,11 @@ class GaussianProcess:
         self._data, self._covariance = data, self.kernel.of_configs(self._seen)
         self._root = self.kernel.factorised(self._covariance, data)
         self._weights = self._weights_by(self._root)
-        self.ratings = self._covariance @ self._weights
+        self.posterior_means = self._covariance @ self._weights
 
     @cached_property
-    def errors(self) -> Floats:
-        """The standard errors of the ratings."""
+    def posterior_sds(self) -> Floats:
+        """The posterior standard deviation for each observed configuration."""
         return self._deviation(self._covariance.diagonal(), self._covariance)
 
     def means_if_weighted(self, runs: Floats) -> Floats:

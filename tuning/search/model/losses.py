@@ -1,13 +1,13 @@
-"""How far each run is behind the best on its block, by the study's yardstick."""
+"""How far each run is behind the best on its block, by the study's aggregation."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
+from shoptune.tuning.evaluation.aggregation import Aggregation, numbered, pooled_means
 from shoptune.tuning.evaluation.cost_table import Costs
 from shoptune.tuning.evaluation.outcome import CAPPED_GUESS
-from shoptune.tuning.evaluation.yardstick import Yardstick, numbered, pooled_means
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.space.space import Config
 
@@ -21,10 +21,10 @@ class Losses(NamedTuple):
     """Arrays with an entry for each run.
 
     Attributes:
-        exact: The loss whose mean the search is to minimise. Failures are at their price.
+        exact: The loss whose mean the search is to minimise. Failures are at their penalty.
         excess: The same on a scale that is alike on all instances, and so easier to learn.
         weight: How much the run's excess counts. Under `mean` that is its instance's size.
-        measured: False for a failure whose price is not a cost like any other.
+        measured: False for a failure whose penalty is not a cost like any other.
     """
 
     configs: list[Config]
@@ -35,27 +35,27 @@ class Losses(NamedTuple):
     measured: Mask
 
 
-def losses(known: Costs, yardstick: Yardstick, encoder: UnitCubeEncoder) -> Losses:
+def losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) -> Losses:
     runs = [(block, *run) for block, costs in known.by_block.items() for run in costs.items()]
     configs = [config for _, config, _ in runs]
     block_of = numbered(block for block, _, _ in runs)
     instances = numbered(block.instance for block, _, _ in runs)
     costs = np.array([cost for _, _, cost in runs], float)
-    if yardstick.limit:
-        costs = yardstick.priced(costs, instances)
+    if aggregation.limit:
+        costs = aggregation.penalised(costs, instances)
     capped = np.array([(config, block) in known.capped for block, config, _ in runs])
     if capped.any():
         features = encoder.features(encoder.points(configs))
         costs = _with_capped_estimated(costs, capped, _least(costs, block_of), features)
 
     measured, weight = np.isfinite(costs), np.ones(len(costs))
-    scores = yardstick.scores(costs, instances)
+    scores = aggregation.scores(costs, instances)
     exact = excess = scores - _least(scores, block_of)
     good, best = costs[measured], _least(costs, block_of)
-    if yardstick.aggregate == "relative" and ((good > 0).all() or (good < 0).all()):
+    if aggregation.aggregate == "relative" and ((good > 0).all() or (good < 0).all()):
         # Plain logarithms keep telling costs apart as they approach 0.
         exact = excess = np.where(measured, _log_ratios(costs, best), exact)
-    elif yardstick.aggregate == "mean" and not yardstick.normalised and (good > 0).all():
+    elif aggregation.aggregate == "mean" and not aggregation.normalised and (good > 0).all():
         sizes = pooled_means(_least(scores, block_of), instances)[instances]
         with np.errstate(over="ignore"):
             exact, excess = exact / sizes.mean(), _log_ratios(costs, best)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
-from shoptune.tuning.evaluation.yardstick import ROUNDING, Yardstick
+from shoptune.tuning.evaluation.aggregation import ROUNDING, Aggregation
 from shoptune.tuning.search.model.block_levels import Fit, Runs, block_levels, group_means
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 
 # How many standard errors worse than its estimate a configuration is scored. Among hundreds with
 # one run each, some are that lucky.
-CAUTION = 2.5
+Z_OF_BOUND = 2.5
 # Runs on the smallest instances count for little in a mean, but for this much of a run.
 LEAST_EVIDENCE = 0.25
 
@@ -33,18 +33,18 @@ class Estimates(NamedTuple):
     by_run: Floats
 
     @property
-    def cautious(self) -> Floats:
-        return self.means + CAUTION * self.errors
+    def upper_bounds(self) -> Floats:
+        return self.means + Z_OF_BOUND * self.errors
 
 
-def estimate(runs: Runs, yardstick: Yardstick, encoder: UnitCubeEncoder | None) -> Estimates:
+def estimate(runs: Runs, aggregation: Aggregation, encoder: UnitCubeEncoder | None) -> Estimates:
     """Without an encoder, the likeness of configurations goes unused."""
-    costs = yardstick.priced(runs.costs, runs.instances)
-    measured = ~(runs.capped | yardstick.failed(runs.costs))
+    costs = aggregation.penalised(runs.costs, runs.instances)
+    measured = ~(runs.capped | aggregation.failed(runs.costs))
     if not measured.any():
         measured = ~measured
-    if yardstick.aggregate == "relative":
-        scores, weights = yardstick.scores(runs.costs, runs.instances), np.ones(len(costs))
+    if aggregation.aggregate == "relative":
+        scores, weights = aggregation.scores(runs.costs, runs.instances), np.ones(len(costs))
         fit = block_levels(runs, scores, measured, encoder)
         by_run = scores - fit.levels
         means = group_means(runs.configs, by_run)
@@ -89,7 +89,7 @@ def _sizes(instances: Ints, costs: Floats, measured: Mask) -> Floats:
 
 
 def _evidence(configs: Ints, weights: Floats) -> Floats:
-    """Return to how many runs of equal weight each configuration's amount."""
+    """Return Kish's effective sample size for each configuration."""
     weights = weights / weights.mean()
     total = np.bincount(configs, weights)
     effective = total**2 / np.bincount(configs, weights**2)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from shoptune.tuning.array_types import Floats
+from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.cost_table import Costs
-from shoptune.tuning.evaluation.yardstick import Yardstick
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.gaussian_process import GaussianProcess, differences, pairs
 from shoptune.tuning.search.model.kernel import Inputs
@@ -20,20 +20,20 @@ from shoptune.tuning.search.model.observations import (
 from shoptune.tuning.search.model.tails import TailModel, observe_tails
 from shoptune.tuning.space.space import Config
 
-# What certain failure adds to a rating, in standard deviations of the good runs.
+# What certain failure adds to a prediction, in standard deviations of the good runs.
 FAILURE_PENALTY = 4.0
 # A predicted risk below this counts for nothing, so that the search dares to go near an edge.
 TOLERATED_RISK = 0.25
 
 Hyperparameters = Mapping[str, Sequence[float]]
-# Turns a process's means and standard errors into what they add to ratings.
+# Turns a process's means and standard errors into what they add to predictions.
 Penalty = Callable[[Floats, Floats], Floats]
 
 
 class Surrogate:
-    """Rates configurations; lower is better.
+    """Predicts how good configurations are; lower is better.
 
-    A rating is the sum of up to three Gaussian processes: of the usual cost, of the rare large
+    A prediction is the sum of up to three Gaussian processes: of the usual cost, of the rare large
     losses which that one does not see, and of the risk of failing.
 
     Args:
@@ -41,14 +41,14 @@ class Surrogate:
         refit: Whether to improve on them.
 
     Attributes:
-        configs: Those that ran, with their `points`, `ratings` and the ratings' `errors`.
+        configs: Those that ran, with their `points`, `posterior_means` and `posterior_sds`.
     """
 
     def __init__(
         self,
         encoder: UnitCubeEncoder,
         known: Costs,
-        yardstick: Yardstick,
+        aggregation: Aggregation,
         hyperparameters: Hyperparameters | None = None,
         *,
         refit: bool = True,
@@ -56,36 +56,39 @@ class Surrogate:
         def fit(name: str, data: Observations) -> GaussianProcess:
             return GaussianProcess(encoder, data, (hyperparameters or {}).get(name), refit=refit)
 
-        failures, runs = observe_failures(known.by_block), losses(known, yardstick, encoder)
+        failures, runs = observe_failures(known.by_block), losses(known, aggregation, encoder)
         warp = Warp.of(runs)
         costs = observe_costs(runs, warp) if runs.measured.any() else failures
         self.encoder, self.configs, self._runs = encoder, failures.configs, runs
         self.points = encoder.points(self.configs)
         self._cost = fit("cost", costs)
-        self._failed = np.zeros(len(self.configs)) if yardstick.limit else failures.values
+        self._failed = np.zeros(len(self.configs)) if aggregation.limit else failures.values
         self._ever_failed = {
             config
             for costs in known.by_block.values()
             for config, cost in costs.items()
-            if cost >= (yardstick.limit or np.inf)
+            if cost >= (aggregation.limit or np.inf)
         }
         self._risk = fit("risk", failures) if self._failed.any() else None
 
         place = {config: row for row, config in enumerate(self.configs)}
         rows = [place[config] for config in self._cost.configs]
-        self.ratings, self.errors = FAILURE_PENALTY * self._failed, np.zeros(len(self.configs))
-        self.ratings[rows] += self._cost.ratings
-        self.errors[rows] = self._cost.errors
+        self.posterior_means, self.posterior_sds = (
+            FAILURE_PENALTY * self._failed,
+            np.zeros(len(self.configs)),
+        )
+        self.posterior_means[rows] += self._cost.posterior_means
+        self.posterior_sds[rows] = self._cost.posterior_sds
         if self._risk:  # one good run hardly clears a configuration whose like often fail
             risks = self._risk.predict(Inputs.of(encoder, self.points))
-            self.ratings += self._risk_penalty(*risks) / (1 + failures.runs)
+            self.posterior_means += self._risk_penalty(*risks) / (1 + failures.runs)
 
         self._tail, self._spread = None, float(costs.values.std() or 1)
-        if tails := observe_tails(runs, warp, always=yardstick.aggregate == "mean"):
+        if tails := observe_tails(runs, warp, always=aggregation.aggregate == "mean"):
             start = (hyperparameters or {}).get("tail")
             self._tail = TailModel(encoder, tails, start, refit=refit)
             rows = [place[config] for config in tails.data.configs]
-            self.ratings[rows] += self._tail.penalties / self._spread
+            self.posterior_means[rows] += self._tail.penalties / self._spread
 
     @property
     def hyperparameters(self) -> dict[str, list[float]]:
@@ -112,9 +115,9 @@ class Surrogate:
 
     @property
     def median_without_failures(self) -> float:
-        """The median rating of the configurations that never failed, or else the best rating."""
-        sound = self.ratings[[config not in self._ever_failed for config in self.configs]]
-        return float(np.median(sound) if sound.size else self.ratings.min())
+        """The median posterior mean of the configurations that never failed, or else the least."""
+        sound = self.posterior_means[[config not in self._ever_failed for config in self.configs]]
+        return float(np.median(sound) if sound.size else self.posterior_means.min())
 
     def may_fail(self, config: Config) -> bool:
         """Whether a configuration has failed or timed out, or is predicted to."""
@@ -136,7 +139,7 @@ class Surrogate:
         return max((process.evidence() for process in processes), default=0.0)
 
     def mean(self, points: Floats) -> Floats:
-        """Predict the ratings at points that have NaN where a parameter is off."""
+        """Return the posterior means at points that have NaN where a parameter is off."""
         inputs = Inputs.of(self.encoder, points)
         return self._cost.mean(inputs) + self._penalty(inputs)
 
@@ -163,8 +166,11 @@ class Surrogate:
             means, covariances = process.jointly(compared)
             variances = covariances.diagonal(axis1=1, axis2=2).clip(min=0)
             before, after = penalty(means, np.sqrt(variances)).T
-            doubts = scale * differences(means, covariances)[1]
-            changes, errors = changes + after - before, np.hypot(errors, doubts * (before != after))
+            own_errors = scale * differences(means, covariances)[1]
+            changes, errors = (
+                changes + after - before,
+                np.hypot(errors, own_errors * (before != after)),
+            )
         return changes / errors
 
     def effects(self, origin: Floats, points: Floats) -> Floats:
@@ -177,7 +183,7 @@ class Surrogate:
 
     @property
     def _penalties(self) -> Iterator[tuple[GaussianProcess, float, Penalty]]:
-        """Yield each further process, what its unit adds to a rating, and its penalty."""
+        """Yield each further process, what its unit adds to a prediction, and its penalty."""
         if self._risk:
             yield self._risk, FAILURE_PENALTY * self._risk.spread, self._risk_penalty
         if tail := self._tail:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shoptune.tuning.array_types import Floats
-from shoptune.tuning.evaluation.yardstick import numbered
+from shoptune.tuning.evaluation.aggregation import numbered
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.gaussian_process import GaussianProcess
 from shoptune.tuning.search.model.losses import Losses
@@ -23,12 +23,12 @@ class Tails(NamedTuple):
     """The part of each loss that the warp hides, in the warp's unit.
 
     Attributes:
-        doubt: By how many standard errors such losses must differ before they steer the search.
+        z_threshold: By how many standard errors such losses must differ to steer the search.
             The further they stand out from ordinary noise, the fewer that is.
     """
 
     data: Observations
-    doubt: float
+    z_threshold: float
 
 
 def observe_tails(losses: Losses, warp: Warp, *, always: bool) -> Tails | None:
@@ -73,7 +73,7 @@ class TailModel:
         *,
         refit: bool,
     ) -> None:
-        data, self._doubt = tails
+        data, self._z_threshold = tails
         mean, self._spread = data.values.mean(), float(data.values.std())
         plain, runs = GaussianProcess(encoder, data, log_hyperparameters, refit=False), data.runs
         for _ in range(REWEIGHTINGS):
@@ -81,10 +81,14 @@ class TailModel:
             runs = data.runs / np.maximum(expected[data.config_of], 1 / MAX_TRUST)
         start = plain.kernel.log_hyperparameters.tolist()
         self.process = GaussianProcess(encoder, data._replace(runs=runs), start, refit=refit)
-        self._safest = float((self.process.ratings + self._doubt * self.process.errors).min())
-        self.penalties = self.penalty(self.process.ratings, self.process.errors)
+        self._safest = float(
+            (self.process.posterior_means + self._z_threshold * self.process.posterior_sds).min()
+        )
+        self.penalties = self.penalty(self.process.posterior_means, self.process.posterior_sds)
 
     def penalty(self, means: Floats, errors: Floats) -> Floats:
         """Return what is beyond doubt in the process's predictions."""
-        penalty: Floats = self._spread * (means - self._doubt * errors - self._safest).clip(min=0)
+        penalty: Floats = self._spread * (means - self._z_threshold * errors - self._safest).clip(
+            min=0
+        )
         return penalty

@@ -27,7 +27,7 @@ def fit_surrogate(
     """Return the surrogate of the earliest and the latest runs."""
     window = training_window(cost_table)
     with threadpool_limits(1):  # so that sums come out the same on any number of cores
-        return Surrogate(encoder, window, cost_table.yardstick, hyperparameters, refit=refit)
+        return Surrogate(encoder, window, cost_table.aggregation, hyperparameters, refit=refit)
 
 
 def training_window(cost_table: CostTable) -> Costs:

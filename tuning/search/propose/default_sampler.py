@@ -30,10 +30,10 @@ RIVAL_TURNS = 2
 # Scouts and retries stop at this share of the budget, as what they find needs time to pay.
 SCOUTING_ENDS = 0.7
 TRIES_A_TURN = 10
-# How much of its own uncertainty the surrogate counts in a candidate's favour, turn by turn.
-OPTIMISM = (0.0, 2.0, 3.0, 1.0, 4.0)
+# The kappa of the lower confidence bound, mean - kappa * standard deviation, turn by turn.
+KAPPAS = (0.0, 2.0, 3.0, 1.0, 4.0)
 # By how many standard errors a change must beat the default: when greedy, and at most otherwise.
-GREEDY_CAUTION, MOST_CAUTION = 0.7, 1.5
+GREEDY_Z, MOST_Z = 0.7, 1.5
 # The least and the greatest share of the defaults that a configuration of the first round leaves.
 FIRST_CHANGES = (0.15, 0.8)
 ELITES = 5
@@ -126,29 +126,29 @@ class Proposals:
 
     def _greedy(self) -> Iterator[Floats]:
         """Make all the changes to the best that are expected to pay."""
-        for daring in (0, 0.2, 0.4):
-            yield self._around_best.draw(daring, GREEDY_CAUTION)
+        for temperature in (0, 0.2, 0.4):
+            yield self._around_best.draw(temperature, GREEDY_Z)
         yield from self._thompson()
 
     def _thompson(self) -> Iterator[Floats]:
         while True:
-            yield self._around_best.draw(1, self._rng.uniform(0, MOST_CAUTION))
+            yield self._around_best.draw(1, self._rng.uniform(0, MOST_Z))
 
     def _elsewhere(self) -> Iterator[Floats]:
         """Sample around another elite than the best."""
         others = self._elites[1:] if len(self._elites) > 1 else self._elites
         around = Neighbourhood(self._surrogate, self._rng.choice(others), self._rng)
         while True:
-            yield around.draw(1, self._rng.uniform(0, MOST_CAUTION))
+            yield around.draw(1, self._rng.uniform(0, MOST_Z))
 
     def _choose_elites(self) -> Floats:
         """Take the best few, and the best of the next two branches of the conditions."""
-        ranked = self._surrogate.points[np.argsort(self._surrogate.ratings, kind="stable")]
+        ranked = self._surrogate.points[np.argsort(self._surrogate.posterior_means, kind="stable")]
         _, firsts = np.unique(np.isnan(ranked), axis=0, return_index=True)
         return ranked[sorted({*range(min(ELITES, len(ranked))), *np.sort(firsts)[:3].tolist()})]
 
     def _bred(self) -> Iterator[Floats]:
-        """Breed candidates on the surrogate, and hand them out by differing degrees of optimism."""
+        """Breed candidates on the surrogate, and hand them out by lower confidence bounds."""
         rng, parents = self._rng, self._elites
         points = rng.random((CANDIDATES // 2, len(self._encoder.names)))
         means, errors = self._surrogate.predict(self._encoder.masked(points))
@@ -161,15 +161,15 @@ class Proposals:
                 np.r_[means, mean],
                 np.r_[errors, error],
             )
-            best = [np.argsort(means - hope * errors)[:4] for hope in (0, 1, 2)]
+            best = [np.argsort(means - kappa * errors)[:4] for kappa in (0, 1, 2)]
             parents = points[np.concatenate(best)]
 
         scaled = (
             self._encoder.features(self._encoder.masked(points))
             * np.sqrt(self._surrogate.relevance)[self._encoder.owners]
         )
-        for hope in cycle(OPTIMISM):
-            choice = np.argmin(means - hope * errors)
+        for kappa in cycle(KAPPAS):
+            choice = np.argmin(means - kappa * errors)
             means[choice] = np.inf
             # Running it will tell about its neighbours too, so less is to be hoped of them.
             errors *= np.sqrt(1 - 0.8 * np.exp(-3 * ((scaled - scaled[choice]) ** 2).sum(axis=1)))

@@ -36,17 +36,19 @@ class Neighbourhood:
         self._roots = np.linalg.cholesky(covariances + 1e-7 * np.eye(len(levels)))
         self._errors_to_default = np.linalg.norm(self._roots - self._roots[:, :1], axis=2)
 
-    def draw(self, daring: float, caution: float) -> Floats:
+    def draw(self, temperature: float, z_threshold: float) -> Floats:
         """Give each parameter its best level in a draw from the posterior: Thompson sampling.
 
         Args:
-            daring: The factor on the draw's deviation from the mean.
-            caution: By how many standard errors a level must beat the default.
+            temperature: The factor on the draw's deviation from the mean.
+            z_threshold: By how many standard errors a level must beat the default.
         """
         rng, size = self._rng, len(self._levels)
         deviations = (self._roots @ rng.standard_normal((*self._levels.shape, 1)))[..., 0]
-        margins = caution * self._errors_to_default * self._has_default[:, None]
-        drawn = (self._means + daring * deviations + margins).round(3)  # ties go to the default
+        margins = z_threshold * self._errors_to_default * self._has_default[:, None]
+        drawn = (self._means + temperature * deviations + margins).round(
+            3
+        )  # ties go to the default
         point = self._levels[np.arange(size), drawn.argmin(axis=1)]
         # The centre says nothing of a parameter that is off there, and this draw may switch it on.
-        return np.where(self._off & (rng.random(size) < daring / 2), rng.random(size), point)
+        return np.where(self._off & (rng.random(size) < temperature / 2), rng.random(size), point)

@@ -1,6 +1,6 @@
 """Asking an Optuna sampler for configurations, round after round.
 
-Each round builds a new Optuna study from plain data, since the ratings of finished trials change,
+Each round builds a new Optuna study from plain data, since the values of finished trials change,
 and Optuna lets no trial be told twice. Samplers keep their generations in its system attributes.
 """
 
@@ -30,7 +30,7 @@ from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config, Space
 
 ASKS_PER_PROPOSAL = 4
-# A forbidden proposal is rated this much worse than the worst configuration.
+# A forbidden proposal counts as this much worse than the worst configuration.
 FORBIDDEN_MARGIN = 1.0
 # In a storage of one study that is its id, and a trial's id is its number.
 STUDY_ID = 0
@@ -86,7 +86,7 @@ class OptunaProposer:
 
 
 class _Study:
-    """An Optuna study in which each finished trial has the surrogate's present rating."""
+    """An Optuna study in which each finished trial has its present posterior mean."""
 
     def __init__(
         self,
@@ -124,30 +124,30 @@ class _Study:
         """Add the earlier trials and the surrogate's others, and finish those whose runs are in."""
         configs = [None if each["config"] is None else Config(each["config"]) for each in trials]
         told = [config for config, each in zip(configs, trials, strict=True) if each["told"]]
-        ratings = _ratings(surrogate, told) if surrogate else {}
+        means = _means(surrogate, told) if surrogate else {}
         for config, each in zip(configs, trials, strict=True):
-            rating = ratings[config] if each["told"] else None
-            self._add(config, each["params"], each["attributes"], rating)
+            mean = means[config] if each["told"] else None
+            self._add(config, each["params"], each["attributes"], mean)
         listed = set(configs)
         for config in surrogate.configs if surrogate else ():
             if config not in listed:
-                self._add(config, as_params(self._space, config), {}, ratings[config])
+                self._add(config, as_params(self._space, config), {}, means[config])
         for number, (config, each) in enumerate(zip(configs, trials, strict=True)):
-            if not each["told"] and config in ratings:
+            if not each["told"] and config in means:
                 with suppress(RuntimeError):  # a sampler that has tried all tries to stop the study
-                    self._study.tell(number, ratings[config])
+                    self._study.tell(number, means[config])
 
     def _add(
         self,
         config: Config | None,
         params: dict[str, Any],
         attributes: dict[str, Any],
-        rating: float | None,
+        mean: float | None,
     ) -> None:
         self._configs.append(config)
         trial = optuna.trial.create_trial(
-            state=TrialState.RUNNING if rating is None else TrialState.COMPLETE,
-            value=rating,
+            state=TrialState.RUNNING if mean is None else TrialState.COMPLETE,
+            value=mean,
             params=params,
             distributions={name: self._domains[name] for name in params},
             system_attrs=attributes,
@@ -155,13 +155,13 @@ class _Study:
         self._study.add_trial(trial)
 
 
-def _ratings(surrogate: Surrogate, told: list[Config | None]) -> dict[Config | None, float]:
-    """Rate those that the surrogate has seen, and by its prediction those that were told before."""
-    ratings: dict[Config | None, float] = dict(
-        zip(surrogate.configs, surrogate.ratings.tolist(), strict=True)
+def _means(surrogate: Surrogate, told: list[Config | None]) -> dict[Config | None, float]:
+    """Return the posterior means of those that the surrogate has seen, or that were told before."""
+    means: dict[Config | None, float] = dict(
+        zip(surrogate.configs, surrogate.posterior_means.tolist(), strict=True)
     )
-    if older := [config for config in told if config and config not in ratings]:
+    if older := [config for config in told if config and config not in means]:
         predicted = surrogate.mean(surrogate.encoder.points(older))
-        ratings.update(zip(older, predicted.tolist(), strict=True))
-    ratings[None] = max(ratings.values()) + FORBIDDEN_MARGIN
-    return ratings
+        means.update(zip(older, predicted.tolist(), strict=True))
+    means[None] = max(means.values()) + FORBIDDEN_MARGIN
+    return means

@@ -66,19 +66,19 @@ class Capping:
         A steady challenger may be that much slower than their usual time and still have the better
         mean, so it must not be stopped sooner.
         """
-        yardstick, ratios = self._cost_table.yardstick, []
+        aggregation, ratios = self._cost_table.aggregation, []
         for block in filter(self._is_timed, list(self._incumbents_on)[-LATEST_BLOCKS:]):
             costs, incumbents = self._cost_table.by_block[block], self._incumbents_on[block]
-            priced = yardstick.priced(
+            penalised = aggregation.penalised(
                 np.array(list(costs.values())), np.zeros(len(costs), np.int64)
             )
-            if (best := priced.min()) > 0:
+            if (best := penalised.min()) > 0:
                 ratios += [
-                    cost / best for c, cost in zip(costs, priced, strict=True) if c in incumbents
+                    cost / best for c, cost in zip(costs, penalised, strict=True) if c in incumbents
                 ]
         if not ratios:
             return 1.0
         average = (
-            np.mean(ratios) if yardstick.aggregate == "mean" else np.exp(np.log(ratios).mean())
+            np.mean(ratios) if aggregation.aggregate == "mean" else np.exp(np.log(ratios).mean())
         )
         return max(1.0, float(average / np.median(ratios)))

@@ -92,9 +92,9 @@ def _reordered(race: RaceContext) -> list[Config]:
 
 
 def _ranked(race: RaceContext, surrogate: Surrogate, configs: list[Config]) -> list[Config]:
-    ratings = dict(zip(surrogate.configs, surrogate.ratings.tolist(), strict=True))
+    means = dict(zip(surrogate.configs, surrogate.posterior_means.tolist(), strict=True))
     rejected = race.table.rejected
-    return sorted(configs, key=lambda each: (each in rejected, ratings.get(each, math.inf)))
+    return sorted(configs, key=lambda each: (each in rejected, means.get(each, math.inf)))
 
 
 def _best_seen_first(table: CostTable, ranking: list[Config]) -> list[Config]:
@@ -110,5 +110,5 @@ def _best_seen_first(table: CostTable, ranking: list[Config]) -> list[Config]:
             rows[config] = [full[instance] for instance in instances]
     if not rows or (ranking[0] not in rows and len(instances) > 1):
         return ranking
-    order = table.yardstick.ranking(np.array(list(rows.values())), np.arange(len(instances)))
+    order = table.aggregation.ranking(np.array(list(rows.values())), np.arange(len(instances)))
     return list(dict.fromkeys([list(rows)[order[0]], *ranking]))

@@ -103,7 +103,7 @@ def _incumbents(race: RaceContext, surrogate: Surrogate | None, count: int) -> l
     """
     configs: Iterable[Config] = race.table.entered
     if surrogate:
-        order = np.argsort(surrogate.ratings - surrogate.errors, kind="stable")
+        order = np.argsort(surrogate.posterior_means - surrogate.posterior_sds, kind="stable")
         configs = [surrogate.configs[place] for place in order]
     allowed = (config for config in configs if config not in race.table.rejected)
     return list(islice(allowed, count))

@@ -1,4 +1,4 @@
-"""The yardstick: what "best" means over instances. docs/verdict.md explains it.
+"""The aggregation: what "best" means over instances. docs/verdict.md explains it.
 
 Every stage and output measures through this module. Costs are signed so that lower is better, and
 a failed run's is infinite. They come as arrays whose last axis runs along the blocks, with the
@@ -28,7 +28,7 @@ LARGEST_COST = {"mean": 1e100, "relative": 1e290}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Yardstick:
+class Aggregation:
     """How costs on several instances, and failures, make one figure.
 
     Attributes:
@@ -52,7 +52,7 @@ class Yardstick:
     def failed(self, costs: Floats) -> Mask:
         return costs >= (self.limit or np.inf)
 
-    def priced(self, costs: Floats, instances: Ints, reference: Floats | None = None) -> Floats:
+    def penalised(self, costs: Floats, instances: Ints, reference: Floats | None = None) -> Floats:
         """Give each failure its penalty as a cost.
 
         Without a time limit that follows from the worst good cost on its instance. Under `relative`
@@ -84,7 +84,7 @@ class Yardstick:
         failure without a time limit is twice as bad as the worst good run on its instance.
         """
         if self.aggregate == "mean":
-            return self.priced(costs, instances)
+            return self.penalised(costs, instances)
         return self.logarithms(costs, instances)[0]
 
     def ranking(self, costs: Floats, instances: Ints) -> list[int]:
@@ -96,16 +96,16 @@ class Yardstick:
         self, costs: Floats, instances: Ints, reference: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """Return the scores under `relative`, and for each block the cost whose score is 1."""
-        unpriced = np.zeros(costs.shape, bool) if self.limit else self.failed(costs)
-        if unpriced.any():
+        unpenalised = np.zeros(costs.shape, bool) if self.limit else self.failed(costs)
+        if unpenalised.any():
             worst = _worst_good(costs if reference is None else reference, instances)
-            costs = np.where(unpriced, worst, costs)
+            costs = np.where(unpenalised, worst, costs)
         else:
-            costs = self.priced(costs, instances, reference)
+            costs = self.penalised(costs, instances, reference)
         unit = _linear_zone(costs, instances)
         size = abs(costs) / unit
         scores = np.sign(costs) * (np.minimum(size, 1) + np.log(np.maximum(size, 1)))
-        return np.where(unpriced, scores + math.log(2), scores), unit
+        return np.where(unpenalised, scores + math.log(2), scores), unit
 
     def adjusted(self, costs: Floats, instances: Ints) -> Floats:
         """Take out each instance's level, so that runs on different instances can be pooled.
@@ -139,7 +139,7 @@ def pooled_means(values: Floats, instances: Ints) -> Floats:
 
 
 def _costs_of(scores: Floats, unit: Floats) -> Floats:
-    """Invert `Yardstick.logarithms`."""
+    """Invert `Aggregation.logarithms`."""
     sizes = np.where(abs(scores) > 1, np.exp(abs(scores) - 1), abs(scores))
     costs: Floats = np.sign(scores) * sizes * unit
     return costs

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from shoptune.tuning.evaluation.yardstick import Yardstick, numbered
+from shoptune.tuning.evaluation.aggregation import Aggregation, numbered
 
-RELATIVE, MEAN = Yardstick(aggregate="relative"), Yardstick(aggregate="mean")
+RELATIVE, MEAN = Aggregation(aggregate="relative"), Aggregation(aggregate="mean")
 
 
 def test_relative_scores_differ_by_the_log_of_the_geometric_means():
@@ -34,15 +34,15 @@ def test_a_score_has_no_jump_as_a_cost_passes_through_zero(other):
 @pytest.mark.parametrize("aggregate", ["mean", "relative"])
 def test_where_the_cost_is_time_a_failure_costs_a_multiple_of_the_limit(aggregate):
     """So does a run that reports the limit as its time."""
-    yardstick = Yardstick(aggregate=aggregate, limit=4, penalty=10)
-    assert yardstick.priced(np.array([1, np.inf, 4]), numbered("abc")).tolist() == [1, 40, 40]
+    aggregation = Aggregation(aggregate=aggregate, limit=4, penalty=10)
+    assert aggregation.penalised(np.array([1, np.inf, 4]), numbered("abc")).tolist() == [1, 40, 40]
 
 
-@pytest.mark.parametrize("yardstick", [MEAN, RELATIVE])
+@pytest.mark.parametrize("aggregation", [MEAN, RELATIVE])
 @pytest.mark.parametrize("good", [5.0, 0.0, -5.0])
-def test_a_failure_is_worse_than_any_good_run_and_ties_with_another(yardstick, good):
+def test_a_failure_is_worse_than_any_good_run_and_ties_with_another(aggregation, good):
     costs = np.array([[good, np.inf], [np.inf, np.inf]])
-    scores = yardstick.scores(costs, numbered("ab"))
+    scores = aggregation.scores(costs, numbered("ab"))
     assert np.isfinite(scores).all()
     assert scores[1, 0] > scores[0, 0]
     assert scores[1, 1] == scores[0, 1]
@@ -52,4 +52,4 @@ def test_a_failure_is_worse_than_any_good_run_and_ties_with_another(yardstick, g
 def test_a_failure_counts_as_twice_as_bad_in_the_plain_mean_too(good, penalty):
     """A far larger instance has no say in it."""
     costs = np.array([*good, np.inf, 100 * good[0]])
-    assert Yardstick().priced(costs, np.array([0, 0, 0, 1]))[2] == pytest.approx(penalty)
+    assert Aggregation().penalised(costs, np.array([0, 0, 0, 1]))[2] == pytest.approx(penalty)

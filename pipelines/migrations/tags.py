@@ -1,0 +1,9 @@
+"""Reading the MLflow tags of earlier format versions."""
+
+from pydantic import JsonValue
+
+from shoptune.pipelines.targets.version_3 import with_former_calls
+
+
+def target_in_tags(target: dict[str, JsonValue], version: int) -> dict[str, JsonValue]:
+    return with_former_calls(target) if version < 4 else target
