@@ -1,7 +1,7 @@
 """Telling an outage from failures of configurations, whatever its cause.
 
 A licence server may be down, a disk unmounted, or an installed solver removed. Then all runs fail,
-also those of configurations that never did. Making an earlier good run again shows which it is.
+as they may in a bad part of the space. Making an earlier good run again shows which it is.
 """
 
 import heapq
@@ -13,9 +13,8 @@ from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.trial import Trial
 from shoptune.tuning.evaluation.outcome import Outcome, Status, last_line
 
-# So many failures in a row are suspect, if configurations that had always worked have had them on
-# so many blocks.
-LEAST_FAILURES, LEAST_BLOCKS = 4, 2
+# Several failures in a row are suspect if their chance, at the rate so far, is below this.
+SUSPECT_CHANCE = 0.002
 # It is an outage if so many earlier good runs, made again, all fail.
 CONTROLS = 2
 
@@ -52,18 +51,16 @@ class OutageWatch:
         return released
 
     def _judged(self, failures: list[tuple[Trial, Outcome]]) -> list[tuple[Trial, Outcome]]:
-        if len(failures) < LEAST_FAILURES:
+        if len(failures) < 2:
             return failures
-        runs = self._history.runs
-        good = [run for run in runs if run.outcome.status is Status.OK]
-        reliable = {run.trial.config_id for run in good}
-        reliable -= {run.trial.config_id for run in runs if run.outcome.status is Status.FAILED}
-        blocks = {trial.block for trial, _ in failures if trial.config_id in reliable}
-        if len(blocks) < LEAST_BLOCKS:
+        runs = [run for run in self._history.runs if run.trial.stage is not Stage.REUSED]
+        failed = sum(run.outcome.status is Status.FAILED for run in runs)
+        rate = (failed + 1) / (len(runs) + 2)  # Laplace's rule of succession
+        if rate ** len(failures) >= SUSPECT_CHANCE:
             return failures
-        own = (run for run in good if run.trial.stage is not Stage.REUSED)
+        good = (run for run in runs if run.outcome.status is Status.OK)
         error = None
-        for control in heapq.nsmallest(CONTROLS, own, key=lambda run: run.outcome.seconds):
+        for control in heapq.nsmallest(CONTROLS, good, key=lambda run: run.outcome.seconds):
             if not (error := self._error_of(control.trial)):
                 break
         if not error:

@@ -70,6 +70,9 @@ def _without_key(metadata: Metadata, key: str) -> Metadata:
 def _without_former_overlap(now: Metadata) -> Metadata:
     """An overlap of 2 was the default before format version 3, and so was not stored."""
     search = now.settings.get("search", StoredSearch()).copy()
-    if search.get("overlap") == 2:
-        del search["overlap"]
-    return replace(now, settings=now.settings | {"search": search})
+    if search.pop("overlap", None) != 2:
+        return now
+    settings = now.settings | {"search": search}
+    if not search:
+        del settings["search"]
+    return replace(now, settings=settings)

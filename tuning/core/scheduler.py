@@ -1,8 +1,9 @@
 """Taking a study through its steps, by asking their strategies and recording what they say."""
 
 import json
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from functools import cache
+from typing import Any, cast
 
 from pydantic import TypeAdapter
 
@@ -27,7 +28,7 @@ class Scheduler:
     ) -> None:
         self.history = history
         self._steps = steps
-        self._adapters = [_adapter(step.strategy.state_type) for step in steps]
+        self._adapters = [_adapter(cast(Hashable, step.strategy.state_type)) for step in steps]
         self._record = record or history.append
         # These two only save work: each step's state as parsed, and the trials that it waits for.
         self._parsed: dict[int, tuple[Checkpoint | None, Any]] = {}
@@ -103,5 +104,6 @@ class Scheduler:
         return self._adapters[number].validate_python(json.loads(checkpoint.state))
 
 
+@cache
 def _adapter(state_type: Any) -> TypeAdapter[Any]:
     return TypeAdapter(state_type | None)

@@ -45,6 +45,25 @@ def test_a_stored_ledger_opens_whole(ray, store, tmp_path, version):
     assert shoptune.rerun(folder, progress=False).identical
 
 
+def test_a_stored_search_goes_on_from_its_checkpoint(tmp_path):
+    """It was cut off with trials open, and ends with the runs of the one that was not."""
+    for name in ("whole", "cut"):
+        (tmp_path / name).mkdir()
+    whole = shoptune.export(restored(tmp_path / "whole", 5))
+    folder = restored(tmp_path / "cut", "5-interrupted", stamp=5)
+    assert "confirm" not in set(shoptune.export(folder).stage)
+    resumed = shoptune.tune(STUDY, out=folder, workers=0, tracking_uri="none", progress=False)
+    searched = "stage == 'search'"
+    assert resumed.frame().query(searched).cost.tolist() == whole.query(searched).cost.tolist()
+
+
+@pytest.mark.parametrize("version", range(1, VERSION))
+def test_reading_leaves_an_earlier_ledger_as_it_is(tmp_path, version):
+    before = (restored(tmp_path, version) / "ledger.db").read_bytes()
+    assert len(shoptune.export(tmp_path))
+    assert (tmp_path / "ledger.db").read_bytes() == before
+
+
 def test_a_later_version_is_refused_and_left_alone(tmp_path):
     """The error says what to do."""
     before = (restored(tmp_path, VERSION, stamp=VERSION + 1) / "ledger.db").read_bytes()
