@@ -13,7 +13,7 @@ from functools import partial
 from shoptune.pipelines.ask_tell.leases import Lease, Leases
 from shoptune.pipelines.ask_tell.told import outcome_told, require_same_result
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.execution.session import locked, writing_to
+from shoptune.pipelines.execution.locking import locked, writing_to
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.results.finalize import conclude_study
 from shoptune.pipelines.results.formatting import count, listed
@@ -153,8 +153,8 @@ class ExternalStudy:
             raise StudyError("a Tuner belongs to one process; open another with the same `out`")
         lock = partial(locked, self._folder, PATIENCE_SECONDS) if self._folder else nullcontext
         with self._thread_lock, lock():
-            history = self._ledger.update()
-            budgets = self._ledger.metadata.budgets  # which another process may have raised
+            history = self._ledger.update() if self._folder else self._ledger.history
+            budgets = self._ledger.fact("budgets")  # which another process may have raised
             if self._scheduler is None or budgets != self._budgets:
                 self._budgets = budgets
                 self._plan = self.checked.plan_for(list(map(Budget.model_validate, budgets)))

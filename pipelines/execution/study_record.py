@@ -1,16 +1,21 @@
 """A checked study as its workers get it, and as its ledger records it."""
 
 import json
+import platform
+import time
+import uuid
 from collections.abc import Mapping
 from dataclasses import replace
+from importlib.metadata import version
 
 from shoptune.pipelines.backends.workload import Workload
-from shoptune.pipelines.execution.session import new_metadata
-from shoptune.pipelines.execution.watched_files import named_file_digests
+from shoptune.pipelines.execution.watched_files import code_digests, named_file_digests
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
-from shoptune.pipelines.storage.metadata import Metadata, StoredSettings
+from shoptune.pipelines.storage.metadata import Kind, Metadata, StoredSettings
 from shoptune.pipelines.study import Study
+from shoptune.pipelines.targets.objectives import objectives_of
 
+PACKAGES = ("shoptune", "numpy", "scipy", "numba", "optuna", "ray", "mlflow")
 # Keys of a study file that the ledger keeps elsewhere, or that may change when it is resumed.
 _STORED_APART: Mapping[str, bool | set[str]] = {
     "target": True,
@@ -22,6 +27,24 @@ _STORED_APART: Mapping[str, bool | set[str]] = {
     "version": True,
     "compare": {"seeds"},
 }
+
+
+def new_metadata(kind: Kind, name: str, workload: Workload) -> Metadata:
+    """Return what every new ledger records about itself."""
+    return Metadata(
+        kind=kind,
+        name=name,
+        uid=uuid.uuid4().hex,
+        created=time.time(),
+        base=str(workload.base),
+        target=workload.target.as_stored(),
+        resources=workload.resources.model_dump(exclude_defaults=True),
+        reading=workload.read_options.model_dump(exclude_defaults=True),
+        code=code_digests(workload),
+        required_metrics=list(workload.required_metrics),
+        objectives=[each.as_stored() for each in objectives_of(workload.target, {})],
+        versions={"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
+    )
 
 
 def workload_of(study: Study) -> Workload:

@@ -28,7 +28,7 @@ MAX_PARAMETERS = 1000
 class Section(BaseModel):
     """A part of a study file."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.execution.session import locked
+from shoptune.pipelines.execution.locking import locked
 from shoptune.pipelines.service.policy import Policy
 from shoptune.pipelines.service.study_queue import Cluster, StudyQueue
 from shoptune.pipelines.tracking.run_ids import store_to_use

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from shoptune.pipelines.backends.workers import Placement
 from shoptune.pipelines.errors import BAD_INPUT, FAILURES
-from shoptune.pipelines.execution.session import SessionOptions
+from shoptune.pipelines.execution.session_options import SessionOptions
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.service.requests import ERROR, RESULT, StudyRequest, write_result
 from shoptune.pipelines.workflows.checked_study import CheckedStudy

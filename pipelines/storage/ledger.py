@@ -125,6 +125,11 @@ class Ledger:
         with self._reading():
             return Metadata(**{name: json.loads(value) for name, value in rows})
 
+    def fact(self, name: str) -> Any:
+        """Return one field of the metadata, which is much quicker than all of them."""
+        ((value,),) = self.select("SELECT value FROM facts WHERE name = ?", name)
+        return json.loads(value)
+
     def update_metadata(self, **changes: Unpack[MetadataChanges]) -> None:
         rows = [(name, json.dumps(value)) for name, value in changes.items()]
         self.execute("REPLACE INTO facts VALUES (?, ?)", rows)

@@ -14,7 +14,7 @@ from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.execution.earlier_study import Inheritance
 from shoptune.pipelines.execution.resume_check import admit, changes_since
-from shoptune.pipelines.execution.session import SessionOptions
+from shoptune.pipelines.execution.session_options import SessionOptions
 from shoptune.pipelines.execution.study_record import metadata_of, workload_of
 from shoptune.pipelines.inputs.loader import RawStudy, StudySource, read_study
 from shoptune.pipelines.inputs.schema import Budget

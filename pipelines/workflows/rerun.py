@@ -14,13 +14,11 @@ from typing import Any
 from shoptune.pipelines.backends.workers import Placement
 from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.execution.locking import writing_to
 from shoptune.pipelines.execution.resume_check import changed_code
-from shoptune.pipelines.execution.session import (
-    SessionOptions,
-    new_metadata,
-    open_session,
-    writing_to,
-)
+from shoptune.pipelines.execution.session import open_session
+from shoptune.pipelines.execution.session_options import SessionOptions
+from shoptune.pipelines.execution.study_record import new_metadata
 from shoptune.pipelines.execution.unbreakable_streams import unbreakable_streams
 from shoptune.pipelines.execution.watched_files import code_digests
 from shoptune.pipelines.inputs.in_memory import GivenInstances, InMemory

@@ -2,7 +2,8 @@
 
 import sys
 
-from shoptune.pipelines.execution.session import open_session, writing_to
+from shoptune.pipelines.execution.locking import writing_to
+from shoptune.pipelines.execution.session import open_session
 from shoptune.pipelines.migrations.former_faults import warn_of_former_faults
 from shoptune.pipelines.results.finalize import conclude_study
 from shoptune.pipelines.results.study_result import StudyResult

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from shoptune.pipelines.backends.workload import Workload
-from shoptune.pipelines.execution.session import new_metadata
+from shoptune.pipelines.execution.study_record import new_metadata
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.results.finalize import conclude

@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from shoptune.pipelines.errors import LedgerError
-from shoptune.pipelines.execution.session import locked
+from shoptune.pipelines.execution.locking import locked
 from shoptune.pipelines.results.finalize import correct_conclusion
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.read_only import is_writable, writable

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.execution.session import is_locked
+from shoptune.pipelines.execution.locking import is_locked
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.read_only import writable
 from shoptune.pipelines.tracking.run_ids import (

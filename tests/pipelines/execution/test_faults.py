@@ -13,7 +13,7 @@ import pytest
 from support import SHOPTUNE, leaves, marked, mlflow_runs, recorded, survivors, timeless, wait_until
 
 import shoptune
-from shoptune.pipelines.execution.session import locked
+from shoptune.pipelines.execution.locking import locked
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tracker.client import open_client
 from shoptune.tuning.distributed import cluster

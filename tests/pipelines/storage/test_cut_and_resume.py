@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from pinned_studies import ALL_STAGES, USUAL, effort, noisy, seedless, two_objectives
+from pinned_studies import USUAL, effort, noisy, seedless, two_objectives
 
 from shoptune.pipelines.ask_tell.told import outcome_told
 from shoptune.pipelines.storage.jobs import job_of
@@ -25,7 +25,7 @@ SMALL = USUAL | {
     "stages": ["search", "confirm"],
     "budget": {"runs": 24},
 }
-DESIGNED = {"stages": ALL_STAGES, "budget": {"runs": 36}}
+DESIGNED = {"stages": ["taguchi", "search", "confirm"], "budget": {"runs": 36}}
 ASYNCHRONOUS = {"search": {"width": 4, "asynchronous": True}}
 CAPPED = {"target": {"external": True, "effort_limit": 400}}
 STUDIES = {
@@ -33,8 +33,8 @@ STUDIES = {
     "capping": (effort, CAPPED),
     "two objectives": (two_objectives, {"objectives": ["cost", "size"], "budget": {"runs": 40}}),
     "asynchronous": (noisy, DESIGNED | ASYNCHRONOUS),
-    "asynchronous capping": (effort, CAPPED | ASYNCHRONOUS),
-    "no seed": (seedless, {"instances": ["small"], "budget": {"runs": 30}}),
+    "asynchronous capping": (effort, CAPPED | ASYNCHRONOUS | {"budget": {"runs": 44}}),
+    "no seed": (seedless, {"instances": ["small"], "stages": ["search", "confirm", "ablation"]}),
 }
 
 
