@@ -30,7 +30,7 @@ print(json.dumps([ended, usage.ru_maxrss / 1024]))
 """
 
 
-def ours(runs, seconds=0.0, stage="taguchi"):
+def ours(runs, seconds=0.0, stage="taguchi", python=sys.executable):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "target.py").write_text(TARGET.format(seconds, seconds))
         parameters = {
@@ -44,9 +44,7 @@ def ours(runs, seconds=0.0, stage="taguchi"):
             "budget": {"runs": runs},
         }
         began = time.time()
-        printed = subprocess.check_output(
-            [sys.executable, "-c", DRIVER, json.dumps(study)], cwd=folder
-        )
+        printed = subprocess.check_output([python, "-c", DRIVER, json.dumps(study)], cwd=folder)
         ended, megabytes = json.loads(printed)
         with closing(sqlite3.connect(Path(folder, "out", "ledger.db"))) as ledger:
             query = "SELECT COUNT(*), MIN(started), MAX(started + seconds), SUM(seconds) FROM runs"

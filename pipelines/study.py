@@ -15,6 +15,7 @@ from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.declaration import Declaration, as_settings
 from shoptune.pipelines.targets.objectives import StudyObjective, objectives_of
 from shoptune.pipelines.targets.target import Target
+from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.search.race.settings import DEFAULT_SAMPLER
@@ -65,7 +66,7 @@ class Study:
             target.call.check(base, train + test, declared.parameters)
             target.code.sources(base)
         if target.cost_spec.scored_jointly and (
-            staged := {"taguchi", "ablation"} & set(file.stages)
+            staged := {Stage.TAGUCHI, Stage.ABLATION} & set(file.stages)
         ):
             raise StudyError(f"stages: {min(staged)} cannot compare what targetEvaluator scores")
         space, warnings = _space(file, declared, target, as_written=raw.began_earlier)
@@ -129,7 +130,7 @@ class Study:
 
     @property
     def is_asynchronous(self) -> bool:
-        return self.file.search.asynchronous and "search" in self.file.stages
+        return self.file.search.asynchronous and Stage.SEARCH in self.file.stages
 
     @property
     def repeatable(self) -> bool:
@@ -185,7 +186,7 @@ def _usual(file: StudyFile, space: Space) -> Config | None:
     rng = random.Random(0)
     tries = chain([{}], ({**space.sample(rng), **given} for _ in range(200)))
     usual = next(filter(None, map(space.complete, tries)), None)
-    if usual is None and {"confirm", "ablation"} & set(file.stages):
+    if usual is None and {Stage.CONFIRM, Stage.ABLATION} & set(file.stages):
         raise StudyError(
             "forbidden: the defaults are forbidden, and confirm compares with them; "
             "give the parameters an allowed 'default'"

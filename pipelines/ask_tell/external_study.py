@@ -5,6 +5,7 @@ import math
 import os
 import threading
 import time
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -56,6 +57,7 @@ class ExternalStudy:
         self._folder = None if in_memory else checked.folder.absolute()
         with writing_to(self._folder, PATIENCE_SECONDS) if self._folder else nullcontext():
             self._ledger = replace(checked, folder=self._folder or NO_FOLDER).open_ledger()
+            weakref.finalize(self, self._ledger.close)
             given = NO_STORE if in_memory else checked.options.tracking_uri
             self._uri = remember_store(self._ledger, given)
             self._leases = Leases(self._ledger, worker, lease, stays=stays)
@@ -170,7 +172,7 @@ class ExternalStudy:
                 scheduler.ask(Room())
             except NoGoodRunError:
                 raise _no_good_run() from None
-        if scheduler.done and not scheduler.history.has_good_run:
+        if scheduler.done and scheduler.history.has_only_failures:
             raise _no_good_run()
         if scheduler.done and self._folder and not self._ledger.metadata.conclusion:
             conclude_study(self._ledger)

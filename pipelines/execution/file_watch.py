@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.inputs.instance_refs import file_digest
+from shoptune.pipelines.inputs.instance_refs import file_digest, matching_files
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets.code_identity import FUNCTION_DIGEST
+from shoptune.pipelines.targets.named_files import is_code
 from shoptune.tuning.core.backend import Backend
 from shoptune.tuning.core.trial import Trial
 from shoptune.tuning.evaluation.outcome import Outcome
 
 # A named file that changes within so many runs is what the runs write.
 FIRST_RUNS = 20
-PROGRAMS = ".class .jar .jl .js .pl .py .r .sh"
 
 log = logging.getLogger(__name__)
 
@@ -35,11 +35,6 @@ class _File:
     def __init__(self, path: Path, digest: str) -> None:
         self.path, self._digest = path, digest
         self._stamp = _stamp_of(path)
-
-    @property
-    def is_program(self) -> bool:
-        is_executable = self._stamp is not None and self._stamp.mode & 0o100
-        return bool(is_executable) or self.path.suffix.lower() in PROGRAMS.split()
 
     def fate(self) -> str | None:
         """Say what has happened to it, if anything that matters."""
@@ -69,6 +64,13 @@ class FileWatch:
             if name != FUNCTION_DIGEST
         }
         self._named = {name: _File(base / name, d) for name, d in metadata.named_files.items()}
+        # Any other may be what the runs write, even if it is a command's first argument.
+        files = self._code | self._named
+        self._programs = {name for name, file in files.items() if is_code(file.path, base)}
+        listed = {
+            path for entry in workload.target.code.listed for path in matching_files(entry, base)
+        }
+        self._listed = {name for name, file in files.items() if file.path in listed}
         self._instances = {
             name: _File(Path(instance.path), instance.digest)
             for name, instance in workload.instances.items()
@@ -104,20 +106,20 @@ class FileWatch:
         for name, file in (self._code | self._named).items():
             if not (fate := file.fate()):
                 continue
-            is_early = len(self._ledger.history.runs) < FIRST_RUNS
-            if name in self._code or (file.is_program and not is_early):
+            was_input = name in self._code or len(self._ledger.history.runs) >= FIRST_RUNS
+            if name in self._listed or (name in self._programs and was_input):
                 return f"the file {name} {fate}"
-            self._take_for_output(name, None if is_early else fate)
+            self._take_for_output(name, fate if was_input else None)
         return None
 
-    def _take_for_output(self, name: str, late_fate: str | None) -> None:
-        """Stop watching a file. One that had lasted through many runs may be an input."""
-        del self._named[name]
+    def _take_for_output(self, name: str, fate: str | None) -> None:
+        """Stop watching a file. One that had seemed to be an input earns a warning."""
+        (self._code if name in self._code else self._named).pop(name)
         metadata = self._ledger.metadata
         warnings = metadata.warnings
-        if late_fate:
+        if fate:
             warnings.append(
-                f"the file {name} {late_fate} after {len(self._ledger.history.runs):,} runs. If "
+                f"the file {name} {fate} after {len(self._ledger.history.runs):,} runs. If "
                 "the target reads it, the runs before and after are not comparable"
             )
             log.warning("%s.", warnings[-1])

@@ -19,8 +19,9 @@ RUNS_ON_EACH = 3
 
 def is_hopeless(history: History, workload: Workload) -> bool:
     """Whether enough runs on enough instances have failed, and none has succeeded."""
-    if history.has_good_run or not (failures := _own_runs(history)):
+    if not history.has_only_failures:
         return False
+    failures = _own_runs(history)
     # Every configuration of the first batch gets a try.
     batch = min(run.trial.batch for run in failures)
     configs = [trial.config_id for trial in history.trials if trial.batch == batch]

@@ -8,6 +8,7 @@ from pydantic import JsonValue
 
 from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.execution.kept_defaults import without_newer_keys
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.migrations.resuming import comparable
 from shoptune.pipelines.storage.ledger import Ledger
@@ -31,7 +32,7 @@ class Changes(NamedTuple):
 
 def changes_since(ledger: Ledger, metadata: Metadata, workload: Workload) -> Changes:
     stored, metadata = comparable(ledger.metadata, metadata)
-    before, now = _definition(stored), _definition(metadata)
+    before, now = _definition(stored), _definition(without_newer_keys(metadata, stored))
     of_target = target_changes(stored, metadata)
     recorded, present = ledger.instances(), _digests(workload.instances)
     if workload.target.is_external:  # a process that lacks the objects may go by their names
@@ -119,8 +120,8 @@ def changed_code(before: Mapping[str, str], now: Mapping[str, str]) -> Iterator[
 
 
 def _definition(metadata: Metadata) -> dict[str, JsonValue]:
-    stored = asdict(metadata)
-    return {"kind": stored["kind"], **stored["settings"], "aggregate": _aggregates(metadata)}
+    settings = asdict(metadata)["settings"] | metadata.resolved
+    return {"kind": metadata.kind, **settings, "aggregate": _aggregates(metadata)}
 
 
 def _aggregates(metadata: Metadata) -> str:

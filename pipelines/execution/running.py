@@ -46,6 +46,6 @@ def run_steps(
             run_to_end(scheduler, backend, seconds=monitor.tuning_seconds, observe=monitor.observe)
         except NoGoodRunError:
             raise first_runs.first_failure(ledger, workload) from None
-        if not (history.has_good_run or expects_failures):
+        if history.has_only_failures and not expects_failures:
             raise first_runs.first_failure(ledger, workload)
         return target.slots

@@ -10,7 +10,7 @@ from importlib.metadata import version
 
 from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.execution.watched_files import code_digests, named_file_digests
-from shoptune.pipelines.inputs.schema import InstanceReadOptions
+from shoptune.pipelines.inputs.schema import RESOLVED_KEYS, InstanceReadOptions
 from shoptune.pipelines.storage.metadata import Kind, Metadata, StoredSettings
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets.objectives import objectives_of
@@ -84,6 +84,7 @@ def metadata_of(study: Study) -> Metadata:
         defaults=dict(study.defaults) if study.defaults and not study.contenders else None,
         text=study.text,
         settings=settings,
+        resolved=file.model_dump(mode="json", include=set(RESOLVED_KEYS)),
         budgets=[study.budget.model_dump(exclude_none=True)],
         cost_meaning=study.cost_meaning,
         repeatable=study.repeatable,

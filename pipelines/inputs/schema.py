@@ -14,13 +14,17 @@ from pydantic import (
 )
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.tuning.core.stages import LISTED, Stage
 from shoptune.tuning.errors import hint
 from shoptune.tuning.space.parameter import Scalar
 
 Given = TypeVar("Given")
 
 VERSION = 5
-STAGES = ("taguchi", "search", "confirm", "ablation", "compare")
+STAGES = tuple(stage.value for stage in LISTED)
+USUAL_STAGES = ("taguchi", "search", "confirm")
+# The keys whose defaults a study keeps for good, even if a later release has others.
+RESOLVED_KEYS = ("stages", "taguchi", "search", "confirm")
 KEEP_FILES = ("failed", "confirm")
 MAX_PARAMETERS = 1000
 
@@ -183,7 +187,7 @@ class StudyFile(Section):
     forbidden: Texts = ()
     factors: dict[str, CompoundFactor] = Field(default_factory=dict)
     start: tuple[dict[str, Scalar], ...] = ()
-    stages: Texts = STAGES[:3]
+    stages: Texts = USUAL_STAGES
     budget: Budget | None = None
     seed: int = 1
     resources: Resources = Resources()
@@ -235,16 +239,16 @@ class StudyFile(Section):
                 raise StudyError(f"stages: unknown stage '{stage}'; {hint(stage, STAGES)}")
         if self.stages != tuple(stage for stage in STAGES if stage in self.stages):
             raise StudyError(f"stages: list each stage once, in the order {', '.join(STAGES)}")
-        if "compare" in self.stages or self.compare.contenders:
+        if Stage.COMPARE in self.stages or self.compare.contenders:
             if self.stages != ("compare",) or len(self.compare.contenders) < 2:
                 raise StudyError(
                     "a comparison needs 'stages: [compare]' and two or more compare.contenders"
                 )
             if self.budget and self.budget.is_timed:
                 raise StudyError("budget: a comparison is counted in runs; give compare.seeds")
-        elif not {"taguchi", "search"} & set(self.stages):
+        elif not {Stage.TAGUCHI, Stage.SEARCH} & set(self.stages):
             raise StudyError("stages: nothing would be tuned; add taguchi or search")
-        elif len(self.objectives) > 1 and "search" not in self.stages:
+        elif len(self.objectives) > 1 and Stage.SEARCH not in self.stages:
             raise StudyError("stages: several objectives need a search; add it")
         elif self.budget is None:
             raise StudyError("budget: is missing; add one such as 'budget: {runs: 1000}'")

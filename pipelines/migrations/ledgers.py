@@ -6,6 +6,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from urllib.parse import unquote
 
+from pydantic import JsonValue
+
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.loader import replaced_comment, settings_in
 from shoptune.pipelines.migrations import version_1
@@ -14,6 +16,21 @@ from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.storage.moved_paths import current_base
 from shoptune.pipelines.targets.version_3 import with_former_calls
 from shoptune.tuning.evaluation.outcome import REJECTED
+
+# Before version 5 a study's keys were stored without these defaults.
+_SECTIONS: dict[str, dict[str, JsonValue]] = {
+    "taguchi": {"statistic": "mean", "array": None},
+    "search": {
+        "width": 12,
+        "overlap": None,
+        "asynchronous": False,
+        "sampler": "portfolio",
+        "sampler_options": {},
+        "capping": True,
+    },
+    "confirm": {"finalists": 3, "seeds": None, "baseline": None},
+}
+_STAGES = ["taguchi", "search", "confirm"]
 
 _NUMBERED = "SELECT ROW_NUMBER() OVER (ORDER BY step, position, id) AS trial, * FROM runs"
 # Before version 5 only finished runs were stored, and a resume replayed a step's decisions.
@@ -80,6 +97,10 @@ def _metadata(database: sqlite3.Connection, version: int, folder: Path) -> Metad
     facts = {name: json.loads(value) for name, value in database.execute("SELECT * FROM facts")}
     facts.setdefault("first_version", 1)
     metadata = Metadata(**facts, given_version=version)
+    if metadata.kind == "study":
+        given = facts["settings"]
+        resolved = {key: usual | given.get(key, {}) for key, usual in _SECTIONS.items()}
+        metadata = replace(metadata, resolved=resolved | {"stages": given.get("stages", _STAGES)})
     if version < 4 and metadata.kind == "study":  # its text is that of its first session
         (instances,) = database.execute("SELECT COUNT(*) FROM instances").fetchone()
         later = _later_keys(metadata, current_base(metadata, folder), instances)

@@ -1,6 +1,5 @@
 """Letting a study that an earlier release began go on as it began."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from shoptune.pipelines.inputs.irace.instance_lists import without_copy_number
 from shoptune.pipelines.inputs.loader import REPLACED_HEADING, RawStudy
 from shoptune.pipelines.inputs.schema import StudyFile
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
+from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.studies import is_released_text, ready_made
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets.version_3 import with_former_calls
@@ -38,28 +38,23 @@ def began_under_version_1(folder: Path) -> bool:
         return ledger.metadata.first_version == 1
 
 
-def as_it_was_read(raw: RawStudy, folder: Path) -> RawStudy:
+def as_it_was_read(raw: RawStudy, stored: Metadata) -> RawStudy:
     """Keep the calls and the conditions of a study from before format version 4."""
     target = raw.settings.get("target")
-    if not isinstance(target, dict) or not os.path.isfile(folder / LEDGER_FILE):
+    if not isinstance(target, dict) or stored.first_version >= 4:
         return raw
-    with Ledger(folder) as ledger:
-        if ledger.metadata.first_version >= 4 or not ledger.has_begun():
-            return raw
     settings = raw.settings | {"target": with_former_calls(target)}
     return replace(raw, settings=settings, began_earlier=True)
 
 
-def as_it_began(study: Study, raw: RawStudy, folder: Path) -> Study:
-    if not (folder / LEDGER_FILE).is_file():
+def as_it_began(study: Study, raw: RawStudy, ledger: Ledger) -> Study:
+    stored = ledger.metadata
+    if stored.kind != "study":
         return study
-    with Ledger(folder) as ledger:
-        if ledger.metadata.kind != "study" or not ledger.has_begun():
-            return study
-        if "irace" in study.file.target and ledger.metadata.first_version < 3:
-            return Study.of(replace(raw, settings=_scenario_as_it_was_read(study.file, ledger)))
-        if study.target.built_in and ledger.metadata.target == study.target.as_stored():
-            return _without_newer_parameters(study, ledger)
+    if "irace" in study.file.target and stored.first_version < 3:
+        return Study.of(replace(raw, settings=_scenario_as_it_was_read(study.file, ledger)))
+    if study.target.built_in and stored.target == study.target.as_stored():
+        return _without_newer_parameters(study, ledger)
     return study
 
 

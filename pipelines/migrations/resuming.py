@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from shoptune.pipelines.migrations.former_faults import as_former_fault
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.metadata import Metadata, StoredSearch
+from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.storage.schema import VERSION
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets import version_3
@@ -69,10 +69,7 @@ def _without_key(metadata: Metadata, key: str) -> Metadata:
 
 def _without_former_overlap(now: Metadata) -> Metadata:
     """An overlap of 2 was the default before format version 3, and so was not stored."""
-    search = now.settings.get("search", StoredSearch()).copy()
-    if search.pop("overlap", None) != 2:
+    search = now.resolved["search"]
+    if search["overlap"] != 2:
         return now
-    settings = now.settings | {"search": search}
-    if not search:
-        del settings["search"]
-    return replace(now, settings=settings)
+    return replace(now, resolved=now.resolved | {"search": search | {"overlap": None}})

@@ -75,6 +75,7 @@ class StudyRequest(BaseModel):
             known["error"] = (folder / ERROR).read_text(encoding="utf-8")
         if (folder / "out" / LEDGER_FILE).exists():
             with Ledger(folder / "out") as ledger:
+                ledger.upgrade()  # or every request would migrate a copy
                 counts = ledger.tally().values()
                 known |= ledger.metadata.progress or {}
             known |= {

@@ -1,5 +1,6 @@
 """The `ablation` stage: from the defaults to the best, one change at a time."""
 
+from shoptune.pipelines.stages.check import Check
 from shoptune.pipelines.stages.confirm import blocks_of
 from shoptune.pipelines.stages.measuring import (
     finalists_before,
@@ -18,7 +19,7 @@ from shoptune.tuning.search.model.evidence import evidence_before
 from shoptune.tuning.search.model.training_window import fit_surrogate
 
 
-def ablation(study: Study, step: int, history: History) -> AblationOutput:
+def _output(study: Study, step: int, history: History) -> AblationOutput:
     require_good_run(history)
     assert study.defaults is not None
     table = evidence_before(step, history, goal_of(study.objectives[0])).table
@@ -32,3 +33,10 @@ def ablation(study: Study, step: int, history: History) -> AblationOutput:
     outcomes_of(history, configs, blocks)
     config_id = history.config_id
     return {"steps": [{"changed": names, "config": config_id(config)} for names, config in path]}
+
+
+ABLATION = Check(
+    _output,
+    most_runs=lambda study: len(study.space.tuned) * len(blocks_of(study)),
+    purpose=lambda _: "measure what each change to the defaults brings",
+)

@@ -2,6 +2,8 @@
 
 import math
 
+from shoptune.pipelines.results.formatting import count
+from shoptune.pipelines.stages.check import Check
 from shoptune.pipelines.stages.measuring import (
     finalists_before,
     require_good_run,
@@ -25,13 +27,13 @@ def blocks_of(study: Study) -> list[Block]:
     )
 
 
-def confirm(study: Study, step: int, history: History) -> ConfirmOutput:
+def _output(study: Study, step: int, history: History) -> ConfirmOutput:
     """If the search's last round is still under way, start those who are sure to be finalists."""
     require_good_run(history)
     assert study.defaults is not None
-    count = study.file.confirm.finalists
-    is_undecided = count == 1 and len(history.steps) < step
-    finalists = [] if is_undecided else finalists_before(step, history)[:count]
+    wanted = study.file.confirm.finalists
+    is_undecided = wanted == 1 and len(history.steps) < step
+    finalists = [] if is_undecided else finalists_before(step, history)[:wanted]
     configs = [study.defaults, *finalists]
     blocks = without_needless_seeds(
         study, history, step, configs, blocks_of(study), for_a_claim=bool(study.test)
@@ -43,3 +45,23 @@ def confirm(study: Study, step: int, history: History) -> ConfirmOutput:
         "blocks": list(blocks),
         "unseen": bool(study.test),
     }
+
+
+def _most_runs(study: Study) -> int:
+    return (1 + study.file.confirm.finalists) * len(blocks_of(study))
+
+
+def _purpose(study: Study) -> str:
+    finalists = study.file.confirm.finalists
+    best = "the best" if finalists == 1 else f"the best {finalists}"
+    runs = count(len(blocks_of(study)), "run")
+    where = f" on {count(len(study.test), 'test instance')}" if study.test else ""
+    return f"test {best} against the defaults, with {runs} each{where}"
+
+
+def _has_own_blocks(study: Study) -> bool:
+    """Without them it would repeat runs of the search, which it should take over."""
+    return bool(study.test) or not study.target.cost_spec.ignores_seed
+
+
+CONFIRM = Check(_output, _most_runs, _purpose, may_begin_early=_has_own_blocks)

@@ -43,7 +43,7 @@ def finalists_before(step: int, history: History) -> list[Config]:
 
 
 def require_good_run(history: History) -> None:
-    if history.tuning_runs and not history.open and not history.has_good_run:
+    if history.has_only_failures and not history.open:
         raise NoGoodRunError("the first runs all failed")
 
 

@@ -16,6 +16,7 @@ from shoptune.pipelines.stages import (
     references,
     taguchi,
 )
+from shoptune.pipelines.stages.check import Check
 from shoptune.pipelines.stages.search import Search
 from shoptune.pipelines.study import Study
 from shoptune.tuning.core.measuring import Calculation
@@ -23,6 +24,8 @@ from shoptune.tuning.core.stages import TUNING, Stage
 from shoptune.tuning.core.strategy import Step
 from shoptune.tuning.search.race.settings import MIN_RUNS
 from shoptune.tuning.space.space import Config
+
+CHECKS = {Stage.CONFIRM: confirm.CONFIRM, Stage.ABLATION: ablation.ABLATION}
 
 
 @dataclass
@@ -84,10 +87,8 @@ class Plan:
             if raised or Stage.SEARCH in stages:
                 self._add_search(budget, weightings)
                 self.runs_by_stage[Stage.SEARCH] = (budget.runs or 0) - designed
-            if Stage.CONFIRM in stages:
-                self._add_confirm()
-            if Stage.ABLATION in stages:
-                self._add_ablation()
+            for stage in filter(stages.__contains__, CHECKS):
+                self._add_check(stage, CHECKS[stage])
 
     def _add_design(self, budget: Budget) -> int:
         """Return how many runs it takes."""
@@ -108,21 +109,11 @@ class Plan:
             strategy = pareto.Pareto(self.study, len(self.steps), budget)
             self.steps.append(Step(Stage.PARETO, strategy))
 
-    def _add_confirm(self) -> None:
-        study = self.study
-        # Without blocks of its own it would repeat runs of the search, which it should take over.
-        has_own_blocks = bool(study.test) or not study.target.cost_spec.ignores_seed
-        overlaps = has_own_blocks and self._may_overlap_with(Stage.SEARCH)
-        output = partial(confirm.confirm, study, len(self.steps))
-        self.steps.append(Step(Stage.CONFIRM, Calculation(output), overlaps))
-        configs = 1 + study.file.confirm.finalists
-        self.runs_by_stage[Stage.CONFIRM] += configs * len(confirm.blocks_of(study))
-
-    def _add_ablation(self) -> None:
-        study = self.study
-        output = partial(ablation.ablation, study, len(self.steps))
-        self.steps.append(Step(Stage.ABLATION, Calculation(output)))
-        self.runs_by_stage[Stage.ABLATION] += len(study.space.tuned) * len(confirm.blocks_of(study))
+    def _add_check(self, stage: Stage, check: Check) -> None:
+        strategy = Calculation(partial(check.output, self.study, len(self.steps)))
+        overlaps = check.may_begin_early(self.study) and self._may_overlap_with(Stage.SEARCH)
+        self.steps.append(Step(stage, strategy, overlaps))
+        self.runs_by_stage[stage] += check.most_runs(self.study)
 
     def _may_overlap_with(self, stage: Stage) -> bool:
         """Whether the next step may begin while the last runs of the one before are under way."""

@@ -4,8 +4,7 @@ import os
 
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.results.formatting import columns, count
-from shoptune.pipelines.stages import confirm
-from shoptune.pipelines.stages.plan import Plan
+from shoptune.pipelines.stages.plan import CHECKS, Plan
 from shoptune.pipelines.study import Study
 from shoptune.tuning.core.stages import TUNING, Stage
 
@@ -70,12 +69,8 @@ def _purpose(study: Study, stage: Stage) -> str:
             return "try a few levels of each parameter, in an orthogonal design"
         case Stage.SEARCH:
             return f"search for the best values of {count(len(study.space.tuned), 'parameter')}"
-        case Stage.CONFIRM:
-            finalists = study.file.confirm.finalists
-            best = "the best" if finalists == 1 else f"the best {finalists}"
-            runs = count(len(confirm.blocks_of(study)), "run")
-            where = f" on {count(len(study.test), 'test instance')}" if study.test else ""
-            return f"test {best} against the defaults, with {runs} each{where}"
-        case Stage.ABLATION:
-            return "measure what each change to the defaults brings"
-    return f"run {count(len(study.contenders), 'contender')} on the same instances and seeds"
+        case Stage.COMPARE:
+            return (
+                f"run {count(len(study.contenders), 'contender')} on the same instances and seeds"
+            )
+    return CHECKS[stage].purpose(study)

@@ -15,6 +15,7 @@ from shoptune.pipelines.study import Study
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.measuring import asks_for_missing_runs, missing_runs, outcomes_of
+from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.strategy import Ask, Done, Reply, Room
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Block
@@ -41,7 +42,7 @@ class Layout:
 
 def layout_for(study: Study, budget: Budget) -> Layout | None:
     """A design that does not fit the space or the budget is left out, unless it was asked for."""
-    if "taguchi" not in study.file.stages or study.generation:
+    if Stage.TAGUCHI not in study.file.stages or study.generation:
         return None
     factors = factors_of(study)
     try:
@@ -147,7 +148,7 @@ def _analysed(
 
 
 def _share(study: Study) -> float:
-    return SHARE_BEFORE_SEARCH if "search" in study.file.stages else 1
+    return SHARE_BEFORE_SEARCH if Stage.SEARCH in study.file.stages else 1
 
 
 def factors_of(study: Study) -> list[Factor]:

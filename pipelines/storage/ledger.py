@@ -86,8 +86,19 @@ class Ledger:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._database.close()
         self._file.close()
+
+    def upgrade(self) -> None:
+        """Migrate the file itself, if its format is an earlier one."""
+        if self._database is not self._file:
+            with _writing(self.folder):
+                migrate(self._file, self.folder)
+            self._database.close()
+            self._database = self._file
 
     @property
     def history(self) -> History:
@@ -200,13 +211,9 @@ class Ledger:
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
-        with _writing(self.folder):
-            if self._database is not self._file:
-                migrate(self._file, self.folder)
-                self._database.close()
-                self._database = self._file
-            with self._file:
-                yield self._file
+        self.upgrade()
+        with _writing(self.folder), self._file:
+            yield self._file
 
     @contextmanager
     def _reading(self) -> Iterator[None]:

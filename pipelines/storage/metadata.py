@@ -1,7 +1,7 @@
 """What a ledger records about itself. Each field is a row of its table `facts`."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from pydantic import JsonValue
 
@@ -107,6 +107,7 @@ class Metadata:
         experiment: The MLflow experiment, where it is not named after the study.
         text: A study's file as it was last given, with any replaced keys in a comment.
         warnings: What was found doubtful when the study was checked.
+        resolved: The keys that steer its stages, with the defaults that held when it began.
         workers: How many runs the study's scenario allows at once, if it says so.
         training_instances: How many a study lists; unknown in version 1.
         defaults: The configuration that `confirm` compares with; unknown before version 3.
@@ -145,6 +146,7 @@ class Metadata:
     warnings: list[str] = field(default_factory=list)
     workers: int | None = None
     settings: StoredSettings = field(default_factory=lambda: StoredSettings())
+    resolved: dict[str, Any] = field(default_factory=dict)
     training_instances: int | None = None
     defaults: dict[str, Value] | None = None
     budgets: list[dict[str, float]] = field(default_factory=list)

@@ -29,7 +29,7 @@ def code_files(words: Sequence[str], base: Path) -> list[Path]:
     is_installed = words[0].startswith("/") and not program.is_relative_to(base)
     own = [program] if "/" in words[0] and not is_installed and not program.is_symlink() else []
     own += others[:1]
-    own += [file for file in _files_in(words[1:], base) if _is_code(file, base)]
+    own += [file for file in _files_in(words[1:], base) if is_code(file, base)]
     own = [*filter(os.path.isfile, own), *_modules_in(words, base)]
     return list(dict.fromkeys([*own, *_imported_by(own, _folders_in(words, base))]))
 
@@ -103,7 +103,7 @@ def _imported_by(files: Iterable[Path], folders: Sequence[Path]) -> list[Path]:
     return [each for file in scripts for each in with_imports([file], file.parent, *folders)]
 
 
-def _is_code(file: Path, base: Path) -> bool:
+def is_code(file: Path, base: Path) -> bool:
     if file.suffix.lower() in f"{SCRIPTS} {COMPILED}".split():
         return True
     return file.is_relative_to(base) and _start_of(file).startswith((b"#!", b"\x7fELF"))

@@ -13,6 +13,7 @@ from shoptune.pipelines.backends.workers import Placement
 from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.execution.earlier_study import Inheritance
+from shoptune.pipelines.execution.kept_defaults import with_kept_defaults
 from shoptune.pipelines.execution.resume_check import admit, changes_since
 from shoptune.pipelines.execution.session_options import SessionOptions
 from shoptune.pipelines.execution.study_record import metadata_of, workload_of
@@ -27,7 +28,13 @@ from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.storage.stored_study import stored_study
 from shoptune.pipelines.studies import ready_made
 from shoptune.pipelines.study import Study
-from shoptune.pipelines.workflows.study_folder import Reuse, fitting_folder, origin_in, usual_folder
+from shoptune.pipelines.workflows.study_folder import (
+    Reuse,
+    fitting_folder,
+    holds_a_study,
+    origin_in,
+    usual_folder,
+)
 from shoptune.pipelines.workflows.tune_options import TuneOptions
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.space.space import Config
@@ -183,10 +190,13 @@ def _in_its_folder(raw: RawStudy, folder: Path | None, reuse: Reuse) -> tuple[St
     if folder is None:
         study = Study.of(raw)
         folder = fitting_folder(study, reuse)
-    raw = as_it_was_read(raw, folder)
-    if study is None or raw.began_earlier:
-        study = Study.of(raw)
-    return as_it_began(study, raw, folder), folder
+    if not holds_a_study(folder):
+        return study or Study.of(raw), folder
+    with Ledger(folder) as ledger:
+        as_read = with_kept_defaults(as_it_was_read(raw, ledger.metadata), ledger.metadata)
+        if study is None or as_read is not raw:
+            study = Study.of(as_read)
+        return as_it_began(study, as_read, ledger), folder
 
 
 def _placement(raw: RawStudy, workers: int | None, address: str | None) -> Placement:

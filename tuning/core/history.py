@@ -41,6 +41,11 @@ class History:
         self._runs_by_trial: dict[int, Run] = {}
         self._trials_by_step: dict[int, list[Trial]] = defaultdict(list)
 
+    @property
+    def has_only_failures(self) -> bool:
+        """Whether the study has made runs of its own, and none of them has given a cost."""
+        return not self.has_good_run and any(r.trial.stage is not Stage.REUSED for r in self.runs)
+
     def append(self, event: Event) -> None:
         match event:
             case Asked(step, trials, checkpoint):

@@ -28,8 +28,11 @@ class Stage(StrEnum):
         return Stage.SEARCH if self is Stage.PARETO else self
 
 
+_IMPLIED = (Stage.REUSED, Stage.REFERENCES, Stage.PARETO, Stage.RERUN, Stage.SOLVE)
 # The stages whose runs count against the budget, and those from which the tuning learns.
 TUNING = (Stage.TAGUCHI, Stage.SEARCH)
 EVIDENCE = (Stage.REUSED, *TUNING)
+# The stages that a study file may list, in their order.
+LISTED = tuple(stage for stage in Stage if stage not in _IMPLIED)
 # Reused runs come before a study's first step.
 REUSED_STEP = -1

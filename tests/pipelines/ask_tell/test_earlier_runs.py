@@ -94,6 +94,12 @@ def test_a_script_may_add_its_table_at_every_start_but_no_other_later():
         tuner.add(table.assign(cost=2))
 
 
+def test_a_table_that_has_every_run_of_an_exact_target_leaves_nothing_to_ask():
+    tuner = Tuner({"k": [1, 2, 3]}, runs=10, changes={"target.deterministic": True})
+    tuner.add(pd.DataFrame({"k": [1, 2, 3], "cost": [5, 4, 6]}))
+    assert (tuner.ask(), tuner.result().best, tuner.result().best_cost) == (None, {"k": 2}, 4)
+
+
 def test_an_export_can_be_added_to_a_new_study():
     runs = finished(Tuner(FOUR, runs=16, changes={"confirm.seeds": 2})).frame()
     assert Tuner(FOUR, runs=16, seed=2).add(runs) == len(runs)

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+from contextlib import chdir, nullcontext
 from functools import partial
 
 import pandas as pd
@@ -112,6 +113,19 @@ def test_a_data_file_that_changes_late_may_be_output_and_earns_a_warning(tmp_pat
     summary = prepared(tmp_path, "echo b > settings.txt")().summary()
     assert re.search(r"the file settings.txt has changed after \d+ runs", summary)
     assert "last.txt" not in summary
+
+
+@pytest.mark.parametrize("listed", [[], ["log.txt"]])
+def test_a_commands_first_argument_may_be_its_output_unless_it_is_listed(tmp_path, listed):
+    (tmp_path / "log.txt").write_text("")
+    (tmp_path / "solver.sh").write_text('#!/bin/sh\necho "$2" | tee -a "$1"')
+    (tmp_path / "solver.sh").chmod(0o755)
+    study = {"target": {"command": "./solver.sh log.txt {k}", "files": listed}}
+    study |= {"parameters": {"k": [1, 2]}, "stages": ["taguchi"], "budget": {"runs": 2}}
+    stops = pytest.raises(RuntimeError, match=r"log\.txt has changed") if listed else nullcontext()
+    with chdir(tmp_path), stops:
+        summary = shoptune.tune(study, workers=0, tracking_uri="none", progress=False).summary()
+        assert "log.txt has changed" in summary
 
 
 def test_failures_that_are_the_configurations_own_stay_failures(tmp_path):

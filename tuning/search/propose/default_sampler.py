@@ -21,27 +21,11 @@ from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.surrogate import Surrogate
 from shoptune.tuning.search.propose.neighbourhood import Neighbourhood
 from shoptune.tuning.search.propose.proposer import Wanted
+from shoptune.tuning.search.propose.sampler_settings import SamplerSettings
 from shoptune.tuning.space.space import Config
 
-# How many of twelve turns each way of proposing gets.
-TURNS = {"greedy": 1, "thompson": 5, "elsewhere": 1, "bred": 3, "scout": 1, "retry": 1}
-# Where rare losses matter, rivals get so many of Thompson sampling's turns.
-RIVAL_TURNS = 2
-# Scouts and retries stop at this share of the budget, as what they find needs time to pay.
-SCOUTING_ENDS = 0.7
+# A turn that has found nothing new in so many tries draws at random.
 TRIES_A_TURN = 10
-# The kappa of the lower confidence bound, mean - kappa * standard deviation, turn by turn.
-KAPPAS = (0.0, 2.0, 3.0, 1.0, 4.0)
-# By how many standard errors a change must beat the default: when greedy, and at most otherwise.
-GREEDY_Z, MOST_Z = 0.7, 1.5
-# The least and the greatest share of the defaults that a configuration of the first round leaves.
-FIRST_CHANGES = (0.15, 0.8)
-ELITES = 5
-CANDIDATES = 200
-GENERATIONS = 4
-SCOUTS = 4
-# To tell which values were seldom tried, the range of a number is cut into so many parts.
-PARTS = 3
 
 
 class DefaultProposer(NamedTuple):
@@ -49,21 +33,26 @@ class DefaultProposer(NamedTuple):
 
     encoder: UnitCubeEncoder
     seed: int
+    settings: SamplerSettings
 
     def propose(
         self, surrogate: Surrogate | None, wanted: Wanted, memory: None
     ) -> tuple[list[Config], None]:
         seed = derive_seed(self.seed, wanted.round)
         if surrogate is not None:
-            return Proposals(surrogate, wanted.progress, seed).take(wanted.size, wanted.known), None
+            proposals = Proposals(surrogate, wanted.progress, seed, self.settings)
+            return proposals.take(wanted.size, wanted.known), None
         in_place_of_incumbents = 0 if wanted.round else wanted.size // 4
-        return first_round(self.encoder, wanted.size + in_place_of_incumbents, seed), None
+        size = wanted.size + in_place_of_incumbents
+        return first_round(self.encoder, size, self.settings.first_changes, seed), None
 
 
-def first_round(encoder: UnitCubeEncoder, count: int, seed: int) -> list[Config]:
+def first_round(
+    encoder: UnitCubeEncoder, count: int, changes: tuple[float, float], seed: int
+) -> list[Config]:
     """Draw configurations ever further from the defaults, and uniformly where there are none."""
     rng, size, found = np.random.default_rng(seed), len(encoder.names), []
-    for share in np.linspace(*FIRST_CHANGES, count):
+    for share in np.linspace(*changes, count):
         point = encoder.filled(np.where(rng.random(size) < share, rng.random(size), np.nan), rng)
         found.append(encoder.config(point) or encoder.space.sample(random.Random(rng.random())))
     return found
@@ -76,7 +65,10 @@ class Proposals:
         progress: The share of the budget that is spent.
     """
 
-    def __init__(self, surrogate: Surrogate, progress: float, seed: int) -> None:
+    def __init__(
+        self, surrogate: Surrogate, progress: float, seed: int, settings: SamplerSettings
+    ) -> None:
+        self._settings = settings
         self._surrogate, self._encoder, self._progress = surrogate, surrogate.encoder, progress
         self._rng = np.random.default_rng(seed)
         self._elites = self._choose_elites()
@@ -106,12 +98,12 @@ class Proposals:
         return list(found)
 
     def _turns(self) -> list[str]:
-        counts = dict(TURNS)
-        if self._progress > SCOUTING_ENDS:
+        counts = dict(self._settings.turns)
+        if self._progress > self._settings.scouting_ends:
             counts["thompson"] += counts.pop("scout") + counts.pop("retry")
         if self._surrogate.has_tails:
-            counts["thompson"] -= RIVAL_TURNS
-            counts["rival"] = RIVAL_TURNS
+            counts["thompson"] -= self._settings.rival_turns
+            counts["rival"] = self._settings.rival_turns
         turns = [turn for turn, count in counts.items() for _ in range(count)]
         self._rng.shuffle(turns)
         return turns
@@ -127,33 +119,35 @@ class Proposals:
     def _greedy(self) -> Iterator[Floats]:
         """Make all the changes to the best that are expected to pay."""
         for temperature in (0, 0.2, 0.4):
-            yield self._around_best.draw(temperature, GREEDY_Z)
+            yield self._around_best.draw(temperature, self._settings.greedy_z)
         yield from self._thompson()
 
     def _thompson(self) -> Iterator[Floats]:
         while True:
-            yield self._around_best.draw(1, self._rng.uniform(0, MOST_Z))
+            yield self._around_best.draw(1, self._rng.uniform(0, self._settings.most_z))
 
     def _elsewhere(self) -> Iterator[Floats]:
         """Sample around another elite than the best."""
         others = self._elites[1:] if len(self._elites) > 1 else self._elites
         around = Neighbourhood(self._surrogate, self._rng.choice(others), self._rng)
         while True:
-            yield around.draw(1, self._rng.uniform(0, MOST_Z))
+            yield around.draw(1, self._rng.uniform(0, self._settings.most_z))
 
     def _choose_elites(self) -> Floats:
         """Take the best few, and the best of the next two branches of the conditions."""
         ranked = self._surrogate.points[np.argsort(self._surrogate.posterior_means, kind="stable")]
         _, firsts = np.unique(np.isnan(ranked), axis=0, return_index=True)
-        return ranked[sorted({*range(min(ELITES, len(ranked))), *np.sort(firsts)[:3].tolist()})]
+        return ranked[
+            sorted({*range(min(self._settings.elites, len(ranked))), *np.sort(firsts)[:3].tolist()})
+        ]
 
     def _bred(self) -> Iterator[Floats]:
         """Breed candidates on the surrogate, and hand them out by lower confidence bounds."""
         rng, parents = self._rng, self._elites
-        points = rng.random((CANDIDATES // 2, len(self._encoder.names)))
+        points = rng.random((self._settings.candidates // 2, len(self._encoder.names)))
         means, errors = self._surrogate.predict(self._encoder.masked(points))
-        for generation in range(GENERATIONS):
-            chosen = parents[rng.integers(len(parents), size=CANDIDATES)]
+        for generation in range(self._settings.generations):
+            chosen = parents[rng.integers(len(parents), size=self._settings.candidates)]
             children = self._vary(chosen, width=0.3 / 1.4**generation, mates=parents)
             mean, error = self._surrogate.predict(self._encoder.masked(children))
             points, means, errors = (
@@ -168,7 +162,7 @@ class Proposals:
             self._encoder.features(self._encoder.masked(points))
             * np.sqrt(self._surrogate.relevance)[self._encoder.owners]
         )
-        for kappa in cycle(KAPPAS):
+        for kappa in cycle(self._settings.kappas):
             choice = np.argmin(means - kappa * errors)
             means[choice] = np.inf
             # Running it will tell about its neighbours too, so less is to be hoped of them.
@@ -180,13 +174,17 @@ class Proposals:
         rng, encoder = self._rng, self._encoder
         while True:
             elite = self._elites[rng.integers(len(self._elites))]
-            fresh = rng.random((SCOUTS, len(elite)))
+            fresh = rng.random((self._settings.scouts, len(elite)))
             switches = np.flatnonzero(encoder.controls & ~np.isnan(elite))
             if len(switches):
                 points = np.where(np.isnan(elite), fresh, elite)
                 switch = rng.choice(switches)
                 count = encoder.counts[switch]
-                steps = rng.integers(1, count, SCOUTS) / count if count else fresh[:, switch]
+                steps = (
+                    rng.integers(1, count, self._settings.scouts) / count
+                    if count
+                    else fresh[:, switch]
+                )
                 points[:, switch] = (points[:, switch] + steps) % 1
                 choice = np.argmax(self._surrogate.predict(encoder.masked(points))[1])
             else:
@@ -197,7 +195,7 @@ class Proposals:
     def _retries(self) -> Iterator[Floats]:
         """Give the best a seldom tried value, and redraw what seems to matter least besides."""
         rng, encoder = self._rng, self._encoder
-        parts = np.where(encoder.counts, encoder.counts, PARTS)
+        parts = np.where(encoder.counts, encoder.counts, self._settings.parts)
         cells = [(place, part) for place, count in enumerate(parts) for part in range(count)]
         seen = np.minimum(np.floor(self._surrogate.points * parts), parts - 1)
         tries = np.array([(seen[:, place] == part).sum() for place, part in cells])
@@ -205,7 +203,10 @@ class Proposals:
         chances = (is_on + 1e-12) / (tries + 1.0) ** 3
         while True:
             place, part = cells[rng.choice(len(cells), p=chances / chances.sum())]
-            best, fresh = encoder.filled(self._elites[0], rng), rng.random((SCOUTS, len(parts)))
+            best, fresh = (
+                encoder.filled(self._elites[0], rng),
+                rng.random((self._settings.scouts, len(parts))),
+            )
             points = np.where(rng.random(fresh.shape) < 0.7, fresh, best)
             points[:, place] = (part + fresh[:, place]) / parts[place]
             yield points[np.argmin(self._surrogate.mean(encoder.masked(points)))]

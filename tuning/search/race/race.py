@@ -108,7 +108,7 @@ class Race:
 
 def _proposer(encoder: UnitCubeEncoder, settings: SearchSettings, seed: int) -> Proposer:
     if settings.sampler == DEFAULT_SAMPLER:
-        return DefaultProposer(encoder, seed)
+        return DefaultProposer(encoder, seed, settings.default_sampler)
     from shoptune.tuning.search.propose.optuna_proposer import OptunaProposer  # a slow import
 
     return OptunaProposer(encoder.space, settings.sampler, settings.sampler_options, seed)

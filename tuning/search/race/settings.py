@@ -1,9 +1,11 @@
 """How a search goes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pydantic import JsonValue
+
+from shoptune.tuning.search.propose.sampler_settings import SamplerSettings
 
 MIN_RUNS = 4
 DEFAULT_SAMPLER = "portfolio"
@@ -41,3 +43,4 @@ class SearchSettings:
     unread_share: float = 0.25
     capping_slack: float = 2.0
     idle_rounds: int = 3
+    default_sampler: SamplerSettings = field(default_factory=SamplerSettings)

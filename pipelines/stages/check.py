@@ -1,0 +1,23 @@
+"""What a stage is that follows the search, and measures what that has chosen."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from shoptune.pipelines.study import Study
+from shoptune.tuning.core.history import History
+
+
+class Check(NamedTuple):
+    """Each of these takes the study.
+
+    Attributes:
+        output: Also takes the step's number and the history, and may use `outcomes_of`.
+        most_runs: How many runs it takes at most.
+        purpose: What the plan says of it.
+        may_begin_early: Whether, in an asynchronous study, it can do with the search's preview.
+    """
+
+    output: Callable[[Study, int, History], object]
+    most_runs: Callable[[Study], int]
+    purpose: Callable[[Study], str]
+    may_begin_early: Callable[[Study], bool] = lambda _: False
