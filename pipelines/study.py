@@ -33,6 +33,8 @@ class Study:
         starts: The configurations with which a search begins.
         warnings: What is doubtful about its expressions.
         generation: How many studies lie behind one that starts from another. Each has new seeds.
+        added: A digest of the runs that were added from a table, if any. They too bring new seeds,
+            or a table that an earlier study has exported would hold the very blocks of `confirm`.
     """
 
     file: StudyFile
@@ -49,6 +51,7 @@ class Study:
     contenders: dict[str, Config]
     warnings: list[str]
     generation: int = 0
+    added: int = 0
 
     @classmethod
     def of(cls, raw: RawStudy) -> "Study":
@@ -140,10 +143,12 @@ class Study:
     def blocks(self, purpose: str, instances: list[InstanceRef] | None = None) -> Blocks:
         names = [instance.name for instance in instances or self.train]
         order = self.file.instances or Instances(train=tuple(names))
+        purpose += f" of generation {self.generation}" if self.generation else ""
+        purpose += f" after the table {self.added}" if self.added else ""
         return Blocks(
             names,
             self.file.seed,
-            f"{purpose} of generation {self.generation}" if self.generation else purpose,
+            purpose,
             self.target.cost_spec.ignores_seed,
             order.shuffle,
             1 if instances else order.group_size,

@@ -41,6 +41,10 @@ def ask(
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Replace a key of the study file."),
     ] = None,
+    start_from: Annotated[
+        Path | None,
+        Option("--from", metavar="DIR", help="Start from the runs of an earlier study."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Print a trial to run. Exits with 3 if open ones must be told first, and with 4 when done."""
@@ -51,7 +55,12 @@ def ask(
 
     replaced = {key: parse_yaml(text) for key, text in pairs(changes, "--set").items()}
     options = TuneOptions(
-        out=out, tracking_uri=tracking_uri, seed=seed, runs=runs, changes=replaced
+        out=out,
+        tracking_uri=tracking_uri,
+        seed=seed,
+        runs=runs,
+        changes=replaced,
+        start_from=start_from,
     )
     external = open_to_ask(study, options, worker=worker, lease=lease)
     if trial := external.ask():

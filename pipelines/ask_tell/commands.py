@@ -1,25 +1,33 @@
 """What the commands `ask` and `tell` do. Each is a process of its own, which ends at once."""
 
 import json
+import logging
 import shlex
 from pathlib import Path
 
-from shoptune.pipelines.ask_tell.external_study import ExternalStudy
+from shoptune.pipelines.ask_tell.external_study import ExternalStudy, check_external, require_path
 from shoptune.pipelines.ask_tell.tuner import WEEK, Trial
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.loader import read_study
 from shoptune.pipelines.results.formatting import columns, listed
 from shoptune.pipelines.storage.ledger import RESULTS
 from shoptune.pipelines.targets.spelling import as_text
-from shoptune.pipelines.workflows.checked_study import CheckedStudy, check_study, is_a_studys_folder
+from shoptune.pipelines.workflows.checked_study import CheckedStudy, is_a_studys_folder
 from shoptune.pipelines.workflows.tune_options import TuneOptions
+
+log = logging.getLogger(__name__)
 
 
 def open_to_ask(
     study: str, options: TuneOptions, *, worker: str | None = None, lease: float | None = None
 ) -> ExternalStudy:
     seconds = WEEK if lease is None else lease
-    return ExternalStudy(check_study(study, options), worker=worker, lease=seconds, stays=False)
+    external = ExternalStudy(
+        check_external(study, options), worker=worker, lease=seconds, stays=False
+    )
+    if external.is_new:
+        log.info("A new study begins in %s.", external.checked.folder.absolute())
+    return external
 
 
 def tell(
@@ -34,6 +42,7 @@ def tell(
         external.release(trial)
     else:
         external.tell(trial, _result_in(text), seconds)
+    log.info("Trial %d of the study in %s is told as %s.", trial, folder.absolute(), text.strip())
     return external
 
 
@@ -48,7 +57,7 @@ def trial_text(trial: Trial, checked: CheckedStudy) -> str:
     rows = [(name, as_text(value)) for name, value in trial.params.items()]
     where = "" if trial.instance is None else f" on {trial.instance}"
     effort = "" if trial.effort_limit is None else f", up to an effort of {trial.effort_limit}"
-    command = shlex.join(["shoptune", "tell", str(checked.folder), str(trial.id)])
+    command = shlex.join(["shoptune", "tell", str(checked.folder.absolute()), str(trial.id)])
     heading = f"Trial {trial.id}{where}, with the seed {trial.seed}{effort}:"
     return "\n".join([heading, *columns(rows), f"Then: {command} COST"])
 
@@ -65,6 +74,7 @@ def waiting_text(open_trials: list[int], checked: CheckedStudy, *, is_done: bool
 def _folder_of(study: str, out: Path | None) -> Path:
     if out or is_a_studys_folder(study):
         return out or Path(study)
+    require_path(study)
     return Path("runs", str(read_study(study, {}).settings["name"]))
 
 

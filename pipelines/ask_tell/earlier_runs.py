@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _OWN = ("instance", "seed", "status", "cost", "seconds")
 _OF_AN_EXPORT = ("stage", "config", "mlflow_run_id", "error")
 _FAILURES = ("failed", "timeout", "nan", "inf", "-inf")
+_TRUTHS = {"yes": True, "no": False, "1": True, "0": False}
 _NOT_MEASURED = ("capped", "lost")
 
 log = logging.getLogger(__name__)
@@ -136,6 +137,7 @@ class _Reader:
             lambda option: str(option) == cell,
             lambda option: str(option).casefold() == cell.casefold(),
             lambda option: type(option) in (int, float) and option == self._number_in(cell),
+            lambda option: option is _TRUTHS.get(cell.casefold(), cell),
         ):
             if len(meant := list(filter(is_meant, options))) == 1:
                 return meant[0]

@@ -6,16 +6,19 @@ import os
 import threading
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
+from os import PathLike
+from pathlib import Path
 
 from shoptune.pipelines.ask_tell.leases import Lease, Leases
 from shoptune.pipelines.ask_tell.told import outcome_told, require_same_result
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.execution.first_runs import is_hopeless
 from shoptune.pipelines.execution.locking import locked, writing_to
-from shoptune.pipelines.inputs.schema import Budget
+from shoptune.pipelines.inputs.loader import StudySource
 from shoptune.pipelines.results.finalize import conclude_study
 from shoptune.pipelines.results.formatting import count, listed
 from shoptune.pipelines.results.study_result import StudyResult
@@ -23,7 +26,8 @@ from shoptune.pipelines.storage.metadata import ProgressNote
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.tracking.run_ids import NO_STORE, remember_store
 from shoptune.pipelines.tracking.sync_launcher import background_sync, sync_soon
-from shoptune.pipelines.workflows.checked_study import NO_FOLDER, CheckedStudy
+from shoptune.pipelines.workflows.checked_study import NO_FOLDER, CheckedStudy, check_study
+from shoptune.pipelines.workflows.tune_options import TuneOptions
 from shoptune.tuning.core.scheduler import Scheduler
 from shoptune.tuning.core.stages import REUSED_STEP, Stage
 from shoptune.tuning.core.strategy import Room
@@ -52,7 +56,7 @@ class ExternalStudy:
             raise StudyError(f"lease must be a number of seconds above 0, not {lease}")
         self._thread_lock, self._pid = threading.RLock(), os.getpid()
         self._scheduler: Scheduler | None = None
-        self._budgets: list[dict[str, float]] = []
+        self._basis: object = None
         in_memory = checked.folder == NO_FOLDER
         self._folder = None if in_memory else checked.folder.absolute()
         with writing_to(self._folder, PATIENCE_SECONDS) if self._folder else nullcontext():
@@ -61,6 +65,11 @@ class ExternalStudy:
             given = NO_STORE if in_memory else checked.options.tracking_uri
             self._uri = remember_store(self._ledger, given)
             self._leases = Leases(self._ledger, worker, lease, stays=stays)
+
+    @property
+    def is_new(self) -> bool:
+        """Whether no trial had been asked for when it was last used."""
+        return all(trial.stage is Stage.REUSED for trial in self._ledger.history.trials)
 
     def is_done(self) -> bool:
         with self._turn() as scheduler:
@@ -89,6 +98,8 @@ class ExternalStudy:
             outcome.seconds = max(time.time() - lease.since, 0) if seconds is None else seconds
             outcome.started, outcome.node = lease.since, lease.worker or ""
             scheduler.tell([(trial, outcome)])
+            if is_hopeless(scheduler.history, self.checked.workload):
+                log.warning("Every run so far has failed. If the cause lies elsewhere, start anew.")
             self._announce(scheduler)
             self._advance(scheduler)
 
@@ -156,10 +167,10 @@ class ExternalStudy:
         lock = partial(locked, self._folder, PATIENCE_SECONDS) if self._folder else nullcontext
         with self._thread_lock, lock():
             history = self._ledger.update() if self._folder else self._ledger.history
-            budgets = self._ledger.fact("budgets")  # which another process may have raised
-            if self._scheduler is None or budgets != self._budgets:
-                self._budgets = budgets
-                self._plan = self.checked.plan_for(list(map(Budget.model_validate, budgets)))
+            # Any process may raise the budget, or add runs.
+            basis = self._ledger.fact("budgets"), len(history.trials_of(REUSED_STEP))
+            if self._scheduler is None or basis != self._basis:
+                self._basis, self._plan = basis, self.checked.recorded_plan(self._ledger)
                 self._scheduler = Scheduler(self._plan.steps, history, self._ledger.append)
             scheduler, self._scheduler = self._scheduler, None
             yield scheduler
@@ -193,6 +204,20 @@ class ExternalStudy:
             others = f"the open ones are {listed(waiting)}" if waiting else "none is open"
             raise StudyError(f"no trial {number} has been handed out; {others}")
         return self._ledger.history.trials[number - 1], lease
+
+
+def check_external(
+    study: StudySource, options: TuneOptions, *, in_memory: bool = False
+) -> CheckedStudy:
+    if not isinstance(study, Mapping):
+        require_path(study)
+    return check_study(study, options, in_memory=in_memory)
+
+
+def require_path(study: str | PathLike[str]) -> None:
+    """No ready-made study is external, so none is suggested."""
+    if not Path(study).exists():
+        raise StudyError(f"there is no study file or folder '{study}' in {Path.cwd()}")
 
 
 def _require_external(study: Study) -> None:

@@ -8,14 +8,14 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from shoptune.pipelines.ask_tell.external_study import ExternalStudy
+from shoptune.pipelines.ask_tell.external_study import ExternalStudy, check_external
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.in_memory import STAGES_IN_MEMORY
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.targets import KINDS
 from shoptune.pipelines.tracking.run_ids import NO_STORE, chosen_store
-from shoptune.pipelines.workflows.checked_study import CheckedStudy, check_study
+from shoptune.pipelines.workflows.checked_study import CheckedStudy
 from shoptune.pipelines.workflows.tune_options import TuneOptions
 from shoptune.tuning.core import trial as core
 from shoptune.tuning.space.parameter import Value
@@ -34,7 +34,7 @@ class Trial:
         id: Its number in the study, under which its result is told.
         params: The values of the parameters that are switched on.
         instance: The instance as it was given: an object, a label or a file's path. None if the
-            study has no instances.
+            study has no instances. A `Tuner` that was opened without the objects gives their names.
         seed: For whatever is random in the run.
         effort_limit: If the study has one, the effort at which this run should give up.
     """
@@ -108,8 +108,8 @@ class Tuner:
             changes=changes,
             start_from=start_from,
         )
-        bare = {"target": {"external": True}, "stages": STAGES_IN_MEMORY}
-        checked = check_study(parameters if is_study else bare, options, in_memory=in_memory)
+        bare = {"name": "tuner", "target": {"external": True}, "stages": STAGES_IN_MEMORY}
+        checked = check_external(parameters if is_study else bare, options, in_memory=in_memory)
         self._study = ExternalStudy(checked, worker=worker, lease=lease, stays=True)
 
     @property
@@ -133,7 +133,7 @@ class Tuner:
         Args:
             trial: The trial, or its id.
             result: The cost, or a mapping with `cost` and any metrics and curves. For a run that
-                has failed it is None, NaN or the exception.
+                has failed it is None, NaN, infinite, or the exception.
             seconds: How long the run took. The default is the time since it was handed out.
 
         Raises:

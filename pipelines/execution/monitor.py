@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from shoptune.pipelines.backends.target_backend import TargetBackend
 from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.execution import first_runs
+from shoptune.pipelines.execution.outage_watch import OutageWatch
 from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import runs_allowed
@@ -36,6 +37,7 @@ class Monitor:
     workload: Workload
     scheduler: Scheduler
     backend: TargetBackend
+    outages: OutageWatch
     progress: Progress
     budget: Budget | None = None
     expects_failures: bool = False
@@ -44,11 +46,7 @@ class Monitor:
         metadata, history = self.ledger.metadata, self.ledger.history
         self._seconds_before, self._tuning_since = metadata.tuning_seconds, math.inf
         self._worker_time_before = metadata.worker_time
-        self._runs, self._lost, self._steps = (
-            len(history.runs),
-            len(history.lost),
-            len(history.steps),
-        )
+        self._runs, self._steps = len(history.runs), len(history.steps)
         self._noted = 0.0
 
     def tuning_seconds(self) -> float:
@@ -68,9 +66,9 @@ class Monitor:
             self.progress.advance(len(runs))
         if step_has_ended or (runs and time.monotonic() - self._noted > NOTE_SECONDS):
             self._note_progress()
-        if lost := history.lost[self._lost :]:
+        if self.outages.fault:
             raise RunError(
-                f"the study has stopped, because {lost[0][1].error}. No run that this may have "
+                f"the study has stopped, because {self.outages.fault}. No run that this may have "
                 "touched counts. Once that is put right, the same command resumes"
             )
         if runs and not self.expects_failures and first_runs.is_hopeless(history, self.workload):

@@ -13,11 +13,9 @@ from shoptune.pipelines.execution.outage_watch import OutageWatch
 from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.tuning.core.backend import Backend
 from shoptune.tuning.core.loop import run_to_end
 from shoptune.tuning.core.scheduler import Scheduler
 from shoptune.tuning.core.strategy import Step
-from shoptune.tuning.core.trial import Trial
 from shoptune.tuning.errors import NoGoodRunError
 
 
@@ -38,10 +36,13 @@ def run_steps(
     history = ledger.history
     scheduler = Scheduler(steps, history, ledger.append)
     with closing(TargetBackend(workload, placement, ledger.folder)) as target:
-        monitor = Monitor(ledger, workload, scheduler, target, progress, budget, expects_failures)
-        backend: Backend[Trial] = FileWatch(target, ledger, workload)
-        if ledger.metadata.kind == "study":
-            backend = OutageWatch(backend, history)
+        is_study = ledger.metadata.kind == "study"
+        backend = OutageWatch(
+            FileWatch(target, ledger, workload), history, trusts_failures=not is_study
+        )
+        monitor = Monitor(
+            ledger, workload, scheduler, target, backend, progress, budget, expects_failures
+        )
         try:
             run_to_end(scheduler, backend, seconds=monitor.tuning_seconds, observe=monitor.observe)
         except NoGoodRunError:

@@ -36,7 +36,7 @@ def _not_stored(key: str, value: object, number: float | None) -> str:
     what = f"a value of type {type(value).__name__}" if number is None else number
     return (
         f"the target returned {what} under '{key}', which is not stored. Return finite numbers, "
-        "lists of them, or lists of (whole step, number), and write anything else into outdir"
+        "lists of them, or lists of (whole step, number), and keep anything else in a file"
     )
 
 

@@ -36,7 +36,8 @@ from shoptune.pipelines.workflows.study_folder import (
     usual_folder,
 )
 from shoptune.pipelines.workflows.tune_options import TuneOptions
-from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.core.stages import REUSED_STEP, Stage
+from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.space.space import Config
 
 # It can hold no study.
@@ -103,9 +104,16 @@ class CheckedStudy:
 
     def plan(self, ledger: Ledger | None) -> Plan:
         """Plan for the budgets that the study has had in a ledger, and for its present one."""
-        return self.plan_for(self._budgets(ledger))
+        return self._plan_for(self._budgets(ledger))
 
-    def plan_for(self, budgets: Sequence[Budget]) -> Plan:
+    def recorded_plan(self, ledger: Ledger) -> Plan:
+        """Plan for the budgets and the added runs that a ledger has now."""
+        reused = ledger.history.trials_of(REUSED_STEP)[self.reused :]
+        added = derive_seed(*sorted({trial.block.seed for trial in reused})) if reused else 0
+        budgets = list(map(Budget.model_validate, ledger.fact("budgets")))
+        return replace(self, study=replace(self.study, added=added))._plan_for(budgets)
+
+    def _plan_for(self, budgets: Sequence[Budget]) -> Plan:
         origin = self.metadata.origin
         inherited = list(map(Config, origin["starts"])) if origin else []
         return Plan.of(self.study, budgets, inherited)

@@ -49,7 +49,7 @@ def test_a_study_goes_from_its_design_to_its_verdict_by_commands_alone():
         answer = json.loads(run("tell", "lab.yaml", trial["id"], gain, "--json").stdout)
     assert (answer["best"]["stirred"], answer["gain"]["verdict"]) == (True, "better")
     assert asked("runs/lab", code=4)["done"]
-    assert Path("runs/lab/results/report.html").exists()
+    assert "shoptune rerun" not in Path("runs/lab/results/report.html").read_text()
     assert not Path("runs/lab/mlflow.db").exists()
 
 
@@ -69,15 +69,16 @@ def test_a_named_worker_gets_its_trial_again_and_a_lost_one_goes_out_anew():
 
 
 def test_a_table_is_added_and_outlives_a_changed_budget():
-    Path("before.csv").write_text("heat,stirred,cost\n50,TRUE,4\n")
-    assert "Added 1 of" in run("tell", "lab.yaml", "--table", "before.csv").stdout
+    Path("before.csv").write_text("heat,stirred,cost\n50,TRUE,4\n60,no,3\n")
+    assert "Added 2 of" in run("tell", "lab.yaml", "--table", "before.csv").stdout
     asked("lab.yaml", "--runs", 12)
-    assert shoptune.export("runs/lab").stirred.tolist() == [True]
+    assert shoptune.export("runs/lab").stirred.tolist() == [True, False]
 
 
 def test_slips_get_one_line_and_exit_code_2():
     assert "no trial was asked for" in cli("tell", "lab.yaml", 1, 2, code=2).stderr
-    asked("lab.yaml")
+    assert "no study file or folder 'lb.yaml'" in cli("ask", "lb.yaml", code=2).stderr
+    assert f"A new study begins in {Path.cwd()}/runs/lab" in cli("ask", "lab.yaml").stderr
     assert "'1,5' is no result" in cli("tell", "lab.yaml", 1, "1,5", code=2).stderr
     run("tell", "lab.yaml", 1, code=2)
     run("tell", "lab.yaml", 1, 1.5)

@@ -100,6 +100,15 @@ def test_a_table_that_has_every_run_of_an_exact_target_leaves_nothing_to_ask():
     assert (tuner.ask(), tuner.result().best, tuner.result().best_cost) == (None, {"k": 2}, 4)
 
 
-def test_an_export_can_be_added_to_a_new_study():
-    runs = finished(Tuner(FOUR, runs=16, changes={"confirm.seeds": 2})).frame()
-    assert Tuner(FOUR, runs=16, seed=2).add(runs) == len(runs)
+@pytest.mark.parametrize("stages", [["search", "confirm"], ["taguchi", "search", "confirm"]])
+def test_an_export_of_a_study_with_the_same_seed_has_no_part_in_the_verdict(stages):
+    """No parameter matters, but the costs have halved from each study to the next."""
+    space, runs = {"x": {"type": "float", "range": [0, 1], "default": 0.5}}, None
+    for level in (40, 20, 10):
+        tuner = Tuner(space, runs=20, changes={"confirm.seeds": 8, "stages": stages})
+        if runs is not None:
+            assert tuner.add(runs) == len(runs)
+        result = finished(tuner, lambda _, level=level: level)
+        earlier, runs = runs, result.frame()
+        assert (result.gain.verdict, abs(result.gain.mean) < 1) == ("unclear", True)
+        assert earlier is None or not set(earlier.seed) & set(runs[runs.stage != "reused"].seed)

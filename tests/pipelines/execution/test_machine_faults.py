@@ -85,6 +85,15 @@ def test_the_study_stops_with_the_cause_and_resumes_as_if_undisturbed(undisturbe
     assert_ends_as(undisturbed, run())
 
 
+def test_runs_of_an_outage_that_is_soon_over_are_made_again(undisturbed, tmp_path, caplog):
+    run = prepared(tmp_path, "touch no-licence")
+    solver = (tmp_path / "solver.sh").read_text()
+    over = '[ "$(wc -l < calls)" = 29 ] && rm no-licence\n'
+    (tmp_path / "solver.sh").write_text(solver.replace("[ -e", over + "[ -e"))
+    assert_ends_as(undisturbed, run())
+    assert "4 runs in a row failed (licence server is down)" in caplog.text
+
+
 def test_that_holds_on_ray_too(ray, undisturbed, tmp_path):
     run = partial(prepared(tmp_path, "mv inst away"), workers=2)
     with pytest.raises(RuntimeError, match="is gone"):
