@@ -15,10 +15,10 @@ demo: install
 	$(BIN)/shoptune tune demo
 
 quick: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not services and not slow'
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not services and not hosts'
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not slow'
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not hosts'
 
 test-all: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

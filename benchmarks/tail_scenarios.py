@@ -44,6 +44,6 @@ def winner(risk, aggregate, runs, seed, *, capping=False):
         return outcome_of(time if time < LIMIT else None)
 
     blocks = Blocks([str(number) for number in range(INSTANCES)], seed, "search")
-    options = {"yardstick": Aggregation(aggregate=aggregate, limit=LIMIT), "capping": capping}
+    options = {"aggregation": Aggregation(aggregate=aggregate, limit=LIMIT), "capping": capping}
     found = search(SimulatedCluster(run), SPACE, blocks, runs=runs, seed=seed, **options)
     return dict(found.ranking[0])

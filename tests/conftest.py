@@ -9,7 +9,7 @@ from pathlib import Path
 from textwrap import dedent
 
 import pytest
-from support import free_port
+from support import ROOT, free_port
 
 import shoptune
 from shoptune.tuning.distributed import cluster
@@ -28,8 +28,20 @@ def solve(params, instance, seed):
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"ray", "sql_store"} & set(item.fixturenames):
+        on_ray = "tune" in item.fixturenames and not item.get_closest_marker("in_process")
+        if on_ray or {"ray", "store", "sql_store"} & set(item.fixturenames):
             item.add_marker(pytest.mark.services)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    if not pyfuncitem.get_closest_marker("own_process") or "SHOPTUNE_OWN_PROCESS" in os.environ:
+        return None
+    command = [sys.executable, "-m", "pytest", "-q", pyfuncitem.nodeid]
+    environment = os.environ | {"SHOPTUNE_OWN_PROCESS": "1"}
+    done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return True
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -118,15 +130,26 @@ def bowl(bowl_file):
 
 
 @pytest.fixture
-def tune(ray, store, tmp_path):
-    """Run a study on the module's Ray, with `code` as its Python target if that is given."""
+def tune(request, tmp_path):
+    """Run a study, with `code` as its Python target if that is given.
+
+    It runs on the module's Ray and is logged to `store`, unless the test is marked `in_process`.
+    A test that asks for `ray` or `store` itself gets both all the same.
+    """
+    wants_services = {"ray", "store"} & set(request.fixturenames)
+    if request.node.get_closest_marker("in_process") and not wants_services:
+        usual = {"workers": 0, "tracking_uri": "none"}
+    else:
+        request.getfixturevalue("ray")
+        usual = {"tracking_uri": request.getfixturevalue("store")}
 
     def run(study, *, code=None, out="out", **options):
         if code is not None:
             (tmp_path / "target.py").write_text(dedent(code))
             python = {"python": f"{tmp_path / 'target.py'}:solve"}
             study = study | {"target": study.get("target", {}) | python}
-        options = {"tracking_uri": store, "progress": False} | options
-        return shoptune.tune(study, out=tmp_path / out, **options)
+        if "workers" in options:
+            request.getfixturevalue("ray")
+        return shoptune.tune(study, out=tmp_path / out, **usual | {"progress": False} | options)
 
     return run

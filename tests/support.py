@@ -4,9 +4,7 @@ import base64
 import csv
 import io
 import json
-import math
 import os
-import random
 import shutil
 import signal
 import socket
@@ -22,7 +20,6 @@ import psutil
 import pytest
 import requests
 from playwright.sync_api import expect, sync_playwright
-from simulated_cluster import SimulatedCluster, outcome_of, search
 
 from shoptune import Instance
 from shoptune.pipelines.storage.ledger import Ledger
@@ -43,11 +40,6 @@ def shared(*parts):
     if not (path := SHARED.joinpath(*parts)).exists():
         pytest.skip(f"the reference data ../shared/{'/'.join(parts)} is not here")
     return path
-
-
-def slow(*values):
-    """Return a case for `parametrize` that only `make test-all` runs."""
-    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def shared_table(*parts):
@@ -85,26 +77,6 @@ def leaves(runs):
 
 def space_of(forbidden=(), **parameters):
     return Space({name: Parameter(**given) for name, given in parameters.items()}, forbidden)
-
-
-def noisy_cost(cost, config, block):
-    """Return `cost(config, instance, rng)`, with noise that the run determines."""
-    return cost(config, block.instance, random.Random(f"{config.key} {block}"))
-
-
-def search_of(cost, space, blocks, **options):
-    """Search in this process. A cost of None is a failure."""
-    backend = SimulatedCluster(lambda trial: outcome_of(noisy_cost(cost, *trial.key)))
-    return search(backend, space, blocks, **options)
-
-
-def measured(cost, table, configs, blocks):
-    """Enter runs into a cost table, and return their costs with a row for each configuration."""
-    for key in ((config, block) for block in blocks for config in configs):
-        if table.is_new(key):
-            found = noisy_cost(cost, *key)
-            table.learn(key, math.inf if found is None else found)
-    return np.array([[table.costs[config][block] for block in blocks] for config in configs])
 
 
 FEATURES = ("fuzzy", "zeros", "fractions", "due", "weights", "setups", "costs", "parallel")

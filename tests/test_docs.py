@@ -66,7 +66,6 @@ def test_a_pages_examples_and_links(page, ray, store, tmp_path, monkeypatch):
         )
 
 
-@pytest.mark.slow
 @pytest.mark.services
 @pytest.mark.skipif(not shutil.which("minisat"), reason="minisat is not installed")
 def test_the_tutorial_ends_in_a_gain_that_reruns(tmp_path):

@@ -70,7 +70,6 @@ def test_export_has_a_row_for_each_mlflow_leaf(demo):
     ].data.metrics.keys()
 
 
-@pytest.mark.slow
 def test_rerun_verifies_a_folder_and_a_run_id(demo):
     """The id's store is found below the current folder."""
     assert "identical costs" in cli("rerun", "runs/demo", "--verify", cwd=demo.home).stdout
@@ -81,7 +80,6 @@ def test_rerun_verifies_a_folder_and_a_run_id(demo):
     assert [run["cost"] for run in again["results"]] == [float(row["cost"])]
 
 
-@pytest.mark.slow
 def test_the_ui_shows_the_study_its_runs_curves_and_plot(demo):
     """It opens at the printed link, and Ctrl-C stops it."""
     command = [SHOPTUNE, "ui"]

@@ -16,7 +16,7 @@ from support import SHOPTUNE, browser_page, cli, mlflow_runs, recorded, wait_unt
 from shoptune.tracker.client import open_client
 from shoptune.tracker.ui import serving
 
-pytestmark = [pytest.mark.services, pytest.mark.slow]
+pytestmark = pytest.mark.services
 
 # It stops at the test instance for as long as there is no file called go.
 CODE = """

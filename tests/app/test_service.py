@@ -50,7 +50,6 @@ def runs_of(api, study_id):
     return pd.read_csv(io.StringIO(api.ask("GET", f"/{study_id}/runs").text))
 
 
-@pytest.mark.slow
 def test_two_studies_share_the_cluster_and_survive_the_services_death(home):
     """After a restart they end as an undisturbed one does, with each run in MLflow once."""
     with service(home) as api:
@@ -91,7 +90,6 @@ def api(home):
 
 
 class TestARunningService:
-    @pytest.mark.slow
     def test_the_client_submits_a_study_with_its_files(self, api, tmp_path):
         """Its result, its report and a rerun are then to be had."""
         (tmp_path / "shop 1.txt").write_text("2 2\n1 2\n3 4\n")
@@ -120,7 +118,6 @@ class TestARunningService:
         assert requests.get(f"{api.url}/studies", auth=("", TOKEN)).status_code == 200
         assert requests.post(f"{api.url}/studies/x/cancel", auth=("", TOKEN)).status_code == 401
 
-    @pytest.mark.slow
     def test_its_documentation_opens_without_other_hosts(self, api):
         """The browser can reach nothing but the service."""
         with browser_page() as page:

@@ -12,7 +12,7 @@ import pytest
 import releases
 import typer
 from scipy.stats import gmean
-from support import leaves, mlflow_runs, service, slow
+from support import leaves, mlflow_runs, service
 
 import shoptune
 from shoptune.cli import app
@@ -90,17 +90,18 @@ def test_sync_gives_a_stored_study_its_ranks_and_views(release, name):
         new, corrected = after[run_id], run_id == place.run_id
         assert old.params == new.params
         assert old.metrics.keys() <= new.metrics.keys()
-        # A failed run now counts in the mean as the report says that it does.
-        kept = {
-            k: v for k, v in old.metrics.items() if k != "mean_cost" or not new.metrics["failed"]
-        }
+        # A failed run now counts in the mean as the report says that it does, and the finalists
+        # come first.
+        restated = {"rank", "mean_cost"} if new.metrics.get("failed") else {"rank"}
+        kept = {k: v for k, v in old.metrics.items() if k not in restated}
         assert corrected or kept == pytest.approx({k: new.metrics[k] for k in kept})
         assert {key for key, _ in old.tags.items() - new.tags.items()} <= {"mlflow.note.content"}
 
     ranked = {run.metrics["rank"]: id_ for id_, run in after.items() if "rank" in run.metrics}
     assert sorted(ranked) == list(range(1, len(ranked) + 1))
     assert after[ranked[1]].tags["shoptune.role"] == "best"
-    assert after[place.run_id].tags.get("shoptune.best", ranked[1]).startswith(ranked[1])
+    finalists = after[place.run_id].tags.get("shoptune.best", ranked[1]).split(",")
+    assert finalists == [ranked[rank] for rank in range(1, len(finalists) + 1)]
     assert after[place.run_id].tags["state"] == ("stopped" if name == "interrupted" else "finished")
     views = open_client(store).get_experiment("1").tags
     assert f"mlflow.sharedViewState.leaderboard-{place.run_id[-12:]}" in views
@@ -143,7 +144,7 @@ def swarm_has_a_new_parameter(monkeypatch):
     monkeypatch.setitem(ALGORITHMS, "pso", replace(swarm, parameters=parameters))
 
 
-@pytest.mark.parametrize("solver", ["as released", slow("with a new parameter")])
+@pytest.mark.parametrize("solver", ["as released", "with a new parameter"])
 def test_a_study_interrupted_in_mid_search_resumes(ray, release, solver, request):
     """A parameter that its solver has gained since is not tuned, and is no reason to refuse."""
     if solver != "as released":
@@ -172,7 +173,6 @@ def test_a_solver_that_was_mended_since_runs_as_it_did(ray, release, capsys):
     assert ("duplicates=allowed" in printed) == (release == "524de6b")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("release_name", releases.RELEASES)
 def test_studies_outlive_a_change_of_presets_and_ready_made_files(
     ray, release_name, tmp_path, monkeypatch, capsys
@@ -198,7 +198,6 @@ def test_a_new_parameter_that_the_user_lists_is_a_change(release, swarm_has_a_ne
 
 
 @pytest.mark.services
-@pytest.mark.slow
 def test_a_service_carries_on_in_its_folder(release, tmp_path):
     """Its routes and their answers' keys are all there, and unfinished studies finish."""
     shutil.rmtree("runs")

@@ -71,7 +71,6 @@ def test_with_every_feature_it_is_a_bound_for_all_orders(seed):
         )
 
 
-@pytest.mark.slow
 def test_waiting_lowers_earliness():
     """No decoder waits, so the exact value lies below the heuristics' best."""
     instance = Instance(processing=[[2], [3]], due=[10, 20])
@@ -139,7 +138,6 @@ def test_the_th_sweep_is_optimal_at_every_setting():
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.slow
 def test_the_three_goals_of_jafari_2012(seed):
     """Two of them pull one quantity both ways, so λ cannot pass 0.5; each maximum is bounded."""
     instance, every = brute_force(seed, "fuzzy")

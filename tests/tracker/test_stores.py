@@ -153,7 +153,6 @@ def test_figures_that_a_later_result_lacks_do_not_stay(tune, bowl, store, tmp_pa
     assert (metrics["gain"], math.isnan(metrics["gain_low"])) == (1, True)
 
 
-@pytest.mark.slow
 def test_a_server_that_is_down_delays_only_the_sync(tune, bowl, store, caplog):
     """`sync` catches up once it is back, and a second one adds nothing."""
     port = free_port()
@@ -174,7 +173,6 @@ def test_a_server_that_is_down_delays_only_the_sync(tune, bowl, store, caplog):
 
 
 @pytest.mark.services
-@pytest.mark.slow
 def test_mlflow_run_tunes_and_reruns(bowl, store, tmp_path):
     """The run that MLflow makes becomes the study's own."""
     (tmp_path / "s.yaml").write_text(as_yaml(bowl | SMALL))

@@ -108,7 +108,7 @@ def connected(
                 stack.enter_context(ray_messages.diverted())
                 ray_token.forget()
                 stack.callback(ray_token.forget)
-                with _sigterm_kept():
+                with _sigterm_kept(), _breakpoints_kept():
                     if address is None:
                         _start_local(ray, stack, *wanted[1:])
                     else:
@@ -254,6 +254,18 @@ def _sigterm_kept() -> Iterator[None]:
     finally:
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, handler)
+
+
+@contextmanager
+def _breakpoints_kept() -> Iterator[None]:
+    """Ray sends `breakpoint()` to its own debugger, also in the programs that we start later."""
+    hook = os.environ.get("PYTHONBREAKPOINT")
+    try:
+        yield
+    finally:
+        os.environ.pop("PYTHONBREAKPOINT", None)
+        if hook is not None:
+            os.environ["PYTHONBREAKPOINT"] = hook
 
 
 @contextmanager

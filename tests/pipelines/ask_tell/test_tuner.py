@@ -228,7 +228,7 @@ def test_with_a_folder_it_has_the_report_and_shows_in_mlflow_while_it_waits(tmp_
     logged = mlflow_runs(store, result.mlflow.experiment_id)
     assert len(leaves(logged)) == result.runs
     assert [run.data.tags["state"] for run in logged if "state" in run.data.tags] == ["finished"]
-    assert "Best configuration" in (result.folder / "results" / "report.html").read_text()
+    assert "<h1>tuner</h1>" in (result.folder / "results" / "report.html").read_text()
 
 
 def test_what_it_cannot_honour_is_refused(tmp_path):

@@ -23,8 +23,8 @@ def here(tmp_path):
     return lambda target, **more: shoptune.tune(DESIGN | {"target": target}, **options | more)
 
 
-def test_a_debugger_stops_in_the_target_and_nothing_heavy_is_imported(tmp_path):
-    """Quitting the debugger stops the study, and blames no configuration."""
+def test_a_debugger_stops_in_the_target_and_nothing_heavy_is_imported(ray, tmp_path):
+    """Quitting it blames no configuration. That we have started a Ray makes no difference."""
     (tmp_path / "program.py").write_text(f"""if True:
         import sys, shoptune
 

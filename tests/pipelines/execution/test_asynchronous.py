@@ -28,7 +28,6 @@ STUDY = {
 }
 
 
-@pytest.mark.slow
 def test_a_killed_study_resumes_with_all_its_runs_and_choices(tmp_path, store):
     """It is killed in the search, when the design has not been analysed yet."""
     (tmp_path / "target.py").write_text(CODE)
@@ -68,7 +67,6 @@ def test_confirm_tests_the_winner_although_it_began_before_that_was_known(tune, 
     assert outputs["confirm"]["finalists"][0] == outputs["search"]["ranking"][0]
 
 
-@pytest.mark.slow
 def test_no_stage_waits_for_the_slowest_run_of_the_one_before(tune, tmp_path):
     """One run of the design goes on until `confirm` has begun."""
     code = f"""

@@ -61,7 +61,6 @@ def undisturbed(tmp_path_factory):
     return run_here(write_study(tmp_path_factory.mktemp("calm")), "out")
 
 
-@pytest.mark.slow
 def test_a_killed_or_interrupted_study_resumes_exactly(undisturbed, tmp_path, store):
     """No recorded run is made again, MLflow gets no duplicate, and no process is left."""
     command = [
@@ -112,7 +111,6 @@ def test_a_killed_or_interrupted_study_resumes_exactly(undisturbed, tmp_path, st
     assert (len(runs), len(leaves(runs))) == (len(calm), undisturbed.runs)
 
 
-@pytest.mark.slow
 def test_a_cluster_gains_and_loses_a_node_in_mid_study(undisturbed, tmp_path, store):
     """The new node gets the files, works and sends files back; its death changes no result."""
     study, out = (
@@ -176,7 +174,6 @@ def test_a_time_limit_ends_the_runs_children_and_a_killed_worker_fails_one_run(t
     assert not survivors(tmp_path)
 
 
-@pytest.mark.slow
 def test_a_node_that_goes_down_piece_by_piece_fails_no_run(tune, tmp_path):
     """The run's process dies first, and then its actor and three idle ones."""
     code = f"""
@@ -209,7 +206,6 @@ def test_a_node_that_goes_down_piece_by_piece_fails_no_run(tune, tmp_path):
     assert killer.returncode == 0
 
 
-@pytest.mark.slow
 def test_a_full_disk_is_named_and_the_ledger_still_opens(
     ray, undisturbed, tmp_path, store, monkeypatch
 ):

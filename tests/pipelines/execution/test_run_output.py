@@ -90,7 +90,6 @@ def test_a_command_that_hangs_or_dies_keeps_all_the_same(tune, tmp_path):
     assert subprocess.check_output([*words, tmp_path], text=True) == found[0].log.stdout
 
 
-@pytest.mark.slow
 def test_the_call_of_a_built_in_solver_gives_the_same_cost(tune):
     """It has the study's budget and objective, and the configuration."""
     target = {"solver": "pso", "evaluations": 70, "objective": "mean_completion"}
@@ -155,7 +154,6 @@ def test_what_a_run_does_to_its_process_harms_no_later_one(tune, mischief):
     assert not result.failed
 
 
-@pytest.mark.slow
 def test_control_characters_reach_neither_a_terminal_nor_a_table(tune):
     """Colours are dropped, and the rest is marked."""
     code = r"""

@@ -13,7 +13,7 @@ from support import SHOPTUNE, leaves, mlflow_runs, recorded, timeless, wait_unti
 import shoptune
 from shoptune.pipelines.storage.ledger import Ledger
 
-pytestmark = [pytest.mark.services, pytest.mark.slow]
+pytestmark = [pytest.mark.services, pytest.mark.hosts]
 
 CODE = """
 import os, random, time

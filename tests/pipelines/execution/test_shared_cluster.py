@@ -82,7 +82,6 @@ def latest_workers(out, count=20):
     return {run.outcome.metrics["worker"] for run in latest}
 
 
-@pytest.mark.slow
 def test_waiting_work_is_demand_until_it_is_done(start, tmp_path, monkeypatch):
     """While the last run goes on, the demand falls to nothing and the idle worker is let go."""
     import ray
@@ -103,7 +102,6 @@ def test_waiting_work_is_demand_until_it_is_done(start, tmp_path, monkeypatch):
     assert not held.done()
 
 
-@pytest.mark.slow
 def test_a_study_with_few_workers_leaves_the_rest_to_another(start, tmp_path):
     """The cluster holds four of these runs at once."""
     start("modest", 1500, {"cpus": 0.5}, workers=1)
@@ -112,7 +110,6 @@ def test_a_study_with_few_workers_leaves_the_rest_to_another(start, tmp_path):
     wait_until(lambda: len(latest_workers(tmp_path / "greedy")) == 3, 40)
 
 
-@pytest.mark.slow
 def test_a_study_waits_for_its_node_without_a_share_and_sends_it_the_files(
     start, nodes, tmp_path, caplog
 ):

@@ -80,7 +80,7 @@ def tune_and_requeue(network, folder):
     shutil.copy(home / "places", folder)
 
 
-@pytest.mark.slow
+@pytest.mark.hosts
 def test_a_requeued_job_resumes_its_study(tmp_path):
     """Both nodes make runs, before and after, and the result is a local study's."""
     if not all(map(shutil.which, ("slurmctld", "slurmd", "sbatch", "munged"))):

@@ -5,6 +5,8 @@ import pytest
 from shoptune.pipelines.inputs.loader import read_study
 from shoptune.pipelines.study import Study
 
+pytestmark = pytest.mark.in_process
+
 PARAMETERS = {
     "effort": {"type": "ordinal", "choices": ["low", "medium", "high"]},
     "care": {"type": "ordinal", "choices": ["low", "medium", "high"]},

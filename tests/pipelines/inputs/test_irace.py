@@ -15,6 +15,8 @@ from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets.irace_output import outcome_of
 from shoptune.tuning.space.expressions import Expression
 
+pytestmark = pytest.mark.in_process
+
 PARAMETERS = r"""
 # name    switch     type   domain                    condition
 algo.kind "--"       c      (fast, "a, b", "", 2.0)   # a comment, with a "quote
@@ -90,7 +92,7 @@ def test_the_runner_is_called_as_irace_calls_it(tune, tmp_path, caplog):
     assert (rows.part.notna() == ((rows.level != "low") | (rows["algo.kind"] == "fast"))).all()
     assert not ((rows.part > rows.n / 2) | ((rows.n > 50) & (rows.level == "low"))).any()
     assert {"algo.kind", "n", "level", "fixed"} <= result.best.keys()
-    assert shoptune.rerun(result.folder, progress=False).identical
+    assert shoptune.rerun(result.folder, workers=0, progress=False).identical
 
 
 def test_both_dialects_give_the_same_space(tmp_path):
@@ -107,7 +109,6 @@ def test_both_dialects_give_the_same_space(tmp_path):
     assert four.parameters["algo.kind"].choices == ("fast", "a, b", "", "2.0")
 
 
-@pytest.mark.slow
 def test_a_launcher_a_command_line_capping_and_a_time_budget(tune, tmp_path):
     """The runner gets a bound below boundMax once there are leaders, and `Inf` rejects."""
     lines = f"""
@@ -174,7 +175,6 @@ def test_a_penalty_that_the_runner_prints_stays(tune, tmp_path):
 
 
 @pytest.mark.parametrize(("digits", "form"), [("", r"\d+"), ("boundDigits = 1", r"\d+(\.\d)?")])
-@pytest.mark.slow
 def test_bounds_are_rounded_up_to_their_digits(tune, tmp_path, digits, form):
     """With maxTime and boundMax, irace 4 caps without being asked."""
     lines = f"maxTime = 9000\nboundMax = 50\n{digits}"
@@ -198,8 +198,7 @@ def test_a_rejected_configuration_cannot_win(tune, tmp_path):
     assert tune(path).best == {"x": "1000"}
 
 
-@pytest.mark.slow
-def test_calls_with_the_same_ids_never_overlap(tune, tmp_path):
+def test_calls_with_the_same_ids_never_overlap(tune, ray, tmp_path):
     """The runner fails if they do. Nine in ten runs of `confirm` wait beside a twin."""
     path = scenario(tmp_path / "s", 'parallel = 2\ntestInstancesDir = "Instances"', 'x "" i (1, 9)')
     (path.parent / "target-runner").write_text(
@@ -208,7 +207,7 @@ def test_calls_with_the_same_ids_never_overlap(tune, tmp_path):
     assert tune(path, runs=20).failed == 0
 
 
-def test_an_evaluator_scores_each_run_among_its_rivals(tune, tmp_path):
+def test_an_evaluator_scores_each_run_among_its_rivals(tune, ray, tmp_path):
     """It needs the files of them all, and removes them after the last, as irace's example does."""
     lines = 'targetEvaluator = "./score"\nparallel = 2\ntestInstancesDir = "Instances"'
     path = scenario(tmp_path / "s", lines, 'x "" i (1, 30)')

@@ -6,7 +6,6 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import slow
 
 from shoptune.pipelines.inputs.irace.keys import KNOWN
 
@@ -64,10 +63,9 @@ def calls(folder, *, aclib):
 
 @pytest.mark.parametrize(
     "lines",
-    [slow(""), 'boundMax = 7; targetRunnerLauncher = "/bin/sh"', slow("aclib = 1; boundMax = 7")],
+    ["", 'boundMax = 7; targetRunnerLauncher = "/bin/sh"', "aclib = 1; boundMax = 7"],
     ids=["plain", "launcher and bound", "aclib"],
 )
-@pytest.mark.slow
 def test_we_make_the_calls_that_irace_makes(lines, tune, tmp_path):
     """The space is so small that both try every configuration, and every instance."""
     aclib = "aclib" in lines

@@ -8,7 +8,7 @@ from itertools import combinations
 import ConfigSpace as Cs
 import numpy as np
 import pytest
-from support import ROOT, SHARED, shared, shared_table, slow
+from support import ROOT, SHARED, shared, shared_table
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.loader import read_study
@@ -18,6 +18,8 @@ from shoptune.pipelines.targets.result_line import read_result
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
+
+pytestmark = pytest.mark.in_process
 
 PUBLIC = sorted(path.name for path in (SHARED / "pcs").glob("*.pcs")) or ["none.pcs"]
 EXAMPLE = ROOT / "examples" / "smac"
@@ -47,7 +49,6 @@ def assert_same_space(ours, theirs, samples=30):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-@pytest.mark.slow
 def test_a_public_space_reads_as_in_config_space(name, tmp_path):
     """So does the JSON that ConfigSpace writes of it."""
     (row,) = (row for row in shared_table("pcs", "index.csv") if row["file"] == name)
@@ -71,8 +72,7 @@ def test_the_search_knows_which_parameters_of_a_public_space_are_on(name):
         assert config is None or [n in config for n in encoder.names] == (masked >= 0).tolist()
 
 
-@pytest.mark.parametrize("name", [each if each == "lpg.pcs" else slow(each) for each in PUBLIC])
-@pytest.mark.slow
+@pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_space_is_tuned(name, tune):
     """ConfigSpace accepts the winner."""
     (row,) = (row for row in shared_table("pcs", "index.csv") if row["file"] == name)

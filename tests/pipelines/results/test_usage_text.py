@@ -15,7 +15,7 @@ def study(*, workers=40, share=0.3, seconds=600, seconds_a_run=2, stage="search"
         "runs": round(busy / seconds_a_run),
         "stages": [stage],
         "asynchronous": False,
-        "origin": None,
+        "reused": 0,
     }
     return SimpleNamespace(**facts | more)
 

@@ -7,6 +7,8 @@ from support import mlflow_runs
 
 import shoptune
 
+pytestmark = pytest.mark.in_process
+
 TESTS = [f"t{number}" for number in range(12)]
 MODES = {
     "name": "modes",
@@ -177,7 +179,6 @@ def test_a_confirm_without_a_good_run_gives_no_figures(tune):
     assert "Gain" not in result.summary()
 
 
-@pytest.mark.slow
 def test_a_wide_study_names_first_what_it_changed_from_its_baseline(tune):
     """No array holds so many parameters, so there is no design. One of them is worth 25%."""
     code = """
@@ -279,7 +280,7 @@ def test_all_gains_have_one_baseline_and_a_better_runner_up_is_named(tune):
     assert re.search(r"runner-up config \d did better .* It is mode=second", result.summary())
 
 
-def test_a_run_without_a_finite_objective_has_failed_and_fails_again(tune):
+def test_a_run_without_a_finite_objective_has_failed_and_fails_again(tune, store):
     code = """
         def solve(params, seed):
             x = params["x"]

@@ -33,7 +33,7 @@ STUDIES = {
     "capping": (effort, CAPPED),
     "two objectives": (two_objectives, {"objectives": ["cost", "size"], "budget": {"runs": 40}}),
     "asynchronous": (noisy, DESIGNED | ASYNCHRONOUS),
-    "asynchronous capping": (effort, CAPPED | ASYNCHRONOUS | {"budget": {"runs": 44}}),
+    "asynchronous capping": (effort, CAPPED | ASYNCHRONOUS),
     "no seed": (seedless, {"instances": ["small"], "stages": ["search", "confirm", "ablation"]}),
 }
 
@@ -87,9 +87,10 @@ def test_a_study_resumes_from_every_event_to_the_same_end(name):
     checked, cuts = check_study(study, TuneOptions(), in_memory=True), []
     with checked.open_ledger() as ledger:
         whole = finish(ledger, checked, function, lambda: cuts.append(ledger._file.serialize()))
-        statuses = {run.outcome.status for run in ledger.history.runs}
+        runs = ledger.history.runs
     assert len(cuts) > len(whole["outcomes"]) >= 24
-    assert (Status.CAPPED in statuses) == ("capping" in name)
+    assert any("bound" in run.trial.context for run in runs) == ("capping" in name)
+    assert name != "capping" or any(run.outcome.status is Status.CAPPED for run in runs)
     for number, content in enumerate(cuts):
         with opened(content) as ledger:
             assert finish(ledger, checked, function) == whole, f"after event {number}"

@@ -88,7 +88,6 @@ def test_a_copied_project_with_an_odd_name_keeps_to_itself(original, tmp_path):
     assert (contents(original), list(tmp_path.iterdir())) == (before, [copy])
 
 
-@pytest.mark.slow
 def test_copies_that_go_separate_ways_share_a_store(original, folder, store, tmp_path):
     """The copy is on another machine, as it were: the first folder is out of its sight."""
     shutil.rmtree(folder / "reruns")
@@ -150,7 +149,6 @@ def test_an_embedded_store_of_another_mlflow_opens_again(folder, fate, caplog):
     assert (same_ids, "mlflow.old1.db" in caplog.text) == (fate == "upgraded", fate == "rebuilt")
 
 
-@pytest.mark.slow
 def test_a_read_only_folder_is_read_and_synced_elsewhere(folder, store, tmp_path):
     """Root may write anywhere, so the folder is mounted read-only."""
     shutil.rmtree(folder / "reruns")

@@ -64,7 +64,6 @@ def test_a_study_is_refused_before_any_run_unless_one_host_is_promised(
     assert mode_of(tune(STUDY, code=CODE).folder / "ledger.db") == "delete"
 
 
-@pytest.mark.slow
 def test_a_study_from_a_local_disk_goes_on_beside_a_slow_reader(mount, tune, tmp_path):
     """A reader who is working through the runs holds no lock."""
     ledger_file = tune(STUDY, code=CODE, runs=3000).folder / "ledger.db"

@@ -15,6 +15,8 @@ from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.cost_pattern import CostPattern
 
+pytestmark = pytest.mark.in_process
+
 needs_minisat = pytest.mark.skipif(not shutil.which("minisat"), reason="minisat is not installed")
 MINISAT = ROOT / "examples" / "minisat" / "study.yaml"
 BURN = f"{sys.executable} -S -c 'import time\nwhile time.process_time() < SECONDS: pass'"
@@ -112,7 +114,7 @@ def test_a_value_reaches_a_command_as_what_it_is(tune, tmp_path):
 
 
 @pytest.mark.parametrize("cpus", [1, 2])
-def test_a_run_gets_the_threads_that_the_plan_names(tune, cpus, capsys):
+def test_a_run_gets_the_threads_that_the_plan_names(tune, ray, cpus, capsys):
     if "OMP_NUM_THREADS" in os.environ:
         pytest.skip("OMP_NUM_THREADS is set, and so was not left to Ray")
     study = {
@@ -190,7 +192,7 @@ def test_an_effort_is_capped_and_repeats_exactly(tune, tmp_path):
     assert rows.query("status == 'capped'").eval("cost <= 100 * x and cost < 8000").all()
     assert rows.query("status == 'timeout'").eval("x >= 80").all()
     assert (result.best, result.to_dict()["repeatable"]) == ({"x": 1}, True)
-    assert shoptune.rerun(result.folder, progress=False).identical
+    assert shoptune.rerun(result.folder, workers=0, progress=False).identical
 
 
 @pytest.mark.parametrize(

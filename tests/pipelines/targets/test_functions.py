@@ -27,7 +27,6 @@ QUICK = {"confirm.seeds": 2, "confirm.finalists": 1}
 
 
 @pytest.mark.services
-@pytest.mark.slow
 def test_a_scikit_learn_model_is_tuned_in_a_notebook(tmp_path):
     """Its result is a table, its rerun exact, and nothing is left when the kernel has ended."""
     notebook = nbformat.read(ROOT / "examples" / "notebook" / "decision_tree.ipynb", 4)
@@ -50,7 +49,6 @@ def test_a_scikit_learn_model_is_tuned_in_a_notebook(tmp_path):
 
 
 @pytest.mark.services
-@pytest.mark.slow
 def test_a_script_without_a_guard_may_name_itself(tmp_path):
     """Its code runs once, and its neighbours are watched, and have the values that it gave them."""
     (tmp_path / "lib").mkdir()
@@ -79,7 +77,6 @@ def test_a_script_without_a_guard_may_name_itself(tmp_path):
     assert "the function, or data that it uses, has changed" in refusal
 
 
-@pytest.mark.slow
 def test_a_file_that_starts_a_study_when_imported_is_told_of_the_guard(tune):
     """It is not the running program, so its function cannot be taken from memory."""
     code = "import shoptune\ndef solve(*_): return 1\nshoptune.tune('demo')"
@@ -135,7 +132,6 @@ def test_a_module_that_was_edited_and_not_reloaded_earns_a_warning(tmp_path, mon
         assert ("has changed since it was imported" in caplog.text) == warns
 
 
-@pytest.mark.slow
 def test_an_edited_cell_starts_a_new_study(ray, store, tmp_path, monkeypatch):
     """The old cell finds its own again."""
     monkeypatch.chdir(tmp_path)
@@ -304,7 +300,6 @@ print(Fingerprints().of(f))
 """
 
 
-@pytest.mark.slow
 def test_the_digest_follows_code_and_data_and_nothing_else():
     """Each is taken in a process of its own, with another order in its sets."""
     usual = {"before": "", "cell": 2, "factor": 2, "depth": 1}

@@ -6,7 +6,7 @@ import sys
 import optuna
 import pandas as pd
 import pytest
-from support import ROOT, cli, slow
+from support import ROOT, cli
 
 import shoptune
 from shoptune.pipelines.targets import parse_target
@@ -24,10 +24,9 @@ def grid(**choices):
     "example",
     [
         "python/study.yaml",
-        *map(slow, ["command/study.yaml", "irace/scenario.txt", "smac/scenario.txt"]),
+        *["command/study.yaml", "irace/scenario.txt", "smac/scenario.txt"],
     ],
 )
-@pytest.mark.slow
 def test_the_examples_beat_their_defaults(tune, example):
     """They run as they are."""
     result = tune(ROOT / "examples" / example, runs=100, workers=2)
@@ -133,7 +132,6 @@ def test_if_the_first_runs_all_fail_the_study_stops_and_can_start_again(tune):
         tune(SEARCH, code="def solve(params, *_): return -params['x']")
 
 
-@pytest.mark.slow
 def test_a_deterministic_target_runs_once_on_an_instance(tune, bowl):
     """That holds across all stages; and the study exports to Optuna."""
     result = tune(bowl | {"instances": ["small", "large"]}, changes={"target.deterministic": True})
@@ -148,7 +146,6 @@ def test_a_deterministic_target_runs_once_on_an_instance(tune, bowl):
 
 
 @pytest.mark.parametrize("budget", [{"target_seconds": 100}, {"seconds": 2}])
-@pytest.mark.slow
 def test_a_budget_in_time(tune, budget):
     """The summed time is the one that the target reports, and the summary warns of the clock."""
     code = """

@@ -27,7 +27,6 @@ def test_solvers_are_compared_at_one_budget_on_shared_blocks(ray, store, tmp_pat
     assert all(word in result.summary() for word in ("ANOVA", "Friedman", "Holm"))
 
 
-@pytest.mark.slow
 def test_fronts_are_scored_against_points_fixed_for_each_instance(tune):
     """The comparison adds the quality metric, and a rerun gets the same hypervolumes."""
     small = {"target.evaluations": 1500, "target.reference_evaluations": 3000, "compare.seeds": 3}
@@ -61,7 +60,6 @@ def test_a_tuned_rule_parameter_cannot_move_the_aggregation(tune):
     assert rows.cost.tolist() == pytest.approx((1 - rows.satisfaction / 1.01).tolist(), abs=1e-3)
 
 
-@pytest.mark.slow
 def test_rpd_is_measured_from_the_optimum_or_from_a_long_run(tune):
     """Only the instance without an optimum needs reference runs."""
     study = {

@@ -5,6 +5,8 @@ import pytest
 import shoptune
 from shoptune.tracker.client import open_client
 
+pytestmark = pytest.mark.in_process
+
 CODE = """
 import random
 def solve(params, instance, seed):
@@ -25,7 +27,7 @@ def with_(**parameters):
     return STUDY | {"parameters": STUDY["parameters"] | parameters}
 
 
-def test_a_wider_range_reuses_all_tuning_runs_for_free(tune):
+def test_a_wider_range_reuses_all_tuning_runs_for_free(tune, store):
     """The new study has seeds of its own, resumes without the old one, and counts its look."""
     old = tune(STUDY, code=CODE, out="old")
     wider = with_(x=X | {"range": [0, 2]})
@@ -46,7 +48,6 @@ def test_a_wider_range_reuses_all_tuning_runs_for_free(tune):
         tune(wider, code=CODE, out="old", start_from=old.folder)
 
 
-@pytest.mark.slow
 def test_only_valid_runs_are_reused(tune):
     """Otherwise the search still begins with the old winner."""
     old = tune(STUDY, code=CODE, out="old")
@@ -73,7 +74,6 @@ def test_only_valid_runs_are_reused(tune):
     assert (edited.reused, "target.py has changed" in edited.summary()) == (0, True)
 
 
-@pytest.mark.slow
 def test_a_harmless_edit_is_accepted_and_recorded(tune, store):
     """One that changes what a cost means is not."""
     first = tune(STUDY, code=CODE)

@@ -17,6 +17,8 @@ from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.study import Study
 
+pytestmark = pytest.mark.in_process
+
 TEXT = """\
 # Mine.
 target: {command: "sh solver.sh {x} {seed}"}

@@ -121,7 +121,6 @@ def test_on_pure_noise_no_gain_is_claimed(tune, bowl):
     assert "fresh seeds" in noise.summary()
 
 
-@pytest.mark.slow
 def test_goals_are_estimated_once_for_each_instance(tune):
     """The paper's study runs its L16 at a small budget, measured against fixed goals."""
     small = {"target.evaluations": 300, "target.reference_runs": 3, "confirm.seeds": 2}

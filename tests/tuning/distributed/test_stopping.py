@@ -73,7 +73,6 @@ def assert_stopped(driver, folder):
     assert "Traceback" not in said
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_to_the_group_stops_the_study(stop, tmp_path):
     """It comes twice, as under `timeout`."""
@@ -104,7 +103,6 @@ def test_sigterm_to_every_process_fails_no_run(tmp_path):
     assert set(shoptune.export(tmp_path / "out").status) == {"ok"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("part", ["gcs_server", "raylet/raylet"])
 def test_a_ray_that_dies_is_an_error(part, tmp_path):
     with study(tmp_path) as driver:
@@ -121,7 +119,6 @@ def test_a_driver_that_is_killed_while_ray_starts_leaves_nothing(tmp_path):
         driver.kill()
 
 
-@pytest.mark.slow
 def test_sigterm_while_ray_starts_stops_the_study(tmp_path):
     with study(tmp_path) as driver:
         wait_until(lambda: named(driver, "gcs_server"))

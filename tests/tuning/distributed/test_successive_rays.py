@@ -75,6 +75,7 @@ def test_a_local_ray_takes_the_users_token(monkeypatch, tmp_path):
     assert ray_token.for_local_ray() == "given"
 
 
+@pytest.mark.own_process  # a minute after its head has died, Ray may end the program
 def test_a_full_memory_stops_no_local_study_but_a_dead_head_does(monkeypatch, tmp_path, store):
     """The study after that gets a new Ray."""
 
@@ -97,7 +98,7 @@ def test_a_full_memory_stops_no_local_study_but_a_dead_head_does(monkeypatch, tm
         assert len(ray.nodes()) == 1
 
 
-@pytest.mark.slow
+@pytest.mark.own_process  # a minute after its head has died, Ray may end the program
 def test_a_cluster_whose_head_dies_says_so(monkeypatch, tmp_path, store):
     monkeypatch.setenv("RAY_AUTH_TOKEN", "the-teams")
     with teams_cluster() as address:
@@ -112,7 +113,6 @@ def test_a_cluster_whose_head_dies_says_so(monkeypatch, tmp_path, store):
             tune(fatal, tmp_path / "out", store, address=address)
 
 
-@pytest.mark.slow
 def test_a_cluster_that_is_short_of_memory_says_so(monkeypatch, tmp_path, store):
     monkeypatch.setenv("RAY_AUTH_TOKEN", "the-teams")
     short = pytest.raises(RuntimeError, match="a node is short of memory")

@@ -6,8 +6,9 @@ from statistics import mean, median
 
 import optuna
 import pytest
+from searching import search_of
 from simulated_cluster import outcome_of, race_step
-from support import search_of, space_of
+from support import space_of
 
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.scheduler import Scheduler
@@ -49,7 +50,6 @@ def distance_to(corner):
     [("tpe", None), ("cmaes", None), ("nsgaii", SMALL_POPULATION), ("nsgaiii", SMALL_POPULATION)],
 )
 @pytest.mark.parametrize("corner", [0.1, 0.9])
-@pytest.mark.slow
 def test_a_sampler_follows_the_results(sampler, options, corner):
     """Of random draws, half would be further than 0.4 from the best."""
     cost = distance_to(corner)

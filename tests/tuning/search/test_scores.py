@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from support import search_of, space_of
+from searching import search_of
+from support import space_of
 
 from shoptune.tuning.evaluation.aggregation import Aggregation, numbered
 from shoptune.tuning.evaluation.blocks import Blocks

@@ -5,7 +5,8 @@ from collections import Counter
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
-from support import measured, search_of, space_of
+from searching import measured, search_of
+from support import space_of
 
 from shoptune.tuning.evaluation.blocks import Block, Blocks
 from shoptune.tuning.evaluation.cost_table import Costs, CostTable

@@ -4,7 +4,8 @@ import random
 from collections import Counter
 
 import pytest
-from support import search_of, space_of
+from searching import search_of
+from support import space_of
 
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable

@@ -5,7 +5,8 @@ import random
 from statistics import median
 
 import pytest
-from support import measured, search_of, space_of
+from searching import measured, search_of
+from support import space_of
 
 from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Blocks
@@ -45,7 +46,6 @@ def noisy(truth, deviation=0.05):
 
 
 @pytest.mark.parametrize("seed", [1, 2])
-@pytest.mark.slow
 def test_among_sixty_parameters_little_but_the_three_that_matter_is_changed(seed):
     """The others have their defaults to the last digit, and every finalist has run."""
     space = wide(57, a=SWITCH, b=SWITCH, x=NUMBER)
@@ -132,7 +132,6 @@ def test_a_change_that_only_prevents_crashes_stays():
 
 
 @pytest.mark.parametrize(("size", "runs"), [(3, 40), (10, 60), (10, 200), (40, 200)])
-@pytest.mark.slow
 def test_on_pure_noise_no_parameter_is_said_to_matter(size, runs):
     for seed in range(3):
         *_, surrogate = searched(wide(size), noisy(lambda _: 1, 0.3), runs, seed)
@@ -171,7 +170,6 @@ def test_a_change_is_worth_what_it_was_planted_with(cost_of, aggregation, unit, 
     assert truth / 2 < worth["low"] < truth < worth["high"] < 2 * truth
 
 
-@pytest.mark.slow
 def test_under_mean_a_change_that_prevents_rare_disasters_is_worth_their_cost():
     """It is worth 400%, and by the geometric mean 84%. One search sees too few to say that well."""
 
@@ -193,7 +191,6 @@ def test_a_change_that_every_later_round_shares_keeps_its_worth(seed):
     assert len(worth) <= 10
 
 
-@pytest.mark.slow
 def test_beside_one_large_effect_idle_parameters_are_neither_named_nor_kept():
     """The target also crashes unless a second switch is on, which one search in eight misses."""
     space = wide(12, a=SWITCH, safe=SWITCH)

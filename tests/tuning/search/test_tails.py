@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from support import search_of
+from searching import search_of
 from tail_scenarios import RISKS, SPACE, winner
 
 from shoptune.tuning.evaluation.aggregation import Aggregation
@@ -25,7 +25,6 @@ RARE, _, ON_INSTANCES, TIMEOUTS, WORTH_IT = RISKS
         (WORTH_IT, "mean", True, "risky"),
     ],
 )
-@pytest.mark.slow
 def test_a_quick_mode_that_is_sometimes_terrible_wins_only_if_the_aggregation_says_so(
     risk, aggregate, capping, mode
 ):

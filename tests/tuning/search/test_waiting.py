@@ -4,8 +4,9 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from searching import noisy_cost
 from simulated_cluster import SimulatedCluster, outcome_of, race_step, search
-from support import noisy_cost, space_of
+from support import space_of
 
 from shoptune.tuning.core.events import Asked, Told
 from shoptune.tuning.core.history import History
@@ -45,7 +46,6 @@ def bowl(config, rng):
     return 1 + (config["x"] - 0.3) ** 2 + rng.gauss(0, 0.02), rng.lognormvariate(0, 1)
 
 
-@pytest.mark.slow
 def test_it_keeps_forty_workers_busy_where_rounds_in_order_do_not():
     """Both find the optimum."""
     best, cluster = searched(bowl, runs=2000)
@@ -66,7 +66,6 @@ def test_the_default_has_more_rounds_under_way_for_a_larger_budget(runs, overlap
     assert len(list(iter(lambda: scheduler.ask(Room()), []))) == rounds
 
 
-@pytest.mark.slow
 def test_rounds_widen_with_the_cluster():
     """The width that the study gives is the least."""
     widths = [

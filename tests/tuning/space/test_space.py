@@ -1,7 +1,8 @@
 import random
 
 import pytest
-from support import search_of, space_of
+from searching import search_of
+from support import space_of
 
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.space.expressions import Expression

@@ -5,7 +5,8 @@ from itertools import combinations
 import numpy as np
 import optuna
 import pytest
-from support import measured, shared_table, space_of
+from searching import measured
+from support import shared_table, space_of
 
 from shoptune import TaguchiSampler
 from shoptune.tuning.evaluation.aggregation import Aggregation
