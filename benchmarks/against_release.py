@@ -19,7 +19,9 @@ TURNS = 3
 if __name__ == "__main__":
     pythons = (sys.executable, sys.argv[1])
     for name, (measure, *study) in CASES.items():
-        pairs = [[ours(*study, python=each)[measure] for each in pythons] for _ in range(TURNS)]
-        own, release = (median(column) for column in zip(*pairs, strict=True))
-        ratios = ", ".join(f"{a / b:.2f}" for a, b in pairs)
-        print(f"{name}, {measure}: {own:.4g} against {release:.4g}; ratios {ratios}", flush=True)
+        turns = [[ours(*study, python=each) for each in pythons] for _ in range(TURNS)]
+        for figure in (measure, "seconds in all"):
+            pairs = [(own[figure], release[figure]) for own, release in turns]
+            own, release = (median(column) for column in zip(*pairs, strict=True))
+            ratios = ", ".join(f"{a / b:.2f}" for a, b in pairs)
+            print(f"{name}, {figure}: {own:.4g} against {release:.4g}; ratios {ratios}", flush=True)
