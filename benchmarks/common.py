@@ -4,14 +4,14 @@ import csv
 import json
 from pathlib import Path
 
-import shoptune
-
 SHARED = Path(__file__).parents[2] / "shared" / "instances"
 RESULTS = Path("runs", "benchmarks")
 
 
 def public_instances(pattern, folder=SHARED):
     """Return (instance, optimum, family) for the files that match, as in "brucker/j[78]*"."""
+    import shoptune  # a peer's own Python, which needs `Results`, lacks it
+
     if not (folder / "optima.csv").exists():
         raise SystemExit(f"{folder} must hold optima.csv and a folder of instances for each family")
     with (folder / "optima.csv").open() as file:
