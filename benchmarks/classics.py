@@ -36,6 +36,7 @@ def cp_sat(instance, seconds):
     model.minimize(makespan)
     solver = cp_model.CpSolver()
     solver.parameters.num_workers, solver.parameters.max_time_in_seconds = 1, seconds
+    solver.parameters.catch_sigint_signal = False  # or it leaves the process without a handler
     found = solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
     return {
         "makespan": solver.value(makespan) if found else None,

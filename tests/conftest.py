@@ -46,11 +46,12 @@ def pytest_pyfunc_call(pyfuncitem):
 
 @pytest.fixture(scope="session", autouse=True)
 def _as_in_a_fresh_terminal():
-    """No outside store; and Ctrl-C works, which a background job and its children would ignore."""
+    """No outside store; and no signal is ignored, as in a background job or under nohup."""
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     # The examples' `python3` is this one, and not a version manager's shim, which is slow to start.
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 @pytest.fixture(scope="module")

@@ -16,6 +16,7 @@ from support import leaves, mlflow_runs, service
 
 import shoptune
 from shoptune.cli import app
+from shoptune.pipelines.tracking.entries import SHORTLIST
 from shoptune.solvers.algorithms import ALGORITHMS
 from shoptune.solvers.parameters import Number
 from shoptune.tracker.client import open_client
@@ -95,7 +96,9 @@ def test_sync_gives_a_stored_study_its_ranks_and_views(release, name):
         restated = {"rank", "mean_cost"} if new.metrics.get("failed") else {"rank"}
         kept = {k: v for k, v in old.metrics.items() if k not in restated}
         assert corrected or kept == pytest.approx({k: new.metrics[k] for k in kept})
-        assert {key for key, _ in old.tags.items() - new.tags.items()} <= {"mlflow.note.content"}
+        changed = {key for key, _ in old.tags.items() - new.tags.items()}
+        follows_rank = {"shoptune.shortlist"} if new.metrics.get("rank", 0) > SHORTLIST else set()
+        assert changed <= {"mlflow.note.content", *follows_rank}
 
     ranked = {run.metrics["rank"]: id_ for id_, run in after.items() if "rank" in run.metrics}
     assert sorted(ranked) == list(range(1, len(ranked) + 1))

@@ -28,7 +28,7 @@ def study(*, workers=40, share=0.3, seconds=600, seconds_a_run=2, stage="search"
         (study(stage="taguchi"), "A larger budget or fewer workers"),
         (study(seconds_a_run=0.005), "own time sets the pace"),
         # Runs that were taken from an earlier study do not make the others look short.
-        (study(runs=1_003_600, origin={"reused": 1_000_000}), "with --async it does not"),
+        (study(runs=1_003_600, reused=1_000_000), "with --async it does not"),
     ],
 )
 def test_a_low_share_comes_with_the_remedy_that_fits(data, advice):
