@@ -7,6 +7,7 @@ as they may in a bad part of the space. Making a run again shows which it is.
 import heapq
 import logging
 from collections.abc import Sequence
+from itertools import takewhile
 
 from shoptune.tuning.core.backend import Backend
 from shoptune.tuning.core.history import History
@@ -72,13 +73,22 @@ class OutageWatch:
             released += [(trial, outcome.as_lost(self.fault)) for trial, outcome in self._streak]
         return released
 
-    def _is_suspect(self) -> bool:
-        if self._trusts_failures or len(self._streak) < 2:
+    def _is_suspect(self, released: int = 0) -> bool:
+        """`released` failures, the last of the history, belong to the streak too."""
+        length = len(self._streak) + released
+        if self._trusts_failures or length < 2:
             return False
         runs = self._own_runs()
-        failed = sum(run.outcome.status is Status.FAILED for run in runs)
-        rate = (failed + 1) / (len(runs) + 2)  # Laplace's rule of succession
-        return rate ** len(self._streak) < SUSPECT_CHANCE
+        failed = sum(map(_has_failed, runs)) - released
+        rate = (failed + 1) / (len(runs) - released + 2)  # Laplace's rule of succession
+        return rate**length < SUSPECT_CHANCE
+
+    def _needs_control(self) -> bool:
+        """No run can follow the streak until it is released, and a batch may be a single run."""
+        runs = self._own_runs()
+        if not any(map(_has_failed, runs)):
+            return not self._trusts_failures
+        return self._is_suspect(released=len(list(takewhile(_has_failed, reversed(runs)))))
 
     def _end_streak(self) -> Results:
         """Runs work now. Release the failures, or if they are suspect make one of them again."""
@@ -106,7 +116,7 @@ class OutageWatch:
 
     def _lasting_outage(self) -> str | None:
         """Return its description, if earlier good runs fail now. No run may be under way."""
-        if not self._is_suspect():
+        if not self._needs_control():
             return None
         good = (run for run in self._own_runs() if run.outcome.status is Status.OK)
         error = None
@@ -125,3 +135,7 @@ class OutageWatch:
 
     def _own_runs(self) -> list[Run]:
         return [run for run in self._history.runs if run.trial.stage is not Stage.REUSED]
+
+
+def _has_failed(run: Run) -> bool:
+    return run.outcome.status is Status.FAILED

@@ -7,12 +7,14 @@ import subprocess
 import tempfile
 from contextlib import chdir, nullcontext
 from functools import partial
+from itertools import count
 
 import pandas as pd
 import pytest
 from support import mlflow_runs, timeless
 
 import shoptune
+from shoptune.pipelines.storage.ledger import Ledger
 
 SOLVER = """#!/bin/sh
 echo >> "$HOME_OF_TEST/calls"
@@ -85,8 +87,11 @@ def test_the_study_stops_with_the_cause_and_resumes_as_if_undisturbed(undisturbe
     assert_ends_as(undisturbed, run())
 
 
-def test_runs_of_an_outage_that_is_soon_over_are_made_again(undisturbed, tmp_path, caplog):
-    run = prepared(tmp_path, "touch no-licence")
+def test_runs_of_an_outage_that_is_soon_over_are_made_again(tmp_path, caplog):
+    """The batch is wide enough to outlast it."""
+    wide = {"search.width": 12}
+    undisturbed = prepared(tmp_path / "undisturbed")(changes=wide)
+    run = partial(prepared(tmp_path, "touch no-licence"), changes=wide)
     solver = (tmp_path / "solver.sh").read_text()
     over = '[ "$(wc -l < calls)" = 29 ] && rm no-licence\n'
     (tmp_path / "solver.sh").write_text(solver.replace("[ -e", over + "[ -e"))
@@ -94,7 +99,26 @@ def test_runs_of_an_outage_that_is_soon_over_are_made_again(undisturbed, tmp_pat
     assert "4 runs in a row failed (licence server is down)" in caplog.text
 
 
-def test_that_holds_on_ray_too(ray, undisturbed, tmp_path):
+@pytest.mark.parametrize(("fails_alone", "most_blamed"), [(0, 0), (3, 3)])
+def test_an_outage_stops_a_search_that_makes_one_run_at_a_time(tmp_path, fails_alone, most_blamed):
+    """After a failure of a configuration's own, it takes a few in a row to raise a doubt."""
+    calls = count(1)
+
+    def cost(params, seed):
+        call = next(calls)
+        return math.nan if call == fails_alone or call >= 12 else params["x"] + seed / 1e10
+
+    options = {"out": tmp_path, "workers": 0, "tracking_uri": "none", "progress": False}
+    with pytest.raises(RuntimeError, match="all runs fail"):
+        shoptune.tune(
+            cost, parameters={"x": {"type": "float", "range": [0, 1]}}, runs=40, **options
+        )
+    with Ledger(tmp_path) as ledger:
+        statuses = [run.outcome.status for run in ledger.history.runs]
+    assert statuses[10:].count("failed") <= most_blamed
+
+
+def test_a_fault_stops_a_study_on_ray_too(ray, undisturbed, tmp_path):
     run = partial(prepared(tmp_path, "mv inst away"), workers=2)
     with pytest.raises(RuntimeError, match="is gone"):
         run()
