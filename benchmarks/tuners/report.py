@@ -2,12 +2,8 @@
 
 import numpy as np
 import pandas as pd
+from ratios import log_means, log_ratios, with_interval
 from real import HELD_OUT
-from scipy import stats
-
-# Where our trials set the best score, their regret is near 0 by definition. A smaller ratio than
-# this would let one solver carry the geometric mean.
-LEAST_RATIO = 0.1
 
 
 def trials_of(rows, scenarios):
@@ -19,37 +15,38 @@ def trials_of(rows, scenarios):
     )
     frame["regret"] = 100 * (frame.score / frame.groupby("scenario").score.transform("min") - 1)
     defaults = frame[frame.tuner == "defaults"].set_index("scenario")
-    for column in ("score", "seconds"):
+    for column in {"score", "seconds"} & set(frame):
         frame[f"{column} / defaults"] = frame[column] / frame.scenario.map(defaults[column])
     frame["held_out"] = frame.scenario.isin(HELD_OUT)
     return frame
 
 
-def against_best_peer(cell):
-    """Compare our regrets on one scenario and budget with those of the peer that did best there."""
-    regrets = cell.groupby("tuner").regret
-    ours = regrets.get_group("shoptune")
-    theirs = regrets.get_group(regrets.mean().drop("shoptune").idxmin())
-    worse = stats.mannwhitneyu(ours, theirs, alternative="greater").pvalue
-    return pd.Series({"ratio": ours.mean() / theirs.mean(), "p worse": worse})
+def compare(frame, tuner):
+    """Print a tuner's regret over each peer's, and over that of the best peer of each scenario."""
+    logs, rows = log_means(frame, ["tuner", "scenario"]), []
+    means = np.exp(logs.iloc[0]).unstack(0)
+    peers = means.drop(columns=tuner).dropna(how="all")
+    best = pd.DataFrame({name: logs[peer][name] for name, peer in peers.idxmin(axis=1).items()})
+    against_best = log_ratios(logs[tuner], best)
+    for name in against_best:
+        rows.append(
+            means.loc[name].round(2).to_dict() | {"best": with_interval(against_best[[name]])}
+        )
+    rows.append({peer: with_interval(log_ratios(logs[tuner], logs[peer])) for peer in peers})
+    rows[-1]["best"] = with_interval(against_best)
+    print(pd.DataFrame(rows, [*against_best, "ratio"]).fillna("").to_string())
 
 
-def report(rows, scenarios):
-    frame, cells = trials_of(rows, scenarios), ["held_out", "budget", "scenario"]
-    table = frame.pivot_table("regret", cells, "tuner")
-    ours = frame[frame.tuner == "shoptune"]
-    contested = frame.groupby(cells).filter(lambda cell: {"shoptune"} < set(cell.tuner))
-    if contested.empty:
-        print(table.round(2).to_string())
-        return
-    compared = contested.groupby(cells).apply(against_best_peer)
-    print(table.join(compared).round(2).to_string())
-    ratios = table.drop(columns=["shoptune", "defaults"], errors="ignore").rdiv(table.shoptune, 0)
-    logs = np.log(ratios.assign(best=compared.ratio).dropna(how="all").clip(lower=LEAST_RATIO))
-    means = logs.groupby(["held_out", "budget"]).mean()
-    means.loc[("all", ""), :] = logs.mean()
-    print("\nOur regret over each peer's, and over the best one's, as geometric means:")
-    print(np.exp(means).round(2).to_string())
+def report(rows, scenarios, tuner="shoptune"):
+    frame = trials_of(rows, scenarios)
+    print(
+        "The defaults' regrets:", frame[frame.tuner == "defaults"][["scenario", "regret"]], sep="\n"
+    )
+    for (held_out, budget), cell in frame.groupby(["held_out", "budget"]):
+        if {tuner} < set(cell.tuner):
+            seeds = cell.groupby("tuner").seed.nunique().to_dict()
+            print(f"\n{budget} runs{', held out' * held_out}. Seeds: {seeds}")
+            compare(cell, tuner)
     print("\nOur winners' cost and CPU time, and the search's own milliseconds a run:")
-    figures = ["score / defaults", "seconds / defaults", "ms_a_run"]
-    print(ours.groupby(["budget", "scenario"])[figures].mean().round(2).to_string())
+    ours = frame[frame.tuner == tuner].groupby(["budget", "scenario"]).mean(numeric_only=True)
+    print(ours.filter(regex="defaults|ms_a_run|regret").round(2).to_string())

@@ -16,19 +16,23 @@ from pathlib import Path
 import real
 from ours import shoptune
 from peers import PEERS
-from report import report
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))
 from common import Results  # noqa: E402
+from report import report  # noqa: E402
 
 TUNERS = {"shoptune": shoptune, **PEERS}
 SYNTHETIC = (
     "smooth", "plateau", "deep", "wide", "noisy", "crashing", "swarm", "genetic", "annealing",
 )  # fmt: skip
+SURROGATES = tuple(f"{name}-surrogate" for name in real.NAMES if name not in real.HELD_OUT)
 
 
 def scenario_named(name):
+    if name in SURROGATES:
+        solver = name.removesuffix("-surrogate")
+        return importlib.import_module("surrogates").surrogate(solver, scenario_named(solver))
     if name in real.NAMES:
         return importlib.import_module(f"real.{name}").SCENARIO
     return importlib.import_module("synthetic").SCENARIOS[name]
@@ -42,6 +46,8 @@ def scored(scenario, params):
     """Return the cost on unseen instances, and the CPU time that shows where work was moved."""
     began = sum(os.times()[:4])
     score = scenario.score(params)
+    if scenario.expected:
+        return {"score": score}
     return {"best": params, "score": score, "seconds": round(sum(os.times()[:4]) - began, 2)}
 
 
@@ -95,9 +101,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tuners", nargs="*", default=["shoptune"], choices=TUNERS)
     parser.add_argument(
-        "--scenarios", nargs="+", default=real.NAMES, choices=[*real.NAMES, *SYNTHETIC]
+        "--scenarios", nargs="+", default=real.NAMES, choices=[*real.NAMES, *SYNTHETIC, *SURROGATES]
     )
     parser.add_argument("--synthetic", dest="scenarios", action="store_const", const=SYNTHETIC)
+    parser.add_argument("--surrogates", dest="scenarios", action="store_const", const=SURROGATES)
     parser.add_argument("--budgets", nargs="+", type=int, default=[300, 1000])
     parser.add_argument("--seeds", nargs="+", type=int, default=range(1, 6))
     wanted = parser.parse_args()

@@ -153,7 +153,7 @@ class TaguchiOptions(Section):
 
 
 class SearchOptions(Section):
-    width: int = Field(default=12, ge=1, le=10_000)
+    width: int | None = Field(default=None, ge=1, le=10_000)
     overlap: int | None = Field(default=None, ge=1, le=100)
     asynchronous: bool = False
     sampler: str = "portfolio"

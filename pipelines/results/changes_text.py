@@ -33,9 +33,17 @@ def best_lines(data: StudyData) -> list[str]:
     lines = [f"Best configuration, config {data.ranking[0]}:", *columns(rows)]
     if counted:
         lines.append(f"  {'The other' if rows else 'All'} {len(counted)} keep their defaults.")
+    lines.append(_cost_line(data))
     if data.worth:
         lines.append(WORTH_NOTE if data.influential else f"{WORTH_NOTE} It may be due to chance.")
     return lines
+
+
+def _cost_line(data: StudyData) -> str:
+    name, cost = data.objective.name, number(data.best_cost)
+    if data.confirmation:
+        return f"Its mean {name} in confirm is {cost}."
+    return f"Its mean {name} is {cost} in the runs that chose it, so any noise flatters it."
 
 
 def changed_first(data: StudyData) -> list[str]:

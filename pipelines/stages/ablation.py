@@ -1,7 +1,7 @@
 """The `ablation` stage: from the defaults to the best, one change at a time."""
 
 from shoptune.pipelines.stages.check import Check
-from shoptune.pipelines.stages.confirm import blocks_of
+from shoptune.pipelines.stages.confirm import size_at, size_of
 from shoptune.pipelines.stages.measuring import (
     finalists_before,
     goal_of,
@@ -29,7 +29,8 @@ def _output(study: Study, step: int, history: History) -> AblationOutput:
     if confirmed := current_outputs(history).get("confirm"):
         blocks = [Block(*each) for each in confirmed["blocks"]]
     else:
-        blocks = without_needless_seeds(study, history, step, configs, blocks_of(study))
+        planned = size_at(study, step, history).blocks
+        blocks = without_needless_seeds(study, history, step, configs, planned)
     outcomes_of(history, configs, blocks)
     config_id = history.config_id
     return {"steps": [{"changed": names, "config": config_id(config)} for names, config in path]}
@@ -37,6 +38,6 @@ def _output(study: Study, step: int, history: History) -> AblationOutput:
 
 ABLATION = Check(
     _output,
-    most_runs=lambda study: len(study.space.tuned) * len(blocks_of(study)),
+    most_runs=lambda study: len(study.space.tuned) * len(size_of(study, study.budget.runs).blocks),
     purpose=lambda _: "measure what each change to the defaults brings",
 )

@@ -1,6 +1,6 @@
 """What a stage is that follows the search, and measures what that has chosen."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from shoptune.pipelines.study import Study
@@ -14,10 +14,12 @@ class Check(NamedTuple):
         output: Also takes the step's number and the history, and may use `outcomes_of`.
         most_runs: How many runs it takes at most.
         purpose: What the plan says of it.
+        notes: What else the plan should say beforehand.
         may_begin_early: Whether, in an asynchronous study, it can do with the search's preview.
     """
 
     output: Callable[[Study, int, History], object]
     most_runs: Callable[[Study], int]
     purpose: Callable[[Study], str]
+    notes: Callable[[Study], Iterable[str]] = lambda _: ()
     may_begin_early: Callable[[Study], bool] = lambda _: False

@@ -7,6 +7,8 @@ from shoptune.pipelines.results.formatting import columns, count
 from shoptune.pipelines.stages.plan import CHECKS, Plan
 from shoptune.pipelines.study import Study
 from shoptune.tuning.core.stages import TUNING, Stage
+from shoptune.tuning.search.race.schedule import Schedule
+from shoptune.tuning.search.race.settings import SearchSettings
 
 
 def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
@@ -27,11 +29,8 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
     if paid:
         rest = " The other runs come on top of it." if len(paid) < len(rows) else ""
         lines.append(f"The budget of {_in_words(budget)} is for {' and '.join(paid)}.{rest}")
-    if runs[Stage.CONFIRM] and study.target.cost_spec.ignores_seed and not study.test:
-        lines.append(
-            "The seed has no effect, so confirm can judge only by instances that tuning has not "
-            "used. To be sure of a verdict, list instances.test."
-        )
+    lines += _width_note(plan) if not in_process else []
+    lines += [note for stage in CHECKS if runs[stage] for note in CHECKS[stage].notes(study)]
     if sum(step.stage is Stage.CONFIRM for step in plan.steps) > 1:
         lines.append("As the budget was raised, these counts include the earlier runs of confirm.")
     if not (study.target.built_in or in_process):
@@ -39,6 +38,23 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
     if done:
         lines.append(f"It resumes after {count(done, 'run')}.")
     return lines
+
+
+def _width_note(plan: Plan) -> list[str]:
+    """Someone with many workers should know beforehand that a small search leaves most idle."""
+    study, runs = plan.study, plan.runs_by_stage[Stage.SEARCH]
+    options = study.file.search
+    if runs <= 0 or options.asynchronous or options.width or len(study.objectives) > 1:
+        return []
+    settings = SearchSettings(overlap=options.overlap)
+    schedule = Schedule.of(runs, settings, study.blocks("search").group_size)
+    if not schedule.is_narrow:
+        return []
+    at_once = count(schedule.width * schedule.blocks * schedule.overlap, "run")
+    return [
+        f"To learn most from so few runs, the search makes about {at_once} at a time. "
+        "With --async it uses more workers."
+    ]
 
 
 def _threads(cpus: float) -> str:

@@ -18,10 +18,12 @@ class Costs(NamedTuple):
 
     Attributes:
         capped: The runs whose cost is only a lower bound.
+        exact: The seed has no effect.
     """
 
     by_block: Mapping[Block, BlockCosts]
     capped: Set[RunKey] = frozenset()
+    exact: bool = False
 
 
 class CostTable:

@@ -74,9 +74,9 @@ class Repeats:
         )
 
 
-def repeats_needed(budget: int) -> int:
+def repeats_needed(budget: int, *, least: int = LEAST_REPEATS) -> int:
     """Return after how many identical repeats a study of so many runs stops repeating."""
-    return min(max(LEAST_REPEATS, int(REPEATS_SHARE * budget)), MOST_REPEATS)
+    return min(max(least, int(REPEATS_SHARE * budget)), MOST_REPEATS)
 
 
 def needed_blocks(

@@ -178,8 +178,8 @@ class Parameter(BaseModel):
 
     def place_of(self, value: Value) -> int:
         """Find a value among the options. 1 finds 1.0 or true only if it is no option itself."""
-        same = [place for place, option in enumerate(self.options) if is_same(option, value)]
-        return same[0] if same else self.options.index(value)
+        place = self._places.get((type(value), value))
+        return self.options.index(value) if place is None else place
 
     def usual(self, chosen: Values) -> Value:
         """Return the default, or else the first choice or the middle of the range."""
@@ -222,6 +222,10 @@ class Parameter(BaseModel):
         if self.type == "int":
             return nearest == value
         return math.isclose(float(nearest or 0), value, abs_tol=1e-9 * (self.step or 0))
+
+    @cached_property
+    def _places(self) -> dict[tuple[object, Value], int]:
+        return {(type(option), option): place for place, option in enumerate(self.options)}
 
     @cached_property
     def _condition(self) -> Expression | None:

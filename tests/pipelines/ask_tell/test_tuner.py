@@ -19,7 +19,8 @@ from support import leaves, mlflow_runs, timeless, wait_until
 import shoptune
 from shoptune import Tuner
 
-SMALL = {"runs": 20, "changes": {"confirm.seeds": 3}}
+# The width lets several trials be open at once, which by default so small a search does not.
+SMALL = {"runs": 20, "changes": {"confirm.seeds": 3, "search.width": 6}}
 
 
 def cost_of(trial):

@@ -4,6 +4,7 @@ from functools import partial
 
 import pytest
 from pinned_studies import PARAMETERS, noisy
+from support import timeless
 
 import shoptune
 from shoptune.pipelines.storage.ledger import Ledger
@@ -22,9 +23,15 @@ def begun(tmp_path):
     return run
 
 
-def test_a_default_that_has_changed_since_is_kept(begun):
-    runs = begun(runs=40, changes={"confirm.seeds": 2}).frame().query("stage == 'search'")
-    assert runs.groupby("seed").size().max() <= 6
+def test_a_default_that_has_changed_since_is_kept(begun, tmp_path):
+    def runs_with(width):
+        changes, out = {"search.width": width, "confirm.seeds": 2}, tmp_path / f"width-{width}"
+        begun(runs=10, changes=changes, out=out)
+        return timeless(begun(runs=40, changes=changes, out=out).frame())
+
+    runs = timeless(begun(runs=40, changes={"confirm.seeds": 2}).frame())
+    assert runs.equals(runs_with(4))
+    assert not runs.equals(runs_with(None))
 
 
 @pytest.mark.parametrize(

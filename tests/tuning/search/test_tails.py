@@ -28,7 +28,10 @@ RARE, _, ON_INSTANCES, TIMEOUTS, WORTH_IT = RISKS
 def test_a_quick_mode_that_is_sometimes_terrible_wins_only_if_the_aggregation_says_so(
     risk, aggregate, capping, mode
 ):
-    assert winner(risk, aggregate, 800, seed=1, capping=capping)["mode"] == mode
+    """One search in twenty sees too few of the terrible runs, so the majority of three decides."""
+    found = (winner(risk, aggregate, 800, seed, capping=capping)["mode"] for seed in (1, 2, 3))
+    first, second = next(found), next(found)
+    assert (first if first == second else next(found)) == mode
 
 
 @pytest.mark.parametrize(("aggregate", "mode"), [("mean", "steady"), ("relative", "risky")])

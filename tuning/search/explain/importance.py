@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from shoptune.tuning.array_types import Floats
+from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.search.model.surrogate import Surrogate
 
 # So many pairs of points are predicted in all, but for one parameter no fewer or more than these.
 PAIRS, LEAST_PAIRS, MOST_PAIRS = 8192, 32, 256
+# Where that is more than all pairs, the least relevant parameters get only so many.
+MINOR_PAIRS = 4
 # Among many parameters one always seems to matter. So none is said to, unless the log Bayes factor
 # of the whole surrogate is this large. A hundred searches of pure noise all stayed below it.
 LEAST_EVIDENCE = 5.0
@@ -35,13 +37,13 @@ def importance(surrogate: Surrogate) -> Importance:
     names, rng = surrogate.encoder.names, np.random.default_rng(0)
     with threadpool_limits(1):  # so that sums come out the same on any number of cores
         effects = _total_effects(surrogate, rng)
-        has_evidence = surrogate.evidence() > LEAST_EVIDENCE
-        scores = _largest_z_scores(surrogate, rng) if has_evidence else np.zeros(len(names))
-    shares = (effects / (effects.sum() or 1)).round(4)
+        shares = (effects / (effects.sum() or 1)).round(4)
+        is_shown = (shares >= LEAST_SHARE) & (surrogate.evidence() > LEAST_EVIDENCE)
+        is_shown[is_shown] = _largest_z_scores(surrogate, np.flatnonzero(is_shown), rng) > SHOWN
     order = np.argsort(-shares, kind="stable")
     return Importance(
         {names[place]: float(shares[place]) for place in order},
-        [names[place] for place in order if scores[place] > SHOWN and shares[place] >= LEAST_SHARE],
+        [names[place] for place in order if is_shown[place]],
     )
 
 
@@ -49,22 +51,28 @@ def _total_effects(surrogate: Surrogate, rng: np.random.Generator) -> Floats:
     """Estimate Sobol's total effects, by Jansen's estimator."""
     size = len(surrogate.encoder.names)
     points = rng.random((np.clip(PAIRS // size, LEAST_PAIRS, MOST_PAIRS), size))
-    before = surrogate.mean(surrogate.encoder.masked(points))
-    changed = _each_redrawn(surrogate, points, rng)
-    return np.array([np.mean((surrogate.mean(after) - before) ** 2) for after in changed])
+    before, effects = surrogate.mean(surrogate.encoder.masked(points)), np.empty(size)
+    leading, minor = np.split(np.argsort(-surrogate.relevance), [PAIRS // LEAST_PAIRS])
+    for places, count in ((leading, len(points)), (minor, MINOR_PAIRS)):
+        changed = _each_redrawn(surrogate, points[:count], places, rng)
+        effects[places] = [
+            np.mean((surrogate.mean(each) - before[:count]) ** 2) for each in changed
+        ]
+    return effects
 
 
-def _largest_z_scores(surrogate: Surrogate, rng: np.random.Generator) -> Floats:
+def _largest_z_scores(surrogate: Surrogate, places: Ints, rng: np.random.Generator) -> Floats:
     """Look where the runs were, since that is where the surrogate knows most."""
     points = surrogate.encoder.filled(rng.choice(surrogate.points, LEAST_PAIRS), rng)
-    before, changed = surrogate.encoder.masked(points), _each_redrawn(surrogate, points, rng)
+    before = surrogate.encoder.masked(points)
+    changed = _each_redrawn(surrogate, points, places, rng)
     return np.array([abs(surrogate.z_scores(before, after)).max() for after in changed])
 
 
 def _each_redrawn(
-    surrogate: Surrogate, points: Floats, rng: np.random.Generator
+    surrogate: Surrogate, points: Floats, places: Ints, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """Yield for each parameter the points with that one drawn afresh."""
+    """Yield for each of some parameters the points with that one drawn afresh."""
     fresh = rng.random(points.shape)
-    for changed in np.eye(points.shape[1], dtype=bool):
+    for changed in places[:, None] == np.arange(points.shape[1]):
         yield surrogate.encoder.masked(np.where(changed, fresh, points))

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from shoptune.tuning.array_types import Floats
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.surrogate import Surrogate
 from shoptune.tuning.space.space import Config, Space
 
@@ -26,13 +27,14 @@ SHARE_A_PASS = 1 / 3
 
 def simplified(surrogate: Surrogate, config: Config) -> Config:
     """Remove changes by backward elimination, as long as the surrogate shows no loss."""
-    space, current = surrogate.encoder.space, config
-    while singles := single_reversions(space, current):
-        scores = _z_scores(surrogate, current, list(singles.values()))
-        ordered = [list(singles)[place] for place in np.argsort(scores, kind="stable")]
+    encoder, space, current = surrogate.encoder, surrogate.encoder.space, config
+    while singles := single_reversions(encoder, current):
+        scores = surrogate.z_scores(encoder.points([current])[0], np.array(list(singles.values())))
+        names = list(singles)
+        ordered = [names[place] for place in np.argsort(scores, kind="stable")]
         count = math.ceil(SHARE_A_PASS * (scores < SHOWN).sum())
         while count:
-            simpler = reverted(space, current, ordered[:count])
+            simpler = reverted(space, current, set(ordered[:count]))
             if simpler is not None and _is_as_good(surrogate, config, simpler):
                 current = simpler
                 break
@@ -56,10 +58,23 @@ def simplest_first(surrogate: Surrogate, ranking: Sequence[Config]) -> list[Conf
     return list(dict.fromkeys([first, *ranking]))
 
 
-def single_reversions(space: Space, config: Config) -> dict[str, Config]:
-    """Return for each changed parameter the configuration without that change, if it is allowed."""
-    found = {name: reverted(space, config, [name]) for name in space.changes(config)}
-    return {name: simpler for name, simpler in found.items() if simpler is not None}
+def single_reversions(encoder: UnitCubeEncoder, config: Config) -> dict[str, Floats]:
+    """Return for each changed parameter the point without that change, if it is allowed."""
+    space, point = encoder.space, encoder.points([config])[0]
+    changes, ruled = (
+        space.changes(config),
+        {name for rule in space.forbidden for name in rule.names},
+    )
+    found = {}
+    for place, name in enumerate(encoder.names):
+        if name not in changes:
+            continue
+        if not (encoder.controls[place] or name in ruled or space.parameters[name].dependent):
+            found[name] = point.copy()  # far quicker than building the configuration
+            found[name][place] = encoder.defaults[place]
+        elif (simpler := reverted(space, config, [name])) is not None:
+            found[name] = encoder.points([simpler])[0]
+    return found
 
 
 def reverted(space: Space, config: Config, names: Collection[str]) -> Config | None:
@@ -92,11 +107,6 @@ def _is_as_good(surrogate: Surrogate, config: Config, simpler: Config) -> bool:
         return True
     dropped = _dropped(surrogate.encoder.space, config, simpler)
     by_chance = max(LEAST_ERRORS, ERRORS_BY_CHANCE * math.sqrt(len(dropped)))
-    is_within_chance = _z_scores(surrogate, config, [simpler])[0] < by_chance
+    points = surrogate.encoder.points([config, simpler])
+    is_within_chance = surrogate.z_scores(points[0], points[1:])[0] < by_chance
     return bool(is_within_chance) and _costs_at_most(MOST_SHARE, surrogate, config, simpler)
-
-
-def _z_scores(surrogate: Surrogate, config: Config, others: Sequence[Config]) -> Floats:
-    """Return by how many standard errors each of the others is predicted to be worse."""
-    points = surrogate.encoder.points([config, *others])
-    return surrogate.z_scores(points[0], points[1:])

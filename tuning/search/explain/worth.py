@@ -44,7 +44,7 @@ def worth_of_changes(
     The search's surrogate squeezes large costs, so its predictions have no unit. This fits a
     process to the logarithms of the costs, or where costs have no ratios to the costs themselves.
     """
-    encoder, singles = surrogate.encoder, single_reversions(surrogate.encoder.space, config)
+    encoder, singles = surrogate.encoder, single_reversions(surrogate.encoder, config)
     costs = np.array([cost for each in known.by_block.values() for cost in each.values()])
     good = costs[np.isfinite(costs)]
     if not singles or not good.size:
@@ -55,8 +55,8 @@ def worth_of_changes(
     if not in_percent:
         aggregation = replace(aggregation, aggregate="mean", normalised=True)
 
-    points, runs = encoder.points([config, *singles.values()]), losses(known, aggregation, encoder)
-    compared = Inputs.of(encoder, pairs(points[0], points[1:]))
+    runs = losses(known, aggregation, encoder)
+    compared = Inputs.of(encoder, pairs(encoder.points([config]), np.array(list(singles.values()))))
     estimator = _Estimator(surrogate, runs, singles.keys(), compared)
     with threadpool_limits(1):  # so that sums come out the same on any number of cores
         if in_percent and not is_relative:
@@ -81,6 +81,15 @@ class _Estimator:
     changed: Collection[str]
     compared: Inputs
 
+    @property
+    def reach(self) -> float:
+        """A process takes a run of twice the weight for two runs, and so is too sure.
+
+        Kish's design effect (1965) corrects for that.
+        """
+        weight = self.runs.weight
+        return REACH * float(np.sqrt(np.mean(weight**2)) / np.mean(weight))
+
     def fit(self, values: Floats, hyperparameters: list[float] | None = None) -> GaussianProcess:
         data = grouped(self.runs, values, self.runs.weight, np.ones(len(values), bool))
         data = data._replace(shift=ARBITRARY)
@@ -98,7 +107,7 @@ class _Estimator:
         changes, errors = process.spread * np.stack(
             [differences(*each.jointly(self.compared)) for each in both], axis=1
         )
-        lows, highs = changes - REACH * errors, changes + REACH * errors
+        lows, highs = changes - self.reach * errors, changes + self.reach * errors
         return np.array([changes[0], lows.min(axis=0), highs.max(axis=0)])
 
     def log_ratios_of_means(self) -> Floats:
@@ -120,6 +129,6 @@ class _Estimator:
         levels = np.maximum(1 + smearing.spread * means, LEAST_SMEARING)
         errors = smearing.spread * differences(means, covariances)[1] / levels.mean(axis=1)
 
-        below, above = np.hypot(ends - estimates, REACH * errors)
+        below, above = np.hypot(ends - estimates, self.reach * errors)
         estimates = estimates + np.log(levels[:, 1] / levels[:, 0])
         return np.array([estimates, estimates - below, estimates + above])

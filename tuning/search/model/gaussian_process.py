@@ -1,6 +1,6 @@
 """A small Gaussian process over configurations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy import linalg
 
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
-from shoptune.tuning.search.model.kernel import OWN, Inputs, Kernel, prior_hyperparameters
+from shoptune.tuning.search.model.kernel import NOISE, OWN, Inputs, Kernel, prior_hyperparameters
 from shoptune.tuning.search.model.kernel_fit import (
     improved,
     likelihood_without_effects,
@@ -52,6 +52,7 @@ class GaussianProcess:
             self.kernel = improved(self.kernel, self._seen, data)
 
         self._data, self._covariance = data, self.kernel.of_configs(self._seen)
+        self._with_seen = self.kernel.towards(self._seen)
         self._root = self.kernel.factorised(self._covariance, data)
         self._weights = self._weights_by(self._root)
         self.posterior_means = self._covariance @ self._weights
@@ -73,22 +74,46 @@ class GaussianProcess:
         return log_likelihood(self._root, self._data) - likelihood_without_effects(self._data)
 
     def mean(self, inputs: Inputs) -> Floats:
-        means: Floats = self.kernel.between(inputs, self._seen) @ self._weights
+        means: Floats = self._with_seen(inputs) @ self._weights
         return means
 
     def predict(self, inputs: Inputs) -> tuple[Floats, Floats]:
         """Return the means and their standard errors, in the shape of the points."""
         rows, shape = inputs.as_rows(), inputs.features.shape[:-1]
-        cross = self.kernel.between(rows, self._seen)
+        cross = self._with_seen(rows)
         errors = self._deviation(self.kernel.variance(rows), cross)
         return (cross @ self._weights).reshape(shape), errors.reshape(shape)
 
     def jointly(self, sets: Inputs) -> tuple[Floats, Floats]:
         """Predict for sets of points, one in each row; return means and covariances within sets."""
         shape = *sets.features.shape[:-1], -1
-        cross = self.kernel.between(sets.as_rows(), self._seen)
+        cross = self._with_seen(sets.as_rows())
         weighted, cross = (cross @ self._precision).reshape(shape), cross.reshape(shape)
         return cross @ self._weights, self.kernel.between(sets, sets) - weighted @ cross.mT
+
+    def against(self, anchors: Inputs) -> Callable[[Inputs], tuple[Floats, Floats]]:
+        """Return what predicts differences from the first anchor, with their standard errors.
+
+        The other anchors count as observed, at their predicted means: Ginsbourger's kriging
+        believer (2010).
+        """
+        cross = self._with_seen(anchors)
+        weighted, at_origin = cross @ self._precision, cross[0] @ self._weights
+        among = self.kernel.between(anchors, anchors) - weighted @ cross.T
+        contrasts = np.eye(len(among))[1:] - np.eye(len(among))[0]
+        noise = self.kernel.variances[OWN] + self.kernel.variances[NOISE] / self._data.runs.min()
+        believed = np.linalg.inv(contrasts @ among @ contrasts.T + noise * np.eye(len(contrasts)))
+
+        def predict(inputs: Inputs) -> tuple[Floats, Floats]:
+            own = self._with_seen(inputs)
+            with_anchors = self.kernel.between(inputs, anchors) - own @ weighted.T
+            variances = self.kernel.variance(inputs) - np.vecdot(own @ self._precision, own)
+            variances += among[0, 0] - 2 * with_anchors[:, 0]
+            with_pending = (with_anchors - among[0]) @ contrasts.T
+            variances -= np.vecdot(with_pending @ believed, with_pending)
+            return own @ self._weights - at_origin, np.sqrt(np.maximum(variances, 1e-12))
+
+        return predict
 
     def _weights_by(self, root: Floats) -> Floats:
         """Observations of one configuration are summed, which makes each prediction cheaper."""

@@ -5,7 +5,7 @@ them, a part that only its own configuration has, a random effect that its group
 and noise. The group's effect is why configurations are in effect compared only on shared blocks.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -81,10 +81,19 @@ class Kernel:
 
     def between(self, first: Inputs, second: Inputs) -> Floats:
         """Return the covariances of the first two parts, which carry over to new points."""
-        covariance, _ = matern(self.scaled(first), self.scaled(second))
-        covariance *= self.variances[SMOOTH]
-        covariance += self.regressors(first) @ self.regressors(second).mT
-        return covariance
+        return self.towards(second)(first)
+
+    def towards(self, second: Inputs) -> Callable[[Inputs], Floats]:
+        """Return `between` for some second points, with their own share of the work done."""
+        scaled, regressors = self.scaled(second), self.regressors(second)
+
+        def covariances(first: Inputs) -> Floats:
+            covariance, _ = matern(self.scaled(first), scaled)
+            covariance *= self.variances[SMOOTH]
+            covariance += self.regressors(first) @ regressors.mT
+            return covariance
+
+        return covariances
 
     def variance(self, inputs: Inputs) -> Floats:
         """Return the diagonal of `between`."""

@@ -49,6 +49,8 @@ def effect_variances(owners: Ints, variances: Floats, functions: Floats, values:
     edges = np.searchsorted(owners, np.arange(len(variances) + 1))
     for parameter, variance in enumerate(variances):
         own = functions[:, edges[parameter] : edges[parameter + 1]]
+        if own.shape[1] > len(own):  # fewer columns give the same covariance
+            own = np.linalg.qr(own.T).R.T
         evidence[parameter], information[parameter] = _evidence(own, values, variance, sizes)
 
     mix = USUAL_MIX

@@ -24,6 +24,8 @@ from shoptune.tuning.space.space import Config
 FAILURE_PENALTY = 4.0
 # A predicted risk below this counts for nothing, so that the search dares to go near an edge.
 TOLERATED_RISK = 0.25
+# An exact cost on the only instance counts as the mean of so many noisy runs.
+EXACT_WEIGHT = 100.0
 
 Hyperparameters = Mapping[str, Sequence[float]]
 # Turns a process's means and standard errors into what they add to predictions.
@@ -59,6 +61,8 @@ class Surrogate:
         failures, runs = observe_failures(known.by_block), losses(known, aggregation, encoder)
         warp = Warp.of(runs)
         costs = observe_costs(runs, warp) if runs.measured.any() else failures
+        if known.exact and len(known.by_block) == 1:
+            costs = costs._replace(runs=EXACT_WEIGHT * costs.runs)
         self.encoder, self.configs, self._runs = encoder, failures.configs, runs
         self.points = encoder.points(self.configs)
         self._cost = fit("cost", costs)
@@ -155,6 +159,21 @@ class Surrogate:
         means, covariances = self._cost.jointly(inputs)
         return means + self._penalty(inputs), covariances
 
+    def against(self, origin: Floats, pending: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
+        """Return what predicts how much worse than an origin points are, with standard errors.
+
+        The errors are those that will remain once the pending points have run.
+        """
+        anchors = Inputs.of(self.encoder, np.vstack([origin, pending]))
+        usual, at_origin = self._cost.against(anchors), self._penalty(anchors)[0]
+
+        def predict(points: Floats) -> tuple[Floats, Floats]:
+            inputs = Inputs.of(self.encoder, points)
+            changes, errors = usual(inputs)
+            return changes + self._penalty(inputs) - at_origin, errors
+
+        return predict
+
     def z_scores(self, starts: Floats, ends: Floats) -> Floats:
         """Return by how many standard errors each end is predicted to be worse than its start.
 
@@ -190,8 +209,9 @@ class Surrogate:
             scale = tail.process.spread / self._spread
             yield tail.process, scale, lambda *predicted: tail.penalty(*predicted) / self._spread
 
-    def _penalty(self, inputs: Inputs) -> Floats | float:
-        return sum(penalty(*process.predict(inputs)) for process, _, penalty in self._penalties)
+    def _penalty(self, inputs: Inputs) -> Floats:
+        parts = (penalty(*process.predict(inputs)) for process, _, penalty in self._penalties)
+        return sum(parts, np.zeros(inputs.features.shape[:-1]))
 
     def _risk_penalty(self, means: Floats, _errors: Floats) -> Floats:
         chance = self._failed.mean() + self._failed.std() * means

@@ -23,9 +23,10 @@ def fit_surrogate(
     hyperparameters: Hyperparameters | None = None,
     *,
     refit: bool = True,
+    exact: bool = False,
 ) -> Surrogate:
-    """Return the surrogate of the earliest and the latest runs."""
-    window = training_window(cost_table)
+    """Return the surrogate of the earliest and the latest runs. `exact` ones have no noise."""
+    window = training_window(cost_table)._replace(exact=exact)
     with threadpool_limits(1):  # so that sums come out the same on any number of cores
         return Surrogate(encoder, window, cost_table.aggregation, hyperparameters, refit=refit)
 

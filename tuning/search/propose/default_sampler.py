@@ -8,7 +8,7 @@ company.
 """
 
 import random
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import cycle, islice
 from typing import NamedTuple
@@ -19,13 +19,16 @@ from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.surrogate import Surrogate
+from shoptune.tuning.search.propose.improvement import by_expected_improvement
 from shoptune.tuning.search.propose.neighbourhood import Neighbourhood
 from shoptune.tuning.search.propose.proposer import Wanted
 from shoptune.tuning.search.propose.sampler_settings import SamplerSettings
+from shoptune.tuning.search.propose.variation import varied
 from shoptune.tuning.space.space import Config
 
 # A turn that has found nothing new in so many tries draws at random.
 TRIES_A_TURN = 10
+MOST_PENDING = 100
 
 
 class DefaultProposer(NamedTuple):
@@ -40,39 +43,38 @@ class DefaultProposer(NamedTuple):
     ) -> tuple[list[Config], None]:
         seed = derive_seed(self.seed, wanted.round)
         if surrogate is not None:
-            proposals = Proposals(surrogate, wanted.progress, seed, self.settings)
-            return proposals.take(wanted.size, wanted.known), None
-        in_place_of_incumbents = 0 if wanted.round else wanted.size // 4
-        size = wanted.size + in_place_of_incumbents
-        return first_round(self.encoder, size, self.settings.first_changes, seed), None
+            return Proposals(surrogate, wanted, seed, self.settings).take(), None
+        return first_round(self.encoder, wanted.size, self.settings.first_changes, seed), None
 
 
 def first_round(
     encoder: UnitCubeEncoder, count: int, changes: tuple[float, float], seed: int
 ) -> list[Config]:
-    """Draw configurations ever further from the defaults, and uniformly where there are none."""
+    """Draw configurations ever further from the defaults, with values from a Latin hypercube."""
     rng, size, found = np.random.default_rng(seed), len(encoder.names), []
-    for share in np.linspace(*changes, count):
-        point = encoder.filled(np.where(rng.random(size) < share, rng.random(size), np.nan), rng)
+    strata = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
+    hypercube = (strata + rng.random(strata.shape)) / max(count, 1)
+    for share, drawn in zip(np.linspace(*changes, count), hypercube, strict=True):
+        is_changed = (rng.random(size) < share) | np.isnan(encoder.defaults)
+        is_changed[rng.integers(size)] = True
+        point = np.where(is_changed, drawn, encoder.defaults)
         found.append(encoder.config(point) or encoder.space.sample(random.Random(rng.random())))
     return found
 
 
 class Proposals:
-    """Draws one round's configurations.
-
-    Args:
-        progress: The share of the budget that is spent.
-    """
+    """Draws one batch of configurations."""
 
     def __init__(
-        self, surrogate: Surrogate, progress: float, seed: int, settings: SamplerSettings
+        self, surrogate: Surrogate, wanted: Wanted, seed: int, settings: SamplerSettings
     ) -> None:
-        self._settings = settings
-        self._surrogate, self._encoder, self._progress = surrogate, surrogate.encoder, progress
+        self._surrogate, self._encoder = surrogate, surrogate.encoder
+        self._wanted, self._settings = wanted, settings
+        self._found: dict[Config, None] = {}
         self._rng = np.random.default_rng(seed)
         self._elites = self._choose_elites()
         self._sources = {
+            "improvement": self._improvements(),
             "greedy": self._greedy(),
             "thompson": self._thompson(),
             "elsewhere": self._elsewhere(),
@@ -82,27 +84,26 @@ class Proposals:
             "rival": self._rivals(),
         }
 
-    def take(self, count: int, known: Container[Config]) -> list[Config]:
-        """Return up to `count` allowed configurations that are not known yet.
-
-        A turn that finds none, as in a small or mostly forbidden space, draws one at random.
-        """
-        found: dict[Config, None] = {}
-        for turn in islice(cycle(self._turns()), 4 * count):
+    def take(self) -> list[Config]:
+        """A turn that finds nothing new, as in a mostly forbidden space, draws at random."""
+        found, wanted = self._found, self._wanted
+        for turn in islice(cycle(self._turns()), 4 * wanted.size):
             for config in self._tries(turn):
-                if config is not None and config not in known and config not in found:
+                if config is not None and config not in wanted.known and config not in found:
                     found[config] = None
                     break
-            if len(found) == count:
+            if len(found) == wanted.size:
                 break
         return list(found)
 
     def _turns(self) -> list[str]:
         counts = dict(self._settings.turns)
-        if self._progress > self._settings.scouting_ends:
+        if self._wanted.progress > self._settings.scouting_ends:
             counts["thompson"] += counts.pop("scout") + counts.pop("retry")
+        if self._wanted.is_sequential:
+            counts = {"improvement": sum(counts.values())}
         if self._surrogate.has_tails:
-            counts["thompson"] -= self._settings.rival_turns
+            counts[max(counts, key=counts.__getitem__)] -= self._settings.rival_turns
             counts["rival"] = self._settings.rival_turns
         turns = [turn for turn, count in counts.items() for _ in range(count)]
         self._rng.shuffle(turns)
@@ -115,6 +116,17 @@ class Proposals:
     @cached_property
     def _around_best(self) -> Neighbourhood:
         return Neighbourhood(self._surrogate, self._elites[0], self._rng)
+
+    def _improvements(self) -> Iterator[Floats]:
+        """Hand out the most promising points, until one is taken. Then look afresh."""
+        while True:
+            taken = len(self._found)
+            pending = self._encoder.points([*self._wanted.pending, *self._found][-MOST_PENDING:])
+            arguments = self._surrogate, self._elites, pending, self._settings, self._rng
+            for point in by_expected_improvement(*arguments):
+                yield point
+                if len(self._found) > taken:
+                    break
 
     def _greedy(self) -> Iterator[Floats]:
         """Make all the changes to the best that are expected to pay."""
@@ -148,7 +160,7 @@ class Proposals:
         means, errors = self._surrogate.predict(self._encoder.masked(points))
         for generation in range(self._settings.generations):
             chosen = parents[rng.integers(len(parents), size=self._settings.candidates)]
-            children = self._vary(chosen, width=0.3 / 1.4**generation, mates=parents)
+            children = varied(self._encoder, chosen, parents, 0.3 / 1.4**generation, rng)
             mean, error = self._surrogate.predict(self._encoder.masked(children))
             points, means, errors = (
                 np.vstack([points, children]),
@@ -229,14 +241,3 @@ class Proposals:
                 point[changed] = (point[changed] + step) % 1
             effects = self._surrogate.effects(best, self._encoder.masked(points))
             yield from points[np.argsort(-effects * rng.uniform(0.3, 1, len(effects)))]
-
-    def _vary(self, parents: Floats, *, width: float, mates: Floats) -> Floats:
-        """Cross each parent with a mate now and then, and move a random share of its parameters."""
-        rng, shape = self._rng, parents.shape
-        crossed = rng.random(shape) < 0.5 * (rng.random((len(parents), 1)) < 0.4)
-        points = np.where(crossed, mates[rng.integers(len(mates), size=len(parents))], parents)
-        points = self._encoder.filled(points, rng)
-        moves = rng.random(shape) < np.maximum(rng.random((len(parents), 1)) ** 2, 1.5 / shape[1])
-        nudged = (points + width * rng.standard_normal(shape)).clip(0, 1)
-        switched = np.where(rng.random(shape) < 0.3, rng.random(shape), points)
-        return np.where(moves, np.where(self._encoder.counts > 0, switched, nudged), points)

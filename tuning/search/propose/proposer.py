@@ -1,6 +1,6 @@
 """What proposes the challengers of a round."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from shoptune.tuning.search.model.surrogate import Surrogate
@@ -11,14 +11,18 @@ class Wanted(NamedTuple):
     """Up to `size` allowed configurations that are not `known`.
 
     Attributes:
-        round: How many rounds there have been.
+        pending: The known ones whose results are not in yet.
+        round: How many batches there have been.
         progress: The share of the budget that is spent.
+        is_sequential: Runs are few and all on one instance, so each proposal counts.
     """
 
     size: int
     known: Container[Config]
+    pending: Sequence[Config]
     round: int
     progress: float
+    is_sequential: bool
 
 
 class Proposer(Protocol):

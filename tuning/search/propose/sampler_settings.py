@@ -9,6 +9,12 @@ class SamplerSettings:
 
     Attributes:
         turns: How many of twelve turns each way of proposing gets.
+        optimism: The expected improvement takes the surrogate's errors as so many times as large,
+            since one that is fitted to few runs is too sure of itself.
+        change_penalty: What each changed default takes off the logarithm of that improvement.
+            Without it, a winner would keep many changes that only had luck.
+        improvement_generations: For so many it breeds candidates, which begin with
+            `far_candidates` from anywhere besides those near the elites.
         rival_turns: Where rare losses matter, rivals get so many of Thompson sampling's.
         scouting_ends: The share of the budget at which scouts and retries stop, as what they find
             needs time to pay.
@@ -31,6 +37,10 @@ class SamplerSettings:
         ("scout", 1),
         ("retry", 1),
     )
+    optimism: float = 1.5
+    change_penalty: float = 0.3
+    improvement_generations: int = 5
+    far_candidates: int = 200
     rival_turns: int = 2
     scouting_ends: float = 0.7
     kappas: tuple[float, ...] = (0.0, 2.0, 3.0, 1.0, 4.0)

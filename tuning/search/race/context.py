@@ -12,10 +12,12 @@ from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.surrogate import Surrogate
 from shoptune.tuning.search.model.training_window import fit_surrogate
-from shoptune.tuning.search.propose.proposer import Proposer
+from shoptune.tuning.search.propose.proposer import Proposer, Wanted
+from shoptune.tuning.search.race.schedule import Schedule
 from shoptune.tuning.search.race.settings import SearchSettings
 from shoptune.tuning.search.race.state import Phase, RaceState
 from shoptune.tuning.search.race.views import View
+from shoptune.tuning.space.space import Config
 
 Bounds = Mapping[Block, float]
 
@@ -45,8 +47,34 @@ class RaceContext:
     def table(self) -> CostTable:
         return self.view.table
 
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule.of(self.allowance, self.settings, self.blocks.group_size)
+
+    @property
+    def is_sequential(self) -> bool:
+        """Whether runs are few and all on one instance, so that each says much of the next."""
+        return self.schedule.is_narrow and len(self.blocks.instances) == 1
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a configuration is known to have just one cost on each instance."""
+        is_seedless = self.blocks.deterministic or self.state.seeds.ignored
+        return is_seedless and not self.settings.joint_costs
+
     def surrogate(self, *, refit: bool) -> Surrogate:
-        return fit_surrogate(self.table, self.encoder, self.state.hyperparameters, refit=refit)
+        start = self.state.hyperparameters
+        return fit_surrogate(self.table, self.encoder, start, refit=refit, exact=self.is_exact)
+
+    def propose(self, count: int, surrogate: Surrogate | None) -> list[Config]:
+        """Return up to so many new configurations, for the next batch."""
+        state, table = self.state, self.table
+        pending = [config for config in table.entered if config not in table.costs]
+        progress = self.spent / max(self.allowance, 1)
+        wanted = Wanted(count, table.entered, pending, state.rounds, progress, self.is_sequential)
+        proposed, state.sampler = self.proposer.propose(surrogate, wanted, state.sampler)
+        state.rounds += 1
+        return proposed
 
     def fresh_blocks(self, count: int) -> list[Block]:
         """Use up so many blocks. Where the seed is ignored, fewer may be distinct."""

@@ -25,28 +25,40 @@ class SearchResult(NamedTuple):
     table: CostTable
 
 
+def kept_for_final(race: RaceContext) -> int:
+    """Return how many runs the rounds must leave. With exact costs no run is made twice."""
+    share = int(race.settings.final_share * race.allowance)
+    most = race.settings.finalists * len(race.blocks.instances)
+    return min(share, most) if race.is_exact else share
+
+
 def choose_finalists(race: RaceContext) -> Reply[RaceState]:
     """Enter the best few simplified, and the very best as it is too, in case that was wrong."""
     if wait := race.view.before_ranking((), race.free):
         return wait
-    count, surrogate = race.settings.finalists, race.surrogate(refit=True)
-    best = _ranked(race, surrogate, surrogate.configs)[:count]
-    if _block_count(race, count):
+    most, surrogate = race.settings.finalists, race.surrogate(refit=True)
+    best = _ranked(race, surrogate, surrogate.configs)[:most]
+    count = next((count for count in range(most, 1, -1) if _block_count(race, count)), 1)
+    entrants = best[:1]
+    if count > 1:
         simple = [simplified(surrogate, config) for config in best[: count - 1]]
-        best = [simple[0], best[0], *simple, *best]
-    race.state.ranking = list(dict.fromkeys(best))[:count]
-    race.state.alive = len(race.state.ranking)
+        entrants = list(dict.fromkeys([simple[0], best[0], *simple, *best]))[:count]
+    race.state.ranking = list(dict.fromkeys([*entrants, *best]))[:most]
+    race.state.alive = len(entrants)
     return race.go_to(Phase.START_FINAL_ROUND)
 
 
 def start_final_round(race: RaceContext) -> Reply[RaceState]:
     state = race.state
+    last = Phase.SPEND_REST if race.is_exact else Phase.FINISH
     if state.alive < 2:
-        return race.go_to(Phase.FINISH)
+        return race.go_to(last)
     state.final_blocks = race.fresh_blocks(_block_count(race, state.alive))
     alive = state.ranking[: state.alive]
-    requests = race.requests((config, block) for block in state.final_blocks for config in alive)
-    return race.start(requests, then=Phase.FINISH if state.alive == 2 else Phase.HALVE_FINALISTS)
+    runs = [(config, block) for block in state.final_blocks for config in alive]
+    if state.alive == 2 and race.allowance - race.spent - len(runs) == 1 and not race.is_exact:
+        runs.append((alive[0], race.fresh_blocks(1)[0]))
+    return race.start(race.requests(runs), then=last if state.alive == 2 else Phase.HALVE_FINALISTS)
 
 
 def halve_finalists(race: RaceContext) -> Reply[RaceState]:
@@ -56,6 +68,20 @@ def halve_finalists(race: RaceContext) -> Reply[RaceState]:
     state.ranking = _reordered(race)
     state.alive = (state.alive + 1) // 2
     return race.go_to(Phase.START_FINAL_ROUND)
+
+
+def spend_rest(race: RaceContext) -> Reply[RaceState]:
+    """Exact costs may leave runs over. They go to new configurations, each on every instance."""
+    instances = len(race.blocks.instances)
+    places = min((race.allowance - race.spent) // instances, race.schedule.width)
+    if places < 1 or race.state.idle_rounds >= race.settings.idle_rounds:
+        return race.go_to(Phase.FINISH)
+    if wait := race.view.before_end():
+        return wait
+    blocks = list(map(race.table.block_for, race.blocks.take(instances)))
+    challengers = race.propose(places, race.surrogate(refit=False))
+    requests = race.requests((config, block) for block in blocks for config in challengers)
+    return race.start(requests, then=Phase.SPEND_REST if requests else Phase.FINISH)
 
 
 def finish(race: RaceContext) -> Reply[RaceState]:

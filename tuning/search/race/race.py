@@ -31,6 +31,7 @@ PHASES: dict[Phase, Callable[[RaceContext], Reply[RaceState]]] = {
     Phase.CHOOSE_FINALISTS: final_race.choose_finalists,
     Phase.START_FINAL_ROUND: final_race.start_final_round,
     Phase.HALVE_FINALISTS: final_race.halve_finalists,
+    Phase.SPEND_REST: final_race.spend_rest,
     Phase.FINISH: final_race.finish,
 }
 

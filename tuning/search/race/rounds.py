@@ -2,9 +2,9 @@
 
 Each runs new configurations, the challengers, and the most promising known ones, the incumbents,
 on a few fresh blocks. One that falls behind is not run again, so the best gather the most runs.
+Where runs are few, a round's challengers come in several batches, and each learns from the last.
 """
 
-import math
 from collections.abc import Iterable
 from itertools import islice
 
@@ -14,39 +14,43 @@ from shoptune.tuning.core.strategy import Ask, Reply
 from shoptune.tuning.core.trial import Request
 from shoptune.tuning.evaluation.cost_table import RunKey
 from shoptune.tuning.search.model.surrogate import Surrogate
-from shoptune.tuning.search.propose.proposer import Wanted
 from shoptune.tuning.search.race import seed_check
 from shoptune.tuning.search.race.capping import Capping
 from shoptune.tuning.search.race.context import Bounds, RaceContext
+from shoptune.tuning.search.race.final_race import kept_for_final
 from shoptune.tuning.search.race.state import Phase, RaceState, Round
 from shoptune.tuning.search.race.views import InOrder
 from shoptune.tuning.space.space import Config
 
-# A round has sqrt(budget / this) blocks.
-RUNS_FOR_ONE_BLOCK = 250
-# After so many rounds, the surrogate's hyperparameters are improved only in every second one.
-ROUNDS_WITH_REFIT = 8
+# After so many runs, the surrogate's hyperparameters are improved only for every second batch.
+RUNS_WITH_REFIT = 120
 
 
 def plan_round(race: RaceContext) -> Reply[RaceState]:
-    state, settings = race.state, race.settings
-    # Both the blocks of a round and this many rounds grow as the budget's square root, so the runs
-    # under way are the same share of any large budget.
-    group = race.blocks.group_size
-    overlap = settings.overlap or max(2, state.blocks_a_round // group)
-    if wait := race.view.before_round(overlap, race.free):
+    """Plan the next batch of the present round, or else the first of a new one."""
+    state, settings, schedule = race.state, race.settings, race.schedule
+    if wait := race.view.before_round(schedule.overlap, race.free):
         return wait
 
-    blocks = group * max(1, round(math.sqrt(race.allowance / RUNS_FOR_ONE_BLOCK) / group))
-    kept = int(settings.final_share * race.allowance)
-    places = (race.allowance - kept - race.spent) // blocks
-    if places < 2 and (race.spent or race.table.costs):
+    runs_left = race.allowance - kept_for_final(race) - race.spent
+    last, places = state.round, runs_left // schedule.blocks
+    if places < (1 if last.blocks else 2) and (race.spent or race.table.costs):
         return race.go_to(Phase.SETTLE_SEEDS)
 
-    state.round = _choose_entrants(race, places)
-    state.round.blocks = race.fresh_blocks(blocks)
-    state.blocks_a_round = blocks
-    state.rounds += 1
+    surrogate = _refitted(race)
+    entered = last.earlier + len(last.challengers)
+    # Another seed tells less than another instance, so then a round lasts until the runs double.
+    wanted = max(schedule.challengers, race.spent // 2 if race.is_sequential else 0)
+    is_full = entered >= wanted or not last.challengers
+    if last.blocks and (not is_full or places <= 2 * schedule.incumbents):
+        places = max(runs_left // len(last.blocks), 1)
+        incumbents = last.incumbents or (
+            _incumbents(race, surrogate, 1) if settings.capping else []
+        )
+        challengers = race.propose(min(_width(race), places), surrogate)
+        state.round = Round(incumbents, challengers, last.blocks, earlier=entered)
+    else:
+        state.round = _new_round(race, surrogate, places)
     if not (settings.capping and state.round.incumbents):
         return _start(race, [], {})
     if not settings.asynchronous:
@@ -73,25 +77,36 @@ def start_challengers(race: RaceContext) -> Reply[RaceState]:
     return _start(race, [], Capping(race).on_own_blocks(race.state.round))
 
 
-def _choose_entrants(race: RaceContext, places: int) -> Round:
-    state, settings, table = race.state, race.settings, race.table
-    width = settings.width
-    if settings.asynchronous:  # a fifth of the entrants are incumbents
-        width = max(width, min(race.free // state.blocks_a_round * 4 // 5, settings.widest))
-    refit = state.rounds < ROUNDS_WITH_REFIT or state.rounds % 2 == 0
-    surrogate = race.surrogate(refit=refit) if table.costs else None
-    state.hyperparameters = surrogate.hyperparameters if surrogate else None
+def _refitted(race: RaceContext) -> Surrogate | None:
+    if not race.table.costs:
+        return None
+    surrogate = race.surrogate(refit=race.spent < RUNS_WITH_REFIT or race.state.rounds % 2 == 0)
+    race.state.hyperparameters = surrogate.hyperparameters
+    return surrogate
 
-    wanted = Wanted(width, table.entered, state.rounds, race.spent / max(race.allowance, 1))
-    proposed, state.sampler = race.proposer.propose(surrogate, wanted, state.sampler)
-    incumbents = _incumbents(race, surrogate, max(1, width // 4))
-    repeats = [] if settings.joint_costs else seed_check.check_round(race, incumbents)
+
+def _width(race: RaceContext) -> int:
+    """An asynchronous batch grows to fill the free workers, but for the incumbents' fifth."""
+    schedule = race.schedule
+    if not race.settings.asynchronous:
+        return schedule.width
+    return max(schedule.width, min(race.free // schedule.blocks * 4 // 5, race.settings.widest))
+
+
+def _new_round(race: RaceContext, surrogate: Surrogate | None, places: int) -> Round:
+    state, schedule, table, width = race.state, race.schedule, race.table, _width(race)
     starts = [] if state.rounds else state.starts
+    incumbents = _incumbents(race, surrogate, max(schedule.incumbents, width // 4))
+    is_blind = not table.entered
+    count = max(schedule.start - len(starts), width + width // 4) if is_blind else width
+    proposed = race.propose(count, surrogate)
+    repeats = [] if race.settings.joint_costs else seed_check.check_round(race, incumbents)
     entrants = list(dict.fromkeys([*starts, *incumbents, *proposed]))
     del entrants[max(places - len(repeats), 2) :]
     return Round(
         incumbents=[config for config in entrants if config in table.entered],
         challengers=[config for config in entrants if config not in table.entered],
+        blocks=race.fresh_blocks(schedule.blocks),
         repeats=repeats,
     )
 

@@ -24,7 +24,7 @@ def check_round(race: RaceContext, incumbents: Sequence[Config]) -> list[RunKey]
     """Decide whether the seed counts as ignored, and if so return any repeat of the leader."""
     seeds, repeats = race.state.seeds, race.table.repeats
     seeds.allowance = race.allowance
-    is_shown = seeds.ignored or repeats.evidence >= repeats_needed(race.allowance)
+    is_shown = seeds.ignored or repeats.evidence >= _needed(race)
     _set_ignored(race, is_shown and not repeats.differ)
     if not seeds.ignored:
         return []
@@ -48,7 +48,7 @@ def repeat_leaders(race: RaceContext) -> Reply[RaceState]:
     if wait := race.view.before_end():
         return wait
     seeds, repeats = race.state.seeds, race.table.repeats
-    lacking = repeats_needed(seeds.allowance) - repeats.evidence
+    lacking = _needed(race) - repeats.evidence
     if seeds.checks == len(CHECK_WEIGHTS):
         _set_ignored(race, lacking <= 0)
         return race.go_to(Phase.CHOOSE_FINALISTS)
@@ -57,6 +57,10 @@ def repeat_leaders(race: RaceContext) -> Reply[RaceState]:
     is_worthwhile = repeats.all_identical and 0 < count < (seeds.allowance - race.spent) / 2
     runs = _repeats(race, race.state.round.incumbents, count) if is_worthwhile else []
     return race.start(race.requests(runs), then=Phase.REPEAT_LEADERS)
+
+
+def _needed(race: RaceContext) -> int:
+    return repeats_needed(race.state.seeds.allowance, least=race.settings.least_repeats)
 
 
 def _set_ignored(race: RaceContext, ignored: bool) -> None:

@@ -16,12 +16,18 @@ class SearchSettings:
     """A study file sets the first six. The others are here for a benchmark to vary.
 
     Attributes:
-        width: The challengers of a round.
-        overlap: How many rounds may be under way at once. By default that grows with the budget.
+        width: How many challengers are proposed at once. By default that grows with the budget.
+        overlap: How many such batches may be under way at once. So does this.
         asynchronous: Plan a round whenever workers run short, from whichever runs have ended.
         sampler: The default one, or the name of an Optuna sampler.
         capping: The cost is running time, so a challenger that lags far can be cut short.
         joint_costs: A run's cost depends on its rivals, so runs of two rounds are never copies.
+        batches: The width is such that the budget pays for so many batches, if that is less than
+            the `challengers` of a round.
+        few_incumbents: How many incumbents a round of several batches has.
+        start: The least and the most configurations that are drawn blindly. Between these, it is
+            a quarter of what the budget pays for.
+        least_repeats: So many identical repeats can show a small search that the seed is ignored.
         final_share: The share of the budget that is kept for the final race.
         finalists: How many enter that race.
         widest: An asynchronous round grows to so many challengers, if that many workers are free.
@@ -30,13 +36,18 @@ class SearchSettings:
         idle_rounds: So many rounds in a row without a new run show that the space is exhausted.
     """
 
-    width: int = 12
+    width: int | None = None
     overlap: int | None = None
     asynchronous: bool = False
     sampler: str = DEFAULT_SAMPLER
     sampler_options: Mapping[str, JsonValue] | None = None
     capping: bool = False
     joint_costs: bool = False
+    batches: int = 25
+    challengers: int = 12
+    few_incumbents: int = 2
+    start: tuple[int, int] = (4, 7)
+    least_repeats: int = 2
     final_share: float = 0.12
     finalists: int = 6
     widest: int = 96

@@ -22,6 +22,7 @@ class Phase(StrEnum):
     CHOOSE_FINALISTS = "choose finalists"
     START_FINAL_ROUND = "start final round"
     HALVE_FINALISTS = "halve finalists"
+    SPEND_REST = "spend rest"
     FINISH = "finish"
 
 
@@ -40,9 +41,10 @@ class Reading:
 
 @dataclass
 class Round:
-    """Who runs in a round, and where.
+    """Who runs in a round's latest batch, and where.
 
     Attributes:
+        earlier: How many challengers the round has had in its earlier batches.
         repeats: Runs that only check whether the seed has an effect.
         requested: How many trials it has had so far.
     """
@@ -52,6 +54,7 @@ class Round:
     blocks: list[Block] = field(default_factory=list)
     repeats: list[tuple[Config, Block]] = field(default_factory=list)
     requested: int = 0
+    earlier: int = 0
 
 
 @dataclass
@@ -89,7 +92,7 @@ class RaceState:
 
     Attributes:
         starts: The configurations that its first round must have.
-        rounds: How many it has had; `idle_rounds` is how many of the last brought no new run.
+        rounds: How many batches it has had, of which the last `idle_rounds` brought no new run.
         round: The latest.
         hyperparameters: The surrogate's, as logarithms. Its next fit starts from them.
         sampler: What an Optuna sampler keeps in its study.
@@ -103,7 +106,6 @@ class RaceState:
     rounds: int = 0
     idle_rounds: int = 0
     round: Round = field(default_factory=Round)
-    blocks_a_round: int = 1
     used_blocks: int = 0
     hyperparameters: dict[str, list[float]] | None = None
     sampler: Any = None
