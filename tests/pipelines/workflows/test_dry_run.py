@@ -95,3 +95,13 @@ def test_a_study_makes_no_more_runs_than_it_announced(tune, bowl, capsys):
     assert first.runs <= sum(planned.values())
     tune(study, runs=100, progress=True)
     assert f"It resumes after {first.runs} runs." in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("runs", "confirm", "warning"),
+    [(20, 10, "5 runs of each configuration is as a rule too few for a verdict"), (240, 120, None)],
+)
+def test_the_plan_says_when_confirm_is_too_small(dry_run, runs, confirm, warning):
+    _, found, text = dry_run(STUDY | {"instances": ["a"], "budget": {"runs": runs}})
+    assert found["plan"] == {"search": runs, "confirm": confirm}
+    assert warning in text if warning else "held to half the budget" not in text
