@@ -46,7 +46,8 @@ def _width_note(plan: Plan) -> list[str]:
     options = study.file.search
     if runs <= 0 or options.asynchronous or options.width or len(study.objectives) > 1:
         return []
-    settings = SearchSettings(overlap=options.overlap)
+    is_joint = study.target.cost_spec.scored_jointly
+    settings = SearchSettings(overlap=options.overlap, joint_costs=is_joint)
     schedule = Schedule.of(runs, settings, study.blocks("search").group_size)
     if not schedule.is_narrow:
         return []

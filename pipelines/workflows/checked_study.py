@@ -197,7 +197,7 @@ def _in_its_folder(raw: RawStudy, folder: Path | None, reuse: Reuse) -> tuple[St
     study = None
     if folder is None:
         study = Study.of(raw)
-        folder = fitting_folder(study, reuse)
+        folder = fitting_folder(raw, study, reuse)
     if not holds_a_study(folder):
         return study or Study.of(raw), folder
     with Ledger(folder) as ledger:

@@ -6,6 +6,7 @@ from itertools import count, takewhile
 from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.execution.kept_defaults import with_kept_defaults
 from shoptune.pipelines.execution.resume_check import budget_can_follow, changes_since
 from shoptune.pipelines.execution.study_record import metadata_of, workload_of
 from shoptune.pipelines.inputs.loader import RawStudy
@@ -33,7 +34,7 @@ def usual_folder(raw: RawStudy, reuse: Reuse) -> Path | None:
     return None if raw.in_memory or reuse.start_from else Path("runs", str(raw.settings["name"]))
 
 
-def fitting_folder(study: Study, reuse: Reuse) -> Path:
+def fitting_folder(raw: RawStudy, study: Study, reuse: Reuse) -> Path:
     """Return the latest of `runs/NAME`, `runs/NAME-2` and so on that fits, or else the next."""
     usual = Path("runs", study.file.name)
 
@@ -43,7 +44,7 @@ def fitting_folder(study: Study, reuse: Reuse) -> Path:
     taken = list(takewhile(holds_a_study, map(numbered, count(1))))
     for accept in dict.fromkeys([False, reuse.accept_changes]):
         for folder in reversed(taken):
-            if _fits(study, folder, reuse.start_from, accept=accept):
+            if _fits(raw, study, folder, reuse.start_from, accept=accept):
                 if "function" in study.file.target:
                     log.warning(
                         "%s holds this study, so its runs are used. For new ones, pass out=FOLDER.",
@@ -74,9 +75,13 @@ def holds_a_study(folder: Path) -> bool:
         return ledger.has_begun()
 
 
-def _fits(study: Study, folder: Path, start_from: Path | None, *, accept: bool) -> bool:
-    metadata = metadata_of(study)
+def _fits(
+    raw: RawStudy, study: Study, folder: Path, start_from: Path | None, *, accept: bool
+) -> bool:
     with Ledger(folder) as ledger:
+        if (as_then := with_kept_defaults(raw, ledger.metadata)) is not raw:
+            study = Study.of(as_then)
+        metadata = metadata_of(study)
         stored, changes = ledger.metadata, changes_since(ledger, metadata, workload_of(study))
     if was_called_wrongly(stored, study):
         return False

@@ -34,7 +34,8 @@ def plan_round(race: RaceContext) -> Reply[RaceState]:
 
     runs_left = race.allowance - kept_for_final(race) - race.spent
     last, places = state.round, runs_left // schedule.blocks
-    if places < (1 if last.blocks else 2) and (race.spent or race.table.costs):
+    may_go_on = last.blocks and not settings.joint_costs
+    if places < (1 if may_go_on else 2) and (race.spent or race.table.costs):
         return race.go_to(Phase.SETTLE_SEEDS)
 
     surrogate = _refitted(race)
@@ -42,7 +43,7 @@ def plan_round(race: RaceContext) -> Reply[RaceState]:
     # Another seed tells less than another instance, so then a round lasts until the runs double.
     wanted = max(schedule.challengers, race.spent // 2 if race.is_sequential else 0)
     is_full = entered >= wanted or not last.challengers
-    if last.blocks and (not is_full or places <= 2 * schedule.incumbents):
+    if may_go_on and (not is_full or places <= 2 * schedule.incumbents):
         places = max(runs_left // len(last.blocks), 1)
         incumbents = last.incumbents or (
             _incumbents(race, surrogate, 1) if settings.capping else []

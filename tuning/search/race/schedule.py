@@ -34,7 +34,9 @@ class Schedule(NamedTuple):
         groups = max(1, round(math.sqrt(runs / RUNS_FOR_ONE_BLOCK) / group_size))
         blocks, full = groups * group_size, settings.challengers
         width = settings.width or min(max(runs // group_size // settings.batches, 1), full)
-        incumbents = max(width, full) // 4 if width >= full else settings.few_incumbents
+        if settings.joint_costs:  # such costs can be compared only within one batch
+            width = full = settings.width or full
+        incumbents = max(width // 4, 1) if width >= full else settings.few_incumbents
         least, most = settings.start
         start = max(min(max(runs // blocks // 4, least), most), width + width // 4)
         # Both the blocks and the overlap grow as the budget's square root, so the runs under way
