@@ -38,7 +38,7 @@ def tuned(cost, parameters=CUBE, **options):
 @pytest.mark.parametrize("instances", [None, ["a", "b", "c"]])
 @pytest.mark.parametrize("cost", [exact, noisy])
 def test_the_whole_budget_is_spent(cost, instances, runs):
-    """Exact costs are only worth having on every instance, so less than one such set may be left."""
+    """An exact cost is wanted on every instance, so fewer runs than instances may be left."""
     _, told = tuned(cost, runs=runs, instances=instances, changes=SEARCH_ALONE)
     spare = 2 if instances and cost is exact else 0
     assert runs - spare <= len(told) <= runs
