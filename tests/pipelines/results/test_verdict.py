@@ -197,7 +197,9 @@ def test_a_wide_study_names_first_what_it_changed_from_its_baseline(tune):
     assert len(changed) <= 12  # 30 by chance; twelve other seeds gave 2 to 6
     assert result.influential[0] == "p33"
     assert result.worth["p33"]["low"] < 25 < result.worth["p33"]["high"]
-    assert re.search(r"config \d+:\n +p33 +a +\(default b\) +worth 2[\d.]+% \(", result.summary())
+    first_change = r"config \d+:\n +p33 +a +\(default b\) +worth ([\d.]+)% \("
+    [printed] = re.findall(first_change, result.summary())
+    assert float(printed) == pytest.approx(result.worth["p33"]["estimate"], abs=0.5)
     assert f"The other {45 - len(changed)} keep their defaults." in result.summary()
     assert "estimated worth" in (result.folder / "results" / "report.html").read_text()
     assert "too few, or too noisy" in tune(SEARCH, code=NOISE, out="noise").summary()
