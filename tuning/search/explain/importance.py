@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.search.model.surrogate import Surrogate
+from shoptune.tuning.search.model.threads import one_thread
 
 # So many pairs of points are predicted in all, but for one parameter no fewer or more than these.
 PAIRS, LEAST_PAIRS, MOST_PAIRS = 8192, 32, 256
@@ -35,7 +35,7 @@ class Importance(NamedTuple):
 
 def importance(surrogate: Surrogate) -> Importance:
     names, rng = surrogate.encoder.names, np.random.default_rng(0)
-    with threadpool_limits(1):  # so that sums come out the same on any number of cores
+    with one_thread():
         effects = _total_effects(surrogate, rng)
         shares = (effects / (effects.sum() or 1)).round(4)
         is_shown = (shares >= LEAST_SHARE) & (surrogate.evidence() > LEAST_EVIDENCE)

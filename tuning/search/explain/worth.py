@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypedDict
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.aggregation import Aggregation
@@ -17,6 +16,7 @@ from shoptune.tuning.search.model.kernel import Inputs
 from shoptune.tuning.search.model.losses import Losses, losses
 from shoptune.tuning.search.model.observations import ARBITRARY, grouped
 from shoptune.tuning.search.model.surrogate import Surrogate
+from shoptune.tuning.search.model.threads import one_thread
 from shoptune.tuning.space.space import Config
 
 # A range reaches so many standard errors to each side.
@@ -58,7 +58,7 @@ def worth_of_changes(
     runs = losses(known, aggregation, encoder)
     compared = Inputs.of(encoder, pairs(encoder.points([config]), np.array(list(singles.values()))))
     estimator = _Estimator(surrogate, runs, singles.keys(), compared)
-    with threadpool_limits(1):  # so that sums come out the same on any number of cores
+    with one_thread():
         if in_percent and not is_relative:
             figures = estimator.log_ratios_of_means()
         else:

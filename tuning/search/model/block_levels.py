@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
-from threadpoolctl import threadpool_limits
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.gaussian_process import GaussianProcess
 from shoptune.tuning.search.model.kernel import GROUP, NOISE, Inputs, prior_hyperparameters
 from shoptune.tuning.search.model.observations import Observations
+from shoptune.tuning.search.model.threads import one_thread
 from shoptune.tuning.space.space import Config
 
 # Just enough of a penalty to settle effects that no shared run ties together.
@@ -164,7 +164,7 @@ def _predicted(runs: Runs, values: Floats, noise: float, encoder: UnitCubeEncode
     data = Observations(configs, config_of, runs.blocks[rows], values[rows], np.ones(len(rows)))
     given = prior_hyperparameters(encoder)
     given[GROUP], given[NOISE] = np.log([FREE_LEVELS, max(noise / (variance or 1), LEAST_NOISE)])
-    with threadpool_limits(1):  # so that sums come out the same on any number of cores
+    with one_thread():
         process = GaussianProcess(encoder, data, given.tolist(), refit=False)
         inputs = Inputs.of(encoder, encoder.points(runs.distinct))
         predicted: Floats = variance**0.5 * process.mean(inputs)

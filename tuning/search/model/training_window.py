@@ -3,12 +3,11 @@
 from collections.abc import Iterable, Mapping
 from itertools import islice
 
-from threadpoolctl import threadpool_limits
-
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import BlockCosts, Costs, CostTable
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.surrogate import Hyperparameters, Surrogate
+from shoptune.tuning.search.model.threads import one_thread
 from shoptune.tuning.space.space import Config
 
 # Observations: of the first rounds, which are spread widely, and of the latest.
@@ -27,7 +26,7 @@ def fit_surrogate(
 ) -> Surrogate:
     """Return the surrogate of the earliest and the latest runs. `exact` ones have no noise."""
     window = training_window(cost_table)._replace(exact=exact)
-    with threadpool_limits(1):  # so that sums come out the same on any number of cores
+    with one_thread():
         return Surrogate(encoder, window, cost_table.aggregation, hyperparameters, refit=refit)
 
 

@@ -6,13 +6,12 @@ that are not shown to matter have been taken out.
 
 from collections.abc import Callable, Sequence
 
-from threadpoolctl import ThreadpoolController
-
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.strategy import Ask, Reply, Room, Wait
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.evidence import Goal
+from shoptune.tuning.search.model.threads import one_thread
 from shoptune.tuning.search.propose.default_sampler import DefaultProposer
 from shoptune.tuning.search.propose.proposer import Proposer
 from shoptune.tuning.search.race import final_race, rounds, seed_check
@@ -63,7 +62,6 @@ class Race:
         self._seed, self._step, self._settings, self._starts = seed, step, settings, starts
         self._encoder = UnitCubeEncoder(space)
         self._proposer = _proposer(self._encoder, settings, seed)
-        self._threads = ThreadpoolController()
         self._view: View | None = None
 
     def ask(self, history: History, state: RaceState | None, room: Room) -> Reply[RaceState]:
@@ -84,8 +82,7 @@ class Race:
             spent=len(history.trials_of(self._step)),
             free=min(room.free, int(self._settings.unread_share * allowance) - view.unread),
         )
-        # With one thread, sums come out the same on any number of cores.
-        with self._threads.limit(limits=1):
+        with one_thread():
             return PHASES[state.phase](race)
 
     def _begin(self, history: History) -> Ask[RaceState] | Wait:
