@@ -89,12 +89,12 @@ def _configuration_space(task, seed):
 
     space = ConfigurationSpace(seed=seed)
     for name, given in task.parameters.items():
-        default = given.get("default")
+        known = {"default": given["default"]} if "default" in given else {}
         if "choices" in given:
-            space.add(Categorical(name, given["choices"], default=default))
+            space.add(Categorical(name, given["choices"], **known))
         else:
             kind = Integer if given["type"] == "int" else Float
-            space.add(kind(name, given["range"], log=given.get("log", False), default=default))
+            space.add(kind(name, given["range"], log=given.get("log", False), **known))
         if "only_if" in given:
             parent, values = given["only_if"]
             space.add(InCondition(space[name], space[parent], values))
