@@ -6,12 +6,12 @@ from shoptune.tuning.evaluation.blocks import Blocks
 
 
 def searched(scenario, cost, budget, seed):
-    """Return what the search found, and the table of all runs."""
+    """Return what the search found, with the table of all runs."""
 
     def run(trial):
         return outcome_of(cost(dict(trial.config), int(trial.block.instance), trial.block.seed))
 
-    found = search(
+    return search(
         SimulatedCluster(run),
         scenario.space,
         Blocks(list(map(str, scenario.train)), seed, "search"),
@@ -20,8 +20,7 @@ def searched(scenario, cost, budget, seed):
         aggregation=scenario.aggregation,
         starts=[scenario.defaults] if scenario.defaults else [],
     )
-    return found, found.table
 
 
 def shoptune(scenario, cost, budget, seed):
-    return dict(searched(scenario, cost, budget, seed)[0].ranking[0])
+    return dict(searched(scenario, cost, budget, seed).ranking[0])

@@ -76,14 +76,14 @@ def trial(seed, parameters, runs):
     """Search once, and hold the winner and what is said of it against the truth."""
     scenario, best = planted(seed, parameters)
     began = time.process_time()
-    ([winner, *_], hyperparameters), table = searched(scenario, scenario.cost, runs, seed)
-    own = time.process_time() - began
+    found = searched(scenario, scenario.cost, runs, seed)
+    own, winner, table = time.process_time() - began, found.ranking[0], found.table
 
     def true(params):
         return scenario.expected(params, 1)
 
     defaults, encoder = scenario.defaults, UnitCubeEncoder(scenario.space)
-    surrogate = fit_surrogate(table, encoder, hyperparameters)
+    surrogate = fit_surrogate(table, encoder, found.hyperparameters)
     shares, influential = importance(surrogate)
     worth = worth_of_changes(training_window(table), scenario.aggregation, surrogate, winner)
     true_worth = {n: 100 * (true({**winner, n: defaults[n]}) / true(winner) - 1) for n in worth}

@@ -76,7 +76,7 @@ def surrogate(name, scenario):
         runs.trees().save_model(trees_file)
         np.save(errors_file, runs.errors())
     trees, (predictions, errors) = lightgbm.Booster(model_file=trees_file), np.load(errors_file)
-    aggregation = scenario.aggregation
+    aggregation, lowest, highest = scenario.aggregation, runs.logs.min(), runs.logs.max()
 
     def possible_costs(params, instance):
         points = runs.encoder.points([runs.encoder.space.complete(params)])
@@ -84,7 +84,8 @@ def surrogate(name, scenario):
         first = np.clip(
             predictions.searchsorted(excess) - LIKE_RUNS // 2, 0, len(errors) - LIKE_RUNS
         )
-        return np.exp(runs.levels[instance] + excess + errors[first : first + LIKE_RUNS])
+        logs = runs.levels[instance] + excess + errors[first : first + LIKE_RUNS]
+        return np.exp(logs.clip(lowest, highest))
 
     def cost(params, instance, seed):
         draw = (sorted(params.items()), instance, None if name in IGNORE_SEEDS else seed)
