@@ -5,7 +5,7 @@ from simulated_cluster import SimulatedCluster, outcome_of, search
 from shoptune.tuning.evaluation.blocks import Blocks
 
 
-def searched(scenario, cost, budget, seed, **settings):
+def searched(scenario, cost, budget, seed):
     """Return what the search found, with the table of all runs."""
 
     def run(trial):
@@ -19,7 +19,6 @@ def searched(scenario, cost, budget, seed, **settings):
         seed=seed,
         aggregation=scenario.aggregation,
         starts=[scenario.defaults] if scenario.defaults else [],
-        **settings,
     )
 
 

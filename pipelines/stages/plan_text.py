@@ -48,7 +48,7 @@ def _width_note(plan: Plan) -> list[str]:
         return []
     is_joint = study.target.cost_spec.scored_jointly
     settings = SearchSettings(overlap=options.overlap, joint_costs=is_joint)
-    schedule = Schedule.of(runs, settings, study.blocks("search"))
+    schedule = Schedule.of(runs, settings, study.blocks("search").group_size)
     if not schedule.is_narrow:
         return []
     at_once = count(schedule.width * schedule.blocks * schedule.overlap, "run")

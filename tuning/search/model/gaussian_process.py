@@ -62,11 +62,6 @@ class GaussianProcess:
         """The posterior standard deviation for each observed configuration."""
         return self._deviation(self._covariance.diagonal(), self._covariance)
 
-    @property
-    def noise(self) -> float:
-        """The variance of the least exact observation around its configuration's mean."""
-        return float(self.kernel.variances[NOISE] / self._data.runs.min())
-
     def means_if_weighted(self, runs: Floats) -> Floats:
         """Return `mean` at the observed configurations, had each observation so many runs."""
         root = self.kernel.factorised(self._covariance, self._data._replace(runs=runs))
@@ -106,7 +101,7 @@ class GaussianProcess:
         weighted, at_origin = cross @ self._precision, cross[0] @ self._weights
         among = self.kernel.between(anchors, anchors) - weighted @ cross.T
         contrasts = np.eye(len(among))[1:] - np.eye(len(among))[0]
-        noise = self.kernel.variances[OWN] + self.noise
+        noise = self.kernel.variances[OWN] + self.kernel.variances[NOISE] / self._data.runs.min()
         believed = np.linalg.inv(contrasts @ among @ contrasts.T + noise * np.eye(len(contrasts)))
 
         def predict(inputs: Inputs) -> tuple[Floats, Floats]:

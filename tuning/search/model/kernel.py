@@ -18,10 +18,10 @@ from shoptune.tuning.search.model.observations import Observations
 
 # The hyperparameters are the variances of the last four parts, then each parameter's relevance to
 # the smooth function, and then the variance of each one's main effect.
-USUAL_VARIANCES = (0.8, 0.002, 0.1, 0.25)
+USUAL_VARIANCES = (0.8, 0.02, 0.1, 0.25)
 SMOOTH, OWN, GROUP, NOISE = range(4)
 # Before any run, the relevances and the effects' variances add up to these.
-TOTAL_RELEVANCE, TOTAL_EFFECT = 5.0, 0.3
+TOTAL_RELEVANCE, TOTAL_EFFECT = 3.0, 0.3
 # Leaving good defaults usually costs something, whichever parameter it is. This is the standard
 # deviation of that cost when all have left them.
 DEPARTURE_COST = 3.0
@@ -129,17 +129,21 @@ def inverse(root: Floats) -> Floats:
 
 
 def matern(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """Return the Matérn 3/2 correlations, and -2/3 times their slopes in the squared distance.
+    """Return the Matérn 5/2 correlations, and -6/5 times their slopes in the squared distance.
 
     Much of a search's own time is spent here, so the arrays are changed in place.
     """
-    reach = first @ (-6 * second.mT)
-    reach += 3 * (first**2).sum(axis=-1)[..., None]
-    reach += 3 * (second**2).sum(axis=-1)[..., None, :]
-    np.sqrt(np.abs(reach, out=reach), out=reach)
+    reach = first @ (-10 * second.mT)
+    reach += 5 * (first**2).sum(axis=-1)[..., None]
+    reach += 5 * (second**2).sum(axis=-1)[..., None, :]
+    correlation = abs(reach)
+    np.sqrt(correlation, out=reach)
     decay = np.negative(reach)
     np.exp(decay, out=decay)
-    correlation = reach
-    correlation += 1
+    slope = reach
+    slope += 1
+    slope *= decay
     correlation *= decay
-    return correlation, decay
+    correlation *= 1 / 3
+    correlation += slope
+    return correlation, slope

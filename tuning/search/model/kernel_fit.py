@@ -125,7 +125,7 @@ class SmoothPosterior:
         by_distance = by_entry * slope
         by_feature = by_distance.sum(axis=1) @ scaled**2
         by_feature -= ((by_distance @ scaled) * scaled).sum(axis=0)
-        by_feature *= -3 / 2 * variances[SMOOTH]
+        by_feature *= -5 / 6 * variances[SMOOTH]
         gradient = np.concatenate(
             [variances * by_variance / 2, np.bincount(self._owners, by_feature)]
         )

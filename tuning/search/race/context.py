@@ -49,7 +49,12 @@ class RaceContext:
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule.of(self.allowance, self.settings, self.blocks)
+        return Schedule.of(self.allowance, self.settings, self.blocks.group_size)
+
+    @property
+    def is_sequential(self) -> bool:
+        """Whether runs are few and all on one instance, so that each says much of the next."""
+        return self.schedule.is_narrow and len(self.blocks.instances) == 1
 
     @property
     def is_exact(self) -> bool:
@@ -66,8 +71,7 @@ class RaceContext:
         state, table = self.state, self.table
         pending = [config for config in table.entered if config not in table.costs]
         progress = self.spent / max(self.allowance, 1)
-        is_sequential = self.schedule.is_sequential
-        wanted = Wanted(count, table.entered, pending, state.rounds, progress, is_sequential)
+        wanted = Wanted(count, table.entered, pending, state.rounds, progress, self.is_sequential)
         proposed, state.sampler = self.proposer.propose(surrogate, wanted, state.sampler)
         state.rounds += 1
         return proposed

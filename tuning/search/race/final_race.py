@@ -27,8 +27,11 @@ class SearchResult(NamedTuple):
 
 def kept_for_final(race: RaceContext) -> int:
     """Return how many runs the rounds must leave. With exact costs no run is made twice."""
-    runs, most = race.schedule.final_runs, race.settings.finalists * len(race.blocks.instances)
-    return min(runs, most) if race.is_exact else runs
+    share = int(race.settings.final_share * race.allowance)
+    if share < 2:  # too few for a race
+        return 0
+    most = race.settings.finalists * len(race.blocks.instances)
+    return min(share, most) if race.is_exact else share
 
 
 def choose_finalists(race: RaceContext) -> Reply[RaceState]:

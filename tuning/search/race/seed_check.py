@@ -20,25 +20,15 @@ from shoptune.tuning.space.space import Config
 CHECK_WEIGHTS = (1, TIED_WEIGHT)
 
 
-def revise(race: RaceContext) -> bool:
-    """Decide whether the seed counts as ignored. Return True if that changes the table's blocks."""
+def check_round(race: RaceContext, incumbents: Sequence[Config]) -> list[RunKey]:
+    """Decide whether the seed counts as ignored, and if so return any repeat of the leader."""
     seeds, repeats = race.state.seeds, race.table.repeats
-    if race.settings.joint_costs:
-        return False
-    seeds.allowance, before = race.allowance, seeds.ignored
-    # A sequential search gains much from knowing early, and goes by a first sign while it holds.
-    is_likely = repeats.has_untied if race.schedule.is_sequential else seeds.ignored
-    _set_ignored(race, (is_likely or repeats.evidence >= _needed(race)) and not repeats.differ)
-    return seeds.ignored != before
-
-
-def repeat_of_leader(race: RaceContext, incumbents: Sequence[Config]) -> list[RunKey]:
-    """While the seed counts as ignored, repeat a leader that is new, or any while in doubt."""
-    seeds, repeats = race.state.seeds, race.table.repeats
+    seeds.allowance = race.allowance
+    is_shown = seeds.ignored or repeats.evidence >= _needed(race)
+    _set_ignored(race, is_shown and not repeats.differ)
     if not seeds.ignored:
         return []
-    is_in_doubt = race.schedule.is_sequential and repeats.evidence < _needed(race)
-    checked = set() if is_in_doubt else {*repeats.repeated, *seeds.repeated}
+    checked = {*repeats.repeated, *seeds.repeated}
     return _repeats(race, [leader for leader in incumbents[:1] if leader not in checked], 1)
 
 
