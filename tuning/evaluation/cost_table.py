@@ -19,11 +19,13 @@ class Costs(NamedTuple):
     Attributes:
         capped: The runs whose cost is only a lower bound.
         exact: The seed has no effect.
+        instance_count: How many instances there are, if some have no run yet.
     """
 
     by_block: Mapping[Block, BlockCosts]
     capped: Set[RunKey] = frozenset()
     exact: bool = False
+    instance_count: int = 0
 
 
 class CostTable:
@@ -57,10 +59,14 @@ class CostTable:
         return self._instances_met.keys()
 
     @property
+    def size(self) -> int:
+        """How many runs have ended or are under way."""
+        return len(self._results) + len(self._underway)
+
+    @property
     def has_repeats(self) -> bool:
         """Whether some configuration has been started twice on one instance."""
-        pairs = sum(map(len, self._instances_met.values()))
-        return pairs < len(self._results) + len(self._underway)
+        return sum(map(len, self._instances_met.values())) < self.size
 
     def expect(self, key: RunKey) -> None:
         """Note that a run has been asked for."""

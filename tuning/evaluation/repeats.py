@@ -65,13 +65,29 @@ class Repeats:
     @property
     def evidence(self) -> float:
         """Count the identical repeats, if there was no other."""
+        untied, tied = self._counts()
+        return untied + TIED_WEIGHT * tied
+
+    @property
+    def has_untied(self) -> bool:
+        """Whether each repeat was a copy, and one of a result that no other configuration has."""
+        return self._counts()[0] > 0
+
+    def count_of(self, config: Hashable) -> int:
+        """Count one configuration's identical repeats."""
+        return sum(count for (each, _), count in self._identical.items() if each == config)
+
+    def _counts(self) -> tuple[int, int]:
+        """Return how many repeats were of a result that is unique, and how many of a tied one."""
         if self.differ:
-            return 0
+            return 0, 0
         results = Counter((instance, values) for (_, instance), values in self._first.items())
-        return sum(
-            count * (1 if results[instance, self._first[config, instance]] == 1 else TIED_WEIGHT)
+        untied = sum(
+            count
             for (config, instance), count in self._identical.items()
+            if results[instance, self._first[config, instance]] == 1
         )
+        return untied, self._identical.total() - untied
 
 
 def repeats_needed(budget: int, *, least: int = LEAST_REPEATS) -> int:

@@ -54,7 +54,7 @@ class Gain:
         tuned: The configuration's figure, with failures at their penalty.
         baseline: The baseline's figure.
         figure: What those two are. Costs that have no geometric mean get an index, on which the
-            baseline is 100.
+            baseline is 100, or -100 if its costs are negative.
         confidence: The level of the interval: 0.95, and more at a later look.
         method: The test that was made.
         detectable: The gain that so many pairs would show four times in five.
@@ -234,7 +234,7 @@ def _plain_figures(costs: Floats, instances: Ints, aggregation: Aggregation) -> 
 
 def _relative_figures(scores: Floats, units: Floats, instances: Ints) -> _Figures:
     """A positive cost gains by shrinking, and a negative one, such as a score, by growing."""
-    sign = 1 if pooled_means(np.clip(scores, -1, 1), instances).sum() >= 0 else -1
+    sign = 1 if pooled_means(np.clip(scores[1], -1, 1), instances).sum() >= 0 else -1
 
     def as_gain(difference: float) -> float:
         return -100 * sign * math.expm1(min(-sign * difference, 700)) + 0.0

@@ -11,7 +11,11 @@ from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.training_window import fit_surrogate
-from shoptune.tuning.search.propose.improvement import log_expected_improvement
+from shoptune.tuning.search.propose.improvement import (
+    by_expected_improvement,
+    log_expected_improvement,
+)
+from shoptune.tuning.search.propose.sampler_settings import SamplerSettings
 
 SPACE = space_of(x={"type": "float", "range": [0, 1]})
 
@@ -53,3 +57,40 @@ def test_a_pending_run_leaves_the_means_and_takes_the_doubt_near_it(surrogate):
     far, near = later_errors / errors
     assert later_changes == pytest.approx(changes)
     assert near < 0.6 < 0.9 < far <= 1
+
+
+def proposal(surrogate, progress, **settings):
+    best = surrogate.points[np.argsort(surrogate.posterior_means)]
+    pending, rng = np.empty((0, 1)), np.random.default_rng(0)
+    options = SamplerSettings(**settings)
+    return by_expected_improvement(surrogate, best, pending, progress, options, rng)[0, 0]
+
+
+def fitted(cost, places, *, exact):
+    table, configs = CostTable(Aggregation()), [SPACE.complete({"x": x}) for x in places]
+    measured(cost, table, configs, [Block("a", 1)])
+    return fit_surrogate(table, UnitCubeEncoder(SPACE), None, exact=exact)
+
+
+def test_it_looks_far_while_runs_are_left_and_near_the_best_at_the_end():
+    places = (0, 0.1, 0.2, 0.3, 0.4, 0.5)
+    bowl = fitted(lambda config, *_: 1 + (config["x"] - 0.24) ** 2, places, exact=True)
+    assert proposal(bowl, 0) > 0.6
+    assert 0.2 < proposal(bowl, 1) < 0.3
+
+
+def test_where_all_is_noise_it_keeps_off_the_ends_of_a_range():
+    costs = iter(np.random.default_rng(0).lognormal(0, 0.1, 30))
+    noise = fitted(lambda *_: next(costs), np.linspace(0.3, 0.7, 30).tolist(), exact=False)
+    assert proposal(noise, 0, edge_penalty=0) in (0, 1)
+    assert 0.05 < proposal(noise, 0) < 0.95
+
+
+def test_additive_noise_around_a_minimum_near_0_does_not_drown_the_shape():
+    """The logarithms of these costs would mostly show which runs came closest to 0 by luck."""
+    noise, places = iter(np.random.default_rng(0).normal(0, 0.01, 41)), np.linspace(0, 1, 41)
+
+    def cost(config, *_):
+        return abs((config["x"] - 0.5) ** 2 + next(noise))
+
+    assert fitted(cost, places.tolist(), exact=False).noise < 0.1

@@ -114,7 +114,8 @@ def test_the_models_gradient_is_right():
     """It agrees with finite differences."""
     configs = [SPACE.sample(random.Random(seed)) for seed in range(20)]
     table = cost_table_of(lambda c, *_: 1 + distance(c), configs, [range(12), range(8, 20)])
-    runs = losses(Costs(table.by_block), table.aggregation, UnitCubeEncoder(SPACE))
+    known = Costs(table.by_block, instance_count=3)
+    runs = losses(known, table.aggregation, UnitCubeEncoder(SPACE))
     data = observe_costs(runs, Warp.of(runs))
     encoder = UnitCubeEncoder(SPACE)
     seen = Inputs.of(encoder, encoder.points(data.configs))
@@ -159,3 +160,15 @@ def test_importance_and_ablation_follow_the_planted_effects():
     path = ablation_path(surrogate, space.complete({}), target)
     assert [names for names, _ in path] == [["big"], ["small"], ["idle"]]
     assert (path[0][1]["child"], path[-1][1]) == (0.2, target)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_few_runs_find_the_compromise_between_instances_that_want_different_values(seed):
+    optima = {"a": (0.2, 0.7), "b": (0.4, 0.5), "c": (0.9, 0.1)}
+
+    def cost(config, instance, _rng):
+        return 1 + math.dist((config["x"], config["y"]), optima[instance]) ** 2
+
+    unit, blocks = {"type": "float", "range": [0, 1]}, Blocks(list(optima), seed, "test")
+    best = search_of(cost, space_of(x=unit, y=unit), blocks, runs=60, seed=seed).ranking[0]
+    assert math.dist((best["x"], best["y"]), (0.47, 0.46)) < 0.1

@@ -64,3 +64,32 @@ def test_a_noisy_target_is_never_taken_for_seedless_although_its_costs_often_tie
     for chance in (0.7, 0.9):
         table = searched(lambda c, _, rng, p=chance: 1 + (rng.random() > p), space_of(x=X), 200)[1]
         assert not table.seeds_merged
+
+
+def test_a_first_repeat_that_agrees_by_chance_is_not_the_last_word():
+    """The start is far the best and stays the leader, and only its first two runs agree."""
+    start, runs = Config({"x": 0.123}), []
+
+    def cost(config, _instance, _rng):
+        runs.append(config)
+        return 2 + config["x"] if config != start else 1 + (runs.count(start) > 2) / 10
+
+    table = searched(cost, space_of(x=X), 30, starts=[start])[1]
+    assert not table.seeds_merged
+
+
+def test_a_search_of_few_runs_spends_few_on_finding_out():
+    _, table, repeats, _ = searched(rough, space_of(x=X, y=X), 25)
+    assert (table.seeds_merged, repeats) == (True, 2)
+
+
+def test_a_small_space_is_not_given_up_on_the_repeats_of_those_that_lose():
+    """Only the winner uses its seed, and only in its seventh run."""
+    runs = []
+
+    def cost(config, _instance, _rng):
+        runs.append(config["n"])
+        return config["n"] + (config["n"] == 1 and runs.count(1) == 7) / 10
+
+    best, table, _, _ = searched(cost, space_of(n={"choices": [3, 1, 2]}), 60)
+    assert (best["n"], table.seeds_merged) == (1, False)

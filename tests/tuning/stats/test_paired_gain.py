@@ -48,7 +48,10 @@ def test_the_gain_follows_from_its_figures_and_mirrors(aggregation, shape, pairs
         assert each.low is None or each.low <= each.mean <= each.high
     mirror = {"better": "worse", "worse": "better", "unclear": "unclear"}
     assert (swapped.verdict, swapped.p) == (mirror[found.verdict], pytest.approx(found.p))
-    assert swapped.baseline / swapped.tuned == pytest.approx(found.tuned / found.baseline)
+    # An index has the sign of its baseline, and a negative one is better the larger it is.
+    same_sign = np.sign(found.baseline * swapped.baseline) if found.figure == "index" else 1
+    ratio = (found.tuned / found.baseline) ** same_sign
+    assert swapped.baseline / swapped.tuned == pytest.approx(ratio)
     assert found.verdict != "unclear" or pairs == 4
 
 

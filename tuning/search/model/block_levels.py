@@ -14,10 +14,8 @@ from scipy.sparse.linalg import cg
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
-from shoptune.tuning.search.model.gaussian_process import GaussianProcess
-from shoptune.tuning.search.model.kernel import GROUP, NOISE, Inputs, prior_hyperparameters
+from shoptune.tuning.search.model.likeness import predicted_effects
 from shoptune.tuning.search.model.observations import Observations
-from shoptune.tuning.search.model.threads import one_thread
 from shoptune.tuning.space.space import Config
 
 # Just enough of a penalty to settle effects that no shared run ties together.
@@ -28,9 +26,6 @@ DENSE = 0.5
 NORMAL_MAD = 0.6745
 # The runs from which the likeness of configurations is learnt: in all, and of one block.
 SAMPLED_RUNS, SAMPLED_A_BLOCK = 400, 30
-# Variances in that model, as shares of the values' own: so large that a level may be anything, and
-# large enough to keep its equations solvable.
-FREE_LEVELS, LEAST_NOISE = 100.0, 1e-4
 
 
 class Runs(NamedTuple):
@@ -160,15 +155,9 @@ def _predicted(runs: Runs, values: Floats, noise: float, encoder: UnitCubeEncode
     """Predict each configuration's effect from its parameters."""
     rows = _sample(runs.blocks)
     seen, config_of = np.unique(runs.configs[rows], return_inverse=True)
-    configs, variance = [runs.distinct[place] for place in seen], values[rows].var()
+    configs = [runs.distinct[place] for place in seen]
     data = Observations(configs, config_of, runs.blocks[rows], values[rows], np.ones(len(rows)))
-    given = prior_hyperparameters(encoder)
-    given[GROUP], given[NOISE] = np.log([FREE_LEVELS, max(noise / (variance or 1), LEAST_NOISE)])
-    with one_thread():
-        process = GaussianProcess(encoder, data, given.tolist(), refit=False)
-        inputs = Inputs.of(encoder, encoder.points(runs.distinct))
-        predicted: Floats = variance**0.5 * process.mean(inputs)
-    return predicted
+    return predicted_effects(encoder, data, noise, runs.distinct)
 
 
 def _sample(blocks: Ints) -> Ints:

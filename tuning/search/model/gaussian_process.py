@@ -55,18 +55,23 @@ class GaussianProcess:
         self._with_seen = self.kernel.towards(self._seen)
         self._root = self.kernel.factorised(self._covariance, data)
         self._weights = self._weights_by(self._root)
-        self.posterior_means = self._covariance @ self._weights
+        self.posterior_means = self._covariance.total @ self._weights
 
     @cached_property
     def posterior_sds(self) -> Floats:
         """The posterior standard deviation for each observed configuration."""
-        return self._deviation(self._covariance.diagonal(), self._covariance)
+        return self._deviation(self._covariance.total.diagonal(), self._covariance.total)
+
+    @property
+    def noise(self) -> float:
+        """The variance of the least exact observation around its configuration's mean."""
+        return float(self.kernel.variances[NOISE] / self._data.runs.min())
 
     def means_if_weighted(self, runs: Floats) -> Floats:
         """Return `mean` at the observed configurations, had each observation so many runs."""
         root = self.kernel.factorised(self._covariance, self._data._replace(runs=runs))
         weights = self._weights_by(root)
-        means: Floats = self._covariance @ weights - self.kernel.variances[OWN] * weights
+        means: Floats = self._covariance.total @ weights - self.kernel.variances[OWN] * weights
         return means
 
     def evidence(self) -> float:
@@ -101,7 +106,7 @@ class GaussianProcess:
         weighted, at_origin = cross @ self._precision, cross[0] @ self._weights
         among = self.kernel.between(anchors, anchors) - weighted @ cross.T
         contrasts = np.eye(len(among))[1:] - np.eye(len(among))[0]
-        noise = self.kernel.variances[OWN] + self.kernel.variances[NOISE] / self._data.runs.min()
+        noise = self.kernel.variances[OWN] + self.noise
         believed = np.linalg.inv(contrasts @ among @ contrasts.T + noise * np.eye(len(contrasts)))
 
         def predict(inputs: Inputs) -> tuple[Floats, Floats]:

@@ -1,8 +1,10 @@
 """The covariance of the surrogate's observations.
 
-An observation is the sum of five parts: the parameters' main effects, a smooth function of all of
-them, a part that only its own configuration has, a random effect that its group of blocks shares,
-and noise. The group's effect is why configurations are in effect compared only on shared blocks.
+An observation is the sum of six parts: the parameters' main effects, a smooth function of all of
+them, a part that only its own configuration has, its instances' own smooth deviations, a random
+effect that its group of blocks shares, and noise. The group's effect is why configurations are in
+effect compared only on shared blocks. The deviations are why many runs on one instance do not pass
+for knowledge of the others.
 """
 
 from collections.abc import Callable, Collection
@@ -16,12 +18,12 @@ from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.main_effects import basis, basis_owners
 from shoptune.tuning.search.model.observations import Observations
 
-# The hyperparameters are the variances of the last four parts, then each parameter's relevance to
-# the smooth function, and then the variance of each one's main effect.
-USUAL_VARIANCES = (0.8, 0.02, 0.1, 0.25)
-SMOOTH, OWN, GROUP, NOISE = range(4)
+# The hyperparameters are these variances, then each parameter's relevance to the smooth functions,
+# and then the variance of each one's main effect.
+USUAL_VARIANCES = (0.8, 0.3, 0.002, 0.1, 0.25)
+SMOOTH, BY_INSTANCE, OWN, GROUP, NOISE = range(5)
 # Before any run, the relevances and the effects' variances add up to these.
-TOTAL_RELEVANCE, TOTAL_EFFECT = 3.0, 0.3
+TOTAL_RELEVANCE, TOTAL_EFFECT = 5.0, 0.3
 # Leaving good defaults usually costs something, whichever parameter it is. This is the standard
 # deviation of that cost when all have left them.
 DEPARTURE_COST = 3.0
@@ -44,6 +46,18 @@ class Inputs(NamedTuple):
 
     def as_rows(self) -> "Inputs":
         return Inputs(*(part.reshape(-1, part.shape[-1]) for part in self))
+
+
+class Covariances(NamedTuple):
+    """Among the configurations that ran.
+
+    Attributes:
+        total: Those of the first three parts, which are the same on every instance.
+        correlations: Those of a smooth function.
+    """
+
+    total: Floats
+    correlations: Floats
 
 
 def prior_hyperparameters(encoder: UnitCubeEncoder) -> Floats:
@@ -79,6 +93,10 @@ class Kernel:
         shared = [DEPARTURE_COST * inputs.departure, np.ones_like(inputs.departure)]
         return np.concatenate([inputs.basis * self._basis_scales, *shared], axis=-1)
 
+    def correlations(self, first: Floats, second: Floats) -> Floats:
+        """Return those of the smooth function, between scaled points."""
+        return matern(first, second)[0]
+
     def between(self, first: Inputs, second: Inputs) -> Floats:
         """Return the covariances of the first two parts, which carry over to new points."""
         return self.towards(second)(first)
@@ -88,7 +106,7 @@ class Kernel:
         scaled, regressors = self.scaled(second), self.regressors(second)
 
         def covariances(first: Inputs) -> Floats:
-            covariance, _ = matern(self.scaled(first), scaled)
+            covariance = self.correlations(self.scaled(first), scaled)
             covariance *= self.variances[SMOOTH]
             covariance += self.regressors(first) @ regressors.mT
             return covariance
@@ -100,15 +118,20 @@ class Kernel:
         variance: Floats = self.variances[SMOOTH] + (self.regressors(inputs) ** 2).sum(axis=-1)
         return variance
 
-    def of_configs(self, seen: Inputs) -> Floats:
-        """Return the covariances of the first three parts, for the configurations that ran."""
-        covariance = self.between(seen, seen)
-        covariance[np.diag_indices_from(covariance)] += self.variances[OWN]
-        return covariance
+    def of_configs(self, seen: Inputs) -> Covariances:
+        scaled, regressors = self.scaled(seen), self.regressors(seen)
+        correlations = self.correlations(scaled, scaled)
+        total = correlations * self.variances[SMOOTH]
+        total += regressors @ regressors.T
+        total[np.diag_indices_from(total)] += self.variances[OWN]
+        return Covariances(total, correlations)
 
-    def factorised(self, of_configs: Floats, data: Observations) -> Floats:
+    def factorised(self, of_configs: Covariances, data: Observations) -> Floats:
         """Return the lower Cholesky factor of the observations' covariance."""
-        of_rows = of_configs.take(data.config_of, axis=0).take(data.config_of, axis=1)
+        of_rows, correlations = (
+            each.take(data.config_of, axis=0).take(data.config_of, axis=1) for each in of_configs
+        )
+        of_rows += self.variances[BY_INSTANCE] * data.shared_instances * correlations
         of_rows[data.group_of[:, None] == data.group_of] += self.variances[GROUP] + data.shift
         of_rows[np.diag_indices_from(of_rows)] += self.variances[NOISE] / data.runs
         return cholesky(of_rows)
@@ -128,22 +151,22 @@ def inverse(root: Floats) -> Floats:
     return whole
 
 
+def distances(first: Floats, second: Floats) -> Floats:
+    squares = first @ (-2 * second.mT)
+    squares += (first**2).sum(axis=-1)[..., None]
+    squares += (second**2).sum(axis=-1)[..., None, :]
+    return np.sqrt(np.abs(squares, out=squares), out=squares)
+
+
 def matern(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """Return the Matérn 5/2 correlations, and -6/5 times their slopes in the squared distance.
+    """Return the Matérn 3/2 correlations, and -2/3 times their slopes in the squared distance.
 
     Much of a search's own time is spent here, so the arrays are changed in place.
     """
-    reach = first @ (-10 * second.mT)
-    reach += 5 * (first**2).sum(axis=-1)[..., None]
-    reach += 5 * (second**2).sum(axis=-1)[..., None, :]
-    correlation = abs(reach)
-    np.sqrt(correlation, out=reach)
+    reach = distances(np.sqrt(3) * first, np.sqrt(3) * second)
     decay = np.negative(reach)
     np.exp(decay, out=decay)
-    slope = reach
-    slope += 1
-    slope *= decay
+    correlation = reach
+    correlation += 1
     correlation *= decay
-    correlation *= 1 / 3
-    correlation += slope
-    return correlation, slope
+    return correlation, decay

@@ -5,6 +5,7 @@ from scipy import linalg, optimize
 
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.search.model.kernel import (
+    BY_INSTANCE,
     GROUP,
     NOISE,
     OWN,
@@ -85,7 +86,7 @@ def _revised_effects(kernel: Kernel, seen: Inputs, data: Observations) -> Floats
 
 
 class SmoothPosterior:
-    """The posterior of the four variances and the relevances, given the effects' variances.
+    """The posterior of the five variances and the relevances, given the effects' variances.
 
     Attributes:
         centre: The mode of the prior, in logarithms.
@@ -106,7 +107,8 @@ class SmoothPosterior:
         data, variances = self._data, np.exp(logarithms[: NOISE + 1])
         scaled = self._features * np.exp(logarithms[NOISE + 1 :] / 2)[self._owners]
         smooth, slope = matern(scaled, scaled)
-        covariance = variances[SMOOTH] * smooth
+        smooth_variance = variances[SMOOTH] + variances[BY_INSTANCE] * data.shared_instances
+        covariance = smooth_variance * smooth
         covariance += self._additive
         covariance[self._same_config] += variances[OWN]
         covariance[self._same_group] += variances[GROUP] + data.shift
@@ -118,14 +120,16 @@ class SmoothPosterior:
         by_entry -= np.outer(solved, solved)
         by_variance = [
             np.vdot(by_entry, smooth),
+            np.vdot(by_entry, smooth * data.shared_instances),
             by_entry[self._same_config].sum(),
             by_entry[self._same_group].sum(),
             by_entry.diagonal() @ (1 / data.runs),
         ]
         by_distance = by_entry * slope
+        by_distance *= smooth_variance
         by_feature = by_distance.sum(axis=1) @ scaled**2
         by_feature -= ((by_distance @ scaled) * scaled).sum(axis=0)
-        by_feature *= -5 / 6 * variances[SMOOTH]
+        by_feature *= -3 / 2
         gradient = np.concatenate(
             [variances * by_variance / 2, np.bincount(self._owners, by_feature)]
         )

@@ -25,14 +25,17 @@ class Losses(NamedTuple):
         excess: The same on a scale that is alike on all instances, and so easier to learn.
         weight: How much the run's excess counts. Under `mean` that is its instance's size.
         measured: False for a failure whose penalty is not a cost like any other.
+        instance_count: How many instances the mean is over, whether or not they have run.
     """
 
     configs: list[Config]
     block_of: Ints
+    instance_of: Ints
     exact: Floats
     excess: Floats
     weight: Floats
     measured: Mask
+    instance_count: int
 
 
 def losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) -> Losses:
@@ -60,9 +63,14 @@ def losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) -> 
         with np.errstate(over="ignore"):
             exact, excess = exact / sizes.mean(), _log_ratios(costs, best)
         weight = np.maximum(sizes / sizes.mean(), LEAST_WEIGHT)
+    instance_count = max(known.instance_count, int(instances.max()) + 1)
+    is_alone = instance_count == 1 and good.size > 0
+    if is_alone and aggregation.aggregate == "relative" and not aggregation.limit:
+        compressed = _compressed(costs, usual=float(np.median(abs(good))))
+        excess = np.where(measured, compressed - _least(compressed, block_of), exact)
     exact = exact.clip(max=LARGEST_LOSS)
     excess = np.where(measured, excess.clip(max=LARGEST_LOSS), excess)
-    return Losses(configs, block_of, exact, excess, weight, measured)
+    return Losses(configs, block_of, instances, exact, excess, weight, measured, instance_count)
 
 
 def _least(values: Floats, block_of: Ints) -> Floats:
@@ -77,6 +85,17 @@ def _log_ratios(costs: Floats, best: Floats) -> Floats:
     with np.errstate(all="ignore"):
         logarithms = abs(np.log(costs / best))
     return np.where(np.isfinite(costs), logarithms.clip(max=np.log(LARGEST_LOSS)), logarithms)
+
+
+def _compressed(costs: Floats, usual: float) -> Floats:
+    """Map costs to a scale that is straight below their usual size, and logarithmic above it.
+
+    A plain logarithm would make a sharp dip of a smooth minimum near 0, and magnify the noise
+    there. On several instances it is needed, to make their sizes alike.
+    """
+    with np.errstate(over="ignore"):
+        compressed: Floats = np.arcsinh((costs / (usual or 1.0)).clip(-LARGEST_LOSS, LARGEST_LOSS))
+    return compressed
 
 
 def _with_capped_estimated(costs: Floats, capped: Mask, best: Floats, features: Floats) -> Floats:

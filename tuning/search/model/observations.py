@@ -29,6 +29,7 @@ class Observations(NamedTuple):
         values: The mean of what was observed.
         runs: How many blocks that mean is over, each by its weight.
         shift: The variance of a shift that each group's values have had, as a multiple of theirs.
+        shared_instances: For each two rows, how far their instances' deviations go together.
     """
 
     configs: list[Config]
@@ -37,6 +38,7 @@ class Observations(NamedTuple):
     values: Floats
     runs: Floats
     shift: float = 0.0
+    shared_instances: Floats | float = 0.0
 
 
 class Warp(NamedTuple):
@@ -93,11 +95,30 @@ def grouped(losses: Losses, values: Floats, weights: Floats, kept: Mask) -> Obse
 
     weighted, weight = (weights * values).tolist(), weights.tolist()
     index: dict[Config, int] = {}
-    rows = []
+    rows: list[tuple[int, int, float, float]] = []
+    row_of = np.zeros(len(values), int)
     for number, group in enumerate(groups.values()):
         for config, own in group.items():
             total = sum(weight[run] for run in own)
             mean = sum(weighted[run] for run in own) / total
+            row_of[own] = len(rows)
             rows.append((index.setdefault(config, len(index)), number, mean, total))
     config_of, group_of, means, totals = map(np.array, zip(*rows, strict=True))
-    return Observations(list(index), config_of, group_of, means, totals)
+    mixtures = np.zeros((len(rows), losses.instance_of.max() + 1))
+    np.add.at(mixtures, (row_of[kept], losses.instance_of[kept]), weights[kept])
+    sizes = np.bincount(losses.instance_of, weights) / np.bincount(losses.instance_of)
+    shared = _shared_instances(mixtures / totals[:, None], sizes, losses.instance_count)
+    return Observations(list(index), config_of, group_of, means, totals, shared_instances=shared)
+
+
+def _shared_instances(mixtures: Floats, sizes: Floats, count: int) -> Floats:
+    """A row deviates only as far as its mixture of instances differs from that of the objective.
+
+    Args:
+        mixtures: For each row, each instance's share in it.
+        sizes: How much each of those instances weighs. One that has not run weighs their mean.
+        count: How many instances there are in all.
+    """
+    off = mixtures - sizes / sizes.mean() / count
+    shared: Floats = off @ off.T + (count - len(sizes)) / count**2
+    return shared

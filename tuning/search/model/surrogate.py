@@ -118,6 +118,11 @@ class Surrogate:
         return self._cost.kernel.relevance
 
     @property
+    def noise(self) -> float:
+        """The variance of one run's usual cost, as a share of that of all runs."""
+        return self._cost.noise
+
+    @property
     def median_without_failures(self) -> float:
         """The median posterior mean of the configurations that never failed, or else the least."""
         sound = self.posterior_means[[config not in self._ever_failed for config in self.configs]]

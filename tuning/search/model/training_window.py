@@ -23,9 +23,10 @@ def fit_surrogate(
     *,
     refit: bool = True,
     exact: bool = False,
+    instance_count: int = 0,
 ) -> Surrogate:
-    """Return the surrogate of the earliest and the latest runs. `exact` ones have no noise."""
-    window = training_window(cost_table)._replace(exact=exact)
+    """Return the surrogate of the earliest and the latest runs. `Costs` explains the last two."""
+    window = training_window(cost_table)._replace(exact=exact, instance_count=instance_count)
     with one_thread():
         return Surrogate(encoder, window, cost_table.aggregation, hyperparameters, refit=refit)
 

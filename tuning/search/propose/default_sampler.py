@@ -1,10 +1,9 @@
 """The default sampler of a search: several ways of proposing, which take turns.
 
-Thompson sampling tests many parameters in each run, and leaves the rest at their defaults.
-Breeding on the surrogate finds changes that pay only together. Scouts try the choices that the
-elites do not make, with those choices' own parameters drawn afresh: that is what finds a narrow
-ridge behind a wide plateau. Retries give a value that was dropped early another chance in other
-company.
+Thompson sampling tests many parameters in each run, and leaves the rest at their defaults. A greedy
+proposal gathers what those tests have found. The expected improvement finds changes that pay only
+together. Retries give a value that was dropped early another chance in other company, which is what
+finds a narrow ridge behind a wide plateau.
 """
 
 import random
@@ -23,7 +22,6 @@ from shoptune.tuning.search.propose.improvement import by_expected_improvement
 from shoptune.tuning.search.propose.neighbourhood import Neighbourhood
 from shoptune.tuning.search.propose.proposer import Wanted
 from shoptune.tuning.search.propose.sampler_settings import SamplerSettings
-from shoptune.tuning.search.propose.variation import varied
 from shoptune.tuning.space.space import Config
 
 # A turn that has found nothing new in so many tries draws at random.
@@ -50,10 +48,14 @@ class DefaultProposer(NamedTuple):
 def first_round(
     encoder: UnitCubeEncoder, count: int, changes: tuple[float, float], seed: int
 ) -> list[Config]:
-    """Draw configurations ever further from the defaults, with values from a Latin hypercube."""
+    """Draw configurations ever further from the defaults, with values from a Latin hypercube.
+
+    In the first, a number without a default is in the middle of its range.
+    """
     rng, size, found = np.random.default_rng(seed), len(encoder.names), []
     strata = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
     hypercube = (strata + rng.random(strata.shape)) / max(count, 1)
+    hypercube[:1, np.isnan(encoder.defaults) & (encoder.counts == 0)] = 0.5
     for share, drawn in zip(np.linspace(*changes, count), hypercube, strict=True):
         is_changed = (rng.random(size) < share) | np.isnan(encoder.defaults)
         is_changed[rng.integers(size)] = True
@@ -75,11 +77,8 @@ class Proposals:
         self._elites = self._choose_elites()
         self._sources = {
             "improvement": self._improvements(),
-            "greedy": self._greedy(),
             "thompson": self._thompson(),
-            "elsewhere": self._elsewhere(),
-            "bred": self._bred(),
-            "scout": self._scouts(),
+            "greedy": self._greedy(),
             "retry": self._retries(),
             "rival": self._rivals(),
         }
@@ -98,8 +97,8 @@ class Proposals:
 
     def _turns(self) -> list[str]:
         counts = dict(self._settings.turns)
-        if self._wanted.progress > self._settings.scouting_ends:
-            counts["thompson"] += counts.pop("scout") + counts.pop("retry")
+        if self._wanted.progress > self._settings.retries_end:
+            counts["thompson"] += counts.pop("retry")
         if self._wanted.is_sequential:
             counts = {"improvement": sum(counts.values())}
         if self._surrogate.has_tails:
@@ -113,37 +112,30 @@ class Proposals:
         yield from map(self._encoder.config, islice(self._sources[turn], TRIES_A_TURN))
         yield self._encoder.space.sample(random.Random(self._rng.random()))
 
-    @cached_property
-    def _around_best(self) -> Neighbourhood:
-        return Neighbourhood(self._surrogate, self._elites[0], self._rng)
-
     def _improvements(self) -> Iterator[Floats]:
         """Hand out the most promising points, until one is taken. Then look afresh."""
         while True:
             taken = len(self._found)
             pending = self._encoder.points([*self._wanted.pending, *self._found][-MOST_PENDING:])
-            arguments = self._surrogate, self._elites, pending, self._settings, self._rng
-            for point in by_expected_improvement(*arguments):
+            progress, settings = self._wanted.progress, self._settings
+            for point in by_expected_improvement(
+                self._surrogate, self._elites, pending, progress, settings, self._rng
+            ):
                 yield point
                 if len(self._found) > taken:
                     break
 
-    def _greedy(self) -> Iterator[Floats]:
-        """Make all the changes to the best that are expected to pay."""
-        for temperature in (0, 0.2, 0.4):
-            yield self._around_best.draw(temperature, self._settings.greedy_z)
-        yield from self._thompson()
+    @cached_property
+    def _around_best(self) -> Neighbourhood:
+        return Neighbourhood(self._surrogate, self._elites[0], self._rng)
 
     def _thompson(self) -> Iterator[Floats]:
         while True:
-            yield self._around_best.draw(1, self._rng.uniform(0, self._settings.most_z))
+            yield self._around_best.draw(self._rng.uniform(0, self._settings.most_z))
 
-    def _elsewhere(self) -> Iterator[Floats]:
-        """Sample around another elite than the best."""
-        others = self._elites[1:] if len(self._elites) > 1 else self._elites
-        around = Neighbourhood(self._surrogate, self._rng.choice(others), self._rng)
-        while True:
-            yield around.draw(1, self._rng.uniform(0, self._settings.most_z))
+    def _greedy(self) -> Iterator[Floats]:
+        yield self._around_best.best(self._settings.greedy_z)
+        yield from self._thompson()
 
     def _choose_elites(self) -> Floats:
         """Take the best few, and the best of the next two branches of the conditions."""
@@ -152,57 +144,6 @@ class Proposals:
         return ranked[
             sorted({*range(min(self._settings.elites, len(ranked))), *np.sort(firsts)[:3].tolist()})
         ]
-
-    def _bred(self) -> Iterator[Floats]:
-        """Breed candidates on the surrogate, and hand them out by lower confidence bounds."""
-        rng, parents = self._rng, self._elites
-        points = rng.random((self._settings.candidates // 2, len(self._encoder.names)))
-        means, errors = self._surrogate.predict(self._encoder.masked(points))
-        for generation in range(self._settings.generations):
-            chosen = parents[rng.integers(len(parents), size=self._settings.candidates)]
-            children = varied(self._encoder, chosen, parents, 0.3 / 1.4**generation, rng)
-            mean, error = self._surrogate.predict(self._encoder.masked(children))
-            points, means, errors = (
-                np.vstack([points, children]),
-                np.r_[means, mean],
-                np.r_[errors, error],
-            )
-            best = [np.argsort(means - kappa * errors)[:4] for kappa in (0, 1, 2)]
-            parents = points[np.concatenate(best)]
-
-        scaled = (
-            self._encoder.features(self._encoder.masked(points))
-            * np.sqrt(self._surrogate.relevance)[self._encoder.owners]
-        )
-        for kappa in cycle(self._settings.kappas):
-            choice = np.argmin(means - kappa * errors)
-            means[choice] = np.inf
-            # Running it will tell about its neighbours too, so less is to be hoped of them.
-            errors *= np.sqrt(1 - 0.8 * np.exp(-3 * ((scaled - scaled[choice]) ** 2).sum(axis=1)))
-            yield points[choice]
-
-    def _scouts(self) -> Iterator[Floats]:
-        """Take an elite to the least known of other branches, or else far along some parameters."""
-        rng, encoder = self._rng, self._encoder
-        while True:
-            elite = self._elites[rng.integers(len(self._elites))]
-            fresh = rng.random((self._settings.scouts, len(elite)))
-            switches = np.flatnonzero(encoder.controls & ~np.isnan(elite))
-            if len(switches):
-                points = np.where(np.isnan(elite), fresh, elite)
-                switch = rng.choice(switches)
-                count = encoder.counts[switch]
-                steps = (
-                    rng.integers(1, count, self._settings.scouts) / count
-                    if count
-                    else fresh[:, switch]
-                )
-                points[:, switch] = (points[:, switch] + steps) % 1
-                choice = np.argmax(self._surrogate.predict(encoder.masked(points))[1])
-            else:
-                points = np.where(rng.random(fresh.shape) < 0.4, fresh, elite)
-                choice = np.argmin(self._surrogate.mean(encoder.masked(points)))
-            yield points[choice]
 
     def _retries(self) -> Iterator[Floats]:
         """Give the best a seldom tried value, and redraw what seems to matter least besides."""
@@ -217,7 +158,7 @@ class Proposals:
             place, part = cells[rng.choice(len(cells), p=chances / chances.sum())]
             best, fresh = (
                 encoder.filled(self._elites[0], rng),
-                rng.random((self._settings.scouts, len(parts))),
+                rng.random((self._settings.retry_draws, len(parts))),
             )
             points = np.where(rng.random(fresh.shape) < 0.7, fresh, best)
             points[:, place] = (part + fresh[:, place]) / parts[place]

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.surrogate import Surrogate
 from shoptune.tuning.search.propose.sampler_settings import SamplerSettings
 from shoptune.tuning.search.propose.variation import varied
@@ -18,6 +19,7 @@ def by_expected_improvement(
     surrogate: Surrogate,
     elites: Floats,
     pending: Floats,
+    progress: float,
     settings: SamplerSettings,
     rng: np.random.Generator,
 ) -> Floats:
@@ -26,16 +28,23 @@ def by_expected_improvement(
     Args:
         elites: Points that have run, the best first.
         pending: Points that are about to run, and so need no neighbour.
+        progress: The share of the budget that is spent.
     """
     encoder, predict = surrogate.encoder, surrogate.against(elites[0], pending)
     target = predict(pending)[0].min(initial=0) if len(pending) else 0.0
+    first, last = settings.optimism
+    optimism, noise = first + (last - first) * progress**2, surrogate.noise
+    best_edges = np.nan_to_num(_nearness_to_edges(encoder, elites[0]))
 
     def promise(points: Floats) -> Floats:
         masked = encoder.masked(points)
         changes, errors = predict(masked)
-        expected = log_expected_improvement(target - changes, settings.optimism * errors)
-        changed: Ints = np.count_nonzero(encoder.departures(masked), axis=1)
-        return expected - settings.change_penalty * changed
+        scores = log_expected_improvement(target - changes, optimism * errors)
+        scores += _log_share_not_noise(errors**2, noise)
+        scores -= settings.change_penalty * np.count_nonzero(encoder.departures(masked), axis=1)
+        outwards = np.nansum((_nearness_to_edges(encoder, masked) - best_edges).clip(min=0), axis=1)
+        scores -= settings.edge_penalty * min(noise, 1) * outwards
+        return scores
 
     def children_of(parents: Floats, mates: Floats, step: Floats | float) -> Floats:
         """Half of them also get a random share of their defaults back."""
@@ -45,17 +54,28 @@ def by_expected_improvement(
         return encoder.snapped(np.where(is_reverted, encoder.defaults, children))
 
     steps = np.geomspace(FIRST_STEP, LAST_STEP, settings.improvement_generations)
-    parents = elites[rng.integers(len(elites), size=settings.candidates)]
+    parents = elites[rng.integers(len(elites), size=2 * settings.candidates)]
     near = children_of(parents, elites, rng.choice(steps, (len(parents), 1)))
-    far = rng.random((settings.far_candidates, len(encoder.names)))
+    far = rng.random((2 * settings.candidates, len(encoder.names)))
     points = encoder.snapped(np.vstack([near, far]))
     scores = promise(points)
     for step in steps:
         best = _best_first(points, scores)[:PARENTS]
-        parents = best[rng.integers(len(best), size=settings.candidates // 2)]
+        parents = best[rng.integers(len(best), size=settings.candidates)]
         children = children_of(parents, best, step)
         points, scores = np.vstack([points, children]), np.r_[scores, promise(children)]
     return _best_first(points, scores)
+
+
+def _nearness_to_edges(encoder: UnitCubeEncoder, points: Floats) -> Floats:
+    """Return 1 for a number at an end of its range, and nearly 0 in its middle half."""
+    return np.where(encoder.counts > 0, 0, np.square(np.square(2 * points - 1)))
+
+
+def _log_share_not_noise(variances: Floats, noise: float) -> Floats:
+    """A run tells little where the doubt is small beside the noise (Huang et al., 2006)."""
+    logarithms: Floats = np.log(-np.expm1(-np.log1p(variances / noise) / 2))
+    return logarithms
 
 
 def _best_first(points: Floats, scores: Floats) -> Floats:

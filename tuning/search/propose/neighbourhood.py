@@ -41,22 +41,29 @@ class Neighbourhood:
         self._roots = np.linalg.cholesky(covariances + 1e-7 * np.eye(len(levels)))
         self._errors_to_default = np.linalg.norm(self._roots - self._roots[:, :1], axis=2)
 
-    def draw(self, temperature: float, z_threshold: float) -> Floats:
+    def draw(self, z_threshold: float) -> Floats:
         """Give each parameter its best level in a draw from the posterior: Thompson sampling.
 
         Args:
-            temperature: The factor on the draw's deviation from the mean.
             z_threshold: By how many standard errors a level must beat the default.
         """
-        rng, point = self._rng, self._centre.copy()
+        rng = self._rng
         deviations = (self._roots @ rng.standard_normal((*self._levels.shape, 1)))[..., 0]
-        margins = z_threshold * self._errors_to_default * self._has_default[:, None]
-        drawn = self._means + temperature * deviations + margins
-        best = drawn.round(3).argmin(axis=1)  # ties go to the default
-        point[self._places] = self._levels[np.arange(len(best)), best]
+        point = self._best_by(self._means + deviations, z_threshold)
         # The centre says nothing of a parameter that is off there, and this draw may switch it on.
-        is_redrawn = self._off & (rng.random(len(point)) < temperature / 2)
+        is_redrawn = self._off & (rng.random(len(point)) < 0.5)
         return np.where(is_redrawn, rng.random(len(point)), point)
+
+    def best(self, z_threshold: float) -> Floats:
+        """Make all the changes that are expected to pay, and no other."""
+        return self._best_by(self._means, z_threshold)
+
+    def _best_by(self, costs: Floats, z_threshold: float) -> Floats:
+        margins = z_threshold * self._errors_to_default * self._has_default[:, None]
+        best = (costs + margins).round(3).argmin(axis=1)  # ties go to the default
+        point = self._centre.copy()
+        point[self._places] = self._levels[np.arange(len(best)), best]
+        return point
 
 
 def _looked_at(surrogate: Surrogate, centre: Floats, rng: np.random.Generator) -> Ints:

@@ -13,7 +13,7 @@ class Wanted(NamedTuple):
     Attributes:
         pending: The known ones whose results are not in yet.
         round: How many batches there have been.
-        progress: The share of the budget that is spent.
+        progress: The share of all tuning runs that has been made, earlier and reused ones included.
         is_sequential: Runs are few and all on one instance, so each proposal counts.
     """
 

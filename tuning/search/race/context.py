@@ -49,12 +49,7 @@ class RaceContext:
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule.of(self.allowance, self.settings, self.blocks.group_size)
-
-    @property
-    def is_sequential(self) -> bool:
-        """Whether runs are few and all on one instance, so that each says much of the next."""
-        return self.schedule.is_narrow and len(self.blocks.instances) == 1
+        return Schedule.of(self.allowance, self.settings, self.blocks)
 
     @property
     def is_exact(self) -> bool:
@@ -62,16 +57,35 @@ class RaceContext:
         is_seedless = self.blocks.deterministic or self.state.seeds.ignored
         return is_seedless and not self.settings.joint_costs
 
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether the space seems to have no new configuration left."""
+        return self.state.idle_rounds >= self.settings.idle_rounds
+
     def surrogate(self, *, refit: bool) -> Surrogate:
-        start = self.state.hyperparameters
-        return fit_surrogate(self.table, self.encoder, start, refit=refit, exact=self.is_exact)
+        return fit_surrogate(
+            self.table,
+            self.encoder,
+            self.state.hyperparameters,
+            refit=refit,
+            exact=self.is_exact,
+            instance_count=len(self.blocks.instances),
+        )
+
+    def ranked(self, surrogate: Surrogate, configs: Iterable[Config] | None = None) -> list[Config]:
+        """Order configurations, by default all that it knows, by their posterior means."""
+        means = dict(zip(surrogate.configs, surrogate.posterior_means.tolist(), strict=True))
+        rejected, configs = self.table.rejected, means if configs is None else configs
+        return sorted(configs, key=lambda each: (each in rejected, means.get(each, math.inf)))
 
     def propose(self, count: int, surrogate: Surrogate | None) -> list[Config]:
         """Return up to so many new configurations, for the next batch."""
         state, table = self.state, self.table
         pending = [config for config in table.entered if config not in table.costs]
-        progress = self.spent / max(self.allowance, 1)
-        wanted = Wanted(count, table.entered, pending, state.rounds, progress, self.is_sequential)
+        left = max(self.allowance - self.spent, 0)
+        progress = 1 - left / max(table.size + left, 1)
+        is_sequential = self.schedule.is_sequential
+        wanted = Wanted(count, table.entered, pending, state.rounds, progress, is_sequential)
         proposed, state.sampler = self.proposer.propose(surrogate, wanted, state.sampler)
         state.rounds += 1
         return proposed

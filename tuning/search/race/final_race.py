@@ -11,7 +11,7 @@ import numpy as np
 from shoptune.tuning.core.strategy import Done, Reply
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.explain.simplification import simplest_first, simplified
-from shoptune.tuning.search.model.surrogate import Hyperparameters, Surrogate
+from shoptune.tuning.search.model.surrogate import Hyperparameters
 from shoptune.tuning.search.race.context import RaceContext
 from shoptune.tuning.search.race.state import Phase, RaceState
 from shoptune.tuning.space.space import Config
@@ -27,11 +27,8 @@ class SearchResult(NamedTuple):
 
 def kept_for_final(race: RaceContext) -> int:
     """Return how many runs the rounds must leave. With exact costs no run is made twice."""
-    share = int(race.settings.final_share * race.allowance)
-    if share < 2:  # too few for a race
-        return 0
-    most = race.settings.finalists * len(race.blocks.instances)
-    return min(share, most) if race.is_exact else share
+    runs, most = race.schedule.final_runs, race.settings.finalists * len(race.blocks.instances)
+    return min(runs, most) if race.is_exact else runs
 
 
 def choose_finalists(race: RaceContext) -> Reply[RaceState]:
@@ -39,7 +36,7 @@ def choose_finalists(race: RaceContext) -> Reply[RaceState]:
     if wait := race.view.before_ranking((), race.free):
         return wait
     most, surrogate = race.settings.finalists, race.surrogate(refit=True)
-    best = _ranked(race, surrogate, surrogate.configs)[:most]
+    best = race.ranked(surrogate)[:most]
     count = next((count for count in range(most, 1, -1) if _block_count(race, count)), 1)
     entrants = best[:1]
     if count > 1:
@@ -76,7 +73,7 @@ def spend_rest(race: RaceContext) -> Reply[RaceState]:
     """Exact costs may leave runs over. They go to new configurations, each on every instance."""
     instances = len(race.blocks.instances)
     places = min((race.allowance - race.spent) // instances, race.schedule.width)
-    if places < 1 or race.state.idle_rounds >= race.settings.idle_rounds:
+    if places < 1 or race.is_exhausted:
         return race.go_to(Phase.FINISH)
     if wait := race.view.before_end():
         return wait
@@ -110,19 +107,13 @@ def _block_count(race: RaceContext, alive: int) -> int:
 def _reordered(race: RaceContext) -> list[Config]:
     """Rank those who ran. In the last round the leader meets its simplified self."""
     state, surrogate = race.state, race.surrogate(refit=False)
-    ranked = _ranked(race, surrogate, state.ranking[: state.alive])
+    ranked = race.ranked(surrogate, state.ranking[: state.alive])
     usable = [c for c in ranked if c in surrogate.configs and c not in race.table.rejected]
     leading = simplest_first(surrogate, usable) if usable else []
     two_are_left = (state.alive + 1) // 2 == 2
     if leading and two_are_left and _block_count(race, 2):
         leading.insert(0, simplified(surrogate, leading[0]))
     return [*dict.fromkeys([*leading, *ranked]), *state.ranking[state.alive :]]
-
-
-def _ranked(race: RaceContext, surrogate: Surrogate, configs: list[Config]) -> list[Config]:
-    means = dict(zip(surrogate.configs, surrogate.posterior_means.tolist(), strict=True))
-    rejected = race.table.rejected
-    return sorted(configs, key=lambda each: (each in rejected, means.get(each, math.inf)))
 
 
 def _best_seen_first(table: CostTable, ranking: list[Config]) -> list[Config]:

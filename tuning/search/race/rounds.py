@@ -38,20 +38,18 @@ def plan_round(race: RaceContext) -> Reply[RaceState]:
     if places < (1 if may_go_on else 2) and (race.spent or race.table.costs):
         return race.go_to(Phase.SETTLE_SEEDS)
 
+    is_revised = seed_check.revise(race)
+    is_full = is_revised or _is_full(race)
     surrogate = _refitted(race)
-    entered = last.earlier + len(last.challengers)
-    # Another seed tells less than another instance, so then a round lasts until the runs double.
-    wanted = max(schedule.challengers, race.spent // 2 if race.is_sequential else 0)
-    is_full = entered >= wanted or not last.challengers
     if may_go_on and (not is_full or places <= 2 * schedule.incumbents):
         places = max(runs_left // len(last.blocks), 1)
         incumbents = last.incumbents or (
             _incumbents(race, surrogate, 1) if settings.capping else []
         )
         challengers = race.propose(min(_width(race), places), surrogate)
-        state.round = Round(incumbents, challengers, last.blocks, earlier=entered)
+        state.round = Round(incumbents, challengers, last.blocks, earlier=last.entered)
     else:
-        state.round = _new_round(race, surrogate, places)
+        state.round = _new_round(race, surrogate, places, checks_leader=not is_revised)
     if not (settings.capping and state.round.incumbents):
         return _start(race, [], {})
     if not settings.asynchronous:
@@ -78,6 +76,18 @@ def start_challengers(race: RaceContext) -> Reply[RaceState]:
     return _start(race, [], Capping(race).on_own_blocks(race.state.round))
 
 
+def _is_full(race: RaceContext) -> bool:
+    """Whether the round has had its challengers.
+
+    Another seed tells less than another instance, so on one instance a round lasts until the runs
+    double. The first is the exception, since only the second shows whether there is noise.
+    """
+    last, wanted = race.state.round, race.schedule.challengers
+    if race.schedule.is_sequential:
+        wanted = max(wanted, race.spent // 2) if race.state.rounds > 1 else 0
+    return last.entered >= wanted or not last.challengers
+
+
 def _refitted(race: RaceContext) -> Surrogate | None:
     if not race.table.costs:
         return None
@@ -94,14 +104,16 @@ def _width(race: RaceContext) -> int:
     return max(schedule.width, min(race.free // schedule.blocks * 4 // 5, race.settings.widest))
 
 
-def _new_round(race: RaceContext, surrogate: Surrogate | None, places: int) -> Round:
+def _new_round(
+    race: RaceContext, surrogate: Surrogate | None, places: int, *, checks_leader: bool
+) -> Round:
     state, schedule, table, width = race.state, race.schedule, race.table, _width(race)
     starts = [] if state.rounds else state.starts
     incumbents = _incumbents(race, surrogate, max(schedule.incumbents, width // 4))
     is_blind = not table.entered
     count = max(schedule.start - len(starts), width + width // 4) if is_blind else width
     proposed = race.propose(count, surrogate)
-    repeats = [] if race.settings.joint_costs else seed_check.check_round(race, incumbents)
+    repeats = seed_check.repeat_of_leader(race, incumbents) if checks_leader else []
     entrants = list(dict.fromkeys([*starts, *incumbents, *proposed]))
     del entrants[max(places - len(repeats), 2) :]
     return Round(
@@ -137,5 +149,4 @@ def _start(race: RaceContext, first: list[Request], bounds: Bounds) -> Ask[RaceS
     requests = first + race.requests(runs + current.repeats, bounds)
     has_news = current.challengers and current.requested + len(requests) > len(current.repeats)
     state.idle_rounds = 0 if has_news else state.idle_rounds + 1
-    is_exhausted = state.idle_rounds >= race.settings.idle_rounds
-    return race.start(requests, then=Phase.SETTLE_SEEDS if is_exhausted else Phase.PLAN_ROUND)
+    return race.start(requests, then=Phase.SETTLE_SEEDS if race.is_exhausted else Phase.PLAN_ROUND)

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple, Self
 
+from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.search.race.settings import SearchSettings
 
 # A round has sqrt(budget / this) blocks.
@@ -17,8 +18,10 @@ class Schedule(NamedTuple):
         width: How many challengers are proposed at once, as a batch.
         challengers: How many a round has at least, in one batch or in several.
         incumbents: How many known configurations run again in a round.
-        blocks: How many blocks a round has.
+        blocks: How many blocks a round has, in whole groups.
         overlap: How many batches may be under way at once.
+        final_runs: How many are kept for the final race.
+        is_sequential: Runs are few and all on one instance, so each says much of the next.
     """
 
     start: int
@@ -27,22 +30,32 @@ class Schedule(NamedTuple):
     incumbents: int
     blocks: int
     overlap: int
+    final_runs: int
+    is_sequential: bool
 
     @classmethod
-    def of(cls, runs: int, settings: SearchSettings, group_size: int = 1) -> Self:
-        """A round's blocks come in whole groups of `group_size`."""
+    def of(cls, runs: int, settings: SearchSettings, series: Blocks) -> Self:
+        group_size, full = series.group_size, settings.challengers
         groups = max(1, round(math.sqrt(runs / RUNS_FOR_ONE_BLOCK) / group_size))
-        blocks, full = groups * group_size, settings.challengers
         width = settings.width or min(max(runs // group_size // settings.batches, 1), full)
         if settings.joint_costs:  # such costs can be compared only within one batch
             width = full = settings.width or full
-        incumbents = max(width // 4, 1) if width >= full else settings.few_incumbents
-        least, most = settings.start
-        start = max(min(max(runs // blocks // 4, least), most), width + width // 4)
-        # Both the blocks and the overlap grow as the budget's square root, so the runs under way
-        # are the same share of any large budget.
-        overlap = settings.overlap or (max(2, groups) if width >= full else 1)
-        return cls(start, width, max(width, full), incumbents, blocks, overlap)
+        is_sequential = width < full and len(series.instances) == 1
+        few_incumbents = 1 if is_sequential else settings.few_incumbents
+        final_share = settings.sequential_final_share if is_sequential else settings.final_share
+        final_runs = int(final_share * runs)
+        return cls(
+            start=max(settings.least_start, width + width // 4),
+            width=width,
+            challengers=max(width, full),
+            incumbents=max(width // 4, 1) if width >= full else few_incumbents,
+            blocks=groups * group_size,
+            # Both the blocks and the overlap grow as the budget's square root, so the runs under
+            # way are the same share of any large budget.
+            overlap=settings.overlap or (max(2, groups) if width >= full else 1),
+            final_runs=final_runs if final_runs >= 2 else 0,
+            is_sequential=is_sequential,
+        )
 
     @property
     def is_narrow(self) -> bool:

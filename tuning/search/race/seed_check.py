@@ -18,18 +18,30 @@ from shoptune.tuning.space.space import Config
 
 # What each of the last repeats is expected to count: in full, and if that is not enough, as a tie.
 CHECK_WEIGHTS = (1, TIED_WEIGHT)
+# So many identical repeats miss a seed that matters in a third of all runs once in 200 studies.
+WINNERS_REPEATS = 12
 
 
-def check_round(race: RaceContext, incumbents: Sequence[Config]) -> list[RunKey]:
-    """Decide whether the seed counts as ignored, and if so return any repeat of the leader."""
+def revise(race: RaceContext) -> bool:
+    """Decide whether the seed counts as ignored. Return True if that changes the table's blocks."""
     seeds, repeats = race.state.seeds, race.table.repeats
-    seeds.allowance = race.allowance
-    is_shown = seeds.ignored or repeats.evidence >= _needed(race)
-    _set_ignored(race, is_shown and not repeats.differ)
+    if race.settings.joint_costs:
+        return False
+    seeds.allowance, before = race.allowance, seeds.ignored
+    # A sequential search gains much from knowing early, and goes by a first sign while it holds.
+    is_likely = repeats.has_untied if race.schedule.is_sequential else seeds.ignored
+    _set_ignored(race, (is_likely or repeats.evidence >= _needed(race)) and not repeats.differ)
+    return seeds.ignored != before
+
+
+def repeat_of_leader(race: RaceContext, incumbents: Sequence[Config]) -> list[RunKey]:
+    """While the seed counts as ignored, repeat a leader that is new, or any while in doubt."""
+    seeds, repeats = race.state.seeds, race.table.repeats
     if not seeds.ignored:
         return []
-    checked = {*repeats.repeated, *seeds.repeated}
-    return _repeats(race, [leader for leader in incumbents[:1] if leader not in checked], 1)
+    is_in_doubt = race.schedule.is_sequential and repeats.evidence < _needed(race)
+    checked = set() if is_in_doubt else {*repeats.repeated, *seeds.repeated}
+    return _repeats(race, [leader for leader in incumbents[:1] if leader not in checked])
 
 
 def settle_seeds(race: RaceContext) -> Reply[RaceState]:
@@ -38,25 +50,43 @@ def settle_seeds(race: RaceContext) -> Reply[RaceState]:
     if seeds.ignored:
         if wait := race.view.before_ranking((), race.free):
             return wait
-        _set_ignored(race, not table.repeats.differ)
-    elif seeds.allowance and table.has_repeats and not table.repeats.differ:
+        _set_ignored(race, not (table.repeats.differ or race.is_exhausted))
+    if not seeds.ignored and seeds.allowance and table.has_repeats and not table.repeats.differ:
         return race.go_to(Phase.REPEAT_LEADERS)
     return race.go_to(Phase.CHOOSE_FINALISTS)
 
 
 def repeat_leaders(race: RaceContext) -> Reply[RaceState]:
+    """Make the missing repeats, unless they would take half of what the final race has."""
     if wait := race.view.before_end():
         return wait
     seeds, repeats = race.state.seeds, race.table.repeats
-    lacking = _needed(race) - repeats.evidence
+    missing = _missing_repeats(race, CHECK_WEIGHTS[min(seeds.checks, len(CHECK_WEIGHTS) - 1)])
     if seeds.checks == len(CHECK_WEIGHTS):
-        _set_ignored(race, lacking <= 0)
+        _set_ignored(race, repeats.all_identical and not missing)
         return race.go_to(Phase.CHOOSE_FINALISTS)
-    count = math.ceil(lacking / CHECK_WEIGHTS[seeds.checks])
     seeds.checks += 1
-    is_worthwhile = repeats.all_identical and 0 < count < (seeds.allowance - race.spent) / 2
-    runs = _repeats(race, race.state.round.incumbents, count) if is_worthwhile else []
+    is_worthwhile = repeats.all_identical and len(missing) < (seeds.allowance - race.spent) / 2
+    runs = _repeats(race, missing) if is_worthwhile else []
     return race.start(race.requests(runs), then=Phase.REPEAT_LEADERS)
+
+
+def _missing_repeats(race: RaceContext, weight: float) -> list[Config]:
+    """List a configuration for each repeat that it should make, if each will count so much.
+
+    A search that has run out of configurations is about to leave runs unspent. It does so only on
+    the evidence of the winner's own repeats, and of one for each other finalist.
+    """
+    repeats = race.table.repeats
+    count = max(math.ceil((_needed(race) - repeats.evidence) / weight), 0)
+    surrogate = race.surrogate(refit=False)
+    best = [config for config in race.ranked(surrogate) if _good_instance(race, config) is not None]
+    if not (race.is_exhausted and best):
+        return list(islice(cycle(best[: race.schedule.incumbents]), count))
+    leader, *others = best[: race.settings.finalists]
+    unchecked = [config for config in others if config not in repeats.repeated]
+    own = max(count - len(unchecked), WINNERS_REPEATS - repeats.count_of(leader))
+    return [*unchecked, *[leader] * own]
 
 
 def _needed(race: RaceContext) -> int:
@@ -70,12 +100,12 @@ def _set_ignored(race: RaceContext, ignored: bool) -> None:
     race.table.merge_seeds(ignored)
 
 
-def _repeats(race: RaceContext, configs: Sequence[Config], count: int) -> list[RunKey]:
-    """Take the configurations in turn, each with a new seed on an instance where it ran well."""
+def _repeats(race: RaceContext, configs: Sequence[Config]) -> list[RunKey]:
+    """Give each configuration a new seed, on an instance where it ran well."""
     places = [(config, _good_instance(race, config)) for config in configs]
     good = [(config, instance) for config, instance in places if instance is not None]
     repeated, runs = race.state.seeds.repeated, []
-    for config, instance in islice(cycle(good), count):
+    for config, instance in good:
         repeated.append(config)
         runs.append((config, Block(instance, derive_seed(race.seed, "repeat", len(repeated)))))
     return runs

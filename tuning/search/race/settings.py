@@ -24,11 +24,11 @@ class SearchSettings:
         joint_costs: A run's cost depends on its rivals, so runs of two rounds are never copies.
         batches: The width is such that the budget pays for so many batches, if that is less than
             the `challengers` of a round.
-        few_incumbents: How many incumbents a round of several batches has.
-        start: The least and the most configurations that are drawn blindly. Between these, it is
-            a quarter of what the budget pays for.
+        few_incumbents: How many incumbents a round of several batches has, on several instances.
+        least_start: So many configurations are drawn blindly, even for the narrowest search.
         least_repeats: So many identical repeats can show a small search that the seed is ignored.
         final_share: The share of the budget that is kept for the final race.
+        sequential_final_share: The same, where runs are few and all on one instance.
         finalists: How many enter that race.
         widest: An asynchronous round grows to so many challengers, if that many workers are free.
         unread_share: It waits once this share of the budget is spent on runs that it has not read.
@@ -46,9 +46,10 @@ class SearchSettings:
     batches: int = 25
     challengers: int = 12
     few_incumbents: int = 2
-    start: tuple[int, int] = (4, 7)
+    least_start: int = 4
     least_repeats: int = 2
     final_share: float = 0.12
+    sequential_final_share: float = 0.05
     finalists: int = 6
     widest: int = 96
     unread_share: float = 0.25

@@ -56,6 +56,11 @@ class Round:
     requested: int = 0
     earlier: int = 0
 
+    @property
+    def entered(self) -> int:
+        """How many challengers it has had in all."""
+        return self.earlier + len(self.challengers)
+
 
 @dataclass
 class SeedState:
