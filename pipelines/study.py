@@ -32,6 +32,8 @@ class Study:
         defaults: What `confirm` compares with.
         starts: The configurations with which a search begins.
         warnings: What is doubtful about its expressions.
+        stages: Those of the file. A design costs a search some quality, so it is among the usual
+            ones only for a study that speaks of it.
         generation: How many studies lie behind one that starts from another. Each has new seeds.
         added: A digest of the runs that were added from a table, if any. They too bring new seeds,
             or a table that an earlier study has exported would hold the very blocks of `confirm`.
@@ -50,6 +52,7 @@ class Study:
     starts: list[Config]
     contenders: dict[str, Config]
     warnings: list[str]
+    stages: list[str]
     generation: int = 0
     added: int = 0
 
@@ -68,8 +71,10 @@ class Study:
         with error_context("target"):
             target.call.check(base, train + test, declared.parameters)
             target.code.sources(base)
+        has_design = file.speaks_of_design or raw.keeps_design
+        stages = [stage for stage in file.stages if has_design or stage != Stage.TAGUCHI]
         if target.cost_spec.scored_jointly and (
-            staged := {Stage.TAGUCHI, Stage.ABLATION} & set(file.stages)
+            staged := {Stage.TAGUCHI, Stage.ABLATION} & set(stages)
         ):
             raise StudyError(f"stages: {min(staged)} cannot compare what targetEvaluator scores")
         space, warnings = _space(file, declared, target, as_written=raw.began_earlier)
@@ -107,6 +112,7 @@ class Study:
             starts=[*([usual] if usual else []), *starts],
             contenders=contenders,
             warnings=warnings,
+            stages=stages,
         )
 
     @property

@@ -15,16 +15,17 @@ def with_kept_defaults(raw: RawStudy, stored: Metadata) -> RawStudy:
     """Write out each key that the study has always left to a default which has changed since."""
     settings: dict[str, Any] = dict(raw.settings)
     given_then: Mapping[str, Any] = stored.settings
-    for key, then in stored.resolved.items():
-        today = to_jsonable_python(StudyFile.model_fields[key].default)
-        if not isinstance(then, dict):
-            if key not in given_then and then != today:
-                settings.setdefault(key, then)
-        elif isinstance(given := settings.get(key, {}), dict):
+    resolved: Mapping[str, Any] = stored.resolved
+    for key, then in resolved.items():
+        if isinstance(then, dict) and isinstance(given := settings.get(key, {}), dict):
+            today = to_jsonable_python(StudyFile.model_fields[key].default)
             left_out = then.keys() - given_then.get(key, {}).keys()
             if kept := {name: then[name] for name in left_out if then[name] != today[name]}:
                 settings[key] = kept | given
-    return raw if settings == raw.settings else replace(raw, settings=settings)
+    # The stages are not written out, as a design that is asked for must fit the budget.
+    keeps_design = "stages" not in settings and "taguchi" in resolved.get("stages", ())
+    kept_raw = replace(raw, settings=settings, keeps_design=keeps_design)
+    return raw if kept_raw == raw else kept_raw
 
 
 def without_newer_keys(now: Metadata, stored: Metadata) -> Metadata:

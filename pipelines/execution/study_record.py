@@ -84,7 +84,8 @@ def metadata_of(study: Study) -> Metadata:
         defaults=dict(study.defaults) if study.defaults and not study.contenders else None,
         text=study.text,
         settings=settings,
-        resolved=file.model_dump(mode="json", include=set(RESOLVED_KEYS)),
+        resolved=file.model_dump(mode="json", include=set(RESOLVED_KEYS))
+        | {"stages": list(study.stages)},
         budgets=[study.budget.model_dump(exclude_none=True)],
         cost_meaning=study.cost_meaning,
         repeatable=study.repeatable,

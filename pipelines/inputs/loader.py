@@ -40,6 +40,7 @@ class RawStudy:
     Attributes:
         label: What error messages call it.
         began_earlier: It goes on from before format version 4, and is read as it was then.
+        keeps_design: It began with the stage `taguchi`, whether or not it spoke of it.
     """
 
     label: str
@@ -49,6 +50,7 @@ class RawStudy:
     workers: int | None = None
     in_memory: InMemory | None = None
     began_earlier: bool = False
+    keeps_design: bool = False
 
 
 def read_study(

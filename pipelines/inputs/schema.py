@@ -197,6 +197,14 @@ class StudyFile(Section):
     confirm: ConfirmOptions = ConfirmOptions()
     compare: CompareOptions = CompareOptions()
 
+    @property
+    def speaks_of_design(self) -> bool:
+        """Whether it lists its stages, or gives a key that only a Taguchi design reads."""
+        has_levels = any(
+            isinstance(given, dict) and "levels" in given for given in self.parameters.values()
+        )
+        return has_levels or bool({"stages", "taguchi", "factors"} & self.model_fields_set)
+
     @field_validator("version")
     @classmethod
     def _known_version(cls, version: int) -> int:

@@ -37,6 +37,8 @@ class Confirmation:
         config_gains: By the first objective, that of each finalist and each step of an ablation.
         leads: For each runner-up that is shown to beat the best, its gain over that.
         plain_means: With failures at their penalty, as are the means `by_instance`.
+        overall_mean: The plain mean of the best on all instances, also those that do not count.
+        leads_overall: Whether it is ahead of the baseline on all of them together.
         blocks: How many runs of each side count.
         seedless: The seed has no effect, so one run on each instance counts.
         unseen: The instances are test instances.
@@ -52,6 +54,8 @@ class Confirmation:
     leads: dict[int, Gain]
     plain_means: Sides
     by_instance: dict[str, Sides]
+    overall_mean: float
+    leads_overall: bool
     failed: Sides
     capped: int
     blocks: int
@@ -74,9 +78,11 @@ class Confirmation:
 
         judged = runs.judged(best, baseline, first)
         names = list(dict.fromkeys(block.instance for block in judged.blocks))
-        instances = numbered(block.instance for block in judged.blocks)
         both = runs.costs([best, baseline], judged.blocks, first)
-        means = first.sign * instance_means(first.aggregation.penalised(both, instances), instances)
+        means = _plain_means(both, judged.blocks, first)
+        every = one_for_each_instance(runs.blocks) if judged.seedless else runs.blocks
+        overall = runs.costs([baseline, best], every, first)
+        order = first.aggregation.ranking(overall, numbered(block.instance for block in every))
         leads = {config: runs.gain(config, best, first) for config in output["finalists"][1:]}
         return cls(
             baseline=baseline,
@@ -90,6 +96,8 @@ class Confirmation:
             },
             plain_means=Sides(*means.mean(axis=1).tolist()),
             by_instance={n: Sides(*pair) for n, pair in zip(names, means.T.tolist(), strict=True)},
+            overall_mean=float(_plain_means(overall, every, first)[1].mean()),
+            leads_overall=order[0] == 1,
             failed=Sides(*first.aggregation.failed(both).sum(axis=1).tolist()),
             capped=runs.capped([best, baseline], judged.blocks),
             blocks=len(judged.blocks),
@@ -99,6 +107,13 @@ class Confirmation:
             left_out=len({instance for instance, _ in output["blocks"]}) - len(names),
             look=runs.look,
         )
+
+
+def _plain_means(costs: Floats, blocks: list[Block], objective: StudyObjective) -> Floats:
+    """Return each row's mean on each instance, with failures at their penalty."""
+    instances = numbered(block.instance for block in blocks)
+    penalised = objective.aggregation.penalised(costs, instances)
+    return objective.sign * instance_means(penalised, instances)
 
 
 class _Judged(NamedTuple):
@@ -116,7 +131,7 @@ class _Runs:
         self, ledger: Ledger, output: ConfirmOutput, configs: Sequence[int], *, look: int
     ) -> None:
         self.look, self.tuned_on = look, _tuned_on(ledger)
-        self._ledger, self._blocks = ledger, in_listed_order(ledger, output["blocks"])
+        self._ledger, self.blocks = ledger, in_listed_order(ledger, output["blocks"])
         self._sides = [output["finalists"][0], output["baseline"]]
         self._records = ledger.history.runs_of({output["baseline"], *configs})
         self._outcomes = {(r.trial.config_id, r.trial.block): r.outcome for r in self._records}
@@ -133,12 +148,12 @@ class _Runs:
     def judged(self, config: int, rival: int, objective: StudyObjective) -> _Judged:
         """Each pair is judged for itself, as only some settings or objectives may use the seed."""
         records = [each for each in self._records if each.trial.config_id in (config, rival)]
-        instances = numbered(block.instance for block in self._blocks)
-        distinct = distinct_blocks(self.costs([config, rival], self._blocks, objective), instances)
+        instances = numbered(block.instance for block in self.blocks)
+        distinct = distinct_blocks(self.costs([config, rival], self.blocks, objective), instances)
         are_copies = len(distinct) < len(instances)
         if not (are_copies or seed_has_no_effect(self._ledger, records, objective)):
-            return _Judged(self._blocks, seedless=False, unused=True)
-        every = one_for_each_instance(self._blocks)
+            return _Judged(self.blocks, seedless=False, unused=True)
+        every = one_for_each_instance(self.blocks)
         unused = [block for block in every if block.instance not in self.tuned_on]
         return _Judged(unused or every, seedless=True, unused=bool(unused))
 

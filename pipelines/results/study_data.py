@@ -102,9 +102,7 @@ class StudyData:
             name=metadata.name,
             stages=stages,
             configs=configs,
-            best_cost=confirmation.plain_means.tuned
-            if confirmation
-            else _mean_cost(ledger, ranking[0]),
+            best_cost=confirmation.overall_mean if confirmation else _mean_cost(ledger, ranking[0]),
             ranking=ranking,
             tally=ledger.tally(),
             fixed={

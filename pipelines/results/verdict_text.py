@@ -75,7 +75,8 @@ def next_step(data: StudyData) -> str:
         )
     if confirm.gain.verdict == "better":
         return "Next: use the tuned configuration."
-    if confirm.gain.reason == "no unused runs" and confirm.finalists[0] != confirm.baseline:
+    is_untested = confirm.gain.reason == "no unused runs" or confirm.left_out > 0
+    if is_untested and confirm.leads_overall and confirm.gain.verdict == "unclear":
         return (
             "Next: if only these very runs matter, use the tuned configuration. Otherwise test it "
             f"on other instances or data, {further}."

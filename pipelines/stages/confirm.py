@@ -101,7 +101,7 @@ def _notes(study: Study) -> Iterator[str]:
         is_enough = len(size.blocks) >= pairs_to_flip(ALPHA)
         reach = "can show only a clear gain" if is_enough else "is as a rule too few for a verdict"
         yield (
-            f"confirm is held to half the budget, and {count(len(size.blocks), 'run')} of each "
+            f"The budget keeps confirm small, and {count(len(size.blocks), 'run')} of each "
             f"configuration {reach}. For more, set confirm.seeds or list instances.test."
         )
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
@@ -88,7 +88,7 @@ class Plan:
                 self._add_search(budget, weightings)
                 self.runs_by_stage[Stage.SEARCH] = (budget.runs or 0) - designed
             for stage in filter(stages.__contains__, CHECKS):
-                self._add_check(stage, CHECKS[stage])
+                self._add_check(stage, CHECKS[stage], budget)
 
     def _add_design(self, budget: Budget) -> int:
         """Return how many runs it takes."""
@@ -109,11 +109,12 @@ class Plan:
             strategy = pareto.Pareto(self.study, len(self.steps), budget)
             self.steps.append(Step(Stage.PARETO, strategy))
 
-    def _add_check(self, stage: Stage, check: Check) -> None:
+    def _add_check(self, stage: Stage, check: Check, budget: Budget) -> None:
         strategy = Calculation(partial(check.output, self.study, len(self.steps)))
         overlaps = check.may_begin_early(self.study) and self._may_overlap_with(Stage.SEARCH)
         self.steps.append(Step(stage, strategy, overlaps))
-        self.runs_by_stage[stage] += check.most_runs(self.study)
+        as_then = replace(self.study, file=self.study.file.model_copy(update={"budget": budget}))
+        self.runs_by_stage[stage] += check.most_runs(as_then)
 
     def _may_overlap_with(self, stage: Stage) -> bool:
         """Whether the next step may begin while the last runs of the one before are under way."""

@@ -29,6 +29,8 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
     if paid:
         rest = " The other runs come on top of it." if len(paid) < len(rows) else ""
         lines.append(f"The budget of {_in_words(budget)} is for {' and '.join(paid)}.{rest}")
+    if Stage.TAGUCHI in study.stages and Stage.TAGUCHI not in runs and not study.generation:
+        lines.append("No design fits the space and the budget. To see why, list it in the stages.")
     lines += _width_note(plan) if not in_process else []
     lines += [note for stage in CHECKS if runs[stage] for note in CHECKS[stage].notes(study)]
     if sum(step.stage is Stage.CONFIRM for step in plan.steps) > 1:
@@ -48,7 +50,7 @@ def _width_note(plan: Plan) -> list[str]:
         return []
     is_joint = study.target.cost_spec.scored_jointly
     settings = SearchSettings(overlap=options.overlap, joint_costs=is_joint)
-    schedule = Schedule.of(runs, settings, study.blocks("search").group_size)
+    schedule = Schedule.of(runs, settings, study.blocks("search"))
     if not schedule.is_narrow:
         return []
     at_once = count(schedule.width * schedule.blocks * schedule.overlap, "run")

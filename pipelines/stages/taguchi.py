@@ -42,7 +42,7 @@ class Layout:
 
 def layout_for(study: Study, budget: Budget) -> Layout | None:
     """A design that does not fit the space or the budget is left out, unless it was asked for."""
-    if Stage.TAGUCHI not in study.file.stages or study.generation:
+    if Stage.TAGUCHI not in study.stages or study.generation:
         return None
     factors = factors_of(study)
     try:

@@ -1,7 +1,7 @@
 """Runs that were made beforehand, added from a table."""
 
 import random
-from statistics import median
+from statistics import mean
 
 import pandas as pd
 import pytest
@@ -20,7 +20,8 @@ def distance(params):
 def finished(tuner, cost=distance):
     while not tuner.done:
         trial = tuner.ask()
-        tuner.tell(trial, 1 + cost(trial.params) + random.Random(trial.id).gauss(0, 0.01))
+        noise = random.Random(f"{trial.seed} {trial.id}").gauss(0, 0.01)
+        tuner.tell(trial, 1 + cost(trial.params) + noise)
     return tuner.result()
 
 
@@ -32,14 +33,14 @@ def test_the_search_learns_from_them_and_they_cost_no_budget(has_seeds):
     table = pd.DataFrame([row | {"cost": 1 + distance(row)} for row in rows])
     table = table.assign(seed=range(40)) if has_seeds else table
     cold, warm = [], []
-    for seed in range(3):
+    for seed in range(8):
         cold.append(distance(finished(Tuner(FOUR, seed=seed, **options)).best))
         tuner = Tuner(FOUR, seed=seed, **options)
         assert tuner.add(table) == 40
         result = finished(tuner)
         assert (result.reused, 54 <= result.runs <= 56) == (40, True)
         warm.append(distance(result.best))
-    assert median(warm) < min(median(cold), *map(distance, rows)) / 2
+    assert mean(warm) < min(mean(cold), *map(distance, rows)) / 2
 
 
 def added(tmp_path, text, **options):
@@ -110,5 +111,5 @@ def test_an_export_of_a_study_with_the_same_seed_has_no_part_in_the_verdict(stag
             assert tuner.add(runs) == len(runs)
         result = finished(tuner, lambda _, level=level: level)
         earlier, runs = runs, result.frame()
-        assert (result.gain.verdict, abs(result.gain.mean) < 1) == ("unclear", True)
+        assert -1 < result.gain.low < result.gain.high < 1  # mixed with earlier runs, it is 50%
         assert earlier is None or not set(earlier.seed) & set(runs[runs.stage != "reused"].seed)

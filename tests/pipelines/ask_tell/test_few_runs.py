@@ -98,3 +98,9 @@ def test_confirm_takes_half_the_budget_unless_the_study_asks_for_more(runs, chan
     made = result.frame().stage.value_counts()
     assert made["search"] == runs
     assert made["confirm"] == expected
+
+
+def test_the_first_point_is_the_middle_of_the_ranges():
+    parameters = CUBE | {"rate": {"type": "float", "range": [0.001, 10], "log": True}}
+    first = Tuner(parameters, runs=25).ask()
+    assert first.params == {"x": 0.5, "y": 0.5, "z": 0.5, "rate": pytest.approx(0.1)}

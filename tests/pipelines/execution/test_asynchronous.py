@@ -23,6 +23,7 @@ def solve(params, instance, seed):
 """
 STUDY = {
     "parameters": {"x": {"type": "float", "range": [0, 1], "default": 0.9}},
+    "stages": ["taguchi", "search", "confirm"],
     "budget": {"runs": 300},
     "resources": {"cpus": 0.5},
 }

@@ -18,7 +18,9 @@ from shoptune.pipelines.storage.ledger import Ledger
 
 SOLVER = """#!/bin/sh
 echo >> "$HOME_OF_TEST/calls"
-[ "$(wc -l < "$HOME_OF_TEST/calls")" = 25 ] && sh "$HOME_OF_TEST/fault.sh"
+# Of two runs that start together neither may count exactly 25, and only one can make the folder.
+[ "$(wc -l < "$HOME_OF_TEST/calls")" -ge 25 ] && mkdir "$HOME_OF_TEST/struck" 2> /dev/null &&
+  sh "$HOME_OF_TEST/fault.sh"
 [ -e "$HOME_OF_TEST/no-licence" ] && { echo "licence server is down" >&2; exit 7; }
 size=$(cat "$1") && ./helper.sh && cat settings.txt > /dev/null && echo "$2" > last.txt || exit 2
 awk "BEGIN { print $size * (1 + ($2 - 0.3) ^ 2) + $3 % 10 / 100 }"

@@ -100,8 +100,16 @@ def test_a_deterministic_target_is_judged_only_on_instances_that_tuning_did_not_
 
 
 def test_a_new_winner_after_a_raised_budget_is_a_second_look(tune):
-    first = tune(SEARCH, code=NOISE)
-    second = tune(SEARCH, code=NOISE, runs=120)
+    """Ten runs do not find the training instance's optimum, and on the others all is noise."""
+    code = """
+        import random
+
+        def solve(params, instance, seed):
+            distance = abs(params["x"] - 0.1234) if instance == "a" else 0
+            return 100 + 1000 * distance + random.Random(f"{params} {seed}").gauss(0, 5)
+    """
+    study = SEARCH | {"instances": {"train": ["a"], "test": TESTS}}
+    first, second = (tune(study, code=code, runs=runs) for runs in (10, 120))
     assert first.best != second.best
     assert (first.gain.confidence, second.gain.confidence) == (0.95, 0.9875)
     assert "winner number 2 to be tested on the same instances" in second.summary()
@@ -320,3 +328,51 @@ def test_a_studys_sn_ratio_is_that_of_analyze(tune, direction, statistic, aggreg
         same.frame().response.tolist()
     )
     assert result.best == same.best == {"mode": "old"}
+
+
+EXACT = MODES | {"target": {"deterministic": True}, "confirm": {}, "budget": {"runs": 4}}
+
+
+def test_a_winner_that_loses_on_exact_costs_is_not_advised(tune):
+    """The design has runs for two of the instances. `new` gains on those, and loses more after."""
+    code = """
+        from pathlib import Path
+
+        def solve(params, instance, seed):
+            seen = Path(__file__).parent / "seen"
+            seen.mkdir(exist_ok=True)
+            if len(list(seen.iterdir())) < 2:
+                (seen / instance).touch()
+            return 10 if params["mode"] == "old" else 9 if (seen / instance).exists() else 20
+    """
+    result = tune(EXACT | {"instances": list("abc"), "confirm": {"seeds": 1}}, code=code)
+    assert (result.best, result.best_cost) == ({"mode": "new"}, pytest.approx(38 / 3))
+    assert "Next: keep the defaults" in result.summary()
+
+
+def test_the_best_cost_and_the_advice_are_about_all_instances_although_few_count(tune):
+    code = """
+        def solve(params, instance, seed):
+            return int(instance) * (2 if params["mode"] == "old" else 1)
+    """
+    result = tune(EXACT | {"instances": ["1", "10", "100"], "confirm": {"seeds": 1}}, code=code)
+    assert (result.gain.pairs, result.best_cost) == (1, 37)
+    assert "if only these very runs matter, use the tuned" in result.summary()
+
+
+def test_a_winner_that_is_behind_is_not_advised_where_no_test_can_be_made():
+    modes = MODES["parameters"]
+    tuner = shoptune.Tuner(modes, runs=4, changes={"confirm.seeds": 8})
+    while trial := tuner.ask():
+        tuner.tell(trial, 10 if trial.params["mode"] == "old" else 9 if trial.id <= 4 else 20)
+    result = tuner.result()
+    assert (result.gain.reason, result.gain.mean < 0) == ("no unused runs", True)
+    assert "Next: keep the defaults" in result.summary()
+
+
+def test_the_index_of_a_baseline_with_positive_costs_is_100_although_the_winners_are_negative():
+    tuner = shoptune.Tuner(MODES["parameters"], runs=8, changes={"confirm.seeds": 8})
+    while trial := tuner.ask():
+        noise = trial.seed % 100 / 1000
+        tuner.tell(trial, noise + (0.1 if trial.params["mode"] == "old" else -5))
+    assert (tuner.result().gain.baseline, tuner.result().gain.verdict) == (100, "better")

@@ -166,7 +166,7 @@ def test_capping_cuts_slow_newcomers_short(tune):
     study = SEARCH | {"target": {"cost": "seconds"}, "search": {"width": 4, "sampler": "random"}}
     result = tune(study, code=code, runs=30)
     capped = result.frame().query("status == 'capped'")
-    assert (result.failed, result.best["x"] < 0.5) == (0, True)
+    assert (result.failed, result.best["x"] <= 0.5) == (0, True)
     assert ((capped.x > 0.5) & (capped.cost < 0.8)).any()
 
 

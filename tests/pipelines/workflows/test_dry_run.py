@@ -104,4 +104,17 @@ def test_a_study_makes_no_more_runs_than_it_announced(tune, bowl, capsys):
 def test_the_plan_says_when_confirm_is_too_small(dry_run, runs, confirm, warning):
     _, found, text = dry_run(STUDY | {"instances": ["a"], "budget": {"runs": runs}})
     assert found["plan"] == {"search": runs, "confirm": confirm}
-    assert warning in text if warning else "held to half the budget" not in text
+    assert warning in text if warning else "keeps confirm small" not in text
+
+
+def test_the_plan_counts_each_confirm_by_the_budget_that_it_had(tune, bowl, capsys):
+    study = bowl | {"stages": ["search", "confirm"], "instances": ["a"], "confirm": {}}
+    tune(study, runs=20)
+    tune(study, runs=40, progress=True)
+    assert re.search(r"confirm +30 runs", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize(("runs", "is_dropped"), [(8, True), (80, False)])
+def test_the_plan_says_when_given_levels_get_no_design(tune, bowl, capsys, runs, is_dropped):
+    tune({key: value for key, value in bowl.items() if key != "stages"}, runs=runs, progress=True)
+    assert ("No design fits" in capsys.readouterr().err) == is_dropped
