@@ -45,10 +45,7 @@ def noisy(truth, deviation=0.05):
     return lambda config, size, rng: int(size) * truth(config) * rng.lognormvariate(0, deviation)
 
 
-KEEPS_IDLE_CHANGES = pytest.mark.xfail(reason="about one winner in ten keeps many idle changes")
-
-
-@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=KEEPS_IDLE_CHANGES), 3])
+@pytest.mark.parametrize("seed", [1, 2, 3])
 def test_among_sixty_parameters_little_but_the_three_that_matter_is_changed(seed):
     """The others have their defaults to the last digit, and every finalist has run."""
     space = wide(57, a=SWITCH, b=SWITCH, x=NUMBER)

@@ -105,15 +105,18 @@ def _block_count(race: RaceContext, alive: int) -> int:
 
 
 def _reordered(race: RaceContext) -> list[Config]:
-    """Rank those who ran. In the last round the leader meets its simplified self."""
+    """Rank those who ran. In the last round the leader meets its simplified self.
+
+    A simpler form of the leader may come back after it has dropped out: it lost to another leader.
+    """
     state, surrogate = race.state, race.surrogate(refit=False)
-    ranked = race.ranked(surrogate, state.ranking[: state.alive])
+    ranked = [*race.ranked(surrogate, state.ranking[: state.alive]), *state.ranking[state.alive :]]
     usable = [c for c in ranked if c in surrogate.configs and c not in race.table.rejected]
     leading = simplest_first(surrogate, usable) if usable else []
     two_are_left = (state.alive + 1) // 2 == 2
     if leading and two_are_left and _block_count(race, 2):
         leading.insert(0, simplified(surrogate, leading[0]))
-    return [*dict.fromkeys([*leading, *ranked]), *state.ranking[state.alive :]]
+    return list(dict.fromkeys([*leading, *ranked]))
 
 
 def _best_seen_first(table: CostTable, ranking: list[Config]) -> list[Config]:
