@@ -139,7 +139,7 @@ class Study:
 
     @property
     def is_asynchronous(self) -> bool:
-        return self.file.search.asynchronous and Stage.SEARCH in self.file.stages
+        return self.file.search.asynchronous and Stage.SEARCH in self.stages
 
     @property
     def repeatable(self) -> bool:

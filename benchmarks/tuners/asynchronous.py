@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import real
-from run import SYNTHETIC, Results, in_own_process, scenario_named
+from run import SURROGATES, SYNTHETIC, Results, in_own_process, scenario_named
 from simulated_cluster import SimulatedCluster, outcome_of, search
 
 from shoptune.tuning.evaluation.blocks import Blocks
@@ -59,9 +59,9 @@ def report(rows):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    ways, scenarios = (DEFAULT, ASYNCHRONOUS, TIME_IS_COST), (*real.NAMES, *SYNTHETIC)
+    ways, scenarios = (DEFAULT, ASYNCHRONOUS, TIME_IS_COST), (*SURROGATES, *SYNTHETIC)
     parser.add_argument("--ways", nargs="*", default=ways[:2], choices=ways)
-    parser.add_argument("--scenarios", nargs="+", default=scenarios, choices=scenarios)
+    parser.add_argument("--scenarios", nargs="+", default=scenarios, choices=real.NAMES + scenarios)
     parser.add_argument("--budgets", nargs="+", type=int, default=[300, 1000])
     parser.add_argument("--workers", type=int, default=40)
     parser.add_argument("--seeds", nargs="+", type=int, default=range(1, 6))

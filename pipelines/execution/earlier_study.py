@@ -32,7 +32,7 @@ class Inheritance:
 
     @classmethod
     def read(cls, folder: Path, study: Study, metadata: Metadata, *, accept_changes: bool) -> Self:
-        if Stage.SEARCH not in study.file.stages:
+        if Stage.SEARCH not in study.stages:
             raise StudyError("stages: only a search can build on an earlier study; add it")
         with Ledger(folder) as old:
             if old.metadata.kind != "study" or not old.history.has_good_run:

@@ -38,6 +38,6 @@ def _output(study: Study, step: int, history: History) -> AblationOutput:
 
 ABLATION = Check(
     _output,
-    most_runs=lambda study: len(study.space.tuned) * len(size_of(study, study.budget.runs).blocks),
+    most_runs=lambda study, budget: len(study.space.tuned) * len(size_of(study, budget).blocks),
     purpose=lambda _: "measure what each change to the defaults brings",
 )

@@ -12,14 +12,14 @@ class Check(NamedTuple):
 
     Attributes:
         output: Also takes the step's number and the history, and may use `outcomes_of`.
-        most_runs: How many runs it takes at most.
+        most_runs: Also takes a budget's runs, and says how many it takes at most after those.
         purpose: What the plan says of it.
         notes: What else the plan should say beforehand.
         may_begin_early: Whether, in an asynchronous study, it can do with the search's preview.
     """
 
     output: Callable[[Study, int, History], object]
-    most_runs: Callable[[Study], int]
+    most_runs: Callable[[Study, int | None], int]
     purpose: Callable[[Study], str]
     notes: Callable[[Study], Iterable[str]] = lambda _: ()
     may_begin_early: Callable[[Study], bool] = lambda _: False

@@ -77,8 +77,8 @@ def _output(study: Study, step: int, history: History) -> ConfirmOutput:
     }
 
 
-def _most_runs(study: Study) -> int:
-    size = size_of(study, study.budget.runs)
+def _most_runs(study: Study, budget: int | None) -> int:
+    size = size_of(study, budget)
     return (1 + size.finalists) * len(size.blocks)
 
 

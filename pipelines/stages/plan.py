@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Self
 
@@ -51,7 +51,7 @@ class Plan:
             strategy = references.References(study.target, needs, study.file.seed)
             plan.steps.append(Step(Stage.REFERENCES, strategy))
             plan.runs_by_stage += Counter({Stage.REFERENCES: references.count(needs)})
-        if Stage.COMPARE in study.file.stages:
+        if Stage.COMPARE in study.stages:
             plan._add_comparison(budgets)
         else:
             plan._add_tuning(budgets)
@@ -74,7 +74,7 @@ class Plan:
         self.runs_by_stage[Stage.COMPARE] = len(study.contenders) * len(blocks)
 
     def _add_tuning(self, budgets: Sequence[Budget]) -> None:
-        study, stages = self.study, self.study.file.stages
+        study, stages = self.study, self.study.stages
         designed = self._add_design(budgets[0])
         objectives = len(study.objectives)
         weightings = list(pareto.weightings(objectives)) if objectives > 1 else []
@@ -113,8 +113,7 @@ class Plan:
         strategy = Calculation(partial(check.output, self.study, len(self.steps)))
         overlaps = check.may_begin_early(self.study) and self._may_overlap_with(Stage.SEARCH)
         self.steps.append(Step(stage, strategy, overlaps))
-        as_then = replace(self.study, file=self.study.file.model_copy(update={"budget": budget}))
-        self.runs_by_stage[stage] += check.most_runs(as_then)
+        self.runs_by_stage[stage] += check.most_runs(self.study, budget.runs)
 
     def _may_overlap_with(self, stage: Stage) -> bool:
         """Whether the next step may begin while the last runs of the one before are under way."""

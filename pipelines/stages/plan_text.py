@@ -5,10 +5,10 @@ import os
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.results.formatting import columns, count
 from shoptune.pipelines.stages.plan import CHECKS, Plan
+from shoptune.pipelines.stages.search import settings_of
 from shoptune.pipelines.study import Study
 from shoptune.tuning.core.stages import TUNING, Stage
 from shoptune.tuning.search.race.schedule import Schedule
-from shoptune.tuning.search.race.settings import SearchSettings
 
 
 def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
@@ -48,9 +48,7 @@ def _width_note(plan: Plan) -> list[str]:
     options = study.file.search
     if runs <= 0 or options.asynchronous or options.width or len(study.objectives) > 1:
         return []
-    is_joint = study.target.cost_spec.scored_jointly
-    settings = SearchSettings(overlap=options.overlap, joint_costs=is_joint)
-    schedule = Schedule.of(runs, settings, study.blocks("search"))
+    schedule = Schedule.of(runs, settings_of(study), study.blocks("search"))
     if not schedule.is_narrow:
         return []
     at_once = count(schedule.width * schedule.blocks * schedule.overlap, "run")

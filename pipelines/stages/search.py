@@ -67,17 +67,11 @@ class Search:
         return max(left, 0 if earlier else MIN_RUNS)
 
     def _new_race(self, history: History) -> Race:
-        study, options = self.study, self.study.file.search
+        study = self.study
         if max(self.weights) == 1:
             goal = goal_of(study.objectives[list(self.weights).index(1)])
         else:
             goal = weighted_goal(study, history, self.step, self.weights)
-        minimises_cost = [(each.name, each.sign) for each in study.objectives] == [("cost", 1)]
-        settings = SearchSettings(
-            **options.model_dump(exclude={"capping"}),
-            capping=options.capping and study.target.cost_spec.can_be_capped and minimises_cost,
-            joint_costs=study.target.cost_spec.scored_jointly,
-        )
         leaders = finalists_before(self.step, history)[:1] or self.inherited
         return Race(
             self._space,
@@ -86,7 +80,7 @@ class Search:
             runs=self._allowance,
             seed=self._seed,
             step=self.step,
-            settings=settings,
+            settings=settings_of(study),
             starts=[*leaders, *study.starts],
         )
 
@@ -112,3 +106,13 @@ class Search:
             "influential": influential,
             "worth": worth,
         }
+
+
+def settings_of(study: Study) -> SearchSettings:
+    options, cost_spec = study.file.search, study.target.cost_spec
+    minimises_cost = [(each.name, each.sign) for each in study.objectives] == [("cost", 1)]
+    return SearchSettings(
+        **options.model_dump(exclude={"capping"}),
+        capping=options.capping and cost_spec.can_be_capped and minimises_cost,
+        joint_costs=cost_spec.scored_jointly,
+    )

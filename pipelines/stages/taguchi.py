@@ -148,7 +148,7 @@ def _analysed(
 
 
 def _share(study: Study) -> float:
-    return SHARE_BEFORE_SEARCH if Stage.SEARCH in study.file.stages else 1
+    return SHARE_BEFORE_SEARCH if Stage.SEARCH in study.stages else 1
 
 
 def factors_of(study: Study) -> list[Factor]:

@@ -18,6 +18,7 @@ from shoptune.tuning.search.race import seed_check
 from shoptune.tuning.search.race.capping import Capping
 from shoptune.tuning.search.race.context import Bounds, RaceContext
 from shoptune.tuning.search.race.final_race import kept_for_final
+from shoptune.tuning.search.race.schedule import with_incumbents
 from shoptune.tuning.search.race.state import Phase, RaceState, Round
 from shoptune.tuning.search.race.views import InOrder
 from shoptune.tuning.space.space import Config
@@ -111,7 +112,7 @@ def _new_round(
     starts = [] if state.rounds else state.starts
     incumbents = _incumbents(race, surrogate, max(schedule.incumbents, width // 4))
     is_blind = not table.entered
-    count = max(schedule.start - len(starts), width + width // 4) if is_blind else width
+    count = max(schedule.start - len(starts), with_incumbents(width)) if is_blind else width
     proposed = race.propose(count, surrogate)
     repeats = seed_check.repeat_of_leader(race, incumbents) if checks_leader else []
     entrants = list(dict.fromkeys([*starts, *incumbents, *proposed]))

@@ -45,7 +45,7 @@ class Schedule(NamedTuple):
         final_share = settings.sequential_final_share if is_sequential else settings.final_share
         final_runs = int(final_share * runs)
         return cls(
-            start=max(settings.least_start, width + width // 4),
+            start=max(settings.least_start, with_incumbents(width)),
             width=width,
             challengers=max(width, full),
             incumbents=max(width // 4, 1) if width >= full else few_incumbents,
@@ -61,3 +61,8 @@ class Schedule(NamedTuple):
     def is_narrow(self) -> bool:
         """Whether a round takes several batches."""
         return self.width < self.challengers
+
+
+def with_incumbents(width: int) -> int:
+    """Return the places of a batch and its incumbents. The first has challengers in them all."""
+    return width + width // 4
