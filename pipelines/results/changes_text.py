@@ -56,8 +56,14 @@ def describe_worth(worth: Worth) -> str:
     unit = "%" if worth["unit"] == "percent" else ""
     figures = worth["estimate"], worth["low"], worth["high"]
     decimals = 1 - math.floor(math.log10(worth["high"] - worth["low"] or 1))
-    estimate, low, high = (number(round(figure, decimals) + 0.0) + unit for figure in figures)
+    estimate, low, high = (number(_rounded(figure, decimals)) + unit for figure in figures)
     return f"{estimate} ({low} to {high})"
+
+
+def _rounded(figure: float, decimals: int) -> float:
+    """A whole figure keeps two digits, or one far end of a range would make the rest 0."""
+    two_digits = 1 - math.floor(math.log10(abs(figure) or 1))
+    return round(figure, max(decimals, min(two_digits, 0))) + 0.0
 
 
 def importance_lines(data: StudyData) -> list[str]:

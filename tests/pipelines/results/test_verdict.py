@@ -6,6 +6,7 @@ import pytest
 from support import mlflow_runs
 
 import shoptune
+from shoptune.pipelines.results.changes_text import describe_worth
 
 pytestmark = pytest.mark.in_process
 
@@ -376,3 +377,16 @@ def test_the_index_of_a_baseline_with_positive_costs_is_100_although_the_winners
         noise = trial.seed % 100 / 1000
         tuner.tell(trial, noise + (0.1 if trial.params["mode"] == "old" else -5))
     assert (tuner.result().gain.baseline, tuner.result().gain.verdict) == (100, "better")
+
+
+@pytest.mark.parametrize(
+    ("figures", "text"),
+    [
+        ((3.42, 0.51, 7.38), "3.4% (0.5% to 7.4%)"),
+        ((14_321, 86.2, 281_000), "14000% (86% to 280000%)"),
+        ((63.4, -71.2, 2180), "63% (-71% to 2200%)"),
+    ],
+)
+def test_a_worth_is_not_rounded_away_beside_a_far_end_of_its_range(figures, text):
+    worth = dict(zip(("estimate", "low", "high"), figures, strict=True))
+    assert describe_worth(worth | {"unit": "percent"}) == text
