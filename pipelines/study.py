@@ -70,6 +70,7 @@ class Study:
         declared = target.declare(file.parameters)
         with error_context("target"):
             target.call.check(base, train + test, declared.parameters)
+            target.anytime.check([instance.name for instance in train + test])
             target.code.sources(base)
         has_design = file.speaks_of_design or raw.keeps_design
         stages = [stage for stage in file.stages if has_design or stage != Stage.TAGUCHI]
@@ -181,6 +182,7 @@ def _space(
 def _objectives(file: StudyFile, target: Target) -> list[StudyObjective]:
     objectives = objectives_of(target, file.objectives, file.aggregate)
     penalised = any(objective.aggregation.limit for objective in objectives)
+    penalised = penalised or target.anytime.target_value is not None
     if file.target.get("timeout_penalty") is not None and not penalised:
         raise StudyError(
             "target.timeout_penalty: it applies only where time is minimised under a limit; "

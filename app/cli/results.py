@@ -7,7 +7,7 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 import shoptune
 from shoptune.cli.common import TrackingUri
@@ -58,12 +58,17 @@ def export(
     optuna: Annotated[
         str | None, Option(metavar="FILE|URL", help="Write to an Optuna storage instead.")
     ] = None,
+    curves: Annotated[
+        bool, Option("--curves", help="Write the runs' curves instead, a row for each point.")
+    ] = False,
 ) -> None:
     """Print every run of a study as CSV."""
     from shoptune.pipelines.migrations.former_faults import warn_of_former_faults
     from shoptune.pipelines.results.csv_export import write_csv
     from shoptune.pipelines.storage.ledger import Ledger
 
+    if optuna and curves:
+        raise BadParameter("an Optuna storage gets no curves; give --curves or --optuna")
     with Ledger(folder) as ledger:
         warn_of_former_faults(ledger)
     if optuna:
@@ -76,7 +81,7 @@ def export(
         Ledger(folder) as ledger,
         out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file,
     ):
-        write_csv(ledger, file)
+        write_csv(ledger, file, curves=curves)
 
 
 def ui(

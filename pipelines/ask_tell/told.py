@@ -1,5 +1,6 @@
 """What a user tells of a run, as its outcome."""
 
+import math
 from collections.abc import Mapping
 from traceback import format_exception
 from typing import Any
@@ -7,8 +8,11 @@ from typing import Any
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.study import Study
+from shoptune.pipelines.targets.anytime import CURVE_COSTS
 from shoptune.pipelines.targets.external import told_outcome
 from shoptune.pipelines.targets.objectives import with_all_of
+from shoptune.pipelines.targets.returned import with_trace
+from shoptune.pipelines.targets.trace import REPORTED, Trace
 from shoptune.tuning.core.trial import Trial
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 
@@ -20,17 +24,26 @@ def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
     """
     if isinstance(told, BaseException):
         return Outcome(status=Status.FAILED, error="".join(format_exception(told)).strip())
-    cost = told.get("cost", told) if isinstance(told, Mapping) else told
+    anytime = study.target.anytime
+    values, trace = with_trace(told, Trace()) if anytime.steps else (told, Trace())
+    cost: Any = values.get("cost", values) if isinstance(values, Mapping) else values
     if cost is None:
         return Outcome(status=Status.FAILED, error="it was told as failed")
+    if trace.problem:
+        raise StudyError(f"trial {trial.id}: {trace.problem}")
     if not _is_a_number(cost):
         raise StudyError(
             f"trial {trial.id}: {told!r:.80} is no result. Tell a number, a mapping with a number "
             "under 'cost', or None if the run has failed"
         )
+    if anytime.cost in CURVE_COSTS and trace.last is None and math.isfinite(float(cost)):
+        raise StudyError(
+            f"trial {trial.id}: the cost is {anytime.cost}, so tell the run's curve, in a mapping "
+            f"under '{REPORTED}'"
+        )
     outcome = told_outcome(study.target, job_of(trial), told)
     objectives = [each.name for each in study.objectives if each.name not in ("cost", "seconds")]
-    given = told if isinstance(told, Mapping) else {}
+    given = {*outcome.metrics, *(told if isinstance(told, Mapping) else ())}
     if not outcome.failed and (missing := [name for name in objectives if name not in given]):
         raise StudyError(f"trial {trial.id}: the objective '{missing[0]}' is missing; tell it too")
     return with_all_of(objectives, outcome)

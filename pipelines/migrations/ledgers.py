@@ -76,16 +76,21 @@ def migrate(database: sqlite3.Connection, folder: Path) -> None:
         version = _version_of(database)
         if version == schema.VERSION:
             return
-        metadata = _metadata(database, version, folder)
-        facts = [(name, json.dumps(value)) for name, value in asdict(metadata).items()]
-        database.executemany("REPLACE INTO facts VALUES (?, ?)", facts)
-        if metadata.first_version == 1:
-            _restate_outputs(database, metadata)
-        if version < 3:
-            database.execute(schema.LOGS)
-        for statement in _TO_TRIALS:
-            database.execute(statement)
+        if version < 5:  # version 6 only allows more: further keys, and steps that are not whole
+            _to_version_5(database, version, folder)
         database.execute(f"PRAGMA user_version={schema.VERSION}")
+
+
+def _to_version_5(database: sqlite3.Connection, version: int, folder: Path) -> None:
+    metadata = _metadata(database, version, folder)
+    facts = [(name, json.dumps(value)) for name, value in asdict(metadata).items()]
+    database.executemany("REPLACE INTO facts VALUES (?, ?)", facts)
+    if metadata.first_version == 1:
+        _restate_outputs(database, metadata)
+    if version < 3:
+        database.execute(schema.LOGS)
+    for statement in _TO_TRIALS:
+        database.execute(statement)
 
 
 def _version_of(database: sqlite3.Connection) -> int:

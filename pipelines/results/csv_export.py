@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = ("stage", "config", "instance", "seed", "status", "cost", "seconds", "mlflow_run_id")
+CURVE_COLUMNS = ("stage", "config", "instance", "seed", "curve", "step", "value")
 # Text that a spreadsheet would compute. Numbers and plain switches such as -O2 stay as they are.
 _FORMULA = re.compile(r"\s*[=@]|\s*[-+].*[(|!]", re.DOTALL)
 
@@ -57,17 +58,28 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
         yield [*row, run.error and printable(run.error)] if failed else row
 
 
+def curve_table(ledger: Ledger) -> Iterator[list[Value | None]]:
+    """Yield the header, and then a row for each point of each curve, with runs as in `table`."""
+    yield [*CURVE_COLUMNS]
+    for run in ledger.history.in_order():
+        trial = run.trial
+        for name, points in run.outcome.curves.items():
+            for point in points:
+                yield [trial.stage.value, trial.config_id, *trial.block, name, *point]
+
+
 def _cell(config: Config, name: str) -> Value:
     """An empty cell is a parameter that is switched off, so the choice None is written out."""
     return "None" if config.get(name, 0) is None else config.get(name)
 
 
-def write_csv(ledger: Ledger, file: TextIO) -> None:
+def write_csv(ledger: Ledger, file: TextIO, *, curves: bool = False) -> None:
     """A whole number has no point, unless it is a choice that was written with one."""
-    rows, writer = table(ledger), csv.writer(file, lineterminator="\n")
+    rows = curve_table(ledger) if curves else table(ledger)
+    writer = csv.writer(file, lineterminator="\n")
     header = next(rows)
     choices = {name for name, each in ledger.space().parameters.items() if each.options}
-    as_they_are = [name in choices and name not in COLUMNS for name in header]
+    as_they_are = [name in choices and name not in COLUMNS and not curves for name in header]
     for row in chain([header], rows):
         cells = (cell if kept else plain(cell) for cell, kept in zip(row, as_they_are, strict=True))
         writer.writerow(f"'{cell}" if _FORMULA.match(str(cell)) else cell for cell in cells)
@@ -92,11 +104,12 @@ def _loses_as_floats(cells: list[Value]) -> bool:
     return any(cell in floats or abs(cell) > 2**53 for cell in cells if isinstance(cell, int))
 
 
-def export(folder: str | PathLike[str]) -> "pd.DataFrame":
+def export(folder: str | PathLike[str], *, curves: bool = False) -> "pd.DataFrame":
     """Return every run of a study, with the columns that `shoptune export` prints.
 
     Args:
         folder: The study's folder. The study need not be finished.
+        curves: Return the runs' curves instead, with a row for each point.
     """
     with Ledger(Path(folder)) as ledger:
-        return as_frame(table(ledger))
+        return as_frame(curve_table(ledger) if curves else table(ledger))

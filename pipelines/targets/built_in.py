@@ -31,6 +31,12 @@ TASK_KEYS = ("solver", *solver_space.RULE_PARAMETERS)
 class BuiltInSolver:
     task: ScoredTask
 
+    @property
+    def evaluations(self) -> int | None:
+        """How many a run may make, if that is what limits it."""
+        task = self.task
+        return None if task.seconds else task.evaluations or task.algorithm.evaluations or None
+
     def task_of(self, job: Job) -> ScoredTask:
         """Return the task by which a run is scored, which its parameters cannot change."""
         return self._common_task().but(**job.context)
@@ -70,6 +76,10 @@ class BuiltInSolver:
         named = {} if algorithm.name == self.task.solver else {"solver": algorithm.name}
         return ReferenceRuns(named | algorithm.complete({}), context, preliminary.repeats)
 
+    def is_reference_run(self, job: Job) -> bool:
+        """Such a run alone has its score taken away."""
+        return "score" in job.context
+
     def references(self, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]) -> RunContext:
         """Return the context of an instance's runs, given the outcomes of its reference runs."""
         return self.task.settle(shop_in(instance), groups)
@@ -85,9 +95,7 @@ class BuiltInSolver:
 
     def _common_task(self) -> ScoredTask:
         """Write out the rule and the budget, which another solver would choose otherwise."""
-        task = self.task
-        evaluations = None if task.seconds else task.evaluations or task.algorithm.evaluations
-        return task.but(rule=task.decision, evaluations=evaluations or None)
+        return self.task.but(rule=self.task.decision, evaluations=self.evaluations)
 
 
 def split(values: Params) -> tuple[Params, Params]:

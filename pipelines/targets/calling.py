@@ -22,6 +22,9 @@ BY_NAME = {
     **{name: name for name in (*USUAL, "outdir", "effort_limit")},
     **dict.fromkeys(["random_state", "random_seed"], "seed"),
 }
+# Only where the target has `steps`, as other functions may use these names for something else.
+WITH_STEPS = ("steps", "report")
+NEEDS_STEPS = "a function gets steps and report only if the study gives target.steps"
 POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 VARIABLE = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
@@ -47,22 +50,22 @@ class Signature:
     doubt: str = ""
 
     @classmethod
-    def of(cls, function: Function) -> Self:
+    def of(cls, function: Function, *, has_steps: bool = False) -> Self:
         """Work out what a function takes, or raise if it needs something that we do not have."""
         try:
             arguments = _arguments_of(function)
         except (TypeError, ValueError):  # compiled code need not have a signature
             return cls()
         passes_on = any(each.kind is each.VAR_POSITIONAL for each in arguments)
-        found = cls.of_arguments(arguments)
+        found = cls.of_arguments(arguments, has_steps=has_steps)
         if passes_on and any(map(_has_another_order, _functions_held_by(function))):
             return replace(found, doubt=_HIDDEN_ORDER)
         return found
 
     @classmethod
-    def of_arguments(cls, arguments: Sequence[Parameter]) -> Self:
+    def of_arguments(cls, arguments: Sequence[Parameter], *, has_steps: bool = False) -> Self:
         """Work out the call of a function that has these arguments."""
-        roles = _roles_of(arguments)
+        roles = _roles_of(arguments, WITH_STEPS if has_steps else ())
         spare = [role for role in USUAL if role not in roles.values()]
         in_order = [each for each in arguments if each.kind in POSITIONAL]
         has_rest = any(each.kind is each.VAR_POSITIONAL for each in arguments)
@@ -96,11 +99,12 @@ class Signature:
         return ", ".join([*(texts[name] for name in self.positional), *named])
 
 
-def _roles_of(arguments: Sequence[Parameter]) -> dict[str, str]:
+def _roles_of(arguments: Sequence[Parameter], further: Sequence[str]) -> dict[str, str]:
     """Fill arguments by their names, and then the other required ones by their positions."""
     fixed = [each for each in arguments if each.kind not in VARIABLE]
     required = [each.name for each in fixed if is_required(each)]
     roles = {each.name: BY_NAME[each.name] for each in fixed if _is_filled_by_name(each)}
+    roles |= {each.name: each.name for each in fixed if each.name in further}
     seeds = [name for name in required if name.endswith("_seed")]  # as rng_seed or base_seed
     if seeds and "seed" not in roles.values():
         roles[seeds[0]] = "seed"
@@ -111,6 +115,8 @@ def _roles_of(arguments: Sequence[Parameter]) -> dict[str, str]:
         if is_open and spare and (is_required(each) or "params" in spare):
             roles[each.name] = spare.pop(0)
     if unknown := [name for name in required if name not in roles]:
+        if wanted := [name for name in required if name in WITH_STEPS and name not in further]:
+            raise StudyError(f"the function needs the argument '{wanted[0]}'; {NEEDS_STEPS}")
         raise StudyError(
             f"the function needs the argument '{unknown[0]}', but can get only the parameters "
             "and then instance, seed, outdir, effort_limit; bind it with functools.partial"

@@ -10,6 +10,7 @@ from pydantic import Field, JsonValue, field_validator, model_validator
 
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
+from shoptune.pipelines.targets.anytime import CURVE_COSTS
 from shoptune.pipelines.targets.code_identity import Choices, Code
 from shoptune.pipelines.targets.command_line import OPTION_FORMAT, CommandLine
 from shoptune.pipelines.targets.command_output import CommandParser
@@ -22,9 +23,10 @@ from shoptune.pipelines.targets.limits import RunLimits, with_slack
 from shoptune.pipelines.targets.named_files import code_files, files_named_by
 from shoptune.pipelines.targets.program_call import ProgramCall
 from shoptune.pipelines.targets.programs import moved_word, require_program
-from shoptune.pipelines.targets.settings import Keys, MeasuredKeys
+from shoptune.pipelines.targets.settings import TIME_MEANINGS, Keys, MeasuredKeys
 from shoptune.pipelines.targets.spelling import as_short_text, as_text
 from shoptune.pipelines.targets.target import Target
+from shoptune.pipelines.targets.trace_pattern import TracePattern
 
 SHELL_WORDS = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&"}
 
@@ -33,6 +35,7 @@ class CommandSettings(MeasuredKeys):
     command: tuple[str, ...]
     ok_codes: tuple[int, ...] = Field(default=(0,), min_length=1)
     cost_pattern: str | None = None
+    trace_pattern: str | None = None
     option_format: str = OPTION_FORMAT
     flag_format: tuple[str, str] | None = None
     former_calls: bool = False
@@ -63,8 +66,14 @@ class CommandSettings(MeasuredKeys):
             shlex.split(form)
         with error_context("cost_pattern"):
             pattern = self.cost_pattern and CostPattern(self.cost_pattern)
-            if pattern and self.cost == "reported" and pattern.cost_group is None:
+            if pattern and self.cost not in TIME_MEANINGS and pattern.cost_group is None:
                 raise StudyError("it has several groups; write the cost's as (?P<cost>...)")
+        with error_context("trace_pattern"):
+            if self.trace_pattern and TracePattern(self.trace_pattern).cost_group is None:
+                raise StudyError("write the cost as (?P<cost>...), and the step as (?P<step>...)")
+        needs_curve = self.cost in CURVE_COSTS or self.target_value is not None
+        if needs_curve and not self.trace_pattern:
+            raise StudyError("a command's curve is read by trace_pattern, which is missing")
         return self
 
 
@@ -75,15 +84,23 @@ def build(keys: Keys) -> Target:
     limits = settings.limits()
     if limits.seconds and "time_limit" in line.placed:
         limits = replace(limits, hangs_after=with_slack(limits.seconds))
-    builder = CommandBuilder(line, limits)
+    anytime = settings.anytime()
+    builder = CommandBuilder(line, limits, anytime.full_steps)
     parser = CommandParser(
-        settings.cost_pattern, settings.ok_codes, limits, line.placed, settings.former_calls
+        cost_pattern=settings.cost_pattern,
+        trace_pattern=settings.trace_pattern,
+        ok_codes=settings.ok_codes,
+        limits=limits,
+        anytime=anytime,
+        placed=line.placed,
+        former_calls=settings.former_calls,
     )
     return Target(
         settings=settings,
         call=ProgramCall(builder, parser.outcome),
         cost_spec=_cost_spec(settings, line),
         limits=limits,
+        anytime=anytime,
         code=Code(listed=settings.files, find_sources=builder.sources, find_named=builder.named),
         arguments=builder.arguments,
         diagnose=parser.diagnose,
@@ -96,6 +113,8 @@ def _cost_spec(settings: CommandSettings, line: CommandLine) -> CostSpec:
         spec = replace(spec, can_be_capped="effort_limit" in line.placed)
     if settings.cost == "reported" and settings.cost_pattern:
         spec = replace(spec, meaning=f"what '{settings.cost_pattern}' matches in the output")
+    elif settings.cost == "reported" and settings.trace_pattern:
+        spec = replace(spec, meaning=f"the last point of the curve '{settings.trace_pattern}'")
     return spec
 
 
@@ -103,6 +122,7 @@ def _cost_spec(settings: CommandSettings, line: CommandLine) -> CostSpec:
 class CommandBuilder:
     line: CommandLine
     limits: RunLimits
+    steps: float | None
 
     def command(self, job: Job, instance: InstanceRef) -> list[str]:
         fields = {"instance": instance_argument(instance) or "", "seed": str(job.seed)}
@@ -112,6 +132,8 @@ class CommandBuilder:
             fields["time_limit"] = as_short_text(self.limits.seconds)
         if self.limits.effort:
             fields["effort_limit"] = as_short_text(self.limits.effort_allowed(job))
+        if self.steps:
+            fields["steps"] = as_short_text(self.steps)
         return self.line.filled(job.params, fields)
 
     def arguments(self, params: Params) -> list[str]:
@@ -124,6 +146,8 @@ class CommandBuilder:
         with error_context("command"):
             if "instance" in self.line.placed and NO_INSTANCE in instances:
                 raise StudyError("it uses {instance}, but there are no instances; add some")
+            if self.steps and "steps" in self.line.placed and "steps" in (parameters or ()):
+                raise StudyError("{steps} may be target.steps or the parameter; rename that")
             if parameters is not None:
                 self.line.check(parameters, self._fields)
 
@@ -149,4 +173,5 @@ class CommandBuilder:
     def _fields(self) -> list[str]:
         """The placeholders that are not parameters."""
         limits = {"time_limit": self.limits.seconds, "effort_limit": self.limits.effort}
+        limits["steps"] = self.steps
         return ["instance", "seed", "outdir", *(name for name, limit in limits.items() if limit)]

@@ -71,7 +71,7 @@ class CommandLine:
         known = [*fields, "params", *parameters]
         if unknown := self.placed.difference(known):
             name = min(unknown)
-            if name in ("time_limit", "effort_limit"):
+            if name in ("time_limit", "effort_limit", "steps"):
                 raise StudyError(f"it uses {{{name}}}, so the target needs the key {name}")
             raise StudyError(f"nothing is called {{{name}}}; {hint(name, known)}")
         if any(PARAMS in word and word != PARAMS for word in self.words):

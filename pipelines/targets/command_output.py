@@ -6,40 +6,47 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from shoptune.pipelines.targets import version_3
+from shoptune.pipelines.targets.anytime import Anytime
 from shoptune.pipelines.targets.cost_pattern import CostPattern, Matches
 from shoptune.pipelines.targets.job import Job
 from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.outcomes import finished, timed_out
 from shoptune.pipelines.targets.printed import Reading, last_number
-from shoptune.pipelines.targets.programs import Finished
-from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.pipelines.targets.programs import PARSED_BYTES, Finished
+from shoptune.pipelines.targets.trace_pattern import TracePattern
+from shoptune.tuning.evaluation.outcome import Outcome, Status, kind_of_warning
 
 # A solver's own clock differs from ours, so at this share of its time limit it may have given up.
 AT_THE_LIMIT = 0.98
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CommandParser:
     """`placed` holds the command's placeholders, which show the limits that it is told."""
 
     cost_pattern: str | None
+    trace_pattern: str | None
     ok_codes: tuple[int, ...]
     limits: RunLimits
+    anytime: Anytime
     placed: Collection[str]
     former_calls: bool
 
     def outcome(self, program: Finished, job: Job) -> Outcome:
-        outcome = replace(self._as_printed(program), seconds=program.seconds)
-        outcome = self.limits.judged_by_effort(job, outcome, was_told="effort_limit" in self.placed)
-        # A solver that gives up at a limit often has an exit code of its own for that.
-        if program.code not in self.ok_codes and outcome.status in (Status.OK, Status.FAILED):
-            outcome = program.failure()
-        limit = self.limits.seconds or math.inf
-        used = program.cpu_seconds if self.limits.clock == "cpu_seconds" else program.seconds
-        gave_up = "time_limit" in self.placed and used >= AT_THE_LIMIT * limit
-        if gave_up and (outcome.failed or self.limits.clock):
-            return timed_out(outcome, limit)
-        return outcome
+        outcome = self._at_its_end(program, job)
+        if not self.trace_pattern:
+            return outcome
+        trace, warnings = TracePattern(self.trace_pattern).trace(program.printed, program.errors())
+        if not outcome.failed:
+            known = set(map(kind_of_warning, outcome.log.warnings))
+            outcome.log.warnings += [
+                each for each in warnings if kind_of_warning(each) not in known
+            ]
+        if program.is_cut:
+            trace.problem = f"only the last {PARSED_BYTES // 10**6} MB of the output are read"
+        elif trace.last is None and not outcome.failed:
+            outcome.log.warnings.append("nothing in a run's output matches trace_pattern")
+        return self.anytime.measured(trace.added_to(outcome), trace, job.instance)
 
     def diagnose(self, error: str) -> str | None:
         if re.search(r"\\r|\r'|\r:|\^M", error):
@@ -58,10 +65,26 @@ class CommandParser:
             return f"If that exit code means success, give the target 'ok_codes: {codes}'."
         return None
 
+    def _at_its_end(self, program: Finished, job: Job) -> Outcome:
+        outcome = replace(self._as_printed(program), seconds=program.seconds)
+        outcome = self.limits.judged_by_effort(job, outcome, was_told="effort_limit" in self.placed)
+        # A solver that gives up at a limit often has an exit code of its own for that.
+        if program.code not in self.ok_codes and outcome.status in (Status.OK, Status.FAILED):
+            outcome = program.failure()
+        limit = self.limits.seconds or math.inf
+        used = program.cpu_seconds if self.limits.clock == "cpu_seconds" else program.seconds
+        gave_up = "time_limit" in self.placed and used >= AT_THE_LIMIT * limit
+        if gave_up and (outcome.failed or self.limits.clock):
+            return timed_out(outcome, limit)
+        return outcome
+
     def _as_printed(self, program: Finished) -> Outcome:
         """Read a program's result, whatever its exit code."""
-        errors = program.errors() if self.cost_pattern else ""
-        cost, named = read_output(self.cost_pattern, program.printed, errors)
+        errors = program.errors() if self.cost_pattern or self.trace_pattern else ""
+        if self.trace_pattern and not self.cost_pattern:
+            cost, named = TracePattern(self.trace_pattern).find(program.printed, errors)
+        else:
+            cost, named = read_output(self.cost_pattern, program.printed, errors)
         metrics = {
             name: each.value
             for name, each in named.items()

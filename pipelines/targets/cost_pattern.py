@@ -30,21 +30,27 @@ class Matches(NamedTuple):
 
 
 class CostPattern:
-    """A regular expression whose groups are the cost and, where they have names, metrics."""
+    """A regular expression whose groups are the cost and, where they have names, metrics.
 
-    def __init__(self, text: str) -> None:
+    Args:
+        key: What messages call it.
+    """
+
+    def __init__(self, text: str, key: str = "cost_pattern") -> None:
+        self._key = key
         try:
             self._pattern = re.compile(text, re.MULTILINE)
         except re.error as error:
             raise StudyError(f"'{text}' is not a regular expression: {error}") from None
         self._metrics = dict(self._pattern.groupindex)
+        self._value_groups = list(range(1, self._pattern.groups + 1))
         if not self._pattern.groups:
             raise StudyError(f"put the number in brackets, as in 'cost: (\\d+)'; '{text}' has none")
 
     @property
     def cost_group(self) -> int | None:
         """The group called `cost`, or else the only one without a name, or else the only one."""
-        groups = range(1, self._pattern.groups + 1)
+        groups = self._value_groups
         candidates = [group for group in groups if group not in self._metrics.values()] or groups
         return self._metrics.get("cost") or (candidates[0] if len(candidates) == 1 else None)
 
@@ -59,7 +65,7 @@ class CostPattern:
     def find(self, *outputs: str) -> Matches:
         matches = self.last_matches(*map(plain, outputs))
         read = {group: self._read(match, group) for group, match in matches.items()}
-        problem = f"nothing in the output matches cost_pattern '{self._pattern.pattern}'"
+        problem = f"nothing in the output matches {self._key} '{self._pattern.pattern}'"
         metrics = {name: read[n] for name, n in self._metrics.items() if n in read}
         metrics.pop("cost", None)
         return Matches(read.get(self.cost_group or 0, Reading(None, problem)), metrics)
@@ -67,22 +73,31 @@ class CostPattern:
     def _read(self, match: re.Match[str], group: int) -> Reading:
         text = match.string
         if later := self._later_value(match, group):
-            reason = f"cost_pattern misses a later value, which was taken; {_ADVICE}"
-            return _reading(later[0], doubt(reason, text, later.start()))
+            reason = f"{self._key} misses a later value, which was taken; {_ADVICE}"
+            return self._reading(later[0], doubt(reason, text, later.start()))
         if (place := _later_label(match, group)) is not None:
-            reason = "a later line that cost_pattern is meant for has no number"
-            return _reading(match[group], doubt(reason, text, place))
+            reason = f"a later line that {self._key} is meant for has no number"
+            return self._reading(match[group], doubt(reason, text, place))
         if skipped := _skipped_value(match, group):
-            reason = f"cost_pattern passes over {skipped[0]} on its way to a number"
-            return _reading(match[group], doubt(reason, text, skipped.start()))
+            reason = f"{self._key} passes over {skipped[0]} on its way to a number"
+            return self._reading(match[group], doubt(reason, text, skipped.start()))
+        return self._read_whole(match, group)
+
+    def _read_whole(self, match: re.Match[str], group: int) -> Reading:
+        text = match.string
         whole = _value_around(match, group)
         if whole and _trimmed(whole[0]) != _trimmed(match[group]):
-            reason = f"cost_pattern matches a part of a number, which was read whole; {_ADVICE}"
-            return _reading(whole[0], doubt(reason, text, whole.start()))
+            reason = f"{self._key} matches a part of a number, which was read whole; {_ADVICE}"
+            return self._reading(whole[0], doubt(reason, text, whole.start()))
         if _seems_a_piece(match, group):
-            reason = "cost_pattern matches what seems a piece of something longer; print it plainly"
-            return _reading(match[group], doubt(reason, text, match.start(group)))
-        return _reading(whole[0] if whole else match[group])
+            reason = f"{self._key} matches what seems a piece of something longer; print it plainly"
+            return self._reading(match[group], doubt(reason, text, match.start(group)))
+        return self._reading(whole[0] if whole else match[group])
+
+    def _reading(self, written: str, *warnings: str) -> Reading:
+        if (value := number_in(written)) is None:
+            return Reading(None, f"{self._key} matched '{written:.80}', not a number")
+        return Reading(value, warnings=warnings if math.isfinite(value) else ())
 
     def _later_value(self, match: re.Match[str], group: int) -> re.Match[str] | None:
         """Find the last value that the group would match, if it were written as this one is."""
@@ -111,12 +126,6 @@ class CostPattern:
             if any(each.start(group) == len(start) for each in tried):
                 return True
         return False
-
-
-def _reading(written: str, *warnings: str) -> Reading:
-    if (value := number_in(written)) is None:
-        return Reading(None, f"cost_pattern matched '{written:.80}', not a number")
-    return Reading(value, warnings=warnings if math.isfinite(value) else ())
 
 
 def _trimmed(number: str) -> str:

@@ -2,9 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar, Literal, Self
-
-from pydantic import model_validator
+from typing import ClassVar, Literal
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.in_memory import InMemory
@@ -14,21 +12,16 @@ from shoptune.pipelines.targets.fingerprint import Fingerprints, taking_digests
 from shoptune.pipelines.targets.given_instances import objects_or_files
 from shoptune.pipelines.targets.job import Job
 from shoptune.pipelines.targets.limits import RunLimits
-from shoptune.pipelines.targets.returned import outcome_of
-from shoptune.pipelines.targets.settings import EFFORT_IS_MINIMISED, CostKeys, Keys, Positive
+from shoptune.pipelines.targets.returned import outcome_of, with_trace
+from shoptune.pipelines.targets.settings import CurveKeys, Keys
 from shoptune.pipelines.targets.target import Target
+from shoptune.pipelines.targets.trace import Trace
 from shoptune.tuning.evaluation.outcome import Outcome
 
 
-class ExternalSettings(CostKeys):
+class ExternalSettings(CurveKeys):
     external: Literal[True]
-    effort_limit: Positive | None = None
-
-    @model_validator(mode="after")
-    def _effort_is_minimised(self) -> Self:
-        if self.effort_limit and self.direction != "minimize":
-            raise StudyError(EFFORT_IS_MINIMISED)
-        return self
+    cost: Literal["reported", "area", "steps_to_target"] = "reported"
 
 
 def build(keys: Keys) -> Target:
@@ -40,8 +33,14 @@ def build(keys: Keys) -> Target:
         limit=settings.effort_limit,
         can_be_capped=is_effort,
     )
-    limits = RunLimits(effort=settings.effort_limit)
-    return Target(settings=settings, call=ExternalCall(), cost_spec=cost_spec, limits=limits)
+    anytime = settings.anytime()
+    return Target(
+        settings=settings,
+        call=ExternalCall(),
+        cost_spec=anytime.cost_spec(cost_spec),
+        limits=RunLimits(effort=settings.effort_limit),
+        anytime=anytime,
+    )
 
 
 def build_in_memory(keys: Keys, given: InMemory) -> Target:
@@ -55,7 +54,10 @@ def build_in_memory(keys: Keys, given: InMemory) -> Target:
 
 def told_outcome(target: Target, job: Job, told: object) -> Outcome:
     """Judge a result as if a Python function that takes `effort_limit` had returned it."""
-    return target.limits.judged_by_effort(job, outcome_of(told, needs_cost=True), was_told=True)
+    told, trace = with_trace(told, Trace()) if target.anytime.steps else (told, Trace())
+    outcome = trace.added_to(outcome_of(told, needs_cost=True))
+    outcome = target.anytime.measured(outcome, trace, job.instance)
+    return target.limits.judged_by_effort(job, outcome, was_told=True)
 
 
 class ExternalCall(Call):

@@ -25,7 +25,7 @@ from shoptune.pipelines.targets.job import Job
 from shoptune.pipelines.targets.named_files import files_among
 from shoptune.pipelines.targets.own_modules import OwnModules
 from shoptune.pipelines.targets.pickling import Held, Sent
-from shoptune.pipelines.targets.python_caller import IMPORT_LIMIT, PythonCaller, importing
+from shoptune.pipelines.targets.python_caller import IMPORT_LIMIT, PythonCaller, diagnose, importing
 from shoptune.pipelines.targets.settings import Keys, MeasuredKeys, Seconds
 from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.evaluation.outcome import Outcome
@@ -48,7 +48,7 @@ def build_in_memory(keys: Keys, given: InMemory) -> Target:
     if settings.former_calls:
         signature = version_3.signature_of(given.function, in_a_file=False)
     else:
-        signature = Signature.of(given.function)
+        signature = Signature.of(given.function, has_steps=bool(settings.steps))
     target = _without_function(settings.model_copy(update={"takes_seed": signature.takes("seed")}))
 
     seen = Fingerprints()
@@ -58,7 +58,7 @@ def build_in_memory(keys: Keys, given: InMemory) -> Target:
     modules = OwnModules.met_by(seen)
     digest = seen.of([own_digest, *(each.digest for each in modules.variables)])
 
-    caller = PythonCaller(settings.function, signature, target.limits)
+    caller = PythonCaller(settings.function, signature, target.limits, target.anytime)
     return replace(
         target,
         call=InMemoryCall(Held(given, settings.function), modules, caller),
@@ -74,7 +74,9 @@ def _without_function(settings: FunctionSettings) -> Target:
         call=_AbsentCall(settings.function),
         cost_spec=replace(settings.cost_spec(), gets_seed=settings.takes_seed),
         limits=replace(settings.limits(), import_seconds=settings.import_limit),
+        anytime=settings.anytime(),
         code=Code(listed=settings.files, find_named=files_among),
+        diagnose=diagnose,
     )
 
 

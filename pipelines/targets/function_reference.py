@@ -71,10 +71,10 @@ class FunctionReference(NamedTuple):
                     return _arguments(node.args)
         return None
 
-    def may_take_seed(self, base: Path) -> bool:
+    def may_take_seed(self, base: Path, *, has_steps: bool) -> bool:
         with suppress(StudyError):
             if (arguments := self.arguments(base)) is not None:
-                return Signature.of_arguments(arguments).takes("seed")
+                return Signature.of_arguments(arguments, has_steps=has_steps).takes("seed")
         return True
 
     def _file(self, base: Path) -> Path:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import Field, JsonValue
 
+from shoptune.pipelines.targets.anytime import CURVE_COSTS
 from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.evaluation.aggregation import Aggregate, Aggregation
 from shoptune.tuning.evaluation.outcome import Outcome, Status
@@ -45,6 +46,8 @@ def with_all_of(metrics: Sequence[str], outcome: Outcome) -> Outcome:
         return outcome
     known = ", ".join(["cost", "seconds", *outcome.metrics])
     error = f"objectives: the run gave no finite '{missing[0]}', only {known}"
+    if missing[0] in CURVE_COSTS:
+        error += f". To see why its curve gives none, try 'cost: {missing[0]}' in a dry run"
     return replace(outcome, status=Status.FAILED, cost=None, error=error)
 
 
@@ -54,7 +57,8 @@ def objectives_of(
     """Work out a study file's `objectives` and `aggregate`, with the defaults for its target."""
     objectives = []
     for name, direction in (listed or {"cost": "minimize"}).items():
-        maximised = direction == "maximize" or (name == "cost" and target.cost_spec.sign < 0)
+        rises = target.cost_spec.sign < 0 if name == "cost" else target.anytime.is_maximised(name)
+        maximised = direction == "maximize" or rises
         is_time = name == "seconds" or (name == "cost" and target.cost_spec.is_time)
         normalised = name == "cost" and target.cost_spec.one_scale
         limit = target.cost_spec.limit if name == "cost" else target.limits.seconds

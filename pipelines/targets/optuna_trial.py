@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from numbers import Real
 
 from shoptune.pipelines.targets.job import Params
+from shoptune.pipelines.targets.trace import Trace
 from shoptune.tuning.space.parameter import Value
 
 
@@ -15,11 +16,11 @@ class OptunaTrial(dict[str, Value]):
         number: That of the configuration.
     """
 
-    def __init__(self, params: Params, number: int) -> None:
+    def __init__(self, params: Params, number: int, trace: Trace) -> None:
         super().__init__(params)
         self.number = number
         self.user_attrs: dict[str, object] = {}
-        self._reports: list[tuple[int, float]] = []
+        self._trace = trace
 
     @property
     def params(self) -> dict[str, Value]:
@@ -50,7 +51,7 @@ class OptunaTrial(dict[str, Value]):
     suggest_uniform = suggest_loguniform = suggest_float
 
     def report(self, value: float, step: int) -> None:
-        self._reports.append((step, value))
+        self._trace.report(value, step)
 
     def should_prune(self) -> bool:
         return False
@@ -59,10 +60,10 @@ class OptunaTrial(dict[str, Value]):
         self.user_attrs[key] = value
 
     def result(self, returned: object) -> object:
-        """Add what the objective has told the trial to what it returned."""
+        """Add the user attributes to what the objective has returned."""
         if not isinstance(returned, Real):
             return returned
-        return self.user_attrs | {"reported": self._reports, "cost": returned}
+        return self.user_attrs | {"cost": returned}
 
     def _number(self, name: str, low: float, high: float) -> float:
         value = low if low == high and name not in self else self._value(name)

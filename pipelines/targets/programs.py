@@ -28,6 +28,7 @@ class Finished(NamedTuple):
 
     Attributes:
         earlier_errors: How much the run had written to standard error before, in earlier tries.
+        is_cut: Whether it printed too much for `printed` to hold the start.
     """
 
     code: int
@@ -35,6 +36,7 @@ class Finished(NamedTuple):
     seconds: float
     cpu_seconds: float
     earlier_errors: int
+    is_cut: bool = False
 
     def errors(self) -> str:
         """Read the end of its standard error, which most parsers do not need."""
@@ -65,7 +67,9 @@ def run_program(words: Sequence[str], job: Job, folder: str) -> Finished:
         seconds = time.perf_counter() - began
         end_descendants(GRACE_SECONDS)
         printed = tail(output, PARSED_BYTES)
-    return Finished(code, printed, seconds, reaped_cpu_seconds() - cpu_before, earlier_errors)
+        is_cut = output.tell() > PARSED_BYTES
+    cpu_seconds = reaped_cpu_seconds() - cpu_before
+    return Finished(code, printed, seconds, cpu_seconds, earlier_errors, is_cut)
 
 
 def require_program(program: str, base: Path, *, through_shell: bool = False) -> None:

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple, Self
@@ -14,6 +15,7 @@ from pydantic import field_validator
 
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.targets import version_3
+from shoptune.pipelines.targets.anytime import Anytime
 from shoptune.pipelines.targets.call import Call, moved_path
 from shoptune.pipelines.targets.calling import Function, Signature
 from shoptune.pipelines.targets.code_identity import Code
@@ -23,7 +25,7 @@ from shoptune.pipelines.targets.given_instances import instance_argument
 from shoptune.pipelines.targets.job import Job
 from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.named_files import files_among
-from shoptune.pipelines.targets.python_caller import IMPORT_LIMIT, PythonCaller, importing
+from shoptune.pipelines.targets.python_caller import IMPORT_LIMIT, PythonCaller, diagnose, importing
 from shoptune.pipelines.targets.settings import Keys, MeasuredKeys, Seconds
 from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.evaluation.outcome import Outcome
@@ -45,14 +47,17 @@ def build(keys: Keys) -> Target:
     settings = PythonSettings.parse(keys)
     reference = FunctionReference.parse(settings.python)
     limits = replace(settings.limits(), import_seconds=settings.import_limit)
+    anytime = settings.anytime()
     return Target(
         settings=settings,
-        call=ImportedCall(reference, limits, settings.former_calls),
+        call=ImportedCall(reference, limits, anytime, settings.former_calls),
         cost_spec=settings.cost_spec(),
         limits=limits,
+        anytime=anytime,
         code=Code(listed=settings.files, find_sources=reference.sources, find_named=files_among),
         search_path=[str(reference.folder)],
-        takes_seed=reference.may_take_seed,
+        takes_seed=partial(reference.may_take_seed, has_steps=bool(anytime.steps)),
+        diagnose=diagnose,
     )
 
 
@@ -66,6 +71,7 @@ class _Loaded(NamedTuple):
 class ImportedCall(Call):
     reference: FunctionReference
     limits: RunLimits
+    anytime: Anytime
     former_calls: bool
     _loaded: _Loaded | None = field(default=None, init=False)
 
@@ -106,12 +112,12 @@ class ImportedCall(Call):
         if self.former_calls:
             signature = version_3.signature_of(function, in_a_file=True)
         else:
-            signature = Signature.of(function)
+            signature = Signature.of(function, has_steps=bool(self.anytime.steps))
         self._loaded = _Loaded(function, self._caller(signature), folder)
         return self._loaded
 
     def _caller(self, signature: Signature) -> PythonCaller:
-        return PythonCaller(str(self.reference), signature, self.limits)
+        return PythonCaller(str(self.reference), signature, self.limits, self.anytime)
 
 
 def _module_in(place: str) -> ModuleType:

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 
 from shoptune.pipelines.errors import IMPORTING
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
-from shoptune.pipelines.targets.calling import Function, Signature
+from shoptune.pipelines.targets.anytime import Anytime
+from shoptune.pipelines.targets.calling import NEEDS_STEPS, Function, Signature
 from shoptune.pipelines.targets.job import Job, outdir_of
 from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.optuna_trial import OptunaTrial
-from shoptune.pipelines.targets.returned import outcome_of
+from shoptune.pipelines.targets.returned import outcome_of, with_trace
+from shoptune.pipelines.targets.trace import Trace
 from shoptune.tuning.evaluation.outcome import DOUBTFUL_CALL, Outcome
 from shoptune.tuning.isolation.process_tree import CpuClock
 
@@ -26,18 +28,22 @@ class PythonCaller:
     title: str
     signature: Signature
     limits: RunLimits
+    anytime: Anytime
 
     def run(self, function: Function, job: Job, instance: InstanceRef, given: object) -> Outcome:
         """Make a run in which the function gets `given` for the instance."""
-        trial = OptunaTrial(job.params, job.config_number) if self.signature.takes_trial else None
-        values = self._values(job)
+        trace, takes_trial = Trace(), self.signature.takes_trial
+        trial = OptunaTrial(job.params, job.config_number, trace) if takes_trial else None
+        values = self._values(job) | {"instance": given, "report": trace.report}
         values["params"] = dict(job.params) if trial is None else trial
-        values["instance"] = given
         clock = CpuClock() if self.limits.clock == "cpu_seconds" else None
         returned = self.signature.call(function, values)
         cpu_seconds = clock.seconds() if clock else None
         returned = returned if trial is None else trial.result(returned)
-        outcome = outcome_of(returned, needs_cost=self.limits.clock is None)
+        if self.anytime.steps:
+            returned, trace = with_trace(returned, trace)
+        outcome = trace.added_to(outcome_of(returned, needs_cost=self.limits.clock is None))
+        outcome = self.anytime.measured(outcome, trace, job.instance)
         if cpu_seconds is not None and not outcome.failed:
             outcome.cost = cpu_seconds
         outcome.log.warnings += self._doubts(instance)
@@ -46,7 +52,7 @@ class PythonCaller:
 
     def describe(self, job: Job, instance_text: str) -> str:
         texts = {name: repr(value) for name, value in self._values(job).items()}
-        texts |= {"params": repr(dict(job.params)), "instance": instance_text}
+        texts |= {"params": repr(dict(job.params)), "instance": instance_text, "report": "print"}
         if "outdir" in texts:
             texts["outdir"] = f"Path({str(outdir_of(job))!r})"
         return f"{self.title}({self.signature.written(texts)})"
@@ -71,12 +77,18 @@ class PythonCaller:
         return [f"{DOUBTFUL_CALL}: {mismatch}"] if mismatch else []
 
     def _values(self, job: Job) -> dict[str, object]:
-        values: dict[str, object] = {"seed": job.seed}
+        values: dict[str, object] = {"seed": job.seed, "steps": self.anytime.full_steps}
         if self.signature.takes("outdir"):
             values["outdir"] = outdir_of(job)
         if self.signature.takes("effort_limit"):
             values["effort_limit"] = self.limits.effort_allowed(job)
         return values
+
+
+def diagnose(error: str) -> str | None:
+    if "report(" in error and error.rstrip().endswith("object is not callable"):
+        return f"The argument 'report' got an instance or a seed. {NEEDS_STEPS.capitalize()}."
+    return None
 
 
 @contextmanager

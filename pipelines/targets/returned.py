@@ -1,29 +1,39 @@
 """Turning what a Python function returns into an outcome."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sized
 
 import numpy as np
 
 from shoptune.pipelines.targets.outcomes import finished
-from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.pipelines.targets.trace import MAX_STEP, REPORTED, Trace, number_of
+from shoptune.tuning.evaluation.curves import are_whole, thinned
+from shoptune.tuning.evaluation.outcome import Curve, Outcome, Status
 
-MAX_CURVE_POINTS = 500
-MAX_STEP = 2**53
+
+def with_trace(returned: object, trace: Trace) -> tuple[object, Trace]:
+    """For a target with `steps`: a curve may come with the result, and its end may be the cost."""
+    values = dict(returned) if isinstance(returned, Mapping) else {}
+    if isinstance(listed := values.get(REPORTED), list | tuple | np.ndarray) and _has_points(
+        listed
+    ):
+        trace = Trace.of(values.pop(REPORTED))
+    if trace.last is not None and (returned is None or isinstance(returned, Mapping)):
+        return {"cost": trace.last} | values, trace
+    return returned, trace
 
 
 def outcome_of(returned: object, *, needs_cost: bool) -> Outcome:
     """Take a number, or a mapping of numbers and curves. Anything else in it earns a warning."""
     values = dict(returned) if isinstance(returned, Mapping) else {"cost": returned}
-    given = _number(values.pop("cost", None))
+    given = number_of(values.pop("cost", None))
     cost = given if needs_cost else 0  # which the time that the run took replaces
     if cost is None:
         error = f"returned {returned!r:.200}, not a number or a dict with a number under 'cost'"
         return Outcome(status=Status.FAILED, error=error)
     outcome = finished(cost, {})
     for key, value in values.items():
-        if (number := _number(value)) is not None and math.isfinite(number):
+        if (number := number_of(value)) is not None and math.isfinite(number):
             outcome.metrics[str(key)] = number
         elif curve := _curve(value):
             outcome.curves[str(key)] = curve
@@ -40,14 +50,11 @@ def _not_stored(key: str, value: object, number: float | None) -> str:
     )
 
 
-def _number(value: Any) -> float | None:
-    try:
-        return None if isinstance(value, str | bytes) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        return None
+def _has_points(listed: Sized) -> bool:
+    return getattr(listed, "ndim", 1) > 0 and len(listed) > 0
 
 
-def _curve(value: object) -> list[tuple[int, float]] | None:
+def _curve(value: object) -> Curve | None:
     """Read values, whose steps count from 0, or (step, value) pairs. A long curve is thinned."""
     try:
         array = np.asarray(value)
@@ -57,7 +64,6 @@ def _curve(value: object) -> list[tuple[int, float]] | None:
         return None
     if array.ndim == 1:
         array = np.column_stack([np.arange(len(array)), array])
-    if array.shape[1:] != (2,) or (array[:, 0] % 1).any() or abs(array[:, 0]).max() > MAX_STEP:
+    if array.shape[1:] != (2,) or not are_whole(array[:, 0]) or abs(array[:, 0]).max() > MAX_STEP:
         return None
-    kept = np.linspace(0, len(array) - 1, min(len(array), MAX_CURVE_POINTS)).round().astype(int)
-    return [(int(step), float(number)) for step, number in array[kept].tolist()]
+    return thinned(array[:, 0], array[:, 1])

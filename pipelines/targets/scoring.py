@@ -1,5 +1,6 @@
 """Scoring a built-in solver's runs: which cost a study minimises, and against what."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Literal, Self
 
@@ -9,13 +10,14 @@ from pydantic import model_validator
 from shoptune.instances.fuzzy import Floats
 from shoptune.instances.model import Instance
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.targets.trace import Trace
 from shoptune.solvers import fronts, references
 from shoptune.solvers.kernels.scores import compromise
 from shoptune.solvers.references import Changes, Preliminary
 from shoptune.solvers.rules import aim_of, shares, signed, values_of, verdict
 from shoptune.solvers.solution import Solution
 from shoptune.solvers.task import COMPROMISES, Task
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Curve, Outcome
 
 FRONT_SCORES = ("hypervolume", "igd+", "diversity", "spacing")
 REFERENCE_POINTS = 50
@@ -76,13 +78,12 @@ class ScoredTask(Task):
     def outcome(self, shop: Instance, solution: Solution) -> Outcome:
         """Measure a solution. Its front is kept as a curve for each objective."""
         metrics = solution.schedule.objectives | verdict(self, solution.schedule.objectives)
-        curves = {f"best_{name}": points for name, points in solution.curves.items()}
+        curves = {f"best_{name}": _coarse(points) for name, points in solution.curves.items()}
         for name in self.objective if solution.front else ():
             curves[f"front_{name}"] = list(enumerate(s.objectives[name] for s in solution.front))
         outcome = Outcome(metrics=metrics, curves=curves)
         if (reference := self._reference(shop)) is not None:
-            # Tardiness can be 0 at best, so the reference counts as at least 1.
-            metrics["rpd"] = 100 * (metrics[self.objective[0]] - reference) / max(reference, 1)
+            metrics["rpd"] = _rpd(metrics[self.objective[0]], reference)
         if self.decision == "pareto" and self.nadir:
             metrics |= self._front_metrics(self.front_of(outcome))
         if solution.details.get("bound") is not None:
@@ -92,6 +93,14 @@ class ScoredTask(Task):
         metrics["evaluations"] = solution.evaluations
         outcome.cost = self._cost(metrics)
         return outcome
+
+    def trace(self, shop: Instance, solution: Solution) -> Trace:
+        """Return the cost of the best schedule by evaluation, where there is one objective."""
+        (name,), reference, trace = self.objective, self._reference(shop), Trace()
+        for evaluation, value in solution.curves.get(name, ()):
+            rpd = {} if reference is None else {"rpd": _rpd(value, reference)}
+            trace.report(self._cost({name: value} | rpd), evaluation)
+        return trace
 
     def front_of(self, run: Outcome) -> Floats:
         columns = [[value for _, value in run.curves[f"front_{name}"]] for name in self.objective]
@@ -169,3 +178,14 @@ class ScoredTask(Task):
         if any(len(point) != len(self.objective) for point in self.reference_front or ()):
             raise StudyError("each point of reference_front needs one value for each objective")
         return self
+
+
+def _rpd(value: float, reference: float) -> float:
+    """Tardiness can be 0 at best, so the reference counts as at least 1."""
+    return 100 * (value - reference) / max(reference, 1)
+
+
+def _coarse(points: Sequence[tuple[int, float]]) -> Curve:
+    """Keep the end, and before it two points to each doubling of the evaluations."""
+    by_span = {int(2 * math.log2(step)): (step, value) for step, value in points[:-1]}
+    return [*by_span.values(), points[-1]]

@@ -5,10 +5,12 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, resolve
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
+from shoptune.pipelines.targets.anytime import Anytime
 from shoptune.pipelines.targets.built_in import (
     TASK_KEYS,
     BuiltInSolver,
@@ -22,7 +24,7 @@ from shoptune.pipelines.targets.declaration import Parameters
 from shoptune.pipelines.targets.job import Job, Params
 from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.scoring import ScoredTask
-from shoptune.pipelines.targets.settings import Keys, Seconds, Settings
+from shoptune.pipelines.targets.settings import ByInstance, Keys, Seconds, Settings
 from shoptune.pipelines.targets.target import Target
 from shoptune.solvers.task import Task
 from shoptune.tuning.evaluation.outcome import Outcome
@@ -30,12 +32,15 @@ from shoptune.tuning.evaluation.outcome import Outcome
 
 class SolverSettings(ScoredTask, Settings):
     time_limit: Seconds | None = None
+    cost: Literal["reported", "area", "steps_to_target"] = "reported"
+    target_value: ByInstance | None = None
 
 
 def build(keys: Keys) -> Target:
     settings = SolverSettings.parse(keys)
     solver = BuiltInSolver(settings)
-    call = SolverCall(solver)
+    anytime = _anytime(settings, solver.evaluations)
+    call = SolverCall(solver, anytime)
     cost_spec = CostSpec(
         meaning=settings.cost_meaning,
         limit=settings.time_limit,
@@ -45,21 +50,39 @@ def build(keys: Keys) -> Target:
     return Target(
         settings=settings,
         call=call,
-        cost_spec=cost_spec,
+        cost_spec=anytime.cost_spec(cost_spec),
         limits=RunLimits(seconds=settings.time_limit),
+        anytime=anytime,
         built_in=solver,
         instances=resolve,
         arguments=call.arguments,
     )
 
 
+def _anytime(settings: SolverSettings, evaluations: int | None) -> Anytime:
+    """A run's steps are its evaluations."""
+    if evaluations and len(settings.objective) == 1 and settings.algorithm.search:
+        return Anytime(steps=evaluations, cost=settings.cost, target_value=settings.target_value)
+    if settings.cost != "reported" or settings.target_value is not None:
+        raise StudyError(
+            "cost and target_value need a curve: give one objective, a budget in evaluations, "
+            "and a solver other than exact"
+        )
+    return Anytime()
+
+
 @dataclass(frozen=True)
 class SolverCall(Call):
     solver: BuiltInSolver
+    anytime: Anytime
 
     def run(self, job: Job, instance: InstanceRef) -> Outcome:
+        task, shop = self.solver.task_of(job), shop_in(instance)
         solution = self.solver.solution(job, instance)
-        return self.solver.task_of(job).outcome(shop_in(instance), solution)
+        outcome = task.outcome(shop, solution)
+        if not self.anytime.steps or self.solver.is_reference_run(job):
+            return outcome
+        return self.anytime.measured(outcome, task.trace(shop, solution), job.instance)
 
     def describe(self, job: Job, instance: InstanceRef) -> str:
         changes, params = split(job.params)

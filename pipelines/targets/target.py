@@ -11,6 +11,7 @@ from pydantic import JsonValue
 
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
+from shoptune.pipelines.targets.anytime import Anytime
 from shoptune.pipelines.targets.call import Call, Place, moved_path
 from shoptune.pipelines.targets.code_identity import Code
 from shoptune.pipelines.targets.cost_spec import CostSpec
@@ -49,6 +50,7 @@ class Target:
     call: Call
     cost_spec: CostSpec
     limits: RunLimits
+    anytime: Anytime = field(default_factory=Anytime)
     code: Code = field(default_factory=Code)
     built_in: "BuiltInSolver | None" = None
     search_path: Sequence[str] = ()

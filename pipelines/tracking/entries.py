@@ -1,6 +1,6 @@
 """How a study, its configurations and its runs look in MLflow."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
@@ -22,7 +22,7 @@ from shoptune.pipelines.tracking.names import (
 from shoptune.pipelines.tracking.rerun_tags import RunRerunInfo, StudyRerunInfo
 from shoptune.tracker.entry import NOTE_TAG, Entry, preformatted
 from shoptune.tuning.core.trial import Run
-from shoptune.tuning.evaluation.outcome import last_line
+from shoptune.tuning.evaluation.outcome import Curve, last_line
 
 # So many lead the leaderboard's view, with the defaults below them on the same screen.
 SHORTLIST = 12
@@ -71,6 +71,15 @@ def configuration_entry(number: int, table: RunTable, standing: Entry) -> Entry:
     )
 
 
+def _whole_steps(curves: Mapping[str, Curve]) -> Iterator[tuple[str, list[tuple[int, float]]]]:
+    """MLflow's steps are whole, so others, such as seconds, go there in thousandths."""
+    for name, points in curves.items():
+        if any(step % 1 for step, _ in points):
+            yield f"{name}_by_thousandths", [(round(1000 * step), value) for step, value in points]
+        else:
+            yield name, [(int(step), value) for step, value in points]
+
+
 def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> Entry:
     trial, outcome, config = record.trial, record.outcome, record.trial.config
     rerun_info = RunRerunInfo(
@@ -90,7 +99,7 @@ def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> E
         name=f"{instance.name} seed {trial.block.seed}".strip(),
         params={f"param_{k}" if k in block else k: v for k, v in config.items()} | block,
         metrics={f"metric_{k}" if k in own else k: v for k, v in outcome.metrics.items()} | own,
-        curves={f"metric_{k}" if k in own else k: v for k, v in outcome.curves.items()},
+        curves={f"metric_{k}" if k in own else k: v for k, v in _whole_steps(outcome.curves)},
         tags=tags | _output_tags(outcome.error, output) | rerun_info.tags(),
         files=output.files if output else None,
         started=outcome.started,

@@ -13,6 +13,7 @@ from shoptune.pipelines.results.usage_text import SEARCH_SECONDS
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.stages.plan_text import plan_lines
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.targets.trace import REPORTED
 from shoptune.pipelines.workflows.checked_study import CheckedStudy
 from shoptune.pipelines.workflows.study_folder import holds_a_study
 from shoptune.tuning.core.stages import Stage
@@ -105,6 +106,12 @@ class DryRun:
                 f"read as {number(self.trial.objectives[each.name], 10)}."
                 for each in study.objectives
             ]
+        if curve := run.curves.get(REPORTED):
+            (first_step, first), (last_step, last) = curve[0], curve[-1]
+            lines.append(
+                f"Its curve goes from {number(first, 10)} at step {number(first_step, 10)} to "
+                f"{number(last, 10)} at step {number(last_step, 10)}."
+            )
         if metrics := ", ".join(f"{name} = {number(value)}" for name, value in run.metrics.items()):
             lines.append(f"Its metrics are {metrics}.")
         return lines

@@ -17,8 +17,10 @@ from shoptune.solvers.kernels.rng import Rng, shuffle, uniform
 from shoptune.solvers.kernels.scores import Aim, precedes, score
 from shoptune.solvers.kernels.shop import ScheduleBuffer, Shop
 
-# The curve keeps the last improvement in each of these spans, which grow by a factor of √2.
-CURVE_SPANS = 128
+# The curve keeps the last improvement in each span of evaluations. Spans grow, so many to each
+# doubling, and an improvement so shows at most 0.55% too late.
+SPANS_A_DOUBLING = 128
+CURVE_SPANS = 64 * SPANS_A_DOUBLING
 
 
 class Run(NamedTuple):
@@ -67,7 +69,7 @@ def evaluate(run: Run, population: Population, member: int) -> None:
         admit(run.front, population, member)
     if precedes(scores, run.best.scores[0]):
         copy_member(population, member, run.best, 0)
-        point = run.curve[int(2 * math.log2(run.evaluations[0]))]
+        point = run.curve[int(SPANS_A_DOUBLING * math.log2(run.evaluations[0]))]
         point[0] = run.evaluations[0]
         copy(values, point[1:])
 

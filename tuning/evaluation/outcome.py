@@ -26,8 +26,8 @@ class Status(StrEnum):
         return (Status.FAILED if self is Status.REJECTED else self).value
 
 
-# Values by step.
-Curve = list[tuple[int, float]]
+# Values by step. Only the steps of a run's own curve, `reported`, need not be whole.
+Curve = list[tuple[float, float]]
 
 FAILED = (Status.FAILED, Status.TIMEOUT, Status.REJECTED)
 # What a capped run is taken to cost, in bounds, unless runs that went on for longer tell more.

@@ -21,6 +21,7 @@ from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.calling import Signature
 from shoptune.pipelines.targets.fingerprint import Fingerprints
 from shoptune.pipelines.targets.optuna_trial import OptunaTrial
+from shoptune.pipelines.targets.trace import Trace
 
 X = {"x": FloatDistribution(0, 1)}
 QUICK = {"confirm.seeds": 2, "confirm.finalists": 1}
@@ -172,7 +173,7 @@ def test_an_objective_and_a_space_that_disagree_fail_the_run(params, message):
     """No value is made up."""
     complete = {"kind": "a", "rate": 0.1} if "n" in params else {}
     with pytest.raises(ValueError, match=message):
-        objective(OptunaTrial(complete | params, 1))
+        objective(OptunaTrial(complete | params, 1, Trace()))
 
 
 def renamed(wrapper, function):

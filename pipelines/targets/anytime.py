@@ -1,0 +1,170 @@
+"""Anytime quality: the metrics that follow from a run's curve, and the costs that they can be."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.targets.cost_spec import CostSpec
+from shoptune.pipelines.targets.trace import Trace
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.errors import hint
+from shoptune.tuning.evaluation import curves
+from shoptune.tuning.evaluation.aggregation import TIMEOUT_PENALTY
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+
+AREA, STEPS_TO_TARGET = "area", "steps_to_target"
+CURVE_COSTS = (AREA, STEPS_TO_TARGET)
+# The metric that holds a run's ordinary cost, where one of those has taken its place.
+FINAL = "final"
+# A first point within this share of the run is taken to hold from the start. Were a later one
+# taken so, a run would gain by keeping its poor solutions to itself.
+PROMPT_SHARE = 0.01
+
+ByInstance = float | Mapping[str, float]
+
+
+class _UnmeasurableError(Exception):
+    """A run's curve does not tell a metric."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Anytime:
+    """The target's keys of the same names. Without `steps` it measures nothing.
+
+    Attributes:
+        sign: 1 if a curve's lower values are the better ones, and else -1.
+        penalty: How many full runs it counts as if a run misses the target value.
+    """
+
+    steps: float | None = None
+    cost: str = "reported"
+    target_value: ByInstance | None = None
+    worst_value: ByInstance | None = None
+    sign: int = 1
+    penalty: float = TIMEOUT_PENALTY
+
+    def __post_init__(self) -> None:
+        users = [f"cost: {self.cost}"] if self.cost in CURVE_COSTS else list(self._by_instance)
+        if users and self.steps is None:
+            raise StudyError(
+                f"{users[0]} needs steps, a full run's length in the steps of its curve"
+            )
+        if self.cost == STEPS_TO_TARGET and self.target_value is None:
+            raise StudyError(f"cost: {STEPS_TO_TARGET} needs target_value, the cost to reach")
+
+    @property
+    def full_steps(self) -> int | float | None:
+        """`steps` as the target gets it, which is whole if it can be."""
+        return int(self.steps) if self.steps and self.steps % 1 == 0 else self.steps
+
+    def is_maximised(self, metric: str) -> bool:
+        """Whether a metric is one of these, in the unit of a curve that is to rise."""
+        own = (AREA, FINAL) if self.cost in CURVE_COSTS else (AREA,)
+        return self.steps is not None and self.sign < 0 and metric in own
+
+    def cost_spec(self, plain: CostSpec) -> CostSpec:
+        """Describe the cost, given a description of the curve's values."""
+        if self.cost == AREA:
+            return replace(
+                plain, meaning=f"the mean over {self.full_steps:,} steps of the best so far"
+            )
+        if self.cost == STEPS_TO_TARGET:
+            meaning = f"the steps to reach target_value, or {self._missed:,.10g} if a run misses it"
+            return replace(
+                plain,
+                meaning=meaning,
+                direction="minimize",
+                is_time=True,
+                limit=None,
+                one_scale=False,
+            )
+        return plain
+
+    def check(self, instances: Collection[str]) -> None:
+        """Raise unless every instance has its values, and a target that is worth reaching."""
+        for key, given in self._by_instance.items():
+            if isinstance(given, Mapping) and (lacking := [i for i in instances if i not in given]):
+                if not lacking[0]:
+                    raise StudyError(f"{key}: there are no instances, so give one number")
+                unused = [name for name in given if name not in instances]
+                slip = f"; for '{unused[0]}', {hint(unused[0], lacking)}" if unused else ""
+                raise StudyError(f"{key}: the instance '{lacking[0]}' has none{slip}")
+        if (
+            self.target_value is not None
+            and self.worst_value is not None
+            and any(
+                self._signed("worst_value", name) <= self._signed("target_value", name)
+                for name in instances
+            )
+        ):
+            raise StudyError("worst_value must be worse than target_value; is the direction right?")
+
+    def measured(self, outcome: Outcome, trace: Trace, instance: str) -> Outcome:
+        """Add to a good run the metrics that its curve tells. It fails if its cost is not told."""
+        if self.steps is None or outcome.status is not Status.OK:
+            return outcome
+        metrics, problems = dict[str, float](), dict[str, str]()
+        for name, measure in ((AREA, self._area), (STEPS_TO_TARGET, self._steps_to_target)):
+            try:
+                metrics[name] = measure(*self._points(trace), instance)
+            except _UnmeasurableError as error:
+                problems[name] = f"cost: {name} cannot be worked out, as {error}"
+        if self.cost in problems:
+            return replace(outcome, status=Status.FAILED, cost=None, error=problems[self.cost])
+        if self.cost in metrics:
+            assert outcome.cost is not None
+            metrics[FINAL] = outcome.cost
+            outcome = replace(outcome, cost=metrics[self.cost])
+        return replace(outcome, metrics=metrics | outcome.metrics)
+
+    @property
+    def _by_instance(self) -> dict[str, ByInstance]:
+        given = {"target_value": self.target_value, "worst_value": self.worst_value}
+        return {key: value for key, value in given.items() if value is not None}
+
+    @property
+    def _missed(self) -> float:
+        assert self.steps is not None
+        return self.penalty * self.steps
+
+    def _signed(self, key: str, instance: str) -> float:
+        given = self._by_instance.get(key)
+        value = given.get(instance) if isinstance(given, Mapping) else given
+        if value is None:
+            raise _UnmeasurableError(f"there is no {key} for '{instance}'")
+        return self.sign * value
+
+    def _points(self, trace: Trace) -> tuple[Floats, Floats]:
+        """Return steps and signed costs. Epochs that are numbered from 0 count from 1."""
+        assert self.steps is not None
+        steps, values = trace.points()
+        if trace.problem or not steps.size:
+            raise _UnmeasurableError(trace.problem or "the run reported no finite value")
+        if (back := np.flatnonzero(np.diff(steps) < 0)).size:
+            before, after = steps[back[0] : back[0] + 2]
+            raise _UnmeasurableError(
+                f"the run's steps go back, from {before:.10g} to {after:.10g}; report the value "
+                "and then the step, and let steps count on through restarts"
+            )
+        is_from_zero = 1 < len(steps) <= self.steps and (steps == np.arange(len(steps))).all()
+        return steps + is_from_zero, self.sign * values
+
+    def _area(self, steps: Floats, costs: Floats, instance: str) -> float:
+        assert self.steps is not None
+        if self.worst_value is not None:
+            worst = self._signed("worst_value", instance)
+        elif steps[0] <= max(PROMPT_SHARE * self.steps, curves.are_whole(steps)):
+            worst = costs[0]
+        else:
+            raise _UnmeasurableError(
+                f"the run's first point comes at step {steps[0]:.10g} of {self.full_steps}; give "
+                "target.worst_value, which is what it costs to have no solution yet"
+            )
+        return self.sign * curves.area(steps, costs, self.steps, worst) + 0.0
+
+    def _steps_to_target(self, steps: Floats, costs: Floats, instance: str) -> float:
+        assert self.steps is not None
+        needed = curves.steps_to_reach(steps, costs, self._signed("target_value", instance))
+        return needed if needed <= self.steps else self._missed

@@ -1,0 +1,76 @@
+"""A run's own curve, as the run gives it point by point."""
+
+import math
+from array import array
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from shoptune.tuning.array_types import Floats
+from shoptune.tuning.evaluation.curves import thinned
+from shoptune.tuning.evaluation.outcome import Outcome
+
+# The name of that curve among those of an outcome.
+REPORTED = "reported"
+MAX_STEP = 2**53
+
+
+class Trace:
+    """It keeps every point that has a finite value. A bad point never ends the run.
+
+    Attributes:
+        last: The latest value, finite or not.
+        problem: What was wrong with the first bad point.
+    """
+
+    def __init__(self) -> None:
+        self._steps, self._values = array("d"), array("d")
+        self._last_step = 0.0
+        self.last: float | None = None
+        self.problem = ""
+
+    @classmethod
+    def of(cls, points: Iterable[Any]) -> Self:
+        """Take values, or pairs of a step and a value."""
+        trace = cls()
+        for point in points:
+            if isinstance(point, list | tuple | np.ndarray) and np.shape(point) == (2,):
+                trace.report(point[1], point[0])
+            else:
+                trace.report(point)
+        return trace
+
+    def report(self, value: float, step: float | None = None) -> None:
+        """Add a point. Without a step it comes one after the last, and the first is step 1."""
+        number = number_of(value)
+        place = self._last_step + 1 if step is None else number_of(step)
+        if number is None:
+            self.problem = self.problem or f"the run reported {value!r:.80}, which is no number"
+        elif place is None or not 0 <= place <= MAX_STEP:
+            self.problem = self.problem or f"the run reported {step!r:.80}, which is no step"
+        else:
+            self.last, self._last_step = number, place
+            if math.isfinite(number):
+                self._steps.append(place)
+                self._values.append(number)
+
+    def points(self) -> tuple[Floats, Floats]:
+        """Return the steps and the values."""
+        return np.array(self._steps), np.array(self._values)
+
+    def added_to(self, outcome: Outcome) -> Outcome:
+        if self.problem:
+            outcome.log.warnings.append(f"{self.problem}, so its curve lacks that point")
+        if not self._steps:
+            return outcome
+        return replace(outcome, curves=outcome.curves | {REPORTED: thinned(*self.points())})
+
+
+def number_of(value: Any) -> float | None:
+    """Take whatever turns into a float, as a tensor does, but no text."""
+    try:
+        return None if isinstance(value, str | bytes) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
