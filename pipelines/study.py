@@ -70,7 +70,7 @@ class Study:
         declared = target.declare(file.parameters)
         with error_context("target"):
             target.call.check(base, train + test, declared.parameters)
-            target.anytime.check([instance.name for instance in train + test])
+            target.anytime.check([instance.name for instance in train + test], file.objectives)
             target.code.sources(base)
         has_design = file.speaks_of_design or raw.keeps_design
         stages = [stage for stage in file.stages if has_design or stage != Stage.TAGUCHI]

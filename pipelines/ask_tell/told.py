@@ -8,7 +8,6 @@ from typing import Any
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.study import Study
-from shoptune.pipelines.targets.anytime import CURVE_COSTS
 from shoptune.pipelines.targets.external import told_outcome
 from shoptune.pipelines.targets.objectives import with_all_of
 from shoptune.pipelines.targets.returned import with_trace
@@ -36,16 +35,20 @@ def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
             f"trial {trial.id}: {told!r:.80} is no result. Tell a number, a mapping with a number "
             "under 'cost', or None if the run has failed"
         )
-    if anytime.cost in CURVE_COSTS and trace.last is None and math.isfinite(float(cost)):
-        raise StudyError(
-            f"trial {trial.id}: the cost is {anytime.cost}, so tell the run's curve, in a mapping "
-            f"under '{REPORTED}'"
-        )
     outcome = told_outcome(study.target, job_of(trial), told)
+    if outcome.status is Status.FAILED and math.isfinite(float(cost)):
+        raise StudyError(
+            f"trial {trial.id}: {outcome.error}. Tell the run's curve in a mapping, under "
+            f"'{REPORTED}', or None if the run has failed"
+        )
     objectives = [each.name for each in study.objectives if each.name not in ("cost", "seconds")]
+    used = anytime.metrics_used(objectives)
     given = {*outcome.metrics, *(told if isinstance(told, Mapping) else ())}
     if not outcome.failed and (missing := [name for name in objectives if name not in given]):
-        raise StudyError(f"trial {trial.id}: the objective '{missing[0]}' is missing; tell it too")
+        lacking = f"a curve under '{REPORTED}' that gives it" if missing[0] in used else "it too"
+        raise StudyError(
+            f"trial {trial.id}: the objective '{missing[0]}' is missing; tell {lacking}"
+        )
     return with_all_of(objectives, outcome)
 
 

@@ -2,6 +2,7 @@
 
 import random
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from shoptune.pipelines.execution.first_runs import advice
 from shoptune.pipelines.execution.leader import Leader
 from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.execution.running import run_steps
+from shoptune.pipelines.results.curve_warnings import curve_warnings
 from shoptune.pipelines.stages.given_runs import steps_for
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import Metadata
@@ -27,6 +29,7 @@ class SampleRun:
         objectives: The value of each of the study's objectives; empty if the run failed.
         workers: How many runs could have taken place at once.
         advice: The likely cause, if the run failed.
+        warnings: What its curve shows of slips in the study.
     """
 
     job: Job
@@ -34,6 +37,7 @@ class SampleRun:
     objectives: dict[str, float]
     workers: int
     advice: str | None
+    warnings: Sequence[str] = ()
 
 
 def sample_run(
@@ -56,4 +60,5 @@ def sample_run(
     if outcome.failed:
         return SampleRun(job, outcome, {}, workers, advice(workload, run))
     objectives = {each.name: each.sign * each.value(outcome) for each in study.objectives}
-    return SampleRun(job, outcome, objectives, workers, None)
+    warnings = curve_warnings(study.target.anytime, objectives, [run])
+    return SampleRun(job, outcome, objectives, workers, None, warnings)

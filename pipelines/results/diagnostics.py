@@ -1,13 +1,16 @@
 """Checks on a finished study that tell how far its result can be trusted, and repeated."""
 
+import math
 from collections import Counter, defaultdict
 
 from pydantic import JsonValue
 
 from shoptune.pipelines.migrations.former_faults import former_faults
+from shoptune.pipelines.results.curve_warnings import curve_warnings
 from shoptune.pipelines.results.formatting import count
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets import parse_target
+from shoptune.pipelines.targets.anytime import CURVE_COSTS, FINAL
 from shoptune.tuning.core.stages import EVIDENCE, Stage
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Status, is_about_the_result, kind_of_warning
@@ -30,7 +33,15 @@ def study_warnings(ledger: Ledger) -> list[str]:
             f"costs beyond {largest:g} count as that much. If they stand for no result, let those "
             "runs fail instead"
         )
+    of_runs += _of_curves(ledger)
     return list(dict.fromkeys([*former_faults(ledger), *ledger.metadata.warnings, *of_runs]))
+
+
+def _of_curves(ledger: Ledger) -> list[str]:
+    stored, objectives = ledger.metadata.target, [each.name for each in ledger.objectives()]
+    if not {stored.get("cost"), *objectives}.intersection(CURVE_COSTS):
+        return []  # and a built-in solver need not be imported
+    return curve_warnings(parse_target(stored).anytime, objectives, ledger.history.runs)
 
 
 def parameters_had_no_effect(ledger: Ledger) -> bool:
@@ -40,6 +51,8 @@ def parameters_had_no_effect(ledger: Ledger) -> bool:
     for record in ledger.history.in_order():
         if record.trial.stage is not Stage.REFERENCES:
             values = [objective.value(record.outcome) for objective in objectives]
+            if ledger.metadata.target.get("cost") in CURVE_COSTS:
+                values.append(record.outcome.metrics.get(FINAL, math.inf))
             met |= record.trial.block in first
             if first.setdefault(record.trial.block, values) != values:
                 return False

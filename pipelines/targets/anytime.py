@@ -1,5 +1,6 @@
 """Anytime quality: the metrics that follow from a run's curve, and the costs that they can be."""
 
+import posixpath
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
@@ -59,6 +60,11 @@ class Anytime:
         """`steps` as the target gets it, which is whole if it can be."""
         return int(self.steps) if self.steps and self.steps % 1 == 0 else self.steps
 
+    @property
+    def missed_steps(self) -> float:
+        assert self.steps is not None
+        return self.penalty * self.steps
+
     def is_maximised(self, metric: str) -> bool:
         """Whether a metric is one of these, in the unit of a curve that is to rise."""
         own = (AREA, FINAL) if self.cost in CURVE_COSTS else (AREA,)
@@ -71,7 +77,7 @@ class Anytime:
                 plain, meaning=f"the mean over {self.full_steps:,} steps of the best so far"
             )
         if self.cost == STEPS_TO_TARGET:
-            meaning = f"the steps to reach target_value, or {self._missed:,.10g} if a run misses it"
+            meaning = f"the steps to reach target_value, or else {self.missed_steps:,.10g}"
             return replace(
                 plain,
                 meaning=meaning,
@@ -82,24 +88,39 @@ class Anytime:
             )
         return plain
 
-    def check(self, instances: Collection[str]) -> None:
-        """Raise unless every instance has its values, and a target that is worth reaching."""
+    def metrics_used(self, objectives: Collection[str]) -> set[str]:
+        """Return those of these metrics on which a study's objectives rest."""
+        named = {self.cost if name == "cost" else name for name in objectives}
+        return named.intersection(CURVE_COSTS) if self.steps else set()
+
+    def value_for(self, key: str, instance: str) -> float | None:
+        """An instance that is given by its absolute path is also known by the end of that."""
+        given = self._by_instance.get(key)
+        if not isinstance(given, Mapping):
+            return given
+        ends = [name for name in given if instance.endswith(f"/{posixpath.normpath(name)}")]
+        is_by_path = instance not in given and instance.startswith("/")
+        return given.get(max(ends, key=len, default="") if is_by_path else instance)
+
+    def check(self, instances: Collection[str], objectives: Mapping[str, str]) -> None:
+        """Raise unless every instance has its values, and all keys agree on the direction."""
         for key, given in self._by_instance.items():
-            if isinstance(given, Mapping) and (lacking := [i for i in instances if i not in given]):
+            lacking = [name for name in instances if self.value_for(key, name) is None]
+            if lacking and isinstance(given, Mapping):
                 if not lacking[0]:
                     raise StudyError(f"{key}: there are no instances, so give one number")
                 unused = [name for name in given if name not in instances]
                 slip = f"; for '{unused[0]}', {hint(unused[0], lacking)}" if unused else ""
                 raise StudyError(f"{key}: the instance '{lacking[0]}' has none{slip}")
-        if (
-            self.target_value is not None
-            and self.worst_value is not None
-            and any(
-                self._signed("worst_value", name) <= self._signed("target_value", name)
-                for name in instances
+        for name in instances if len(self._by_instance) == 2 else ():
+            if self._signed("worst_value", name) <= self._signed("target_value", name):
+                raise StudyError("worst_value must be worse than target_value; check the direction")
+        maximised = [name for name in ("cost", AREA, FINAL) if objectives.get(name) == "maximize"]
+        if maximised and self.sign > 0 and self.metrics_used(objectives):
+            raise StudyError(
+                f"the objective {maximised[0]} is maximised, but the curve is read as one that "
+                "should fall; give 'direction: maximize'"
             )
-        ):
-            raise StudyError("worst_value must be worse than target_value; is the direction right?")
 
     def measured(self, outcome: Outcome, trace: Trace, instance: str) -> Outcome:
         """Add to a good run the metrics that its curve tells. It fails if its cost is not told."""
@@ -108,7 +129,7 @@ class Anytime:
         metrics, problems = dict[str, float](), dict[str, str]()
         for name, measure in ((AREA, self._area), (STEPS_TO_TARGET, self._steps_to_target)):
             try:
-                metrics[name] = measure(*self._points(trace), instance)
+                metrics[name] = measure(trace, instance)
             except _UnmeasurableError as error:
                 problems[name] = f"cost: {name} cannot be worked out, as {error}"
         if self.cost in problems:
@@ -124,47 +145,40 @@ class Anytime:
         given = {"target_value": self.target_value, "worst_value": self.worst_value}
         return {key: value for key, value in given.items() if value is not None}
 
-    @property
-    def _missed(self) -> float:
-        assert self.steps is not None
-        return self.penalty * self.steps
-
     def _signed(self, key: str, instance: str) -> float:
-        given = self._by_instance.get(key)
-        value = given.get(instance) if isinstance(given, Mapping) else given
-        if value is None:
+        if (value := self.value_for(key, instance)) is None:
             raise _UnmeasurableError(f"there is no {key} for '{instance}'")
         return self.sign * value
 
     def _points(self, trace: Trace) -> tuple[Floats, Floats]:
-        """Return steps and signed costs. Epochs that are numbered from 0 count from 1."""
-        assert self.steps is not None
+        """Return steps and signed costs."""
         steps, values = trace.points()
         if trace.problem or not steps.size:
             raise _UnmeasurableError(trace.problem or "the run reported no finite value")
         if (back := np.flatnonzero(np.diff(steps) < 0)).size:
             before, after = steps[back[0] : back[0] + 2]
             raise _UnmeasurableError(
-                f"the run's steps go back, from {before:.10g} to {after:.10g}; report the value "
-                "and then the step, and let steps count on through restarts"
+                f"the run's steps go back, from {before:.10g} to {after:.10g}; see that value and "
+                "step are not swapped, and let steps count on through restarts"
             )
-        is_from_zero = 1 < len(steps) <= self.steps and (steps == np.arange(len(steps))).all()
-        return steps + is_from_zero, self.sign * values
+        return steps, self.sign * values
 
-    def _area(self, steps: Floats, costs: Floats, instance: str) -> float:
+    def _area(self, trace: Trace, instance: str) -> float:
         assert self.steps is not None
+        steps, costs = self._points(trace)
         if self.worst_value is not None:
             worst = self._signed("worst_value", instance)
-        elif steps[0] <= max(PROMPT_SHARE * self.steps, curves.are_whole(steps)):
+        elif steps[0] <= max(PROMPT_SHARE * self.steps, 1 if trace.is_counted else 0):
             worst = costs[0]
         else:
             raise _UnmeasurableError(
                 f"the run's first point comes at step {steps[0]:.10g} of {self.full_steps}; give "
                 "target.worst_value, which is what it costs to have no solution yet"
             )
-        return self.sign * curves.area(steps, costs, self.steps, worst) + 0.0
+        area = curves.area(steps, costs, self.steps, worst, counted=trace.is_counted)
+        return self.sign * area + 0.0
 
-    def _steps_to_target(self, steps: Floats, costs: Floats, instance: str) -> float:
+    def _steps_to_target(self, trace: Trace, instance: str) -> float:
         assert self.steps is not None
-        needed = curves.steps_to_reach(steps, costs, self._signed("target_value", instance))
-        return needed if needed <= self.steps else self._missed
+        needed = curves.steps_to_reach(*self._points(trace), self._signed("target_value", instance))
+        return needed if needed <= self.steps else self.missed_steps

@@ -42,12 +42,14 @@ class Signature:
     Attributes:
         takes_trial: The parameters come as a dict that also answers as an Optuna trial does.
         doubt: Why the function may have been written for another call.
+        lacks_steps: An argument called `steps` or `report` gets something else.
     """
 
     positional: tuple[str, ...] = USUAL
     named: Mapping[str, str] = field(default_factory=dict)
     takes_trial: bool = False
     doubt: str = ""
+    lacks_steps: bool = False
 
     @classmethod
     def of(cls, function: Function, *, has_steps: bool = False) -> Self:
@@ -82,7 +84,9 @@ class Signature:
             raise StudyError("the function has no argument for the parameters; put one first")
         holder = next((name for name, role in roles.items() if role == "params"), "")
         is_plain = len(positional) > 2 or (holder in ("params", "config") and not spare)
-        return cls(positional, named, holder == "trial" or not is_plain, _misplaced(roles, holder))
+        takes_trial = holder == "trial" or not is_plain
+        lacks_steps = any(roles.get(name, name) != name for name in WITH_STEPS)
+        return cls(positional, named, takes_trial, _misplaced(roles, holder), lacks_steps)
 
     def takes(self, name: str) -> bool:
         return name in self.positional or name in self.named.values()

@@ -47,7 +47,7 @@ def with_all_of(metrics: Sequence[str], outcome: Outcome) -> Outcome:
     known = ", ".join(["cost", "seconds", *outcome.metrics])
     error = f"objectives: the run gave no finite '{missing[0]}', only {known}"
     if missing[0] in CURVE_COSTS:
-        error += f". To see why its curve gives none, try 'cost: {missing[0]}' in a dry run"
+        error += f". It needs target.steps and a curve; 'cost: {missing[0]}' shows what is amiss"
     return replace(outcome, status=Status.FAILED, cost=None, error=error)
 
 

@@ -63,6 +63,8 @@ class PythonCaller:
         if has_instances and not takes_instance:
             return f"there are instances, but {self.title} has no argument 'instance'"
         if takes_instance and not has_instances and not self.signature.takes("seed"):
+            if self.signature.lacks_steps:
+                return f"{self.title} takes an instance, but there are none; {NEEDS_STEPS}"
             return (
                 f"{self.title} takes an instance, but there are none; give some, or if that "
                 "argument is the seed, call it 'seed'"

@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Iterable
 from dataclasses import replace
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +23,8 @@ class Trace:
 
     Attributes:
         last: The latest value, finite or not.
+        is_counted: Whether its steps are integers. Their type decides and not their values, so
+            that all runs of a target are measured alike.
         problem: What was wrong with the first bad point.
     """
 
@@ -29,6 +32,7 @@ class Trace:
         self._steps, self._values = array("d"), array("d")
         self._last_step = 0.0
         self.last: float | None = None
+        self.is_counted = True
         self.problem = ""
 
     @classmethod
@@ -52,6 +56,7 @@ class Trace:
             self.problem = self.problem or f"the run reported {step!r:.80}, which is no step"
         else:
             self.last, self._last_step = number, place
+            self.is_counted &= step is None or isinstance(step, Integral)
             if math.isfinite(number):
                 self._steps.append(place)
                 self._values.append(number)

@@ -33,7 +33,8 @@ class TracePattern(CostPattern):
             readings = [self._read_point(match, group) for group in groups]
             numbers = [each.value for each in readings if each.value is not None]
             if len(numbers) == len(readings):
-                trace.report(*numbers)
+                value, *steps = numbers
+                trace.report(value, *(_as_written(step, match["step"]) for step in steps))
             else:
                 trace.problem = trace.problem or max(each.problem for each in readings)
             warnings |= {kind_of_warning(w): w for each in readings for w in each.warnings}
@@ -46,3 +47,7 @@ class TracePattern(CostPattern):
         if group != self._step_group and (match[group] == "-" or MISSING.fullmatch(match[group])):
             return Reading(math.nan)  # there is no solution yet
         return self._read_whole(match, group)
+
+
+def _as_written(step: float, text: str) -> float:
+    return int(step) if step.is_integer() and "." not in text else step

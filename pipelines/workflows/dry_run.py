@@ -114,7 +114,7 @@ class DryRun:
             )
         if metrics := ", ".join(f"{name} = {number(value)}" for name, value in run.metrics.items()):
             lines.append(f"Its metrics are {metrics}.")
-        return lines
+        return lines + [f"Warning: {warning}." for warning in self.trial.warnings]
 
     def _watch_lines(self) -> list[str]:
         if self.plan.study.target.built_in:

@@ -14,13 +14,13 @@ from shoptune.tuning.evaluation.outcome import Curve
 MOST_POINTS = 500
 
 
-def area(steps: Floats, costs: Floats, length: float, worst: float) -> float:
+def area(steps: Floats, costs: Floats, length: float, worst: float, *, counted: bool) -> float:
     """Return the mean of the best cost so far, which is `worst` until a better one comes.
 
-    Whole steps are counted, so the mean is over the steps 1 to `length`. Others, such as seconds,
-    are measured, so it is the integral from 0 to `length`, divided by that.
+    Where steps are counted, the mean is over the steps 1 to `length`. Where they are measured, as
+    seconds are, it is the integral from 0 to `length`, divided by that.
     """
-    starts = steps - 1 if are_whole(steps) else steps
+    starts = steps - 1 if counted else steps
     edges = np.concatenate([[0], starts.clip(0, length), [length]])
     best = np.minimum.accumulate(np.concatenate([[worst], costs]))
     return float(best[-1] + (best - best[-1]) @ (np.diff(edges) / length))

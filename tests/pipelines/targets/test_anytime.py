@@ -37,7 +37,7 @@ def own(params, steps, report):
 
 def optuna_objective(trial):
     values = CURVES[trial.suggest_categorical("mode", list(CURVES))]
-    for epoch, value in enumerate(values):
+    for epoch, value in enumerate(values, 1):
         trial.report(value, epoch)
     return values[-1]
 
@@ -170,6 +170,69 @@ def test_a_printed_curve_is_read_as_it_is_meant(tune, tmp_path, redirect, text, 
     assert [warning in each for each in warnings] == [True] * bool(warning)
 
 
+@pytest.mark.parametrize(
+    ("text", "area", "needed"),
+    [
+        ("iter 0 best 9\niter 1 best 2\n", 2, 1),
+        ("iter 0 best 9\niter 1 best 2\niter 3 best 1\n", 1.5, 1),
+        ("iter 1 best 4\niter 2 best nan\niter 3 best 2\n", 3, 3),
+        ("iter 1.0 best 4\niter 3.0 best 2\n", 5, 3),
+        ("iter 1.0 best 4\niter 2.999 best 2\n", 4.9995, 2.999),
+    ],
+)
+def test_no_run_is_measured_by_another_rule_for_the_luck_of_its_steps(
+    tune, tmp_path, text, area, needed
+):
+    target = printing(tmp_path, dict.fromkeys(CURVES, text))
+    outcome, _ = one_run(tune, target, steps=4, worst_value=10, target_value=2)
+    assert outcome.metrics == pytest.approx({"area": area, "steps_to_target": needed})
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({}, None),
+        ({"direction": "maximize"}, "falls as it goes on, though higher values count as better"),
+        ({"steps": 2}, "a run reports up to step 4, but target.steps is 2"),
+        ({"steps": 500}, "nothing is reported after step 5, but target.steps is 500"),
+        ({"worst_value": 0}, "no value within 5 steps is better than worst_value"),
+        ({"cost": "steps_to_target", "target_value": 0}, "2 of 2 runs missed target_value"),
+        ({"cost": "steps_to_target", "target_value": 10, "steps": 20}, "is met at once"),
+    ],
+)
+def test_the_summary_names_a_slip_that_the_curves_show(tune, tmp_path, keys, warning):
+    target = improvements(tmp_path) | {"steps": 5, "cost": "area"} | keys
+    summary = " ".join(tune(STUDY | {"target": target}).summary().split())
+    assert warning in summary if warning else "Warning" not in summary
+    assert "ignores its parameters" not in summary
+
+
+def test_the_dry_run_shows_the_curve_and_its_slip(tmp_path):
+    target = improvements(tmp_path) | {"steps": 5, "cost": "area", "direction": "maximize"}
+    (tmp_path / "study.yaml").write_text(json.dumps(STUDY | {"target": target}))
+    printed = cli("tune", "study.yaml", "--dry-run", "--workers", 0, cwd=tmp_path).stdout
+    assert "goes from 10 at step 1 to 3 at step 3" in printed
+    assert "check target.direction" in printed
+
+
+@pytest.mark.parametrize("name", ["cost", "area"])
+def test_objectives_alone_do_not_turn_a_curve_round(tune, name):
+    """The mean of the lowest value so far would be maximised."""
+    target = {"python": rising, "steps": 5, "cost": "area"}
+    with pytest.raises(StudyError, match="give 'direction: maximize'"):
+        tune(STUDY | {"target": target, "objectives": {name: "maximize"}})
+
+
+def test_an_instance_keeps_its_target_when_it_is_given_by_another_path(tune, tmp_path, monkeypatch):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "a.txt").write_text("1")
+    target = improvements(tmp_path) | {"steps": 5, "cost": "steps_to_target"}
+    study = STUDY | {"target": target | {"target_value": {"data/a.txt": 3}}}
+    monkeypatch.chdir(tmp_path)
+    for out, name in enumerate(["data/a.txt", str(tmp_path / "data" / "a.txt")]):
+        assert by_mode(tune(study | {"instances": [name]}, out=str(out))) == {"quick": 3, "slow": 4}
+
+
 def test_a_pattern_that_matches_part_of_a_number_reads_it_whole(tune, tmp_path):
     target = printing(tmp_path, dict.fromkeys(CURVES, "loss 2.5e+03 of 7\nloss 4 of 8\nend 3\n"))
     keys = {"trace_pattern": r"loss ([\d.]+)", "cost_pattern": r"end (\d+)", "steps": 2}
@@ -249,6 +312,7 @@ def test_each_instance_may_have_its_own_target(tune):
             {"python": lambda params, instance, seed, report: 1},
             "only if the study gives target.steps",
         ),
+        ({"python": lambda params, report: 1}, "only if the study gives target.steps"),
         ({"python": returning, "cost": "area"}, "cost: area needs steps"),
         ({"python": own, "steps": 5, "cost": "steps_to_target"}, "needs target_value"),
         ({"python": own, "steps": 5, "target_value": 3, "worst_value": 1}, "direction"),
@@ -287,7 +351,11 @@ def test_a_tuner_is_told_the_curve():
     target = {"external": True, "steps": 5, "cost": "area"}
     tuner = shoptune.Tuner(STUDY | {"target": target})
     while trial := tuner.ask():
-        for slip, error in [(3, "tell the run's curve"), ({"reported": [1, "2"]}, "no number")]:
+        for slip, error in [
+            (3, "Tell the run's curve"),
+            ({"reported": [(2, 4), (1, 3)]}, "go back"),
+            ({"reported": [1, "2"]}, "no number"),
+        ]:
             with pytest.raises(StudyError, match=error):
                 tuner.tell(trial, slip)
         tuner.tell(trial, {"reported": list(enumerate(CURVES[trial.params["mode"]], 1))})

@@ -20,23 +20,23 @@ def drawn(seed, step_of):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_area_of_whole_steps_is_their_mean(seed):
+def test_the_area_of_counted_steps_is_their_mean(seed):
     """Some points share a step, lie beyond the end, or are worse than having no solution."""
     points = drawn(seed, lambda rng: rng.randint(0, 25))
     truth = np.mean([best_at(step, points, 10) for step in range(1, 21)])
-    assert area(*np.array(points).T, 20, 10) == pytest.approx(truth)
+    assert area(*np.array(points).T, 20, 10, counted=True) == pytest.approx(truth)
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_area_of_other_steps_is_their_integral(seed):
+def test_the_area_of_measured_steps_is_their_integral(seed):
     points = drawn(seed, lambda rng: (2 * rng.randint(0, 100) + 1) / 80)
     truth = np.mean([best_at((slot + 0.5) / 80, points, 10) for slot in range(160)])
-    assert area(*np.array(points).T, 2, 10) == pytest.approx(truth)
+    assert area(*np.array(points).T, 2, 10, counted=False) == pytest.approx(truth)
 
 
 def test_a_flat_curve_has_exactly_its_cost():
     """Or rounding would make equal runs differ."""
-    assert area(np.arange(1.0, 8), np.full(7, 0.1), 7, 0.1) == 0.1
+    assert area(np.arange(1.0, 8), np.full(7, 0.1), 7, 0.1, counted=True) == 0.1
 
 
 def test_a_target_is_reached_by_the_first_cost_that_equals_it():
