@@ -60,7 +60,9 @@ class GaussianProcess:
     @cached_property
     def posterior_sds(self) -> Floats:
         """The posterior standard deviation for each observed configuration."""
-        return self._deviation(self._covariance.total.diagonal(), self._covariance.total)
+        prior = self._covariance.total
+        variances: Floats = prior.diagonal() - np.vecdot(prior @ self._precision, prior)
+        return np.sqrt(np.maximum(variances, 1e-12))
 
     @property
     def noise(self) -> float:
@@ -81,13 +83,6 @@ class GaussianProcess:
     def mean(self, inputs: Inputs) -> Floats:
         means: Floats = self._with_seen(inputs) @ self._weights
         return means
-
-    def predict(self, inputs: Inputs) -> tuple[Floats, Floats]:
-        """Return the means and their standard errors, in the shape of the points."""
-        rows, shape = inputs.as_rows(), inputs.features.shape[:-1]
-        cross = self._with_seen(rows)
-        errors = self._deviation(self.kernel.variance(rows), cross)
-        return (cross @ self._weights).reshape(shape), errors.reshape(shape)
 
     def jointly(self, sets: Inputs) -> tuple[Floats, Floats]:
         """Predict for sets of points, one in each row; return means and covariances within sets."""
@@ -131,10 +126,6 @@ class GaussianProcess:
         summed = linalg.solve_triangular(self._root, indicators, lower=True, check_finite=False)
         precision: Floats = summed.T @ summed
         return precision
-
-    def _deviation(self, prior: Floats, cross: Floats) -> Floats:
-        variance: Floats = prior - np.vecdot(cross @ self._precision, cross)
-        return np.sqrt(np.maximum(variance, 1e-12))
 
 
 def pairs(starts: Floats, ends: Floats) -> Floats:

@@ -28,8 +28,8 @@ TOLERATED_RISK = 0.25
 EXACT_WEIGHT = 100.0
 
 Hyperparameters = Mapping[str, Sequence[float]]
-# Turns a process's means and standard errors into what they add to predictions.
-Penalty = Callable[[Floats, Floats], Floats]
+# Turns a process's means into what they add to predictions.
+Penalty = Callable[[Floats], Floats]
 
 
 class Surrogate:
@@ -84,8 +84,8 @@ class Surrogate:
         self.posterior_means[rows] += self._cost.posterior_means
         self.posterior_sds[rows] = self._cost.posterior_sds
         if self._risk:  # one good run hardly clears a configuration whose like often fail
-            risks = self._risk.predict(Inputs.of(encoder, self.points))
-            self.posterior_means += self._risk_penalty(*risks) / (1 + failures.runs)
+            risks = self._risk.mean(Inputs.of(encoder, self.points))
+            self.posterior_means += self._risk_penalty(risks) / (1 + failures.runs)
 
         self._tail, self._spread = None, float(costs.values.std() or 1)
         if tails := observe_tails(runs, warp, always=aggregation.aggregate == "mean"):
@@ -132,8 +132,8 @@ class Surrogate:
         """Whether a configuration has failed or timed out, or is predicted to."""
         if config in self._ever_failed or self._risk is None:
             return config in self._ever_failed
-        risks = self._risk.predict(Inputs.of(self.encoder, self.encoder.points([config])))
-        return bool(self._risk_penalty(*risks).any())
+        risks = self._risk.mean(Inputs.of(self.encoder, self.encoder.points([config])))
+        return bool(self._risk_penalty(risks).any())
 
     def evidence(self) -> float:
         """Return the log Bayes factor for parameters mattering to the cost, or else to failures.
@@ -151,12 +151,6 @@ class Surrogate:
         """Return the posterior means at points that have NaN where a parameter is off."""
         inputs = Inputs.of(self.encoder, points)
         return self._cost.mean(inputs) + self._penalty(inputs)
-
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        """Return the means and their standard errors."""
-        inputs = Inputs.of(self.encoder, points)
-        means, errors = self._cost.predict(inputs)
-        return means + self._penalty(inputs), errors
 
     def jointly(self, points: Floats) -> tuple[Floats, Floats]:
         """Predict for sets of points, one in each row; return means and covariances within sets."""
@@ -188,8 +182,7 @@ class Surrogate:
         changes, errors = differences(*self._cost.jointly(compared))
         for process, scale, penalty in self._penalties:
             means, covariances = process.jointly(compared)
-            variances = covariances.diagonal(axis1=1, axis2=2).clip(min=0)
-            before, after = penalty(means, np.sqrt(variances)).T
+            before, after = penalty(means).T
             own_errors = scale * differences(means, covariances)[1]
             changes, errors = (
                 changes + after - before,
@@ -212,13 +205,14 @@ class Surrogate:
             yield self._risk, FAILURE_PENALTY * self._risk.spread, self._risk_penalty
         if tail := self._tail:
             scale = tail.process.spread / self._spread
-            yield tail.process, scale, lambda *predicted: tail.penalty(*predicted) / self._spread
+            yield tail.process, scale, lambda means: tail.penalty(means) / self._spread
 
     def _penalty(self, inputs: Inputs) -> Floats:
-        parts = (penalty(*process.predict(inputs)) for process, _, penalty in self._penalties)
-        return sum(parts, np.zeros(inputs.features.shape[:-1]))
+        rows, shape = inputs.as_rows(), inputs.features.shape[:-1]
+        parts = (penalty(process.mean(rows)) for process, _, penalty in self._penalties)
+        return sum((part.reshape(shape) for part in parts), np.zeros(shape))
 
-    def _risk_penalty(self, means: Floats, _errors: Floats) -> Floats:
+    def _risk_penalty(self, means: Floats) -> Floats:
         chance = self._failed.mean() + self._failed.std() * means
         penalty: Floats = FAILURE_PENALTY * (chance - TOLERATED_RISK).clip(0, 1)
         return penalty

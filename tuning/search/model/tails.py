@@ -23,7 +23,7 @@ class Tails(NamedTuple):
     """The part of each loss that the warp hides, in the warp's unit.
 
     Attributes:
-        z_threshold: By how many standard errors such losses must differ to steer the search.
+        z_threshold: How many standard errors are added to the safest configuration's losses.
             The further they stand out from ordinary noise, the fewer that is.
     """
 
@@ -59,7 +59,8 @@ class TailModel:
 
     Such losses vary as much as they are large: where there are none, runs agree. So the process is
     fitted again with each observation weighted by the inverse of its prediction, as in a Poisson
-    regression. Only what is beyond doubt counts, since the rest is too noisy to fine-tune by.
+    regression. The safest is taken at its upper bound, since less than that is too noisy to
+    fine-tune by. The others get no such benefit of the doubt, or a lucky few would pass for safe.
 
     Attributes:
         penalties: For each of `process.configs`, in the unit of the observations.
@@ -73,7 +74,7 @@ class TailModel:
         *,
         refit: bool,
     ) -> None:
-        data, self._z_threshold = tails
+        data, z_threshold = tails
         mean, self._spread = data.values.mean(), float(data.values.std())
         plain, runs = GaussianProcess(encoder, data, log_hyperparameters, refit=False), data.runs
         for _ in range(REWEIGHTINGS):
@@ -81,14 +82,11 @@ class TailModel:
             runs = data.runs / np.maximum(expected[data.config_of], 1 / MAX_TRUST)
         start = plain.kernel.log_hyperparameters.tolist()
         self.process = GaussianProcess(encoder, data._replace(runs=runs), start, refit=refit)
-        self._safest = float(
-            (self.process.posterior_means + self._z_threshold * self.process.posterior_sds).min()
-        )
-        self.penalties = self.penalty(self.process.posterior_means, self.process.posterior_sds)
+        means = self.process.posterior_means
+        self._safest = float((means + z_threshold * self.process.posterior_sds).min())
+        self.penalties = self.penalty(means)
 
-    def penalty(self, means: Floats, errors: Floats) -> Floats:
-        """Return what is beyond doubt in the process's predictions."""
-        penalty: Floats = self._spread * (means - self._z_threshold * errors - self._safest).clip(
-            min=0
-        )
+    def penalty(self, means: Floats) -> Floats:
+        """Return how far the process's predictions exceed the safest."""
+        penalty: Floats = self._spread * (means - self._safest).clip(min=0)
         return penalty
