@@ -1,5 +1,6 @@
 """A study that is checked and ready to run."""
 
+import math
 import random
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Blocks
-from shoptune.tuning.search.race.settings import DEFAULT_SAMPLER
+from shoptune.tuning.search.race.settings import DEFAULT_SAMPLER, MIN_RUNS
 from shoptune.tuning.space.space import Config, Space
 
 
@@ -78,6 +79,7 @@ class Study:
             staged := {Stage.TAGUCHI, Stage.ABLATION} & set(stages)
         ):
             raise StudyError(f"stages: {min(staged)} cannot compare what targetEvaluator scores")
+        _check_steps(file, target)
         space, warnings = _space(file, declared, target, as_written=raw.began_earlier)
         contenders = _contenders(file, target, space)
         if not space.tuned and not contenders:
@@ -125,6 +127,14 @@ class Study:
         """What the tuning stages, or the comparison, may spend."""
         lap = len(self.contenders) * len(self.train)
         return self.file.budget or Budget(runs=self.file.compare.seeds * lap)
+
+    def full_runs(self, budget: Budget | None = None) -> int | None:
+        """Return how many a budget pays for, by default the study's. None if time alone decides."""
+        budget, length = budget or self.budget, self.target.anytime.steps
+        if not (budget.steps and length):
+            return budget.runs
+        by_steps = math.floor(budget.steps / length + 1e-9)
+        return min(by_steps, budget.runs or by_steps)
 
     @property
     def aggregation(self) -> Aggregation:
@@ -177,6 +187,19 @@ def _space(
     parameters = conditions.parameters_as_meant(own)
     rules = [*declared.forbidden, *conditions.rules_as_meant(file.forbidden)]
     return Space(parameters, rules), conditions.warnings
+
+
+def _check_steps(file: StudyFile, target: Target) -> None:
+    if not (file.budget and file.budget.steps):
+        return
+    if not (length := target.anytime.steps):
+        needed = "a budget in evaluations and one objective" if target.built_in else "target.steps"
+        raise StudyError(f"budget.steps: it needs a full run's length; give {needed}")
+    if file.budget.steps < MIN_RUNS * length:
+        raise StudyError(
+            f"budget.steps: it counts the steps of all runs together, and must pay for {MIN_RUNS} "
+            f"full ones; raise it to {MIN_RUNS * length:.10g}"
+        )
 
 
 def _objectives(file: StudyFile, target: Target) -> list[StudyObjective]:

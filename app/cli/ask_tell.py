@@ -65,7 +65,8 @@ def ask(
     external = open_to_ask(study, options, worker=worker, lease=lease)
     if trial := external.ask():
         public = as_public(trial, external.checked)
-        print(json.dumps(asdict(public)) if as_json else trial_text(public, external.checked))
+        fields = {key: each for key, each in asdict(public).items() if key != "stop" or each}
+        print(json.dumps(fields) if as_json else trial_text(public, external.checked))
         return
     is_done = external.is_done()
     waiting = [each.id for each in external.open_trials()]

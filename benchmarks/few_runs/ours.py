@@ -11,7 +11,7 @@ def _winner(task, budget, seed, changes):
     from shoptune import Tuner
 
     names = {re.sub(r"\W|^(?=lambda$)", "_", name): name for name in task.parameters}
-    parameters = {ours: _in_our_words(task.parameters[name]) for ours, name in names.items()}
+    parameters = {ours: in_our_words(task.parameters[name]) for ours, name in names.items()}
     study = {"name": "few", "target": {"external": True}, "parameters": parameters}
     tuner = Tuner(study, runs=budget, seed=seed, changes=changes)
     while not tuner.done:
@@ -23,7 +23,7 @@ def _winner(task, budget, seed, changes):
     return {names[name]: value for name, value in result.best.items()}
 
 
-def _in_our_words(given):
+def in_our_words(given):
     parameter = {key: value for key, value in given.items() if key != "only_if"}
     if "only_if" in given:
         parent, values = given["only_if"]

@@ -35,7 +35,7 @@ def _optuna(sampler, task, budgets, seed):
     """No sampler knows the budget, so one study serves for all."""
 
     def objective(trial):
-        params = task.build(lambda name, given: _suggest(trial, name, given))
+        params = task.build(lambda name, given: suggest(trial, name, given))
         return task.cost(params, (seed, trial.number))
 
     study, winners = optuna.create_study(sampler=sampler), []
@@ -47,7 +47,7 @@ def _optuna(sampler, task, budgets, seed):
     return winners
 
 
-def _suggest(trial, name, given):
+def suggest(trial, name, given):
     if "choices" in given:
         return trial.suggest_categorical(name, given["choices"])
     ask = trial.suggest_int if given["type"] == "int" else trial.suggest_float

@@ -14,11 +14,13 @@ class Task:
         parameters: As in a study file. A condition is `only_if: (parent, values)`.
         expected: Gives the mean cost of some parameters.
         noisy: Gives the cost of one run, from parameters and a generator, if it is not `expected`.
+        curve: Gives the cost after each step of a run, if the task has steps.
     """
 
     parameters: dict
     expected: Callable
     noisy: Callable | None = None
+    curve: Callable | None = None
 
     @property
     def defaults(self):

@@ -52,17 +52,19 @@ def surrogate(model, name):
     numbers = ["epoch", *numbers] if is_network else [*numbers, "trainsize", "repl"]
 
     def errors(params):
-        given = FULL_TRAINING | params
-        inputs = {
-            "x_cat": np.int32([[task_code, *(codes[key][given[key]] for key in choices)]]),
-            "x_cont": np.float32([[given.get(key, 0) for key in numbers]]),
-        }
-        outputs = session.run(None, inputs)[0][0]
-        return float(100 - outputs[1] if is_network else 100 - 100 * outputs[0])
+        return errors_by_epoch(params, [FULL_TRAINING["epoch"]])[0]
 
-    return Task(
-        without_defaults(parameters) if TASKS[model].index(name) % 2 else parameters, errors
-    )
+    def errors_by_epoch(params, epochs=range(1, FULL_TRAINING["epoch"] + 1)):
+        given = FULL_TRAINING | params
+        choice_codes = [task_code, *(codes[key][given[key]] for key in choices)]
+        rows = [[(given | {"epoch": epoch}).get(key, 0) for key in numbers] for epoch in epochs]
+        inputs = {"x_cat": np.int32([choice_codes] * len(rows)), "x_cont": np.float32(rows)}
+        outputs = session.run(None, inputs)[0]
+        return (100 - outputs[:, 1] if is_network else 100 - 100 * outputs[:, 0]).tolist()
+
+    if TASKS[model].index(name) % 2:
+        parameters = without_defaults(parameters)
+    return Task(parameters, errors, curve=errors_by_epoch if is_network else None)
 
 
 def _parameters(model):

@@ -27,10 +27,10 @@ if TYPE_CHECKING:
 
 # The columns that mean something, and the others that `export` writes.
 _OWN = ("instance", "seed", "status", "cost", "seconds")
-_OF_AN_EXPORT = ("stage", "config", "mlflow_run_id", "error")
+_OF_AN_EXPORT = ("stage", "config", "mlflow_run_id", "steps", "error")
 _FAILURES = ("failed", "timeout", "nan", "inf", "-inf")
 _TRUTHS = {"yes": True, "no": False, "1": True, "0": False}
-_NOT_MEASURED = ("capped", "lost")
+_NOT_MEASURED = ("capped", "pruned", "lost")
 
 log = logging.getLogger(__name__)
 

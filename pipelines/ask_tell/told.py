@@ -1,7 +1,8 @@
 """What a user tells of a run, as its outcome."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from traceback import format_exception
 from typing import Any
 
@@ -10,10 +11,14 @@ from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets.external import told_outcome
 from shoptune.pipelines.targets.objectives import with_all_of
+from shoptune.pipelines.targets.reporter import is_trial_pruned
 from shoptune.pipelines.targets.returned import with_trace
-from shoptune.pipelines.targets.trace import REPORTED, Trace
+from shoptune.pipelines.targets.trace import Trace
 from shoptune.tuning.core.trial import Trial
+from shoptune.tuning.evaluation.curves import REPORTED
 from shoptune.tuning.evaluation.outcome import Outcome, Status
+
+PRUNED = "pruned"
 
 
 def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
@@ -21,13 +26,18 @@ def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
 
     A result is final, so what looks like a slip is refused, and not recorded as a failure.
     """
-    if isinstance(told, BaseException):
-        return Outcome(status=Status.FAILED, error="".join(format_exception(told)).strip())
     anytime = study.target.anytime
+    if isinstance(told, BaseException) and is_trial_pruned(told):
+        told = {PRUNED: True}
+    if isinstance(told, BaseException):
+        error = "".join(format_exception(told)).strip()
+        return Outcome(status=Status.FAILED, error=error, steps=anytime.steps)
+    if isinstance(told, Mapping) and (outcome := _ended_early(trial, told, anytime.steps)):
+        return outcome
     values, trace = with_trace(told, Trace()) if anytime.steps else (told, Trace())
     cost: Any = values.get("cost", values) if isinstance(values, Mapping) else values
     if cost is None:
-        return Outcome(status=Status.FAILED, error="it was told as failed")
+        return Outcome(status=Status.FAILED, error="it was told as failed", steps=anytime.steps)
     if trace.problem:
         raise StudyError(f"trial {trial.id}: {trace.problem}")
     if not _is_a_number(cost):
@@ -50,6 +60,28 @@ def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
             f"trial {trial.id}: the objective '{missing[0]}' is missing; tell {lacking}"
         )
     return with_all_of(objectives, outcome)
+
+
+def _ended_early(trial: Trial, told: Mapping[str, Any], length: float | None) -> Outcome | None:
+    """Return the outcome of a run that its rule has stopped, or that its maker has given up."""
+    rule, points = job_of(trial).curve_rule, told.get(REPORTED, ())
+    is_marked = told.get(PRUNED) is True and "cost" not in told
+    if not (is_marked or (rule and told.get(PRUNED) is not False)):
+        return None
+    trace = Trace.of(points if isinstance(points, Iterable) else [points], rule)
+    is_short = trace.is_stopped and trace.last_step < (length or 0) - 1
+    if trace.problem:
+        raise StudyError(f"trial {trial.id}: {trace.problem}")
+    if is_short and "cost" in told:
+        raise StudyError(
+            f"trial {trial.id}: its rule fires, and its curve ends at step {trace.last_step:.10g}. "
+            f"If the run was stopped, tell no cost; if it went to its end, add '{PRUNED}': false"
+        )
+    if not (is_short or is_marked):
+        return None
+    status = Status.PRUNED if trace.is_stopped else Status.ABANDONED
+    steps = length if trace.last is None else trace.last_step
+    return replace(trace.pruned(), status=status, steps=steps)
 
 
 def require_same_result(trial: Trial, first: Outcome, second: Outcome) -> None:
@@ -76,6 +108,6 @@ def _essentials(outcome: Outcome) -> object:
 
 
 def _in_words(outcome: Outcome) -> str:
-    cost = "failed" if outcome.cost is None else repr(outcome.cost)
+    cost = outcome.status.shown if outcome.cost is None else repr(outcome.cost)
     metrics = ", ".join(f"{name} = {value!r}" for name, value in outcome.metrics.items())
     return f"{cost} ({metrics})" if metrics else cost

@@ -1,7 +1,7 @@
 """`Tuner`: a study from Python, for runs that are made elsewhere."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import index
 from os import PathLike
@@ -14,10 +14,12 @@ from shoptune.pipelines.inputs.in_memory import STAGES_IN_MEMORY
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.targets import KINDS
+from shoptune.pipelines.targets.trace import Trace
 from shoptune.pipelines.tracking.run_ids import NO_STORE, chosen_store
 from shoptune.pipelines.workflows.checked_study import CheckedStudy
 from shoptune.pipelines.workflows.tune_options import TuneOptions
 from shoptune.tuning.core import trial as core
+from shoptune.tuning.evaluation.stop_rule import StopRule
 from shoptune.tuning.space.parameter import Value
 
 if TYPE_CHECKING:
@@ -37,6 +39,7 @@ class Trial:
             study has no instances. A `Tuner` that was opened without the objects gives their names.
         seed: For whatever is random in the run.
         effort_limit: If the study has one, the effort at which this run should give up.
+        stop: The rule that `should_prune` applies, as plain data, if the run has one.
     """
 
     id: int
@@ -44,6 +47,15 @@ class Trial:
     instance: Any
     seed: int
     effort_limit: float | None = None
+    stop: dict[str, Any] | None = None
+
+    def should_prune(self, reported: Iterable[Any]) -> bool:
+        """Say whether the run is hopeless. If so, end it, and tell its curve under `reported`.
+
+        Args:
+            reported: Its curve so far: values, or pairs of a step and a value.
+        """
+        return self.stop is not None and Trace.of(reported, StopRule(**self.stop)).is_stopped
 
 
 class Tuner:
@@ -194,8 +206,11 @@ def as_public(trial: core.Trial, checked: CheckedStudy) -> Trial:
     name = trial.block.instance
     instance = checked.workload.instances[name]
     given = checked.objects.get(name, instance.path or name or None)
-    effort = checked.study.target.limits.effort_allowed(job_of(trial))
-    return Trial(trial.id, dict(trial.config), given, trial.block.seed, effort)
+    job = job_of(trial)
+    effort, rule = checked.study.target.limits.effort_allowed(job), job.stop_rule
+    return Trial(
+        trial.id, dict(trial.config), given, trial.block.seed, effort, rule and rule._asdict()
+    )
 
 
 def _is_a_study(given: object) -> bool:

@@ -8,6 +8,7 @@ from shoptune.pipelines.backends.stray_stores import StrayStores
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import KEEP_FILES, InstanceReadOptions, Resources
 from shoptune.pipelines.targets.job import Job
+from shoptune.pipelines.targets.short_runs import with_short_runs
 from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.isolation.moved_files import path_on_node
@@ -84,8 +85,12 @@ class PreparedWorkload:
     def run(self, job: Job, paths: RunPaths, announce: Callable[[str], None]) -> Outcome:
         target, instance = self.workload.target, self.workload.instances[job.instance]
         job.paths, job.read_options = paths, self.workload.read_options
-        announce(target.call.describe(job, instance))
-        outcome = target.call.run(job, instance)
+
+        def call(job: Job) -> Outcome:
+            announce(target.call.describe(job, instance))
+            return target.call.run(job, instance)
+
+        outcome = with_short_runs(target, job, call) if job.lengths > 1 else call(job)
         outcome.log.warnings += self.strays.warnings()
         return outcome
 

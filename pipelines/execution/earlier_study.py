@@ -19,6 +19,7 @@ from shoptune.tuning.core.stages import EVIDENCE, REUSED_STEP, Stage
 from shoptune.tuning.core.trial import Request, Run
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.stop_rule import STOP
 from shoptune.tuning.space.space import Config, Space
 
 STARTS = 6
@@ -108,12 +109,14 @@ def _valid_runs(old: Ledger, records: list[Run], study: Study) -> list[tuple[Req
     outputs, runs = old.run_outputs([record.id for record in records]), {}
     for record in records:
         trial, run, config = record.trial, record.outcome, kept[record.trial.config_id]
-        complete = run.failed or all(each.is_in(run) for each in study.objectives)
+        complete = (
+            run.cost is None or run.failed or all(each.is_in(run) for each in study.objectives)
+        )
         if (
             config
             and complete
             and trial.block.instance in same
-            and trial.context.keys() <= {"bound"}
+            and trial.context.keys() <= {"bound", STOP}
         ):
             log = outputs[record.id].log if record.id in outputs else run.log
             runs[config, trial.block] = (

@@ -29,7 +29,7 @@ class Monitor:
     """Looks at the history after each poll.
 
     Attributes:
-        budget: The study's, if it is one in time, so that the planned runs are an estimate.
+        budget: The study's, if it is in time or steps, so that the planned runs are an estimate.
         expects_failures: Failures are no reason to stop, since the runs that are repeated had them.
     """
 
@@ -61,8 +61,7 @@ class Monitor:
         self.progress.stage = self.scheduler.stage
         if runs:
             if self.budget:
-                room = Room(seconds=self.tuning_seconds())
-                self.progress.expect_tuning(runs_allowed(self.budget, history, room))
+                self.progress.expect_tuning(self._expected_runs(self.budget))
             self.progress.advance(len(runs))
         if step_has_ended or (runs and time.monotonic() - self._noted > NOTE_SECONDS):
             self._note_progress()
@@ -73,6 +72,19 @@ class Monitor:
             )
         if runs and not self.expects_failures and first_runs.is_hopeless(history, self.workload):
             raise NoGoodRunError
+
+    def _expected_runs(self, budget: Budget) -> int:
+        """Estimate how many tuning runs the budget pays for, at the pace so far."""
+        history = self.ledger.history
+        runs = runs_allowed(budget, history, Room(seconds=self.tuning_seconds()))
+        if not budget.steps:
+            return runs
+        if self.scheduler.done or self.scheduler.stage not in TUNING:
+            return history.tuning_runs
+        steps_a_run = history.tuning_steps / max(history.tuning_runs, 1)
+        return min(
+            runs, int(budget.steps / (steps_a_run or self.workload.target.anytime.steps or 1))
+        )
 
     def _keep_time(self, new_runs: Sequence[Run]) -> None:
         """The clock starts with the first tuning run that ends, and stops for other stages."""

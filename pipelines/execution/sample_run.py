@@ -57,7 +57,7 @@ def sample_run(
         run = ledger.history.runs[-1]
         outcome = replace(run.outcome, log=ledger.run_outputs([run.id])[run.id].log)
     workers = max(slots, 1)
-    if outcome.failed:
+    if outcome.failed or outcome.cost is None:
         return SampleRun(job, outcome, {}, workers, advice(workload, run))
     objectives = {each.name: each.sign * each.value(outcome) for each in study.objectives}
     warnings = curve_warnings(study.target.anytime, objectives, [run])

@@ -92,6 +92,7 @@ class CompoundFactor(Section):
 
 class Budget(Section):
     runs: int | None = Field(default=None, ge=1, le=10**8)
+    steps: float | None = Field(default=None, gt=0)
     seconds: float | None = Field(default=None, gt=0)
     target_seconds: float | None = Field(default=None, gt=0)
 
@@ -101,9 +102,9 @@ class Budget(Section):
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
-        if not (self.runs or self.is_timed):
+        if not (self.runs or self.steps or self.is_timed):
             raise StudyError(
-                "give runs, seconds or target_seconds, or pass --runs. In a scenario that is "
+                "give runs, steps, seconds or target_seconds, or pass --runs. In a scenario it is "
                 "maxExperiments or maxTime (irace), or runcount_limit or wallclock_limit (SMAC)"
             )
         return self
@@ -159,6 +160,7 @@ class SearchOptions(Section):
     sampler: str = "portfolio"
     sampler_options: dict[str, Any] = Field(default_factory=dict)
     capping: bool = True
+    stop_early: bool | None = None
 
 
 class ConfirmOptions(Section):
@@ -252,7 +254,7 @@ class StudyFile(Section):
                 raise StudyError(
                     "a comparison needs 'stages: [compare]' and two or more compare.contenders"
                 )
-            if self.budget and self.budget.is_timed:
+            if self.budget and (self.budget.is_timed or self.budget.steps):
                 raise StudyError("budget: a comparison is counted in runs; give compare.seeds")
         elif not {Stage.TAGUCHI, Stage.SEARCH} & set(self.stages):
             raise StudyError("stages: nothing would be tuned; add taguchi or search")

@@ -43,7 +43,7 @@ _TO_TRIALS = (
     f"""INSERT INTO trials SELECT trial, step, MIN(trial) OVER (PARTITION BY step), stage, config,
         instance, seed, context FROM ({_NUMBERED})""",
     f"""INSERT INTO outcomes SELECT id, trial, status, cost, metrics, curves, error, seconds,
-        started, node FROM ({_NUMBERED})""",
+        started, node, NULL FROM ({_NUMBERED})""",
     f"UPDATE outcomes SET status = 'rejected' WHERE instr(error, '{REJECTED}') = 1",
     "DROP TABLE decisions",
     "DROP TABLE runs",
@@ -76,12 +76,25 @@ def migrate(database: sqlite3.Connection, folder: Path) -> None:
         version = _version_of(database)
         if version == schema.VERSION:
             return
-        if version < 5:  # version 6 only allows more: further keys, and steps that are not whole
-            _to_version_5(database, version, folder)
+        if version < 5:
+            _to_trials(database, version, folder)
+        else:
+            for table in ("outcomes", "lost"):
+                database.execute(f"ALTER TABLE {table} ADD COLUMN steps REAL")
+        _without_stopping(database)
         database.execute(f"PRAGMA user_version={schema.VERSION}")
 
 
-def _to_version_5(database: sqlite3.Connection, version: int, folder: Path) -> None:
+def _without_stopping(database: sqlite3.Connection) -> None:
+    """Before version 6 no run was stopped early, and a study goes on as it began."""
+    for (text,) in database.execute("SELECT value FROM facts WHERE name = 'resolved'").fetchall():
+        if "search" in (resolved := json.loads(text)):
+            resolved["search"]["stop_early"] = False
+            update = "UPDATE facts SET value = ? WHERE name = 'resolved'"
+            database.execute(update, (json.dumps(resolved),))
+
+
+def _to_trials(database: sqlite3.Connection, version: int, folder: Path) -> None:
     metadata = _metadata(database, version, folder)
     facts = [(name, json.dumps(value)) for name, value in asdict(metadata).items()]
     database.executemany("REPLACE INTO facts VALUES (?, ?)", facts)

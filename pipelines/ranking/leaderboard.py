@@ -80,12 +80,16 @@ class Leaderboard:
     def ranked(self) -> list[Standing]:
         """List the finalists as the study has ranked them, and then the others by their scores.
 
-        Every output that ranks configurations takes this order.
+        Every output that ranks configurations takes this order. Those with a stopped run have no
+        score of their own, so they come last, with the worst one.
         """
         if np.isnan(self.table.rows["cost"]).all():
             return []
         scores = self._log_scores()
         order = dict.fromkeys([*self._finalists, *sorted(scores, key=scores.__getitem__)])
+        stopped = np.unique(self.table.rows["config"][self.table.rows["pruned"]]).tolist()
+        order |= dict.fromkeys(stopped)
+        scores = dict.fromkeys(stopped, max(scores.values(), default=0)) | scores
         return [
             Standing(config, rank, _score(scores[config]), self._role(config, rank))
             for rank, config in enumerate(filter(scores.__contains__, order), 1)
@@ -96,8 +100,12 @@ class Leaderboard:
         known = self._plain | self._checked()
         return _score(known[self.defaults]) if self.defaults in known else None
 
+    def scored_runs(self) -> Ints:
+        """Return the places of the runs that had a part in choosing, and are scored."""
+        return self.table.in_full(np.flatnonzero(self.table.in_stages(CHOOSING)))
+
     def scores_by_run(self) -> Floats:
-        """Score each run that had a part in choosing on its own, in the study's order."""
+        """Score each of those runs on its own, in the study's order."""
         self._log_scores()
         scores: Floats = np.exp(self._by_run.clip(max=MAX_LOGARITHM))
         return scores
@@ -109,8 +117,9 @@ class Leaderboard:
         choosing, count = order[counts - 1], FIRST_POINT
         while count < len(choosing):
             runs = int(counts[count - 1])
-            if runs > after and not self.table.rows["failed"][choosing[:count]].all():
-                _, so_far = self.table.runs(choosing[:count])
+            scored = self.table.in_full(choosing[:count])
+            if runs > after and not self.table.rows["failed"][scored].all():
+                _, so_far = self.table.runs(scored)
                 yield (
                     runs,
                     _score(estimate(so_far, self._aggregation, self._encoder).upper_bounds.min()),
@@ -127,14 +136,14 @@ class Leaderboard:
         return [name for name in names if len({config.get(name) for config in configs}) > 1]
 
     def _log_scores(self) -> dict[int, float]:
-        choosing = np.flatnonzero(self.table.in_stages(CHOOSING))
-        if len(choosing) != self._estimated:
-            numbers, runs = self.table.runs(choosing)
+        count = int(self.table.in_stages(CHOOSING).sum())
+        if count != self._estimated and (scored := self.scored_runs()).size:
+            numbers, runs = self.table.runs(scored)
             found = estimate(runs, self._aggregation, self._encoder)
             self._upper_bounds = dict(zip(numbers, found.upper_bounds.tolist(), strict=True))
             self._plain = dict(zip(numbers, found.means.tolist(), strict=True))
             self._by_run = found.by_run
-            self._estimated = len(choosing)
+            self._estimated = count
         return self._upper_bounds | self._checked()
 
     def _checked(self) -> dict[int, float]:

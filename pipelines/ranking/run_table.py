@@ -20,7 +20,7 @@ _COLUMNS = np.dtype(
     [
         *((name, np.int64) for name in ("step", "trial", "stage", "config", "instance", "block")),
         *((name, float) for name in ("cost", "value", "started", "seconds")),
-        *((name, bool) for name in ("failed", "capped")),
+        *((name, bool) for name in ("failed", "capped", "pruned")),
     ]
 )
 _STAGE_NUMBERS = {stage: number for number, stage in enumerate(Stage)}
@@ -52,6 +52,19 @@ class RunTable:
     def in_stages(self, stages: Collection[Stage]) -> Mask:
         return np.isin(self.rows["stage"], [_STAGE_NUMBERS[stage] for stage in stages])
 
+    def in_full(self, places: Ints) -> Ints:
+        """Leave out the stopped runs, and all others of their configurations.
+
+        Those others would flatter them. A stopped run that was made again in full does not count.
+        """
+        rows = self.rows[places]
+        if not rows["pruned"].any():
+            return places
+        keys = rows["config"] * len(self._blocks) + rows["block"]
+        is_open = rows["pruned"] & ~np.isin(keys, keys[~rows["pruned"]])
+        kept: Ints = places[~(rows["pruned"] | np.isin(rows["config"], rows["config"][is_open]))]
+        return kept
+
     def order(self, places: Ints) -> Ints:
         """Sort places into the study's order, which does not depend on which run ended first."""
         return places[np.lexsort((self.rows["trial"][places], self.rows["step"][places]))]
@@ -73,22 +86,24 @@ class RunTable:
         """Count each configuration's runs and failures, and take its plain mean cost.
 
         That mean has failed runs at their penalty. One with capped runs is only a lower bound, so
-        their number is given beside it.
+        their number is given beside it. So is that of the stopped runs, which it leaves out.
         """
         rows, configs = self.rows, self.rows["config"]
         runs, failed = np.bincount(configs), np.bincount(configs, rows["failed"])
         capped, means = np.bincount(configs, rows["capped"]), self._mean_costs()
-        totals = {}
+        pruned, totals = np.bincount(configs, rows["pruned"]), {}
         for config in self.first_runs:
             totals[config] = {"runs": float(runs[config]), "failed": float(failed[config])}
             if capped[config]:
                 totals[config]["capped"] = float(capped[config])
+            if pruned[config]:
+                totals[config]["pruned"] = float(pruned[config])
             if config in means:
                 totals[config]["mean_cost"] = means[config]
         return totals
 
     def _mean_costs(self) -> dict[int, float]:
-        rows = self.as_asked_for(~self.in_stages([Stage.REFERENCES]))
+        rows = self.as_asked_for(~(self.in_stages([Stage.REFERENCES]) | self.rows["pruned"]))
         if not len(rows):
             return {}
         by_name = {objective.name: objective for objective in self._objectives}
@@ -110,7 +125,8 @@ class RunTable:
             self._blocks.setdefault(trial.block, len(self._blocks)),
             np.nan if outcome.cost is None else outcome.cost,
             self._objectives[0].value(outcome),
-            *(outcome.started, outcome.seconds, outcome.failed, outcome.status is Status.CAPPED),
+            *(outcome.started, outcome.seconds, outcome.failed),
+            *(outcome.status is Status.CAPPED, outcome.status is Status.PRUNED),
         )
 
 

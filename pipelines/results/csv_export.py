@@ -14,6 +14,7 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.tracking.names import run_key
 from shoptune.pipelines.tracking.run_ids import MlflowRunIds, store_of
 from shoptune.tuning.core.trial import Run
+from shoptune.tuning.evaluation.stop_rule import STOP
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 
@@ -30,7 +31,8 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
     """Yield the header, and then a row for each run, in the order in which they were asked for.
 
     A parameter or metric whose name is taken gets `param_` or `metric_` in front. The last column,
-    `error`, is there only if some run failed or was lost.
+    `error`, is there only if some run failed or was lost. Before it comes `steps`, where runs have
+    any, or if that name is taken `steps_spent`.
     """
     history = ledger.history
     declared = ledger.metadata.settings.get("parameters", {})
@@ -39,10 +41,12 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
     records = sorted([*lost, *history.runs], key=lambda run: (run.trial.step, run.trial.id))
     metrics = dict.fromkeys(name for record in records for name in record.outcome.metrics)
     failed = bool(lost) or any(record.outcome.failed for record in records)
-    header = list(COLUMNS)
+    header, has_steps = list(COLUMNS), _counts_steps(ledger)
     for prefix, names in (("param_", parameters), ("metric_", metrics)):
         taken = {*header, "error"}
         header += [prefix + name if name in taken else name for name in names]
+    if has_steps:
+        header.append("steps_spent" if "steps" in header else "steps")
     yield [*header, "error"] if failed else [*header]
 
     with MlflowRunIds(ledger, store_of(ledger)) as run_ids:
@@ -54,8 +58,17 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
             *(round(run.seconds, 6), ids.get(run_key(record.id))),
             *(_cell(trial.config, name) for name in parameters),
             *(run.metrics.get(name) for name in metrics),
+            *([run.steps] if has_steps else []),
         ]
         yield [*row, run.error and printable(run.error)] if failed else row
+
+
+def _counts_steps(ledger: Ledger) -> bool:
+    """A built-in solver always has steps, but they matter only where its runs may be stopped."""
+    history, metadata = ledger.history, ledger.metadata
+    if "solver" not in metadata.target or any("steps" in budget for budget in metadata.budgets):
+        return any(run.outcome.steps is not None for run in history.runs)
+    return any(STOP in trial.context for trial in history.trials)
 
 
 def curve_table(ledger: Ledger) -> Iterator[list[Value | None]]:

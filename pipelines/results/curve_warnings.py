@@ -6,9 +6,9 @@ import numpy as np
 
 from shoptune.pipelines.results.formatting import count, number
 from shoptune.pipelines.targets.anytime import AREA, STEPS_TO_TARGET, Anytime
-from shoptune.pipelines.targets.trace import REPORTED
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.trial import Run
+from shoptune.tuning.evaluation.curves import REPORTED
 from shoptune.tuning.evaluation.outcome import Curve, Outcome, Status
 
 # Curves that end beyond the first share of `steps`, or all before the second, have another unit.

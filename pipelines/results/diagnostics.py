@@ -49,7 +49,10 @@ def parameters_had_no_effect(ledger: Ledger) -> bool:
     objectives, met = ledger.objectives(), False
     first: dict[Block, list[float]] = {}
     for record in ledger.history.in_order():
-        if record.trial.stage is not Stage.REFERENCES:
+        if (
+            record.trial.stage is not Stage.REFERENCES
+            and record.outcome.status is not Status.PRUNED
+        ):
             values = [objective.value(record.outcome) for objective in objectives]
             if ledger.metadata.target.get("cost") in CURVE_COSTS:
                 values.append(record.outcome.metrics.get(FINAL, math.inf))
@@ -103,6 +106,6 @@ def can_be_verified(ledger: Ledger, best: int) -> bool:
     ):
         return False
     costs: dict[str, set[float | None]] = defaultdict(set)
-    for record in records:
+    for record in (each for each in records if each.outcome.status is not Status.PRUNED):
         costs[record.trial.block.instance].add(record.outcome.cost)
     return target.cost_spec.gets_seed or all(len(each) == 1 for each in costs.values())

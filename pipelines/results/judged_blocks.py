@@ -6,7 +6,6 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.outcome import Status
 from shoptune.tuning.evaluation.repeats import Repeats
 
 
@@ -24,7 +23,7 @@ def seed_has_no_effect(ledger: Ledger, records: list[Run], objective: StudyObjec
     """Whether the study says so, or fresh seeds brought the same costs again and again."""
     repeats = Repeats()
     for record in records:
-        if record.outcome.status is not Status.CAPPED:
+        if not record.outcome.status.is_partial:
             repeats.add(
                 record.trial.config_id, record.trial.block, (objective.value(record.outcome),)
             )

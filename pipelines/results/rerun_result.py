@@ -118,6 +118,6 @@ def _means_by_instance(runs: pd.DataFrame) -> list[str]:
         good, failed = own.cost[own.status == "ok"], own.status.isin(FAILED).sum()
         rows.append((name or "-", len(own), failed, number(good.mean() if len(good) else None)))
     mean = (
-        "mean cost" if (runs.status == "ok").all() else "mean cost without failed and capped runs"
+        "mean cost" if (runs.status == "ok").all() else "mean cost without failed and stopped runs"
     )
     return columns([("instance", "runs", "failed", mean), *rows])

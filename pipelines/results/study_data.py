@@ -11,6 +11,7 @@ from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE
 from shoptune.pipelines.results import diagnostics
 from shoptune.pipelines.results.comparison import ComparisonResult, read_comparison
 from shoptune.pipelines.results.confirmation import Confirmation
+from shoptune.pipelines.results.savings_text import Savings, savings_in
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import AcceptedChange, Origin
 from shoptune.pipelines.storage.stage_outputs import (
@@ -23,7 +24,6 @@ from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.worker_time import WorkerTime, busy_share
 from shoptune.tuning.evaluation.aggregation import Aggregation, numbered
-from shoptune.tuning.evaluation.outcome import Status
 from shoptune.tuning.search.explain.worth import Worth
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
@@ -43,6 +43,7 @@ class StudyData:
         stages: The output of the last step of each stage, as docs/storage.md lists them.
         ranking: The numbers of the finalists, best first.
         tally: Each stage's runs and failures.
+        savings: What stopping runs early has saved, if any could be stopped.
         fixed: The parameters that were not tuned.
         declared_defaults: The defaults in the study file, those of `confirm.baseline` included.
         stand_ins: The parameters without a default, each with what the baseline has instead.
@@ -60,6 +61,7 @@ class StudyData:
     best_cost: float
     ranking: list[int]
     tally: dict[str, tuple[int, int]]
+    savings: Savings | None
     fixed: set[str]
     declared_defaults: dict[str, JsonValue]
     repeatable: bool
@@ -105,6 +107,7 @@ class StudyData:
             best_cost=confirmation.overall_mean if confirmation else _mean_cost(ledger, ranking[0]),
             ranking=ranking,
             tally=ledger.tally(),
+            savings=savings_in(ledger),
             fixed={
                 name for name, each in metadata.settings["parameters"].items() if "value" in each
             },
@@ -215,7 +218,7 @@ class StudyData:
 def _mean_cost(ledger: Ledger, config: int) -> float:
     """Return the plain mean of the first objective, with failures at their penalty."""
     objective, runs = ledger.objectives()[0], ledger.history.runs_of([config])
-    runs = [run for run in runs if run.outcome.status is not Status.CAPPED] or runs
+    runs = [run for run in runs if not run.outcome.status.is_partial] or runs
     values = np.array([objective.value(run.outcome) for run in runs])
     instances = numbered(run.trial.block.instance for run in runs)
     return objective.sign * float(objective.aggregation.penalised(values, instances).mean())

@@ -4,6 +4,7 @@ from shoptune.pipelines.results.changes_text import best_lines, importance_lines
 from shoptune.pipelines.results.comparison_summary import comparison_parts
 from shoptune.pipelines.results.design_text import design_notes, response_lines
 from shoptune.pipelines.results.formatting import columns, count, number, paragraphs
+from shoptune.pipelines.results.savings_text import savings_lines
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.usage_text import usage_lines
 from shoptune.pipelines.results.verdict_text import describe_gain, next_step, verdict
@@ -39,7 +40,7 @@ def _work_done(data: StudyData) -> list[str]:
     by_stage = ", ".join(f"{stage} {runs:,}" for stage, (runs, _) in data.tally.items())
     failed = f"{data.failed:,}" if data.failed else "none"
     made = f"The study {data.name} has {count(data.runs, 'run')} ({by_stage}); {failed} failed."
-    return [made, *usage_lines(data)]
+    return [made, *savings_lines(data.savings), *usage_lines(data)]
 
 
 def origin_note(origin: Origin) -> str:

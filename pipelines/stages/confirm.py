@@ -53,7 +53,7 @@ def size_of(study: Study, budget: int | None) -> Size:
 def size_at(study: Study, step: int, history: History) -> Size:
     """A budget in time counts as the runs that it has paid for."""
     if not study.budget.is_timed:
-        return size_of(study, study.budget.runs)
+        return size_of(study, study.full_runs())
     return size_of(study, sum(each.stage in TUNING and each.step < step for each in history.trials))
 
 
@@ -83,7 +83,7 @@ def _most_runs(study: Study, budget: int | None) -> int:
 
 
 def _purpose(study: Study) -> str:
-    size = size_of(study, study.budget.runs)
+    size = size_of(study, study.full_runs())
     best = "the best" if size.finalists == 1 else f"the best {size.finalists}"
     runs = count(len(size.blocks), "run")
     where = f" on {count(len(study.test), 'test instance')}" if study.test else ""
@@ -91,7 +91,7 @@ def _purpose(study: Study) -> str:
 
 
 def _notes(study: Study) -> Iterator[str]:
-    size = size_of(study, study.budget.runs)
+    size = size_of(study, study.full_runs())
     if study.target.cost_spec.ignores_seed and not study.test:
         yield (
             "The seed has no effect, so confirm can judge only by instances that tuning has not "

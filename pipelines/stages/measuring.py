@@ -13,7 +13,7 @@ from shoptune.tuning.core.measuring import outcomes_of
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.errors import NoGoodRunError
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.evaluation.repeats import MOST_REPEATS, Repeats, needed_blocks, repeats_needed
 from shoptune.tuning.search.model.evidence import Goal
 from shoptune.tuning.space.space import Config
@@ -64,9 +64,9 @@ def without_needless_seeds(
             needs more evidence, as one bad seed in ten could turn the verdict.
     """
     is_wary = for_a_claim and study.target.asks_for_seed(study.base)
-    needed = MOST_REPEATS if is_wary else repeats_needed(study.budget.runs or 0)
+    needed = MOST_REPEATS if is_wary else repeats_needed(study.full_runs() or 0)
     repeats, configs = Repeats(), list(dict.fromkeys(configs))
     for run in history.in_order(set(Stage) - {Stage.REFERENCES}, before=step):
-        if run.outcome.status is not Status.CAPPED:
+        if not run.outcome.status.is_partial:
             repeats.add(*run.trial.key, tuple(values_of(study, run.outcome)))
     return needed_blocks(blocks, configs, repeats, partial(measure, study, history), needed)

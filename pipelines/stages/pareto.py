@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from shoptune.pipelines.inputs.schema import Budget
-from shoptune.pipelines.stages.budget import runs_allowed, runs_before
+from shoptune.pipelines.stages.budget import runs_left
 from shoptune.pipelines.stages.measuring import (
     goal_of,
     measure,
@@ -63,7 +63,7 @@ class Pareto:
         study, step = self.study, self.step
         if state is None:
             require_good_run(history)
-            left = runs_allowed(self.budget, history, room) - runs_before(step, history)
+            left = runs_left(self.study, self.budget, step, history, room)
             count = max(1, min(CANDIDATES, left // LEAST_BLOCKS))
             candidates = _candidates(study, history, step)[:count]
             return Ask([], ParetoState(candidates, max(1, left // len(candidates))))

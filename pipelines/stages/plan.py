@@ -16,7 +16,9 @@ from shoptune.pipelines.stages import (
     references,
     taguchi,
 )
+from shoptune.pipelines.stages.budget import in_unit_of, too_small
 from shoptune.pipelines.stages.check import Check
+from shoptune.pipelines.stages.early_stopping import progress_of
 from shoptune.pipelines.stages.search import Search
 from shoptune.pipelines.study import Study
 from shoptune.tuning.core.measuring import Calculation
@@ -33,6 +35,7 @@ class Plan:
     """The steps in their order, and by stage the runs that they take at most.
 
     Where a budget in time alone decides them, the runs of `taguchi` and `search` count as 0.
+    A budget in steps counts as the full runs that it pays for.
 
     Attributes:
         inherited: The finalists of the study from which this one starts.
@@ -75,18 +78,18 @@ class Plan:
 
     def _add_tuning(self, budgets: Sequence[Budget]) -> None:
         study, stages = self.study, self.study.stages
+        progress_of(study)  # raises if runs are to be stopped, and cannot be
         designed = self._add_design(budgets[0])
         objectives = len(study.objectives)
         weightings = list(pareto.weightings(objectives)) if objectives > 1 else []
         least = designed + MIN_RUNS * max(1, 2 * len(weightings))
-        if Stage.SEARCH in stages and (budgets[0].runs or least) < least:
-            raise StudyError(
-                f"budget.runs: {budgets[0].runs} is too small for a search; raise it to {least}"
-            )
+        if Stage.SEARCH in stages and (study.full_runs(budgets[0]) or least) < least:
+            enough = in_unit_of(study, budgets[0], least)
+            raise StudyError(f"{too_small(study, budgets[0])} for a search; raise it to {enough}")
         for raised, budget in enumerate(budgets):
             if raised or Stage.SEARCH in stages:
                 self._add_search(budget, weightings)
-                self.runs_by_stage[Stage.SEARCH] = (budget.runs or 0) - designed
+                self.runs_by_stage[Stage.SEARCH] = (study.full_runs(budget) or 0) - designed
             for stage in filter(stages.__contains__, CHECKS):
                 self._add_check(stage, CHECKS[stage], budget)
 
@@ -95,7 +98,8 @@ class Plan:
         if (layout := taguchi.layout_for(self.study, budget)) is None:
             return 0
         self.steps.append(Step(Stage.TAGUCHI, taguchi.Taguchi(self.study, layout, budget)))
-        runs = layout.configs * taguchi.block_count(self.study, layout, budget.runs or 0)
+        blocks = taguchi.block_count(self.study, layout, self.study.full_runs(budget) or 0)
+        runs = layout.configs * blocks
         self.runs_by_stage[Stage.TAGUCHI] = runs
         return runs
 
@@ -113,7 +117,7 @@ class Plan:
         strategy = Calculation(partial(check.output, self.study, len(self.steps)))
         overlaps = check.may_begin_early(self.study) and self._may_overlap_with(Stage.SEARCH)
         self.steps.append(Step(stage, strategy, overlaps))
-        self.runs_by_stage[stage] += check.most_runs(self.study, budget.runs)
+        self.runs_by_stage[stage] += check.most_runs(self.study, self.study.full_runs(budget))
 
     def _may_overlap_with(self, stage: Stage) -> bool:
         """Whether the next step may begin while the last runs of the one before are under way."""

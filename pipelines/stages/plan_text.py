@@ -4,10 +4,12 @@ import os
 
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.results.formatting import columns, count
+from shoptune.pipelines.stages.early_stopping import progress_of
 from shoptune.pipelines.stages.plan import CHECKS, Plan
 from shoptune.pipelines.stages.search import settings_of
 from shoptune.pipelines.study import Study
 from shoptune.tuning.core.stages import TUNING, Stage
+from shoptune.tuning.search.model.progress import Progress
 from shoptune.tuning.search.race.schedule import Schedule
 
 
@@ -20,7 +22,10 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
         for stage in Stage
         if runs[stage] or stage in paid
     ]
-    if budget.runs:
+    progress = progress_of(study) if runs[Stage.SEARCH] or Stage.SEARCH in paid else None
+    if budget.steps and progress:
+        total = f"as much as {count(plan.runs, 'full run')}"
+    elif study.full_runs():
         total = f"up to {count(plan.runs, 'run')}"
     else:
         total = "the runs that its time allows"
@@ -31,6 +36,7 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
         lines.append(f"The budget of {_in_words(budget)} is for {' and '.join(paid)}.{rest}")
     if Stage.TAGUCHI in study.stages and Stage.TAGUCHI not in runs and not study.generation:
         lines.append("No design fits the space and the budget. To see why, list it in the stages.")
+    lines += _stopping_note(progress)
     lines += _width_note(plan) if not in_process else []
     lines += [note for stage in CHECKS if runs[stage] for note in CHECKS[stage].notes(study)]
     if sum(step.stage is Stage.CONFIRM for step in plan.steps) > 1:
@@ -40,6 +46,15 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
     if done:
         lines.append(f"It resumes after {count(done, 'run')}.")
     return lines
+
+
+def _stopping_note(progress: Progress | None) -> list[str]:
+    if progress is None or not progress.checkpoints:
+        return []
+    if not progress.short_runs:
+        return ["The search stops runs whose curves are hopeless."]
+    lengths = " and ".join(f"{steps:,.10g}" for steps in progress.checkpoints)
+    return [f"The search first tries a configuration with {lengths} steps, and drops poor ones."]
 
 
 def _width_note(plan: Plan) -> list[str]:
@@ -71,6 +86,7 @@ def _threads(cpus: float) -> str:
 
 def _in_words(budget: Budget) -> str:
     limits = [count(budget.runs, "run")] if budget.runs else []
+    limits += [f"{budget.steps:,.10g} steps"] if budget.steps else []
     limits += [f"{budget.seconds:,g} seconds"] if budget.seconds else []
     limits += (
         [f"{budget.target_seconds:,g} seconds of solver time"] if budget.target_seconds else []

@@ -2,11 +2,12 @@
 
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from shoptune.pipelines.inputs.schema import Budget
-from shoptune.pipelines.stages.budget import runs_allowed, runs_before
+from shoptune.pipelines.stages.budget import full_runs_left, runs_allowed, runs_before
+from shoptune.pipelines.stages.early_stopping import progress_of
 from shoptune.pipelines.stages.measuring import finalists_before, goal_of
 from shoptune.pipelines.stages.weighted_goal import weighted_goal
 from shoptune.pipelines.storage.stage_outputs import SearchOutput
@@ -73,11 +74,13 @@ class Search:
         else:
             goal = weighted_goal(study, history, self.step, self.weights)
         leaders = finalists_before(self.step, history)[:1] or self.inherited
+        full_runs = full_runs_left(study, self.budget, self.step, history)
         return Race(
             self._space,
             study.blocks(f"search {self.step}"),
-            goal,
+            replace(goal, progress=progress_of(study)),
             runs=self._allowance,
+            steps=None if full_runs is None else self.share * full_runs,
             seed=self._seed,
             step=self.step,
             settings=settings_of(study),
@@ -100,7 +103,7 @@ class Search:
         known = {run.trial.config for run in history.in_order(EVIDENCE, before=self.step)}
         return {
             "ranking": list(map(history.config_id, found.ranking)),
-            "new_configs": len(table.costs.keys() - known),
+            "new_configs": len(table.entered - known),
             "runs_of_best": runs_of_best,
             "importance": shares,
             "influential": influential,
@@ -112,7 +115,7 @@ def settings_of(study: Study) -> SearchSettings:
     options, cost_spec = study.file.search, study.target.cost_spec
     minimises_cost = [(each.name, each.sign) for each in study.objectives] == [("cost", 1)]
     return SearchSettings(
-        **options.model_dump(exclude={"capping"}),
+        **options.model_dump(exclude={"capping", "stop_early"}),
         capping=options.capping and cost_spec.can_be_capped and minimises_cost,
         joint_costs=cost_spec.scored_jointly,
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.schema import Budget
-from shoptune.pipelines.stages.budget import runs_allowed
+from shoptune.pipelines.stages.budget import in_unit_of, runs_left, too_small
 from shoptune.pipelines.stages.measuring import measure
 from shoptune.pipelines.storage.stage_outputs import TaguchiOutput
 from shoptune.pipelines.study import Study
@@ -63,13 +63,14 @@ def _lay_out(study: Study, factors: list[Factor], budget: Budget) -> Layout:
         len(f.levels) for f in factors
     )
     layout, share = Layout(design, rows, len(rows) + (not complete)), _share(study)
-    if budget.runs and not block_count(study, layout, budget.runs):
+    if (runs := study.full_runs(budget)) and not block_count(study, layout, runs):
         array = array_in_words(design.array.name, len(design))
+        enough = in_unit_of(study, budget, math.ceil(layout.configs / share - 1e-9))
         part = f", and before a search it gets {share:.0%} of the budget" if share < 1 else ""
         raise StudyError(
-            f"budget.runs: {budget.runs} is too small for the design, which is {array}. It needs "
+            f"{too_small(study, budget)} for the design, which is {array}. It needs "
             f"{layout.configs} runs{part}; raise the budget to "
-            f"{math.ceil(layout.configs / share - 1e-9)}, give fewer levels, or leave taguchi out "
+            f"{enough}, give fewer levels, or leave taguchi out "
             "of the stages"
         )
     return layout
@@ -95,7 +96,7 @@ class Taguchi:
         if allowed is None:
             if self.budget.is_timed:
                 outcomes_of(history, rows, series.take(1))  # shows the pace
-            allowed = runs_allowed(self.budget, history, room)
+            allowed = runs_left(study, self.budget, 0, history, room)
         blocks = series.take(max(1, block_count(study, self.layout, allowed)))
         # Looking for needless repeats would leave an asynchronous study's workers idle meanwhile.
         at_once = study.file.search.asynchronous

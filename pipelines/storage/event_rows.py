@@ -105,7 +105,7 @@ def _write_told(database: sqlite3.Connection, event: Told, history: History, fol
             warnings = json.dumps(log.warnings) if log.warnings else "[]"
             logs.append((number, log.call, log.stdout, log.stderr, warnings, len(run.files)))
     for table, own in rows.items():
-        database.executemany(f"INSERT INTO {table} VALUES (?{', ?' * 9})", own)
+        database.executemany(f"INSERT INTO {table} VALUES (?{', ?' * 10})", own)
     database.executemany("INSERT INTO logs VALUES (?, ?, ?, ?, ?, ?)", logs)
     return Told(as_read)
 
@@ -125,16 +125,17 @@ def _outcome_row(number: int, trial: Trial, run: Outcome) -> Row:
     cost = None if run.cost is None else float(run.cost)
     error = run.error and run.error.encode(errors="replace").decode()
     values = (run.status.value, cost, _dumped(run.metrics), _dumped(run.curves), error)
-    return (number, trial.id, *values, run.seconds, run.started, run.node)
+    return (number, trial.id, *values, run.seconds, run.started, run.node, run.steps)
 
 
 def _outcome(row: Row) -> Outcome:
-    status, cost, metrics, curves, error, seconds, started, node = row[2:]
+    status, cost, metrics, curves, error, seconds, started, node, steps = row[2:]
     return Outcome(
         status=Status(status),
         cost=cost,
         metrics=parsed(metrics),
         curves={} if curves == "{}" else _StoredCurves(curves),  # type: ignore[arg-type]
+        steps=steps,
         error=error,
         seconds=seconds,
         started=started,

@@ -65,6 +65,10 @@ class Anytime:
         assert self.steps is not None
         return self.penalty * self.steps
 
+    def of_length(self, steps: float | None) -> "Anytime":
+        """Return the same for a run of so many steps, or with None for a full one."""
+        return replace(self, steps=steps) if steps else self
+
     def is_maximised(self, metric: str) -> bool:
         """Whether a metric is one of these, in the unit of a curve that is to rise."""
         own = (AREA, FINAL) if self.cost in CURVE_COSTS else (AREA,)

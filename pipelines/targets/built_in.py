@@ -21,6 +21,7 @@ from shoptune.solvers.solution import Solution
 from shoptune.solvers.solve import solve
 from shoptune.solvers.task import Task
 from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.evaluation.stop_rule import STOP
 from shoptune.tuning.space.space import Config
 
 # Values of a configuration that change the task, and are no parameters of the algorithm.
@@ -39,7 +40,10 @@ class BuiltInSolver:
 
     def task_of(self, job: Job) -> ScoredTask:
         """Return the task by which a run is scored, which its parameters cannot change."""
-        return self._common_task().but(**job.context)
+        changes = {key: value for key, value in job.context.items() if key != STOP}
+        return self._common_task().but(
+            **changes | ({"evaluations": job.steps} if job.steps else {})
+        )
 
     def solution(self, job: Job, instance: InstanceRef) -> Solution:
         changes, params = split(job.params)

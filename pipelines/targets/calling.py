@@ -12,6 +12,7 @@ from inspect import Parameter
 from typing import Self, TextIO
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.targets.stopping import Stopping
 
 Function = Callable[..., object]
 
@@ -23,8 +24,8 @@ BY_NAME = {
     **dict.fromkeys(["random_state", "random_seed"], "seed"),
 }
 # Only where the target has `steps`, as other functions may use these names for something else.
-WITH_STEPS = ("steps", "report")
-NEEDS_STEPS = "a function gets steps and report only if the study gives target.steps"
+WITH_STEPS = ("steps", "report", "checkpoint")
+NEEDS_STEPS = "a function gets steps, report and checkpoint only if the study gives target.steps"
 POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 VARIABLE = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
@@ -41,8 +42,9 @@ class Signature:
 
     Attributes:
         takes_trial: The parameters come as a dict that also answers as an Optuna trial does.
+        names_trial: Their argument is called `trial`.
         doubt: Why the function may have been written for another call.
-        lacks_steps: An argument called `steps` or `report` gets something else.
+        lacks_steps: An argument called `steps` or the like gets something else.
     """
 
     positional: tuple[str, ...] = USUAL
@@ -50,6 +52,7 @@ class Signature:
     takes_trial: bool = False
     doubt: str = ""
     lacks_steps: bool = False
+    names_trial: bool = False
 
     @classmethod
     def of(cls, function: Function, *, has_steps: bool = False) -> Self:
@@ -86,10 +89,21 @@ class Signature:
         is_plain = len(positional) > 2 or (holder in ("params", "config") and not spare)
         takes_trial = holder == "trial" or not is_plain
         lacks_steps = any(roles.get(name, name) != name for name in WITH_STEPS)
-        return cls(positional, named, takes_trial, _misplaced(roles, holder), lacks_steps)
+        doubt = _misplaced(roles, holder)
+        return cls(positional, named, takes_trial, doubt, lacks_steps, holder == "trial")
 
     def takes(self, name: str) -> bool:
         return name in self.positional or name in self.named.values()
+
+    @property
+    def stopping(self) -> Stopping:
+        """A function that takes `steps` is taken to report by its trial only if it calls it so."""
+        by_trial = self.names_trial if self.takes("steps") else self.takes_trial
+        return Stopping.of(
+            reports=self.takes("report") or by_trial,
+            takes_steps=self.takes("steps"),
+            takes_checkpoint=self.takes("checkpoint"),
+        )
 
     def call(self, function: Function, values: Mapping[str, object]) -> object:
         with _process_restored():

@@ -18,13 +18,14 @@ from shoptune.pipelines.targets.cost_pattern import CostPattern
 from shoptune.pipelines.targets.cost_spec import CostSpec
 from shoptune.pipelines.targets.declaration import Parameters
 from shoptune.pipelines.targets.given_instances import instance_argument
-from shoptune.pipelines.targets.job import Job, Params, outdir_of
+from shoptune.pipelines.targets.job import Job, Params, checkpoint_of, outdir_of
 from shoptune.pipelines.targets.limits import RunLimits, with_slack
 from shoptune.pipelines.targets.named_files import code_files, files_named_by
 from shoptune.pipelines.targets.program_call import ProgramCall
 from shoptune.pipelines.targets.programs import moved_word, require_program
 from shoptune.pipelines.targets.settings import TIME_MEANINGS, Keys, MeasuredKeys
 from shoptune.pipelines.targets.spelling import as_short_text, as_text
+from shoptune.pipelines.targets.stopping import Stopping
 from shoptune.pipelines.targets.target import Target
 from shoptune.pipelines.targets.trace_pattern import TracePattern
 
@@ -97,10 +98,15 @@ def build(keys: Keys) -> Target:
     )
     return Target(
         settings=settings,
-        call=ProgramCall(builder, parser.outcome),
+        call=ProgramCall(builder, parser.outcome, stops=parser.stops),
         cost_spec=_cost_spec(settings, line),
         limits=limits,
         anytime=anytime,
+        stopping=Stopping.of(
+            reports=bool(settings.steps and settings.trace_pattern),
+            takes_steps=bool(settings.steps) and "steps" in line.placed,
+            takes_checkpoint="checkpoint" in line.placed,
+        ),
         code=Code(listed=settings.files, find_sources=builder.sources, find_named=builder.named),
         arguments=builder.arguments,
         diagnose=parser.diagnose,
@@ -133,7 +139,9 @@ class CommandBuilder:
         if self.limits.effort:
             fields["effort_limit"] = as_short_text(self.limits.effort_allowed(job))
         if self.steps:
-            fields["steps"] = as_short_text(self.steps)
+            fields["steps"] = as_short_text(job.steps or self.steps)
+            if "checkpoint" in self.line.placed:
+                fields["checkpoint"] = str(checkpoint_of(job))
         return self.line.filled(job.params, fields)
 
     def arguments(self, params: Params) -> list[str]:
@@ -146,8 +154,11 @@ class CommandBuilder:
         with error_context("command"):
             if "instance" in self.line.placed and NO_INSTANCE in instances:
                 raise StudyError("it uses {instance}, but there are no instances; add some")
-            if self.steps and "steps" in self.line.placed and "steps" in (parameters or ()):
-                raise StudyError("{steps} may be target.steps or the parameter; rename that")
+            for name in self.line.placed.intersection(parameters or (), ("steps", "checkpoint")):
+                if self.steps:
+                    raise StudyError(
+                        f"{{{name}}} may be the run's own or the parameter; rename that"
+                    )
             if parameters is not None:
                 self.line.check(parameters, self._fields)
 
@@ -173,5 +184,5 @@ class CommandBuilder:
     def _fields(self) -> list[str]:
         """The placeholders that are not parameters."""
         limits = {"time_limit": self.limits.seconds, "effort_limit": self.limits.effort}
-        limits["steps"] = self.steps
+        limits["steps"] = limits["checkpoint"] = self.steps
         return ["instance", "seed", "outdir", *(name for name, limit in limits.items() if limit)]

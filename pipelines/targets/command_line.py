@@ -73,6 +73,8 @@ class CommandLine:
             name = min(unknown)
             if name in ("time_limit", "effort_limit", "steps"):
                 raise StudyError(f"it uses {{{name}}}, so the target needs the key {name}")
+            if name == "checkpoint":
+                raise StudyError("it uses {checkpoint}, so the target needs the key steps")
             raise StudyError(f"nothing is called {{{name}}}; {hint(name, known)}")
         if any(PARAMS in word and word != PARAMS for word in self.words):
             raise StudyError("{params} must stand alone, between blanks")

@@ -15,9 +15,16 @@ from shoptune.pipelines.targets.printed import Reading, last_number
 from shoptune.pipelines.targets.programs import PARSED_BYTES, Finished
 from shoptune.pipelines.targets.trace_pattern import TracePattern
 from shoptune.tuning.evaluation.outcome import Outcome, Status, kind_of_warning
+from shoptune.tuning.evaluation.stop_rule import StopRule
 
 # A solver's own clock differs from ours, so at this share of its time limit it may have given up.
 AT_THE_LIMIT = 0.98
+# A shorter run may well end before its output is read.
+LATE_SECONDS = 1
+ENDED_TOO_LATE = (
+    "a run that was to be stopped had ended before its curve could be read, so it saved no time; "
+    "let the program flush its output after each point"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,10 +40,16 @@ class CommandParser:
     former_calls: bool
 
     def outcome(self, program: Finished, job: Job) -> Outcome:
-        outcome = self._at_its_end(program, job)
         if not self.trace_pattern:
-            return outcome
-        trace, warnings = TracePattern(self.trace_pattern).trace(program.printed, program.errors())
+            return self._at_its_end(program, job)
+        outputs, rule = (program.printed, program.errors()), job.curve_rule
+        trace, warnings = TracePattern(self.trace_pattern).trace(*outputs, rule=rule)
+        if trace.is_stopped:  # whether or not it was ended in time, or timing would decide
+            pruned = replace(trace.pruned(), seconds=program.seconds)
+            if not program.was_ended and program.seconds > LATE_SECONDS:
+                pruned.log.warnings.append(ENDED_TOO_LATE)
+            return pruned
+        outcome = self._at_its_end(program, job)
         if not outcome.failed:
             known = set(map(kind_of_warning, outcome.log.warnings))
             outcome.log.warnings += [
@@ -47,6 +60,11 @@ class CommandParser:
         elif trace.last is None and not outcome.failed:
             outcome.log.warnings.append("nothing in a run's output matches trace_pattern")
         return self.anytime.measured(trace.added_to(outcome), trace, job.instance)
+
+    def stops(self, rule: StopRule, printed: str, errors: str) -> bool:
+        """Whether a rule fires in what a run has printed so far."""
+        assert self.trace_pattern is not None
+        return TracePattern(self.trace_pattern).trace(printed, errors, rule=rule)[0].is_stopped
 
     def diagnose(self, error: str) -> str | None:
         if re.search(r"\\r|\r'|\r:|\^M", error):

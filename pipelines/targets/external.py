@@ -14,6 +14,7 @@ from shoptune.pipelines.targets.job import Job
 from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.returned import outcome_of, with_trace
 from shoptune.pipelines.targets.settings import CurveKeys, Keys
+from shoptune.pipelines.targets.stopping import Stopping
 from shoptune.pipelines.targets.target import Target
 from shoptune.pipelines.targets.trace import Trace
 from shoptune.tuning.evaluation.outcome import Outcome
@@ -40,6 +41,7 @@ def build(keys: Keys) -> Target:
         cost_spec=anytime.cost_spec(cost_spec),
         limits=RunLimits(effort=settings.effort_limit),
         anytime=anytime,
+        stopping=Stopping(by_curve=bool(anytime.steps)),
     )
 
 
@@ -57,6 +59,7 @@ def told_outcome(target: Target, job: Job, told: object) -> Outcome:
     told, trace = with_trace(told, Trace()) if target.anytime.steps else (told, Trace())
     outcome = trace.added_to(outcome_of(told, needs_cost=True))
     outcome = target.anytime.measured(outcome, trace, job.instance)
+    outcome.steps = target.anytime.steps
     return target.limits.judged_by_effort(job, outcome, was_told=True)
 
 

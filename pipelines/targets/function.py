@@ -62,6 +62,7 @@ def build_in_memory(keys: Keys, given: InMemory) -> Target:
     return replace(
         target,
         call=InMemoryCall(Held(given, settings.function), modules, caller),
+        stopping=signature.stopping,
         code=replace(target.code, known=modules.files, digests={FUNCTION_DIGEST: digest}),
         search_path=[str(Path(entry).absolute()) for entry in sys.path],
         instances=partial(objects_or_files, instance_digests),

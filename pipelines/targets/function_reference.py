@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets.calling import Signature
 from shoptune.pipelines.targets.import_scan import module_files, with_imports
+from shoptune.pipelines.targets.stopping import Stopping
 
 
 class FunctionReference(NamedTuple):
@@ -72,10 +73,19 @@ class FunctionReference(NamedTuple):
         return None
 
     def may_take_seed(self, base: Path, *, has_steps: bool) -> bool:
+        signature = self._signature(base, has_steps=has_steps)
+        return signature is None or signature.takes("seed")
+
+    def stopping(self, base: Path, *, has_steps: bool) -> Stopping:
+        """A function whose arguments cannot be read gets no short runs."""
+        signature = self._signature(base, has_steps=has_steps)
+        return Stopping(by_curve=True) if signature is None else signature.stopping
+
+    def _signature(self, base: Path, *, has_steps: bool) -> Signature | None:
         with suppress(StudyError):
             if (arguments := self.arguments(base)) is not None:
-                return Signature.of_arguments(arguments, has_steps=has_steps).takes("seed")
-        return True
+                return Signature.of_arguments(arguments, has_steps=has_steps)
+        return None
 
     def _file(self, base: Path) -> Path:
         return Path(os.path.normpath(base / self.place))

@@ -45,7 +45,7 @@ class RunLimits:
         limit = self.seconds or math.inf
         memory = self.memory_gb or math.inf
         if self.clock is None:
-            return Limits(self.hangs_after or limit, memory_gb=memory)
+            return Limits(job.lengths * (self.hangs_after or limit), memory_gb=memory)
         capped = limit if job.bound is None else min(limit, job.bound + CAPPING_MARGIN)
         if self.clock == "seconds":
             return Limits(capped, memory_gb=memory)

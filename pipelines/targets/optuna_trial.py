@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from numbers import Real
 
 from shoptune.pipelines.targets.job import Params
-from shoptune.pipelines.targets.trace import Trace
+from shoptune.pipelines.targets.reporter import Reporter
 from shoptune.tuning.space.parameter import Value
 
 
@@ -16,11 +16,11 @@ class OptunaTrial(dict[str, Value]):
         number: That of the configuration.
     """
 
-    def __init__(self, params: Params, number: int, trace: Trace) -> None:
+    def __init__(self, params: Params, number: int, reporter: Reporter) -> None:
         super().__init__(params)
         self.number = number
         self.user_attrs: dict[str, object] = {}
-        self._trace = trace
+        self._reporter = reporter
 
     @property
     def params(self) -> dict[str, Value]:
@@ -51,10 +51,10 @@ class OptunaTrial(dict[str, Value]):
     suggest_uniform = suggest_loguniform = suggest_float
 
     def report(self, value: float, step: int) -> None:
-        self._trace.report(value, step)
+        self._reporter.report_as_trial(value, step)
 
     def should_prune(self) -> bool:
-        return False
+        return self._reporter.should_prune()
 
     def set_user_attr(self, key: str, value: object) -> None:
         self.user_attrs[key] = value

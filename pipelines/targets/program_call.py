@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import ClassVar, Protocol, Self
 
@@ -12,6 +13,7 @@ from shoptune.pipelines.targets.declaration import Parameters
 from shoptune.pipelines.targets.job import Job
 from shoptune.pipelines.targets.programs import Finished, run_program
 from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.evaluation.stop_rule import StopRule
 
 
 class ArgumentBuilder(Protocol):
@@ -29,7 +31,11 @@ class ArgumentBuilder(Protocol):
 
 @dataclass(frozen=True)
 class ProgramCall(Call):
-    """The program runs in `folder`. A failed run is tried again up to `retries` times."""
+    """The program runs in `folder`. A failed run is tried again up to `retries` times.
+
+    Attributes:
+        stops: Says whether a rule fires in a run's standard output and standard error so far.
+    """
 
     place: ClassVar[Place] = Place.PROGRAM
 
@@ -37,12 +43,15 @@ class ProgramCall(Call):
     parse: Callable[[Finished, Job], Outcome]
     folder: str = "."
     retries: int = 0
+    stops: Callable[[StopRule, str, str], bool] | None = None
 
     def run(self, job: Job, instance: InstanceRef) -> Outcome:
         command = self.builder.command(job, instance)
         words = ["/bin/sh", "-c", command] if isinstance(command, str) else command
+        rule = job.curve_rule
+        watch = partial(self.stops, rule) if self.stops and rule else None
         for _ in range(1 + self.retries):
-            outcome = self.parse(run_program(words, job, self.folder), job)
+            outcome = self.parse(run_program(words, job, self.folder, watch), job)
             if outcome.status != Status.FAILED:
                 break
         return outcome

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets.job import Job
+from shoptune.pipelines.targets.watched_program import Watch, call_watched
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation.process_tree import end_descendants, reaped_cpu_seconds
 from shoptune.tuning.isolation.run_output import error_output, tail
@@ -29,6 +30,7 @@ class Finished(NamedTuple):
     Attributes:
         earlier_errors: How much the run had written to standard error before, in earlier tries.
         is_cut: Whether it printed too much for `printed` to hold the start.
+        was_ended: It was ended for what it had printed.
     """
 
     code: int
@@ -37,6 +39,7 @@ class Finished(NamedTuple):
     cpu_seconds: float
     earlier_errors: int
     is_cut: bool = False
+    was_ended: bool = False
 
     def errors(self) -> str:
         """Read the end of its standard error, which most parsers do not need."""
@@ -48,7 +51,9 @@ class Finished(NamedTuple):
         return Outcome(status=Status.FAILED, error=error, seconds=self.seconds)
 
 
-def run_program(words: Sequence[str], job: Job, folder: str) -> Finished:
+def run_program(
+    words: Sequence[str], job: Job, folder: str, watch: Watch | None = None
+) -> Finished:
     """Run a program, and end whatever it leaves running.
 
     The output goes to a file, since a pipe stays open for as long as any child of the program.
@@ -60,7 +65,10 @@ def run_program(words: Sequence[str], job: Job, folder: str) -> Finished:
         began = time.perf_counter()
         cpu_before = reaped_cpu_seconds()
         try:
-            code = subprocess.call(words, stdout=output, cwd=folder)
+            if watch:
+                code, was_ended = call_watched(words, output, folder, watch, PARSED_BYTES)
+            else:
+                code, was_ended = subprocess.call(words, stdout=output, cwd=folder), False
         except OSError as error:
             reason = f"cannot start {words[0]}: {error.strerror}"
             return Finished(CANNOT_START, reason, 0, 0, earlier_errors)
@@ -69,7 +77,7 @@ def run_program(words: Sequence[str], job: Job, folder: str) -> Finished:
         printed = tail(output, PARSED_BYTES)
         is_cut = output.tell() > PARSED_BYTES
     cpu_seconds = reaped_cpu_seconds() - cpu_before
-    return Finished(code, printed, seconds, cpu_seconds, earlier_errors, is_cut)
+    return Finished(code, printed, seconds, cpu_seconds, earlier_errors, is_cut, was_ended)
 
 
 def require_program(program: str, base: Path, *, through_shell: bool = False) -> None:

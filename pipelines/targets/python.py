@@ -57,6 +57,7 @@ def build(keys: Keys) -> Target:
         code=Code(listed=settings.files, find_sources=reference.sources, find_named=files_among),
         search_path=[str(reference.folder)],
         takes_seed=partial(reference.may_take_seed, has_steps=bool(anytime.steps)),
+        stopping=partial(reference.stopping, has_steps=bool(anytime.steps)),
         diagnose=diagnose,
     )
 

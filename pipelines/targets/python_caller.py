@@ -4,14 +4,16 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 from shoptune.pipelines.errors import IMPORTING
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
 from shoptune.pipelines.targets.anytime import Anytime
 from shoptune.pipelines.targets.calling import NEEDS_STEPS, Function, Signature
-from shoptune.pipelines.targets.job import Job, outdir_of
+from shoptune.pipelines.targets.job import Job, checkpoint_of, outdir_of
 from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.optuna_trial import OptunaTrial
+from shoptune.pipelines.targets.reporter import Reporter, RunStopped, is_trial_pruned
 from shoptune.pipelines.targets.returned import outcome_of, with_trace
 from shoptune.pipelines.targets.trace import Trace
 from shoptune.tuning.evaluation.outcome import DOUBTFUL_CALL, Outcome
@@ -32,18 +34,27 @@ class PythonCaller:
 
     def run(self, function: Function, job: Job, instance: InstanceRef, given: object) -> Outcome:
         """Make a run in which the function gets `given` for the instance."""
-        trace, takes_trial = Trace(), self.signature.takes_trial
-        trial = OptunaTrial(job.params, job.config_number, trace) if takes_trial else None
-        values = self._values(job) | {"instance": given, "report": trace.report}
+        anytime, takes_trial = self.anytime.of_length(job.steps), self.signature.takes_trial
+        reporter = Reporter(Trace(job.curve_rule), may_interrupt=bool(anytime.steps))
+        trial = OptunaTrial(job.params, job.config_number, reporter) if takes_trial else None
+        values = self._values(job) | {"instance": given, "report": reporter.report}
         values["params"] = dict(job.params) if trial is None else trial
         clock = CpuClock() if self.limits.clock == "cpu_seconds" else None
-        returned = self.signature.call(function, values)
+        try:
+            returned = self.signature.call(function, values)
+        except (Exception, RunStopped) as error:
+            if not (reporter.was_told or is_trial_pruned(error)):
+                raise
+            return reporter.ended_early()
+        if reporter.was_told:  # what it returns is then no cost of a full run
+            return reporter.ended_early()
         cpu_seconds = clock.seconds() if clock else None
-        returned = returned if trial is None else trial.result(returned)
-        if self.anytime.steps:
+        returned, trace = returned if trial is None else trial.result(returned), reporter.trace
+        if anytime.steps:
             returned, trace = with_trace(returned, trace)
         outcome = trace.added_to(outcome_of(returned, needs_cost=self.limits.clock is None))
-        outcome = self.anytime.measured(outcome, trace, job.instance)
+        outcome = anytime.measured(outcome, trace, job.instance)
+        outcome.steps = anytime.steps or reporter.steps
         if cpu_seconds is not None and not outcome.failed:
             outcome.cost = cpu_seconds
         outcome.log.warnings += self._doubts(instance)
@@ -51,10 +62,10 @@ class PythonCaller:
         return self.limits.judged_by_effort(job, outcome, was_told=was_told)
 
     def describe(self, job: Job, instance_text: str) -> str:
-        texts = {name: repr(value) for name, value in self._values(job).items()}
+        values = self._values(job)
+        texts = {name: repr(value) for name, value in values.items()}
         texts |= {"params": repr(dict(job.params)), "instance": instance_text, "report": "print"}
-        if "outdir" in texts:
-            texts["outdir"] = f"Path({str(outdir_of(job))!r})"
+        texts |= {k: f"Path({str(v)!r})" for k, v in values.items() if isinstance(v, Path)}
         return f"{self.title}({self.signature.written(texts)})"
 
     def mismatch(self, *, has_instances: bool) -> str | None:
@@ -79,7 +90,12 @@ class PythonCaller:
         return [f"{DOUBTFUL_CALL}: {mismatch}"] if mismatch else []
 
     def _values(self, job: Job) -> dict[str, object]:
-        values: dict[str, object] = {"seed": job.seed, "steps": self.anytime.full_steps}
+        values: dict[str, object] = {
+            "seed": job.seed,
+            "steps": job.steps or self.anytime.full_steps,
+        }
+        if self.signature.takes("checkpoint"):
+            values["checkpoint"] = checkpoint_of(job)
         if self.signature.takes("outdir"):
             values["outdir"] = outdir_of(job)
         if self.signature.takes("effort_limit"):

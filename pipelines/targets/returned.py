@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sized
 import numpy as np
 
 from shoptune.pipelines.targets.outcomes import finished
-from shoptune.pipelines.targets.trace import MAX_STEP, REPORTED, Trace, number_of
-from shoptune.tuning.evaluation.curves import are_whole, thinned
+from shoptune.pipelines.targets.trace import MAX_STEP, Trace, number_of
+from shoptune.tuning.evaluation.curves import REPORTED, are_whole, thinned
 from shoptune.tuning.evaluation.outcome import Curve, Outcome, Status
 
 

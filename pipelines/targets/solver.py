@@ -25,6 +25,7 @@ from shoptune.pipelines.targets.job import Job, Params
 from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.scoring import ScoredTask
 from shoptune.pipelines.targets.settings import ByInstance, Keys, Seconds, Settings
+from shoptune.pipelines.targets.stopping import Stopping
 from shoptune.pipelines.targets.target import Target
 from shoptune.solvers.task import Task
 from shoptune.tuning.evaluation.outcome import Outcome
@@ -53,6 +54,7 @@ def build(keys: Keys) -> Target:
         cost_spec=anytime.cost_spec(cost_spec),
         limits=RunLimits(seconds=settings.time_limit),
         anytime=anytime,
+        stopping=Stopping(short_runs=bool(anytime.steps)),
         built_in=solver,
         instances=resolve,
         arguments=call.arguments,
@@ -82,7 +84,8 @@ class SolverCall(Call):
         outcome = task.outcome(shop, solution)
         if not self.anytime.steps or self.solver.is_reference_run(job):
             return outcome
-        return self.anytime.measured(outcome, task.trace(shop, solution), job.instance)
+        anytime = self.anytime.of_length(job.steps)
+        return anytime.measured(outcome, task.trace(shop, solution), job.instance)
 
     def describe(self, job: Job, instance: InstanceRef) -> str:
         changes, params = split(job.params)

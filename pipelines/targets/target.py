@@ -21,6 +21,7 @@ from shoptune.pipelines.targets.job import Job, Params
 from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.settings import Settings
 from shoptune.pipelines.targets.spelling import as_long_options
+from shoptune.pipelines.targets.stopping import Stopping
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation.process_tree import adopt_orphans
 from shoptune.tuning.space.space import Config, Space
@@ -37,6 +38,7 @@ class Target:
 
     Attributes:
         settings: The keys from which it was built.
+        stopping: Reads the source, given the study's folder, for how a run can end early.
         built_in: What only a built-in solver has.
         search_path: The folders in which a worker looks for the user's modules.
         instances: Turns the entries of a study's `instances` into references to them.
@@ -51,6 +53,7 @@ class Target:
     cost_spec: CostSpec
     limits: RunLimits
     anytime: Anytime = field(default_factory=Anytime)
+    stopping: Callable[[Path], Stopping] | Stopping = field(default_factory=Stopping)
     code: Code = field(default_factory=Code)
     built_in: "BuiltInSolver | None" = None
     search_path: Sequence[str] = ()
@@ -95,6 +98,9 @@ class Target:
         """Whether the target has a place for the seed, as far as shows without running it."""
         return self.takes_seed(base) if self.takes_seed else self.cost_spec.gets_seed
 
+    def stopping_in(self, base: Path) -> Stopping:
+        return self.stopping if isinstance(self.stopping, Stopping) else self.stopping(base)
+
     def moved_to(self, root: Path) -> Self:
         """Return the target for a worker on a node where the driver's files lie under `root`."""
         search_path = [moved_path(folder, root) for folder in self.search_path]
@@ -113,12 +119,16 @@ class Target:
     def finalize_outcome(self, job: Job, outcome: Outcome) -> Outcome:
         """Settle a run that has its `seconds`, and may have been ended from outside."""
         outcome = self.limits.judged_by_clock(job, outcome)
+        if outcome.steps is None:
+            outcome.steps = self.anytime.steps
         return self.last_word(outcome) if self.last_word else outcome
 
     def advice(self, failure: Outcome) -> str | None:
         """Name the likely cause when the first runs have all failed in this way."""
         if self.diagnose and (cause := self.diagnose(failure.error or "")):
             return cause
+        if failure.status == Status.ABANDONED:
+            return "The target pruned each of them by itself, so none has a cost."
         if failure.status == Status.TIMEOUT:
             return "No run ended within its limit. Raise it, or add easier instances."
         return None

@@ -8,6 +8,7 @@ from shoptune.pipelines.targets.notations import MISSING, plain
 from shoptune.pipelines.targets.printed import Reading
 from shoptune.pipelines.targets.trace import Trace
 from shoptune.tuning.evaluation.outcome import kind_of_warning
+from shoptune.tuning.evaluation.stop_rule import StopRule
 
 # A number that nothing else touches needs none of the checks, which take far longer.
 _PLAIN = re.compile(r"(?<![^\s=:])(?<!\d[ :])-?\d+(?:\.\d+)?(?!\S| \d{3}\b)")
@@ -21,9 +22,12 @@ class TracePattern(CostPattern):
         self._step_group = self._metrics.pop("step", None)
         self._value_groups = [group for group in self._value_groups if group != self._step_group]
 
-    def trace(self, *outputs: str) -> tuple[Trace, list[str]]:
-        """Read the first output that has any point. Also return one warning of each kind."""
-        trace, warnings, cost_group = Trace(), dict[str, str](), self.cost_group
+    def trace(self, *outputs: str, rule: StopRule | None = None) -> tuple[Trace, list[str]]:
+        """Read the first output that has any point, up to where a rule fires.
+
+        Also return one warning of each kind.
+        """
+        trace, warnings, cost_group = Trace(rule), dict[str, str](), self.cost_group
         assert cost_group is not None
         text = next((each for each in map(plain, outputs) if self._pattern.search(each)), "")
         for match in self._pattern.finditer(text):
@@ -38,6 +42,8 @@ class TracePattern(CostPattern):
             else:
                 trace.problem = trace.problem or max(each.problem for each in readings)
             warnings |= {kind_of_warning(w): w for each in readings for w in each.warnings}
+            if trace.is_stopped:
+                break
         return trace, list(warnings.values())
 
     def _read_point(self, match: re.Match[str], group: int) -> Reading:

@@ -23,6 +23,7 @@ from shoptune.pipelines.tracking.rerun_tags import RunRerunInfo, StudyRerunInfo
 from shoptune.tracker.entry import NOTE_TAG, Entry, preformatted
 from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.outcome import Curve, last_line
+from shoptune.tuning.evaluation.stop_rule import STOP
 
 # So many lead the leaderboard's view, with the defaults below them on the same screen.
 SHORTLIST = 12
@@ -92,6 +93,8 @@ def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> E
     )
     block = {"instance": instance.name, "seed": trial.block.seed}
     own = {"seconds": outcome.seconds} | ({} if outcome.cost is None else {"cost": outcome.cost})
+    if STOP in trial.context and outcome.steps is not None:
+        own["steps"] = outcome.steps
     tags = {KIND_TAG: "run", "stage": trial.stage.value, "status": outcome.status.shown}
     return Entry(
         key=run_key(record.id),

@@ -93,7 +93,7 @@ def _views(study_id: str, namespace: str, names: list[str], axes: list[str]) -> 
                 "Parameters and score": [parallel_chart(axes[:MAX_AXES], "score")],
                 "The leading parameters": [scatter_chart(n, "score") for n in names[:MAX_SCATTERS]],
             },
-            hidden_charts=("rank", "score", "runs", "failed", "mean_cost", "capped"),
+            hidden_charts=("rank", "score", "runs", "failed", "mean_cost", "capped", "pruned"),
         ),
         "failed": View(
             filter=f"{tag(KEY_TAG)} LIKE '{namespace}/run/%' AND attributes.status = 'FAILED'",

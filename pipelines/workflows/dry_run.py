@@ -13,10 +13,10 @@ from shoptune.pipelines.results.usage_text import SEARCH_SECONDS
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.stages.plan_text import plan_lines
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.targets.trace import REPORTED
 from shoptune.pipelines.workflows.checked_study import CheckedStudy
 from shoptune.pipelines.workflows.study_folder import holds_a_study
 from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.evaluation.curves import REPORTED
 from shoptune.tuning.evaluation.outcome import Status
 
 # About what it takes to start Ray, and to write the report.
@@ -41,14 +41,14 @@ class DryRun:
     def seconds(self, seconds_a_run: float) -> float:
         """Estimate how long the rest of the study takes if every run takes so long."""
         plan, budget, workers = self.plan, self.plan.study.budget, self.trial.workers
-        pace = seconds_a_run / workers
+        pace, is_counted = seconds_a_run / workers, bool(plan.study.full_runs())
         planning = SEARCH_SECONDS if Stage.SEARCH in plan.runs_by_stage else 0
         tuning = min(
-            max(plan.tuning_runs - self.done, 0) * (pace + planning) if budget.runs else math.inf,
+            max(plan.tuning_runs - self.done, 0) * (pace + planning) if is_counted else math.inf,
             budget.seconds or math.inf,
             (budget.target_seconds or math.inf) / workers,
         )
-        others = plan.runs - max(plan.tuning_runs, self.done if budget.runs else 0)
+        others = plan.runs - max(plan.tuning_runs, self.done if is_counted else 0)
         return START_AND_END_SECONDS + tuning + max(others, 0) * pace
 
     def summary(self) -> str:
@@ -68,7 +68,7 @@ class DryRun:
         job, run = self.trial.job, self.trial.outcome
         return {
             "plan": {stage: runs or None for stage, runs in self.plan.runs_by_stage.items()},
-            "runs": self.plan.runs if self.plan.study.budget.runs else None,
+            "runs": self.plan.runs if self.plan.study.full_runs() else None,
             "done": self.done,
             "workers": self.trial.workers,
             "watched": self.watched,
@@ -92,6 +92,8 @@ class DryRun:
                 "A study can bear some such runs. If most are, raise the limit or add easier "
                 "instances.",
             ]
+        if run.status == Status.ABANDONED:
+            return [f"The target pruned the run after {took}, so it has no cost."]
         if run.failed:
             return list(filter(None, [f"The run failed after {took}.", self.trial.advice]))
         study = self.plan.study

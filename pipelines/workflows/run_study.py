@@ -36,5 +36,5 @@ def run_study(checked: CheckedStudy) -> StudyResult:
             tuning_runs=plan.tuning_runs,
             conclude=conclude_study,
         ) as run:
-            run(plan.steps, budget=budget if budget.is_timed else None)
+            run(plan.steps, budget=budget if budget.is_timed or budget.steps else None)
         return StudyResult.read(ledger)

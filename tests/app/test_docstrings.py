@@ -31,14 +31,15 @@ def test_each_argument_and_attribute_is_documented(name):
     assert set(names) <= set(documented)
 
 
-def test_solve_takes_and_documents_every_key_of_a_target():
+def test_solve_takes_and_documents_every_key_of_a_task():
     from shoptune.pipelines.targets.solver import SolverSettings
 
     signature = inspect.signature(shoptune.solve)
     (options,) = typing.get_args(signature.parameters["rule"].annotation)
     keys = set(options.__annotations__)
     named = {"solver", "objective", "evaluations", "seconds"}
-    assert keys | named == set(SolverSettings.model_fields)
+    for_tuning_only = {"cost", "target_value"}
+    assert keys | named | for_tuning_only == set(SolverSettings.model_fields)
     assert keys <= set(re.findall(r"`(\w+)`", shoptune.solve.__doc__))
 
 

@@ -8,6 +8,7 @@ from shoptune.tuning.core.stages import TUNING, Stage
 from shoptune.tuning.core.trial import Context, Request, Run, Trial
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.evaluation.stop_rule import STOP
 from shoptune.tuning.space.space import Config
 
 
@@ -23,6 +24,7 @@ class History:
         checkpoints: By number, those of the unfinished steps.
         has_good_run: Whether the target has given a cost in this study.
         tuning_runs: How many runs the budget has paid for.
+        tuning_steps: The steps that they have spent.
         target_seconds: Their time, as the target reports it or else as measured.
     """
 
@@ -36,7 +38,7 @@ class History:
         self.checkpoints: dict[int, Checkpoint] = {}
         self.has_good_run = False
         self.tuning_runs = 0
-        self.target_seconds = 0.0
+        self.tuning_steps = self.target_seconds = 0.0
         self._config_ids: dict[Config, int] = {}
         self._runs_by_trial: dict[int, Run] = {}
         self._trials_by_step: dict[int, list[Trial]] = defaultdict(list)
@@ -76,13 +78,15 @@ class History:
         first = len(self.trials) + 1
         new_ids: dict[Config, int] = {}
         trials = []
-        for number, (config, block, bound, context) in enumerate(requests, first):
+        for number, (config, block, bound, context, stop) in enumerate(requests, first):
             config_id = self._config_ids.get(config) or new_ids.setdefault(
                 config, len(self.configs) + len(new_ids) + 1
             )
             context = self._references(block) if context is None else context
             if bound is not None:
                 context = {**context, "bound": bound}
+            if stop is not None:
+                context = {**context, STOP: stop.as_stored()}
             config = self.configs.get(config_id, config)
             trials.append(Trial(number, step, first, stage, config_id, config, block, context))
         return trials
@@ -137,4 +141,5 @@ class History:
         self.has_good_run |= outcome.is_good and trial.stage is not Stage.REUSED
         if trial.stage in TUNING:
             self.tuning_runs += 1
+            self.tuning_steps += outcome.steps or 0
             self.target_seconds += outcome.metrics.get("time", outcome.seconds)

@@ -14,7 +14,7 @@ from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.strategy import Ask, Done, Reply, Room, State, Wait
 from shoptune.tuning.core.trial import Request, Trial
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.space import Config
 
 Owner = TypeVar("Owner")
@@ -89,6 +89,6 @@ class Calculation:
 
 
 def _is_a_measurement(history: History, trial: Trial) -> bool:
-    """A capped run gives only a lower bound, and one for a reference has another task."""
+    """A run for a reference has another task."""
     run = history.run_of(trial)
-    return trial.stage is not Stage.REFERENCES and not (run and run.outcome.status is Status.CAPPED)
+    return trial.stage is not Stage.REFERENCES and not (run and run.outcome.status.is_partial)

@@ -9,9 +9,11 @@ from pydantic import JsonValue
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.stop_rule import StopRule
 from shoptune.tuning.space.space import Config
 
-# Values that the target gets with one run, such as estimated goals, and the run's `bound`.
+# Values that the target gets with one run, such as estimated goals, and the run's `bound`
+# or stop rule.
 Context = Mapping[str, JsonValue]
 
 
@@ -21,12 +23,14 @@ class Request(NamedTuple):
     Attributes:
         bound: The cost at which the run may be cut short.
         context: By default, what the step `references` has fixed for the instance.
+        stop: The rule by which its curve may end it.
     """
 
     config: Config
     block: Block
     bound: float | None = None
     context: Context | None = None
+    stop: StopRule | None = None
 
 
 @dataclass(frozen=True, slots=True)

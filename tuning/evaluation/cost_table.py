@@ -1,8 +1,10 @@
 """The costs that a search knows, by configuration and by block."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
+from types import MappingProxyType
 from typing import NamedTuple
 
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Status
@@ -20,12 +22,14 @@ class Costs(NamedTuple):
         capped: The runs whose cost is only a lower bound.
         exact: The seed has no effect.
         instance_count: How many instances there are, if some have no run yet.
+        estimated: For the runs whose cost is an estimate, that plus its standard deviation.
     """
 
     by_block: Mapping[Block, BlockCosts]
     capped: Set[RunKey] = frozenset()
     exact: bool = False
     instance_count: int = 0
+    estimated: Mapping[RunKey, float] = MappingProxyType({})
 
 
 class CostTable:
@@ -35,6 +39,8 @@ class CostTable:
         aggregation: How costs on several instances, and failures, are weighed.
         by_block: The same costs as in `costs`, the oldest block first.
         capped: The entries that are only lower bounds.
+        pruned: The runs that were stopped, and so have no cost.
+        early_values: Those of the runs that have a curve, the oldest first.
         rejected: The configurations that the target has ruled out.
         repeats: What the runs show of the seed's effect.
         seeds_merged: Each instance is one block, that of its first run, whatever a run's seed.
@@ -45,6 +51,8 @@ class CostTable:
         self.costs: dict[Config, dict[Block, float]] = {}
         self.by_block: dict[Block, dict[Config, float]] = {}
         self.capped: set[RunKey] = set()
+        self.pruned: dict[RunKey, None] = {}
+        self.early_values: dict[RunKey, Floats] = {}
         self.rejected: set[Config] = set()
         self.repeats = Repeats()
         self.seeds_merged = False
@@ -61,7 +69,12 @@ class CostTable:
     @property
     def size(self) -> int:
         """How many runs have ended or are under way."""
-        return len(self._results) + len(self._underway)
+        return len(self._results) + len(self._underway) + len(self.still_pruned)
+
+    @property
+    def still_pruned(self) -> list[RunKey]:
+        """The stopped runs that are not being made again."""
+        return [key for key in self.pruned if key not in self._underway]
 
     @property
     def has_repeats(self) -> bool:
@@ -78,12 +91,24 @@ class CostTable:
     def learn(self, key: RunKey, cost: float, status: Status = Status.OK) -> None:
         self.expect(key)
         self._underway.remove(key)
+        if status is Status.PRUNED:
+            self.pruned[key] = None
+            return
+        self.pruned.pop(key, None)
         self._results[key] = cost, status
         self._enter(key, cost, status)
         if status is not Status.CAPPED:
             self.repeats.add(*key, (cost,))
         if status is Status.REJECTED:
             self.rejected.add(key[0])
+
+    def without_pruned(self, configs: Iterable[Config]) -> list[Config]:
+        """List once each of some configurations whose runs are all full ones."""
+        stopped = {config for config, _ in self.pruned}
+        return [config for config in dict.fromkeys(configs) if config not in stopped]
+
+    def cost_of(self, key: RunKey) -> float:
+        return self._results[key][0]
 
     def block_for(self, block: Block) -> Block:
         """Return the block under which the table lists a run."""
@@ -102,7 +127,7 @@ class CostTable:
         config, block = key
         if self.seeds_merged and block == self.block_for(block):
             return block.instance not in self._instances_met.get(config, ())
-        return key not in self._underway and key not in self._results
+        return not (key in self._underway or key in self._results or key in self.pruned)
 
     def is_underway(self, key: RunKey) -> bool:
         config, block = key

@@ -12,6 +12,8 @@ from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.outcome import Curve
 
 MOST_POINTS = 500
+# Among the curves of an outcome: the run's own, and the costs of its short runs by their lengths.
+REPORTED, SHORT_RUNS = "reported", "short_runs"
 
 
 def area(steps: Floats, costs: Floats, length: float, worst: float, *, counted: bool) -> float:

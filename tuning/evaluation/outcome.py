@@ -9,6 +9,8 @@ class Status(StrEnum):
 
     Attributes:
         CAPPED: It was cut short at a bound, so its true cost is unknown and at least that.
+        PRUNED: Its stop rule ended it, so it has no cost.
+        ABANDONED: The target gave it up by a rule of its own. That weighs as a failure does.
         REJECTED: It failed, and thereby the target rules its configuration out.
         LOST: The machine failed. Such a run counts for nothing, and is made again.
     """
@@ -17,13 +19,22 @@ class Status(StrEnum):
     FAILED = "failed"
     TIMEOUT = "timeout"
     CAPPED = "capped"
+    PRUNED = "pruned"
+    ABANDONED = "abandoned"
     REJECTED = "rejected"
     LOST = "lost"
 
     @property
     def shown(self) -> str:
         """The word for it in exports and in MLflow, where a rejection is a failure."""
-        return (Status.FAILED if self is Status.REJECTED else self).value
+        return {Status.REJECTED: Status.FAILED, Status.ABANDONED: Status.PRUNED}.get(
+            self, self
+        ).value
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether the search cut the run short, so that it measures nothing."""
+        return self in (Status.CAPPED, Status.PRUNED)
 
 
 # Values by step. Only the steps of a run's own curve, `reported`, need not be whole.
@@ -57,6 +68,7 @@ class Outcome:
         cost: None if the run failed or was ended at its time limit. A capped run has the bound that
             it reached, and so has one that kept to its limit by itself.
         curves: For some metrics, (step, value) as the run went on.
+        steps: How many it spent, its short runs included. None for a target without steps.
         started: When the run began, in seconds since 1970.
         node: The Ray node that ran it.
         log: With `files`, which it wrote, only on its way to the ledger. They are read back apart.
@@ -66,6 +78,7 @@ class Outcome:
     cost: float | None = None
     metrics: dict[str, float] = field(default_factory=dict)
     curves: dict[str, Curve] = field(default_factory=dict)
+    steps: float | None = None
     error: str | None = None
     seconds: float = 0.0
     started: float = 0.0

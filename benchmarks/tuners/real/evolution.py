@@ -22,10 +22,18 @@ PARAMETERS = {
 }
 
 
-def cost(params, instance, seed):
+def cost(params, instance, seed, report=None):
+    """`report` gets the distance and the evaluations after each generation."""
     problem = ioh.get_problem(FUNCTIONS[instance % len(FUNCTIONS)], instance, DIMENSION)
+
+    def evaluate(columns):
+        values, state = problem(columns.T.tolist()), problem.state
+        if report:
+            report(max(state.current_best.y - problem.optimum.y, SOLVED), state.evaluations)
+        return values
+
     found = differential_evolution(
-        lambda columns: problem(columns.T.tolist()),
+        evaluate,
         [(-5, 5)] * DIMENSION,
         strategy=params["base"] + params["crossover"],
         maxiter=EVALUATIONS // (DIMENSION * params["popsize"]) - 1,

@@ -49,14 +49,19 @@ def tasks():
     ]
 
 
-def cost(params, instance, seed):
+def cost(params, instance, seed, report=None):
+    """`report` gets the loss after each round."""
     features, labels = tasks()[instance % len(tasks())]
     train, test = np.split(np.random.default_rng(instance).permutation(len(labels)), [200])
     options = {name: {"on": True, "off": False}.get(v, v) for name, v in params.items()}
     options |= {"objective": "binary", "num_threads": 1, "verbose": -1, "seed": seed}
     options |= {"force_col_wise": True, "deterministic": True, "feature_pre_filter": False}
+    data, watched = lightgbm.Dataset(features[train], labels[train]), {}
+    if report:
+        watched["valid_sets"] = [data.create_valid(features[test], labels[test])]
+        watched["callbacks"] = [lambda state: report(state.evaluation_result_list[0][2])]
     try:
-        model = lightgbm.train(options, lightgbm.Dataset(features[train], labels[train]), ROUNDS)
+        model = lightgbm.train(options, data, ROUNDS, **watched)
     except lightgbm.basic.LightGBMError:
         return None
     return metrics.log_loss(labels[test], model.predict(features[test], num_threads=1))

@@ -49,7 +49,8 @@ PARAMETERS = MODULES | {
 }
 
 
-def cost(params, instance, seed):
+def cost(params, instance, seed, report=None):
+    """`report` gets the cost so far, and the evaluations, after each fifty of them."""
     modules = c_maes.parameters.Modules()
     for name in MODULES:
         kind, value = type(getattr(modules, name)), params[name]
@@ -68,9 +69,17 @@ def cost(params, instance, seed):
     )
 
     def within_budget(point):  # the solver finishes its last generation, however large
-        return problem(point) if problem.state.evaluations < EVALUATIONS else math.inf
+        if (made := problem.state.evaluations) >= EVALUATIONS:
+            return math.inf
+        if report and made and made % 50 == 0:
+            report(_cost_so_far(problem), made)
+        return problem(point)
 
     c_maes.ModularCMAES(c_maes.Parameters(settings)).run(within_budget)
+    return _cost_so_far(problem)
+
+
+def _cost_so_far(problem):
     distance = problem.state.current_best_internal.y
     return min(math.log10(max(distance, 1e-8)) + 9, WORST) if math.isfinite(distance) else WORST
 

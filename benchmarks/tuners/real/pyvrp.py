@@ -6,6 +6,7 @@ is more work in an iteration.
 
 import warnings
 from functools import cache
+from itertools import count
 
 import numpy as np
 import pyvrp
@@ -55,8 +56,11 @@ def routing(number):
     return model.data()
 
 
-def cost(params, instance, seed):
-    """A solution that is not feasible counts as a trip to each client alone."""
+def cost(params, instance, seed, report=None):
+    """A solution that is not feasible counts as a trip to each client alone.
+
+    `report` gets the best distance after each iteration.
+    """
     values = {name: {"on": True, "off": False}.get(v, v) for name, v in params.items()}
 
     def given(names):
@@ -76,10 +80,17 @@ def cost(params, instance, seed):
         perturbation=search.PerturbationParams(**given("min_perturbations max_perturbations")),
         operators=[search.Relocate1, *(getattr(search, op) for op in OPERATORS if values[op])],
     )
-    data = routing(instance)
+    data, iterations, has_ended = routing(instance), count(), MaxIterations(ITERATIONS)
+    worst = 2 * int(data.distance_matrix(0)[0].sum())
+
+    def stop(best):
+        if report:
+            report(min(best, worst), next(iterations))
+        return has_ended(best)
+
     with warnings.catch_warnings(action="ignore"):  # about penalties that reach their bound
-        found = pyvrp.solve(data, MaxIterations(ITERATIONS), seed, False, params=settings)
-    return found.cost() if found.is_feasible() else 2 * int(data.distance_matrix(0)[0].sum())
+        found = pyvrp.solve(data, stop, seed, False, params=settings)
+    return found.cost() if found.is_feasible() else worst
 
 
 SCENARIO = Scenario(PARAMETERS, cost, train=range(1, 61), test=(200, 1))

@@ -188,11 +188,13 @@ def _design(data: StudyData) -> Iterator[ReportSection]:
 
 
 def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
-    tuning = board.table.as_asked_for(board.table.in_stages(EVIDENCE))
-    if len(tuning):
+    tuning = board.table.as_asked_for(board.scored_runs())
+    if board.table.in_stages(EVIDENCE).any():
         is_best = (tuning["config"] == data.ranking[0]).astype(float)
         figure = figures.progress(board.scores_by_run(), is_best, tuning["stage"].tolist())
         caption = "Every tuning run, in order; lower is better. The worst 2% lie above the frame."
+        if data.savings and data.savings.pruned:
+            caption += " Configurations with a stopped run are left out."
         parts: list[str | Table | Picture] = [Picture("progress", figure, caption)]
         if search := data.stages.get("search"):
             parts.append(

@@ -8,6 +8,8 @@ from support import ROOT
 
 import shoptune
 from shoptune.pipelines.storage.schema import VERSION
+from shoptune.pipelines.workflows.checked_study import check_study
+from shoptune.pipelines.workflows.tune_options import TuneOptions
 
 STUDY = {
     "name": "kept",
@@ -43,6 +45,13 @@ def test_a_stored_ledger_opens_whole(ray, store, tmp_path, version):
     assert resumed.frame().cost.tolist() == rows.cost.tolist()
     assert resumed.frame().mlflow_run_id.notna().all()
     assert shoptune.rerun(folder, progress=False).identical
+
+
+@pytest.mark.parametrize("version", [3, 5])
+def test_a_study_from_before_stopping_goes_on_without_it(tmp_path, version):
+    folder, here = restored(tmp_path, version), {"workers": 0, "tracking_uri": "none"}
+    shoptune.tune(STUDY, out=folder, progress=False, **here)
+    assert check_study(STUDY, TuneOptions(out=folder)).study.file.search.stop_early is False
 
 
 def test_a_stored_search_goes_on_from_its_checkpoint(tmp_path):

@@ -21,6 +21,7 @@ from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.calling import Signature
 from shoptune.pipelines.targets.fingerprint import Fingerprints
 from shoptune.pipelines.targets.optuna_trial import OptunaTrial
+from shoptune.pipelines.targets.reporter import Reporter
 from shoptune.pipelines.targets.trace import Trace
 
 X = {"x": FloatDistribution(0, 1)}
@@ -173,7 +174,7 @@ def test_an_objective_and_a_space_that_disagree_fail_the_run(params, message):
     """No value is made up."""
     complete = {"kind": "a", "rate": 0.1} if "n" in params else {}
     with pytest.raises(ValueError, match=message):
-        objective(OptunaTrial(complete | params, 1, Trace()))
+        objective(OptunaTrial(complete | params, 1, Reporter(Trace(), may_interrupt=False)))
 
 
 def renamed(wrapper, function):

@@ -1,6 +1,6 @@
 """Which runs of a history the tuning learns from, as a table of costs."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -10,7 +10,8 @@ from shoptune.tuning.core.trial import Run, Trial
 from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.search.model.progress import Progress
 
 
 @dataclass(frozen=True)
@@ -19,17 +20,26 @@ class Goal:
 
     Attributes:
         cost: Gives a run's cost, signed so that lower is better, and infinite for a failure.
+        progress: What the target shows of a run before its end, if runs may be stopped.
     """
 
     cost: Callable[[Outcome], float]
     aggregation: Aggregation = field(default_factory=Aggregation)
+    progress: Progress | None = None
 
 
 class Evidence:
-    """Enters a history's trials and runs into a cost table."""
+    """Enters a history's trials and runs into a cost table.
+
+    Attributes:
+        progress: That of the goal, once the length of a full run is known.
+        runs_saved: For each step, the full runs that its runs' steps fall short of their number.
+    """
 
     def __init__(self, history: History, goal: Goal) -> None:
         self.table = CostTable(goal.aggregation)
+        self.progress = goal.progress if goal.progress and goal.progress.length else None
+        self.runs_saved: dict[int, float] = defaultdict(float)
         self._goal = goal
         self._pooled = _pooled_blocks(history)
 
@@ -37,7 +47,15 @@ class Evidence:
         self.table.expect(self._key(trial))
 
     def learn(self, run: Run) -> None:
-        self.table.learn(self._key(run.trial), self._goal.cost(run.outcome), run.outcome.status)
+        key, outcome = self._key(run.trial), run.outcome
+        self.table.learn(key, self._goal.cost(outcome), outcome.status)
+        if self._goal.progress and outcome.steps is not None:
+            if not self.progress and outcome.status is Status.OK and outcome.steps:
+                self.progress = self._goal.progress._replace(length=outcome.steps)
+            if self.progress and self.progress.length:
+                self.runs_saved[run.trial.step] += 1 - outcome.steps / self.progress.length
+                if (early := self.progress.early_values(outcome)) is not None:
+                    self.table.early_values[key] = early
 
     def _key(self, trial: Trial) -> RunKey:
         return trial.config, self._pooled.get(trial.id, trial.block)

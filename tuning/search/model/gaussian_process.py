@@ -44,6 +44,8 @@ class GaussianProcess:
         self.spread = float(data.values.std() or 1)
         self._seen = Inputs.of(encoder, encoder.points(data.configs))
         data = data._replace(values=(data.values - data.values.mean()) / self.spread)
+        if data.errors is not None:
+            data = data._replace(errors=data.errors / self.spread)
 
         prior, given = prior_hyperparameters(encoder), np.array(log_hyperparameters or ())
         usable = len(given) == len(prior)  # an earlier release stored those of another kernel

@@ -131,9 +131,12 @@ class Kernel:
         of_rows, correlations = (
             each.take(data.config_of, axis=0).take(data.config_of, axis=1) for each in of_configs
         )
-        of_rows += self.variances[BY_INSTANCE] * data.shared_instances * correlations
+        smooth_variance = self.variances[BY_INSTANCE] * data.shared_instances + data.shared_errors
+        of_rows += smooth_variance * correlations
         of_rows[data.group_of[:, None] == data.group_of] += self.variances[GROUP] + data.shift
-        of_rows[np.diag_indices_from(of_rows)] += self.variances[NOISE] / data.runs
+        of_rows[np.diag_indices_from(of_rows)] += (
+            self.variances[NOISE] / data.runs + data.own_errors
+        )
         return cholesky(of_rows)
 
 

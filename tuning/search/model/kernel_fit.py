@@ -108,11 +108,14 @@ class SmoothPosterior:
         scaled = self._features * np.exp(logarithms[NOISE + 1 :] / 2)[self._owners]
         smooth, slope = matern(scaled, scaled)
         smooth_variance = variances[SMOOTH] + variances[BY_INSTANCE] * data.shared_instances
+        smooth_variance += data.shared_errors
         covariance = smooth_variance * smooth
         covariance += self._additive
         covariance[self._same_config] += variances[OWN]
         covariance[self._same_group] += variances[GROUP] + data.shift
-        covariance[np.diag_indices_from(covariance)] += variances[NOISE] / data.runs
+        covariance[np.diag_indices_from(covariance)] += (
+            variances[NOISE] / data.runs + data.own_errors
+        )
 
         root = cholesky(covariance)
         by_entry = inverse(root)

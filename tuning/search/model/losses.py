@@ -26,6 +26,7 @@ class Losses(NamedTuple):
         weight: How much the run's excess counts. Under `mean` that is its instance's size.
         measured: False for a failure whose penalty is not a cost like any other.
         instance_count: How many instances the mean is over, whether or not they have run.
+        error: The standard deviation of an excess that is an estimate, and otherwise 0.
     """
 
     configs: list[Config]
@@ -36,9 +37,25 @@ class Losses(NamedTuple):
     weight: Floats
     measured: Mask
     instance_count: int
+    error: Floats
 
 
 def losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) -> Losses:
+    found = _losses(known, aggregation, encoder)
+    if not known.estimated:
+        return found
+    raised = {
+        block: {
+            config: known.estimated.get((config, block), cost) for config, cost in costs.items()
+        }
+        for block, costs in known.by_block.items()
+    }
+    upper = _losses(known._replace(by_block=raised), aggregation, encoder)
+    is_estimate = [(c, block) in known.estimated for block, costs in raised.items() for c in costs]
+    return found._replace(error=np.where(is_estimate, abs(upper.excess - found.excess), 0))
+
+
+def _losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) -> Losses:
     runs = [(block, *run) for block, costs in known.by_block.items() for run in costs.items()]
     configs = [config for _, config, _ in runs]
     block_of = numbered(block for block, _, _ in runs)
@@ -70,7 +87,10 @@ def losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) -> 
         excess = np.where(measured, compressed - _least(compressed, block_of), exact)
     exact = exact.clip(max=LARGEST_LOSS)
     excess = np.where(measured, excess.clip(max=LARGEST_LOSS), excess)
-    return Losses(configs, block_of, instances, exact, excess, weight, measured, instance_count)
+    error = np.zeros(len(costs))
+    return Losses(
+        configs, block_of, instances, exact, excess, weight, measured, instance_count, error
+    )
 
 
 def _least(values: Floats, block_of: Ints) -> Floats:

@@ -20,6 +20,8 @@ CLIP_QUANTILE, LEAST_CEILING = 0.95, 10.0
 ARBITRARY = 10.0
 # The warp is nearly straight up to this many times the median excess.
 STRAIGHT = 5.0
+# The share of an estimate's variance that similar configurations have in common.
+SHARED_ERROR = 0.8
 
 
 class Observations(NamedTuple):
@@ -30,6 +32,7 @@ class Observations(NamedTuple):
         runs: How many blocks that mean is over, each by its weight.
         shift: The variance of a shift that each group's values have had, as a multiple of theirs.
         shared_instances: For each two rows, how far their instances' deviations go together.
+        errors: The standard deviation of each value that rests on estimates, if any does.
     """
 
     configs: list[Config]
@@ -39,6 +42,23 @@ class Observations(NamedTuple):
     runs: Floats
     shift: float = 0.0
     shared_instances: Floats | float = 0.0
+    errors: Floats | None = None
+
+    @property
+    def shared_errors(self) -> Floats | float:
+        """For each two rows, the covariance of their estimates' errors if they are quite alike.
+
+        Early values mislead in the same way for similar configurations, so many such estimates
+        say little more than one.
+        """
+        if self.errors is None:
+            return 0.0
+        return SHARED_ERROR * np.minimum.outer(self.errors, self.errors) ** 2
+
+    @property
+    def own_errors(self) -> Floats | float:
+        """The rest of each row's variance."""
+        return 0.0 if self.errors is None else (1 - SHARED_ERROR) * self.errors**2
 
 
 class Warp(NamedTuple):
@@ -67,6 +87,9 @@ def observe_costs(losses: Losses, warp: Warp) -> Observations:
     crashing region, and the best often lies there.
     """
     data = grouped(losses, warp(losses.excess), losses.weight, losses.measured)
+    if losses.error.any():
+        errors = losses.error / (warp.scale + losses.excess.clip(max=warp.ceiling))
+        data = data._replace(errors=grouped(losses, errors, losses.weight, losses.measured).values)
     return data._replace(shift=ARBITRARY)
 
 

@@ -5,6 +5,7 @@ from itertools import islice
 
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import BlockCosts, Costs, CostTable
+from shoptune.tuning.search.model.curve_model import CurveModel
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.surrogate import Hyperparameters, Surrogate
 from shoptune.tuning.search.model.threads import one_thread
@@ -32,9 +33,17 @@ def fit_surrogate(
 
 
 def training_window(cost_table: CostTable) -> Costs:
-    by_block = cost_table.by_block
+    """A stopped run is in it with the cost that it would probably have had."""
+    by_block, estimated = cost_table.by_block, {}
+    if cost_table.pruned:
+        by_block = {block: dict(costs) for block, costs in by_block.items()}
+        for (config, block), estimate in CurveModel(cost_table).estimates().items():
+            costs = by_block.setdefault(cost_table.block_for(block), {})
+            if config not in costs:
+                costs[config] = estimate.cost
+                estimated[config, cost_table.block_for(block)] = estimate.upper
     early, late = _filling(by_block, by_block, EARLY), _filling(by_block, reversed(by_block), LATE)
-    return Costs(early | dict(reversed(late.items())), cost_table.capped)
+    return Costs(early | dict(reversed(late.items())), cost_table.capped, estimated=estimated)
 
 
 def _filling(

@@ -27,7 +27,9 @@ class RaceContext:
     """A search at the moment when it is asked.
 
     Attributes:
-        allowance: How many runs it may make in all, as far as is known; `spent` it has asked for.
+        runs_allowed: How many runs it may make in all, as far as is known.
+        asked: How many it has asked for.
+        steps_allowed: Its budget in steps, as so many full runs, if it has one.
         free: How many more trials it should ask for now, if it is asynchronous.
     """
 
@@ -39,9 +41,33 @@ class RaceContext:
     proposer: Proposer
     blocks: Blocks
     seed: int
-    allowance: int
-    spent: int
+    runs_allowed: int
+    steps_allowed: float | None
+    asked: int
     free: int
+
+    @property
+    def allowance(self) -> int:
+        """How many runs it could make in all, were each of them a full one."""
+        if self.steps_allowed is None:
+            return self.runs_allowed
+        return min(self.runs_allowed, int(self.steps_allowed))
+
+    @property
+    def spent(self) -> int:
+        """How much of the allowance is gone. A run counts as a full one until it has been read."""
+        left = self.runs_allowed - self.asked
+        if self.steps_allowed is not None:
+            left = min(
+                left, math.floor(self.steps_allowed + self.view.runs_saved - self.asked + 1e-9)
+            )
+        return self.allowance - left
+
+    @property
+    def needs_head_start(self) -> bool:
+        """Whether challengers are judged by the incumbents' runs on their own block."""
+        stops_runs = self.view.progress is not None and len(self.blocks.instances) > 1
+        return self.settings.capping or stops_runs
 
     @property
     def table(self) -> CostTable:
@@ -81,9 +107,11 @@ class RaceContext:
     def propose(self, count: int, surrogate: Surrogate | None) -> list[Config]:
         """Return up to so many new configurations, for the next batch."""
         state, table = self.state, self.table
-        pending = [config for config in table.entered if config not in table.costs]
+        ended = table.costs.keys() | {config for config, _ in table.pruned}
+        pending = [config for config in table.entered if config not in ended]
         left = max(self.allowance - self.spent, 0)
-        progress = 1 - left / max(table.size + left, 1)
+        made = table.size + self.spent - self.asked
+        progress = 1 - left / max(made + left, 1)
         is_sequential = self.schedule.is_sequential
         wanted = Wanted(count, table.entered, pending, state.rounds, progress, is_sequential)
         proposed, state.sampler = self.proposer.propose(surrogate, wanted, state.sampler)

@@ -14,6 +14,7 @@ from shoptune.tuning.search.explain.simplification import simplest_first, simpli
 from shoptune.tuning.search.model.surrogate import Hyperparameters
 from shoptune.tuning.search.race.context import RaceContext
 from shoptune.tuning.search.race.state import Phase, RaceState
+from shoptune.tuning.search.race.stopping import with_rules
 from shoptune.tuning.space.space import Config
 
 
@@ -36,12 +37,12 @@ def choose_finalists(race: RaceContext) -> Reply[RaceState]:
     if wait := race.view.before_ranking((), race.free):
         return wait
     most, surrogate = race.settings.finalists, race.surrogate(refit=True)
-    best = race.ranked(surrogate)[:most]
+    best = race.table.without_pruned(race.ranked(surrogate))[:most]
     count = next((count for count in range(most, 1, -1) if _block_count(race, count)), 1)
     entrants = best[:1]
     if count > 1:
         simple = [simplified(surrogate, config) for config in best[: count - 1]]
-        entrants = list(dict.fromkeys([simple[0], best[0], *simple, *best]))[:count]
+        entrants = race.table.without_pruned([simple[0], best[0], *simple, *best])[:count]
     race.state.ranking = list(dict.fromkeys([*entrants, *best]))[:most]
     race.state.alive = len(entrants)
     return race.go_to(Phase.START_FINAL_ROUND)
@@ -80,6 +81,7 @@ def spend_rest(race: RaceContext) -> Reply[RaceState]:
     blocks = list(map(race.table.block_for, race.blocks.take(instances)))
     challengers = race.propose(places, race.surrogate(refit=False))
     requests = race.requests((config, block) for block in blocks for config in challengers)
+    requests = with_rules(race, requests, challengers)
     return race.start(requests, then=Phase.SPEND_REST if requests else Phase.FINISH)
 
 
@@ -90,7 +92,7 @@ def finish(race: RaceContext) -> Reply[RaceState]:
     if wait := race.view.before_end():
         return wait
     ranking = _reordered(race) if state.alive > 1 else state.ranking
-    measured = [config for config in dict.fromkeys(ranking) if config in table.costs]
+    measured = [config for config in table.without_pruned(ranking) if config in table.costs]
     ranking = sorted(measured, key=table.rejected.__contains__)[: race.settings.finalists]
     is_exact = race.blocks.deterministic or table.repeats.all_identical
     if is_exact and not race.settings.joint_costs:

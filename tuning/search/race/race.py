@@ -40,6 +40,7 @@ class Race:
 
     Args:
         runs: How many it may make. A budget in time is a function that estimates them.
+        steps: Its budget in steps, as so many full runs, if it has one.
         step: Its number in the study. It learns from the tuning runs of earlier steps too.
         starts: Configurations that the first round must have.
     """
@@ -53,12 +54,13 @@ class Race:
         goal: Goal,
         *,
         runs: int | Callable[[History, Room], int],
+        steps: float | None = None,
         seed: int,
         step: int = 0,
         settings: SearchSettings,
         starts: Sequence[Config] = (),
     ) -> None:
-        self._blocks, self._goal, self._runs = blocks, goal, runs
+        self._blocks, self._goal, self._runs, self._steps = blocks, goal, runs, steps
         self._seed, self._step, self._settings, self._starts = seed, step, settings, starts
         self._encoder = UnitCubeEncoder(space)
         self._proposer = _proposer(self._encoder, settings, seed)
@@ -69,6 +71,7 @@ class Race:
             return self._begin(history)
         view = self._view_of(history, state)
         allowance = self._runs(history, room) if callable(self._runs) else self._runs
+        most_unread = int(self._settings.unread_share * min(allowance, self._steps or allowance))
         race = RaceContext(
             history=history,
             state=state,
@@ -78,9 +81,10 @@ class Race:
             proposer=self._proposer,
             blocks=self._blocks,
             seed=self._seed,
-            allowance=allowance,
-            spent=len(history.trials_of(self._step)),
-            free=min(room.free, int(self._settings.unread_share * allowance) - view.unread),
+            runs_allowed=allowance,
+            steps_allowed=self._steps,
+            asked=len(history.trials_of(self._step)),
+            free=min(room.free, most_unread - view.unread),
         )
         with one_thread():
             return PHASES[state.phase](race)

@@ -12,19 +12,24 @@ import numpy as np
 
 from shoptune.tuning.core.strategy import Ask, Reply
 from shoptune.tuning.core.trial import Request
+from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import RunKey
 from shoptune.tuning.search.model.surrogate import Surrogate
 from shoptune.tuning.search.race import seed_check
-from shoptune.tuning.search.race.capping import Capping
+from shoptune.tuning.search.race.capping import bounds_on
 from shoptune.tuning.search.race.context import Bounds, RaceContext
 from shoptune.tuning.search.race.final_race import kept_for_final
+from shoptune.tuning.search.race.head_start import HeadStart
 from shoptune.tuning.search.race.schedule import with_incumbents
 from shoptune.tuning.search.race.state import Phase, RaceState, Round
+from shoptune.tuning.search.race.stopping import promotions, with_rules
 from shoptune.tuning.search.race.views import InOrder
 from shoptune.tuning.space.space import Config
 
 # After so many runs, the surrogate's hyperparameters are improved only for every second batch.
 RUNS_WITH_REFIT = 120
+# Where challengers are stopped, a round has as many more as their steps pay for, up to this factor.
+MOST_GROWTH = 3
 
 
 def plan_round(race: RaceContext) -> Reply[RaceState]:
@@ -36,7 +41,7 @@ def plan_round(race: RaceContext) -> Reply[RaceState]:
     runs_left = race.allowance - kept_for_final(race) - race.spent
     last, places = state.round, runs_left // schedule.blocks
     may_go_on = last.blocks and not settings.joint_costs
-    if places < (1 if may_go_on else 2) and (race.spent or race.table.costs):
+    if places < (1 if may_go_on else 2) and (race.asked or race.table.costs):
         return race.go_to(Phase.SETTLE_SEEDS)
 
     is_revised = seed_check.revise(race)
@@ -45,36 +50,46 @@ def plan_round(race: RaceContext) -> Reply[RaceState]:
     if may_go_on and (not is_full or places <= 2 * schedule.incumbents):
         places = max(runs_left // len(last.blocks), 1)
         incumbents = last.incumbents or (
-            _incumbents(race, surrogate, 1) if settings.capping else []
+            _incumbents(race, surrogate, 1) if race.needs_head_start else []
         )
         challengers = race.propose(min(_width(race), places), surrogate)
         state.round = Round(incumbents, challengers, last.blocks, earlier=last.entered)
     else:
         state.round = _new_round(race, surrogate, places, checks_leader=not is_revised)
-    if not (settings.capping and state.round.incumbents):
-        return _start(race, [], {})
+    if surrogate and race.table.pruned:
+        state.round.promoted = [*race.ranked(surrogate)[:1], *state.round.incumbents]
+    if not (race.needs_head_start and state.round.incumbents):
+        return _start(race, [], [], {})
     if not settings.asynchronous:
         return race.go_to(Phase.TIME_INCUMBENTS)
-    bounds = Capping(race).on_earlier_blocks(state.round)
-    return _start(race, race.requests(_incumbents_runs(state.round)) if bounds else [], bounds)
+    head_start = HeadStart(race)
+    blocks = head_start.earlier_blocks(state.round)
+    first = race.requests(_incumbents_runs(state.round)) if blocks else []
+    return _start(race, first, blocks, _bounds(race, blocks, head_start))
 
 
 def time_incumbents(race: RaceContext) -> Reply[RaceState]:
-    """Under capping the incumbents go first, as their costs bound those of the challengers."""
+    """Let the incumbents go first, as the challengers are capped or stopped by their runs."""
     runs = _incumbents_runs(race.state.round)
     # Without fresh seeds, an earlier round may have begun the very runs that this one needs.
     if any(map(race.table.is_underway, runs)) and (wait := race.view.before_end()):
         return wait
     requests = race.requests(runs)
     race.state.round.requested = len(requests)
-    return race.start(requests, then=Phase.START_CHALLENGERS)
+    return race.start(with_rules(race, requests, ()), then=Phase.START_CHALLENGERS)
 
 
 def start_challengers(race: RaceContext) -> Reply[RaceState]:
     assert isinstance(race.view, InOrder)
-    if wait := race.view.before_capping():
+    if wait := race.view.before_challengers():
         return wait
-    return _start(race, [], Capping(race).on_own_blocks(race.state.round))
+    head_start = HeadStart(race)
+    blocks = head_start.own_blocks(race.state.round)
+    return _start(race, [], blocks, _bounds(race, blocks, head_start))
+
+
+def _bounds(race: RaceContext, blocks: list[Block], head_start: HeadStart) -> Bounds:
+    return bounds_on(blocks, race, head_start) if race.settings.capping else {}
 
 
 def _is_full(race: RaceContext) -> bool:
@@ -84,15 +99,17 @@ def _is_full(race: RaceContext) -> bool:
     double. The first is the exception, since only the second shows whether there is noise.
     """
     last, wanted = race.state.round, race.schedule.challengers
+    if race.asked > race.spent:
+        wanted = int(wanted * min(race.asked / max(race.spent, 1), MOST_GROWTH))
     if race.schedule.is_sequential:
-        wanted = max(wanted, race.spent // 2) if race.state.rounds > 1 else 0
+        wanted = max(wanted, race.asked // 2) if race.state.rounds > 1 else 0
     return last.entered >= wanted or not last.challengers
 
 
 def _refitted(race: RaceContext) -> Surrogate | None:
     if not race.table.costs:
         return None
-    surrogate = race.surrogate(refit=race.spent < RUNS_WITH_REFIT or race.state.rounds % 2 == 0)
+    surrogate = race.surrogate(refit=race.asked < RUNS_WITH_REFIT or race.state.rounds % 2 == 0)
     race.state.hyperparameters = surrogate.hyperparameters
     return surrogate
 
@@ -142,12 +159,17 @@ def _incumbents_runs(current: Round) -> list[RunKey]:
     return [(config, block) for block in current.blocks for config in current.incumbents]
 
 
-def _start(race: RaceContext, first: list[Request], bounds: Bounds) -> Ask[RaceState]:
-    """Start the rest of a round. With bounds, that is its challengers, on the bounds' blocks."""
+def _start(
+    race: RaceContext, first: list[Request], blocks: list[Block], bounds: Bounds
+) -> Ask[RaceState]:
+    """Start the rest of a round. After a head start, that is its challengers, on some blocks."""
     state, current = race.state, race.state.round
-    entrants = current.challengers if bounds else current.incumbents + current.challengers
-    runs = [(config, block) for block in bounds or current.blocks for config in entrants]
+    entrants = current.challengers if blocks else current.incumbents + current.challengers
+    runs = [(config, block) for block in blocks or current.blocks for config in entrants]
     requests = first + race.requests(runs + current.repeats, bounds)
     has_news = current.challengers and current.requested + len(requests) > len(current.repeats)
     state.idle_rounds = 0 if has_news else state.idle_rounds + 1
+    spare = race.allowance - kept_for_final(race) - race.spent - len(requests)
+    requests += promotions(race, current.promoted)[: max(spare, 0)]
+    requests = with_rules(race, requests, set(current.challengers) - set(state.starts))
     return race.start(requests, then=Phase.SETTLE_SEEDS if race.is_exhausted else Phase.PLAN_ROUND)

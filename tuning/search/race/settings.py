@@ -33,6 +33,9 @@ class SearchSettings:
         widest: An asynchronous round grows to so many challengers, if that many workers are free.
         unread_share: It waits once this share of the budget is spent on runs that it has not read.
         capping_slack: A challenger is cut short at this many times the incumbents' median cost.
+        stopping_margin: How far behind a run must be to be stopped; see `CurveModel.limits`.
+        audited_share: So many of the challengers' runs are never stopped.
+        most_lost_share: Short runs are given up once they have lost this share of the budget.
         idle_rounds: So many rounds in a row without a new run show that the space is exhausted.
     """
 
@@ -54,5 +57,8 @@ class SearchSettings:
     widest: int = 96
     unread_share: float = 0.25
     capping_slack: float = 2.0
+    stopping_margin: float = 0.3
+    audited_share: float = 0.05
+    most_lost_share: float = 0.1
     idle_rounds: int = 3
     default_sampler: SamplerSettings = field(default_factory=SamplerSettings)

@@ -47,6 +47,7 @@ class Round:
         earlier: How many challengers the round has had in its earlier batches.
         repeats: Runs that only check whether the seed has an effect.
         requested: How many trials it has had so far.
+        promoted: Those whose stopped runs are made again in full.
     """
 
     incumbents: list[Config] = field(default_factory=list)
@@ -55,6 +56,7 @@ class Round:
     repeats: list[tuple[Config, Block]] = field(default_factory=list)
     requested: int = 0
     earlier: int = 0
+    promoted: list[Config] = field(default_factory=list)
 
     @property
     def entered(self) -> int:

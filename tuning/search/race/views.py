@@ -3,10 +3,10 @@
 A view is an index that follows from the history and the search's state, so it is never stored.
 """
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
 
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.stages import EVIDENCE
@@ -15,52 +15,68 @@ from shoptune.tuning.core.trial import Run, Trial
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.model.evidence import Evidence, Goal, evidence_before
+from shoptune.tuning.search.model.progress import Progress
 from shoptune.tuning.search.race.lateness import Lateness
 from shoptune.tuning.search.race.state import Reading, Span
 
 
-class View(Protocol):
+class View(ABC):
     """Decides when a run's cost enters the table.
 
     The methods `before_...` return a `Wait` if it is too early, and then change nothing.
     """
 
-    @property
-    def table(self) -> CostTable: ...
-
-    @property
-    def unread(self) -> int:
-        """How many trials the table has no cost for."""
-
-    def update(self, reading: Reading) -> None:
-        """Catch up with the history, and with the search's state."""
-
-    def note_batch(self, size: int) -> None:
-        """Hear that so many trials are being asked for."""
-
-    def before_round(self, overlap: int, free: int) -> Wait | None:
-        """`overlap` limits the rounds under way, and `free` is how many trials are wanted."""
-
-    def before_ranking(self, blocks: Sequence[Block], free: int) -> Wait | None:
-        """Let those who were last started on these blocks be compared."""
-
-    def before_end(self) -> Wait | None:
-        """Let every run be read."""
-
-
-class InOrder:
-    """Reads whole batches, the oldest first. So no result depends on workers or timing."""
-
-    def __init__(self, history: History, step: int, goal: Goal) -> None:
-        self._history, self._step, self._goal = history, step, goal
-        self._reading = Reading()
-        self._evidence = evidence_before(step, history, goal)
-        self._expected = 0
-        self._learnt: list[Span] = []
+    def __init__(self, history: History, step: int, evidence: Evidence) -> None:
+        self._history, self._step, self._evidence = history, step, evidence
 
     @property
     def table(self) -> CostTable:
         return self._evidence.table
+
+    @property
+    def progress(self) -> Progress | None:
+        """What the target shows of a run before its end, if runs may be stopped."""
+        return self._evidence.progress
+
+    @property
+    def runs_saved(self) -> float:
+        """How many full runs the search has saved by stopping, in the runs that it has read."""
+        return self._evidence.runs_saved[self._step]
+
+    @property
+    @abstractmethod
+    def unread(self) -> int:
+        """How many trials the table has no cost for."""
+
+    @abstractmethod
+    def update(self, reading: Reading) -> None:
+        """Catch up with the history, and with the search's state."""
+
+    @abstractmethod
+    def note_batch(self, size: int) -> None:
+        """Hear that so many trials are being asked for."""
+
+    @abstractmethod
+    def before_round(self, overlap: int, free: int) -> Wait | None:
+        """`overlap` limits the rounds under way, and `free` is how many trials are wanted."""
+
+    @abstractmethod
+    def before_ranking(self, blocks: Sequence[Block], free: int) -> Wait | None:
+        """Let those who were last started on these blocks be compared."""
+
+    @abstractmethod
+    def before_end(self) -> Wait | None:
+        """Let every run be read."""
+
+
+class InOrder(View):
+    """Reads whole batches, the oldest first. So no result depends on workers or timing."""
+
+    def __init__(self, history: History, step: int, goal: Goal) -> None:
+        super().__init__(history, step, evidence_before(step, history, goal))
+        self._reading = Reading()
+        self._expected = 0
+        self._learnt: list[Span] = []
 
     @property
     def unread(self) -> int:
@@ -90,7 +106,7 @@ class InOrder:
     def before_end(self) -> Wait | None:
         return self._read(slice(None))
 
-    def before_capping(self) -> Wait | None:
+    def before_challengers(self) -> Wait | None:
         """Let the latest batch, that of a round's incumbents, be read ahead of the others."""
         return self._read(slice(-1, None))
 
@@ -118,7 +134,7 @@ class _Group:
     learnt: int = 0
 
 
-class Asynchronous:
+class Asynchronous(View):
     """Reads runs as they arrive, and waits only until the workers are about to run short.
 
     Where a run's duration says something about its cost, the first to end are no fair sample. Then
@@ -126,16 +142,12 @@ class Asynchronous:
     """
 
     def __init__(self, history: History, step: int, goal: Goal) -> None:
-        self._history, self._step, self._goal = history, step, goal
-        self._evidence = Evidence(history, goal)
+        super().__init__(history, step, Evidence(history, goal))
+        self._goal = goal
         self._lateness = Lateness()
         self._groups: dict[tuple[int, Block], _Group] = {}
         self._unread: Counter[Block] = Counter()
         self._trials_seen = self._runs_seen = 0
-
-    @property
-    def table(self) -> CostTable:
-        return self._evidence.table
 
     @property
     def unread(self) -> int:

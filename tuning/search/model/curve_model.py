@@ -1,0 +1,140 @@
+"""What a run's early values say of its cost, and how far they can be trusted.
+
+At each checkpoint the cost is regressed on the value there, both as logarithms and as deviations
+from their instance's means. The checkpoints are taken from the last to the first, and a stopped
+run enters the earlier ones with its estimate, as in Longstaff and Schwartz (2001).
+"""
+
+import math
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from shoptune.tuning.array_types import Floats, Mask
+from shoptune.tuning.evaluation.aggregation import numbered
+from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
+
+LATEST_RUNS = 1500
+# The correlations that are expected at the first checkpoint and at the last, and for how many runs
+# that expectation counts.
+PRIOR_CORRELATIONS, PRIOR_RUNS = (0.6, 0.9), 2
+# At a checkpoint with a lower correlation no run is stopped.
+LEAST_CORRELATION = 0.3
+# On the scale of the inverse sinh: what is only rounding, and what is beyond any cost's unit.
+NO_DIFFERENCE, LARGEST_ESTIMATE = 1e-12, 235
+
+
+class Estimate(NamedTuple):
+    """A stopped run's cost, and the cost that is one standard deviation worse."""
+
+    cost: float
+    upper: float
+
+
+class Line(NamedTuple):
+    """The regression at one checkpoint. `error` is the standard deviation of the cost around it."""
+
+    slope: float
+    error: float
+    correlation: float
+
+
+class CurveModel:
+    """Learns from the latest runs that have early values, but for those that failed."""
+
+    def __init__(self, table: CostTable) -> None:
+        latest = reversed(list(islice(reversed(table.early_values), LATEST_RUNS)))
+        known = {key: math.nan if key in table.pruned else table.cost_of(key) for key in latest}
+        self._keys = [key for key, cost in known.items() if cost != math.inf]
+        costs = np.array([known[key] for key in self._keys])
+        self._is_pruned = np.isnan(costs)
+        self._lines: list[Line | None] = []
+        if self._is_pruned.all():
+            return
+        early = np.array([table.early_values[key] for key in self._keys])
+        self._instances = numbered(block.instance for _, block in self._keys)
+        self._early_unit, self._cost_unit = _unit_of(early), _unit_of(costs)
+        self._early = np.arcsinh(early / self._early_unit)
+        self._costs = np.arcsinh(costs / self._cost_unit)
+        self._variances = np.zeros(len(costs))
+        priors = np.linspace(*PRIOR_CORRELATIONS, early.shape[1])
+        for column in reversed(range(early.shape[1])):
+            self._lines.insert(0, self._line(self._early[:, column], priors[column]))
+            self._estimate_stopped(self._early[:, column], self._lines[0])
+
+    def estimates(self) -> dict[RunKey, Estimate]:
+        """Return one for each stopped run on an instance that has a full one."""
+        if not self._lines:
+            return {}
+        rows = np.flatnonzero(self._is_pruned & np.isfinite(self._costs))
+        means, errors = self._costs[rows], np.sqrt(self._variances[rows])
+        pairs = self._cost_unit * np.sinh([means, means + errors]).T
+        keys = (self._keys[row] for row in rows)
+        return {key: Estimate(*pair) for key, pair in zip(keys, pairs.tolist(), strict=True)}
+
+    def limits(self, instance: str, margin: float) -> list[float | None]:
+        """Return for each checkpoint the signed value beyond which a run is hopeless, if any.
+
+        There the line expects a cost that is `margin / correlation²` of its errors worse than for
+        the values of the instance's best run. The list is empty if the instance has no full run.
+        """
+        is_there = np.array([block.instance == instance for _, block in self._keys], bool)
+        full = np.flatnonzero(is_there & ~self._is_pruned)
+        if not full.size:
+            return []
+        limits: list[float | None] = []
+        best = self._early[full[self._costs[full].argmin()]]
+        for line, value in zip(self._lines, best, strict=True):
+            limit = math.inf
+            if line and line.correlation >= LEAST_CORRELATION:
+                lag = margin / line.correlation**2 * line.error / line.slope
+                with np.errstate(over="ignore"):
+                    limit = float(self._early_unit * np.sinh(value + lag))
+            limits.append(limit if limit < math.inf else None)
+        return limits
+
+    def _line(self, early: Floats, prior: float) -> Line | None:
+        """Fit it to the runs that went beyond a checkpoint, unless they do not differ."""
+        known = np.isfinite(early) & ~np.isnan(self._costs)
+        across, along = ((each - self._means(each, known))[known] for each in (early, self._costs))
+        freedom = int(known.sum()) - len(np.unique(self._instances[known]))
+        early_sd, cost_sd = (math.sqrt(each @ each / (freedom or 1)) for each in (across, along))
+        if min(early_sd, cost_sd) < NO_DIFFERENCE:
+            return None
+        seen = float(across @ along) / freedom / early_sd / cost_sd
+        correlation = (freedom * seen + PRIOR_RUNS * prior) / (freedom + PRIOR_RUNS)
+        variance = cost_sd**2 * (1 - correlation**2) + self._variances[known].mean()
+        return Line(correlation * cost_sd / early_sd, math.sqrt(variance), correlation)
+
+    def _estimate_stopped(self, early: Floats, line: Line | None) -> None:
+        """Without a line or a finite value, a run is taken to end as the worst on its instance."""
+        costs, instances = self._costs, self._instances
+        known = np.isfinite(early) & ~np.isnan(costs)
+        stopped = ~np.isnan(early) & np.isnan(costs)
+        worst = np.full(instances.max() + 1, np.nan)
+        np.fmax.at(worst, instances, costs)
+        estimates = worst[instances]
+        if line:
+            deviations = np.where(np.isfinite(early), early, np.nan) - self._means(early, known)
+            on_line = self._means(costs, known) + line.slope * deviations
+            estimates = np.where(np.isnan(on_line), estimates, on_line)
+            self._variances[stopped] = line.error**2
+        costs[stopped] = estimates[stopped].clip(-LARGEST_ESTIMATE, LARGEST_ESTIMATE)
+
+    def _means(self, values: Floats, counted: Mask) -> Floats:
+        """Return for each run the mean of the counted ones on its instance, or else NaN."""
+        sums = np.bincount(self._instances, np.where(counted, values, 0))
+        counts = np.bincount(self._instances, counted)
+        means: Floats = np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0)
+        return means[self._instances]
+
+
+def _unit_of(values: Floats) -> float:
+    """In this unit the inverse sinh is a logarithm, unless the values reach or cross 0."""
+    finite = values[np.isfinite(values)]
+    if not finite.any():
+        return 1.0
+    sizes = abs(finite[finite != 0])
+    has_one_sign = (finite > 0).all() or (finite < 0).all()
+    return float(max(sizes.min() / 10 if has_one_sign else np.median(sizes), sizes.max() * 1e-100))
