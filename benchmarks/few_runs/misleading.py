@@ -25,7 +25,18 @@ def lag_of_the_best(x, cost):
     return 1 + 5 / (1 + np.exp(10 * (cost - least * 5 / 6)))
 
 
-LAGS = {"reversed": reversed_lag, "unrelated": unrelated_lag, "late best": lag_of_the_best}
+def lag_of_weights(x, cost):
+    """The fidelity of Kandasamy et al. (2017), made poor: each weight begins 1 lower."""
+    steepness, centres = map(np.array, functions.HARTMANN[len(x)])
+    return np.exp(-(steepness * (x - centres / 10_000) ** 2).sum(axis=1)).sum()
+
+
+LAGS = {
+    "lower weights": lag_of_weights,
+    "reversed": reversed_lag,
+    "unrelated": unrelated_lag,
+    "late best": lag_of_the_best,
+}
 NAMES = tuple(f"{function}, {lag}" for lag in LAGS for function in ("hartmann3", "hartmann6"))
 
 

@@ -33,11 +33,17 @@ class Estimate(NamedTuple):
 
 
 class Line(NamedTuple):
-    """The regression at one checkpoint. `error` is the standard deviation of the cost around it."""
+    """The regression at one checkpoint.
+
+    Attributes:
+        error: The standard deviation of the cost around it.
+        slope_error: The standard error of its slope.
+    """
 
     slope: float
     error: float
     correlation: float
+    slope_error: float
 
 
 class CurveModel:
@@ -102,10 +108,12 @@ class CurveModel:
         early_sd, cost_sd = (math.sqrt(each @ each / (freedom or 1)) for each in (across, along))
         if min(early_sd, cost_sd) < NO_DIFFERENCE:
             return None
+        cost_sd = math.sqrt(cost_sd**2 + self._variances[known].mean())
         seen = float(across @ along) / freedom / early_sd / cost_sd
         correlation = (freedom * seen + PRIOR_RUNS * prior) / (freedom + PRIOR_RUNS)
-        variance = cost_sd**2 * (1 - correlation**2) + self._variances[known].mean()
-        return Line(correlation * cost_sd / early_sd, math.sqrt(variance), correlation)
+        error = cost_sd * math.sqrt(1 - correlation**2)
+        slope_error = error / early_sd / math.sqrt(freedom)
+        return Line(correlation * cost_sd / early_sd, error, correlation, slope_error)
 
     def _estimate_stopped(self, early: Floats, line: Line | None) -> None:
         """Without a line or a finite value, a run is taken to end as the worst on its instance."""
@@ -119,7 +127,8 @@ class CurveModel:
             deviations = np.where(np.isfinite(early), early, np.nan) - self._means(early, known)
             on_line = self._means(costs, known) + line.slope * deviations
             estimates = np.where(np.isnan(on_line), estimates, on_line)
-            self._variances[stopped] = line.error**2
+            variances = line.error**2 + (line.slope_error * np.nan_to_num(deviations)) ** 2
+            self._variances[stopped] = variances[stopped]
         costs[stopped] = estimates[stopped].clip(-LARGEST_ESTIMATE, LARGEST_ESTIMATE)
 
     def _means(self, values: Floats, counted: Mask) -> Floats:
