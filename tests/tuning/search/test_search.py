@@ -62,6 +62,19 @@ def test_it_steers_clear_of_a_crashing_region():
     assert sum(config["x"] > 0.5 for config, _ in trials) < 0.4 * len(trials)
 
 
+def test_with_few_runs_it_leaves_a_crashing_region_into_which_the_trend_points():
+    def cost(config, _, rng):
+        bowl = (config["x"] - 0.3) ** 2 + (config["y"] - 0.6) ** 2 + 0.02 + 0.02 * rng.random()
+        return None if config["x"] < 0.4 else bowl
+
+    unit = {"type": "float", "range": [0, 1], "default": 0.9}
+    space = space_of(x=unit, y=unit)
+    options = {"runs": 30, "starts": [space.complete({})]}
+    found = [search_of(cost, space, Blocks([""], s, ""), seed=s, **options) for s in range(6)]
+    assert np.mean([trial.config["x"] < 0.4 for each in found for trial in each.trials]) < 0.4
+    assert np.median([each.ranking[0]["x"] for each in found]) < 0.45
+
+
 @pytest.mark.parametrize("runs", [4, 5, 9, 30])
 def test_a_tiny_budget_is_kept(runs):
     """There is still an answer."""

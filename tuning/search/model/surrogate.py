@@ -130,10 +130,15 @@ class Surrogate:
 
     def may_fail(self, config: Config) -> bool:
         """Whether a configuration has failed or timed out, or is predicted to."""
-        if config in self._ever_failed or self._risk is None:
-            return config in self._ever_failed
-        risks = self._risk.mean(Inputs.of(self.encoder, self.encoder.points([config])))
-        return bool(self._risk_penalty(risks).any())
+        return config in self._ever_failed or self.excess_risk(self.encoder.points([config]))[0] > 0
+
+    def excess_risk(self, points: Floats) -> Floats:
+        """Return by how much each point's predicted chance of failing exceeds the tolerated one."""
+        if self._risk is None:
+            return np.zeros(len(points))
+        return (
+            self._risk_penalty(self._risk.mean(Inputs.of(self.encoder, points))) / FAILURE_PENALTY
+        )
 
     def evidence(self) -> float:
         """Return the log Bayes factor for parameters mattering to the cost, or else to failures.

@@ -41,6 +41,7 @@ def by_expected_improvement(
         changes, errors = predict(masked)
         scores = log_expected_improvement(target - changes, optimism * errors)
         scores += _log_share_not_noise(errors**2, noise)
+        scores -= settings.risk_penalty * surrogate.excess_risk(masked)
         scores -= settings.change_penalty * np.count_nonzero(encoder.departures(masked), axis=1)
         outwards = np.nansum((_nearness_to_edges(encoder, masked) - best_edges).clip(min=0), axis=1)
         scores -= settings.edge_penalty * min(noise, 1) * outwards

@@ -15,6 +15,8 @@ class SamplerSettings:
             that improvement, if all is noise. There the surrogate knows least and hopes most.
         change_penalty: What each changed default takes off it.
             Without it, a winner would keep many changes that only had luck.
+        risk_penalty: What a chance of failing takes off it, beyond the tolerated one. A failed run
+            has no cost, so the surrogate's hope for a failing region would never shrink.
         improvement_generations: For so many generations it breeds so many `candidates`. The first
             has twice as many near the elites, and as many again from anywhere.
         rival_turns: Where rare losses matter, rivals get so many of Thompson sampling's.
@@ -39,6 +41,7 @@ class SamplerSettings:
     optimism: tuple[float, float] = (2.7, 0.6)
     edge_penalty: float = 3.0
     change_penalty: float = 0.3
+    risk_penalty: float = 5.0
     improvement_generations: int = 5
     candidates: int = 100
     rival_turns: int = 2
