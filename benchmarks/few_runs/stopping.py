@@ -27,9 +27,9 @@ FAMILIES = {
     "misleading": (misleading.NAMES, (20, 50)),
 }
 PRUNERS = {
-    "no pruner": optuna.pruners.NopPruner,
+    "none": optuna.pruners.NopPruner,
     "median": optuna.pruners.MedianPruner,
-    "75th percentile": partial(optuna.pruners.PercentilePruner, 75),
+    "percentile": partial(optuna.pruners.PercentilePruner, 75),
     "halving": optuna.pruners.SuccessiveHalvingPruner,
     "hyperband": optuna.pruners.HyperbandPruner,
 }

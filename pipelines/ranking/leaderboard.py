@@ -87,13 +87,18 @@ class Leaderboard:
             return []
         scores = self._log_scores()
         order = dict.fromkeys([*self._finalists, *sorted(scores, key=scores.__getitem__)])
-        stopped = np.unique(self.table.rows["config"][self.table.rows["pruned"]]).tolist()
+        stopped = sorted(self.stopped())
         order |= dict.fromkeys(stopped)
         scores = dict.fromkeys(stopped, max(scores.values(), default=0)) | scores
         return [
             Standing(config, rank, _score(scores[config]), self._role(config, rank))
             for rank, config in enumerate(filter(scores.__contains__, order), 1)
         ]
+
+    def stopped(self) -> set[int]:
+        """Return the configurations that have a stopped run, and so no score."""
+        rows = self.table.rows
+        return set(rows["config"][rows["pruned"]].tolist()) - self._log_scores().keys()
 
     def estimate_of_defaults(self) -> float | None:
         """Return their estimate, and not its upper bound, which would flatter a rival."""

@@ -1,4 +1,4 @@
-"""What the curves of a study's runs show of slips in its keys, where it is tuned for them."""
+"""What the curves of a study's runs show of slips in its keys."""
 
 from collections.abc import Collection, Iterator, Sequence
 
@@ -19,8 +19,9 @@ NEARLY_ALL = 0.8
 
 def curve_warnings(anytime: Anytime, objectives: Collection[str], runs: Sequence[Run]) -> list[str]:
     """Return warnings without a full stop."""
-    if not (used := anytime.metrics_used(objectives)):
+    if not anytime.steps:
         return []
+    used = anytime.metrics_used(objectives)
     good = [
         run
         for run in runs

@@ -39,7 +39,7 @@ def study_warnings(ledger: Ledger) -> list[str]:
 
 def _of_curves(ledger: Ledger) -> list[str]:
     stored, objectives = ledger.metadata.target, [each.name for each in ledger.objectives()]
-    if not {stored.get("cost"), *objectives}.intersection(CURVE_COSTS):
+    if "steps" not in stored and not {stored.get("cost"), *objectives}.intersection(CURVE_COSTS):
         return []  # and a built-in solver need not be imported
     return curve_warnings(parse_target(stored).anytime, objectives, ledger.history.runs)
 

@@ -41,18 +41,18 @@ def savings_lines(savings: Savings | None) -> list[str]:
     if savings is None:
         return []
     lines, runs = [], count(savings.runs, "tuning run")
-    if savings.pruned or savings.steps > savings.full_steps:
-        share = 1 - savings.steps / savings.full_steps
-        lines.append(
-            f"The search stopped {savings.pruned:,} of {runs} early. All together they took "
-            f"{savings.steps:,.10g} steps, {abs(share):.0%} "
-            f"{'fewer' if share >= 0 else 'more'} than as many full runs."
-        )
-    elif not savings.abandoned:
-        lines.append(f"None of {runs} was stopped early.")
+    stopped = f"{savings.pruned:,}" if savings.pruned else "none"
+    if savings.pruned or not savings.abandoned:
+        lines.append(f"The search stopped {stopped} of {runs} early.")
     if savings.abandoned:
         lines.append(
             f"The target itself pruned {savings.abandoned:,} of {runs}. Those have no cost, and "
             "weigh as failures do."
         )
-    return lines
+    if savings.steps != savings.full_steps:
+        share = 1 - savings.steps / savings.full_steps
+        lines.append(
+            f"Tuning took {savings.steps:,.10g} steps, {abs(share):.0%} "
+            f"{'fewer' if share >= 0 else 'more'} than so many full runs would have."
+        )
+    return [" ".join(lines)]

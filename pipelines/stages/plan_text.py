@@ -54,7 +54,7 @@ def _stopping_note(progress: Progress | None) -> list[str]:
     if not progress.short_runs:
         return ["The search stops runs whose curves are hopeless."]
     lengths = " and ".join(f"{steps:,.10g}" for steps in progress.checkpoints)
-    return [f"The search first tries a configuration with {lengths} steps, and drops poor ones."]
+    return [f"The search first makes short runs of length {lengths}, and drops the poor ones."]
 
 
 def _width_note(plan: Plan) -> list[str]:

@@ -24,7 +24,8 @@ def best_text(folder: Path, form: Format, top: int | None) -> str:
     with Ledger(folder) as ledger:
         board = Leaderboard(ledger)
         board.update()
-        if not (ranked := board.ranked()):
+        stopped = board.stopped()
+        if not (ranked := [each for each in board.ranked() if each.config not in stopped]):
             raise StudyError(f"{folder} has no best configuration yet; resume the study first")
         if (caveat := _caveat(ledger, board)) is not None:
             log.warning(caveat)
@@ -32,7 +33,8 @@ def best_text(folder: Path, form: Format, top: int | None) -> str:
             log.warning("%s.", warning)
         target = parse_target(ledger.metadata.target)
     if top and top > len(ranked):
-        log.warning("The study has only %d configurations.", len(ranked))
+        which = " without a stopped run" if stopped else ""
+        log.warning("The study has only %d configurations%s.", len(ranked), which)
     configs = [dict(board.configs[each.config]) for each in ranked[: top or 1]]
     if form == "args":
         return "\n".join(shlex.join(target.arguments(config)) for config in configs)

@@ -15,7 +15,7 @@ from shoptune.pipelines.tracking.run_ids import RUN_IDS_FILE, MlflowRunIds, stor
 from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate, nearby, single_runs
 from shoptune.tracker.entry import KEY_TAG, Stored
 from shoptune.tuning.core.trial import Run
-from shoptune.tuning.evaluation.outcome import FAILED, RunLog
+from shoptune.tuning.evaluation.outcome import FAILED, RunLog, Status
 
 # The output of so many runs is read at a time.
 PAGE = 2000
@@ -80,7 +80,10 @@ def _in_folder(folder: Path, key: str, choice: Choice) -> Iterator[str]:
                     trial.block.instance,
                     f"seed {trial.block.seed}",
                 ]
-                heading = _heading(record.id, place, run.status.shown, run.cost, run.seconds)
+                status = run.status.shown
+                if run.status is Status.PRUNED:
+                    status += f" after {number(run.steps, 10)} steps"
+                heading = _heading(record.id, place, status, run.cost, run.seconds)
                 log, files = (output.log, output.files) if output else (None, None)
                 yield run_text(heading, run.error, log, files)
 

@@ -343,7 +343,7 @@ def test_without_the_key_the_names_steps_and_report_mean_what_they_did(tune):
 def test_a_command_gets_its_steps_unless_a_parameter_has_that_name(tune):
     study = STUDY | {"target": {"command": "echo {mode} {steps}", "steps": 1e6}}
     assert set(tune(study).frame().cost) == {10**6}
-    with pytest.raises(StudyError, match=re.escape("{steps} may be target.steps or the parameter")):
+    with pytest.raises(StudyError, match=re.escape("{steps} may be the run's own or the param")):
         tune(study | {"parameters": {"mode": ["a"], "steps": [1, 2]}}, out="both")
 
 

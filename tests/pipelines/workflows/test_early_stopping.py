@@ -15,6 +15,7 @@ import shoptune
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.workflows.best import best_text
 from shoptune.tracker.client import open_client
 
 STEPS = 32
@@ -115,6 +116,7 @@ def assert_rests_on_full_runs(result, folder):
     unfinished = {key[0] for key in pruned.set_index(["config", "seed"]).index if key not in full}
     assert unfinished.isdisjoint(finalists)
     assert set(ranked[-len(unfinished) :]) == unfinished
+    assert len(json.loads(best_text(folder, "json", 1000))) == len(ranked) - len(unfinished)
 
 
 @pytest.mark.parametrize(
@@ -130,8 +132,8 @@ def test_a_budget_in_steps_counts_what_the_target_really_did(function, tmp_path)
     assert_rests_on_full_runs(result, tmp_path)
     saved = 1 - rows.steps.sum() / (len(rows) * STEPS)
     assert (
-        f"stopped {(rows.status == 'pruned').sum()} of {len(rows)} tuning runs early. All together "
-        f"they took {rows.steps.sum():,.0f} steps, {abs(saved):.0%} "
+        f"stopped {(rows.status == 'pruned').sum()} of {len(rows)} tuning runs early. "
+        f"Tuning took {rows.steps.sum():,.0f} steps, {abs(saved):.0%} "
     ) in " ".join(result.summary().split())
 
 
@@ -150,7 +152,7 @@ def test_no_run_is_stopped_unless_that_is_wanted(function, changes, tmp_path):
     assert set(CALLS) == {STEPS}
 
 
-def test_a_short_run_is_a_call_of_its_own_and_its_files_are_gone(tmp_path):
+def test_a_short_run_is_a_call_of_its_own_and_its_files_are_gone(tmp_path, caplog):
     def cooling(params, seed, steps, outdir):
         assert not list(outdir.iterdir())
         (outdir / "state").touch()
@@ -164,6 +166,28 @@ def test_a_short_run_is_a_call_of_its_own_and_its_files_are_gone(tmp_path):
     assert good.cost.tolist() == expected
     assert result.failed == 0
     assert set(searched(result).query("status == 'pruned'").steps) == {2 + 8}
+    assert "ValueError: too short to find a solution" in caplog.text
+
+
+def test_steps_count_although_the_full_call_fails_or_nothing_is_saved(tmp_path, caplog):
+    def forgetful(params, seed, steps, checkpoint):
+        if steps == STEPS and params["y"] < 0.5:
+            raise MemoryError
+        return value_at(steps, params, seed)
+
+    rows = searched(shoptune.tune(study_of(forgetful), out=tmp_path, **HERE))
+    assert rows.query("status == 'failed'").steps.max() == 2 + 8 + STEPS
+    assert rows.query("status == 'ok'").steps.max() == 2 + 8 + STEPS
+    assert "left its checkpoint empty" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("target", "warning"),
+    [({"direction": "maximize"}, "check target.direction"), ({"steps": 8}, "target.steps is 8")],
+)
+def test_a_curve_that_does_not_fit_the_keys_is_warned_of(target, warning, tmp_path):
+    result = shoptune.tune(study_of(never_asking, target=target), out=tmp_path, **HERE)
+    assert warning in " ".join(result.summary().split())
 
 
 def test_a_trial_that_prunes_itself_has_not_failed_and_cannot_win(tmp_path):
