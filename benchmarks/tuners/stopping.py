@@ -58,8 +58,9 @@ def trial(name, way, runs, seed):
     with tempfile.TemporaryDirectory() as out:
         options = {"workers": 0, "tracking_uri": "none", "progress": False}
         result = shoptune.tune(study, seed=seed, out=out, **options)
+        made = len(result.frame())
     best = {key: value for key, value in result.best.items() if key in scenario.parameters}
-    return {"score": scenario.score(best), "made": len(result.frame())}
+    return {"score": scenario.score(best), "made": made}
 
 
 def report(rows):
