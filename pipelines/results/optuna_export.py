@@ -19,7 +19,8 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
     """Write a trial for each configuration that was tuned, and return the storage's URL.
 
     A trial's value is its score on the leaderboard. The study's answer is chosen from more than
-    that, so where another scores as well, it gets a value just below to be Optuna's best too.
+    that, so where another scores as well, it gets a value just below to be Optuna's best too. A
+    configuration with a stopped run has no score, and is a pruned trial.
     """
     board = Leaderboard(ledger)
     board.update()
@@ -30,6 +31,8 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
     best, *others = scores
     lowest_other = min((scores[number] for number in others), default=math.inf)
     scores[best] = min(scores[best], lowest_other * (1 - 1e-9))
+
+    values = {number: [scores[number]] for number in scores.keys() - board.stopped()}
 
     space, name = ledger.space(), ledger.metadata.name
     url = storage if "://" in storage else f"sqlite:///{Path(storage).absolute()}"
@@ -46,7 +49,7 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
             ) from None
         study.set_metric_names(["relative cost"])
         study.add_trials(
-            as_trial(space, board.configs[number], [scores[number]], config=number, runs=count)
+            as_trial(space, board.configs[number], values.get(number), config=number, runs=count)
             for number, count in runs.items()
         )
     return without_password(url)

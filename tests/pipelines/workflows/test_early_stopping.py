@@ -14,6 +14,7 @@ from support import cli
 import shoptune
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
+from shoptune.pipelines.results.optuna_export import export_to_optuna
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.workflows.best import best_text
 from shoptune.tracker.client import open_client
@@ -253,6 +254,15 @@ def test_a_design_comes_first_and_a_raised_budget_goes_on_in_steps(tmp_path):
         assert (runs - 2) * STEPS < rows.steps.sum() <= runs * STEPS
     assert set(rows.query("stage == 'taguchi'").steps) == {STEPS}
     assert_rests_on_full_runs(result, tmp_path)
+
+
+def test_in_an_optuna_storage_a_stopped_configuration_is_a_pruned_trial(tmp_path):
+    rows = searched(shoptune.tune(study_of(reporting), out=tmp_path, **HERE))
+    with Ledger(tmp_path) as ledger:
+        url = export_to_optuna(ledger, str(tmp_path / "optuna.db"))
+    trials = optuna.load_study(study_name="stop", storage=url).trials
+    pruned = {each.user_attrs["config"] for each in trials if each.state.name == "PRUNED"}
+    assert pruned == set(rows.config) - set(rows.query("status == 'ok'").config) != set()
 
 
 def test_a_new_study_takes_over_stopped_runs_as_such(tmp_path):

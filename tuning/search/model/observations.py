@@ -53,7 +53,8 @@ class Observations(NamedTuple):
         """
         if self.errors is None:
             return 0.0
-        return SHARED_ERROR * np.minimum.outer(self.errors, self.errors) ** 2
+        shared: Floats = SHARED_ERROR * np.minimum.outer(self.errors, self.errors) ** 2
+        return shared
 
     @property
     def own_errors(self) -> Floats | float:

@@ -26,12 +26,16 @@ def new_study(
         return optuna.create_study(sampler=sampler, storage=storage)
 
 
-def as_trial(space: Space, config: Config, values: list[float], /, **notes: int) -> FrozenTrial:
+def as_trial(
+    space: Space, config: Config, values: list[float] | None, /, **notes: int
+) -> FrozenTrial:
+    """Without values it is a pruned one."""
     params, domains = as_params(space, config), distributions(space)
     return optuna.trial.create_trial(
         params=params,
         distributions={name: domains[name] for name in params},
         values=values,
+        state=optuna.trial.TrialState.COMPLETE if values else optuna.trial.TrialState.PRUNED,
         user_attrs=notes,
     )
 
