@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 from shoptune.pipelines.backends.stray_stores import StrayStores
@@ -90,9 +91,17 @@ class PreparedWorkload:
             announce(target.call.describe(job, instance))
             return target.call.run(job, instance)
 
-        outcome = with_short_runs(target, job, call) if job.lengths > 1 else call(job)
+        if job.lengths > 1:
+            outcome = with_short_runs(target, job, call, resumes=self._resumes)
+        else:
+            outcome = call(job)
         outcome.log.warnings += self.strays.warnings()
         return outcome
+
+    @cached_property
+    def _resumes(self) -> bool:
+        """For a function in a file this reads the source, so it is done once."""
+        return self.workload.target.stopping_in(self.workload.base).resumes
 
 
 def instance_ids(names: Iterable[str], training: int | None) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.study import Study
+from shoptune.pipelines.targets.stopping import Stopping
 from shoptune.tuning.search.model.progress import Progress
 
 
@@ -15,7 +16,8 @@ def progress_of(study: Study) -> Progress | None:
         StudyError: The study asks for it, and cannot have it.
     """
     target, wanted = study.target, study.file.search.stop_early
-    if obstacle := _obstacle(study):
+    stopping = target.stopping_in(study.base)
+    if obstacle := _obstacle(study, stopping):
         if wanted:
             raise StudyError(f"search.stop_early: {obstacle}")
         return None
@@ -25,14 +27,13 @@ def progress_of(study: Study) -> Progress | None:
     (objective,) = study.objectives
     is_plain_cost = objective.name == "cost" and target.anytime.cost == "reported"
     sign = objective.sign if is_plain_cost else target.anytime.sign
-    return Progress(target.anytime.steps, sign, target.stopping_in(study.base).short_runs)
+    return Progress(target.anytime.steps, sign, stopping.short_runs)
 
 
-def _obstacle(study: Study) -> str | None:
-    target, stopping = study.target, study.target.stopping_in(study.base)
+def _obstacle(study: Study, stopping: Stopping) -> str | None:
     if len(study.objectives) > 1:
         return "runs are stopped only where there is one objective"
-    if target.cost_spec.is_time or study.objectives[0].name == "seconds":
+    if study.target.cost_spec.is_time or study.objectives[0].name == "seconds":
         return "runs are not stopped by their curves where the cost is a time or an effort"
     if not (stopping.by_curve or stopping.short_runs):
         return "it needs target.steps, and a target that reports its curve or takes its steps"

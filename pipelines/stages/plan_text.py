@@ -22,7 +22,7 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
         for stage in Stage
         if runs[stage] or stage in paid
     ]
-    progress = progress_of(study) if runs[Stage.SEARCH] or Stage.SEARCH in paid else None
+    progress = progress_of(study) if Stage.SEARCH in paid else None
     if budget.steps and progress:
         total = f"as much as {count(plan.runs, 'full run')}"
     elif study.full_runs():

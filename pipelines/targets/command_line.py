@@ -16,6 +16,13 @@ from shoptune.tuning.space.parameter import Value
 
 PARAMS = "{params}"
 OPTION_FORMAT = "--{name} {value}"
+# The placeholders that exist only with a key of the target.
+_KEY_NEEDED = {
+    "time_limit": "time_limit",
+    "effort_limit": "effort_limit",
+    "steps": "steps",
+    "checkpoint": "steps",
+}
 
 # {NAME}, or a flag: {NAME?IF_TRUE} or {NAME?IF_TRUE|IF_FALSE}.
 _PLACEHOLDER = re.compile(
@@ -71,10 +78,8 @@ class CommandLine:
         known = [*fields, "params", *parameters]
         if unknown := self.placed.difference(known):
             name = min(unknown)
-            if name in ("time_limit", "effort_limit", "steps"):
-                raise StudyError(f"it uses {{{name}}}, so the target needs the key {name}")
-            if name == "checkpoint":
-                raise StudyError("it uses {checkpoint}, so the target needs the key steps")
+            if key := _KEY_NEEDED.get(name):
+                raise StudyError(f"it uses {{{name}}}, so the target needs the key {key}")
             raise StudyError(f"nothing is called {{{name}}}; {hint(name, known)}")
         if any(PARAMS in word and word != PARAMS for word in self.words):
             raise StudyError("{params} must stand alone, between blanks")

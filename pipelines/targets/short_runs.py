@@ -8,7 +8,6 @@ import time
 from bdb import BdbQuit
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 from shoptune.pipelines.targets.job import Job, checkpoint_of
 from shoptune.pipelines.targets.outcomes import timed_out
@@ -25,12 +24,14 @@ SHORT_RUN_FAILED = (
 NOTHING_SAVED = "a short run left its checkpoint empty, so the next length counts from the start"
 
 
-def with_short_runs(target: Target, job: Job, run: Callable[[Job], Outcome]) -> Outcome:
+def with_short_runs(
+    target: Target, job: Job, run: Callable[[Job], Outcome], *, resumes: bool
+) -> Outcome:
     """A short run that fails says nothing of a long one, so it is promoted."""
     rule, full = job.stop_rule, target.anytime.full_steps
     assert rule is not None
     assert full is not None
-    trace, resumes = Trace(rule), target.stopping_in(Path()).resumes
+    trace = Trace(rule)
     spent, saved, warnings = 0.0, 0.0, list[str]()
     for length in [*(step for step, _ in rule.limits), full]:
         if job.paths and not resumes:

@@ -84,8 +84,8 @@ class Surrogate:
         self.posterior_means[rows] += self._cost.posterior_means
         self.posterior_sds[rows] = self._cost.posterior_sds
         if self._risk:  # one good run hardly clears a configuration whose like often fail
-            risks = self._risk.mean(Inputs.of(encoder, self.points))
-            self.posterior_means += self._risk_penalty(risks) / (1 + failures.runs)
+            penalties = FAILURE_PENALTY * self.excess_risk(self.points)
+            self.posterior_means += penalties / (1 + failures.runs)
 
         self._tail, self._spread = None, float(costs.values.std() or 1)
         if tails := observe_tails(runs, warp, always=aggregation.aggregate == "mean"):
