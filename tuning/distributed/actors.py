@@ -42,6 +42,18 @@ def memory_shortage(ray: ModuleType, error: Exception) -> str | None:
     return None
 
 
+def _set_up_arguments(
+    ray: ModuleType, setup: SandboxSetup, bundle: tuple[str, FileBundle] | None
+) -> tuple[Any, ...]:
+    """Keep nothing in the object store of a local Ray, which has no other node to serve.
+
+    If its raylet shuts down, Ray tries to recover what was stored, and then ends this program.
+    """
+    if cluster.is_own():
+        return setup, cluster.driver_node(ray), None
+    return ray.put(setup), cluster.driver_node(ray), bundle and (bundle[0], ray.put(bundle[1]))
+
+
 class Actors:
     """An actor is pending until Ray gives it a node. It then imports the work, and is ready.
 
@@ -66,8 +78,7 @@ class Actors:
         spares: list[Actor] | None,
     ) -> None:
         self._ray, self._post, self._spares = ray, post, spares
-        files = bundle and (bundle[0], ray.put(bundle[1]))
-        self._setup = (ray.put(setup), cluster.driver_node(ray), files)
+        self._setup = _set_up_arguments(ray, setup, bundle)
         self._import_limit = setup.import_limit
         options = actor_options(needs) | ({} if spares is None else {"num_cpus": 0})
         self._class = ray.remote(**options)(Worker)

@@ -103,11 +103,18 @@ def test_sigterm_to_every_process_fails_no_run(tmp_path):
     assert set(shoptune.export(tmp_path / "out").status) == {"ok"}
 
 
-@pytest.mark.parametrize("part", ["gcs_server", "raylet/raylet"])
-def test_a_ray_that_dies_is_an_error(part, tmp_path):
+@pytest.mark.parametrize(
+    ("part", "stop"),
+    [
+        ("gcs_server", signal.SIGKILL),
+        ("raylet/raylet", signal.SIGKILL),
+        ("raylet/raylet", signal.SIGTERM),
+    ],
+)
+def test_a_ray_that_dies_is_an_error(part, stop, tmp_path):
     with study(tmp_path) as driver:
         wait_for_runs(tmp_path)
-        named(driver, part)[0].kill()
+        named(driver, part)[0].send_signal(stop)
         assert driver.wait(SOON) == 1
     assert "error: the local Ray has died" in (tmp_path / "said").read_text()
     assert set(shoptune.export(tmp_path / "out").status) == {"ok"}
