@@ -63,15 +63,12 @@ def _smac(task, budget, study_seed):
     from joblib import parallel_config
     from smac import HyperparameterOptimizationFacade, Scenario
 
-    def plain(config):
-        return {name: getattr(value, "item", lambda v=value: v)() for name, value in config.items()}
-
     def run(config, seed):
         return task.cost(plain(config), (study_seed, seed))
 
     with tempfile.TemporaryDirectory() as folder, parallel_config(backend="sequential"):
         scenario = Scenario(
-            _configuration_space(task, study_seed),
+            configuration_space(task, study_seed),
             n_trials=budget,
             deterministic=task.noisy is None,
             seed=study_seed,
@@ -84,7 +81,11 @@ def _smac(task, budget, study_seed):
         return plain(facade.optimize())
 
 
-def _configuration_space(task, seed):
+def plain(config):
+    return {name: getattr(value, "item", lambda v=value: v)() for name, value in config.items()}
+
+
+def configuration_space(task, seed):
     from ConfigSpace import Categorical, ConfigurationSpace, Float, InCondition, Integer
 
     space = ConfigurationSpace(seed=seed)

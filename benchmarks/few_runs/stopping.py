@@ -1,6 +1,7 @@
 """Stopping trainings early, at equal steps: `python benchmarks/few_runs/stopping.py --help`.
 
-A budget is so many full runs' worth of steps. Optuna's results are kept in stopping_peers.jsonl.
+A budget is so many full runs' worth of steps. The peers' results are kept in stopping_peers.jsonl.
+SMAC and Syne Tune each need a Python of their own to run this file, with Optuna, pandas and ONNX.
 """
 
 import argparse
@@ -10,11 +11,10 @@ from itertools import product
 from pathlib import Path
 
 import misleading
-import optuna
 import pandas as pd
 import yahpo
 from ours import in_our_words
-from peers import suggest
+from stopping_peers import PEERS
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))
@@ -26,13 +26,6 @@ FAMILIES = {
     "lcbench": (yahpo.TASKS["lcbench"], (10, 20)),
     "misleading": (misleading.NAMES, (20, 50)),
 }
-PRUNERS = {
-    "none": optuna.pruners.NopPruner,
-    "median": optuna.pruners.MedianPruner,
-    "percentile": partial(optuna.pruners.PercentilePruner, 75),
-    "halving": optuna.pruners.SuccessiveHalvingPruner,
-    "hyperband": optuna.pruners.HyperbandPruner,
-}
 
 
 @lru_cache(1)
@@ -40,15 +33,11 @@ def task_named(family, name):
     return yahpo.surrogate(family, name) if family == "lcbench" else misleading.task_named(name)
 
 
-def length_of(task):
-    return len(task.curve(task.at([0.5] * len(task.parameters))))
-
-
 def shoptune(task, runs, seed, *, stop_early=True, changes=None):
     """It is not told that the task has no noise. `confirm` chooses nothing, and is left out."""
     from shoptune import Tuner
 
-    length = length_of(task)
+    length = task.length
     study = {
         "name": "stopping",
         "target": {"external": True, "steps": length},
@@ -68,32 +57,8 @@ def shoptune(task, runs, seed, *, stop_early=True, changes=None):
     return tuner.result().best, spent
 
 
-def tpe(pruner, task, runs, seed):
-    """Multivariate TPE. The trial that overruns the budget is finished, which favours it."""
-    length, spent = length_of(task), []
-
-    def objective(trial):
-        curve = task.curve(task.build(partial(suggest, trial)))
-        spent.append(0)
-        for step, value in enumerate(curve, 1):
-            spent[-1] = step
-            trial.report(value, step)
-            if step < length and trial.should_prune():
-                raise optuna.TrialPruned
-        return curve[-1]
-
-    sampler = optuna.samplers.TPESampler(seed=seed, multivariate=True, group=True)
-    # Hyperband draws a trial's bracket from the study's name.
-    study = optuna.create_study(sampler=sampler, pruner=PRUNERS[pruner](), study_name=f"{seed}")
-    if task.defaults:
-        study.enqueue_trial(task.defaults)
-    while sum(spent) < runs * length:
-        study.optimize(objective, 1)
-    return study.best_params, spent
-
-
 OURS = {"shoptune": shoptune, "without stopping": partial(shoptune, stop_early=False)}
-TUNERS = OURS | {name: partial(tpe, name) for name in PRUNERS}
+TUNERS = OURS | PEERS
 
 
 def trial(tuner, family, name, runs, seed):

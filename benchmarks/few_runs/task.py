@@ -29,6 +29,11 @@ class Task:
             return self.build(lambda _, given: given["default"])
         return None
 
+    @property
+    def length(self):
+        """How many steps a full run has."""
+        return len(self.curve(self.at([0.5] * len(self.parameters))))
+
     def cost(self, params, seed):
         """Two configurations share no noise, even under one seed."""
         if self.noisy is None:
