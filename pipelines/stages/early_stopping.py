@@ -3,10 +3,10 @@
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets.stopping import Stopping
-from shoptune.tuning.search.model.progress import Progress
+from shoptune.tuning.search.model.fidelity import Fidelity
 
 
-def progress_of(study: Study) -> Progress | None:
+def fidelity_of(study: Study) -> Fidelity | None:
     """Return what the search sees of a run before its end, or None if it stops no run.
 
     A built-in solver always has steps, and an external target must be written to stop. So their
@@ -27,7 +27,7 @@ def progress_of(study: Study) -> Progress | None:
     (objective,) = study.objectives
     is_plain_cost = objective.name == "cost" and target.anytime.cost == "reported"
     sign = objective.sign if is_plain_cost else target.anytime.sign
-    return Progress(target.anytime.steps, sign, stopping.short_runs)
+    return Fidelity(target.anytime.steps, sign, stopping.short_runs)
 
 
 def _obstacle(study: Study, stopping: Stopping) -> str | None:

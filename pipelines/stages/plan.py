@@ -18,7 +18,7 @@ from shoptune.pipelines.stages import (
 )
 from shoptune.pipelines.stages.budget import in_unit_of, too_small
 from shoptune.pipelines.stages.check import Check
-from shoptune.pipelines.stages.early_stopping import progress_of
+from shoptune.pipelines.stages.early_stopping import fidelity_of
 from shoptune.pipelines.stages.search import Search
 from shoptune.pipelines.study import Study
 from shoptune.tuning.core.measuring import Calculation
@@ -78,7 +78,7 @@ class Plan:
 
     def _add_tuning(self, budgets: Sequence[Budget]) -> None:
         study, stages = self.study, self.study.stages
-        progress_of(study)  # raises if runs are to be stopped, and cannot be
+        fidelity_of(study)  # raises if runs are to be stopped, and cannot be
         designed = self._add_design(budgets[0])
         objectives = len(study.objectives)
         weightings = list(pareto.weightings(objectives)) if objectives > 1 else []

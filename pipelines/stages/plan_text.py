@@ -4,12 +4,12 @@ import os
 
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.results.formatting import columns, count
-from shoptune.pipelines.stages.early_stopping import progress_of
+from shoptune.pipelines.stages.early_stopping import fidelity_of
 from shoptune.pipelines.stages.plan import CHECKS, Plan
 from shoptune.pipelines.stages.search import settings_of
 from shoptune.pipelines.study import Study
 from shoptune.tuning.core.stages import TUNING, Stage
-from shoptune.tuning.search.model.progress import Progress
+from shoptune.tuning.search.model.fidelity import Fidelity
 from shoptune.tuning.search.race.schedule import Schedule
 
 
@@ -22,8 +22,8 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
         for stage in Stage
         if runs[stage] or stage in paid
     ]
-    progress = progress_of(study) if Stage.SEARCH in paid else None
-    if budget.steps and progress:
+    fidelity = fidelity_of(study) if Stage.SEARCH in paid else None
+    if budget.steps and fidelity:
         total = f"as much as {count(plan.runs, 'full run')}"
     elif study.full_runs():
         total = f"up to {count(plan.runs, 'run')}"
@@ -36,7 +36,7 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
         lines.append(f"The budget of {_in_words(budget)} is for {' and '.join(paid)}.{rest}")
     if Stage.TAGUCHI in study.stages and Stage.TAGUCHI not in runs and not study.generation:
         lines.append("No design fits the space and the budget. To see why, list it in the stages.")
-    lines += _stopping_note(progress)
+    lines += _stopping_note(fidelity)
     lines += _width_note(plan) if not in_process else []
     lines += [note for stage in CHECKS if runs[stage] for note in CHECKS[stage].notes(study)]
     if sum(step.stage is Stage.CONFIRM for step in plan.steps) > 1:
@@ -48,12 +48,12 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
     return lines
 
 
-def _stopping_note(progress: Progress | None) -> list[str]:
-    if progress is None or not progress.checkpoints:
+def _stopping_note(fidelity: Fidelity | None) -> list[str]:
+    if fidelity is None or not fidelity.checkpoints:
         return []
-    if not progress.short_runs:
+    if not fidelity.short_runs:
         return ["The search stops runs whose curves are hopeless."]
-    lengths = " and ".join(f"{steps:,.10g}" for steps in progress.checkpoints)
+    lengths = " and ".join(f"{steps:,.10g}" for steps in fidelity.checkpoints)
     return [f"The search first makes short runs of length {lengths}, and drops the poor ones."]
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import full_runs_left, runs_allowed, runs_before
-from shoptune.pipelines.stages.early_stopping import progress_of
+from shoptune.pipelines.stages.early_stopping import fidelity_of
 from shoptune.pipelines.stages.measuring import finalists_before, goal_of
 from shoptune.pipelines.stages.weighted_goal import weighted_goal
 from shoptune.pipelines.storage.stage_outputs import SearchOutput
@@ -78,7 +78,7 @@ class Search:
         return Race(
             self._space,
             study.blocks(f"search {self.step}"),
-            replace(goal, progress=progress_of(study)),
+            replace(goal, fidelity=fidelity_of(study)),
             runs=self._allowance,
             steps=None if full_runs is None else self.share * full_runs,
             seed=self._seed,

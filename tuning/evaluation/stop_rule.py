@@ -14,6 +14,8 @@ CHECKED_SHARES, LAST_SHARE = (1 / 8, 1 / 4, 1 / 2), 3 / 4
 SHORT_SHARES = (1 / 16, 1 / 4)
 # A whole length below this may be one of seconds, so its checkpoints are not rounded.
 FEWEST_WHOLE_STEPS = 4
+# A signed limit that stops every run. JSON has no infinity.
+BEYOND_REACH = -1e300
 
 
 class StopRule(NamedTuple):

@@ -19,14 +19,14 @@ LATEST_RUNS = 1500
 # The correlations that are expected at the first checkpoint and at the last, and for how many runs
 # that expectation counts.
 PRIOR_CORRELATIONS, PRIOR_RUNS = (0.6, 0.9), 2
-# At a checkpoint with a lower correlation no run is stopped.
+# At a checkpoint with a lower correlation no run is stopped, and a stopped one tells nothing.
 LEAST_CORRELATION = 0.3
 # On the scale of the inverse sinh: what is only rounding, and what is beyond any cost's unit.
 NO_DIFFERENCE, LARGEST_ESTIMATE = 1e-12, 235
 
 
 class Estimate(NamedTuple):
-    """A stopped run's cost, and the cost that is one standard deviation worse."""
+    """A stopped run's cost, and the cost that is one standard error worse."""
 
     cost: float
     upper: float
@@ -63,18 +63,22 @@ class CurveModel:
         self._early_unit, self._cost_unit = _unit_of(early), _unit_of(costs)
         self._early = np.arcsinh(early / self._early_unit)
         self._costs = np.arcsinh(costs / self._cost_unit)
-        self._variances = np.zeros(len(costs))
+        self._variances, self._correlations = np.zeros(len(costs)), np.ones(len(costs))
         priors = np.linspace(*PRIOR_CORRELATIONS, early.shape[1])
         for column in reversed(range(early.shape[1])):
             self._lines.insert(0, self._line(self._early[:, column], priors[column]))
             self._estimate_stopped(self._early[:, column], self._lines[0])
 
     def estimates(self) -> dict[RunKey, Estimate]:
-        """Return one for each stopped run on an instance that has a full one."""
+        """Return one for each stopped run on an instance that has a full one, if it is trusted.
+
+        An estimate is drawn towards the mean, so taken as a measurement it has a larger error.
+        """
         if not self._lines:
             return {}
-        rows = np.flatnonzero(self._is_pruned & np.isfinite(self._costs))
-        means, errors = self._costs[rows], np.sqrt(self._variances[rows])
+        is_trusted = self._correlations >= LEAST_CORRELATION
+        rows = np.flatnonzero(self._is_pruned & np.isfinite(self._costs) & is_trusted)
+        means, errors = self._costs[rows], np.sqrt(self._variances[rows]) / self._correlations[rows]
         pairs = self._cost_unit * np.sinh([means, means + errors]).T
         keys = (self._keys[row] for row in rows)
         return {key: Estimate(*pair) for key, pair in zip(keys, pairs.tolist(), strict=True)}
@@ -129,6 +133,7 @@ class CurveModel:
             estimates = np.where(np.isnan(on_line), estimates, on_line)
             variances = line.error**2 + (line.slope_error * np.nan_to_num(deviations)) ** 2
             self._variances[stopped] = variances[stopped]
+            self._correlations[stopped] = line.correlation
         costs[stopped] = estimates[stopped].clip(-LARGEST_ESTIMATE, LARGEST_ESTIMATE)
 
     def _means(self, values: Floats, counted: Mask) -> Floats:

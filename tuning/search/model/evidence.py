@@ -11,7 +11,7 @@ from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
 from shoptune.tuning.evaluation.outcome import Outcome, Status
-from shoptune.tuning.search.model.progress import Progress
+from shoptune.tuning.search.model.fidelity import Fidelity
 
 
 @dataclass(frozen=True)
@@ -20,25 +20,25 @@ class Goal:
 
     Attributes:
         cost: Gives a run's cost, signed so that lower is better, and infinite for a failure.
-        progress: What the target shows of a run before its end, if runs may be stopped.
+        fidelity: What the target shows of a run before its end, if runs may be stopped.
     """
 
     cost: Callable[[Outcome], float]
     aggregation: Aggregation = field(default_factory=Aggregation)
-    progress: Progress | None = None
+    fidelity: Fidelity | None = None
 
 
 class Evidence:
     """Enters a history's trials and runs into a cost table.
 
     Attributes:
-        progress: That of the goal, once the length of a full run is known.
+        fidelity: That of the goal, once the length of a full run is known.
         runs_saved: For each step, the full runs that its runs' steps fall short of their number.
     """
 
     def __init__(self, history: History, goal: Goal) -> None:
         self.table = CostTable(goal.aggregation)
-        self.progress = goal.progress if goal.progress and goal.progress.length else None
+        self.fidelity = goal.fidelity if goal.fidelity and goal.fidelity.length else None
         self.runs_saved: dict[int, float] = defaultdict(float)
         self._goal = goal
         self._pooled = _pooled_blocks(history)
@@ -49,12 +49,12 @@ class Evidence:
     def learn(self, run: Run) -> None:
         key, outcome = self._key(run.trial), run.outcome
         self.table.learn(key, self._goal.cost(outcome), outcome.status)
-        if self._goal.progress and outcome.steps is not None:
-            if not self.progress and outcome.status is Status.OK and outcome.steps:
-                self.progress = self._goal.progress._replace(length=outcome.steps)
-            if self.progress and self.progress.length:
-                self.runs_saved[run.trial.step] += 1 - outcome.steps / self.progress.length
-                if (early := self.progress.early_values(outcome)) is not None:
+        if self._goal.fidelity and outcome.steps is not None:
+            if not self.fidelity and outcome.status is Status.OK and outcome.steps:
+                self.fidelity = self._goal.fidelity._replace(length=outcome.steps)
+            if self.fidelity and self.fidelity.length:
+                self.runs_saved[run.trial.step] += 1 - outcome.steps / self.fidelity.length
+                if (early := self.fidelity.early_values(outcome)) is not None:
                     self.table.early_values[key] = early
 
     def _key(self, trial: Trial) -> RunKey:

@@ -25,17 +25,22 @@ def fit_surrogate(
     refit: bool = True,
     exact: bool = False,
     instance_count: int = 0,
+    estimates: bool = True,
 ) -> Surrogate:
-    """Return the surrogate of the earliest and the latest runs. `Costs` explains the last two."""
-    window = training_window(cost_table)._replace(exact=exact, instance_count=instance_count)
+    """Return the surrogate of the earliest and the latest runs.
+
+    `Costs` explains `exact` and `instance_count`, and `training_window` explains `estimates`.
+    """
+    window = training_window(cost_table, estimates=estimates)
+    window = window._replace(exact=exact, instance_count=instance_count)
     with one_thread():
         return Surrogate(encoder, window, cost_table.aggregation, hyperparameters, refit=refit)
 
 
-def training_window(cost_table: CostTable) -> Costs:
-    """A stopped run is in it with the cost that it would probably have had."""
+def training_window(cost_table: CostTable, *, estimates: bool = True) -> Costs:
+    """With `estimates`, a stopped run is in it with the cost that it would probably have had."""
     by_block, estimated = cost_table.by_block, {}
-    if cost_table.pruned:
+    if estimates and cost_table.pruned:
         by_block = {block: dict(costs) for block, costs in by_block.items()}
         for (config, block), estimate in CurveModel(cost_table).estimates().items():
             costs = by_block.setdefault(cost_table.block_for(block), {})

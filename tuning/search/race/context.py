@@ -9,6 +9,7 @@ from shoptune.tuning.core.strategy import Ask
 from shoptune.tuning.core.trial import Request
 from shoptune.tuning.evaluation.blocks import Block, Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
+from shoptune.tuning.evaluation.stop_rule import CHECKED_SHARES
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.surrogate import Surrogate
 from shoptune.tuning.search.model.training_window import fit_surrogate
@@ -64,9 +65,23 @@ class RaceContext:
         return self.allowance - left
 
     @property
+    def progress(self) -> float:
+        """The share of the study's tuning that is done, in full runs."""
+        return 1 - self._left / max(self._total, 1)
+
+    @property
+    def is_screening(self) -> bool:
+        """Whether each challenger is stopped early, as full runs are too few to search with."""
+        if not (self.view.fidelity and self.steps_allowed and self.schedule.is_sequential):
+            return False
+        is_scarce = self._total < self.settings.scarce_runs * len(self.encoder.names)
+        has_runs = self.runs_allowed >= self.steps_allowed / CHECKED_SHARES[0]
+        return is_scarce and has_runs and self.progress < self.settings.screening_share
+
+    @property
     def needs_head_start(self) -> bool:
         """Whether challengers are judged by the incumbents' runs on their own block."""
-        stops_runs = self.view.progress is not None and len(self.blocks.instances) > 1
+        stops_runs = self.view.fidelity is not None and len(self.blocks.instances) > 1
         return self.settings.capping or stops_runs
 
     @property
@@ -88,7 +103,7 @@ class RaceContext:
         """Whether the space seems to have no new configuration left."""
         return self.state.idle_rounds >= self.settings.idle_rounds
 
-    def surrogate(self, *, refit: bool) -> Surrogate:
+    def surrogate(self, *, refit: bool, estimates: bool = True) -> Surrogate:
         return fit_surrogate(
             self.table,
             self.encoder,
@@ -96,6 +111,7 @@ class RaceContext:
             refit=refit,
             exact=self.is_exact,
             instance_count=len(self.blocks.instances),
+            estimates=estimates,
         )
 
     def ranked(self, surrogate: Surrogate, configs: Iterable[Config] | None = None) -> list[Config]:
@@ -109,14 +125,21 @@ class RaceContext:
         state, table = self.state, self.table
         ended = table.costs.keys() | {config for config, _ in table.pruned}
         pending = [config for config in table.entered if config not in ended]
-        left = max(self.allowance - self.spent, 0)
-        made = table.size + self.spent - self.asked
-        progress = 1 - left / max(made + left, 1)
         is_sequential = self.schedule.is_sequential
-        wanted = Wanted(count, table.entered, pending, state.rounds, progress, is_sequential)
+        wanted = Wanted(count, table.entered, pending, state.rounds, self.progress, is_sequential)
+        if surrogate and table.pruned and self.is_control(state.rounds):
+            surrogate = self.surrogate(refit=False, estimates=False)
         proposed, state.sampler = self.proposer.propose(surrogate, wanted, state.sampler)
         state.rounds += 1
         return proposed
+
+    def is_control(self, batch: int) -> bool:
+        """Whether a batch is proposed from the full runs alone, and is not stopped.
+
+        Without these, a region whose runs start slowly would be shunned for good.
+        """
+        period = self.schedule.control_period
+        return period > 1 and batch % period == 0 and not self.is_screening
 
     def fresh_blocks(self, count: int) -> list[Block]:
         """Use up so many blocks. Where the seed is ignored, fewer may be distinct."""
@@ -139,6 +162,15 @@ class RaceContext:
 
     def go_to(self, phase: Phase) -> Ask[RaceState]:
         return self._moving_on([], phase)
+
+    @property
+    def _left(self) -> int:
+        return max(self.allowance - self.spent, 0)
+
+    @property
+    def _total(self) -> int:
+        """The allowance, and the runs that it has from earlier steps."""
+        return self.table.size + self.spent - self.asked + self._left
 
     def _moving_on(self, requests: list[Request], phase: Phase) -> Ask[RaceState]:
         """In the last phase, as a rule only the first two finalists may still change places."""

@@ -22,7 +22,7 @@ from shoptune.tuning.search.race.final_race import kept_for_final
 from shoptune.tuning.search.race.head_start import HeadStart
 from shoptune.tuning.search.race.schedule import with_incumbents
 from shoptune.tuning.search.race.state import Phase, RaceState, Round
-from shoptune.tuning.search.race.stopping import promotions, with_rules
+from shoptune.tuning.search.race.stopping import may_promote, promotions, with_rules
 from shoptune.tuning.search.race.views import InOrder
 from shoptune.tuning.space.space import Config
 
@@ -56,7 +56,7 @@ def plan_round(race: RaceContext) -> Reply[RaceState]:
         state.round = Round(incumbents, challengers, last.blocks, earlier=last.entered)
     else:
         state.round = _new_round(race, surrogate, places, checks_leader=not is_revised)
-    if surrogate and race.table.pruned:
+    if surrogate and race.table.pruned and may_promote(race):
         state.round.promoted = [*race.ranked(surrogate)[:1], *state.round.incumbents]
     if not (race.needs_head_start and state.round.incumbents):
         return _start(race, [], [], {})
@@ -129,7 +129,8 @@ def _new_round(
     starts = [] if state.rounds else state.starts
     incumbents = _incumbents(race, surrogate, max(schedule.incumbents, width // 4))
     is_blind = not table.entered
-    count = max(schedule.start - len(starts), with_incumbents(width)) if is_blind else width
+    start = race.settings.screening_start if race.is_screening else schedule.start
+    count = max(start - len(starts), with_incumbents(width)) if is_blind else width
     proposed = race.propose(count, surrogate)
     repeats = seed_check.repeat_of_leader(race, incumbents) if checks_leader else []
     entrants = list(dict.fromkeys([*starts, *incumbents, *proposed]))

@@ -8,6 +8,8 @@ from shoptune.tuning.search.race.settings import SearchSettings
 
 # A round has sqrt(budget / this) blocks.
 RUNS_FOR_ONE_BLOCK = 250
+# One batch in sqrt(budget / this) is a control.
+RUNS_FOR_ONE_CONTROL = 5
 
 
 class Schedule(NamedTuple):
@@ -22,6 +24,7 @@ class Schedule(NamedTuple):
         overlap: How many batches may be under way at once.
         final_runs: How many are kept for the final race.
         is_sequential: Runs are few and all on one instance, so each says much of the next.
+        control_period: Where runs are stopped, one batch in so many is a control.
     """
 
     start: int
@@ -32,6 +35,7 @@ class Schedule(NamedTuple):
     overlap: int
     final_runs: int
     is_sequential: bool
+    control_period: int
 
     @classmethod
     def of(cls, runs: int, settings: SearchSettings, series: Blocks) -> Self:
@@ -55,6 +59,7 @@ class Schedule(NamedTuple):
             overlap=settings.overlap or (max(2, groups) if width >= full else 1),
             final_runs=final_runs if final_runs >= 2 else 0,
             is_sequential=is_sequential,
+            control_period=round(math.sqrt(runs / RUNS_FOR_ONE_CONTROL)),
         )
 
     @property

@@ -34,7 +34,11 @@ class SearchSettings:
         unread_share: It waits once this share of the budget is spent on runs that it has not read.
         capping_slack: A challenger is cut short at this many times the incumbents' median cost.
         stopping_margin: How far behind a run must be to be stopped; see `CurveModel.limits`.
-        audited_share: So many of the challengers' runs are never stopped.
+        scarce_runs: A budget in steps begins with screening if it pays for fewer full runs than so
+            many for each parameter.
+        screening_share: The screening lasts until this share of it is spent.
+        screening_start: It is preceded by so many full runs, in place of `least_start`.
+        screening_check: After so many of its batches, the leader is run in full.
         most_lost_share: Short runs are given up once they have lost this share of the budget.
         idle_rounds: So many rounds in a row without a new run show that the space is exhausted.
     """
@@ -58,7 +62,10 @@ class SearchSettings:
     unread_share: float = 0.25
     capping_slack: float = 2.0
     stopping_margin: float = 0.3
-    audited_share: float = 0.05
+    scarce_runs: float = 2.0
+    screening_share: float = 0.7
+    screening_start: int = 2
+    screening_check: int = 16
     most_lost_share: float = 0.1
     idle_rounds: int = 3
     default_sampler: SamplerSettings = field(default_factory=SamplerSettings)

@@ -15,7 +15,7 @@ from shoptune.tuning.core.trial import Run, Trial
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.model.evidence import Evidence, Goal, evidence_before
-from shoptune.tuning.search.model.progress import Progress
+from shoptune.tuning.search.model.fidelity import Fidelity
 from shoptune.tuning.search.race.lateness import Lateness
 from shoptune.tuning.search.race.state import Reading, Span
 
@@ -34,9 +34,9 @@ class View(ABC):
         return self._evidence.table
 
     @property
-    def progress(self) -> Progress | None:
+    def fidelity(self) -> Fidelity | None:
         """What the target shows of a run before its end, if runs may be stopped."""
-        return self._evidence.progress
+        return self._evidence.fidelity
 
     @property
     def runs_saved(self) -> float:

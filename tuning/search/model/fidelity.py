@@ -11,7 +11,7 @@ from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.evaluation.stop_rule import checkpoints
 
 
-class Progress(NamedTuple):
+class Fidelity(NamedTuple):
     """What a target shows of a run before its end.
 
     Attributes:
