@@ -24,7 +24,7 @@ from ratios import log_means, log_ratios, with_interval  # noqa: E402
 # Each family's tasks, and its budgets.
 FAMILIES = {
     "lcbench": (yahpo.TASKS["lcbench"], (10, 20)),
-    "misleading": (misleading.NAMES, (20, 50)),
+    "misleading": (misleading.NAMES, (10, 20, 50)),
 }
 
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = ("stage", "config", "instance", "seed", "status", "cost", "seconds", "mlflow_run_id")
-CURVE_COLUMNS = ("stage", "config", "instance", "seed", "curve", "step", "value")
+CURVE_COLUMNS = ("stage", "config", "instance", "seed", "curve", "step", "value", "status")
 # Text that a spreadsheet would compute. Numbers and plain switches such as -O2 stay as they are.
 _FORMULA = re.compile(r"\s*[=@]|\s*[-+].*[(|!]", re.DOTALL)
 
@@ -76,9 +76,10 @@ def curve_table(ledger: Ledger) -> Iterator[list[Value | None]]:
     yield [*CURVE_COLUMNS]
     for run in ledger.history.in_order():
         trial = run.trial
+        key: list[Value] = [trial.stage.value, trial.config_id, *trial.block]
         for name, points in run.outcome.curves.items():
             for point in points:
-                yield [trial.stage.value, trial.config_id, *trial.block, name, *point]
+                yield [*key, name, *point, run.outcome.status.value]
 
 
 def _cell(config: Config, name: str) -> Value:

@@ -14,6 +14,7 @@ from shoptune.tuning.errors import hint
 from shoptune.tuning.evaluation import curves
 from shoptune.tuning.evaluation.aggregation import TIMEOUT_PENALTY
 from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.evaluation.stop_rule import CHECKED_SHARES
 
 AREA, STEPS_TO_TARGET = "area", "steps_to_target"
 CURVE_COSTS = (AREA, STEPS_TO_TARGET)
@@ -143,6 +144,12 @@ class Anytime:
             metrics[FINAL] = outcome.cost
             outcome = replace(outcome, cost=metrics[self.cost])
         return replace(outcome, metrics=metrics | outcome.metrics)
+
+    def crashed(self, failure: Outcome, trace: Trace) -> Outcome:
+        """Charge a run that broke off the steps that it has reported, or at least an eighth."""
+        if self.steps and trace.last is not None:
+            failure.steps = min(max(trace.last_step, CHECKED_SHARES[0] * self.steps), self.steps)
+        return failure
 
     @property
     def _by_instance(self) -> dict[str, ByInstance]:

@@ -55,6 +55,8 @@ class CommandParser:
             outcome.log.warnings += [
                 each for each in warnings if kind_of_warning(each) not in known
             ]
+        if outcome.status is Status.FAILED and program.code not in self.ok_codes:
+            outcome = self.anytime.crashed(outcome, trace)
         if program.is_cut:
             trace.problem = f"only the last {PARSED_BYTES // 10**6} MB of the output are read"
         elif trace.last is None and not outcome.failed:

@@ -1,6 +1,7 @@
 """A run of a Python function, whether that is in a file or in memory."""
 
 import os
+from bdb import BdbQuit
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,8 +17,9 @@ from shoptune.pipelines.targets.optuna_trial import OptunaTrial
 from shoptune.pipelines.targets.reporter import Reporter, RunStopped, is_trial_pruned
 from shoptune.pipelines.targets.returned import outcome_of, with_trace
 from shoptune.pipelines.targets.trace import Trace
-from shoptune.tuning.evaluation.outcome import DOUBTFUL_CALL, Outcome
+from shoptune.tuning.evaluation.outcome import DOUBTFUL_CALL, Outcome, Status
 from shoptune.tuning.isolation.process_tree import CpuClock
+from shoptune.tuning.isolation.sandbox_process import traceback_of
 
 # The default of `import_limit`, in seconds.
 IMPORT_LIMIT = 600
@@ -43,9 +45,12 @@ class PythonCaller:
         try:
             returned = self.signature.call(function, values)
         except (Exception, RunStopped) as error:
-            if not (reporter.was_told or is_trial_pruned(error)):
+            if reporter.was_told or is_trial_pruned(error):
+                return reporter.ended_early()
+            if reporter.trace.last is None or isinstance(error, BdbQuit):
                 raise
-            return reporter.ended_early()
+            failure = Outcome(status=Status.FAILED, error=traceback_of(error))
+            return anytime.crashed(reporter.trace.added_to(failure), reporter.trace)
         if reporter.was_told:  # what it returns is then no cost of a full run
             return reporter.ended_early()
         cpu_seconds = clock.seconds() if clock else None

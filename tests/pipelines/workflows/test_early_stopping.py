@@ -226,6 +226,86 @@ def test_where_slow_starters_win_hardly_any_run_is_stopped(tmp_path):
     assert (rows.status == "pruned").sum() <= 3
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_slow_starters_are_found_although_all_other_curves_tell_the_truth(seed, tmp_path):
+    def late_best(params, seed, steps, report):
+        is_slow = math.dist(params.values(), (0.3, 0.6)) < 0.2
+        for step in range(1, steps + 1):
+            report(value_at(step, params, seed) + 3 * is_slow * (1 - step / steps))
+
+    result = shoptune.tune(study_of(late_best, 40), seed=seed, out=tmp_path, **HERE)
+    assert math.dist(result.best.values(), (0.3, 0.6)) < 0.1
+
+
+WIDE = SPACE | {name: SPACE["x"] for name in "abcdef"}
+
+
+def maximised(params, seed, steps, report):
+    for step in range(1, steps + 1):
+        report(-value_at(step, params, seed))
+
+
+def crashing(params, seed, steps, report):
+    for step in range(1, steps + 1):
+        report(value_at(step, params, seed) / (params["x"] > 0.2 or step < 3))
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        study_of(reporting, 10),
+        study_of(of_any_length, 10),
+        study_of(crashing, 10),
+        study_of(maximised, 10, {"direction": "maximize"}),
+        study_of(reporting, 10, search={"sampler": "tpe"}),
+        study_of(reporting, 10, search={"asynchronous": True}),
+    ],
+)
+def test_where_full_runs_are_scarce_most_steps_go_to_screening(study, tmp_path):
+    result = shoptune.tune(study | {"parameters": WIDE}, out=tmp_path, **HERE)
+    rows = searched(result)
+    assert (rows.status == "pruned").sum() >= 12
+    assert 8 * STEPS < rows.steps.sum() <= 10 * STEPS
+    own = rows[(rows[list(WIDE)] == result.best).all(axis=1)]
+    assert "ok" in set(own.status)
+    assert value_at(STEPS, result.best) < value_at(STEPS, {"x": 0.9, "y": 0.9}) - 0.1
+
+
+@pytest.mark.parametrize("is_command", [False, True])
+def test_a_crash_keeps_its_curve_and_spends_only_the_steps_that_it_made(is_command, tmp_path):
+    def diverging(params, seed, steps, report):
+        for step in range(1, steps + 1):
+            if step == 7 and params["x"] < 0.5:
+                raise FloatingPointError("it has diverged")
+            report(params["x"] + 1 / step)
+
+    (tmp_path / "diverge.awk").write_text(
+        "BEGIN { for (s = 1; s <= 32; s++) { if (s == 7 && x < 0.5) exit 3; print x + 1 / s } }"
+    )
+    command = f"awk -v x={{x}} -v y={{y}} -f {tmp_path}/diverge.awk"
+    study = study_of(diverging, 20, stages=["search"], search={"sampler": "random"})
+    if is_command:
+        study["target"] = {"command": command, "steps": STEPS, "trace_pattern": r"^(\S+)$"}
+    rows = searched(shoptune.tune(study, out=tmp_path / "out", **HERE))
+    assert set(rows.query("status == 'failed'").steps) == {6}
+    assert 18 * STEPS < rows.steps.sum() <= 20 * STEPS
+    curves = shoptune.export(tmp_path / "out", curves=True).query("status == 'failed'")
+    assert set(curves.step) == {1, 2, 3, 4, 5, 6}
+
+
+@pytest.mark.parametrize("budget", [{"runs": 10}, {"runs": 12, "steps": 10 * STEPS}])
+def test_a_budget_in_runs_is_not_spent_on_screening(budget, tmp_path):
+    study = study_of(reporting, budget=budget, parameters=WIDE)
+    assert (searched(shoptune.tune(study, out=tmp_path, **HERE)).status == "ok").sum() >= 6
+
+
+def test_the_curves_of_a_stopped_run_and_of_its_full_repeat_are_told_apart(tmp_path):
+    result = shoptune.tune(study_of(reporting, 10, parameters=WIDE), out=tmp_path, **HERE)
+    assert searched(result).duplicated(["config", "seed"]).any()
+    curves = shoptune.export(tmp_path, curves=True)
+    assert len(curves.merge(result.frame())) == len(curves) == sum(CALLS)
+
+
 def test_short_runs_that_tell_nothing_are_given_up(tmp_path):
     def surprising(params, seed, steps):
         return value_at(steps, params, seed) * (1 if steps == STEPS else -1)
@@ -289,9 +369,13 @@ def solve(params, instance, seed, steps, report):
 """
 
 
-def test_it_is_the_same_on_ray_and_after_interruptions(ray, store, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "keys",
+    [{"runs": 40, "instances": ["a", "bb"]}, {"runs": 15, "instances": ["a"], "parameters": WIDE}],
+)
+def test_it_is_the_same_on_ray_and_after_interruptions(keys, ray, store, tmp_path, monkeypatch):
     (file := tmp_path / "interrupted.py").write_text(INTERRUPTED)
-    study = study_of(f"{file}:solve", runs=40, instances=["a", "bb"])
+    study = study_of(f"{file}:solve", **keys)
     on_ray = shoptune.tune(study, out=tmp_path / "ray", tracking_uri=store, progress=False)
     assert shoptune.rerun(tmp_path / "ray", progress=False).identical
     here, interruptions = None, 0

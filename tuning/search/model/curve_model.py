@@ -69,7 +69,7 @@ class CurveModel:
             self._lines.insert(0, self._line(self._early[:, column], priors[column]))
             self._estimate_stopped(self._early[:, column], self._lines[0])
 
-    def estimates(self) -> dict[RunKey, Estimate]:
+    def estimates(self, doubt: float) -> dict[RunKey, Estimate]:
         """Return one for each stopped run on an instance that has a full one, if it is trusted.
 
         An estimate is drawn towards the mean, so taken as a measurement it has a larger error.
@@ -79,7 +79,7 @@ class CurveModel:
         is_trusted = self._correlations >= LEAST_CORRELATION
         rows = np.flatnonzero(self._is_pruned & np.isfinite(self._costs) & is_trusted)
         means, errors = self._costs[rows], np.sqrt(self._variances[rows]) / self._correlations[rows]
-        pairs = self._cost_unit * np.sinh([means, means + errors]).T
+        pairs = self._cost_unit * np.sinh([means, means + doubt * errors]).T
         keys = (self._keys[row] for row in rows)
         return {key: Estimate(*pair) for key, pair in zip(keys, pairs.tolist(), strict=True)}
 

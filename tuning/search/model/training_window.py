@@ -1,5 +1,6 @@
 """How many runs the surrogate sees. That is bounded, and so is the cost of a round."""
 
+import math
 from collections.abc import Iterable, Mapping
 from itertools import islice
 
@@ -25,24 +26,27 @@ def fit_surrogate(
     refit: bool = True,
     exact: bool = False,
     instance_count: int = 0,
-    estimates: bool = True,
+    doubt: float = 1,
 ) -> Surrogate:
     """Return the surrogate of the earliest and the latest runs.
 
-    `Costs` explains `exact` and `instance_count`, and `training_window` explains `estimates`.
+    `Costs` explains `exact` and `instance_count`, and `training_window` explains `doubt`.
     """
-    window = training_window(cost_table, estimates=estimates)
+    window = training_window(cost_table, doubt=doubt)
     window = window._replace(exact=exact, instance_count=instance_count)
     with one_thread():
         return Surrogate(encoder, window, cost_table.aggregation, hyperparameters, refit=refit)
 
 
-def training_window(cost_table: CostTable, *, estimates: bool = True) -> Costs:
-    """With `estimates`, a stopped run is in it with the cost that it would probably have had."""
+def training_window(cost_table: CostTable, *, doubt: float = 1) -> Costs:
+    """A stopped run is in it with the cost that it would probably have had.
+
+    The errors of such estimates are multiplied by `doubt`. If that is infinite, they are left out.
+    """
     by_block, estimated = cost_table.by_block, {}
-    if estimates and cost_table.pruned:
+    if doubt < math.inf and cost_table.pruned:
         by_block = {block: dict(costs) for block, costs in by_block.items()}
-        for (config, block), estimate in CurveModel(cost_table).estimates().items():
+        for (config, block), estimate in CurveModel(cost_table).estimates(doubt).items():
             costs = by_block.setdefault(cost_table.block_for(block), {})
             if config not in costs:
                 costs[config] = estimate.cost

@@ -70,13 +70,17 @@ class RaceContext:
         return 1 - self._left / max(self._total, 1)
 
     @property
-    def is_screening(self) -> bool:
-        """Whether each challenger is stopped early, as full runs are too few to search with."""
+    def is_scarce(self) -> bool:
+        """Whether full runs are too few to search with, but the steps pay for many stopped ones."""
         if not (self.view.fidelity and self.steps_allowed and self.schedule.is_sequential):
             return False
-        is_scarce = self._total < self.settings.scarce_runs * len(self.encoder.names)
         has_runs = self.runs_allowed >= self.steps_allowed / CHECKED_SHARES[0]
-        return is_scarce and has_runs and self.progress < self.settings.screening_share
+        return has_runs and self._total < self.settings.scarce_runs * len(self.encoder.names)
+
+    @property
+    def is_screening(self) -> bool:
+        """Whether every challenger is stopped early, and judged by its estimate."""
+        return self.is_scarce and self.progress < self.settings.screening_share
 
     @property
     def needs_head_start(self) -> bool:
@@ -104,6 +108,7 @@ class RaceContext:
         return self.state.idle_rounds >= self.settings.idle_rounds
 
     def surrogate(self, *, refit: bool, estimates: bool = True) -> Surrogate:
+        doubt = self.settings.scarce_doubt if self.is_scarce else 1
         return fit_surrogate(
             self.table,
             self.encoder,
@@ -111,7 +116,7 @@ class RaceContext:
             refit=refit,
             exact=self.is_exact,
             instance_count=len(self.blocks.instances),
-            estimates=estimates,
+            doubt=doubt if estimates else math.inf,
         )
 
     def ranked(self, surrogate: Surrogate, configs: Iterable[Config] | None = None) -> list[Config]:

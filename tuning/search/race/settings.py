@@ -36,7 +36,8 @@ class SearchSettings:
         stopping_margin: How far behind a run must be to be stopped; see `CurveModel.limits`.
         scarce_runs: A budget in steps begins with screening if it pays for fewer full runs than so
             many for each parameter.
-        screening_share: The screening lasts until this share of it is spent.
+        scarce_doubt: The errors of estimates then count as this share of what they are.
+        screening_share: The screening lasts until this share of the budget is spent.
         screening_start: It is preceded by so many full runs, in place of `least_start`.
         screening_check: After so many of its batches, the leader is run in full.
         most_lost_share: Short runs are given up once they have lost this share of the budget.
@@ -63,6 +64,7 @@ class SearchSettings:
     capping_slack: float = 2.0
     stopping_margin: float = 0.3
     scarce_runs: float = 2.0
+    scarce_doubt: float = 0.4
     screening_share: float = 0.7
     screening_start: int = 2
     screening_check: int = 16

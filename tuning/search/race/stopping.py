@@ -11,6 +11,9 @@ from shoptune.tuning.search.model.fidelity import Fidelity
 from shoptune.tuning.search.race.context import RaceContext
 from shoptune.tuning.space.space import Config
 
+# The first runs cannot be stopped, so short runs may always lose so many full ones.
+RUNS_TO_TRY_SHORT_RUNS = 2
+
 
 def with_rules(
     race: RaceContext, requests: list[Request], challengers: Collection[Config]
@@ -67,4 +70,5 @@ def _short_runs_pay(race: RaceContext, count: int) -> bool:
         return True
     extra = sum(fidelity.checkpoints) / fidelity.length
     fits = race.steps_allowed is None or count * (1 + extra) <= race.allowance - race.spent
-    return fits and race.view.runs_saved > -race.settings.most_lost_share * race.allowance
+    most_lost = max(race.settings.most_lost_share * race.allowance, RUNS_TO_TRY_SHORT_RUNS)
+    return fits and race.view.runs_saved > -most_lost
