@@ -75,11 +75,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     solvers = [*LENGTHS, "pso"]
     parser.add_argument("--solvers", nargs="+", default=solvers, choices=solvers)
+    parser.add_argument("--ways", nargs="*", default=list(WAYS), choices=WAYS)
     parser.add_argument("--runs", type=int, default=300)
     parser.add_argument("--seeds", nargs="+", type=int, default=range(1, 11))
     wanted = parser.parse_args()
     results = Results("stopping_solvers")
-    for seed, name, way in product(wanted.seeds, wanted.solvers, WAYS):
+    for seed, name, way in product(wanted.seeds, wanted.solvers, wanted.ways):
         key = (name, way, wanted.runs, seed)
         in_own_process(results.get, key, trial, *key)
     report(Results("stopping_solvers").rows)

@@ -237,7 +237,7 @@ def test_slow_starters_are_found_although_all_other_curves_tell_the_truth(seed, 
     assert math.dist(result.best.values(), (0.3, 0.6)) < 0.1
 
 
-WIDE = SPACE | {name: SPACE["x"] for name in "abcdef"}
+WIDE = SPACE | dict.fromkeys("abcdef", SPACE["x"])
 
 
 def maximised(params, seed, steps, report):
@@ -439,7 +439,9 @@ def test_a_command_gets_fewer_steps_and_goes_on_from_its_checkpoint(tmp_path):
         'awk "BEGIN { print 1 + ($1 - 0.3) ^ 2 + ($2 - 0.6) ^ 2 + 2 / $3 }"'
     )
     target = {"command": f"sh {script} {{x}} {{y}} {{steps}} {{checkpoint}}", "steps": STEPS}
-    result = shoptune.tune(study_of(None, 20) | {"target": target}, out=tmp_path / "out", **HERE)
+    # The default sampler is soon at the bottom of this bowl, and then has few runs to stop.
+    study = study_of(None, 20, search={"sampler": "random"}) | {"target": target}
+    result = shoptune.tune(study, out=tmp_path / "out", **HERE)
     assert result.frame().steps.sum() == sum(map(int, (tmp_path / "log").read_text().split()))
     assert_rests_on_full_runs(result, tmp_path / "out")
 
