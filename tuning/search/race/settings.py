@@ -63,7 +63,7 @@ class SearchSettings:
     unread_share: float = 0.25
     capping_slack: float = 2.0
     stopping_margin: float = 0.3
-    scarce_runs: float = 2.0
+    scarce_runs: float = 3.0
     scarce_doubt: float = 0.4
     screening_share: float = 0.7
     screening_start: int = 2
