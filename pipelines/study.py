@@ -19,6 +19,8 @@ from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Blocks
+from shoptune.tuning.evaluation.constraint import Constraint
+from shoptune.tuning.isolation.peak_memory import MEMORY
 from shoptune.tuning.search.race.settings import DEFAULT_SAMPLER, MIN_RUNS
 from shoptune.tuning.space.space import Config, Space
 
@@ -30,6 +32,7 @@ class Study:
     Attributes:
         text: The file as the user wrote it.
         base: The folder to which its paths are relative.
+        constraints: What its best must keep to.
         defaults: What `confirm` compares with.
         starts: The configurations with which a search begins.
         warnings: What is doubtful about its expressions.
@@ -45,6 +48,7 @@ class Study:
     base: Path
     target: Target
     objectives: list[StudyObjective]
+    constraints: list[Constraint]
     train: list[InstanceRef]
     test: list[InstanceRef]
     space: Space
@@ -107,6 +111,7 @@ class Study:
             base=base,
             target=target,
             objectives=_objectives(file, target),
+            constraints=_constraints(file, space),
             train=train,
             test=test,
             space=space,
@@ -142,6 +147,16 @@ class Study:
         return self.objectives[0].aggregation
 
     @property
+    def required_metrics(self) -> list[str]:
+        """Those that a run must have, besides its cost and its seconds."""
+        return [name for name in self._used_values if name not in ("cost", "seconds")]
+
+    @property
+    def leading_objective(self) -> StudyObjective:
+        """The one by which runs are capped or stopped: the cost, or else the first."""
+        return next((each for each in self.objectives if each.name == "cost"), self.objectives[0])
+
+    @property
     def cost_meaning(self) -> str:
         """The first objective in words, to follow "The cost is"."""
         name = self.objectives[0].name
@@ -154,8 +169,14 @@ class Study:
 
     @property
     def repeatable(self) -> bool:
-        timed = self.budget.is_timed or "seconds" in self.file.objectives
+        measured = {"seconds"} if self.target.is_external else {"seconds", MEMORY}
+        timed = self.budget.is_timed or not measured.isdisjoint(self._used_values)
         return not (self.target.clock_driven or timed or self.is_asynchronous)
+
+    @property
+    def _used_values(self) -> list[str]:
+        names = [*self.file.objectives, *(each.name for each in self.constraints)]
+        return list(dict.fromkeys(names))
 
     def blocks(self, purpose: str, instances: list[InstanceRef] | None = None) -> Blocks:
         names = [instance.name for instance in instances or self.train]
@@ -212,6 +233,18 @@ def _objectives(file: StudyFile, target: Target) -> list[StudyObjective]:
             "give 'cost: seconds' and a time_limit, or an effort_limit, or leave it out"
         )
     return objectives
+
+
+def _constraints(file: StudyFile, space: Space) -> list[Constraint]:
+    with error_context("constraints"):
+        constraints = list(dict.fromkeys(map(Constraint.parse, file.constraints)))
+        for each in constraints:
+            if each.name in space.parameters:
+                raise StudyError(
+                    f"'{each.name}' is a parameter, and a constraint is on what a run gives. "
+                    "Narrow its range or use 'forbidden', or give the metric another name"
+                )
+    return constraints
 
 
 def _usual(file: StudyFile, space: Space) -> Config | None:

@@ -24,11 +24,20 @@ def best(
     top: Annotated[
         int | None, Option(min=1, metavar="K", help="Print the best K, in order.")
     ] = None,
+    where: Annotated[
+        str | None,
+        Option(
+            metavar="LIMITS",
+            help='With several objectives, print the best within limits such as "effort < 5000".',
+        ),
+    ] = None,
 ) -> None:
     """Print a study's best configuration, for use elsewhere."""
     from shoptune.pipelines.workflows.best import best_text
 
-    print(best_text(folder, form, top))
+    if top and where is not None:
+        raise BadParameter("--where chooses one member of the front, so leave out --top")
+    print(best_text(folder, form, top, where))
 
 
 def logs(

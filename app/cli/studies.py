@@ -80,6 +80,13 @@ def tune(
             "--accept-changes", help="Resume after an edit to the solver that changes no result."
         ),
     ] = False,
+    where: Annotated[
+        str | None,
+        Option(
+            metavar="LIMITS",
+            help='Test another member of a finished study\'s front, as in "effort < 5000".',
+        ),
+    ] = None,
     dry_run: Annotated[
         bool,
         Option("--dry-run", help="Print the plan, make one trial run, estimate the time and stop."),
@@ -102,6 +109,7 @@ def tune(
         "asynchronous": asynchronous,
         "start_from": start_from,
         "accept_changes": accept_changes,
+        "where": where,
         "changes": {key: parse_yaml(text) for key, text in pairs(changes, "--set").items()},
     }
     if dry_run:

@@ -17,6 +17,14 @@ USUAL = {"alpha": 5, "batch_size": 8, "depth": 0, "learning_rate_init": 4, "widt
 
 
 def hpobench(name):
+    return _task(*hpobench_table(name))
+
+
+def nasbench(name):
+    return _task(*nasbench_table(name))
+
+
+def hpobench_table(name):
     """A parameter is the place of a value in its ordered list. Every second table has defaults."""
     from hpo_benchmarks import HPOBench
 
@@ -27,24 +35,30 @@ def hpobench(name):
     }
     if HPOBENCH.index(name) % 2:
         parameters = without_defaults(parameters)
-    return _task(table, parameters, lambda _, place: place)
+    return _opened(table, parameters, lambda _, place: place)
 
 
-def nasbench(name):
+def nasbench_table(name):
     from hpo_benchmarks import NASBench201
 
     table = NASBench201(name)
     parameters = {key: {"choices": values} for key, values in table.search_space.items()}
-    return _task(table, parameters, lambda key, value: table.search_space[key].index(value))
+    return _opened(table, parameters, lambda key, value: table.search_space[key].index(value))
 
 
-def _task(table, parameters, place_of):
-    """The package gives only one repeat at a time, so its table is read directly."""
-    rows = table._dataset
+def _opened(table, parameters, place_of):
+    """The package gives only one repeat at a time, so return its rows, and what finds one."""
+
+    def key_of(params):
+        return "".join(str(place_of(key, params[key])) for key in parameters)
+
+    return table._dataset, parameters, key_of
+
+
+def _task(rows, parameters, key_of):
     full_marks = 100 if max(max(row["val_acc"]) for row in rows.values()) > 1 else 1
 
     def errors(params):
-        row = rows["".join(str(place_of(key, params[key])) for key in parameters)]
-        return [100 * (1 - float(accuracy) / full_marks) for accuracy in row["val_acc"]]
+        return [100 * (1 - float(each) / full_marks) for each in rows[key_of(params)]["val_acc"]]
 
     return Task(parameters, lambda p: fmean(errors(p)), lambda p, rng: rng.choice(errors(p)))

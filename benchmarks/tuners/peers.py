@@ -60,7 +60,7 @@ def _optimize(study, scenario, cost, budget, seed, size):
     blocks = [(i, rng.randrange(1, 2**31)) for i in rng.sample(scenario.train, size)]
     while budget:
         trial, logs, value = study.ask(), {}, math.inf
-        config = space.build(lambda name, p, _, trial=trial: _suggest(trial, name, p))
+        config = space.build(lambda name, p, _, trial=trial: suggest(trial, name, p))
         for step in rng.sample(range(size), size)[: budget if config else 0]:
             budget -= 1
             if (found := cost(dict(config), *blocks[step])) is None:
@@ -78,7 +78,7 @@ def _optimize(study, scenario, cost, budget, seed, size):
     return study.best_params
 
 
-def _suggest(trial, name, parameter):
+def suggest(trial, name, parameter):
     if parameter.choices:
         return trial.suggest_categorical(name, parameter.choices)
     ask = trial.suggest_int if parameter.type == "int" else trial.suggest_float

@@ -59,7 +59,8 @@ def trial_text(trial: Trial, checked: CheckedStudy) -> str:
     effort = "" if trial.effort_limit is None else f", up to an effort of {trial.effort_limit}"
     command = shlex.join(["shoptune", "tell", str(checked.folder.absolute()), str(trial.id)])
     heading = f"Trial {trial.id}{where}, with the seed {trial.seed}{effort}:"
-    return "\n".join([heading, *columns(rows), f"Then: {command} COST"])
+    stop = ["It may be stopped early; --json gives the rule."] if trial.stop else []
+    return "\n".join([heading, *columns(rows), *stop, f"Then: {command} COST"])
 
 
 def waiting_text(open_trials: list[int], checked: CheckedStudy, *, is_done: bool) -> str:
@@ -87,5 +88,5 @@ def _result_in(text: str) -> object:
     except ValueError:
         raise StudyError(
             f"'{text[:80]}' is no result. Give a number with a decimal point, JSON such as "
-            '\'{"cost": 1.5, "memory": 80}\', failed or lost'
+            '\'{"cost": 1.5, "memory": 80}\' or \'{"reported": [3, 2]}\', failed or lost'
         ) from None

@@ -46,7 +46,7 @@ def read_runs(
 class _Reader:
     def __init__(self, table: Table, study: Study) -> None:
         self._study, self._space = study, study.space
-        self._metrics = [each.name for each in study.objectives if each.name not in _OWN]
+        self._metrics = [name for name in study.required_metrics if name not in _OWN]
         self._columns = {n: f"param_{n}" if n in _OWN else n for n in self._space.parameters}
         needed = [*(self._columns[name] for name in self._space.tuned), "cost", *self._metrics]
         if len(study.instances) > 1:

@@ -168,7 +168,10 @@ class ExternalStudy:
         with self._thread_lock, lock():
             history = self._ledger.update() if self._folder else self._ledger.history
             # Any process may raise the budget, or add runs.
-            basis = self._ledger.fact("budgets"), len(history.trials_of(REUSED_STEP))
+            basis = (
+                *map(self._ledger.fact, ("budgets", "choices")),
+                len(history.trials_of(REUSED_STEP)),
+            )
             if self._scheduler is None or basis != self._basis:
                 self._basis, self._plan = basis, self.checked.recorded_plan(self._ledger)
                 self._scheduler = Scheduler(self._plan.steps, history, self._ledger.append)

@@ -41,9 +41,10 @@ def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
     if trace.problem:
         raise StudyError(f"trial {trial.id}: {trace.problem}")
     if not _is_a_number(cost):
+        curve = f" or a curve under '{REPORTED}'" if anytime.steps else ""
         raise StudyError(
             f"trial {trial.id}: {told!r:.80} is no result. Tell a number, a mapping with a number "
-            "under 'cost', or None if the run has failed"
+            f"under 'cost'{curve}, or None if the run has failed"
         )
     outcome = told_outcome(study.target, job_of(trial), told)
     if outcome.status is Status.FAILED and math.isfinite(float(cost)):
@@ -51,15 +52,14 @@ def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
             f"trial {trial.id}: {outcome.error}. Tell the run's curve in a mapping, under "
             f"'{REPORTED}', or None if the run has failed"
         )
-    objectives = [each.name for each in study.objectives if each.name not in ("cost", "seconds")]
-    used = anytime.metrics_used(objectives)
+    required = study.required_metrics
+    used = anytime.metrics_used(required)
     given = {*outcome.metrics, *(told if isinstance(told, Mapping) else ())}
-    if not outcome.failed and (missing := [name for name in objectives if name not in given]):
+    if not outcome.failed and (missing := [name for name in required if name not in given]):
         lacking = f"a curve under '{REPORTED}' that gives it" if missing[0] in used else "it too"
-        raise StudyError(
-            f"trial {trial.id}: the objective '{missing[0]}' is missing; tell {lacking}"
-        )
-    return with_all_of(objectives, outcome)
+        role = "objective" if missing[0] in study.file.objectives else "constrained metric"
+        raise StudyError(f"trial {trial.id}: the {role} '{missing[0]}' is missing; tell {lacking}")
+    return with_all_of(required, outcome)
 
 
 def _ended_early(trial: Trial, told: Mapping[str, Any], length: float | None) -> Outcome | None:

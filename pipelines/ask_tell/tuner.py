@@ -55,6 +55,8 @@ class Trial:
         Args:
             reported: Its curve so far: values, or pairs of a step and a value.
         """
+        if not isinstance(reported, Iterable):
+            raise StudyError(f"should_prune takes the whole curve so far, and not {reported!r}")
         return self.stop is not None and Trace.of(reported, StopRule(**self.stop)).is_stopped
 
 
@@ -78,6 +80,7 @@ class Tuner:
         asynchronous: Plan further trials whenever none is left, whichever results are in.
         changes: Replace any other keys, as in `{"stages": ["taguchi", "search", "confirm"]}`.
         start_from: The folder of an earlier study, whose valid runs and finalists are taken over.
+        where: As for `tune`. The study then has further trials, which test the chosen member.
         worker: A name. A Tuner that is opened under it again, on any host, first gets the trials
             that this one left open. Without a name that holds on the same host.
         lease: After so many seconds without a result, a trial goes to whoever asks next.
@@ -100,6 +103,7 @@ class Tuner:
         asynchronous: bool = False,
         changes: Mapping[str, Any] | None = None,
         start_from: str | PathLike[str] | None = None,
+        where: str | None = None,
         worker: str | None = None,
         lease: float = WEEK,
     ) -> None:
@@ -118,6 +122,7 @@ class Tuner:
             test_instances=test_instances,
             asynchronous=asynchronous,
             changes=changes,
+            where=where,
             start_from=start_from,
         )
         bare = {"name": "tuner", "target": {"external": True}, "stages": STAGES_IN_MEMORY}

@@ -3,6 +3,8 @@
 import bdb
 import logging
 import math
+import os
+import sys
 import tempfile
 import time
 from collections import deque
@@ -17,6 +19,7 @@ from shoptune.pipelines.targets.pickling import pickled
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation.limits import Limits
 from shoptune.tuning.isolation.output_place import move_files
+from shoptune.tuning.isolation.peak_memory import MEMORY, OwnPeak
 from shoptune.tuning.isolation.run_output import RunPaths
 from shoptune.tuning.isolation.sandbox import Sandbox, SandboxSetup
 from shoptune.tuning.isolation.sandbox_process import traceback_of
@@ -83,6 +86,9 @@ class _DirectCalls:
     def run(self, task: Task) -> Outcome:
         self._warn_of(task.limits)
         paths, calls = RunPaths(next(self._stems)), [""]
+        # Nobody looks while the run goes on, and only Linux remembers a peak.
+        has_peak = task.limits.notes_memory and sys.platform == "linux"
+        peak = OwnPeak(os.getpid()) if has_peak else None
         started, began = time.time(), time.perf_counter()
         try:
             with chdir(self._base):
@@ -94,6 +100,8 @@ class _DirectCalls:
         seconds = time.perf_counter() - began
         outcome = _within(task.limits, outcome, seconds)
         outcome.seconds, outcome.started, outcome.log.call = seconds, started, calls[-1]
+        if peak:
+            outcome.metrics.setdefault(MEMORY, peak.look())
         move_files(paths, outcome, task.keep_files)
         return outcome
 

@@ -15,6 +15,7 @@ from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.trial import Trial
 from shoptune.tuning.core.worker_time import WorkerTime
 from shoptune.tuning.evaluation.outcome import Outcome, Status, kind_of_warning
+from shoptune.tuning.isolation.peak_memory import MEMORY
 from shoptune.tuning.isolation.task import Task
 
 MAX_WARNINGS = 10
@@ -67,7 +68,9 @@ class TargetBackend:
     def _task(self, trial: Trial) -> Task:
         target, job = self._workload.target, job_of(trial, self._instance_ids[trial.block.instance])
         keep = self._workload.files_kept_in(trial.stage)
-        return Task(trial, job, target.limits.of(job), keep, target.limits.lock_of(job))
+        notes_memory = MEMORY in self._workload.required_metrics
+        limits = target.limits.of(job)._replace(notes_memory=notes_memory)
+        return Task(trial, job, limits, keep, target.limits.lock_of(job))
 
     def _finalized(self, task: Task, run: Outcome) -> Outcome:
         if run.status is Status.LOST:

@@ -14,6 +14,7 @@ from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.isolation.moved_files import path_on_node
 from shoptune.tuning.isolation.output_place import KeepFiles
+from shoptune.tuning.isolation.peak_memory import MEMORY, release_free_memory
 from shoptune.tuning.isolation.run_output import RunPaths
 
 
@@ -26,7 +27,7 @@ class Workload:
         training_instances: How many of the instances, from the first, are for tuning.
         instance_ids: Their ids in the study that is being rerun.
         own_store: The study's MLflow store, if that is a file.
-        required_metrics: Those that are objectives. A run without them has failed.
+        required_metrics: Those in objectives or constraints. A run without them has failed.
     """
 
     target: Target
@@ -96,6 +97,8 @@ class PreparedWorkload:
         else:
             outcome = call(job)
         outcome.log.warnings += self.strays.warnings()
+        if MEMORY in self.workload.required_metrics:
+            release_free_memory()
         return outcome
 
     @cached_property

@@ -106,12 +106,11 @@ def _valid_runs(old: Ledger, records: list[Run], study: Study) -> list[tuple[Req
     same = {
         i.name for i in study.train if i.name in instances and instances[i.name].digest == i.digest
     }
+    required = study.required_metrics
     outputs, runs = old.run_outputs([record.id for record in records]), {}
     for record in records:
         trial, run, config = record.trial, record.outcome, kept[record.trial.config_id]
-        complete = (
-            run.cost is None or run.failed or all(each.is_in(run) for each in study.objectives)
-        )
+        complete = run.cost is None or run.failed or run.metrics.keys() >= set(required)
         if (
             config
             and complete

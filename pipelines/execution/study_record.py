@@ -58,7 +58,7 @@ def workload_of(study: Study) -> Workload:
         read,
         file.keep_files,
         len(study.train),
-        required_metrics=tuple(name for name in file.objectives if name not in ("cost", "seconds")),
+        required_metrics=tuple(study.required_metrics),
     )
 
 

@@ -27,6 +27,7 @@ USUAL_STAGES = ("taguchi", "search", "confirm")
 RESOLVED_KEYS = ("stages", "taguchi", "search", "confirm")
 KEEP_FILES = ("failed", "confirm")
 MAX_PARAMETERS = 1000
+MAX_CONSTRAINTS = 10
 
 
 class Section(BaseModel):
@@ -184,6 +185,7 @@ class StudyFile(Section):
     objectives: dict[str, Literal["minimize", "maximize"]] = Field(
         default_factory=dict, max_length=5
     )
+    constraints: Texts = Field(default=(), max_length=MAX_CONSTRAINTS)
     aggregate: Literal["mean", "relative"] | None = None
     parameters: dict[str, Any] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
     forbidden: Texts = ()
@@ -249,6 +251,8 @@ class StudyFile(Section):
                 raise StudyError(f"stages: unknown stage '{stage}'; {hint(stage, STAGES)}")
         if self.stages != tuple(stage for stage in STAGES if stage in self.stages):
             raise StudyError(f"stages: list each stage once, in the order {', '.join(STAGES)}")
+        if self.constraints and Stage.SEARCH not in self.stages:
+            raise StudyError("constraints: only a search can keep to them; add it to the stages")
         if Stage.COMPARE in self.stages or self.compare.contenders:
             if self.stages != ("compare",) or len(self.compare.contenders) < 2:
                 raise StudyError(

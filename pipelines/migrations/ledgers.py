@@ -11,6 +11,7 @@ from pydantic import JsonValue
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.loader import replaced_comment, settings_in
 from shoptune.pipelines.migrations import version_1
+from shoptune.pipelines.migrations.weighted_searches import merge_weighted_searches
 from shoptune.pipelines.storage import schema
 from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.storage.moved_paths import current_base
@@ -81,7 +82,9 @@ def migrate(database: sqlite3.Connection, folder: Path) -> None:
         else:
             for table in ("outcomes", "lost"):
                 database.execute(f"ALTER TABLE {table} ADD COLUMN steps REAL")
+            database.execute("INSERT INTO facts VALUES ('choices', '[]')")
         _without_stopping(database)
+        merge_weighted_searches(database)
         database.execute(f"PRAGMA user_version={schema.VERSION}")
 
 

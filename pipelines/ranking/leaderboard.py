@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from shoptune.pipelines.ranking.run_table import RunTable
+from shoptune.pipelines.ranking.trade_offs import TradeOffs
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.stage_outputs import outputs_of
 from shoptune.tuning.array_types import Floats, Ints
@@ -24,6 +25,8 @@ CHOOSING, CHECKING = (*EVIDENCE, Stage.COMPARE), (Stage.CONFIRM, Stage.ABLATION)
 CURVE_GROWTH = 1.25
 FIRST_POINT = 10
 MAX_LOGARITHM = 600
+# How the names of estimated means begin, and the name of whether one seems to be feasible.
+ESTIMATE, FEASIBLE = "estimated_", "feasible"
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Leaderboard:
 
     Attributes:
         defaults: The number of the configuration that `confirm` compares with, once it has one.
+        has_front: The study has several objectives.
+        estimated: With those or with constraints, the values whose means it estimates.
     """
 
     def __init__(self, ledger: Ledger) -> None:
@@ -52,6 +57,12 @@ class Leaderboard:
         self._upper_bounds: dict[int, float] = {}
         self._plain: dict[int, float] = {}
         self._by_run: Floats = np.zeros(0)
+        self._objectives, self._constraints = ledger.objectives(), ledger.constraints()
+        self.has_front = len(self._objectives) > 1 and ledger.metadata.kind == "study"
+        names = [each.name for each in self._objectives]
+        names += [each.name for each in self._constraints if each.share is None]
+        self.estimated = list(dict.fromkeys(names)) if self.has_front or self._constraints else []
+        self._trade_offs: dict[int, TradeOffs] = {}
 
     @property
     def runs(self) -> int:
@@ -80,13 +91,16 @@ class Leaderboard:
     def ranked(self) -> list[Standing]:
         """List the finalists as the study has ranked them, and then the others by their scores.
 
-        Every output that ranks configurations takes this order. Those with a stopped run have no
-        score of their own, so they come last, with the worst one.
+        Every output that ranks configurations takes this order. Those that seem to break a
+        constraint follow the others. Those with a stopped run have no score of their own, so they
+        come last, with the worst one.
         """
         if np.isnan(self.table.rows["cost"]).all():
             return []
         scores = self._log_scores()
-        order = dict.fromkeys([*self._finalists, *sorted(scores, key=scores.__getitem__)])
+        infeasible = self._trade_offs_now().infeasible if self._constraints else set()
+        by_score = sorted(scores, key=lambda config: (config in infeasible, scores[config]))
+        order = dict.fromkeys([*self._finalists, *by_score])
         stopped = sorted(self.stopped())
         order |= dict.fromkeys(stopped)
         scores = dict.fromkeys(stopped, max(scores.values(), default=0)) | scores
@@ -115,21 +129,41 @@ class Leaderboard:
         scores: Floats = np.exp(self._by_run.clip(max=MAX_LOGARITHM))
         return scores
 
+    def estimates(self) -> dict[int, dict[str, float]]:
+        """Return the `estimated` means, and under constraints whether each seems to keep them."""
+        if not self.estimated:
+            return {}
+        known, found = self._trade_offs_now(), {}
+        for config, means in known.means.items():
+            found[config] = {
+                f"{ESTIMATE}{name}": float(f"{mean:.5g}")
+                for name, mean in means.items()
+                if mean is not None
+            }
+            if self._constraints:
+                found[config][FEASIBLE] = float(config not in known.infeasible)
+        return found
+
+    def volume(self) -> float:
+        return self._trade_offs_now().hypervolume()
+
+    def earlier_volumes(self, after: int = 0) -> Iterator[tuple[int, float]]:
+        """Yield for some counts of runs the hypervolume after so many, in the study's order."""
+        for runs, places in self._beginnings(after):
+            yield runs, self._trade_offs_in(places).hypervolume()
+
     def earlier_best_scores(self, after: int = 0) -> Iterator[tuple[int, float]]:
-        """Yield for some counts of runs the best score after so many, in the study's order."""
-        order = self.table.order(np.arange(self.runs))
-        counts = np.flatnonzero(self.table.in_stages(CHOOSING)[order]) + 1
-        choosing, count = order[counts - 1], FIRST_POINT
-        while count < len(choosing):
-            runs = int(counts[count - 1])
-            scored = self.table.in_full(choosing[:count])
-            if runs > after and not self.table.rows["failed"][scored].all():
-                _, so_far = self.table.runs(scored)
-                yield (
-                    runs,
-                    _score(estimate(so_far, self._aggregation, self._encoder).upper_bounds.min()),
-                )
-            count = math.ceil(count * CURVE_GROWTH)
+        """Likewise the best score, of those that then seemed to keep the constraints."""
+        for runs, places in self._beginnings(after):
+            scored = self.table.in_full(places)
+            if not self.table.rows["failed"][scored].all():
+                numbers, so_far = self.table.runs(scored)
+                bounds = estimate(so_far, self._aggregation, self._encoder).upper_bounds
+                if self._constraints:
+                    infeasible = self._trade_offs_in(places).infeasible
+                    bounds = bounds[[config not in infeasible for config in numbers]]
+                if bounds.size:
+                    yield runs, _score(bounds.min())
 
     def tuned_parameters(self) -> list[str]:
         """List the parameters of the space, or in a comparison those in which contenders differ."""
@@ -139,6 +173,26 @@ class Leaderboard:
         configs = [self.configs[number] for number in numbers]
         names = dict.fromkeys(name for config in configs for name in config)
         return [name for name in names if len({config.get(name) for config in configs}) > 1]
+
+    def _beginnings(self, after: int) -> Iterator[tuple[int, Ints]]:
+        """Yield growing counts of runs, each with the places of those among them that choose."""
+        order = self.table.order(np.arange(self.runs))
+        counts = np.flatnonzero(self.table.in_stages(CHOOSING)[order]) + 1
+        choosing, count = order[counts - 1], FIRST_POINT
+        while count < len(choosing):
+            if (runs := int(counts[count - 1])) > after:
+                yield runs, choosing[:count]
+            count = math.ceil(count * CURVE_GROWTH)
+
+    def _trade_offs_now(self) -> TradeOffs:
+        places = self.table.order(np.flatnonzero(self.table.in_stages(CHOOSING)))
+        if len(places) not in self._trade_offs:
+            self._trade_offs = {len(places): self._trade_offs_in(places)}
+        return self._trade_offs[len(places)]
+
+    def _trade_offs_in(self, places: Ints) -> TradeOffs:
+        runs = [self._ledger.history.runs[place] for place in places]
+        return TradeOffs(runs, self._objectives, self._constraints)
 
     def _log_scores(self) -> dict[int, float]:
         count = int(self.table.in_stages(CHOOSING).sum())

@@ -18,9 +18,11 @@ from shoptune.tuning.array_types import Floats
 from shoptune.tuning.core.stages import EVIDENCE, Stage
 from shoptune.tuning.evaluation.aggregation import instance_means, numbered
 from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.evaluation.outcome import Status
 from shoptune.tuning.evaluation.repeats import distinct_blocks
-from shoptune.tuning.stats.paired_gain import Gain, alpha_at, gain
+from shoptune.tuning.stats.constraint_test import ConstraintCheck, check
+from shoptune.tuning.stats.paired_gain import ENOUGH_INSTANCES, Gain, Verdict, alpha_at, gain
 
 
 class Sides(NamedTuple):
@@ -33,7 +35,9 @@ class Confirmation:
     """The best configuration against the baseline.
 
     Attributes:
-        other_gains: For each objective after the first, the gain of the best.
+        gains: For each objective, the gain of the best.
+        checks: For each constraint, whether the best keeps it.
+        baseline_checks: The same for the baseline.
         config_gains: By the first objective, that of each finalist and each step of an ablation.
         leads: For each runner-up that is shown to beat the best, its gain over that.
         plain_means: With failures at their penalty, as are the means `by_instance`.
@@ -49,7 +53,9 @@ class Confirmation:
 
     baseline: int
     finalists: list[int]
-    other_gains: dict[str, Gain]
+    gains: dict[str, Gain]
+    checks: list[ConstraintCheck]
+    baseline_checks: list[ConstraintCheck]
     config_gains: dict[int, Gain]
     leads: dict[int, Gain]
     plain_means: Sides
@@ -69,12 +75,22 @@ class Confirmation:
     def gain(self) -> Gain:
         return self.config_gains[self.finalists[0]]
 
+    @property
+    def leanings(self) -> dict[str, Verdict]:
+        """Each objective's verdict. Where that is exact and cannot be tested, what was seen."""
+        return {name: _leaning(gain) for name, gain in self.gains.items()}
+
+    @property
+    def baseline_breaks_constraints(self) -> bool:
+        is_another = self.finalists[0] != self.baseline
+        return is_another and any(each.verdict == "not met" for each in self.baseline_checks)
+
     @classmethod
     def read(cls, ledger: Ledger, output: ConfirmOutput, ablation: Sequence[AblationStep]) -> Self:
         best, baseline = output["finalists"][0], output["baseline"]
         configs = [*output["finalists"], *(step["config"] for step in ablation)]
         runs = _Runs(ledger, output, configs, look=_look(ledger, best))
-        first, *others = ledger.objectives()
+        (first, *others), constraints = ledger.objectives(), ledger.constraints()
 
         judged = runs.judged(best, baseline, first)
         names = list(dict.fromkeys(block.instance for block in judged.blocks))
@@ -87,12 +103,15 @@ class Confirmation:
         return cls(
             baseline=baseline,
             finalists=output["finalists"],
-            other_gains={each.name: runs.gain(best, baseline, each) for each in others},
+            gains={each.name: runs.gain(best, baseline, each) for each in (first, *others)},
+            checks=[runs.check(best, each) for each in constraints],
+            baseline_checks=[runs.check(baseline, each) for each in constraints],
             config_gains={config: runs.gain(config, baseline, first) for config in configs},
             leads={
                 config: lead
                 for config, lead in leads.items()
                 if lead.verdict == "better" and config != baseline and not others
+                if all(runs.check(config, each).verdict == "met" for each in constraints)
             },
             plain_means=Sides(*means.mean(axis=1).tolist()),
             by_instance={n: Sides(*pair) for n, pair in zip(names, means.T.tolist(), strict=True)},
@@ -107,6 +126,12 @@ class Confirmation:
             left_out=len({instance for instance, _ in output["blocks"]}) - len(names),
             look=runs.look,
         )
+
+
+def _leaning(gain: Gain) -> Verdict:
+    if gain.reason == "no unused runs" and gain.mean:
+        return "better" if gain.mean > 0 else "worse"
+    return gain.verdict
 
 
 def _plain_means(costs: Floats, blocks: list[Block], objective: StudyObjective) -> Floats:
@@ -132,6 +157,7 @@ class _Runs:
     ) -> None:
         self.look, self.tuned_on = look, _tuned_on(ledger)
         self._ledger, self.blocks = ledger, in_listed_order(ledger, output["blocks"])
+        self._unseen = output["unseen"]
         self._sides = [output["finalists"][0], output["baseline"]]
         self._records = ledger.history.runs_of({output["baseline"], *configs})
         self._outcomes = {(r.trial.config_id, r.trial.block): r.outcome for r in self._records}
@@ -173,6 +199,25 @@ class _Runs:
         found = replace(found, tuned=sign * found.tuned, baseline=sign * found.baseline)
         is_testable = unused or found.reason == "no good runs"
         return found if is_testable else found.without_test("no unused runs")
+
+    def check(self, config: int, constraint: Constraint) -> ConstraintCheck:
+        """As for a gain, few instances stand only for themselves. So do all training instances."""
+        values = np.array([constraint.value(self._outcomes[config, b]) for b in self.blocks])
+        instances = numbered(block.instance for block in self.blocks)
+        records = [each for each in self._records if each.trial.config_id == config]
+        are_copies = len(distinct_blocks(values[None], instances)) < len(instances)
+        count = int(instances.max()) + 1
+        are_all = (
+            count < ENOUGH_INSTANCES if self._unseen else count == len(self._ledger.instances())
+        )
+        return check(
+            constraint,
+            values,
+            instances,
+            are_all=are_all,
+            seedless=are_copies or seed_has_no_effect(self._ledger, records, constraint),
+            alpha=alpha_at(self.look),
+        )
 
 
 def _look(ledger: Ledger, best: int) -> int:

@@ -22,7 +22,7 @@ def conclude_study(ledger: Ledger) -> None:
     metrics: dict[str, float | None] = {"runs": data.runs, "failed": data.failed}
     if gain := data.gain:
         metrics |= {"gain": gain.mean, "gain_low": gain.low, "gain_high": gain.high, "p": gain.p}
-    conclude(ledger, summarise(data), metrics, data.ranking, gain.verdict if gain else None)
+    conclude(ledger, summarise(data), metrics, data.ranking, data.verdict)
     if ledger.metadata.outdated:
         ledger.update_metadata(outdated=False)
 

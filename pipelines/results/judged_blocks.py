@@ -6,6 +6,7 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.evaluation.repeats import Repeats
 
 
@@ -19,7 +20,9 @@ def one_for_each_instance(blocks: Iterable[Block]) -> list[Block]:
     return list({block.instance: block for block in blocks}.values())
 
 
-def seed_has_no_effect(ledger: Ledger, records: list[Run], objective: StudyObjective) -> bool:
+def seed_has_no_effect(
+    ledger: Ledger, records: list[Run], objective: StudyObjective | Constraint
+) -> bool:
     """Whether the study says so, or fresh seeds brought the same costs again and again."""
     repeats = Repeats()
     for record in records:

@@ -11,6 +11,7 @@ from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE
 from shoptune.pipelines.results import diagnostics
 from shoptune.pipelines.results.comparison import ComparisonResult, read_comparison
 from shoptune.pipelines.results.confirmation import Confirmation
+from shoptune.pipelines.results.front import Front
 from shoptune.pipelines.results.savings_text import Savings, savings_in
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import AcceptedChange, Origin
@@ -70,6 +71,7 @@ class StudyData:
     cost_meaning: str
     objective: StudyObjective
     confirmation: Confirmation | None
+    front: Front | None
     comparison: ComparisonResult | None
     stand_ins: dict[str, str]
     has_instances: bool
@@ -119,6 +121,7 @@ class StudyData:
             worker_time=metadata.worker_time,
             objective=ledger.objectives()[0],
             confirmation=confirmation,
+            front=Front.read(ledger),
             comparison=comparison,
             stand_ins=stand_ins,
             has_instances=NO_INSTANCE.name not in ledger.instances(),
@@ -194,9 +197,28 @@ class StudyData:
         return self.confirmation.gain if self.confirmation else None
 
     @property
+    def feasible(self) -> bool:
+        """Whether the search has found a configuration that is likely to keep any constraints."""
+        return "search" not in self.stages or self.stages["search"].get("feasible", True)
+
+    @property
+    def verdict(self) -> str | None:
+        """One word for all objectives and constraints together, if `confirm` ran."""
+        if (confirm := self.confirmation) is None:
+            return None
+        checks = {each.verdict for each in confirm.checks}
+        if checks - {"met"}:
+            return "infeasible" if "not met" in checks or not self.feasible else "unclear"
+        by_constraints = {"better"} if confirm.baseline_breaks_constraints else set()
+        if {"better", "worse"} <= {*confirm.leanings.values(), *by_constraints}:
+            return "trade-off"
+        shown = {*(gain.verdict for gain in confirm.gains.values()), *by_constraints}
+        return next((word for word in ("better", "worse") if word in shown), "unclear")
+
+    @property
     def pareto(self) -> list[ParetoConfig]:
         """With several objectives, each member's number, parameters and mean objective values."""
-        members = self.stages["pareto"]["members"] if "pareto" in self.stages else []
+        members = self.front.members if self.front else []
         return [{**member, "params": dict(self.configs[member["config"]])} for member in members]
 
     @property

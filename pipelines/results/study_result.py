@@ -12,6 +12,7 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.tracking.run_ids import MlflowRun, mlflow_run
 from shoptune.tuning.search.explain.worth import Worth
 from shoptune.tuning.space.parameter import Value
+from shoptune.tuning.stats.constraint_test import ConstraintCheck
 from shoptune.tuning.stats.paired_gain import Gain
 
 if TYPE_CHECKING:  # a slow import, which many programs never need
@@ -28,7 +29,12 @@ class StudyResult:
             there are any, and without that stage over its tuning runs, which flatter it.
         gain: Its gain over the defaults, with the `verdict`, if the study has a `confirm` stage.
             docs/verdict.md lists its attributes.
-        pareto: With several objectives, the `params` and `objectives` of each member of the set.
+        gains: The same for each objective, by its name.
+        feasible: Whether the search found a configuration that is likely to keep the constraints.
+            If not, `best` is the nearest.
+        constraints: For each one, the `verdict` of `confirm` on the best: "met", "not met" or
+            "not shown". docs/trade-offs.md lists the other attributes.
+        pareto: With several objectives, the `params` and `objectives` of each member of the front.
         importance: Each parameter's share in the cost, if the study has a search.
         influential: The parameters whose importance the runs show, the most important first.
         worth: For each change to the defaults, how much worse the cost would be without it: an
@@ -44,6 +50,9 @@ class StudyResult:
     best: dict[str, Value]
     best_cost: float = math.nan
     gain: Gain | None
+    gains: dict[str, Gain] = field(default_factory=dict)
+    feasible: bool = True
+    constraints: list[ConstraintCheck] = field(default_factory=list)
     pareto: list[ParetoConfig]
     importance: dict[str, float]
     influential: list[str] = field(default_factory=list)
@@ -65,6 +74,9 @@ class StudyResult:
             best=dict(data.best),
             best_cost=data.best_cost,
             gain=data.gain,
+            gains=data.confirmation.gains if data.confirmation else {},
+            feasible=data.feasible,
+            constraints=data.confirmation.checks if data.confirmation else [],
             pareto=data.pareto,
             importance=data.importance,
             influential=data.influential,
@@ -116,6 +128,8 @@ class StudyResult:
             for step, gain in self._data.ablation
         ]
         optional = {
+            "gains": self.pareto and {name: asdict(gain) for name, gain in self.gains.items()},
+            "constraints": list(map(asdict, self.constraints)),
             "pareto": self.pareto,
             "importance": self.importance,
             "influential": self.influential,
@@ -126,16 +140,22 @@ class StudyResult:
             "workers_busy": self._data.busy_share,
             "comparison": self._data.comparison,
         }
-        return {
-            "best": self.best,
-            "best_cost": self.best_cost,
-            "runs": self.runs,
-            "failed": self.failed,
-            "gain": self.gain and asdict(self.gain),
-            "aggregate": self._data.aggregation.aggregate,
-            "stand_ins": list(self._data.stand_ins),
-            "verifiable": self.verifiable,
-            "repeatable": self._data.repeatable,
-            "folder": self.folder and str(self.folder),
-            "mlflow": asdict(self.mlflow),
-        } | {key: value for key, value in optional.items() if value}
+        has_constraints = "feasible" in self._data.stages.get("search", {})
+        feasible = {"feasible": self.feasible} if has_constraints else {}
+        return (
+            {
+                "best": self.best,
+                "best_cost": self.best_cost,
+                "runs": self.runs,
+                "failed": self.failed,
+                "gain": self.gain and asdict(self.gain),
+                "aggregate": self._data.aggregation.aggregate,
+                "stand_ins": list(self._data.stand_ins),
+                "verifiable": self.verifiable,
+                "repeatable": self._data.repeatable,
+                "folder": self.folder and str(self.folder),
+                "mlflow": asdict(self.mlflow),
+            }
+            | feasible
+            | {key: value for key, value in optional.items() if value}
+        )

@@ -3,9 +3,10 @@
 from shoptune.pipelines.results.changes_text import best_lines, importance_lines
 from shoptune.pipelines.results.comparison_summary import comparison_parts
 from shoptune.pipelines.results.design_text import design_notes, response_lines
-from shoptune.pipelines.results.formatting import columns, count, number, paragraphs
+from shoptune.pipelines.results.formatting import columns, count, paragraphs
 from shoptune.pipelines.results.savings_text import savings_lines
 from shoptune.pipelines.results.study_data import StudyData
+from shoptune.pipelines.results.trade_off_text import front_lines
 from shoptune.pipelines.results.usage_text import usage_lines
 from shoptune.pipelines.results.verdict_text import describe_gain, next_step, verdict
 from shoptune.pipelines.storage.metadata import Origin
@@ -22,7 +23,7 @@ def summarise(data: StudyData) -> str:
         [
             verdict(data),
             [*best_lines(data), *importance_lines(data)],
-            _pareto(data),
+            front_lines(data),
             _ablation(data),
             _design(data),
             [*_work_done(data), *tuning_notes(data)],
@@ -73,25 +74,6 @@ def _design(data: StudyData) -> list[str]:
         "The factors, by the range of their mean response over their levels:",
         *response_lines(data.stages["taguchi"], table),
         *design_notes(data, table),
-    ]
-
-
-def _pareto(data: StudyData) -> list[str]:
-    if not data.pareto:
-        return []
-    rows = [
-        (
-            member["config"],
-            *map(number, member["objectives"].values()),
-            data.tuned(member["config"]),
-        )
-        for member in data.pareto
-    ]
-    runs = count(data.stages["pareto"]["blocks"], "run")
-    return [
-        f"The Pareto set, with plain means over {runs} each. The best configuration is the one "
-        "that balances the objectives:",
-        *columns([("config", *data.pareto[0]["objectives"], "configuration"), *rows]),
     ]
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from shoptune.pipelines.results import trade_off_text
 from shoptune.pipelines.results.confirmation import Confirmation
 from shoptune.pipelines.results.formatting import count, listed, number, p_value, side_by_side
 from shoptune.pipelines.results.study_data import StudyData
@@ -17,26 +18,18 @@ OFTEN = 0.1
 
 def verdict(data: StudyData) -> list[str]:
     """Say whether the best beats the baseline, on what evidence, and with what caveats."""
-    confirm, rival = data.confirmation, data.baseline_name
-    if confirm is None:
-        return ["No confirm stage ran, so no gain is measured.", *study_notes(data)]
+    if (confirm := data.confirmation) is None:
+        unmeasured = "No confirm stage ran, so no gain is measured."
+        return [*trade_off_text.none_feasible(data), unmeasured, *study_notes(data)]
+    lines = [_headline(data, confirm), *trade_off_text.constraint_lines(data, confirm)]
     if confirm.finalists[0] == confirm.baseline:
-        same = f"The tuned configuration is not better than {rival}: they are the same."
-        return [same, *_stand_ins(data), *study_notes(data)]
-
-    gain = confirm.gain
-    others = confirm.other_gains.items()
-    rival_in = f"{rival} in {data.objective.name}, the first objective" if others else rival
-    headline = {
-        "better": f"The tuned configuration is better than {rival_in}.",
-        "worse": f"The tuned configuration is not better than {rival_in}: it is worse.",
-        "unclear": f"The tuned configuration is not shown to be better than {rival_in}.",
-    }[gain.verdict]
-    if gain.reason == "no good runs":
-        why = "Every run of both failed, so nothing is measured."
-        return [headline, why, *study_notes(data)]
-    lines = [headline, f"Gain {_scope(confirm)}: {describe_gain(gain)}.", *_figures(data, confirm)]
-    lines += [f"Gain in {name}, a further objective: {describe_gain(g)}." for name, g in others]
+        return [*lines, *_stand_ins(data), *study_notes(data)]
+    if confirm.gain.reason == "no good runs":
+        return [*lines, "Every run of both failed, so nothing is measured.", *study_notes(data)]
+    for name, gain in confirm.gains.items():
+        subject = f"Gain in {name}" if len(confirm.gains) > 1 else "Gain"
+        lines.append(f"{subject} {_scope(confirm, gain)}: {describe_gain(gain)}.")
+    lines += _figures(data, confirm)
     lines += [*_why_unclear(data, confirm), *_plain_means(data, confirm), *_stand_ins(data)]
     lines += [
         f"The runner-up config {config} did better than the tuned configuration, by "
@@ -45,6 +38,19 @@ def verdict(data: StudyData) -> list[str]:
     ]
     lines += _caveats(data, confirm)
     return lines + study_notes(data)
+
+
+def _headline(data: StudyData, confirm: Confirmation) -> str:
+    if confirm.checks or len(confirm.gains) > 1:
+        return trade_off_text.headline(data, confirm)
+    rival = data.baseline_name
+    if confirm.finalists[0] == confirm.baseline:
+        return f"The tuned configuration is not better than {rival}: they are the same."
+    return {
+        "better": f"The tuned configuration is better than {rival}.",
+        "worse": f"The tuned configuration is not better than {rival}: it is worse.",
+        "unclear": f"The tuned configuration is not shown to be better than {rival}.",
+    }[confirm.gain.verdict]
 
 
 def runners_up(data: StudyData) -> list[str]:
@@ -68,6 +74,8 @@ def next_step(data: StudyData) -> str:
         return f"Next: test this configuration against your defaults, {further}."
     if confirm.gain.reason == "no good runs":
         return "Next: find out from the report, or with shoptune logs, why the runs failed."
+    if step := trade_off_text.next_step(data, confirm):
+        return step
     if confirm.gain.verdict == "better" and confirm.failed.tuned >= OFTEN * confirm.blocks:
         return (
             "Next: find out with shoptune logs why the tuned configuration fails so often. It "
@@ -86,7 +94,8 @@ def next_step(data: StudyData) -> str:
     if confirm.finalists[0] == confirm.baseline:
         return "Next: keep the defaults, or search on with a wider space or a larger budget."
     if confirm.gain.verdict == "worse":
-        return "Next: keep the defaults, and check that training and test instances are alike."
+        check = ", and check that training and test instances are alike" if confirm.unseen else ""
+        return f"Next: keep the defaults{check}."
     return (
         "Next: keep the defaults for now. Raise the budget to search on, or give this "
         f"configuration more instances or seeds {further}."
@@ -135,8 +144,8 @@ def study_notes(data: StudyData) -> list[str]:
         )
     elif not data.repeatable:
         notes.append(
-            "Running times can affect this study, through its cost, a time limit or its budget. "
-            "So a new study from the same file may end differently."
+            "Running times or measured memory can affect this study, through its objectives, a "
+            "limit or its budget. So a new study from the same file may end differently."
         )
     if data.corrected:
         notes.append(
@@ -151,9 +160,9 @@ def _amount(value: float, gain: Gain) -> str:
     return f"{text}%" if gain.unit == "percent" else text
 
 
-def _scope(confirm: Confirmation) -> str:
+def _scope(confirm: Confirmation, gain: Gain) -> str:
     instances = len(confirm.by_instance)
-    if confirm.gain.reason == "no unused runs":
+    if gain.reason == "no unused runs":
         return "on the runs that chose it"
     if not confirm.also_tuned_on:
         return f"on {count(instances, 'unseen instance')}"
@@ -177,7 +186,11 @@ def _figures(data: StudyData, confirm: Confirmation) -> Iterator[str]:
             f"{data.baseline_name}. Each counts as {failure_penalty(data.aggregation)}."
         )
     if confirm.look > 1 and gain.p is not None:
-        why = "as the budget was raised"
+        why = (
+            "as another was chosen"
+            if data.front and data.front.where
+            else "as the budget was raised"
+        )
         if data.origin and data.origin["looks"]:
             why = "counting the earlier study"
         yield (

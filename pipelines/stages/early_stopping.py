@@ -24,16 +24,14 @@ def fidelity_of(study: Study) -> Fidelity | None:
     is_usual = bool(study.budget.steps) or not (target.built_in or target.is_external)
     if not (is_usual if wanted is None else wanted):
         return None
-    (objective,) = study.objectives
+    objective = study.leading_objective
     is_plain_cost = objective.name == "cost" and target.anytime.cost == "reported"
     sign = objective.sign if is_plain_cost else target.anytime.sign
     return Fidelity(target.anytime.steps, sign, stopping.short_runs)
 
 
 def _obstacle(study: Study, stopping: Stopping) -> str | None:
-    if len(study.objectives) > 1:
-        return "runs are stopped only where there is one objective"
-    if study.target.cost_spec.is_time or study.objectives[0].name == "seconds":
+    if study.target.cost_spec.is_time or study.leading_objective.name == "seconds":
         return "runs are not stopped by their curves where the cost is a time or an effort"
     if not (stopping.by_curve or stopping.short_runs):
         return "it needs target.steps, and a target that reports its curve or takes its steps"

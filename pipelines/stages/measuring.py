@@ -20,7 +20,9 @@ from shoptune.tuning.space.space import Config
 
 
 def values_of(study: Study, outcome: Outcome) -> list[float]:
-    return [objective.value(outcome) for objective in study.objectives]
+    """Return a run's value for each objective, and then for each constraint."""
+    values = [objective.value(outcome) for objective in study.objectives]
+    return values + [constraint.value(outcome) for constraint in study.constraints]
 
 
 def goal_of(objective: StudyObjective) -> Goal:
@@ -30,7 +32,7 @@ def goal_of(objective: StudyObjective) -> Goal:
 def measure(
     study: Study, history: History, configs: Sequence[Config], blocks: Sequence[Block]
 ) -> Floats:
-    """Return a table of values for each objective, with a row for each configuration."""
+    """Return a table for each of those values, with a row for each configuration."""
     rows = outcomes_of(history, configs, blocks)
     return np.moveaxis(np.array([[values_of(study, run) for run in row] for row in rows]), -1, 0)
 

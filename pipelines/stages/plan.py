@@ -17,9 +17,9 @@ from shoptune.pipelines.stages import (
     taguchi,
 )
 from shoptune.pipelines.stages.budget import in_unit_of, too_small
-from shoptune.pipelines.stages.check import Check
 from shoptune.pipelines.stages.early_stopping import fidelity_of
 from shoptune.pipelines.stages.search import Search
+from shoptune.pipelines.storage.metadata import Choice
 from shoptune.pipelines.study import Study
 from shoptune.tuning.core.measuring import Calculation
 from shoptune.tuning.core.stages import TUNING, Stage
@@ -39,17 +39,25 @@ class Plan:
 
     Attributes:
         inherited: The finalists of the study from which this one starts.
+        choices: The members of its front that the user has asked for. Each is tested in turn.
     """
 
     study: Study
     inherited: Sequence[Config] = ()
+    choices: Sequence[Choice] = ()
     steps: list[Step] = field(default_factory=list)
     runs_by_stage: Counter[Stage] = field(default_factory=Counter)
 
     @classmethod
-    def of(cls, study: Study, budgets: Sequence[Budget], inherited: Sequence[Config] = ()) -> Self:
+    def of(
+        cls,
+        study: Study,
+        budgets: Sequence[Budget],
+        inherited: Sequence[Config] = (),
+        choices: Sequence[Choice] = (),
+    ) -> Self:
         """Plan for the budgets that a study has had. Each raise repeats its last stages."""
-        plan = cls(study, inherited)
+        plan = cls(study, inherited, choices)
         if needs := references.needs_of(study.target, study.instances.values()):
             strategy = references.References(study.target, needs, study.file.seed)
             plan.steps.append(Step(Stage.REFERENCES, strategy))
@@ -80,18 +88,20 @@ class Plan:
         study, stages = self.study, self.study.stages
         fidelity_of(study)  # raises if runs are to be stopped, and cannot be
         designed = self._add_design(budgets[0])
-        objectives = len(study.objectives)
-        weightings = list(pareto.weightings(objectives)) if objectives > 1 else []
-        least = designed + MIN_RUNS * max(1, 2 * len(weightings))
+        least = designed + MIN_RUNS
         if Stage.SEARCH in stages and (study.full_runs(budgets[0]) or least) < least:
             enough = in_unit_of(study, budgets[0], least)
             raise StudyError(f"{too_small(study, budgets[0])} for a search; raise it to {enough}")
         for raised, budget in enumerate(budgets):
             if raised or Stage.SEARCH in stages:
-                self._add_search(budget, weightings)
+                self._add_search(budget)
                 self.runs_by_stage[Stage.SEARCH] = (study.full_runs(budget) or 0) - designed
-            for stage in filter(stages.__contains__, CHECKS):
-                self._add_check(stage, CHECKS[stage], budget)
+            self._add_checks(budget)
+            for choice in (each for each in self.choices if each["budgets"] == raised + 1):
+                self.steps.append(
+                    Step(Stage.PARETO, Calculation(partial(pareto.as_chosen, choice)))
+                )
+                self._add_checks(budget)
 
     def _add_design(self, budget: Budget) -> int:
         """Return how many runs it takes."""
@@ -103,21 +113,21 @@ class Plan:
         self.runs_by_stage[Stage.TAGUCHI] = runs
         return runs
 
-    def _add_search(self, budget: Budget, weightings: list[list[float]]) -> None:
-        each = (1 - pareto.SHARE) / len(weightings) if weightings else 1
-        for done, weights in enumerate(weightings or [[1.0]]):
-            share = each / (1 - done * each)
-            search = Search(self.study, len(self.steps), budget, self.inherited, weights, share)
-            self.steps.append(Step(Stage.SEARCH, search, self._may_overlap_with(Stage.TAGUCHI)))
-        if weightings:
-            strategy = pareto.Pareto(self.study, len(self.steps), budget)
-            self.steps.append(Step(Stage.PARETO, strategy))
+    def _add_search(self, budget: Budget) -> None:
+        search = Search(self.study, len(self.steps), budget, self.inherited)
+        self.steps.append(Step(Stage.SEARCH, search, self._may_overlap_with(Stage.TAGUCHI)))
+        if len(self.study.objectives) > 1:
+            output = partial(pareto.balanced, self.study, len(self.steps))
+            self.steps.append(Step(Stage.PARETO, Calculation(output)))
 
-    def _add_check(self, stage: Stage, check: Check, budget: Budget) -> None:
-        strategy = Calculation(partial(check.output, self.study, len(self.steps)))
-        overlaps = check.may_begin_early(self.study) and self._may_overlap_with(Stage.SEARCH)
-        self.steps.append(Step(stage, strategy, overlaps))
-        self.runs_by_stage[stage] += check.most_runs(self.study, self.study.full_runs(budget))
+    def _add_checks(self, budget: Budget) -> None:
+        study = self.study
+        for stage in filter(study.stages.__contains__, CHECKS):
+            check = CHECKS[stage]
+            strategy = Calculation(partial(check.output, study, len(self.steps)))
+            overlaps = check.may_begin_early(study) and self._may_overlap_with(Stage.SEARCH)
+            self.steps.append(Step(stage, strategy, overlaps))
+            self.runs_by_stage[stage] += check.most_runs(study, study.full_runs(budget))
 
     def _may_overlap_with(self, stage: Stage) -> bool:
         """Whether the next step may begin while the last runs of the one before are under way."""

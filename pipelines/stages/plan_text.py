@@ -36,11 +36,12 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
         lines.append(f"The budget of {_in_words(budget)} is for {' and '.join(paid)}.{rest}")
     if Stage.TAGUCHI in study.stages and Stage.TAGUCHI not in runs and not study.generation:
         lines.append("No design fits the space and the budget. To see why, list it in the stages.")
-    lines += _stopping_note(fidelity)
+    lines += _stopping_note(fidelity) + (_screening_note(plan) if fidelity else [])
     lines += _width_note(plan) if not in_process else []
     lines += [note for stage in CHECKS if runs[stage] for note in CHECKS[stage].notes(study)]
     if sum(step.stage is Stage.CONFIRM for step in plan.steps) > 1:
-        lines.append("As the budget was raised, these counts include the earlier runs of confirm.")
+        lines.append("These counts include the earlier runs of confirm.")
+    lines += [f"Config {c['config']} was chosen by {c['where']}." for c in plan.choices[-1:]]
     if not (study.target.built_in or in_process):
         lines.append(_threads(study.file.resources.cpus))
     if done:
@@ -57,11 +58,20 @@ def _stopping_note(fidelity: Fidelity | None) -> list[str]:
     return [f"The search first makes short runs of length {lengths}, and drops the poor ones."]
 
 
+def _screening_note(plan: Plan) -> list[str]:
+    study, budget = plan.study, plan.study.budget
+    is_plain = len(study.train) == len(study.objectives) == 1 and not study.constraints
+    is_scarce = settings_of(study).screens(plan.tuning_runs, len(study.space.tuned))
+    if not (is_plain and is_scarce and budget.steps and not budget.runs):
+        return []
+    return ["As full runs are so few, it first screens many configurations by their early values."]
+
+
 def _width_note(plan: Plan) -> list[str]:
     """Someone with many workers should know beforehand that a small search leaves most idle."""
     study, runs = plan.study, plan.runs_by_stage[Stage.SEARCH]
     options = study.file.search
-    if runs <= 0 or options.asynchronous or options.width or len(study.objectives) > 1:
+    if runs <= 0 or options.asynchronous or options.width:
         return []
     schedule = Schedule.of(runs, settings_of(study), study.blocks("search"))
     if not schedule.is_narrow:
@@ -101,7 +111,10 @@ def _purpose(study: Study, stage: Stage) -> str:
         case Stage.TAGUCHI:
             return "try a few levels of each parameter, in an orthogonal design"
         case Stage.SEARCH:
-            return f"search for the best values of {count(len(study.space.tuned), 'parameter')}"
+            best = "the best trade-offs" if len(study.objectives) > 1 else "the best values"
+            limits = " and ".join(each.text for each in study.constraints)
+            parameters = count(len(study.space.tuned), "parameter")
+            return f"search for {best} of {parameters}" + (f", with {limits}" if limits else "")
         case Stage.COMPARE:
             return (
                 f"run {count(len(study.contenders), 'contender')} on the same instances and seeds"

@@ -1,4 +1,4 @@
-"""The `search` stage. With several objectives it is one search for each weighting of them."""
+"""The `search` stage."""
 
 import random
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import full_runs_left, runs_allowed, runs_before
 from shoptune.pipelines.stages.early_stopping import fidelity_of
 from shoptune.pipelines.stages.measuring import finalists_before, goal_of
-from shoptune.pipelines.stages.weighted_goal import weighted_goal
+from shoptune.pipelines.stages.pareto import most_members
 from shoptune.pipelines.storage.stage_outputs import SearchOutput
 from shoptune.pipelines.study import Study
 from shoptune.tuning.core.history import History
@@ -30,14 +30,12 @@ from shoptune.tuning.space.space import Config, Space
 
 @dataclass
 class Search:
-    """Spends a share of what earlier steps have left of the budget."""
+    """Spends what earlier steps have left of the budget."""
 
     study: Study
     step: int
     budget: Budget
     inherited: Sequence[Config] = ()
-    weights: Sequence[float] = (1,)
-    share: float = 1
     state_type = RaceState
     _race: Race | None = field(default=None, init=False)
 
@@ -64,26 +62,29 @@ class Search:
 
     def _allowance(self, history: History, room: Room) -> int:
         earlier = runs_before(self.step, history)
-        left = int(self.share * (runs_allowed(self.budget, history, room) - earlier))
+        left = runs_allowed(self.budget, history, room) - earlier
         return max(left, 0 if earlier else MIN_RUNS)
 
     def _new_race(self, history: History) -> Race:
-        study = self.study
-        if max(self.weights) == 1:
-            goal = goal_of(study.objectives[list(self.weights).index(1)])
-        else:
-            goal = weighted_goal(study, history, self.step, self.weights)
+        study, leading = self.study, self.study.leading_objective
+        goal = replace(
+            goal_of(leading),
+            fidelity=fidelity_of(study),
+            further=[goal_of(each) for each in study.objectives if each != leading],
+            constraints=study.constraints,
+        )
         leaders = finalists_before(self.step, history)[:1] or self.inherited
-        full_runs = full_runs_left(study, self.budget, self.step, history)
         return Race(
             self._space,
             study.blocks(f"search {self.step}"),
-            replace(goal, fidelity=fidelity_of(study)),
+            goal,
             runs=self._allowance,
-            steps=None if full_runs is None else self.share * full_runs,
+            steps=full_runs_left(study, self.budget, self.step, history),
             seed=self._seed,
             step=self.step,
-            settings=settings_of(study),
+            settings=replace(
+                settings_of(study), members=most_members(study.full_runs(self.budget))
+            ),
             starts=[*leaders, *study.starts],
         )
 
@@ -101,7 +102,7 @@ class Search:
         if usual := study.defaults:  # a built-in solver's baseline may lie outside the space
             worth = {k: v for k, v in worth.items() if k not in self._space.changes(usual)}
         known = {run.trial.config for run in history.in_order(EVIDENCE, before=self.step)}
-        return {
+        output: SearchOutput = {
             "ranking": list(map(history.config_id, found.ranking)),
             "new_configs": len(table.entered - known),
             "runs_of_best": runs_of_best,
@@ -109,11 +110,14 @@ class Search:
             "influential": influential,
             "worth": worth,
         }
+        if study.constraints:
+            output["feasible"] = found.is_feasible
+        return output
 
 
 def settings_of(study: Study) -> SearchSettings:
     options, cost_spec = study.file.search, study.target.cost_spec
-    minimises_cost = [(each.name, each.sign) for each in study.objectives] == [("cost", 1)]
+    minimises_cost = (study.leading_objective.name, study.leading_objective.sign) == ("cost", 1)
     return SearchSettings(
         **options.model_dump(exclude={"capping", "stop_early"}),
         capping=options.capping and cost_spec.can_be_capped and minimises_cost,

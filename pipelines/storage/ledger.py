@@ -23,6 +23,7 @@ from shoptune.tuning.core.events import Asked, Event, Told
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.trial import Request
+from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.evaluation.outcome import FAILED, Outcome, RunLog
 from shoptune.tuning.file_systems import journal_mode
 from shoptune.tuning.space.parameter import Parameter
@@ -148,6 +149,10 @@ class Ledger:
     def objectives(self) -> list[StudyObjective]:
         """Return what is tuned for, each with its aggregation."""
         return _OBJECTIVES.validate_python(self.metadata.objectives)
+
+    def constraints(self) -> list[Constraint]:
+        texts = self.metadata.settings.get("constraints", [])
+        return list(dict.fromkeys(map(Constraint.parse, texts)))
 
     def space(self) -> Space:
         """Return the parameters. A comparison has none."""

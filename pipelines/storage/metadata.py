@@ -6,6 +6,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 from pydantic import JsonValue
 
 from shoptune.pipelines.storage.schema import VERSION
+from shoptune.pipelines.storage.stage_outputs import ParetoMember
 from shoptune.tuning.core.worker_time import WorkerTime
 from shoptune.tuning.space.parameter import Value
 
@@ -31,6 +32,7 @@ class StoredSettings(TypedDict, total=False):
 
     seed: int
     forbidden: list[str]
+    constraints: list[str]
     search: StoredSearch
     instances: StoredInstances
     confirm: StoredConfirm
@@ -62,6 +64,20 @@ class AcceptedChange(TypedDict):
     runs: int
     changes: list[str]
     target: dict[str, JsonValue]
+
+
+class Choice(TypedDict):
+    """A member of the front that the user has asked for, once the study had so many budgets.
+
+    Attributes:
+        members: The front as it was shown then, with means from so many fresh `blocks`, or else 0.
+    """
+
+    budgets: int
+    where: str
+    config: int
+    members: list[ParetoMember]
+    blocks: int
 
 
 class Origin(TypedDict):
@@ -112,6 +128,7 @@ class Metadata:
         training_instances: How many a study lists; unknown in version 1.
         defaults: The configuration that `confirm` compares with; unknown before version 3.
         budgets: Each budget that a study has had, oldest first.
+        choices: The members of its front that were asked for, oldest first.
         source: The folder or MLflow run that a rerun repeats.
         changes: What a rerun found changed since then.
         originals: The costs that a rerun should reproduce; None on other instances.
@@ -150,6 +167,7 @@ class Metadata:
     training_instances: int | None = None
     defaults: dict[str, Value] | None = None
     budgets: list[dict[str, float]] = field(default_factory=list)
+    choices: list[Choice] = field(default_factory=list)
     cost_meaning: str = ""
     repeatable: bool = True
     origin: Origin | None = None
@@ -183,6 +201,7 @@ class MetadataChanges(TypedDict, total=False):
     training_instances: int | None
     defaults: dict[str, Value] | None
     budgets: list[dict[str, float]]
+    choices: list[Choice]
     tracking_uri: str | None
     followed_until: float
     tuning_seconds: float

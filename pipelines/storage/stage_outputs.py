@@ -42,11 +42,12 @@ class TaguchiOutput(TypedDict):
 
 
 class SearchOutput(TypedDict):
-    """The last two keys are missing in studies from before format version 3.
+    """`influential` and `worth` are missing in studies from before format version 3.
 
     Attributes:
         influential: The parameters whose importance the runs show.
         worth: That of each change which the best makes to the defaults.
+        feasible: Only with constraints: whether the best is likely to keep them.
     """
 
     ranking: list[int]
@@ -55,6 +56,7 @@ class SearchOutput(TypedDict):
     importance: dict[str, float]
     influential: NotRequired[list[str]]
     worth: NotRequired[dict[str, Worth]]
+    feasible: NotRequired[bool]
 
 
 class ParetoMember(TypedDict):
@@ -63,18 +65,30 @@ class ParetoMember(TypedDict):
 
 
 class ParetoOutput(TypedDict):
+    """The front. Its means are estimates from the tuning runs, or from so many `blocks` of each.
+
+    Attributes:
+        where: The limits by which the user has chosen the first of the ranking.
+    """
+
     ranking: list[int]
-    blocks: int
     members: list[ParetoMember]
+    blocks: NotRequired[int]
+    where: NotRequired[str]
 
 
 class ConfirmOutput(TypedDict):
-    """Who ran on which instances and seeds. What that shows is worked out from the runs."""
+    """Who ran on which instances and seeds. What that shows is worked out from the runs.
+
+    Attributes:
+        front_blocks: On so many of the first blocks, the front's other members ran too.
+    """
 
     baseline: int
     finalists: list[int]
     blocks: list[tuple[str, int]]
     unseen: bool
+    front_blocks: NotRequired[int]
 
 
 class AblationStep(TypedDict):
@@ -112,7 +126,7 @@ def current_outputs(history: History) -> StageOutputs:
     """Return each stage's last output. A new ranking outdates the checks of an earlier best."""
     outputs: StageOutputs = {}
     for step in history.steps:
-        if step.stage is Stage.SEARCH:
+        if step.stage in (Stage.SEARCH, Stage.PARETO):
             outputs.pop("confirm", None)
             outputs.pop("ablation", None)
         outputs[step.stage.value] = step.output  # type: ignore[typeddict-unknown-key]

@@ -24,9 +24,6 @@ class StudyObjective:
     def as_stored(self) -> dict[str, JsonValue]:
         return {"name": self.name, "sign": self.sign, "yardstick": asdict(self.aggregation)}
 
-    def is_in(self, outcome: Outcome) -> bool:
-        return self.name == "cost" or outcome.value(self.name) is not None
-
     def value(self, outcome: Outcome) -> float:
         """Return a run's value, signed so that lower is better; infinite if the run gave none.
 
@@ -40,12 +37,12 @@ class StudyObjective:
 
 
 def with_all_of(metrics: Sequence[str], outcome: Outcome) -> Outcome:
-    """Fail a run that lacks a finite value of one of the metrics that are objectives."""
+    """Fail a run that lacks a finite value of one of the metrics that the study needs."""
     missing = [name for name in metrics if name not in outcome.metrics]
     if outcome.status != Status.OK or not missing:
         return outcome
     known = ", ".join(["cost", "seconds", *outcome.metrics])
-    error = f"objectives: the run gave no finite '{missing[0]}', only {known}"
+    error = f"the run gave no finite '{missing[0]}', which the study needs, but only {known}"
     if missing[0] in CURVE_COSTS:
         error += f". It needs target.steps and a curve; 'cost: {missing[0]}' shows what is amiss"
     return replace(outcome, status=Status.FAILED, cost=None, error=error)

@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-from shoptune.pipelines.ranking.leaderboard import Leaderboard
+from shoptune.pipelines.ranking.leaderboard import ESTIMATE, FEASIBLE, Leaderboard
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.stage_outputs import current_outputs
 from shoptune.pipelines.tracking.names import FOLDER_TAG, KIND_TAG, ROLE_TAG, SHORTLIST_TAG
@@ -55,9 +55,11 @@ def view_tags(ledger: Ledger, board: Leaderboard, study_id: str, namespace: str)
     # Parallel coordinates leave out a run that lacks any of their parameters.
     ranked = [board.configs[each.config] for each in board.ranked()]
     axes = [name for name in names[:MAX_COLUMNS] if all(name in config for config in ranked)]
-    views = _views(
-        study_id, namespace, *(list(map(safe_key, n[:MAX_COLUMNS])) for n in (names, axes))
-    )
+    names, axes = (list(map(safe_key, each[:MAX_COLUMNS])) for each in (names, axes))
+    estimates = [safe_key(ESTIMATE + name) for name in board.estimated]
+    estimates += [FEASIBLE] if ledger.constraints() else []
+    progress = "hypervolume" if board.has_front else "best_score"
+    views = _views(study_id, namespace, names, axes, estimates, progress)
     began = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(created))
     return {
         VIEW_TAG + _key(name, study_id): view.as_json(
@@ -67,10 +69,19 @@ def view_tags(ledger: Ledger, board: Leaderboard, study_id: str, namespace: str)
     }
 
 
-def _views(study_id: str, namespace: str, names: list[str], axes: list[str]) -> dict[str, View]:
+def _views(
+    study_id: str,
+    namespace: str,
+    names: list[str],
+    axes: list[str],
+    estimates: list[str],
+    progress: str,
+) -> dict[str, View]:
+    """`estimates` are further columns of a configuration, and `progress` is the study's curve."""
     configs = f"{tag(PARENT_TAG)} = '{study_id}' AND {metric('rank')} > 0"
     params = {param(name): _width(name) for name in names}
-    ranked = View(filter=configs, columns=_STANDING | _COUNTS | params, order_by=metric("rank"))
+    columns = _STANDING | {metric(name): _width(name) for name in estimates} | _COUNTS | params
+    ranked = View(filter=configs, columns=columns, order_by=metric("rank"))
     results = {tag("state"): 85, tag("verdict"): 85}
     results |= {metric(name): 95 for name in (*_GAIN, "best_score")} | _COUNTS
     failure = {tag("reason"): 330, tag("stage"): 85, param("instance"): 120}
@@ -80,12 +91,12 @@ def _views(study_id: str, namespace: str, names: list[str], axes: list[str]) -> 
         "all": ranked,
         "progress": View(
             filter=f"attributes.run_id = '{study_id}'",
-            columns=results,
+            columns=results | {metric(progress): 95},
             charts={
-                "The best score, by runs made": [line_chart("best_score")],
+                f"The {progress.replace('_', ' ')}, by runs made": [line_chart(progress)],
                 "The work, by runs made": [line_chart("workers_busy"), line_chart("failed")],
             },
-            hidden_charts=("runs", "p", *_GAIN),
+            hidden_charts=("runs", "p", *_GAIN, *sorted({"best_score"} - {progress})),
         ),
         "charts": replace(
             ranked,
@@ -93,7 +104,16 @@ def _views(study_id: str, namespace: str, names: list[str], axes: list[str]) -> 
                 "Parameters and score": [parallel_chart(axes[:MAX_AXES], "score")],
                 "The leading parameters": [scatter_chart(n, "score") for n in names[:MAX_SCATTERS]],
             },
-            hidden_charts=("rank", "score", "runs", "failed", "mean_cost", "capped", "pruned"),
+            hidden_charts=(
+                "rank",
+                "score",
+                "runs",
+                "failed",
+                "mean_cost",
+                "capped",
+                "pruned",
+                *estimates,
+            ),
         ),
         "failed": View(
             filter=f"{tag(KEY_TAG)} LIKE '{namespace}/run/%' AND attributes.status = 'FAILED'",

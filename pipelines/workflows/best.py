@@ -10,8 +10,12 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.as_yaml import as_yaml
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.diagnostics import study_warnings
+from shoptune.pipelines.results.formatting import command_line, number
+from shoptune.pipelines.results.front import member_where
 from shoptune.pipelines.results.study_data import StudyData
+from shoptune.pipelines.results.trade_off_text import headline, none_feasible
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.metadata import Choice
 from shoptune.pipelines.targets import parse_target
 
 Format = Literal["args", "json", "yaml"]
@@ -19,7 +23,7 @@ Format = Literal["args", "json", "yaml"]
 log = logging.getLogger(__name__)
 
 
-def best_text(folder: Path, form: Format, top: int | None) -> str:
+def best_text(folder: Path, form: Format, top: int | None, where: str | None = None) -> str:
     """Write the best configuration, or with `top` a list of so many in the order of their ranks."""
     with Ledger(folder) as ledger:
         board = Leaderboard(ledger)
@@ -27,7 +31,13 @@ def best_text(folder: Path, form: Format, top: int | None) -> str:
         stopped = board.stopped()
         if not (ranked := [each for each in board.ranked() if each.config not in stopped]):
             raise StudyError(f"{folder} has no best configuration yet; resume the study first")
-        if (caveat := _caveat(ledger, board)) is not None:
+        numbers = [each.config for each in ranked[: top or 1]]
+        caveat = _caveat(ledger, board)
+        if where is not None:
+            choice = member_where(ledger, where)
+            if [choice["config"]] != numbers:
+                numbers, caveat = [choice["config"]], _untested(choice, folder)
+        if caveat is not None:
             log.warning(caveat)
         for warning in study_warnings(ledger):
             log.warning("%s.", warning)
@@ -35,11 +45,20 @@ def best_text(folder: Path, form: Format, top: int | None) -> str:
     if top and top > len(ranked):
         which = " without a stopped run" if stopped else ""
         log.warning("The study has only %d configurations%s.", len(ranked), which)
-    configs = [dict(board.configs[each.config]) for each in ranked[: top or 1]]
+    configs = [dict(board.configs[number]) for number in numbers]
     if form == "args":
         return "\n".join(shlex.join(target.arguments(config)) for config in configs)
     data = configs if top else configs[0]
     return json.dumps(data) if form == "json" else as_yaml(data).rstrip("\n")
+
+
+def _untested(choice: Choice, folder: Path) -> str:
+    (member,) = (each for each in choice["members"] if each["config"] == choice["config"])
+    means = ", ".join(f"{name} {number(value)}" for name, value in member["objectives"].items())
+    return (
+        f"This is config {choice['config']}, with {means}. To test it, and make it the best that "
+        f"rerun takes: {command_line('tune', folder, '--where', choice['where'])}"
+    )
 
 
 def _caveat(ledger: Ledger, board: Leaderboard) -> str | None:
@@ -48,6 +67,10 @@ def _caveat(ledger: Ledger, board: Leaderboard) -> str | None:
     data = StudyData.read(ledger)
     if data.comparison and data.comparison["winner"] is None:
         return "The first is not shown to be better than the others."
+    if not data.feasible and data.confirmation is None:
+        return none_feasible(data)[0]
+    if data.confirmation and (data.front or data.confirmation.checks):
+        return None if data.verdict == "better" else headline(data, data.confirmation)
     if data.gain and data.gain.verdict != "better" and data.ranking[0] != board.defaults:
         relation = "worse" if data.gain.verdict == "worse" else "not shown to be better"
         return f"In confirm the best configuration was {relation} than {data.baseline_name}."

@@ -21,10 +21,12 @@ from shoptune.pipelines.inputs.loader import RawStudy, StudySource, read_study
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.migrations.reading import as_it_began, as_it_was_read, former_text
 from shoptune.pipelines.migrations.resuming import complete_record
+from shoptune.pipelines.ranking.front import conditions_in
+from shoptune.pipelines.results.front import UNFINISHED, member_where
 from shoptune.pipelines.results.study_summary import origin_note
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
-from shoptune.pipelines.storage.metadata import Metadata
+from shoptune.pipelines.storage.metadata import Choice, Metadata
 from shoptune.pipelines.storage.stored_study import stored_study
 from shoptune.pipelines.studies import ready_made
 from shoptune.pipelines.study import Study
@@ -53,6 +55,7 @@ class CheckedStudy:
     Attributes:
         inheritance: What a new study takes over from the earlier one that it starts from.
         objects: By name, the instances that are objects in memory.
+        choice: The member of its front that is asked for, unless that is its best already.
     """
 
     study: Study
@@ -63,6 +66,7 @@ class CheckedStudy:
     options: SessionOptions
     accept_changes: bool
     objects: Mapping[str, object]
+    choice: Choice | None = None
 
     @classmethod
     def of(cls, raw: RawStudy, out: Path | None, options: SessionOptions, reuse: Reuse) -> Self:
@@ -104,19 +108,37 @@ class CheckedStudy:
 
     def plan(self, ledger: Ledger | None) -> Plan:
         """Plan for the budgets that the study has had in a ledger, and for its present one."""
-        return self._plan_for(self._budgets(ledger))
+        return self._plan_for(self._budgets(ledger), ledger.metadata.choices if ledger else [])
 
     def recorded_plan(self, ledger: Ledger) -> Plan:
         """Plan for the budgets and the added runs that a ledger has now."""
         reused = ledger.history.trials_of(REUSED_STEP)[self.reused :]
         added = derive_seed(*sorted({trial.block.seed for trial in reused})) if reused else 0
         budgets = list(map(Budget.model_validate, ledger.fact("budgets")))
-        return replace(self, study=replace(self.study, added=added))._plan_for(budgets)
+        with_added = replace(self, study=replace(self.study, added=added))
+        return with_added._plan_for(budgets, ledger.fact("choices"))
 
-    def _plan_for(self, budgets: Sequence[Budget]) -> Plan:
+    def with_choice(self, where: str) -> Self:
+        """A choice whose test was cut off goes on as any step does."""
+        conditions_in(where, self.study.objectives)
+        if not holds_a_study(self.folder):
+            raise StudyError(UNFINISHED)
+        with Ledger(self.folder) as ledger:
+            budgets = len(self._budgets(ledger))
+            if any(
+                (c["where"], c["budgets"]) == (where, budgets) for c in ledger.metadata.choices[-1:]
+            ):
+                return self
+            if budgets > len(ledger.metadata.budgets):
+                raise StudyError("where: a raised budget brings a new front; first raise it alone")
+            choice = member_where(ledger, where)
+            finalists = ledger.history.finalists() or []
+        return self if choice["config"] in finalists[:1] else replace(self, choice=choice)
+
+    def _plan_for(self, budgets: Sequence[Budget], choices: Sequence[Choice]) -> Plan:
         origin = self.metadata.origin
         inherited = list(map(Config, origin["starts"])) if origin else []
-        return Plan.of(self.study, budgets, inherited)
+        return Plan.of(self.study, budgets, inherited, choices)
 
     def open_ledger(self) -> Ledger:
         """Return the folder's ledger, which may refuse the study, or else a new one.
@@ -135,6 +157,8 @@ class CheckedStudy:
         budgets = [budget.model_dump(exclude_none=True) for budget in self._budgets(ledger)]
         if len(budgets) > len(ledger.metadata.budgets):
             ledger.update_metadata(budgets=budgets, conclusion=None)
+        if self.choice:
+            ledger.update_metadata(choices=[*ledger.metadata.choices, self.choice], conclusion=None)
         complete_record(ledger, self.study, self.metadata)
         ledger.update_metadata(text=self.metadata.text)
         return ledger
@@ -185,7 +209,8 @@ def check_study(
     placement = _placement(raw, given.workers, given.address)
     options = SessionOptions(placement, given.tracking_uri, given.progress)
     reuse = Reuse(Path(given.start_from) if given.start_from else None, given.accept_changes)
-    return CheckedStudy.of(raw, NO_FOLDER if in_memory else folder, options, reuse)
+    checked = CheckedStudy.of(raw, NO_FOLDER if in_memory else folder, options, reuse)
+    return checked if given.where is None else checked.with_choice(given.where)
 
 
 def is_a_studys_folder(source: str | PathLike[str]) -> bool:

@@ -108,6 +108,10 @@ class DryRun:
                 f"read as {number(self.trial.objectives[each.name], 10)}."
                 for each in study.objectives
             ]
+        lines += [
+            f"For the constraint {each.text}, it had {number(run.value(each.name), 10)}."
+            for each in study.constraints
+        ]
         if curve := run.curves.get(REPORTED):
             (first_step, first), (last_step, last) = curve[0], curve[-1]
             lines.append(

@@ -33,6 +33,7 @@ def tune(
     changes: Mapping[str, Any] | None = None,
     start_from: str | PathLike[str] | None = None,
     accept_changes: bool = False,
+    where: str | None = None,
     progress: bool = True,
 ) -> "StudyResult":
     """Run a study, or resume it if its folder holds it already.
@@ -63,6 +64,8 @@ def tune(
         changes: Replace any other keys, as in `{"target.evaluations": 5000}`.
         start_from: The folder of an earlier study, whose valid runs and finalists are taken over.
         accept_changes: Go on although the target was edited, because that changes no run.
+        where: Limits on the objectives of a finished study, as in "effort < 5000". The best member
+            of its front within them is tested, and becomes the study's best.
         progress: Show the plan and the progress on standard error.
 
     Raises:
@@ -95,6 +98,7 @@ def tune(
         changes=changes,
         start_from=start_from,
         accept_changes=accept_changes,
+        where=where,
         progress=progress,
     )
     if (tracking_uri or os.environ.get("MLFLOW_TRACKING_URI", "")).lower() != "none":

@@ -28,6 +28,7 @@ class TuneOptions:
     changes: Mapping[str, Any] | None = None
     start_from: str | PathLike[str] | None = None
     accept_changes: bool = False
+    where: str | None = None
     progress: bool = True
 
     def __post_init__(self) -> None:

@@ -223,3 +223,15 @@ def test_a_service_carries_on_in_its_folder(release, tmp_path):
         assert [api.ask("GET", f"/{each}").json()["runs"] for each in ids.values()] == [
             pytest.approx(38, abs=2)
         ] * 3
+
+
+def test_a_stored_front_lets_another_member_be_chosen_and_the_budget_be_raised(release):
+    """Its several searches have become one step."""
+    options = {"workers": 0, "tracking_uri": "none", "progress": False}
+    stored = shoptune.tune("pareto.yaml", **options)
+    cheapest = min(stored.pareto, key=lambda member: member["objectives"]["cost"])
+    where = f"cost <= {cheapest['objectives']['cost']!r}"
+    assert shoptune.tune("pareto.yaml", where=where, **options).best == cheapest["params"]
+    budget = stored.frame().stage.isin(["taguchi", "search"]).sum() + 30
+    raised = shoptune.tune("pareto.yaml", runs=int(budget), **options)
+    assert raised.frame().stage.isin(["taguchi", "search"]).sum() == budget

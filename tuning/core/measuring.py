@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.strategy import Ask, Done, Reply, Room, State, Wait
-from shoptune.tuning.core.trial import Request, Trial
+from shoptune.tuning.core.trial import Request, Run, Trial
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.space import Config
@@ -61,6 +61,13 @@ def outcomes_of(
             [trial for key, trial in trials.items() if key not in runs],
         )
     return [[runs[config, block].outcome for block in blocks] for config in configs]
+
+
+def runs_on(history: History, configs: Sequence[int], blocks: Sequence[Block]) -> list[Run]:
+    """Return the runs that `outcomes_of` has taken for some configurations, given by number."""
+    wanted = set(blocks)
+    full = (run for run in history.runs_of(configs) if not run.outcome.status.is_partial)
+    return list({run.trial.key: run for run in full if run.trial.block in wanted}.values())
 
 
 def asks_for_missing_runs(ask: AskMethod[Owner, State]) -> AskMethod[Owner, State]:

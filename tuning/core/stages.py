@@ -9,7 +9,8 @@ class Stage(StrEnum):
     Attributes:
         REUSED: Runs from an earlier study or a table. They cost nothing, but inform the tuning.
         REFERENCES: Runs that fix what each instance's later costs are measured against.
-        PARETO: The step that ends a search with several objectives. Its trials count as `SEARCH`.
+        PARETO: The step that names one member of a front. In earlier releases it made runs too,
+            which count as `SEARCH`.
     """
 
     REUSED = "reused"

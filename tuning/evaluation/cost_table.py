@@ -1,12 +1,14 @@
 """The costs that a search knows, by configuration and by block."""
 
-from collections.abc import Iterable, Mapping, Set
+import math
+from collections.abc import Iterable, Mapping, Sequence, Set
 from types import MappingProxyType
 from typing import NamedTuple
 
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.evaluation.outcome import Status
 from shoptune.tuning.evaluation.repeats import Repeats
 from shoptune.tuning.space.space import Config
@@ -23,6 +25,7 @@ class Costs(NamedTuple):
         exact: The seed has no effect.
         instance_count: How many instances there are, if some have no run yet.
         estimated: For the runs whose cost is an estimate, that plus its standard deviation.
+        whole_range: Poor values must be told apart as well as good ones, as on a front.
     """
 
     by_block: Mapping[Block, BlockCosts]
@@ -30,6 +33,7 @@ class Costs(NamedTuple):
     exact: bool = False
     instance_count: int = 0
     estimated: Mapping[RunKey, float] = MappingProxyType({})
+    whole_range: bool = False
 
 
 class CostTable:
@@ -37,22 +41,33 @@ class CostTable:
 
     Attributes:
         aggregation: How costs on several instances, and failures, are weighed.
+        further: A table for each further objective, without the runs that were cut short.
+        constrained: Likewise for each constraint's values.
         by_block: The same costs as in `costs`, the oldest block first.
         capped: The entries that are only lower bounds.
         pruned: The runs that were stopped, and so have no cost.
         early_values: Those of the runs that have a curve, the oldest first.
+        has_late_failure: A run has failed at a point that a stopped one would not have reached.
         rejected: The configurations that the target has ruled out.
         repeats: What the runs show of the seed's effect.
         seeds_merged: Each instance is one block, that of its first run, whatever a run's seed.
     """
 
-    def __init__(self, aggregation: Aggregation | None = None) -> None:
+    def __init__(
+        self,
+        aggregation: Aggregation | None = None,
+        further: Iterable[Aggregation] = (),
+        constraints: Iterable[Constraint] = (),
+    ) -> None:
         self.aggregation = aggregation or Aggregation()
+        self.further: list[CostTable] = [CostTable(each) for each in further]
+        self.constrained: dict[Constraint, CostTable] = {each: CostTable() for each in constraints}
         self.costs: dict[Config, dict[Block, float]] = {}
         self.by_block: dict[Block, dict[Config, float]] = {}
         self.capped: set[RunKey] = set()
         self.pruned: dict[RunKey, None] = {}
         self.early_values: dict[RunKey, Floats] = {}
+        self.has_late_failure = False
         self.rejected: set[Config] = set()
         self.repeats = Repeats()
         self.seeds_merged = False
@@ -65,6 +80,10 @@ class CostTable:
     def entered(self) -> Set[Config]:
         """The configurations that have run or are running, in the order of asking."""
         return self._instances_met.keys()
+
+    @property
+    def others(self) -> list["CostTable"]:
+        return [*self.further, *self.constrained.values()]
 
     @property
     def size(self) -> int:
@@ -88,7 +107,10 @@ class CostTable:
         self._first_blocks.setdefault(block.instance, block)
         self._instances_met.setdefault(config, set()).add(block.instance)
 
-    def learn(self, key: RunKey, cost: float, status: Status = Status.OK) -> None:
+    def learn(
+        self, key: RunKey, cost: float, status: Status = Status.OK, others: Sequence[float] = ()
+    ) -> None:
+        """Take in a run's cost, and its value for each of the `others`."""
         self.expect(key)
         self._underway.remove(key)
         if status is Status.PRUNED:
@@ -98,7 +120,9 @@ class CostTable:
         self._results[key] = cost, status
         self._enter(key, cost, status)
         if status is not Status.CAPPED:
-            self.repeats.add(*key, (cost,))
+            self.repeats.add(*key, (cost, *others))
+            for table, value in zip(self.others, others, strict=True):
+                table.learn(key, value, status)
         if status is Status.REJECTED:
             self.rejected.add(key[0])
 
@@ -106,6 +130,20 @@ class CostTable:
         """List once each of some configurations whose runs are all full ones."""
         stopped = {config for config, _ in self.pruned}
         return [config for config in dict.fromkeys(configs) if config not in stopped]
+
+    def has_failed(self, config: Config) -> bool:
+        worst = max(self.costs[config].values())
+        return worst >= (self.aggregation.limit or math.inf)
+
+    def complete_rows(self, configs: Iterable[Config]) -> dict[Config, list[float]]:
+        """Return a cost on each instance, for those of some that have a full run on every one."""
+        instances, rows = sorted({block.instance for block in self.by_block}), {}
+        for config in configs:
+            costs = self.costs.get(config, {}).items()
+            full = {b.instance: cost for b, cost in costs if (config, b) not in self.capped}
+            if len(full) == len(instances) and config not in self.rejected:
+                rows[config] = [full[instance] for instance in instances]
+        return rows
 
     def cost_of(self, key: RunKey) -> float:
         return self._results[key][0]

@@ -95,12 +95,14 @@ class Sandbox:
             if self._runner is None:
                 self._start_runner()
             assert self._supervisor is not None
-            watch = Watch(self._supervisor.pid, request.limits)
+            assert self._runner is not None
+            watch = Watch(self._supervisor.pid, self._runner, request.limits)
             started, began = time.time(), time.perf_counter()
             self._channel.send_bytes(request.pickled_job)
             breach = watch.breach(self._channel.poll)
             outcome = breach or self._channel.recv()
             outcome.seconds = outcome.seconds or time.perf_counter() - began
+            watch.note_memory(outcome)
             if breach:
                 self._end_runner()
             elif outcome.error and outcome.error.startswith(_STOPPED_PROGRAM):

@@ -51,6 +51,16 @@ def tasks():
 
 def cost(params, instance, seed, report=None):
     """`report` gets the loss after each round."""
+    return trained(params, instance, seed, report)[0]
+
+
+def loss_and_leaves(params, instance, seed):
+    loss, model = trained(params, instance, seed)
+    return model and (loss, sum(tree["num_leaves"] for tree in model.dump_model()["tree_info"]))
+
+
+def trained(params, instance, seed, report=None):
+    """Return the loss and the model, or None for both."""
     features, labels = tasks()[instance % len(tasks())]
     train, test = np.split(np.random.default_rng(instance).permutation(len(labels)), [200])
     options = {name: {"on": True, "off": False}.get(v, v) for name, v in params.items()}
@@ -63,8 +73,8 @@ def cost(params, instance, seed, report=None):
     try:
         model = lightgbm.train(options, data, ROUNDS, **watched)
     except lightgbm.basic.LightGBMError:
-        return None
-    return metrics.log_loss(labels[test], model.predict(features[test], num_threads=1))
+        return None, None
+    return metrics.log_loss(labels[test], model.predict(features[test], num_threads=1)), model
 
 
 SCENARIO = Scenario(PARAMETERS, cost, train=range(1, 61), test=(200, 1))

@@ -75,12 +75,29 @@ def problem(number):
 
 
 def cost(params, instance, seed):
+    info = solved(params, instance, 1e-5)
+    return info.iter + FACTORISATION * info.rho_updates if info.status == "solved" else None
+
+
+def residual_and_iterations(params, instance, seed):
+    """Here the tolerance is a parameter, and a run may end at the cut-off."""
+    options = dict(params)
+    info = solved(options, instance, options.pop("tolerance"))
+    residual = max(info.prim_res, info.dual_res, 1e-12)
+    return (residual, info.iter + FACTORISATION * info.rho_updates) if residual < 1e20 else None
+
+
+def solved(params, instance, tolerance):
     solver = osqp.OSQP(algebra="builtin")
     options = {name: int(v) if isinstance(v, str) else v for name, v in params.items()}
-    fixed = {"eps_abs": 1e-5, "eps_rel": 1e-5, "check_termination": 5, "max_iter": CUT_OFF}
+    fixed = {
+        "eps_abs": tolerance,
+        "eps_rel": tolerance,
+        "check_termination": 5,
+        "max_iter": CUT_OFF,
+    }
     solver.setup(*problem(instance), verbose=False, **options, **fixed)
-    info = solver.solve(raise_error=False).info
-    return info.iter + FACTORISATION * info.rho_updates if info.status == "solved" else None
+    return solver.solve(raise_error=False).info
 
 
 SCENARIO = Scenario(

@@ -27,6 +27,10 @@ WIDTH = 8.0
 PANELS_A_ROW = 4
 MAX_DOTS = 1500
 LOG_SCALE_RATIO = 30
+MARKS: Any = (
+    {"marker": "*", "markersize": 13, "color": ACCENT},
+    {"marker": "s", "markersize": 7, "color": "black", "fillstyle": "none"},
+)
 
 
 def main_effects(table: ResponseTable, best: Mapping[str, str]) -> Figure:
@@ -101,6 +105,13 @@ def best_score(curve: Sequence[tuple[int, float]], baseline: float | None, name:
     return figure
 
 
+def hypervolume(curve: Sequence[tuple[int, float]]) -> Figure:
+    figure, axes = _panel(2.6)
+    axes.plot(*zip(*curve, strict=True), "o-", color=INK, markersize=3)
+    axes.set(xlabel="runs", ylabel="hypervolume (higher is better)", xlim=(0, None))
+    return figure
+
+
 def tuned_against(means: Iterable[tuple[float, float]], baseline: str) -> Figure:
     """Draw each instance's mean cost when tuned against that of the baseline."""
     figure, axes = _panel(4)
@@ -161,8 +172,10 @@ def by_instance(means: pd.DataFrame, measure: str) -> Figure:
     return figure
 
 
-def fronts(named: Mapping[str, pd.DataFrame]) -> Figure:
-    """Draw fronts, with the first objective against each of the others."""
+def fronts(
+    named: Mapping[str, pd.DataFrame], marked: Mapping[str, pd.DataFrame] | None = None
+) -> Figure:
+    """Draw fronts, with the first objective against each of the others, and mark some points."""
     first, *others = next(iter(named.values())).columns
     figure = Figure(figsize=(WIDTH, 3.2), layout="constrained")
     for axes, other in zip(
@@ -172,6 +185,8 @@ def fronts(named: Mapping[str, pd.DataFrame]) -> Figure:
             axes.plot(
                 points[first], points[other], "o", markersize=4, alpha=0.8, label=f" {_short(name)}"
             )
+        for (name, points), mark in zip((marked or {}).items(), MARKS, strict=False):
+            axes.plot(points[first], points[other], linestyle="", label=f" {name}", **mark)
         axes.set(xlabel=first, ylabel=other)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure

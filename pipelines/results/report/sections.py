@@ -18,6 +18,7 @@ from shoptune.pipelines.results.report import figures
 from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import changes_of
+from shoptune.pipelines.results.trade_off_text import front_heading
 from shoptune.pipelines.results.verdict_text import failure_penalty, runners_up
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tuning.core.stages import EVIDENCE
@@ -99,21 +100,18 @@ def _comparison(data: StudyData) -> Iterator[ReportSection]:
 
 
 def _pareto(data: StudyData) -> Iterator[ReportSection]:
-    if members := data.pareto:
-        points = pd.DataFrame([member["objectives"] for member in members], dtype=float)
-        balanced = points[[member["config"] == data.ranking[0] for member in members]]
-        rows = [
-            (m["config"], *m["objectives"].values(), str(data.tuned(m["config"]))) for m in members
-        ]
-        figure = figures.fronts({"Pareto set": points, "its balanced member": balanced})
-        picture = Picture(
-            "pareto",
-            figure,
-            "Each configuration's mean objective values, on the same instances and seeds.",
-        )
-        yield ReportSection(
-            "Pareto set", [picture, Table("pareto", ["config", *points, "configuration"], rows)]
-        )
+    if (front := data.front) is None:
+        return
+    members = front.members
+    points = pd.DataFrame([member["objectives"] for member in members], dtype=float)
+    marked = {"the best": points[[member["config"] == data.ranking[0] for member in members]]}
+    if front.baseline:
+        marked[data.baseline_name] = pd.DataFrame([front.baseline], dtype=float)
+    rows = [(m["config"], *m["objectives"].values(), str(data.tuned(m["config"]))) for m in members]
+    figure = figures.fronts({"members of the front": points}, marked)
+    picture = Picture("pareto", figure, "Each configuration's mean in each objective.")
+    table = Table("pareto", ["config", *points, "configuration"], rows)
+    yield ReportSection("Pareto set", [front_heading(front), picture, table])
 
 
 def top_configurations(board: Leaderboard) -> Table:
@@ -201,8 +199,12 @@ def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
                 f"The last search tried {count(search['new_configs'], 'new configuration')}, and "
                 f"its best had {count(search['runs_of_best'], 'run')} in tuning."
             )
-        if ranked := board.ranked():
-            last = int(np.flatnonzero(board.table.in_stages(EVIDENCE))[-1]) + 1
+        last = int(np.flatnonzero(board.table.in_stages(EVIDENCE))[-1]) + 1
+        if data.front:
+            figure = figures.hypervolume([*board.earlier_volumes(), (last, board.volume())])
+            caption = "The hypervolume of the front so far, as the runs until then gave it."
+            parts.insert(0, Picture("hypervolume", figure, caption))
+        elif ranked := board.ranked():
             curve = [*board.earlier_best_scores(), (last, ranked[0].score)]
             figure = figures.best_score(curve, board.estimate_of_defaults(), data.baseline_name)
             caption = "The score of the best configuration so far, as the runs until then gave it."

@@ -270,8 +270,10 @@ def test_copies_in_a_further_objective_are_one_pair(tune):
     parameters = {"x": {"type": "float", "range": [0, 1], "default": 1}}
     study = SEARCH | {"objectives": ["cost", "size"], "parameters": parameters}
     result = tune(study, code=code, runs=60)
-    assert result.gain.pairs == 15  # two configurations share half the budget
-    assert re.search(r"Gain in size, a further objective: \S+, without a test", result.summary())
+    assert (result.gain.pairs, result.gains["size"].pairs) == (7, 1)  # in a quarter of the budget
+    assert re.search(
+        r"Gain in size on the runs that chose it: \S+, without a test", result.summary()
+    )
 
 
 def test_all_gains_have_one_baseline_and_a_better_runner_up_is_named(tune):

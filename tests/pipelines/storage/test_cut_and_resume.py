@@ -32,6 +32,11 @@ STUDIES = {
     "a design": (noisy, DESIGNED),
     "capping": (effort, CAPPED),
     "two objectives": (two_objectives, {"objectives": ["cost", "size"], "budget": {"runs": 40}}),
+    "a constraint": (two_objectives, {"constraints": ["size <= 0.5"]}),
+    "both, asynchronous": (
+        two_objectives,
+        {"objectives": ["cost", "size"], "constraints": ["size <= 0.9"]} | ASYNCHRONOUS,
+    ),
     "asynchronous": (noisy, DESIGNED | ASYNCHRONOUS),
     "asynchronous capping": (effort, CAPPED | ASYNCHRONOUS),
     "no seed": (seedless, {"instances": ["small"], "stages": ["search", "confirm", "ablation"]}),

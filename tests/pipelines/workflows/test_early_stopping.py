@@ -271,6 +271,37 @@ def test_where_full_runs_are_scarce_most_steps_go_to_screening(study, tmp_path):
     assert value_at(STEPS, result.best) < value_at(STEPS, {"x": 0.9, "y": 0.9}) - 0.1
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+def test_no_new_configuration_is_made_in_full_before_the_one_that_began_best(seed, tmp_path):
+    study = study_of(reporting, 8, parameters=WIDE, stages=["search"])
+    rows = searched(shoptune.tune(study, seed=seed, out=tmp_path, **HERE))
+    starts = shoptune.export(tmp_path, curves=True).query(f"step == {STEPS // 8}")
+    screened = starts[starts.config.isin(rows.query("status == 'pruned'").config)]
+    later = rows[list(rows.status).index("pruned") :].query("status == 'ok'").config
+    has_run = screened.config[screened.value.idxmin()] in set(later)
+    assert has_run or set(later) <= set(screened.config)
+    assert later.iloc[0] in set(screened.config)
+
+
+def test_screening_is_announced_and_needs_eight_full_runs(tmp_path, capsys):
+    for runs in (7, 8):
+        study = study_of(reporting, runs, parameters=WIDE, stages=["search"])
+        result = shoptune.tune(study, out=tmp_path / str(runs), **HERE | {"progress": True})
+        assert ("first screens" in capsys.readouterr().err) == (runs == 8)
+        assert (result.runs > 14) == (runs == 8)
+
+
+def test_screening_ends_once_a_run_has_crashed_late(tmp_path):
+    def diverging(params, seed, steps, report):
+        for step in range(1, steps + 1):
+            report(value_at(step, params, seed) / (params["x"] > 0.5 or step < steps / 2))
+
+    study = study_of(diverging, 20, parameters=WIDE, stages=["search"])
+    statuses = list(searched(shoptune.tune(study, out=tmp_path, **HERE)).status)
+    later = statuses[statuses.index("failed") :]
+    assert later.count("pruned") < 0.75 * len(later)
+
+
 @pytest.mark.parametrize("is_command", [False, True])
 def test_a_crash_keeps_its_curve_and_spends_only_the_steps_that_it_made(is_command, tmp_path):
     def diverging(params, seed, steps, report):
@@ -501,7 +532,6 @@ WANTED = {"search": {"stop_early": True}}
         ({"budget": {"steps": STEPS}}, "must pay for 4 full ones; raise it to 128"),
         ({"target": {"python": asking}}, "budget.steps: it needs a full run's length"),
         ({"stages": ["taguchi"], "budget": {"steps": 128}}, "budget.steps: 128 is too small for"),
-        (WANTED | {"objectives": ["cost", "area"]}, "there is one objective"),
         (WANTED | {"objectives": ["seconds"]}, "the cost is a time"),
         (
             WANTED | {"target": {"command": "echo {params}"}, "budget": {"runs": 9}},

@@ -90,6 +90,9 @@ def drawn_study(seed):
         study["objectives"] = ["cost", "size"]
     if stages := rng.choice(STAGES):
         study["stages"] = stages
+    if kind in KINDS[:3] and "search" in study.get("stages", ["search"]) and rng.random() < 0.35:
+        scope = rng.choice(["", " in every run", " in 80% of runs"])
+        study["constraints"] = [f"size {rng.choice(['<=', '>'])} {rng.uniform(1, 2):.2f}{scope}"]
     return study
 
 
@@ -109,7 +112,7 @@ def assert_runs_are_true(runs, study):
             assert row["cost"] <= cost
         elif cost is not None and has_limit and cost >= LIMIT:
             assert row["status"] == "timeout"
-        elif cost is None or ("objectives" in study and math.isnan(size)):
+        elif cost is None or (study.keys() & {"objectives", "constraints"} and math.isnan(size)):
             assert row["status"] == "failed"
         else:
             assert (row["status"], row["cost"]) == ("ok", cost)
@@ -123,9 +126,14 @@ def assert_best_is_borne_out(result, runs, study):
     assert {k: v for k, v in params_of(own.iloc[0], study).items() if v is not None} == result.best
     assert own.status.isin(["ok", "capped"]).any()
     is_exact = study["target"].get("deterministic") and tuning.instance.nunique() == 1
-    if is_exact and "objectives" not in study:
+    if is_exact and not study.keys() & {"objectives", "constraints"}:
         best_seen = tuning.query("status == 'ok'").cost.min()
         assert own[own.instance == tuning.instance.iloc[0]].cost.min() == best_seen
+    for text in study.get("constraints", []):
+        _, relation, limit, *_ = text.split()
+        keeps = (2 - result.best["x"] <= float(limit)) == (relation == "<=")
+        assert keeps or not any(each.verdict == "met" for each in result.constraints)
+        assert keeps or not (result.feasible and "deterministic" in study["target"])
     for member in result.pareto:
         assert (runs[runs.config == member["config"]].status == "ok").any()
 

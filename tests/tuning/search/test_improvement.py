@@ -10,11 +10,9 @@ from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.hypervolume import log_expected_improvement
 from shoptune.tuning.search.model.training_window import fit_surrogate
-from shoptune.tuning.search.propose.improvement import (
-    by_expected_improvement,
-    log_expected_improvement,
-)
+from shoptune.tuning.search.propose.improvement import by_expected_improvement
 from shoptune.tuning.search.propose.sampler_settings import SamplerSettings
 
 SPACE = space_of(x={"type": "float", "range": [0, 1]})

@@ -6,6 +6,7 @@ run enters the earlier ones with its estimate, as in Longstaff and Schwartz (200
 """
 
 import math
+from collections.abc import Container
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ import numpy as np
 from shoptune.tuning.array_types import Floats, Mask
 from shoptune.tuning.evaluation.aggregation import numbered
 from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
+from shoptune.tuning.search.model.losses import unit_of
+from shoptune.tuning.space.space import Config
 
 LATEST_RUNS = 1500
 # The correlations that are expected at the first checkpoint and at the last, and for how many runs
@@ -60,7 +63,7 @@ class CurveModel:
             return
         early = np.array([table.early_values[key] for key in self._keys])
         self._instances = numbered(block.instance for _, block in self._keys)
-        self._early_unit, self._cost_unit = _unit_of(early), _unit_of(costs)
+        self._early_unit, self._cost_unit = unit_of(early), unit_of(costs)
         self._early = np.arcsinh(early / self._early_unit)
         self._costs = np.arcsinh(costs / self._cost_unit)
         self._variances, self._correlations = np.zeros(len(costs)), np.ones(len(costs))
@@ -83,13 +86,18 @@ class CurveModel:
         keys = (self._keys[row] for row in rows)
         return {key: Estimate(*pair) for key, pair in zip(keys, pairs.tolist(), strict=True)}
 
-    def limits(self, instance: str, margin: float) -> list[float | None]:
+    def limits(
+        self, instance: str, margin: float, rivals: Container[Config] | None = None
+    ) -> list[float | None]:
         """Return for each checkpoint the signed value beyond which a run is hopeless, if any.
 
         There the line expects a cost that is `margin / correlation²` of its errors worse than for
-        the values of the instance's best run. The list is empty if the instance has no full run.
+        the values of the best full run on the instance, which must be of one of any `rivals`. The
+        list is empty if there is no such run.
         """
         is_there = np.array([block.instance == instance for _, block in self._keys], bool)
+        if rivals is not None:
+            is_there &= np.array([config in rivals for config, _ in self._keys], bool)
         full = np.flatnonzero(is_there & ~self._is_pruned)
         if not full.size:
             return []
@@ -142,13 +150,3 @@ class CurveModel:
         counts = np.bincount(self._instances, counted)
         means: Floats = np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0)
         return means[self._instances]
-
-
-def _unit_of(values: Floats) -> float:
-    """In this unit the inverse sinh is a logarithm, unless the values reach or cross 0."""
-    finite = values[np.isfinite(values)]
-    if not finite.any():
-        return 1.0
-    sizes = abs(finite[finite != 0])
-    has_one_sign = (finite > 0).all() or (finite < 0).all()
-    return float(max(sizes.min() / 10 if has_one_sign else np.median(sizes), sizes.max() * 1e-100))

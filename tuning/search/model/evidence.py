@@ -1,7 +1,7 @@
 """Which runs of a history the tuning learns from, as a table of costs."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from shoptune.tuning.core.history import History
@@ -9,6 +9,7 @@ from shoptune.tuning.core.stages import EVIDENCE, REUSED_STEP
 from shoptune.tuning.core.trial import Run, Trial
 from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.search.model.fidelity import Fidelity
@@ -21,11 +22,18 @@ class Goal:
     Attributes:
         cost: Gives a run's cost, signed so that lower is better, and infinite for a failure.
         fidelity: What the target shows of a run before its end, if runs may be stopped.
+        further: The other objectives, if there are several. Runs are cut short only by the first.
     """
 
     cost: Callable[[Outcome], float]
     aggregation: Aggregation = field(default_factory=Aggregation)
     fidelity: Fidelity | None = None
+    further: Sequence["Goal"] = ()
+    constraints: Sequence[Constraint] = ()
+
+    def other_values(self, outcome: Outcome) -> list[float]:
+        further = [goal.cost(outcome) for goal in self.further]
+        return further + [constraint.value(outcome) for constraint in self.constraints]
 
 
 class Evidence:
@@ -37,7 +45,8 @@ class Evidence:
     """
 
     def __init__(self, history: History, goal: Goal) -> None:
-        self.table = CostTable(goal.aggregation)
+        further = [each.aggregation for each in goal.further]
+        self.table = CostTable(goal.aggregation, further, goal.constraints)
         self.fidelity = goal.fidelity if goal.fidelity and goal.fidelity.length else None
         self.runs_saved: dict[int, float] = defaultdict(float)
         self._goal = goal
@@ -48,12 +57,14 @@ class Evidence:
 
     def learn(self, run: Run) -> None:
         key, outcome = self._key(run.trial), run.outcome
-        self.table.learn(key, self._goal.cost(outcome), outcome.status)
+        others = self._goal.other_values(outcome)
+        self.table.learn(key, self._goal.cost(outcome), outcome.status, others)
         if self._goal.fidelity and outcome.steps is not None:
             if not self.fidelity and outcome.status is Status.OK and outcome.steps:
                 self.fidelity = self._goal.fidelity._replace(length=outcome.steps)
             if self.fidelity and self.fidelity.length:
                 self.runs_saved[run.trial.step] += 1 - outcome.steps / self.fidelity.length
+                self.table.has_late_failure |= self.fidelity.failed_late(outcome)
                 if (early := self.fidelity.early_values(outcome)) is not None:
                     self.table.early_values[key] = early
 

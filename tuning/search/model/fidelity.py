@@ -28,6 +28,12 @@ class Fidelity(NamedTuple):
     def checkpoints(self) -> list[float]:
         return checkpoints(self.length, short_runs=self.short_runs) if self.length else []
 
+    def failed_late(self, outcome: Outcome) -> bool:
+        """Whether a run timed out, or failed after it had passed the first checkpoint."""
+        curve = outcome.curves.get(SHORT_RUNS if self.short_runs else REPORTED, [])
+        has_passed = any(step >= first for step, _ in curve[-1:] for first in self.checkpoints[:1])
+        return outcome.status is Status.TIMEOUT or (outcome.failed and has_passed)
+
     def early_values(self, outcome: Outcome) -> Floats | None:
         """Return them signed. They are infinite before the first point, and NaN after a stop.
 

@@ -52,6 +52,7 @@ class GaussianProcess:
         self.kernel = Kernel(encoder, given if usable else prior)
         for _ in range(int(refit) if usable else FIRST_FITS):
             self.kernel = improved(self.kernel, self._seen, data)
+        self.kernel = self.kernel.with_noise_up_to(data.most_noise / self.spread**2)
 
         self._data, self._covariance = data, self.kernel.of_configs(self._seen)
         self._with_seen = self.kernel.towards(self._seen)
@@ -92,6 +93,22 @@ class GaussianProcess:
         cross = self._with_seen(sets.as_rows())
         weighted, cross = (cross @ self._precision).reshape(shape), cross.reshape(shape)
         return cross @ self._weights, self.kernel.between(sets, sets) - weighted @ cross.mT
+
+    def beside_average(self, inputs: Inputs | None) -> tuple[Floats, Floats]:
+        """Predict for new points, or else for the observed configurations.
+
+        The standard errors are those of the difference from the average of all observations.
+        """
+        total, runs = self._covariance.total, np.bincount(self._data.config_of, self._data.runs)
+        cross, variances = total, total.diagonal()
+        if inputs is not None:
+            cross = self._with_seen(inputs)
+            variances = self.kernel.variance(inputs) + self.kernel.variances[OWN]
+        shares = runs / runs.sum()
+        average = shares @ total
+        variances = variances - 2 * cross @ shares + average @ shares
+        variances -= np.vecdot((cross - average) @ self._precision, cross - average)
+        return cross @ self._weights, np.sqrt(np.maximum(variances, 1e-12))
 
     def against(self, anchors: Inputs) -> Callable[[Inputs], tuple[Floats, Floats]]:
         """Return what predicts differences from the first anchor, with their standard errors.

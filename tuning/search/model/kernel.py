@@ -27,6 +27,8 @@ TOTAL_RELEVANCE, TOTAL_EFFECT = 5.0, 0.3
 # Leaving good defaults usually costs something, whichever parameter it is. This is the standard
 # deviation of that cost when all have left them.
 DEPARTURE_COST = 3.0
+# Even exact values are given this much, or their covariance could not be factorised.
+LEAST_NOISE = 1e-5
 
 
 class Inputs(NamedTuple):
@@ -82,6 +84,19 @@ class Kernel:
             np.isin(self.encoder.names, list(names)), variance, self.effect_variances
         )
         return Kernel(self.encoder, np.log([*self.variances, *self.relevance, *effects]))
+
+    def with_noise_up_to(self, variance: float) -> "Kernel":
+        """Give the configurations' own part what repeats do not allow to be noise.
+
+        From few repeats, a fit takes a rugged function for a noisy one.
+        """
+        variance = max(variance, LEAST_NOISE)
+        if self.variances[[GROUP, NOISE]].max() <= variance:
+            return self
+        variances = self.variances.copy()
+        variances[OWN] += max(variances[NOISE] - variance, 0)
+        variances[[GROUP, NOISE]] = variances[[GROUP, NOISE]].clip(max=variance)
+        return Kernel(self.encoder, np.log([*variances, *self.relevance, *self.effect_variances]))
 
     def scaled(self, inputs: Inputs) -> Floats:
         """Return the coordinates in which the smooth function varies alike in all directions."""

@@ -27,6 +27,8 @@ class Losses(NamedTuple):
         measured: False for a failure whose penalty is not a cost like any other.
         instance_count: How many instances the mean is over, whether or not they have run.
         error: The standard deviation of an excess that is an estimate, and otherwise 0.
+        is_absolute: The excess is over the best of all runs, and not over that of its block.
+        sign: That of the signed costs, if excesses are differences of their logarithms; or else 0.
     """
 
     configs: list[Config]
@@ -38,6 +40,8 @@ class Losses(NamedTuple):
     measured: Mask
     instance_count: int
     error: Floats
+    is_absolute: bool = False
+    sign: int = 0
 
 
 def losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) -> Losses:
@@ -82,15 +86,41 @@ def _losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) ->
         weight = np.maximum(sizes / sizes.mean(), LEAST_WEIGHT)
     instance_count = max(known.instance_count, int(instances.max()) + 1)
     is_alone = instance_count == 1 and good.size > 0
-    if is_alone and aggregation.aggregate == "relative" and not aggregation.limit:
+    is_absolute = is_alone and known.whole_range
+    if is_absolute:
+        levels = costs if aggregation.normalised else _whole_scale(costs, good)
+        excess = np.where(measured, levels - levels.min(), exact)
+    elif is_alone and aggregation.aggregate == "relative" and not aggregation.limit:
         compressed = _compressed(costs, usual=float(np.median(abs(good))))
         excess = np.where(measured, compressed - _least(compressed, block_of), exact)
     exact = exact.clip(max=LARGEST_LOSS)
     excess = np.where(measured, excess.clip(max=LARGEST_LOSS), excess)
-    error = np.zeros(len(costs))
+    error, sign = np.zeros(len(costs)), int((good >= 0).all()) - int((good <= 0).all())
+    if aggregation.normalised or (aggregation.aggregate == "mean" and not (good > 0).all()):
+        sign = 0
     return Losses(
-        configs, block_of, instances, exact, excess, weight, measured, instance_count, error
+        configs,
+        block_of,
+        instances,
+        exact,
+        excess,
+        weight,
+        measured,
+        instance_count,
+        error,
+        is_absolute,
+        sign,
     )
+
+
+def unit_of(values: Floats) -> float:
+    """In this unit the inverse sinh is a logarithm, unless the values reach or cross 0."""
+    finite = values[np.isfinite(values)]
+    if not finite.any():
+        return 1.0
+    sizes = abs(finite[finite != 0])
+    has_one_sign = (finite > 0).all() or (finite < 0).all()
+    return float(max(sizes.min() / 10 if has_one_sign else np.median(sizes), sizes.max() * 1e-100))
 
 
 def _least(values: Floats, block_of: Ints) -> Floats:
@@ -116,6 +146,12 @@ def _compressed(costs: Floats, usual: float) -> Floats:
     with np.errstate(over="ignore"):
         compressed: Floats = np.arcsinh((costs / (usual or 1.0)).clip(-LARGEST_LOSS, LARGEST_LOSS))
     return compressed
+
+
+def _whole_scale(costs: Floats, good: Floats) -> Floats:
+    """Take logarithms if there are any. The median would drift to where the search has been."""
+    has_one_sign = (good > 0).all() or (good < 0).all()
+    return _compressed(costs, float(abs(good).min() / 10 if has_one_sign else abs(good).mean() / 3))
 
 
 def _with_capped_estimated(costs: Floats, capped: Mask, best: Floats, features: Floats) -> Floats:

@@ -1,15 +1,16 @@
 """Turning costs into the observations that the surrogate learns from."""
 
+import math
 from collections import defaultdict
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
-from shoptune.tuning.array_types import Floats, Mask
-from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.cost_table import BlockCosts
+from shoptune.tuning.array_types import Floats, Ints, Mask
+from shoptune.tuning.evaluation.aggregation import numbered
+from shoptune.tuning.evaluation.cost_table import Costs
 from shoptune.tuning.search.model.losses import Losses
 from shoptune.tuning.space.space import Config
 
@@ -22,6 +23,10 @@ ARBITRARY = 10.0
 STRAIGHT = 5.0
 # The share of an estimate's variance that similar configurations have in common.
 SHARED_ERROR = 0.8
+# Repeats bound the noise with this confidence.
+NOISE_CONFIDENCE = 0.8
+# A stopped run might have failed later, so it counts as only this much of a good one.
+STOPPED_WEIGHT = 0.02
 
 
 class Observations(NamedTuple):
@@ -33,6 +38,7 @@ class Observations(NamedTuple):
         shift: The variance of a shift that each group's values have had, as a multiple of theirs.
         shared_instances: For each two rows, how far their instances' deviations go together.
         errors: The standard deviation of each value that rests on estimates, if any does.
+        most_noise: The variance that one run can have, as far as repeats show.
     """
 
     configs: list[Config]
@@ -43,6 +49,7 @@ class Observations(NamedTuple):
     shift: float = 0.0
     shared_instances: Floats | float = 0.0
     errors: Floats | None = None
+    most_noise: float = math.inf
 
     @property
     def shared_errors(self) -> Floats | float:
@@ -76,6 +83,12 @@ class Warp(NamedTuple):
         median, high = np.quantile(behind, [0.5, CLIP_QUANTILE]).tolist()
         return cls(STRAIGHT * median, max(high, LEAST_CEILING * median))
 
+    @classmethod
+    def straight(cls, losses: Losses) -> "Warp":
+        """Return one that all but leaves the excesses in proportion."""
+        largest = float(losses.excess[losses.measured].max(initial=0)) or 1.0
+        return cls(1000 * largest, largest)
+
     def __call__(self, excess: Floats) -> Floats:
         warped: Floats = np.log1p(excess.clip(max=self.ceiling) / self.scale)
         return warped
@@ -91,17 +104,30 @@ def observe_costs(losses: Losses, warp: Warp) -> Observations:
     if losses.error.any():
         errors = losses.error / (warp.scale + losses.excess.clip(max=warp.ceiling))
         data = data._replace(errors=grouped(losses, errors, losses.weight, losses.measured).values)
-    return data._replace(shift=ARBITRARY)
+    if not losses.is_absolute:
+        return data._replace(shift=ARBITRARY)
+    full = np.flatnonzero(losses.measured & (losses.error == 0))
+    configs = numbered(losses.configs[run] for run in full)
+    return data._replace(most_noise=_most_noise(warp(losses.excess[full]), configs))
 
 
-def observe_failures(by_block: Mapping[Block, BlockCosts]) -> Observations:
+def _most_noise(values: Floats, configs: Ints) -> float:
+    if not (freedom := len(values) - len(set(configs))):
+        return math.inf
+    deviations = values - (np.bincount(configs, values) / np.bincount(configs))[configs]
+    return float(deviations @ deviations / special.chdtri(freedom, NOISE_CONFIDENCE))
+
+
+def observe_failures(known: Costs) -> Observations:
     """Give each configuration one row, with the share of its runs that failed."""
-    failed: dict[Config, list[bool]] = defaultdict(list)
-    for block_costs in by_block.values():
+    failed: dict[Config, float] = defaultdict(float)
+    runs: dict[Config, float] = defaultdict(float)
+    for block, block_costs in known.by_block.items():
         for config, cost in block_costs.items():
-            failed[config].append(cost == np.inf)
-    shares = np.array([np.mean(runs) for runs in failed.values()])
-    counts = np.array([len(runs) for runs in failed.values()], float)
+            failed[config] += cost == np.inf
+            runs[config] += STOPPED_WEIGHT if (config, block) in known.estimated else 1
+    counts = np.array(list(runs.values()))
+    shares = np.array(list(failed.values())) / counts
     rows = np.arange(len(failed))
     return Observations(list(failed), rows, np.zeros_like(rows), shares, counts)
 

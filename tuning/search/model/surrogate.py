@@ -1,6 +1,7 @@
 """What the runs so far say of any configuration: its cost, and its risk of failing."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.cost_table import Costs
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.feasibility import Feasibility
 from shoptune.tuning.search.model.gaussian_process import GaussianProcess, differences, pairs
 from shoptune.tuning.search.model.kernel import Inputs
 from shoptune.tuning.search.model.losses import losses
@@ -26,24 +28,33 @@ FAILURE_PENALTY = 4.0
 TOLERATED_RISK = 0.25
 # An exact cost on the only instance counts as the mean of so many noisy runs.
 EXACT_WEIGHT = 100.0
+# What lying a standard deviation beyond a constraint's edge adds to a prediction.
+BEYOND_EDGE_PENALTY = 4.0
+TIES_OF_A_FLOOR = 3
 
 Hyperparameters = Mapping[str, Sequence[float]]
 # Turns a process's means into what they add to predictions.
 Penalty = Callable[[Floats], Floats]
+# A further process, what its unit adds to a prediction, and its penalty.
+Part = tuple[GaussianProcess, float, Penalty]
 
 
 class Surrogate:
     """Predicts how good configurations are; lower is better.
 
     A prediction is the sum of up to three Gaussian processes: of the usual cost, of the rare large
-    losses which that one does not see, and of the risk of failing.
+    losses which that one does not see, and of the risk of failing. Each constraint adds a penalty
+    beyond its edge.
 
     Args:
         hyperparameters: Those of an earlier surrogate, to start from.
         refit: Whether to improve on them.
 
     Attributes:
-        configs: Those that ran, with their `points`, `posterior_means` and `posterior_sds`.
+        configs: Those that ran, with their `points`, `posterior_means` and `posterior_sds`. The
+            means put all that are not likely to be feasible last, the nearest of them first.
+        shortfalls: By how much each misses being likely to be feasible.
+        log_slope: How fast the logarithm of the cost's size grows with a prediction, if it has one.
     """
 
     def __init__(
@@ -54,18 +65,22 @@ class Surrogate:
         hyperparameters: Hyperparameters | None = None,
         *,
         refit: bool = True,
+        feasibility: Feasibility | None = None,
     ) -> None:
         def fit(name: str, data: Observations) -> GaussianProcess:
             return GaussianProcess(encoder, data, (hyperparameters or {}).get(name), refit=refit)
 
-        failures, runs = observe_failures(known.by_block), losses(known, aggregation, encoder)
-        warp = Warp.of(runs)
+        failures, runs = observe_failures(known), losses(known, aggregation, encoder)
+        warp = Warp.straight(runs) if known.whole_range else Warp.of(runs)
         costs = observe_costs(runs, warp) if runs.measured.any() else failures
         if known.exact and len(known.by_block) == 1:
             costs = costs._replace(runs=EXACT_WEIGHT * costs.runs)
+            if known.whole_range:
+                costs = costs._replace(most_noise=0)
         self.encoder, self.configs, self._runs = encoder, failures.configs, runs
         self.points = encoder.points(self.configs)
         self._cost = fit("cost", costs)
+        self.log_slope = runs.sign * self._cost.spread * warp.scale
         self._failed = np.zeros(len(self.configs)) if aggregation.limit else failures.values
         self._ever_failed = {
             config
@@ -94,13 +109,18 @@ class Surrogate:
             rows = [place[config] for config in tails.data.configs]
             self.posterior_means[rows] += self._tail.penalties / self._spread
 
+        self.feasibility = feasibility or Feasibility()
+        self.shortfalls = self.feasibility.shortfalls(self.configs)
+        self._unconstrained = means = self.posterior_means
+        self.posterior_means = np.where(self.shortfalls > 0, means.max() + self.shortfalls, means)
+
     @property
     def hyperparameters(self) -> dict[str, list[float]]:
         processes = {
             "cost": self._cost,
             "risk": self._risk,
             "tail": self._tail.process if self._tail else None,
-        }
+        } | {name: model.process for name, model in self.feasibility.models.items()}
         return {
             name: each.kernel.log_hyperparameters.tolist()
             for name, each in processes.items()
@@ -111,6 +131,13 @@ class Surrogate:
     def has_tails(self) -> bool:
         """Whether rare losses matter, so that the usual cost may be misleading."""
         return self._tail is not None
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether several configurations tie for the best cost, which then is likely the least."""
+        runs = self._runs
+        best = {runs.configs[run] for run in np.flatnonzero(runs.measured & (runs.excess == 0))}
+        return runs.is_absolute and len(best) >= TIES_OF_A_FLOOR
 
     @property
     def relevance(self) -> Floats:
@@ -125,11 +152,53 @@ class Surrogate:
     @property
     def median_without_failures(self) -> float:
         """The median posterior mean of the configurations that never failed, or else the least."""
-        sound = self.posterior_means[[config not in self._ever_failed for config in self.configs]]
-        return float(np.median(sound) if sound.size else self.posterior_means.min())
+        sound = self._unconstrained[[config not in self._ever_failed for config in self.configs]]
+        return float(np.median(sound) if sound.size else self._unconstrained.min())
+
+    @property
+    def feasible(self) -> list[Config]:
+        """Those that ran, and are likely to keep the constraints."""
+        return [self.configs[row] for row in np.flatnonzero(self.shortfalls == 0)]
+
+    @property
+    def has_feasible(self) -> bool:
+        return bool((self.shortfalls == 0).any())
+
+    def doubtful(self) -> list[Config]:
+        """List those that would lead if further runs showed them to be feasible, the best first."""
+        means, is_likely = self._unconstrained, self.shortfalls == 0
+        if is_likely.all():
+            return []
+        is_possible = self.feasibility.shortfalls(self.configs, z=0) == 0
+        rows = np.flatnonzero(is_possible & (means < means[is_likely].min(initial=np.inf)))
+        return [self.configs[row] for row in sorted(rows, key=means.__getitem__)]
+
+    def promising(self) -> list[Config]:
+        """Order those that ran by their lower confidence bounds, in turn with the doubtful ones."""
+        sds = np.where(self.shortfalls > 0, 0, self.posterior_sds)
+        order = np.argsort(self.posterior_means - sds, kind="stable")
+        return in_turn([self.configs[row] for row in order], self.doubtful())
+
+    def rivals(self, challengers: Sequence[Config]) -> list[set[Config]]:
+        """Return for each those that it must beat, to be of any use."""
+        return [set(self.feasible)] * len(challengers)
+
+    def beliefs(self, configs: Sequence[Config]) -> tuple[Floats, Floats]:
+        """Return posterior means and standard errors, leaving the constraints aside."""
+        inputs = Inputs.of(self.encoder, self.encoder.points(configs))
+        means, errors = self._cost.beside_average(inputs)
+        means += _penalty(inputs, self._own_parts)
+        own_means = dict(zip(self.configs, self._unconstrained, strict=True))
+        own_errors = dict(zip(self._cost.configs, self._cost.beside_average(None)[1], strict=True))
+        for row, config in enumerate(configs):
+            means[row] = own_means.get(config, means[row])
+            errors[row] = own_errors.get(config, errors[row])
+        return means, errors
 
     def may_fail(self, config: Config) -> bool:
-        """Whether a configuration has failed or timed out, or is predicted to."""
+        """Whether a configuration fails, times out or breaks a constraint, or is predicted to."""
+        if self.feasibility.shortfalls([config], z=0)[0] > 0:
+            return True
         return config in self._ever_failed or self.excess_risk(self.encoder.points([config]))[0] > 0
 
     def excess_risk(self, points: Floats) -> Floats:
@@ -155,26 +224,27 @@ class Surrogate:
     def mean(self, points: Floats) -> Floats:
         """Return the posterior means at points that have NaN where a parameter is off."""
         inputs = Inputs.of(self.encoder, points)
-        return self._cost.mean(inputs) + self._penalty(inputs)
+        return self._cost.mean(inputs) + _penalty(inputs, self._parts)
 
     def jointly(self, points: Floats) -> tuple[Floats, Floats]:
         """Predict for sets of points, one in each row; return means and covariances within sets."""
         inputs = Inputs.of(self.encoder, points)
         means, covariances = self._cost.jointly(inputs)
-        return means + self._penalty(inputs), covariances
+        return means + _penalty(inputs, self._parts), covariances
 
     def against(self, origin: Floats, pending: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
         """Return what predicts how much worse than an origin points are, with standard errors.
 
-        The errors are those that will remain once the pending points have run.
+        The errors are those that will remain once the pending points have run. The constraints are
+        left aside.
         """
         anchors = Inputs.of(self.encoder, np.vstack([origin, pending]))
-        usual, at_origin = self._cost.against(anchors), self._penalty(anchors)[0]
+        usual, at_origin = self._cost.against(anchors), _penalty(anchors, self._own_parts)[0]
 
         def predict(points: Floats) -> tuple[Floats, Floats]:
             inputs = Inputs.of(self.encoder, points)
             changes, errors = usual(inputs)
-            return changes + self._penalty(inputs) - at_origin, errors
+            return changes + _penalty(inputs, self._own_parts) - at_origin, errors
 
         return predict
 
@@ -185,7 +255,7 @@ class Surrogate:
         """
         compared = Inputs.of(self.encoder, pairs(starts, ends))
         changes, errors = differences(*self._cost.jointly(compared))
-        for process, scale, penalty in self._penalties:
+        for process, scale, penalty in self._parts:
             means, covariances = process.jointly(compared)
             before, after = penalty(means).T
             own_errors = scale * differences(means, covariances)[1]
@@ -204,20 +274,38 @@ class Surrogate:
         return effects
 
     @property
-    def _penalties(self) -> Iterator[tuple[GaussianProcess, float, Penalty]]:
-        """Yield each further process, what its unit adds to a prediction, and its penalty."""
+    def _parts(self) -> Iterator[Part]:
+        yield from self._own_parts
+        for model in self.feasibility.models.values():
+            if model.depends_on_parameters:
+                yield model.process, BEYOND_EDGE_PENALTY, partial(_beyond, model.edge)
+
+    @property
+    def _own_parts(self) -> Iterator[Part]:
         if self._risk:
             yield self._risk, FAILURE_PENALTY * self._risk.spread, self._risk_penalty
         if tail := self._tail:
             scale = tail.process.spread / self._spread
             yield tail.process, scale, lambda means: tail.penalty(means) / self._spread
 
-    def _penalty(self, inputs: Inputs) -> Floats:
-        rows, shape = inputs.as_rows(), inputs.features.shape[:-1]
-        parts = (penalty(process.mean(rows)) for process, _, penalty in self._penalties)
-        return sum((part.reshape(shape) for part in parts), np.zeros(shape))
-
     def _risk_penalty(self, means: Floats) -> Floats:
         chance = self._failed.mean() + self._failed.std() * means
         penalty: Floats = FAILURE_PENALTY * (chance - TOLERATED_RISK).clip(0, 1)
         return penalty
+
+
+def in_turn(first: Sequence[Config], second: Sequence[Config]) -> list[Config]:
+    """Take from two lists in turn, and each configuration once."""
+    pairs = [config for pair in zip(first, second, strict=False) for config in pair]
+    return list(dict.fromkeys([*pairs, *first, *second]))
+
+
+def _penalty(inputs: Inputs, parts: Iterable[Part]) -> Floats:
+    rows, shape = inputs.as_rows(), inputs.features.shape[:-1]
+    penalties = (penalty(process.mean(rows)) for process, _, penalty in parts)
+    return sum((each.reshape(shape) for each in penalties), np.zeros(shape))
+
+
+def _beyond(edge: float, means: Floats) -> Floats:
+    penalties: Floats = BEYOND_EDGE_PENALTY * (means - edge).clip(min=0)
+    return penalties

@@ -8,6 +8,7 @@ from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import BlockCosts, Costs, CostTable
 from shoptune.tuning.search.model.curve_model import CurveModel
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.feasibility import ConstraintModel, Feasibility
 from shoptune.tuning.search.model.surrogate import Hyperparameters, Surrogate
 from shoptune.tuning.search.model.threads import one_thread
 from shoptune.tuning.space.space import Config
@@ -27,15 +28,43 @@ def fit_surrogate(
     exact: bool = False,
     instance_count: int = 0,
     doubt: float = 1,
+    whole_range: bool = False,
+    feasibility: Feasibility | None = None,
 ) -> Surrogate:
     """Return the surrogate of the earliest and the latest runs.
 
-    `Costs` explains `exact` and `instance_count`, and `training_window` explains `doubt`.
+    `Costs` explains `exact`, `instance_count` and `whole_range`, and `training_window` explains
+    `doubt`.
     """
     window = training_window(cost_table, doubt=doubt)
-    window = window._replace(exact=exact, instance_count=instance_count)
+    window = window._replace(exact=exact, instance_count=instance_count, whole_range=whole_range)
+    aggregation = cost_table.aggregation
     with one_thread():
-        return Surrogate(encoder, window, cost_table.aggregation, hyperparameters, refit=refit)
+        return Surrogate(
+            encoder, window, aggregation, hyperparameters, refit=refit, feasibility=feasibility
+        )
+
+
+def fit_feasibility(
+    cost_table: CostTable,
+    encoder: UnitCubeEncoder,
+    hyperparameters: Hyperparameters | None,
+    *,
+    refit: bool,
+    exact: bool,
+    instance_count: int,
+) -> Feasibility:
+    """Model each constraint that has a value yet."""
+    models = {}
+    for constraint, table in cost_table.constrained.items():
+        is_exact = exact or table.seeds_merged
+        window = training_window(table)._replace(exact=is_exact, instance_count=instance_count)
+        if any(min(row.values()) < math.inf for row in window.by_block.values()):
+            start = (hyperparameters or {}).get(constraint.text)
+            models[constraint.text] = ConstraintModel(
+                encoder, constraint, window, start, refit=refit
+            )
+    return Feasibility(models)
 
 
 def training_window(cost_table: CostTable, *, doubt: float = 1) -> Costs:

@@ -3,7 +3,8 @@
 Thompson sampling tests many parameters in each run, and leaves the rest at their defaults. A greedy
 proposal gathers what those tests have found. The expected improvement finds changes that pay only
 together. Retries give a value that was dropped early another chance in other company, which is what
-finds a narrow ridge behind a wide plateau.
+finds a narrow ridge behind a wide plateau. With several objectives all turns go to the expected
+gain in hypervolume.
 """
 
 import random
@@ -17,7 +18,7 @@ import numpy as np
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
-from shoptune.tuning.search.model.surrogate import Surrogate
+from shoptune.tuning.search.model.front_model import FrontModel, Model
 from shoptune.tuning.search.propose.improvement import by_expected_improvement
 from shoptune.tuning.search.propose.neighbourhood import Neighbourhood
 from shoptune.tuning.search.propose.proposer import Wanted
@@ -37,7 +38,7 @@ class DefaultProposer(NamedTuple):
     settings: SamplerSettings
 
     def propose(
-        self, surrogate: Surrogate | None, wanted: Wanted, memory: None
+        self, surrogate: Model | None, wanted: Wanted, memory: None
     ) -> tuple[list[Config], None]:
         seed = derive_seed(self.seed, wanted.round)
         if surrogate is not None:
@@ -67,10 +68,9 @@ def first_round(
 class Proposals:
     """Draws one batch of configurations."""
 
-    def __init__(
-        self, surrogate: Surrogate, wanted: Wanted, seed: int, settings: SamplerSettings
-    ) -> None:
-        self._surrogate, self._encoder = surrogate, surrogate.encoder
+    def __init__(self, model: Model, wanted: Wanted, seed: int, settings: SamplerSettings) -> None:
+        self._model, self._encoder = model, model.encoder
+        self._surrogate = model.surrogates[0] if isinstance(model, FrontModel) else model
         self._wanted, self._settings = wanted, settings
         self._found: dict[Config, None] = {}
         self._rng = np.random.default_rng(seed)
@@ -96,6 +96,8 @@ class Proposals:
         return list(found)
 
     def _turns(self) -> list[str]:
+        if isinstance(self._model, FrontModel):
+            return ["improvement"]
         counts = dict(self._settings.turns)
         if self._wanted.progress > self._settings.retries_end:
             counts["thompson"] += counts.pop("retry")
@@ -119,7 +121,7 @@ class Proposals:
             pending = self._encoder.points([*self._wanted.pending, *self._found][-MOST_PENDING:])
             progress, settings = self._wanted.progress, self._settings
             for point in by_expected_improvement(
-                self._surrogate, self._elites, pending, progress, settings, self._rng
+                self._model, self._elites, pending, progress, settings, self._rng
             ):
                 yield point
                 if len(self._found) > taken:
@@ -139,6 +141,8 @@ class Proposals:
 
     def _choose_elites(self) -> Floats:
         """Take the best few, and the best of the next two branches of the conditions."""
+        if isinstance(self._model, FrontModel):
+            return self._model.points.take(self._rng.permutation(self._model.front()), axis=0)
         ranked = self._surrogate.points[np.argsort(self._surrogate.posterior_means, kind="stable")]
         _, firsts = np.unique(np.isnan(ranked), axis=0, return_index=True)
         return ranked[

@@ -16,7 +16,7 @@ from optuna.trial import TrialState
 from pydantic import JsonValue
 
 from shoptune.tuning.evaluation.blocks import derive_seed
-from shoptune.tuning.search.model.surrogate import Surrogate
+from shoptune.tuning.search.model.front_model import Model
 from shoptune.tuning.search.propose.optuna_adapter import (
     as_params,
     distributions,
@@ -59,7 +59,7 @@ class OptunaProposer:
         self._sampler: BaseSampler | None = None
 
     def propose(
-        self, surrogate: Surrogate | None, wanted: Wanted, memory: StoredStudy | None
+        self, surrogate: Model | None, wanted: Wanted, memory: StoredStudy | None
     ) -> tuple[list[Config], StoredStudy | None]:
         """Random draws make up for forbidden and repeated proposals."""
         sampler = self._sampler_of(wanted.round)
@@ -93,7 +93,7 @@ class _Study:
         space: Space,
         sampler: BaseSampler,
         memory: StoredStudy | None,
-        surrogate: Surrogate | None,
+        surrogate: Model | None,
     ) -> None:
         self._space, self._domains = space, distributions(space)
         self._storage = optuna.storages.InMemoryStorage()
@@ -120,7 +120,7 @@ class _Study:
         ]
         return StoredStudy(trials=trials, attributes=self._storage.get_study_system_attrs(STUDY_ID))
 
-    def _restore(self, trials: list[StoredTrial], surrogate: Surrogate | None) -> None:
+    def _restore(self, trials: list[StoredTrial], surrogate: Model | None) -> None:
         """Add the earlier trials and the surrogate's others, and finish those whose runs are in."""
         configs = [None if each["config"] is None else Config(each["config"]) for each in trials]
         told = [config for config, each in zip(configs, trials, strict=True) if each["told"]]
@@ -155,7 +155,7 @@ class _Study:
         self._study.add_trial(trial)
 
 
-def _means(surrogate: Surrogate, told: list[Config | None]) -> dict[Config | None, float]:
+def _means(surrogate: Model, told: list[Config | None]) -> dict[Config | None, float]:
     """Return the posterior means of those that the surrogate has seen, or that were told before."""
     means: dict[Config | None, float] = dict(
         zip(surrogate.configs, surrogate.posterior_means.tolist(), strict=True)

@@ -3,7 +3,7 @@
 from collections.abc import Container, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from shoptune.tuning.search.model.surrogate import Surrogate
+from shoptune.tuning.search.model.front_model import Model
 from shoptune.tuning.space.space import Config
 
 
@@ -27,7 +27,7 @@ class Wanted(NamedTuple):
 
 class Proposer(Protocol):
     def propose(
-        self, surrogate: Surrogate | None, wanted: Wanted, memory: Any
+        self, surrogate: Model | None, wanted: Wanted, memory: Any
     ) -> tuple[list[Config], Any]:
         """Return configurations, and as plain data the `memory` that the next round gets back.
 

@@ -1,6 +1,7 @@
 """How far behind the incumbents a challenger may fall before its run is cut short."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from shoptune.tuning.search.race.head_start import LATEST_BLOCKS, HeadStart
 
 
 def bounds_on(blocks: Sequence[Block], race: RaceContext, head_start: HeadStart) -> Bounds:
-    """Set the challengers' bound on each block from the incumbents' times on it."""
+    """Set each challenger's bounds from the times of those incumbents that are its rivals."""
     slack = race.settings.capping_slack * _tail_factor(race.table, head_start)
-    bounds = {}
-    for block in blocks:
-        costs = race.table.by_block[block]
-        usual = np.median([costs[config] for config in head_start.incumbents_on[block]])
-        bounds[block] = slack * float(usual)
+    challengers = race.state.round.challengers
+    rivals, bounds = race.rivals(challengers), {}
+    for challenger, block in product(challengers, blocks):
+        incumbents, costs = head_start.incumbents_on[block], race.table.by_block[block]
+        if times := [costs[c] for c in incumbents if c in rivals.get(challenger, incumbents)]:
+            bounds[challenger, block] = slack * float(np.median(times))
     return bounds
 
 

@@ -1,18 +1,20 @@
 """What each phase of a search works with."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from shoptune.tuning.core.history import History
+from shoptune.tuning.core.stages import EVIDENCE
 from shoptune.tuning.core.strategy import Ask
 from shoptune.tuning.core.trial import Request
 from shoptune.tuning.evaluation.blocks import Block, Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
 from shoptune.tuning.evaluation.stop_rule import CHECKED_SHARES
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.front_model import FrontModel, Model, prefix
 from shoptune.tuning.search.model.surrogate import Surrogate
-from shoptune.tuning.search.model.training_window import fit_surrogate
+from shoptune.tuning.search.model.training_window import fit_feasibility, fit_surrogate
 from shoptune.tuning.search.propose.proposer import Proposer, Wanted
 from shoptune.tuning.search.race.schedule import Schedule
 from shoptune.tuning.search.race.settings import SearchSettings
@@ -20,7 +22,7 @@ from shoptune.tuning.search.race.state import Phase, RaceState
 from shoptune.tuning.search.race.views import View
 from shoptune.tuning.space.space import Config
 
-Bounds = Mapping[Block, float]
+Bounds = Mapping[RunKey, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,13 +76,21 @@ class RaceContext:
         """Whether full runs are too few to search with, but the steps pay for many stopped ones."""
         if not (self.view.fidelity and self.steps_allowed and self.schedule.is_sequential):
             return False
+        if self.table.others:  # a stopped run says nothing of their values
+            return False
         has_runs = self.runs_allowed >= self.steps_allowed / CHECKED_SHARES[0]
-        return has_runs and self._total < self.settings.scarce_runs * len(self.encoder.names)
+        earlier = sum(trial.stage in EVIDENCE for trial in self.history.trials) - self.asked
+        return has_runs and self.settings.screens(earlier + self.allowance, len(self.encoder.names))
 
     @property
     def is_screening(self) -> bool:
-        """Whether every challenger is stopped early, and judged by its estimate."""
-        return self.is_scarce and self.progress < self.settings.screening_share
+        """Whether every challenger is stopped early, and judged by its estimate.
+
+        That ends once a run has failed after a checkpoint, as screening would not see the like.
+        """
+        if not (self.is_scarce and self.progress < self.settings.screening_share):
+            return False
+        return not self.table.has_late_failure
 
     @property
     def needs_head_start(self) -> bool:
@@ -93,6 +103,11 @@ class RaceContext:
         return self.view.table
 
     @property
+    def has_model(self) -> bool:
+        """Whether enough runs have ended to fit one."""
+        return all(table.costs for table in (self.table, *self.table.further))
+
+    @property
     def schedule(self) -> Schedule:
         return Schedule.of(self.allowance, self.settings, self.blocks)
 
@@ -103,29 +118,69 @@ class RaceContext:
         return is_seedless and not self.settings.joint_costs
 
     @property
+    def has_exact_costs(self) -> bool:
+        """Whether, at the end, no run has spoken against that."""
+        is_seedless = self.blocks.deterministic or self.table.repeats.all_identical
+        return is_seedless and not self.settings.joint_costs
+
+    @property
     def is_exhausted(self) -> bool:
         """Whether the space seems to have no new configuration left."""
         return self.state.idle_rounds >= self.settings.idle_rounds
 
     def surrogate(self, *, refit: bool, estimates: bool = True) -> Surrogate:
+        """Return that of the first objective, which also knows the constraints."""
+        for table in self.table.others:  # a size may be exact, although the cost is not
+            table.merge_seeds(self.table.seeds_merged or table.repeats.all_identical)
         doubt = self.settings.scarce_doubt if self.is_scarce else 1
+        known = self.table, self.encoder, self.state.hyperparameters
+        count, exact = len(self.blocks.instances), self.is_exact
         return fit_surrogate(
-            self.table,
-            self.encoder,
-            self.state.hyperparameters,
+            *known,
             refit=refit,
-            exact=self.is_exact,
-            instance_count=len(self.blocks.instances),
+            exact=exact,
+            instance_count=count,
             doubt=doubt if estimates else math.inf,
+            whole_range=bool(self.table.further),
+            feasibility=fit_feasibility(*known, refit=refit, exact=exact, instance_count=count),
         )
 
-    def ranked(self, surrogate: Surrogate, configs: Iterable[Config] | None = None) -> list[Config]:
+    def model(self, *, refit: bool, estimates: bool = True) -> Model:
+        """Return the surrogate, or with several objectives one for each."""
+        surrogates = [self.surrogate(refit=refit, estimates=estimates)]
+        for number, table in enumerate(self.table.further, 1):
+            known, own = (self.state.hyperparameters or {}).items(), prefix(number)
+            start = {name.removeprefix(own): v for name, v in known if name.startswith(own)}
+            count, exact = len(self.blocks.instances), self.is_exact or table.seeds_merged
+            surrogates.append(
+                fit_surrogate(
+                    table,
+                    self.encoder,
+                    start,
+                    refit=refit,
+                    exact=exact,
+                    instance_count=count,
+                    whole_range=True,
+                )
+            )
+        return FrontModel(surrogates) if self.table.further else surrogates[0]
+
+    def rivals(self, challengers: Sequence[Config]) -> dict[Config, set[Config]]:
+        """Return for each the configurations against which it may be cut short.
+
+        That is left out where any other may serve, as with one objective and no constraints.
+        """
+        if not (self.table.others and self.has_model and challengers):
+            return {}
+        return dict(zip(challengers, self.model(refit=False).rivals(challengers), strict=True))
+
+    def ranked(self, surrogate: Model, configs: Iterable[Config] | None = None) -> list[Config]:
         """Order configurations, by default all that it knows, by their posterior means."""
         means = dict(zip(surrogate.configs, surrogate.posterior_means.tolist(), strict=True))
         rejected, configs = self.table.rejected, means if configs is None else configs
         return sorted(configs, key=lambda each: (each in rejected, means.get(each, math.inf)))
 
-    def propose(self, count: int, surrogate: Surrogate | None) -> list[Config]:
+    def propose(self, count: int, surrogate: Model | None) -> list[Config]:
         """Return up to so many new configurations, for the next batch."""
         state, table = self.state, self.table
         ended = table.costs.keys() | {config for config, _ in table.pruned}
@@ -133,7 +188,7 @@ class RaceContext:
         is_sequential = self.schedule.is_sequential
         wanted = Wanted(count, table.entered, pending, state.rounds, self.progress, is_sequential)
         if surrogate and table.pruned and self.is_control(state.rounds):
-            surrogate = self.surrogate(refit=False, estimates=False)
+            surrogate = self.model(refit=False, estimates=False)
         proposed, state.sampler = self.proposer.propose(surrogate, wanted, state.sampler)
         state.rounds += 1
         return proposed
@@ -156,9 +211,9 @@ class RaceContext:
 
     def requests(self, keys: Iterable[RunKey], bounds: Bounds | None = None) -> list[Request]:
         """Return requests for those of the runs that are new."""
-        finite = {block: bound for block, bound in (bounds or {}).items() if bound < math.inf}
+        finite = {key: bound for key, bound in (bounds or {}).items() if bound < math.inf}
         new = filter(self.table.is_new, dict.fromkeys(keys))
-        return [Request(config, block, finite.get(block)) for config, block in new]
+        return [Request(*key, finite.get(key)) for key in new]
 
     def start(self, requests: list[Request], *, then: Phase) -> Ask[RaceState]:
         """Ask for a batch. Even an empty one takes its turn among those under way."""

@@ -11,7 +11,7 @@ import numpy as np
 from shoptune.tuning.core.strategy import Done, Reply
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.explain.simplification import simplest_first, simplified
-from shoptune.tuning.search.model.surrogate import Hyperparameters
+from shoptune.tuning.search.model.surrogate import Hyperparameters, Surrogate, in_turn
 from shoptune.tuning.search.race.context import RaceContext
 from shoptune.tuning.search.race.state import Phase, RaceState
 from shoptune.tuning.search.race.stopping import with_rules
@@ -19,15 +19,25 @@ from shoptune.tuning.space.space import Config
 
 
 class SearchResult(NamedTuple):
-    """The finalists, best first, the surrogate's hyperparameters, and the costs of all runs."""
+    """The finalists, best first, the surrogate's hyperparameters, and the costs of all runs.
+
+    Attributes:
+        is_feasible: Whether the first is likely to keep the constraints. If not, it is the nearest.
+    """
 
     ranking: list[Config]
     hyperparameters: Hyperparameters | None
     table: CostTable
+    is_feasible: bool = True
 
 
 def kept_for_final(race: RaceContext) -> int:
-    """Return how many runs the rounds must leave. With exact costs no run is made twice."""
+    """Return how many runs the rounds must leave. With exact costs no run is made twice.
+
+    So few runs as a sequential search could keep would settle nothing about a whole front.
+    """
+    if race.table.further and race.schedule.is_sequential:
+        return 0
     runs, most = race.schedule.final_runs, race.settings.finalists * len(race.blocks.instances)
     return min(runs, most) if race.is_exact else runs
 
@@ -37,7 +47,7 @@ def choose_finalists(race: RaceContext) -> Reply[RaceState]:
     if wait := race.view.before_ranking((), race.free):
         return wait
     most, surrogate = race.settings.finalists, race.surrogate(refit=True)
-    best = race.table.without_pruned(race.ranked(surrogate))[:most]
+    best = race.table.without_pruned(in_turn(race.ranked(surrogate), surrogate.doubtful()))[:most]
     count = next((count for count in range(most, 1, -1) if _block_count(race, count)), 1)
     entrants = best[:1]
     if count > 1:
@@ -79,7 +89,7 @@ def spend_rest(race: RaceContext) -> Reply[RaceState]:
     if wait := race.view.before_end():
         return wait
     blocks = list(map(race.table.block_for, race.blocks.take(instances)))
-    challengers = race.propose(places, race.surrogate(refit=False))
+    challengers = race.propose(places, race.model(refit=False))
     requests = race.requests((config, block) for block in blocks for config in challengers)
     requests = with_rules(race, requests, challengers)
     return race.start(requests, then=Phase.SPEND_REST if requests else Phase.FINISH)
@@ -92,12 +102,23 @@ def finish(race: RaceContext) -> Reply[RaceState]:
     if wait := race.view.before_end():
         return wait
     ranking = _reordered(race) if state.alive > 1 else state.ranking
+    feasible = list(table.costs)
+    if table.constrained:
+        ranking, feasible = _feasible_first(race, race.surrogate(refit=False), ranking)
     measured = [config for config in table.without_pruned(ranking) if config in table.costs]
     ranking = sorted(measured, key=table.rejected.__contains__)[: race.settings.finalists]
-    is_exact = race.blocks.deterministic or table.repeats.all_identical
-    if is_exact and not race.settings.joint_costs:
-        ranking = _best_seen_first(table, ranking)
-    return Done(SearchResult(ranking, state.hyperparameters, table))
+    if race.has_exact_costs:
+        ranking = _best_seen_first(table, ranking, set(feasible))
+    return Done(SearchResult(ranking, state.hyperparameters, table, ranking[0] in feasible))
+
+
+def _feasible_first(
+    race: RaceContext, surrogate: Surrogate, finalists: list[Config]
+) -> tuple[list[Config], list[Config]]:
+    """Let others take the places of the finalists that are not; also return all that are."""
+    feasible = surrogate.feasible
+    kept = [config for config in finalists if config in feasible]
+    return list(dict.fromkeys([*kept, *race.ranked(surrogate)])), feasible
 
 
 def _block_count(race: RaceContext, alive: int) -> int:
@@ -113,7 +134,8 @@ def _reordered(race: RaceContext) -> list[Config]:
     """
     state, surrogate = race.state, race.surrogate(refit=False)
     ranked = [*race.ranked(surrogate, state.ranking[: state.alive]), *state.ranking[state.alive :]]
-    usable = [c for c in ranked if c in surrogate.configs and c not in race.table.rejected]
+    feasible = set(surrogate.feasible) - race.table.rejected
+    usable = [config for config in ranked if config in feasible]
     leading = simplest_first(surrogate, usable) if usable else []
     two_are_left = (state.alive + 1) // 2 == 2
     if leading and two_are_left and _block_count(race, 2):
@@ -121,18 +143,13 @@ def _reordered(race: RaceContext) -> list[Config]:
     return list(dict.fromkeys([*leading, *ranked]))
 
 
-def _best_seen_first(table: CostTable, ranking: list[Config]) -> list[Config]:
+def _best_seen_first(
+    table: CostTable, ranking: list[Config], feasible: set[Config]
+) -> list[Config]:
     """Where costs are exact, no model may overrule one that has run on every instance."""
-    instances = sorted({block.instance for block in table.by_block})
-    rows = {}
-    for config in dict.fromkeys([*ranking, *table.costs]):
-        costs = table.costs[config].items()
-        full = {
-            block.instance: cost for block, cost in costs if (config, block) not in table.capped
-        }
-        if len(full) == len(instances) and config not in table.rejected:
-            rows[config] = [full[instance] for instance in instances]
+    instances = np.arange(len({block.instance for block in table.by_block}))
+    rows = table.complete_rows(filter(feasible.__contains__, [*ranking, *table.costs]))
     if not rows or (ranking[0] not in rows and len(instances) > 1):
         return ranking
-    order = table.aggregation.ranking(np.array(list(rows.values())), np.arange(len(instances)))
+    order = table.aggregation.ranking(np.array(list(rows.values())), instances)
     return list(dict.fromkeys([list(rows)[order[0]], *ranking]))

@@ -1,7 +1,7 @@
 """The search: a sampler proposes, and configurations are raced on shared blocks.
 
 Rounds take most of the budget. Its end goes to a final race among the best, from which the changes
-that are not shown to matter have been taken out.
+that are not shown to matter have been taken out. With several objectives it goes to the front.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ from shoptune.tuning.search.model.evidence import Goal
 from shoptune.tuning.search.model.threads import one_thread
 from shoptune.tuning.search.propose.default_sampler import DefaultProposer
 from shoptune.tuning.search.propose.proposer import Proposer
-from shoptune.tuning.search.race import final_race, rounds, seed_check
+from shoptune.tuning.search.race import final_race, front_race, rounds, seed_check
 from shoptune.tuning.search.race.context import RaceContext
 from shoptune.tuning.search.race.settings import DEFAULT_SAMPLER, SearchSettings
 from shoptune.tuning.search.race.state import Phase, RaceState, Reading
@@ -32,6 +32,10 @@ PHASES: dict[Phase, Callable[[RaceContext], Reply[RaceState]]] = {
     Phase.HALVE_FINALISTS: final_race.halve_finalists,
     Phase.SPEND_REST: final_race.spend_rest,
     Phase.FINISH: final_race.finish,
+}
+FRONT_PHASES = PHASES | {
+    Phase.CHOOSE_FINALISTS: front_race.check_front,
+    Phase.FINISH: front_race.finish,
 }
 
 
@@ -87,7 +91,7 @@ class Race:
             free=min(room.free, most_unread - view.unread),
         )
         with one_thread():
-            return PHASES[state.phase](race)
+            return (FRONT_PHASES if self._goal.further else PHASES)[state.phase](race)
 
     def _begin(self, history: History) -> Ask[RaceState] | Wait:
         """Take over the trials that the step has already, and leave their blocks behind."""

@@ -8,13 +8,11 @@ Where runs are few, a round's challengers come in several batches, and each lear
 from collections.abc import Iterable
 from itertools import islice
 
-import numpy as np
-
 from shoptune.tuning.core.strategy import Ask, Reply
 from shoptune.tuning.core.trial import Request
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.cost_table import RunKey
-from shoptune.tuning.search.model.surrogate import Surrogate
+from shoptune.tuning.search.model.front_model import Model
 from shoptune.tuning.search.race import seed_check
 from shoptune.tuning.search.race.capping import bounds_on
 from shoptune.tuning.search.race.context import Bounds, RaceContext
@@ -22,7 +20,7 @@ from shoptune.tuning.search.race.final_race import kept_for_final
 from shoptune.tuning.search.race.head_start import HeadStart
 from shoptune.tuning.search.race.schedule import with_incumbents
 from shoptune.tuning.search.race.state import Phase, RaceState, Round
-from shoptune.tuning.search.race.stopping import may_promote, promotions, with_rules
+from shoptune.tuning.search.race.stopping import may_promote, overdue, promotions, with_rules
 from shoptune.tuning.search.race.views import InOrder
 from shoptune.tuning.space.space import Config
 
@@ -47,6 +45,8 @@ def plan_round(race: RaceContext) -> Reply[RaceState]:
     is_revised = seed_check.revise(race)
     is_full = is_revised or _is_full(race)
     surrogate = _refitted(race)
+    if surrogate and (requests := overdue(race, surrogate)):
+        return race.start(with_rules(race, requests, ()), then=Phase.PLAN_ROUND)
     if may_go_on and (not is_full or places <= 2 * schedule.incumbents):
         places = max(runs_left // len(last.blocks), 1)
         incumbents = last.incumbents or (
@@ -106,10 +106,10 @@ def _is_full(race: RaceContext) -> bool:
     return last.entered >= wanted or not last.challengers
 
 
-def _refitted(race: RaceContext) -> Surrogate | None:
-    if not race.table.costs:
+def _refitted(race: RaceContext) -> Model | None:
+    if not race.has_model:
         return None
-    surrogate = race.surrogate(refit=race.asked < RUNS_WITH_REFIT or race.state.rounds % 2 == 0)
+    surrogate = race.model(refit=race.asked < RUNS_WITH_REFIT or race.state.rounds % 2 == 0)
     race.state.hyperparameters = surrogate.hyperparameters
     return surrogate
 
@@ -123,7 +123,7 @@ def _width(race: RaceContext) -> int:
 
 
 def _new_round(
-    race: RaceContext, surrogate: Surrogate | None, places: int, *, checks_leader: bool
+    race: RaceContext, surrogate: Model | None, places: int, *, checks_leader: bool
 ) -> Round:
     state, schedule, table, width = race.state, race.schedule, race.table, _width(race)
     starts = [] if state.rounds else state.starts
@@ -143,15 +143,12 @@ def _new_round(
     )
 
 
-def _incumbents(race: RaceContext, surrogate: Surrogate | None, count: int) -> list[Config]:
-    """Take those with the lowest confidence bounds.
+def _incumbents(race: RaceContext, surrogate: Model | None, count: int) -> list[Config]:
+    """Take the most promising.
 
     Before any result is in, the first entrants run again, which ties the rounds together.
     """
-    configs: Iterable[Config] = race.table.entered
-    if surrogate:
-        order = np.argsort(surrogate.posterior_means - surrogate.posterior_sds, kind="stable")
-        configs = [surrogate.configs[place] for place in order]
+    configs: Iterable[Config] = surrogate.promising() if surrogate else race.table.entered
     allowed = (config for config in configs if config not in race.table.rejected)
     return list(islice(allowed, count))
 

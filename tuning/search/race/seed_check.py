@@ -79,7 +79,7 @@ def _missing_repeats(race: RaceContext, weight: float) -> list[Config]:
     """
     repeats = race.table.repeats
     count = max(math.ceil((_needed(race) - repeats.evidence) / weight), 0)
-    surrogate = race.surrogate(refit=False)
+    surrogate = race.model(refit=False)
     best = [config for config in race.ranked(surrogate) if _good_instance(race, config) is not None]
     if not (race.is_exhausted and best):
         return list(islice(cycle(best[: race.schedule.incumbents]), count))

@@ -30,12 +30,15 @@ class SearchSettings:
         final_share: The share of the budget that is kept for the final race.
         sequential_final_share: The same, where runs are few and all on one instance.
         finalists: How many enter that race.
+        members: With several objectives, how many configurations the front may have at the end.
         widest: An asynchronous round grows to so many challengers, if that many workers are free.
         unread_share: It waits once this share of the budget is spent on runs that it has not read.
         capping_slack: A challenger is cut short at this many times the incumbents' median cost.
         stopping_margin: How far behind a run must be to be stopped; see `CurveModel.limits`.
         scarce_runs: A budget in steps begins with screening if it pays for fewer full runs than so
             many for each parameter.
+        least_screened: But not if it pays for fewer than so many in all, as too few would be left
+            to check what the screening finds.
         scarce_doubt: The errors of estimates then count as this share of what they are.
         screening_share: The screening lasts until this share of the budget is spent.
         screening_start: It is preceded by so many full runs, in place of `least_start`.
@@ -59,11 +62,13 @@ class SearchSettings:
     final_share: float = 0.12
     sequential_final_share: float = 0.05
     finalists: int = 6
+    members: int = 50
     widest: int = 96
     unread_share: float = 0.25
     capping_slack: float = 2.0
     stopping_margin: float = 0.3
     scarce_runs: float = 3.0
+    least_screened: int = 8
     scarce_doubt: float = 0.4
     screening_share: float = 0.7
     screening_start: int = 2
@@ -71,3 +76,7 @@ class SearchSettings:
     most_lost_share: float = 0.1
     idle_rounds: int = 3
     default_sampler: SamplerSettings = field(default_factory=SamplerSettings)
+
+    def screens(self, full_runs: int, parameters: int) -> bool:
+        """Whether a sequential search is to begin with screening, under a budget in steps."""
+        return self.least_screened <= full_runs < self.scarce_runs * parameters

@@ -8,6 +8,7 @@ from shoptune.tuning.core.trial import Request
 from shoptune.tuning.evaluation.stop_rule import BEYOND_REACH, LAST_SHARE, StopRule
 from shoptune.tuning.search.model.curve_model import CurveModel
 from shoptune.tuning.search.model.fidelity import Fidelity
+from shoptune.tuning.search.model.front_model import Model
 from shoptune.tuning.search.race.context import RaceContext
 from shoptune.tuning.space.space import Config
 
@@ -27,17 +28,19 @@ def with_rules(
         return requests
     model = CurveModel(race.table)
     unlimited, is_control = _rule(fidelity, []), race.is_control(race.state.rounds - 1)
+    rivals = race.rivals([each.config for each in requests if each.config in challengers])
 
     @cache
-    def rule_on(instance: str) -> StopRule:
-        limits = model.limits(instance, race.settings.stopping_margin)
+    def rule_on(instance: str, against: frozenset[Config] | None) -> StopRule:
+        limits = model.limits(instance, race.settings.stopping_margin, against)
         if race.is_screening:
             limits = [None if limit is None else BEYOND_REACH for limit in limits]
         return _rule(fidelity, limits)
 
     def with_rule(request: Request) -> Request:
         is_judged = request.config in challengers and not is_control
-        rule = rule_on(request.block.instance) if is_judged else unlimited
+        against = frozenset(rivals[request.config]) if request.config in rivals else None
+        rule = rule_on(request.block.instance, against) if is_judged else unlimited
         return request._replace(stop=rule) if rule.can_fire or rule.short_runs else request
 
     return list(map(with_rule, requests))
@@ -46,6 +49,20 @@ def with_rules(
 def may_promote(race: RaceContext) -> bool:
     """A screening's leader changes often, so it is run in full only now and then, as a check."""
     return not race.is_screening or race.state.rounds % race.settings.screening_check == 0
+
+
+def overdue(race: RaceContext, model: Model) -> list[Request]:
+    """After a screening, return any full run that comes before a new configuration's.
+
+    That is the leader's, and then that of the one which began best: from few full runs, the
+    surrogate may make little of early values. After a late failure they are no guide.
+    """
+    table = race.table
+    if not race.is_scarce or race.is_screening or table.has_late_failure:
+        return []
+    starts = {key: values[0] for key, values in table.early_values.items()}
+    began_best = [config for config, _ in sorted(starts, key=starts.__getitem__)[:1]]
+    return (promotions(race, race.ranked(model)[:1]) or promotions(race, began_best))[:1]
 
 
 def promotions(race: RaceContext, configs: Iterable[Config]) -> list[Request]:

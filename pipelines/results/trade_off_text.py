@@ -1,0 +1,167 @@
+"""The words for a study with constraints or several objectives."""
+
+from collections.abc import Iterator
+
+from shoptune.pipelines.results.confirmation import Confirmation
+from shoptune.pipelines.results.formatting import columns, count, number
+from shoptune.pipelines.results.front import Front
+from shoptune.pipelines.results.study_data import StudyData
+from shoptune.tuning.stats.constraint_test import LEAST_VALUES, ConstraintCheck
+from shoptune.tuning.stats.paired_gain import ENOUGH_BLOCKS
+
+# Of a larger front the summary shows so many members, evenly spread.
+MOST_ROWS = 15
+_RELATIONS = {"better": "better", "worse": "worse", "unclear": "not shown to differ"}
+
+
+def headline(data: StudyData, confirm: Confirmation) -> str:
+    """Give the verdict on the constraints, and then that on each objective."""
+    rival, subject = data.baseline_name, "the tuned configuration"
+    sentences = []
+    if confirm.checks:
+        sentences, subject = [_on_constraints(data, confirm)], "it"
+    if confirm.finalists[0] == confirm.baseline:
+        return " ".join([*sentences, f"{subject.capitalize()} is the same as {rival}."])
+    parts = []
+    for verdict, relation in _RELATIONS.items():
+        names = [
+            name if gain.verdict == verdict else f"{name} (on the runs that chose it)"
+            for name, gain in confirm.gains.items()
+            if confirm.leanings[name] == verdict
+        ]
+        if names:
+            parts.append(f"{relation} in {_joined(names)}")
+    opening = "Against"
+    if {"better", "worse"} <= set(confirm.leanings.values()):
+        opening = "This is a trade-off: against"
+    return " ".join([*sentences, f"{opening} {rival}, {subject} is {_joined(parts)}."])
+
+
+def none_feasible(data: StudyData) -> list[str]:
+    if data.feasible:
+        return []
+    return [
+        "The search found no configuration that is likely to keep the constraints. The nearest is "
+        f"config {data.ranking[0]}."
+    ]
+
+
+def constraint_lines(data: StudyData, confirm: Confirmation) -> Iterator[str]:
+    is_baseline = confirm.finalists[0] == confirm.baseline
+    for own, usual in zip(confirm.checks, confirm.baseline_checks, strict=True):
+        line = f"Constraint {own.constraint}: {own.verdict}. {_evidence(own)}"
+        rival = (
+            f" For {data.baseline_name} it is {usual.verdict}, with {_figure(usual, usual.value)}."
+        )
+        yield line if is_baseline else line + rival
+    if any(each.verdict == "met" for each in confirm.checks) and not confirm.unseen:
+        yield "As there are no test instances, that says nothing about other instances or data."
+
+
+def next_step(data: StudyData, confirm: Confirmation) -> str | None:
+    """Say what to do, unless that is the same as for one objective without constraints."""
+    verdicts = {each.verdict for each in confirm.checks}
+    if "not met" in verdicts or (not data.feasible and verdicts != {"met"}):
+        if data.feasible:
+            return (
+                "Next: do not use this configuration. Tune again with a stricter limit, or with "
+                "training instances that are more like the test instances."
+            )
+        return "Next: loosen the constraints, or search on with a wider space or a larger budget."
+    if "not shown" in verdicts:
+        return (
+            "Next: before relying on the constraints, test with more instances or confirm.seeds, "
+            "or tune again with some room below the limits."
+        )
+    if data.front and len(data.front.members) > 1:
+        name = data.front.objectives[-1].name
+        relation = "<" if data.front.objectives[-1].sign > 0 else ">"
+        return (
+            "Next: use the tuned configuration if this balance suits you. For another member of "
+            f'the front, run shoptune best with --where "{name} {relation} LIMIT". The same '
+            "option of shoptune tune tests that member, and makes it the study's best."
+        )
+    if confirm.baseline_breaks_constraints:
+        return "Next: use the tuned configuration, as it keeps the constraints."
+    if data.front and data.verdict in ("better", "trade-off"):
+        return "Next: use the tuned configuration, if you agree with each objective's gain."
+    return None
+
+
+def front_lines(data: StudyData) -> list[str]:
+    if (front := data.front) is None:
+        return []
+    members, best = front.members, data.ranking[0]
+    places = {round(row * (len(members) - 1) / (MOST_ROWS - 1)) for row in range(MOST_ROWS)}
+    shown = [each for row, each in enumerate(members) if row in places or each["config"] == best]
+    means, roles = {each["config"]: each["objectives"] for each in shown}, {}
+    if front.baseline and data.confirmation:
+        means.setdefault(data.confirmation.baseline, front.baseline)
+        roles[data.confirmation.baseline] = "stand-in" if data.stand_ins else "defaults"
+    roles[best] = "best"
+    rows = [
+        (roles.get(config, ""), config, *map(number, own.values()), data.tuned(config))
+        for config, own in means.items()
+    ]
+    header = ("", "config", *(each.name for each in front.objectives), "configuration")
+    lines = [front_heading(front), *columns([header, *rows])]
+    if len(shown) < len(members):
+        lines.append(f"  The report has all {len(members)}.")
+    return lines
+
+
+def front_heading(front: Front) -> str:
+    runs = f"{count(front.blocks, 'run')} or more of each"
+    if front.is_fresh:
+        source = f"Its means are from {runs}, which had no part in choosing it."
+    else:
+        source = "Its means are from the runs that chose it, so any noise flatters them."
+    choice = f"was chosen by {front.where}" if front.where else "balances the objectives"
+    return f"The front has {count(len(front.members), 'member')}, and the best {choice}. {source}"
+
+
+def _on_constraints(data: StudyData, confirm: Confirmation) -> str:
+    def named(verdict: str) -> str:
+        return _joined([each.constraint for each in confirm.checks if each.verdict == verdict])
+
+    if not data.feasible and (named("not met") or named("not shown")):
+        return none_feasible(data)[0]
+    if broken := named("not met"):
+        claim = f"does not meet {broken}"
+    elif open_ones := named("not shown"):
+        claim = f"is not shown to meet {open_ones}"
+    else:
+        claim = "meets the constraint" + "s" * (len(confirm.checks) > 1)
+    if confirm.baseline_breaks_constraints and not broken:
+        breaks = "breaks" if data.stand_ins else "break"
+        claim += f", while {data.baseline_name} {breaks} " + _joined(
+            [each.constraint for each in confirm.baseline_checks if each.verdict == "not met"]
+        )
+    return f"The tuned configuration {claim}."
+
+
+def _evidence(check: ConstraintCheck) -> str:
+    runs = count(check.runs, "run") + (f", of which {check.failed} failed" if check.failed else "")
+    what = "The mean is" if check.figure == "mean" else "The limit is kept in"
+    found = (
+        f"{what} {_figure(check, check.value)} {'over' if check.figure == 'mean' else 'of'} {runs}"
+    )
+    if check.exact:
+        return f"{found}, in which the seed had no effect."
+    if check.low is None or check.high is None:
+        return f"{found}. A test needs {LEAST_VALUES} instances, or as many seeds on each."
+    ends = f"{_figure(check, check.low)} to {_figure(check, check.high)}"
+    found += f" ({100 * check.confidence:.4g}% interval {ends})."
+    if check.verdict == "met" and check.figure == "mean" and check.runs < ENOUGH_BLOCKS:
+        found += " Warning: so few runs may have missed rare large values."
+    if check.verdict == "not shown" and check.figure == "share" and check.value == 1:
+        found += " So few runs cannot show more, and none can show it for every run."
+    return found
+
+
+def _figure(check: ConstraintCheck, value: float) -> str:
+    return number(value) if check.figure == "mean" else f"{100 * value:.4g}%"
+
+
+def _joined(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

@@ -1,0 +1,215 @@
+"""What the runs so far say of whether a configuration keeps the constraints.
+
+A Gaussian process learns how a constrained value depends on the parameters. The runs' deviations
+from it, which hold the instances' levels and the noise, then tell up to which of its values the
+constraint holds: the edge.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.evaluation.aggregation import Aggregation, instance_means, numbered
+from shoptune.tuning.evaluation.constraint import Constraint
+from shoptune.tuning.evaluation.cost_table import Costs
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
+from shoptune.tuning.search.model.gaussian_process import GaussianProcess
+from shoptune.tuning.search.model.kernel import NOISE, Inputs
+from shoptune.tuning.search.model.losses import losses, unit_of
+from shoptune.tuning.search.model.observations import Warp, observe_costs
+from shoptune.tuning.space.space import Config
+
+# A configuration is likely to keep a constraint if it lies so many standard errors inside the edge.
+LIKELY_Z = 1.3
+# The shortfall of one whose own runs break a constraint is at least this.
+LEAST_SHORTFALL = 1e-6
+# The standard error of a quantile in the tail is about so many times that of a mean.
+QUANTILE_ERROR = 2.0
+
+
+class Margin(NamedTuple):
+    """How far some configurations lie beyond an edge, in standard deviations of the values."""
+
+    means: Floats
+    errors: Floats
+
+
+class ConstraintModel:
+    """Takes the signed values of one constraint, of which at least one must be finite."""
+
+    def __init__(
+        self,
+        encoder: UnitCubeEncoder,
+        constraint: Constraint,
+        known: Costs,
+        log_hyperparameters: Sequence[float] | None,
+        *,
+        refit: bool,
+    ) -> None:
+        self._constraint, self._known = constraint, known
+        scaled, self._scale = _on_its_scale(known, constraint.bound)
+        plain = Aggregation(aggregate="mean", normalised=True)
+        runs = losses(scaled._replace(whole_range=True), plain, encoder)
+        values = np.array([v for row in scaled.by_block.values() for v in row.values()])
+        warp = Warp.straight(runs)
+        data = observe_costs(runs, warp)
+        data = data._replace(most_noise=0) if known.exact and runs.is_absolute else data
+        self.process = GaussianProcess(encoder, data, log_hyperparameters, refit=refit)
+
+        # If the values do not differ, no doubt about the parameters' effects is left.
+        self.depends_on_parameters = data.values.std() * warp.scale > 1e-12
+        self._doubt = float(self.depends_on_parameters)
+        spread = self.process.spread * warp.scale if self._doubt else 1.0
+        place = {config: row for row, config in enumerate(data.configs)}
+        fitted = self._doubt * self.process.posterior_means[[place[c] for c in runs.configs]]
+        residuals = _Residuals.of(values - spread * fitted, runs.instance_of, self._noise * spread)
+        share = None if self._scale.is_binary else constraint.share
+        self.edge = residuals.edge(self._scale.bound, share) / spread
+        self._edge_error = residuals.error(runs.instance_count, spread * self._doubt) / spread
+        self._edge_error *= 1 if share is None else QUANTILE_ERROR
+        self._spread = spread
+
+    def at(self, inputs: Inputs) -> Margin:
+        return self._margin(*self.process.beside_average(inputs))
+
+    def of(self, configs: Sequence[Config]) -> Margin:
+        """For those that ran, their own runs may overrule the model."""
+        encoder = self.process.encoder
+        means, errors = self.at(Inputs.of(encoder, encoder.points(configs)))
+        seen = self._margin(*self.process.beside_average(None))
+        place = {config: row for row, config in enumerate(self.process.configs)}
+        by_config = self._runs_by_config()
+        for row, config in enumerate(configs):
+            if config in place:
+                means[row], errors[row] = seen.means[place[config]], seen.errors[place[config]]
+            if config in by_config and (shown := self._shown_by(*by_config[config])) is not None:
+                means[row], errors[row] = shown, 0
+        return Margin(means, errors)
+
+    @property
+    def _noise(self) -> float:
+        if self._known.exact:
+            return 0.0
+        return self._doubt * math.sqrt(self.process.kernel.variances[NOISE])
+
+    def _margin(self, means: Floats, errors: Floats) -> Margin:
+        errors = np.hypot(self._doubt * errors, self._edge_error)
+        return Margin(self._doubt * means - self.edge, errors)
+
+    def _runs_by_config(self) -> dict[Config, tuple[list[str], list[float]]]:
+        runs: dict[Config, tuple[list[str], list[float]]] = {}
+        for block, row in self._known.by_block.items():
+            for config, value in row.items():
+                instances, values = runs.setdefault(config, ([], []))
+                instances.append(block.instance)
+                values.append(value)
+        return runs
+
+    def _shown_by(self, instances: list[str], values: list[float]) -> float | None:
+        """Return a configuration's margin if its runs leave no doubt of the side that it is on."""
+        constraint = self._constraint
+        figure = constraint.figure(np.array(values), numbered(instances))
+        margin = float(self._scale(np.array(figure)) - self._scale.bound) / self._spread
+        is_known = self._known.exact and len(set(instances)) >= self._known.instance_count
+        if figure <= constraint.bound:
+            return min(margin, 0) if is_known else None
+        is_about_runs = constraint.share is not None or self._scale.is_binary
+        has_only_failures = min(values) == math.inf
+        return (
+            max(margin, LEAST_SHORTFALL) if is_known or is_about_runs or has_only_failures else None
+        )
+
+
+class Feasibility:
+    """The models of all constraints. Without any, everything is feasible."""
+
+    def __init__(self, models: Mapping[str, ConstraintModel] | None = None) -> None:
+        self.models = models or {}
+
+    def shortfalls(self, configs: Sequence[Config], z: float = LIKELY_Z) -> Floats:
+        """Sum by how much each misses lying `z` standard errors inside every edge."""
+        margins = (model.of(configs) for model in self.models.values())
+        parts = ((means + z * errors).clip(min=0) for means, errors in margins)
+        return sum(parts, np.zeros(len(configs)))
+
+    def log_chance(self, inputs: Inputs) -> Floats:
+        """Return the logarithm of the chance that new points keep all constraints."""
+        margins = (model.at(inputs) for model in self.models.values())
+        parts = (special.log_ndtr(-means / np.maximum(errors, 1e-3)) for means, errors in margins)
+        return sum(parts, np.zeros(len(inputs.features)))
+
+
+class _Scale(NamedTuple):
+    """Maps values to logarithms, or where they reach or cross 0 to something like them.
+
+    Attributes:
+        is_binary: The limit is the best value that a run has had, as in `violations <= 0`. No model
+            could put anything inside such an edge, so only whether a run keeps it is learnt.
+    """
+
+    unit: float
+    limit: float
+    is_binary: bool
+
+    def __call__(self, values: Floats) -> Floats:
+        if self.is_binary:
+            return np.where(values > self.limit, 1.0, 0.0)
+        return np.arcsinh(values / self.unit)
+
+    @property
+    def bound(self) -> float:
+        return 0.5 if self.is_binary else math.asinh(self.limit / self.unit)
+
+
+def _on_its_scale(known: Costs, limit: float) -> tuple[Costs, _Scale]:
+    """Failed runs are left out, as the surrogate has a model of its own for them."""
+    rows = {
+        block: {config: value for config, value in row.items() if value < math.inf}
+        for block, row in known.by_block.items()
+    }
+    values = np.array([value for row in rows.values() for value in row.values()])
+    scale = _Scale(unit_of(np.r_[values, round(limit, 300)]), limit, values.min() == limit)
+    scaled = {
+        block: dict(zip(row, scale(np.array(list(row.values()))).tolist(), strict=True))
+        for block, row in rows.items()
+        if row
+    }
+    return known._replace(by_block=scaled), scale
+
+
+class _Residuals(NamedTuple):
+    """How runs deviate from their configurations' fitted values."""
+
+    values: Floats
+    instances: Ints
+    levels: Floats
+    noise: float
+
+    @classmethod
+    def of(cls, values: Floats, instances: Ints, noise: float) -> "_Residuals":
+        """A fit follows its own runs' noise, so what it leaves of that is scaled up again."""
+        levels = instance_means(values, instances)[0]
+        left = values - levels[instances]
+        factor = max(noise / left.std(), 1) if left.std() > 1e-12 else 1
+        return cls(levels[instances] + factor * left, instances, levels, factor * float(left.std()))
+
+    def edge(self, bound: float, share: float | None) -> float:
+        """Return the fitted value f with which these runs would just keep the constraint.
+
+        For the mean that solves mean(sinh(f + residual)) = sinh(bound).
+        """
+        if share is not None:
+            return bound - float(np.quantile(self.values, share))
+        up, down = instance_means(np.exp([self.values, -self.values]), self.instances).mean(axis=1)
+        return math.asinh(math.sinh(bound) / math.sqrt(up * down)) - math.log(up / down) / 2
+
+    def error(self, instance_count: int, spread: float) -> float:
+        """Return the standard error of their mean, from noise and from instances without a run."""
+        seen = len(self.levels)
+        between = self.levels.var(ddof=1) if seen > 1 else spread**2
+        unseen = between * (1 / seen - 1 / instance_count)
+        return math.sqrt(self.noise**2 / len(self.values) + unseen)
