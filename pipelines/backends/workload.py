@@ -14,7 +14,7 @@ from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.isolation.moved_files import path_on_node
 from shoptune.tuning.isolation.output_place import KeepFiles
-from shoptune.tuning.isolation.peak_memory import MEMORY, release_free_memory
+from shoptune.tuning.isolation.peak_memory import MEMORY, noted_peak, release_free_memory
 from shoptune.tuning.isolation.run_output import RunPaths
 
 
@@ -87,6 +87,7 @@ class PreparedWorkload:
     def run(self, job: Job, paths: RunPaths, announce: Callable[[str], None]) -> Outcome:
         target, instance = self.workload.target, self.workload.instances[job.instance]
         job.paths, job.read_options = paths, self.workload.read_options
+        job.notes_memory = MEMORY in self.workload.required_metrics
 
         def call(job: Job) -> Outcome:
             announce(target.call.describe(job, instance))
@@ -97,7 +98,8 @@ class PreparedWorkload:
         else:
             outcome = call(job)
         outcome.log.warnings += self.strays.warnings()
-        if MEMORY in self.workload.required_metrics:
+        if job.notes_memory:
+            outcome.peak_bytes = noted_peak(paths.peaks)
             release_free_memory()
         return outcome
 

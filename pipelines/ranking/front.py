@@ -10,7 +10,7 @@ from shoptune.pipelines.storage.stage_outputs import ParetoMember
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.core.trial import Run
-from shoptune.tuning.errors import hint
+from shoptune.tuning.errors import TuningError, hint
 from shoptune.tuning.evaluation.aggregation import numbered
 from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.evaluation.instance_levels import adjusted_means
@@ -48,7 +48,11 @@ def conditions_in(where: str, objectives: Sequence[StudyObjective]) -> list[Cons
     with error_context("where"):
         if len(names) < 2:
             raise StudyError("it chooses among several objectives, and this study has one")
-        conditions = list(map(Constraint.parse, re.split(r"\s+and\s+", where)))
+        try:
+            conditions = list(map(Constraint.parse, re.split(r"\s+and\s+", where)))
+        except TuningError:
+            example = f"{names[0]} <= 110 and {names[1]} < 5000"
+            raise StudyError(f"cannot read '{where}'; write limits as in '{example}'") from None
         for each in conditions:
             if each.name not in names:
                 raise StudyError(f"'{each.name}' is no objective; {hint(each.name, names)}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from shoptune.pipelines.results.judged_blocks import (
     in_listed_order,
+    is_free_of_seed,
     one_for_each_instance,
     seed_has_no_effect,
 )
@@ -204,8 +205,6 @@ class _Runs:
         """As for a gain, few instances stand only for themselves. So do all training instances."""
         values = np.array([constraint.value(self._outcomes[config, b]) for b in self.blocks])
         instances = numbered(block.instance for block in self.blocks)
-        records = [each for each in self._records if each.trial.config_id == config]
-        are_copies = len(distinct_blocks(values[None], instances)) < len(instances)
         count = int(instances.max()) + 1
         are_all = (
             count < ENOUGH_INSTANCES if self._unseen else count == len(self._ledger.instances())
@@ -215,7 +214,7 @@ class _Runs:
             values,
             instances,
             are_all=are_all,
-            seedless=are_copies or seed_has_no_effect(self._ledger, records, constraint),
+            seedless=is_free_of_seed(self._ledger, constraint),
             alpha=alpha_at(self.look),
         )
 

@@ -24,17 +24,16 @@ def headline(data: StudyData, confirm: Confirmation) -> str:
         return " ".join([*sentences, f"{subject.capitalize()} is the same as {rival}."])
     parts = []
     for verdict, relation in _RELATIONS.items():
-        names = [
-            name if gain.verdict == verdict else f"{name} (on the runs that chose it)"
-            for name, gain in confirm.gains.items()
-            if confirm.leanings[name] == verdict
-        ]
+        names = [name for name, leaning in confirm.leanings.items() if leaning == verdict]
         if names:
             parts.append(f"{relation} in {_joined(names)}")
     opening = "Against"
     if {"better", "worse"} <= set(confirm.leanings.values()):
         opening = "This is a trade-off: against"
-    return " ".join([*sentences, f"{opening} {rival}, {subject} is {_joined(parts)}."])
+    sentences.append(f"{opening} {rival}, {subject} is {_joined(parts)}.")
+    if seen := [n for n, gain in confirm.gains.items() if gain.verdict != confirm.leanings[n]]:
+        sentences.append(f"For {_joined(seen)} that is only what the runs which chose it show.")
+    return " ".join(sentences)
 
 
 def none_feasible(data: StudyData) -> list[str]:
@@ -54,25 +53,37 @@ def constraint_lines(data: StudyData, confirm: Confirmation) -> Iterator[str]:
             f" For {data.baseline_name} it is {usual.verdict}, with {_figure(usual, usual.value)}."
         )
         yield line if is_baseline else line + rival
+    if data.may_be_deterministic and any(e.exact and e.verdict == "met" for e in confirm.checks):
+        yield "Where the seed had no effect, a rare bad one may have been missed."
     if any(each.verdict == "met" for each in confirm.checks) and not confirm.unseen:
         yield "As there are no test instances, that says nothing about other instances or data."
 
 
-def next_step(data: StudyData, confirm: Confirmation) -> str | None:
+def next_step(data: StudyData) -> str | None:
     """Say what to do, unless that is the same as for one objective without constraints."""
-    verdicts = {each.verdict for each in confirm.checks}
-    if "not met" in verdicts or (not data.feasible and verdicts != {"met"}):
-        if data.feasible:
-            return (
-                "Next: do not use this configuration. Tune again with a stricter limit, or with "
-                "training instances that are more like the test instances."
-            )
+    confirm = data.confirmation
+    unmet = [each for each in confirm.checks if each.verdict != "met"] if confirm else []
+    if not data.feasible and (unmet or not confirm):
         return "Next: loosen the constraints, or search on with a wider space or a larger budget."
-    if "not shown" in verdicts:
+    if confirm is None:
+        return None
+    if any(each.failed for each in unmet):
+        return "Next: find out with shoptune logs why runs fail, as each breaks the constraints."
+    if any(each.verdict == "not met" for each in unmet):
+        alike = ", or with training instances more like the test ones" if confirm.unseen else ""
+        return f"Next: do not use this configuration. Tune again with a stricter limit{alike}."
+    if unmet and all(each.figure == "share" and each.value == 1 for each in unmet):
+        return (
+            "Next: no run broke the limit, so use the tuned configuration if the interval's share "
+            "is enough for you. More instances or confirm.seeds would narrow it."
+        )
+    if unmet:
         return (
             "Next: before relying on the constraints, test with more instances or confirm.seeds, "
-            "or tune again with some room below the limits."
+            "or tune again with stricter limits."
         )
+    if data.front and confirm.gain.reason == "no good runs":
+        return None
     if data.front and len(data.front.members) > 1:
         name = data.front.objectives[-1].name
         relation = "<" if data.front.objectives[-1].sign > 0 else ">"

@@ -70,12 +70,12 @@ def next_step(data: StudyData) -> str:
     further = "in a new study with 'stages: [compare]'"
     if data.warnings:
         return "Next: see to the warnings above, as they may make this result wrong."
+    if step := trade_off_text.next_step(data):
+        return step
     if confirm is None:
         return f"Next: test this configuration against your defaults, {further}."
     if confirm.gain.reason == "no good runs":
         return "Next: find out from the report, or with shoptune logs, why the runs failed."
-    if step := trade_off_text.next_step(data, confirm):
-        return step
     if confirm.gain.verdict == "better" and confirm.failed.tuned >= OFTEN * confirm.blocks:
         return (
             "Next: find out with shoptune logs why the tuned configuration fails so often. It "

@@ -27,6 +27,7 @@ def balanced(study: Study, step: int, history: History) -> ParetoOutput:
     ranking = outputs_of(history, Stage.SEARCH)[-1]["ranking"]
     means = estimated_means(history.in_order(EVIDENCE, before=step), study.objectives)
     members = [ParetoMember(config=config, objectives=means[config]) for config in ranking]
+    members = [each for each in members if not _loses_a_tie(study, each, members)]
     first = study.objectives[0]
     members.sort(key=lambda each: first.sign * np.nan_to_num(each["objectives"][first.name] or 0))
     best = chosen_member(members, study.objectives, [])
@@ -42,6 +43,19 @@ def as_chosen(choice: Choice, _: History) -> ParetoOutput:
         "where": choice["where"],
         "blocks": choice["blocks"],
     }
+
+
+def _loses_a_tie(study: Study, member: ParetoMember, members: list[ParetoMember]) -> bool:
+    """Whether another is the same in all objectives but one, and better in that.
+
+    A surrogate's predictions for equal sizes differ a little, and so it may keep both.
+    """
+    signs = [objective.sign for objective in study.objectives]
+    own = np.array(list(member["objectives"].values()), float) * signs
+    others = np.array([list(each["objectives"].values()) for each in members], float) * signs
+    is_same = np.isclose(others, own, rtol=1e-9, atol=0)
+    is_better = ((others < own) & ~is_same).any(axis=1)
+    return bool((is_better & ((~is_same).sum(axis=1) == 1)).any())
 
 
 def _led_by(config: int, members: list[ParetoMember]) -> list[int]:

@@ -41,7 +41,6 @@ def plan_lines(plan: Plan, *, done: int, in_process: bool = False) -> list[str]:
     lines += [note for stage in CHECKS if runs[stage] for note in CHECKS[stage].notes(study)]
     if sum(step.stage is Stage.CONFIRM for step in plan.steps) > 1:
         lines.append("These counts include the earlier runs of confirm.")
-    lines += [f"Config {c['config']} was chosen by {c['where']}." for c in plan.choices[-1:]]
     if not (study.target.built_in or in_process):
         lines.append(_threads(study.file.resources.cpus))
     if done:

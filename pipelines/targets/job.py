@@ -26,6 +26,7 @@ class Job:
         rivals: For the call that scores a run jointly, the configurations that ran on its block.
         steps: How many it is to take, if it is one of a run's calls of several lengths.
         paths: Where the run may write. The worker sets them, and `read_options`.
+        notes_memory: Whether a program is to note its peak memory, in `paths.peaks`.
     """
 
     params: Params
@@ -38,6 +39,7 @@ class Job:
     steps: float | None = None
     paths: RunPaths | None = None
     read_options: InstanceReadOptions | None = None
+    notes_memory: bool = False
 
     @property
     def bound(self) -> float | None:

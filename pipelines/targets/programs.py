@@ -3,13 +3,16 @@
 import os
 import shutil
 import subprocess
+import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.targets import peak_launcher
 from shoptune.pipelines.targets.job import Job
+from shoptune.pipelines.targets.peak_launcher import CANNOT_START
 from shoptune.pipelines.targets.watched_program import Watch, call_watched
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation.process_tree import end_descendants, reaped_cpu_seconds
@@ -20,8 +23,6 @@ from shoptune.tuning.isolation.sandbox import describe_exit
 PARSED_BYTES = 50 * 10**6
 # How long a program's children, such as a `tee`, may go on after it.
 GRACE_SECONDS = 0.1
-# What a shell exits with when it cannot start a program.
-CANNOT_START = 127
 
 
 class Finished(NamedTuple):
@@ -59,6 +60,8 @@ def run_program(
     The output goes to a file, since a pipe stays open for as long as any child of the program.
     """
     assert job.paths is not None
+    if job.notes_memory:
+        words = [sys.executable, "-SI", peak_launcher.__file__, str(job.paths.peaks), *words]
     job.paths.stdout.unlink(missing_ok=True)  # that of an earlier try
     earlier_errors = len(error_output(PARSED_BYTES))
     with job.paths.stdout.open("a+b") as output:

@@ -36,7 +36,8 @@ def best_text(folder: Path, form: Format, top: int | None, where: str | None = N
         if where is not None:
             choice = member_where(ledger, where)
             if [choice["config"]] != numbers:
-                numbers, caveat = [choice["config"]], _untested(choice, folder)
+                numbers, caveat = [choice["config"]], None
+                log.info("%s", _untested(choice, folder))
         if caveat is not None:
             log.warning(caveat)
         for warning in study_warnings(ledger):

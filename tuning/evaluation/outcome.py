@@ -72,6 +72,7 @@ class Outcome:
         started: When the run began, in seconds since 1970.
         node: The Ray node that ran it.
         log: With `files`, which it wrote, only on its way to the ledger. They are read back apart.
+        peak_bytes: The memory of its largest program, only on its way to the metrics.
     """
 
     status: Status = Status.OK
@@ -85,6 +86,7 @@ class Outcome:
     node: str = ""
     log: RunLog = field(default_factory=RunLog)
     files: dict[str, bytes] = field(default_factory=dict)
+    peak_bytes: int = 0
 
     @property
     def failed(self) -> bool:

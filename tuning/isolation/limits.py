@@ -67,7 +67,7 @@ class Watch:
 
     def note_memory(self, outcome: Outcome) -> None:
         if self._peak:
-            outcome.metrics.setdefault(MEMORY, self._peak.look())
+            outcome.metrics.setdefault(MEMORY, self._peak.look(outcome.peak_bytes))
 
     def _pause(self, cpu: float, look: float) -> float:
         if self._peak:

@@ -37,10 +37,10 @@ class PeakMemory:
         self._earlier = family_of(pid)
         self._before = memory_bytes(self._earlier)
 
-    def look(self) -> float:
-        """Return the peak so far, in megabytes."""
+    def look(self, known: int = 0) -> float:
+        """Return the peak so far, in megabytes. It is at least so many `known` bytes."""
         family = family_of(self._pid)
-        peaks = [memory_bytes(family) - self._before]
+        peaks = [known, memory_bytes(family) - self._before]
         for process in set(family) - set(self._earlier):
             with suppress(psutil.Error):
                 # A mere copy of the first process has all of that one's memory in its peak.
@@ -52,6 +52,15 @@ class PeakMemory:
 
 def _megabytes(size: int) -> float:
     return round(max(size, 0) / 10**6, 1)
+
+
+def noted_peak(file: Path) -> int:
+    """Take the largest of the peaks that a run's programs have left in a file."""
+    with suppress(FileNotFoundError):
+        peaks = file.read_text().split()
+        file.unlink()
+        return max(map(int, peaks), default=0)
+    return 0
 
 
 def release_free_memory() -> None:

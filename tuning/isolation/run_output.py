@@ -85,6 +85,11 @@ class RunPaths(NamedTuple):
         """A file for the output of a program that the run starts, and whose output it reads."""
         return Path(self.stem + _STDOUT)
 
+    @property
+    def peaks(self) -> Path:
+        """A file with a line for each program that the run has started: its peak bytes."""
+        return Path(self.stem + ".peaks")
+
     def stdout_size(self) -> int:
         return _size(self.stdout) if os.access(self.stem + _STDOUT, os.F_OK) else 0
 

@@ -78,7 +78,7 @@ def check(
     )
     if constraint.share is None:
         mean, limit, sign = constraint.figure(values, instances), constraint.bound, constraint.sign
-        ends = _mean_ends(constraint.penalised(values), instances, are_all, alpha)
+        ends = _mean_ends(constraint, values, instances, are_all, alpha)
     else:  # as a constraint on the mean of -1 for each run that keeps the limit
         keeps = values <= constraint.bound
         mean, limit, sign = -float(keeps.mean()), -constraint.share, -1
@@ -106,16 +106,20 @@ def check(
 
 
 def _mean_ends(
-    values: Floats, instances: Ints, are_all: bool, alpha: float
+    constraint: Constraint, values: Floats, instances: Ints, are_all: bool, alpha: float
 ) -> tuple[float, float] | None:
-    """The independent values are the means of whole laps over the instances, or of instances."""
+    """The independent values are the means of whole laps over the instances, or of instances.
+
+    Equal values give no distance, so there the imagined one is that of a failure.
+    """
+    values = constraint.penalised(values)
     by_instance = values[np.argsort(instances, kind="stable")].reshape(instances.max() + 1, -1)
     has_laps = are_all and by_instance.shape[1] >= LEAST_VALUES
     sample = by_instance.mean(axis=0) if has_laps else instance_means(values, instances)[0]
     if len(sample) < LEAST_VALUES:
         return None
     if values.min() == values.max():
-        return float(values[0]), float(values[0])
+        return float(values[0]), _students_end(constraint.penalised(np.r_[sample, np.inf]), alpha)
     low, high = -_upper_end(-sample, alpha), _upper_end(sample, alpha)
     return max(low, 0) if values.min() >= 0 else low, min(high, 0) if values.max() < 0 else high
 

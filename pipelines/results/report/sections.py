@@ -109,7 +109,9 @@ def _pareto(data: StudyData) -> Iterator[ReportSection]:
         marked[data.baseline_name] = pd.DataFrame([front.baseline], dtype=float)
     rows = [(m["config"], *m["objectives"].values(), str(data.tuned(m["config"]))) for m in members]
     figure = figures.fronts({"members of the front": points}, marked)
-    picture = Picture("pareto", figure, "Each configuration's mean in each objective.")
+    better = (f"{'lower' if e.sign > 0 else 'higher'} in {e.name}" for e in front.objectives)
+    caption = f"Each configuration's means. Better is {', '.join(better)}."
+    picture = Picture("pareto", figure, caption)
     table = Table("pareto", ["config", *points, "configuration"], rows)
     yield ReportSection("Pareto set", [front_heading(front), picture, table])
 

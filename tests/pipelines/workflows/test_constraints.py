@@ -92,6 +92,44 @@ def test_a_count_that_must_be_zero_is_kept_at_zero(tmp_path):
     assert 0.45 < result.best["x"] < 0.61
 
 
+@pytest.mark.parametrize("limit", ["rare <= 0", "rare <= 0 in every run"])
+def test_a_rare_breach_is_not_ruled_out_by_a_few_identical_repeats(limit, tmp_path):
+    def seldom(params, seed):
+        rng = random.Random(seed)
+        return {"cost": true_cost(params) + rng.random() / 10, "rare": int(rng.random() < 0.001)}
+
+    (check,) = tuned(tmp_path, seldom, [limit], 40).constraints
+    assert (check.looks_met, check.verdict, check.exact) == (True, "not shown", False)
+
+
+def test_runs_that_share_a_lucky_seed_are_not_taken_for_many():
+    truths = []
+    for seed in range(12):
+        changes = {"constraints": ["load <= 1"], "stages": ["search"]}
+        tuner = shoptune.Tuner(SPACE, runs=40, seed=seed, changes=changes)
+        while not tuner.done:
+            trial = tuner.ask()
+            load = trial.params["x"] + trial.params["y"]
+            noise = random.Random(trial.seed).gauss(0, 0.1)
+            tuner.tell(trial, {"cost": 3 - load, "load": load + noise})
+        truths.append(tuner.result().best["x"] + tuner.result().best["y"])
+    assert sum(load > 1 for load in truths) <= 2
+    assert sum(truths) / len(truths) > 0.8
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_every_run_is_judged_by_the_largest_instance_and_not_by_misfits(seed, tmp_path):
+    def scaled(params, instance, seed):
+        load, noise = params["x"] + params["y"], random.Random(seed).gauss(0, 0.05)
+        return {"cost": int(instance) * (3 - load + noise), "load": int(instance) * load}
+
+    instances = ["1", "2", "3", "5", "8", "13", "20", "100"]
+    result = tuned(
+        tmp_path, scaled, ["load <= 100 in every run"], 100, instances=instances, seed=seed
+    )
+    assert 0.75 < result.best["x"] + result.best["y"] <= 1
+
+
 def test_a_limit_that_is_far_away_leaves_the_search_as_good_and_as_simple(tmp_path):
     result = tuned(tmp_path, noisy, ["size <= 1e6"], 150, instances=["1", "2", "3"])
     assert true_cost(result.best) < 1.05
@@ -188,7 +226,7 @@ def test_a_misspelt_metric_ends_the_study_and_a_changed_limit_is_another_study(t
 
 
 HUNGRY = """
-import sys, time
+import sys
 
 def solve(params):
     block = b"x" * (params["mb"] * 10**6)
@@ -197,7 +235,6 @@ def solve(params):
 
 if __name__ == "__main__":
     print(solve({"mb": int(sys.argv[1])}))
-    time.sleep(0.2)
 """
 
 

@@ -85,6 +85,16 @@ def test_the_front_is_measured_on_runs_that_did_not_choose_it(tmp_path):
     assert "the best" in report
 
 
+def test_of_members_with_one_size_only_the_best_stays(tmp_path):
+    def in_steps(params, seed):
+        noise = random.Random(seed).gauss(0, 0.005)
+        return {"cost": 3 - params["x"] - params["y"] + noise, "size": 1 + int(4.99 * params["x"])}
+
+    result = shoptune.tune(study_of(in_steps, stages=["search"]), runs=60, out=tmp_path, **HERE)
+    sizes = [member["objectives"]["size"] for member in result.pareto]
+    assert len(sizes) == len(set(sizes)) >= 4
+
+
 def test_a_constraint_cuts_the_front_off(tmp_path):
     def heavy(params):
         return exact(params) | {"weight": 10 * params["x"]}
@@ -148,7 +158,7 @@ def traded(tmp_path):
 def test_more_cost_for_less_effort_reads_as_a_trade_off(traded):
     summary = traded.summary()
     assert summary.startswith("This is a trade-off: against the defaults, the tuned configuration")
-    assert "better in effort (on the runs that chose it) and worse in cost." in summary
+    assert "better in effort and worse in cost. For effort that is only what" in summary
     assert "keep the defaults" not in summary
     assert "--where" in summary
     assert traded.gains["effort"].mean > 80

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.aggregation import Aggregation, instance_means, numbered
 from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.evaluation.cost_table import Costs
@@ -21,6 +21,7 @@ from shoptune.tuning.search.model.gaussian_process import GaussianProcess
 from shoptune.tuning.search.model.kernel import NOISE, Inputs
 from shoptune.tuning.search.model.losses import losses, unit_of
 from shoptune.tuning.search.model.observations import Warp, observe_costs
+from shoptune.tuning.search.model.residuals import Residuals, nearer_half
 from shoptune.tuning.space.space import Config
 
 # A configuration is likely to keep a constraint if it lies so many standard errors inside the edge.
@@ -29,6 +30,8 @@ LIKELY_Z = 1.3
 LEAST_SHORTFALL = 1e-6
 # The standard error of a quantile in the tail is about so many times that of a mean.
 QUANTILE_ERROR = 2.0
+# Values are taken as logarithms down to about this share of the limit.
+LEVEL_BELOW = 0.15
 
 
 class Margin(NamedTuple):
@@ -66,8 +69,14 @@ class ConstraintModel:
         spread = self.process.spread * warp.scale if self._doubt else 1.0
         place = {config: row for row, config in enumerate(data.configs)}
         fitted = self._doubt * self.process.posterior_means[[place[c] for c in runs.configs]]
-        residuals = _Residuals.of(values - spread * fitted, runs.instance_of, self._noise * spread)
         share = None if self._scale.is_binary else constraint.share
+        deviations, noise = values - spread * fitted, self._noise * spread
+        instances, blocks = runs.instance_of, runs.block_of
+        residuals = Residuals.of(deviations, instances, blocks, noise)
+        # How well the process fits far from the edge does not matter.
+        distances = abs(spread * fitted - residuals.edge(self._scale.bound, None))
+        near = nearer_half(distances, blocks)
+        residuals = Residuals.of(deviations[near], instances[near], blocks[near], noise)
         self.edge = residuals.edge(self._scale.bound, share) / spread
         self._edge_error = residuals.error(runs.instance_count, spread * self._doubt) / spread
         self._edge_error *= 1 if share is None else QUANTILE_ERROR
@@ -166,50 +175,23 @@ class _Scale(NamedTuple):
 
 
 def _on_its_scale(known: Costs, limit: float) -> tuple[Costs, _Scale]:
-    """Failed runs are left out, as the surrogate has a model of its own for them."""
+    """Failed runs are left out, as the surrogate has a model of its own for them.
+
+    A logarithm would make a deep pit of values near 0. So it levels off well below the limit, and
+    on a smaller instance as much further down as that is smaller.
+    """
     rows = {
-        block: {config: value for config, value in row.items() if value < math.inf}
+        block: good
         for block, row in known.by_block.items()
+        if (good := {config: value for config, value in row.items() if value < math.inf})
     }
     values = np.array([value for row in rows.values() for value in row.values()])
-    scale = _Scale(unit_of(np.r_[values, round(limit, 300)]), limit, values.min() == limit)
-    scaled = {
-        block: dict(zip(row, scale(np.array(list(row.values()))).tolist(), strict=True))
-        for block, row in rows.items()
-        if row
-    }
+    instances = numbered(block.instance for block, row in rows.items() for _ in row)
+    scale, sizes = _Scale(unit_of(np.r_[values, 0]), limit, values.min() == limit), np.ones(1)
+    if abs(limit) > 1e-100 and np.median(values) * limit > 0 and not scale.is_binary:
+        scale = scale._replace(unit=max(LEVEL_BELOW * abs(limit), abs(values).max() * 1e-100))
+        means = instance_means(abs(values), instances)[0]
+        sizes = np.maximum(means / means.max(), 1e-12)[instances]
+    levels = iter((scale(values / sizes) + np.sign(limit) * np.log(sizes)).tolist())
+    scaled = {block: {config: next(levels) for config in row} for block, row in rows.items()}
     return known._replace(by_block=scaled), scale
-
-
-class _Residuals(NamedTuple):
-    """How runs deviate from their configurations' fitted values."""
-
-    values: Floats
-    instances: Ints
-    levels: Floats
-    noise: float
-
-    @classmethod
-    def of(cls, values: Floats, instances: Ints, noise: float) -> "_Residuals":
-        """A fit follows its own runs' noise, so what it leaves of that is scaled up again."""
-        levels = instance_means(values, instances)[0]
-        left = values - levels[instances]
-        factor = max(noise / left.std(), 1) if left.std() > 1e-12 else 1
-        return cls(levels[instances] + factor * left, instances, levels, factor * float(left.std()))
-
-    def edge(self, bound: float, share: float | None) -> float:
-        """Return the fitted value f with which these runs would just keep the constraint.
-
-        For the mean that solves mean(sinh(f + residual)) = sinh(bound).
-        """
-        if share is not None:
-            return bound - float(np.quantile(self.values, share))
-        up, down = instance_means(np.exp([self.values, -self.values]), self.instances).mean(axis=1)
-        return math.asinh(math.sinh(bound) / math.sqrt(up * down)) - math.log(up / down) / 2
-
-    def error(self, instance_count: int, spread: float) -> float:
-        """Return the standard error of their mean, from noise and from instances without a run."""
-        seen = len(self.levels)
-        between = self.levels.var(ddof=1) if seen > 1 else spread**2
-        unseen = between * (1 / seen - 1 / instance_count)
-        return math.sqrt(self.noise**2 / len(self.values) + unseen)
