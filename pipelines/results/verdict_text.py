@@ -144,8 +144,8 @@ def study_notes(data: StudyData) -> list[str]:
         )
     elif not data.repeatable:
         notes.append(
-            "Running times or measured memory can affect this study, through its objectives, a "
-            "limit or its budget. So a new study from the same file may end differently."
+            "Running times can affect this study, or measured memory can, through its objectives, "
+            "a limit or its budget. So a new study from the same file may end differently."
         )
     if data.corrected:
         notes.append(

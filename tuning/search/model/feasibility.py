@@ -42,7 +42,13 @@ class Margin(NamedTuple):
 
 
 class ConstraintModel:
-    """Takes the signed values of one constraint, of which at least one must be finite."""
+    """Takes the signed values of one constraint, of which at least one must be finite.
+
+    Attributes:
+        edge: The process's value up to which the constraint holds.
+        room: How far inside that a configuration must as a rule lie, once it has run, to be likely
+            to be feasible. Proposals aim there, or they would all end up too close to be chosen.
+    """
 
     def __init__(
         self,
@@ -80,16 +86,22 @@ class ConstraintModel:
         self.edge = residuals.edge(self._scale.bound, share) / spread
         self._edge_error = residuals.error(runs.instance_count, spread * self._doubt) / spread
         self._edge_error *= 1 if share is None else QUANTILE_ERROR
-        self._spread = spread
+        self._spread, self._seen = spread, self._margin(*self.process.beside_average(None))
+        self.room = LIKELY_Z * float(np.median(self._seen.errors))
 
     def at(self, inputs: Inputs) -> Margin:
         return self._margin(*self.process.beside_average(inputs))
+
+    def log_chance(self, inputs: Inputs) -> Floats:
+        means, errors = self.at(inputs)
+        logarithms: Floats = special.log_ndtr(-(means + self.room) / np.maximum(errors, 1e-3))
+        return logarithms
 
     def of(self, configs: Sequence[Config]) -> Margin:
         """For those that ran, their own runs may overrule the model."""
         encoder = self.process.encoder
         means, errors = self.at(Inputs.of(encoder, encoder.points(configs)))
-        seen = self._margin(*self.process.beside_average(None))
+        seen = self._seen
         place = {config: row for row, config in enumerate(self.process.configs)}
         by_config = self._runs_by_config()
         for row, config in enumerate(configs):
@@ -146,9 +158,8 @@ class Feasibility:
         return sum(parts, np.zeros(len(configs)))
 
     def log_chance(self, inputs: Inputs) -> Floats:
-        """Return the logarithm of the chance that new points keep all constraints."""
-        margins = (model.at(inputs) for model in self.models.values())
-        parts = (special.log_ndtr(-means / np.maximum(errors, 1e-3)) for means, errors in margins)
+        """Return the logarithm of the chance that new points keep all constraints, with room."""
+        parts = (model.log_chance(inputs) for model in self.models.values())
         return sum(parts, np.zeros(len(inputs.features)))
 
 

@@ -278,7 +278,7 @@ class Surrogate:
         yield from self._own_parts
         for model in self.feasibility.models.values():
             if model.depends_on_parameters:
-                yield model.process, BEYOND_EDGE_PENALTY, partial(_beyond, model.edge)
+                yield model.process, BEYOND_EDGE_PENALTY, partial(_beyond, model.edge - model.room)
 
     @property
     def _own_parts(self) -> Iterator[Part]:

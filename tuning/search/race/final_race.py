@@ -10,7 +10,7 @@ import numpy as np
 
 from shoptune.tuning.core.strategy import Done, Reply
 from shoptune.tuning.evaluation.cost_table import CostTable
-from shoptune.tuning.search.explain.simplification import simplest_first, simplified
+from shoptune.tuning.search.explain.simplification import SHOWN, simplest_first, simplified
 from shoptune.tuning.search.model.surrogate import Hyperparameters, Surrogate, in_turn
 from shoptune.tuning.search.race.context import RaceContext
 from shoptune.tuning.search.race.state import Phase, RaceState
@@ -115,10 +115,18 @@ def finish(race: RaceContext) -> Reply[RaceState]:
 def _feasible_first(
     race: RaceContext, surrogate: Surrogate, finalists: list[Config]
 ) -> tuple[list[Config], list[Config]]:
-    """Let others take the places of the finalists that are not; also return all that are."""
-    feasible = surrogate.feasible
+    """Let others take the places of the finalists that are not; also return all that are.
+
+    The last runs may have shown a configuration to be feasible that is plainly better than the
+    winner. It then leads, although it was no finalist, or has dropped out.
+    """
+    feasible, ranked = surrogate.feasible, race.ranked(surrogate)
     kept = [config for config in finalists if config in feasible]
-    return list(dict.fromkeys([*kept, *race.ranked(surrogate)])), feasible
+    if kept and kept[0] != ranked[0]:
+        winner, best = surrogate.encoder.points([kept[0], ranked[0]])
+        if surrogate.z_scores(best, winner[None])[0] > SHOWN:
+            kept.insert(0, ranked[0])
+    return list(dict.fromkeys([*kept, *ranked])), feasible
 
 
 def _block_count(race: RaceContext, alive: int) -> int:
