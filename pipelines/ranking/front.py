@@ -70,6 +70,8 @@ def chosen_member(
 
     Its worst objective is the best, when each is scaled to its range among them.
     """
+    from shoptune.solvers.fronts import balanced_member  # a slow import
+
     allowed = [each for each in members if all(_keeps(each, limit) for limit in conditions)]
     if not allowed:
         ranges = (_range_of(each.name, members) for each in objectives)
@@ -83,8 +85,7 @@ def chosen_member(
     if len(allowed) == 1:
         return allowed[0]
     scores = np.column_stack([_scores(objective, allowed) for objective in free])
-    regrets = (scores - scores.min(axis=0)) / np.maximum(np.ptp(scores, axis=0), 1e-300)
-    return allowed[int(np.lexsort((regrets.sum(axis=1), regrets.max(axis=1)))[0])]
+    return allowed[balanced_member(scores)]
 
 
 def _scores(objective: StudyObjective, members: Sequence[ParetoMember]) -> Floats:

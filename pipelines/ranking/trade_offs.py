@@ -15,7 +15,6 @@ from shoptune.tuning.evaluation.instance_levels import adjusted_means
 
 # The hypervolume is measured in the ranges that the objectives had in so many first runs.
 FIRST_RUNS = 10
-REFERENCE = 1.1
 
 
 class TradeOffs:
@@ -49,7 +48,7 @@ class TradeOffs:
         In each objective 0 is the best of the first good runs, and 1 the worst. So a front that
         matches their best in all has 1, and a better one has more.
         """
-        import moocore  # a slow import, which one objective never needs
+        from shoptune.solvers import fronts  # a slow import, which one objective never needs
 
         first = [self._values(run) for run in self._runs if run.outcome.is_good][:FIRST_RUNS]
         first = [values for values in first if np.isfinite(values).all()]
@@ -60,10 +59,9 @@ class TradeOffs:
         ]
         if not (first and (rows := [row for row in rows if None not in row])):
             return 0.0
-        best, ranges = np.min(first, axis=0), np.ptp(first, axis=0)
         signed = np.array(rows) * [each.sign for each in self._objectives]
-        scaled = (signed - best) / np.where(ranges > 0, ranges, np.maximum(abs(best), 1))
-        return float(moocore.hypervolume(scaled, ref=REFERENCE) / REFERENCE ** len(best))
+        ideal, nadir = np.min(first, axis=0), np.max(first, axis=0)
+        return fronts.hypervolume(fronts.normalised(signed, ideal, nadir))
 
     def _values(self, run: Run) -> Floats:
         return np.array([each.value(run.outcome) for each in self._objectives])

@@ -159,6 +159,7 @@ class _Runs:
         self.look, self.tuned_on = look, _tuned_on(ledger)
         self._ledger, self.blocks = ledger, in_listed_order(ledger, output["blocks"])
         self._unseen = output["unseen"]
+        self._is_seedless = {each: is_free_of_seed(ledger, each) for each in ledger.constraints()}
         self._sides = [output["finalists"][0], output["baseline"]]
         self._records = ledger.history.runs_of({output["baseline"], *configs})
         self._outcomes = {(r.trial.config_id, r.trial.block): r.outcome for r in self._records}
@@ -214,7 +215,7 @@ class _Runs:
             values,
             instances,
             are_all=are_all,
-            seedless=is_free_of_seed(self._ledger, constraint),
+            seedless=self._is_seedless[constraint],
             alpha=alpha_at(self.look),
         )
 

@@ -29,7 +29,7 @@ def balanced(study: Study, step: int, history: History) -> ParetoOutput:
     members = [ParetoMember(config=config, objectives=means[config]) for config in ranking]
     members = [each for each in members if not _loses_a_tie(study, each, members)]
     first = study.objectives[0]
-    members.sort(key=lambda each: first.sign * np.nan_to_num(each["objectives"][first.name] or 0))
+    members.sort(key=lambda each: first.sign * (each["objectives"][first.name] or 0))
     best = chosen_member(members, study.objectives, [])
     return {"ranking": _led_by(best["config"], members), "members": members}
 

@@ -125,6 +125,12 @@ def numbered(instances: Iterable[Hashable]) -> Ints:
     return np.array([numbers.setdefault(name, len(numbers)) for name in instances], np.int64)
 
 
+def group_means(groups: Ints, values: Floats, weights: Floats | None = None) -> Floats:
+    weighted = values if weights is None else weights * values
+    means: Floats = np.bincount(groups, weighted) / np.bincount(groups, weights)
+    return means
+
+
 def instance_means(values: Floats, instances: Ints) -> Floats:
     """Average each row over the blocks of each instance."""
     counts = np.bincount(instances)

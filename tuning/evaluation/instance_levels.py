@@ -3,6 +3,7 @@
 import numpy as np
 
 from shoptune.tuning.array_types import Floats, Ints
+from shoptune.tuning.evaluation.aggregation import group_means
 
 # The two-way fit goes back and forth between configurations and instances so many times.
 SWEEPS = 50
@@ -15,22 +16,18 @@ def adjusted_means(configs: Ints, instances: Ints, values: Floats) -> Floats:
     has run on every instance needs no correction. Both series must be numbered without gaps.
     """
     cells, cell_of = np.unique(np.stack([configs, instances]), axis=1, return_inverse=True)
-    (configs, instances), values = cells, _means(cell_of, values)
+    (configs, instances), values = cells, group_means(cell_of, values)
     has_one_sign = (values > 0).all() or (values < 0).all()
     scores = np.log(abs(values)) if has_one_sign else values
-    levels = _means(instances, scores)
+    levels = group_means(instances, scores)
     for _ in range(SWEEPS):
-        effects = _means(configs, scores - levels[instances])
-        levels = _means(instances, scores - effects[configs])
+        effects = group_means(configs, scores - levels[instances])
+        levels = group_means(instances, scores - effects[configs])
 
-    own = _means(configs, values)
+    own = group_means(configs, values)
     if has_one_sign:
         sizes = np.exp(levels - levels.max())
-        adjusted = own * sizes.mean() / _means(configs, sizes[instances])
+        adjusted = own * sizes.mean() / group_means(configs, sizes[instances])
     else:
-        adjusted = own + levels.mean() - _means(configs, levels[instances])
+        adjusted = own + levels.mean() - group_means(configs, levels[instances])
     return np.where(np.bincount(configs) == len(levels), own, adjusted)
-
-
-def _means(groups: Ints, values: Floats) -> Floats:
-    return np.bincount(groups, values) / np.bincount(groups)

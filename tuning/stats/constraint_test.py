@@ -72,12 +72,10 @@ def check(
     if seedless:
         instances, firsts = np.unique(instances, return_index=True)
         values = values[firsts]
-    exact, looks_met = (
-        are_all and seedless,
-        constraint.figure(values, instances) <= constraint.bound,
-    )
+    exact, figure = are_all and seedless, constraint.figure(values, instances)
+    looks_met = figure <= constraint.bound
     if constraint.share is None:
-        mean, limit, sign = constraint.figure(values, instances), constraint.bound, constraint.sign
+        mean, limit, sign = figure, constraint.bound, constraint.sign
         ends = _mean_ends(constraint, values, instances, are_all, alpha)
     else:  # as a constraint on the mean of -1 for each run that keeps the limit
         keeps = values <= constraint.bound

@@ -7,10 +7,9 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from shoptune.tuning.array_types import Floats
-from shoptune.tuning.evaluation.aggregation import Aggregation
+from shoptune.tuning.evaluation.aggregation import Aggregation, group_means
 from shoptune.tuning.evaluation.cost_table import Costs
 from shoptune.tuning.search.explain.simplification import single_reversions
-from shoptune.tuning.search.model.block_levels import group_means
 from shoptune.tuning.search.model.gaussian_process import GaussianProcess, differences, pairs
 from shoptune.tuning.search.model.kernel import Inputs
 from shoptune.tuning.search.model.losses import Losses, losses

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
+from shoptune.tuning.evaluation.aggregation import group_means
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.likeness import predicted_effects
 from shoptune.tuning.search.model.observations import Observations
@@ -127,12 +128,6 @@ def _without_drift(
 def _density(runs: Runs) -> float:
     """Return the share of all pairs of a configuration and a block that were run."""
     return len(runs.costs) / len(runs.distinct) / (int(runs.blocks.max()) + 1)
-
-
-def group_means(groups: Ints, values: Floats, weights: Floats | None = None) -> Floats:
-    weighted = values if weights is None else weights * values
-    means: Floats = np.bincount(groups, weighted) / np.bincount(groups, weights)
-    return means
 
 
 def _least_squares(runs: Runs, values: Floats, penalty: float) -> Floats:

@@ -1,7 +1,6 @@
 """What the runs so far say of the trade-off between several objectives."""
 
 from collections.abc import Callable, Collection, Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -58,7 +57,8 @@ class FrontModel:
 
     def promising(self) -> list[Config]:
         """Order the configurations by the volume that knowing them better is expected to add."""
-        gains = self._region.log_expected_gain(self.values, np.maximum(self._errors, 1e-6))
+        region = FreeRegion(self.values[self.front()])
+        gains = region.log_expected_gain(self.values, np.maximum(self._errors, 1e-6))
         beyond = self.feasibility.shortfalls(self.configs, z=0)
         return [self.configs[row] for row in np.lexsort((-gains, beyond))]
 
@@ -77,10 +77,6 @@ class FrontModel:
         """Return each objective's `Surrogate.against`, for the member that is known best."""
         origin = min(self.front(), key=lambda row: self._errors[row].sum())
         return [each.against(self.points[origin], pending) for each in self.surrogates]
-
-    @cached_property
-    def _region(self) -> FreeRegion:
-        return FreeRegion(self.values[self.front()])
 
     def _ranks(self, values: Floats) -> Floats:
         return dominators(values, self.values[self._shortfalls == 0]).astype(float)

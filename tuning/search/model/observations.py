@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
-from shoptune.tuning.evaluation.aggregation import numbered
+from shoptune.tuning.evaluation.aggregation import group_means, numbered
 from shoptune.tuning.evaluation.cost_table import Costs
 from shoptune.tuning.search.model.losses import Losses
 from shoptune.tuning.space.space import Config
@@ -114,7 +114,7 @@ def observe_costs(losses: Losses, warp: Warp) -> Observations:
 def _most_noise(values: Floats, configs: Ints) -> float:
     if not (freedom := len(values) - len(set(configs))):
         return math.inf
-    deviations = values - (np.bincount(configs, values) / np.bincount(configs))[configs]
+    deviations = values - group_means(configs, values)[configs]
     return float(deviations @ deviations / special.chdtri(freedom, NOISE_CONFIDENCE))
 
 

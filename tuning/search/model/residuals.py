@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
+from shoptune.tuning.evaluation.aggregation import group_means
 
 
 class Residuals(NamedTuple):
@@ -33,12 +34,12 @@ class Residuals(NamedTuple):
         as in a meta-analysis with random effects.
         """
         sizes = np.bincount(blocks)
-        means, homes = np.bincount(blocks, values) / sizes, np.bincount(blocks, instances) // sizes
+        means, homes = group_means(blocks, values), np.bincount(blocks, instances) // sizes
         homes, left = homes.astype(int), values - means[blocks]
         within = max(float(left.std()), noise)
         left *= within / left.std() if left.std() > 1e-12 else 1
 
-        off = means - (np.bincount(homes, means) / np.bincount(homes))[homes]
+        off = means - group_means(homes, means)[homes]
         freedom = len(sizes) - homes.max() - 1
         between = max(off @ off / freedom - (within**2 / sizes).mean(), 0) if freedom else 0.0
         variances = between + within**2 / sizes + 1e-24

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
-from shoptune.tuning.evaluation.aggregation import ROUNDING, Aggregation
-from shoptune.tuning.search.model.block_levels import Fit, Runs, block_levels, group_means
+from shoptune.tuning.evaluation.aggregation import ROUNDING, Aggregation, group_means
+from shoptune.tuning.search.model.block_levels import Fit, Runs, block_levels
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 
 # How many standard errors worse than its estimate a configuration is scored. Among hundreds with
