@@ -240,8 +240,13 @@ def _join(ray: ModuleType, address: str, attempts: int = JOIN_ATTEMPTS) -> None:
 
 
 def _shut_down(ray: ModuleType) -> None:
+    """A Ray that is left half up goes on calling its head, and then ends the program."""
     with _sigterm_kept():
-        ray.shutdown()
+        try:
+            ray.shutdown()
+        except KeyboardInterrupt:
+            ray.shutdown()
+            raise
 
 
 @contextmanager

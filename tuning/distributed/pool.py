@@ -29,6 +29,7 @@ REVIEW_SECONDS, REVIEW_FACTOR = 0.5, 20
 
 # Even if no run ends, workers may have joined.
 POLL_SECONDS = 0.2
+STUCK_SECONDS = 1
 
 
 class Pool:
@@ -97,6 +98,8 @@ class Pool:
         self._closing.set()
         self._events.put(lambda: None)
         self._head.while_alive(self._wind_down)
+        # Ray must not shut down under a thread that still uses it, unless that is stuck for good.
+        self._thread.join(STUCK_SECONDS)
 
     def _wind_down(self) -> None:
         self._thread.join()

@@ -4,6 +4,8 @@ import json
 import os
 import signal
 import sqlite3
+import subprocess
+import sys
 import tempfile
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -67,8 +69,8 @@ def named(driver, word):
 
 
 def assert_stopped(driver, folder):
-    assert driver.wait(SOON) == 130
-    said = (folder / "said").read_text()
+    code, said = driver.wait(SOON), (folder / "said").read_text()
+    assert code == 130, said
     assert said.endswith("Stopped. Finished runs are kept; the same command resumes.\n")
     assert "Traceback" not in said
 
@@ -131,3 +133,28 @@ def test_sigterm_while_ray_starts_stops_the_study(tmp_path):
         wait_until(lambda: named(driver, "gcs_server"))
         os.killpg(driver.pid, signal.SIGTERM)
         assert_stopped(driver, tmp_path)
+
+
+INTERRUPTED_SHUTDOWN = """
+import signal, time
+from shoptune.tuning.distributed import cluster
+
+def interrupt_once(*_):
+    ray._private.worker.disconnect = disconnect
+    signal.raise_signal(signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    with cluster.connected(cpus=1) as ray:
+        disconnect, ray._private.worker.disconnect = ray._private.worker.disconnect, interrupt_once
+except KeyboardInterrupt:
+    time.sleep(1.5)
+    print(ray.is_initialized())
+"""
+
+
+def test_a_stop_while_ray_shuts_down_does_not_leave_it_half_up():
+    """Its threads would go on calling the head, find the token gone, and end the program."""
+    command = [sys.executable, "-c", INTERRUPTED_SHUTDOWN]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert (done.returncode, done.stdout) == (0, "False\n"), done.stderr
