@@ -21,7 +21,7 @@ from types import ModuleType
 from typing import Any
 
 from shoptune.tuning.distributed import machine, ray_internals, ray_messages, ray_token
-from shoptune.tuning.distributed.head import Head
+from shoptune.tuning.distributed.head import Head, callers
 from shoptune.tuning.distributed.reaper import Reaper
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.isolation import room
@@ -47,6 +47,7 @@ _SOCKET_FOLDER_BYTES = 36
 # https://github.com/ray-project/ray/issues/63202
 _CLIENT_SERVER_DIED = re.compile("Starting Ray client server failed|Proxy failed to Connect")
 JOIN_ATTEMPTS = 4
+LAST_CALL_SECONDS = 0.5
 
 
 class _KeptRay:
@@ -107,7 +108,7 @@ def connected(
             if not ray.is_initialized():
                 stack.enter_context(ray_messages.diverted())
                 ray_token.forget()
-                stack.callback(ray_token.forget)
+                stack.callback(_forget_token)
                 with _sigterm_kept(), _breakpoints_kept():
                     if address is None:
                         _start_local(ray, stack, *wanted[1:])
@@ -239,10 +240,18 @@ def _join(ray: ModuleType, address: str, attempts: int = JOIN_ATTEMPTS) -> None:
         _join(ray, address, attempts - 1)
 
 
+def _forget_token() -> None:
+    """Ray repeats a call to a dead head, and ends the program if it then has no token."""
+    if not callers():
+        ray_token.forget()
+
+
 def _shut_down(ray: ModuleType) -> None:
-    """A Ray that is left half up goes on calling its head, and then ends the program."""
+    """A Ray that is left half up goes on calling its head, so a stop must not break this off."""
     with _sigterm_kept():
         try:
+            for thread in callers():  # Ray must not vanish under one that is about to end
+                thread.join(LAST_CALL_SECONDS)
             ray.shutdown()
         except KeyboardInterrupt:
             ray.shutdown()

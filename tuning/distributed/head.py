@@ -18,6 +18,8 @@ from shoptune.tuning.errors import RunError
 LOOK_SECONDS = 0.5
 # The head of a cluster that others run may be started again.
 RESTART_SECONDS = 10
+# The name of every thread that calls the head, and so may be stuck for good once that has died.
+CALLER = "shoptune-ray-calls"
 
 
 class Head:
@@ -72,11 +74,15 @@ class Head:
 
         if self.is_dead():
             return
-        threading.Thread(target=act, daemon=True).start()
+        threading.Thread(target=act, name=CALLER, daemon=True).start()
         while not wait([done], LOOK_SECONDS).done:
             if self.is_dead():
                 return
         done.result()
+
+
+def callers() -> list[threading.Thread]:
+    return [thread for thread in threading.enumerate() if thread.name == CALLER]
 
 
 def _living_raylets() -> list[psutil.Process]:

@@ -15,7 +15,7 @@ from shoptune.tuning.distributed import cluster
 from shoptune.tuning.distributed.actors import Actor, Actors, Event, memory_shortage
 from shoptune.tuning.distributed.capacity import Amounts
 from shoptune.tuning.distributed.file_transfer import FileBundle
-from shoptune.tuning.distributed.head import Head
+from shoptune.tuning.distributed.head import CALLER, Head
 from shoptune.tuning.errors import RunError
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation.sandbox import SandboxSetup
@@ -29,7 +29,6 @@ REVIEW_SECONDS, REVIEW_FACTOR = 0.5, 20
 
 # Even if no run ends, workers may have joined.
 POLL_SECONDS = 0.2
-STUCK_SECONDS = 1
 
 
 class Pool:
@@ -62,7 +61,7 @@ class Pool:
         self._seconds_a_run: float | None = None
         self._time, self._counted_until = WorkerTime(busy=0, available=0, seconds=0), 0.0
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._dispatch, name="shoptune-pool", daemon=True)
+        self._thread = threading.Thread(target=self._dispatch, name=CALLER, daemon=True)
         self._thread.start()
         # A thread of its own watches the head, since a call to a dead one never returns.
         watch = partial(self._head.watch, self._closing, self._fail)
@@ -98,8 +97,6 @@ class Pool:
         self._closing.set()
         self._events.put(lambda: None)
         self._head.while_alive(self._wind_down)
-        # Ray must not shut down under a thread that still uses it, unless that is stuck for good.
-        self._thread.join(STUCK_SECONDS)
 
     def _wind_down(self) -> None:
         self._thread.join()

@@ -152,9 +152,29 @@ except KeyboardInterrupt:
     print(ray.is_initialized())
 """
 
+CALL_UNDER_WAY = """
+import threading, time
+import psutil
+from shoptune.tuning.distributed import cluster
+from shoptune.tuning.distributed.head import Head
 
-def test_a_stop_while_ray_shuts_down_does_not_leave_it_half_up():
-    """Its threads would go on calling the head, find the token gone, and end the program."""
-    command = [sys.executable, "-c", INTERRUPTED_SHUTDOWN]
+def call():
+    processes = {each.name(): each for each in psutil.Process().children()}
+    processes["gcs_server"].suspend()
+    for name in ("raylet", "gcs_server"):
+        threading.Timer(0.05, processes[name].kill).start()
+    ray.experimental.internal_kv._internal_kv_get("key")
+
+with cluster.connected(cpus=1) as ray:
+    Head(ray, own=True).while_alive(call)
+time.sleep(3)
+print(ray.is_initialized())
+"""
+
+
+@pytest.mark.parametrize("program", [INTERRUPTED_SHUTDOWN, CALL_UNDER_WAY], ids=["stop", "call"])
+def test_a_ray_that_ends_untidily_leaves_the_program_alive(program):
+    """What still calls its head would find the token gone, and Ray would end the program."""
+    command = [sys.executable, "-c", program]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
     assert (done.returncode, done.stdout) == (0, "False\n"), done.stderr
