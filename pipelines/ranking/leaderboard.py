@@ -7,26 +7,19 @@ from typing import Literal
 
 import numpy as np
 
-from shoptune.pipelines.ranking.run_table import RunTable
-from shoptune.pipelines.ranking.trade_offs import TradeOffs
+from shoptune.pipelines.ranking.run_table import CHECKING, CHOOSING, RunTable
+from shoptune.pipelines.ranking.trade_off_board import TradeOffBoard
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.stage_outputs import outputs_of
 from shoptune.tuning.array_types import Floats, Ints
-from shoptune.tuning.core.stages import EVIDENCE, Stage
+from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.scores import estimate
 from shoptune.tuning.space.space import Config
 
 Role = Literal["best", "finalist", "defaults"]
 
-# The stages whose runs choose, and those whose runs only measure what was chosen.
-CHOOSING, CHECKING = (*EVIDENCE, Stage.COMPARE), (Stage.CONFIRM, Stage.ABLATION)
-# Looking back, the best score is worked out each time that the runs have grown by this factor.
-CURVE_GROWTH = 1.25
-FIRST_POINT = 10
 MAX_LOGARITHM = 600
-# How the names of estimated means begin, and the name of whether one seems to be feasible.
-ESTIMATE, FEASIBLE = "estimated_", "feasible"
 
 
 @dataclass(frozen=True)
@@ -42,8 +35,6 @@ class Leaderboard:
 
     Attributes:
         defaults: The number of the configuration that `confirm` compares with, once it has one.
-        has_front: The study has several objectives.
-        estimated: With those or with constraints, the values whose means it estimates.
     """
 
     def __init__(self, ledger: Ledger) -> None:
@@ -57,12 +48,7 @@ class Leaderboard:
         self._upper_bounds: dict[int, float] = {}
         self._plain: dict[int, float] = {}
         self._by_run: Floats = np.zeros(0)
-        self._objectives, self._constraints = ledger.objectives(), ledger.constraints()
-        self.has_front = len(self._objectives) > 1 and ledger.metadata.kind == "study"
-        names = [each.name for each in self._objectives]
-        names += [each.name for each in self._constraints if each.share is None]
-        self.estimated = list(dict.fromkeys(names)) if self.has_front or self._constraints else []
-        self._trade_offs: dict[int, TradeOffs] = {}
+        self.trade_offs = TradeOffBoard(ledger, self.table)
 
     @property
     def runs(self) -> int:
@@ -98,7 +84,7 @@ class Leaderboard:
         if np.isnan(self.table.rows["cost"]).all():
             return []
         scores = self._log_scores()
-        infeasible = self._trade_offs_now().infeasible if self._constraints else set()
+        infeasible = self.trade_offs.infeasible()
         by_score = sorted(scores, key=lambda config: (config in infeasible, scores[config]))
         order = dict.fromkeys([*self._finalists, *by_score])
         stopped = sorted(self.stopped())
@@ -129,39 +115,15 @@ class Leaderboard:
         scores: Floats = np.exp(self._by_run.clip(max=MAX_LOGARITHM))
         return scores
 
-    def estimates(self) -> dict[int, dict[str, float]]:
-        """Return the `estimated` means, and under constraints whether each seems to keep them."""
-        if not self.estimated:
-            return {}
-        known, found = self._trade_offs_now(), {}
-        for config, means in known.means.items():
-            found[config] = {
-                f"{ESTIMATE}{name}": float(f"{mean:.5g}")
-                for name, mean in means.items()
-                if mean is not None
-            }
-            if self._constraints:
-                found[config][FEASIBLE] = float(config not in known.infeasible)
-        return found
-
-    def volume(self) -> float:
-        return self._trade_offs_now().hypervolume()
-
-    def earlier_volumes(self, after: int = 0) -> Iterator[tuple[int, float]]:
-        """Yield for some counts of runs the hypervolume after so many, in the study's order."""
-        for runs, places in self._beginnings(after):
-            yield runs, self._trade_offs_in(places).hypervolume()
-
     def earlier_best_scores(self, after: int = 0) -> Iterator[tuple[int, float]]:
-        """Likewise the best score, of those that then seemed to keep the constraints."""
-        for runs, places in self._beginnings(after):
+        """Yield for some counts of runs the best score, of those that then seemed feasible."""
+        for runs, places in self.table.beginnings(after):
             scored = self.table.in_full(places)
             if not self.table.rows["failed"][scored].all():
                 numbers, so_far = self.table.runs(scored)
                 bounds = estimate(so_far, self._aggregation, self._encoder).upper_bounds
-                if self._constraints:
-                    infeasible = self._trade_offs_in(places).infeasible
-                    bounds = bounds[[config not in infeasible for config in numbers]]
+                infeasible = self.trade_offs.infeasible(places)
+                bounds = bounds[[config not in infeasible for config in numbers]]
                 if bounds.size:
                     yield runs, _score(bounds.min())
 
@@ -173,26 +135,6 @@ class Leaderboard:
         configs = [self.configs[number] for number in numbers]
         names = dict.fromkeys(name for config in configs for name in config)
         return [name for name in names if len({config.get(name) for config in configs}) > 1]
-
-    def _beginnings(self, after: int) -> Iterator[tuple[int, Ints]]:
-        """Yield growing counts of runs, each with the places of those among them that choose."""
-        order = self.table.order(np.arange(self.runs))
-        counts = np.flatnonzero(self.table.in_stages(CHOOSING)[order]) + 1
-        choosing, count = order[counts - 1], FIRST_POINT
-        while count < len(choosing):
-            if (runs := int(counts[count - 1])) > after:
-                yield runs, choosing[:count]
-            count = math.ceil(count * CURVE_GROWTH)
-
-    def _trade_offs_now(self) -> TradeOffs:
-        places = self.table.order(np.flatnonzero(self.table.in_stages(CHOOSING)))
-        if len(places) not in self._trade_offs:
-            self._trade_offs = {len(places): self._trade_offs_in(places)}
-        return self._trade_offs[len(places)]
-
-    def _trade_offs_in(self, places: Ints) -> TradeOffs:
-        runs = [self._ledger.history.runs[place] for place in places]
-        return TradeOffs(runs, self._objectives, self._constraints)
 
     def _log_scores(self) -> dict[int, float]:
         count = int(self.table.in_stages(CHOOSING).sum())

@@ -1,13 +1,14 @@
 """A history's runs as arrays, which grow as the study goes on."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tuning.array_types import Floats, Ints, Mask
-from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.core.stages import EVIDENCE, Stage
 from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Block
@@ -15,6 +16,12 @@ from shoptune.tuning.evaluation.outcome import CAPPED_GUESS, Status
 from shoptune.tuning.search.model.block_levels import Runs
 
 Rows = NDArray[np.void]
+
+# The stages whose runs choose, and those whose runs only measure what was chosen.
+CHOOSING, CHECKING = (*EVIDENCE, Stage.COMPARE), (Stage.CONFIRM, Stage.ABLATION)
+# Looking back, progress is worked out each time that the runs have grown by this factor.
+CURVE_GROWTH = 1.25
+FIRST_POINT = 10
 
 _COLUMNS = np.dtype(
     [
@@ -68,6 +75,16 @@ class RunTable:
     def order(self, places: Ints) -> Ints:
         """Sort places into the study's order, which does not depend on which run ended first."""
         return places[np.lexsort((self.rows["trial"][places], self.rows["step"][places]))]
+
+    def beginnings(self, after: int) -> Iterator[tuple[int, Ints]]:
+        """Yield growing counts of runs, each with the places of those among them that choose."""
+        order = self.order(np.arange(len(self.rows)))
+        counts = np.flatnonzero(self.in_stages(CHOOSING)[order]) + 1
+        choosing, count = order[counts - 1], FIRST_POINT
+        while count < len(choosing):
+            if (runs := int(counts[count - 1])) > after:
+                yield runs, choosing[:count]
+            count = math.ceil(count * CURVE_GROWTH)
 
     def as_asked_for(self, chosen: Ints | Mask) -> Rows:
         return self.rows.take(self.order(np.arange(len(self.rows))[chosen]))

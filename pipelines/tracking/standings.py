@@ -35,7 +35,7 @@ class ShownRanks:
 
     def update(self, board: Leaderboard) -> None:
         ranked, totals = {each.config: each for each in board.ranked()}, board.table.totals()
-        for config, estimates in board.estimates().items():
+        for config, estimates in board.trade_offs.estimates().items():
             totals[config] |= estimates
         self.wanted = {
             config: standing_entry(totals[config], ranked.get(config))

@@ -81,8 +81,8 @@ class StudyUpdate:
             "runs": [(step, float(step)) for step in steps],
             "failed": [(step, float(failed[:step].sum())) for step in steps],
         }
-        if board.has_front:
-            curves["hypervolume"] = [*board.earlier_volumes(after), (runs, board.volume())]
+        if board.trade_offs.has_front:
+            curves["hypervolume"] = list(board.trade_offs.volumes(runs, after))
         if time_of := metadata.worker_time:
             curves["workers_busy"] = [(runs, busy_share(time_of))]
         return curves

@@ -3,7 +3,8 @@
 import time
 from dataclasses import replace
 
-from shoptune.pipelines.ranking.leaderboard import ESTIMATE, FEASIBLE, Leaderboard
+from shoptune.pipelines.ranking.leaderboard import Leaderboard
+from shoptune.pipelines.ranking.trade_off_board import ESTIMATE, FEASIBLE
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.stage_outputs import current_outputs
 from shoptune.pipelines.tracking.names import FOLDER_TAG, KIND_TAG, ROLE_TAG, SHORTLIST_TAG
@@ -56,9 +57,9 @@ def view_tags(ledger: Ledger, board: Leaderboard, study_id: str, namespace: str)
     ranked = [board.configs[each.config] for each in board.ranked()]
     axes = [name for name in names[:MAX_COLUMNS] if all(name in config for config in ranked)]
     names, axes = (list(map(safe_key, each[:MAX_COLUMNS])) for each in (names, axes))
-    estimates = [safe_key(ESTIMATE + name) for name in board.estimated]
+    estimates = [safe_key(ESTIMATE + name) for name in board.trade_offs.estimated]
     estimates += [FEASIBLE] if ledger.constraints() else []
-    progress = "hypervolume" if board.has_front else "best_score"
+    progress = "hypervolume" if board.trade_offs.has_front else "best_score"
     views = _views(study_id, namespace, names, axes, estimates, progress)
     began = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(created))
     return {

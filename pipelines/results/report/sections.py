@@ -203,7 +203,7 @@ def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
             )
         last = int(np.flatnonzero(board.table.in_stages(EVIDENCE))[-1]) + 1
         if data.front:
-            figure = figures.hypervolume([*board.earlier_volumes(), (last, board.volume())])
+            figure = figures.hypervolume(list(board.trade_offs.volumes(last)))
             caption = "The hypervolume of the front so far, as the runs until then gave it."
             parts.insert(0, Picture("hypervolume", figure, caption))
         elif ranked := board.ranked():

@@ -21,6 +21,7 @@ from shoptune.tuning.search.model.gaussian_process import GaussianProcess
 from shoptune.tuning.search.model.kernel import NOISE, Inputs
 from shoptune.tuning.search.model.losses import losses, unit_of
 from shoptune.tuning.search.model.observations import Warp, observe_costs
+from shoptune.tuning.search.model.penalties import beyond_edge
 from shoptune.tuning.search.model.residuals import Residuals, nearer_half
 from shoptune.tuning.space.space import Config
 
@@ -150,6 +151,11 @@ class Feasibility:
 
     def __init__(self, models: Mapping[str, ConstraintModel] | None = None) -> None:
         self.models = models or {}
+        self.penalties = [
+            beyond_edge(model.process, model.edge - model.room)
+            for model in self.models.values()
+            if model.depends_on_parameters
+        ]
 
     def shortfalls(self, configs: Sequence[Config], z: float = LIKELY_Z) -> Floats:
         """Sum by how much each misses lying `z` standard errors inside every edge."""

@@ -1,7 +1,6 @@
 """What the runs so far say of any configuration: its cost, and its risk of failing."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -19,24 +18,15 @@ from shoptune.tuning.search.model.observations import (
     observe_costs,
     observe_failures,
 )
+from shoptune.tuning.search.model.penalties import FAILURE_PENALTY, Penalty, for_risk, total
 from shoptune.tuning.search.model.tails import TailModel, observe_tails
 from shoptune.tuning.space.space import Config
 
-# What certain failure adds to a prediction, in standard deviations of the good runs.
-FAILURE_PENALTY = 4.0
-# A predicted risk below this counts for nothing, so that the search dares to go near an edge.
-TOLERATED_RISK = 0.25
 # An exact cost on the only instance counts as the mean of so many noisy runs.
 EXACT_WEIGHT = 100.0
-# What lying a standard deviation beyond a constraint's edge adds to a prediction.
-BEYOND_EDGE_PENALTY = 4.0
 TIES_OF_A_FLOOR = 3
 
 Hyperparameters = Mapping[str, Sequence[float]]
-# Turns a process's means into what they add to predictions.
-Penalty = Callable[[Floats], Floats]
-# A further process, what its unit adds to a prediction, and its penalty.
-Part = tuple[GaussianProcess, float, Penalty]
 
 
 class Surrogate:
@@ -81,21 +71,19 @@ class Surrogate:
         self.points = encoder.points(self.configs)
         self._cost = fit("cost", costs)
         self.log_slope = runs.sign * self._cost.spread * warp.scale
-        self._failed = np.zeros(len(self.configs)) if aggregation.limit else failures.values
+        failed = np.zeros(len(self.configs)) if aggregation.limit else failures.values
         self._ever_failed = {
             config
             for costs in known.by_block.values()
             for config, cost in costs.items()
             if cost >= (aggregation.limit or np.inf)
         }
-        self._risk = fit("risk", failures) if self._failed.any() else None
+        self._risk = for_risk(fit("risk", failures), failed) if failed.any() else None
 
         place = {config: row for row, config in enumerate(self.configs)}
         rows = [place[config] for config in self._cost.configs]
-        self.posterior_means, self.posterior_sds = (
-            FAILURE_PENALTY * self._failed,
-            np.zeros(len(self.configs)),
-        )
+        self.posterior_means = FAILURE_PENALTY * failed
+        self.posterior_sds = np.zeros(len(self.configs))
         self.posterior_means[rows] += self._cost.posterior_means
         self.posterior_sds[rows] = self._cost.posterior_sds
         if self._risk:  # one good run hardly clears a configuration whose like often fail
@@ -118,7 +106,7 @@ class Surrogate:
     def hyperparameters(self) -> dict[str, list[float]]:
         processes = {
             "cost": self._cost,
-            "risk": self._risk,
+            "risk": self._risk.process if self._risk else None,
             "tail": self._tail.process if self._tail else None,
         } | {name: model.process for name, model in self.feasibility.models.items()}
         return {
@@ -187,7 +175,7 @@ class Surrogate:
         """Return posterior means and standard errors, leaving the constraints aside."""
         inputs = Inputs.of(self.encoder, self.encoder.points(configs))
         means, errors = self._cost.beside_average(inputs)
-        means += _penalty(inputs, self._own_parts)
+        means += total(self._own_penalties, inputs)
         own_means = dict(zip(self.configs, self._unconstrained, strict=True))
         own_errors = dict(zip(self._cost.configs, self._cost.beside_average(None)[1], strict=True))
         for row, config in enumerate(configs):
@@ -205,16 +193,14 @@ class Surrogate:
         """Return by how much each point's predicted chance of failing exceeds the tolerated one."""
         if self._risk is None:
             return np.zeros(len(points))
-        return (
-            self._risk_penalty(self._risk.mean(Inputs.of(self.encoder, points))) / FAILURE_PENALTY
-        )
+        return total([self._risk], Inputs.of(self.encoder, points)) / FAILURE_PENALTY
 
     def evidence(self) -> float:
         """Return the log Bayes factor for parameters mattering to the cost, or else to failures.
 
         Here all runs weigh the same: one on a large instance counts more, but is no more exact.
         """
-        processes = [self._risk] if self._risk else []
+        processes = [self._risk.process] if self._risk else []
         if self._runs.measured.any():
             alike = self._runs._replace(weight=np.ones(len(self._runs.weight)))
             data = observe_costs(alike, Warp.of(alike))
@@ -224,13 +210,13 @@ class Surrogate:
     def mean(self, points: Floats) -> Floats:
         """Return the posterior means at points that have NaN where a parameter is off."""
         inputs = Inputs.of(self.encoder, points)
-        return self._cost.mean(inputs) + _penalty(inputs, self._parts)
+        return self._cost.mean(inputs) + total(self._penalties, inputs)
 
     def jointly(self, points: Floats) -> tuple[Floats, Floats]:
         """Predict for sets of points, one in each row; return means and covariances within sets."""
         inputs = Inputs.of(self.encoder, points)
         means, covariances = self._cost.jointly(inputs)
-        return means + _penalty(inputs, self._parts), covariances
+        return means + total(self._penalties, inputs), covariances
 
     def against(self, origin: Floats, pending: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
         """Return what predicts how much worse than an origin points are, with standard errors.
@@ -239,12 +225,12 @@ class Surrogate:
         left aside.
         """
         anchors = Inputs.of(self.encoder, np.vstack([origin, pending]))
-        usual, at_origin = self._cost.against(anchors), _penalty(anchors, self._own_parts)[0]
+        usual, at_origin = self._cost.against(anchors), total(self._own_penalties, anchors)[0]
 
         def predict(points: Floats) -> tuple[Floats, Floats]:
             inputs = Inputs.of(self.encoder, points)
             changes, errors = usual(inputs)
-            return changes + _penalty(inputs, self._own_parts) - at_origin, errors
+            return changes + total(self._own_penalties, inputs) - at_origin, errors
 
         return predict
 
@@ -255,14 +241,12 @@ class Surrogate:
         """
         compared = Inputs.of(self.encoder, pairs(starts, ends))
         changes, errors = differences(*self._cost.jointly(compared))
-        for process, scale, penalty in self._parts:
-            means, covariances = process.jointly(compared)
-            before, after = penalty(means).T
-            own_errors = scale * differences(means, covariances)[1]
-            changes, errors = (
-                changes + after - before,
-                np.hypot(errors, own_errors * (before != after)),
-            )
+        for penalty in self._penalties:
+            means, covariances = penalty.process.jointly(compared)
+            before, after = penalty.of_means(means).T
+            own_errors = penalty.slope * differences(means, covariances)[1]
+            changes = changes + after - before
+            errors = np.hypot(errors, own_errors * (before != after))
         return changes / errors
 
     def effects(self, origin: Floats, points: Floats) -> Floats:
@@ -274,38 +258,19 @@ class Surrogate:
         return effects
 
     @property
-    def _parts(self) -> Iterator[Part]:
-        yield from self._own_parts
-        for model in self.feasibility.models.values():
-            if model.depends_on_parameters:
-                yield model.process, BEYOND_EDGE_PENALTY, partial(_beyond, model.edge - model.room)
+    def _penalties(self) -> list[Penalty]:
+        return [*self._own_penalties, *self.feasibility.penalties]
 
     @property
-    def _own_parts(self) -> Iterator[Part]:
+    def _own_penalties(self) -> Iterator[Penalty]:
         if self._risk:
-            yield self._risk, FAILURE_PENALTY * self._risk.spread, self._risk_penalty
+            yield self._risk
         if tail := self._tail:
-            scale = tail.process.spread / self._spread
-            yield tail.process, scale, lambda means: tail.penalty(means) / self._spread
-
-    def _risk_penalty(self, means: Floats) -> Floats:
-        chance = self._failed.mean() + self._failed.std() * means
-        penalty: Floats = FAILURE_PENALTY * (chance - TOLERATED_RISK).clip(0, 1)
-        return penalty
+            slope = tail.process.spread / self._spread
+            yield Penalty(tail.process, slope, lambda means: tail.penalty(means) / self._spread)
 
 
 def in_turn(first: Sequence[Config], second: Sequence[Config]) -> list[Config]:
     """Take from two lists in turn, and each configuration once."""
     pairs = [config for pair in zip(first, second, strict=False) for config in pair]
     return list(dict.fromkeys([*pairs, *first, *second]))
-
-
-def _penalty(inputs: Inputs, parts: Iterable[Part]) -> Floats:
-    rows, shape = inputs.as_rows(), inputs.features.shape[:-1]
-    penalties = (penalty(process.mean(rows)) for process, _, penalty in parts)
-    return sum((each.reshape(shape) for each in penalties), np.zeros(shape))
-
-
-def _beyond(edge: float, means: Floats) -> Floats:
-    penalties: Floats = BEYOND_EDGE_PENALTY * (means - edge).clip(min=0)
-    return penalties
