@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from pydantic import JsonValue
 
@@ -30,10 +31,11 @@ def parallel_chart(params: Sequence[str], metric_name: str) -> Chart:
     return {"type": "PARALLEL", "showAllRuns": True, **chosen}
 
 
-def scatter_chart(param_name: str, metric_name: str) -> Chart:
+def scatter_chart(name: str, metric_name: str, kind: Literal["PARAM", "METRIC"] = "PARAM") -> Chart:
+    """Plot a metric against a parameter, or against another metric."""
     return {
         "type": "SCATTER",
-        "xaxis": {"key": param_name, "type": "PARAM"},
+        "xaxis": {"key": name, "type": kind},
         "yaxis": {"key": metric_name, "type": "METRIC"},
     }
 

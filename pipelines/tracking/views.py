@@ -87,6 +87,8 @@ def _views(
     results |= {metric(name): 95 for name in (*_GAIN, "best_score")} | _COUNTS
     failure = {tag("reason"): 330, tag("stage"): 85, param("instance"): 120}
     best = {tag(f"best.{name}"): _width(f"best.{name}") for name in names}
+    means = [name for name in estimates if name != FEASIBLE]
+    trade_offs = [scatter_chart(name, means[0], "METRIC") for name in means[1:]]
     return {
         "leaderboard": replace(ranked, filter=f"{configs} AND {tag(SHORTLIST_TAG)} = 'yes'"),
         "all": ranked,
@@ -102,6 +104,7 @@ def _views(
         "charts": replace(
             ranked,
             charts={
+                **({"The trade-off": trade_offs} if trade_offs else {}),
                 "Parameters and score": [parallel_chart(axes[:MAX_AXES], "score")],
                 "The leading parameters": [scatter_chart(n, "score") for n in names[:MAX_SCATTERS]],
             },

@@ -129,6 +129,24 @@ def test_the_views_answer_during_a_study_and_after_it(kind, tune, store, tmp_pat
     assert yaml.safe_load(cli("best", out, "--format", "yaml").stdout) == result.best == top[0]
 
 
+def test_a_trade_off_has_its_columns_its_chart_and_its_hypervolume(tune, store, tmp_path):
+    code = "def solve(params):\n    return {'cost': 1 + params['x'], 'size': 2 - params['x'] ** 2}"
+    study = {"name": "two", "parameters": {"x": STUDY["parameters"]["x"]}, "budget": {"runs": 16}}
+    study |= {"objectives": ["cost", "size"], "constraints": ["cost <= 1.8"]}
+    result = tune(study, code=code, tracking_uri=store)
+    with links_of(tmp_path / "out") as links, browser_page() as page:
+        show(page, links["leaderboard"])
+        expect(cell(page, 0, "metrics.`feasible`")).to_have_text("1")
+        cost, size = (cell(page, 0, f"metrics.`estimated_{name}`") for name in ("cost", "size"))
+        expect(size).to_be_in_viewport()
+        assert float(cost.inner_text()) == pytest.approx(1 + result.best["x"], rel=1e-4)
+        show(page, links["charts"])
+        expect(page.get_by_text("estimated_size vs. estimated_cost")).to_be_in_viewport()
+        expect(page.locator(".scatterlayer .point").first).to_be_attached()
+        show(page, links["progress"])
+        expect(page.get_by_text("two (hypervolume)")).to_be_visible()
+
+
 def test_a_slow_server_gets_the_study_and_its_leaders_before_the_backlog(tune, store, tmp_path):
     """When the study shows as finished, with its winner, most single runs are still to come."""
     study = STUDY | {"stages": ["search"], "budget": {"runs": 70}}

@@ -177,17 +177,16 @@ def fronts(
 ) -> Figure:
     """Draw fronts, with the first objective against each of the others, and mark some points."""
     first, *others = next(iter(named.values())).columns
+    pairs = [(first, other) for other in others]
+    if len(others) == 2:  # there is room for the third pair
+        pairs.append((others[0], others[1]))
     figure = Figure(figsize=(WIDTH, 3.2), layout="constrained")
-    for axes, other in zip(
-        figure.subplots(1, len(others), squeeze=False).flat, others, strict=True
-    ):
+    for axes, (x, y) in zip(figure.subplots(1, len(pairs), squeeze=False).flat, pairs, strict=True):
         for name, points in named.items():
-            axes.plot(
-                points[first], points[other], "o", markersize=4, alpha=0.8, label=f" {_short(name)}"
-            )
+            axes.plot(points[x], points[y], "o", markersize=4, alpha=0.8, label=f" {_short(name)}")
         for (name, points), mark in zip((marked or {}).items(), MARKS, strict=False):
-            axes.plot(points[first], points[other], linestyle="", label=f" {name}", **mark)
-        axes.set(xlabel=first, ylabel=other)
+            axes.plot(points[x], points[y], linestyle="", label=f" {name}", **mark)
+        axes.set(xlabel=x, ylabel=y)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
