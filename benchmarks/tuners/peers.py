@@ -120,9 +120,28 @@ def smac(scenario, cost, budget, seed):
     def log_cost(*run):
         return LOG_OF_A_CRASH if (value := cost(*run)) is None else math.log(value)
 
+    return _ask_smac(["cost"], scenario, log_cost, budget, seed)
+
+
+def parego(scenario, values, budget, seed):
+    """The same with ParEGO, for two values of a run. It returns a front.
+
+    ParEGO scales the values by their ranges, so a crash counts only as the worst ones so far.
+    """
+    seen = []
+
+    def log_values(*run):
+        if found := values(*run):
+            seen.append(np.log(found))
+        return " ".join(map(str, seen[-1] if found else np.max(seen, axis=0)))
+
+    return _ask_smac(["cost", "size"], scenario, log_values, budget, seed)
+
+
+def _ask_smac(objectives, scenario, answer, budget, seed):
     command = [os.environ["SMAC_PYTHON"], HERE / "smac_peer.py"]
-    files = {"parameters.json": [json.dumps(scenario.parameters)]}
-    return _converse(command, files, scenario, log_cost, budget, seed)
+    files = {"parameters.json": [json.dumps(scenario.parameters)], "objectives.txt": objectives}
+    return _converse(command, files, scenario, answer, budget, seed)
 
 
 def _irace_files(scenario):
@@ -170,6 +189,8 @@ def _converse(command, files, scenario, cost, budget, seed):
                         print("Inf" if value is None else value, file=peer.stdin, flush=True)
                     case ["@best", *words]:
                         return parsed(words)
+                    case ["@front", *words]:
+                        return [parsed(each.split()) for each in " ".join(words).split(";")]
                     case _:
                         said.append(line)
     raise RuntimeError("".join(said[-15:]))

@@ -17,9 +17,12 @@ from ConfigSpace import (
 from joblib import parallel_config
 from smac import AlgorithmConfigurationFacade, Scenario
 from smac.model.random_forest.random_forest import EPMRandomForest
+from smac.multi_objective.parego import ParEGO
 
 folder, budget, seed = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
 parameters = json.loads((folder / "parameters.json").read_text())
+objectives = (folder / "objectives.txt").read_text().split()
+has_front = len(objectives) > 1
 space = ConfigurationSpace(seed=seed)
 for name, given in parameters.items():
     if "choices" in given:
@@ -41,7 +44,8 @@ def as_text(config):
 
 def run(config, instance, seed):
     print("\n@run", instance, seed % 2**31, as_text(config), flush=True)
-    return float(input())
+    values = list(map(float, input().split()))
+    return values if has_front else values[0]
 
 
 def mean_over_instances(forest, points, features, log_y):
@@ -61,6 +65,7 @@ EPMRandomForest.predict_marginalized_over_instances_batch = mean_over_instances
 instances = (folder / "instances.txt").read_text().split()
 scenario = Scenario(
     space,
+    objectives=objectives if has_front else objectives[0],
     n_trials=budget,
     instances=instances,
     instance_features={name: [place] for place, name in enumerate(instances)},
@@ -68,9 +73,16 @@ scenario = Scenario(
     use_default_config=all("default" in given for given in parameters.values()),
     output_directory=folder / "smac",
 )
-smac = AlgorithmConfigurationFacade(scenario, run, logging_level=40)
+blend = ParEGO(scenario) if has_front else None
+smac = AlgorithmConfigurationFacade(
+    scenario, run, multi_objective_algorithm=blend, logging_level=40
+)
 # Neither files after each run nor threads change its choices, and both take much of its time.
 smac.optimizer.save = lambda: None
 with parallel_config(backend="sequential"):
     best = smac.optimize()
-print("\n@best", as_text(best), flush=True)
+if has_front:
+    members = best if isinstance(best, list) else [best]
+    print("\n@front", ";".join(map(as_text, members)), flush=True)
+else:
+    print("\n@best", as_text(best), flush=True)

@@ -1,6 +1,7 @@
 """Two objectives, or a constraint, on real solvers: `python benchmarks/tuners/trade_offs.py -h`.
 
 No true front is known, so the best that all tuners' winners reach on unseen instances stands in.
+The peers' results are kept in trade_off_peers.jsonl. SMAC_PYTHON names a Python that has SMAC.
 """
 
 import argparse
@@ -14,9 +15,9 @@ import moocore
 import numpy as np
 import optuna
 import pandas as pd
-from peers import suggest
+from peers import parego, suggest
 from real import lightgbm, osqp
-from run import Results, in_own_process
+from run import HERE, Results, in_own_process
 from scenario import FIRST_TEST, Scenario, real
 
 import shoptune
@@ -82,18 +83,33 @@ def peer(sampler, solver, kind, runs, seed):
     return [min(study.trials, key=lambda t: (max(t.constraints["size"], 0), t.value)).params]
 
 
+def smac(solver, kind, runs, seed):
+    """It races its configurations on the instances itself."""
+    return parego(Scenario(solver.parameters, None, train=TRAIN), solver.values, runs, seed)
+
+
 TUNERS = {
     "shoptune": ours,
     "tpe": partial(peer, TPE),
     "nsga2": partial(peer, optuna.samplers.NSGAIISampler),
+    "parego": smac,
 }
+ONLY_FOR_FRONTS = ("nsga2", "parego")
+
+
+def results_of(tuner):
+    return (
+        Results("trade_offs_solvers") if tuner == "shoptune" else Results("trade_off_peers", HERE)
+    )
 
 
 @cache
 def scored(name, items):
     """Return the mean logarithms and the mean size on the unseen instances; None after a crash."""
     values = [SOLVERS[name].values(dict(items), instance, instance) for instance in TEST]
-    return None if None in values else [*np.log(values).mean(axis=0), np.mean(values, axis=0)[1]]
+    if None in values:
+        return None
+    return np.r_[np.log(values).mean(axis=0), np.mean(values, axis=0)[1]].round(4).tolist()
 
 
 def trial(name, kind, runs, tuner, seed):
@@ -128,15 +144,16 @@ def report(rows):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tuners", nargs="*", default=list(TUNERS), choices=TUNERS)
+    parser.add_argument("--tuners", nargs="*", default=["shoptune"], choices=TUNERS)
     parser.add_argument("--budgets", nargs="+", type=int, default=(100, 300), choices=(100, 300))
     parser.add_argument("--seeds", nargs="+", type=int, default=range(1, 11))
     wanted = parser.parse_args()
-    results, kinds = Results("trade_offs_solvers"), ("front", "constraint")
-    for seed, *key in product(wanted.seeds, SOLVERS, kinds, wanted.budgets, wanted.tuners):
-        if key[1] == "front" or key[3] != "nsga2":
-            in_own_process(results.get, (*key, seed), trial, *key, seed)
-    report(Results("trade_offs_solvers").rows)
+    cells = product(SOLVERS, ("front", "constraint"), wanted.budgets, wanted.tuners)
+    for seed, (name, kind, runs, tuner) in product(wanted.seeds, cells):
+        if kind == "front" or tuner not in ONLY_FOR_FRONTS:
+            key = name, kind, runs, tuner, seed
+            in_own_process(results_of(tuner).get, key, trial, *key)
+    report(results_of("peers").rows | results_of("shoptune").rows)
 
 
 if __name__ == "__main__":
