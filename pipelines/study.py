@@ -14,7 +14,7 @@ from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import Budget, CompoundFactor, Instances, StudyFile
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.declaration import Declaration, as_settings
-from shoptune.pipelines.targets.objectives import StudyObjective, objectives_of
+from shoptune.pipelines.targets.objectives import StudyObjective, direction_warnings, objectives_of
 from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.evaluation.aggregation import Aggregation
@@ -105,12 +105,14 @@ class Study:
         starts = [space.exactly(values, f"start.{i}") for i, values in enumerate(file.start)]
         taken = {name for factor in file.factors.values() for name in factor.parameters}
         factors = {k: f for k, f in declared.factors.items() if taken.isdisjoint(f.parameters)}
+        objectives = _objectives(file, target)
+        warnings += direction_warnings(target, objectives, raw.settings.get("objectives"))
         return cls(
             file=file,
             text=raw.text,
             base=base,
             target=target,
-            objectives=_objectives(file, target),
+            objectives=objectives,
             constraints=_constraints(file, space),
             train=train,
             test=test,

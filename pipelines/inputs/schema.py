@@ -230,11 +230,18 @@ class StudyFile(Section):
     @field_validator("objectives", mode="before")
     @classmethod
     def _listed_are_minimised(cls, given: JsonValue) -> JsonValue:
-        return (
-            given
-            if isinstance(given, dict)
-            else dict.fromkeys(map(str, _as_texts(given)), "minimize")
-        )
+        """An entry of a list may also be a name with its direction."""
+        directions: dict[str, JsonValue] = {}
+        for entry in _as_texts(given):
+            directions |= entry if isinstance(entry, dict) else {str(entry): "minimize"}
+        return directions
+
+    @field_validator("constraints", mode="before")
+    @classmethod
+    def _are_texts(cls, given: JsonValue) -> JsonValue:
+        if not all(isinstance(entry, str) for entry in _as_texts(given)):
+            raise StudyError("write each as one text in a list, as in ['memory <= 4000']")
+        return given
 
     @field_validator("name", mode="before")
     @classmethod

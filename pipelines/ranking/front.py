@@ -1,7 +1,7 @@
 """Configurations by several values at once: their estimates, and choosing among them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ Means = dict[str, float | None]
 
 
 def estimated_means(runs: Iterable[Run], objectives: Sequence[StudyObjective]) -> dict[int, Means]:
-    """Estimate each configuration's plain means over the instances of some runs.
+    """Estimate each configuration's plain means over the blocks of some runs.
 
     Failed runs have their penalties, and one that has nothing else has no means.
     """
@@ -32,11 +32,11 @@ def estimated_means(runs: Iterable[Run], objectives: Sequence[StudyObjective]) -
     configs = list(dict.fromkeys(run.trial.config_id for run in full))
     places = numbered(run.trial.config_id for run in full)
     instances = numbered(run.trial.block.instance for run in full)
+    blocks = numbered(run.trial.block for run in full)
     for objective in objectives:
         values = np.array([objective.value(run.outcome) for run in full])
-        found = adjusted_means(
-            places, instances, objective.aggregation.penalised(values, instances)
-        )
+        penalised = objective.aggregation.penalised(values, instances)
+        found = adjusted_means(places, instances, blocks, penalised)
         for place in np.unique(places[np.isfinite(values)]):
             means[configs[place]][objective.name] = objective.sign * float(found[place])
     return means
@@ -65,20 +65,23 @@ def chosen_member(
     members: Sequence[ParetoMember],
     objectives: Sequence[StudyObjective],
     conditions: Sequence[Constraint],
+    doubtful: Container[int] = (),
 ) -> ParetoMember:
     """Among those within some limits, take the one that balances the objectives without a limit.
 
-    Its worst objective is the best, when each is scaled to its range among them.
+    Its worst objective is the best, when each is scaled to its range among them. The `doubtful`
+    are taken only if there is no other.
     """
     from shoptune.solvers.fronts import balanced_member  # a slow import
 
-    allowed = [each for each in members if all(_keeps(each, limit) for limit in conditions)]
+    allowed = [each for each in members if not broken_by(each, conditions)]
     if not allowed:
         ranges = (_range_of(each.name, members) for each in objectives)
         wanted = " and ".join(each.text for each in conditions)
         raise StudyError(
             f"where: no member of the front has {wanted}; they have {', '.join(ranges)}"
         )
+    allowed = [each for each in allowed if each["config"] not in doubtful] or allowed
     allowed = [each for each in allowed if None not in each["objectives"].values()] or allowed[:1]
     limited = {(each.name, each.sign) for each in conditions}
     free = [each for each in objectives if (each.name, each.sign) not in limited] or objectives
@@ -86,6 +89,10 @@ def chosen_member(
         return allowed[0]
     scores = np.column_stack([_scores(objective, allowed) for objective in free])
     return allowed[balanced_member(scores)]
+
+
+def broken_by(member: ParetoMember, conditions: Sequence[Constraint]) -> list[Constraint]:
+    return [each for each in conditions if not _keeps(member, each)]
 
 
 def _scores(objective: StudyObjective, members: Sequence[ParetoMember]) -> Floats:

@@ -34,7 +34,7 @@ class TradeOffBoard:
         """Return the configurations that seem to break a constraint, by some runs or by all."""
         if not self._constraints:
             return set()
-        return (self._now() if places is None else self._in(places)).infeasible
+        return set((self._now() if places is None else self._in(places)).broken)
 
     def estimates(self) -> dict[int, dict[str, float]]:
         """Return the `estimated` means, and under constraints whether each seems to keep them."""
@@ -48,7 +48,7 @@ class TradeOffBoard:
                 if mean is not None
             }
             if self._constraints:
-                found[config][FEASIBLE] = float(config not in known.infeasible)
+                found[config][FEASIBLE] = float(config not in known.broken)
         return found
 
     def volumes(self, last: int, after: int = 0) -> Iterator[tuple[int, float]]:

@@ -1,4 +1,4 @@
-"""What the tuning runs so far show of several objectives, and of the constraints."""
+"""What some runs show of several objectives, and of the constraints."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,10 +18,10 @@ FIRST_RUNS = 10
 
 
 class TradeOffs:
-    """It takes a study's tuning runs, or the first of them, in their order.
+    """It takes some of a study's runs, in their order.
 
     Attributes:
-        infeasible: The configurations whose runs break a constraint.
+        broken: The configurations whose runs break constraints, each with those.
         means: By configuration, the estimate of each objective and of each constrained mean.
     """
 
@@ -34,13 +34,13 @@ class TradeOffs:
         self._objectives = objectives
         self._runs = [run for run in runs if not run.outcome.status.is_partial]
         self.means = estimated_means(self._runs, objectives)
-        self.infeasible: set[int] = set()
+        self.broken: dict[int, list[Constraint]] = {}
         for constraint in constraints if self._runs else ():
             for config, figure in self._figures(constraint).items():
                 if constraint.share is None:
                     self.means[config].setdefault(constraint.name, constraint.sign * figure)
                 if figure > constraint.bound:
-                    self.infeasible.add(config)
+                    self.broken.setdefault(config, []).append(constraint)
 
     def hypervolume(self) -> float:
         """Return the volume that the feasible dominate.
@@ -55,7 +55,7 @@ class TradeOffs:
         rows = [
             [means[each.name] for each in self._objectives]
             for config, means in self.means.items()
-            if config not in self.infeasible
+            if config not in self.broken
         ]
         if not (first and (rows := [row for row in rows if None not in row])):
             return 0.0
@@ -71,7 +71,8 @@ class TradeOffs:
         values = constraint.penalised(np.array([constraint.value(r.outcome) for r in self._runs]))
         if constraint.share is None:
             instances = numbered(run.trial.block.instance for run in self._runs)
-            means = adjusted_means(numbered(configs), instances, values)
+            blocks = numbered(run.trial.block for run in self._runs)
+            means = adjusted_means(numbered(configs), instances, blocks, values)
             return dict(zip(dict.fromkeys(configs), means.tolist(), strict=True))
         own: dict[int, list[float]] = defaultdict(list)
         for config, value in zip(configs, values, strict=True):

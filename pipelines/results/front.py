@@ -5,7 +5,15 @@ from dataclasses import dataclass
 from typing import Self
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.ranking.front import Means, chosen_member, conditions_in, estimated_means
+from shoptune.pipelines.ranking.front import (
+    Means,
+    broken_by,
+    chosen_member,
+    conditions_in,
+    estimated_means,
+)
+from shoptune.pipelines.ranking.trade_offs import TradeOffs
+from shoptune.pipelines.results.formatting import count
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import Choice
 from shoptune.pipelines.storage.stage_outputs import ParetoMember, current_outputs
@@ -30,6 +38,8 @@ class Front:
             the search's own runs.
         is_fresh: Those runs had no part in choosing the members.
         where: The limits by which the user has chosen the best, if any.
+        missed: Those of these limits that the best's own test has not borne out.
+        flaws: By member, its failures in `confirm`, and the constraints that it broke there.
     """
 
     objectives: Sequence[StudyObjective]
@@ -38,6 +48,8 @@ class Front:
     blocks: int
     is_fresh: bool
     where: str | None
+    missed: list[str]
+    flaws: dict[int, list[str]]
 
     @classmethod
     def read(cls, ledger: Ledger) -> Self | None:
@@ -45,7 +57,8 @@ class Front:
         if (pareto := stages.get("pareto")) is None:
             return None
         members, blocks, baseline = pareto["members"], pareto.get("blocks", 0), None
-        is_fresh = "where" in pareto and blocks > 0
+        where = pareto.get("where")
+        is_fresh = where is not None and blocks > 0
         if confirm := stages.get("confirm"):
             every = [Block(*each) for each in confirm["blocks"]]
             pair = [confirm["baseline"], *confirm["finalists"]]
@@ -57,27 +70,54 @@ class Front:
                 is_fresh = all(run.trial.stage is Stage.CONFIRM for run in runs)
             means = estimated_means(runs, objectives)
             baseline = means[confirm["baseline"]]
-            if "front_blocks" in confirm:
-                members = [each | {"objectives": means[each["config"]]} for each in members]
+            measured = means if "front_blocks" in confirm else pair[1:] if where else ()
+            members = [
+                each | {"objectives": means[each["config"]]} if each["config"] in measured else each
+                for each in members
+            ]
+        first = objectives[0]
+        members = sorted(members, key=lambda m: first.sign * (m["objectives"][first.name] or 0))
+        (best,) = (each for each in members if each["config"] == pareto["ranking"][0])
+        missed = broken_by(best, conditions_in(where, objectives)) if where else []
         return cls(
             objectives=objectives,
             members=members,
             baseline=baseline,
             blocks=blocks,
             is_fresh=is_fresh,
-            where=pareto.get("where"),
+            where=where,
+            missed=[each.text for each in missed],
+            flaws=_flaws(ledger, [each["config"] for each in members]),
         )
 
 
+def _flaws(ledger: Ledger, members: list[int]) -> dict[int, list[str]]:
+    runs = ledger.history.in_order([Stage.CONFIRM])
+    broken, flaws = TradeOffs(runs, ledger.objectives(), ledger.constraints()).broken, {}
+    for config in members:
+        failed = [run.outcome.failed for run in runs if run.trial.config_id == config]
+        own = [f"failed in {sum(failed)} of {count(len(failed), 'run')}"] if any(failed) else []
+        own += [f"broke {each.text}" for each in broken.get(config, [])]
+        if own:
+            flaws[config] = own
+    return flaws
+
+
 def member_where(ledger: Ledger, where: str) -> Choice:
-    """Choose a member of a study's front by limits on its objectives."""
+    """Choose a member of a study's front by limits on its objectives.
+
+    One that was tested for these very limits stays the choice, unless its test spoke against it.
+    """
     conditions = conditions_in(where, ledger.objectives())
     if ledger.metadata.conclusion is None or (front := Front.read(ledger)) is None:
         raise StudyError(UNFINISHED)
+    config = current_outputs(ledger.history)["pareto"]["ranking"][0]
+    if where != front.where or front.missed or config in front.flaws:
+        config = chosen_member(front.members, front.objectives, conditions, front.flaws)["config"]
     return Choice(
         budgets=len(ledger.metadata.budgets),
         where=where,
-        config=chosen_member(front.members, front.objectives, conditions)["config"],
+        config=config,
         members=front.members,
         blocks=front.blocks if front.is_fresh else 0,
     )

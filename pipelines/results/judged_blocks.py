@@ -42,17 +42,29 @@ def seed_has_no_effect(
 def is_free_of_seed(ledger: Ledger, constraint: Constraint) -> bool:
     """Whether a constrained value follows from the parameters and the instance alone.
 
-    Where the cost depends on the seed, identical repeats are not enough: a count or a crash may
-    just be rare. The value must then tell configurations apart, as a size does, and no run have
-    failed.
+    Identical repeats are not enough, as a breach may just be rare. The value must tell
+    configurations apart, as a size does, and have come again where it was not at its best. If the
+    cost depends on the seed, a crash may be rare too, so no run may have failed.
     """
+    if ledger.metadata.target.get("deterministic"):
+        return True
     runs = [run for run in ledger.history.runs if run.trial.stage is not Stage.REFERENCES]
+    runs = [run for run in runs if not run.outcome.status.is_partial]
     if not seed_has_no_effect(ledger, runs, constraint):
         return False
-    if all(seed_has_no_effect(ledger, runs, each) for each in ledger.objectives()):
-        return True
-    values: dict[str, set[float]] = defaultdict(set)
-    for run in (run for run in runs if not run.outcome.status.is_partial):
-        values[run.trial.block.instance].add(constraint.value(run.outcome))
-    has_failure = any(math.inf in each for each in values.values())
-    return not has_failure and max(map(len, values.values())) >= LEAST_DISTINCT
+    good = [run for run in runs if constraint.value(run.outcome) < math.inf]
+    is_exact = all(seed_has_no_effect(ledger, runs, each) for each in ledger.objectives())
+    if len(good) < len(runs) and not is_exact:
+        return False
+    seeds: dict[str, dict[tuple[float, int], set[int]]] = defaultdict(lambda: defaultdict(set))
+    for run in good:
+        instance, seed = run.trial.block
+        seeds[instance][constraint.value(run.outcome), run.trial.config_id].add(seed)
+    return any(map(_is_steady, seeds.values()))
+
+
+def _is_steady(seeds: dict[tuple[float, int], set[int]]) -> bool:
+    """Take the seeds with which a value came from a configuration, on one instance."""
+    values = {value for value, _ in seeds}
+    repeated = {value for (value, _), own in seeds.items() if len(own) > 1}
+    return len(values) >= LEAST_DISTINCT and bool(repeated - {min(values)})

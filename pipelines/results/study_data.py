@@ -1,7 +1,7 @@
 """What a finished study found, read from its ledger."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NotRequired, Self
 
 import numpy as np
 from pydantic import JsonValue
@@ -34,6 +34,7 @@ from shoptune.tuning.taguchi.analysis import ResponseTable
 
 class ParetoConfig(ParetoMember):
     params: dict[str, Value]
+    flaws: NotRequired[list[str]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -218,8 +219,16 @@ class StudyData:
     @property
     def pareto(self) -> list[ParetoConfig]:
         """With several objectives, each member's number, parameters and mean objective values."""
-        members = self.front.members if self.front else []
-        return [{**member, "params": dict(self.configs[member["config"]])} for member in members]
+        if self.front is None:
+            return []
+        found = []
+        for member in self.front.members:
+            number, means = member["config"], member["objectives"]
+            entry = ParetoConfig(config=number, objectives=means, params=dict(self.configs[number]))
+            if flaws := self.front.flaws.get(number):
+                entry["flaws"] = flaws
+            found.append(entry)
+        return found
 
     @property
     def ablation(self) -> list[tuple[AblationStep, Gain]]:

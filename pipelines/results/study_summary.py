@@ -4,9 +4,9 @@ from shoptune.pipelines.results.changes_text import best_lines, importance_lines
 from shoptune.pipelines.results.comparison_summary import comparison_parts
 from shoptune.pipelines.results.design_text import design_notes, response_lines
 from shoptune.pipelines.results.formatting import columns, count, paragraphs
+from shoptune.pipelines.results.front_text import front_lines
 from shoptune.pipelines.results.savings_text import savings_lines
 from shoptune.pipelines.results.study_data import StudyData
-from shoptune.pipelines.results.trade_off_text import front_lines
 from shoptune.pipelines.results.usage_text import usage_lines
 from shoptune.pipelines.results.verdict_text import describe_gain, next_step, verdict
 from shoptune.pipelines.storage.metadata import Origin

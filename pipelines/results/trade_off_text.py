@@ -1,16 +1,15 @@
 """The words for a study with constraints or several objectives."""
 
+import math
 from collections.abc import Iterator
 
 from shoptune.pipelines.results.confirmation import Confirmation
-from shoptune.pipelines.results.formatting import columns, count, number
-from shoptune.pipelines.results.front import Front
+from shoptune.pipelines.results.formatting import count, number
 from shoptune.pipelines.results.study_data import StudyData
+from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.stats.constraint_test import LEAST_VALUES, ConstraintCheck
-from shoptune.tuning.stats.paired_gain import ENOUGH_BLOCKS
+from shoptune.tuning.stats.paired_gain import ENOUGH_BLOCKS, ENOUGH_INSTANCES
 
-# Of a larger front the summary shows so many members, evenly spread.
-MOST_ROWS = 15
 _RELATIONS = {"better": "better", "worse": "worse", "unclear": "not shown to differ"}
 
 
@@ -20,6 +19,9 @@ def headline(data: StudyData, confirm: Confirmation) -> str:
     sentences = []
     if confirm.checks:
         sentences, subject = [_on_constraints(data, confirm)], "it"
+    if data.front and data.front.missed:
+        limits = _joined(data.front.missed)
+        sentences.append(f"In its test the chosen member did not keep {limits}.")
     if confirm.finalists[0] == confirm.baseline:
         return " ".join([*sentences, f"{subject.capitalize()} is the same as {rival}."])
     parts = []
@@ -55,6 +57,9 @@ def constraint_lines(data: StudyData, confirm: Confirmation) -> Iterator[str]:
         yield line if is_baseline else line + rival
     if data.may_be_deterministic and any(e.exact and e.verdict == "met" for e in confirm.checks):
         yield "Where the seed had no effect, a rare bad one may have been missed."
+    is_open = any(each.verdict == "not shown" for each in confirm.checks)
+    if is_open and confirm.seedless and data.may_be_deterministic:
+        yield "If nothing in the target is random, 'deterministic: true' makes this test exact."
     if any(each.verdict == "met" for each in confirm.checks) and not confirm.unseen:
         yield "As there are no test instances, that says nothing about other instances or data."
 
@@ -72,15 +77,12 @@ def next_step(data: StudyData) -> str | None:
     if any(each.verdict == "not met" for each in unmet):
         alike = ", or with training instances more like the test ones" if confirm.unseen else ""
         return f"Next: do not use this configuration. Tune again with a stricter limit{alike}."
-    if unmet and all(each.figure == "share" and each.value == 1 for each in unmet):
-        return (
-            "Next: no run broke the limit, so use the tuned configuration if the interval's share "
-            "is enough for you. More instances or confirm.seeds would narrow it."
-        )
     if unmet:
+        return _if_not_shown(confirm, unmet)
+    if data.front and data.front.missed:
         return (
-            "Next: before relying on the constraints, test with more instances or confirm.seeds, "
-            "or tune again with stricter limits."
+            "Next: choose another member. The front now has this one's tested means, so the same "
+            "--where takes the next, if there is one."
         )
     if data.front and confirm.gain.reason == "no good runs":
         return None
@@ -99,36 +101,25 @@ def next_step(data: StudyData) -> str | None:
     return None
 
 
-def front_lines(data: StudyData) -> list[str]:
-    if (front := data.front) is None:
-        return []
-    members, best = front.members, data.ranking[0]
-    places = {round(row * (len(members) - 1) / (MOST_ROWS - 1)) for row in range(MOST_ROWS)}
-    shown = [each for row, each in enumerate(members) if row in places or each["config"] == best]
-    means, roles = {each["config"]: each["objectives"] for each in shown}, {}
-    if front.baseline and data.confirmation:
-        means.setdefault(data.confirmation.baseline, front.baseline)
-        roles[data.confirmation.baseline] = "stand-in" if data.stand_ins else "defaults"
-    roles[best] = "best"
-    rows = [
-        (roles.get(config, ""), config, *map(number, own.values()), data.tuned(config))
-        for config, own in means.items()
-    ]
-    header = ("", "config", *(each.name for each in front.objectives), "configuration")
-    lines = [front_heading(front), *columns([header, *rows])]
-    if len(shown) < len(members):
-        lines.append(f"  The report has all {len(members)}.")
-    return lines
-
-
-def front_heading(front: Front) -> str:
-    runs = f"{count(front.blocks, 'run')} or more of each"
-    if front.is_fresh:
-        source = f"Its means are from {runs}, which had no part in choosing it."
-    else:
-        source = "Its means are from the runs that chose it, so any noise flatters them."
-    choice = f"was chosen by {front.where}" if front.where else "balances the objectives"
-    return f"The front has {count(len(front.members), 'member')}, and the best {choice}. {source}"
+def _if_not_shown(confirm: Confirmation, unmet: list[ConstraintCheck]) -> str:
+    """More seeds do not narrow an interval that is about a sample of instances."""
+    is_sample = confirm.unseen and len(confirm.by_instance) >= ENOUGH_INSTANCES
+    more = "test instances" if is_sample else "confirm.seeds"
+    further = f"a new study with more {more}, which can start --from this one"
+    if not all(each.looks_met for each in unmet):
+        return (
+            "Next: do not rely on this configuration, as its runs were beyond a limit. Tune again "
+            f"with a stricter one, or settle it in {further}."
+        )
+    if all(each.figure == "share" and each.value == 1 for each in unmet):
+        return (
+            "Next: no run broke the limit, so use the tuned configuration if the interval's share "
+            f"is enough for you. To narrow it, make {further}."
+        )
+    return (
+        "Next: before relying on the constraints, tune again with stricter limits, or test them in "
+        f"{further}."
+    )
 
 
 def _on_constraints(data: StudyData, confirm: Confirmation) -> str:
@@ -141,6 +132,8 @@ def _on_constraints(data: StudyData, confirm: Confirmation) -> str:
         claim = f"does not meet {broken}"
     elif open_ones := named("not shown"):
         claim = f"is not shown to meet {open_ones}"
+        if not all(each.looks_met for each in confirm.checks):
+            claim += ", and its runs were beyond the limit"
     else:
         claim = "meets the constraint" + "s" * (len(confirm.checks) > 1)
     if confirm.baseline_breaks_constraints and not broken:
@@ -166,8 +159,16 @@ def _evidence(check: ConstraintCheck) -> str:
     if check.verdict == "met" and check.figure == "mean" and check.runs < ENOUGH_BLOCKS:
         found += " Warning: so few runs may have missed rare large values."
     if check.verdict == "not shown" and check.figure == "share" and check.value == 1:
-        found += " So few runs cannot show more, and none can show it for every run."
+        found += _why_no_more(check)
     return found
+
+
+def _why_no_more(check: ConstraintCheck) -> str:
+    share = Constraint.parse(check.constraint).share or 1
+    if share == 1:
+        return " No number of runs can show that for every run."
+    needed = math.ceil(math.log((1 - check.confidence) / 2) / math.log(share))
+    return f" To show that share takes {needed} runs, or test instances, without a breach."
 
 
 def _figure(check: ConstraintCheck, value: float) -> str:

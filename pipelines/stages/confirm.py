@@ -18,6 +18,7 @@ from shoptune.tuning.core.history import History
 from shoptune.tuning.core.measuring import outcomes_of
 from shoptune.tuning.core.stages import TUNING
 from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.stats.constraint_test import LEAST_VALUES
 from shoptune.tuning.stats.paired_gain import ALPHA, ENOUGH_BLOCKS
 from shoptune.tuning.stats.paired_test import pairs_to_flip
 
@@ -96,8 +97,9 @@ def _output(study: Study, step: int, history: History) -> ConfirmOutput:
     ranking = [] if is_undecided else finalists_before(step, history)
     finalists = ranking[: size.finalists]
     configs = [study.defaults, *finalists]
+    is_claim = bool(study.test or study.constraints)
     blocks = without_needless_seeds(
-        study, history, step, configs, size.blocks, for_a_claim=bool(study.test)
+        study, history, step, configs, size.blocks, for_a_claim=is_claim
     )
     outcomes_of(history, configs, blocks)
     output: ConfirmOutput = {
@@ -140,6 +142,14 @@ def _notes(study: Study) -> Iterator[str]:
         yield (
             f"The budget keeps confirm small, and {count(len(size.blocks), 'run')} of each "
             f"configuration {reach}. For more, set confirm.seeds or list instances.test."
+        )
+    instances = len({block.instance for block in size.blocks})
+    has_means = any(each.share is None for each in study.constraints)
+    values = max(instances, len(size.blocks) // instances)
+    if has_means and values < LEAST_VALUES and not study.target.cost_spec.ignores_seed:
+        yield (
+            "If a constrained value has noise, confirm has too few runs to test its mean. For "
+            f"that, set confirm.seeds to {LEAST_VALUES} or more."
         )
 
 

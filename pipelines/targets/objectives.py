@@ -45,7 +45,26 @@ def with_all_of(metrics: Sequence[str], outcome: Outcome) -> Outcome:
     error = f"the run gave no finite '{missing[0]}', which the study needs, but only {known}"
     if missing[0] in CURVE_COSTS:
         error += f". It needs target.steps and a curve; 'cost: {missing[0]}' shows what is amiss"
+    if "," in missing[0] or missing[0].startswith("-"):
+        error += ". Write objectives as [cost, effort] or as {accuracy: maximize, effort: minimize}"
     return replace(outcome, status=Status.FAILED, cost=None, error=error)
+
+
+def direction_warnings(
+    target: Target, objectives: Sequence[StudyObjective], as_written: JsonValue
+) -> list[str]:
+    """The target's `direction` is that of its cost alone, and holds whatever `objectives` says."""
+    if target.cost_spec.sign > 0:
+        return []
+    if all(each.sign > 0 for each in objectives):
+        name = objectives[0].name
+        return [
+            f"'direction: maximize' is about the cost alone, so {name} is minimised; to maximise "
+            f"it, write objectives: {{{name}: maximize}}"
+        ]
+    if isinstance(as_written, dict) and as_written.get("cost") == "minimize":
+        return ["objectives says to minimise the cost, but 'direction: maximize' overrules that"]
+    return []
 
 
 def objectives_of(

@@ -12,6 +12,7 @@ from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.diagnostics import study_warnings
 from shoptune.pipelines.results.formatting import command_line, number
 from shoptune.pipelines.results.front import member_where
+from shoptune.pipelines.results.front_text import member_caveat
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.trade_off_text import headline, none_feasible
 from shoptune.pipelines.storage.ledger import Ledger
@@ -36,7 +37,8 @@ def best_text(folder: Path, form: Format, top: int | None, where: str | None = N
         if where is not None:
             choice = member_where(ledger, where)
             if [choice["config"]] != numbers:
-                numbers, caveat = [choice["config"]], None
+                numbers = [choice["config"]]
+                caveat = member_caveat(StudyData.read(ledger), choice["config"])
                 log.info("%s", _untested(choice, folder))
         if caveat is not None:
             log.warning(caveat)
@@ -71,7 +73,8 @@ def _caveat(ledger: Ledger, board: Leaderboard) -> str | None:
     if not data.feasible and data.confirmation is None:
         return none_feasible(data)[0]
     if data.confirmation and (data.front or data.confirmation.checks):
-        return None if data.verdict == "better" else headline(data, data.confirmation)
+        is_sound = data.verdict == "better" and not (data.front and data.front.missed)
+        return None if is_sound else headline(data, data.confirmation)
     if data.gain and data.gain.verdict != "better" and data.ranking[0] != board.defaults:
         relation = "worse" if data.gain.verdict == "worse" else "not shown to be better"
         return f"In confirm the best configuration was {relation} than {data.baseline_name}."

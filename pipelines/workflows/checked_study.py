@@ -125,9 +125,8 @@ class CheckedStudy:
             raise StudyError(UNFINISHED)
         with Ledger(self.folder) as ledger:
             budgets = len(self._budgets(ledger))
-            if any(
-                (c["where"], c["budgets"]) == (where, budgets) for c in ledger.metadata.choices[-1:]
-            ):
+            last = [(each["where"], each["budgets"]) for each in ledger.metadata.choices[-1:]]
+            if last == [(where, budgets)] and ledger.metadata.conclusion is None:
                 return self
             if budgets > len(ledger.metadata.budgets):
                 raise StudyError("where: a raised budget brings a new front; first raise it alone")

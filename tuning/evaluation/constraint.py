@@ -44,7 +44,8 @@ class Constraint:
             raise TuningError(
                 f"cannot read '{text}'; write a metric, one of <=, <, >= and >, and a number "
                 "without a unit, as in 'memory <= 4000', 'seconds < 2 in every run' or "
-                "'accuracy >= 0.9 in 95% of runs'. Give each limit an entry of its own"
+                "'accuracy >= 0.9 in 95% of runs'. Give each limit an entry of its own. "
+                "Measured memory is in megabytes"
             )
         share = 1.0 if found["every"] else float(found["percent"] or "nan") / 100
         if share <= 0.01 or share > 1:

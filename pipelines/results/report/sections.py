@@ -14,11 +14,11 @@ from shoptune.pipelines.results.comparison_summary import measure_heading
 from shoptune.pipelines.results.design_text import design_notes
 from shoptune.pipelines.results.formatting import count, p_value
 from shoptune.pipelines.results.frames import response_frame
+from shoptune.pipelines.results.front_text import FLAWS_COLUMN, flaws_cell, front_heading
 from shoptune.pipelines.results.report import figures
 from shoptune.pipelines.results.report.tables import Table
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import changes_of
-from shoptune.pipelines.results.trade_off_text import front_heading
 from shoptune.pipelines.results.verdict_text import failure_penalty, runners_up
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tuning.core.stages import EVIDENCE
@@ -107,13 +107,13 @@ def _pareto(data: StudyData) -> Iterator[ReportSection]:
     marked = {"the best": points[[member["config"] == data.ranking[0] for member in members]]}
     if front.baseline:
         marked[data.baseline_name] = pd.DataFrame([front.baseline], dtype=float)
-    rows = [(m["config"], *m["objectives"].values(), str(data.tuned(m["config"]))) for m in members]
+    means = {member["config"]: member["objectives"].values() for member in members}
+    rows = [(c, *own, *flaws_cell(front, c), str(data.tuned(c))) for c, own in means.items()]
     figure = figures.fronts({"members of the front": points}, marked)
-    better = (f"{'lower' if e.sign > 0 else 'higher'} in {e.name}" for e in front.objectives)
-    caption = f"Each configuration's means. Better is {', '.join(better)}."
-    picture = Picture("pareto", figure, caption)
-    table = Table("pareto", ["config", *points, "configuration"], rows)
-    yield ReportSection("Pareto set", [front_heading(front), picture, table])
+    picture = Picture("pareto", figure, "Each configuration's means.")
+    flaws = [FLAWS_COLUMN] if front.flaws else []
+    table = Table("pareto", ["config", *points, *flaws, "configuration"], rows)
+    yield ReportSection("Pareto set", [front_heading(data, front), picture, table])
 
 
 def top_configurations(board: Leaderboard) -> Table:

@@ -92,14 +92,48 @@ def test_a_count_that_must_be_zero_is_kept_at_zero(tmp_path):
     assert 0.45 < result.best["x"] < 0.61
 
 
+@pytest.mark.parametrize("noise", [0, 0.1])
 @pytest.mark.parametrize("limit", ["rare <= 0", "rare <= 0 in every run"])
-def test_a_rare_breach_is_not_ruled_out_by_a_few_identical_repeats(limit, tmp_path):
+def test_a_rare_breach_is_not_ruled_out_by_a_few_identical_repeats(limit, noise, tmp_path):
     def seldom(params, seed):
         rng = random.Random(seed)
-        return {"cost": true_cost(params) + rng.random() / 10, "rare": int(rng.random() < 0.001)}
+        return {"cost": true_cost(params) + noise * rng.random(), "rare": int(rng.random() < 0.001)}
 
     (check,) = tuned(tmp_path, seldom, [limit], 40).constraints
     assert (check.looks_met, check.verdict, check.exact) == (True, "not shown", False)
+    assert check.runs == 10
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_few_runs_still_meet_the_instance_that_carries_the_mean(seed, tmp_path):
+    sizes = [1, 1.2, 1.5, 2, 3, 5, 8, 10, 30, 100]
+    limit, instances = 100 * sum(sizes) / len(sizes), list(map(str, sizes))
+    result = tuned(tmp_path, noisy, [f"size <= {limit}"], 40, instances=instances, seed=seed)
+    assert result.frame().query("stage == 'search'").instance.nunique() == len(sizes)
+    assert result.feasible
+    assert 50 < true_size(result.best) < 110
+
+
+def test_the_nearest_is_not_one_that_only_had_lucky_seeds():
+    """The second seed triples every size. With the others, only the largest break the limit."""
+    changes = {"constraints": ["size <= 18 in every run"], "stages": ["search"]}
+    for seed in range(4):
+        tuner, seeds = shoptune.Tuner(SPACE, runs=40, seed=seed, changes=changes), {}
+        while not tuner.done:
+            trial = tuner.ask()
+            factor = seeds.setdefault(trial.seed, 3 if len(seeds) == 1 else 1)
+            noise = random.Random(f"{trial.seed} {trial.params}").gauss(0, 0.02)
+            size = factor * (10 + 10 * trial.params["x"])
+            tuner.tell(trial, {"cost": true_cost(trial.params) + noise, "size": size})
+        assert tuner.result().best["x"] < 0.5
+
+
+def test_a_mean_beyond_the_limit_is_said_to_be_so_even_if_that_is_not_shown(tmp_path):
+    sizes = {"train": ["1", "2"], "test": ["1.1", "1.2", "1.3", "1.4", "30"]}
+    summary = tuned(tmp_path, noisy, ["size <= 100"], 40, instances=sizes).summary()
+    assert "is not shown to meet size <= 100, and its runs were beyond the limit" in summary
+    assert "Next: do not rely on this configuration" in summary
+    assert "more test instances" in summary
 
 
 def test_runs_that_share_a_lucky_seed_are_not_taken_for_many():
@@ -207,7 +241,7 @@ def test_while_it_runs_the_leaderboard_puts_the_infeasible_behind(tmp_path):
     ("keys", "message"),
     [
         ({"constraints": ["size <= 4 GB"]}, "constraints: cannot read 'size <= 4 GB'"),
-        ({"constraints": {"size": 4}}, "constraints"),
+        ({"constraints": {"size": 4}}, "constraints: write each as one text"),
         ({"constraints": ["x <= 0.5"]}, "'x' is a parameter"),
         ({"stages": ["taguchi", "confirm"]}, "only a search can keep to them"),
     ],

@@ -78,7 +78,9 @@ def test_the_front_is_measured_on_runs_that_did_not_choose_it(tmp_path):
     result = shoptune.tune(study, runs=40, out=tmp_path, **HERE)
     means = result.frame().query("stage == 'confirm'").groupby("config")[["cost", "size"]].mean()
     for member in result.pareto:
-        assert member["objectives"] == pytest.approx(means.loc[member["config"]].to_dict())
+        own = means.loc[member["config"]].to_dict()
+        correction = 1e-9 if member["params"] == result.best else 0.02  # for the seeds it lacks
+        assert member["objectives"] == pytest.approx(own, rel=correction)
     assert "which had no part in choosing it" in result.summary()
     report = (tmp_path / "results" / "pareto.svg").read_text()
     assert "the defaults" in report
@@ -179,7 +181,8 @@ def test_another_member_is_chosen_confirmed_and_rerun(traded):
     assert set(new.evals) == {wanted, 10000}
     assert set(new.seed).isdisjoint(before.seed)
     assert chosen.gain.confidence > traded.gain.confidence
-    assert chosen.pareto == traded.pareto
+    (changed,) = (member for member in chosen.pareto if member not in traded.pareto)
+    assert changed["objectives"]["cost"] == pytest.approx(chosen.best_cost)
     assert shoptune.tune(folder, where=where, **HERE).runs == chosen.runs
     assert shoptune.tune(folder, **HERE).best == chosen.best
     assert cli("best", folder).stdout.split() == ["--evals", str(wanted)]
@@ -188,6 +191,69 @@ def test_another_member_is_chosen_confirmed_and_rerun(traded):
     raised = shoptune.tune(folder, runs=70, **HERE)
     assert (raised.frame().stage == "search").sum() == 70
     assert "balances the objectives" in raised.summary()
+
+
+def test_a_chosen_member_whose_test_breaks_the_limit_gives_way_to_the_next(tmp_path):
+    def finished(extra, **options):
+        study = study_of({"external": True}, parameters=EVALUATIONS, objectives=["cost", "effort"])
+        tuner = shoptune.Tuner(study, runs=30, out=tmp_path, tracking_uri="none", **options)
+        while not tuner.done:
+            trial = tuner.ask()
+            values = effortful(trial.params, trial.seed)
+            tuner.tell(trial, values | {"cost": values["cost"] + extra})
+        return tuner.result()
+
+    finished(0)
+    first = finished(20, where="cost <= 110")
+    assert first.summary().startswith("In its test the chosen member did not keep cost <= 110.")
+    assert "Next: choose another member" in first.summary()
+    assert "did not keep" in cli("best", tmp_path).stderr
+    second = finished(0, where="cost <= 110")
+    assert second.best["evals"] > first.best["evals"]
+    assert finished(0, where="cost <= 110").runs == second.runs
+
+
+def test_members_that_fail_or_break_a_limit_in_confirm_are_marked_and_passed_over(tmp_path):
+    def unsound(params, instance, seed):
+        is_test, evals = instance == "test", params["evals"]
+        assert not (is_test and evals < 300)
+        return effortful(params, seed) | {"lost": int(is_test and evals > 3000)}
+
+    study = study_of(unsound, parameters=EVALUATIONS, objectives=["cost", "effort"])
+    study |= {"instances": {"train": ["train"], "test": ["test"]}}
+    study |= {"constraints": ["lost <= 0 in every run"]}
+    result = shoptune.tune(study, runs=50, out=tmp_path, **HERE)
+    for member in result.pareto:
+        flaws, evals = " ".join(member.get("flaws", [])), member["params"]["evals"]
+        assert ("failed in" in flaws) == (evals < 300)
+        assert ("broke lost <= 0" in flaws) == (not 300 <= evals <= 3000)
+    assert "broke lost <= 0 in every run" in result.summary()
+    assert 300 <= int(cli("best", tmp_path, "--where", "effort < 9999").stdout.split()[1]) <= 3000
+    assert "In confirm it broke lost" in cli("best", tmp_path, "--where", "effort > 4000").stderr
+
+
+@pytest.mark.parametrize(
+    ("objectives", "warning"),
+    [
+        (["size", "seconds"], "is about the cost alone, so size is minimised"),
+        ({"cost": "minimize", "size": "minimize"}, "'direction: maximize' overrules that"),
+        (["cost", "size"], None),
+        ([{"size": "maximize"}, "seconds"], None),
+    ],
+)
+def test_a_direction_that_the_objectives_contradict_is_pointed_out(objectives, warning, tmp_path):
+    study = study_of(exact, objectives=objectives, stages=["search"])
+    summary = shoptune.tune(study, direction="maximize", runs=6, out=tmp_path, **HERE).summary()
+    assert warning in summary if warning else "Warning" not in summary
+    assert ("higher in size" in summary) == ({"size": "maximize"} in list(objectives))
+
+
+def test_an_objective_that_is_told_as_text_is_refused_and_can_be_told_again():
+    tuner = shoptune.Tuner(SPACE, runs=8, changes={"objectives": ["cost", "size"]})
+    trial = tuner.ask()
+    with pytest.raises(StudyError, match="'size' is the text '3'"):
+        tuner.tell(trial, {"cost": 1, "size": "3"})
+    tuner.tell(trial, {"cost": 1, "size": 3})
 
 
 def test_a_choice_that_cannot_be_made_says_why(traded, tmp_path):

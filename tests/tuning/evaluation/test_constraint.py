@@ -74,5 +74,20 @@ def test_a_mean_over_some_instances_is_carried_over_to_all(combine):
     effects, levels = np.array([1.0, 2, 3]), np.array([1.0, 10, 1000])
     levels = levels if combine is np.multiply else levels - 20
     configs, instances = np.array([[0, 0, 0, 1, 1, 2], [0, 1, 2, 0, 0, 2]])
-    found = adjusted_means(configs, instances, combine(effects[configs], levels[instances]))
+    values = combine(effects[configs], levels[instances])
+    found = adjusted_means(configs, instances, instances, values)
     assert found == pytest.approx(combine.outer(effects, levels).mean(axis=1))
+
+
+@pytest.mark.parametrize(("shared", "own", "most_error"), [(0.5, 0.0, 0.04), (0.0, 0.2, 0.22)])
+def test_a_seed_that_moves_all_its_runs_is_allowed_for_and_no_other(shared, own, most_error):
+    """Two configurations run on ten seeds, and eight others only on the first."""
+    configs, blocks = np.r_[[0] * 10, [1] * 10, 2:10], np.r_[0:10, 0:10, [0] * 8]
+    rng, errors = np.random.default_rng(0), []
+    for _ in range(100):
+        seeds = rng.lognormal(0, shared, 10)
+        values = (1.0 + configs) * seeds[blocks] * rng.lognormal(0, own, len(blocks))
+        found = adjusted_means(configs, 0 * blocks, blocks, values)
+        assert found[0] == pytest.approx(values[:10].mean())
+        errors.append(np.log(found[2:] / np.arange(3, 11) / seeds.mean()))
+    assert np.sqrt(np.mean(np.square(errors))) < most_error

@@ -108,8 +108,9 @@ class ConstraintModel:
         for row, config in enumerate(configs):
             if config in place:
                 means[row], errors[row] = seen.means[place[config]], seen.errors[place[config]]
-            if config in by_config and (shown := self._shown_by(*by_config[config])) is not None:
-                means[row], errors[row] = shown, 0
+            if config in by_config:
+                margin = self._with_own_runs(means[row], errors[row], *by_config[config])
+                means[row], errors[row] = margin
         return Margin(means, errors)
 
     @property
@@ -131,19 +132,23 @@ class ConstraintModel:
                 values.append(value)
         return runs
 
-    def _shown_by(self, instances: list[str], values: list[float]) -> float | None:
-        """Return a configuration's margin if its runs leave no doubt of the side that it is on."""
+    def _with_own_runs(
+        self, mean: float, error: float, instances: list[str], values: list[float]
+    ) -> tuple[float, float]:
+        """Correct a predicted margin, if a configuration's runs leave no doubt of its side.
+
+        Runs that break a share may yet have been lucky, so they never bring it nearer to the edge.
+        """
         constraint = self._constraint
         figure = constraint.figure(np.array(values), numbered(instances))
         margin = float(self._scale(np.array(figure)) - self._scale.bound) / self._spread
-        is_known = self._known.exact and len(set(instances)) >= self._known.instance_count
-        if figure <= constraint.bound:
-            return min(margin, 0) if is_known else None
+        keeps = figure <= constraint.bound
+        if self._known.exact and len(set(instances)) >= self._known.instance_count:
+            return min(margin, 0) if keeps else max(margin, LEAST_SHORTFALL), 0
         is_about_runs = constraint.share is not None or self._scale.is_binary
-        has_only_failures = min(values) == math.inf
-        return (
-            max(margin, LEAST_SHORTFALL) if is_known or is_about_runs or has_only_failures else None
-        )
+        if not keeps and (is_about_runs or min(values) == math.inf):
+            return max(mean, margin, LEAST_SHORTFALL), error
+        return mean, error
 
 
 class Feasibility:

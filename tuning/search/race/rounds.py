@@ -28,6 +28,8 @@ from shoptune.tuning.space.space import Config
 RUNS_WITH_REFIT = 120
 # Where challengers are stopped, a round has as many more as their steps pay for, up to this factor.
 MOST_GROWTH = 3
+# Under constraints a round runs its leader on so many further instances, until so many have run.
+SURVEYED_A_ROUND, MOST_SURVEYED = 4, 30
 
 
 def plan_round(race: RaceContext) -> Reply[RaceState]:
@@ -133,14 +135,26 @@ def _new_round(
     count = max(start - len(starts), with_incumbents(width)) if is_blind else width
     proposed = race.propose(count, surrogate)
     repeats = seed_check.repeat_of_leader(race, incumbents) if checks_leader else []
+    blocks = race.fresh_blocks(schedule.blocks)
+    repeats += _survey(race, incumbents, places)
     entrants = list(dict.fromkeys([*starts, *incumbents, *proposed]))
     del entrants[max(places - len(repeats), 2) :]
     return Round(
         incumbents=[config for config in entrants if config in table.entered],
         challengers=[config for config in entrants if config not in table.entered],
-        blocks=race.fresh_blocks(schedule.blocks),
+        blocks=blocks,
         repeats=repeats,
     )
+
+
+def _survey(race: RaceContext, incumbents: list[Config], places: int) -> list[RunKey]:
+    """Let the leader meet further instances, as a constraint's edge depends on all their levels."""
+    if not (race.table.constrained and incumbents):
+        return []
+    unmet = min(len(race.blocks.instances), MOST_SURVEYED) - race.state.used_blocks
+    count = max(min(unmet, SURVEYED_A_ROUND, places // 2), 0)
+    count -= count % race.blocks.group_size
+    return [(incumbents[0], block) for block in race.fresh_blocks(count)]
 
 
 def _incumbents(race: RaceContext, surrogate: Model | None, count: int) -> list[Config]:

@@ -45,7 +45,7 @@ class Round:
 
     Attributes:
         earlier: How many challengers the round has had in its earlier batches.
-        repeats: Runs that only check whether the seed has an effect.
+        repeats: Further runs of known configurations, with another seed or on another instance.
         requested: How many trials it has had so far.
         promoted: Those whose stopped runs are made again in full.
     """
