@@ -24,12 +24,14 @@ if TYPE_CHECKING:
     from shoptune.pipelines.workflows.solve import solve
     from shoptune.pipelines.workflows.sync import sync
     from shoptune.pipelines.workflows.tune import tune
+    from shoptune.tuning.search.sampler import Sampler
     from shoptune.tuning.taguchi.sampler import TaguchiSampler
 
 __all__ = [
     "Analysis",
     "Instance",
     "RerunResult",
+    "Sampler",
     "SolveResult",
     "StudyResult",
     "TaguchiSampler",
@@ -51,6 +53,7 @@ _HOMES = {
     "Analysis": "pipelines.results.analysis_result",
     "Instance": "instances.model",
     "RerunResult": "pipelines.results.rerun_result",
+    "Sampler": "tuning.search.sampler",
     "SolveResult": "pipelines.results.solve_result",
     "TaguchiSampler": "tuning.taguchi.sampler",
     "StudyResult": "pipelines.results.study_result",

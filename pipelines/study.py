@@ -14,6 +14,7 @@ from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import Budget, CompoundFactor, Instances, StudyFile
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.declaration import Declaration, as_settings
+from shoptune.pipelines.targets.job import Outline
 from shoptune.pipelines.targets.objectives import StudyObjective, direction_warnings, objectives_of
 from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.core.stages import Stage
@@ -23,6 +24,7 @@ from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.isolation.peak_memory import MEMORY
 from shoptune.tuning.search.race.settings import DEFAULT_SAMPLER, MIN_RUNS
 from shoptune.tuning.space.space import Config, Space
+from shoptune.tuning.space.suggestions import DRAW
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,8 +88,17 @@ class Study:
         _check_steps(file, target)
         space, warnings = _space(file, declared, target, as_written=raw.began_earlier)
         contenders = _contenders(file, target, space)
-        if not space.tuned and not contenders:
-            raise StudyError("parameters: there is nothing to tune; give one a range or choices")
+        objective = target.objective_in(base)
+        is_open = objective is not None and not (space.parameters or contenders)
+        if not (space.tuned or contenders or is_open):
+            raise StudyError(
+                "parameters: there is nothing to tune; give one a range or choices. Only an "
+                "Optuna objective, which takes a trial, needs none"
+            )
+        if is_open:
+            _check_define_by_run(file, stages)
+        if objective and not contenders:
+            file = _with_constraints(file, objective.constraints)
         rng = random.Random(0)
         for _ in range(20):  # shows up expressions that cannot be worked out
             space.sample(rng)
@@ -100,9 +111,13 @@ class Study:
                     space, sampler_for(space, file.search.sampler, file.search.sampler_options, 0)
                 )
 
-        usual = _usual(file, space)
+        if is_open:
+            starts = [Config(values or {DRAW: 0}) for values in file.start]
+            usual: Config | None = Config(file.confirm.baseline or next(iter(starts), {DRAW: 0}))
+        else:
+            usual = _usual(file, space)
+            starts = [space.exactly(values, f"start.{i}") for i, values in enumerate(file.start)]
         outside = {} if file.confirm.baseline else declared.baseline
-        starts = [space.exactly(values, f"start.{i}") for i, values in enumerate(file.start)]
         taken = {name for factor in file.factors.values() for name in factor.parameters}
         factors = {k: f for k, f in declared.factors.items() if taken.isdisjoint(f.parameters)}
         objectives = _objectives(file, target)
@@ -152,6 +167,15 @@ class Study:
     def required_metrics(self) -> list[str]:
         """Those that a run must have, besides its cost and its seconds."""
         return [name for name in self._used_values if name not in ("cost", "seconds")]
+
+    @property
+    def outline(self) -> Outline:
+        return Outline(
+            name=self.file.name,
+            parameters=None if self.contenders else tuple(self.space.parameters),
+            objectives={each.name: each.sign for each in self.objectives},
+            metrics=tuple(self.required_metrics),
+        )
 
     @property
     def leading_objective(self) -> StudyObjective:
@@ -210,6 +234,22 @@ def _space(
     parameters = conditions.parameters_as_meant(own)
     rules = [*declared.forbidden, *conditions.rules_as_meant(file.forbidden)]
     return Space(parameters, rules), conditions.warnings
+
+
+def _check_define_by_run(file: StudyFile, stages: list[str]) -> None:
+    needs = "needs the parameters beforehand; list them, or leave it out"
+    if Stage.TAGUCHI in stages:
+        raise StudyError(f"stages: taguchi {needs}")
+    if file.search.sampler != DEFAULT_SAMPLER:
+        raise StudyError(f"search.sampler: an Optuna sampler {needs}")
+
+
+def _with_constraints(file: StudyFile, implied: tuple[str, ...]) -> StudyFile:
+    """Add those that the objective sets, unless the study has its own on their metrics."""
+    with error_context("constraints"):
+        named = {Constraint.parse(text).name for text in file.constraints}
+        further = [text for text in implied if Constraint.parse(text).name not in named]
+    return file.model_copy(update={"constraints": (*file.constraints, *further)})
 
 
 def _check_steps(file: StudyFile, target: Target) -> None:

@@ -2,9 +2,18 @@
 
 import re
 
+from peers import by_optuna
+
 
 def shoptune(task, budgets, seed, changes=None):
     return [_winner(task, budget, seed, changes or {}) for budget in budgets]
+
+
+def sampler(task, budgets, seed):
+    """`shoptune.Sampler` in an Optuna study, just as TPE is run."""
+    from shoptune import Sampler
+
+    return by_optuna(Sampler(seed=seed), task, budgets, seed)
 
 
 def _winner(task, budget, seed, changes):

@@ -14,13 +14,13 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
 def random_search(task, budgets, seed):
-    return _optuna(optuna.samplers.RandomSampler(seed), task, budgets, seed)
+    return by_optuna(optuna.samplers.RandomSampler(seed), task, budgets, seed)
 
 
 def tpe(task, budgets, seed):
     """Multivariate, and by groups of conditional parameters."""
     sampler = optuna.samplers.TPESampler(seed=seed, multivariate=True, group=True)
-    return _optuna(sampler, task, budgets, seed)
+    return by_optuna(sampler, task, budgets, seed)
 
 
 def gp(task, budgets, seed):
@@ -28,10 +28,10 @@ def gp(task, budgets, seed):
     sampler = optuna.samplers.GPSampler(
         seed=seed, deterministic_objective=task.noisy is None, warn_independent_sampling=False
     )
-    return _optuna(sampler, task, budgets, seed)
+    return by_optuna(sampler, task, budgets, seed)
 
 
-def _optuna(sampler, task, budgets, seed):
+def by_optuna(sampler, task, budgets, seed):
     """No sampler knows the budget, so one study serves for all."""
 
     def objective(trial):

@@ -32,5 +32,8 @@ def report(rows, budgets, tuner="shoptune"):
             table.append(row | {"best peer": peer, "ratio": with_interval(against_best[-1])})
         overall = with_interval(pd.concat(against_best, axis=1))
         table.append({"calls": budget, "family": "all", "ratio": overall})
+        ours, tpe = (logs[budget].xs(each, axis=1, level=1) for each in (tuner, "tpe"))
+        against_tpe = with_interval(log_ratios(ours, tpe))
+        table.append({"calls": budget, "family": "all", "best peer": "tpe", "ratio": against_tpe})
     print(pd.DataFrame(table).fillna("").to_string(index=False))
     print("\nSeeds:", frame.groupby("tuner").seed.nunique().to_dict())

@@ -10,14 +10,15 @@ from itertools import product
 from pathlib import Path
 
 from families import FAMILIES, landmarks, task_named
-from ours import shoptune
+from ours import sampler, shoptune
 from peers import PEERS
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))
 from common import Results  # noqa: E402
 
-TUNERS = {"shoptune": shoptune, **PEERS}
+OURS = {"shoptune": shoptune, "sampler": sampler}
+TUNERS = OURS | PEERS
 BUDGETS = (25, 50, 100)
 
 
@@ -37,12 +38,13 @@ def main():
     tasks = [(family, name) for family in wanted.families for name in FAMILIES[family][1]]
     for seed, task, tuner in product(wanted.seeds, tasks, wanted.tuners):
         kept.get(("landmarks", *task, 0), landmarks, *task)
-        results = own if tuner == "shoptune" else kept
+        results = own if tuner in OURS else kept
         results.get((tuner, *task, seed), expected_costs, tuner, *task, seed)
-    if own.rows:
+    for tuner in sorted({key[0] for key in own.rows}):
         from report import report
 
-        report(kept.rows | own.rows, BUDGETS)
+        rows = {key: costs for key, costs in own.rows.items() if key[0] == tuner}
+        report(kept.rows | rows, BUDGETS, tuner)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets.external import told_outcome
 from shoptune.pipelines.targets.objectives import with_all_of
 from shoptune.pipelines.targets.reporter import is_trial_pruned
-from shoptune.pipelines.targets.returned import with_trace
+from shoptune.pipelines.targets.returned import with_objectives, with_trace
 from shoptune.pipelines.targets.trace import Trace
 from shoptune.tuning.core.trial import Trial
 from shoptune.tuning.evaluation.curves import REPORTED
@@ -34,6 +34,7 @@ def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
         return Outcome(status=Status.FAILED, error=error, steps=anytime.steps)
     if isinstance(told, Mapping) and (outcome := _ended_early(trial, told, anytime.steps)):
         return outcome
+    told = with_objectives(told, study.outline.objectives)
     values, trace = with_trace(told, Trace()) if anytime.steps else (told, Trace())
     cost: Any = values.get("cost", values) if isinstance(values, Mapping) else values
     if cost is None:

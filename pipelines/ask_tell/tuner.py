@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from operator import index
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from shoptune.pipelines.ask_tell.external_study import ExternalStudy, check_external
 from shoptune.pipelines.errors import StudyError
@@ -17,7 +17,7 @@ from shoptune.pipelines.targets import KINDS
 from shoptune.pipelines.targets.trace import Trace
 from shoptune.pipelines.tracking.run_ids import NO_STORE, chosen_store
 from shoptune.pipelines.workflows.checked_study import CheckedStudy
-from shoptune.pipelines.workflows.tune_options import TuneOptions
+from shoptune.pipelines.workflows.tune_options import Direction, TuneOptions
 from shoptune.tuning.core import trial as core
 from shoptune.tuning.evaluation.stop_rule import StopRule
 from shoptune.tuning.space.parameter import Value
@@ -69,10 +69,14 @@ class Tuner:
     Args:
         parameters: As for `tune`. Or a whole study with `target: {external: true}`: its file, a
             mapping with its keys, or its folder.
-        direction: Whether the cost is minimised, which is the default, or maximised.
+        direction: Whether the cost is minimised, which is the default, or maximised. A list has a
+            direction for each value of a told sequence.
         out: The study's folder, which gets the report and MLflow's store. Without one the study
             lives in memory, unless it was given as a file or a folder.
         tracking_uri: The MLflow store, or "none". The default is a SQLite file in the folder.
+        experiment: The MLflow experiment. The default is that of the caller's active run, in which
+            the study is then nested, or else the study's name.
+        tags: For the study's MLflow run.
         seed: Replaces the study's seed.
         runs: The budget, which pays for tuning; the runs of `confirm` come on top.
         instances: The training instances: paths, labels, or any objects, in a list or by name.
@@ -93,9 +97,11 @@ class Tuner:
         self,
         parameters: Mapping[str, Any] | str | PathLike[str],
         *,
-        direction: Literal["minimize", "maximize"] | None = None,
+        direction: Direction | Sequence[Direction] | None = None,
         out: str | PathLike[str] | None = None,
         tracking_uri: str | None = None,
+        experiment: str | None = None,
+        tags: Mapping[str, object] | None = None,
         seed: int | None = None,
         runs: int | None = None,
         instances: Sequence[object] | Mapping[str, object] | None = None,
@@ -116,6 +122,8 @@ class Tuner:
             direction=direction,
             out=out,
             tracking_uri=tracking_uri,
+            experiment=experiment,
+            tags=tags,
             seed=seed,
             runs=runs,
             instances=instances,

@@ -8,7 +8,7 @@ from pathlib import Path
 from shoptune.pipelines.backends.stray_stores import StrayStores
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import KEEP_FILES, InstanceReadOptions, Resources
-from shoptune.pipelines.targets.job import Job
+from shoptune.pipelines.targets.job import Job, Outline
 from shoptune.pipelines.targets.short_runs import with_short_runs
 from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.evaluation.outcome import Outcome
@@ -27,7 +27,6 @@ class Workload:
         training_instances: How many of the instances, from the first, are for tuning.
         instance_ids: Their ids in the study that is being rerun.
         own_store: The study's MLflow store, if that is a file.
-        required_metrics: Those in objectives or constraints. A run without them has failed.
     """
 
     target: Target
@@ -39,7 +38,12 @@ class Workload:
     training_instances: int | None = None
     instance_ids: Mapping[str, str] = field(default_factory=dict)
     own_store: Path | None = None
-    required_metrics: tuple[str, ...] = ()
+    outline: Outline = field(default_factory=Outline)
+
+    @property
+    def required_metrics(self) -> tuple[str, ...]:
+        """Those in objectives or constraints. A run without them has failed."""
+        return self.outline.metrics
 
     def files_kept_in(self, stage: str) -> KeepFiles:
         if stage in self.keep_files or "all" in self.keep_files:
@@ -87,6 +91,7 @@ class PreparedWorkload:
     def run(self, job: Job, paths: RunPaths, announce: Callable[[str], None]) -> Outcome:
         target, instance = self.workload.target, self.workload.instances[job.instance]
         job.paths, job.read_options = paths, self.workload.read_options
+        job.outline = self.workload.outline
         job.notes_memory = MEMORY in self.workload.required_metrics
 
         def call(job: Job) -> Outcome:

@@ -103,6 +103,8 @@ def _valid_runs(old: Ledger, records: list[Run], study: Study) -> list[tuple[Req
         configs = {number: Config(solver.as_it_ran(config)) for number, config in configs.items()}
     known = {name for config in configs.values() for name in config}
     kept = {number: _unchanged(config, study.space, known) for number, config in configs.items()}
+    if not study.space.parameters:  # the objective takes from a configuration what it needs
+        kept = dict(configs)
     same = {
         i.name for i in study.train if i.name in instances and instances[i.name].digest == i.digest
     }
@@ -145,6 +147,9 @@ def _finalists(old: Ledger, space: Space) -> list[Config]:
 
 
 def _nearest(config: Config, space: Space) -> Config | None:
+    if not space.parameters:
+        return config
+
     def fits(name: str) -> bool:
         options, value = space.parameters[name].options, config[name]
         return value in options if options else isinstance(value, int | float)

@@ -21,6 +21,8 @@ _STORED_APART: Mapping[str, bool | set[str]] = {
     "target": True,
     "aggregate": True,
     "budget": True,
+    "experiment": True,
+    "tags": True,
     "keep_files": True,
     "parameters": True,
     "resources": True,
@@ -42,6 +44,9 @@ def new_metadata(kind: Kind, name: str, workload: Workload) -> Metadata:
         reading=workload.read_options.model_dump(exclude_defaults=True),
         code=code_digests(workload),
         required_metrics=list(workload.required_metrics),
+        outline=workload.outline.model_dump(
+            mode="json", exclude={"metrics"}, exclude_defaults=True
+        ),
         objectives=[each.as_stored() for each in objectives_of(workload.target, {})],
         versions={"python": platform.python_version()} | {p: version(p) for p in PACKAGES},
     )
@@ -58,7 +63,7 @@ def workload_of(study: Study) -> Workload:
         read,
         file.keep_files,
         len(study.train),
-        required_metrics=tuple(study.required_metrics),
+        outline=study.outline,
     )
 
 
@@ -82,6 +87,8 @@ def metadata_of(study: Study) -> Metadata:
         objectives=[each.as_stored() for each in study.objectives],
         training_instances=len(study.train),
         defaults=dict(study.defaults) if study.defaults and not study.contenders else None,
+        experiment=file.experiment,
+        tags={name: str(value) for name, value in file.tags.items()},
         text=study.text,
         settings=settings,
         resolved=file.model_dump(mode="json", include=set(RESOLVED_KEYS))

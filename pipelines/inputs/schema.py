@@ -1,5 +1,6 @@
 """What a study file may say. docs/study-file.md describes each key."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -52,6 +53,12 @@ def _as_texts(given: JsonValue) -> list[JsonValue]:
     entries = given if isinstance(given, list | tuple) else [] if given is None else [given]
     return [entry if isinstance(entry, list | dict) else str(entry) for entry in entries]
 
+
+MAX_EXPERIMENT, MAX_TAGS = 250, 100
+# The tags of a study's MLflow run that shoptune writes itself.
+_OWN_TAGS = re.compile(
+    r"state|stage|verdict|error|accepted_changes|(shoptune|mlflow|best|version)\..*"
+)
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 
@@ -180,6 +187,8 @@ class StudyFile(Section):
 
     version: int = VERSION
     name: str = Field(min_length=1, max_length=200)
+    experiment: str | None = Field(default=None, pattern=r"\S", max_length=MAX_EXPERIMENT)
+    tags: dict[str, Scalar] = Field(default_factory=dict, max_length=MAX_TAGS)
     target: dict[str, Any]
     instances: Instances | None = None
     objectives: dict[str, Literal["minimize", "maximize"]] = Field(
@@ -217,6 +226,13 @@ class StudyFile(Section):
                 f"this shoptune reads versions 1 to {VERSION}, not {version}; upgrade it"
             )
         return version
+
+    @field_validator("tags")
+    @classmethod
+    def _are_the_users(cls, tags: dict[str, Scalar]) -> dict[str, Scalar]:
+        if taken := list(filter(_OWN_TAGS.fullmatch, tags)):
+            raise StudyError(f"shoptune or MLflow sets the tag '{taken[0]}'; choose another name")
+        return tags
 
     @field_validator("keep_files")
     @classmethod

@@ -44,7 +44,7 @@ _TO_TRIALS = (
     f"""INSERT INTO trials SELECT trial, step, MIN(trial) OVER (PARTITION BY step), stage, config,
         instance, seed, context FROM ({_NUMBERED})""",
     f"""INSERT INTO outcomes SELECT id, trial, status, cost, metrics, curves, error, seconds,
-        started, node, NULL FROM ({_NUMBERED})""",
+        started, node, NULL, NULL FROM ({_NUMBERED})""",
     f"UPDATE outcomes SET status = 'rejected' WHERE instr(error, '{REJECTED}') = 1",
     "DROP TABLE decisions",
     "DROP TABLE runs",
@@ -82,6 +82,7 @@ def migrate(database: sqlite3.Connection, folder: Path) -> None:
         else:
             for table in ("outcomes", "lost"):
                 database.execute(f"ALTER TABLE {table} ADD COLUMN steps REAL")
+                database.execute(f"ALTER TABLE {table} ADD COLUMN suggestions TEXT")
             database.execute("INSERT INTO facts VALUES ('choices', '[]')")
         _without_stopping(database)
         merge_weighted_searches(database)

@@ -39,8 +39,7 @@ class Leaderboard:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self.table = ledger, RunTable(ledger)
-        self._aggregation, space = ledger.objectives()[0].aggregation, ledger.space()
-        self._encoder = UnitCubeEncoder(space) if space.tuned else None
+        self._aggregation, self._encoder = ledger.objectives()[0].aggregation, _encoder_of(ledger)
         self.defaults: int | None = None
         self._finalists: list[int] = []
         self._answer: list[int] = []
@@ -62,6 +61,8 @@ class Leaderboard:
         """Take in what is new in the ledger, and return whether anything is."""
         before = (self.runs, self._finalists)
         self.table.update()
+        if self._ledger.history.has_suggestions and self.runs > before[0]:
+            self._encoder = _encoder_of(self._ledger)
         steps = [step for step in self._ledger.history.steps if step.ranking]
         self._finalists = self._answer = []
         chosen_in = self.table.rows["step"][self.table.in_stages(CHOOSING)]
@@ -177,9 +178,15 @@ class Leaderboard:
     def _find_defaults(self) -> int | None:
         if (values := self._ledger.metadata.defaults) is not None:
             wanted = Config(values)
-            return next((number for number, each in self.configs.items() if each == wanted), None)
+            asked = self._ledger.history.configs.items()
+            return next((number for number, each in asked if each == wanted), None)
         confirms = outputs_of(self._ledger.history, Stage.CONFIRM)
         return confirms[-1]["baseline"] if confirms else None
+
+
+def _encoder_of(ledger: Ledger) -> UnitCubeEncoder | None:
+    learnt = ledger.learnt_space()
+    return UnitCubeEncoder(learnt.space, learnt.as_run) if learnt.space.tuned else None
 
 
 def _score(logarithm: float) -> float:

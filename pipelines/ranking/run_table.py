@@ -46,7 +46,7 @@ class RunTable:
         self._instances = {name: number for number, name in enumerate(ledger.instances())}
         self._blocks: dict[Block, int] = {}
         self.rows = np.zeros(0, _COLUMNS)
-        self.configs = ledger.history.configs
+        self.configs = ledger.history.as_run
         self.first_runs: dict[int, int] = {}
 
     def update(self) -> None:

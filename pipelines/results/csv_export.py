@@ -36,7 +36,7 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
     """
     history = ledger.history
     declared = ledger.metadata.settings.get("parameters", {})
-    parameters = dict.fromkeys([*declared, *(name for c in history.configs.values() for name in c)])
+    parameters = dict.fromkeys([*declared, *(name for c in history.as_run.values() for name in c)])
     lost = [Run(0, trial, outcome) for trial, outcome in history.lost]
     records = sorted([*lost, *history.runs], key=lambda run: (run.trial.step, run.trial.id))
     metrics = dict.fromkeys(name for record in records for name in record.outcome.metrics)
@@ -52,11 +52,11 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
     with MlflowRunIds(ledger, store_of(ledger)) as run_ids:
         ids = run_ids.all()
     for record in records:
-        trial, run = record.trial, record.outcome
+        trial, run, params = record.trial, record.outcome, record.params
         row: list[Value | None] = [
             *(trial.stage.value, trial.config_id, *trial.block, run.status.shown, run.cost),
             *(round(run.seconds, 6), ids.get(run_key(record.id))),
-            *(_cell(trial.config, name) for name in parameters),
+            *(_cell(params, name) for name in parameters),
             *(run.metrics.get(name) for name in metrics),
             *([run.steps] if has_steps else []),
         ]

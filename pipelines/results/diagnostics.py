@@ -2,6 +2,9 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
 
 from pydantic import JsonValue
 
@@ -12,9 +15,9 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.anytime import CURVE_COSTS, FINAL
 from shoptune.tuning.core.stages import EVIDENCE, Stage
+from shoptune.tuning.errors import hint
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Status, is_about_the_result, kind_of_warning
-from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Config
 
 
@@ -33,7 +36,7 @@ def study_warnings(ledger: Ledger) -> list[str]:
             f"costs beyond {largest:g} count as that much. If they stand for no result, let those "
             "runs fail instead"
         )
-    of_runs += _of_curves(ledger)
+    of_runs += [*_of_curves(ledger), *_of_suggestions(ledger)]
     return list(dict.fromkeys([*former_faults(ledger), *ledger.metadata.warnings, *of_runs]))
 
 
@@ -42,6 +45,26 @@ def _of_curves(ledger: Ledger) -> list[str]:
     if "steps" not in stored and not {stored.get("cost"), *objectives}.intersection(CURVE_COSTS):
         return []  # and a built-in solver need not be imported
     return curve_warnings(parse_target(stored).anytime, objectives, ledger.history.runs)
+
+
+def _of_suggestions(ledger: Ledger) -> Iterator[str]:
+    """Point out what the study gives, and the objective has not taken."""
+    history, settings = ledger.history, ledger.metadata.settings
+    if not history.has_suggestions:
+        return
+    asked = {name for run in history.runs for name in run.outcome.suggestions}
+    starts: list[Any] = [
+        *settings.get("start", []),
+        settings.get("confirm", {}).get("baseline") or {},
+    ]
+    given = dict.fromkeys([*settings.get("parameters", {}), *chain(*starts)])
+    for name in (name for name in given if name not in asked):
+        yield f"no run has asked for {name}; {hint(name, asked)}"
+    numbers = {config: number for number, config in history.configs.items()}
+    for values in (values for values in starts if Config(values) in numbers):
+        had = history.as_run[numbers[Config(values)]]
+        for name in (name for name in values if had.get(name, values[name]) != values[name]):
+            yield f"the objective does not allow {name} = {values[name]!r}, so {had[name]!r} ran"
 
 
 def parameters_had_no_effect(ledger: Ledger) -> bool:
@@ -73,7 +96,7 @@ def training_coverage(ledger: Ledger) -> tuple[int, int | None]:
 
 def declared_defaults(ledger: Ledger) -> dict[str, JsonValue]:
     settings = ledger.metadata.settings
-    own = {name: p["default"] for name, p in settings["parameters"].items() if "default" in p}
+    own = {name: p.default for name, p in ledger.space().parameters.items() if p.has_default}
     return own | (settings.get("confirm", {}).get("baseline") or {})
 
 
@@ -84,8 +107,7 @@ def stand_ins(ledger: Ledger, baseline: Config) -> dict[str, str]:
     if "solver" in metadata.target and not given:
         return {}  # a built-in solver has defaults, even where they lie outside the space
     found = {}
-    for name, stored in metadata.settings["parameters"].items():
-        parameter = Parameter.model_validate(stored)
+    for name, parameter in ledger.space().parameters.items():
         known = parameter.fixed or parameter.has_default or name in given
         if known or name not in baseline:
             continue

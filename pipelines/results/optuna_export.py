@@ -34,7 +34,8 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
 
     values = {number: [scores[number]] for number in scores.keys() - board.stopped()}
 
-    space, name = ledger.space(), ledger.metadata.name
+    learnt, name = ledger.learnt_space(), ledger.metadata.name
+    configs = {number: learnt.as_run(board.configs[number]) for number in runs}
     url = storage if "://" in storage else f"sqlite:///{Path(storage).absolute()}"
     with quiet():
         try:
@@ -49,7 +50,7 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
             ) from None
         study.set_metric_names(["relative cost"])
         study.add_trials(
-            as_trial(space, board.configs[number], values.get(number), config=number, runs=count)
+            as_trial(learnt.space, configs[number], values.get(number), config=number, runs=count)
             for number, count in runs.items()
         )
     return without_password(url)

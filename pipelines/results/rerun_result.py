@@ -58,7 +58,7 @@ class RerunResult:
             mlflow=mlflow_run(ledger),
             _frame=frame.reset_index(drop=True),
             _configs={
-                k: dict(c) for k, c in ledger.history.configs.items() if k in set(frame.config)
+                k: dict(c) for k, c in ledger.history.as_run.items() if k in set(frame.config)
             },
         )
 

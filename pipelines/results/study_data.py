@@ -1,7 +1,9 @@
 """What a finished study found, read from its ledger."""
 
+import ast
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import NotRequired, Self
+from typing import Any, NotRequired, Self
 
 import numpy as np
 from pydantic import JsonValue
@@ -47,6 +49,7 @@ class StudyData:
         tally: Each stage's runs and failures.
         savings: What stopping runs early has saved, if any could be stopped.
         fixed: The parameters that were not tuned.
+        tuples: Those among whose choices are tuples, which a configuration has as text.
         declared_defaults: The defaults in the study file, those of `confirm.baseline` included.
         stand_ins: The parameters without a default, each with what the baseline has instead.
         coverage: The training instances that were used, and all of them if that is known.
@@ -65,6 +68,7 @@ class StudyData:
     tally: dict[str, tuple[int, int]]
     savings: Savings | None
     fixed: set[str]
+    tuples: set[str]
     declared_defaults: dict[str, JsonValue]
     repeatable: bool
     asynchronous: bool
@@ -93,7 +97,7 @@ class StudyData:
         metadata, stages, configs = (
             ledger.metadata,
             current_outputs(ledger.history),
-            ledger.history.configs,
+            ledger.history.as_run,
         )
         confirmation, comparison, stand_ins = None, None, {}
         if "confirm" in stages:
@@ -113,6 +117,12 @@ class StudyData:
             savings=savings_in(ledger),
             fixed={
                 name for name, each in metadata.settings["parameters"].items() if "value" in each
+            },
+            tuples={
+                name
+                for run in ledger.history.runs
+                for name, (_, domain) in run.outcome.suggestions.items()
+                if domain and domain.has_tuples
             },
             declared_defaults=diagnostics.declared_defaults(ledger),
             cost_meaning=metadata.cost_meaning,
@@ -152,6 +162,15 @@ class StudyData:
     def tuned(self, number: int) -> Config:
         """Return a configuration without its fixed parameters."""
         return Config({k: v for k, v in self.configs[number].items() if k not in self.fixed})
+
+    def params_of(self, number: int) -> dict[str, Any]:
+        """Return a configuration as its objective got it."""
+        params: dict[str, Any] = dict(self.configs[number])
+        for name in self.tuples.intersection(params):
+            with suppress(ValueError, SyntaxError):
+                if isinstance(value := ast.literal_eval(params[name]), tuple):
+                    params[name] = value
+        return params
 
     @property
     def best(self) -> Config:
@@ -224,7 +243,7 @@ class StudyData:
         found = []
         for member in self.front.members:
             number, means = member["config"], member["objectives"]
-            entry = ParetoConfig(config=number, objectives=means, params=dict(self.configs[number]))
+            entry = ParetoConfig(config=number, objectives=means, params=self.params_of(number))
             if flaws := self.front.flaws.get(number):
                 entry["flaws"] = flaws
             found.append(entry)

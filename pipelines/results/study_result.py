@@ -71,7 +71,7 @@ class StudyResult:
         """Build the result from a study's open ledger."""
         data = StudyData.read(ledger)
         return cls(
-            best=dict(data.best),
+            best=data.params_of(data.ranking[0]),
             best_cost=data.best_cost,
             gain=data.gain,
             gains=data.confirmation.gains if data.confirmation else {},

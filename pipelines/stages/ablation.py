@@ -14,17 +14,19 @@ from shoptune.tuning.core.history import History
 from shoptune.tuning.core.measuring import outcomes_of
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.search.explain.ablation_path import ablation_path
-from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.evidence import evidence_before
 from shoptune.tuning.search.model.training_window import fit_surrogate
+from shoptune.tuning.space.learnt_space import LearntSpace
 
 
 def _output(study: Study, step: int, history: History) -> AblationOutput:
     require_good_run(history)
     assert study.defaults is not None
-    table = evidence_before(step, history, goal_of(study.objectives[0])).table
-    surrogate = fit_surrogate(table, UnitCubeEncoder(study.space))
-    path = ablation_path(surrogate, study.defaults, finalists_before(step, history)[0])
+    learnt = LearntSpace(study.space, study.defaults)
+    evidence = evidence_before(step, history, goal_of(study.objectives[0]), learnt)
+    surrogate = fit_surrogate(evidence.table, evidence.encoder)
+    ends = map(learnt.as_run, (study.defaults, finalists_before(step, history)[0]))
+    path = [(names, evidence.asked_as(each)) for names, each in ablation_path(surrogate, *ends)]
     configs = [study.defaults, *(config for _, config in path)]
     if confirmed := current_outputs(history).get("confirm"):
         blocks = [Block(*each) for each in confirmed["blocks"]]

@@ -19,13 +19,13 @@ from shoptune.tuning.core.strategy import Done, Reply, Room
 from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.search.explain.importance import importance
 from shoptune.tuning.search.explain.worth import worth_of_changes
-from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.training_window import fit_surrogate, training_window
 from shoptune.tuning.search.race.final_race import SearchResult
 from shoptune.tuning.search.race.race import Race
 from shoptune.tuning.search.race.settings import MIN_RUNS, SearchSettings
 from shoptune.tuning.search.race.state import RaceState
 from shoptune.tuning.space.space import Config, Space
+from shoptune.tuning.space.suggestions import DRAW
 
 
 @dataclass
@@ -57,7 +57,8 @@ class Search:
 
     def _show_pace(self, history: History) -> None:
         study, rng = self.study, random.Random(self._seed)
-        pilots = [*study.starts, *(study.space.sample(rng) for _ in range(MIN_RUNS))]
+        drawn = (study.space.sample(rng) or Config({DRAW: n + 1}) for n in range(MIN_RUNS))
+        pilots = [*study.starts, *drawn]
         outcomes_of(history, pilots[:MIN_RUNS], study.blocks("pilot").take(1))
 
     def _allowance(self, history: History, room: Room) -> int:
@@ -86,25 +87,29 @@ class Search:
                 settings_of(study), members=most_members(study.full_runs(self.budget))
             ),
             starts=[*leaders, *study.starts],
+            defaults=study.defaults,
         )
 
     def _output(self, history: History, found: SearchResult) -> SearchOutput:
         """Describe the winner."""
-        study, table, best = self.study, found.table, found.ranking[0]
+        study, best = self.study, found.ranking[0]
+        table, encoder = found.table, found.evidence.encoder
         runs_of_best = len(table.costs[best])
         if not study.target.cost_spec.scored_jointly:  # copies must make no estimate surer
             table.merge_seeds(table.repeats.all_identical)
-        surrogate = fit_surrogate(table, UnitCubeEncoder(self._space), found.hyperparameters)
+        surrogate = fit_surrogate(table, encoder, found.hyperparameters)
         shares, influential = importance(surrogate)
         worth = {}
         if len(study.objectives) == 1:  # with several, `pareto` chooses the best
-            worth = worth_of_changes(training_window(table), table.aggregation, surrogate, best)
+            known = training_window(table)
+            worth = worth_of_changes(known, table.aggregation, surrogate, encoder.as_run(best))
         if usual := study.defaults:  # a built-in solver's baseline may lie outside the space
-            worth = {k: v for k, v in worth.items() if k not in self._space.changes(usual)}
-        known = {run.trial.config for run in history.in_order(EVIDENCE, before=self.step)}
+            outside = encoder.space.changes(encoder.as_run(usual))
+            worth = {name: each for name, each in worth.items() if name not in outside}
+        earlier = {run.trial.config for run in history.in_order(EVIDENCE, before=self.step)}
         output: SearchOutput = {
             "ranking": list(map(history.config_id, found.ranking)),
-            "new_configs": len(table.entered - known),
+            "new_configs": len(table.entered - earlier),
             "runs_of_best": runs_of_best,
             "importance": shares,
             "influential": influential,

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from shoptune.pipelines.storage.run_files import store_files
 from shoptune.tuning.core.events import Asked, Checkpoint, Event, Finished, Told
 from shoptune.tuning.core.history import History
@@ -14,8 +16,11 @@ from shoptune.tuning.core.trial import Trial
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Curve, Outcome, Status
 from shoptune.tuning.space.space import Config
+from shoptune.tuning.space.suggestions import Suggestion
 
 Row = Sequence[Any]
+
+_SUGGESTIONS = TypeAdapter(dict[str, Suggestion])
 
 
 def write_event(
@@ -105,7 +110,7 @@ def _write_told(database: sqlite3.Connection, event: Told, history: History, fol
             warnings = json.dumps(log.warnings) if log.warnings else "[]"
             logs.append((number, log.call, log.stdout, log.stderr, warnings, len(run.files)))
     for table, own in rows.items():
-        database.executemany(f"INSERT INTO {table} VALUES (?{', ?' * 10})", own)
+        database.executemany(f"INSERT INTO {table} VALUES (?{', ?' * 11})", own)
     database.executemany("INSERT INTO logs VALUES (?, ?, ?, ?, ?, ?)", logs)
     return Told(as_read)
 
@@ -125,17 +130,19 @@ def _outcome_row(number: int, trial: Trial, run: Outcome) -> Row:
     cost = None if run.cost is None else float(run.cost)
     error = run.error and run.error.encode(errors="replace").decode()
     values = (run.status.value, cost, _dumped(run.metrics), _dumped(run.curves), error)
-    return (number, trial.id, *values, run.seconds, run.started, run.node, run.steps)
+    suggestions = json.dumps(run.suggestions) if run.suggestions else None
+    return (number, trial.id, *values, run.seconds, run.started, run.node, run.steps, suggestions)
 
 
 def _outcome(row: Row) -> Outcome:
-    status, cost, metrics, curves, error, seconds, started, node, steps = row[2:]
+    status, cost, metrics, curves, error, seconds, started, node, steps, suggestions = row[2:]
     return Outcome(
         status=Status(status),
         cost=cost,
         metrics=parsed(metrics),
         curves={} if curves == "{}" else _StoredCurves(curves),  # type: ignore[arg-type]
         steps=steps,
+        suggestions=_SUGGESTIONS.validate_json(suggestions) if suggestions else {},
         error=error,
         seconds=seconds,
         started=started,

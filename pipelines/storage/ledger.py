@@ -26,6 +26,7 @@ from shoptune.tuning.core.trial import Request
 from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.evaluation.outcome import FAILED, Outcome, RunLog
 from shoptune.tuning.file_systems import journal_mode
+from shoptune.tuning.space.learnt_space import LearntSpace
 from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Space
 
@@ -155,9 +156,17 @@ class Ledger:
         return list(dict.fromkeys(map(Constraint.parse, texts)))
 
     def space(self) -> Space:
-        """Return the parameters. A comparison has none."""
-        stored = self.metadata.settings.get("parameters", {})
-        return Space({name: Parameter.model_validate(given) for name, given in stored.items()})
+        """Return the parameters, with all that runs have shown of them. A comparison has none."""
+        return self.learnt_space().space
+
+    def learnt_space(self) -> LearntSpace:
+        metadata = self.metadata
+        stored = metadata.settings.get("parameters", {})
+        declared = Space({name: Parameter.model_validate(given) for name, given in stored.items()})
+        learnt = LearntSpace(declared, metadata.defaults)
+        for run in self.history.in_order() if self.history.has_suggestions else ():
+            run.teach(learnt)
+        return learnt
 
     def instances(self) -> dict[str, InstanceRef]:
         rows = self.select("SELECT * FROM instances ORDER BY rowid")

@@ -31,6 +31,7 @@ class StoredSettings(TypedDict, total=False):
     """A study file's keys without their defaults. Only those that results read are listed."""
 
     seed: int
+    start: list[dict[str, JsonValue]]
     forbidden: list[str]
     constraints: list[str]
     search: StoredSearch
@@ -113,6 +114,7 @@ class Metadata:
         code: The digest of each file of the target.
         named_files: Likewise for the other files that its call names, and that no run has written.
         required_metrics: Those without which a run has failed; empty before version 4.
+        outline: What else a run may know of its study; empty before version 6.
         versions: Those of Python and of the packages on which results depend.
         first_version: The format in which the ledger was created. Only `migrations` reads it.
         given_version: Likewise the one under which the study was last given to `tune`.
@@ -121,6 +123,8 @@ class Metadata:
         objectives: What is tuned for, each with its aggregation; see `Ledger.objectives`.
         reading: How a built-in solver's instances were read.
         experiment: The MLflow experiment, where it is not named after the study.
+        tags: The user's own, for the study's MLflow run.
+        parent_run: The caller's MLflow run, if the study is to be nested in one.
         text: A study's file as it was last given, with any replaced keys in a comment.
         warnings: What was found doubtful when the study was checked.
         resolved: The keys that steer its stages, with the defaults that held when it began.
@@ -150,6 +154,7 @@ class Metadata:
     code: dict[str, str] = field(default_factory=dict)
     named_files: dict[str, str] = field(default_factory=dict)
     required_metrics: list[str] = field(default_factory=list)
+    outline: dict[str, JsonValue] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     first_version: int = VERSION
     given_version: int = VERSION
@@ -158,6 +163,8 @@ class Metadata:
     objectives: list[dict[str, JsonValue]] = field(default_factory=list)
     reading: dict[str, JsonValue] = field(default_factory=dict)
     experiment: str | None = None
+    tags: dict[str, str] = field(default_factory=dict)
+    parent_run: str | None = None
 
     text: str = ""
     warnings: list[str] = field(default_factory=list)
@@ -189,6 +196,7 @@ class Metadata:
 class MetadataChanges(TypedDict, total=False):
     """The fields that change after a ledger is created."""
 
+    tags: dict[str, str]
     given_version: int
     outdated: bool
     accepted: list[AcceptedChange]

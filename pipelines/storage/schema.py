@@ -19,7 +19,7 @@ TRIALS = """CREATE TABLE trials (
 )"""
 _OUTCOME = """
     status TEXT NOT NULL, cost REAL, metrics TEXT NOT NULL, curves TEXT NOT NULL, error TEXT,
-    seconds REAL NOT NULL, started REAL NOT NULL, node TEXT NOT NULL, steps REAL
+    seconds REAL NOT NULL, started REAL NOT NULL, node TEXT NOT NULL, steps REAL, suggestions TEXT
 """
 OUTCOMES = (
     f"CREATE TABLE outcomes (id INTEGER PRIMARY KEY, trial INTEGER NOT NULL UNIQUE,{_OUTCOME})"

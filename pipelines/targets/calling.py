@@ -42,7 +42,7 @@ class Signature:
 
     Attributes:
         takes_trial: The parameters come as a dict that also answers as an Optuna trial does.
-        names_trial: Their argument is called `trial`.
+        holder: The name of their argument.
         doubt: Why the function may have been written for another call.
         lacks_steps: An argument called `steps` or the like gets something else.
     """
@@ -52,7 +52,7 @@ class Signature:
     takes_trial: bool = False
     doubt: str = ""
     lacks_steps: bool = False
-    names_trial: bool = False
+    holder: str = ""
 
     @classmethod
     def of(cls, function: Function, *, has_steps: bool = False) -> Self:
@@ -90,15 +90,20 @@ class Signature:
         takes_trial = holder == "trial" or not is_plain
         lacks_steps = any(roles.get(name, name) != name for name in WITH_STEPS)
         doubt = _misplaced(roles, holder)
-        return cls(positional, named, takes_trial, doubt, lacks_steps, holder == "trial")
+        return cls(positional, named, takes_trial, doubt, lacks_steps, holder)
 
     def takes(self, name: str) -> bool:
         return name in self.positional or name in self.named.values()
 
     @property
+    def may_suggest(self) -> bool:
+        """Whether it looks like an Optuna objective, which needs no list of parameters."""
+        return self.takes_trial and self.holder not in set(_LIKE_PARAMS) - {"trial"}
+
+    @property
     def stopping(self) -> Stopping:
         """A function that takes `steps` is taken to report by its trial only if it calls it so."""
-        by_trial = self.names_trial if self.takes("steps") else self.takes_trial
+        by_trial = self.holder == "trial" if self.takes("steps") else self.takes_trial
         return Stopping.of(
             reports=self.takes("report") or by_trial,
             takes_steps=self.takes("steps"),

@@ -3,7 +3,10 @@
 Only its name and a digest are stored. It is pickled only if it is sent to workers.
 """
 
+import ast
+import inspect
 import sys
+import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -23,8 +26,9 @@ from shoptune.pipelines.targets.fingerprint import Fingerprints, taking_digests
 from shoptune.pipelines.targets.given_instances import instance_argument, objects_or_files
 from shoptune.pipelines.targets.job import Job
 from shoptune.pipelines.targets.named_files import files_among
+from shoptune.pipelines.targets.optuna_trial import Objective
 from shoptune.pipelines.targets.own_modules import OwnModules
-from shoptune.pipelines.targets.pickling import Held, Sent
+from shoptune.pipelines.targets.pickling import Held, Sent, let_pools_take_scripts
 from shoptune.pipelines.targets.python_caller import IMPORT_LIMIT, PythonCaller, diagnose, importing
 from shoptune.pipelines.targets.settings import Keys, MeasuredKeys, Seconds
 from shoptune.pipelines.targets.target import Target
@@ -63,10 +67,19 @@ def build_in_memory(keys: Keys, given: InMemory) -> Target:
         target,
         call=InMemoryCall(Held(given, settings.function), modules, caller),
         stopping=signature.stopping,
+        as_objective=Objective.of(_source_of(given.function)) if signature.may_suggest else None,
         code=replace(target.code, known=modules.files, digests={FUNCTION_DIGEST: digest}),
         search_path=[str(Path(entry).absolute()) for entry in sys.path],
         instances=partial(objects_or_files, instance_digests),
     )
+
+
+def _source_of(function: object) -> ast.AST | None:
+    function = getattr(function, "func", function)  # of a functools.partial
+    code = function if inspect.isroutine(function) else type(function)
+    with suppress(OSError, TypeError, SyntaxError):
+        return ast.parse(textwrap.dedent(inspect.getsource(code)))
+    return None
 
 
 def _without_function(settings: FunctionSettings) -> Target:
@@ -115,6 +128,7 @@ class InMemoryCall(Call):
     def _copies(self) -> InMemory:
         with importing():
             self.modules.set_variables()
+            let_pools_take_scripts()
             return self.parcel.open()
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets.calling import Signature
 from shoptune.pipelines.targets.import_scan import module_files, with_imports
+from shoptune.pipelines.targets.optuna_trial import Objective
 from shoptune.pipelines.targets.stopping import Stopping
 
 
@@ -63,13 +64,23 @@ class FunctionReference(NamedTuple):
 
     def arguments(self, base: Path) -> list[Parameter] | None:
         """Read the function's arguments; None if no plain `def` has them."""
+        definition = self._definition(base)
+        return None if definition is None else _arguments(definition.args)
+
+    def as_objective(self, base: Path, *, has_steps: bool) -> Objective | None:
+        signature = self._signature(base, has_steps=has_steps)
+        if signature is None or signature.may_suggest:
+            return Objective.of(self._definition(base))
+        return None
+
+    def _definition(self, base: Path) -> ast.FunctionDef | None:
         files = [self._file(base)] if self.is_file else module_files(base, self.place)
         if not files:
             return None
         with suppress(OSError, SyntaxError, ValueError):
             for node in reversed(ast.parse(files[-1].read_bytes()).body):
                 if isinstance(node, ast.FunctionDef) and node.name == self.name:
-                    return _arguments(node.args)
+                    return node
         return None
 
     def may_take_seed(self, base: Path, *, has_steps: bool) -> bool:

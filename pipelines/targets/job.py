@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pydantic import JsonValue
+from pydantic import BaseModel, JsonValue
 
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.tuning.evaluation.stop_rule import StopRule
@@ -17,6 +17,24 @@ Params = Mapping[str, Value]
 RunContext = dict[str, JsonValue]
 
 
+class Outline(BaseModel, frozen=True):
+    """What a run may know of its study.
+
+    Attributes:
+        parameters: The names that it declares. None stands for those of the run's configuration.
+        objectives: By name, 1 for one that is minimised, and else -1.
+        metrics: Those that a run must give, for its objectives and constraints.
+    """
+
+    name: str = ""
+    parameters: tuple[str, ...] | None = None
+    objectives: dict[str, int] = {"cost": 1}
+    metrics: tuple[str, ...] = ()
+
+
+_NO_OUTLINE = Outline()
+
+
 @dataclass
 class Job:
     """One run to make.
@@ -25,7 +43,7 @@ class Job:
         config_number: With `instance_id`, what an irace runner is given.
         rivals: For the call that scores a run jointly, the configurations that ran on its block.
         steps: How many it is to take, if it is one of a run's calls of several lengths.
-        paths: Where the run may write. The worker sets them, and `read_options`.
+        paths: Where the run may write. The worker sets them, `read_options` and `outline`.
         notes_memory: Whether a program is to note its peak memory, in `paths.peaks`.
     """
 
@@ -39,6 +57,7 @@ class Job:
     steps: float | None = None
     paths: RunPaths | None = None
     read_options: InstanceReadOptions | None = None
+    outline: Outline = _NO_OUTLINE
     notes_memory: bool = False
 
     @property

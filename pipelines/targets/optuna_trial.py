@@ -1,54 +1,86 @@
 """A configuration that also answers as an Optuna trial does, for an existing `objective(trial)`."""
 
+import ast
 import math
-from collections.abc import Sequence
-from numbers import Real
+import re
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NoReturn, Self
 
-from shoptune.pipelines.targets.job import Params
+from shoptune.pipelines.targets.job import Job, Outline
 from shoptune.pipelines.targets.reporter import Reporter
+from shoptune.pipelines.targets.suggester import Suggester
+from shoptune.pipelines.targets.trace import number_of
 from shoptune.tuning.space.parameter import Value
+from shoptune.tuning.space.suggestions import DRAW, Suggestions, numbers, stored_choices
 
 
 class OptunaTrial(dict[str, Value]):
-    """It suggests the values that it holds. Reports become a curve, and user attributes metrics.
+    """Reports become a curve, and user attributes and constraints become metrics.
 
     Attributes:
         number: That of the configuration.
     """
 
-    def __init__(self, params: Params, number: int, reporter: Reporter) -> None:
-        super().__init__(params)
-        self.number = number
+    def __init__(self, job: Job, reporter: Reporter) -> None:
+        super().__init__({name: value for name, value in job.params.items() if name != DRAW})
+        self.number, self.datetime_start = job.config_number, datetime.now()
+        self.study = _Study(job.outline)
         self.user_attrs: dict[str, object] = {}
-        self._reporter = reporter
+        self.constraints: dict[str, float] = {}
+        self._reporter, self._outline = reporter, job.outline
+        self._suggester = Suggester(job.params, job.outline.parameters)
+        self._got: dict[str, Any] = {}
+        self._was_read = False
+        if optuna := sys.modules.get("optuna"):  # its artifacts ask for a trial, and its storage
+            optuna.Trial.register(OptunaTrial)
+            self._trial_id, self.storage = self.number, _Storage()
 
     @property
-    def params(self) -> dict[str, Value]:
-        return dict(self)
+    def params(self) -> dict[str, Any]:
+        """Those that it has asked for, and any others that the study lists."""
+        listed = [name for name in self.keys() if self._suggester.is_declared(name)]
+        return {name: self[name] for name in listed if name not in self._got} | self._got
 
-    def suggest_categorical(self, name: str, choices: Sequence[Value]) -> Value:
-        if (value := self._value(name)) not in choices:
-            raise ValueError(_outside(name, value, list(choices)))
-        return value
+    @property
+    def distributions(self) -> dict[str, Any]:
+        from shoptune.tuning.search.propose.optuna_adapter import distribution_of  # a slow import
+
+        asked = self._suggester.suggestions.items()
+        return {name: distribution_of(each.domain) for name, each in asked if each.domain}
+
+    @property
+    def suggestions(self) -> Suggestions:
+        """If the objective also reads the trial as a dict, no value counts as unasked."""
+        return self._suggester.with_unasked() if self._was_read else self._suggester.suggestions
+
+    def suggest_categorical(self, name: str, choices: Sequence[Any]) -> Any:
+        if name not in self._got:
+            domain = stored_choices(name, choices)
+            value = self._suggester.suggest(name, domain)
+            self._got[name] = list(choices)[domain.place_of(value)]
+        return self._got[name]
 
     def suggest_float(
         self, name: str, low: float, high: float, *, step: float | None = None, log: bool = False
     ) -> float:
-        value = self._number(name, low, high)
-        if step and not math.isclose(steps := (value - low) / step, round(steps), abs_tol=1e-6):
-            raise ValueError(_outside(name, value, f"{low} plus steps of {step}"))
-        return float(value)
+        value = self._suggester.suggest(name, numbers(name, "float", low, high, step, log=log))
+        return float(self._got.setdefault(name, value))
 
     def suggest_int(self, name: str, low: int, high: int, step: int = 1, log: bool = False) -> int:
-        value = self._number(name, low, high)
-        if (value - low) % step:
-            raise ValueError(_outside(name, value, f"{low} plus steps of {step}"))
-        return int(value)
+        value = self._suggester.suggest(name, numbers(name, "int", low, high, step, log=log))
+        return int(self._got.setdefault(name, value))
+
+    def suggest_uniform(self, name: str, low: float, high: float) -> float:
+        return self.suggest_float(name, low, high)
+
+    def suggest_loguniform(self, name: str, low: float, high: float) -> float:
+        return self.suggest_float(name, low, high, log=True)
 
     def suggest_discrete_uniform(self, name: str, low: float, high: float, q: float) -> float:
         return self.suggest_float(name, low, high, step=q)
-
-    suggest_uniform = suggest_loguniform = suggest_float
 
     def report(self, value: float, step: int) -> None:
         self._reporter.report_as_trial(value, step)
@@ -59,26 +91,92 @@ class OptunaTrial(dict[str, Value]):
     def set_user_attr(self, key: str, value: object) -> None:
         self.user_attrs[key] = value
 
-    def result(self, returned: object) -> object:
-        """Add the user attributes to what the objective has returned."""
-        if not isinstance(returned, Real):
-            return returned
-        return self.user_attrs | {"cost": returned}
-
-    def _number(self, name: str, low: float, high: float) -> float:
-        value = low if low == high and name not in self else self._value(name)
-        if not isinstance(value, int | float) or not low <= value <= high:
-            raise ValueError(_outside(name, value, f"{low} to {high}"))
-        return value
-
-    def _value(self, name: str) -> Value:
-        if name not in self:
+    def set_constraint(self, key: str, value: float) -> None:
+        if _metric_for(key) not in self._outline.metrics:
             raise ValueError(
-                f"the objective asks for '{name}', which is not among the parameters, or is "
-                f"switched off; this configuration has {', '.join(self)}"
+                f"the objective sets the constraint '{key}', which the study does not know of; "
+                f"give it, as in changes={{'constraints': ['{_metric_for(key)} <= 0']}}"
             )
-        return self[name]
+        if math.isnan(value := float(value)):
+            raise ValueError(f"the constraint '{key}' is NaN")
+        self.constraints.setdefault(key, value)
+
+    def result(self, returned: object) -> object:
+        """Add the user attributes and the constraints to what the objective has returned."""
+        metrics = self.user_attrs | {_metric_for(key): v for key, v in self.constraints.items()}
+        if isinstance(returned, Mapping):
+            return metrics | dict(returned)
+        return returned if number_of(returned) is None else metrics | {"cost": returned}
+
+    def __getitem__(self, name: str) -> Value:
+        self._was_read = True
+        if name not in self and self._outline.parameters == ():
+            raise KeyError(f"{name}; to read it from a dict, give the study its parameters")
+        return super().__getitem__(name)
+
+    def __iter__(self) -> Iterator[str]:
+        self._was_read = True
+        return super().__iter__()
+
+    def get(self, name: str, default: Any = None) -> Any:
+        self._was_read = True
+        return super().get(name, default)
+
+    def items(self) -> Any:
+        self._was_read = True
+        return super().items()
 
 
-def _outside(name: str, value: Value, asked: object) -> str:
-    return f"{name} is {value!r}, but the objective asks for {asked}; make the parameters agree"
+class _Storage:
+    def set_trial_system_attr(self, *_: object) -> None:
+        """Drop Optuna's own note of an artifact, which only its dashboard would read."""
+
+
+class _Study:
+    """As much of Optuna's as is the same for all runs."""
+
+    def __init__(self, outline: Outline) -> None:
+        self.study_name, self._signs = outline.name, list(outline.objectives.values())
+
+    @property
+    def directions(self) -> list[Any]:
+        from optuna.study import StudyDirection  # a slow import
+
+        return [StudyDirection.MINIMIZE if s > 0 else StudyDirection.MAXIMIZE for s in self._signs]
+
+    @property
+    def direction(self) -> Any:
+        if len(self._signs) > 1:
+            raise RuntimeError("the study has several objectives, so ask for its directions")
+        return self.directions[0]
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise AttributeError(
+            f"trial.study has no '{name}' here, but only direction, directions and study_name. "
+            "Runs are made apart from each other, so none can see or stop the study. For that, "
+            "stay with Optuna's study, and give it shoptune.Sampler"
+        )
+
+
+@dataclass(frozen=True)
+class Objective:
+    """What the source of an Optuna objective shows.
+
+    Attributes:
+        constraints: Those that it sets by a literal name, as a study file would have them.
+    """
+
+    constraints: tuple[str, ...]
+
+    @classmethod
+    def of(cls, source: ast.AST | None) -> Self:
+        found = []
+        for node in ast.walk(source) if source else ():
+            match node:
+                case ast.Call(ast.Attribute(attr="set_constraint"), [ast.Constant(str(key)), *_]):
+                    found.append(f"{_metric_for(key)} <= 0")
+        return cls(tuple(dict.fromkeys(found)))
+
+
+def _metric_for(key: str) -> str:
+    return re.sub(r"[\s<>=]+", "_", key)

@@ -6,6 +6,8 @@ import os
 import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from multiprocessing.reduction import ForkingPickler
+from types import FunctionType
 from typing import Any, Generic, SupportsIndex, TypeVar
 
 import cloudpickle
@@ -77,6 +79,21 @@ class Sent(Generic[T]):
     def open(self) -> T:
         content: T = pickle.loads(self.data, buffers=self.buffers)
         return content
+
+
+def let_pools_take_scripts() -> None:
+    """Change a worker's process for good, so that a function may use a pool of processes.
+
+    `multiprocessing` sends a function or a class by its name, and a worker lacks the user's script.
+    """
+
+    def by_value(_: object, thing: Any) -> Any:
+        is_code = isinstance(thing, type | FunctionType)
+        if is_code and thing.__module__ == "__main__":
+            return pickle.loads, (pickled(thing),)
+        return NotImplemented
+
+    ForkingPickler.reducer_override = by_value  # type: ignore[method-assign]
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

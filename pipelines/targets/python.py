@@ -58,6 +58,7 @@ def build(keys: Keys) -> Target:
         search_path=[str(reference.folder)],
         takes_seed=partial(reference.may_take_seed, has_steps=bool(anytime.steps)),
         stopping=partial(reference.stopping, has_steps=bool(anytime.steps)),
+        as_objective=partial(reference.as_objective, has_steps=bool(anytime.steps)),
         diagnose=diagnose,
     )
 

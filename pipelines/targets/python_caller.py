@@ -2,9 +2,10 @@
 
 import os
 from bdb import BdbQuit
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from shoptune.pipelines.errors import IMPORTING
@@ -15,11 +16,13 @@ from shoptune.pipelines.targets.job import Job, checkpoint_of, outdir_of
 from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.optuna_trial import OptunaTrial
 from shoptune.pipelines.targets.reporter import Reporter, RunStopped, is_trial_pruned
-from shoptune.pipelines.targets.returned import outcome_of, with_trace
+from shoptune.pipelines.targets.returned import outcome_of, with_objectives, with_trace
 from shoptune.pipelines.targets.trace import Trace
 from shoptune.tuning.evaluation.outcome import DOUBTFUL_CALL, Outcome, Status
 from shoptune.tuning.isolation.process_tree import CpuClock
 from shoptune.tuning.isolation.sandbox_process import traceback_of
+from shoptune.tuning.space.space import Config
+from shoptune.tuning.space.suggestions import as_run
 
 # The default of `import_limit`, in seconds.
 IMPORT_LIMIT = 600
@@ -36,24 +39,36 @@ class PythonCaller:
 
     def run(self, function: Function, job: Job, instance: InstanceRef, given: object) -> Outcome:
         """Make a run in which the function gets `given` for the instance."""
-        anytime, takes_trial = self.anytime.of_length(job.steps), self.signature.takes_trial
-        reporter = Reporter(Trace(job.curve_rule), may_interrupt=bool(anytime.steps))
-        trial = OptunaTrial(job.params, job.config_number, reporter) if takes_trial else None
+        reporter = Reporter(Trace(job.curve_rule), may_interrupt=bool(self.anytime.steps))
+        trial = OptunaTrial(job, reporter) if self.signature.takes_trial else None
         values = self._values(job) | {"instance": given, "report": reporter.report}
         values["params"] = dict(job.params) if trial is None else trial
+        outcome = self._outcome(
+            partial(self.signature.call, function, values), job, reporter, trial
+        )
+        outcome.suggestions = {} if trial is None else trial.suggestions
+        outcome.log.warnings += self._doubts(instance)
+        return outcome
+
+    def _outcome(
+        self, call: Callable[[], object], job: Job, reporter: Reporter, trial: OptunaTrial | None
+    ) -> Outcome:
+        anytime = self.anytime.of_length(job.steps)
         clock = CpuClock() if self.limits.clock == "cpu_seconds" else None
         try:
-            returned = self.signature.call(function, values)
+            returned = call()
         except (Exception, RunStopped) as error:
             if reporter.was_told or is_trial_pruned(error):
                 return reporter.ended_early()
-            if reporter.trace.last is None or isinstance(error, BdbQuit):
+            has_news = reporter.trace.last is not None or (trial is not None and trial.suggestions)
+            if not has_news or isinstance(error, BdbQuit):
                 raise
             failure = Outcome(status=Status.FAILED, error=traceback_of(error))
             return anytime.crashed(reporter.trace.added_to(failure), reporter.trace)
         if reporter.was_told:  # what it returns is then no cost of a full run
             return reporter.ended_early()
         cpu_seconds = clock.seconds() if clock else None
+        returned = with_objectives(returned, job.outline.objectives)
         returned, trace = returned if trial is None else trial.result(returned), reporter.trace
         if anytime.steps:
             returned, trace = with_trace(returned, trace)
@@ -62,14 +77,17 @@ class PythonCaller:
         outcome.steps = anytime.steps or reporter.steps
         if cpu_seconds is not None and not outcome.failed:
             outcome.cost = cpu_seconds
-        outcome.log.warnings += self._doubts(instance)
         was_told = self.signature.takes("effort_limit")
         return self.limits.judged_by_effort(job, outcome, was_told=was_told)
 
     def describe(self, job: Job, instance_text: str) -> str:
         values = self._values(job)
         texts = {name: repr(value) for name, value in values.items()}
-        texts |= {"params": repr(dict(job.params)), "instance": instance_text, "report": "print"}
+        texts |= {
+            "params": repr(dict(as_run(Config(job.params), {}))),
+            "instance": instance_text,
+            "report": "print",
+        }
         texts |= {k: f"Path({str(v)!r})" for k, v in values.items() if isinstance(v, Path)}
         return f"{self.title}({self.signature.written(texts)})"
 

@@ -1,7 +1,7 @@
 """Turning what a Python function returns into an outcome."""
 
 import math
-from collections.abc import Mapping, Sized
+from collections.abc import Collection, Mapping, Sized
 
 import numpy as np
 
@@ -9,6 +9,23 @@ from shoptune.pipelines.targets.outcomes import finished
 from shoptune.pipelines.targets.trace import MAX_STEP, Trace, number_of
 from shoptune.tuning.evaluation.curves import REPORTED, are_whole, thinned
 from shoptune.tuning.evaluation.outcome import Curve, Outcome, Status
+from shoptune.tuning.isolation.peak_memory import MEMORY
+
+# A target need not return these.
+MEASURED = ("seconds", MEMORY)
+
+
+def with_objectives(returned: object, objectives: Collection[str]) -> object:
+    """Name a sequence's values after the objectives. The first stands in for a lacking cost."""
+    names = [name for name in objectives if name not in MEASURED] or ["cost"]
+    if isinstance(returned, list | tuple | np.ndarray) and _has_points(returned):
+        names = list(objectives) if len(returned) == len(objectives) else names
+        if len(returned) != len(names):
+            return returned
+        returned = dict(zip(names, returned, strict=True))
+    if isinstance(returned, Mapping) and "cost" not in returned and returned.keys() >= {*names}:
+        return {"cost": returned[names[0]], **returned}
+    return returned
 
 
 def with_trace(returned: object, trace: Trace) -> tuple[object, Trace]:
@@ -30,6 +47,8 @@ def outcome_of(returned: object, *, needs_cost: bool) -> Outcome:
     cost = given if needs_cost else 0  # which the time that the run took replaces
     if cost is None:
         error = f"returned {returned!r:.200}, not a number or a dict with a number under 'cost'"
+        if isinstance(returned, list | tuple):
+            error += ". For several objectives, give a direction for each value"
         return Outcome(status=Status.FAILED, error=error)
     outcome = finished(cost, {})
     for key, value in values.items():

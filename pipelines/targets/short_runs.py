@@ -49,7 +49,9 @@ def with_short_runs(
             warnings.append(NOTHING_SAVED)
         trace.report(outcome.cost, length)
         if trace.is_stopped:
-            outcome = Outcome(status=Status.PRUNED, log=outcome.log)
+            outcome = Outcome(
+                status=Status.PRUNED, log=outcome.log, suggestions=outcome.suggestions
+            )
             break
     outcome.log.warnings += dict.fromkeys(warnings)
     curves = {SHORT_RUNS: trace.curve()} if trace.curve() else {}

@@ -19,6 +19,7 @@ from shoptune.pipelines.targets.declaration import Declaration, parse_parameter
 from shoptune.pipelines.targets.given_instances import files_or_labels
 from shoptune.pipelines.targets.job import Job, Params
 from shoptune.pipelines.targets.limits import RunLimits
+from shoptune.pipelines.targets.optuna_trial import Objective
 from shoptune.pipelines.targets.settings import Settings
 from shoptune.pipelines.targets.spelling import as_long_options
 from shoptune.pipelines.targets.stopping import Stopping
@@ -44,6 +45,7 @@ class Target:
         instances: Turns the entries of a study's `instances` into references to them.
         arguments: Writes a configuration as the words of a command line.
         takes_seed: Reads the source, given the study's folder, for whether it takes a seed.
+        as_objective: Reads it for what it shows as an Optuna objective; None if it is none.
         diagnose: Names the likely cause of a failure, if it is one that is peculiar to the kind.
         last_word: Revises an outcome in the driver, where it can end the study.
     """
@@ -60,6 +62,7 @@ class Target:
     instances: InstanceReader = files_or_labels
     arguments: Callable[[Params], list[str]] = as_long_options
     takes_seed: Callable[[Path], bool] | None = None
+    as_objective: Callable[[Path], Objective | None] | Objective | None = None
     diagnose: Callable[[str], str | None] | None = None
     last_word: Callable[[Outcome], Outcome] | None = None
 
@@ -100,6 +103,9 @@ class Target:
 
     def stopping_in(self, base: Path) -> Stopping:
         return self.stopping if isinstance(self.stopping, Stopping) else self.stopping(base)
+
+    def objective_in(self, base: Path) -> Objective | None:
+        return self.as_objective(base) if callable(self.as_objective) else self.as_objective
 
     def moved_to(self, root: Path) -> Self:
         """Return the target for a worker on a node where the driver's files lie under `root`."""

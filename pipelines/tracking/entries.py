@@ -82,9 +82,9 @@ def _whole_steps(curves: Mapping[str, Curve]) -> Iterator[tuple[str, list[tuple[
 
 
 def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> Entry:
-    trial, outcome, config = record.trial, record.outcome, record.trial.config
+    trial, outcome, config = record.trial, record.outcome, record.params
     rerun_info = RunRerunInfo(
-        params=dict(config),
+        params=dict(trial.config),
         instance=instance.name,
         digest=instance.digest,
         path=instance.path,

@@ -41,6 +41,7 @@ class StudyRerunInfo(RerunInfo):
     code: dict[str, str] = {}
     versions: dict[str, str] = {}
     required_metrics: list[str] = []
+    outline: dict[str, JsonValue] = {}
 
     @classmethod
     def of(cls, metadata: Metadata) -> Self:

@@ -29,12 +29,14 @@ class StudyPlace:
         namespace: What the keys of its runs begin with.
         run: The study's own run, if there is one yet.
         adopted: Otherwise, a run that `mlflow run` made, which is to become the study's.
+        parent: The run in which a new one is to be nested.
     """
 
     experiment_id: str
     namespace: str
     run: Stored | None = None
     adopted: str | None = None
+    parent: str | None = None
 
 
 class StudyRunFinder:
@@ -53,7 +55,11 @@ class StudyRunFinder:
             return StudyPlace(run.experiment_id, self._uid, adopted=made)
 
         metadata = self._ledger.metadata
-        experiment_id = experiment_named(self._uri, metadata.experiment or metadata.name)
+        parent = self._reader.get_active(metadata.parent_run) if metadata.parent_run else None
+        if parent and not metadata.experiment:
+            experiment_id = parent.experiment_id
+        else:
+            experiment_id = experiment_named(self._uri, metadata.experiment or metadata.name)
         for number in count(1):
             namespace = self._uid if number == 1 else f"{self._uid}-{number}"
             run = self._reader.with_key(experiment_id, f"{namespace}/{STUDY}")
@@ -64,7 +70,8 @@ class StudyRunFinder:
                 "In MLflow this study's run was deleted, or belongs to a copy of its folder, "
                 "so it gets a new one."
             )
-        return StudyPlace(experiment_id, namespace, run)
+        nested_in = parent.run_id if parent and parent.experiment_id == experiment_id else None
+        return StudyPlace(experiment_id, namespace, run, parent=nested_in)
 
     def may_continue(self, run: Stored) -> bool:
         if run.deleted or not run.tags.get(KEY_TAG, "").startswith(self._uid):

@@ -12,7 +12,16 @@ from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.tracking.names import BEST_TAG, config_key
 from shoptune.pipelines.tracking.rerun_tags import StudyRerunInfo
 from shoptune.pipelines.tracking.views import view_links
-from shoptune.tracker.entry import MAX_TAG, NOTE_TAG, Ending, Entry, Stored, preformatted, safe_key
+from shoptune.tracker.entry import (
+    MAX_TAG,
+    NOTE_TAG,
+    Ending,
+    Entry,
+    Stored,
+    preformatted,
+    safe_key,
+    safe_keys,
+)
 from shoptune.tuning.core.worker_time import busy_share
 
 State = Literal["running", "finished", "failed", "stopped"]
@@ -88,7 +97,7 @@ class StudyUpdate:
         return curves
 
     def _tags(self, metadata: Metadata, state: State) -> dict[str, str]:
-        tags, text = {"state": str(state)}, ""
+        tags, text = safe_keys(metadata.tags) | {"state": str(state)}, ""
         if state == "finished" and (conclusion := metadata.conclusion):
             text = conclusion["summary"]
             if "verdict" in conclusion:

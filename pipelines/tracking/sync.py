@@ -16,7 +16,7 @@ from shoptune.pipelines.tracking.standings import ShownRanks
 from shoptune.pipelines.tracking.study_run import StudyRunFinder, last_run_number
 from shoptune.pipelines.tracking.study_state import StudyUpdate, state_of
 from shoptune.pipelines.tracking.views import view_tags
-from shoptune.tracker.entry import Entry, Stored
+from shoptune.tracker.entry import PARENT_TAG, Entry, Stored
 from shoptune.tracker.reader import Reader
 from shoptune.tracker.settings import TrackingError
 from shoptune.tracker.writer import Writer
@@ -73,6 +73,7 @@ class MlflowSync:
         if metadata.kind == "study":
             self._write_views()
         summary = f"{runs} {state} {metadata.conclusion and metadata.conclusion['ended']}"
+        summary += f" {metadata.tags}" if metadata.tags else ""
         if self._ids.get("state") != summary:
             update = StudyUpdate(self._ledger, self._board, stored, self._ids)
             after = last_run_number(self._ids.get("state", "0"))
@@ -158,7 +159,8 @@ class MlflowSync:
 
     def _write_study(self) -> None:
         entry = entries.study_entry(self._ledger.metadata)
-        entry = replace(entry, tags={**entry.tags, **self._finder.tags(0)})
+        nesting = {PARENT_TAG: self._place.parent} if self._place.parent else {}
+        entry = replace(entry, tags={**entry.tags, **self._finder.tags(0), **nesting})
         if run_id := self._place.adopted:
             self._writer.adopt(run_id, entry)
         elif self._place.run:

@@ -30,6 +30,7 @@ from shoptune.pipelines.storage.metadata import Choice, Metadata
 from shoptune.pipelines.storage.stored_study import stored_study
 from shoptune.pipelines.studies import ready_made
 from shoptune.pipelines.study import Study
+from shoptune.pipelines.tracking.active_run import ActiveRun, active_run
 from shoptune.pipelines.workflows.study_folder import (
     Reuse,
     fitting_folder,
@@ -118,6 +119,15 @@ class CheckedStudy:
         with_added = replace(self, study=replace(self.study, added=added))
         return with_added._plan_for(budgets, ledger.fact("choices"))
 
+    def nested_in(self, run: ActiveRun) -> Self:
+        """A new study goes into that run's store, unless it was given another."""
+        if holds_a_study(self.folder):
+            return self
+        options = replace(self.options, tracking_uri=self.options.tracking_uri or run.store)
+        return replace(
+            self, options=options, metadata=replace(self.metadata, parent_run=run.run_id)
+        )
+
     def with_choice(self, where: str) -> Self:
         """A choice whose test was cut off goes on as any step does."""
         conditions_in(where, self.study.objectives)
@@ -159,7 +169,7 @@ class CheckedStudy:
         if self.choice:
             ledger.update_metadata(choices=[*ledger.metadata.choices, self.choice], conclusion=None)
         complete_record(ledger, self.study, self.metadata)
-        ledger.update_metadata(text=self.metadata.text)
+        ledger.update_metadata(text=self.metadata.text, tags=self.metadata.tags)
         return ledger
 
     def _earlier_ledger(self) -> Ledger | None:
@@ -209,6 +219,8 @@ def check_study(
     options = SessionOptions(placement, given.tracking_uri, given.progress)
     reuse = Reuse(Path(given.start_from) if given.start_from else None, given.accept_changes)
     checked = CheckedStudy.of(raw, NO_FOLDER if in_memory else folder, options, reuse)
+    if not in_memory and (active := active_run()):
+        checked = checked.nested_in(active)
     return checked if given.where is None else checked.with_choice(given.where)
 
 

@@ -35,7 +35,7 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.read_only import writable
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.calling import Function
-from shoptune.pipelines.targets.job import Job
+from shoptune.pipelines.targets.job import Job, Outline
 from shoptune.pipelines.tracking.run_ids import RERUNS
 from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate
 from shoptune.pipelines.workflows.rerun_sources import RecordedRuns, in_folder, in_mlflow
@@ -179,7 +179,8 @@ def _workload(
     resources = Resources.model_validate(rerun_info.resources)
     ids = {} if entries else recorded.instance_ids
     workload = Workload(target, base, named, resources, read_options, ("all",), instance_ids=ids)
-    return replace(workload, required_metrics=tuple(rerun_info.required_metrics)), runs
+    outline = Outline.model_validate({**rerun_info.outline, "metrics": rerun_info.required_metrics})
+    return replace(workload, outline=outline), runs
 
 
 def _on_the_same_objects(

@@ -3,12 +3,12 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from shoptune.pipelines.errors import IMPORTING, StudyError
 from shoptune.pipelines.execution.unbreakable_streams import unbreakable_streams
 from shoptune.pipelines.tracking import sync_spawner
-from shoptune.pipelines.workflows.tune_options import TuneOptions
+from shoptune.pipelines.workflows.tune_options import Direction, TuneOptions
 
 if TYPE_CHECKING:
     from shoptune.pipelines.results.study_result import StudyResult
@@ -19,11 +19,13 @@ def tune(
     study: str | PathLike[str] | Mapping[str, Any] | Callable[..., object],
     *,
     parameters: Mapping[str, object] | str | PathLike[str] | None = None,
-    direction: Literal["minimize", "maximize"] | None = None,
+    direction: Direction | Sequence[Direction] | None = None,
     out: str | PathLike[str] | None = None,
     workers: int | None = None,
     address: str | None = None,
     tracking_uri: str | None = None,
+    experiment: str | None = None,
+    tags: Mapping[str, object] | None = None,
     seed: int | None = None,
     runs: int | None = None,
     instances: Sequence[object] | Mapping[str, object] | None = None,
@@ -45,7 +47,9 @@ def tune(
             cost.
         parameters: For each parameter's name a list of choices, an Optuna distribution, or a
             mapping as in a study file. A PCS file, or a space or file of ConfigSpace, also serves.
-        direction: Whether the cost is minimised, which is the default, or maximised.
+            An Optuna objective needs none.
+        direction: Whether the cost is minimised, which is the default, or maximised. A list has a
+            direction for each value of a returned sequence, and names them values_0 and so on.
         out: The study's folder. The default is `runs/NAME`. For a function, and with `start_from`,
             that gets a number if it holds another study.
         workers: How many runs take place at once. The default is one for each core. With 0 they
@@ -53,6 +57,9 @@ def tune(
         address: A running Ray cluster to join. The default is to start one on this machine.
         tracking_uri: The MLflow store. The default is a SQLite file in the study's folder.
             With "none" nothing is logged, which `sync` can make up for.
+        experiment: The MLflow experiment. The default is that of the caller's active run, in which
+            the study is then nested, or else the study's name.
+        tags: For the study's MLflow run.
         seed: Replaces the study's seed.
         runs: Replaces the study's budget, which pays for tuning; the runs of `confirm` come on top.
             A larger one extends a finished study.
@@ -77,11 +84,6 @@ def tune(
             "a worker has imported the target's file, and that starts a study of its own; put "
             "the call of tune under 'if __name__ == \"__main__\":', or give it the function itself"
         )
-    if callable(study) and parameters is None and "parameters" not in (changes or {}):
-        raise StudyError(
-            "a function needs its parameters, as in parameters={'x': FloatDistribution(0, 1)}. "
-            "For an Optuna objective, any earlier trial has them, as trial.distributions"
-        )
     options = TuneOptions(
         parameters=parameters,
         direction=direction,
@@ -89,6 +91,8 @@ def tune(
         workers=workers,
         address=address,
         tracking_uri=tracking_uri,
+        experiment=experiment,
+        tags=tags,
         seed=seed,
         runs=runs,
         instances=instances,

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from shoptune.pipelines.errors import StudyError
+
+Direction = Literal["minimize", "maximize"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,11 +17,13 @@ class TuneOptions:
     """`tune` documents them."""
 
     parameters: Mapping[str, object] | str | PathLike[str] | None = None
-    direction: str | None = None
+    direction: str | Sequence[str] | None = None
     out: str | PathLike[str] | None = None
     workers: int | None = None
     address: str | None = None
     tracking_uri: str | None = None
+    experiment: str | None = None
+    tags: Mapping[str, object] | None = None
     seed: int | None = None
     runs: int | None = None
     instances: Sequence[object] | Mapping[str, object] | None = None
@@ -46,12 +51,26 @@ class TuneOptions:
         if isinstance(parameters, str | PathLike):
             parameters = Path(parameters).expanduser().absolute()
         named = {
+            "experiment": self.experiment,
+            "tags": self.tags,
             "seed": self.seed,
             "budget.runs": self.runs,
-            "target.direction": self.direction,
+            **self._directions,
             "search.asynchronous": self.asynchronous or None,
         }
         return _given({"parameters": parameters}) | dict(self.changes or {}) | _given(named)
+
+    @property
+    def _directions(self) -> dict[str, object]:
+        """They may be members of Optuna's `StudyDirection`."""
+        given = self.direction
+        listed = given if isinstance(given, list | tuple) else [given]
+        words = [each.name.lower() if isinstance(each, Enum) else each for each in listed]
+        if len(words) == 1:
+            return {"target.direction": words[0]}
+        if "objectives" in (self.changes or {}):
+            raise StudyError("direction: the study's objectives have their own; give only those")
+        return {"objectives": {f"values_{number}": word for number, word in enumerate(words)}}
 
     @property
     def replaced_instances(self) -> dict[str, object]:

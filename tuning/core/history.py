@@ -10,12 +10,15 @@ from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.evaluation.stop_rule import STOP
 from shoptune.tuning.space.space import Config
+from shoptune.tuning.space.suggestions import as_run
 
 
 class History:
     """It only grows. Readers must not change what they get from it.
 
     Attributes:
+        configs: By number, as they were asked for.
+        as_run: The same, with just the values that their runs had.
         trials: In the order of asking.
         runs: In the order of arrival.
         open: By id, the trials without a run.
@@ -30,6 +33,8 @@ class History:
 
     def __init__(self) -> None:
         self.configs: dict[int, Config] = {}
+        self.as_run: dict[int, Config] = {}
+        self._have_suggestions: set[int] = set()
         self.trials: list[Trial] = []
         self.runs: list[Run] = []
         self.open: dict[int, Trial] = {}
@@ -42,6 +47,11 @@ class History:
         self._config_ids: dict[Config, int] = {}
         self._runs_by_trial: dict[int, Run] = {}
         self._trials_by_step: dict[int, list[Trial]] = defaultdict(list)
+
+    @property
+    def has_suggestions(self) -> bool:
+        """Whether the target asks for its values as it runs."""
+        return bool(self._have_suggestions)
 
     @property
     def has_only_failures(self) -> bool:
@@ -62,7 +72,7 @@ class History:
                 self.checkpoints.pop(event.number, None)
 
     def add_config(self, number: int, config: Config) -> None:
-        self.configs[number] = config
+        self.configs[number], self.as_run[number] = config, as_run(config, {})
         self._config_ids[config] = number
 
     def add_trials(self, trials: Iterable[Trial]) -> None:
@@ -138,6 +148,11 @@ class History:
         self.runs.append(run)
         self._runs_by_trial[trial.id] = run
         del self.open[trial.id]
+        if outcome.suggestions:
+            number = trial.config_id
+            earlier = self.as_run[number] if number in self._have_suggestions else {}
+            self.as_run[number] = Config({**earlier, **run.params})
+            self._have_suggestions.add(number)
         self.has_good_run |= outcome.is_good and trial.stage is not Stage.REUSED
         if trial.stage in TUNING:
             self.tuning_runs += 1

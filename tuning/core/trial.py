@@ -8,9 +8,11 @@ from pydantic import JsonValue
 
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.evaluation.stop_rule import StopRule
+from shoptune.tuning.space.learnt_space import LearntSpace
 from shoptune.tuning.space.space import Config
+from shoptune.tuning.space.suggestions import as_run
 
 # Values that the target gets with one run, such as estimated goals, and the run's `bound`
 # or stop rule.
@@ -64,3 +66,12 @@ class Run:
     id: int
     trial: Trial
     outcome: Outcome
+
+    @property
+    def params(self) -> Config:
+        """The values that it had. Under define-by-run they may differ from those of its trial."""
+        return as_run(self.trial.config, self.outcome.suggestions)
+
+    def teach(self, space: LearntSpace) -> None:
+        is_complete = self.outcome.status is Status.OK
+        space.learn(self.trial.config, self.outcome.suggestions, is_complete=is_complete)

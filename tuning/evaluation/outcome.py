@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
+from shoptune.tuning.space.suggestions import Suggestions
+
 
 class Status(StrEnum):
     """How a run ended.
@@ -69,6 +71,7 @@ class Outcome:
             it reached, and so has one that kept to its limit by itself.
         curves: For some metrics, (step, value) as the run went on.
         steps: How many it spent, its short runs included. None for a target without steps.
+        suggestions: The values that the target asked for as it ran, if it works that way.
         started: When the run began, in seconds since 1970.
         node: The Ray node that ran it.
         log: With `files`, which it wrote, only on its way to the ledger. They are read back apart.
@@ -80,6 +83,7 @@ class Outcome:
     metrics: dict[str, float] = field(default_factory=dict)
     curves: dict[str, Curve] = field(default_factory=dict)
     steps: float | None = None
+    suggestions: Suggestions = field(default_factory=dict)
     error: str | None = None
     seconds: float = 0.0
     started: float = 0.0

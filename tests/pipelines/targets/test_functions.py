@@ -20,6 +20,7 @@ from shoptune.pipelines.inputs.in_memory import InMemory
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.calling import Signature
 from shoptune.pipelines.targets.fingerprint import Fingerprints
+from shoptune.pipelines.targets.job import Job, Outline
 from shoptune.pipelines.targets.optuna_trial import OptunaTrial
 from shoptune.pipelines.targets.reporter import Reporter
 from shoptune.pipelines.targets.trace import Trace
@@ -173,8 +174,9 @@ def test_an_optuna_objective_gives_what_it_gives_under_optuna(tune):
 def test_an_objective_and_a_space_that_disagree_fail_the_run(params, message):
     """No value is made up."""
     complete = {"kind": "a", "rate": 0.1} if "n" in params else {}
+    job = Job(complete | params, "", 1, outline=Outline(parameters=("kind", "rate", "n")))
     with pytest.raises(ValueError, match=message):
-        objective(OptunaTrial(complete | params, 1, Reporter(Trace(), may_interrupt=False)))
+        objective(OptunaTrial(job, Reporter(Trace(), may_interrupt=False)))
 
 
 def renamed(wrapper, function):

@@ -49,13 +49,14 @@ def simplest_first(surrogate: Surrogate, ranking: Sequence[Config]) -> list[Conf
 
     No test is made here. The leader is the luckiest of several, and would too often pass it.
     """
-    space, leader = surrogate.encoder.space, ranking[0]
-    reversions = (config for config in ranking if _is_reversion(space, leader, config))
+    space, asked = surrogate.encoder.space, {surrogate.encoder.as_run(c): c for c in ranking[::-1]}
+    leader, *others = map(surrogate.encoder.as_run, ranking)
+    reversions = (config for config in others if _is_reversion(space, leader, config))
     as_good = [
         config for config in reversions if _costs_at_most(MOST_SHARE, surrogate, leader, config)
     ]
     first = min([leader, *as_good], key=lambda config: len(space.changes(config)))
-    return list(dict.fromkeys([first, *ranking]))
+    return list(dict.fromkeys([asked[first], *ranking]))
 
 
 def single_reversions(encoder: UnitCubeEncoder, config: Config) -> dict[str, Floats]:

@@ -1,12 +1,13 @@
 """A space as the unit cube, in which surrogates and mutations work on many points at once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.search.model.activity import Activity
 from shoptune.tuning.space.expressions import Values
+from shoptune.tuning.space.learnt_space import LearntSpace
 from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
 
@@ -19,6 +20,9 @@ MAX_STRETCHES = 2**52
 class UnitCubeEncoder:
     """A point has a fraction for each tuned parameter, and NaN for one that is switched off.
 
+    Args:
+        as_run: Gives a configuration's values in this space, where runs may have had others.
+
     Attributes:
         counts: How many choices each unordered parameter has; 0 for the others.
         controls: Whether another parameter's condition or bounds mention this one.
@@ -26,20 +30,23 @@ class UnitCubeEncoder:
         defaults: The point of the defaults, with NaN for a parameter that has none.
     """
 
-    def __init__(self, space: Space) -> None:
-        self.space, self.names = space, space.tuned
+    def __init__(self, space: Space, as_run: Callable[[Config], Config] = lambda c: c) -> None:
+        self.space, self.names, self.as_run = space, space.tuned, as_run
         self._parameters = [space.parameters[name] for name in self.names]
         needed = {name for parameter in space.parameters.values() for name in parameter.needs}
-        self.counts = np.array([len(p.options) if p.unordered else 0 for p in self._parameters])
+        self.counts = np.array(
+            [len(p.options) if p.unordered else 0 for p in self._parameters], int
+        )
         self.controls = np.array([name in needed for name in self.names])
         self.owners = np.repeat(np.arange(len(self.names)), np.where(self.counts, self.counts, 2))
         self._choice_places = np.array([place for count in self.counts for place in range(count)])
-        self._discrete = np.array([_equal_stretches(p) for p in self._parameters])
+        self._discrete = np.array([_equal_stretches(p) for p in self._parameters], int)
         self._activity = Activity(space, self._discrete)
         self._points: dict[Config, Floats] = {}
         self.defaults = np.array([_default_fraction(space, p) for p in self._parameters])
 
     def points(self, configs: Sequence[Config]) -> Floats:
+        configs = list(map(self.as_run, configs))
         for config in (config for config in configs if config not in self._points):
             fractions = [
                 parameter.fraction_of(config[name], config) if name in config else np.nan
@@ -97,6 +104,18 @@ class UnitCubeEncoder:
         chosen = np.minimum(np.floor(points * self.counts), self.counts - 1)
         chosen = np.repeat(chosen, self.counts, axis=1)
         return np.where(np.isnan(chosen), np.nan, chosen == self._choice_places)
+
+
+class LearntEncoder:
+    """Gives the encoder of a space that may still change."""
+
+    def __init__(self, learnt: LearntSpace) -> None:
+        self._learnt, self._encoder = learnt, UnitCubeEncoder(learnt.space, learnt.as_run)
+
+    def now(self) -> UnitCubeEncoder:
+        if self._encoder.space is not self._learnt.space:
+            self._encoder = UnitCubeEncoder(self._learnt.space, self._learnt.as_run)
+        return self._encoder
 
 
 def _default_fraction(space: Space, parameter: Parameter) -> float:

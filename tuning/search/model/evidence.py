@@ -12,7 +12,10 @@ from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
 from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.search.model.encoding import LearntEncoder, UnitCubeEncoder
 from shoptune.tuning.search.model.fidelity import Fidelity
+from shoptune.tuning.space.learnt_space import LearntSpace
+from shoptune.tuning.space.space import Config
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,13 @@ class Evidence:
     """Enters a history's trials and runs into a cost table.
 
     Attributes:
+        learnt: The space, with what these runs have shown of it.
         fidelity: That of the goal, once the length of a full run is known.
         runs_saved: For each step, the full runs that its runs' steps fall short of their number.
     """
 
-    def __init__(self, history: History, goal: Goal) -> None:
+    def __init__(self, history: History, goal: Goal, learnt: LearntSpace) -> None:
+        self.learnt, self._encoder = learnt, LearntEncoder(learnt)
         further = [each.aggregation for each in goal.further]
         self.table = CostTable(goal.aggregation, further, goal.constraints)
         self.fidelity = goal.fidelity if goal.fidelity and goal.fidelity.length else None
@@ -52,11 +57,21 @@ class Evidence:
         self._goal = goal
         self._pooled = _pooled_blocks(history)
 
+    @property
+    def encoder(self) -> UnitCubeEncoder:
+        return self._encoder.now()
+
+    def asked_as(self, config: Config) -> Config:
+        """Return the known configuration that has turned out to have these values, if any has."""
+        known = self.table.entered if self.learnt.has_learnt else ()
+        return next((each for each in known if self.learnt.as_run(each) == config), config)
+
     def expect(self, trial: Trial) -> None:
         self.table.expect(self._key(trial))
 
     def learn(self, run: Run) -> None:
         key, outcome = self._key(run.trial), run.outcome
+        run.teach(self.learnt)
         others = self._goal.other_values(outcome)
         self.table.learn(key, self._goal.cost(outcome), outcome.status, others)
         if self._goal.fidelity and outcome.steps is not None:
@@ -72,9 +87,9 @@ class Evidence:
         return trial.config, self._pooled.get(trial.id, trial.block)
 
 
-def evidence_before(step: int, history: History, goal: Goal) -> Evidence:
+def evidence_before(step: int, history: History, goal: Goal, learnt: LearntSpace) -> Evidence:
     """Gather the tuning runs of the steps before one."""
-    evidence = Evidence(history, goal)
+    evidence = Evidence(history, goal, learnt)
     for run in history.in_order(EVIDENCE, before=step):
         evidence.learn(run)
     return evidence

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 from itertools import islice
 
 from shoptune.tuning.evaluation.blocks import Block
@@ -9,6 +10,7 @@ from shoptune.tuning.evaluation.cost_table import BlockCosts, Costs, CostTable
 from shoptune.tuning.search.model.curve_model import CurveModel
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.feasibility import ConstraintModel, Feasibility
+from shoptune.tuning.search.model.front_model import FrontModel, Model, prefix
 from shoptune.tuning.search.model.surrogate import Hyperparameters, Surrogate
 from shoptune.tuning.search.model.threads import one_thread
 from shoptune.tuning.space.space import Config
@@ -45,7 +47,34 @@ def fit_surrogate(
         )
 
 
-def fit_feasibility(
+def fit_model(
+    cost_table: CostTable,
+    encoder: UnitCubeEncoder,
+    hyperparameters: Hyperparameters | None,
+    *,
+    refit: bool,
+    exact: bool,
+    instance_count: int,
+    doubt: float = 1,
+) -> Model:
+    """Return the surrogate with its constraints, or with several objectives one for each."""
+    known = cost_table, encoder, hyperparameters
+    fit = partial(
+        fit_surrogate,
+        refit=refit,
+        instance_count=instance_count,
+        whole_range=bool(cost_table.further),
+    )
+    feasibility = _fit_feasibility(*known, refit=refit, exact=exact, instance_count=instance_count)
+    surrogates = [fit(*known, exact=exact, doubt=doubt, feasibility=feasibility)]
+    for number, table in enumerate(cost_table.further, 1):
+        given, own = (hyperparameters or {}).items(), prefix(number)
+        start = {name.removeprefix(own): values for name, values in given if name.startswith(own)}
+        surrogates.append(fit(table, encoder, start, exact=exact or table.seeds_merged))
+    return FrontModel(surrogates) if cost_table.further else surrogates[0]
+
+
+def _fit_feasibility(
     cost_table: CostTable,
     encoder: UnitCubeEncoder,
     hyperparameters: Hyperparameters | None,

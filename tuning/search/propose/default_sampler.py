@@ -24,6 +24,7 @@ from shoptune.tuning.search.propose.neighbourhood import Neighbourhood
 from shoptune.tuning.search.propose.proposer import Wanted
 from shoptune.tuning.search.propose.sampler_settings import SamplerSettings
 from shoptune.tuning.space.space import Config
+from shoptune.tuning.space.suggestions import DRAW
 
 # A turn that has found nothing new in so many tries draws at random.
 TRIES_A_TURN = 10
@@ -33,7 +34,6 @@ MOST_PENDING = 100
 class DefaultProposer(NamedTuple):
     """It needs no memory, as each round has a seed of its own."""
 
-    encoder: UnitCubeEncoder
     seed: int
     settings: SamplerSettings
 
@@ -43,7 +43,9 @@ class DefaultProposer(NamedTuple):
         seed = derive_seed(self.seed, wanted.round)
         if surrogate is not None:
             return Proposals(surrogate, wanted, seed, self.settings).take(), None
-        return first_round(self.encoder, wanted.size, self.settings.first_changes, seed), None
+        if not wanted.encoder.names:  # the runs will say what there is to choose
+            return [Config({DRAW: derive_seed(seed, each)}) for each in range(wanted.size)], None
+        return first_round(wanted.encoder, wanted.size, self.settings.first_changes, seed), None
 
 
 def first_round(

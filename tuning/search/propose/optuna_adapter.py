@@ -17,6 +17,7 @@ from optuna.trial import FrozenTrial
 from shoptune.tuning.space.expressions import Values
 from shoptune.tuning.space.parameter import Parameter, Value
 from shoptune.tuning.space.space import Config, Space
+from shoptune.tuning.space.suggestions import Domain
 
 
 def new_study(
@@ -50,6 +51,14 @@ def as_params(space: Space, config: Config) -> dict[str, Value]:
 
 def distributions(space: Space) -> dict[str, BaseDistribution]:
     return {name: _distribution(space.parameters[name]) for name in space.tuned}
+
+
+def distribution_of(domain: Domain) -> BaseDistribution:
+    if domain.choices:
+        return CategoricalDistribution(domain.choices)
+    if domain.type == "int":
+        return IntDistribution(int(domain.low), int(domain.high), domain.log, int(domain.step or 1))
+    return FloatDistribution(domain.low, domain.high, domain.log, domain.step)
 
 
 def _choices(parameter: Parameter) -> Sequence[Value]:

@@ -3,6 +3,7 @@
 from collections.abc import Container, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.front_model import Model
 from shoptune.tuning.space.space import Config
 
@@ -11,12 +12,14 @@ class Wanted(NamedTuple):
     """Up to `size` allowed configurations that are not `known`.
 
     Attributes:
+        encoder: The space as it is known by now.
         pending: The known ones whose results are not in yet.
         round: How many batches there have been.
         progress: The share of all tuning runs that has been made, earlier and reused ones included.
         is_sequential: Runs are few and all on one instance, so each proposal counts.
     """
 
+    encoder: UnitCubeEncoder
     size: int
     known: Container[Config]
     pending: Sequence[Config]

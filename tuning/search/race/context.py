@@ -8,13 +8,14 @@ from shoptune.tuning.core.history import History
 from shoptune.tuning.core.stages import EVIDENCE
 from shoptune.tuning.core.strategy import Ask
 from shoptune.tuning.core.trial import Request
+from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Block, Blocks
 from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
 from shoptune.tuning.evaluation.stop_rule import CHECKED_SHARES
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
-from shoptune.tuning.search.model.front_model import FrontModel, Model, prefix
+from shoptune.tuning.search.model.front_model import FrontModel, Model
 from shoptune.tuning.search.model.surrogate import Surrogate
-from shoptune.tuning.search.model.training_window import fit_feasibility, fit_surrogate
+from shoptune.tuning.search.model.training_window import fit_model
 from shoptune.tuning.search.propose.proposer import Proposer, Wanted
 from shoptune.tuning.search.race.schedule import Schedule
 from shoptune.tuning.search.race.settings import SearchSettings
@@ -23,6 +24,11 @@ from shoptune.tuning.search.race.views import View
 from shoptune.tuning.space.space import Config
 
 Bounds = Mapping[RunKey, float]
+
+NOTHING_TO_TUNE = (
+    "there is nothing to tune: the study has no parameters, and its runs have asked for none that "
+    "has more than one value"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +46,6 @@ class RaceContext:
     state: RaceState
     view: View
     settings: SearchSettings
-    encoder: UnitCubeEncoder
     proposer: Proposer
     blocks: Blocks
     seed: int
@@ -103,9 +108,14 @@ class RaceContext:
         return self.view.table
 
     @property
+    def encoder(self) -> UnitCubeEncoder:
+        return self.view.evidence.encoder
+
+    @property
     def has_model(self) -> bool:
         """Whether enough runs have ended to fit one."""
-        return all(table.costs for table in (self.table, *self.table.further))
+        tables = self.table, *self.table.further
+        return bool(self.encoder.names) and all(table.costs for table in tables)
 
     @property
     def schedule(self) -> Schedule:
@@ -128,42 +138,27 @@ class RaceContext:
         """Whether the space seems to have no new configuration left."""
         return self.state.idle_rounds >= self.settings.idle_rounds
 
-    def surrogate(self, *, refit: bool, estimates: bool = True) -> Surrogate:
-        """Return that of the first objective, which also knows the constraints."""
+    def model(self, *, refit: bool, estimates: bool = True) -> Model:
+        """Return the surrogate, or with several objectives one for each."""
+        if not self.encoder.names:
+            raise TuningError(NOTHING_TO_TUNE)
         for table in self.table.others:  # a size may be exact, although the cost is not
             table.merge_seeds(self.table.seeds_merged or table.repeats.all_identical)
         doubt = self.settings.scarce_doubt if self.is_scarce else 1
-        known = self.table, self.encoder, self.state.hyperparameters
-        count, exact = len(self.blocks.instances), self.is_exact
-        return fit_surrogate(
-            *known,
+        return fit_model(
+            self.table,
+            self.encoder,
+            self.state.hyperparameters,
             refit=refit,
-            exact=exact,
-            instance_count=count,
+            exact=self.is_exact,
+            instance_count=len(self.blocks.instances),
             doubt=doubt if estimates else math.inf,
-            whole_range=bool(self.table.further),
-            feasibility=fit_feasibility(*known, refit=refit, exact=exact, instance_count=count),
         )
 
-    def model(self, *, refit: bool, estimates: bool = True) -> Model:
-        """Return the surrogate, or with several objectives one for each."""
-        surrogates = [self.surrogate(refit=refit, estimates=estimates)]
-        for number, table in enumerate(self.table.further, 1):
-            known, own = (self.state.hyperparameters or {}).items(), prefix(number)
-            start = {name.removeprefix(own): v for name, v in known if name.startswith(own)}
-            count, exact = len(self.blocks.instances), self.is_exact or table.seeds_merged
-            surrogates.append(
-                fit_surrogate(
-                    table,
-                    self.encoder,
-                    start,
-                    refit=refit,
-                    exact=exact,
-                    instance_count=count,
-                    whole_range=True,
-                )
-            )
-        return FrontModel(surrogates) if self.table.further else surrogates[0]
+    def surrogate(self, *, refit: bool) -> Surrogate:
+        """Return that of the first objective, which also knows the constraints."""
+        model = self.model(refit=refit)
+        return model.surrogates[0] if isinstance(model, FrontModel) else model
 
     def rivals(self, challengers: Sequence[Config]) -> dict[Config, set[Config]]:
         """Return for each the configurations against which it may be cut short.
@@ -185,8 +180,14 @@ class RaceContext:
         state, table = self.state, self.table
         ended = table.costs.keys() | {config for config, _ in table.pruned}
         pending = [config for config in table.entered if config not in ended]
-        is_sequential = self.schedule.is_sequential
-        wanted = Wanted(count, table.entered, pending, state.rounds, self.progress, is_sequential)
+        encoder, known = self.encoder, table.entered
+        if not (encoder.names or all(map(table.has_failed, table.costs))):
+            raise TuningError(NOTHING_TO_TUNE)
+        if self.view.evidence.learnt.has_learnt:
+            known = known | set(map(encoder.as_run, known))
+        wanted = Wanted(
+            encoder, count, known, pending, state.rounds, self.progress, self.schedule.is_sequential
+        )
         if surrogate and table.pruned and self.is_control(state.rounds):
             surrogate = self.model(refit=False, estimates=False)
         proposed, state.sampler = self.proposer.propose(surrogate, wanted, state.sampler)

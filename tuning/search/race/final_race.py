@@ -11,6 +11,7 @@ import numpy as np
 from shoptune.tuning.core.strategy import Done, Reply
 from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.explain.simplification import SHOWN, simplest_first, simplified
+from shoptune.tuning.search.model.evidence import Evidence
 from shoptune.tuning.search.model.surrogate import Hyperparameters, Surrogate, in_turn
 from shoptune.tuning.search.race.context import RaceContext
 from shoptune.tuning.search.race.state import Phase, RaceState
@@ -19,7 +20,7 @@ from shoptune.tuning.space.space import Config
 
 
 class SearchResult(NamedTuple):
-    """The finalists, best first, the surrogate's hyperparameters, and the costs of all runs.
+    """The finalists, best first, the surrogate's hyperparameters, and what all runs show.
 
     Attributes:
         is_feasible: Whether the first is likely to keep the constraints. If not, it is the nearest.
@@ -27,16 +28,20 @@ class SearchResult(NamedTuple):
 
     ranking: list[Config]
     hyperparameters: Hyperparameters | None
-    table: CostTable
+    evidence: Evidence
     is_feasible: bool = True
+
+    @property
+    def table(self) -> CostTable:
+        return self.evidence.table
 
 
 def kept_for_final(race: RaceContext) -> int:
     """Return how many runs the rounds must leave. With exact costs no run is made twice.
 
-    So few runs as a sequential search could keep would settle nothing about a whole front.
+    So few runs would settle nothing about a whole front, unless they complete exact costs.
     """
-    if race.table.further and race.schedule.is_sequential:
+    if race.table.further and (race.schedule.is_sequential or not race.is_exact):
         return 0
     runs, most = race.schedule.final_runs, race.settings.finalists * len(race.blocks.instances)
     return min(runs, most) if race.is_exact else runs
@@ -51,7 +56,7 @@ def choose_finalists(race: RaceContext) -> Reply[RaceState]:
     count = next((count for count in range(most, 1, -1) if _block_count(race, count)), 1)
     entrants = best[:1]
     if count > 1:
-        simple = [simplified(surrogate, config) for config in best[: count - 1]]
+        simple = [_simplified(race, surrogate, config) for config in best[: count - 1]]
         entrants = race.table.without_pruned([simple[0], best[0], *simple, *best])[:count]
     race.state.ranking = list(dict.fromkeys([*entrants, *best]))[:most]
     race.state.alive = len(entrants)
@@ -109,7 +114,9 @@ def finish(race: RaceContext) -> Reply[RaceState]:
     ranking = sorted(measured, key=table.rejected.__contains__)[: race.settings.finalists]
     if race.has_exact_costs:
         ranking = _best_seen_first(table, ranking, set(feasible))
-    return Done(SearchResult(ranking, state.hyperparameters, table, ranking[0] in feasible))
+    return Done(
+        SearchResult(ranking, state.hyperparameters, race.view.evidence, ranking[0] in feasible)
+    )
 
 
 def _feasible_first(
@@ -127,6 +134,10 @@ def _feasible_first(
         if surrogate.z_scores(best, winner[None])[0] > SHOWN:
             kept.insert(0, ranked[0])
     return list(dict.fromkeys([*kept, *ranked])), feasible
+
+
+def _simplified(race: RaceContext, surrogate: Surrogate, config: Config) -> Config:
+    return race.view.evidence.asked_as(simplified(surrogate, surrogate.encoder.as_run(config)))
 
 
 def _block_count(race: RaceContext, alive: int) -> int:
@@ -147,7 +158,7 @@ def _reordered(race: RaceContext) -> list[Config]:
     leading = simplest_first(surrogate, usable) if usable else []
     two_are_left = (state.alive + 1) // 2 == 2
     if leading and two_are_left and _block_count(race, 2):
-        leading.insert(0, simplified(surrogate, leading[0]))
+        leading.insert(0, _simplified(race, surrogate, leading[0]))
     return list(dict.fromkeys([*leading, *ranked]))
 
 

@@ -13,11 +13,11 @@ from shoptune.tuning.space.space import Config
 
 
 def check_front(race: RaceContext) -> Reply[RaceState]:
-    """Run again those whose place on the front is in most doubt, until the budget is spent."""
+    """Spend what the rounds have left on those whose place on the front is in most doubt."""
     if wait := race.view.before_end():
         return wait
     left = race.allowance - race.spent
-    runs = _runs(race, _model(race, refit=False), left) if left > 0 else []
+    runs = _runs(race, _model(race, refit=False)) if left > 0 else []
     if requests := race.requests(runs)[:left]:
         return race.start(requests, then=Phase.CHOOSE_FINALISTS)
     return race.go_to(Phase.SPEND_REST if race.is_exact else Phase.FINISH)
@@ -34,7 +34,7 @@ def finish(race: RaceContext) -> Reply[RaceState]:
     feasible = eligible.intersection(model.surrogates[0].feasible)
     if race.has_exact_costs and feasible:
         members = _front_seen(table, [c for c in table.costs if c in feasible], members, most)
-    return Done(SearchResult(members, model.hyperparameters, table, bool(feasible)))
+    return Done(SearchResult(members, model.hyperparameters, race.view.evidence, bool(feasible)))
 
 
 def _model(race: RaceContext, *, refit: bool) -> FrontModel:
@@ -43,16 +43,14 @@ def _model(race: RaceContext, *, refit: bool) -> FrontModel:
     return model
 
 
-def _runs(race: RaceContext, model: FrontModel, left: int) -> list[RunKey]:
+def _runs(race: RaceContext, model: FrontModel) -> list[RunKey]:
     """With exact costs, the members get the instances that they lack."""
     if race.is_exact:
         blocks = list(map(race.table.block_for, race.blocks.take(len(race.blocks.instances))))
         members = [model.configs[row] for row in model.front(most=race.settings.members)]
         return [(config, block) for config in members for block in blocks]
-    entrants = race.table.without_pruned(model.promising())[: max(len(model.front()), 2)]
-    entrants = entrants[: max(left // 2, 2)]
-    blocks = race.fresh_blocks(max(left // 2 // len(entrants), 1))
-    return [(config, block) for block in blocks for config in entrants]
+    (block,) = race.fresh_blocks(1)
+    return [(config, block) for config in race.table.without_pruned(model.promising())]
 
 
 def _eligible(table: CostTable, model: FrontModel) -> list[Config]:

@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.strategy import Ask, Reply, Room, Wait
 from shoptune.tuning.evaluation.blocks import Blocks
-from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.evidence import Goal
 from shoptune.tuning.search.model.threads import one_thread
 from shoptune.tuning.search.propose.default_sampler import DefaultProposer
@@ -19,6 +18,8 @@ from shoptune.tuning.search.race.context import RaceContext
 from shoptune.tuning.search.race.settings import DEFAULT_SAMPLER, SearchSettings
 from shoptune.tuning.search.race.state import Phase, RaceState, Reading
 from shoptune.tuning.search.race.views import Asynchronous, InOrder, View
+from shoptune.tuning.space.expressions import Values
+from shoptune.tuning.space.learnt_space import LearntSpace
 from shoptune.tuning.space.space import Config, Space
 
 PHASES: dict[Phase, Callable[[RaceContext], Reply[RaceState]]] = {
@@ -47,6 +48,7 @@ class Race:
         steps: Its budget in steps, as so many full runs, if it has one.
         step: Its number in the study. It learns from the tuning runs of earlier steps too.
         starts: Configurations that the first round must have.
+        defaults: Those of the parameters that the runs will ask for, and the space lacks.
     """
 
     state_type = RaceState
@@ -63,11 +65,12 @@ class Race:
         step: int = 0,
         settings: SearchSettings,
         starts: Sequence[Config] = (),
+        defaults: Values | None = None,
     ) -> None:
         self._blocks, self._goal, self._runs, self._steps = blocks, goal, runs, steps
         self._seed, self._step, self._settings, self._starts = seed, step, settings, starts
-        self._encoder = UnitCubeEncoder(space)
-        self._proposer = _proposer(self._encoder, settings, seed)
+        self._learnt = LearntSpace(space, defaults)
+        self._proposer = _proposer(space, settings, seed)
         self._view: View | None = None
 
     def ask(self, history: History, state: RaceState | None, room: Room) -> Reply[RaceState]:
@@ -81,7 +84,6 @@ class Race:
             state=state,
             view=view,
             settings=self._settings,
-            encoder=self._encoder,
             proposer=self._proposer,
             blocks=self._blocks,
             seed=self._seed,
@@ -106,15 +108,15 @@ class Race:
     def _view_of(self, history: History, state: RaceState) -> View:
         if self._view is None:
             kind = Asynchronous if self._settings.asynchronous else InOrder
-            self._view = kind(history, self._step, self._goal)
+            self._view = kind(history, self._step, self._goal, self._learnt)
         self._view.update(state.reading)
         self._view.table.merge_seeds(state.seeds.ignored)
         return self._view
 
 
-def _proposer(encoder: UnitCubeEncoder, settings: SearchSettings, seed: int) -> Proposer:
+def _proposer(space: Space, settings: SearchSettings, seed: int) -> Proposer:
     if settings.sampler == DEFAULT_SAMPLER:
-        return DefaultProposer(encoder, seed, settings.default_sampler)
+        return DefaultProposer(seed, settings.default_sampler)
     from shoptune.tuning.search.propose.optuna_proposer import OptunaProposer  # a slow import
 
-    return OptunaProposer(encoder.space, settings.sampler, settings.sampler_options, seed)
+    return OptunaProposer(space, settings.sampler, settings.sampler_options, seed)

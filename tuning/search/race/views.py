@@ -18,6 +18,7 @@ from shoptune.tuning.search.model.evidence import Evidence, Goal, evidence_befor
 from shoptune.tuning.search.model.fidelity import Fidelity
 from shoptune.tuning.search.race.lateness import Lateness
 from shoptune.tuning.search.race.state import Reading, Span
+from shoptune.tuning.space.learnt_space import LearntSpace
 
 
 class View(ABC):
@@ -27,21 +28,21 @@ class View(ABC):
     """
 
     def __init__(self, history: History, step: int, evidence: Evidence) -> None:
-        self._history, self._step, self._evidence = history, step, evidence
+        self._history, self._step, self.evidence = history, step, evidence
 
     @property
     def table(self) -> CostTable:
-        return self._evidence.table
+        return self.evidence.table
 
     @property
     def fidelity(self) -> Fidelity | None:
         """What the target shows of a run before its end, if runs may be stopped."""
-        return self._evidence.fidelity
+        return self.evidence.fidelity
 
     @property
     def runs_saved(self) -> float:
         """How many full runs the search has saved by stopping, in the runs that it has read."""
-        return self._evidence.runs_saved[self._step]
+        return self.evidence.runs_saved[self._step]
 
     @property
     @abstractmethod
@@ -72,8 +73,8 @@ class View(ABC):
 class InOrder(View):
     """Reads whole batches, the oldest first. So no result depends on workers or timing."""
 
-    def __init__(self, history: History, step: int, goal: Goal) -> None:
-        super().__init__(history, step, evidence_before(step, history, goal))
+    def __init__(self, history: History, step: int, goal: Goal, learnt: LearntSpace) -> None:
+        super().__init__(history, step, evidence_before(step, history, goal, learnt))
         self._reading = Reading()
         self._expected = 0
         self._learnt: list[Span] = []
@@ -86,11 +87,11 @@ class InOrder(View):
         self._reading = reading
         trials = self._history.trials_of(self._step)
         for trial in trials[self._expected :]:
-            self._evidence.expect(trial)
+            self.evidence.expect(trial)
         self._expected = len(trials)
         for span in reading.read[len(self._learnt) :]:
             for run in filter(None, map(self._history.run_of, self._trials_in(span))):
-                self._evidence.learn(run)
+                self.evidence.learn(run)
             self._learnt.append(span)
 
     def note_batch(self, size: int) -> None:
@@ -141,8 +142,8 @@ class Asynchronous(View):
     the runs on a block enter the table together, once the slowest has ended.
     """
 
-    def __init__(self, history: History, step: int, goal: Goal) -> None:
-        super().__init__(history, step, Evidence(history, goal))
+    def __init__(self, history: History, step: int, goal: Goal, learnt: LearntSpace) -> None:
+        super().__init__(history, step, Evidence(history, goal, learnt))
         self._goal = goal
         self._lateness = Lateness()
         self._groups: dict[tuple[int, Block], _Group] = {}
@@ -156,7 +157,7 @@ class Asynchronous(View):
     def update(self, reading: Reading) -> None:
         trials, runs = self._history.trials, self._history.runs
         for trial in filter(self._counts, trials[self._trials_seen :]):
-            self._evidence.expect(trial)
+            self.evidence.expect(trial)
             self._groups.setdefault((trial.batch, trial.block), _Group()).size += 1
             self._unread[trial.block] += 1
         for run in runs[self._runs_seen :]:
@@ -193,7 +194,7 @@ class Asynchronous(View):
             self._lateness.add([(each.seconds, self._goal.cost(each)) for each in outcomes])
         if is_complete or self._lateness.is_harmless:
             for each in group.arrived[group.learnt :]:
-                self._evidence.learn(each)
+                self.evidence.learn(each)
                 self._unread[block] -= 1
             group.learnt = len(group.arrived)
             if not self._unread[block]:
