@@ -1,9 +1,12 @@
 """All that a worker needs for a study's runs."""
 
+import sys
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Protocol
 
 from shoptune.pipelines.backends.stray_stores import StrayStores
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
@@ -18,6 +21,13 @@ from shoptune.tuning.isolation.peak_memory import MEMORY, noted_peak, release_fr
 from shoptune.tuning.isolation.run_output import RunPaths
 
 
+class LogCatcher(Protocol):
+    folder: Path
+
+    def into(self, folder: Path) -> AbstractContextManager[None]:
+        """Put what a function logs to MLflow meanwhile into a folder."""
+
+
 @dataclass(frozen=True)
 class Workload:
     """A target with its instances.
@@ -27,6 +37,7 @@ class Workload:
         training_instances: How many of the instances, from the first, are for tuning.
         instance_ids: Their ids in the study that is being rerun.
         own_store: The study's MLflow store, if that is a file.
+        catcher: Makes a `LogCatcher`, given a scratch folder.
     """
 
     target: Target
@@ -38,6 +49,7 @@ class Workload:
     training_instances: int | None = None
     instance_ids: Mapping[str, str] = field(default_factory=dict)
     own_store: Path | None = None
+    catcher: Callable[[Path], LogCatcher] | None = None
     outline: Outline = field(default_factory=Outline)
 
     @property
@@ -83,10 +95,11 @@ class Workload:
         return PreparedWorkload(self, strays)
 
 
-@dataclass(frozen=True)
+@dataclass
 class PreparedWorkload:
     workload: Workload
     strays: StrayStores
+    _catcher: LogCatcher | None = None
 
     def run(self, job: Job, paths: RunPaths, announce: Callable[[str], None]) -> Outcome:
         target, instance = self.workload.target, self.workload.instances[job.instance]
@@ -96,7 +109,8 @@ class PreparedWorkload:
 
         def call(job: Job) -> Outcome:
             announce(target.call.describe(job, instance))
-            return target.call.run(job, instance)
+            with self._logging_into(paths):
+                return target.call.run(job, instance)
 
         if job.lengths > 1:
             outcome = with_short_runs(target, job, call, resumes=self._resumes)
@@ -107,6 +121,16 @@ class PreparedWorkload:
             outcome.peak_bytes = noted_peak(paths.peaks)
             release_free_memory()
         return outcome
+
+    def _logging_into(self, paths: RunPaths) -> AbstractContextManager[None]:
+        """Catch what a function logs to MLflow, if its process has imported that."""
+        target, make = self.workload.target, self.workload.catcher
+        if "mlflow" not in sys.modules or not make or target.starts_program or target.built_in:
+            return nullcontext()
+        scratch = paths.logged.parent
+        if self._catcher is None or self._catcher.folder != scratch:
+            self._catcher = make(scratch)
+        return self._catcher.into(paths.logged)
 
     @cached_property
     def _resumes(self) -> bool:

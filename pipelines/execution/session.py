@@ -16,6 +16,8 @@ from shoptune.pipelines.results.formatting import command_line
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.tracking.run_ids import NO_STORE, remember_store
 from shoptune.pipelines.tracking.sync_launcher import background_sync
+from shoptune.tracker.diversion import Diversion
+from shoptune.tracker.passwords import without_password
 from shoptune.tracker.settings import sqlite_path
 
 log = logging.getLogger(__name__)
@@ -33,7 +35,8 @@ def open_session(
 ) -> Iterator[Callable[..., int]]:
     """Yield `run_steps` for about `runs` runs. Afterwards `conclude` writes the results."""
     uri = remember_store(ledger, options.tracking_uri)
-    workload = replace(workload, own_store=sqlite_path(uri))
+    catcher = partial(Diversion, store=without_password(uri))
+    workload = replace(workload, own_store=sqlite_path(uri), catcher=catcher)
     if ledger.metadata.failure:
         ledger.update_metadata(failure=None)
     if options.progress and ledger.metadata.kind == "study" and uri != NO_STORE:

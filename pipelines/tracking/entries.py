@@ -21,6 +21,7 @@ from shoptune.pipelines.tracking.names import (
 )
 from shoptune.pipelines.tracking.rerun_tags import RunRerunInfo, StudyRerunInfo
 from shoptune.tracker.entry import NOTE_TAG, Entry, preformatted
+from shoptune.tracker.logged import Logged
 from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.outcome import Curve, last_line
 from shoptune.tuning.evaluation.stop_rule import STOP
@@ -96,7 +97,7 @@ def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> E
     if STOP in trial.context and outcome.steps is not None:
         own["steps"] = outcome.steps
     tags = {KIND_TAG: "run", "stage": trial.stage.value, "status": outcome.status.shown}
-    return Entry(
+    entry = Entry(
         key=run_key(record.id),
         parent=config_key(trial.config_id),
         name=f"{instance.name} seed {trial.block.seed}".strip(),
@@ -109,6 +110,7 @@ def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> E
         ended=outcome.started + outcome.seconds,
         ending="FAILED" if outcome.failed else "FINISHED",
     )
+    return Logged.read(entry.files).added_to(entry)
 
 
 def _output_tags(error: str | None, output: RunOutput | None) -> dict[str, str]:

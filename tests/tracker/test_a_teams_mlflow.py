@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -53,3 +54,101 @@ def test_a_study_is_nested_in_the_callers_run_unless_it_names_another_experiment
     assert nested.info.experiment_id == mine.info.experiment_id != apart.info.experiment_id
     assert "mlflow.parentRunId" not in apart.data.tags
     assert mine.info.status == "FINISHED"
+
+
+LOGGING = """
+import os
+import shoptune.tracker.client
+import mlflow
+from sklearn import datasets, tree
+
+DATA = datasets.load_iris(return_X_y=True)
+
+def solve(params, seed):
+    mlflow.log_params(params | {"seed": "mine", "twice": 2 * params["x"]})
+    for step in range(3):
+        mlflow.log_metrics({"loss": params["x"] + step, "cost": -1}, step=step)
+    mlflow.set_tag("owner", "ada")
+    mlflow.log_text(str(params["x"]), "notes/x.txt")
+    with mlflow.start_run(nested=True):
+        mlflow.log_param("fold", 1)
+    assert params["x"] != 2
+    return params["x"]
+
+def fit(params):
+    mlflow.sklearn.autolog(log_models=False, silent=True)
+    with mlflow.start_run():
+        model = tree.DecisionTreeClassifier(max_depth=params["x"]).fit(*DATA)
+        mlflow.sklearn.log_model(
+            model, name="model", serialization_format="pickle", pip_requirements=[]
+        )
+    return 2 - model.score(*DATA)
+"""
+
+
+def logging_study(folder, name):
+    (folder / "logs.py").write_text(LOGGING)
+    study = {"target": {"python": f"{folder}/logs.py:{name}", "deterministic": True}}
+    return study | {"parameters": {"x": [1, 2, 3, 4]}, "stages": ["search"], "budget": {"runs": 4}}
+
+
+def single_runs(result, store):
+    client, frame = open_client(store), result.frame()
+    return {x: client.get_run(id_) for x, id_ in zip(frame.x, frame.mlflow_run_id, strict=True)}
+
+
+def test_what_a_function_logs_on_ray_waits_and_then_lands_on_its_own_run(ray, store, tmp_path):
+    out, client = tmp_path / "out", open_client(store)
+    study = logging_study(tmp_path, "solve")
+    shoptune.tune(study, out=out, tracking_uri="none", progress=False)
+    shoptune.sync(out, tracking_uri=store)
+    runs = single_runs(shoptune.tune(out, tracking_uri=store, progress=False), store)
+    assert sorted(runs) == [1, 2, 3, 4]
+    for x, run in runs.items():
+        run_id, params = run.info.run_id, run.data.params
+        assert params.items() >= {("x", str(x)), ("twice", str(2 * x)), ("run2.fold", "1")}
+        assert (params["logged_seed"], run.data.tags["owner"]) == ("mine", "ada")
+        assert (run.data.metrics.get("cost", 2), run.data.metrics["logged_cost"]) == (x, -1)
+        assert [each.value for each in client.get_metric_history(run_id, "loss")] == [
+            x,
+            x + 1,
+            x + 2,
+        ]
+        assert Path(client.download_artifacts(run_id, "notes/x.txt", tmp_path)).read_text() == str(
+            x
+        )
+    assert not [*tmp_path.glob("mlflow.db"), *tmp_path.glob("mlruns")]
+
+
+IN_A_RUN = """
+import sys
+import shoptune, logs
+import mlflow
+
+mlflow.set_tracking_uri(sys.argv[1])
+mlflow.set_experiment("team")
+with mlflow.start_run() as earlier:
+    mlflow.log_param("offset", 1)
+
+def fit(params):
+    return logs.fit(params) + int(mlflow.get_run(earlier.info.run_id).data.params["offset"])
+
+with mlflow.start_run() as mine:
+    options = {"parameters": {"x": [1, 2, 3, 4]}, "changes": {"stages": ["search"]}}
+    result = shoptune.tune(fit, runs=4, workers=0, **options)
+    assert mlflow.active_run().info.run_id == mine.info.run_id and not result.failed
+for row in result.frame().itertuples():
+    logged = mlflow.get_run(row.mlflow_run_id).data
+    assert (logged.params["max_depth"], "training_score" in logged.metrics) == (str(row.x), True)
+    assert mlflow.sklearn.load_model(f"runs:/{row.mlflow_run_id}/model").max_depth == row.x
+strays = mlflow.search_runs(search_all_experiments=True)["tags.shoptune.kind"].isna().sum()
+assert (strays, mlflow.get_run(mine.info.run_id).data.params) == (2, {})
+"""
+
+
+def test_autolog_and_a_model_land_there_too_and_older_runs_can_be_read(store, tmp_path):
+    logging_study(tmp_path, "fit")
+    (tmp_path / "script.py").write_text(IN_A_RUN)
+    command = [sys.executable, "script.py", store]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -16,7 +16,7 @@ OUTPUT_TAIL = 4000
 MAX_FILE_BYTES = 50 * 10**6
 MAX_FILES = 1000
 MAX_CALL = 10**6
-_STDOUT = ".stdout"
+_STDOUT, _LOGGED = ".stdout", ".logged"
 
 
 class Capture:
@@ -68,7 +68,7 @@ class CallNote:
 
 
 class RunPaths(NamedTuple):
-    """Two places that belong to one run alone. The run makes those that it needs.
+    """Places that belong to one run alone. The run makes those that it needs.
 
     Most need none, and may take microseconds, so no `Path` is built before it is asked for.
     """
@@ -79,6 +79,11 @@ class RunPaths(NamedTuple):
     def outdir(self) -> Path:
         """A folder for the run's files."""
         return Path(self.stem)
+
+    @property
+    def logged(self) -> Path:
+        """A folder for what the run has logged to a tracker. Its files are always kept."""
+        return Path(self.stem + _LOGGED)
 
     @property
     def stdout(self) -> Path:
@@ -112,12 +117,15 @@ class RunPaths(NamedTuple):
             return ""
 
     def take_files(self, *, wanted: bool) -> tuple[dict[str, bytes], list[str]]:
-        """Remove the folder. Return its files if they are wanted, and why any is left out."""
-        if not os.access(self.stem, os.F_OK):
-            return {}, []
-        found = _read_files(self.outdir) if wanted else ({}, [])
-        shutil.rmtree(self.outdir, ignore_errors=True)
-        return found
+        """Remove the folders. Return the files that are kept, and why any is left out."""
+        files: dict[str, bytes] = {}
+        reasons: list[str] = []
+        for folder, is_kept in ((self.stem + _LOGGED, True), (self.stem, wanted)):
+            if os.access(folder, os.F_OK):
+                own, left_out = _read_files(Path(folder)) if is_kept else ({}, [])
+                files, reasons = files | own, reasons + left_out
+                shutil.rmtree(folder, ignore_errors=True)
+        return files, reasons
 
 
 def error_output(limit: int) -> str:
@@ -143,7 +151,7 @@ def _read_files(folder: Path) -> tuple[dict[str, bytes], list[str]]:
             reasons.append("links and special files in a run's outdir are not kept")
         elif _size(path) > room or len(files) == MAX_FILES:
             limit = f"{MAX_FILE_BYTES // 10**6} MB and {MAX_FILES:,} files"
-            reasons.append(f"of a run's outdir only {limit} are kept; the largest are left out")
+            reasons.append(f"of a run's files only {limit} are kept; the largest are left out")
         else:
             try:
                 files[str(path.relative_to(folder))] = content = path.read_bytes()

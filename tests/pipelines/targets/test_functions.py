@@ -321,7 +321,7 @@ def test_the_digest_follows_code_and_data_and_nothing_else():
 @pytest.mark.parametrize(
     ("function", "options", "message"),
     [
-        (lambda p: 0, {"parameters": None}, "needs its parameters"),
+        (lambda params: 0, {"parameters": None}, "Only an Optuna objective"),
         (lambda p: 0, {"instances": [1, 2]}, "has no argument 'instance'"),
         (lambda p, s: 0, {}, "call it 'seed'"),
         (lambda p: 0, {"parameters": {"x": (0, 1.0)}}, "a range or two choices"),
