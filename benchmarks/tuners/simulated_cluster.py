@@ -65,4 +65,5 @@ def search(backend, space, blocks, **options):
     """Return the `ranking`, `hyperparameters`, `table` and `trials` of a search alone."""
     history = History()
     run_to_end(Scheduler([race_step(space, blocks, **options)], history), backend)
-    return SimpleNamespace(**history.steps[0].output._asdict(), trials=history.trials)
+    found = history.steps[0].output
+    return SimpleNamespace(**found._asdict(), table=found.table, trials=history.trials)

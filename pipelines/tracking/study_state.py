@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
+from shoptune.pipelines.ranking.trade_offs import FIRST_RUNS
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
 from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.tracking.names import BEST_TAG, config_key
@@ -90,7 +91,8 @@ class StudyUpdate:
             "runs": [(step, float(step)) for step in steps],
             "failed": [(step, float(failed[:step].sum())) for step in steps],
         }
-        if board.trade_offs.has_front:
+        has_scale = metadata.conclusion or runs - failed.sum() >= FIRST_RUNS  # which these set
+        if board.trade_offs.has_front and has_scale:
             curves["hypervolume"] = list(board.trade_offs.volumes(runs, after))
         if time_of := metadata.worker_time:
             curves["workers_busy"] = [(runs, busy_share(time_of))]

@@ -118,7 +118,7 @@ def test_telling_twice_is_harmless_and_another_result_is_an_error():
     [
         (1, "0.5", "is no result"),
         (1, {"Cost": 0.5, "size": 1}, "is no result"),
-        (1, (0.5, 1), "is no result"),
+        (1, (0.5, 1, 2), "is no result"),
         (1, 0.5, "'size' is missing"),
         (2, {"cost": 1, "size": 1}, "no trial 2 has been handed out; the open ones are 1"),
         (None, 0.5, "the trial is None"),
