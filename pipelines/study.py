@@ -89,7 +89,7 @@ class Study:
         space, warnings = _space(file, declared, target, as_written=raw.began_earlier)
         contenders = _contenders(file, target, space)
         objective = target.objective_in(base)
-        is_open = objective is not None and not (space.parameters or contenders)
+        is_open = objective is not None and not (space.tuned or contenders)
         if not (space.tuned or contenders or is_open):
             raise StudyError(
                 "parameters: there is nothing to tune; give one a range or choices. Only an "
@@ -112,8 +112,9 @@ class Study:
                 )
 
         if is_open:
-            starts = [Config(values or {DRAW: 0}) for values in file.start]
-            usual: Config | None = Config(file.confirm.baseline or next(iter(starts), {DRAW: 0}))
+            starts = [Config((values or {DRAW: 0}) | space.fixed) for values in file.start]
+            given = file.confirm.baseline or next(iter(starts), {DRAW: 0})
+            usual: Config | None = Config({**given, **space.fixed})
         else:
             usual = _usual(file, space)
             starts = [space.exactly(values, f"start.{i}") for i, values in enumerate(file.start)]

@@ -19,6 +19,8 @@ from shoptune.tuning.isolation.moved_files import path_on_node
 from shoptune.tuning.isolation.output_place import KeepFiles
 from shoptune.tuning.isolation.peak_memory import MEMORY, noted_peak, release_free_memory
 from shoptune.tuning.isolation.run_output import RunPaths
+from shoptune.tuning.space.space import Config
+from shoptune.tuning.space.suggestions import as_run
 
 
 class LogCatcher(Protocol):
@@ -110,13 +112,18 @@ class PreparedWorkload:
         def call(job: Job) -> Outcome:
             announce(target.call.describe(job, instance))
             with self._logging_into(paths):
-                return target.call.run(job, instance)
+                outcome = target.call.run(job, instance)
+            if outcome.suggestions:
+                params = as_run(Config(job.params), outcome.suggestions)
+                announce(target.call.describe(replace(job, params=params), instance))
+            return outcome
 
         if job.lengths > 1:
             outcome = with_short_runs(target, job, call, resumes=self._resumes)
         else:
             outcome = call(job)
-        outcome.log.warnings += self.strays.warnings()
+        if self._catcher is None:
+            outcome.log.warnings += self.strays.warnings()
         if job.notes_memory:
             outcome.peak_bytes = noted_peak(paths.peaks)
             release_free_memory()

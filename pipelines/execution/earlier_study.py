@@ -85,6 +85,8 @@ def _why_no_run_is_valid(
     for name, parameter in added.items():
         if not (parameter.has_default or parameter.fixed):
             return f"{name} is new, and has no default to say what the earlier runs had"
+    if changes.acceptable and not study.space.tuned:
+        return changes.acceptable[0] + ", and the objective may now ask for other ranges"
     if accept_changes:
         return None
     if faults := former_faults(old):
@@ -103,8 +105,10 @@ def _valid_runs(old: Ledger, records: list[Run], study: Study) -> list[tuple[Req
         configs = {number: Config(solver.as_it_ran(config)) for number, config in configs.items()}
     known = {name for config in configs.values() for name in config}
     kept = {number: _unchanged(config, study.space, known) for number, config in configs.items()}
-    if not study.space.parameters:  # the objective takes from a configuration what it needs
-        kept = dict(configs)
+    if not study.space.tuned:  # the objective takes from a configuration what it needs
+        kept = {
+            n: c if c.items() >= study.space.fixed.items() else None for n, c in configs.items()
+        }
     same = {
         i.name for i in study.train if i.name in instances and instances[i.name].digest == i.digest
     }
@@ -147,8 +151,8 @@ def _finalists(old: Ledger, space: Space) -> list[Config]:
 
 
 def _nearest(config: Config, space: Space) -> Config | None:
-    if not space.parameters:
-        return config
+    if not space.tuned:
+        return Config({**config, **space.fixed})
 
     def fits(name: str) -> bool:
         options, value = space.parameters[name].options, config[name]

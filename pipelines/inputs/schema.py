@@ -227,6 +227,17 @@ class StudyFile(Section):
             )
         return version
 
+    @field_validator("start", mode="before")
+    @classmethod
+    def _tuples_as_text(cls, starts: Any) -> Any:
+        """That is how an Optuna objective's choice is stored, if it is a tuple."""
+        if not (isinstance(starts, list) and all(isinstance(each, dict) for each in starts)):
+            return starts
+        return [
+            {name: repr(tuple(v)) if isinstance(v, list) else v for name, v in values.items()}
+            for values in starts
+        ]
+
     @field_validator("tags")
     @classmethod
     def _are_the_users(cls, tags: dict[str, Scalar]) -> dict[str, Scalar]:

@@ -2,20 +2,17 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from itertools import chain
-from typing import Any
 
 from pydantic import JsonValue
 
 from shoptune.pipelines.migrations.former_faults import former_faults
 from shoptune.pipelines.results.curve_warnings import curve_warnings
 from shoptune.pipelines.results.formatting import count
+from shoptune.pipelines.results.suggestion_warnings import suggestion_warnings
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.anytime import CURVE_COSTS, FINAL
 from shoptune.tuning.core.stages import EVIDENCE, Stage
-from shoptune.tuning.errors import hint
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.outcome import Status, is_about_the_result, kind_of_warning
 from shoptune.tuning.space.space import Config
@@ -36,7 +33,7 @@ def study_warnings(ledger: Ledger) -> list[str]:
             f"costs beyond {largest:g} count as that much. If they stand for no result, let those "
             "runs fail instead"
         )
-    of_runs += [*_of_curves(ledger), *_of_suggestions(ledger)]
+    of_runs += [*_of_curves(ledger), *suggestion_warnings(ledger)]
     return list(dict.fromkeys([*former_faults(ledger), *ledger.metadata.warnings, *of_runs]))
 
 
@@ -45,26 +42,6 @@ def _of_curves(ledger: Ledger) -> list[str]:
     if "steps" not in stored and not {stored.get("cost"), *objectives}.intersection(CURVE_COSTS):
         return []  # and a built-in solver need not be imported
     return curve_warnings(parse_target(stored).anytime, objectives, ledger.history.runs)
-
-
-def _of_suggestions(ledger: Ledger) -> Iterator[str]:
-    """Point out what the study gives, and the objective has not taken."""
-    history, settings = ledger.history, ledger.metadata.settings
-    if not history.has_suggestions:
-        return
-    asked = {name for run in history.runs for name in run.outcome.suggestions}
-    starts: list[Any] = [
-        *settings.get("start", []),
-        settings.get("confirm", {}).get("baseline") or {},
-    ]
-    given = dict.fromkeys([*settings.get("parameters", {}), *chain(*starts)])
-    for name in (name for name in given if name not in asked):
-        yield f"no run has asked for {name}; {hint(name, asked)}"
-    numbers = {config: number for number, config in history.configs.items()}
-    for values in (values for values in starts if Config(values) in numbers):
-        had = history.as_run[numbers[Config(values)]]
-        for name in (name for name in values if had.get(name, values[name]) != values[name]):
-            yield f"the objective does not allow {name} = {values[name]!r}, so {had[name]!r} ran"
 
 
 def parameters_had_no_effect(ledger: Ledger) -> bool:

@@ -13,6 +13,9 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tracker.passwords import hide_passwords, without_password
 from shoptune.tuning.core.stages import EVIDENCE
 from shoptune.tuning.search.propose.optuna_adapter import as_trial, quiet
+from shoptune.tuning.space.learnt_space import LearntSpace
+from shoptune.tuning.space.space import Config, Space
+from shoptune.tuning.space.suggestions import Suggestions, as_run
 
 
 def export_to_optuna(ledger: Ledger, storage: str) -> str:
@@ -35,7 +38,7 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
     values = {number: [scores[number]] for number in scores.keys() - board.stopped()}
 
     learnt, name = ledger.learnt_space(), ledger.metadata.name
-    configs = {number: learnt.as_run(board.configs[number]) for number in runs}
+    asked = {run.trial.config_id: run.outcome.suggestions for run in ledger.history.runs}
     url = storage if "://" in storage else f"sqlite:///{Path(storage).absolute()}"
     with quiet():
         try:
@@ -50,10 +53,23 @@ def export_to_optuna(ledger: Ledger, storage: str) -> str:
             ) from None
         study.set_metric_names(["relative cost"])
         study.add_trials(
-            as_trial(learnt.space, configs[number], values.get(number), config=number, runs=count)
+            as_trial(
+                *_in_a_space(learnt, board.configs[number], asked[number]),
+                values.get(number),
+                config=number,
+                runs=count,
+            )
             for number, count in runs.items()
         )
     return without_password(url)
+
+
+def _in_a_space(learnt: LearntSpace, config: Config, asked: Suggestions) -> tuple[Space, Config]:
+    """An objective's values go with the very ranges that it asked for."""
+    if asked and all(each.domain for each in asked.values()):
+        own = {name: each.domain.parameter() for name, each in asked.items() if each.domain}
+        return Space(own), as_run(config, asked)
+    return learnt.space, learnt.as_run(config)
 
 
 def _opened(url: str) -> optuna.storages.RDBStorage:

@@ -16,6 +16,9 @@ from shoptune.pipelines.targets.trace import number_of
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.suggestions import DRAW, Suggestions, numbers, stored_choices
 
+# In a rerun's context, the number that the configuration had in its study.
+NUMBER = "number"
+
 
 class OptunaTrial(dict[str, Value]):
     """Reports become a curve, and user attributes and constraints become metrics.
@@ -26,7 +29,8 @@ class OptunaTrial(dict[str, Value]):
 
     def __init__(self, job: Job, reporter: Reporter) -> None:
         super().__init__({name: value for name, value in job.params.items() if name != DRAW})
-        self.number, self.datetime_start = job.config_number, datetime.now()
+        self.number = job.context.get(NUMBER, job.config_number)
+        self.datetime_start = datetime.now()
         self.study = _Study(job.outline)
         self.user_attrs: dict[str, object] = {}
         self.constraints: dict[str, float] = {}
@@ -173,7 +177,13 @@ class Objective:
         found = []
         for node in ast.walk(source) if source else ():
             match node:
-                case ast.Call(ast.Attribute(attr="set_constraint"), [ast.Constant(str(key)), *_]):
+                case ast.Call(
+                    ast.Attribute(attr="set_constraint"), [ast.Constant(str(key)), *_]
+                ) | ast.Call(
+                    ast.Attribute(attr="set_constraint"),
+                    [],
+                    [ast.keyword("key", ast.Constant(str(key))), *_],
+                ):
                     found.append(f"{_metric_for(key)} <= 0")
         return cls(tuple(dict.fromkeys(found)))
 

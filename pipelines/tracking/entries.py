@@ -91,6 +91,7 @@ def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> E
         path=instance.path,
         seed=trial.block.seed,
         context=dict(trial.context),
+        number=trial.config_id if outcome.suggestions else 1,
     )
     block = {"instance": instance.name, "seed": trial.block.seed}
     own = {"seconds": outcome.seconds} | ({} if outcome.cost is None else {"cost": outcome.cost})

@@ -61,6 +61,7 @@ class RunRerunInfo(RerunInfo):
     path: str | None = None
     seed: int
     context: dict[str, JsonValue] = {}
+    number: int = 1  # of the configuration, and only where the target has asked for its values
 
 
 def kind_of(tags: Mapping[str, str], run_id: str) -> str:

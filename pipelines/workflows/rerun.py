@@ -36,6 +36,7 @@ from shoptune.pipelines.storage.read_only import writable
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.calling import Function
 from shoptune.pipelines.targets.job import Job, Outline
+from shoptune.pipelines.targets.optuna_trial import NUMBER
 from shoptune.pipelines.tracking.run_ids import RERUNS
 from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate
 from shoptune.pipelines.workflows.rerun_sources import RecordedRuns, in_folder, in_mlflow
@@ -142,6 +143,8 @@ def _rerun(
         originals=[cost for _, cost in recorded.runs] if repeats else None,
     )
     jobs = [job for job, _ in recorded.runs]
+    if workload.target.objective_in(workload.base):  # which may take its seed from `trial.number`
+        jobs = [replace(job, context={NUMBER: job.config_number, **job.context}) for job in jobs]
     unsettled = () if repeats else workload.instances.values()
     steps = steps_for(jobs, workload.target, unsettled, seed=1)
     with writing_to(folder), Ledger.create(folder, metadata, workload.instances.values()) as ledger:
@@ -198,8 +201,8 @@ def _on_the_same_objects(
 def _jobs_on(workload: Workload, recorded: RecordedRuns, seeds: int) -> list[Job]:
     series = Blocks(list(workload.instances), 1, "rerun", workload.target.cost_spec.ignores_seed)
     blocks = sorted(series.take(series.most(seeds * len(workload.instances))))
-    configs = dict.fromkeys(Config(job.params) for job, _ in recorded.runs)
-    return [Job(config, *block) for config in configs for block in blocks]
+    numbers = {Config(job.params): job.config_number for job, _ in recorded.runs}
+    return [Job(c, *block, config_number=numbers[c]) for c in numbers for block in blocks]
 
 
 def _changes(recorded: RecordedRuns, workload: Workload) -> Iterator[str]:

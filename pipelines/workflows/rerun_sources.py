@@ -84,7 +84,7 @@ def in_mlflow(uri: str, reader: "Reader", run: Stored, top: int) -> RecordedRuns
     return RecordedRuns(
         rerun_info,
         [
-            (Job(r.params, r.instance, r.seed, r.context), leaf.metrics.get("cost"))
+            (Job(r.params, r.instance, r.seed, r.context, r.number), leaf.metrics.get("cost"))
             for r, leaf in leaves
         ],
         {r.instance: _instance(r, rerun_info) for r, _ in leaves},

@@ -73,5 +73,7 @@ class Run:
         return as_run(self.trial.config, self.outcome.suggestions)
 
     def teach(self, space: LearntSpace) -> None:
-        is_complete = self.outcome.status is Status.OK
+        """A run that ended by itself before it had a curve has asked for all that it needed."""
+        ended_itself = self.outcome.status in (Status.FAILED, Status.ABANDONED)
+        is_complete = self.outcome.status is Status.OK or (ended_itself and not self.outcome.curves)
         space.learn(self.trial.config, self.outcome.suggestions, is_complete=is_complete)

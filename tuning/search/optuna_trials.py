@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
+from itertools import groupby
 from statistics import median
 from typing import Literal
 
@@ -21,13 +22,19 @@ from shoptune.tuning.space.space import Config, Space
 from shoptune.tuning.space.suggestions import Domain, Suggestion, as_run, numbers, stored_choices
 
 _AGGREGATION = Aggregation()
+# A range that was asked for so many times in a row, and never again, was changed by the user.
+STEADY_TRIALS = 4
 
 
 class OptunaTrials:
-    """Follows a study's finished trials. If the first one was enqueued, it has the defaults."""
+    """Follows a study's finished trials. If the first one was enqueued, it has the defaults.
 
-    def __init__(self) -> None:
-        self._learnt = LearntSpace(Space({}))
+    Args:
+        edited: The ranges that the objective has been changed to. Trials outside them are left out.
+    """
+
+    def __init__(self, edited: Mapping[str, BaseDistribution] | None = None) -> None:
+        self._edited, self._learnt = edited or {}, LearntSpace(Space({}))
         self._encoder = LearntEncoder(self._learnt)
         self._finished: dict[tuple[int, datetime | None], tuple[FrozenTrial, Config]] = {}
 
@@ -35,19 +42,30 @@ class OptunaTrials:
     def encoder(self) -> UnitCubeEncoder:
         return self._encoder.now()
 
-    def continues_in(self, trials: Sequence[FrozenTrial]) -> bool:
-        """Whether these are of the same study."""
-        return self._finished.keys() <= set(map(_identity, trials))
-
-    def update(self, trials: Sequence[FrozenTrial]) -> None:
+    def updated(self, trials: Sequence[FrozenTrial]) -> "OptunaTrials":
+        """Take in the new ones, or begin again if these are of another study or objective."""
+        trials = [trial for trial in trials if trial.state.is_finished()]
+        edited = _edited_ranges(trials)
+        goes_on = edited == self._edited and self._finished.keys() <= set(map(_identity, trials))
+        known = self if goes_on else OptunaTrials(edited)
         for trial in trials:
-            if trial.state.is_finished() and _identity(trial) not in self._finished:
-                suggestions, config = _suggestions(trial), config_of(trial)
-                if not self._finished and trial.system_attrs.get("fixed_params"):
-                    self._learnt.defaults = config
-                is_complete = trial.state == TrialState.COMPLETE
-                self._learnt.learn(config, suggestions, is_complete=is_complete)
-                self._finished[_identity(trial)] = trial, config
+            if _identity(trial) not in known._finished:
+                known._add(trial)
+        return known
+
+    def _add(self, trial: FrozenTrial) -> None:
+        suggestions, config = _suggestions(trial), config_of(trial)
+        for name in suggestions.keys() & self._edited.keys():
+            domain = domain_of(name, self._edited[name])
+            if not domain.holds(config[name]):
+                self._finished[_identity(trial)] = trial, Config({})
+                return
+            suggestions[name] = Suggestion(config[name], domain)
+        if not self._finished and trial.system_attrs.get("fixed_params"):
+            self._learnt.defaults = config
+        is_complete = trial.state == TrialState.COMPLETE or not trial.intermediate_values
+        self._learnt.learn(config, suggestions, is_complete=is_complete)
+        self._finished[_identity(trial)] = trial, config
 
     def table(self, directions: Sequence[StudyDirection]) -> CostTable:
         """Trials share no seed, so all are on one block. Only repeats are on others."""
@@ -83,6 +101,17 @@ def domain_of(name: str, distribution: BaseDistribution) -> Domain:
     given = vars(distribution)
     kind: Literal["int", "float"] = "int" if isinstance(distribution, IntDistribution) else "float"
     return numbers(name, kind, given["low"], given["high"], given["step"], log=given["log"])
+
+
+def _edited_ranges(trials: Sequence[FrozenTrial]) -> dict[str, BaseDistribution]:
+    """Tell them from ranges that depend on other parameters, which come and go."""
+    found = {}
+    for name in {name for trial in trials for name in trial.distributions}:
+        asked = (trial.distributions[name] for trial in trials if name in trial.distributions)
+        *earlier, (latest, _) = [(each, len(list(same))) for each, same in groupby(asked)]
+        if earlier and all(each != latest and count >= STEADY_TRIALS for each, count in earlier):
+            found[name] = latest
+    return found
 
 
 def _identity(trial: FrozenTrial) -> tuple[int, datetime | None]:

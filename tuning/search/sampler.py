@@ -89,9 +89,8 @@ class Sampler(BaseSampler):
 
     def _catch_up(self, others: list[FrozenTrial]) -> None:
         """Of a trial that another process runs, only the values so far are known."""
-        if not self._trials.continues_in(others):
-            self._trials, self._hyperparameters = OptunaTrials(), None
-        self._trials.update(others)
+        if (known := self._trials.updated(others)) is not self._trials:
+            self._trials, self._hyperparameters = known, None
         self._proposed = {
             each.number: self._proposed.get(each.number) or config_of(each)
             for each in others

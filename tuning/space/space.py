@@ -72,6 +72,10 @@ class Space:
         """The names of the parameters that are not fixed."""
         return [name for name, parameter in self.parameters.items() if not parameter.fixed]
 
+    @cached_property
+    def fixed(self) -> dict[str, Value]:
+        return {name: each.options[0] for name, each in self.parameters.items() if each.fixed}
+
     def require_known(self, names: set[str], where: str) -> None:
         if unknown := names - self.parameters.keys():
             name = min(unknown)

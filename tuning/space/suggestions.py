@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Literal, NamedTuple, cast
 
@@ -123,8 +124,10 @@ def stored_choices(name: str, choices: Iterable[object]) -> Domain:
     if not choices:
         raise TuningError(f"{name}: there are no choices")
     texts = list(map(_stored_choice, choices, range(len(choices))))
-    if len({(type(each), each) for each in texts}) < len({repr(each) for each in choices}):
-        texts = [f"{text} (choice {place})" for place, text in enumerate(texts)]
+    uses = Counter(texts)
+    for place, (choice, text) in enumerate(zip(choices, texts, strict=True)):
+        if uses[text] > 1 and isinstance(text, str) and not isinstance(choice, str):
+            texts[place] = f"{text} (choice {place})"
     has_tuples = any(isinstance(each, tuple) for each in choices)
     return Domain("categorical", choices=tuple(texts), has_tuples=has_tuples)
 

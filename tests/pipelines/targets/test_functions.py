@@ -327,7 +327,7 @@ def test_the_digest_follows_code_and_data_and_nothing_else():
         (lambda p: 0, {"parameters": {"x": (0, 1.0)}}, "a range or two choices"),
         (lambda p, a, b, c: 0, {}, "needs the argument 'c'"),
         (lambda p: 0, {"parameters": {"f": [min, max]}}, "tune a name"),
-        (lambda p: 0, {"parameters": {"n": IntDistribution(1, 1)}}, "nothing to tune"),
+        (lambda params: 0, {"parameters": {"n": IntDistribution(1, 1)}}, "nothing to tune"),
         (lambda p: 0, {"parameters": {"n": CategoricalDistribution([1, 1])}}, "twice"),
     ],
 )

@@ -139,6 +139,60 @@ def test_a_function_that_also_reads_its_trial_as_a_dict_keeps_those_values(tmp_p
     assert shoptune.tune(mixed, parameters=parameters, runs=10, out=tmp_path, **HERE).best["y"] == 1
 
 
+class Model:
+    def __init__(self, loss):
+        self.loss = loss
+
+    def __repr__(self):
+        return "Model()"
+
+
+def test_choices_with_one_text_stay_apart_and_a_rerun_has_the_same_number(tmp_path):
+    def objective(trial):
+        return trial.suggest_categorical("m", [Model(3), Model(1)]).loss + trial.number / 1000
+
+    result = shoptune.tune(objective, runs=10, out=tmp_path, **HERE)
+    assert result.best == {"m": "Model() (choice 1)"}
+    assert shoptune.rerun(tmp_path, function=objective, **HERE).identical
+    assert "{'m': 'Model() (choice 1)'}" in cli("logs", tmp_path).stdout
+
+
+def test_a_range_by_instance_and_a_name_with_two_types_are_warned_of(tmp_path):
+    def objective(trial, instance):
+        k = trial.suggest_int("k", 1, instance)
+        return 101 - k + (trial.suggest_int if k % 2 else trial.suggest_float)("x", 0, 1)
+
+    result = shoptune.tune(objective, instances=[10, 100], runs=20, out=tmp_path, **HERE)
+    assert "so no one value stands for its costs" in result.summary()
+    assert "x is asked for as float and as int" in result.summary()
+
+
+def test_a_choice_that_fails_at_once_is_not_tried_over_and_over(tmp_path):
+    def objective(trial):
+        assert trial.suggest_categorical("kind", ["a", "b"]) == "b"
+        return 1 + trial.suggest_float("y", 0, 1)
+
+    assert (
+        shoptune.tune(objective, runs=40, out=tmp_path, **HERE)
+        .frame()
+        .query("stage == 'search' and kind == 'a'")
+        .shape[0]
+        <= 8
+    )
+
+
+def test_one_parameter_can_be_fixed_a_best_can_be_a_start_and_optuna_gets_the_values(tmp_path):
+    objective, out = objectives.ranges_that_depend_on_others, tmp_path / "first"
+    first = shoptune.tune(objective, parameters={"epochs": 12}, runs=12, out=out, **HERE)
+    assert set(first.frame().epochs) == {12}
+    changes = {"start": [first.best]}
+    second = shoptune.tune(objective, runs=12, changes=changes, out=tmp_path / "second", **HERE)
+    assert second.frame().cost[0] == first.best_cost
+    cli("export", second.folder, "--optuna", tmp_path / "optuna.db")
+    exported = optuna.load_study(study_name=None, storage=f"sqlite:///{tmp_path}/optuna.db")
+    assert exported.best_params == second.best | {"shape": str(second.best["shape"])}
+
+
 def stops_the_study(trial):
     trial.suggest_float("x", 0, 1)
     trial.study.stop()

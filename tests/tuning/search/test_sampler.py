@@ -106,6 +106,26 @@ def test_it_learns_from_pruned_trials():
     assert study.best_value < 1.02
 
 
+def test_it_follows_a_range_that_was_narrowed():
+    def wells(low):
+        return lambda trial: min(
+            abs((x := trial.suggest_float("x", low, 10)) - 3), 0.5 + abs(x - 9)
+        )
+
+    study = studied(wells(0), 15)
+    study.optimize(wells(6), 20)
+    assert min(trial.value for trial in study.trials[15:]) < 0.6
+
+
+def test_it_looks_everywhere_while_all_trials_break_a_flag():
+    def flagged(trial):
+        x = trial.suggest_float("x", 0, 10)
+        trial.set_constraint("too big", float(x > 3))
+        return 11 - x
+
+    assert 2 < studied(flagged, 30).best_params["x"] <= 3
+
+
 def test_threads_get_different_proposals():
     study = studied(bowl, 40, n_jobs=4)
     assert len({str(trial.params) for trial in study.trials}) == 40

@@ -162,6 +162,11 @@ class Feasibility:
             if model.depends_on_parameters
         ]
 
+    @property
+    def gives_no_lead(self) -> bool:
+        """Whether all runs so far break some constraint alike."""
+        return any(m.edge < 0 and not m.depends_on_parameters for m in self.models.values())
+
     def shortfalls(self, configs: Sequence[Config], z: float = LIKELY_Z) -> Floats:
         """Sum by how much each misses lying `z` standard errors inside every edge."""
         margins = (model.of(configs) for model in self.models.values())

@@ -44,7 +44,8 @@ class DefaultProposer(NamedTuple):
         if surrogate is not None:
             return Proposals(surrogate, wanted, seed, self.settings).take(), None
         if not wanted.encoder.names:  # the runs will say what there is to choose
-            return [Config({DRAW: derive_seed(seed, each)}) for each in range(wanted.size)], None
+            fixed = wanted.encoder.space.fixed
+            return [Config(fixed | {DRAW: derive_seed(seed, n)}) for n in range(wanted.size)], None
         return first_round(wanted.encoder, wanted.size, self.settings.first_changes, seed), None
 
 

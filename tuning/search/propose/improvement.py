@@ -45,6 +45,8 @@ def by_expected_improvement(
         progress: The share of the budget that is spent.
     """
     encoder, (first, last) = model.encoder, settings.optimism
+    if model.feasibility.gives_no_lead:
+        return rng.random((settings.candidates, len(encoder.names)))
     optimism = first + (last - first) * progress**2
     if isinstance(model, FrontModel):
         surrogate, gain = model.surrogates[0], _gain_in_volume(model, pending, optimism, rng)
