@@ -86,6 +86,16 @@ class LearntSpace:
             self._as_run[config] = Config(dict(self._values_of(config)))
         return self._as_run[config]
 
+    def as_request(self, config: Config) -> Config | None:
+        """Give a point the declared parameters that are only guessed to be off.
+
+        A run cannot make those up, as it does not know their domains. None if that is forbidden.
+        """
+        if not self.has_learnt:
+            return config
+        declared = self._declared.complete(config)
+        return None if declared is None else Config({**declared, **config})
+
     def _values_of(self, config: Config) -> Iterator[tuple[str, Value]]:
         seen, chosen = self._seen.get(config, _Seen(Config({}), {}, False)), dict[str, Value]()
         for name in self.space.order:

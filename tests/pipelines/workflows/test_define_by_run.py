@@ -69,6 +69,16 @@ def test_what_a_run_did_not_ask_for_is_off_and_makes_no_repeat(tmp_path):
         assert json.loads(cli("best", result.folder, "--format", "json").stdout) == result.best
 
 
+def test_a_listed_parameter_that_is_wrongly_guessed_to_be_off_still_gets_its_value(tmp_path):
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        return 1 + x + (trial.suggest_int("n", 1, 100) / 100 if int(10 * x) % 2 else 0.5)
+
+    listed = {"x": {"type": "float", "range": [0, 1]}, "n": {"type": "int", "range": [1, 9]}}
+    result = shoptune.tune(objective, parameters=listed, runs=50, out=tmp_path, **HERE)
+    assert (result.failed, result.frame().n.max() <= 9) == (0, True)
+
+
 def test_a_study_is_the_same_on_ray_and_in_parts_and_reruns(ray, store, tmp_path):
     study = {"target": {"python": f"{objectives.__file__}:ranges_that_depend_on_others"}}
     here = shoptune.tune(study, runs=30, out=tmp_path / "here", **HERE)

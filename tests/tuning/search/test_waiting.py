@@ -19,6 +19,7 @@ from shoptune.tuning.search.model.evidence import Goal
 from shoptune.tuning.search.race.lateness import Lateness
 from shoptune.tuning.search.race.state import Reading
 from shoptune.tuning.search.race.views import Asynchronous
+from shoptune.tuning.space.learnt_space import LearntSpace
 from shoptune.tuning.space.space import Config
 
 SPACE = space_of(x={"type": "float", "range": (0, 1)}, mode={"choices": ("quick", "slow")})
@@ -96,7 +97,7 @@ def test_lucky_runs_that_end_first_do_not_flatter_a_block(time_is_cost):
         return cost, cost if time_is_cost else rng.lognormvariate(0, 1)
 
     history, cluster, sizes = History(), cluster_for(run), Counter()
-    view = Asynchronous(history, 0, Goal(lambda outcome: outcome.cost))
+    view = Asynchronous(history, 0, Goal(lambda outcome: outcome.cost), LearntSpace(SPACE))
     for seed in range(60):
         history.append(Told(cluster.poll(wait=len(history.open) > 40)))
         view.update(Reading())

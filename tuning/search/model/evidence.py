@@ -62,9 +62,10 @@ class Evidence:
         return self._encoder.now()
 
     def asked_as(self, config: Config) -> Config:
-        """Return the known configuration that has turned out to have these values, if any has."""
+        """Return the known configuration that has turned out to have these values, or a new one."""
         known = self.table.entered if self.learnt.has_learnt else ()
-        return next((each for each in known if self.learnt.as_run(each) == config), config)
+        same = (each for each in known if self.learnt.as_run(each) == config)
+        return next(same, None) or self.learnt.as_request(config) or config
 
     def expect(self, trial: Trial) -> None:
         self.table.expect(self._key(trial))

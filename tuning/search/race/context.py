@@ -192,7 +192,8 @@ class RaceContext:
             surrogate = self.model(refit=False, estimates=False)
         proposed, state.sampler = self.proposer.propose(surrogate, wanted, state.sampler)
         state.rounds += 1
-        return proposed
+        requests = map(self.view.evidence.learnt.as_request, proposed)
+        return [config for config in requests if config is not None]
 
     def is_control(self, batch: int) -> bool:
         """Whether a batch is proposed from the full runs alone, and is not stopped.
