@@ -15,6 +15,7 @@ from shoptune.pipelines.targets.calling import Signature
 from shoptune.pipelines.targets.import_scan import module_files, with_imports
 from shoptune.pipelines.targets.optuna_trial import Objective
 from shoptune.pipelines.targets.stopping import Stopping
+from shoptune.tuning.space.syntax import parsed
 
 
 class FunctionReference(NamedTuple):
@@ -47,7 +48,7 @@ class FunctionReference(NamedTuple):
             return
         file = self._file(base)
         try:
-            nodes = list(ast.walk(ast.parse(file.read_bytes())))
+            nodes = list(ast.walk(parsed(file.read_bytes())))
         except OSError as error:
             raise StudyError(f"python: cannot read {file}: {error.strerror}") from None
         except (SyntaxError, ValueError) as error:
@@ -78,7 +79,7 @@ class FunctionReference(NamedTuple):
         if not files:
             return None
         with suppress(OSError, SyntaxError, ValueError):
-            for node in reversed(ast.parse(files[-1].read_bytes()).body):
+            for node in reversed(parsed(files[-1].read_bytes()).body):
                 if isinstance(node, ast.FunctionDef) and node.name == self.name:
                     return node
         return None

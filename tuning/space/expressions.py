@@ -12,6 +12,7 @@ import re
 from collections.abc import Callable, Mapping
 
 from shoptune.tuning.errors import TuningError
+from shoptune.tuning.space.syntax import parsed
 
 MAX_LENGTH = 2000
 
@@ -69,7 +70,7 @@ class Expression:
             raise TuningError(f"an expression may have {MAX_LENGTH} characters, not {len(text)}")
         try:
             source = _TEXT_OR_QUOTED_NAME.sub(self._unquote, text).strip()
-            self.tree = ast.parse(source, mode="eval").body
+            self.tree: ast.expr = parsed(source, "eval").body
             self._evaluate = self._compile(self.tree)
         except (SyntaxError, RecursionError, MemoryError):
             raise TuningError(
