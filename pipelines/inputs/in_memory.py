@@ -13,6 +13,7 @@ import numpy as np
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import from_here
+from shoptune.tuning.space.syntax import parsed
 
 GivenInstances = Sequence[object] | Mapping[str, object]
 # The default for a function, and for a `Tuner` that is given only parameters.
@@ -96,8 +97,6 @@ def _of_this_program(reference: object) -> object:
 
 def _is_guarded(script: Path) -> bool:
     with suppress(OSError, SyntaxError):
-        tests = (
-            node.test for node in ast.parse(script.read_bytes()).body if isinstance(node, ast.If)
-        )
+        tests = (node.test for node in parsed(script.read_bytes()).body if isinstance(node, ast.If))
         return any("__name__" in ast.unparse(test) for test in tests)
     return False

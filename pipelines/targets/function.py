@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, cast
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.in_memory import InMemory
@@ -33,6 +33,7 @@ from shoptune.pipelines.targets.python_caller import IMPORT_LIMIT, PythonCaller,
 from shoptune.pipelines.targets.settings import Keys, MeasuredKeys, Seconds
 from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.evaluation.outcome import Outcome
+from shoptune.tuning.space.syntax import parsed
 
 
 class FunctionSettings(MeasuredKeys):
@@ -78,7 +79,7 @@ def _source_of(function: object) -> ast.AST | None:
     function = getattr(function, "func", function)  # of a functools.partial
     code = function if inspect.isroutine(function) else type(function)
     with suppress(OSError, TypeError, SyntaxError):
-        return ast.parse(textwrap.dedent(inspect.getsource(code)))
+        return cast(ast.AST, parsed(textwrap.dedent(inspect.getsource(code))))
     return None
 
 

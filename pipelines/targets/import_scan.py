@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from shoptune.tuning.space.syntax import parsed
+
 
 def with_imports(files: Iterable[Path], *folders: Path) -> list[Path]:
     """Return the files, and every module that they lead to under some folders.
@@ -33,7 +35,7 @@ def module_files(folder: Path, name: str) -> list[Path]:
 
 def _nodes_of(file: Path) -> list[ast.AST]:
     try:
-        return list(ast.walk(ast.parse(file.read_bytes())))
+        return list(ast.walk(parsed(file.read_bytes())))
     except (OSError, SyntaxError, ValueError):
         return []
 

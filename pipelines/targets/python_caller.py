@@ -21,8 +21,7 @@ from shoptune.pipelines.targets.trace import Trace
 from shoptune.tuning.evaluation.outcome import DOUBTFUL_CALL, Outcome, Status
 from shoptune.tuning.isolation.process_tree import CpuClock
 from shoptune.tuning.isolation.sandbox_process import traceback_of
-from shoptune.tuning.space.space import Config
-from shoptune.tuning.space.suggestions import as_run
+from shoptune.tuning.space.suggestions import DRAW
 
 # The default of `import_limit`, in seconds.
 IMPORT_LIMIT = 600
@@ -84,7 +83,7 @@ class PythonCaller:
         values = self._values(job)
         texts = {name: repr(value) for name, value in values.items()}
         texts |= {
-            "params": repr(dict(as_run(Config(job.params), {}))),
+            "params": repr({name: value for name, value in job.params.items() if name != DRAW}),
             "instance": instance_text,
             "report": "print",
         }

@@ -70,6 +70,8 @@ class LearntSpace:
                 self._revisions[name] += 1
                 if self._revisions[name] <= MOST_REVISIONS:
                     parameters[name] = self._revised(name, parameters)
+        if len(self._runs) == 1:  # until now, configurations were taken as they are
+            self._as_run.clear()
         if parameters != self.space.parameters:
             self.space = Space(parameters, [rule.text for rule in self._declared.forbidden])
             self._as_run.clear()
@@ -80,10 +82,9 @@ class LearntSpace:
         A number that a run had to move into its own range keeps its place, unless the space knows
         that range. A model would otherwise never learn what lies beyond it.
         """
-        if not (self.has_learnt or config.keys() - self.space.parameters.keys()):
-            return config
         if config not in self._as_run:
-            self._as_run[config] = Config(dict(self._values_of(config)))
+            is_in_space = not self.has_learnt and config.keys() <= self.space.parameters.keys()
+            self._as_run[config] = config if is_in_space else Config(dict(self._values_of(config)))
         return self._as_run[config]
 
     def as_request(self, config: Config) -> Config | None:
