@@ -21,6 +21,8 @@ FIRST_STEP, LAST_STEP = 0.3, 0.01
 REACH_POWER = 3
 # Along a front, the logarithm of the plain volume's density may change by at most so much.
 MOST_TILT = 5
+# What comes off the logarithm of an improvement to put a point behind all others.
+LAST_RESORT = 1e4
 
 # Takes points, and gives the logarithm of what a run of each is expected to gain.
 Gain = Callable[[Floats], Floats]
@@ -59,7 +61,8 @@ def by_expected_improvement(
         scores = gain(masked) if model.has_feasible else np.zeros(len(points))
         if model.feasibility.models:
             scores += model.feasibility.log_chance(Inputs.of(encoder, masked))
-        scores -= settings.risk_penalty * surrogate.excess_risk(masked)
+        risks = surrogate.excess_risk(masked)
+        scores -= settings.risk_penalty * risks + LAST_RESORT * (risks > settings.hopeless_risk)
         scores -= settings.change_penalty * np.count_nonzero(encoder.departures(masked), axis=1)
         outwards = np.nansum((_nearness_to_edges(encoder, masked) - best_edges).clip(min=0), axis=1)
         scores -= settings.edge_penalty * min(surrogate.noise, 1) * outwards

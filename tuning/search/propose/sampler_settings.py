@@ -17,6 +17,8 @@ class SamplerSettings:
             Without it, a winner would keep many changes that only had luck.
         risk_penalty: What a chance of failing takes off it, beyond the tolerated one. A failed run
             has no cost, so the surrogate's hope for a failing region would never shrink.
+        hopeless_risk: A point with a larger such excess comes last. Once the optimum is known, the
+            improvement elsewhere is so small that no penalty in proportion would do.
         improvement_generations: For so many generations it breeds so many `candidates`. The first
             has twice as many near the elites, and as many again from anywhere.
         rival_turns: Where rare losses matter, rivals get so many of Thompson sampling's.
@@ -42,6 +44,7 @@ class SamplerSettings:
     edge_penalty: float = 3.0
     change_penalty: float = 0.3
     risk_penalty: float = 5.0
+    hopeless_risk: float = 0.55
     improvement_generations: int = 5
     candidates: int = 100
     rival_turns: int = 2
