@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
+from shoptune.pipelines import define_by_run
 from shoptune.pipelines.conditions import Conditions
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
@@ -24,7 +25,6 @@ from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.isolation.peak_memory import MEMORY
 from shoptune.tuning.search.race.settings import DEFAULT_SAMPLER, MIN_RUNS
 from shoptune.tuning.space.space import Config, Space
-from shoptune.tuning.space.suggestions import DRAW
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +74,9 @@ class Study:
         with error_context("target"):
             target = parse_target(file.target, raw.in_memory)
         train, test = _instances(file, base, target)
+        objective = None if file.compare.contenders else target.objective_in(base)
+        if objective:
+            file = define_by_run.as_meant_for(objective, file)
         declared = target.declare(file.parameters)
         with error_context("target"):
             target.call.check(base, train + test, declared.parameters)
@@ -88,17 +91,14 @@ class Study:
         _check_steps(file, target)
         space, warnings = _space(file, declared, target, as_written=raw.began_earlier)
         contenders = _contenders(file, target, space)
-        objective = target.objective_in(base)
-        is_open = objective is not None and not (space.tuned or contenders)
-        if not (space.tuned or contenders or is_open):
+        learns_space = not (space.tuned or contenders)
+        if learns_space and not objective:
             raise StudyError(
                 "parameters: there is nothing to tune; give one a range or choices. Only an "
                 "Optuna objective, which takes a trial, needs none"
             )
-        if is_open:
-            _check_define_by_run(file, stages)
-        if objective and not contenders:
-            file = _with_constraints(file, objective.constraints)
+        if learns_space:
+            define_by_run.check_without_space(file, stages)
         rng = random.Random(0)
         for _ in range(20):  # shows up expressions that cannot be worked out
             space.sample(rng)
@@ -111,10 +111,9 @@ class Study:
                     space, sampler_for(space, file.search.sampler, file.search.sampler_options, 0)
                 )
 
-        if is_open:
-            starts = [Config((values or {DRAW: 0}) | space.fixed) for values in file.start]
-            given = file.confirm.baseline or next(iter(starts), {DRAW: 0})
-            usual: Config | None = Config({**given, **space.fixed})
+        usual: Config | None
+        if learns_space:
+            usual, starts = define_by_run.baseline_and_starts(file, space)
         else:
             usual = _usual(file, space)
             starts = [space.exactly(values, f"start.{i}") for i, values in enumerate(file.start)]
@@ -144,6 +143,11 @@ class Study:
     @property
     def instances(self) -> dict[str, InstanceRef]:
         return {instance.name: instance for instance in self.train + self.test}
+
+    @property
+    def learns_space(self) -> bool:
+        """Whether only its runs will show what there is to tune."""
+        return not (self.space.tuned or self.contenders)
 
     @property
     def budget(self) -> Budget:
@@ -235,22 +239,6 @@ def _space(
     parameters = conditions.parameters_as_meant(own)
     rules = [*declared.forbidden, *conditions.rules_as_meant(file.forbidden)]
     return Space(parameters, rules), conditions.warnings
-
-
-def _check_define_by_run(file: StudyFile, stages: list[str]) -> None:
-    needs = "needs the parameters beforehand; list them, or leave it out"
-    if Stage.TAGUCHI in stages:
-        raise StudyError(f"stages: taguchi {needs}")
-    if file.search.sampler != DEFAULT_SAMPLER:
-        raise StudyError(f"search.sampler: an Optuna sampler {needs}")
-
-
-def _with_constraints(file: StudyFile, implied: tuple[str, ...]) -> StudyFile:
-    """Add those that the objective sets, unless the study has its own on their metrics."""
-    with error_context("constraints"):
-        named = {Constraint.parse(text).name for text in file.constraints}
-        further = [text for text in implied if Constraint.parse(text).name not in named]
-    return file.model_copy(update={"constraints": (*file.constraints, *further)})
 
 
 def _check_steps(file: StudyFile, target: Target) -> None:

@@ -48,6 +48,7 @@ class Diversion:
         stack = self._fluent._active_run_stack.get()
         callers, places = stack[:], {k: os.environ.pop(k) for k in _PLACES if k in os.environ}
         stack.clear()
+        shutil.rmtree(folder, ignore_errors=True)  # of a shorter call of the same run
         self._registry.get_store = self._store_for
         try:
             yield
@@ -99,12 +100,11 @@ class Diversion:
     def _collect(self, folder: Path) -> None:
         """The values and files of a second run, and of any further one, get its number in front."""
         runs, models = self._runs, self._models
-        self._runs, self._models, logged = [], [], Logged()
+        self._runs, self._models = [], []
         if not (runs or models):
             return
         self._scratch.flush_async_logging()
-        shutil.rmtree(folder, ignore_errors=True)  # of a shorter call of the same run
-        folder.mkdir()
+        logged = Logged()
         for number, run in enumerate(map(self._scratch.get_run, runs), 1):
             own, data = f"run{number}." if number > 1 else "", run.data
             logged.params |= {own + name: value for name, value in data.params.items()}

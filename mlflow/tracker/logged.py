@@ -27,6 +27,7 @@ class Logged:
         return cls(**json.loads((folder / LOGGED_FILE).read_text()))
 
     def write(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
         (folder / LOGGED_FILE).write_text(json.dumps(asdict(self)))
 
     def added_to(self, entry: Entry) -> Entry:

@@ -27,8 +27,8 @@ class StrayStores:
             del self._before[path]
         return [
             f"{path} was written to during a run, so the target seems to call MLflow itself. What "
-            "it logs there is no part of the study. For a function, import mlflow at the top of "
-            "its file; otherwise return metrics and write files into outdir"
+            "a program logs there is no part of the study; give metrics with its cost, and write "
+            "files into outdir"
             for path in changed
         ]
 

@@ -1,13 +1,13 @@
 """All that a worker needs for a study's runs."""
 
-import sys
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
+from shoptune.pipelines.backends.on_import import on_import
 from shoptune.pipelines.backends.stray_stores import StrayStores
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import KEEP_FILES, InstanceReadOptions, Resources
@@ -129,15 +129,22 @@ class PreparedWorkload:
             release_free_memory()
         return outcome
 
-    def _logging_into(self, paths: RunPaths) -> AbstractContextManager[None]:
-        """Catch what a function logs to MLflow, if its process has imported that."""
+    @contextmanager
+    def _logging_into(self, paths: RunPaths) -> Iterator[None]:
+        """Catch what a function logs to MLflow, from the moment at which that is imported."""
         target, make = self.workload.target, self.workload.catcher
-        if "mlflow" not in sys.modules or not make or target.starts_program or target.built_in:
-            return nullcontext()
-        scratch = paths.logged.parent
-        if self._catcher is None or self._catcher.folder != scratch:
-            self._catcher = make(scratch)
-        return self._catcher.into(paths.logged)
+        if not make or target.starts_program or target.built_in:
+            yield
+            return
+
+        def begin() -> None:
+            scratch = paths.logged.parent
+            if self._catcher is None or self._catcher.folder != scratch:
+                self._catcher = make(scratch)
+            catching.enter_context(self._catcher.into(paths.logged))
+
+        with ExitStack() as catching, on_import("mlflow", begin):
+            yield
 
     @cached_property
     def _resumes(self) -> bool:

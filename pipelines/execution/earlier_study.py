@@ -85,7 +85,7 @@ def _why_no_run_is_valid(
     for name, parameter in added.items():
         if not (parameter.has_default or parameter.fixed):
             return f"{name} is new, and has no default to say what the earlier runs had"
-    if changes.acceptable and not study.space.tuned:
+    if changes.acceptable and study.learns_space:
         return changes.acceptable[0] + ", and the objective may now ask for other ranges"
     if accept_changes:
         return None
@@ -105,7 +105,7 @@ def _valid_runs(old: Ledger, records: list[Run], study: Study) -> list[tuple[Req
         configs = {number: Config(solver.as_it_ran(config)) for number, config in configs.items()}
     known = {name for config in configs.values() for name in config}
     kept = {number: _unchanged(config, study.space, known) for number, config in configs.items()}
-    if not study.space.tuned:  # the objective takes from a configuration what it needs
+    if study.learns_space:  # the objective takes from a configuration what it needs
         kept = {
             n: c if c.items() >= study.space.fixed.items() else None for n, c in configs.items()
         }

@@ -10,7 +10,7 @@ from shoptune.tuning.core.history import History
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.trial import Run
 from shoptune.tuning.errors import RunError
-from shoptune.tuning.evaluation.outcome import Outcome, Status
+from shoptune.tuning.evaluation.outcome import DOUBTFUL_CALL, Outcome, Status
 
 # On how many instances all runs must have failed. Many may simply be too hard for the time limit.
 INSTANCES_FOR_ERRORS, INSTANCES_FOR_TIMEOUTS = 3, 10
@@ -37,8 +37,9 @@ def is_hopeless(history: History, workload: Workload) -> bool:
 def first_failure(ledger: Ledger, workload: Workload) -> RunError:
     """Return the error for a study in which no run has given a cost."""
     run = min(_own_runs(ledger.history), key=lambda run: run.outcome.status is Status.TIMEOUT)
-    call = ledger.run_outputs([run.id])[run.id].log.call
-    lines = [call and f"  {call}", run.outcome.error, advice(workload, run)]
+    log = ledger.run_outputs([run.id])[run.id].log
+    doubts = [f"Note that {each}." for each in log.warnings if each.startswith(DOUBTFUL_CALL)]
+    lines = [log.call and f"  {log.call}", run.outcome.error, advice(workload, run), *doubts]
     return RunError("\n".join(["the first runs all failed. One of them:", *filter(None, lines)]))
 
 

@@ -35,8 +35,7 @@ def open_session(
 ) -> Iterator[Callable[..., int]]:
     """Yield `run_steps` for about `runs` runs. Afterwards `conclude` writes the results."""
     uri = remember_store(ledger, options.tracking_uri)
-    catcher = partial(Diversion, store=without_password(uri))
-    workload = replace(workload, own_store=sqlite_path(uri), catcher=catcher)
+    workload = with_logging_caught(workload, uri)
     if ledger.metadata.failure:
         ledger.update_metadata(failure=None)
     if options.progress and ledger.metadata.kind == "study" and uri != NO_STORE:
@@ -51,6 +50,12 @@ def open_session(
         ):
             yield partial(run_steps, ledger, workload, options.placement, progress)
         conclude(ledger)
+
+
+def with_logging_caught(workload: Workload, uri: str) -> Workload:
+    """Let what a function logs to the study's store travel with its run instead."""
+    catcher = partial(Diversion, store=without_password(uri))
+    return replace(workload, own_store=sqlite_path(uri), catcher=catcher)
 
 
 @contextmanager

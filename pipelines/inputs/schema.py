@@ -299,5 +299,7 @@ class StudyFile(Section):
         elif len(self.objectives) > 1 and Stage.SEARCH not in self.stages:
             raise StudyError("stages: several objectives need a search; add it")
         elif self.budget is None:
-            raise StudyError("budget: is missing; add one such as 'budget: {runs: 1000}'")
+            raise StudyError(
+                "budget: is missing; add one such as 'budget: {runs: 1000}', or pass runs"
+            )
         return self

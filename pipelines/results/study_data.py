@@ -52,6 +52,7 @@ class StudyData:
         tuples: Those among whose choices are tuples, which a configuration has as text.
         declared_defaults: The defaults in the study file, those of `confirm.baseline` included.
         stand_ins: The parameters without a default, each with what the baseline has instead.
+        learns_space: Some of those are known only because a run has asked for them.
         coverage: The training instances that were used, and all of them if that is known.
         no_effect: No parameter ever changed the cost.
         may_be_deterministic: It is the user's own target, and the study does not say that it is.
@@ -79,6 +80,7 @@ class StudyData:
     front: Front | None
     comparison: ComparisonResult | None
     stand_ins: dict[str, str]
+    learns_space: bool
     has_instances: bool
     coverage: tuple[int, int | None]
     no_effect: bool
@@ -135,6 +137,7 @@ class StudyData:
             front=Front.read(ledger),
             comparison=comparison,
             stand_ins=stand_ins,
+            learns_space=not stand_ins.keys() <= metadata.settings["parameters"].keys(),
             has_instances=NO_INSTANCE.name not in ledger.instances(),
             coverage=diagnostics.training_coverage(ledger),
             no_effect=diagnostics.parameters_had_no_effect(ledger),

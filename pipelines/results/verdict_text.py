@@ -267,9 +267,10 @@ def _stand_ins(data: StudyData) -> Iterator[str]:
     if not data.stand_ins or data.defaults is None:
         return
     values = [f"{name} = {data.defaults[name]} ({what})" for name, what in data.stand_ins.items()]
+    remedy = "its values as 'start'" if data.learns_space else "each parameter its 'default'"
     yield (
         f"Where no default was given, these values stood in: {listed(values)}. "
-        "To compare with what your solver really uses, give each parameter its 'default'."
+        f"To compare with what your solver really uses, give {remedy}."
     )
 
 

@@ -113,7 +113,7 @@ def _purpose(study: Study, stage: Stage) -> str:
             best = "the best trade-offs" if len(study.objectives) > 1 else "the best values"
             limits = " and ".join(each.text for each in study.constraints)
             parameters = count(len(study.space.tuned), "parameter")
-            parameters = parameters if study.space.tuned else "what the objective asks for"
+            parameters = "what the objective asks for" if study.learns_space else parameters
             return f"search for {best} of {parameters}" + (f", with {limits}" if limits else "")
         case Stage.COMPARE:
             return (

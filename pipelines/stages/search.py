@@ -58,7 +58,7 @@ class Search:
     def _show_pace(self, history: History) -> None:
         study, rng = self.study, random.Random(self._seed)
         drawn = [study.space.sample(rng) for _ in range(MIN_RUNS)]
-        if not study.space.tuned:
+        if study.learns_space:
             drawn = [Config({**fixed, DRAW: seed}) for seed, fixed in enumerate(drawn, 1)]
         pilots = [*study.starts, *drawn]
         outcomes_of(history, pilots[:MIN_RUNS], study.blocks("pilot").take(1))

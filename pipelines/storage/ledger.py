@@ -57,6 +57,7 @@ class Ledger:
     def __init__(self, folder: Path, database: sqlite3.Connection | None = None) -> None:
         self.folder, self.in_memory = folder, database is not None
         self._history: History | None = None
+        self._learnt: tuple[int, LearntSpace] | None = None
         if database is None and not (folder / LEDGER_FILE).is_file():
             raise StudyError(f"{folder} is not a study's folder: it has no {LEDGER_FILE}")
         with self._reading():
@@ -146,6 +147,7 @@ class Ledger:
     def update_metadata(self, **changes: Unpack[MetadataChanges]) -> None:
         rows = [(name, json.dumps(value)) for name, value in changes.items()]
         self.execute("REPLACE INTO facts VALUES (?, ?)", rows)
+        self._learnt = None
 
     def objectives(self) -> list[StudyObjective]:
         """Return what is tuned for, each with its aggregation."""
@@ -160,13 +162,17 @@ class Ledger:
         return self.learnt_space().space
 
     def learnt_space(self) -> LearntSpace:
-        metadata = self.metadata
-        stored = metadata.settings.get("parameters", {})
-        declared = Space({name: Parameter.model_validate(given) for name, given in stored.items()})
-        learnt = LearntSpace(declared, metadata.defaults)
-        for run in self.history.in_order() if self.history.has_suggestions else ():
-            run.teach(learnt)
-        return learnt
+        """Readers must not change what they get, as it is kept until there are further runs."""
+        history = self.history
+        runs = len(history.runs) if history.has_suggestions else 0
+        if self._learnt is None or self._learnt[0] != runs:
+            stored = self.metadata.settings.get("parameters", {})
+            declared = Space({name: Parameter.model_validate(p) for name, p in stored.items()})
+            learnt = LearntSpace(declared, self.metadata.defaults)
+            for run in history.in_order() if runs else ():
+                run.teach(learnt)
+            self._learnt = runs, learnt
+        return self._learnt[1]
 
     def instances(self) -> dict[str, InstanceRef]:
         rows = self.select("SELECT * FROM instances ORDER BY rowid")

@@ -89,7 +89,7 @@ class Signature:
         is_plain = len(positional) > 2 or (holder in ("params", "config") and not spare)
         takes_trial = holder == "trial" or not is_plain
         lacks_steps = any(roles.get(name, name) != name for name in WITH_STEPS)
-        doubt = _misplaced(roles, holder)
+        doubt = _misplaced(roles, holder) or _taken_for_data(roles, holder)
         return cls(positional, named, takes_trial, doubt, lacks_steps, holder)
 
     def takes(self, name: str) -> bool:
@@ -155,6 +155,17 @@ def _misplaced(roles: Mapping[str, str], holder: str) -> str:
     return (
         f"gets the parameters as {holder}, and the {roles[others[0]]} as {others[0]}. If that is "
         "right, or to change it, call the argument for the parameters 'params'"
+    )
+
+
+def _taken_for_data(roles: Mapping[str, str], holder: str) -> str:
+    """Notice an `objective(trial, X, y)`, whose further arguments Optuna's user binds."""
+    seed = next((name for name, role in roles.items() if role == "seed"), "seed")
+    if holder != "trial" or seed in BY_NAME or "seed" in seed.lower():
+        return ""
+    return (
+        f"gets the seed as {seed}, and the instance before it. If those arguments are data, bind "
+        "them with functools.partial or a lambda; otherwise call that one 'seed'"
     )
 
 

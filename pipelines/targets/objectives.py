@@ -45,6 +45,8 @@ def with_all_of(metrics: Sequence[str], outcome: Outcome) -> Outcome:
     error = f"the run gave no finite '{missing[0]}', which the study needs, but only {known}"
     if missing[0] in CURVE_COSTS:
         error += f". It needs target.steps and a curve; 'cost: {missing[0]}' shows what is amiss"
+    if missing[0].startswith("values_"):
+        error += ". Return a sequence with one value for each direction"
     if "," in missing[0] or missing[0].startswith("-"):
         error += ". Write objectives as [cost, effort] or as {accuracy: maximize, effort: minimize}"
     return replace(outcome, status=Status.FAILED, cost=None, error=error)

@@ -1,6 +1,7 @@
 """A configuration that also answers as an Optuna trial does, for an existing `objective(trial)`."""
 
 import ast
+import json
 import math
 import re
 import sys
@@ -11,6 +12,7 @@ from typing import Any, NoReturn, Self
 
 from shoptune.pipelines.targets.job import Job, Outline
 from shoptune.pipelines.targets.reporter import Reporter
+from shoptune.pipelines.targets.returned import is_measurement
 from shoptune.pipelines.targets.suggester import Suggester
 from shoptune.pipelines.targets.trace import number_of
 from shoptune.tuning.space.parameter import Value
@@ -18,6 +20,8 @@ from shoptune.tuning.space.suggestions import DRAW, Suggestions, numbers, stored
 
 # In a rerun's context, the number that the configuration had in its study.
 NUMBER = "number"
+# Among a run's files, its user attributes that are neither numbers nor curves, each as text.
+USER_ATTRS_FILE = "user-attributes.json"
 
 
 class OptunaTrial(dict[str, Value]):
@@ -34,10 +38,9 @@ class OptunaTrial(dict[str, Value]):
         self.study = _Study(job.outline)
         self.user_attrs: dict[str, object] = {}
         self.constraints: dict[str, float] = {}
-        self._reporter, self._outline = reporter, job.outline
-        self._suggester = Suggester(job.params, job.outline.parameters)
+        self._reporter, self._outline, self._paths = reporter, job.outline, job.paths
+        self._suggester = Suggester(job)
         self._got: dict[str, Any] = {}
-        self._was_read = False
         if optuna := sys.modules.get("optuna"):  # its artifacts ask for a trial, and its storage
             optuna.Trial.register(OptunaTrial)
             self._trial_id, self.storage = self.number, _Storage()
@@ -57,8 +60,7 @@ class OptunaTrial(dict[str, Value]):
 
     @property
     def suggestions(self) -> Suggestions:
-        """If the objective also reads the trial as a dict, no value counts as unasked."""
-        return self._suggester.with_unasked() if self._was_read else self._suggester.suggestions
+        return self._suggester.suggestions
 
     def suggest_categorical(self, name: str, choices: Sequence[Any]) -> Any:
         if name not in self._got:
@@ -107,27 +109,38 @@ class OptunaTrial(dict[str, Value]):
 
     def result(self, returned: object) -> object:
         """Add the user attributes and the constraints to what the objective has returned."""
-        metrics = self.user_attrs | {_metric_for(key): v for key, v in self.constraints.items()}
+        metrics = {key: value for key, value in self.user_attrs.items() if is_measurement(value)}
+        metrics |= {_metric_for(key): value for key, value in self.constraints.items()}
         if isinstance(returned, Mapping):
             return metrics | dict(returned)
         return returned if number_of(returned) is None else metrics | {"cost": returned}
 
+    def store_other_attributes(self) -> None:
+        texts = {
+            str(key): value if isinstance(value, str) else _as_text(value)
+            for key, value in self.user_attrs.items()
+            if not is_measurement(value)
+        }
+        if texts and self._paths:
+            self._paths.logged.mkdir(exist_ok=True)
+            (self._paths.logged / USER_ATTRS_FILE).write_text(json.dumps(texts))
+
     def __getitem__(self, name: str) -> Value:
-        self._was_read = True
+        self._suggester.count_all_as_read()
         if name not in self and self._outline.parameters == ():
             raise KeyError(f"{name}; to read it from a dict, give the study its parameters")
         return super().__getitem__(name)
 
     def __iter__(self) -> Iterator[str]:
-        self._was_read = True
+        self._suggester.count_all_as_read()
         return super().__iter__()
 
     def get(self, name: str, default: Any = None) -> Any:
-        self._was_read = True
+        self._suggester.count_all_as_read()
         return super().get(name, default)
 
     def items(self) -> Any:
-        self._was_read = True
+        self._suggester.count_all_as_read()
         return super().items()
 
 
@@ -186,6 +199,13 @@ class Objective:
                 ):
                     found.append(f"{_metric_for(key)} <= 0")
         return cls(tuple(dict.fromkeys(found)))
+
+
+def _as_text(value: object) -> str:
+    try:
+        return json.dumps(value)
+    except (TypeError, ValueError):
+        return repr(value)
 
 
 def _metric_for(key: str) -> str:

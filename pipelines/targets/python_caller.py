@@ -45,7 +45,9 @@ class PythonCaller:
         outcome = self._outcome(
             partial(self.signature.call, function, values), job, reporter, trial
         )
-        outcome.suggestions = {} if trial is None else trial.suggestions
+        if trial is not None:
+            outcome.suggestions = trial.suggestions
+            trial.store_other_attributes()
         outcome.log.warnings += self._doubts(instance)
         return outcome
 

@@ -61,6 +61,12 @@ def outcome_of(returned: object, *, needs_cost: bool) -> Outcome:
     return outcome
 
 
+def is_measurement(value: object) -> bool:
+    """Whether a value can be stored as a metric or as a curve."""
+    number = number_of(value)
+    return bool(_curve(value)) if number is None else math.isfinite(number)
+
+
 def _not_stored(key: str, value: object, number: float | None) -> str:
     what = f"a value of type {type(value).__name__}" if number is None else number
     return (

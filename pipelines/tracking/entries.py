@@ -1,5 +1,6 @@
 """How a study, its configurations and its runs look in MLflow."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ from shoptune.pipelines.ranking.leaderboard import Standing
 from shoptune.pipelines.ranking.run_table import RunTable
 from shoptune.pipelines.storage.ledger import RunOutput
 from shoptune.pipelines.storage.metadata import Metadata
+from shoptune.pipelines.targets.optuna_trial import USER_ATTRS_FILE
 from shoptune.pipelines.targets.version_3 import FORMER_CALLS
 from shoptune.pipelines.tracking.names import (
     KIND_TAG,
@@ -111,7 +113,10 @@ def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> E
         ended=outcome.started + outcome.seconds,
         ending="FAILED" if outcome.failed else "FINISHED",
     )
-    return Logged.read(entry.files).added_to(entry)
+    logged = Logged.read(entry.files)
+    if entry.files and (attributes := entry.files / USER_ATTRS_FILE).is_file():
+        logged.tags |= json.loads(attributes.read_text())
+    return logged.added_to(entry)
 
 
 def _output_tags(error: str | None, output: RunOutput | None) -> dict[str, str]:

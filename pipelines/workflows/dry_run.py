@@ -6,6 +6,7 @@ from typing import Any
 
 from shoptune.pipelines.execution.resume_check import require_same
 from shoptune.pipelines.execution.sample_run import SampleRun, sample_run
+from shoptune.pipelines.execution.session import with_logging_caught
 from shoptune.pipelines.migrations.former_faults import warn_of_former_faults
 from shoptune.pipelines.results.formatting import count, duration, listed, number, paragraphs
 from shoptune.pipelines.results.run_text import run_text
@@ -13,8 +14,10 @@ from shoptune.pipelines.results.usage_text import SEARCH_SECONDS
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.stages.plan_text import plan_lines
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.tracking.run_ids import chosen_store, store_of
 from shoptune.pipelines.workflows.checked_study import CheckedStudy
 from shoptune.pipelines.workflows.study_folder import holds_a_study
+from shoptune.tracker.settings import embedded_uri
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.evaluation.curves import REPORTED
 from shoptune.tuning.evaluation.outcome import Status
@@ -146,12 +149,15 @@ def dry_run(checked: CheckedStudy) -> DryRun:
     """Raise whatever the study would raise before its first run, and make one run."""
     checked.require_own_runs()
     plan, done, steps = checked.plan(None), 0, 0
+    store = chosen_store(checked.options.tracking_uri) or embedded_uri(checked.folder)
     if holds_a_study(checked.folder):
         with Ledger(checked.folder) as ledger:
             require_same(ledger, checked.metadata, checked.workload, accept=checked.accept_changes)
             plan, steps = checked.plan(ledger), len(ledger.history.steps)
             warn_of_former_faults(ledger)
             done = len(ledger.history.runs) - checked.reused
-    trial = sample_run(checked.study, checked.workload, checked.metadata, checked.options.placement)
+            store = store_of(ledger, checked.options.tracking_uri)
+    workload = with_logging_caught(checked.workload, store)
+    trial = sample_run(checked.study, workload, checked.metadata, checked.options.placement)
     watched = list(checked.metadata.code | checked.metadata.named_files)
     return DryRun(plan, done, steps >= len(plan.steps), trial, watched)

@@ -1,14 +1,17 @@
 """A study among a team's own experiments and runs."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from support import SHOPTUNE, free_port
 
 import shoptune
 from shoptune.pipelines.errors import StudyError
 from shoptune.tracker.client import open_client
+from shoptune.tracker.ui import serving
 
 OPTIONS = {"runs": 5, "workers": 0, "progress": False, "changes": {"stages": ["search"]}}
 NESTED = """
@@ -86,8 +89,23 @@ def fit(params):
 """
 
 
-def logging_study(folder, name):
-    (folder / "logs.py").write_text(LOGGING)
+LATE_IMPORT = """
+import importlib.util
+
+def solve(trial):
+    assert importlib.util.find_spec("mlflow")
+    trial.set_user_attr("who", "ada")
+    trial.set_user_attr("shape", {"layers": [1, 2]})
+    import shoptune.tracker.client
+    import mlflow
+
+    mlflow.log_metric("twice", 2 * trial.suggest_int("x", 1, 4))
+    return trial.params["x"]
+"""
+
+
+def logging_study(folder, name, code=LOGGING):
+    (folder / "logs.py").write_text(code)
     study = {"target": {"python": f"{folder}/logs.py:{name}", "deterministic": True}}
     return study | {"parameters": {"x": [1, 2, 3, 4]}, "stages": ["search"], "budget": {"runs": 4}}
 
@@ -118,6 +136,27 @@ def test_what_a_function_logs_on_ray_waits_and_then_lands_on_its_own_run(ray, st
             x
         )
     assert not [*tmp_path.glob("mlflow.db"), *tmp_path.glob("mlruns")]
+
+
+def test_a_function_that_imports_mlflow_itself_logs_while_the_server_is_down(ray, store, tmp_path):
+    """Its user attributes that are no numbers become tags."""
+    port, study = free_port(), logging_study(tmp_path, "solve", LATE_IMPORT)
+    uri = f"http://127.0.0.1:{port}"
+    result = shoptune.tune(study, out=tmp_path / "out", tracking_uri=uri, progress=False)
+    assert result.failed == 0
+    with serving(store, port):
+        shoptune.sync(result.folder)
+        runs = single_runs(result, uri)
+    assert {x: run.data.metrics["twice"] for x, run in runs.items()} == {1: 2, 2: 4, 3: 6, 4: 8}
+    assert runs[1].data.tags.items() >= {("who", "ada"), ("shape", '{"layers": [1, 2]}')}
+    assert not [*tmp_path.glob("mlflow.db"), *tmp_path.glob("mlruns")]
+
+
+def test_a_dry_run_stores_nothing_of_what_its_function_logs(tmp_path):
+    (tmp_path / "s.yaml").write_text(json.dumps(logging_study(tmp_path, "solve", LATE_IMPORT)))
+    command = [SHOPTUNE, "tune", "s.yaml", "--dry-run", "--workers", "0"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    assert {path.name for path in tmp_path.iterdir()} <= {"s.yaml", "logs.py", "__pycache__"}
 
 
 IN_A_RUN = """

@@ -7,6 +7,7 @@ from typing import Literal
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation import room
 from shoptune.tuning.isolation.run_output import CallNote, Capture, RunPaths, memory_file
+from shoptune.tuning.isolation.suggestion_note import take_suggestions
 
 # A good run is spared the trial write if it is so brief that this would slow it, and has printed
 # less than a disk's smallest block, which cannot have been cut in two.
@@ -20,6 +21,9 @@ def move_files(paths: RunPaths, outcome: Outcome, keep_files: KeepFiles) -> None
     wanted = keep_files == "always" or (keep_files == "if failed" and outcome.failed)
     outcome.files, left_out = paths.take_files(wanted=wanted)
     outcome.log.warnings += left_out
+    if paths.has_suggestions():
+        noted = take_suggestions(paths.suggestions, wanted=not outcome.suggestions)
+        outcome.suggestions = outcome.suggestions or noted
 
 
 class OutputPlace:

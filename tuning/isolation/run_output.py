@@ -16,7 +16,7 @@ OUTPUT_TAIL = 4000
 MAX_FILE_BYTES = 50 * 10**6
 MAX_FILES = 1000
 MAX_CALL = 10**6
-_STDOUT, _LOGGED = ".stdout", ".logged"
+_STDOUT, _LOGGED, _SUGGESTIONS = ".stdout", ".logged", ".suggestions"
 
 
 class Capture:
@@ -94,6 +94,14 @@ class RunPaths(NamedTuple):
     def peaks(self) -> Path:
         """A file with a line for each program that the run has started: its peak bytes."""
         return Path(self.stem + ".peaks")
+
+    @property
+    def suggestions(self) -> Path:
+        """A file with what the run has asked for so far."""
+        return Path(self.stem + _SUGGESTIONS)
+
+    def has_suggestions(self) -> bool:
+        return os.access(self.stem + _SUGGESTIONS, os.F_OK)
 
     def stdout_size(self) -> int:
         return _size(self.stdout) if os.access(self.stem + _STDOUT, os.F_OK) else 0

@@ -12,6 +12,7 @@ from support import SHOPTUNE, leaves, mlflow_runs, recorded, timeless, wait_unti
 
 import shoptune
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.tracker.client import open_client
 
 pytestmark = [pytest.mark.services, pytest.mark.hosts]
 
@@ -92,6 +93,42 @@ def test_one_host_joins_late_one_is_cut_off_and_returns_and_one_dies(folder, loc
     place = json.loads((folder / "printed").read_text())["mlflow"]
     assert len(leaves(mlflow_runs(place["tracking_uri"], place["experiment_id"]))) == len(local)
     assert "raylet" in (folder / "faults" / "ray.log").read_text().lower()
+
+
+OBJECTIVE = """
+import shoptune.tracker.client
+import mlflow
+
+def objective(trial):
+    sizes = [trial.suggest_int(f"size_{i}", 1, 9) for i in range(trial.suggest_int("n", 1, 3))]
+    mlflow.log_metric("total", sum(sizes))
+    mlflow.log_text(str(sizes), "sizes.txt")
+    return 1 + abs(sum(sizes) - 12)
+"""
+
+
+def tune_an_objective_elsewhere(network, folder):
+    network.start_here("--head", "--num-cpus=0")
+    network.add_host(folder, "--num-cpus=2", f"--address={HERE}:6379")
+    command = [SHOPTUNE, "tune", "s.yaml", "--out", "there", "--address", f"{HERE}:6379"]
+    subprocess.run(command, cwd=folder, check=True)
+
+
+def test_another_host_learns_the_same_space_and_what_it_logs_reaches_the_store(tmp_path):
+    (tmp_path / "logging_objective.py").write_text(OBJECTIVE)
+    study = {"target": {"python": "logging_objective.py:objective"}, "stages": ["search"]}
+    (tmp_path / "s.yaml").write_text(json.dumps(study | {"budget": {"runs": 16}}))
+    run_isolated(tune_an_objective_elsewhere, tmp_path)
+    command = [SHOPTUNE, "tune", "s.yaml", "--out", "here", "--workers=0", "--tracking-uri=none"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    there, here = (shoptune.export(tmp_path / name) for name in ("there", "here"))
+    pd.testing.assert_frame_equal(timeless(there), timeless(here))
+    client = open_client(f"sqlite:///{tmp_path}/there/mlflow.db")
+    for run_id, total in zip(
+        there.mlflow_run_id, there.filter(like="size_").sum(axis=1), strict=True
+    ):
+        assert client.get_run(run_id).data.metrics["total"] == total
+        assert "sizes.txt" in {file.path for file in client.list_artifacts(run_id)}
 
 
 def tune_as_a_client(network, folder):

@@ -2,9 +2,11 @@
 
 import json
 import math
+import os
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import optuna
@@ -157,13 +159,41 @@ class Model:
         return "Model()"
 
 
-def test_choices_with_one_text_stay_apart_and_a_rerun_has_the_same_number(tmp_path):
+def test_a_run_that_is_killed_has_the_values_that_it_had_asked_for(ray, tmp_path):
+    def objective(trial):
+        n = trial.suggest_int("n", 1, 100)
+        if n > 45:
+            os._exit(3) if n % 2 else time.sleep(30)
+        return 100 - n + trial.suggest_int("m", 0, 1)
+
+    options = {"tracking_uri": "none", "progress": False, "changes": {"target.time_limit": 0.3}}
+    result = shoptune.tune(objective, runs=12, out=tmp_path, **options)
+    runs = result.frame()
+    assert (runs.n[0], runs.status[0]) == (50, "timeout")
+    assert ((runs.n > 45) == (runs.status != "ok")).all()
+    assert ((runs.n > 45) == runs.m.isna()).all()
+    assert "give its values as 'start'" in result.summary()
+
+
+def test_listed_choices_may_be_tuples(tmp_path):
+    def objective(trial):
+        return sum(trial.suggest_categorical("sizes", [(1, 2), (3, 4), (5, 6)]))
+
+    listed = {"sizes": [(5, 6), (3, 4)]}
+    result = shoptune.tune(objective, parameters=listed, runs=6, out=tmp_path, **HERE)
+    assert result.best == {"sizes": (3, 4)}
+
+
+def test_choices_with_one_text_stay_apart_and_a_rerun_has_the_same_number(store, tmp_path):
     def objective(trial):
         return trial.suggest_categorical("m", [Model(3), Model(1)]).loss + trial.number / 1000
 
     result = shoptune.tune(objective, runs=10, out=tmp_path, **HERE)
     assert result.best == {"m": "Model() (choice 1)"}
     assert shoptune.rerun(tmp_path, function=objective, **HERE).identical
+    shoptune.sync(tmp_path, tracking_uri=store)
+    last = shoptune.export(tmp_path).query("config > 1").mlflow_run_id.iloc[-1]
+    assert shoptune.rerun(last, function=objective, workers=0, tracking_uri=store).identical
     assert "{'m': 'Model() (choice 1)'}" in cli("logs", tmp_path).stdout
 
 
@@ -189,6 +219,18 @@ def test_a_choice_that_fails_at_once_is_not_tried_over_and_over(tmp_path):
         .shape[0]
         <= 8
     )
+
+
+def test_once_an_optimum_on_a_bound_is_known_spare_runs_do_not_go_to_a_failing_choice():
+    parameters = {"kind": ["b", "c", "a"], "y": {"type": "float", "range": [0, 1]}}
+    tuner, failed = shoptune.Tuner(parameters, runs=40, changes={"stages": ["search"]}), 0
+    while not tuner.done:
+        trial = tuner.ask()
+        kind, y = trial.params["kind"], trial.params["y"]
+        tuner.tell(trial, {"a": math.nan, "b": 2 + y, "c": 1 + y}[kind])
+        failed += kind == "a"
+    assert tuner.result().best == {"kind": "c", "y": 0}
+    assert failed <= 5
 
 
 def test_one_parameter_can_be_fixed_a_best_can_be_a_start_and_optuna_gets_the_values(tmp_path):
@@ -227,6 +269,10 @@ def names_its_constraint_late(trial):
             "x: a log range must be above",
         ),
         (objectives.loops, {"changes": {"search.sampler": "tpe"}}, "needs the parameters before"),
+        (objectives.loops, {"changes": {"forbidden": ["layers > 2"]}}, "needs the parameters"),
+        (objectives.loops, {"parameters": {"layers": {"default": 1}}}, r"start: \[{layers: 1}\]"),
+        (objectives.loops, {"direction": ["minimize"] * 2}, "one value for each direction"),
+        (lambda trial, x, y: trial.suggest_int("n", 1, 3) + len(x), {}, "with functools.partial"),
         (objectives.loops, {"changes": {"stages": ["taguchi"]}}, "needs the parameters before"),
     ],
 )

@@ -4,6 +4,7 @@ import math
 import pickle
 import subprocess
 import sys
+import time
 
 import moocore
 import optuna
@@ -127,7 +128,12 @@ def test_it_looks_everywhere_while_all_trials_break_a_flag():
 
 
 def test_threads_get_different_proposals():
-    study = studied(bowl, 40, n_jobs=4)
+    def slow_bowl(trial):
+        cost = bowl(trial)
+        time.sleep(0.1)  # so that the others are under way when one is proposed
+        return cost
+
+    study = studied(slow_bowl, 40, n_jobs=4)
     assert len({str(trial.params) for trial in study.trials}) == 40
     assert study.best_value < 1.2
 
