@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from shoptune.pipelines.workflows.analyze import analyze
     from shoptune.pipelines.workflows.compare import compare
     from shoptune.pipelines.workflows.design import design
+    from shoptune.pipelines.workflows.pack import pack
     from shoptune.pipelines.workflows.rerun import rerun
     from shoptune.pipelines.workflows.solve import solve
     from shoptune.pipelines.workflows.sync import sync
@@ -42,6 +43,7 @@ __all__ = [
     "design",
     "export",
     "load_instances",
+    "pack",
     "report",
     "rerun",
     "solve",
@@ -64,6 +66,7 @@ _HOMES = {
     "design": "pipelines.workflows.design",
     "export": "pipelines.results.csv_export",
     "load_instances": "instances.catalog",
+    "pack": "pipelines.workflows.pack",
     "report": "pipelines.results.report.render",
     "rerun": "pipelines.workflows.rerun",
     "solve": "pipelines.workflows.solve",

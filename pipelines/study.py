@@ -10,7 +10,7 @@ from pathlib import Path
 from shoptune.pipelines import define_by_run
 from shoptune.pipelines.conditions import Conditions
 from shoptune.pipelines.errors import StudyError, error_context
-from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, groups_of
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import Budget, CompoundFactor, Instances, StudyFile
 from shoptune.pipelines.targets import parse_target
@@ -72,14 +72,14 @@ class Study:
     def _checked(cls, file: StudyFile, raw: RawStudy) -> "Study":
         base = raw.base
         with error_context("target"):
-            target = parse_target(file.target, raw.in_memory)
+            target = parse_target(file.target_keys, raw.in_memory)
         train, test = _instances(file, base, target)
         objective = None if file.compare.contenders else target.objective_in(base)
         if objective:
             file = define_by_run.as_meant_for(objective, file)
         declared = target.declare(file.parameters)
         with error_context("target"):
-            target.call.check(base, train + test, declared.parameters)
+            target.check(base, train + test, declared.parameters)
             target.anytime.check([instance.name for instance in train + test], file.objectives)
             target.code.sources(base)
         has_design = file.speaks_of_design or raw.keeps_design
@@ -101,7 +101,9 @@ class Study:
             define_by_run.check_without_space(file, stages)
         rng = random.Random(0)
         for _ in range(20):  # shows up expressions that cannot be worked out
-            space.sample(rng)
+            sample = space.sample(rng)
+            for instance in train + test if file.derived else ():
+                target.derived.values(sample, instance)
 
         if file.search.sampler != DEFAULT_SAMPLER:
             from shoptune.tuning.search.propose.optuna_samplers import sampler_for, try_out
@@ -122,6 +124,12 @@ class Study:
         factors = {k: f for k, f in declared.factors.items() if taken.isdisjoint(f.parameters)}
         objectives = _objectives(file, target)
         warnings += direction_warnings(target, objectives, raw.settings.get("objectives"))
+        warnings += [
+            f"{name} was tuned on {len(seen)} of these instances, such as {seen[0]}, which "
+            "flatters it"
+            for name, seen in file.compare.tuned_on.items()
+            if seen
+        ]
         return cls(
             file=file,
             text=raw.text,
@@ -209,8 +217,13 @@ class Study:
         names = [*self.file.objectives, *(each.name for each in self.constraints)]
         return list(dict.fromkeys(names))
 
+    @property
+    def groups(self) -> dict[str, str]:
+        """Each instance's group, by its name. Empty unless there are several."""
+        return groups_of(self.train + self.test)
+
     def blocks(self, purpose: str, instances: list[InstanceRef] | None = None) -> Blocks:
-        names = [instance.name for instance in instances or self.train]
+        names, groups = [instance.name for instance in instances or self.train], self.groups
         order = self.file.instances or Instances(train=tuple(names))
         purpose += f" of generation {self.generation}" if self.generation else ""
         purpose += f" after the table {self.added}" if self.added else ""
@@ -221,6 +234,7 @@ class Study:
             self.target.cost_spec.ignores_seed,
             order.shuffle,
             1 if instances else order.group_size,
+            [groups[name] for name in names] if groups else (),
         )
 
 
@@ -256,6 +270,8 @@ def _check_steps(file: StudyFile, target: Target) -> None:
 
 def _objectives(file: StudyFile, target: Target) -> list[StudyObjective]:
     objectives = objectives_of(target, file.objectives, file.aggregate)
+    if target.raw_sign and file.objectives.get("cost") == "maximize":
+        raise StudyError("objectives: an RPD is minimised; say 'direction: maximize' in the target")
     penalised = any(objective.aggregation.limit for objective in objectives)
     penalised = penalised or target.anytime.target_value is not None
     if file.target.get("timeout_penalty") is not None and not penalised:
@@ -322,4 +338,11 @@ def _instances(
                 f"{len(train)} instances cannot be split into groups of {listed.group_size}"
             )
     with error_context("instances.test"):
-        return train, target.instances(listed.test, base, read_options)
+        test = target.instances(listed.test, base, read_options)
+    if not listed.table:
+        return train, test
+    from shoptune.pipelines.inputs.instance_table import with_tables  # a slow import
+
+    with error_context("instances.table"):
+        both = with_tables(train + test, listed.table, base)
+    return both[: len(train)], both[len(train) :]

@@ -21,7 +21,7 @@ app = typer.Typer(
 )
 for command in (
     *(studies.tune, studies.rerun, results.best, results.logs, results.export, results.report),
-    *(results.ui, results.sync),
+    *(results.ui, results.sync, results.pack),
     *(solving.solve, solving.compare, experiments.design, experiments.analyze),
     *(service.serve, service.submit, service.status, service.cancel),
 ):

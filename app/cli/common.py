@@ -39,6 +39,9 @@ Instances = Annotated[
         metavar="ENTRY...", help="Run on these files, folders, globs or built-in names instead."
     ),
 ]
+Group = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Take the winner of this group of instances.")
+]
 Out = Annotated[
     Path | None,
     typer.Option(

@@ -55,8 +55,15 @@ def analyze(
         ),
     ] = None,
     anova: Annotated[bool, Option("--anova", help="Add the analysis of variance.")] = False,
+    plot: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Draw the main effects into a PNG, SVG or PDF file."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Find each factor's best level in the results of an experiment that you ran yourself."""
     names = {"factors": split(factors) or [], "responses": split(responses) or []}
-    show(shoptune.analyze(table, **names, statistic=statistic, anova=anova), as_json)
+    result = shoptune.analyze(table, **names, statistic=statistic, anova=anova)
+    if plot:
+        result.plot(plot)
+    show(result, as_json)

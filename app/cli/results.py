@@ -10,9 +10,16 @@ from typing import Annotated, Literal
 from typer import Argument, BadParameter, Option
 
 import shoptune
-from shoptune.cli.common import TrackingUri
+from shoptune.cli.common import Group, TrackingUri
 
-Folder = Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]
+Folder = Annotated[Path, Argument(metavar="DIR", help="A study's folder or archive.")]
+
+
+def opened(source: Path) -> Path:
+    """Return a study's folder. An archive is unpacked first."""
+    from shoptune.pipelines.storage.unpacking import study_folder
+
+    return study_folder(source)
 
 
 def best(
@@ -31,13 +38,16 @@ def best(
             help='With several objectives, print the best within limits such as "effort < 5000".',
         ),
     ] = None,
+    group: Group = None,
 ) -> None:
     """Print a study's best configuration, for use elsewhere."""
     from shoptune.pipelines.workflows.best import best_text
 
     if top and where is not None:
         raise BadParameter("--where chooses one member of the front, so leave out --top")
-    print(best_text(folder, form, top, where))
+    if group is not None and (top or where is not None):
+        raise BadParameter("a group has one winner, so leave out --top and --where")
+    print(best_text(opened(folder), form, top, where, group))
 
 
 def logs(
@@ -57,7 +67,9 @@ def logs(
     """Print the call and the end of the output of each run, and name its files."""
     from shoptune.pipelines.workflows.logs import Choice, run_logs
 
-    for text in run_logs(source, Choice(failed, config, run, last), tracking_uri):
+    for text in run_logs(
+        str(opened(Path(source))), Choice(failed, config, run, last), tracking_uri
+    ):
         print(text, end="\n\n")
 
 
@@ -70,6 +82,9 @@ def export(
     curves: Annotated[
         bool, Option("--curves", help="Write the runs' curves instead, a row for each point.")
     ] = False,
+    iohanalyzer: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the curves for IOHanalyzer instead.")
+    ] = None,
 ) -> None:
     """Print every run of a study as CSV."""
     from shoptune.pipelines.migrations.former_faults import warn_of_former_faults
@@ -78,8 +93,16 @@ def export(
 
     if optuna and curves:
         raise BadParameter("an Optuna storage gets no curves; give --curves or --optuna")
+    if iohanalyzer and (optuna or curves or out):
+        raise BadParameter("--iohanalyzer writes a folder of its own; give it alone")
+    folder = opened(folder)
     with Ledger(folder) as ledger:
         warn_of_former_faults(ledger)
+        if iohanalyzer:
+            from shoptune.pipelines.results.paper.iohanalyzer import write_for_iohanalyzer
+
+            print(write_for_iohanalyzer(ledger, iohanalyzer))
+            return
     if optuna:
         from shoptune.pipelines.results.optuna_export import export_to_optuna
 
@@ -95,7 +118,8 @@ def export(
 
 def ui(
     folder: Annotated[
-        Path | None, Argument(metavar="[DIR]", help="A study's folder.", show_default="the newest")
+        Path | None,
+        Argument(metavar="[DIR]", help="A study's folder or archive.", show_default="the newest"),
     ] = None,
     port: Annotated[
         int | None, Option(help="The UI's port.", show_default="5000, or a free one")
@@ -108,6 +132,7 @@ def ui(
     """Open a study's leaderboard in the MLflow UI, on this machine only."""
     from shoptune.pipelines.workflows.ui import mlflow_ui
 
+    folder = folder and opened(folder)
     with suppress(KeyboardInterrupt), mlflow_ui(folder, tracking_uri, port) as (links, wait):
         link, *_ = links.values()
         print(link, flush=True)
@@ -130,6 +155,17 @@ def report(
 
 def sync(folder: Folder, tracking_uri: TrackingUri = None) -> None:
     """Copy to MLflow those runs of a study that it lacks, as after an outage."""
+    folder = opened(folder)
     print(
         f"MLflow at {shoptune.sync(folder, tracking_uri=tracking_uri).tracking_uri} has every run."
     )
+
+
+def pack(
+    folder: Folder,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The archive.", show_default="NAME.zip")
+    ] = None,
+) -> None:
+    """Put a study, with its code, instances and runs, into one archive that others can verify."""
+    print(shoptune.pack(folder, out=out))

@@ -116,7 +116,7 @@ def solve(
     more: More = None,
 ) -> None:
     """Solve one open-shop instance with a built-in algorithm."""
-    from shoptune.pipelines.results.solve_result import require_picture
+    from shoptune.pipelines.results.formatting import require_picture
 
     if gantt:
         require_picture(gantt)
@@ -149,13 +149,30 @@ def solve(
 
 def compare(
     entries: Annotated[
-        list[str] | None, Argument(metavar="INSTANCE...", help="Files, globs or built-in names.")
+        list[str] | None,
+        Argument(
+            metavar="INSTANCE...",
+            help="Files, globs or built-in names.",
+            show_default="the studies' test instances",
+        ),
     ] = None,
     solver: Annotated[
         list[str] | None,
         Option(
             metavar="CONTENDER",
-            help="A solver, one with parameters as in pso:delta=0,p1=0.5, or a study's folder.",
+            help="Any study's folder, a solver, one with parameters as in pso:delta=0,p1=0.5, or "
+            "FILE.py:FUNCTION. NAME= in front gives it a name.",
+        ),
+    ] = None,
+    with_defaults: Annotated[
+        bool, Option("--with-defaults", help="Let each study's defaults run too.")
+    ] = False,
+    table: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A table of the instances' groups, best known values and features.",
+            show_default="the studies' own",
         ),
     ] = None,
     instances: Annotated[list[str] | None, Option(hidden=True)] = None,
@@ -178,12 +195,14 @@ def compare(
     gamma: Gamma = None,
     more: More = None,
 ) -> None:
-    """Compare built-in solvers or their configurations at one budget, and test the difference."""
+    """Run tuned programs and built-in solvers on the same instances and seeds, and test them."""
     task: dict[str, Any] = {"beta": beta, "rule": rule, "weights": split(weights), "gamma": gamma}
     with resumable():
         result = shoptune.compare(
             solver or [],
             [*(instances or ()), *(entries or ())],
+            with_defaults=with_defaults,
+            table=table,
             seeds=seeds,
             seed=seed,
             machines_in_rows=machines_in_rows,

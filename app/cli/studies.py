@@ -10,6 +10,7 @@ from typer import Argument, Option
 import shoptune
 from shoptune.cli.common import (
     Address,
+    Group,
     Instances,
     Json,
     MoreInstances,
@@ -87,6 +88,9 @@ def tune(
             help='Test another member of a finished study\'s front, as in "effort < 5000".',
         ),
     ] = None,
+    per_group: Annotated[
+        bool, Option("--per-group", help="Find a winner for each group of instances too.")
+    ] = False,
     dry_run: Annotated[
         bool,
         Option("--dry-run", help="Print the plan, make one trial run, estimate the time and stop."),
@@ -110,6 +114,7 @@ def tune(
         "start_from": start_from,
         "accept_changes": accept_changes,
         "where": where,
+        "per_group": per_group,
         "changes": {key: parse_yaml(text) for key, text in pairs(changes, "--set").items()},
     }
     if dry_run:
@@ -134,7 +139,10 @@ def _dry_run(study: str, arguments: dict[str, Any], as_json: bool) -> None:
 
 def rerun(
     source: Annotated[
-        str, Argument(metavar="DIR|RUN_ID", help="A study's folder, or the id of an MLflow run.")
+        str,
+        Argument(
+            metavar="DIR|RUN_ID", help="A study's folder or archive, or the id of an MLflow run."
+        ),
     ],
     more: MoreInstances = None,
     verify: Annotated[
@@ -143,6 +151,7 @@ def rerun(
     top: Annotated[
         int, Option(min=1, metavar="K", help="How many of the best configurations to run.")
     ] = 1,
+    group: Group = None,
     instances: Instances = None,
     seeds: Annotated[int, Option(min=1, help="How many seeds each of --instances gets.")] = 3,
     workers: Workers = None,
@@ -159,6 +168,7 @@ def rerun(
         result = shoptune.rerun(
             source,
             top=top,
+            group=group,
             instances=joined(instances, more),
             seeds=seeds,
             workers=workers,

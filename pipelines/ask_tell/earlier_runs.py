@@ -15,6 +15,7 @@ from shoptune.instances.tables import Row, Table, folded
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.experiment_table import header_of, table_in
 from shoptune.pipelines.study import Study
+from shoptune.pipelines.targets.rpd import RAW_COST
 from shoptune.tuning.core.trial import Request
 from shoptune.tuning.errors import hint
 from shoptune.tuning.evaluation.blocks import Block
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 # The columns that mean something, and the others that `export` writes.
 _OWN = ("instance", "seed", "status", "cost", "seconds")
-_OF_AN_EXPORT = ("stage", "config", "mlflow_run_id", "steps", "error")
+_OF_AN_EXPORT = ("stage", "config", "cost", "group", "mlflow_run_id", "steps", "error")
 _FAILURES = ("failed", "timeout", "nan", "inf", "-inf")
 _TRUTHS = {"yes": True, "no": False, "1": True, "0": False}
 _NOT_MEASURED = ("capped", "pruned", "lost")
@@ -77,7 +78,7 @@ class _Reader:
                 key = config, self._block(row, config, instance)
                 if key in runs:
                     raise StudyError(f"line {row.line}: it repeats the run of line {runs[key][0]}")
-                runs[key] = row.line, self._outcome(row, status)
+                runs[key] = row.line, self._scored(self._outcome(row, status), instance)
         for reason, rows in left_out.items():
             log.warning("%d of the table's rows are left out, as they %s.", rows, reason)
         if not runs:
@@ -94,6 +95,8 @@ class _Reader:
                 raise StudyError(f"line {header.line}: two columns are called '{name}'")
             if found:
                 places[name] = found[0]
+        if self._study.target.raw_sign and RAW_COST in header.cells:  # an export's cost is the RPD
+            places["cost"] = header.cells.index(RAW_COST)
         others = (cell for place, cell in enumerate(header.cells) if place not in places.values())
         if unused := [cell for cell in others if cell and cell not in _OF_AN_EXPORT]:
             log.warning("These columns of the table are not used: %s.", ", ".join(unused))
@@ -161,6 +164,9 @@ class _Reader:
         self._repeats[config, instance] += 1
         blocks = self._study.blocks("added").take(size, skip=lap * size)
         return next(block for block in blocks if block.instance == instance)
+
+    def _scored(self, outcome: Outcome, instance: str) -> Outcome:
+        return self._study.target.scored(outcome, self._study.instances[instance])
 
     def _outcome(self, row: Row, status: str) -> Outcome:
         seconds = self._table.number(self._cell(row, "seconds") or "0", row.line)

@@ -53,6 +53,7 @@ def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
             f"trial {trial.id}: {outcome.error}. Tell the run's curve in a mapping, under "
             f"'{REPORTED}', or None if the run has failed"
         )
+    outcome = study.target.scored(outcome, study.instances[trial.block.instance])
     required = study.required_metrics
     used = anytime.metrics_used(required)
     given = {*outcome.metrics, *(told if isinstance(told, Mapping) else ())}

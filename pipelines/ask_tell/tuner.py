@@ -219,10 +219,10 @@ def as_public(trial: core.Trial, checked: CheckedStudy) -> Trial:
     name = trial.block.instance
     instance = checked.workload.instances[name]
     given = checked.objects.get(name, instance.path or name or None)
-    job = job_of(trial)
+    job = checked.study.target.job_on(instance, job_of(trial))
     effort, rule = checked.study.target.limits.effort_allowed(job), job.stop_rule
     return Trial(
-        trial.id, dict(trial.config), given, trial.block.seed, effort, rule and rule._asdict()
+        trial.id, dict(job.params), given, trial.block.seed, effort, rule and rule._asdict()
     )
 
 

@@ -65,7 +65,7 @@ def open_workers(
     workload: Workload, placement: Placement, folder: Path
 ) -> Iterator[InProcessWorkers]:
     """A program is a process of its own anyway, so it gets a sandbox and all its limits."""
-    if workload.target.starts_program:
+    if workload.target.starts_program or workload.needs_own_process:
         with closing(Sandbox(SandboxSetup(pickled(workload)), None)) as sandbox:
             yield InProcessWorkers(lambda task: sandbox.run(task.request()))
     else:

@@ -17,6 +17,8 @@ from shoptune.tuning.core.worker_time import WorkerTime
 from shoptune.tuning.evaluation.outcome import Outcome, Status, kind_of_warning
 from shoptune.tuning.isolation.peak_memory import MEMORY
 from shoptune.tuning.isolation.task import Task
+from shoptune.tuning.space.space import Config
+from shoptune.tuning.space.suggestions import as_run
 
 MAX_WARNINGS = 10
 
@@ -67,6 +69,8 @@ class TargetBackend:
 
     def _task(self, trial: Trial) -> Task:
         target, job = self._workload.target, job_of(trial, self._instance_ids[trial.block.instance])
+        if trial.stage is not Stage.REFERENCES:
+            job = target.job_on(self._workload.instances[job.instance], job)
         keep = self._workload.files_kept_in(trial.stage)
         notes_memory = MEMORY in self._workload.required_metrics
         limits = target.limits.of(job)._replace(notes_memory=notes_memory)
@@ -76,7 +80,11 @@ class TargetBackend:
         if run.status is Status.LOST:
             return run
         required = () if task.trial.stage is Stage.REFERENCES else self._workload.required_metrics
-        run = with_all_of(required, self._workload.target.finalize_outcome(task.job, run))
+        target, instance = self._workload.target, self._workload.instances[task.job.instance]
+        run = with_all_of(required, target.scored(target.finalize_outcome(task.job, run), instance))
+        if run.suggestions:  # its call was noted before it had asked for its values
+            proposed, had = (as_run(Config(task.job.params), s) for s in ({}, run.suggestions))
+            run.log.call = run.log.call.replace(repr(dict(proposed)), repr(dict(had)), 1)
         if run.status is Status.CAPPED and task.keep_files != "always":
             run.files = {}  # its worker took it for a timeout
         for warning in run.log.warnings:

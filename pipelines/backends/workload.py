@@ -19,8 +19,6 @@ from shoptune.tuning.isolation.moved_files import path_on_node
 from shoptune.tuning.isolation.output_place import KeepFiles
 from shoptune.tuning.isolation.peak_memory import MEMORY, noted_peak, release_free_memory
 from shoptune.tuning.isolation.run_output import RunPaths
-from shoptune.tuning.space.space import Config
-from shoptune.tuning.space.suggestions import as_run
 
 
 class LogCatcher(Protocol):
@@ -40,6 +38,7 @@ class Workload:
         instance_ids: Their ids in the study that is being rerun.
         own_store: The study's MLflow store, if that is a file.
         catcher: Makes a `LogCatcher`, given a scratch folder.
+        needs_own_process: Another target's modules, which are loaded too, may have the same names.
     """
 
     target: Target
@@ -53,6 +52,7 @@ class Workload:
     own_store: Path | None = None
     catcher: Callable[[Path], LogCatcher] | None = None
     outline: Outline = field(default_factory=Outline)
+    needs_own_process: bool = False
 
     @property
     def required_metrics(self) -> tuple[str, ...]:
@@ -112,11 +112,7 @@ class PreparedWorkload:
         def call(job: Job) -> Outcome:
             announce(target.call.describe(job, instance))
             with self._logging_into(paths):
-                outcome = target.call.run(job, instance)
-            if outcome.suggestions:
-                params = as_run(Config(job.params), outcome.suggestions)
-                announce(target.call.describe(replace(job, params=params), instance))
-            return outcome
+                return target.call.run(job, instance)
 
         if job.lengths > 1:
             outcome = with_short_runs(target, job, call, resumes=self._resumes)

@@ -7,6 +7,7 @@ from typing import Self
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.resume_check import target_changes
+from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.migrations.former_faults import former_faults
 from shoptune.pipelines.migrations.resuming import comparable_targets
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
@@ -112,6 +113,7 @@ def _valid_runs(old: Ledger, records: list[Run], study: Study) -> list[tuple[Req
     same = {
         i.name for i in study.train if i.name in instances and instances[i.name].digest == i.digest
     }
+    same -= {i.name for i in study.train if i.name in same and _runs_differ(study, i, instances)}
     required = study.required_metrics
     outputs, runs = old.run_outputs([record.id for record in records]), {}
     for record in records:
@@ -129,6 +131,16 @@ def _valid_runs(old: Ledger, records: list[Run], study: Study) -> list[tuple[Req
                 replace(run, log=log, curves=dict(run.curves)),
             )
     return list(runs.values())
+
+
+def _runs_differ(study: Study, instance: InstanceRef, earlier: dict[str, InstanceRef]) -> bool:
+    """Whether what a table says of an instance has changed in a way that changes its costs."""
+    now, then = instance.facts, earlier[instance.name].facts
+    features = [dict(facts.features) for facts in (now, then)]
+    if any(features[0].get(name) != features[1].get(name) for name in study.target.derived.sources):
+        return True
+    is_scored = study.file.target.get("score") == "rpd"
+    return is_scored and now.best_known != then.best_known and not now.is_optimum
 
 
 def _unchanged(config: Config, space: Space, known: set[str]) -> Config | None:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from shoptune.pipelines.backends.contenders import ContendersBackend
 from shoptune.pipelines.backends.target_backend import TargetBackend
 from shoptune.pipelines.backends.workload import Workload
 from shoptune.pipelines.execution import first_runs
@@ -36,7 +37,7 @@ class Monitor:
     ledger: Ledger
     workload: Workload
     scheduler: Scheduler
-    backend: TargetBackend
+    backend: TargetBackend | ContendersBackend
     outages: OutageWatch
     progress: Progress
     budget: Budget | None = None

@@ -44,6 +44,12 @@ def changes_since(ledger: Ledger, metadata: Metadata, workload: Workload) -> Cha
         *of_target.fundamental,
         *_differences("", before, now),
         *(f"the instance {name} {fate}" for name, fate in instances),
+        *(
+            f"the instance {name} has the {difference}"
+            for name, now in workload.instances.items()
+            if name in recorded and stored.first_version >= 7
+            for difference in recorded[name].facts.differences(now.facts)
+        ),
     ]
     return Changes(fundamental, of_target.acceptable)
 

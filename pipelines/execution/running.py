@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 
+from shoptune.pipelines.backends.contenders import ContendersBackend
 from shoptune.pipelines.backends.target_backend import TargetBackend
 from shoptune.pipelines.backends.workers import Placement
 from shoptune.pipelines.backends.workload import Workload
@@ -13,6 +14,7 @@ from shoptune.pipelines.execution.outage_watch import OutageWatch
 from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.targets.contenders import ContendersCall
 from shoptune.tuning.core.loop import run_to_end
 from shoptune.tuning.core.scheduler import Scheduler
 from shoptune.tuning.core.strategy import Step
@@ -35,7 +37,9 @@ def run_steps(
     """
     history = ledger.history
     scheduler = Scheduler(steps, history, ledger.append)
-    with closing(TargetBackend(workload, placement, ledger.folder)) as target:
+    target: TargetBackend | ContendersBackend
+    kind = ContendersBackend if isinstance(workload.target.call, ContendersCall) else TargetBackend
+    with closing(kind(workload, placement, ledger.folder)) as target:
         is_study = ledger.metadata.kind == "study"
         backend = OutageWatch(
             FileWatch(target, ledger, workload), history, trusts_failures=not is_study

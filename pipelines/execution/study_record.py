@@ -21,13 +21,14 @@ _STORED_APART: Mapping[str, bool | set[str]] = {
     "target": True,
     "aggregate": True,
     "budget": True,
+    "derived": True,
     "experiment": True,
     "tags": True,
     "keep_files": True,
     "parameters": True,
     "resources": True,
     "version": True,
-    "compare": {"seeds"},
+    "compare": {"seeds", "tuned_on"},
 }
 
 

@@ -4,7 +4,7 @@ import glob
 import hashlib
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from shoptune.instances.generators import fuzzified, with_flexible_due_dates
 from shoptune.instances.model import Instance
 from shoptune.instances.text import spellings
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.instance_facts import NO_FACTS, InstanceFacts
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 
 _LIKE_A_PATH = re.compile(r"[/\\*?]|\[.+\]|^~|\.[A-Za-z][A-Za-z0-9]{0,5}$")
@@ -33,6 +34,7 @@ class InstanceRef:
     digest: str = ""
     path: str | None = None
     content: str | None = None
+    facts: InstanceFacts = NO_FACTS
 
     @property
     def identity(self) -> str:
@@ -61,6 +63,14 @@ def resolve(
         for instance in _expand(entry, base, read_options)
     }
     return list(instances.values())
+
+
+def groups_of(instances: Iterable[InstanceRef]) -> dict[str, str]:
+    """Return each instance's group by its name; nothing unless all have one, and some differ."""
+    groups = {
+        each.name: each.facts.group or "" for each in sorted(instances, key=lambda i: i.facts.place)
+    }
+    return groups if all(groups.values()) and len(set(groups.values())) > 1 else {}
 
 
 def from_here(entries: Sequence[str | os.PathLike[str]]) -> list[str]:
@@ -139,7 +149,8 @@ def _parsed(
             shop = fuzzified(shop, spread=read_options.fuzzify)
         if shop.due is None:
             shop = with_flexible_due_dates(shop)
-    return InstanceRef(name, shop.digest(), str(file) if file else None, to_json(shop))
+    path = str(file) if file else None
+    return InstanceRef(name, shop.digest(), path, to_json(shop), InstanceFacts.of_shop(shop))
 
 
 def _files_at(path: Path) -> Iterator[Path]:

@@ -21,7 +21,7 @@ from shoptune.tuning.space.parameter import Scalar
 
 Given = TypeVar("Given")
 
-VERSION = 6
+VERSION = 7
 STAGES = tuple(stage.value for stage in LISTED)
 USUAL_STAGES = ("taguchi", "search", "confirm")
 # The keys whose defaults a study keeps for good, even if a later release has others.
@@ -73,6 +73,7 @@ class InstanceReadOptions(Section):
 class Instances(InstanceReadOptions):
     train: Texts
     test: Texts = ()
+    table: Texts = ()
     shuffle: bool = True
     group_size: int = Field(default=1, ge=1)
 
@@ -169,6 +170,7 @@ class SearchOptions(Section):
     sampler_options: dict[str, Any] = Field(default_factory=dict)
     capping: bool = True
     stop_early: bool | None = None
+    per_group: bool = False
 
 
 class ConfirmOptions(Section):
@@ -180,6 +182,7 @@ class ConfirmOptions(Section):
 class CompareOptions(Section):
     contenders: dict[str, dict[str, Scalar]] = Field(default_factory=dict)
     seeds: int = Field(default=10, ge=1)
+    tuned_on: dict[str, Texts] = Field(default_factory=dict)
 
 
 class StudyFile(Section):
@@ -197,6 +200,7 @@ class StudyFile(Section):
     constraints: Texts = Field(default=(), max_length=MAX_CONSTRAINTS)
     aggregate: Literal["mean", "relative"] | None = None
     parameters: dict[str, Any] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
+    derived: dict[str, str] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
     forbidden: Texts = ()
     factors: dict[str, CompoundFactor] = Field(default_factory=dict)
     start: tuple[dict[str, Scalar], ...] = ()
@@ -217,6 +221,11 @@ class StudyFile(Section):
             isinstance(given, dict) and "levels" in given for given in self.parameters.values()
         )
         return has_levels or bool({"stages", "taguchi", "factors"} & self.model_fields_set)
+
+    @property
+    def target_keys(self) -> dict[str, Any]:
+        """All that decides a run, apart from its configuration and its instance."""
+        return self.target | {"derived": self.derived} if self.derived else self.target
 
     @field_validator("version")
     @classmethod

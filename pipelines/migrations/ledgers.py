@@ -79,13 +79,15 @@ def migrate(database: sqlite3.Connection, folder: Path) -> None:
             return
         if version < 5:
             _to_trials(database, version, folder)
-        else:
+        elif version == 5:
             for table in ("outcomes", "lost"):
                 database.execute(f"ALTER TABLE {table} ADD COLUMN steps REAL")
                 database.execute(f"ALTER TABLE {table} ADD COLUMN suggestions TEXT")
             database.execute("INSERT INTO facts VALUES ('choices', '[]')")
-        _without_stopping(database)
-        merge_weighted_searches(database)
+        if version < 6:
+            _without_stopping(database)
+            merge_weighted_searches(database)
+        database.execute("ALTER TABLE instances ADD COLUMN facts TEXT")
         database.execute(f"PRAGMA user_version={schema.VERSION}")
 
 

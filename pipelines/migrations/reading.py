@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pydantic import JsonValue
 
+from shoptune.pipelines.inputs.instance_facts import NO_FACTS
 from shoptune.pipelines.inputs.irace.instance_lists import without_copy_number
 from shoptune.pipelines.inputs.loader import REPLACED_HEADING, RawStudy
 from shoptune.pipelines.inputs.schema import StudyFile
@@ -52,7 +53,10 @@ def as_it_began(study: Study, raw: RawStudy, ledger: Ledger) -> Study:
     if stored.kind != "study":
         return study
     if "irace" in study.file.target and stored.first_version < 3:
-        return Study.of(replace(raw, settings=_scenario_as_it_was_read(study.file, ledger)))
+        study = Study.of(replace(raw, settings=_scenario_as_it_was_read(study.file, ledger)))
+    if stored.first_version < 7:  # the groups of built-in instances would change its blocks
+        train, test = ([replace(i, facts=NO_FACTS) for i in s] for s in (study.train, study.test))
+        study = replace(study, train=train, test=test)
     if study.target.built_in and stored.target == study.target.as_stored():
         return _without_newer_parameters(study, ledger)
     return study

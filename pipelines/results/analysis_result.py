@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from shoptune.pipelines.inputs.experiment_table import Level
-from shoptune.pipelines.results.formatting import columns, number, paragraphs
+from shoptune.pipelines.results.formatting import columns, number, paragraphs, require_picture
 from shoptune.pipelines.results.frames import response_frame
 from shoptune.tuning.stats.records import AnovaRow
 from shoptune.tuning.taguchi.analysis import ResponseTable
@@ -40,6 +42,17 @@ class Analysis:
         """Return a row for each level of each factor."""
         best = {name: str(level) for name, level in self.best.items()}
         return response_frame(self._table, best)
+
+    def plot(self, path: str | PathLike[str]) -> None:
+        """Draw the main effects into a PNG, SVG or PDF file."""
+        import matplotlib as mpl  # a slow import
+
+        from shoptune.pipelines.results.report import figures
+
+        require_picture(Path(path))
+        best = {name: str(level) for name, level in self.best.items()}
+        with mpl.rc_context(figures.STYLE):
+            figures.main_effects(self._table, best).savefig(path, dpi=140)
 
     def summary(self) -> str:
         """Return what `shoptune analyze` prints."""

@@ -1,10 +1,8 @@
 """The best configuration in words: what it changes, what that is worth, and what matters."""
 
-import math
-
 from shoptune.pipelines.results.formatting import columns, listed, number
+from shoptune.pipelines.results.gain_text import describe_worth
 from shoptune.pipelines.results.study_data import StudyData
-from shoptune.tuning.search.explain.worth import Worth
 from shoptune.tuning.space.space import Config
 
 # More parameters than this that keep their defaults are counted, and not listed.
@@ -41,7 +39,7 @@ def best_lines(data: StudyData) -> list[str]:
 
 def _cost_line(data: StudyData) -> str:
     name, cost = data.objective.name, number(data.best_cost)
-    if data.confirmation:
+    if data.confirmation and "confirm" in data.tally:
         return f"Its mean {name} in confirm is {cost}."
     return f"Its mean {name} is {cost} in the runs that chose it, so any noise flatters it."
 
@@ -50,20 +48,6 @@ def changed_first(data: StudyData) -> list[str]:
     """Order the best's parameters: changes by their worth, and last those at their defaults."""
     names = dict.fromkeys([*data.worth, *data.tuned(data.ranking[0])])
     return sorted(names, key=lambda name: _keeps_default(data, name))
-
-
-def describe_worth(worth: Worth) -> str:
-    unit = "%" if worth["unit"] == "percent" else ""
-    figures = worth["estimate"], worth["low"], worth["high"]
-    decimals = 1 - math.floor(math.log10(worth["high"] - worth["low"] or 1))
-    estimate, low, high = (number(_rounded(figure, decimals)) + unit for figure in figures)
-    return f"{estimate} ({low} to {high})"
-
-
-def _rounded(figure: float, decimals: int) -> float:
-    """A whole figure keeps two digits, or one far end of a range would make the rest 0."""
-    two_digits = 1 - math.floor(math.log10(abs(figure) or 1))
-    return round(figure, max(decimals, min(two_digits, 0))) + 0.0
 
 
 def importance_lines(data: StudyData) -> list[str]:

@@ -5,6 +5,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from shoptune.pipelines.results.best_known import PlainCosts
 from shoptune.pipelines.results.judged_blocks import (
     in_listed_order,
     one_for_each_instance,
@@ -32,6 +33,7 @@ class ComparisonResult(TypedDict):
     Attributes:
         failed: How many runs of each contender failed.
         tests: Those of `measure`, which is the aggregation, and those of each measure of a front.
+        runs_a_cell: How many runs each contender has on each instance.
         winner: The contender that is shown to beat all others, if there is one.
         look: How often these contenders have been compared, with more seeds each time.
     """
@@ -40,6 +42,7 @@ class ComparisonResult(TypedDict):
     contenders: dict[str, int]
     failed: list[int]
     blocks: int
+    runs_a_cell: int
     measure: str
     tests: dict[str, Comparison]
     winner: str | None
@@ -65,7 +68,10 @@ def read_comparison(ledger: Ledger, output: CompareOutput) -> ComparisonResult:
     names, instances, look = list(contenders), [block.instance for block in blocks], _look(ledger)
     main = compare(costs, names, instances, objective.aggregation, alpha=alpha_at(look))
     rpd = metrics.get("rpd") if target.built_in and objective.name == "cost" else None
-    measure, shown = _in_readable_units(main, objective, costs, numbered(instances), rpd)
+    known = "RPD from the optimum or reference"
+    if rpd is None and (rpd := _from_best_known(ledger, costs, instances, target)) is not None:
+        known = "RPD from the best known value"
+    measure, shown = _in_readable_units(main, objective, costs, numbered(instances), rpd, known)
     tests = {measure: shown}
     for name, sign in FRONT_METRICS.items():
         if name in metrics:
@@ -77,11 +83,26 @@ def read_comparison(ledger: Ledger, output: CompareOutput) -> ComparisonResult:
         "contenders": contenders,
         "failed": objective.aggregation.failed(costs).sum(axis=1).tolist(),
         "blocks": len(blocks),
+        "runs_a_cell": len(blocks) // len(set(instances)),
         "measure": measure,
         "tests": tests,
         "winner": None if main["unbeaten"] else main["order"][0],
         "look": look,
     }
+
+
+def _from_best_known(
+    ledger: Ledger, costs: Floats, instances: Sequence[str], target: Target
+) -> Floats | None:
+    """Return each run's RPD, with failures at their penalty, if every instance has such a value."""
+    if target.raw_sign:
+        return costs
+    plain, aggregation = PlainCosts(ledger), ledger.objectives()[0].aggregation
+    best = np.array([plain.best_known.get(name, 0) for name in instances])
+    if plain.sign < 0 or (best <= 0).any():
+        return None
+    deviations: Floats = 100 * (aggregation.penalised(costs, numbered(instances)) / best - 1)
+    return deviations
 
 
 def _look(ledger: Ledger) -> int:
@@ -101,10 +122,15 @@ def _metrics(target: Target, by_block: Sequence[Sequence[Outcome]]) -> dict[str,
 
 
 def _in_readable_units(
-    test: Comparison, objective: StudyObjective, costs: Floats, instances: Ints, rpd: Floats | None
+    test: Comparison,
+    objective: StudyObjective,
+    costs: Floats,
+    instances: Ints,
+    rpd: Floats | None,
+    known: str,
 ) -> tuple[str, Comparison]:
     """Name the measure, and turn mean scores into costs or percent deviations."""
-    known, aggregation = "RPD from the optimum or reference", objective.aggregation
+    aggregation = objective.aggregation
     if aggregation.aggregate == "mean":
         is_rpd = rpd is not None and np.array_equal(rpd, costs)
         return known if is_rpd else "cost", _signed(test, objective.sign)

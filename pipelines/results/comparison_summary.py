@@ -1,6 +1,9 @@
 """A comparison's result in words."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+
+import numpy as np
 
 from shoptune.pipelines.results.comparison import ComparisonResult
 from shoptune.pipelines.results.formatting import columns, count, number, p_value
@@ -21,6 +24,9 @@ def comparison_parts(data: StudyData, found: ComparisonResult) -> list[list[str]
     names, measure = list(found["contenders"]), found["measure"]
     main = found["tests"][measure]
     rows = [[instance or "-", *_shown(means)] for instance, means in main["by_instance"].items()]
+    rows += [
+        [f"group {group}", *_shown(means)] for group, means in means_by_group(data, found).items()
+    ]
     rows += [["mean", *_shown(main["means"])], ["mean rank", *_shown(main["mean_ranks"])]]
     if any(found["failed"]):
         rows.append(["failed runs", *map(str, found["failed"])])
@@ -29,6 +35,7 @@ def comparison_parts(data: StudyData, found: ComparisonResult) -> list[list[str]
             f"{pair['first']} - {pair['second']}",
             number(pair["difference"], 3),
             p_value(pair["p_holm"]),
+            pair["method"] or "",
         )
         for pair in main["pairs"]
     ]
@@ -58,6 +65,20 @@ def comparison_parts(data: StudyData, found: ComparisonResult) -> list[list[str]
         ],
         ["Measures of the fronts:", *columns([heading, *others])] if others else [],
     ]
+
+
+def means_by_group(data: StudyData, found: ComparisonResult) -> dict[str, list[float]]:
+    """Average the main table's rows in each group, as its last row does for all."""
+    rows, members = found["tests"][found["measure"]]["by_instance"], defaultdict(list)
+    for instance in filter(data.groups.__contains__, rows):
+        members[data.groups[instance]].append(rows[instance])
+    ordered = (group for group in dict.fromkeys(data.groups.values()) if group in members)
+    if data.aggregation.aggregate == "mean":
+        return {group: np.mean(members[group], axis=0).tolist() for group in ordered}
+    return {
+        g: (100 * np.expm1(np.log1p(np.divide(members[g], 100)).mean(axis=0))).tolist()
+        for g in ordered
+    }
 
 
 def comparison_verdict(data: StudyData, found: ComparisonResult) -> list[str]:
@@ -92,7 +113,8 @@ def measure_heading(data: StudyData, found: ComparisonResult) -> str:
     included = ", failed runs included" if any(found["failed"]) else ""
     measure = found["measure"]
     figure = f"Mean {measure}" if plain else f"The geometric mean cost, as its {measure}"
-    return f"{figure}, over {count(found['blocks'], 'run')} each{included}; {better} is better"
+    runs = count(found["runs_a_cell"], "run")
+    return f"{figure}, over {runs} in each cell{included}; {better} is better"
 
 
 def _shown(values: Sequence[float]) -> list[str]:

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from shoptune.pipelines.inputs.instance_refs import groups_of
 from shoptune.pipelines.results.judged_blocks import (
     in_listed_order,
     is_free_of_seed,
@@ -25,10 +26,27 @@ from shoptune.tuning.evaluation.repeats import distinct_blocks
 from shoptune.tuning.stats.constraint_test import ConstraintCheck, check
 from shoptune.tuning.stats.paired_gain import ENOUGH_INSTANCES, Gain, Verdict, alpha_at, gain
 
+# In place of a configuration's number: on each block, the winner of that block's group.
+BY_GROUP = 0
+
 
 class Sides(NamedTuple):
     tuned: float
     baseline: float
+
+
+class GroupWinners(NamedTuple):
+    """The gains of the groups' winners, each on its own group's blocks.
+
+    Attributes:
+        over_single: Over the single winner, on all blocks together. It is the one test of them.
+        by_group: The same for each group.
+        over_baseline: For each group, that over the baseline.
+    """
+
+    over_single: Gain
+    by_group: dict[str, Gain]
+    over_baseline: dict[str, Gain]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +68,8 @@ class Confirmation:
         also_tuned_on: How many of the instances that count served for tuning too.
         left_out: How many do not count, as runs on them would only repeat those of the tuning.
         look: How many different winners these blocks have judged, up to this one.
+        by_group: The gain of the best on each group of instances, each tested for itself.
+        group_winners: What the groups' own winners show, if the study has those.
     """
 
     baseline: int
@@ -71,6 +91,8 @@ class Confirmation:
     also_tuned_on: int
     left_out: int
     look: int
+    by_group: dict[str, Gain]
+    group_winners: GroupWinners | None
 
     @property
     def gain(self) -> Gain:
@@ -126,6 +148,14 @@ class Confirmation:
             also_tuned_on=len(runs.tuned_on.intersection(names)),
             left_out=len({instance for instance, _ in output["blocks"]}) - len(names),
             look=runs.look,
+            by_group=runs.gains_by_group(best, baseline, first),
+            group_winners=GroupWinners(
+                runs.gain(BY_GROUP, best, first),
+                runs.gains_by_group(BY_GROUP, best, first),
+                runs.gains_by_group(BY_GROUP, baseline, first),
+            )
+            if "by_group" in output
+            else None,
         )
 
 
@@ -161,8 +191,18 @@ class _Runs:
         self._unseen = output["unseen"]
         self._is_seedless = {each: is_free_of_seed(ledger, each) for each in ledger.constraints()}
         self._sides = [output["finalists"][0], output["baseline"]]
-        self._records = ledger.history.runs_of({output["baseline"], *configs})
+        self._groups, self._winners = (
+            groups_of(ledger.instances().values()),
+            output.get("by_group", {}),
+        )
+        self._records = ledger.history.runs_of(
+            {output["baseline"], *configs, *self._winners.values()}
+        )
         self._outcomes = {(r.trial.config_id, r.trial.block): r.outcome for r in self._records}
+        for block in self.blocks if self._winners else ():
+            winner = self._winners[self._groups[block.instance]]
+            self._outcomes[BY_GROUP, block] = self._outcomes[winner, block]
+        self._looks_by_group = _looks_by_group(ledger)
 
     def costs(self, configs: list[int], blocks: list[Block], objective: StudyObjective) -> Floats:
         outcomes = ([self._outcomes[config, block] for block in blocks] for config in configs)
@@ -175,7 +215,8 @@ class _Runs:
 
     def judged(self, config: int, rival: int, objective: StudyObjective) -> _Judged:
         """Each pair is judged for itself, as only some settings or objectives may use the seed."""
-        records = [each for each in self._records if each.trial.config_id in (config, rival)]
+        pair = {rival, *(self._winners.values() if config == BY_GROUP else [config])}
+        records = [each for each in self._records if each.trial.config_id in pair]
         instances = numbered(block.instance for block in self.blocks)
         distinct = distinct_blocks(self.costs([config, rival], self.blocks, objective), instances)
         are_copies = len(distinct) < len(instances)
@@ -185,16 +226,25 @@ class _Runs:
         unused = [block for block in every if block.instance not in self.tuned_on]
         return _Judged(unused or every, seedless=True, unused=bool(unused))
 
-    def gain(self, config: int, rival: int, objective: StudyObjective) -> Gain:
+    def gains_by_group(self, config: int, rival: int, objective: StudyObjective) -> dict[str, Gain]:
+        blocks = self.judged(config, rival, objective).blocks if self._groups else []
+        judged = {block.instance for block in blocks}
+        groups = dict.fromkeys(group for name, group in self._groups.items() if name in judged)
+        return {group: self.gain(config, rival, objective, group) for group in groups}
+
+    def gain(
+        self, config: int, rival: int, objective: StudyObjective, group: str | None = None
+    ) -> Gain:
         """Failures have the same penalty in every gain: that among the best and the baseline."""
         blocks, _, unused = self.judged(config, rival, objective)
+        blocks = [block for block in blocks if group in (None, self._groups.get(block.instance))]
         own, theirs = self.costs([config, rival], blocks, objective)
         found = gain(
             own,
             theirs,
             numbered(block.instance for block in blocks),
             objective.aggregation,
-            alpha=alpha_at(self.look),
+            alpha=alpha_at(self._looks_by_group if config == BY_GROUP else self.look),
             reference=self.costs(self._sides, blocks, objective),
         )
         sign = objective.sign
@@ -225,6 +275,13 @@ def _look(ledger: Ledger, best: int) -> int:
     origin = ledger.metadata.origin
     judged = list(dict.fromkeys([*_winners(_confirms(ledger)), best]))
     return judged.index(best) + 1 + (origin["looks"] if origin else 0)
+
+
+def _looks_by_group(ledger: Ledger) -> int:
+    """Count the different sets of a single winner and the groups' own that have been tested."""
+    origin, confirms = ledger.metadata.origin, _confirms(ledger)
+    sets = {(each["finalists"][0], *each.get("by_group", {}).values()) for each in confirms}
+    return len(sets) + (origin["looks"] if origin else 0)
 
 
 def looks_at(ledger: Ledger, identities: set[str]) -> int:

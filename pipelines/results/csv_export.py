@@ -9,10 +9,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from shoptune.instances.model import plain
+from shoptune.pipelines.inputs.instance_refs import groups_of
 from shoptune.pipelines.results.formatting import printable
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.stage_outputs import outputs_of
+from shoptune.pipelines.targets.contenders import CONTENDER
+from shoptune.pipelines.targets.derived import Derived
 from shoptune.pipelines.tracking.names import run_key
 from shoptune.pipelines.tracking.run_ids import MlflowRunIds, store_of
+from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.stop_rule import STOP
 from shoptune.tuning.space.parameter import Value
@@ -32,11 +37,17 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
 
     A parameter or metric whose name is taken gets `param_` or `metric_` in front. The last column,
     `error`, is there only if some run failed or was lost. Before it comes `steps`, where runs have
-    any, or if that name is taken `steps_spent`.
+    any, or if that name is taken `steps_spent`; and then `contender` and `group`, where they apply.
     """
     history = ledger.history
     declared = ledger.metadata.settings.get("parameters", {})
     parameters = dict.fromkeys([*declared, *(name for c in history.as_run.values() for name in c)])
+    instances, derived = ledger.instances(), Derived.parse(ledger.metadata.target.get("derived"))
+    contenders = contender_names(ledger)
+    if "contenders" in ledger.metadata.target:
+        del parameters[CONTENDER]
+    parameters |= dict.fromkeys(derived.texts)
+    labels = {"contender": contenders, "group": groups_of(instances.values())}
     lost = [Run(0, trial, outcome) for trial, outcome in history.lost]
     records = sorted([*lost, *history.runs], key=lambda run: (run.trial.step, run.trial.id))
     metrics = dict.fromkeys(name for record in records for name in record.outcome.metrics)
@@ -47,20 +58,34 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
         header += [prefix + name if name in taken else name for name in names]
     if has_steps:
         header.append("steps_spent" if "steps" in header else "steps")
+    header += [f"{name}_name" if name in header else name for name in labels if labels[name]]
     yield [*header, "error"] if failed else [*header]
 
     with MlflowRunIds(ledger, store_of(ledger)) as run_ids:
         ids = run_ids.all()
     for record in records:
         trial, run, params = record.trial, record.outcome, record.params
+        if derived.texts and trial.stage is not Stage.REFERENCES:
+            params = Config({**params, **derived.values(params, instances[trial.block.instance])})
         row: list[Value | None] = [
             *(trial.stage.value, trial.config_id, *trial.block, run.status.shown, run.cost),
             *(round(run.seconds, 6), ids.get(run_key(record.id))),
             *(_cell(params, name) for name in parameters),
             *(run.metrics.get(name) for name in metrics),
             *([run.steps] if has_steps else []),
+            *([contenders.get(trial.config_id)] if contenders else []),
+            *([instances[trial.block.instance].facts.group] if labels["group"] else []),
         ]
         yield [*row, run.error and printable(run.error)] if failed else row
+
+
+def contender_names(ledger: Ledger) -> dict[int, str]:
+    """Return those of a comparison by their configurations' numbers, even before it has ended."""
+    if finished := outputs_of(ledger.history, Stage.COMPARE):
+        return {number: name for name, number in finished[-1]["contenders"].items()}
+    listed = ledger.metadata.settings.get("compare", {}).get("contenders", {})
+    asked = (trial.config_id for trial in ledger.history.trials if trial.stage is Stage.COMPARE)
+    return dict(zip(dict.fromkeys(asked), listed, strict=False))
 
 
 def _counts_steps(ledger: Ledger) -> bool:
@@ -73,13 +98,15 @@ def _counts_steps(ledger: Ledger) -> bool:
 
 def curve_table(ledger: Ledger) -> Iterator[list[Value | None]]:
     """Yield the header, and then a row for each point of each curve, with runs as in `table`."""
-    yield [*CURVE_COLUMNS]
+    contenders = contender_names(ledger)
+    yield [*CURVE_COLUMNS, *(["contender"] if contenders else [])]
     for run in ledger.history.in_order():
         trial = run.trial
         key: list[Value] = [trial.stage.value, trial.config_id, *trial.block]
+        label = [contenders.get(trial.config_id)] if contenders else []
         for name, points in run.outcome.curves.items():
             for point in points:
-                yield [*key, name, *point, run.outcome.status.value]
+                yield [*key, name, *point, run.outcome.status.value, *label]
 
 
 def _cell(config: Config, name: str) -> Value:

@@ -21,7 +21,11 @@ def response_lines(found: TaguchiOutput, table: ResponseTable) -> list[str]:
         )
         for factor in sorted(table.effects, key=table.rank.__getitem__)
     ]
-    return columns([("rank", "factor", "best level", "range", "share of variance"), *rows])
+    groups = found.get("by_group", {})
+    header = ("rank", "factor", "best level", "range", "share of variance")
+    by_group = [[own["levels"].get(row[1], "(off)") for own in groups.values()] for row in rows]
+    lines = [(*row, *levels) for row, levels in zip(rows, by_group, strict=True)]
+    return columns([(*header, *(f"best in {group}" for group in groups)), *lines])
 
 
 def design_notes(data: StudyData, table: ResponseTable) -> list[str]:

@@ -8,6 +8,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from shoptune.pipelines.errors import StudyError
+
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
@@ -64,6 +66,13 @@ def command_line(*words: object) -> str:
     else:
         start = ["shoptune"]
     return shlex.join([*start, *map(str, words)])
+
+
+def require_picture(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise StudyError(f"cannot draw into {path}; end its name in .png, .svg or .pdf")
+    if not path.parent.is_dir():
+        raise StudyError(f"cannot draw into {path}; there is no folder {path.parent}")
 
 
 def printable(output: str) -> str:

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from shoptune.instances.model import Instance, plain
-from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.results.formatting import columns, count, number
+from shoptune.pipelines.results.formatting import columns, count, number, require_picture
 from shoptune.pipelines.tracking.run_ids import MlflowRun
 from shoptune.solvers.parameters import Value
 from shoptune.solvers.rules import verdict
@@ -140,13 +139,6 @@ class SolveResult:
             **({"front": self.front} if self.front else {}),
             **({"mlflow": asdict(self.mlflow)} if self.mlflow else {}),
         }
-
-
-def require_picture(path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise StudyError(f"cannot draw into {path}; end its name in .png, .svg or .pdf")
-    if not path.parent.is_dir():
-        raise StudyError(f"cannot draw into {path}; there is no folder {path.parent}")
 
 
 def _shown(value: Any) -> str:

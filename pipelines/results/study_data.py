@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import JsonValue
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, groups_of
 from shoptune.pipelines.results import diagnostics
+from shoptune.pipelines.results.best_known import record_notes
 from shoptune.pipelines.results.comparison import ComparisonResult, read_comparison
 from shoptune.pipelines.results.confirmation import Confirmation
 from shoptune.pipelines.results.front import Front
@@ -53,10 +54,12 @@ class StudyData:
         declared_defaults: The defaults in the study file, those of `confirm.baseline` included.
         stand_ins: The parameters without a default, each with what the baseline has instead.
         learns_space: Some of those are known only because a run has asked for them.
+        groups: Each instance's group, if there are several.
         coverage: The training instances that were used, and all of them if that is known.
         no_effect: No parameter ever changed the cost.
         may_be_deterministic: It is the user's own target, and the study does not say that it is.
         warnings: What is doubtful about its conditions, its calls, or the reading of its costs.
+        records: Sentences on the runs that beat a best known value.
         verifiable: The runs of the best can be expected to give the same costs again.
         corrected: The study began under a release that worked its result out differently.
     """
@@ -82,10 +85,12 @@ class StudyData:
     stand_ins: dict[str, str]
     learns_space: bool
     has_instances: bool
+    groups: dict[str, str]
     coverage: tuple[int, int | None]
     no_effect: bool
     may_be_deterministic: bool
     warnings: list[str]
+    records: list[str]
     verifiable: bool
     corrected: bool
     is_external: bool
@@ -139,10 +144,12 @@ class StudyData:
             stand_ins=stand_ins,
             learns_space=not stand_ins.keys() <= metadata.settings["parameters"].keys(),
             has_instances=NO_INSTANCE.name not in ledger.instances(),
+            groups=groups_of(ledger.instances().values()),
             coverage=diagnostics.training_coverage(ledger),
             no_effect=diagnostics.parameters_had_no_effect(ledger),
             may_be_deterministic=not metadata.target.keys() & {"solver", "deterministic"},
             warnings=diagnostics.study_warnings(ledger),
+            records=list(record_notes(ledger)),
             verifiable=diagnostics.can_be_verified(ledger, ranking[0]),
             is_external="external" in metadata.target,
             corrected=metadata.corrected,
@@ -185,6 +192,17 @@ class StudyData:
         return self.tuned(self.confirmation.baseline) if self.confirmation else None
 
     @property
+    def by_group(self) -> dict[str, int]:
+        """The number of each group's winner, if the study has those."""
+        winners = self.stages["search"].get("by_group", {}) if "search" in self.stages else {}
+        return {group: winners[group] for group in self.groups.values() if group in winners}
+
+    @property
+    def has_own_winners(self) -> bool:
+        """Whether some group's winner is not the single one."""
+        return bool(set(self.by_group.values()) - {self.ranking[0]})
+
+    @property
     def importance(self) -> dict[str, float]:
         """Empty without a search, and with several objectives, where no one cost is modelled."""
         search = self.stages.get("search")
@@ -202,6 +220,11 @@ class StudyData:
         search = self.stages.get("search")
         chose_the_best = search is not None and search["ranking"][0] == self.ranking[0]
         return search.get("worth", {}) if search and chose_the_best else {}
+
+    @property
+    def worth_by_group(self) -> dict[str, dict[str, Worth]]:
+        found = self.stages["search"].get("worth_by_group", {}) if self.worth else {}
+        return {group: found[group] for group in self.groups.values() if group in found}
 
     @property
     def runs(self) -> int:

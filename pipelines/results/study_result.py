@@ -30,6 +30,9 @@ class StudyResult:
         gain: Its gain over the defaults, with the `verdict`, if the study has a `confirm` stage.
             docs/verdict.md lists its attributes.
         gains: The same for each objective, by its name.
+        gain_by_group: The same for each group of instances, if there are several.
+        best_by_group: With `per_group`, each group's parameters by its name.
+        per_group_gain: The gain of those over `best`, with the `verdict`.
         feasible: Whether the search found a configuration that is likely to keep the constraints.
             If not, `best` is the nearest.
         constraints: For each one, the `verdict` of `confirm` on the best: "met", "not met" or
@@ -51,6 +54,9 @@ class StudyResult:
     best_cost: float = math.nan
     gain: Gain | None
     gains: dict[str, Gain] = field(default_factory=dict)
+    gain_by_group: dict[str, Gain] = field(default_factory=dict)
+    best_by_group: dict[str, dict[str, Value]] = field(default_factory=dict)
+    per_group_gain: Gain | None = None
     feasible: bool = True
     constraints: list[ConstraintCheck] = field(default_factory=list)
     pareto: list[ParetoConfig]
@@ -70,11 +76,15 @@ class StudyResult:
     def read(cls, ledger: Ledger) -> Self:
         """Build the result from a study's open ledger."""
         data = StudyData.read(ledger)
+        winners = data.confirmation.group_winners if data.confirmation else None
         return cls(
             best=data.params_of(data.ranking[0]),
             best_cost=data.best_cost,
             gain=data.gain,
             gains=data.confirmation.gains if data.confirmation else {},
+            gain_by_group=data.confirmation.by_group if data.confirmation else {},
+            best_by_group={group: data.params_of(n) for group, n in data.by_group.items()},
+            per_group_gain=winners and winners.over_single,
             feasible=data.feasible,
             constraints=data.confirmation.checks if data.confirmation else [],
             pareto=data.pareto,
@@ -130,6 +140,9 @@ class StudyResult:
         optional = {
             "gains": self.pareto and {name: asdict(gain) for name, gain in self.gains.items()},
             "constraints": list(map(asdict, self.constraints)),
+            "gain_by_group": {group: asdict(gain) for group, gain in self.gain_by_group.items()},
+            "best_by_group": self.best_by_group,
+            "per_group_gain": self.per_group_gain and asdict(self.per_group_gain),
             "pareto": self.pareto,
             "importance": self.importance,
             "influential": self.influential,
@@ -137,6 +150,7 @@ class StudyResult:
             "ablation": ablation,
             "reused": self.reused,
             "warnings": self._data.warnings,
+            "records": self._data.records,
             "workers_busy": self._data.busy_share,
             "comparison": self._data.comparison,
         }

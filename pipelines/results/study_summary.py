@@ -5,10 +5,12 @@ from shoptune.pipelines.results.comparison_summary import comparison_parts
 from shoptune.pipelines.results.design_text import design_notes, response_lines
 from shoptune.pipelines.results.formatting import columns, count, paragraphs
 from shoptune.pipelines.results.front_text import front_lines
+from shoptune.pipelines.results.gain_text import describe_gain
+from shoptune.pipelines.results.group_text import gain_lines, winner_lines
 from shoptune.pipelines.results.savings_text import savings_lines
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.usage_text import usage_lines
-from shoptune.pipelines.results.verdict_text import describe_gain, next_step, verdict
+from shoptune.pipelines.results.verdict_text import next_step, verdict
 from shoptune.pipelines.storage.metadata import Origin
 from shoptune.pipelines.storage.stage_outputs import (
     AblationStep,
@@ -22,7 +24,9 @@ def summarise(data: StudyData) -> str:
     return paragraphs(
         [
             verdict(data),
+            gain_lines(data),
             [*best_lines(data), *importance_lines(data)],
+            winner_lines(data),
             front_lines(data),
             _ablation(data),
             _design(data),

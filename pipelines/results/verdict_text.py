@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from shoptune.pipelines.results import trade_off_text
+from shoptune.pipelines.results import group_text, trade_off_text
 from shoptune.pipelines.results.confirmation import Confirmation
-from shoptune.pipelines.results.formatting import count, listed, number, p_value, side_by_side
+from shoptune.pipelines.results.formatting import count, listed, number, side_by_side
+from shoptune.pipelines.results.gain_text import amount, describe_gain
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.stats.paired_gain import ENOUGH_BLOCKS, ENOUGH_INSTANCES, Gain
@@ -36,7 +37,7 @@ def verdict(data: StudyData) -> list[str]:
         f"{describe_gain(lead)}. It is {data.tuned(config)}."
         for config, lead in confirm.leads.items()
     ]
-    lines += _caveats(data, confirm)
+    lines += [*group_text.loss_warnings(data), *_caveats(data, confirm)]
     return lines + study_notes(data)
 
 
@@ -81,6 +82,10 @@ def next_step(data: StudyData) -> str:
             "Next: find out with shoptune logs why the tuned configuration fails so often. It "
             "beats the baseline, but another may be better still."
         )
+    if confirm.failed.baseline == confirm.blocks and data.stand_ins:
+        return f"Next: test this configuration against one that works, {further}."
+    if step := group_text.next_step(data):
+        return step
     if confirm.gain.verdict == "better":
         return "Next: use the tuned configuration."
     is_untested = confirm.gain.reason == "no unused runs" or confirm.left_out > 0
@@ -102,15 +107,6 @@ def next_step(data: StudyData) -> str:
     )
 
 
-def describe_gain(gain: Gain) -> str:
-    mean = _amount(gain.mean, gain) + (" in cost" if gain.unit == "cost" else "")
-    if gain.low is None or gain.high is None:
-        return f"{mean}, without a test"
-    interval = f"{_amount(gain.low, gain)} to {_amount(gain.high, gain)}"
-    level = f"{100 * gain.confidence:.4g}%"
-    return f"{mean} ({level} interval {interval}, {gain.method} {p_value(gain.p)})"
-
-
 def failure_penalty(aggregation: Aggregation) -> str:
     """Say what a failed run counts as, to follow "each counts as"."""
     if aggregation.limit and aggregation.penalty == 1:
@@ -119,7 +115,7 @@ def failure_penalty(aggregation: Aggregation) -> str:
         factor, limit = aggregation.penalty, aggregation.limit
         return f"{number(factor * limit)}, or {number(factor)} times the limit of {number(limit)}"
     if aggregation.aggregate == "relative":
-        return "twice as bad as the worst good run on its instance"
+        return "twice as bad as the worst good run on its instance, among those compared"
     return (
         "the worst good cost on its instance, made worse by its own size or by the mean size of "
         "all good costs, whichever is more"
@@ -129,6 +125,7 @@ def failure_penalty(aggregation: Aggregation) -> str:
 def study_notes(data: StudyData) -> list[str]:
     """Return the warnings that concern the whole study."""
     notes = [f"Warning: {warning}." for warning in data.warnings]
+    notes += data.records
     if data.no_effect:
         notes.append(
             "Warning: no parameter ever changed the cost. All configurations gave the same on each "
@@ -155,11 +152,6 @@ def study_notes(data: StudyData) -> list[str]:
     return notes
 
 
-def _amount(value: float, gain: Gain) -> str:
-    text = f"{value:.0f}" if 1000 <= abs(value) < 1e9 else number(value, 3)
-    return f"{text}%" if gain.unit == "percent" else text
-
-
 def _scope(confirm: Confirmation, gain: Gain) -> str:
     instances = len(confirm.by_instance)
     if gain.reason == "no unused runs":
@@ -184,6 +176,11 @@ def _figures(data: StudyData, confirm: Confirmation) -> Iterator[str]:
         yield (
             f"Failed runs: {failed.tuned} of the tuned configuration, {failed.baseline} of "
             f"{data.baseline_name}. Each counts as {failure_penalty(data.aggregation)}."
+        )
+    if failed.baseline == confirm.blocks:
+        yield (
+            f"Warning: no run of {data.baseline_name} gave a cost, so the size of the gain is only "
+            "that of the penalty."
         )
     if confirm.look > 1 and gain.p is not None:
         why = (
@@ -239,7 +236,7 @@ def _why_unclear(data: StudyData, confirm: Confirmation) -> Iterator[str]:
         case "noise" if gain.detectable is None:
             yield "Both sides had the same cost in every pair."
         case "noise" if gain.detectable is not None:
-            shown = f"These runs could have shown a gain of about {_amount(gain.detectable, gain)}."
+            shown = f"These runs could have shown a gain of about {amount(gain.detectable, gain)}."
             shrinks = gain.unit == "percent" and gain.baseline * data.objective.sign > 0
             if shrinks and gain.detectable >= 100:
                 shown = "These runs vary too much to have shown any gain."
@@ -259,8 +256,8 @@ def _more_needed(confirm: Confirmation, pairs: int) -> str:
     return f"If the difference seen is real, about {more} would settle it."
 
 
-def _roughly(amount: int) -> int:
-    return int(float(f"{amount:.2g}"))
+def _roughly(total: int) -> int:
+    return int(float(f"{total:.2g}"))
 
 
 def _stand_ins(data: StudyData) -> Iterator[str]:

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from shoptune.instances import catalog
 from shoptune.pipelines.errors import StudyError, error_context
@@ -32,7 +33,7 @@ def admit(submission: Submission, inputs: Path, policy: Policy) -> RawStudy:
     require_within_limits(file.resources, policy)
     _store(submission.files, inputs)
     entries = [*file.instances.train, *file.instances.test] if file.instances else []
-    for entry in entries:
+    for entry in [*entries, *(file.instances.table if file.instances else ())]:
         _require_inside(entry, "instances")
     if (operations := sum(map(catalog.operations_in, entries))) > limits.MAX_OPERATIONS:
         raise RequestError(
@@ -107,6 +108,8 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
     if listed and (unknown := given - registered.parameters.keys()):
         known = ", ".join(registered.parameters) or "none"
         raise StudyError(f"parameters: {name} has no '{min(unknown)}'; its operator lists {known}")
+    if file.derived:
+        raise StudyError("derived: only the operator can give a registered target such values")
     fixed = fixed_parameters.kept(file, registered)
 
     def located(entry: str) -> str:
@@ -128,10 +131,12 @@ def _with_registered(raw: RawStudy, file: StudyFile, policy: Policy) -> RawStudy
     if file.instances:
         # A wrapper's entries are words for a shell.
         quoted = shlex.quote if registered.target.keys() & {"irace", "smac"} else str
-        settings["instances"] = file.instances.model_dump(mode="json", exclude_unset=True) | {
+        lists: dict[str, Any] = {
             key: [quoted(located(entry)) for entry in getattr(file.instances, key)]
             for key in ("train", "test")
         }
+        lists["table"] = [str(raw.base / table) for table in file.instances.table]
+        settings["instances"] = file.instances.model_dump(mode="json", exclude_unset=True) | lists
     settings |= {
         "target": registered.target,
         "parameters": file.parameters | fixed if file.parameters else registered.parameters,

@@ -15,7 +15,7 @@ from shoptune.pipelines.stages.pareto import most_members
 from shoptune.pipelines.storage.stage_outputs import ConfirmOutput, current_outputs
 from shoptune.pipelines.study import Study
 from shoptune.tuning.core.history import History
-from shoptune.tuning.core.measuring import outcomes_of
+from shoptune.tuning.core.measuring import outcomes_at, outcomes_of
 from shoptune.tuning.core.stages import TUNING
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.stats.constraint_test import LEAST_VALUES
@@ -111,13 +111,25 @@ def _output(study: Study, step: int, history: History) -> ConfirmOutput:
     if (front := current_outputs(history).get("pareto")) and "where" not in front:
         output["front_blocks"] = min(size.front_blocks, len(blocks))
         outcomes_of(history, ranking, blocks[: size.front_blocks])
+    if study.file.search.per_group:
+        output["by_group"] = current_outputs(history)["search"]["by_group"]
+        _run_winners_of_groups(study, history, output["by_group"], blocks)
     return output
+
+
+def _run_winners_of_groups(
+    study: Study, history: History, winners: dict[str, int], blocks: list[Block]
+) -> None:
+    groups = study.groups
+    runs = [(history.configs[winners[groups[block.instance]]], block) for block in blocks]
+    outcomes_at(history, runs)
 
 
 def _most_runs(study: Study, budget: int | None) -> int:
     """With a smaller front, each of its members may get more."""
     members = range(1, most_members(budget) + 1) if len(study.objectives) > 1 else [0]
-    return max(size_of(study, budget, count).runs for count in members)
+    by_group = len(size_of(study, budget).blocks) if study.file.search.per_group else 0
+    return by_group + max(size_of(study, budget, count).runs for count in members)
 
 
 def _purpose(study: Study) -> str:
@@ -126,6 +138,7 @@ def _purpose(study: Study) -> str:
     runs = count(len(size.blocks), "run")
     where = f" on {count(len(study.test), 'test instance')}" if study.test else ""
     front = ", and measure the front" if size.members else ""
+    front += ", and the groups' winners against the best" if study.file.search.per_group else ""
     return f"test {best} against the defaults, with {runs} each{where}{front}"
 
 
@@ -159,8 +172,8 @@ def _has_own_blocks(study: Study) -> bool:
 
 
 def _may_begin_early(study: Study) -> bool:
-    """Under constraints, the search's last runs may yet change who the finalists are."""
-    return _has_own_blocks(study) and not study.constraints
+    """Under constraints, and for groups, the search's last runs may yet change who is to run."""
+    return _has_own_blocks(study) and not (study.constraints or study.file.search.per_group)
 
 
 CONFIRM = Check(_output, _most_runs, _purpose, _notes, may_begin_early=_may_begin_early)

@@ -26,7 +26,7 @@ def fidelity_of(study: Study) -> Fidelity | None:
         return None
     objective = study.leading_objective
     is_plain_cost = objective.name == "cost" and target.anytime.cost == "reported"
-    sign = objective.sign if is_plain_cost else target.anytime.sign
+    sign = objective.sign if is_plain_cost and not target.raw_sign else target.anytime.sign
     return Fidelity(target.anytime.steps, sign, stopping.short_runs)
 
 

@@ -1,5 +1,6 @@
 """The steps of a study, and how many runs they take at most."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from shoptune.pipelines.stages import (
     compare,
     confirm,
     pareto,
+    per_group,
     references,
     taguchi,
 )
@@ -78,6 +80,8 @@ class Plan:
 
     def _add_comparison(self, budgets: Sequence[Budget]) -> None:
         study = self.study
+        if study.file.search.per_group:
+            per_group.check(study)
         for budget in budgets:
             output = partial(compare.compare, study, len(self.steps), budget.runs or 0)
             self.steps.append(Step(Stage.COMPARE, Calculation(output)))
@@ -89,12 +93,18 @@ class Plan:
         fidelity_of(study)  # raises if runs are to be stopped, and cannot be
         designed = self._add_design(budgets[0])
         least = designed + MIN_RUNS
+        if study.file.search.per_group:
+            per_group.check(study)
+            least = designed + per_group.least_runs(study)
         if Stage.SEARCH in stages and (study.full_runs(budgets[0]) or least) < least:
             enough = in_unit_of(study, budgets[0], least)
             raise StudyError(f"{too_small(study, budgets[0])} for a search; raise it to {enough}")
         for raised, budget in enumerate(budgets):
             if raised or Stage.SEARCH in stages:
-                self._add_search(budget)
+                spent = designed / (study.full_runs(budget) or math.inf)
+                self._add_searches(
+                    budget, per_group.share_of(budgets[raised - 1], budget) if raised else spent
+                )
                 self.runs_by_stage[Stage.SEARCH] = (study.full_runs(budget) or 0) - designed
             self._add_checks(budget)
             for choice in (each for each in self.choices if each["budgets"] == raised + 1):
@@ -113,9 +123,14 @@ class Plan:
         self.runs_by_stage[Stage.TAGUCHI] = runs
         return runs
 
-    def _add_search(self, budget: Budget) -> None:
-        search = Search(self.study, len(self.steps), budget, self.inherited)
-        self.steps.append(Step(Stage.SEARCH, search, self._may_overlap_with(Stage.TAGUCHI)))
+    def _add_searches(self, budget: Budget, spent: float) -> None:
+        """Of the budget, a share is `spent` before them."""
+        parts = [per_group.Part(budget)]
+        if self.study.file.search.per_group:
+            parts = list(per_group.parts(self.study, budget, spent))
+        for limit, group, final_share in parts:
+            search = Search(self.study, len(self.steps), limit, self.inherited, group, final_share)
+            self.steps.append(Step(Stage.SEARCH, search, self._may_overlap_with(Stage.TAGUCHI)))
         if len(self.study.objectives) > 1:
             output = partial(pareto.balanced, self.study, len(self.steps))
             self.steps.append(Step(Stage.PARETO, Calculation(output)))

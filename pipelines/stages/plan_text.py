@@ -72,6 +72,8 @@ def _width_note(plan: Plan) -> list[str]:
     options = study.file.search
     if runs <= 0 or options.asynchronous or options.width:
         return []
+    if options.per_group:
+        runs //= len(set(study.groups.values())) + 2
     schedule = Schedule.of(runs, settings_of(study), study.blocks("search"))
     if not schedule.is_narrow:
         return []
@@ -114,6 +116,7 @@ def _purpose(study: Study, stage: Stage) -> str:
             limits = " and ".join(each.text for each in study.constraints)
             parameters = count(len(study.space.tuned), "parameter")
             parameters = "what the objective asks for" if study.learns_space else parameters
+            parameters += ", for each group and for all" if study.file.search.per_group else ""
             return f"search for {best} of {parameters}" + (f", with {limits}" if limits else "")
         case Stage.COMPARE:
             return (

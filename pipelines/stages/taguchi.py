@@ -1,7 +1,8 @@
 """The `taguchi` stage."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.stages.budget import in_unit_of, runs_left, too_small
 from shoptune.pipelines.stages.measuring import measure
-from shoptune.pipelines.storage.stage_outputs import TaguchiOutput
+from shoptune.pipelines.storage.stage_outputs import DesignInGroup, TaguchiOutput
 from shoptune.pipelines.study import Study
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.core.history import History
@@ -18,14 +19,15 @@ from shoptune.tuning.core.measuring import asks_for_missing_runs, missing_runs, 
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.strategy import Ask, Done, Reply, Room
 from shoptune.tuning.errors import TuningError
+from shoptune.tuning.evaluation.aggregation import numbered
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.repeats import Repeats, needed_blocks, repeats_needed
 from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
-from shoptune.tuning.taguchi.analysis import Statistic
+from shoptune.tuning.taguchi.analysis import Statistic, response
 from shoptune.tuning.taguchi.arrays import array_in_words
 from shoptune.tuning.taguchi.design import Design, Factor
-from shoptune.tuning.taguchi.experiment import row_configs, run_experiment
+from shoptune.tuning.taguchi.experiment import on_some_blocks, row_configs, run_experiment
 
 SHARE_BEFORE_SEARCH = 0.3
 KEPT = 8
@@ -122,19 +124,27 @@ def _analysed(
         first_objective: Floats = measure(study, history, configs, some)[0]
         return first_objective
 
-    statistic: Statistic = "mean"
-    if study.file.taguchi.statistic == "sn":
-        statistic = "sn-smaller" if study.objectives[0].sign > 0 else "sn-larger"
+    sign, aggregation = study.objectives[0].sign, study.aggregation
+    ratio: Statistic = "sn-smaller" if sign > 0 else "sn-larger"
+    statistic: Statistic = ratio if study.file.taguchi.statistic == "sn" else "mean"
     found = run_experiment(
         costs, study.aggregation, study.space, design, blocks, statistic=statistic, exact=exact
     )
+    rows = row_configs(study.space, design)
+    allowed = next(filter(None, rows))
+    by_row = costs([config or allowed for config in rows], blocks)
+    given = sign * aggregation.penalised(by_row, numbered(block.instance for block in blocks))
+    given[[config is None for config in rows]] = np.nan
     return {
+        "means": _stored(given.mean(axis=1)),
+        "ratios": [_ratio_of(row, ratio) for row in given],
+        "by_group": dict(_by_group(study, design, by_row, blocks, found.table.statistic)),
         "anova": found.anova,
         "ranking": [history.config_id(config) for config in found.ranking[:KEPT]],
         "array": design.array.name,
         "balanced": design.array.balanced,
         "rows": design.array.rows.tolist(),
-        "responses": [None if math.isnan(value) else value for value in found.responses.tolist()],
+        "responses": _stored(found.responses),
         "blocks": len(blocks),
         "statistic": found.table.statistic,
         "grand_mean": found.table.grand_mean,
@@ -146,6 +156,40 @@ def _analysed(
         "asked_for": statistic,
         "confounded": found.confounded,
     }
+
+
+def _by_group(
+    study: Study, design: Design, costs: Floats, blocks: list[Block], statistic: Statistic
+) -> Iterator[tuple[str, DesignInGroup]]:
+    groups, rows = study.groups, row_configs(study.space, design)
+    for group in dict.fromkeys(groups.values()):
+        chosen = [place for place, block in enumerate(blocks) if groups[block.instance] == group]
+        if chosen:
+            instances = numbered(blocks[place].instance for place in chosen)
+            table, levels, responses, anova = on_some_blocks(
+                costs[:, chosen], instances, study.aggregation, rows, design, statistic
+            )
+            yield (
+                group,
+                DesignInGroup(
+                    statistic=table.statistic,
+                    grand_mean=table.grand_mean,
+                    effects=table.effects,
+                    levels=levels,
+                    responses=_stored(responses),
+                    anova=anova,
+                ),
+            )
+
+
+def _ratio_of(costs: Floats, statistic: Statistic) -> float | None:
+    with suppress(TuningError):  # it needs costs of one sign
+        return _stored(np.array([response(costs, statistic)]))[0]
+    return None
+
+
+def _stored(values: Floats) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.tolist()]
 
 
 def _share(study: Study) -> float:

@@ -4,13 +4,14 @@ import json
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, astuple, dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Self, Unpack
 
 from pydantic import TypeAdapter
 
 from shoptune.pipelines.errors import LedgerError, StudyError
+from shoptune.pipelines.inputs.instance_facts import InstanceFacts
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.migrations.ledgers import migrate, readable
 from shoptune.pipelines.storage import event_rows
@@ -176,7 +177,12 @@ class Ledger:
 
     def instances(self) -> dict[str, InstanceRef]:
         rows = self.select("SELECT * FROM instances ORDER BY rowid")
-        return {row[0]: InstanceRef(*row) for row in rows}
+        return {
+            name: InstanceRef(
+                name, digest, path, content, InstanceFacts.from_stored(json.loads(facts or "{}"))
+            )
+            for name, digest, path, content, facts in rows
+        }
 
     def run_outputs(self, runs: Collection[int]) -> dict[int, RunOutput]:
         """Return the output of some runs, by id. Those of the first release have none."""
@@ -252,7 +258,10 @@ def _fill(
     database.executescript(f"BEGIN; {'; '.join(SCHEMA)}; PRAGMA user_version={VERSION};")
     facts = [(name, json.dumps(value)) for name, value in asdict(metadata).items()]
     database.executemany("INSERT INTO facts VALUES (?, ?)", facts)
-    database.executemany("INSERT INTO instances VALUES (?, ?, ?, ?)", map(astuple, instances))
+    rows = [
+        (i.name, i.digest, i.path, i.content, json.dumps(i.facts.as_stored())) for i in instances
+    ]
+    database.executemany("INSERT INTO instances VALUES (?, ?, ?, ?, ?)", rows)
     database.commit()
 
 

@@ -16,6 +16,7 @@ Kind = Literal["study", "rerun", "solve"]
 class StoredInstances(TypedDict, total=False):
     train: list[str]
     test: list[str]
+    table: list[str]
 
 
 class StoredConfirm(TypedDict, total=False):
@@ -25,6 +26,7 @@ class StoredConfirm(TypedDict, total=False):
 class StoredSearch(TypedDict, total=False):
     asynchronous: bool
     overlap: int
+    per_group: bool
 
 
 class StoredSettings(TypedDict, total=False):
@@ -36,6 +38,7 @@ class StoredSettings(TypedDict, total=False):
     constraints: list[str]
     search: StoredSearch
     instances: StoredInstances
+    compare: dict[str, Any]
     confirm: StoredConfirm
     objectives: dict[str, Literal["minimize", "maximize"]]
     parameters: dict[str, dict[str, JsonValue]]
@@ -191,6 +194,15 @@ class Metadata:
     progress: ProgressNote | None = None
     conclusion: Conclusion | None = None
     failure: str | None = None
+
+    @property
+    def tables(self) -> list[str]:
+        """The files that describe a study's instances."""
+        return self.settings.get("instances", {}).get("table", [])
+
+    @property
+    def is_comparison(self) -> bool:
+        return "compare" in self.resolved.get("stages", ())
 
 
 class MetadataChanges(TypedDict, total=False):

@@ -1,11 +1,11 @@
 """The tables of a ledger. docs/storage.md describes them."""
 
-VERSION = 6
+VERSION = 7
 
 FACTS = "CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)"
-INSTANCES = (
-    "CREATE TABLE instances (name TEXT PRIMARY KEY, digest TEXT NOT NULL, path TEXT, content TEXT)"
-)
+INSTANCES = """CREATE TABLE instances (
+    name TEXT PRIMARY KEY, digest TEXT NOT NULL, path TEXT, content TEXT, facts TEXT
+)"""
 CONFIGS = "CREATE TABLE configs (id INTEGER PRIMARY KEY, params TEXT NOT NULL)"
 STEPS = (
     "CREATE TABLE steps (number INTEGER PRIMARY KEY, stage TEXT NOT NULL, findings TEXT NOT NULL)"

@@ -13,6 +13,17 @@ from shoptune.tuning.taguchi.analysis import Statistic
 ReferencesOutput = dict[str, RunContext]
 
 
+class DesignInGroup(TypedDict):
+    """A design's figures on the instances of one group."""
+
+    statistic: Statistic
+    grand_mean: float
+    effects: dict[str, dict[str, float]]
+    levels: dict[str, str]
+    responses: list[float | None]
+    anova: list[AnovaRow]
+
+
 class TaguchiOutput(TypedDict):
     """`rows` holds the array's levels, from 0. A forbidden row has the response None.
 
@@ -20,6 +31,7 @@ class TaguchiOutput(TypedDict):
         asked_for: The statistic that the study wanted; missing before format version 4.
         confounded: The factors whose effects the rows cannot tell apart; likewise.
         shifted: Only before that version: the costs were shifted to have an S/N ratio.
+        means: Each row's mean cost, and in `ratios` its S/N ratio; missing before version 7.
     """
 
     anova: list[AnovaRow]
@@ -39,6 +51,9 @@ class TaguchiOutput(TypedDict):
     asked_for: NotRequired[Statistic]
     confounded: NotRequired[list[str]]
     shifted: NotRequired[bool]
+    means: NotRequired[list[float | None]]
+    ratios: NotRequired[list[float | None]]
+    by_group: NotRequired[dict[str, DesignInGroup]]
 
 
 class SearchOutput(TypedDict):
@@ -48,6 +63,8 @@ class SearchOutput(TypedDict):
         influential: The parameters whose importance the runs show.
         worth: That of each change which the best makes to the defaults.
         feasible: Only with constraints: whether the best is likely to keep them.
+        by_group: Each group's winner, if the study asks for those.
+        worth_by_group: With groups, the worth of those changes by each one's own runs.
     """
 
     ranking: list[int]
@@ -57,6 +74,15 @@ class SearchOutput(TypedDict):
     influential: NotRequired[list[str]]
     worth: NotRequired[dict[str, Worth]]
     feasible: NotRequired[bool]
+    by_group: NotRequired[dict[str, int]]
+    worth_by_group: NotRequired[dict[str, dict[str, Worth]]]
+
+
+class GroupSearchOutput(TypedDict):
+    """That of a search for one group. Its finalists, best first, are not the study's."""
+
+    group: str
+    finalists: list[int]
 
 
 class ParetoMember(TypedDict):
@@ -82,6 +108,7 @@ class ConfirmOutput(TypedDict):
 
     Attributes:
         front_blocks: On so many of the first blocks, the front's other members ran too.
+        by_group: The winner of each group, which ran on that group's blocks.
     """
 
     baseline: int
@@ -89,6 +116,7 @@ class ConfirmOutput(TypedDict):
     blocks: list[tuple[str, int]]
     unseen: bool
     front_blocks: NotRequired[int]
+    by_group: NotRequired[dict[str, int]]
 
 
 class AblationStep(TypedDict):
@@ -129,6 +157,8 @@ def current_outputs(history: History) -> StageOutputs:
         if step.stage in (Stage.SEARCH, Stage.PARETO):
             outputs.pop("confirm", None)
             outputs.pop("ablation", None)
+        if step.stage is Stage.SEARCH and "group" in step.output:
+            continue
         outputs[step.stage.value] = step.output  # type: ignore[typeddict-unknown-key]
     return outputs
 

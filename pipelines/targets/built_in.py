@@ -1,7 +1,7 @@
 """What a built-in solver has and a user's lacks: a space of its own, references, and kernels."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from pydantic import JsonValue
@@ -12,6 +12,7 @@ from shoptune.instances.model import Instance
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.targets import solver_space
 from shoptune.pipelines.targets.declaration import Declaration
+from shoptune.pipelines.targets.derived import Derived
 from shoptune.pipelines.targets.job import Job, Params, ReferenceRuns, RunContext
 from shoptune.pipelines.targets.scoring import ScoredTask
 from shoptune.solvers import fronts
@@ -50,8 +51,17 @@ class BuiltInSolver:
         task = self.task_of(job).but(**changes)
         return solve(shop_in(instance), task, task.algorithm.as_it_ran(params), job.seed)
 
-    def declare(self, listed: Mapping[str, JsonValue]) -> Declaration:
-        return solver_space.declare(self.task, listed)
+    def declare(self, listed: Mapping[str, JsonValue], derived: Derived) -> Declaration:
+        return solver_space.declare(self.task, listed, derived)
+
+    def job_on(self, instance: InstanceRef, job: Job, derived: Derived) -> Job:
+        """Drop the parameters that only others are derived from, and add a table's reference."""
+        foreign = derived.sources - {*self.task.algorithm.parameters, *TASK_KEYS}
+        if foreign:
+            job = replace(job, params={k: v for k, v in job.params.items() if k not in foreign})
+        if (best := self._from_a_table(instance)) is not None:
+            job = replace(job, context=job.context | {"reference": best})
+        return job
 
     def contender(self, values: Params) -> Config:
         """Complete a configuration that may name another solver, for the same task and budget."""
@@ -71,6 +81,8 @@ class BuiltInSolver:
 
     def reference_runs_of(self, instance: InstanceRef) -> list[ReferenceRuns] | None:
         """List the runs that come before an instance's can be scored; None if nothing is open."""
+        if self._from_a_table(instance) is not None:
+            return None
         needed = self.task.needs(shop_in(instance))
         return None if needed is None else list(map(self.as_reference_runs, needed))
 
@@ -93,6 +105,11 @@ class BuiltInSolver:
         if self.task.decision != "pareto" or any(run.status != Status.OK for run in runs):
             return {}
         return {"quality": fronts.quality([self.task.front_of(run) for run in runs])}
+
+    def _from_a_table(self, instance: InstanceRef) -> float | None:
+        """Return an instance's best known value, if a user has given it and there is a use."""
+        is_plain = len(self.task.objective) == 1 and self.task.objectives[0].sign > 0
+        return instance.facts.best_known if is_plain and not instance.facts.is_optimum else None
 
     def _solver_of(self, params: Params) -> str:
         return str(params.get("solver", self.task.solver))

@@ -110,6 +110,7 @@ def build(keys: Keys) -> Target:
         code=Code(listed=settings.files, find_sources=builder.sources, find_named=builder.named),
         arguments=builder.arguments,
         diagnose=parser.diagnose,
+        placeholders=line.placed,
     )
 
 

@@ -109,7 +109,11 @@ class OptunaTrial(dict[str, Value]):
 
     def result(self, returned: object) -> object:
         """Add the user attributes and the constraints to what the objective has returned."""
-        metrics = {key: value for key, value in self.user_attrs.items() if is_measurement(value)}
+        metrics = {
+            "user_attr_cost" if key == "cost" else key: value
+            for key, value in self.user_attrs.items()
+            if is_measurement(value)
+        }
         metrics |= {_metric_for(key): value for key, value in self.constraints.items()}
         if isinstance(returned, Mapping):
             return metrics | dict(returned)
@@ -203,8 +207,8 @@ class Objective:
 
 def _as_text(value: object) -> str:
     try:
-        return json.dumps(value)
-    except (TypeError, ValueError):
+        return json.dumps(value, default=lambda array: array.tolist())
+    except (AttributeError, TypeError, ValueError):
         return repr(value)
 
 

@@ -62,9 +62,10 @@ def outcome_of(returned: object, *, needs_cost: bool) -> Outcome:
 
 
 def is_measurement(value: object) -> bool:
-    """Whether a value can be stored as a metric or as a curve."""
-    number = number_of(value)
-    return bool(_curve(value)) if number is None else math.isfinite(number)
+    """Whether a value is a number or a list of them. Pairs might as well be a matrix."""
+    if (number := number_of(value)) is not None:
+        return math.isfinite(number)
+    return bool(_curve(value)) and np.asarray(value).ndim == 1
 
 
 def _not_stored(key: str, value: object, number: float | None) -> str:

@@ -8,21 +8,36 @@ from pydantic import JsonValue
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.schema import CompoundFactor
 from shoptune.pipelines.targets.declaration import Declaration, as_settings, parse_parameter
+from shoptune.pipelines.targets.derived import Derived
 from shoptune.solvers.parameters import Choice, Number
 from shoptune.solvers.task import Task
+from shoptune.tuning.space.expressions import Expression
 from shoptune.tuning.space.parameter import Parameter
 
 # These change what a search pursues. The study's cost still comes from the target's own values.
 RULE_PARAMETERS = {"augmentation": ("lh",), "gamma": ("mw", "th")}
 
 
-def declare(task: Task, listed: Mapping[str, JsonValue]) -> Declaration:
-    """Tune the listed parameters, or else the solver's usual ones, and fix the others."""
+def declare(task: Task, listed: Mapping[str, JsonValue], derived: Derived) -> Declaration:
+    """Tune the listed parameters, or else the solver's usual ones, and fix the others.
+
+    A study may add parameters of its own, from which some of the solver's are derived.
+    """
     algorithm, settings = task.algorithm, {name: as_settings(s) for name, s in listed.items()}
     declared = dict(algorithm.parameters)
-    for name in listed:
+    added = {
+        name: parse_parameter(name, given)
+        for name, given in listed.items()
+        if name in derived.sources and name not in declared
+    }
+    for name in (name for name in listed if name not in added):
         with error_context(f"parameters.{name}"):
             declared[name] = _declared(task, name)
+    for name in derived.texts.keys() - listed.keys():
+        with error_context(f"derived.{name}"):
+            if name in declared or name not in derived.sources:
+                _declared(task, name)
+        declared.pop(name, None)
     if all("value" in given for given in settings.values()):
         settings = {name: {} for name, each in declared.items() if each.tuned} | settings
 
@@ -40,7 +55,8 @@ def declare(task: Task, listed: Mapping[str, JsonValue]) -> Declaration:
         for name, each in declared.items()
         if not parameters[name].has_default and parameters[name].value is None
     }
-    return Declaration(parameters, algorithm.forbidden, factors, baseline)
+    rules = [rule for rule in algorithm.forbidden if Expression(rule).names <= declared.keys()]
+    return Declaration(parameters | added, rules, factors, baseline)
 
 
 def _declared(task: Task, name: str) -> Number | Choice:

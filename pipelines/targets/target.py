@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -11,11 +11,13 @@ from pydantic import JsonValue
 
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
+from shoptune.pipelines.targets import rpd
 from shoptune.pipelines.targets.anytime import Anytime
 from shoptune.pipelines.targets.call import Call, Place, moved_path
 from shoptune.pipelines.targets.code_identity import Code
 from shoptune.pipelines.targets.cost_spec import CostSpec
-from shoptune.pipelines.targets.declaration import Declaration, parse_parameter
+from shoptune.pipelines.targets.declaration import Declaration, Parameters, parse_parameter
+from shoptune.pipelines.targets.derived import Derived
 from shoptune.pipelines.targets.given_instances import files_or_labels
 from shoptune.pipelines.targets.job import Job, Params
 from shoptune.pipelines.targets.limits import RunLimits
@@ -25,12 +27,15 @@ from shoptune.pipelines.targets.spelling import as_long_options
 from shoptune.pipelines.targets.stopping import Stopping
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.isolation.process_tree import adopt_orphans
+from shoptune.tuning.space.parameter import Parameter
 from shoptune.tuning.space.space import Config, Space
 
 if TYPE_CHECKING:  # it imports Numba
     from shoptune.pipelines.targets.built_in import BuiltInSolver
 
 InstanceReader = Callable[[Sequence[str], Path, InstanceReadOptions], list[InstanceRef]]
+# Stands for a derived value where a call is checked, so that it may also serve as a flag.
+_ANY_VALUE = Parameter(choices=(True, False))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +53,8 @@ class Target:
         as_objective: Reads it for what it shows as an Optuna objective; None if it is none.
         diagnose: Names the likely cause of a failure, if it is one that is peculiar to the kind.
         last_word: Revises an outcome in the driver, where it can end the study.
+        placeholders: The names for which a command has a place.
+        raw_sign: If `score: rpd` makes the cost, 1 where the target's own is minimised, or else -1.
     """
 
     settings: Settings
@@ -65,6 +72,9 @@ class Target:
     as_objective: Callable[[Path], Objective | None] | Objective | None = None
     diagnose: Callable[[str], str | None] | None = None
     last_word: Callable[[Outcome], Outcome] | None = None
+    placeholders: Set[str] = frozenset()
+    derived: Derived = field(default_factory=Derived)
+    raw_sign: int | None = None
 
     @property
     def starts_program(self) -> bool:
@@ -83,13 +93,35 @@ class Target:
 
     def as_stored(self) -> dict[str, JsonValue]:
         """Return the keys for `parse_target`. Without defaults, a key added later is no change."""
-        return self.settings.model_dump(mode="json", exclude_defaults=True)
+        keys = self.settings.model_dump(mode="json", exclude_defaults=True)
+        keys |= {"derived": dict(self.derived.texts)} if self.derived.texts else {}
+        return keys | ({"score": "rpd"} if self.raw_sign else {})
 
     def declare(self, listed: Mapping[str, JsonValue]) -> Declaration:
         """Build the space from a study's `parameters`."""
         if self.built_in:
-            return self.built_in.declare(listed)
+            return self.built_in.declare(listed, self.derived)
         return Declaration({name: parse_parameter(name, given) for name, given in listed.items()})
+
+    def check(
+        self, base: Path, instances: Sequence[InstanceRef], parameters: Parameters | None
+    ) -> None:
+        """Raise if it is plain that runs would fail. A rerun gives no `parameters`."""
+        if self.raw_sign:
+            rpd.require_best_known(instances, self.raw_sign)
+        if parameters is not None and self.derived.texts:
+            self.derived.check(parameters, instances)
+            given = {**parameters, **dict.fromkeys(self.derived.texts, _ANY_VALUE)}
+            # One from which another is derived has its use, even if the call has no place for it.
+            unplaced = self.derived.sources - self.placeholders
+            parameters = {name: each for name, each in given.items() if name not in unplaced}
+        self.call.check(base, instances, parameters)
+
+    def job_on(self, instance: InstanceRef, job: Job) -> Job:
+        """Add to a job what follows from its instance."""
+        if self.derived.texts:
+            job = replace(job, params={**job.params, **self.derived.values(job.params, instance)})
+        return self.built_in.job_on(instance, job, self.derived) if self.built_in else job
 
     def contender(self, values: Params, space: Space) -> Config:
         """Check a configuration that is to be compared, and add its defaults."""
@@ -128,6 +160,9 @@ class Target:
         if outcome.steps is None:
             outcome.steps = self.anytime.steps
         return self.last_word(outcome) if self.last_word else outcome
+
+    def scored(self, outcome: Outcome, instance: InstanceRef) -> Outcome:
+        return rpd.scored(outcome, instance, self.raw_sign) if self.raw_sign else outcome
 
     def advice(self, failure: Outcome) -> str | None:
         """Name the likely cause when the first runs have all failed in this way."""

@@ -91,6 +91,7 @@ def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> E
         instance=instance.name,
         digest=instance.digest,
         path=instance.path,
+        facts=instance.facts.as_stored(),
         seed=trial.block.seed,
         context=dict(trial.context),
         number=trial.config_id if outcome.suggestions else 1,
@@ -100,6 +101,7 @@ def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> E
     if STOP in trial.context and outcome.steps is not None:
         own["steps"] = outcome.steps
     tags = {KIND_TAG: "run", "stage": trial.stage.value, "status": outcome.status.shown}
+    tags |= {"group": instance.facts.group} if instance.facts.group else {}
     entry = Entry(
         key=run_key(record.id),
         parent=config_key(trial.config_id),
@@ -113,10 +115,9 @@ def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> E
         ended=outcome.started + outcome.seconds,
         ending="FAILED" if outcome.failed else "FINISHED",
     )
-    logged = Logged.read(entry.files)
     if entry.files and (attributes := entry.files / USER_ATTRS_FILE).is_file():
-        logged.tags |= json.loads(attributes.read_text())
-    return logged.added_to(entry)
+        entry = Logged(tags=json.loads(attributes.read_text())).added_to(entry)
+    return Logged.read(entry.files).added_to(entry)
 
 
 def _output_tags(error: str | None, output: RunOutput | None) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """The tags that shoptune gives MLflow runs, and the keys of those runs. See docs/storage.md."""
 
-VERSION = 6
+VERSION = 7
 
 VERSION_TAG = "shoptune.version"
 KIND_TAG = "shoptune.kind"

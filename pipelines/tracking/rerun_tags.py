@@ -42,6 +42,8 @@ class StudyRerunInfo(RerunInfo):
     versions: dict[str, str] = {}
     required_metrics: list[str] = []
     outline: dict[str, JsonValue] = {}
+    tables: list[str] = []
+    is_comparison: bool = False
 
     @classmethod
     def of(cls, metadata: Metadata) -> Self:
@@ -59,6 +61,7 @@ class RunRerunInfo(RerunInfo):
     instance: str
     digest: str = ""
     path: str | None = None
+    facts: dict[str, JsonValue] = {}
     seed: int
     context: dict[str, JsonValue] = {}
     number: int = 1  # of the configuration, and only where the target has asked for its values

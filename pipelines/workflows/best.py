@@ -8,23 +8,32 @@ from typing import Literal
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.as_yaml import as_yaml
+from shoptune.pipelines.inputs.instance_refs import InstanceRef, groups_of
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.diagnostics import study_warnings
 from shoptune.pipelines.results.formatting import command_line, number
 from shoptune.pipelines.results.front import member_where
 from shoptune.pipelines.results.front_text import member_caveat
+from shoptune.pipelines.results.group_text import loss_warnings, winners_caveat
+from shoptune.pipelines.results.groups import winner_of
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.trade_off_text import headline, none_feasible
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import Choice
 from shoptune.pipelines.targets import parse_target
+from shoptune.pipelines.targets.job import Job, Params
+from shoptune.pipelines.targets.target import Target
+from shoptune.tuning.space.parameter import Value
+from shoptune.tuning.space.space import Config
 
 Format = Literal["args", "json", "yaml"]
 
 log = logging.getLogger(__name__)
 
 
-def best_text(folder: Path, form: Format, top: int | None, where: str | None = None) -> str:
+def best_text(
+    folder: Path, form: Format, top: int | None, where: str | None = None, group: str | None = None
+) -> str:
     """Write the best configuration, or with `top` a list of so many in the order of their ranks."""
     with Ledger(folder) as ledger:
         board = Leaderboard(ledger)
@@ -40,19 +49,42 @@ def best_text(folder: Path, form: Format, top: int | None, where: str | None = N
                 numbers = [choice["config"]]
                 caveat = member_caveat(StudyData.read(ledger), choice["config"])
                 log.info("%s", _untested(choice, folder))
+        if group is not None and [winner := winner_of(ledger, group)] != numbers:
+            numbers, caveat = [winner], winners_caveat(StudyData.read(ledger))
+        elif caveat is None and groups_of(ledger.instances().values()):
+            caveat = next(iter(loss_warnings(StudyData.read(ledger), group)), None)
         if caveat is not None:
             log.warning(caveat)
         for warning in study_warnings(ledger):
             log.warning("%s.", warning)
         target = parse_target(ledger.metadata.target)
+        instances = [i for i in ledger.instances().values() if group in (None, i.facts.group)]
     if top and top > len(ranked):
         which = " without a stopped run" if stopped else ""
         log.warning("The study has only %d configurations%s.", len(ranked), which)
     configs = [dict(board.configs[number]) for number in numbers]
     if form == "args":
+        configs = [_with_derived(config, target, instances) for config in configs]
         return "\n".join(shlex.join(target.arguments(config)) for config in configs)
     data = configs if top else configs[0]
     return json.dumps(data) if form == "json" else as_yaml(data).rstrip("\n")
+
+
+def _with_derived(params: Params, target: Target, instances: list[InstanceRef]) -> dict[str, Value]:
+    """Add the derived values that are the same on all of some instances, and name the others."""
+    first, *others = (target.job_on(each, Job(params, each.name, 0)).params for each in instances)
+    varying = {
+        name for own in others for name in {*first, *own} if own.get(name) != first.get(name)
+    }
+    for name in sorted(varying):
+        text = target.derived.texts[name]
+        log.warning(
+            "%s depends on the instance, and is left out. It is %s, for %s.",
+            name,
+            text,
+            Config(params),
+        )
+    return {name: value for name, value in first.items() if name not in varying}
 
 
 def _untested(choice: Choice, folder: Path) -> str:

@@ -5,27 +5,26 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
-from pydantic import JsonValue
-
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import from_here
 from shoptune.pipelines.migrations.reading import began_under_version_1
-from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_result import StudyResult
-from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
+from shoptune.pipelines.workflows import comparison_study
+from shoptune.pipelines.workflows.entrants import Given, entrants_of
 from shoptune.pipelines.workflows.task_options import TaskOptions
 from shoptune.pipelines.workflows.tune import tune
 from shoptune.solvers.algorithms import algorithm_named
 from shoptune.tuning.evaluation.blocks import derive_seed
 
 Paths = Sequence[str | PathLike[str]]
-Contender = str | PathLike[str] | Mapping[str, Any]
 
 
 def compare(
-    contenders: Sequence[Contender] | Mapping[str, Contender],
-    instances: Paths,
+    contenders: Sequence[Given] | Mapping[str, Given],
+    instances: Paths | None = None,
     *,
+    with_defaults: bool = False,
+    table: str | PathLike[str] | None = None,
     seeds: int = 10,
     seed: int = 1,
     machines_in_rows: bool = False,
@@ -36,13 +35,17 @@ def compare(
     progress: bool = True,
     **task: Unpack[TaskOptions],
 ) -> StudyResult:
-    """Give built-in solvers the same instances, seeds and budget, and test whether they differ.
+    """Run studies' programs and built-in solvers on the same instances and seeds, and test them.
 
     Args:
-        contenders: Each is a solver's name, "pso:delta=0,swarm_size=20", a mapping with `solver`
-            and parameters, or a study's folder, which stands for its best configuration. A mapping
-            of contenders gives them names.
-        instances: Files, folders, globs or built-in names.
+        contenders: Each is the folder of any study, which stands for its best configuration; a
+            built-in solver's name, "pso:delta=0,swarm_size=20", or a mapping with `solver` and
+            parameters; or "FILE.py:FUNCTION", likewise with parameters. A mapping of contenders
+            gives them names, and so does "NAME=" in front of one.
+        instances: Files, folders, globs or built-in names. By default, the studies' test instances.
+        with_defaults: Let each study's defaults run too.
+        table: The table of the instances' groups, best known values and features. By default it is
+            that of the studies.
         seeds: How many runs each contender makes on each instance.
         seed: The seed from which those of the runs follow.
         machines_in_rows: Read the files' rows as machines and their columns as jobs.
@@ -52,60 +55,44 @@ def compare(
         address: A running Ray cluster to join. The default is to start one on this machine.
         tracking_uri: The MLflow store. The default is a SQLite file in that folder.
         progress: Show progress on standard error.
-        **task: What all must solve: `objective`, the budget as `evaluations` or `seconds`, and
-            the keys that `solve` lists under `rule`.
+        **task: What built-in solvers must solve: `objective`, the budget as `evaluations` or
+            `seconds`, and the keys that `solve` lists under `rule`.
 
     Raises:
         ValueError: A contender, an instance or the task is not valid.
         RuntimeError: The runs could not be carried out.
     """
-    named = (
-        contenders if isinstance(contenders, Mapping) else {str(each): each for each in contenders}
-    )
-    settings = {name: _settings(contender) for name, contender in named.items()}
-    if len(settings) < 2:
+    given = {key: value for key, value in task.items() if value is not None}
+    entries = from_here(instances or ())
+    entrants = entrants_of(contenders, with_defaults=with_defaults, may_rename=not entries)
+    is_shared = all(each.is_built_in for each in entrants)
+    if len(entrants) < 2:
         raise StudyError("a comparison needs at least two different contenders")
-    solvers = [each["solver"] for each in settings.values()]
-    lead = next((solver for solver in solvers if solver != "exact"), "exact")
-    study = {
-        "name": "compare",
-        "target": {"solver": lead}
-        | {key: value for key, value in task.items() if value is not None},
-        "instances": {"train": from_here(instances), "machines_in_rows": machines_in_rows},
-        "stages": ["compare"],
-        "seed": seed,
-    }
+    listed: dict[str, Any] = {"train": entries or comparison_study.unseen_instances(entrants)}
+    tables = from_here([table]) if table else comparison_study.tables_of(entrants)
+    listed |= {"table": tables} if tables else {}
+    if is_shared:
+        keys = comparison_study.of_built_in_solvers(entrants, given, inherits=not entries)
+        reading = next((e.study.metadata.reading for e in entrants if e.study and not entries), {})
+        listed |= {"machines_in_rows": machines_in_rows} | reading
+        settings = {e.name: {"solver": e.target["solver"], **e.params} for e in entrants}
+    else:
+        reading = {"machines_in_rows": True} if machines_in_rows else {}
+        keys = comparison_study.of_programs(entrants, given, reading)
+        settings = keys.pop("compare")["contenders"]
+    study = {"name": "compare", **keys, "instances": listed, "stages": ["compare"], "seed": seed}
     folder = out or Path("runs", f"compare-{derive_seed(study, settings):08x}")
-    if not began_under_version_1(Path(folder)):
-        for name in (name for name, contender in named.items() if _is_study(contender)):
-            solver = algorithm_named(str(settings[name]["solver"]))
-            settings[name] |= solver.as_it_ran(settings[name])
+    if is_shared and not began_under_version_1(Path(folder)):
+        for each in (each for each in entrants if each.study):
+            solver = algorithm_named(str(each.target["solver"]))
+            settings[each.name] |= solver.as_it_ran(settings[each.name])
+    seen = comparison_study.tuned_on(entrants, listed["train"])
+    options = {"contenders": settings, "seeds": seeds} | ({"tuned_on": seen} if seen else {})
     return tune(
-        study | {"compare": {"contenders": settings, "seeds": seeds}},
+        study | {"compare": options},
         out=folder,
         workers=workers,
         address=address,
         tracking_uri=tracking_uri,
         progress=progress,
     )
-
-
-def _is_study(contender: Contender) -> bool:
-    return not isinstance(contender, Mapping) and (Path(contender) / LEDGER_FILE).is_file()
-
-
-def _settings(contender: Contender) -> dict[str, JsonValue]:
-    if isinstance(contender, Mapping):
-        if "solver" not in contender:
-            raise StudyError(f"the contender {dict(contender)} needs a 'solver'")
-        return dict(contender)
-    if _is_study(contender):
-        with Ledger(Path(contender)) as ledger:
-            if (solver := ledger.metadata.target.get("solver")) is None:
-                raise StudyError(f"{contender} did not tune a built-in solver")
-            return {"solver": solver, **StudyData.read(ledger).best}
-    solver, _, params = str(contender).partition(":")
-    pairs = [item.partition("=") for item in params.split(",") if item]
-    if bare := [name for name, equals, _ in pairs if not equals]:
-        raise StudyError(f"'{bare[0]}' in '{contender}' needs a value, as in pso:delta=0")
-    return {"solver": solver, **{name.strip(): value.strip() for name, _, value in pairs}}

@@ -23,6 +23,7 @@ from shoptune.pipelines.execution.unbreakable_streams import unbreakable_streams
 from shoptune.pipelines.execution.watched_files import code_digests
 from shoptune.pipelines.inputs.in_memory import GivenInstances, InMemory
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, current_digest, from_here
+from shoptune.pipelines.inputs.instance_table import with_tables
 from shoptune.pipelines.inputs.schema import InstanceReadOptions, Resources
 from shoptune.pipelines.migrations.former_faults import (
     faults_of_rerun,
@@ -33,13 +34,14 @@ from shoptune.pipelines.results.rerun_result import RerunResult
 from shoptune.pipelines.stages.given_runs import steps_for
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.read_only import writable
+from shoptune.pipelines.storage.unpacking import study_folder
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.calling import Function
 from shoptune.pipelines.targets.job import Job, Outline
 from shoptune.pipelines.targets.optuna_trial import NUMBER
 from shoptune.pipelines.tracking.run_ids import RERUNS
 from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate
-from shoptune.pipelines.workflows.rerun_sources import RecordedRuns, in_folder, in_mlflow
+from shoptune.pipelines.workflows.rerun_sources import RecordedRuns, Wanted, in_folder, in_mlflow
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.space.space import Config
 
@@ -51,6 +53,7 @@ def rerun(
     *,
     function: Function | None = None,
     top: int = 1,
+    group: str | None = None,
     instances: GivenInstances | None = None,
     seeds: int = 3,
     workers: int | None = None,
@@ -63,10 +66,12 @@ def rerun(
     The new runs go to the MLflow experiment "NAME reruns". The study itself is left as it is.
 
     Args:
-        source: A study's folder, or the MLflow id of a run, a configuration or a study.
+        source: A study's folder or archive, or the MLflow id of a run, a configuration or a study.
         function: The function that was tuned, if it was given in memory. Where its instances were
             objects, give those again too: the same ones repeat the recorded runs on them.
-        top: How many of a study's finalists to run.
+        top: How many of a study's finalists to run. By default, a comparison's recorded runs are
+            repeated for every contender, and those of a study with `per_group` for every winner.
+        group: Run that group's winner, and repeat only its runs in the group.
         instances: Run on these instances, and not on the recorded ones.
         seeds: How many runs each of `instances` gets.
         workers: How many runs take place at once. The default is one for each core. With 0 they
@@ -82,7 +87,10 @@ def rerun(
     """
     if top < 1 or seeds < 1:
         raise StudyError(f"top and seeds must be at least 1, not {top} and {seeds}")
-    with _opened(source, top, tracking_uri) as (recorded, folder):
+    if group is not None and top > 1:
+        raise StudyError("a group has one winner, so leave out top")
+    wanted = Wanted(top, group, repeats=instances is None)
+    with _opened(source, wanted, tracking_uri) as (recorded, folder):
         placement = Placement(workers, address, keep_ray=function is not None)
         options = SessionOptions(placement, recorded.tracking_uri, progress)
         workload, repeated = _workload(recorded, instances, function)
@@ -99,22 +107,22 @@ def rerun(
 
 @contextmanager
 def _opened(
-    source: str | PathLike[str], top: int, tracking_uri: str | None
+    source: str | PathLike[str], wanted: Wanted, tracking_uri: str | None
 ) -> Iterator[tuple[RecordedRuns, Path]]:
     """Yield the recorded runs, and a folder for the new ones: in the study's, if it has one."""
-    home = Path(source)
+    home = study_folder(source)
     if RUN_ID.fullmatch(str(source)) and not home.exists():
         with (
             locate(str(source), tracking_uri) as found,
             tempfile.TemporaryDirectory(prefix="shoptune-") as scratch,
         ):
-            yield in_mlflow(*found, top), Path(scratch)
+            yield in_mlflow(*found, wanted), Path(scratch)
         return
     with writable(home) as study:
         if study != home:
             log.warning("%s is read-only, so the new runs are not kept in it.", home)
         folder = next(f for n in count(1) if not (f := study / RERUNS / str(n)).exists())
-        yield in_folder(study, home, top, tracking_uri), folder
+        yield in_folder(study, home, wanted, tracking_uri), folder
 
 
 @unbreakable_streams()
@@ -173,12 +181,15 @@ def _workload(
     if entries:
         with error_context("instances"):
             given = target.instances(entries, Path.cwd(), read_options)
+            if target.derived.texts or "score" in rerun_info.target:
+                given = with_tables(given, rerun_info.tables, Path(rerun_info.base))
+                target.derived.check({n for job, _ in runs for n in job.params}, given)
         runs, instances = _on_the_same_objects(recorded, given), given
     elif function and any(instance.is_object for instance in instances):
         raise StudyError("the instances were objects in memory; give them again, as instances")
     named = {instance.name: instance for instance in instances}
     with error_context("target"):
-        target.call.check(base, list(named.values()), None)
+        target.check(base, list(named.values()), None)
     resources = Resources.model_validate(rerun_info.resources)
     ids = {} if entries else recorded.instance_ids
     workload = Workload(target, base, named, resources, read_options, ("all",), instance_ids=ids)

@@ -4,14 +4,16 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from shoptune.instances import catalog
 from shoptune.pipelines.backends.workload import instance_ids
 from shoptune.pipelines.errors import StudyError, error_context
-from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, resolve
+from shoptune.pipelines.inputs.instance_facts import InstanceFacts
+from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, groups_of, resolve
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.migrations.former_faults import former_faults
+from shoptune.pipelines.results.groups import winner_of, winners_by_group
 from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.moved_paths import path_mover
@@ -50,15 +52,42 @@ def _read_options(rerun_info: StudyRerunInfo) -> InstanceReadOptions | None:
     )
 
 
-def in_folder(folder: Path, home: Path, top: int, tracking_uri: str | None) -> RecordedRuns:
+class Wanted(NamedTuple):
+    """Which configurations to run: so many of the best, or the winner of a group.
+
+    Attributes:
+        repeats: The recorded runs are to be repeated. By default that takes all that a study gives
+            as its result: every contender, or the winner of every group.
+    """
+
+    top: int
+    group: str | None
+    repeats: bool
+
+    @property
+    def is_whole(self) -> bool:
+        return self.repeats and self.top == 1 and self.group is None
+
+
+def in_folder(folder: Path, home: Path, wanted: Wanted, tracking_uri: str | None) -> RecordedRuns:
     """Collect all runs of a study's best configurations. `folder` is `home`, or a copy of it."""
     with Ledger(folder) as ledger:
         if (ranking := ledger.history.finalists()) is None:
             raise StudyError(f"{home} has no best configuration yet; resume the study first")
-        wanted = _first(ranking, top)
-        records = sorted(
-            ledger.history.runs_of(wanted), key=lambda run: wanted.index(run.trial.config_id)
-        )
+        configs = _first(ranking, wanted, is_comparison=ledger.metadata.is_comparison)
+        if wanted.is_whole:
+            configs += winners_by_group(ledger).values()
+        elif wanted.group is not None:
+            configs = [winner_of(ledger, wanted.group)]
+        groups = groups_of(ledger.instances().values())
+        records = [
+            run
+            for config in dict.fromkeys(configs)
+            for run in ledger.history.runs_of([config])
+            if wanted.group in (None, groups.get(run.trial.block.instance))
+        ]
+        if not records:
+            raise StudyError(f"the best configuration has no run in the group {wanted.group}")
         runs = [(job_of(record.trial), record.outcome.cost) for record in records]
         metadata, moved = ledger.metadata, path_mover(ledger.metadata, home)
         return RecordedRuns(
@@ -74,27 +103,43 @@ def in_folder(folder: Path, home: Path, top: int, tracking_uri: str | None) -> R
         )
 
 
-def in_mlflow(uri: str, reader: "Reader", run: Stored, top: int) -> RecordedRuns:
+def in_mlflow(uri: str, reader: "Reader", run: Stored, wanted: Wanted) -> RecordedRuns:
     """Collect one run, the runs of a configuration, or those of a study's best configurations."""
+    if wanted.group is not None:
+        raise StudyError("group: give the study's folder, or the id of that group's winner")
     study = run
     while kind_of(study.tags, study.run_id) in ("run", "configuration"):
         study = _require(reader, study.tags[PARENT_TAG])
     rerun_info = StudyRerunInfo.from_tags(study.tags)
-    leaves = [(RunRerunInfo.from_tags(leaf.tags), leaf) for leaf in _leaves(reader, run, top)]
+    chosen = [run]
+    if BEST_TAG in run.tags:
+        ids = _first(run.tags[BEST_TAG].split(","), wanted, is_comparison=rerun_info.is_comparison)
+        chosen = [_require(reader, run_id) for run_id in ids]
+    leaves = [
+        (RunRerunInfo.from_tags(leaf.tags), leaf)
+        for each in chosen
+        for leaf in _leaves(reader, each)
+    ]
     return RecordedRuns(
         rerun_info,
         [
             (Job(r.params, r.instance, r.seed, r.context, r.number), leaf.metrics.get("cost"))
             for r, leaf in leaves
         ],
-        {r.instance: _instance(r, rerun_info) for r, _ in leaves},
+        {
+            r.instance: replace(_instance(r, rerun_info), facts=InstanceFacts.from_stored(r.facts))
+            for r, _ in leaves
+        },
         uri,
     )
 
 
-def _first(ranking: list[Id], top: int) -> list[Id]:
+def _first(ranking: list[Id], wanted: Wanted, *, is_comparison: bool) -> list[Id]:
+    top = len(ranking) if is_comparison and wanted.is_whole else wanted.top
     if top > len(ranking):
         log.warning("The study kept only %d of its best configurations.", len(ranking))
+    elif top < len(ranking) and is_comparison:
+        log.warning("This leaves out %d of the %d contenders.", len(ranking) - top, len(ranking))
     return ranking[:top]
 
 
@@ -104,12 +149,9 @@ def _require(reader: "Reader", run_id: str) -> Stored:
     return run
 
 
-def _leaves(reader: "Reader", run: Stored, top: int) -> Iterator[Stored]:
+def _leaves(reader: "Reader", run: Stored) -> Iterator[Stored]:
     if kind_of(run.tags, run.run_id) == "run":
         yield run
-    elif BEST_TAG in run.tags:
-        for run_id in _first(run.tags[BEST_TAG].split(","), top):
-            yield from _leaves(reader, _require(reader, run_id), top)
     else:
         yield from (each for each in single_runs(reader, run) if each.tags["stage"] != "references")
 

@@ -36,6 +36,7 @@ def tune(
     start_from: str | PathLike[str] | None = None,
     accept_changes: bool = False,
     where: str | None = None,
+    per_group: bool = False,
     progress: bool = True,
 ) -> "StudyResult":
     """Run a study, or resume it if its folder holds it already.
@@ -73,6 +74,7 @@ def tune(
         accept_changes: Go on although the target was edited, because that changes no run.
         where: Limits on the objectives of a finished study, as in "effort < 5000". The best member
             of its front within them is tested, and becomes the study's best.
+        per_group: Find a winner for each group of instances too, and test whether those are better.
         progress: Show the plan and the progress on standard error.
 
     Raises:
@@ -103,6 +105,7 @@ def tune(
         start_from=start_from,
         accept_changes=accept_changes,
         where=where,
+        per_group=per_group,
         progress=progress,
     )
     if (tracking_uri or os.environ.get("MLFLOW_TRACKING_URI", "")).lower() != "none":

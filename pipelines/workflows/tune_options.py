@@ -30,6 +30,7 @@ class TuneOptions:
     test_instances: Sequence[object] | Mapping[str, object] | None = None
     full: bool = False
     asynchronous: bool = False
+    per_group: bool = False
     changes: Mapping[str, Any] | None = None
     start_from: str | PathLike[str] | None = None
     accept_changes: bool = False
@@ -57,6 +58,7 @@ class TuneOptions:
             "budget.runs": self.runs,
             **self._directions,
             "search.asynchronous": self.asynchronous or None,
+            "search.per_group": self.per_group or None,
         }
         return _given({"parameters": parameters}) | dict(self.changes or {}) | _given(named)
 

@@ -96,6 +96,8 @@ def solve(trial):
     assert importlib.util.find_spec("mlflow")
     trial.set_user_attr("who", "ada")
     trial.set_user_attr("shape", {"layers": [1, 2]})
+    trial.set_user_attr("confusion", [[5, 1], [2, 7]])
+    trial.set_user_attr("cost", 99)
     import shoptune.tracker.client
     import mlflow
 
@@ -148,6 +150,8 @@ def test_a_function_that_imports_mlflow_itself_logs_while_the_server_is_down(ray
         shoptune.sync(result.folder)
         runs = single_runs(result, uri)
     assert {x: run.data.metrics["twice"] for x, run in runs.items()} == {1: 2, 2: 4, 3: 6, 4: 8}
+    assert runs[1].data.tags["confusion"] == "[[5, 1], [2, 7]]"
+    assert (runs[1].data.metrics["cost"], runs[1].data.metrics["user_attr_cost"]) == (1, 99)
     assert runs[1].data.tags.items() >= {("who", "ada"), ("shape", '{"layers": [1, 2]}')}
     assert not [*tmp_path.glob("mlflow.db"), *tmp_path.glob("mlruns")]
 

@@ -14,6 +14,7 @@ from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.strategy import Ask, Done, Reply, Room, State, Wait
 from shoptune.tuning.core.trial import Request, Run, Trial
 from shoptune.tuning.evaluation.blocks import Block
+from shoptune.tuning.evaluation.cost_table import RunKey
 from shoptune.tuning.evaluation.outcome import Outcome
 from shoptune.tuning.space.space import Config
 
@@ -48,7 +49,13 @@ def outcomes_of(
     Raises:
         MissingRunsError: Some runs are lacking. `asks_for_missing_runs` deals with that.
     """
-    wanted = dict.fromkeys((config, block) for block in blocks for config in configs)
+    found = outcomes_at(history, [(config, block) for block in blocks for config in configs])
+    return [[found[config, block] for block in blocks] for config in configs]
+
+
+def outcomes_at(history: History, keys: Sequence[RunKey]) -> dict[RunKey, Outcome]:
+    """Do the same for any pairs of a configuration and a block."""
+    wanted = dict.fromkeys(keys)
     trials = {
         trial.key: trial
         for trial in history.trials
@@ -60,7 +67,7 @@ def outcomes_of(
             [Request(*key) for key in wanted if key not in trials],
             [trial for key, trial in trials.items() if key not in runs],
         )
-    return [[runs[config, block].outcome for block in blocks] for config in configs]
+    return {key: run.outcome for key, run in runs.items()}
 
 
 def runs_on(history: History, configs: Sequence[int], blocks: Sequence[Block]) -> list[Run]:

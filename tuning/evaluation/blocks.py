@@ -28,6 +28,7 @@ class Blocks:
         deterministic: The target ignores its seed, so each instance is always the same block.
         shuffled: Otherwise every lap has the instances in their own order.
         group_size: So many neighbouring instances stay together, and are best run together.
+        strata: Each instance's group. Any stretch of a shuffled lap has them in proportion.
     """
 
     instances: Sequence[str]
@@ -36,6 +37,7 @@ class Blocks:
     deterministic: bool = False
     shuffled: bool = True
     group_size: int = 1
+    strata: Sequence[str] = ()
 
     def take(self, count: int, *, skip: int = 0) -> list[Block]:
         size = len(self.instances)
@@ -56,5 +58,19 @@ class Blocks:
             places.sort(
                 key=lambda i: derive_seed(self.seed, self.purpose, lap, i // self.group_size)
             )
+        if self.shuffled and self.strata and self.group_size == 1:
+            places = self._interleaved(places)
         draw = () if self.deterministic else (self.purpose, lap)
         return [Block(self.instances[i], derive_seed(self.seed, "seed", i, *draw)) for i in places]
+
+    def _interleaved(self, places: list[int]) -> list[int]:
+        """Spread each group's instances evenly. The groups take turns in one order in all laps."""
+        names = sorted(
+            set(self.strata), key=lambda name: derive_seed(self.seed, self.purpose, name)
+        )
+        positions: dict[int, float] = {}
+        for turn, name in enumerate(names):
+            own = [place for place in places if self.strata[place] == name]
+            offset = (turn + 0.5) / len(names)
+            positions |= {place: (rank + offset) / len(own) for rank, place in enumerate(own)}
+        return sorted(places, key=positions.__getitem__)

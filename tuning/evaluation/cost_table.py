@@ -17,6 +17,20 @@ RunKey = tuple[Config, Block]
 BlockCosts = Mapping[Config, float]
 
 
+class Grouping(NamedTuple):
+    """The group of each training instance, and the one for which a search is, unless it is for all.
+
+    A run on any group tells something of the others, as far as they turn out to be alike.
+    """
+
+    groups: Mapping[str, str]
+    focus: str | None = None
+
+    def counts(self, instance: str) -> bool:
+        """Whether an instance is among those whose mean is to be minimised."""
+        return self.focus is None or self.groups.get(instance) == self.focus
+
+
 class Costs(NamedTuple):
     """Some runs as a model takes them. A failure's cost is infinite.
 
@@ -34,6 +48,7 @@ class Costs(NamedTuple):
     instance_count: int = 0
     estimated: Mapping[RunKey, float] = MappingProxyType({})
     whole_range: bool = False
+    grouping: Grouping | None = None
 
 
 class CostTable:
@@ -58,7 +73,9 @@ class CostTable:
         aggregation: Aggregation | None = None,
         further: Iterable[Aggregation] = (),
         constraints: Iterable[Constraint] = (),
+        grouping: Grouping | None = None,
     ) -> None:
+        self.grouping = grouping
         self.aggregation = aggregation or Aggregation()
         self.further: list[CostTable] = [CostTable(each) for each in further]
         self.constrained: dict[Constraint, CostTable] = {each: CostTable() for each in constraints}
@@ -84,6 +101,12 @@ class CostTable:
     @property
     def others(self) -> list["CostTable"]:
         return [*self.further, *self.constrained.values()]
+
+    @property
+    def instances(self) -> list[str]:
+        """Those that have a cost, and count."""
+        names = {block.instance for block in self.by_block}
+        return sorted(filter(self.grouping.counts, names) if self.grouping else names)
 
     @property
     def size(self) -> int:
@@ -137,11 +160,11 @@ class CostTable:
 
     def complete_rows(self, configs: Iterable[Config]) -> dict[Config, list[float]]:
         """Return a cost on each instance, for those of some that have a full run on every one."""
-        instances, rows = sorted({block.instance for block in self.by_block}), {}
+        instances, rows = self.instances, {}
         for config in configs:
             costs = self.costs.get(config, {}).items()
             full = {b.instance: cost for b, cost in costs if (config, b) not in self.capped}
-            if len(full) == len(instances) and config not in self.rejected:
+            if full.keys() >= set(instances) and config not in self.rejected:
                 rows[config] = [full[instance] for instance in instances]
         return rows
 

@@ -20,6 +20,7 @@ from shoptune.tuning.stats.paired_gain import (
     objection,
     pairing,
 )
+from shoptune.tuning.stats.paired_test import Method
 from shoptune.tuning.stats.records import Comparison, FriedmanTest, PairTest, Reason
 
 
@@ -41,6 +42,7 @@ class PairResult(NamedTuple):
     p: float
     p_holm: float
     reason: Reason | None
+    method: Method | None = None
 
     @property
     def made(self) -> bool:
@@ -76,7 +78,7 @@ def standings(
         if corrected < alpha:
             kept = distinct_blocks(costs[[a, b]], instances)
             reason = objection(costs[[a, b]][:, kept], instances[kept], aggregation)
-        tests[a, b] = tests[b, a] = PairResult(p, corrected, reason)
+        tests[a, b] = tests[b, a] = PairResult(p, corrected, reason, test.method if test else None)
     leader, *others = ranking
     unbeaten = [
         row
@@ -120,6 +122,7 @@ def compare(
                 difference=means[a] - means[b],
                 p=found.tests[a, b].p if found.tests[a, b].made else None,
                 p_holm=found.tests[a, b].p_holm if found.tests[a, b].made else None,
+                method=found.tests[a, b].method,
                 significant=found.tests[a, b].reason is None,
                 reason=found.tests[a, b].reason,
             )
@@ -140,11 +143,12 @@ def _holm(p_values: list[float]) -> list[float]:
 
 def _friedman(paired: Floats) -> FriedmanTest:
     """For two contenders Friedman's test is the sign test, which is done exactly."""
+    samples = paired.shape[1]
     if not np.ptp(paired, axis=0).any():
-        return {"statistic": 0.0, "p": 1.0}
+        return {"statistic": 0.0, "samples": samples, "p": 1.0}
     if len(paired) > 2:
         test = scipy.stats.friedmanchisquare(*paired)
-        return {"statistic": float(test.statistic), "p": float(test.pvalue)}
+        return {"statistic": float(test.statistic), "samples": samples, "p": float(test.pvalue)}
     wins, losses = int((paired[0] < paired[1]).sum()), int((paired[0] > paired[1]).sum())
     p = float(scipy.stats.binomtest(wins, wins + losses).pvalue)
-    return {"statistic": (wins - losses) ** 2 / (wins + losses), "p": p}
+    return {"statistic": (wins - losses) ** 2 / (wins + losses), "samples": samples, "p": p}

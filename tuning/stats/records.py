@@ -21,17 +21,19 @@ class AnovaRow(TypedDict):
 
 class FriedmanTest(TypedDict):
     statistic: float
+    samples: int
     p: float
 
 
 class PairTest(TypedDict):
-    """The p-values are None where there are too few pairs for a test."""
+    """The p-values and the method are None where there are too few pairs for a test."""
 
     first: str
     second: str
     difference: float
     p: float | None
     p_holm: float | None
+    method: str | None
     significant: bool
     reason: Reason | None
 

@@ -47,6 +47,15 @@ class Experiment:
     confounded: list[str]
 
 
+class Subset(NamedTuple):
+    """The same figures for the blocks of one group of instances. `levels` are the best ones."""
+
+    table: ResponseTable
+    levels: dict[str, str]
+    responses: Floats
+    anova: list[AnovaRow]
+
+
 class _Analysed(NamedTuple):
     by_config: dict[Config, float]
     by_row: Floats
@@ -124,6 +133,25 @@ def run_experiment(
         overruled=overruled,
         confounded=found.confounded,
     )
+
+
+def on_some_blocks(
+    costs: Floats,
+    instances: Ints,
+    aggregation: Aggregation,
+    rows: Sequence[Config | None],
+    design: Design,
+    statistic: Statistic,
+) -> Subset:
+    """Analyse the rows' costs on a part of the blocks. Those of a forbidden row are ignored."""
+    ran = [row for row, config in enumerate(rows) if config is not None]
+    by_row = np.full(len(rows), np.nan)
+    try:
+        by_row[ran] = _responses(costs[ran], instances, aggregation, statistic)
+    except TuningError:
+        return on_some_blocks(costs, instances, aggregation, rows, design, "mean")
+    table, optimum, _ = _fitted(design, rows, by_row, statistic)
+    return Subset(table, optimum, by_row, _anova(design, rows, by_row))
 
 
 def _fitted(

@@ -22,10 +22,12 @@ STYLE: Any = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "svg.hashsalt": "shoptune",
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
 }
 WIDTH = 8.0
 PANELS_A_ROW = 4
 MAX_DOTS = 1500
+MARKERS = "osD^vP*X"
 LOG_SCALE_RATIO = 30
 MARKS: Any = (
     {"marker": "*", "markersize": 13, "color": ACCENT},
@@ -35,23 +37,42 @@ MARKS: Any = (
 
 def main_effects(table: ResponseTable, best: Mapping[str, str]) -> Figure:
     """Draw each factor's mean response by level, on one scale, with the best level marked."""
-    across = min(len(table.effects), PANELS_A_ROW)
-    down = -(-len(table.effects) // across)
-    figure = Figure(figsize=(WIDTH, 2.5 * down), layout="constrained")
-    panels = list(figure.subplots(down, across, sharey=True, squeeze=False).flat)
-    for panel, (factor, means) in zip(panels, table.effects.items(), strict=False):
+    figure, panels = _factor_panels(table)
+    for panel, (factor, means) in zip(panels, table.effects.items(), strict=True):
         places = range(len(means))
         panel.axhline(table.grand_mean, color=FAINT, linewidth=0.8, linestyle="--")
         panel.plot(places, list(means.values()), "o-", color=INK, markersize=4)
         if level := best.get(factor):
             panel.plot(list(means).index(level), means[level], "o", color=ACCENT, markersize=8)
+        panel.set_title(f"{short(factor)} (rank {table.rank[factor]})", fontsize=9)
+    return figure
+
+
+def main_effects_by_group(tables: Mapping[str, ResponseTable]) -> Figure:
+    first = next(iter(tables.values()))
+    figure, panels = _factor_panels(first)
+    for panel, (factor, levels) in zip(panels, first.effects.items(), strict=True):
+        panel.axhline(0, color=FAINT, linewidth=0.8, linestyle="--")
+        for (group, table), marker in zip(tables.items(), cycle(MARKERS)):
+            effects = [table.effects[factor][level] - table.grand_mean for level in levels]
+            panel.plot(effects, marker=marker, markersize=4, label=f" {short(group)}")
+        panel.set_title(short(factor), fontsize=9)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    return figure
+
+
+def _factor_panels(table: ResponseTable) -> tuple[Figure, list[Axes]]:
+    across = min(len(table.effects), PANELS_A_ROW)
+    down = -(-len(table.effects) // across)
+    figure = Figure(figsize=(WIDTH, 2.5 * down), layout="constrained")
+    panels = list(figure.subplots(down, across, sharey=True, squeeze=False).flat)
+    for panel, means in zip(panels, table.effects.values(), strict=False):
         _label_levels(panel, list(means))
-        panel.set_title(f"{_short(factor)} (rank {table.rank[factor]})", fontsize=9)
-        panel.margins(x=0.15)
+        panel.set_xlim(-0.3, len(means) - 0.7)
     for panel in panels[len(table.effects) :]:
         panel.set_visible(False)
     panels[0].set_ylabel(_response_label(table))
-    return figure
+    return figure, panels[: len(table.effects)]
 
 
 def interaction(table: ResponseTable, cells: pd.DataFrame) -> Figure:
@@ -59,11 +80,11 @@ def interaction(table: ResponseTable, cells: pd.DataFrame) -> Figure:
     figure, axes = _panel(2.8)
     for level in cells:
         axes.plot(
-            range(len(cells)), cells[level], "o-", markersize=4, label=f" {_short(str(level))}"
+            range(len(cells)), cells[level], "o-", markersize=4, label=f" {short(str(level))}"
         )
     _label_levels(axes, list(cells.index))
-    axes.set(xlabel=_short(str(cells.index.name)), ylabel=_response_label(table))
-    figure.legend(title=_short(str(cells.columns.name)), loc="outside right center")
+    axes.set(xlabel=short(str(cells.index.name)), ylabel=_response_label(table))
+    figure.legend(title=short(str(cells.columns.name)), loc="outside right center")
     return figure
 
 
@@ -120,9 +141,8 @@ def tuned_against(means: Iterable[tuple[float, float]], baseline: str) -> Figure
     axes.plot(ends, ends, color=FAINT, linewidth=0.8)
     axes.plot(costs[:, 1], costs[:, 0], "o", color=INK, markersize=4, alpha=0.8)
     if ends[0] > 0 and ends[1] > LOG_SCALE_RATIO * ends[0]:
-        axes.set(xscale="log", yscale="log")
-        for axis in (axes.xaxis, axes.yaxis):  # the usual labels are formulas, which are off
-            axis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        plain_log_scale(axes, "x")
+        plain_log_scale(axes, "y")
     axes.set(xlabel=f"mean cost of {baseline}", ylabel="mean cost when tuned", box_aspect=1)
     return figure
 
@@ -133,7 +153,7 @@ def shares(values: Mapping[str, float]) -> Figure:
         range(len(values)), [100 * share for share in values.values()], color=INK, height=0.6
     )
     axes.bar_label(bars, fmt="%.0f%%", padding=3)
-    axes.set_yticks(range(len(values)), list(map(_short, values)))
+    axes.set_yticks(range(len(values)), list(map(short, values)))
     axes.set(
         xlabel="share of the variation in cost, %", ylim=(len(values) - 0.5, -0.5), xmargin=0.08
     )
@@ -148,7 +168,7 @@ def gains(labels: Sequence[str], found: Sequence[Gain]) -> Figure:
         if gain.low is not None and gain.high is not None:
             axes.plot([gain.low, gain.high], [row, row], color=INK)
         axes.plot(gain.mean, row, "o", color=INK)
-    axes.set_yticks(range(len(labels)), list(map(_short, labels)))
+    axes.set_yticks(range(len(labels)), list(map(short, labels)))
     axes.set(xlabel=f"gain ({found[0].unit})", ylim=(len(labels) - 0.5, -0.5))
     return figure
 
@@ -156,16 +176,16 @@ def gains(labels: Sequence[str], found: Sequence[Gain]) -> Figure:
 def by_instance(means: pd.DataFrame, measure: str) -> Figure:
     """Draw a row for each instance, with a mark for each column."""
     figure, axes = _panel(1.1 + 0.22 * len(means))
-    for name, marker in zip(means, cycle("osD^vP*X"), strict=False):
+    for name, marker in zip(means, cycle(MARKERS), strict=False):
         axes.plot(
             means[name],
             range(len(means)),
             marker,
             markersize=5,
             alpha=0.8,
-            label=f" {_short(str(name))}",
+            label=f" {short(str(name))}",
         )
-    axes.set_yticks(range(len(means)), list(map(_short, means.index)))
+    axes.set_yticks(range(len(means)), list(map(short, means.index)))
     axes.set(xlabel=measure, ylim=(len(means) - 0.5, -0.5))
     axes.grid(axis="y", color="0.92")
     figure.legend(loc="outside upper center", ncols=4)
@@ -183,12 +203,19 @@ def fronts(
     figure = Figure(figsize=(WIDTH, 3.2), layout="constrained")
     for axes, (x, y) in zip(figure.subplots(1, len(pairs), squeeze=False).flat, pairs, strict=True):
         for name, points in named.items():
-            axes.plot(points[x], points[y], "o", markersize=4, alpha=0.8, label=f" {_short(name)}")
+            axes.plot(points[x], points[y], "o", markersize=4, alpha=0.8, label=f" {short(name)}")
         for (name, points), mark in zip((marked or {}).items(), MARKS, strict=False):
             axes.plot(points[x], points[y], linestyle="", label=f" {name}", **mark)
         axes.set(xlabel=x, ylabel=y)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
+
+
+def plain_log_scale(axes: Axes, name: str) -> None:
+    """The usual labels are formulas, which are off."""
+    axes.set(**{f"{name}scale": "log"})
+    axis = axes.xaxis if name == "x" else axes.yaxis
+    axis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
 
 
 def _panel(height: float) -> tuple[Figure, Axes]:
@@ -198,15 +225,14 @@ def _panel(height: float) -> tuple[Figure, Axes]:
 
 def _label_levels(axes: Axes, levels: Sequence[str]) -> None:
     slanted: dict[str, Any] = {"rotation": 35, "ha": "right"} if sum(map(len, levels)) > 20 else {}
-    axes.set_xticks(range(len(levels)), list(map(_short, levels)), **slanted)
+    axes.set_xticks(range(len(levels)), list(map(short, levels)), **slanted)
 
 
 def _response_label(table: ResponseTable) -> str:
-    return (
-        "response (lower is better)" if table.statistic == "mean" else "S/N, dB (higher is better)"
-    )
+    name = "response" if table.statistic.startswith("mean") else "S/N, dB"
+    return f"{name} ({'lower' if table.statistic == 'mean' else 'higher'} is better)"
 
 
-def _short(text: str) -> str:
+def short(text: str) -> str:
     printable = "".join(filter(str.isprintable, text))
     return printable if len(printable) <= 36 else f"{printable[:22]}…{printable[-12:]}"

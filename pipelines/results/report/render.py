@@ -15,17 +15,23 @@ import matplotlib as mpl
 
 from shoptune.pipelines.errors import LedgerError
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
-from shoptune.pipelines.results.changes_text import changed_first, describe_worth
+from shoptune.pipelines.results.changes_text import changed_first
 from shoptune.pipelines.results.comparison_summary import comparison_verdict
+from shoptune.pipelines.results.gain_text import describe_worth
+from shoptune.pipelines.results.paper.methods import methods
+from shoptune.pipelines.results.paper.sections import paper_sections
+from shoptune.pipelines.results.report import latex
 from shoptune.pipelines.results.report.figures import STYLE
+from shoptune.pipelines.results.report.parts import Part, ReportSection
 from shoptune.pipelines.results.report.schedules import schedule_sections
-from shoptune.pipelines.results.report.sections import Picture, ReportSection, sections
-from shoptune.pipelines.results.report.tables import Table
+from shoptune.pipelines.results.report.sections import sections
+from shoptune.pipelines.results.report.tables import Table, as_latex_text
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import summarise, tuning_notes
 from shoptune.pipelines.results.verdict_text import verdict
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
 from shoptune.pipelines.storage.read_only import writable
+from shoptune.pipelines.storage.unpacking import study_folder
 
 REPORT_FILE = "report.html"
 
@@ -33,13 +39,13 @@ REPORT_FILE = "report.html"
 def report(folder: str | PathLike[str], *, out: str | PathLike[str] | None = None) -> Path:
     """Write a study's report, one self-contained HTML file, and return its path.
 
-    Its tables, as CSV and LaTeX, and its figures, as SVG, go into the study's `results` folder.
+    Its tables, as CSV and LaTeX, and its figures, as SVG and PDF, go into the folder `results`.
 
     Args:
         folder: The study's folder.
         out: A file that gets a copy of the report; its path is then the one returned.
     """
-    home = Path(folder)
+    home = study_folder(folder)
     with writable(home) as usable, Ledger(usable) as ledger:
         if out is None and usable != home:
             raise LedgerError(f"{home} is read-only; name a file for the report with --out")
@@ -64,7 +70,13 @@ def write_report(ledger: Ledger, data: StudyData, home: Path) -> Path:
     ):  # of glyphs that fonts lack
         board = Leaderboard(ledger)
         board.update()
-        body = [*sections(ledger, data, board), *schedule_sections(ledger, data)]
+        paragraph = methods(ledger, data)
+        body = [
+            *sections(ledger, data, board),
+            *paper_sections(ledger, data),
+            *schedule_sections(ledger, data),
+            ReportSection("Methods", [paragraph]),
+        ]
         answer = ReportSection("", [best_configuration(data)])
         made = {
             name: text
@@ -72,6 +84,9 @@ def write_report(ledger: Ledger, data: StudyData, home: Path) -> Path:
             for part in s.parts
             for name, text in _files(part, results).items()
         }
+    made["methods.txt"], made["methods.tex"] = f"{paragraph}\n", f"{as_latex_text(paragraph)}\n"
+    opening = ReportSection("", [*headlines(data), *([] if data.comparison else answer.parts)])
+    made["report.tex"] = latex.document(data.name, [opening, *body])
     for name, text in made.items():
         (results / name).write_text(text, encoding="utf-8", newline="")
 
@@ -95,14 +110,18 @@ def write_report(ledger: Ledger, data: StudyData, home: Path) -> Path:
     return results / REPORT_FILE
 
 
-def _files(part: str | Table | Picture, results: Path) -> dict[str, str]:
-    if isinstance(part, Table):
-        return {f"{part.name}.csv": part.as_csv(), f"{part.name}.tex": part.as_latex()}
+def _files(part: Part, results: Path) -> dict[str, str]:
+    """Return those of a part's files that are text, and write the others."""
     if isinstance(part, str):
         return {}
+    if isinstance(part, Table):
+        as_latex = {} if part.is_plotted else {f"{part.name}.tex": part.as_latex()}
+        return {f"{part.name}.csv": part.as_csv(), **as_latex}
+    part.figure.savefig(text := io.StringIO(), format="svg", metadata={"Date": None})
+    part.figure.set_layout_engine("none")  # it is laid out now, which takes half of the time
+    part.figure.savefig(results / f"{part.name}.pdf", metadata={"CreationDate": None})
     if part.name == "main_effects":  # MLflow's UI shows a PNG in place
         part.figure.savefig(results / "main_effects.png", dpi=140)
-    part.figure.savefig(text := io.StringIO(), format="svg", metadata={"Date": None})
     return {f"{part.name}.svg": text.getvalue()}
 
 

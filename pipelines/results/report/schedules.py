@@ -6,7 +6,7 @@ import pandas as pd
 
 from shoptune.pipelines.results.gantt import gantt_chart
 from shoptune.pipelines.results.report import figures
-from shoptune.pipelines.results.report.sections import Picture, ReportSection
+from shoptune.pipelines.results.report.parts import Picture, ReportSection
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.storage.ledger import Ledger
@@ -21,7 +21,8 @@ MAX_OPERATIONS = 600
 
 
 def schedule_sections(ledger: Ledger, data: StudyData) -> Iterator[ReportSection]:
-    if (solver := parse_target(ledger.metadata.target).built_in) is None:
+    target = parse_target(ledger.metadata.target)
+    if (solver := target.built_in) is None:
         return
     from shoptune.pipelines.targets.built_in import shop_in  # it imports Numba
 
@@ -55,7 +56,9 @@ def schedule_sections(ledger: Ledger, data: StudyData) -> Iterator[ReportSection
     instance = ledger.instances()[trial.block.instance]
     shop = task.view(shop_in(instance))
     if shown.outcome.seconds <= MAX_SECONDS and shop.jobs * shop.machines <= MAX_OPERATIONS:
-        schedule = solver.solution(job_of(trial), instance).schedule.records()
+        schedule = solver.solution(
+            target.job_on(instance, job_of(trial)), instance
+        ).schedule.records()
         note = (
             " A bar's foot spans the fuzzy times' ends, and its top their modes."
             if shop.fuzzy

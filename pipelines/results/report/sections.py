@@ -2,21 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.changes_text import importance_lines
-from shoptune.pipelines.results.comparison_summary import measure_heading
-from shoptune.pipelines.results.design_text import design_notes
+from shoptune.pipelines.results.comparison_summary import means_by_group, measure_heading
 from shoptune.pipelines.results.formatting import count, p_value
-from shoptune.pipelines.results.frames import response_frame
 from shoptune.pipelines.results.front_text import FLAWS_COLUMN, flaws_cell, front_heading
+from shoptune.pipelines.results.gain_text import describe_worth
+from shoptune.pipelines.results.group_text import winners_verdict
+from shoptune.pipelines.results.paper.measurements import short_names
 from shoptune.pipelines.results.report import figures
-from shoptune.pipelines.results.report.tables import Table
+from shoptune.pipelines.results.report.design import design_sections
+from shoptune.pipelines.results.report.parts import Part, Picture, ReportSection
+from shoptune.pipelines.results.report.tables import Table, anova_table
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import changes_of
 from shoptune.pipelines.results.verdict_text import failure_penalty, runners_up
@@ -24,35 +25,18 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tuning.core.stages import EVIDENCE
 from shoptune.tuning.core.trial import Run, Trial
 from shoptune.tuning.evaluation.outcome import last_line
-from shoptune.tuning.stats.records import AnovaRow
 
 MAX_PLOTTED = 60
 MAX_ERRORS = 20
 MAX_RANKED = 10
-RESPONSE_TABLE = (
-    "The mean response at each level. The column delta is the range of a factor's means, by which "
-    "the factors are ranked:"
-)
-
-
-@dataclass(frozen=True)
-class Picture:
-    name: str
-    figure: Figure
-    caption: str
-
-
-@dataclass(frozen=True)
-class ReportSection:
-    title: str
-    parts: Sequence[str | Table | Picture] = field(default_factory=list)
 
 
 def sections(ledger: Ledger, data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
     yield from _comparison(data)
+    yield from _groups(data)
     yield from _pareto(data)
     yield from _top_configurations(data, board)
-    yield from _design(data)
+    yield from design_sections(data)
     yield from _progress(data, board)
     yield from _explanation(data)
     yield from _by_instance(data)
@@ -65,8 +49,10 @@ def _comparison(data: StudyData) -> Iterator[ReportSection]:
     names, measure = list(found["contenders"]), found["measure"]
     main = found["tests"][measure]
     means = pd.DataFrame.from_dict(main["by_instance"], orient="index", columns=names)
+    means.index = pd.Index(short_names(list(main["by_instance"])))
     rows = [
         *means.itertuples(name=None),
+        *((f"group {group}", *own) for group, own in means_by_group(data, found).items()),
         ("mean", *main["means"]),
         ("mean rank", *main["mean_ranks"]),
     ]
@@ -76,15 +62,22 @@ def _comparison(data: StudyData) -> Iterator[ReportSection]:
         "Results by instance", [picture, Table("by_instance", ["instance", *names], rows)]
     )
 
-    pairs = [(p["first"], p["second"], p["difference"], p["p"], p["p_holm"]) for p in main["pairs"]]
+    keys = ("first", "second", "difference", "method", "p", "p_holm")
+    pairs = [[dict(pair)[key] for key in keys] for pair in main["pairs"]]
+    friedman = main["friedman"]
+    ranks = [(friedman["samples"], friedman["statistic"], len(names) - 1, friedman["p"])]
+    sign_test = (
+        " For two contenders its p is that of the exact sign test." if len(names) == 2 else ""
+    )
     yield ReportSection(
         "Tests of significance",
         [
             "Two-way analysis of variance:",
-            _anova(main["anova"]),
-            f"Friedman's test of the ranks alone gives {p_value(main['friedman']['p'])}. "
+            anova_table(main["anova"]),
+            f"Friedman's test of the ranks alone gives {p_value(friedman['p'])}.{sign_test}",
+            Table("friedman", [f"{main['paired_by']}s", "chi-squared", "df", "p"], ranks),
             f"The means are tested in pairs, by {main['paired_by']}, with Holm's correction:",
-            Table("pairs", ["first", "second", "difference", "p", "corrected p"], pairs),
+            Table("pairs", ["first", "second", "difference", "test", "p", "corrected p"], pairs),
         ],
     )
     others = [
@@ -97,6 +90,39 @@ def _comparison(data: StudyData) -> Iterator[ReportSection]:
             "Measures of the fronts",
             [Table("front_measures", ["mean", *names, "ANOVA p", "Friedman p"], others)],
         )
+
+
+def _groups(data: StudyData) -> Iterator[ReportSection]:
+    parts: list[Part] = []
+    if (confirm := data.confirmation) and confirm.by_group:
+        gains = {f"tuned over {data.baseline_name}": confirm.by_group}
+        if data.has_own_winners and (winners := confirm.group_winners):
+            gains[f"its winner over {data.baseline_name}"] = winners.over_baseline
+            gains["its winner over the single one"] = winners.by_group
+        rows = [
+            (group, what, g.mean, g.low, g.high, g.unit, g.method, g.p)
+            for what, own in gains.items()
+            for group, g in own.items()
+        ]
+        header = ["group", "gain of", "gain", "low", "high", "unit", "test", "p"]
+        caption = "The gain in each group, with its interval. Each is tested for itself."
+        figure = figures.gains(list(confirm.by_group), list(confirm.by_group.values()))
+        parts += [Picture("gain_by_group", figure, caption), Table("gain_by_group", header, rows)]
+    if data.by_group:
+        configs = [data.tuned(number) for number in (data.ranking[0], *data.by_group.values())]
+        names = dict.fromkeys(name for config in configs for name in config)
+        values = [(name, *(str(config.get(name, "(off)")) for config in configs)) for name in names]
+        header = ["parameter", "all groups", *data.by_group]
+        parts += [*winners_verdict(data), Table("best_by_group", header, values)]
+    if worth := [
+        (group, name, describe_worth(each))
+        for group, changes in data.worth_by_group.items()
+        for name, each in changes.items()
+    ]:
+        caption = "The estimated worth of each change, by each group's own tuning runs:"
+        parts.append(Table("worth_by_group", ["group", "change", "worth"], worth, caption))
+    if parts:
+        yield ReportSection("Groups", parts)
 
 
 def _pareto(data: StudyData) -> Iterator[ReportSection]:
@@ -143,50 +169,6 @@ def _top_configurations(data: StudyData, board: Leaderboard) -> Iterator[ReportS
     )
 
 
-def _design(data: StudyData) -> Iterator[ReportSection]:
-    if (table := data.response_table) is None:
-        return
-    found = data.stages["taguchi"]
-    frame = response_frame(table, found["levels"])
-    frame["best"] = frame["best"].map({True: "best", False: ""})
-    parts: list[str | Table | Picture] = [
-        " ".join(design_notes(data, table)),
-        Picture(
-            "main_effects",
-            figures.main_effects(table, found["levels"]),
-            "The mean response at each level of each factor. Red marks the best level.",
-        ),
-    ]
-    if len(table.effects) > 1:
-        pair = sorted(table.effects, key=table.rank.__getitem__)[:2]
-        levels = pd.DataFrame(found["rows"], columns=list(table.effects))
-        cells = (
-            pd.Series(found["responses"], dtype=float)
-            .groupby([levels[name] for name in pair])
-            .mean()
-            .unstack()
-        )
-        cells = cells.rename(
-            index=dict(enumerate(table.effects[pair[0]])),
-            columns=dict(enumerate(table.effects[pair[1]])),
-        )
-        clear = any(
-            row["source"] in (" x ".join(pair), " x ".join(pair[::-1])) for row in found["anova"]
-        )
-        caption = "The two leading factors together. Parallel lines mean that their effects add up."
-        caveat = (
-            ""
-            if clear
-            else " This array cannot tell their interaction from other effects or from noise."
-        )
-        parts.append(Picture("interaction", figures.interaction(table, cells), caption + caveat))
-    response = Table("response_table", frame.columns.tolist(), frame.to_numpy().tolist())
-    yield ReportSection(
-        "Taguchi design",
-        [*parts, RESPONSE_TABLE, response, "Analysis of variance:", _anova(found["anova"])],
-    )
-
-
 def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
     tuning = board.table.as_asked_for(board.scored_runs())
     if board.table.in_stages(EVIDENCE).any():
@@ -195,8 +177,8 @@ def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
         caption = "Every tuning run, in order; lower is better. The worst 2% lie above the frame."
         if data.savings and data.savings.pruned:
             caption += " Configurations with a stopped run are left out."
-        parts: list[str | Table | Picture] = [Picture("progress", figure, caption)]
-        if search := data.stages.get("search"):
+        parts: list[Part] = [Picture("progress", figure, caption)]
+        if not data.by_group and (search := data.stages.get("search")):
             parts.append(
                 f"The last search tried {count(search['new_configs'], 'new configuration')}, and "
                 f"its best had {count(search['runs_of_best'], 'run')} in tuning."
@@ -215,7 +197,7 @@ def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
 
 
 def _explanation(data: StudyData) -> Iterator[ReportSection]:
-    parts: list[str | Table | Picture] = []
+    parts: list[Part] = []
     if shown := {name: data.importance[name] for name in data.influential[:20]}:
         caption = "Importance over the whole space, of the parameters whose effect the runs show."
         parts.append(Picture("importance", figures.shares(shown), caption))
@@ -245,7 +227,7 @@ def _by_instance(data: StudyData) -> Iterator[ReportSection]:
         header = ["instance", "stand-in" if data.stand_ins else "defaults", "tuned", "difference"]
         included = ", with the penalties for failed runs" if any(found.failed) else ""
         heading = f"Plain mean cost in the confirm stage{included}:"
-        parts: list[str | Table | Picture] = [heading, Table("by_instance", header, rows)]
+        parts: list[Part] = [heading, Table("by_instance", header, rows)]
         if data.has_instances:
             figure = figures.tuned_against(found.by_instance.values(), data.baseline_name)
             side = "below" if data.objective.sign > 0 else "above"
@@ -272,10 +254,3 @@ def _failures(data: StudyData, failed: Sequence[Run]) -> Iterator[ReportSection]
     penalty = failure_penalty(data.aggregation)
     text = f"{count(len(failed), 'run')} failed. Each counts as {penalty}."
     yield ReportSection("Failures", [text, table])
-
-
-def _anova(rows: Sequence[AnovaRow]) -> Table:
-    cells = [
-        (r["source"], r["df"], r["ss"], r["f"], r["p"], round(100 * r["share"], 1)) for r in rows
-    ]
-    return Table("anova", ["source", "df", "sum of squares", "F", "p", "share, %"], cells)

@@ -2,10 +2,20 @@
 
 import csv
 import io
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from statistics import median
+from typing import Self
 
 from shoptune.pipelines.results.formatting import number
+from shoptune.tuning.stats.records import AnovaRow
+
+ROWS_A_PAGE = 50
+_UNKNOWN_TO_LATEX = re.compile("[^ -~À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýčćěłńřśšžżČŁŠŽ]")
 
 _LATEX = str.maketrans(
     {sign: "\\" + sign for sign in "&%$#_{}"}
@@ -23,9 +33,36 @@ _LATEX = str.maketrans(
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of texts and numbers, in which None is an empty cell.
+
+    Attributes:
+        is_plotted: It holds the points of a figure, and is given only as CSV.
+        is_aligned: The numbers of a column have one count of decimals, as in a paper.
+    """
+
     name: str
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
+    caption: str = ""
+    is_plotted: bool = False
+    is_aligned: bool = False
+
+    @classmethod
+    def stacked(cls, name: str, key: str, tables: Mapping[str, "Table"], caption: str) -> Self:
+        """Put tables with one header below each other, with their labels in a first column."""
+        header = [key, *next(iter(tables.values())).header]
+        rows = [(label, *row) for label, table in tables.items() for row in table.rows]
+        return cls(name, header, rows, caption)
+
+    def without_empty_columns(self) -> Self:
+        kept = [any(cell is not None for cell in column) for column in zip(*self.rows, strict=True)]
+        rows = [list(compress(row, kept)) for row in self.rows]
+        return replace(self, header=list(compress(self.header, kept)), rows=rows)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it needs more than a page."""
+        return len(self.rows) > ROWS_A_PAGE
 
     @property
     def numeric(self) -> list[bool]:
@@ -37,6 +74,8 @@ class Table:
 
     @property
     def shown(self) -> list[list[str]]:
+        if self.is_aligned:
+            return list(map(list, zip(*map(_aligned, zip(*self.rows, strict=True)), strict=True)))
         return [list(map(_shown, row)) for row in self.rows]
 
     def as_csv(self) -> str:
@@ -45,14 +84,37 @@ class Table:
         return text.getvalue()
 
     def as_latex(self) -> str:
-        """Return a tabular, for the package booktabs."""
+        """Return a tabular for the package booktabs, or if it is long a longtable."""
         head, *body = (
-            " & ".join(cell.translate(_LATEX) for cell in row) + r" \\"
+            " & ".join(as_latex_text(cell) for cell in row) + r" \\"
             for row in [self.header, *self.shown]
         )
         columns = "".join("r" if numeric else "l" for numeric in self.numeric)
-        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+        kind, rule = (
+            ("longtable", r"\midrule\endhead") if self.is_long else ("tabular", r"\midrule")
+        )
+        lines = [rf"\begin{{{kind}}}{{{columns}}}", r"\toprule", head, rule, *body]
+        return "\n".join([*lines, r"\bottomrule", rf"\end{{{kind}}}", ""])
+
+
+def anova_table(rows: Sequence[AnovaRow]) -> Table:
+    cells = [
+        (r["source"], r["df"], r["ss"], r["f"], r["p"], round(100 * r["share"], 1)) for r in rows
+    ]
+    return Table("anova", ["source", "df", "sum of squares", "F", "p", "share, %"], cells)
+
+
+def as_latex_text(text: str) -> str:
+    """A letter that pdfLaTeX lacks becomes a Greek symbol, a bare letter, or its code."""
+    return _UNKNOWN_TO_LATEX.sub(_symbol, text.translate(_LATEX))
+
+
+def _symbol(match: re.Match[str]) -> str:
+    letter = match[0]
+    if greek := re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(letter, "")):
+        return f"$\\{greek[1].lower().replace('lamda', 'lambda')}$"
+    bare = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    return bare.translate(_LATEX) if bare.isprintable() and bare else f"(U+{ord(letter):04X})"
 
 
 def _shown(cell: object) -> str:
@@ -63,6 +125,16 @@ def _shown(cell: object) -> str:
             else number(cell, 5 if abs(cell) >= 100 else 4)
         )
     return "" if cell is None else str(cell)
+
+
+def _aligned(column: Sequence[object]) -> list[str]:
+    """Give two decimals, or more if the column's usual size would have under three digits."""
+    sizes = [abs(cell) for cell in column if isinstance(cell, float) and cell]
+    if not sizes or not 1e-4 <= median(sizes) <= max(sizes) < 1e12:
+        return list(map(_shown, column))
+    is_whole = not any(size % 1 for size in sizes)
+    decimals = 0 if is_whole else max(2, 2 - math.floor(math.log10(median(sizes))))
+    return [f"{c:z.{decimals}f}" if isinstance(c, float) else _shown(c) for c in column]
 
 
 def _no_formula(cell: object) -> object:

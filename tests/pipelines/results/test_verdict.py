@@ -6,7 +6,7 @@ import pytest
 from support import mlflow_runs
 
 import shoptune
-from shoptune.pipelines.results.changes_text import describe_worth
+from shoptune.pipelines.results.gain_text import describe_worth
 
 pytestmark = pytest.mark.in_process
 

@@ -173,6 +173,8 @@ def test_a_run_that_is_killed_has_the_values_that_it_had_asked_for(ray, tmp_path
     assert ((runs.n > 45) == (runs.status != "ok")).all()
     assert ((runs.n > 45) == runs.m.isna()).all()
     assert "give its values as 'start'" in result.summary()
+    assert "objective({'n': 50})" in cli("logs", tmp_path, "--config", 1).stdout
+    assert "Next: test this configuration against one that works" in result.summary()
 
 
 def test_listed_choices_may_be_tuples(tmp_path):
@@ -245,6 +247,10 @@ def test_one_parameter_can_be_fixed_a_best_can_be_a_start_and_optuna_gets_the_va
     assert exported.best_params == second.best | {"shape": str(second.best["shape"])}
 
 
+def takes_its_data(trial, x, y):
+    return trial.suggest_int("n", 1, 3) + len(x)
+
+
 def stops_the_study(trial):
     trial.suggest_float("x", 0, 1)
     trial.study.stop()
@@ -272,7 +278,7 @@ def names_its_constraint_late(trial):
         (objectives.loops, {"changes": {"forbidden": ["layers > 2"]}}, "needs the parameters"),
         (objectives.loops, {"parameters": {"layers": {"default": 1}}}, r"start: \[{layers: 1}\]"),
         (objectives.loops, {"direction": ["minimize"] * 2}, "one value for each direction"),
-        (lambda trial, x, y: trial.suggest_int("n", 1, 3) + len(x), {}, "with functools.partial"),
+        (takes_its_data, {}, "bind them with functools.partial"),
         (objectives.loops, {"changes": {"stages": ["taguchi"]}}, "needs the parameters before"),
     ],
 )

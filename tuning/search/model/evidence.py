@@ -10,7 +10,7 @@ from shoptune.tuning.core.trial import Run, Trial
 from shoptune.tuning.evaluation.aggregation import Aggregation
 from shoptune.tuning.evaluation.blocks import Block
 from shoptune.tuning.evaluation.constraint import Constraint
-from shoptune.tuning.evaluation.cost_table import CostTable, RunKey
+from shoptune.tuning.evaluation.cost_table import CostTable, Grouping, RunKey
 from shoptune.tuning.evaluation.outcome import Outcome, Status
 from shoptune.tuning.search.model.encoding import LearntEncoder, UnitCubeEncoder
 from shoptune.tuning.search.model.fidelity import Fidelity
@@ -33,6 +33,7 @@ class Goal:
     fidelity: Fidelity | None = None
     further: Sequence["Goal"] = ()
     constraints: Sequence[Constraint] = ()
+    grouping: Grouping | None = None
 
     def other_values(self, outcome: Outcome) -> list[float]:
         further = [goal.cost(outcome) for goal in self.further]
@@ -51,7 +52,7 @@ class Evidence:
     def __init__(self, history: History, goal: Goal, learnt: LearntSpace) -> None:
         self.learnt, self._encoder = learnt, LearntEncoder(learnt)
         further = [each.aggregation for each in goal.further]
-        self.table = CostTable(goal.aggregation, further, goal.constraints)
+        self.table = CostTable(goal.aggregation, further, goal.constraints, goal.grouping)
         self.fidelity = goal.fidelity if goal.fidelity and goal.fidelity.length else None
         self.runs_saved: dict[int, float] = defaultdict(float)
         self._goal = goal

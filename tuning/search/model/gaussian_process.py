@@ -47,7 +47,8 @@ class GaussianProcess:
         if data.errors is not None:
             data = data._replace(errors=data.errors / self.spread)
 
-        prior, given = prior_hyperparameters(encoder), np.array(log_hyperparameters or ())
+        prior = prior_hyperparameters(encoder, has_groups=data.strata is not None)
+        given = np.array(log_hyperparameters or ())
         usable = len(given) == len(prior)  # an earlier release stored those of another kernel
         self.kernel = Kernel(encoder, given if usable else prior)
         for _ in range(int(refit) if usable else FIRST_FITS):

@@ -4,7 +4,8 @@ An observation is the sum of six parts: the parameters' main effects, a smooth f
 them, a part that only its own configuration has, its instances' own smooth deviations, a random
 effect that its group of blocks shares, and noise. The group's effect is why configurations are in
 effect compared only on shared blocks. The deviations are why many runs on one instance do not pass
-for knowledge of the others.
+for knowledge of the others. Where groups of instances are to get winners of their own, each group's
+main effects deviate too.
 """
 
 from collections.abc import Callable, Collection
@@ -15,11 +16,11 @@ from scipy import linalg
 
 from shoptune.tuning.array_types import Floats
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
-from shoptune.tuning.search.model.main_effects import basis, basis_owners
+from shoptune.tuning.search.model.main_effects import basis, basis_owners, deviation_weights
 from shoptune.tuning.search.model.observations import Observations
 
 # The hyperparameters are these variances, then each parameter's relevance to the smooth functions,
-# and then the variance of each one's main effect.
+# then the variance of each one's main effect, and with groups of instances that of its deviations.
 USUAL_VARIANCES = (0.8, 0.3, 0.002, 0.1, 0.25)
 SMOOTH, BY_INSTANCE, OWN, GROUP, NOISE = range(5)
 # Before any run, the relevances and the effects' variances add up to these.
@@ -56,16 +57,19 @@ class Covariances(NamedTuple):
     Attributes:
         total: Those of the first three parts, which are the same on every instance.
         correlations: Those of a smooth function.
+        deviations: Those of a group's deviation from the main effects, if there are groups.
     """
 
     total: Floats
     correlations: Floats
+    deviations: Floats | None = None
 
 
-def prior_hyperparameters(encoder: UnitCubeEncoder) -> Floats:
+def prior_hyperparameters(encoder: UnitCubeEncoder, *, has_groups: bool = False) -> Floats:
     """Return the logarithms of the hyperparameters that are expected before any run."""
     size = len(encoder.names)
-    shares = np.repeat([TOTAL_RELEVANCE / size, TOTAL_EFFECT / size], size)
+    totals = [TOTAL_RELEVANCE, TOTAL_EFFECT, *([TOTAL_EFFECT] if has_groups else [])]
+    shares = np.repeat(np.divide(totals, size), size)
     return np.log([*USUAL_VARIANCES, *shares], dtype=float)
 
 
@@ -74,7 +78,10 @@ class Kernel:
         self.encoder, self.log_hyperparameters = encoder, log_hyperparameters
         self.variances = np.exp(log_hyperparameters[: NOISE + 1])
         by_parameter = np.exp(log_hyperparameters[NOISE + 1 :])
-        self.relevance, self.effect_variances = np.split(by_parameter, 2)
+        size = len(encoder.names)
+        self.relevance, self.effect_variances, self.deviation_variances = np.split(
+            by_parameter, [size, 2 * size]
+        )
         self._feature_scales = np.sqrt(self.relevance)[encoder.owners]
         self._basis_scales = np.sqrt(self.effect_variances)[basis_owners(encoder)]
 
@@ -83,7 +90,7 @@ class Kernel:
         effects = np.where(
             np.isin(self.encoder.names, list(names)), variance, self.effect_variances
         )
-        return Kernel(self.encoder, np.log([*self.variances, *self.relevance, *effects]))
+        return self._with(self.variances, effects)
 
     def with_noise_up_to(self, variance: float) -> "Kernel":
         """Give the configurations' own part what repeats do not allow to be noise.
@@ -96,7 +103,11 @@ class Kernel:
         variances = self.variances.copy()
         variances[OWN] += max(variances[NOISE] - variance, 0)
         variances[[GROUP, NOISE]] = variances[[GROUP, NOISE]].clip(max=variance)
-        return Kernel(self.encoder, np.log([*variances, *self.relevance, *self.effect_variances]))
+        return self._with(variances, self.effect_variances)
+
+    def _with(self, variances: Floats, effects: Floats) -> "Kernel":
+        values = [*variances, *self.relevance, *effects, *self.deviation_variances]
+        return Kernel(self.encoder, np.log(values))
 
     def scaled(self, inputs: Inputs) -> Floats:
         """Return the coordinates in which the smooth function varies alike in all directions."""
@@ -139,20 +150,38 @@ class Kernel:
         total = correlations * self.variances[SMOOTH]
         total += regressors @ regressors.T
         total[np.diag_indices_from(total)] += self.variances[OWN]
-        return Covariances(total, correlations)
+        return Covariances(total, correlations, self.deviations(seen))
+
+    def deviations(self, seen: Inputs) -> Floats | None:
+        if not self.deviation_variances.size:
+            return None
+        scales = np.sqrt(self.deviation_variances)[basis_owners(self.encoder)]
+        regressors = seen.basis * deviation_weights(self.encoder) * scales
+        covariances: Floats = regressors @ regressors.T
+        return covariances
 
     def factorised(self, of_configs: Covariances, data: Observations) -> Floats:
         """Return the lower Cholesky factor of the observations' covariance."""
         of_rows, correlations = (
-            each.take(data.config_of, axis=0).take(data.config_of, axis=1) for each in of_configs
+            each.take(data.config_of, axis=0).take(data.config_of, axis=1)
+            for each in of_configs[:2]
         )
         smooth_variance = self.variances[BY_INSTANCE] * data.shared_instances + data.shared_errors
         of_rows += smooth_variance * correlations
+        of_rows += between_groups(of_configs.deviations, data)
         of_rows[data.group_of[:, None] == data.group_of] += self.variances[GROUP] + data.shift
         of_rows[np.diag_indices_from(of_rows)] += (
             self.variances[NOISE] / data.runs + data.own_errors
         )
         return cholesky(of_rows)
+
+
+def between_groups(deviations: Floats | None, data: Observations) -> Floats | float:
+    """Return what the groups' own main effects add to the covariance of the observations."""
+    if deviations is None or data.strata is None:
+        return 0.0
+    covariance: Floats = deviations[np.ix_(data.config_of, data.config_of)]
+    return covariance * (data.strata @ data.strata.T)
 
 
 def cholesky(covariance: Floats) -> Floats:

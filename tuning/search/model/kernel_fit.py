@@ -14,11 +14,16 @@ from shoptune.tuning.search.model.kernel import (
     USUAL_VARIANCES,
     Inputs,
     Kernel,
+    between_groups,
     cholesky,
     inverse,
     matern,
 )
-from shoptune.tuning.search.model.main_effects import basis_owners, effect_variances
+from shoptune.tuning.search.model.main_effects import (
+    basis_owners,
+    deviation_weights,
+    effect_variances,
+)
 from shoptune.tuning.search.model.observations import Observations
 
 GRADIENT_STEPS = 8
@@ -43,7 +48,7 @@ def improved(kernel: Kernel, seen: Inputs, data: Observations) -> Kernel:
         bounds=optimize.Bounds(posterior.centre - PRIOR_REACH, posterior.centre + PRIOR_REACH),
         options={"maxiter": GRADIENT_STEPS, "maxfun": GRADIENT_STEPS},
     ).x
-    effects = np.log(kernel.effect_variances)
+    effects = np.log([*kernel.effect_variances, *kernel.deviation_variances])
     for _ in range(EFFECT_STEPS):
         kernel = Kernel(kernel.encoder, np.concatenate([fitted, effects]))
         effects += DAMPING * (np.log(_revised_effects(kernel, seen, data)) - effects)
@@ -80,9 +85,16 @@ def _revised_effects(kernel: Kernel, seen: Inputs, data: Observations) -> Floats
     root = kernel.factorised(kernel.of_configs(seen), data)
     columns = np.column_stack([seen.basis[data.config_of], data.values])
     whitened = linalg.solve_triangular(root, columns, lower=True, check_finite=False)
-    return effect_variances(
-        basis_owners(kernel.encoder), kernel.effect_variances, whitened[:, :-1], whitened[:, -1]
-    )
+    owners, values = basis_owners(kernel.encoder), whitened[:, -1]
+    effects = effect_variances(owners, kernel.effect_variances, whitened[:, :-1], values)
+    if data.strata is None:
+        return effects
+    basis = seen.basis[data.config_of] * deviation_weights(kernel.encoder)
+    by_group = (basis[:, :, None] * data.strata[:, None]).reshape(len(basis), -1)
+    functions = linalg.solve_triangular(root, by_group, lower=True, check_finite=False)
+    owners = np.repeat(owners, data.strata.shape[1])
+    deviations = effect_variances(owners, kernel.deviation_variances, functions, values)
+    return np.concatenate([effects, deviations])
 
 
 class SmoothPosterior:
@@ -99,6 +111,7 @@ class SmoothPosterior:
         self._features = seen.features[data.config_of]
         regressors = kernel.regressors(seen)[data.config_of]
         self._additive = regressors @ regressors.T
+        self._additive += between_groups(kernel.deviations(seen), data)
         self._same_config = np.nonzero(data.config_of[:, None] == data.config_of)
         self._same_group = np.nonzero(data.group_of[:, None] == data.group_of)
 

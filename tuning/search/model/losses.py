@@ -6,7 +6,7 @@ import numpy as np
 
 from shoptune.tuning.array_types import Floats, Ints, Mask
 from shoptune.tuning.evaluation.aggregation import Aggregation, numbered, pooled_means
-from shoptune.tuning.evaluation.cost_table import Costs
+from shoptune.tuning.evaluation.cost_table import Costs, Grouping
 from shoptune.tuning.evaluation.outcome import CAPPED_GUESS
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.space.space import Config
@@ -15,6 +15,13 @@ from shoptune.tuning.space.space import Config
 LEAST_WEIGHT = 0.05
 # Of a larger difference or ratio of costs, the square could overflow.
 LARGEST_LOSS = 1e100
+
+
+class Strata(NamedTuple):
+    """The number of each run's group of instances, and each group's share in what is minimised."""
+
+    group_of: Ints
+    shares: Floats
 
 
 class Losses(NamedTuple):
@@ -42,10 +49,13 @@ class Losses(NamedTuple):
     error: Floats
     is_absolute: bool = False
     sign: int = 0
+    strata: Strata | None = None
 
 
 def losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) -> Losses:
     found = _losses(known, aggregation, encoder)
+    if known.grouping:
+        found = _by_groups(found, known, known.grouping)
     if not known.estimated:
         return found
     raised = {
@@ -57,6 +67,24 @@ def losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) -> 
     upper = _losses(known._replace(by_block=raised), aggregation, encoder)
     is_estimate = [(c, block) in known.estimated for block, costs in raised.items() for c in costs]
     return found._replace(error=np.where(is_estimate, abs(upper.excess - found.excess), 0))
+
+
+def _by_groups(found: Losses, known: Costs, grouping: Grouping) -> Losses:
+    """Weigh each run within its group, as a small instance tells as much of its own as a large."""
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(grouping.groups.values()))}
+    blocks = [block for block, costs in known.by_block.items() for _ in costs]
+    group_of = np.array([numbers[grouping.groups[block.instance]] for block in blocks])
+    counts = np.bincount(group_of, minlength=len(numbers))
+    sizes = np.bincount(group_of, found.weight, len(numbers)) / np.maximum(counts, 1)
+    sizes = np.where(counts, sizes, found.weight.mean())
+    counted = [numbers[group] for name, group in grouping.groups.items() if grouping.counts(name)]
+    shares = sizes * np.bincount(counted, minlength=len(numbers))
+    return found._replace(
+        weight=found.weight / sizes[group_of],
+        exact=found.exact / sizes[group_of],
+        instance_count=len(grouping.groups),
+        strata=Strata(group_of, shares / shares.sum()),
+    )
 
 
 def _losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) -> Losses:

@@ -9,6 +9,8 @@ from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 
 # The effect of a number is a polynomial. These are the shares of its degrees in the variance.
 DEGREE_SHARES = np.array([0.45, 0.45, 0.07, 0.03])
+# The same for a group's deviation from it.
+DEVIATION_SHARES = np.array([0.85, 0.13, 0.015, 0.005])
 # The variances that an effect may have, as multiples of an average parameter's part in all
 # variance, and how common each is taken to be before any run.
 SIZES = np.logspace(-3, 2, 11)
@@ -30,6 +32,12 @@ def basis_owners(encoder: UnitCubeEncoder) -> Ints:
     """Return for each function of the basis its parameter."""
     sizes = np.where(encoder.counts, encoder.counts, len(DEGREE_SHARES))
     return np.repeat(np.arange(len(sizes)), sizes)
+
+
+def deviation_weights(encoder: UnitCubeEncoder) -> Floats:
+    """Scale the basis for a group's deviation. An optimum that moves changes only the slope."""
+    of_number = np.sqrt(DEVIATION_SHARES / DEGREE_SHARES)
+    return np.concatenate([np.ones(count) if count else of_number for count in encoder.counts])
 
 
 def effect_variances(owners: Ints, variances: Floats, functions: Floats, values: Floats) -> Floats:

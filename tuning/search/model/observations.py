@@ -27,6 +27,10 @@ SHARED_ERROR = 0.8
 NOISE_CONFIDENCE = 0.8
 # A stopped run might have failed later, so it counts as only this much of a good one.
 STOPPED_WEIGHT = 0.02
+# What fails on one group, as by a time limit, may well work on another. It counts so much there.
+ELSEWHERE = 0.05
+# Beyond its main effects, a group deviates by this share of the variance of one instance.
+SMOOTH_BY_GROUP = 0.3
 
 
 class Observations(NamedTuple):
@@ -39,6 +43,8 @@ class Observations(NamedTuple):
         shared_instances: For each two rows, how far their instances' deviations go together.
         errors: The standard deviation of each value that rests on estimates, if any does.
         most_noise: The variance that one run can have, as far as repeats show.
+        strata: For each row, how far its mixture of the instances' groups is from that of the
+            objective. None unless groups may each have an optimum of their own.
     """
 
     configs: list[Config]
@@ -50,6 +56,7 @@ class Observations(NamedTuple):
     shared_instances: Floats | float = 0.0
     errors: Floats | None = None
     most_noise: float = math.inf
+    strata: Floats | None = None
 
     @property
     def shared_errors(self) -> Floats | float:
@@ -124,8 +131,9 @@ def observe_failures(known: Costs) -> Observations:
     runs: dict[Config, float] = defaultdict(float)
     for block, block_costs in known.by_block.items():
         for config, cost in block_costs.items():
-            failed[config] += cost == np.inf
-            runs[config] += STOPPED_WEIGHT if (config, block) in known.estimated else 1
+            weight = 1 if not known.grouping or known.grouping.counts(block.instance) else ELSEWHERE
+            failed[config] += weight * (cost == np.inf)
+            runs[config] += weight * (STOPPED_WEIGHT if (config, block) in known.estimated else 1)
     counts = np.array(list(runs.values()))
     shares = np.array(list(failed.values())) / counts
     rows = np.arange(len(failed))
@@ -158,7 +166,13 @@ def grouped(losses: Losses, values: Floats, weights: Floats, kept: Mask) -> Obse
     np.add.at(mixtures, (row_of[kept], losses.instance_of[kept]), weights[kept])
     sizes = np.bincount(losses.instance_of, weights) / np.bincount(losses.instance_of)
     shared = _shared_instances(mixtures / totals[:, None], sizes, losses.instance_count)
-    return Observations(list(index), config_of, group_of, means, totals, shared_instances=shared)
+    data = Observations(list(index), config_of, group_of, means, totals, shared_instances=shared)
+    if (strata := losses.strata) is None:
+        return data
+    mixtures = np.zeros((len(rows), len(strata.shares)))
+    np.add.at(mixtures, (row_of[kept], strata.group_of[kept]), weights[kept])
+    off = mixtures / totals[:, None] - strata.shares
+    return data._replace(strata=off, shared_instances=shared + SMOOTH_BY_GROUP * off @ off.T)
 
 
 def _shared_instances(mixtures: Floats, sizes: Floats, count: int) -> Floats:

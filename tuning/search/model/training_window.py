@@ -1,12 +1,13 @@
 """How many runs the surrogate sees. That is bounded, and so is the cost of a round."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import islice
 
 from shoptune.tuning.evaluation.blocks import Block
-from shoptune.tuning.evaluation.cost_table import BlockCosts, Costs, CostTable
+from shoptune.tuning.evaluation.cost_table import BlockCosts, Costs, CostTable, Grouping
 from shoptune.tuning.search.model.curve_model import CurveModel
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.feasibility import ConstraintModel, Feasibility
@@ -109,8 +110,23 @@ def training_window(cost_table: CostTable, *, doubt: float = 1) -> Costs:
             if config not in costs:
                 costs[config] = estimate.cost
                 estimated[config, cost_table.block_for(block)] = estimate.upper
-    early, late = _filling(by_block, by_block, EARLY), _filling(by_block, reversed(by_block), LATE)
-    return Costs(early | dict(reversed(late.items())), cost_table.capped, estimated=estimated)
+    grouping = cost_table.grouping
+    latest = _by_turns(reversed(by_block), grouping) if grouping else reversed(by_block)
+    early, late = _filling(by_block, by_block, EARLY), _filling(by_block, latest, LATE)
+    window = early | dict(reversed(late.items()))
+    return Costs(window, cost_table.capped, estimated=estimated, grouping=grouping)
+
+
+def _by_turns(blocks: Iterable[Block], grouping: Grouping) -> list[Block]:
+    """Let the groups share the room. The one that is searched for gets as much as all others."""
+    others = len(set(grouping.groups.values())) - 1
+    turns: dict[str, float] = defaultdict(float)
+    places = {}
+    for block in blocks:
+        group = grouping.groups[block.instance]
+        turns[group] += 1 / others if group == grouping.focus else 1
+        places[block] = turns[group]
+    return sorted(places, key=places.__getitem__)
 
 
 def _filling(

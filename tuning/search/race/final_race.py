@@ -13,10 +13,13 @@ from shoptune.tuning.evaluation.cost_table import CostTable
 from shoptune.tuning.search.explain.simplification import SHOWN, simplest_first, simplified
 from shoptune.tuning.search.model.evidence import Evidence
 from shoptune.tuning.search.model.surrogate import Hyperparameters, Surrogate, in_turn
+from shoptune.tuning.search.propose.neighbourhood import Neighbourhood
 from shoptune.tuning.search.race.context import RaceContext
 from shoptune.tuning.search.race.state import Phase, RaceState
 from shoptune.tuning.search.race.stopping import with_rules
 from shoptune.tuning.space.space import Config
+
+DESCENT_STEPS = 12
 
 
 class SearchResult(NamedTuple):
@@ -24,12 +27,14 @@ class SearchResult(NamedTuple):
 
     Attributes:
         is_feasible: Whether the first is likely to keep the constraints. If not, it is the nearest.
+        is_exact: Whether the seed has had no effect.
     """
 
     ranking: list[Config]
     hyperparameters: Hyperparameters | None
     evidence: Evidence
     is_feasible: bool = True
+    is_exact: bool = False
 
     @property
     def table(self) -> CostTable:
@@ -56,6 +61,7 @@ def choose_finalists(race: RaceContext) -> Reply[RaceState]:
     count = next((count for count in range(most, 1, -1) if _block_count(race, count)), 1)
     entrants = best[:1]
     if count > 1:
+        best = list(dict.fromkeys([*_predicted_best(race, surrogate, best[0]), *best]))
         simple = [_simplified(race, surrogate, config) for config in best[: count - 1]]
         entrants = race.table.without_pruned([simple[0], best[0], *simple, *best])[:count]
     race.state.ranking = list(dict.fromkeys([*entrants, *best]))[:most]
@@ -113,10 +119,9 @@ def finish(race: RaceContext) -> Reply[RaceState]:
     measured = [config for config in table.without_pruned(ranking) if config in table.costs]
     ranking = sorted(measured, key=table.rejected.__contains__)[: race.settings.finalists]
     if race.has_exact_costs:
-        ranking = _best_seen_first(table, ranking, set(feasible))
-    return Done(
-        SearchResult(ranking, state.hyperparameters, race.view.evidence, ranking[0] in feasible)
-    )
+        ranking = best_seen_first(table, ranking, set(feasible))
+    found = SearchResult(ranking, state.hyperparameters, race.view.evidence, ranking[0] in feasible)
+    return Done(found._replace(is_exact=race.has_exact_costs))
 
 
 def _feasible_first(
@@ -134,6 +139,18 @@ def _feasible_first(
         if surrogate.z_scores(best, winner[None])[0] > SHOWN:
             kept.insert(0, ranked[0])
     return list(dict.fromkeys([*kept, *ranked])), feasible
+
+
+def _predicted_best(race: RaceContext, surrogate: Surrogate, leader: Config) -> list[Config]:
+    """Where other groups' runs have taught the model, it knows more than any one run has tried."""
+    if race.table.grouping is None:
+        return []
+    rng, point = np.random.default_rng(race.seed), surrogate.encoder.points([leader])[0]
+    for _ in range(DESCENT_STEPS):
+        point = Neighbourhood(surrogate, point, rng).best(0)
+    config = surrogate.encoder.config(point)
+    is_sound = config is not None and not surrogate.may_fail(config)
+    return [race.view.evidence.asked_as(config)] if config and is_sound else []
 
 
 def _simplified(race: RaceContext, surrogate: Surrogate, config: Config) -> Config:
@@ -162,11 +179,9 @@ def _reordered(race: RaceContext) -> list[Config]:
     return list(dict.fromkeys([*leading, *ranked]))
 
 
-def _best_seen_first(
-    table: CostTable, ranking: list[Config], feasible: set[Config]
-) -> list[Config]:
+def best_seen_first(table: CostTable, ranking: list[Config], feasible: set[Config]) -> list[Config]:
     """Where costs are exact, no model may overrule one that has run on every instance."""
-    instances = np.arange(len({block.instance for block in table.by_block}))
+    instances = np.arange(len(table.instances))
     rows = table.complete_rows(filter(feasible.__contains__, [*ranking, *table.costs]))
     if not rows or (ranking[0] not in rows and len(instances) > 1):
         return ranking
