@@ -16,6 +16,8 @@ from shoptune.instances.formats.taillard import is_taillards, read_taillards
 from shoptune.instances.model import ARRAYS, Instance
 from shoptune.instances.text import decode, read_bytes
 
+_OPTIMUM_IN_NAME = re.compile(r"\.optimum-(\d+)\.txt$")
+
 
 def read_instances(path: Path, *, machines_in_rows: bool = False) -> list[Instance]:
     """Read all that a file holds. Several are named NAME#1, NAME#2 and so on."""
@@ -25,11 +27,19 @@ def read_instances(path: Path, *, machines_in_rows: bool = False) -> list[Instan
         raise InstanceError(f"cannot read {path}: {error.strerror}") from None
     except InstanceError as error:
         raise InstanceError(f"{path}: {error}") from None
+    if len(found) == 1 and (named := _OPTIMUM_IN_NAME.search(path.name)):
+        found = [replace(found[0], optimum=int(named[1]))]
     label = "{stem}#{number}" if len(found) > 1 else "{stem}"
     return [
         replace(instance, name=instance.name or label.format(stem=path.stem, number=number))
         for number, instance in enumerate(found, 1)
     ]
+
+
+def matrix_name(stem: str, instance: Instance) -> str:
+    """Name the file of a plain matrix, which has no other place for the optimum."""
+    is_whole = instance.optimum is not None and float(instance.optimum).is_integer()
+    return f"{stem}.optimum-{instance.optimum:.0f}.txt" if is_whole else f"{stem}.txt"
 
 
 def _parse(data: bytes, suffix: str, machines_in_rows: bool) -> list[Instance]:

@@ -124,12 +124,7 @@ class Study:
         factors = {k: f for k, f in declared.factors.items() if taken.isdisjoint(f.parameters)}
         objectives = _objectives(file, target)
         warnings += direction_warnings(target, objectives, raw.settings.get("objectives"))
-        warnings += [
-            f"{name} was tuned on {len(seen)} of these instances, such as {seen[0]}, which "
-            "flatters it"
-            for name, seen in file.compare.tuned_on.items()
-            if seen
-        ]
+        warnings += _contender_warnings(file)
         return cls(
             file=file,
             text=raw.text,
@@ -323,6 +318,16 @@ def _contenders(file: StudyFile, target: Target, space: Space) -> dict[str, Conf
     return contenders
 
 
+def _contender_warnings(file: StudyFile) -> list[str]:
+    flattered = [
+        f"{name} was tuned on {len(seen)} of these instances, such as {seen[0]}, which flatters it"
+        for name, seen in file.compare.tuned_on.items()
+        if seen
+    ]
+    changed = file.compare.changed.items()
+    return flattered + [f"since {name} was tuned, {each}" for name, own in changed for each in own]
+
+
 def _instances(
     file: StudyFile, base: Path, target: Target
 ) -> tuple[list[InstanceRef], list[InstanceRef]]:
@@ -344,5 +349,6 @@ def _instances(
     from shoptune.pipelines.inputs.instance_table import with_tables  # a slow import
 
     with error_context("instances.table"):
-        both = with_tables(train + test, listed.table, base)
+        sign = -1 if file.objectives.get("cost") == "maximize" else target.own_sign
+        both = with_tables(train + test, listed.table, base, sign)
     return both[: len(train)], both[len(train) :]

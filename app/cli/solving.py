@@ -175,6 +175,14 @@ def compare(
             show_default="the studies' own",
         ),
     ] = None,
+    direction: Annotated[
+        str | None,
+        Option(
+            metavar="minimize|maximize",
+            help="That of the costs of contenders that are functions.",
+            show_default="the studies', or minimize",
+        ),
+    ] = None,
     instances: Annotated[list[str] | None, Option(hidden=True)] = None,
     objective: Objective = None,
     evaluations: Evaluations = None,
@@ -197,6 +205,7 @@ def compare(
 ) -> None:
     """Run tuned programs and built-in solvers on the same instances and seeds, and test them."""
     task: dict[str, Any] = {"beta": beta, "rule": rule, "weights": split(weights), "gamma": gamma}
+    task["direction"] = direction
     with resumable():
         result = shoptune.compare(
             solver or [],

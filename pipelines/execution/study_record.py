@@ -28,7 +28,7 @@ _STORED_APART: Mapping[str, bool | set[str]] = {
     "parameters": True,
     "resources": True,
     "version": True,
-    "compare": {"seeds", "tuned_on"},
+    "compare": {"seeds", "tuned_on", "changed"},
 }
 
 

@@ -23,9 +23,11 @@ HEADINGS = {
     "group": "group groups instancegroup class instanceclass sizeclass family category",
     "best known": (
         "bestknown bestknownvalue bestknownsolution bestknowncost bestknownmakespan bks bkv bk "
-        "optimum optimal optimalvalue opt best bestvalue upperbound ub reference"
+        "optimum optimal optimalvalue opt best bestvalue reference"
     ),
 }
+# The bound that a solution has reached, where costs are minimised and where they are maximised.
+_REACHED_BOUND = {1: "upperbound ub", -1: "lowerbound lb"}
 _UNKNOWN = ("", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown")  # noqa: RUF001
 
 
@@ -36,14 +38,14 @@ class _Entry(NamedTuple):
 
 
 def with_tables(
-    instances: Sequence[InstanceRef], tables: Sequence[str], base: Path
+    instances: Sequence[InstanceRef], tables: Sequence[str], base: Path, sign: int = 1
 ) -> list[InstanceRef]:
     """Give each instance what some tables say of it. Only a built-in one may lack a row."""
     found: dict[str, InstanceFacts] = {}
     names: list[str] = []
     for table in tables:
         with error_context(table):
-            entries = _Reader(table_in(base / Path(table).expanduser())).entries()
+            entries = _Reader(table_in(base / Path(table).expanduser()), sign).entries()
             names += [str(entry.name) for entry in entries]
             for name, facts in _matched(entries, instances):
                 earlier = found.get(name, facts)
@@ -110,7 +112,7 @@ def _by_file_name(entries: Sequence[_Entry], instance: InstanceRef) -> list[_Ent
 
 
 class _Reader:
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, sign: int) -> None:
         names = set(HEADINGS["instance"].split())
         headers = (i for i, row in enumerate(table.rows) if names & set(map(_bare, row.cells)))
         # A title above the table may be just the word "Instances".
@@ -120,7 +122,8 @@ class _Reader:
             raise StudyError(f"no column is called 'instance'; its first line is {first}")
         self._header, *self._rows = table.rows[start:]
         self._groups: dict[str, int] = {}
-        self._places = {role: self._place_of(role) for role in HEADINGS}
+        known = HEADINGS | {"best known": f"{HEADINGS['best known']} {_REACHED_BOUND[sign]}"}
+        self._places = {role: self._place_of(role, known[role].split()) for role in known}
         self._features = {
             place: name
             for place, name in enumerate(self._header.cells)
@@ -137,9 +140,9 @@ class _Reader:
         require_one_spelling((each.line, each.facts.group) for each in entries if each.facts.group)
         return entries
 
-    def _place_of(self, role: str) -> int | None:
+    def _place_of(self, role: str, names: Sequence[str]) -> int | None:
         headings = list(map(_bare, self._header.cells))
-        name = next((name for name in HEADINGS[role].split() if name in headings), None)
+        name = next((name for name in names if name in headings), None)
         if name and headings.count(name) > 1:
             raise StudyError(f"line {self._header.line}: two columns give the {role}")
         return headings.index(name) if name else None

@@ -183,6 +183,7 @@ class CompareOptions(Section):
     contenders: dict[str, dict[str, Scalar]] = Field(default_factory=dict)
     seeds: int = Field(default=10, ge=1)
     tuned_on: dict[str, Texts] = Field(default_factory=dict)
+    changed: dict[str, Texts] = Field(default_factory=dict)
 
 
 class StudyFile(Section):

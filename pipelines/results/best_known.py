@@ -64,7 +64,8 @@ def record_notes(ledger: Ledger) -> Iterator[str]:
     if all(each.facts.best_known is None for each in instances.values()):
         return
     costs, records = PlainCosts(ledger), dict[str, tuple[float, Run]]()
-    for run in filter(costs.beats_best_known, ledger.history.in_order()):
+    beating = list(filter(costs.beats_best_known, ledger.history.in_order()))
+    for run in beating:
         value, name = costs.sign * (costs.solution(run.outcome) or 0), run.trial.block.instance
         if name not in records or value < records[name][0]:
             records[name] = value, run
@@ -78,6 +79,9 @@ def record_notes(ledger: Ledger) -> Iterator[str]:
             f"Runs beat the best known value of {listed(beaten, 10)}. Check those solutions; "
             "shoptune logs --run N shows a run's call."
         )
+        if 2 * len(beating) > len(ledger.history.runs):
+            way = "lower" if costs.sign > 0 else "higher"
+            yield f"Warning: most runs do so. Is the direction wrong? Here {way} counts as better."
     is_own_solver = "solver" not in ledger.metadata.target  # ours may be given another beta
     if is_own_solver and (below := [texts[n] for n in texts if instances[n].facts.is_optimum]):
         yield (

@@ -99,9 +99,11 @@ def _from_best_known(
         return costs
     plain, aggregation = PlainCosts(ledger), ledger.objectives()[0].aggregation
     best = np.array([plain.best_known.get(name, 0) for name in instances])
-    if plain.sign < 0 or (best <= 0).any():
+    if (best <= 0).any():
         return None
-    deviations: Floats = 100 * (aggregation.penalised(costs, numbered(instances)) / best - 1)
+    deviations: Floats = 100 * (
+        aggregation.penalised(costs, numbered(instances)) / best - plain.sign
+    )
     return deviations
 
 
@@ -138,9 +140,25 @@ def _in_readable_units(
     scores = aggregation.scores(costs, instances)
     best = np.array([scores[:, instances == each].min() for each in range(instances.max() + 1)])
     measure = "RPD from the best found"
-    if rpd is not None and not aggregation.normalised and (costs > 0).all() and (rpd > -100).all():
-        measure, best = known, instance_means(scores - np.log1p(rpd / 100), instances)[0]
-    return measure, _mapped(test, best, lambda excess: 100 * np.expm1(excess).round(14))
+    sign = objective.sign
+    is_positive = (
+        not aggregation.normalised and (sign * aggregation.penalised(costs, instances) > 0).all()
+    )
+    if rpd is not None and is_positive and (sign * rpd > -100).all():
+        measure, best = known, instance_means(scores - log_excess(rpd, sign), instances)[0]
+    return measure, _mapped(test, best, lambda excess: percent_excess(excess, sign))
+
+
+def log_excess(rpd: Floats, sign: int) -> Floats:
+    """Turn RPDs into differences of scores. `sign` is -1 where higher costs are better."""
+    excess: Floats = sign * np.log1p(sign * rpd / 100)
+    return excess
+
+
+def percent_excess(excess: Floats, sign: int) -> Floats:
+    """Invert `log_excess`."""
+    rpd: Floats = 100 * sign * np.expm1(sign * excess).round(14) + 0.0
+    return rpd
 
 
 def _signed(test: Comparison, sign: int) -> Comparison:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from shoptune.pipelines.results.comparison import ComparisonResult
+from shoptune.pipelines.results.comparison import ComparisonResult, log_excess, percent_excess
 from shoptune.pipelines.results.formatting import columns, count, number, p_value
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.verdict_text import failure_penalty, study_notes
@@ -75,10 +75,9 @@ def means_by_group(data: StudyData, found: ComparisonResult) -> dict[str, list[f
     ordered = (group for group in dict.fromkeys(data.groups.values()) if group in members)
     if data.aggregation.aggregate == "mean":
         return {group: np.mean(members[group], axis=0).tolist() for group in ordered}
-    return {
-        g: (100 * np.expm1(np.log1p(np.divide(members[g], 100)).mean(axis=0))).tolist()
-        for g in ordered
-    }
+    sign = data.objective.sign
+    excess = {group: log_excess(np.array(members[group]), sign).mean(axis=0) for group in ordered}
+    return {group: percent_excess(mean, sign).tolist() for group, mean in excess.items()}
 
 
 def comparison_verdict(data: StudyData, found: ComparisonResult) -> list[str]:
@@ -96,6 +95,11 @@ def comparison_verdict(data: StudyData, found: ComparisonResult) -> list[str]:
             lines.append(f"Against {rival}, {_REASONS[pair['reason']]}.")
     if any(found["failed"]):
         lines.append(f"Each failed run counts as {failure_penalty(data.aggregation)}.")
+    lines += [
+        f"Warning: every run of {name} failed, so its figures are only that penalty."
+        for name, failed in zip(found["contenders"], found["failed"], strict=True)
+        if failed == found["blocks"]
+    ]
     if found["look"] > 1:
         level = alpha_at(found["look"])
         lines.append(

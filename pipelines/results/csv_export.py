@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -10,18 +10,19 @@ from typing import TYPE_CHECKING, TextIO
 
 from shoptune.instances.model import plain
 from shoptune.pipelines.inputs.instance_refs import groups_of
+from shoptune.pipelines.migrations.former_exports import exports_contenders
 from shoptune.pipelines.results.formatting import printable
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.stage_outputs import outputs_of
-from shoptune.pipelines.targets.contenders import CONTENDER
+from shoptune.pipelines.targets.contenders import CONTENDER, contenders_in
 from shoptune.pipelines.targets.derived import Derived
+from shoptune.pipelines.targets.job import Params
 from shoptune.pipelines.tracking.names import run_key
 from shoptune.pipelines.tracking.run_ids import MlflowRunIds, store_of
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.stop_rule import STOP
 from shoptune.tuning.space.parameter import Value
-from shoptune.tuning.space.space import Config
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,14 +43,14 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
     history = ledger.history
     declared = ledger.metadata.settings.get("parameters", {})
     parameters = dict.fromkeys([*declared, *(name for c in history.as_run.values() for name in c)])
-    instances, derived = ledger.instances(), Derived.parse(ledger.metadata.target.get("derived"))
-    contenders = contender_names(ledger)
-    if "contenders" in ledger.metadata.target:
-        del parameters[CONTENDER]
-    parameters |= dict.fromkeys(derived.texts)
+    instances, contenders = ledger.instances(), contender_names(ledger)
     labels = {"contender": contenders, "group": groups_of(instances.values())}
     lost = [Run(0, trial, outcome) for trial, outcome in history.lost]
     records = sorted([*lost, *history.runs], key=lambda run: (run.trial.step, run.trial.id))
+    given = _as_given(ledger, records)
+    parameters |= dict.fromkeys(name for params in given for name in params)
+    if "contenders" in ledger.metadata.target:
+        parameters.pop(CONTENDER, None)
     metrics = dict.fromkeys(name for record in records for name in record.outcome.metrics)
     failed = bool(lost) or any(record.outcome.failed for record in records)
     header, has_steps = list(COLUMNS), _counts_steps(ledger)
@@ -63,10 +64,8 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
 
     with MlflowRunIds(ledger, store_of(ledger)) as run_ids:
         ids = run_ids.all()
-    for record in records:
-        trial, run, params = record.trial, record.outcome, record.params
-        if derived.texts and trial.stage is not Stage.REFERENCES:
-            params = Config({**params, **derived.values(params, instances[trial.block.instance])})
+    for record, params in zip(records, given, strict=True):
+        trial, run = record.trial, record.outcome
         row: list[Value | None] = [
             *(trial.stage.value, trial.config_id, *trial.block, run.status.shown, run.cost),
             *(round(run.seconds, 6), ids.get(run_key(record.id))),
@@ -79,8 +78,28 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
         yield [*row, run.error and printable(run.error)] if failed else row
 
 
+def _as_given(ledger: Ledger, runs: Sequence[Run]) -> list[Params]:
+    """Return what each run's program got: the parameters of its group, and derived values."""
+    target, instances = ledger.metadata.target, ledger.instances()
+    programs, shared = contenders_in(target), Derived.parse(target.get("derived"))
+    own = {name: Derived.parse(each.target.get("derived")) for name, each in programs.items()}
+    given = []
+    for run in runs:
+        params: Params = run.params
+        instance, derived = instances[run.trial.block.instance], shared
+        if programs:
+            name = str(params[CONTENDER])
+            params, derived = programs[name].params_on(instance), own[name]
+        if derived.texts and run.trial.stage is not Stage.REFERENCES:
+            params = {**params, **derived.values(params, instance)}
+        given.append(params)
+    return given
+
+
 def contender_names(ledger: Ledger) -> dict[int, str]:
     """Return those of a comparison by their configurations' numbers, even before it has ended."""
+    if not exports_contenders(ledger.metadata):
+        return {}
     if finished := outputs_of(ledger.history, Stage.COMPARE):
         return {number: name for name, number in finished[-1]["contenders"].items()}
     listed = ledger.metadata.settings.get("compare", {}).get("contenders", {})
@@ -109,7 +128,7 @@ def curve_table(ledger: Ledger) -> Iterator[list[Value | None]]:
                 yield [*key, name, *point, run.outcome.status.value, *label]
 
 
-def _cell(config: Config, name: str) -> Value:
+def _cell(config: Params, name: str) -> Value:
     """An empty cell is a parameter that is switched off, so the choice None is written out."""
     return "None" if config.get(name, 0) is None else config.get(name)
 

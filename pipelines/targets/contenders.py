@@ -51,6 +51,10 @@ class Contender(Settings):
     def params_on(self, instance: InstanceRef) -> Params:
         return self.by_group.get(instance.facts.group or "", self.params)
 
+    def configurations(self) -> Mapping[str | None, Params]:
+        """Return its parameters by group, or under None those for all instances."""
+        return dict(self.by_group.items()) if self.by_group else {None: self.params}
+
     def given(self, instance: InstanceRef) -> InstanceRef:
         """Return an instance as its target takes it. A built-in solver's are read beforehand."""
         if "solver" not in self.target or (instance.content and not self.reading.fuzzify):
@@ -63,6 +67,12 @@ class Contender(Settings):
 
 class ContendersSettings(Settings):
     contenders: dict[str, Contender] = Field(min_length=1)
+
+
+def contenders_in(stored: Keys) -> dict[str, Contender]:
+    """Return those of a stored target, which has none unless it compares different programs."""
+    listed = {"contenders": stored["contenders"]} if "contenders" in stored else None
+    return ContendersSettings.parse(listed).contenders if listed else {}
 
 
 def build(keys: Keys) -> Target:

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
-from shoptune.instances.files import to_text
+from shoptune.instances.files import matrix_name, to_text
 from shoptune.instances.formats.json_form import from_json
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, resolve
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
@@ -42,10 +42,11 @@ def instance_argument(instance: InstanceRef) -> str | None:
 
 @cache
 def _written(content: str, digest: str) -> Path:
-    text = to_text(from_json(content))
+    shop = from_json(content)
+    text = to_text(shop)
     folder = tempfile.mkdtemp(prefix="shoptune-", dir=os.environ.get("RAY_TMPDIR") or None)
     # A worker's files go with Ray's folder, but nobody else clears up after the user's process.
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    path = Path(folder, digest).with_suffix(".json" if text.startswith("{") else ".txt")
+    path = Path(folder, f"{digest}.json" if text.startswith("{") else matrix_name(digest, shop))
     path.write_text(text)
     return path

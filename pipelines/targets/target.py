@@ -117,6 +117,11 @@ class Target:
             parameters = {name: each for name, each in given.items() if name not in unplaced}
         self.call.check(base, instances, parameters)
 
+    @property
+    def own_sign(self) -> int:
+        """1 if the cost as the target gives it, before any score, is minimised, and else -1."""
+        return self.raw_sign or self.cost_spec.sign
+
     def job_on(self, instance: InstanceRef, job: Job) -> Job:
         """Add to a job what follows from its instance."""
         if self.derived.texts:

@@ -3,8 +3,9 @@
 import json
 import logging
 import shlex
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.as_yaml import as_yaml
@@ -21,6 +22,7 @@ from shoptune.pipelines.results.trade_off_text import headline, none_feasible
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import Choice
 from shoptune.pipelines.targets import parse_target
+from shoptune.pipelines.targets.contenders import CONTENDER, Contender, contenders_in
 from shoptune.pipelines.targets.job import Job, Params
 from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.space.parameter import Value
@@ -58,16 +60,31 @@ def best_text(
         for warning in study_warnings(ledger):
             log.warning("%s.", warning)
         target = parse_target(ledger.metadata.target)
+        programs = contenders_in(ledger.metadata.target)
         instances = [i for i in ledger.instances().values() if group in (None, i.facts.group)]
     if top and top > len(ranked):
         which = " without a stopped run" if stopped else ""
         log.warning("The study has only %d configurations%s.", len(ranked), which)
-    configs = [dict(board.configs[number]) for number in numbers]
+    configs: list[dict[str, Any]] = [dict(board.configs[number]) for number in numbers]
+    if programs:
+        chosen = {str(each[CONTENDER]): programs[str(each[CONTENDER])] for each in configs}
+        if form == "args":
+            return "\n".join(_calls(chosen, is_list=bool(top)))
+        configs = [{CONTENDER: name, **(p.by_group or p.params)} for name, p in chosen.items()]
     if form == "args":
         configs = [_with_derived(config, target, instances) for config in configs]
         return "\n".join(shlex.join(target.arguments(config)) for config in configs)
     data = configs if top else configs[0]
     return json.dumps(data) if form == "json" else as_yaml(data).rstrip("\n")
+
+
+def _calls(programs: Mapping[str, Contender], *, is_list: bool) -> Iterator[str]:
+    """Write the arguments of different programs. Where lines are several, each ends in a name."""
+    for name, program in programs.items():
+        for group, params in program.configurations().items():
+            line = shlex.join(parse_target(program.target).arguments(params))
+            label = f"{name}, {group}" if group else name
+            yield f"{line}  # {label}" if is_list or group else line
 
 
 def _with_derived(params: Params, target: Target, instances: list[InstanceRef]) -> dict[str, Value]:

@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import from_here
 from shoptune.pipelines.migrations.reading import began_under_version_1
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.workflows import comparison_study
-from shoptune.pipelines.workflows.entrants import Given, entrants_of
+from shoptune.pipelines.workflows.entrants import Given, entrants_of, with_direction
 from shoptune.pipelines.workflows.task_options import TaskOptions
 from shoptune.pipelines.workflows.tune import tune
 from shoptune.solvers.algorithms import algorithm_named
@@ -25,6 +25,7 @@ def compare(
     *,
     with_defaults: bool = False,
     table: str | PathLike[str] | None = None,
+    direction: Literal["minimize", "maximize"] | None = None,
     seeds: int = 10,
     seed: int = 1,
     machines_in_rows: bool = False,
@@ -46,6 +47,8 @@ def compare(
         with_defaults: Let each study's defaults run too.
         table: The table of the instances' groups, best known values and features. By default it is
             that of the studies.
+        direction: That of the costs of contenders that are functions. By default it is that of the
+            studies, or else lower is better.
         seeds: How many runs each contender makes on each instance.
         seed: The seed from which those of the runs follow.
         machines_in_rows: Read the files' rows as machines and their columns as jobs.
@@ -65,6 +68,7 @@ def compare(
     given = {key: value for key, value in task.items() if value is not None}
     entries = from_here(instances or ())
     entrants = entrants_of(contenders, with_defaults=with_defaults, may_rename=not entries)
+    entrants = with_direction(entrants, direction)
     is_shared = all(each.is_built_in for each in entrants)
     if len(entrants) < 2:
         raise StudyError("a comparison needs at least two different contenders")
@@ -86,8 +90,11 @@ def compare(
         for each in (each for each in entrants if each.study):
             solver = algorithm_named(str(each.target["solver"]))
             settings[each.name] |= solver.as_it_ran(settings[each.name])
-    seen = comparison_study.tuned_on(entrants, listed["train"])
-    options = {"contenders": settings, "seeds": seeds} | ({"tuned_on": seen} if seen else {})
+    doubts = {
+        "tuned_on": comparison_study.tuned_on(entrants, listed["train"]),
+        "changed": {e.name: e.study.changes for e in entrants if e.study and e.study.changes},
+    }
+    options = {"contenders": settings, "seeds": seeds} | {k: v for k, v in doubts.items() if v}
     return tune(
         study | {"compare": options},
         out=folder,

@@ -36,6 +36,7 @@ class Tuned:
 
     Attributes:
         tuned_on: The identities and the digests of the instances on which its tuning ran.
+        changes: What has become of its program's files since.
     """
 
     metadata: Metadata
@@ -44,6 +45,7 @@ class Tuned:
     tuned_on: set[str]
     defaults: dict[str, Value] | None
     by_group: dict[str, dict[str, Value]]
+    changes: list[str]
 
     @property
     def tables(self) -> list[Path]:
@@ -90,6 +92,20 @@ def entrants_of(
     if with_defaults and not any(each.study for each in found):
         raise StudyError("with_defaults: no contender is a study's folder")
     return [each for own in found for each in _with_variants(own, with_defaults=with_defaults)]
+
+
+def with_direction(entrants: list[Entrant], direction: str | None) -> list[Entrant]:
+    """Give the contenders that are plain functions a direction, by default that of the studies."""
+    functions = {each.name for each in entrants if "python" in each.target and not each.study}
+    if direction and not functions:
+        raise StudyError("direction: it is for contenders that are functions; the others have one")
+    of_studies = (each.target.get("direction") for each in entrants if each.study)
+    if (found := direction or next(filter(None, of_studies), None)) is None:
+        return entrants
+    return [
+        replace(each, target=each.target | {"direction": found}) if each.name in functions else each
+        for each in entrants
+    ]
 
 
 def is_study(given: Given) -> bool:
@@ -151,9 +167,9 @@ def _of_study(name: str, ledger: Ledger) -> Entrant:
     if data.confirmation and data.confirmation.unseen:
         judged = {instance for instance, _ in data.stages["confirm"]["blocks"]}
         test = [each for each in instances if each.name in judged]
-    now = {file: file_digest(base / file) for file in metadata.code if (base / file).is_file()}
-    for change in changed_code(metadata.code, now) if "function" not in metadata.target else ():
-        log.warning("Since %s was tuned, %s.", name, change)
+    watched = {} if "function" in metadata.target else metadata.code | metadata.named_files
+    before = {os.path.relpath(base / file, base): digest for file, digest in watched.items()}
+    now = {file: file_digest(base / file) for file in before if (base / file).is_file()}
     baseline = data.configs[data.confirmation.baseline] if data.confirmation else metadata.defaults
     study = Tuned(
         metadata,
@@ -162,6 +178,7 @@ def _of_study(name: str, ledger: Ledger) -> Entrant:
         {mark for mark in marks if mark},
         None if baseline is None else dict(baseline),
         {group: dict(data.configs[number]) for group, number in data.by_group.items()},
+        list(changed_code(before, now)),
     )
     return Entrant(name, metadata.target, dict(data.best), study, is_tuned=not data.comparison)
 

@@ -182,7 +182,9 @@ def _workload(
         with error_context("instances"):
             given = target.instances(entries, Path.cwd(), read_options)
             if target.derived.texts or "score" in rerun_info.target:
-                given = with_tables(given, rerun_info.tables, Path(rerun_info.base))
+                given = with_tables(
+                    given, rerun_info.tables, Path(rerun_info.base), target.own_sign
+                )
                 target.derived.check({n for job, _ in runs for n in job.params}, given)
         runs, instances = _on_the_same_objects(recorded, given), given
     elif function and any(instance.is_object for instance in instances):

@@ -119,11 +119,13 @@ def _comparison(ledger: Ledger, data: StudyData, found: ComparisonResult) -> Ite
     yield f"Friedman's test was applied to the ranks on {samples}."
     if tests := sorted({pair["method"] for pair in main["pairs"] if pair["method"]}):
         how, level = " or a ".join(tests), alpha_at(found["look"])
+        how += " (the table of pairs says which)" if len(tests) > 1 else ""
         yield (
             f"Each pair of contenders was compared by a two-sided {how}, paired by "
             f"{main['paired_by']}, with Holm's correction at the {level:.3g} level."
         )
-    yield from (f"Note that {each}." for each in data.warnings if " was tuned on " in each)
+    about_tuning = (each for each in data.warnings if " was tuned" in each)
+    yield from (f"Note that {each.partition(', such as ')[0]}." for each in about_tuning)
 
 
 def _objective(ledger: Ledger, data: StudyData) -> str:

@@ -23,6 +23,8 @@ def paper_sections(ledger: Ledger, data: StudyData) -> Iterator[ReportSection]:
     found = Measurements.read(ledger, data) if data.has_instances or data.comparison else None
     if found is None or np.isnan(found.values).all():
         return
+    if data.comparison:
+        yield ReportSection("Contenders", [tables.configurations(found, ledger)])
     scope = [] if data.comparison else ["These are the runs of the stage confirm."]
     summaries = [tables.by_group(found), tables.by_instance(found)]
     yield ReportSection("Best, mean and deviation", [*scope, *summaries])
@@ -86,6 +88,10 @@ def _convergence(curves: Curves) -> Iterator[Picture | Table]:
     found = curves.found
     by_group = {group: curves.convergence(members) for group, members in _panels(found).items()}
     caption = "The best value so far: the median of the runs, in a band between their quartiles."
+    if np.isnan(found.values).any():
+        caption += (
+            " A failed run counts as worse than all others, and where it decides, a line ends."
+        )
     yield Picture(
         "convergence", figures.convergence(by_group, found.contenders, found.measure), caption
     )

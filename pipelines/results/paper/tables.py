@@ -6,7 +6,10 @@ import numpy as np
 
 from shoptune.pipelines.results.paper.measurements import Measurements
 from shoptune.pipelines.results.report.tables import Table
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.targets.contenders import contenders_in
 from shoptune.tuning.array_types import Floats
+from shoptune.tuning.space.space import Config
 from shoptune.tuning.stats.paired_gain import as_pairs, pairing
 from shoptune.tuning.stats.summaries import mean_interval
 
@@ -36,6 +39,20 @@ class MeanWithInterval(NamedTuple):
 
 
 _COLUMNS = ("best", "mean", "sd", "best RPD", "mean RPD", "runs", "failed")
+
+
+def configurations(found: Measurements, ledger: Ledger) -> Table:
+    """List what each contender of a comparison ran with."""
+    assert found.data.comparison
+    programs = contenders_in(ledger.metadata.target)
+    rows = [
+        (name, group, str(Config(params)))
+        for name, number in found.data.comparison["contenders"].items()
+        for group, params in (
+            programs[name].configurations() if programs else {None: found.data.configs[number]}
+        ).items()
+    ]
+    return Table("contenders", ["contender", "group", "parameters"], rows).without_empty_columns()
 
 
 def by_instance(found: Measurements) -> Table:
@@ -102,7 +119,7 @@ def _cell(found: Measurements, values: Floats, deviations: Floats) -> Cell:
         mean=float(good.mean()) if good.size else None,
         sd=float(good.std(ddof=1)) if good.size > 1 else None,
         best_rpd=float(deviations[is_good].min()) if good.size and found.has_rpd else None,
-        mean_rpd=float(deviations.mean()) if found.has_rpd else None,
+        mean_rpd=float(deviations.mean()) if good.size and found.has_rpd else None,
         runs=len(values),
         failed=len(values) - len(good),
     )

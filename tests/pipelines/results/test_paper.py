@@ -64,6 +64,21 @@ def test_the_tables_by_instance_and_by_group_are_those_of_pandas(paper, runs):
     np.testing.assert_allclose(found[columns], by_group.loc[found.index], atol=1e-9)
 
 
+def test_each_output_gives_a_contender_the_parameters_with_which_it_ran(paper, runs):
+    own = runs[runs.contender == "annealing by group"]
+    listed = table(paper, "contenders").query("contender == 'annealing by group'")
+    lines = cli("best", paper / "runs" / "comparison", "--top", 9).stdout
+    for group in GROUPS:
+        best = json.loads(
+            cli("best", paper / "runs" / "annealing", "--group", group, "--format", "json").stdout
+        )
+        assert own[own.group == group][list(best)].drop_duplicates().to_dict("records") == [best]
+        call = cli("best", paper / "runs" / "annealing", "--group", group).stdout.strip()
+        assert f"{call}  # annealing by group, {group}" in lines
+    assert listed.group.tolist() == GROUPS
+    assert runs[runs.contender == "tabu"].tenure.nunique() > 1
+
+
 def test_the_tests_are_those_of_scipy_and_statsmodels(paper, runs):
     means = runs.pivot_table("rpd", "instance", "contender")
     friedman = stats.friedmanchisquare(*means.round(9).T.to_numpy())

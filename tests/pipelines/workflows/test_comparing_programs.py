@@ -1,8 +1,10 @@
 """Comparing studies of different programs, functions and built-in solvers."""
 
 import json
+import re
 import sys
 
+import pandas as pd
 import pytest
 from support import cli
 
@@ -111,3 +113,56 @@ def test_what_cannot_be_compared_is_refused(studies, tmp_path):
     ]:
         with pytest.raises(StudyError, match=message):
             shoptune.compare(contenders, **options, **HERE)
+
+
+@pytest.fixture
+def profits(tmp_path, monkeypatch):
+    """The best known profit is 1000, and an upper bound 1250."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "p.py").write_text("def solve(params): return 1000 / params['by']")
+    rows = [f"{name},{'ab'[number % 2]},1000,1250" for number, name in enumerate(TEST)]
+    (tmp_path / "t.csv").write_text("\n".join(["instance,class,LB,UB", *rows]))
+    return {"good": "p.py:solve:by=1.25", "bad": "p.py:solve:by=2.5"}
+
+
+def test_maximised_functions_have_one_rpd_in_all_tables(profits):
+    result = shoptune.compare(profits, TEST, table="t.csv", direction="maximize", seeds=1, **HERE)
+    assert result.summary().count("good is the best") == 1
+    assert result.comparison().mean().to_dict() == pytest.approx({"good": 20, "bad": 60})
+    assert re.search(r"group a +20 +60", result.summary())
+    groups = pd.read_csv(result.folder / "results" / "groups.csv")
+    assert groups["mean RPD"].tolist() == pytest.approx([20, 60] * 3)
+    from_the_best_found = shoptune.compare(profits, TEST, direction="maximize", seeds=1, **HERE)
+    assert from_the_best_found.comparison().mean().tolist() == pytest.approx([0, 50])
+    forgotten = shoptune.compare(profits, TEST, table="t.csv", seeds=1, **HERE)
+    assert "Is the direction wrong? Here lower counts as better" in forgotten.summary()
+
+
+def test_a_contender_that_always_fails_has_no_mean_rpd(profits):
+    contenders = profits | {"crash": "p.py:solve:by=0"}
+    result = shoptune.compare(contenders, TEST, table="t.csv", seeds=1, **HERE)
+    assert "Warning: every run of crash failed" in result.summary()
+    groups = pd.read_csv(result.folder / "results" / "groups.csv")
+    assert groups["mean RPD"].isna().tolist() == [False, False, True] * 3
+
+
+def test_a_function_takes_the_direction_of_a_study_whose_edit_is_on_record(profits, tmp_path):
+    (tmp_path / "a.txt").write_text("900")
+    target = {"command": "awk -v k={k} -v i={instance} 1 ../a.txt", "direction": "maximize"}
+    study = tuned(tmp_path / "cat", 0, target=target)
+    (tmp_path / "a.txt").write_text("990")
+    result = shoptune.compare([study, f"good={profits['good']}"], seeds=1, **HERE)
+    assert result.comparison().mean().tolist() == [990, 800]
+    assert "cat is the best" in result.summary()
+    assert "Warning: since cat was tuned, the file ../a.txt has changed" in result.summary()
+    assert "a.txt has changed" in (result.folder / "results" / "methods.txt").read_text()
+
+
+def test_the_file_that_a_target_gets_keeps_the_optimum(tmp_path):
+    def solve(params, instance):
+        return shoptune.load_instances(instance)[0].optimum * params["k"]
+
+    result = shoptune.tune(
+        solve, parameters={"k": [1, 2]}, instances=["tai_4x4_1"], runs=4, out=tmp_path, **HERE
+    )
+    assert set(result.frame().cost) == {193, 386}
