@@ -90,7 +90,9 @@ def arithmetic():
 
 def described(result):
     """Return a short digest of each run, in the order of asking, and the study's answer."""
-    runs = result.frame().drop(columns=["seconds", "mlflow_run_id", "error"], errors="ignore")
+    runs = result.frame().drop(
+        columns=["seconds", "mlflow_run_id", "error", "contender", "group"], errors="ignore"
+    )
     rows = (repr(row) for row in runs.to_numpy().tolist())
     return {
         "runs": " ".join(hashlib.sha256(row.encode()).hexdigest()[:4] for row in rows),

@@ -161,7 +161,7 @@ def browser_page():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=offline)
         expect.set_options(timeout=60_000)
-        yield browser.new_page(viewport={"width": 1400, "height": 900})
+        yield browser.new_page(viewport={"width": 1280, "height": 800})
 
 
 @contextmanager

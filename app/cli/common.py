@@ -68,7 +68,7 @@ def show(result: Result, as_json: bool, *after: str) -> None:
 
 
 def show_study(result: "StudyResult", as_json: bool) -> None:
-    from shoptune.pipelines.results.formatting import command_line
+    from shoptune.pipelines.formatting import command_line
 
     folder, check = result.folder, ["--verify"] if result.verifiable else []
     rerun = [] if result._data.is_external else [command_line("rerun", folder, *check)]

@@ -119,7 +119,11 @@ def export(
 def ui(
     folder: Annotated[
         Path | None,
-        Argument(metavar="[DIR]", help="A study's folder or archive.", show_default="the newest"),
+        Argument(
+            metavar="[DIR|RUN_ID]",
+            help="A study's folder or archive, or the id of an MLflow run.",
+            show_default="the newest",
+        ),
     ] = None,
     port: Annotated[
         int | None, Option(help="The UI's port.", show_default="5000, or a free one")

@@ -116,7 +116,7 @@ def solve(
     more: More = None,
 ) -> None:
     """Solve one open-shop instance with a built-in algorithm."""
-    from shoptune.pipelines.results.formatting import require_picture
+    from shoptune.pipelines.formatting import require_picture
 
     if gantt:
         require_picture(gantt)

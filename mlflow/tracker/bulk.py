@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 import sqlalchemy as sql
 
-from shoptune.tracker.entry import Entry, milliseconds
+from shoptune.tracker.entry import NAME_TAG, Entry, milliseconds
 from shoptune.tracker.settings import openable
 
 TESTED_REVISIONS = {"f4a9b2c7d1e6"}
@@ -72,7 +72,7 @@ class BulkWriter:
         known = {**ids, **new}
         for entry in entries:
             run_id = new[entry.key]
-            tags = entry.identifying_tags(known, namespace) | {"mlflow.runName": entry.safe_name}
+            tags = entry.identifying_tags(known, namespace) | {NAME_TAG: entry.safe_name}
             rows["runs"].append(self._run_row(run_id, entry))
             rows["params"] += [(*item, run_id) for item in entry.safe_params().items()]
             rows["tags"] += [(*item, run_id) for item in (entry.safe_tags() | tags).items()]
@@ -84,12 +84,13 @@ class BulkWriter:
     def revise(self, entries: Mapping[str, Entry]) -> None:
         """Give runs, by id, later metrics and other tags. Doing so twice does no harm."""
         rows: Rows = {"metrics": [], "latest_metrics": [], "tags": []}
-        old_tags = []
+        old_tags, names = [], []
         for run_id, entry in entries.items():
             _add_points(rows, run_id, entry)
             tags = entry.safe_tags()
             rows["tags"] += [(*item, run_id) for item in tags.items()]
             old_tags += [{"key": key, "run": run_id} for key in (*tags, *entry.dropped_tags)]
+            names += [{"name": tags[NAME_TAG], "run": run_id}] if NAME_TAG in tags else []
         old = [{"key": row[0], "time": row[2], "run": row[-1]} for row in rows["latest_metrics"]]
         with self._transaction() as connection:
             for table, more, stale in (
@@ -100,6 +101,9 @@ class BulkWriter:
                 if stale:
                     delete = f"DELETE FROM {table} WHERE run_uuid = :run AND key = :key {more}"
                     connection.execute(sql.text(delete), stale)
+            if names:
+                rename = "UPDATE runs SET name = :name WHERE run_uuid = :run"
+                connection.execute(sql.text(rename), names)
             _insert(connection, rows)
 
     @contextmanager

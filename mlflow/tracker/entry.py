@@ -13,6 +13,7 @@ Ending = Literal["FINISHED", "FAILED", "KILLED"]
 
 KEY_TAG = "shoptune.key"
 PARENT_TAG = "mlflow.parentRunId"
+NAME_TAG = "mlflow.runName"  # to set it is to rename the run
 NOTE_TAG = "mlflow.note.content"  # the description on a run's page, in Markdown
 
 # MLflow's own limits.
@@ -20,7 +21,7 @@ MAX_KEY = 250
 MAX_PARAM = 6000
 MAX_TAG = 8000
 # A longer line in a description pushes the run's id off the page.
-NOTE_WIDTH = 90
+NOTE_WIDTH = 78
 _LONG_LINE = re.compile(rf"^.{{{NOTE_WIDTH + 1},}}", re.MULTILINE)
 _REFUSED = re.compile(r"[^\w.\- ]|^\.+")
 _UNSTORABLE = re.compile(r"[\0\ud800-\udfff]")
@@ -122,6 +123,19 @@ def preformatted(text: str) -> str:
     while fence in text:
         fence += "`"
     return f"{fence}text\n{text.rstrip()}\n{fence}"
+
+
+def inline_code(text: str) -> str:
+    """Return Markdown for a line that the browser may fold, but that is copied as one."""
+    fence = "`"
+    while fence in text:
+        fence += "`"
+    return f"{fence} {text} {fence}"
+
+
+def as_plain_text(text: str) -> str:
+    """Return Markdown in which no character of a text has a meaning."""
+    return re.sub(r"[\\`*_\[\]<>&~#]", lambda mark: f"&#{ord(mark[0])};", text)
 
 
 def safe_text(text: str) -> str:

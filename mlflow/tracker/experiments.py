@@ -2,8 +2,8 @@
 
 from platformdirs import user_data_path
 
-from shoptune.tracker.client import open_client
-from shoptune.tracker.settings import ARTIFACTS, is_server, sqlite_path
+from shoptune.tracker.client import DATABASES, open_client
+from shoptune.tracker.settings import ARTIFACTS, sqlite_path
 
 
 def experiment_named(uri: str, name: str) -> str:
@@ -18,8 +18,8 @@ def experiment_named(uri: str, name: str) -> str:
 
 
 def _artifact_location(uri: str) -> str | None:
-    """Keep files beside a SQLite store, else in the user's data folder. A server has its own."""
-    if is_server(uri) or uri.startswith("databricks"):
+    """Keep files beside a SQLite store, else in the user's data folder. Others have a place."""
+    if not uri.startswith(DATABASES):
         return None
     database = sqlite_path(uri)
     folder = database.parent if database else user_data_path("shoptune")

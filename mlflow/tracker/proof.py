@@ -7,7 +7,7 @@ import sqlalchemy as sql
 
 from shoptune.tracker.bulk import BulkWriter, RowsRefusedError
 from shoptune.tracker.client_writer import ClientWriter
-from shoptune.tracker.entry import Entry
+from shoptune.tracker.entry import NAME_TAG, Entry
 
 _PARENT = Entry(key="parent", name="shoptune's check", tags={"old": "1", "new": "1"}, started=100)
 _CHILD = Entry(
@@ -22,7 +22,9 @@ _CHILD = Entry(
     ended=102.5,
     ending="FAILED",
 )
-_REVISION = Entry(metrics={"rank": 2}, tags={"new": "2"}, dropped_tags=["old"], started=200)
+_REVISION = Entry(
+    metrics={"rank": 2}, tags={"new": "2", NAME_TAG: "renamed"}, dropped_tags=["old"], started=200
+)
 
 
 def fault_of(bulk: BulkWriter, client: ClientWriter) -> str | None:

@@ -38,6 +38,13 @@ class Reader:
         """Return the run of an entry, even a deleted one. The key includes its namespace."""
         return next(self._search(experiment_id, f"tags.`{KEY_TAG}` = '{key}'", ViewType.ALL), None)
 
+    def experiment_name(self, experiment_id: str) -> str:
+        return str(self._client.get_experiment(experiment_id).name)
+
+    def names_with_tag(self, experiment_id: str, key: str, value: str) -> list[str]:
+        wanted = f"tags.`{key}` = '{value}'"
+        return [run.name for run in self._search(experiment_id, wanted, ViewType.ACTIVE_ONLY)]
+
     def newest(self, experiment_id: str, prefix: str) -> Stored | None:
         """Return the run that began last of those whose keys begin alike."""
         wanted = f"tags.`{KEY_TAG}` LIKE '{prefix}%'"

@@ -5,7 +5,7 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import unquote, urlencode
 
 from platformdirs import user_cache_path
 
@@ -21,6 +21,7 @@ QUIET = {
 # By default a server that is down blocks a call for minutes, and a retried call can make a run
 # twice. The sync process does its own retrying.
 PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "20"}
+WORKSPACE = "MLFLOW_WORKSPACE"
 STORE_FILE = "mlflow.db"
 ARTIFACTS = "artifacts"
 _ODD = re.compile(r"[%?#\t\n\r\ud800-\udfff]")
@@ -74,8 +75,25 @@ def is_server(uri: str) -> bool:
     return uri.startswith(("http://", "https://"))
 
 
-def experiment_link(base: str, experiment_id: str | None) -> str:
-    """Link to an experiment's runs, or to all. Without the query the UI opens its GenAI pages."""
+def use_workspace(name: str | None) -> None:
+    """Let this process's requests go to a server's workspace. None leaves that to the user."""
+    if name:
+        os.environ[WORKSPACE] = name
+    elif name is not None:
+        os.environ.pop(WORKSPACE, None)
+
+
+def experiment_link(
+    base: str, experiment_id: str | None, workspace: str | None = None, run_id: str | None = None
+) -> str:
+    """Link to a run, to an experiment's runs, or to all experiments.
+
+    Without the query the UI opens its GenAI pages.
+    """
     page = "" if experiment_id is None else f"/{experiment_id}/runs"
+    page += f"/{run_id}" if run_id else ""
+    query = urlencode(
+        {"workflowType": "machine_learning"} | ({"workspace": workspace} if workspace else {})
+    )
     address = re.sub(r"//[^/]*@", "//", without_password(base)).partition("?")[0].rstrip("/")
-    return f"{address}/#/experiments{page}?workflowType=machine_learning"
+    return f"{address}/#/experiments{page}?{query}"

@@ -9,7 +9,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection
+from importlib.metadata import entry_points
 
+from shoptune.tracker import ui_app
 from shoptune.tracker.passwords import hide_passwords
 from shoptune.tracker.settings import QUIET, TrackingError, openable
 
@@ -26,6 +28,8 @@ def serving(uri: str, port: int | None = None) -> Iterator[tuple[str, "subproces
     """
     port = _free(USUAL_PORT) or _free(0) if port is None else _require_free(port)
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
+    if entry_points(group="mlflow.app", name=ui_app.NAME):  # an older editable install lacks it
+        command += ["--app-name", ui_app.NAME]
     from shoptune.tracker.client import open_client
 
     open_client(uri)  # refuses a store that the server would migrate
@@ -58,6 +62,12 @@ def serving(uri: str, port: int | None = None) -> Iterator[tuple[str, "subproces
                     raise TrackingError(f"the MLflow server did not start:\n{said}")
                 time.sleep(0.2)
             yield f"http://{HOST}:{port}", server
+
+
+def wait_for(server: "subprocess.Popen[bytes]") -> None:
+    """Polars, which MLflow imports if it can, keeps Ctrl-C from ending a plain `wait`."""
+    while server.poll() is None:
+        time.sleep(0.2)
 
 
 def _free(port: int) -> int:

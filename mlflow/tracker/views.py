@@ -1,6 +1,8 @@
 """Saved views of MLflow's table of runs, which are JSON in the tags of an experiment."""
 
+import base64
 import json
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -10,6 +12,9 @@ from pydantic import JsonValue
 Chart = dict[str, JsonValue]
 
 VIEW_TAG = "mlflow.sharedViewState."
+# What a server of MLflow 3.1 or earlier takes in an experiment's tag.
+MAX_LENGTH = 5000
+_FEW_COLUMNS = 6
 # The two columns that every view has.
 _NAME, _STATUS_AND_AGE = "attributes.`Run Name`", "runDateAndNestInfo"
 
@@ -68,25 +73,38 @@ class View:
 
     filter: str
     columns: Mapping[str, int]
-    name_width: int = 130
+    name_width: int = 230
     age_width: int = 44
     order_by: str | None = None
     charts: Mapping[str, Sequence[Chart]] = field(default_factory=dict)
     hidden_charts: Sequence[str] = ()
 
     def as_json(self, name: str, moment: int) -> str:
+        """Write it both ways: as `state` for today's UI, and key by key for older ones.
+
+        If that is too long for an older server, the latter loses its charts, and then columns.
+        """
         widths = {_NAME: self.name_width, _STATUS_AND_AGE: self.age_width, **self.columns}
-        state: dict[str, object] = {
+        table: dict[str, object] = {
             "searchFilter": self.filter,
             "orderByKey": self.order_by or "attributes.start_time",
             "orderByAsc": self.order_by is not None,
             "selectedColumns": list(self.columns),
-            "columnOrder": list(widths),
-            "columnWidths": widths,
             "runsHiddenMode": "SHOW_ALL",
         }
-        times = {"createdAt": moment, "updatedAt": moment}
-        return json.dumps({"name": name, **times, "state": json.dumps(state | self._charts())})
+        state = table | self._charts() | {"columnOrder": list(widths), "columnWidths": widths}
+        packed = base64.b64encode(zlib.compress(json.dumps(state).encode())).decode()
+        saved = {
+            "name": name,
+            "createdAt": moment,
+            "updatedAt": moment,
+            "state": f"deflate;{packed}",
+        }
+        few_columns = table | {"selectedColumns": list(self.columns)[:_FEW_COLUMNS]}
+        for older in (table | self._charts(), table, few_columns):
+            if len(text := json.dumps(saved | older, separators=(",", ":"))) <= MAX_LENGTH:
+                break
+        return text
 
     def _charts(self) -> dict[str, object]:
         if not self.charts:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from shoptune.tracker.bulk import BulkWriter, RowsRefusedError
-from shoptune.tracker.client import open_client
+from shoptune.tracker.client import MlflowException, open_client
 from shoptune.tracker.client_writer import ClientWriter
 from shoptune.tracker.concurrency import Concurrency
 from shoptune.tracker.entry import Entry, Stored
@@ -106,8 +106,17 @@ class Writer:
             self._client.set_tag(run_id, key, value)
 
     def tag_experiment(self, tags: Mapping[str, str]) -> None:
+        """Try each tag, and then raise the error of one that was refused."""
+        refused = None
         for key, value in tags.items():
-            self._client.set_experiment_tag(self._experiment, key, value)
+            try:
+                self._client.set_experiment_tag(self._experiment, key, value)
+            except MlflowException as error:
+                if error.error_code != "INVALID_PARAMETER_VALUE":
+                    raise
+                refused = error
+        if refused:
+            raise refused
 
     def _attach(self, run_id: str, entry: Entry) -> None:
         if entry.files and entry.files.is_dir():

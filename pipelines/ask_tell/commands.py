@@ -8,8 +8,8 @@ from pathlib import Path
 from shoptune.pipelines.ask_tell.external_study import ExternalStudy, check_external, require_path
 from shoptune.pipelines.ask_tell.tuner import WEEK, Trial
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.formatting import columns, listed
 from shoptune.pipelines.inputs.loader import read_study
-from shoptune.pipelines.results.formatting import columns, listed
 from shoptune.pipelines.storage.ledger import RESULTS
 from shoptune.pipelines.targets.spelling import as_text
 from shoptune.pipelines.workflows.checked_study import CheckedStudy, is_a_studys_folder

@@ -18,9 +18,9 @@ from shoptune.pipelines.ask_tell.told import outcome_told, require_same_result
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.first_runs import is_hopeless
 from shoptune.pipelines.execution.locking import locked, writing_to
+from shoptune.pipelines.formatting import count, listed
 from shoptune.pipelines.inputs.loader import StudySource
 from shoptune.pipelines.results.finalize import conclude_study
-from shoptune.pipelines.results.formatting import count, listed
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.storage.metadata import ProgressNote
 from shoptune.pipelines.study import Study

@@ -48,7 +48,7 @@ class Monitor:
         self._seconds_before, self._tuning_since = metadata.tuning_seconds, math.inf
         self._worker_time_before = metadata.worker_time
         self._runs, self._steps = len(history.runs), len(history.steps)
-        self._noted = 0.0
+        self._noted, self._noted_stage = 0.0, ""
 
     def tuning_seconds(self) -> float:
         """Return the wall time of tuning in all sessions, start-ups apart."""
@@ -64,7 +64,8 @@ class Monitor:
             if self.budget:
                 self.progress.expect_tuning(self._expected_runs(self.budget))
             self.progress.advance(len(runs))
-        if step_has_ended or (runs and time.monotonic() - self._noted > NOTE_SECONDS):
+        is_due = runs and time.monotonic() - self._noted > NOTE_SECONDS
+        if step_has_ended or is_due or self.progress.stage != self._noted_stage:
             self._note_progress()
         if self.outages.fault:
             raise RunError(
@@ -99,7 +100,13 @@ class Monitor:
     def _note_progress(self) -> None:
         """Let other processes see how far the study is."""
         now, self._noted = self.progress, time.monotonic()
-        note = ProgressNote(stage=now.stage, planned=now.total, best_so_far=now.leader.config)
+        note = ProgressNote(
+            stage=now.stage,
+            planned=now.total,
+            best_so_far=now.leader.config,
+            seconds_left=now.seconds_left(),
+        )
+        self._noted_stage = now.stage
         worker_time = self._worker_time_before
         if in_this_session := self.backend.worker_time():
             worker_time = added(worker_time, in_this_session)

@@ -80,7 +80,12 @@ class Progress:
         self._last_line, self._line_length = time.monotonic(), len(text)
 
     def _time_left(self) -> str:
+        seconds = self.seconds_left()
+        return "-:--:--" if seconds is None else str(timedelta(seconds=seconds))
+
+    def seconds_left(self) -> int | None:
+        """Estimate it from the pace of this session, once that has one."""
         if self._first is None or self.done == self._first[1]:
-            return "-:--:--"
+            return None
         pace = (time.monotonic() - self._first[0]) / (self.done - self._first[1])
-        return str(timedelta(seconds=round(pace * (self.total - self.done))))
+        return round(pace * (self.total - self.done))

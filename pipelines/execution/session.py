@@ -12,8 +12,9 @@ from shoptune.pipelines.execution.leader import Leader
 from shoptune.pipelines.execution.progress import Progress
 from shoptune.pipelines.execution.running import run_steps
 from shoptune.pipelines.execution.session_options import SessionOptions
-from shoptune.pipelines.results.formatting import command_line
+from shoptune.pipelines.formatting import command_line
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.storage.metadata import ProgressNote
 from shoptune.pipelines.tracking.run_ids import NO_STORE, remember_store
 from shoptune.pipelines.tracking.sync_launcher import background_sync
 from shoptune.tracker.diversion import Diversion
@@ -38,6 +39,8 @@ def open_session(
     workload = with_logging_caught(workload, uri)
     if ledger.metadata.failure:
         ledger.update_metadata(failure=None)
+    if not ledger.metadata.conclusion:
+        ledger.update_metadata(progress=_starting(ledger.metadata.progress, runs))
     if options.progress and ledger.metadata.kind == "study" and uri != NO_STORE:
         log.info(
             "To watch it in MLflow, in another terminal: %s", command_line("ui", ledger.folder)
@@ -50,6 +53,11 @@ def open_session(
         ):
             yield partial(run_steps, ledger, workload, options.placement, progress)
         conclude(ledger)
+
+
+def _starting(before: ProgressNote | None, runs: int) -> ProgressNote:
+    stage, best = (before["stage"], before["best_so_far"]) if before else ("", "")
+    return ProgressNote(stage=stage, planned=runs, best_so_far=best)
 
 
 def with_logging_caught(workload: Workload, uri: str) -> Workload:

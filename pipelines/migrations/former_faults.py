@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from shoptune.pipelines.conditions import Conditions
-from shoptune.pipelines.results.formatting import number
+from shoptune.pipelines.formatting import number
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.moved_paths import current_base
 from shoptune.pipelines.targets import parse_target, version_3

@@ -11,10 +11,12 @@ from shoptune.pipelines.ranking.run_table import CHECKING, CHOOSING, RunTable
 from shoptune.pipelines.ranking.trade_off_board import TradeOffBoard
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.stage_outputs import outputs_of
+from shoptune.pipelines.targets.contenders import CONTENDER
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
 from shoptune.tuning.search.model.scores import estimate
+from shoptune.tuning.space.parameter import Value
 from shoptune.tuning.space.space import Config
 
 Role = Literal["best", "finalist", "defaults"]
@@ -136,6 +138,13 @@ class Leaderboard:
         configs = [self.configs[number] for number in numbers]
         names = dict.fromkeys(name for config in configs for name in config)
         return [name for name in names if len({config.get(name) for config in configs}) > 1]
+
+    def changes(self, config: int) -> dict[str, Value]:
+        """Return a configuration's tuned values, but for those that are the defaults'."""
+        values, usual = self.configs[config], self._ledger.metadata.defaults or {}
+        label = CONTENDER if "contenders" in self._ledger.metadata.target else None
+        tuned = (name for name in self.tuned_parameters() if name in values and name != label)
+        return {n: values[n] for n in tuned if n not in usual or usual[n] != values[n]}
 
     def _log_scores(self) -> dict[int, float]:
         count = int(self.table.in_stages(CHOOSING).sum())

@@ -102,8 +102,9 @@ class RunTable:
     def totals(self) -> dict[int, dict[str, float]]:
         """Count each configuration's runs and failures, and take its plain mean cost.
 
-        That mean has failed runs at their penalty. One with capped runs is only a lower bound, so
-        their number is given beside it. So is that of the stopped runs, which it leaves out.
+        That mean has failed runs at their penalty, and is left out if all failed. One with capped
+        runs is only a lower bound, so their number is given beside it. So is that of the stopped
+        runs, which it leaves out.
         """
         rows, configs = self.rows, self.rows["config"]
         runs, failed = np.bincount(configs), np.bincount(configs, rows["failed"])
@@ -115,7 +116,7 @@ class RunTable:
                 totals[config]["capped"] = float(capped[config])
             if pruned[config]:
                 totals[config]["pruned"] = float(pruned[config])
-            if config in means:
+            if config in means and failed[config] < runs[config]:
                 totals[config]["mean_cost"] = means[config]
         return totals
 

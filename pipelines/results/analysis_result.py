@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from shoptune.pipelines.formatting import columns, number, paragraphs, require_picture
 from shoptune.pipelines.inputs.experiment_table import Level
-from shoptune.pipelines.results.formatting import columns, number, paragraphs, require_picture
 from shoptune.pipelines.results.frames import response_frame
 from shoptune.tuning.stats.records import AnovaRow
 from shoptune.tuning.taguchi.analysis import ResponseTable

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from shoptune.pipelines.results.formatting import listed, number
+from shoptune.pipelines.formatting import listed, number
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.anytime import AREA, FINAL

@@ -1,6 +1,6 @@
 """The best configuration in words: what it changes, what that is worth, and what matters."""
 
-from shoptune.pipelines.results.formatting import columns, listed, number
+from shoptune.pipelines.formatting import columns, listed, number
 from shoptune.pipelines.results.gain_text import describe_worth
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.tuning.space.space import Config

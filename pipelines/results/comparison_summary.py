@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from shoptune.pipelines.formatting import columns, count, number, p_value
 from shoptune.pipelines.results.comparison import ComparisonResult, log_excess, percent_excess
-from shoptune.pipelines.results.formatting import columns, count, number, p_value
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.verdict_text import failure_penalty, study_notes
 from shoptune.tuning.stats.paired_gain import alpha_at
 
+MAX_RIVALS = 3
 _REASONS = {
     None: "p is not small enough for a leader that was picked after the runs",
     "too few pairs": "there are too few pairs for a test; add instances",
@@ -88,6 +89,7 @@ def comparison_verdict(data: StudyData, found: ComparisonResult) -> list[str]:
         lines = [f"{leader} is the best, and significantly better than each of the others."]
     else:
         lines = [f"{leader} ranks first, but is not shown to be better than {', '.join(unbeaten)}."]
+    lines.append(leader_differences(found))
     for pair in main["pairs"]:
         both = [pair["first"], pair["second"]]
         rival = both[1] if both[0] == leader else both[0]
@@ -109,6 +111,32 @@ def comparison_verdict(data: StudyData, found: ComparisonResult) -> list[str]:
     if main["paired_by"] == "run" and data.has_instances:
         lines.append("With so few instances, the result says nothing about others.")
     return lines + study_notes(data)
+
+
+def leader_differences(found: ComparisonResult) -> str:
+    """Set the leader against each of the next few, with the corrected p."""
+    main = found["tests"][found["measure"]]
+    means = dict(zip(found["contenders"], main["means"], strict=True))
+    p_of = {frozenset((pair["first"], pair["second"])): pair["p_holm"] for pair in main["pairs"]}
+    leader, *rivals = main["order"][: 1 + MAX_RIVALS]
+    differences = [
+        f"{number(means[leader] - means[rival], 3)} from {rival} "
+        f"({p_value(p_of[frozenset((leader, rival))])})"
+        for rival in rivals
+    ]
+    return (
+        f"Its mean is {number(means[leader], 4)} ({found['measure']}), which differs by "
+        f"{', and by '.join(differences)}."
+    )
+
+
+def comparison_advice(data: StudyData, found: ComparisonResult) -> str:
+    if data.warnings:
+        return "Next: see to the warnings above, as they may make this result wrong."
+    if found["winner"]:
+        return f"Next: use {found['winner']}."
+    more = "instances" if data.has_instances else "seeds"
+    return f"Next: to tell the leaders apart, compare them on more {more}."
 
 
 def measure_heading(data: StudyData, found: ComparisonResult) -> str:

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from shoptune.instances.model import plain
+from shoptune.pipelines.formatting import printable
 from shoptune.pipelines.inputs.instance_refs import groups_of
 from shoptune.pipelines.migrations.former_exports import exports_contenders
-from shoptune.pipelines.results.formatting import printable
+from shoptune.pipelines.ranking.contender_names import contender_names
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.stage_outputs import outputs_of
 from shoptune.pipelines.targets.contenders import CONTENDER, contenders_in
 from shoptune.pipelines.targets.derived import Derived
 from shoptune.pipelines.targets.job import Params
@@ -43,7 +43,7 @@ def table(ledger: Ledger) -> Iterator[list[Value | None]]:
     history = ledger.history
     declared = ledger.metadata.settings.get("parameters", {})
     parameters = dict.fromkeys([*declared, *(name for c in history.as_run.values() for name in c)])
-    instances, contenders = ledger.instances(), contender_names(ledger)
+    instances, contenders = ledger.instances(), _contenders(ledger)
     labels = {"contender": contenders, "group": groups_of(instances.values())}
     lost = [Run(0, trial, outcome) for trial, outcome in history.lost]
     records = sorted([*lost, *history.runs], key=lambda run: (run.trial.step, run.trial.id))
@@ -96,15 +96,8 @@ def _as_given(ledger: Ledger, runs: Sequence[Run]) -> list[Params]:
     return given
 
 
-def contender_names(ledger: Ledger) -> dict[int, str]:
-    """Return those of a comparison by their configurations' numbers, even before it has ended."""
-    if not exports_contenders(ledger.metadata):
-        return {}
-    if finished := outputs_of(ledger.history, Stage.COMPARE):
-        return {number: name for name, number in finished[-1]["contenders"].items()}
-    listed = ledger.metadata.settings.get("compare", {}).get("contenders", {})
-    asked = (trial.config_id for trial in ledger.history.trials if trial.stage is Stage.COMPARE)
-    return dict(zip(dict.fromkeys(asked), listed, strict=False))
+def _contenders(ledger: Ledger) -> dict[int, str]:
+    return contender_names(ledger) if exports_contenders(ledger.metadata) else {}
 
 
 def _counts_steps(ledger: Ledger) -> bool:
@@ -117,7 +110,7 @@ def _counts_steps(ledger: Ledger) -> bool:
 
 def curve_table(ledger: Ledger) -> Iterator[list[Value | None]]:
     """Yield the header, and then a row for each point of each curve, with runs as in `table`."""
-    contenders = contender_names(ledger)
+    contenders = _contenders(ledger)
     yield [*CURVE_COLUMNS, *(["contender"] if contenders else [])]
     for run in ledger.history.in_order():
         trial = run.trial

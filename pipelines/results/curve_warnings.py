@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from shoptune.pipelines.results.formatting import count, number
+from shoptune.pipelines.formatting import count, number
 from shoptune.pipelines.targets.anytime import AREA, STEPS_TO_TARGET, Anytime
 from shoptune.tuning.core.stages import Stage
 from shoptune.tuning.core.trial import Run

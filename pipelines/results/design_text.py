@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from shoptune.pipelines.results.formatting import columns, count, listed, number
+from shoptune.pipelines.formatting import columns, count, listed, number
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage.stage_outputs import TaguchiOutput
 from shoptune.tuning.taguchi.analysis import ResponseTable

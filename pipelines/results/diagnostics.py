@@ -5,9 +5,9 @@ from collections import Counter, defaultdict
 
 from pydantic import JsonValue
 
+from shoptune.pipelines.formatting import count
 from shoptune.pipelines.migrations.former_faults import former_faults
 from shoptune.pipelines.results.curve_warnings import curve_warnings
-from shoptune.pipelines.results.formatting import count
 from shoptune.pipelines.results.suggestion_warnings import suggestion_warnings
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets import parse_target

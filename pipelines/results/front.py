@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.formatting import count
 from shoptune.pipelines.ranking.front import (
     Means,
     broken_by,
@@ -13,7 +14,6 @@ from shoptune.pipelines.ranking.front import (
     estimated_means,
 )
 from shoptune.pipelines.ranking.trade_offs import TradeOffs
-from shoptune.pipelines.results.formatting import count
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import Choice
 from shoptune.pipelines.storage.stage_outputs import ParetoMember, current_outputs

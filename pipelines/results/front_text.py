@@ -1,6 +1,6 @@
 """A front in words, and as a table."""
 
-from shoptune.pipelines.results.formatting import columns, count, number
+from shoptune.pipelines.formatting import columns, count, number
 from shoptune.pipelines.results.front import Front
 from shoptune.pipelines.results.study_data import StudyData
 

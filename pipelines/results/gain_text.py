@@ -2,7 +2,7 @@
 
 import math
 
-from shoptune.pipelines.results.formatting import number, p_value
+from shoptune.pipelines.formatting import number, p_value
 from shoptune.tuning.search.explain.worth import Worth
 from shoptune.tuning.stats.paired_gain import Gain
 

@@ -1,6 +1,6 @@
 """A study's result for each group of instances, in words."""
 
-from shoptune.pipelines.results.formatting import columns, listed
+from shoptune.pipelines.formatting import columns, listed
 from shoptune.pipelines.results.gain_text import describe_gain, describe_worth
 from shoptune.pipelines.results.study_data import StudyData
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from shoptune.pipelines.formatting import count
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
-from shoptune.pipelines.results.formatting import count
 from shoptune.pipelines.results.report.render import REPORT_FILE, best_configuration, headlines
 from shoptune.pipelines.results.report.sections import top_configurations
 from shoptune.pipelines.results.report.tables import Table

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import pandas as pd
 
+from shoptune.pipelines.formatting import columns, count, number, reason_of
 from shoptune.pipelines.results import csv_export
-from shoptune.pipelines.results.formatting import columns, count, number
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.tracking.run_ids import MlflowRun, mlflow_run
 from shoptune.tuning.evaluation.outcome import FAILED
@@ -94,6 +94,8 @@ class RerunResult:
                 for run in self._frame[~self._frame.identical].head(SHOWN).to_dict("records")
             ]
             lines += columns([("instance", "seed", "was", "now"), *rows])
+        errors = self._frame.get("error", pd.Series()).dropna()
+        lines += [f"The first failure: {reason_of(error)}" for error in errors.head(1)]
         return "\n".join(lines + [f"Since the original runs, {change}." for change in self.changes])
 
     def to_dict(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from shoptune.pipelines.results.formatting import printable
+from shoptune.pipelines.formatting import printable
 from shoptune.tuning.evaluation.outcome import RunLog
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from shoptune.pipelines.results.formatting import count
+from shoptune.pipelines.formatting import count
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.targets import parse_target
 from shoptune.tuning.core.stages import TUNING

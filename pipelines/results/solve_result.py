@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from shoptune.instances.model import Instance, plain
-from shoptune.pipelines.results.formatting import columns, count, number, require_picture
+from shoptune.pipelines.formatting import columns, count, number, require_picture
 from shoptune.pipelines.tracking.run_ids import MlflowRun
 from shoptune.solvers.parameters import Value
 from shoptune.solvers.rules import verdict

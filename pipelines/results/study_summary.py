@@ -1,9 +1,9 @@
 """A study's result in words."""
 
+from shoptune.pipelines.formatting import columns, count, paragraphs
 from shoptune.pipelines.results.changes_text import best_lines, importance_lines
-from shoptune.pipelines.results.comparison_summary import comparison_parts
+from shoptune.pipelines.results.comparison_summary import comparison_advice, comparison_parts
 from shoptune.pipelines.results.design_text import design_notes, response_lines
-from shoptune.pipelines.results.formatting import columns, count, paragraphs
 from shoptune.pipelines.results.front_text import front_lines
 from shoptune.pipelines.results.gain_text import describe_gain
 from shoptune.pipelines.results.group_text import gain_lines, winner_lines
@@ -20,7 +20,8 @@ from shoptune.pipelines.storage.stage_outputs import (
 def summarise(data: StudyData) -> str:
     """Give the verdict, what changed, what was run, and what to do next."""
     if data.comparison:
-        return paragraphs([*comparison_parts(data, data.comparison), _work_done(data)])
+        advice = [comparison_advice(data, data.comparison)]
+        return paragraphs([*comparison_parts(data, data.comparison), _work_done(data), advice])
     return paragraphs(
         [
             verdict(data),

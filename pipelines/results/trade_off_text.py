@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from shoptune.pipelines.formatting import count, number
 from shoptune.pipelines.results.confirmation import Confirmation
-from shoptune.pipelines.results.formatting import count, number
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.tuning.evaluation.constraint import Constraint
 from shoptune.tuning.stats.constraint_test import LEAST_VALUES, ConstraintCheck

@@ -1,6 +1,6 @@
 """How busy the workers were, and what would keep them busier."""
 
-from shoptune.pipelines.results.formatting import count
+from shoptune.pipelines.formatting import count
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.tuning.distributed.pool import BATCH_SECONDS
 

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
+from shoptune.pipelines.formatting import count, listed, number, side_by_side
 from shoptune.pipelines.results import group_text, trade_off_text
 from shoptune.pipelines.results.confirmation import Confirmation
-from shoptune.pipelines.results.formatting import count, listed, number, side_by_side
 from shoptune.pipelines.results.gain_text import amount, describe_gain
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.tuning.evaluation.aggregation import Aggregation

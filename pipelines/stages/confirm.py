@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from shoptune.pipelines.results.formatting import count
+from shoptune.pipelines.formatting import count
 from shoptune.pipelines.stages.check import Check
 from shoptune.pipelines.stages.measuring import (
     finalists_before,

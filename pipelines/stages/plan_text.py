@@ -2,8 +2,8 @@
 
 import os
 
+from shoptune.pipelines.formatting import columns, count
 from shoptune.pipelines.inputs.schema import Budget
-from shoptune.pipelines.results.formatting import columns, count
 from shoptune.pipelines.stages.early_stopping import fidelity_of
 from shoptune.pipelines.stages.plan import CHECKS, Plan
 from shoptune.pipelines.stages.search import settings_of

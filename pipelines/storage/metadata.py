@@ -50,6 +50,7 @@ class ProgressNote(TypedDict):
     stage: str
     planned: int
     best_so_far: str
+    seconds_left: NotRequired[int | None]
 
 
 class Conclusion(TypedDict):
@@ -139,7 +140,10 @@ class Metadata:
         source: The folder or MLflow run that a rerun repeats.
         changes: What a rerun found changed since then.
         originals: The costs that a rerun should reproduce; None on other instances.
+        original_names: What a rerun repeats, by `original_key`: the name of each configuration,
+            and the MLflow id of each run.
         tracking_uri: The MLflow store last used; None for the embedded one, and "none" for none.
+        workspace: The one in that store, or "" for none; unknown before version 7.
         followed_until: Up to when a detached sync process follows the ledger.
         tuning_seconds: The wall time of the tuning stages so far.
         worker_time: Summed over all sessions; unknown before version 3.
@@ -186,8 +190,10 @@ class Metadata:
     source: str = ""
     changes: list[str] = field(default_factory=list)
     originals: list[float | None] | None = None
+    original_names: dict[str, str] = field(default_factory=dict)
 
     tracking_uri: str | None = None
+    workspace: str | None = None
     followed_until: float = 0.0
     tuning_seconds: float = 0.0
     worker_time: WorkerTime | None = None
@@ -223,6 +229,7 @@ class MetadataChanges(TypedDict, total=False):
     budgets: list[dict[str, float]]
     choices: list[Choice]
     tracking_uri: str | None
+    workspace: str | None
     followed_until: float
     tuning_seconds: float
     worker_time: WorkerTime | None

@@ -4,11 +4,12 @@ import json
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+from shoptune.pipelines.formatting import printable, reason_of
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.ranking.leaderboard import Standing
-from shoptune.pipelines.ranking.run_table import RunTable
 from shoptune.pipelines.storage.ledger import RunOutput
 from shoptune.pipelines.storage.metadata import Metadata
+from shoptune.pipelines.targets.job import Params
 from shoptune.pipelines.targets.optuna_trial import USER_ATTRS_FILE
 from shoptune.pipelines.targets.version_3 import FORMER_CALLS
 from shoptune.pipelines.tracking.names import (
@@ -21,57 +22,64 @@ from shoptune.pipelines.tracking.names import (
     config_key,
     run_key,
 )
+from shoptune.pipelines.tracking.originals import original_key
 from shoptune.pipelines.tracking.rerun_tags import RunRerunInfo, StudyRerunInfo
-from shoptune.tracker.entry import NOTE_TAG, Entry, preformatted
+from shoptune.pipelines.tracking.run_names import plain_name
+from shoptune.tracker.entry import NAME_TAG, NOTE_TAG, Entry, inline_code, preformatted, safe_text
 from shoptune.tracker.logged import Logged
 from shoptune.tuning.core.trial import Run
-from shoptune.tuning.evaluation.outcome import Curve, last_line
+from shoptune.tuning.evaluation.outcome import Curve
 from shoptune.tuning.evaluation.stop_rule import STOP
 
-# So many lead the leaderboard's view, with the defaults below them on the same screen.
-SHORTLIST = 12
+# So many lead the leaderboard's view, with the defaults and the study below them on one screen.
+SHORTLIST = 8
 # Of a failed run's description, which must fit a tag.
 MAX_NOTE_PART = 2400
 
 
-def study_entry(metadata: Metadata) -> Entry:
+def study_entry(metadata: Metadata, name: str) -> Entry:
     rerun_info = StudyRerunInfo.of(metadata)
     versions = {f"version.{name}": number for name, number in metadata.versions.items()}
     # MLflow refuses a changed parameter, so these show the target as it was at first.
     first = metadata.accepted[0]["target"] if metadata.accepted else metadata.target
     return Entry(
         key=STUDY,
-        name=metadata.name,
+        name=name,
         params={
-            f"target.{name}": _shown(value) for name, value in first.items() if name != FORMER_CALLS
-        },
+            f"target.{key}": _shown(value) for key, value in first.items() if key != FORMER_CALLS
+        }
+        | ({"seed": metadata.settings.get("seed", 1)} if metadata.kind == "study" else {}),
         tags={KIND_TAG: metadata.kind, VERSION_TAG: str(VERSION)} | versions | rerun_info.tags(),
         started=metadata.created,
     )
 
 
-def standing_entry(totals: Mapping[str, float], standing: Standing | None) -> Entry:
-    """Return the values of a configuration that change as the study goes on."""
+def standing_entry(
+    totals: Mapping[str, float], standing: Standing | None, leader_name: str | None
+) -> Entry:
+    """Return what changes of a configuration. Only those of the shortlist have a `leader_name`."""
     if standing is None:
         return Entry(metrics=totals, started=0)
     tags: dict[str, str] = {ROLE_TAG: standing.role} if standing.role else {}
-    if standing.role == "defaults" or standing.rank <= SHORTLIST:
-        tags[SHORTLIST_TAG] = "yes"
+    if leader_name:
+        tags |= {SHORTLIST_TAG: "yes", NAME_TAG: safe_text(leader_name)}
     metrics = {"rank": standing.rank, "score": standing.score, **totals}
     return Entry(metrics=metrics, tags=tags, started=0)
 
 
-def configuration_entry(number: int, table: RunTable, standing: Entry) -> Entry:
+def configuration_entry(first: Run, params: Params, standing: Entry, metadata: Metadata) -> Entry:
     """Describe a configuration, which begins and ends with its first run."""
-    first = table.rows[table.first_runs[number] - 1]
+    trial, outcome = first.trial, first.outcome
+    name = metadata.original_names.get(original_key(trial.config), plain_name(trial.config_id))
+    reason = {"reason": reason_of(outcome.error)} if outcome.failed and outcome.error else {}
     return replace(
         standing,
         parent=STUDY,
-        name=f"config {number}",
-        params=table.configs[number],
-        tags={KIND_TAG: "configuration", "stage": str(first["stage"]), **standing.tags},
-        started=float(first["started"]),
-        ended=float(first["started"] + first["seconds"]),
+        name=standing.tags.get(NAME_TAG, name),
+        params=params,
+        tags={KIND_TAG: "configuration", "stage": trial.stage.value, **reason, **standing.tags},
+        started=outcome.started,
+        ended=outcome.started + outcome.seconds,
     )
 
 
@@ -84,7 +92,10 @@ def _whole_steps(curves: Mapping[str, Curve]) -> Iterator[tuple[str, list[tuple[
             yield name, [(int(step), value) for step, value in points]
 
 
-def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> Entry:
+def run_entry(
+    record: Run, instance: InstanceRef, output: RunOutput | None, originals: Mapping[str, str]
+) -> Entry:
+    """`originals` are a rerun's `original_names`."""
     trial, outcome, config = record.trial, record.outcome, record.params
     rerun_info = RunRerunInfo(
         params=dict(trial.config),
@@ -102,6 +113,8 @@ def run_entry(record: Run, instance: InstanceRef, output: RunOutput | None) -> E
         own["steps"] = outcome.steps
     tags = {KIND_TAG: "run", "stage": trial.stage.value, "status": outcome.status.shown}
     tags |= {"group": instance.facts.group} if instance.facts.group else {}
+    if originals and (original := originals.get(original_key(trial.config, *trial.block))):
+        tags["original"] = original
     entry = Entry(
         key=run_key(record.id),
         parent=config_key(trial.config_id),
@@ -127,28 +140,26 @@ def _output_tags(error: str | None, output: RunOutput | None) -> dict[str, str]:
         tags |= {"call": log.call, "stdout": log.stdout, "stderr": log.stderr}
         tags["warnings"] = "\n".join(log.warnings)
     if error:
-        tags["reason"] = reason = _reason(error, tags.get("stderr", ""))
+        tags["reason"] = reason = reason_of(error, tags.get("stderr", ""))
         parts = {
-            "Why it failed": reason,
-            "Call": tags.get("call"),
-            "Error": error != reason and error,
-            "Standard output": tags.get("stdout"),
+            "Why it failed": _block(reason),
+            "Call": _copyable(tags.get("call", "")),
+            "Error": _block(error) if error != reason else "",
+            "Standard output": _block(tags.get("stdout", "")),
         }
-        tags[NOTE_TAG] = "\n\n".join(
-            f"**{title}**\n\n{preformatted(_ends_of(text))}"
-            for title, text in parts.items()
-            if text
-        )
-    return {name: text for name, text in tags.items() if text}
+        tags[NOTE_TAG] = "\n\n".join(f"**{k}**\n\n{text}" for k, text in parts.items() if text)
+    return {k: text if k == "call" else printable(text) for k, text in tags.items() if text}
 
 
-def _reason(error: str, stderr: str) -> str:
-    """Put an error on one line: how the run ended, and the last that it said."""
-    own = error.removesuffix(stderr.strip()).strip()
-    if own.startswith("Traceback"):
-        return last_line(own)
-    first, _, rest = error.partition("\n")
-    return f"{first[:200]}: {last_line(rest)}" if rest.strip() else first[:200]
+def _block(text: str) -> str:
+    return text and preformatted(_ends_of(printable(text)))
+
+
+def _copyable(call: str) -> str:
+    """A call must not be cut or broken, so one that is not a short line stays in its tag."""
+    if "\n" in call or len(call) > MAX_NOTE_PART:
+        return "It is in the tag `call`, and `shoptune logs` prints it."
+    return call and inline_code(call)
 
 
 def _ends_of(text: str) -> str:

@@ -7,15 +7,17 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Self
 
 from shoptune.pipelines.errors import LedgerError, StudyError
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
+from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.storage.read_only import connect
 from shoptune.pipelines.tracking.names import STUDY
 from shoptune.tracker.passwords import without_password
-from shoptune.tracker.settings import STORE_FILE, embedded_uri, sqlite_path, sqlite_uri
+from shoptune.tracker.settings import STORE_FILE, WORKSPACE, embedded_uri, sqlite_path, sqlite_uri
 from shoptune.tuning.file_systems import BUSY_SECONDS, FILE_ENDINGS, is_damage, journal_mode
 
 RUN_IDS_FILE = "mirror.db"
@@ -53,10 +55,12 @@ def chosen_store(given: str | None) -> str | None:
     uri = given or os.environ.get("MLFLOW_TRACKING_URI")
     if not uri or uri.lower() == NO_STORE:
         return NO_STORE if uri else None
-    if uri.partition(":")[0].partition("+")[0] not in SCHEMES:
+    scheme = uri.partition(":")[0].partition("+")[0]
+    if scheme not in SCHEMES and not entry_points(group="mlflow.tracking_store", name=scheme):
         raise StudyError(
             f"'{without_password(uri)}' is not a tracking URI that MLflow can use; "
-            "write sqlite:///mlflow.db, postgresql://..., http://... or none"
+            "write sqlite:///mlflow.db, postgresql://..., http://... or none, "
+            "or install the plug-in of its scheme"
         )
     if path := sqlite_path(uri):
         return sqlite_uri(path) + "".join(uri.partition("?")[1:])
@@ -93,10 +97,19 @@ def remember_store(ledger: Ledger, given: str | None) -> str:
     embedded = uri == _embedded(ledger)  # which moves with the folder
     if (now := None if embedded else without_password(uri)) != before:
         ledger.update_metadata(tracking_uri=now)
+        if before:
+            ledger.update_metadata(workspace=None)
+    if ledger.metadata.workspace is None and not embedded:
+        ledger.update_metadata(workspace=os.environ.get(WORKSPACE, ""))
     if before and before != without_password(before):  # version 1 kept one that stood in the query
         ledger.forget_overwritten()
         _remove_passwords(ledger.folder / RUN_IDS_FILE)
     return uri
+
+
+def workspace_of(metadata: Metadata) -> str | None:
+    """Return the workspace of the store that the study used last. An embedded one has none."""
+    return metadata.workspace if metadata.tracking_uri else ""
 
 
 def is_embedded(store: Path) -> bool:

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
-from shoptune.pipelines.tracking.entries import standing_entry
+from shoptune.pipelines.tracking.entries import SHORTLIST, standing_entry
 from shoptune.pipelines.tracking.names import config_key
 from shoptune.pipelines.tracking.run_ids import MlflowRunIds
-from shoptune.tracker.entry import Entry
+from shoptune.pipelines.tracking.run_names import leader_name, plain_name
+from shoptune.tracker.entry import NAME_TAG, Entry
 
 # The ranks that are kept right at all times. The others change with every new configuration.
 LEADERS = 20
@@ -33,12 +34,18 @@ class ShownRanks:
             if key.startswith(_NOTED)
         }
 
-    def update(self, board: Leaderboard) -> None:
+    def update(self, board: Leaderboard, labels: Mapping[int, str]) -> None:
+        """Configurations with `labels` are on the shortlist, whatever their ranks."""
         ranked, totals = {each.config: each for each in board.ranked()}, board.table.totals()
         for config, estimates in board.trade_offs.estimates().items():
             totals[config] |= estimates
+        names = {
+            config: leader_name(each, board.changes(config), labels.get(config))
+            for config, each in ranked.items()
+            if each.rank <= SHORTLIST or each.role == "defaults" or config in labels
+        }
         self.wanted = {
-            config: standing_entry(totals[config], ranked.get(config))
+            config: standing_entry(totals[config], ranked.get(config), names.get(config))
             for config in {**ranked, **totals}
         }
 
@@ -62,7 +69,11 @@ class ShownRanks:
             tags = self._shown[config].tags if config in self._shown else {}
             dropped = [key for key in tags if key not in wanted.tags]
             key = config_key(config)
-            revisions.append(replace(wanted, key=key, dropped_tags=dropped, started=now))
+            revision = replace(wanted, key=key, dropped_tags=dropped, started=now)
+            if NAME_TAG in dropped:
+                dropped.remove(NAME_TAG)
+                revision = replace(revision, tags={**wanted.tags, NAME_TAG: plain_name(config)})
+            revisions.append(revision)
             if tags != wanted.tags:
                 unsure[config] = Entry(tags={**tags, **wanted.tags}, started=0)
         self._note(unsure)

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
-from shoptune.pipelines.tracking.names import FOLDER_TAG, LAST_RUN_TAG, STUDY
+from shoptune.pipelines.tracking.names import FOLDER_TAG, KIND_TAG, LAST_RUN_TAG, STUDY
+from shoptune.pipelines.tracking.run_names import distinct_name
 from shoptune.tracker.entry import KEY_TAG, Stored, milliseconds
 from shoptune.tracker.experiments import experiment_named
 from shoptune.tracker.reader import Reader
@@ -72,6 +73,12 @@ class StudyRunFinder:
             )
         nested_in = parent.run_id if parent and parent.experiment_id == experiment_id else None
         return StudyPlace(experiment_id, namespace, run, parent=nested_in)
+
+    def name_in(self, place: StudyPlace) -> str:
+        """Return a name for the study's run that no other of its experiment has."""
+        metadata = self._ledger.metadata
+        taken = self._reader.names_with_tag(place.experiment_id, KIND_TAG, metadata.kind)
+        return distinct_name(metadata.name, self._home if metadata.kind == "study" else None, taken)
 
     def may_continue(self, run: Stored) -> bool:
         if run.deleted or not run.tags.get(KEY_TAG, "").startswith(self._uid):

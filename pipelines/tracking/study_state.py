@@ -6,20 +6,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from shoptune.pipelines.formatting import printable
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.ranking.trade_offs import FIRST_RUNS
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
 from shoptune.pipelines.storage.metadata import Metadata
-from shoptune.pipelines.tracking.names import BEST_TAG, config_key
+from shoptune.pipelines.tracking import study_description
+from shoptune.pipelines.tracking.names import BEST_TAG, FOLDER_TAG, SHORTLIST_TAG, config_key
 from shoptune.pipelines.tracking.rerun_tags import StudyRerunInfo
+from shoptune.pipelines.tracking.run_ids import workspace_of
+from shoptune.pipelines.tracking.run_names import SEPARATOR, progress_in_words, without_progress
 from shoptune.pipelines.tracking.views import view_links
 from shoptune.tracker.entry import (
-    MAX_TAG,
+    NAME_TAG,
     NOTE_TAG,
     Ending,
     Entry,
     Stored,
-    preformatted,
+    inline_code,
     safe_key,
     safe_keys,
 )
@@ -32,7 +36,6 @@ _ENDINGS: dict[State, Ending] = {"finished": "FINISHED", "failed": "FAILED", "st
 _PASSING = ("verdict", "error", "stage")
 # Metrics that are true of one result only. MLflow cannot remove a metric, so these become NaN.
 _OF_A_RESULT = {"gain", "gain_low", "gain_high", "p"}
-_ROOM_FOR_LINKS = 1500
 
 
 def state_of(metadata: Metadata, *, session_over: bool) -> State:
@@ -49,12 +52,14 @@ class StudyUpdate:
     Attributes:
         stored: That run as it is.
         ids: The runs of its configurations, by key.
+        contenders: The names of a comparison's, by their configurations.
     """
 
     ledger: Ledger
     board: Leaderboard
     stored: Stored
     ids: Mapping[str, str]
+    contenders: dict[int, str]
 
     def entry(self, state: State, *, curves_after: int) -> Entry:
         """`curves_after` is the count of runs at which the curves end so far."""
@@ -99,32 +104,53 @@ class StudyUpdate:
         return curves
 
     def _tags(self, metadata: Metadata, state: State) -> dict[str, str]:
-        tags, text = safe_keys(metadata.tags) | {"state": str(state)}, ""
+        tags = self._for_lists(metadata) | safe_keys(metadata.tags) | {"state": str(state)}
+        tags[NAME_TAG] = without_progress(self.stored.name)
         if state == "finished" and (conclusion := metadata.conclusion):
-            text = conclusion["summary"]
             if "verdict" in conclusion:
                 tags["verdict"] = conclusion["verdict"]
             finalists = [config_key(number) for number in conclusion["ranking"]]
             if finalists and all(key in self.ids for key in finalists):
                 tags[BEST_TAG] = ",".join(self.ids[key] for key in finalists)
         elif metadata.progress:
-            tags["stage"] = metadata.progress["stage"]
+            progress = progress_in_words(metadata.progress, self.board.runs)
+            tags[NAME_TAG] += SEPARATOR + (progress if state == "running" else state)
+            tags |= {"stage": stage} if (stage := metadata.progress["stage"]) else {}
         if state == "failed" and metadata.failure:
-            tags["error"] = text = metadata.failure
+            tags["error"] = printable(metadata.failure)
         if metadata.accepted:
             accepted = [change for each in metadata.accepted for change in each["changes"]]
             tags |= StudyRerunInfo.of(metadata).tags() | {"accepted_changes": "; ".join(accepted)}
         for leader in self.board.ranked()[:1]:
             config = self.board.configs[leader.config]
             tags |= {safe_key(f"best.{name}"): str(value) for name, value in config.items()}
-        return tags | {NOTE_TAG: self._note(metadata, text)}
+        return tags | {NOTE_TAG: self._description(metadata, state)}
 
-    def _note(self, metadata: Metadata, text: str) -> str:
-        links = view_links("", self.stored.experiment_id, self.stored.run_id)
+    def _for_lists(self, metadata: Metadata) -> dict[str, str]:
+        """Return the tags by which views list a study, which are the same whatever its space."""
+        if metadata.kind != "study":
+            return {}
+        tags = {SHORTLIST_TAG: "study"}
+        for budget in metadata.budgets[-1:]:
+            tags["budget"] = ", ".join(f"{size:.10g} {unit}" for unit, size in budget.items())
+        for leader in self.board.ranked()[:1]:
+            config = self.board.configs[leader.config].only(self.board.tuned_parameters())
+            tags["best"] = self.contenders.get(leader.config, str(config))
+        return {key: value for key, value in tags.items() if value}
+
+    def _description(self, metadata: Metadata, state: State) -> str:
+        if state == "finished" and metadata.conclusion:
+            summary = metadata.conclusion["summary"]
+            lead, *rest = study_description.of_a_result(summary, self.board, self.contenders)
+        else:
+            folder = self.stored.tags.get(FOLDER_TAG, str(self.ledger.folder))
+            lead, *rest = study_description.of_unfinished(
+                metadata, self.board, state, self.contenders, folder
+            )
+        run = self.stored
+        links = view_links("", run.experiment_id, run.run_id, workspace_of(metadata))
         menu = " · ".join(f"[{title}]({link.lstrip('/')})" for title, link in links.items())
-        parts = [menu] if metadata.kind == "study" else []
-        room = MAX_TAG - _ROOM_FOR_LINKS
-        # A summary begins with its answer, and an error ends with its cause.
-        shown = text[-room:] if metadata.failure else text[:room]
-        parts += [preformatted(shown)] if text else []
-        return "\n\n".join(parts)
+        source = f"It repeats {inline_code(metadata.source)}." if metadata.source else ""
+        return "\n\n".join(
+            filter(None, [lead, menu if metadata.kind == "study" else source, *rest])
+        )

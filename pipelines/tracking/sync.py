@@ -7,11 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from shoptune.pipelines.ranking.contender_names import contender_names
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.tracking import entries
-from shoptune.pipelines.tracking.names import LAST_RUN_TAG, STUDY, config_key, run_key
+from shoptune.pipelines.tracking.names import LAST_RUN_TAG, STUDY, VERSION, config_key, run_key
 from shoptune.pipelines.tracking.run_ids import EXPERIMENT, VIEWS, MlflowRunIds
+from shoptune.pipelines.tracking.run_names import winner_labels, without_progress
 from shoptune.pipelines.tracking.standings import ShownRanks
 from shoptune.pipelines.tracking.study_run import StudyRunFinder, last_run_number
 from shoptune.pipelines.tracking.study_state import StudyUpdate, state_of
@@ -41,6 +43,7 @@ class MlflowSync:
         self, ledger: Ledger, board: Leaderboard, run_ids: MlflowRunIds, uri: str, home: Path
     ) -> None:
         self._ledger, self._board, self._run_ids = ledger, board, run_ids
+        self._metadata = ledger.metadata
         self._instances, self._reader = ledger.instances(), Reader(uri)
         self._finder = StudyRunFinder(ledger, uri, home)
         self._place = self._finder.find(run_ids.study().run_id)
@@ -67,15 +70,17 @@ class MlflowSync:
             self._writer.update(stored.run_id, Entry(tags=claim, started=0))
         self._announced = runs
 
-        self._standings.update(self._board)
+        contenders = contender_names(self._ledger)
+        self._standings.update(self._board, contenders or winner_labels(self._ledger))
         leaders = filter(self._standings.is_leader, self._standings.outdated())
         self._write_standings(self._accepted(leaders))
         if metadata.kind == "study":
-            self._write_views()
+            self._write_views(without_progress(stored.name))
         summary = f"{runs} {state} {metadata.conclusion and metadata.conclusion['ended']}"
+        summary += f" {VERSION} {metadata.progress}"
         summary += f" {metadata.tags}" if metadata.tags else ""
         if self._ids.get("state") != summary:
-            update = StudyUpdate(self._ledger, self._board, stored, self._ids)
+            update = StudyUpdate(self._ledger, self._board, stored, self._ids, contenders)
             after = last_run_number(self._ids.get("state", "0"))
             if state == "running" and stored.status != "RUNNING":
                 self._writer.reopen(stored.run_id)
@@ -101,7 +106,12 @@ class MlflowSync:
         self._write_configs(dict.fromkeys(record.trial.config_id for record in records))
         self._write(
             [
-                entries.run_entry(r, self._instances[r.trial.block.instance], outputs.get(r.id))
+                entries.run_entry(
+                    r,
+                    self._instances[r.trial.block.instance],
+                    outputs.get(r.id),
+                    self._metadata.original_names,
+                )
                 for r in records
             ]
         )
@@ -131,10 +141,15 @@ class MlflowSync:
         lacking = self._accepted(
             config for config in configs if config_key(config) not in self._ids
         )
-        table = self._board.table
+        table, runs = self._board.table, self._ledger.history.runs
         self._write(
             [
-                entries.configuration_entry(config, table, standing)
+                entries.configuration_entry(
+                    runs[table.first_runs[config] - 1],
+                    table.configs[config],
+                    standing,
+                    self._metadata,
+                )
                 for config, standing in zip(lacking, self._standings.begin(lacking), strict=True)
             ]
         )
@@ -158,7 +173,7 @@ class MlflowSync:
             self.refused |= errors
 
     def _write_study(self) -> None:
-        entry = entries.study_entry(self._ledger.metadata)
+        entry = entries.study_entry(self._ledger.metadata, self._finder.name_in(self._place))
         nesting = {PARENT_TAG: self._place.parent} if self._place.parent else {}
         entry = replace(entry, tags={**entry.tags, **self._finder.tags(0), **nesting})
         if run_id := self._place.adopted:
@@ -175,8 +190,8 @@ class MlflowSync:
         self._writer.update(run_id, entry)
         self._note({STUDY: run_id, EXPERIMENT: self._place.experiment_id})
 
-    def _write_views(self) -> None:
-        tags = view_tags(self._ledger, self._board, self._ids[STUDY], self._place.namespace)
+    def _write_views(self, name: str) -> None:
+        tags = view_tags(self._ledger, self._board, self._ids[STUDY], self._place.namespace, name)
         digest = hashlib.sha256(repr(tags).encode()).hexdigest()
         if self._ids.get(VIEWS) != digest and VIEWS not in self.refused:
             try:

@@ -92,7 +92,8 @@ class _SyncProcess:
         self._relay.join(NOTICE_SECONDS)
         if self._relay.is_alive():
             log.info("Waiting for MLflow to catch up.")
-            self._relay.join()
+        while self._relay.is_alive():  # with Polars imported, Ctrl-C would not end a plain `join`
+            self._relay.join(1)
         return self._error
 
     def stop(self) -> None:

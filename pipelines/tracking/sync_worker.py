@@ -23,13 +23,24 @@ from filelock import FileLock
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.tracking.run_ids import RUN_IDS_FILE, MlflowRunIds, is_embedded
+from shoptune.pipelines.tracking.run_ids import (
+    RUN_IDS_FILE,
+    MlflowRunIds,
+    is_embedded,
+    workspace_of,
+)
 from shoptune.pipelines.tracking.sync import MlflowSync
 from shoptune.pipelines.tracking.sync_launcher import RESULT, STOP_SECONDS
 from shoptune.tracker.client import load_sql_store, open_client
 from shoptune.tracker.embedded import repair
 from shoptune.tracker.passwords import hide_passwords
-from shoptune.tracker.settings import SchemaError, TrackingError, apply_environment, sqlite_path
+from shoptune.tracker.settings import (
+    SchemaError,
+    TrackingError,
+    apply_environment,
+    sqlite_path,
+    use_workspace,
+)
 
 POLL_SECONDS = 0.3
 RETRY_SECONDS = 3
@@ -75,6 +86,7 @@ def copy(folder: Path, home: Path, uri: str, session: Session) -> None:
         MlflowRunIds(ledger, uri) as run_ids,
     ):
         board = Leaderboard(ledger)
+        use_workspace(workspace_of(ledger.metadata))
         while True:
             last_try = session.over.is_set()
             try:

@@ -1,6 +1,5 @@
 """The saved views of a study in the MLflow UI, and the links that open them."""
 
-import time
 from dataclasses import replace
 
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
@@ -9,7 +8,7 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.stage_outputs import current_outputs
 from shoptune.pipelines.tracking.names import FOLDER_TAG, KIND_TAG, ROLE_TAG, SHORTLIST_TAG
 from shoptune.tracker.entry import KEY_TAG, PARENT_TAG, milliseconds, safe_key
-from shoptune.tracker.settings import experiment_link
+from shoptune.tracker.settings import experiment_link, is_server
 from shoptune.tracker.views import (
     VIEW_TAG,
     View,
@@ -33,14 +32,16 @@ WITH_CHARTS = ("progress", "charts")
 # The most parameters that are shown: as columns, on parallel axes, and each in a chart of its own.
 MAX_COLUMNS, MAX_AXES, MAX_SCATTERS = 20, 8, 4
 
-_STANDING = {tag(ROLE_TAG): 110, metric("rank"): 80, metric("score"): 90}
+_STANDING = {metric("rank"): 70, metric("score"): 100}
 _COUNTS = {metric("runs"): 65, metric("failed"): 65}
 _GAIN = ("gain", "gain_low", "gain_high")
 
 
-def view_links(base: str, experiment_id: str, study_id: str) -> dict[str, str]:
+def view_links(
+    base: str, experiment_id: str, study_id: str, workspace: str | None
+) -> dict[str, str]:
     """Return the link to each view, by its title. The first is the leaderboard."""
-    runs = experiment_link(base, experiment_id)
+    runs = experiment_link(base, experiment_id, workspace)
     return {
         title: f"{runs}&viewStateShareKey={_key(name, study_id)}"
         + ("&compareRunsMode=CHART" if name in WITH_CHARTS else "")
@@ -48,11 +49,19 @@ def view_links(base: str, experiment_id: str, study_id: str) -> dict[str, str]:
     }
 
 
-def view_tags(ledger: Ledger, board: Leaderboard, study_id: str, namespace: str) -> dict[str, str]:
-    """Return the experiment's tags that hold a study's views. Important parameters lead."""
+def view_tags(
+    ledger: Ledger, board: Leaderboard, study_id: str, namespace: str, study_name: str
+) -> dict[str, str]:
+    """Return the experiment's tags that hold a study's views.
+
+    The parameters that the leader has changed come first, and among them the important ones.
+    """
     search, created = current_outputs(ledger.history).get("search"), ledger.metadata.created
     importance = search["importance"] if search else {}
-    names = sorted(board.tuned_parameters(), key=lambda name: -importance.get(name, 0))
+    changed = {name for leader in board.ranked()[:1] for name in board.changes(leader.config)}
+    names = sorted(
+        board.tuned_parameters(), key=lambda n: (n not in changed, -importance.get(n, 0))
+    )
     # Parallel coordinates leave out a run that lacks any of their parameters.
     ranked = [board.configs[each.config] for each in board.ranked()]
     axes = [name for name in names[:MAX_COLUMNS] if all(name in config for config in ranked)]
@@ -61,10 +70,16 @@ def view_tags(ledger: Ledger, board: Leaderboard, study_id: str, namespace: str)
     estimates += [FEASIBLE] if ledger.constraints() else []
     progress = "hypervolume" if board.trade_offs.has_front else "best_score"
     views = _views(study_id, namespace, names, axes, estimates, progress)
-    began = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(created))
+    # Only `shoptune ui` can turn to the charts when such a view is chosen from the menu.
+    hint = " (click the chart icon)" if is_server(ledger.metadata.tracking_uri or "") else ""
+    titles = {
+        name: f"{title}: {study_name}{hint if name in WITH_CHARTS else ''}"
+        for name, title in TITLES.items()
+    } | {"studies": TITLES["studies"]}
     return {
         VIEW_TAG + _key(name, study_id): view.as_json(
-            TITLES[name] if name == "studies" else f"{TITLES[name]}, {began}", milliseconds(created)
+            titles[name],
+            milliseconds(created),
         )
         for name, view in views.items()
     }
@@ -81,16 +96,18 @@ def _views(
     """`estimates` are further columns of a configuration, and `progress` is the study's curve."""
     configs = f"{tag(PARENT_TAG)} = '{study_id}' AND {metric('rank')} > 0"
     params = {param(name): _width(name) for name in names}
-    columns = _STANDING | {metric(name): _width(name) for name in estimates} | _COUNTS | params
+    columns = _STANDING | {metric(name): _width(name) for name in estimates} | params
+    columns |= _COUNTS | {tag(ROLE_TAG): 110}
     ranked = View(filter=configs, columns=columns, order_by=metric("rank"))
-    results = {tag("state"): 85, tag("verdict"): 85}
-    results |= {metric(name): 95 for name in (*_GAIN, "best_score")} | _COUNTS
+    verdict = {tag("state"): 85, tag("verdict"): 85, metric("gain"): 95}
+    results = verdict | {metric(name): 95 for name in (*_GAIN, "best_score")} | _COUNTS
     failure = {tag("reason"): 330, tag("stage"): 85, param("instance"): 120}
-    best = {tag(f"best.{name}"): _width(f"best.{name}") for name in names}
+    setting = {param("seed"): 65, tag("budget"): 95}
+    shortlist = f"{tag(KEY_TAG)} LIKE '{namespace}/%' AND {tag(SHORTLIST_TAG)} != 'no'"
     means = [name for name in estimates if name != FEASIBLE]
     trade_offs = [scatter_chart(name, means[0], "METRIC") for name in means[1:]]
     return {
-        "leaderboard": replace(ranked, filter=f"{configs} AND {tag(SHORTLIST_TAG)} = 'yes'"),
+        "leaderboard": replace(ranked, filter=shortlist, name_width=290),
         "all": ranked,
         "progress": View(
             filter=f"attributes.run_id = '{study_id}'",
@@ -127,8 +144,7 @@ def _views(
         ),
         "studies": View(
             filter=f"{tag(KIND_TAG)} = 'study'",
-            age_width=150,
-            columns={**results, **best, tag(FOLDER_TAG): 400},
+            columns={**verdict, tag("best"): 260, **setting, **results, tag(FOLDER_TAG): 400},
         ),
     }
 

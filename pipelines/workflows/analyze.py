@@ -10,6 +10,7 @@ import pandas as pd
 
 from shoptune.instances.tables import folded
 from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.formatting import count, listed
 from shoptune.pipelines.inputs.experiment_table import (
     Experiment,
     ExperimentTable,
@@ -17,7 +18,6 @@ from shoptune.pipelines.inputs.experiment_table import (
     read_experiments,
 )
 from shoptune.pipelines.results.analysis_result import Analysis
-from shoptune.pipelines.results.formatting import count, listed
 from shoptune.tuning.errors import hint
 from shoptune.tuning.stats.anova import anova as analysis_of_variance
 from shoptune.tuning.taguchi.analysis import Statistic, response

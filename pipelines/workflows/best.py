@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.formatting import command_line, number
 from shoptune.pipelines.inputs.as_yaml import as_yaml
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, groups_of
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.diagnostics import study_warnings
-from shoptune.pipelines.results.formatting import command_line, number
 from shoptune.pipelines.results.front import member_where
 from shoptune.pipelines.results.front_text import member_caveat
 from shoptune.pipelines.results.group_text import loss_warnings, winners_caveat

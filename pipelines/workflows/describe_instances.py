@@ -4,7 +4,7 @@ from typing import Any, TypedDict
 
 from shoptune.instances.catalog import FAMILIES, default_settings
 from shoptune.instances.model import Instance, plain
-from shoptune.pipelines.results.formatting import columns, count, number
+from shoptune.pipelines.formatting import columns, count, number
 
 
 class Family(TypedDict):

@@ -7,8 +7,8 @@ from typing import Any
 from shoptune.pipelines.execution.resume_check import require_same
 from shoptune.pipelines.execution.sample_run import SampleRun, sample_run
 from shoptune.pipelines.execution.session import with_logging_caught
+from shoptune.pipelines.formatting import count, duration, listed, number, paragraphs
 from shoptune.pipelines.migrations.former_faults import warn_of_former_faults
-from shoptune.pipelines.results.formatting import count, duration, listed, number, paragraphs
 from shoptune.pipelines.results.run_text import run_text
 from shoptune.pipelines.results.usage_text import SEARCH_SECONDS
 from shoptune.pipelines.stages.plan import Plan

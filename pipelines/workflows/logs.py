@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.formatting import number
 from shoptune.pipelines.migrations.former_faults import warn_of_former_faults
-from shoptune.pipelines.results.formatting import number
 from shoptune.pipelines.results.run_text import run_text
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.tracking.names import STUDY

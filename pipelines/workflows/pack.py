@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.formatting import listed
 from shoptune.pipelines.inputs.instance_refs import file_digest
-from shoptune.pipelines.results.formatting import listed
 from shoptune.pipelines.results.report.render import write_report
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage import unpacking

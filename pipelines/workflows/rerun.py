@@ -41,7 +41,14 @@ from shoptune.pipelines.targets.job import Job, Outline
 from shoptune.pipelines.targets.optuna_trial import NUMBER
 from shoptune.pipelines.tracking.run_ids import RERUNS
 from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate
-from shoptune.pipelines.workflows.rerun_sources import RecordedRuns, Wanted, in_folder, in_mlflow
+from shoptune.pipelines.workflows.rerun_sources import (
+    RERUNS_SUFFIX,
+    RecordedRuns,
+    Wanted,
+    in_folder,
+    in_mlflow,
+)
+from shoptune.pipelines.workflows.ui import where_to_see
 from shoptune.tuning.evaluation.blocks import Blocks
 from shoptune.tuning.space.space import Config
 
@@ -145,7 +152,9 @@ def _rerun(
         log.warning("%s.", fault)
     metadata = replace(
         new_metadata("rerun", rerun_info.name, workload),
-        experiment=f"{rerun_info.name} reruns",
+        experiment=(recorded.experiment or rerun_info.name) + RERUNS_SUFFIX,
+        workspace=recorded.workspace,
+        original_names=recorded.names,
         source=source,
         changes=changes,
         originals=[cost for _, cost in recorded.runs] if repeats else None,
@@ -158,7 +167,10 @@ def _rerun(
     with writing_to(folder), Ledger.create(folder, metadata, workload.instances.values()) as ledger:
         with open_session(ledger, workload, options, runs=len(jobs), conclude=_conclude) as run:
             run(steps, expects_failures=None in (metadata.originals or ()))
-        return RerunResult.read(ledger)
+        result = RerunResult.read(ledger)
+        if options.progress and (place := where_to_see(result.mlflow, ledger.metadata.workspace)):
+            log.info("To see the new runs in MLflow: %s", place)
+        return result
 
 
 def _workload(

@@ -13,20 +13,25 @@ from shoptune.pipelines.inputs.instance_facts import InstanceFacts
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, groups_of, resolve
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.migrations.former_faults import former_faults
+from shoptune.pipelines.ranking.contender_names import contender_names
 from shoptune.pipelines.results.groups import winner_of, winners_by_group
 from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.moved_paths import path_mover
 from shoptune.pipelines.targets.job import Job
-from shoptune.pipelines.tracking.names import BEST_TAG
+from shoptune.pipelines.tracking.names import BEST_TAG, run_key
+from shoptune.pipelines.tracking.originals import original_key
 from shoptune.pipelines.tracking.rerun_tags import RunRerunInfo, StudyRerunInfo, kind_of
-from shoptune.pipelines.tracking.run_ids import store_of
+from shoptune.pipelines.tracking.run_ids import MlflowRunIds, store_of
+from shoptune.pipelines.tracking.run_names import plain_name, without_progress
 from shoptune.pipelines.workflows.mlflow_lookup import single_runs
-from shoptune.tracker.entry import PARENT_TAG, Stored
+from shoptune.tracker.entry import KEY_TAG, PARENT_TAG, Stored
+from shoptune.tuning.core.trial import Run
 
 if TYPE_CHECKING:
     from shoptune.tracker.reader import Reader
 
+RERUNS_SUFFIX = " reruns"
 Id = TypeVar("Id", int, str)
 
 log = logging.getLogger(__name__)
@@ -34,7 +39,12 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class RecordedRuns:
-    """Recorded runs with their costs, None for a failure, and what it takes to repeat them."""
+    """Recorded runs with their costs, None for a failure, and what it takes to repeat them.
+
+    Attributes:
+        names: See `Metadata.original_names`.
+        experiment: The study's, where it is not named after the study.
+    """
 
     rerun_info: StudyRerunInfo
     runs: list[tuple[Job, float | None]]
@@ -42,6 +52,9 @@ class RecordedRuns:
     tracking_uri: str
     instance_ids: dict[str, str] = field(default_factory=dict)
     former_faults: list[str] = field(default_factory=list)
+    names: dict[str, str] = field(default_factory=dict)
+    experiment: str | None = None
+    workspace: str | None = None
 
 
 def _read_options(rerun_info: StudyRerunInfo) -> InstanceReadOptions | None:
@@ -100,7 +113,32 @@ def in_folder(folder: Path, home: Path, wanted: Wanted, tracking_uri: str | None
             store_of(ledger, tracking_uri),
             instance_ids(ledger.instances(), metadata.training_instances),
             former_faults(ledger),
+            _names_in_folder(ledger, records),
+            metadata.experiment,
+            metadata.workspace if store_of(ledger, tracking_uri) == store_of(ledger) else None,
         )
+
+
+def _names_in_folder(ledger: Ledger, runs: list[Run]) -> dict[str, str]:
+    with MlflowRunIds(ledger, store_of(ledger)) as run_ids:
+        ids, contenders, names = run_ids.all(), contender_names(ledger), {}
+    for run in runs:
+        trial = run.trial
+        name = contenders.get(trial.config_id, plain_name(trial.config_id))
+        names[original_key(trial.config)] = f"{name} of {ledger.metadata.name}"
+        names[original_key(trial.config, *trial.block)] = ids.get(run_key(run.id), "")
+    return names
+
+
+def _names_in_mlflow(
+    reader: "Reader", study: Stored, leaves: list[tuple[RunRerunInfo, Stored]]
+) -> dict[str, str]:
+    names = {original_key(r.params, r.instance, r.seed): leaf.run_id for r, leaf in leaves}
+    parents = {original_key(r.params): leaf.tags[PARENT_TAG] for r, leaf in leaves}
+    for key, parent in parents.items():
+        number = int(_require(reader, parent).tags[KEY_TAG].rpartition("/")[2])
+        names[key] = f"{plain_name(number)} of {without_progress(study.name)}"
+    return names
 
 
 def in_mlflow(uri: str, reader: "Reader", run: Stored, wanted: Wanted) -> RecordedRuns:
@@ -131,6 +169,8 @@ def in_mlflow(uri: str, reader: "Reader", run: Stored, wanted: Wanted) -> Record
             for r, _ in leaves
         },
         uri,
+        names=_names_in_mlflow(reader, study, leaves),
+        experiment=reader.experiment_name(study.experiment_id).removesuffix(RERUNS_SUFFIX),
     )
 
 

@@ -1,28 +1,35 @@
 """Showing a study in the MLflow UI."""
 
 import logging
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.locking import is_locked
+from shoptune.pipelines.formatting import command_line
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.read_only import writable
 from shoptune.pipelines.tracking.run_ids import (
     NO_STORE,
     VIEWS,
+    MlflowRun,
     MlflowRunIds,
     store_of,
     store_to_sync,
     store_to_use,
+    workspace_of,
 )
 from shoptune.pipelines.tracking.views import view_links
+from shoptune.pipelines.workflows.mlflow_lookup import RUN_ID, locate
 from shoptune.pipelines.workflows.sync import sync_folder
+from shoptune.tracker.entry import Stored
 from shoptune.tracker.passwords import without_password
-from shoptune.tracker.settings import TrackingError, experiment_link, is_server
-from shoptune.tracker.ui import serving
+from shoptune.tracker.settings import WORKSPACE, TrackingError, experiment_link, is_server
+from shoptune.tracker.ui import serving, wait_for
 
 # How long a study that has just begun may take to show in MLflow.
 FIRST_SYNC_SECONDS = 60
@@ -39,18 +46,22 @@ def mlflow_ui(
     A store that is a server has a UI of its own, so none is started.
     """
     with ExitStack() as stack:
-        if folder is None and tracking_uri:
+        run = None
+        if folder and RUN_ID.fullmatch(str(folder)) and not folder.exists():
+            uri, _, run = stack.enter_context(locate(str(folder), tracking_uri))
+        elif folder is None and tracking_uri:
             uri = str(store_to_use(tracking_uri))
         else:
             home = folder or newest_study()
             folder = stack.enter_context(writable(home))
             uri = _bring_up_to_date(folder, home, tracking_uri)
+        links = partial(_run_links, run) if run else partial(_links, folder, uri)
         if is_server(uri):
-            yield _links(uri, folder, uri), lambda: None
+            yield links(uri), lambda: None
             return
         log.info("Starting the MLflow UI. Ctrl-C stops it.")
         address, server = stack.enter_context(serving(uri, port))
-        yield _links(address, folder, uri), server.wait
+        yield links(address), partial(wait_for, server)
 
 
 def newest_study() -> Path:
@@ -90,11 +101,27 @@ def _has_views(ledger: Ledger, uri: str) -> bool:
         return run_ids.get(VIEWS) is not None
 
 
-def _links(base: str, folder: Path | None, uri: str) -> dict[str, str]:
+def where_to_see(run: MlflowRun, workspace: str | None) -> str | None:
+    """Return a link to a run on a server, or else the command that shows it."""
+    if run.run_id is None:
+        return None
+    if is_server(run.tracking_uri):
+        return experiment_link(run.tracking_uri, run.experiment_id, workspace, run.run_id)
+    return command_line("ui", run.run_id, "--tracking-uri", run.tracking_uri)
+
+
+def _run_links(run: Stored, base: str) -> dict[str, str]:
+    link = partial(experiment_link, base, run.experiment_id, os.environ.get(WORKSPACE))
+    return {"Run": link(run.run_id), "Its experiment": link()}
+
+
+def _links(folder: Path | None, uri: str, base: str) -> dict[str, str]:
     if folder is None:
-        return {"Experiments": experiment_link(base, None)}
+        return {"Experiments": experiment_link(base, None, os.environ.get(WORKSPACE))}
     with Ledger(folder) as ledger, MlflowRunIds(ledger, uri) as run_ids:
-        place = run_ids.study()
+        place, workspace = run_ids.study(), workspace_of(ledger.metadata)
         if place.experiment_id and place.run_id and run_ids.get(VIEWS):
-            return view_links(base, place.experiment_id, place.run_id)
-        return {"Runs": experiment_link(base, place.experiment_id)}
+            page = experiment_link(base, place.experiment_id, workspace, place.run_id)
+            views = view_links(base, place.experiment_id, place.run_id, workspace)
+            return views | {"The study's page": page}
+        return {"Runs": experiment_link(base, place.experiment_id, workspace)}

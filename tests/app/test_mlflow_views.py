@@ -46,10 +46,12 @@ def links_of(folder):
     with subprocess.Popen(command, stdout=pipe, stderr=subprocess.STDOUT, text=True) as ui:
         try:
             links = {}
-            while len(links) < 6:
+            while "page" not in links:
                 line = ui.stdout.readline()
                 assert line
                 links |= {k: link for link, k in re.findall(r"(http\S+Key=([a-z]+)\S*)", line)}
+                if line.startswith("The study's page:"):
+                    links["page"] = line.split()[-1]
             yield links
         finally:
             ui.send_signal(signal.SIGINT)
@@ -68,10 +70,28 @@ def column(page, name):
     return page.locator(f'.ag-row [col-id="{name}"]')
 
 
+def name_in(page, row):
+    return cell(page, row, "attributes.`Run Name`")
+
+
+def expect_the_answer(page, best):
+    """The winner with its parameters, and the defaults, are whole on the first screen."""
+    expect(cell(page, 0, "params.`x`")).to_have_text(str(best["x"]))
+    expect(name_in(page, 0)).to_contain_text("#1 best")
+    expect(name_in(page, 8)).to_contain_text("defaults")
+    for place in (cell(page, 0, "params.`x`"), cell(page, 0, "params.`mode`"), name_in(page, 8)):
+        expect(place).to_be_in_viewport(ratio=0.99)
+
+
+def choose_from_the_menu(page, title):
+    page.get_by_test_id("saved-views-trigger").click()
+    page.get_by_text(title, exact=True).click()
+
+
 @pytest.mark.parametrize("kind", ["SQLite", "a server over PostgreSQL"])
 def test_the_views_answer_during_a_study_and_after_it(kind, tune, store, tmp_path, request):
     """With no click, the first row is the winner. An earlier study's ranks do not mix in."""
-    go, out, role = tmp_path / "go", tmp_path / "out", "tags.`shoptune.role`"
+    go, out = tmp_path / "go", tmp_path / "out"
     code = CODE.format(go=str(go))
     with ExitStack() as stack:
         if kind != "SQLite":
@@ -89,34 +109,49 @@ def test_the_views_answer_during_a_study_and_after_it(kind, tune, store, tmp_pat
         wait_until(lambda: client.search_runs([experiment], live))
 
         show(page, links["leaderboard"])
-        expect(cell(page, 0, role)).to_have_text("best")
+        expect(name_in(page, 0)).to_contain_text("#1 best")
         expect(cell(page, 0, "params.`mode`")).to_have_text("b")
+        expect(
+            page.get_by_text(re.compile(r"\(out\) · \d+ of 98 runs, .* left"))
+        ).to_be_in_viewport()
+        show(page, links["page"])
+        for text in ("Running: ", "leads with", "Next: wait"):
+            expect(page.get_by_text(text).first).to_be_in_viewport()
         show(page, links["studies"])
         expect(column(page, "tags.`state`")).to_have_text(["running", "finished"])
 
         go.touch()
         result = running.result()
         show(page, links["leaderboard"])
-        expect(cell(page, 0, "params.`x`")).to_have_text(str(result.best["x"]))
-        expect(column(page, "metrics.`rank`")).to_have_count(13)
-        expect(cell(page, 12, role)).to_have_text("defaults")
-        for place in (cell(page, 0, "params.`x`"), cell(page, 12, role)):
-            expect(place).to_be_in_viewport()
+        expect_the_answer(page, result.best)
+        name_in(page, 0).locator("a").click()
+        expect(page.get_by_text("About this run")).to_be_visible()
+        page.go_back()
+        expect_the_answer(page, result.best)
+        page.reload()
+        expect_the_answer(page, result.best)
+        choose_from_the_menu(page, "Charts: planted (out)")
+        expect(page.locator(".parcoords .dimension")).to_have_count(3)
+        choose_from_the_menu(page, "Leaderboard: planted (out)")
+        expect_the_answer(page, result.best)
         assert [int(cell(page, n, "metrics.`rank`").inner_text()) for n in (0, 1, 2)] == [1, 2, 3]
-        best, defaults = (float(cell(page, n, "metrics.`score`").inner_text()) for n in (0, 12))
+        best, defaults = (float(cell(page, n, "metrics.`score`").inner_text()) for n in (0, 8))
         assert 100 * (1 - best / defaults) == pytest.approx(result.gain.mean, abs=0.01)
         assert client.get_run(result.mlflow.run_id).data.metrics["best_score"] == best
+
+        show(page, links["page"])
+        for text in ("better than the defaults", "Next: "):
+            expect(page.get_by_text(text).first).to_be_in_viewport()
 
         show(page, links["failed"])
         expect(cell(page, 0, "tags.`reason`")).to_have_text("AssertionError: x is too large")
         expect(page.get_by_text(f"{result.failed} matching runs")).to_be_visible()
         page.locator('.ag-row[row-index="0"] a').first.click()
         expect(page.get_by_text("Why it failed")).to_be_visible()
-        page.locator('[data-component-id*="assistant"][data-component-id*="close"]').click()
         expect(page.get_by_text(page.url.rpartition("/")[2][:32]).first).to_be_in_viewport(ratio=1)
         show(page, links["progress"])
         expect(page.locator(".scatterlayer .trace .js-line").first).to_be_attached()
-        expect(page.get_by_text("planted (best_score)")).to_be_visible()
+        expect(page.get_by_text("planted (out) (best_score)")).to_be_visible()
         show(page, links["charts"])
         expect(page.locator(".parcoords .dimension")).to_have_count(3)
         expect(page.get_by_text("x vs. score")).to_be_attached()

@@ -10,11 +10,13 @@ pytestmark = pytest.mark.parametrize("release", releases.RELEASES)
 
 
 def test_functions_classes_and_arguments_are_still_there(release):
-    """Each argument keeps its position and its default, and a new one has a default."""
+    """Each argument keeps its position and any default, and a new one has a default."""
     now = releases.python_surface()
     for name, arguments in releases.recorded(release, "surface")["python"].items():
         assert name in now
-        assert {key: now[name].get(key) for key in arguments} == arguments, name
+        for key, was in arguments.items():
+            gained_default = {} if was["default"] else {"default": now[name][key]["default"]}
+            assert now[name][key] == was | gained_default, (name, key)
         added = now[name].keys() - arguments.keys()
         assert all(now[name][key]["default"] for key in added), name
 

@@ -98,7 +98,8 @@ def test_sync_gives_a_stored_study_its_ranks_and_views(release, name):
         assert corrected or kept == pytest.approx({k: new.metrics[k] for k in kept})
         changed = {key for key, _ in old.tags.items() - new.tags.items()}
         follows_rank = {"shoptune.shortlist"} if new.metrics.get("rank", 0) > SHORTLIST else set()
-        assert changed <= {"mlflow.note.content", *follows_rank}
+        assert changed <= {"mlflow.note.content", "mlflow.runName", *follows_rank}
+        assert old.tags["mlflow.runName"] in new.tags["mlflow.runName"].split(" · ")
 
     ranked = {run.metrics["rank"]: id_ for id_, run in after.items() if "rank" in run.metrics}
     assert sorted(ranked) == list(range(1, len(ranked) + 1))

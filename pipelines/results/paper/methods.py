@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from shoptune.pipelines.formatting import count, listed
 from shoptune.pipelines.results.comparison import ComparisonResult
-from shoptune.pipelines.results.formatting import count, listed
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.verdict_text import failure_penalty
 from shoptune.pipelines.storage.ledger import Ledger

@@ -1,5 +1,6 @@
 """Figures. They are drawn without pyplot, so they need no screen."""
 
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
 from typing import Any
@@ -44,7 +45,7 @@ def main_effects(table: ResponseTable, best: Mapping[str, str]) -> Figure:
         panel.plot(places, list(means.values()), "o-", color=INK, markersize=4)
         if level := best.get(factor):
             panel.plot(list(means).index(level), means[level], "o", color=ACCENT, markersize=8)
-        panel.set_title(f"{short(factor)} (rank {table.rank[factor]})", fontsize=9)
+        panel.set_title(_folded(f"{short(factor)} (rank {table.rank[factor]})"), fontsize=9)
     return figure
 
 
@@ -56,7 +57,7 @@ def main_effects_by_group(tables: Mapping[str, ResponseTable]) -> Figure:
         for (group, table), marker in zip(tables.items(), cycle(MARKERS)):
             effects = [table.effects[factor][level] - table.grand_mean for level in levels]
             panel.plot(effects, marker=marker, markersize=4, label=f" {short(group)}")
-        panel.set_title(short(factor), fontsize=9)
+        panel.set_title(_folded(short(factor)), fontsize=9)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     return figure
 
@@ -225,7 +226,12 @@ def _panel(height: float) -> tuple[Figure, Axes]:
 
 def _label_levels(axes: Axes, levels: Sequence[str]) -> None:
     slanted: dict[str, Any] = {"rotation": 35, "ha": "right"} if sum(map(len, levels)) > 20 else {}
-    axes.set_xticks(range(len(levels)), list(map(short, levels)), **slanted)
+    axes.set_xticks(range(len(levels)), [_folded(short(each)) for each in levels], **slanted)
+
+
+def _folded(label: str) -> str:
+    """Break a label into lines that fit a narrow panel."""
+    return textwrap.fill(label, 20)
 
 
 def _response_label(table: ResponseTable) -> str:

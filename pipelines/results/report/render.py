@@ -16,7 +16,10 @@ import matplotlib as mpl
 from shoptune.pipelines.errors import LedgerError
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.changes_text import changed_first
-from shoptune.pipelines.results.comparison_summary import comparison_verdict
+from shoptune.pipelines.results.comparison_summary import (
+    comparison_advice,
+    comparison_verdict,
+)
 from shoptune.pipelines.results.gain_text import describe_worth
 from shoptune.pipelines.results.paper.methods import methods
 from shoptune.pipelines.results.paper.sections import paper_sections
@@ -28,7 +31,7 @@ from shoptune.pipelines.results.report.sections import sections
 from shoptune.pipelines.results.report.tables import Table, as_latex_text
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import summarise, tuning_notes
-from shoptune.pipelines.results.verdict_text import verdict
+from shoptune.pipelines.results.verdict_text import next_step, verdict
 from shoptune.pipelines.storage.ledger import RESULTS, Ledger
 from shoptune.pipelines.storage.read_only import writable
 from shoptune.pipelines.storage.unpacking import study_folder
@@ -126,9 +129,10 @@ def _files(part: Part, results: Path) -> dict[str, str]:
 
 
 def headlines(data: StudyData) -> list[str]:
-    if data.comparison:
-        return [*comparison_verdict(data, data.comparison), f"The cost is {data.cost_meaning}."]
-    return [*verdict(data), *tuning_notes(data)]
+    if found := data.comparison:
+        cost = f"The cost is {data.cost_meaning}."
+        return [*comparison_verdict(data, found), cost, comparison_advice(data, found)]
+    return [*verdict(data), *tuning_notes(data), next_step(data)]
 
 
 def best_configuration(data: StudyData) -> Table:

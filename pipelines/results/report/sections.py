@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from shoptune.pipelines.formatting import count, p_value, reason_of
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.changes_text import importance_lines
 from shoptune.pipelines.results.comparison_summary import means_by_group, measure_heading
-from shoptune.pipelines.results.formatting import count, p_value
 from shoptune.pipelines.results.front_text import FLAWS_COLUMN, flaws_cell, front_heading
 from shoptune.pipelines.results.gain_text import describe_worth
 from shoptune.pipelines.results.group_text import winners_verdict
@@ -24,7 +24,6 @@ from shoptune.pipelines.results.verdict_text import failure_penalty, runners_up
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tuning.core.stages import EVIDENCE
 from shoptune.tuning.core.trial import Run, Trial
-from shoptune.tuning.evaluation.outcome import last_line
 
 MAX_PLOTTED = 60
 MAX_ERRORS = 20
@@ -162,7 +161,8 @@ def _top_configurations(data: StudyData, board: Leaderboard) -> Iterator[ReportS
     meaning = (
         f"The study ran {count(len(ranked), 'configuration')}. A lower score is better, and 1 is "
         "that of a middling configuration at the study's start. Scores allow for the instances on "
-        "which each ran, and are cautious where runs are few. Only the verdict is a tested claim."
+        "which each ran, and are cautious where runs are few. The finalists come first, whatever "
+        "their scores. Only the verdict is a tested claim."
     )
     yield ReportSection(
         "Top configurations", [meaning, top_configurations(board), *runners_up(data)]
@@ -242,15 +242,13 @@ def _failures(data: StudyData, failed: Sequence[Run]) -> Iterator[ReportSection]
         return
     kinds: dict[str, list[Trial]] = defaultdict(list)
     for record in failed:
-        kinds[last_line(record.outcome.error or "")].append(record.trial)
+        kinds[reason_of(record.outcome.error or "")].append(record.trial)
     rows = [
         (len(same), error, same[0].block.instance, str(data.tuned(same[0].config_id)))
         for error, same in kinds.items()
     ]
     rows.sort(key=lambda row: -row[0])
-    table = Table(
-        "failures", ["runs", "last line of the error", "first on", "with"], rows[:MAX_ERRORS]
-    )
+    table = Table("failures", ["runs", "reason", "first on", "with"], rows[:MAX_ERRORS])
     penalty = failure_penalty(data.aggregation)
     text = f"{count(len(failed), 'run')} failed. Each counts as {penalty}."
     yield ReportSection("Failures", [text, table])

@@ -11,7 +11,7 @@ from itertools import compress
 from statistics import median
 from typing import Self
 
-from shoptune.pipelines.results.formatting import number
+from shoptune.pipelines.formatting import number
 from shoptune.tuning.stats.records import AnovaRow
 
 ROWS_A_PAGE = 50

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from shoptune.pipelines.errors import StudyError
+from shoptune.tuning.evaluation.outcome import last_line
 
 
 def count(number: int, noun: str) -> str:
@@ -73,6 +74,16 @@ def require_picture(path: Path) -> None:
         raise StudyError(f"cannot draw into {path}; end its name in .png, .svg or .pdf")
     if not path.parent.is_dir():
         raise StudyError(f"cannot draw into {path}; there is no folder {path.parent}")
+
+
+def reason_of(error: str, stderr: str = "") -> str:
+    """Put an error on one line: how the run ended, and the last that it said."""
+    error = printable(error)
+    own = error.removesuffix(printable(stderr).strip()).strip()
+    if own.startswith("Traceback"):
+        return last_line(own)
+    first, _, rest = error.partition("\n")
+    return f"{first[:200]}: {last_line(rest)}" if rest.strip() else first[:200]
 
 
 def printable(output: str) -> str:

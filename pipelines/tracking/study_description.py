@@ -1,0 +1,75 @@
+"""The text on a study's own MLflow page: how far it is, who leads by how much, and what to do.
+
+The page shows only four or five lines of it at first, so all that is in one paragraph.
+"""
+
+import shlex
+
+from shoptune.pipelines.formatting import count, number, printable
+from shoptune.pipelines.ranking.leaderboard import Leaderboard
+from shoptune.pipelines.storage.metadata import Metadata
+from shoptune.pipelines.tracking.run_names import progress_in_words
+from shoptune.tracker.entry import MAX_TAG, as_plain_text, inline_code, preformatted
+
+# The rest of a tag is for the headlines and the links.
+_ROOM = MAX_TAG - 3800
+_MAX_LINE = 600
+
+
+def of_a_result(summary: str, board: Leaderboard, contenders: dict[int, str]) -> list[str]:
+    """Lift the answer, the gain and the advice out of a summary, which follows them whole."""
+    answer, *others = (as_plain_text(line[:_MAX_LINE]) for line in summary.splitlines())
+    gain = [line for line in others if line.startswith(("Gain", "Its mean is"))][:1]
+    advice = [line for line in others if line.startswith("Next:")]
+    leaders = [] if contenders else board.ranked()[:1]
+    best = [f"Best: {values}." for each in leaders if (values := _values(board, each.config))]
+    warned = ["Mind the warnings below."] if any("Warning" in line for line in others) else []
+    lead = " ".join([f"**{answer}**", *gain, *advice, *best, *warned])
+    return [lead, preformatted(summary[:_ROOM])]
+
+
+def of_unfinished(
+    metadata: Metadata, board: Leaderboard, state: str, contenders: dict[int, str], folder: str
+) -> list[str]:
+    note = metadata.progress
+    if note and state != "running":
+        note = {"stage": note["stage"], "planned": note["planned"], "best_so_far": ""}
+    progress = progress_in_words(note, board.runs) if note else count(board.runs, "run")
+    failed = int(board.table.rows["failed"].sum())
+    lines = [f"**{state.capitalize()}: {progress}.**" + (f" {failed:,} failed." if failed else "")]
+    if metadata.kind == "study":
+        lines[0] += f" {_leader(board, contenders)} {_advice(state, folder)}"
+    if state == "failed" and metadata.failure:  # an error ends with its cause
+        lines.append(preformatted(printable(metadata.failure)[-_ROOM:]))
+    return lines
+
+
+def _leader(board: Leaderboard, contenders: dict[int, str]) -> str:
+    if not (ranked := board.ranked()):
+        return "No run has given a cost yet."
+    best, defaults = ranked[0], board.estimate_of_defaults()
+    name = as_plain_text(contenders.get(best.config, f"Config {best.config}"))
+    values = "" if contenders else _values(board, best.config)
+    leads = f"{name} leads with {values}." if values else f"{name} leads."
+    against = ""
+    if best.config == board.defaults:
+        against = ", and these are the defaults"
+    elif defaults is not None:
+        against = f", against about {number(defaults, 4)} for the defaults"
+    elif len(ranked) > 1:
+        against = f", against {number(ranked[1].score, 4)} for the second"
+    return f"{leads} Its untested score is {number(best.score, 4)}{against}; lower is better."
+
+
+def _values(board: Leaderboard, config: int) -> str:
+    """Give those that differ from the defaults, or if none does all."""
+    shown = board.configs[config].only(board.changes(config) or board.tuned_parameters())
+    return inline_code(str(shown)[:_MAX_LINE]) if shown else ""
+
+
+def _advice(state: str, folder: str) -> str:
+    if state == "running":
+        return "Next: wait, and reload this page."
+    resume = inline_code(shlex.join(["shoptune", "tune", folder]))
+    mend = "mend the error below, and " if state == "failed" else ""
+    return f"Next: {mend}resume with the call that began the study, or with {resume}."
