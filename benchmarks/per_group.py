@@ -129,7 +129,7 @@ def report(results, wanted):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--targets", nargs="+", default=list(TARGETS), choices=TARGETS)
-    parser.add_argument("--runs", nargs="+", type=int, default=[150, 450])
+    parser.add_argument("--runs", nargs="+", type=int, default=[150, 300])
     parser.add_argument("--seeds", nargs="+", type=int, default=range(1, 21))
     parser.add_argument("--claims-only", action="store_true", help="leave out the studies apart")
     wanted, results = parser.parse_args(), Results("per_group")

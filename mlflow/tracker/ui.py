@@ -7,9 +7,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from http.client import HTTPConnection
 from importlib.metadata import entry_points
+
+from filelock import FileLock, Timeout
+from platformdirs import user_cache_path
 
 from shoptune.tracker import ui_app
 from shoptune.tracker.passwords import hide_passwords
@@ -26,7 +29,30 @@ def serving(uri: str, port: int | None = None) -> Iterator[tuple[str, "subproces
 
     Without a port it takes 5000, or any free one if that is in use.
     """
-    port = _free(USUAL_PORT) or _free(0) if port is None else _require_free(port)
+    with _claimed(port) as free, _serving(uri, free) as started:
+        yield started
+
+
+@contextmanager
+def _claimed(port: int | None) -> Iterator[int]:
+    """A server takes seconds to open its port, so a lock keeps a second one from choosing it."""
+    wanted = USUAL_PORT if port is None else port
+    with ExitStack() as stack:
+        try:
+            folder = user_cache_path("shoptune", ensure_exists=True)
+            stack.enter_context(FileLock(folder / f"port-{wanted}.lock", timeout=0))
+            free = _free(wanted)
+        except Timeout:
+            free = 0 if wanted else _free(0)
+        except OSError:
+            free = _free(wanted)
+        if not free and port is not None:
+            raise TrackingError(f"port {port} is in use or not allowed; choose another with --port")
+        yield free or _free(0)
+
+
+@contextmanager
+def _serving(uri: str, port: int) -> Iterator[tuple[str, "subprocess.Popen[bytes]"]]:
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
     if entry_points(group="mlflow.app", name=ui_app.NAME):  # an older editable install lacks it
         command += ["--app-name", ui_app.NAME]
@@ -77,12 +103,6 @@ def _free(port: int) -> int:
         probe.bind((HOST, port))
         return int(probe.getsockname()[1])
     return 0
-
-
-def _require_free(port: int) -> int:
-    if not (free := _free(port)):
-        raise TrackingError(f"port {port} is in use or not allowed; choose another with --port")
-    return free
 
 
 def _answers(port: int) -> bool:

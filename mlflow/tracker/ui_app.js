@@ -25,6 +25,9 @@
     // A view cannot say that it is of charts, so the menu would show a table.
     if (WITH_CHARTS.test(view)) next.set("compareRunsMode", "CHART");
     else next.delete("compareRunsMode");
+    next.set("workflowType", "machine_learning");
+    // The UI reads the address again only after this event.
+    queueMicrotask(() => dispatchEvent(new PopStateEvent("popstate", {state: history.state})));
     return withQuery(address, next);
   }
 
