@@ -15,6 +15,15 @@ VIEW_TAG = "mlflow.sharedViewState."
 # What a server of MLflow 3.1 or earlier takes in an experiment's tag.
 MAX_LENGTH = 5000
 _FEW_COLUMNS = 6
+# The UI of MLflow 2 puts in no defaults for these.
+_OLDER_DEFAULTS: dict[str, object] = {
+    "runsExpanded": {},
+    "runsPinned": [],
+    "runsHidden": [],
+    "runsVisibilityMap": {},
+    "groupsExpanded": {},
+    "autoRefreshEnabled": True,
+}
 # The two columns that every view has.
 _NAME, _STATUS_AND_AGE = "attributes.`Run Name`", "runDateAndNestInfo"
 
@@ -102,7 +111,10 @@ class View:
         }
         few_columns = table | {"selectedColumns": list(self.columns)[:_FEW_COLUMNS]}
         for older in (table | self._charts(), table, few_columns):
-            if len(text := json.dumps(saved | older, separators=(",", ":"))) <= MAX_LENGTH:
+            if (
+                len(text := json.dumps(saved | _OLDER_DEFAULTS | older, separators=(",", ":")))
+                <= MAX_LENGTH
+            ):
                 break
         return text
 

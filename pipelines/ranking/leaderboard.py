@@ -10,7 +10,7 @@ import numpy as np
 from shoptune.pipelines.ranking.run_table import CHECKING, CHOOSING, RunTable
 from shoptune.pipelines.ranking.trade_off_board import TradeOffBoard
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.stage_outputs import outputs_of
+from shoptune.pipelines.storage.stage_outputs import current_outputs, outputs_of
 from shoptune.pipelines.targets.contenders import CONTENDER
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.core.stages import Stage
@@ -139,11 +139,17 @@ class Leaderboard:
         names = dict.fromkeys(name for config in configs for name in config)
         return [name for name in names if len({config.get(name) for config in configs}) > 1]
 
+    def by_importance(self) -> list[str]:
+        """List the tuned parameters, and once a search has ended the important ones first."""
+        search = current_outputs(self._ledger.history).get("search")
+        importance = search["importance"] if search else {}
+        return sorted(self.tuned_parameters(), key=lambda name: -importance.get(name, 0))
+
     def changes(self, config: int) -> dict[str, Value]:
         """Return a configuration's tuned values, but for those that are the defaults'."""
         values, usual = self.configs[config], self._ledger.metadata.defaults or {}
         label = CONTENDER if "contenders" in self._ledger.metadata.target else None
-        tuned = (name for name in self.tuned_parameters() if name in values and name != label)
+        tuned = (name for name in self.by_importance() if name in values and name != label)
         return {n: values[n] for n in tuned if n not in usual or usual[n] != values[n]}
 
     def _log_scores(self) -> dict[int, float]:

@@ -4,6 +4,7 @@ The page shows only four or five lines of it at first, so all that is in one par
 """
 
 import shlex
+import textwrap
 
 from shoptune.pipelines.formatting import count, number, printable
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
@@ -13,7 +14,7 @@ from shoptune.tracker.entry import MAX_TAG, as_plain_text, inline_code, preforma
 
 # The rest of a tag is for the headlines and the links.
 _ROOM = MAX_TAG - 3800
-_MAX_LINE = 600
+_MAX_LINE, _MAX_VALUES = 600, 160
 
 
 def of_a_result(summary: str, board: Leaderboard, contenders: dict[int, str]) -> list[str]:
@@ -64,7 +65,7 @@ def _leader(board: Leaderboard, contenders: dict[int, str]) -> str:
 def _values(board: Leaderboard, config: int) -> str:
     """Give those that differ from the defaults, or if none does all."""
     shown = board.configs[config].only(board.changes(config) or board.tuned_parameters())
-    return inline_code(str(shown)[:_MAX_LINE]) if shown else ""
+    return inline_code(textwrap.shorten(str(shown), _MAX_VALUES, placeholder=" …")) if shown else ""
 
 
 def _advice(state: str, folder: str) -> str:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.ranking.trade_off_board import ESTIMATE, FEASIBLE
 from shoptune.pipelines.storage.ledger import Ledger
-from shoptune.pipelines.storage.stage_outputs import current_outputs
 from shoptune.pipelines.tracking.names import FOLDER_TAG, KIND_TAG, ROLE_TAG, SHORTLIST_TAG
 from shoptune.tracker.entry import KEY_TAG, PARENT_TAG, milliseconds, safe_key
 from shoptune.tracker.settings import experiment_link, is_server
@@ -56,12 +55,9 @@ def view_tags(
 
     The parameters that the leader has changed come first, and among them the important ones.
     """
-    search, created = current_outputs(ledger.history).get("search"), ledger.metadata.created
-    importance = search["importance"] if search else {}
+    created = ledger.metadata.created
     changed = {name for leader in board.ranked()[:1] for name in board.changes(leader.config)}
-    names = sorted(
-        board.tuned_parameters(), key=lambda n: (n not in changed, -importance.get(n, 0))
-    )
+    names = sorted(board.by_importance(), key=lambda name: name not in changed)
     # Parallel coordinates leave out a run that lacks any of their parameters.
     ranked = [board.configs[each.config] for each in board.ranked()]
     axes = [name for name in names[:MAX_COLUMNS] if all(name in config for config in ranked)]

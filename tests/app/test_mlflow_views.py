@@ -85,7 +85,7 @@ def expect_the_answer(page, best):
 
 def choose_from_the_menu(page, title):
     page.get_by_test_id("saved-views-trigger").click()
-    page.get_by_text(title, exact=True).click()
+    page.get_by_role("menu").get_by_text(title).click()
 
 
 @pytest.mark.parametrize("kind", ["SQLite", "a server over PostgreSQL"])
@@ -140,7 +140,7 @@ def test_the_views_answer_during_a_study_and_after_it(kind, tune, store, tmp_pat
         assert client.get_run(result.mlflow.run_id).data.metrics["best_score"] == best
 
         show(page, links["page"])
-        for text in ("better than the defaults", "Next: "):
+        for text in ("is better than the stand-in", "Gain on", f"x={result.best['x']}", "Next: "):
             expect(page.get_by_text(text).first).to_be_in_viewport()
 
         show(page, links["failed"])

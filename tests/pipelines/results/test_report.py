@@ -3,6 +3,8 @@ import re
 
 from support import browser_page, cli
 
+import shoptune
+
 NASTY = '=1+<script>document.title="x"</script> $a_b^ & 100%'
 
 
@@ -29,7 +31,8 @@ def test_a_report_opens_with_the_answer_and_keeps_users_text_as_text(tune, tmp_p
         assert page.title() == "<i>odd: shoptune report"
         answer = page.locator(".answer").inner_text()
         assert all(
-            words in answer for words in ("better than", "95% interval", "shoptune rerun", NASTY)
+            words in answer
+            for words in ("better than", "95% interval", "shoptune rerun", "Next: ", NASTY)
         )
         titles = [
             "Top configurations",
@@ -38,15 +41,23 @@ def test_a_report_opens_with_the_answer_and_keeps_users_text_as_text(tune, tmp_p
             "What matters",
             "Results by instance",
             "Failures",
+            "Best, mean and deviation",
+            "Means and spread",
+            "Methods",
             "The study",
         ]
         assert page.locator("h2").all_inner_texts() == titles
         assert (
-            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
+            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 9
         )
         assert page.locator("script, b, i").count() == 0
         assert "<b>too far</b>" in page.inner_text("body")
         assert [url for url in asked if not url.startswith("data:")] == [alone.as_uri()]
+
+        page.set_viewport_size({"width": 390, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") == 390
+        # A figure is 576 points wide, and its labels are 9 points high.
+        assert min(page.evaluate("[...document.images].map(image => image.width)")) * 9 / 576 > 10
 
     results = result.folder / "results"
     with (results / "best.csv").open() as file:
@@ -60,3 +71,16 @@ def test_a_report_opens_with_the_answer_and_keeps_users_text_as_text(tune, tmp_p
     assert r"\$a\_b\textasciicircum{} \& 100\%" in latex
     assert not re.search(r"(?<!\\)[$%_^<]", latex)
     assert (results / "interaction.svg").exists()
+
+
+def test_the_failures_say_how_each_run_ended(tmp_path):
+    script = (
+        r"printf '\033[31mbye\033[0m' >&2; case $0 in 1) exit 3;; 2) kill -SEGV $$;; esac; echo 1"
+    )
+    study = {"target": {"command": ["sh", "-c", script, "{k}"]}, "parameters": {"k": [0, 1, 2]}}
+    study |= {"stages": ["search"], "start": [{"k": 1}, {"k": 2}]}
+    shoptune.tune(study, runs=8, out=tmp_path, workers=0, tracking_uri="none", progress=False)
+    with (tmp_path / "results" / "failures.csv").open() as file:
+        reasons = {row["with"]: row["reason"] for row in csv.DictReader(file)}
+    assert re.fullmatch(r".*\b3\b.*: bye", reasons["k=1"])
+    assert re.fullmatch(r"signal 11.*: bye", reasons["k=2"])

@@ -129,6 +129,8 @@ def test_maximised_functions_have_one_rpd_in_all_tables(profits):
     result = shoptune.compare(profits, TEST, table="t.csv", direction="maximize", seeds=1, **HERE)
     assert result.summary().count("good is the best") == 1
     assert result.comparison().mean().to_dict() == pytest.approx({"good": 20, "bad": 60})
+    opening = (result.folder / "results" / "report.html").read_text().partition("<h2>")[0]
+    assert re.search(r"differs by -40 from bad \(p . 0\.\d+\).*Next: use good", opening, re.DOTALL)
     assert re.search(r"group a +20 +60", result.summary())
     groups = pd.read_csv(result.folder / "results" / "groups.csv")
     assert groups["mean RPD"].tolist() == pytest.approx([20, 60] * 3)
