@@ -11,6 +11,8 @@ from pathlib import Path
 from shoptune.pipelines.errors import StudyError
 from shoptune.tuning.evaluation.outcome import last_line
 
+_COMPLAINT = re.compile(r"error|exception|fatal|panic|assert|abort|fail", re.IGNORECASE)
+
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
@@ -77,13 +79,16 @@ def require_picture(path: Path) -> None:
 
 
 def reason_of(error: str, stderr: str = "") -> str:
-    """Put an error on one line: how the run ended, and the last that it said."""
+    """Put an error on one line: how the run ended, and what it said of that."""
     error = printable(error)
     own = error.removesuffix(printable(stderr).strip()).strip()
     if own.startswith("Traceback"):
         return last_line(own)
     first, _, rest = error.partition("\n")
-    return f"{first[:200]}: {last_line(rest)}" if rest.strip() else first[:200]
+    complaints = "\n".join(filter(_COMPLAINT.search, rest.splitlines()))
+    is_sudden = first.startswith("signal")  # then its last words are of something else
+    said = last_line(complaints or ("" if is_sudden else rest)).strip()
+    return f"{first[:200]}: {said}" if said else first[:200]
 
 
 def printable(output: str) -> str:

@@ -1,7 +1,10 @@
-// Runs before MLflow's UI. It only adjusts the page's address, and one stored preference.
+// Runs before MLflow's UI. It only adjusts the page's address, and two stored preferences.
 (() => {
   // Otherwise the assistant's panel opens by itself, and covers a third of the table.
   localStorage.setItem("mlflow.assistant.fab.autoOpenedOnFirstLoad_v1", "true");
+  // Otherwise a click on a run turns the UI to its GenAI pages.
+  const MODE = "mlflow.workflowType_v1";
+  localStorage.setItem(MODE, localStorage.getItem(MODE) ?? '"machine_learning"');
 
   const VIEW = "viewStateShareKey";
   const WITH_CHARTS = /^(progress|charts)-/;

@@ -17,7 +17,7 @@ class Leader:
 
     Attributes:
         config: The leader's tuned parameters.
-        text: The same, after its score and that of the defaults.
+        text: The same, after its score and how that compares with the defaults'.
     """
 
     def __init__(self, ledger: Ledger) -> None:
@@ -45,11 +45,11 @@ class Leader:
     def _describe(self, board: Leaderboard) -> None:
         if not (ranked := board.ranked()):
             return
-        best, defaults = ranked[0], board.estimate_of_defaults()
+        best = ranked[0]
         against = ""
         if best.config == board.defaults:
             against = ", the defaults"
-        elif defaults is not None:
-            against = f" (defaults about {defaults:.4g})"
+        elif (ratio := board.relative_to(best.config, board.defaults)) is not None:
+            against = f" (about {ratio:.3g} times the defaults')"
         self.config = str(board.configs[best.config].only(board.tuned_parameters()))
         self.text = f"best score {best.score:.4g}{against}: {self.config}"

@@ -108,6 +108,13 @@ class Leaderboard:
         known = self._plain | self._checked()
         return _score(known[self.defaults]) if self.defaults in known else None
 
+    def relative_to(self, config: int, rival: int | None) -> float | None:
+        """Estimate a configuration's score as a multiple of another's, both without a margin."""
+        self._log_scores()
+        if rival is None or not {config, rival} <= self._plain.keys():
+            return None
+        return _score(self._plain[config] - self._plain[rival])
+
     def scored_runs(self) -> Ints:
         """Return the places of the runs that had a part in choosing, and are scored."""
         return self.table.in_full(np.flatnonzero(self.table.in_stages(CHOOSING)))

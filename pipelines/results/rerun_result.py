@@ -87,6 +87,10 @@ class RerunResult:
             lines.append(f"{count(self.runs, 'run')}, {self.failed} failed.")
         elif self.identical:
             lines.append(f"{count(self.runs, 'run')} repeated, with identical costs.")
+            if self.failed:
+                lines.append(
+                    f"{self.failed} failed again. That counts as identical, whatever the reason."
+                )
         else:
             lines.append(f"{count(self.runs, 'run')} repeated; costs differ in {self.differences}:")
             rows = [

@@ -1,6 +1,7 @@
 """The ledger: a SQLite file with all that a study was and did. docs/storage.md gives its format."""
 
 import json
+import re
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -60,7 +61,9 @@ class Ledger:
         self._history: History | None = None
         self._learnt: tuple[int, LearntSpace] | None = None
         if database is None and not (folder / LEDGER_FILE).is_file():
-            raise StudyError(f"{folder} is not a study's folder: it has no {LEDGER_FILE}")
+            raise StudyError(
+                f"{folder} is not a study's folder: it has no {LEDGER_FILE}{_advice(folder)}"
+            )
         with self._reading():
             self._file = database or connect(folder / LEDGER_FILE)
             self._file.execute("PRAGMA synchronous=NORMAL")
@@ -283,3 +286,12 @@ def _writing(folder: Path) -> Iterator[None]:
         ) from None
     except sqlite3.DatabaseError as error:
         raise _damaged(folder, error) from None
+
+
+def _advice(mistaken: Path) -> str:
+    """Guess what was given in place of a folder."""
+    if mistaken.suffix in (".yaml", ".yml"):
+        return ". A study file's folder is as a rule runs/NAME"
+    if re.search(r"(^|/)[0-9a-f]{6,32}($|[?/])", str(mistaken)) and not mistaken.exists():
+        return ". For an MLflow run, give just its id, with all 32 characters"
+    return ""

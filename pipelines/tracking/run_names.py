@@ -25,7 +25,7 @@ def leader_name(standing: Standing, changes: Mapping[str, Value], label: str | N
     """Name a configuration of the shortlist, as in "#1 best · x=0.29 · score 0.61 · config 12"."""
     role = standing.role if standing.role in ("best", "defaults") else None
     head = f"#{standing.rank} {', '.join(filter(None, [role, label]))}".strip()
-    values = " ".join(f"{name}={_short(value)}" for name, value in changes.items())
+    values = " ".join(f"{_abridged(name)}={_short(value)}" for name, value in changes.items())
     if len(values) > MAX_PARAMETERS_LENGTH:
         values = f"{values[:MAX_PARAMETERS_LENGTH].rpartition(' ')[0]} …"
     parts = [head[-80:], values, f"score {number(standing.score, 4)}", plain_name(standing.config)]
@@ -57,6 +57,10 @@ def progress_in_words(note: ProgressNote, runs: int) -> str:
     if (seconds := note.get("seconds_left")) is not None:
         parts.append(f"{timedelta(seconds=seconds)} left")
     return ", ".join(filter(None, [*parts, note["stage"]]))
+
+
+def _abridged(name: str) -> str:
+    return name if len(name) <= 14 else f"{name[:7]}…{name[-6:]}"
 
 
 def _short(value: Value) -> str:

@@ -29,6 +29,12 @@ def of_a_result(summary: str, board: Leaderboard, contenders: dict[int, str]) ->
     return [lead, preformatted(summary[:_ROOM])]
 
 
+def of_a_rerun(summary: str) -> list[str]:
+    """Such a summary ends with its result."""
+    answer, *notes = map(as_plain_text, summary.rpartition("\n\n")[2][:_MAX_LINE].splitlines())
+    return [" ".join([f"**{answer}**", *notes]), preformatted(summary[:_ROOM])]
+
+
 def of_unfinished(
     metadata: Metadata, board: Leaderboard, state: str, contenders: dict[int, str], folder: str
 ) -> list[str]:
@@ -39,7 +45,7 @@ def of_unfinished(
     failed = int(board.table.rows["failed"].sum())
     lines = [f"**{state.capitalize()}: {progress}.**" + (f" {failed:,} failed." if failed else "")]
     if metadata.kind == "study":
-        lines[0] += f" {_leader(board, contenders)} {_advice(state, folder)}"
+        lines[0] += f" {_advice(state, folder)} {_leader(board, contenders)}"
     if state == "failed" and metadata.failure:  # an error ends with its cause
         lines.append(preformatted(printable(metadata.failure)[-_ROOM:]))
     return lines
@@ -48,18 +54,19 @@ def of_unfinished(
 def _leader(board: Leaderboard, contenders: dict[int, str]) -> str:
     if not (ranked := board.ranked()):
         return "No run has given a cost yet."
-    best, defaults = ranked[0], board.estimate_of_defaults()
-    name = as_plain_text(contenders.get(best.config, f"Config {best.config}"))
-    values = "" if contenders else _values(board, best.config)
+    best = ranked[0].config
+    values = "" if contenders else _values(board, best)
+    name = as_plain_text(contenders.get(best, f"Config {best}"))
     leads = f"{name} leads with {values}." if values else f"{name} leads."
-    against = ""
-    if best.config == board.defaults:
-        against = ", and these are the defaults"
-    elif defaults is not None:
-        against = f", against about {number(defaults, 4)} for the defaults"
-    elif len(ranked) > 1:
-        against = f", against {number(ranked[1].score, 4)} for the second"
-    return f"{leads} Its untested score is {number(best.score, 4)}{against}; lower is better."
+    if best == board.defaults:
+        return f"{leads} These are the defaults."
+    rivals = {"the defaults'": board.defaults, "the second's": ranked[:2][-1].config}
+    for whose, rival in rivals.items():
+        if rival != best and (ratio := board.relative_to(best, rival)) is not None:
+            return (
+                f"{leads} Its untested score is {number(ratio, 3)} times {whose}; lower is better."
+            )
+    return leads
 
 
 def _values(board: Leaderboard, config: int) -> str:

@@ -139,7 +139,9 @@ class StudyUpdate:
         return {key: value for key, value in tags.items() if value}
 
     def _description(self, metadata: Metadata, state: State) -> str:
-        if state == "finished" and metadata.conclusion:
+        if state == "finished" and metadata.conclusion and metadata.kind == "rerun":
+            lead, *rest = study_description.of_a_rerun(metadata.conclusion["summary"])
+        elif state == "finished" and metadata.conclusion:
             summary = metadata.conclusion["summary"]
             lead, *rest = study_description.of_a_result(summary, self.board, self.contenders)
         else:

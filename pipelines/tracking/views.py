@@ -146,7 +146,7 @@ def _views(
 
 
 def _width(name: str) -> int:
-    return min(max(30 + 7 * len(name), 80), 220)
+    return min(max(30 + 7 * len(name), 80), 170)
 
 
 def _key(view: str, study_id: str) -> str:

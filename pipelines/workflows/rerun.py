@@ -246,4 +246,8 @@ def _changes(recorded: RecordedRuns, workload: Workload) -> Iterator[str]:
 
 def _conclude(ledger: Ledger) -> None:
     result = RerunResult.read(ledger)
-    conclude(ledger, result.summary(), {"runs": result.runs, "differences": result.differences})
+    conclude(
+        ledger,
+        result.summary(),
+        {"runs": result.runs, "failed": result.failed, "differences": result.differences},
+    )

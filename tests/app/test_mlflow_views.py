@@ -115,7 +115,7 @@ def test_the_views_answer_during_a_study_and_after_it(kind, tune, store, tmp_pat
             page.get_by_text(re.compile(r"\(out\) · \d+ of 98 runs, .* left"))
         ).to_be_in_viewport()
         show(page, links["page"])
-        for text in ("Running: ", "leads with", "Next: wait"):
+        for text in ("Running: ", "leads with", "times the defaults", "Next: wait"):
             expect(page.get_by_text(text).first).to_be_in_viewport()
         show(page, links["studies"])
         expect(column(page, "tags.`state`")).to_have_text(["running", "finished"])
@@ -126,6 +126,7 @@ def test_the_views_answer_during_a_study_and_after_it(kind, tune, store, tmp_pat
         expect_the_answer(page, result.best)
         name_in(page, 0).locator("a").click()
         expect(page.get_by_text("About this run")).to_be_visible()
+        expect(page.get_by_role("link", name="Model registry")).to_be_visible()  # not GenAI's menu
         page.go_back()
         expect_the_answer(page, result.best)
         page.reload()

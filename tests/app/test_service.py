@@ -143,6 +143,13 @@ class TestARunningService:
             ({"instances": ["../../../../slow.py"]}, FILES, 422, "inside the study's folder"),
             ({"instances": ["~"]}, FILES, 422, "inside the study's folder"),
             ({"instances": ["slow.py"]}, FILES, 422, "none of the files that were sent"),
+            (
+                {"instances": {"train": ["a.txt"], "table": "../t.csv"}},
+                FILES,
+                422,
+                "inside the study's",
+            ),
+            ({"derived": {"path": "'/etc'"}}, FILES, 422, "only the operator"),
             ({"parameters": {"x": ["../targets.yaml", "b"]}}, FILES, 422, "for a path"),
             ({"parameters": {"out": [1, 2]}}, FILES, 422, "slow has no 'out'"),
             ({"resources": {"cpus": 3}}, FILES, 422, "no node has"),

@@ -92,6 +92,8 @@ def test_a_rerun_of_a_failed_run_names_its_original_and_its_error(study, store):
     )
     assert f"ui {whole.info.run_id}" in done.stderr
     assert "The first failure: AssertionError: too far" in done.stdout
+    assert "1 failed again" in whole.data.tags["mlflow.note.content"].partition("\n")[0]
+    assert "with all 32 characters" in cli("rerun", failed.mlflow_run_id[:8], code=2).stderr
     assert again.data.tags["original"] == failed.mlflow_run_id
     assert "\x1b" not in "".join(again.data.tags.values())
     assert config.info.run_name == f"config {failed.config} of bowl"

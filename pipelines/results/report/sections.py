@@ -191,7 +191,10 @@ def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
         elif ranked := board.ranked():
             curve = [*board.earlier_best_scores(), (last, ranked[0].score)]
             figure = figures.best_score(curve, board.estimate_of_defaults(), data.baseline_name)
-            caption = "The score of the best configuration so far, as the runs until then gave it."
+            caption = (
+                "The score of the best configuration so far, as the runs until then gave it. It "
+                "includes a margin for doubt, and the dashed line does not."
+            )
             parts.insert(0, Picture("best_score", figure, caption))
         yield ReportSection("Progress", parts)
 

@@ -74,13 +74,15 @@ def test_a_report_opens_with_the_answer_and_keeps_users_text_as_text(tune, tmp_p
 
 
 def test_the_failures_say_how_each_run_ended(tmp_path):
-    script = (
-        r"printf '\033[31mbye\033[0m' >&2; case $0 in 1) exit 3;; 2) kill -SEGV $$;; esac; echo 1"
-    )
+    script = r"""
+        test $0 = 1 && printf '\033[31merror: full\033[0m\nsee the manual' >&2 && exit 3
+        test $0 = 2 && echo reading && kill -SEGV $$
+        echo 1
+    """
     study = {"target": {"command": ["sh", "-c", script, "{k}"]}, "parameters": {"k": [0, 1, 2]}}
     study |= {"stages": ["search"], "start": [{"k": 1}, {"k": 2}]}
     shoptune.tune(study, runs=8, out=tmp_path, workers=0, tracking_uri="none", progress=False)
     with (tmp_path / "results" / "failures.csv").open() as file:
         reasons = {row["with"]: row["reason"] for row in csv.DictReader(file)}
-    assert re.fullmatch(r".*\b3\b.*: bye", reasons["k=1"])
-    assert re.fullmatch(r"signal 11.*: bye", reasons["k=2"])
+    assert reasons["k=1"] == "exit code 3: error: full"
+    assert reasons["k=2"] == "signal 11, Segmentation fault"

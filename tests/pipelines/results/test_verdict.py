@@ -51,7 +51,10 @@ def test_timeouts_are_in_the_mean_at_their_price(tune, store):
     assert "Failed runs: 2 of the tuned configuration, 0 of the defaults" in result.summary()
     assert not result.verifiable
     assert "--verify" not in (result.folder / "results" / "report.html").read_text()
-    logged = {r.info.run_name: r.data for r in mlflow_runs(store, result.mlflow.experiment_id)}
+    logged = {
+        r.info.run_name.split(" · ")[-1]: r.data
+        for r in mlflow_runs(store, result.mlflow.experiment_id)
+    }
     mean = logged[f"config {runs.config.iloc[0]}"].metrics["mean_cost"]
     assert (mean, logged["modes"].tags["verdict"]) == (pytest.approx(runs.cost.mean()), "unclear")
 
