@@ -119,7 +119,7 @@ def test_what_cannot_be_compared_is_refused(studies, tmp_path):
 def profits(tmp_path, monkeypatch):
     """The best known profit is 1000, and an upper bound 1250."""
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "p.py").write_text("def solve(params): return 1000 / params['by']")
+    (tmp_path / "p.py").write_text("def solve(params, instance): return 1000 / params['by']")
     rows = [f"{name},{'ab'[number % 2]},1000,1250" for number, name in enumerate(TEST)]
     (tmp_path / "t.csv").write_text("\n".join(["instance,class,LB,UB", *rows]))
     return {"good": "p.py:solve:by=1.25", "bad": "p.py:solve:by=2.5"}
