@@ -9,7 +9,16 @@ from typing import Annotated
 
 import typer
 
-from shoptune.cli import ask_tell, experiments, instances, results, service, solving, studies
+from shoptune.cli import (
+    ask_tell,
+    experiments,
+    instances,
+    results,
+    service,
+    solving,
+    studies,
+    tokens,
+)
 from shoptune.cli.stop_signals import interrupt_on_stop_signals
 from shoptune.pipelines.execution.unbreakable_streams import unbreakable_streams
 
@@ -23,13 +32,14 @@ for command in (
     *(studies.tune, studies.rerun, results.best, results.logs, results.export, results.report),
     *(results.ui, results.sync, results.pack),
     *(solving.solve, solving.compare, experiments.design, experiments.analyze),
-    *(service.serve, service.submit, service.status, service.cancel),
+    *(service.serve, service.submit, service.status, service.cancel, service.resume),
 ):
     app.command()(command)
 app.command()(ask_tell.ask)
 # A negative cost looks like an option.
 app.command(context_settings={"ignore_unknown_options": True})(ask_tell.tell)
 app.add_typer(instances.app, name="instances")
+app.add_typer(tokens.app, name="token")
 
 
 def _print_version(wanted: bool) -> None:

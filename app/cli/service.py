@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from shoptune.pipelines.service.client import Client
 
 PORT = 8750
+# How long the requests that are under way may hold up a stop.
+STOP_SECONDS = 3
 LIMITS = "Limits"
 Url = Annotated[str, Option(envvar="SHOPTUNE_URL", help="Where the service is.")]
-Token = Annotated[str | None, Option(envvar="SHOPTUNE_TOKEN", help="The service's token.")]
+Token = Annotated[str | None, Option(envvar="SHOPTUNE_TOKEN", help="Your token for the service.")]
 HERE = f"http://127.0.0.1:{PORT}"
 
 
@@ -32,6 +34,9 @@ def serve(
     ] = None,
     allow_code: Annotated[
         bool, Option("--allow-code", help="Let studies bring their own code.")
+    ] = False,
+    others_read: Annotated[
+        bool, Option("--others-read", help="Let every user read every study.")
     ] = False,
     ui: Annotated[bool, Option(help="Start the MLflow UI beside it, on loopback.")] = True,
     ui_port: Annotated[
@@ -47,10 +52,10 @@ def serve(
         int, Option(min=1, help="The size of a request.", rich_help_panel=LIMITS)
     ] = 50,
     max_queue: Annotated[
-        int, Option(min=1, help="The studies that may wait or run.", rich_help_panel=LIMITS)
+        int, Option(min=1, help="A user's studies that may wait or run.", rich_help_panel=LIMITS)
     ] = 100,
     max_running: Annotated[
-        int, Option(min=1, help="The studies that run at once.", rich_help_panel=LIMITS)
+        int, Option(min=1, help="A user's studies that run at once.", rich_help_panel=LIMITS)
     ] = 4,
     max_runs: Annotated[
         int, Option(min=1, help="The runs of a study.", rich_help_panel=LIMITS)
@@ -74,11 +79,13 @@ def serve(
     from shoptune.api import create_api
     from shoptune.pipelines.service.policy import Policy, read_targets
     from shoptune.pipelines.service.startup import open_queue, service_token
+    from shoptune.pipelines.service.users import Users
 
     policy = Policy(
         targets=read_targets(targets) if targets else {},
         targets_base=(targets or root).resolve().parent,
         allow_code=allow_code,
+        others_read=others_read,
         max_bytes=max_megabytes * 10**6,
         max_queue=max_queue,
         max_running=max_running,
@@ -105,9 +112,9 @@ def serve(
         print(
             f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}", flush=True
         )
-        uvicorn.Server(uvicorn.Config(create_api(queue, token), log_level="warning")).run(
-            [listener]
-        )
+        api = create_api(queue, token, Users(root.resolve()))
+        config = uvicorn.Config(api, log_level="warning", timeout_graceful_shutdown=STOP_SECONDS)
+        uvicorn.Server(config).run([listener])
 
 
 def submit(
@@ -162,6 +169,17 @@ def cancel(
 ) -> None:
     """Stop a service's study. Its finished runs are kept."""
     found = _client(url, token).ask("POST", f"/{study_id}/cancel")
+    print(json.dumps(found) if as_json else _line(found))
+
+
+def resume(
+    study_id: Annotated[str, Argument(metavar="ID", help="The id that submit printed.")],
+    url: Url = HERE,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Carry on with a service's study that was cancelled or has failed."""
+    found = _client(url, token).ask("POST", f"/{study_id}/resume")
     print(json.dumps(found) if as_json else _line(found))
 
 

@@ -65,13 +65,15 @@ def _with_files(raw: RawStudy) -> tuple[dict[str, Any], dict[str, Path]]:
         if "registered" not in file.target:
             for source in parse_target(file.target).code.sources(raw.base):
                 sent(source)
-    if file.instances:
-        settings["instances"] = file.instances.model_dump(mode="json", exclude_defaults=True) | {
+    if listed := file.instances:
+        lists = {"train": listed.train, "test": listed.test}
+        lists |= {"table": listed.table} if listed.table else {}
+        settings["instances"] = listed.model_dump(mode="json", exclude_defaults=True) | {
             key: [
                 name
                 for entry in entries
                 for name in list(map(sent, matching_files(entry, raw.base))) or [entry]
             ]
-            for key, entries in (("train", file.instances.train), ("test", file.instances.test))
+            for key, entries in lists.items()
         }
     return settings, files

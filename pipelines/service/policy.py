@@ -39,12 +39,15 @@ class Policy:
     Attributes:
         targets_base: The folder in which registered targets run.
         allow_code: Whether studies may bring Python or command targets of their own.
+        others_read: Whether a user may read the studies of others.
+        max_queue: This and `max_running` count for each user.
         min_cpus: This and the following are limits on what one run may ask for.
     """
 
     targets: dict[str, Registered] = field(default_factory=dict)
     targets_base: Path = Path()
     allow_code: bool = False
+    others_read: bool = False
     max_bytes: int = 50_000_000
     max_queue: int = 100
     max_running: int = 4

@@ -4,15 +4,17 @@ import json
 import time
 import uuid
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, Field, JsonValue
+from pydantic import BaseModel, Field, JsonValue, ValidationError
 
-from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.errors import BAD_INPUT, FAILURES, StudyError
+from shoptune.pipelines.inputs.schema import Resources
 from shoptune.pipelines.results.study_result import StudyResult
+from shoptune.pipelines.service.users import ADMIN
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 
-VERSION = 1
+VERSION = 2
 REQUEST_FILE, ERROR, RESULT, LOG = "ticket.json", "error.txt", "result.json", "log.txt"
 
 State = Literal["queued", "running", "done", "failed", "cancelled"]
@@ -29,6 +31,7 @@ class Status(BaseModel):
     name: str
     state: State
     submitted: float
+    owner: str = ADMIN.name
     rerun_of: str | None = None
     stage: str | None = None
     runs: int = 0
@@ -45,6 +48,7 @@ class StudyRequest(BaseModel):
     version: int = VERSION
     id: str = Field(default_factory=lambda: uuid.uuid4().hex[:12])
     name: str = ""
+    owner: str = ADMIN.name  # which version 1 does not record
     state: State = "queued"
     submitted: float = Field(default_factory=time.time)
     text: str = ""
@@ -55,12 +59,15 @@ class StudyRequest(BaseModel):
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        request = cls.model_validate_json((folder / REQUEST_FILE).read_bytes())
-        if request.version != VERSION:
-            raise StudyError(
-                f"{folder / REQUEST_FILE} has version {request.version}; upgrade shoptune"
-            )
-        return request
+        file = folder / REQUEST_FILE
+        try:
+            request = cls.model_validate_json(file.read_bytes())
+            Resources.model_validate(request.settings.get("resources", {}))
+        except (OSError, ValidationError):
+            raise StudyError(f"{file} is damaged; restore it, and restart the service") from None
+        if request.version > VERSION:
+            raise StudyError(f"{file} has version {request.version}; upgrade shoptune")
+        return request.model_copy(update={"id": folder.name, "version": VERSION})
 
     def write(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
@@ -70,9 +77,17 @@ class StudyRequest(BaseModel):
         unfinished.replace(folder / REQUEST_FILE)
 
     def status(self, folder: Path) -> Status:
+        """Damage to the folder shows as the study's error."""
         known = self.model_dump(include=set(Status.model_fields))
+        try:
+            return Status(**known | self._progress(folder))
+        except BAD_INPUT + FAILURES as error:
+            return Status(**known, error=str(error))
+
+    def _progress(self, folder: Path) -> dict[str, Any]:
+        known: dict[str, Any] = {}
         if self.state == "failed" and (folder / ERROR).exists():
-            known["error"] = (folder / ERROR).read_text(encoding="utf-8")
+            known["error"] = (folder / ERROR).read_text(encoding="utf-8", errors="replace")
         if (folder / "out" / LEDGER_FILE).exists():
             with Ledger(folder / "out") as ledger:
                 ledger.upgrade()  # or every request would migrate a copy
@@ -82,4 +97,4 @@ class StudyRequest(BaseModel):
                 "runs": sum(runs for runs, _ in counts),
                 "failed": sum(bad for _, bad in counts),
             }
-        return Status(**known)
+        return known

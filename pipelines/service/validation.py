@@ -59,8 +59,19 @@ def admit(submission: Submission, inputs: Path, policy: Policy) -> RawStudy:
     study = Study.of(raw)
     if is_registered:
         arguments.require_plain_values(study, policy.targets[str(file.target["registered"])])
+        _require_numeric_features(study)
     _require_affordable(study, policy)
     return raw
+
+
+def _require_numeric_features(study: Study) -> None:
+    """Derived values would carry a table's text past the checks on what a target may get."""
+    for instance in (*study.train, *study.test):
+        for name, value in instance.facts.features:
+            if name in study.target.derived.sources and isinstance(value, str):
+                raise StudyError(
+                    f"instances.table: the target gets '{name}', which must be a number"
+                )
 
 
 def _key_that_brings_code(file: StudyFile, own_code: bool) -> str | None:

@@ -4,21 +4,24 @@ Each pool posts a claim in Ray's key-value store, and works out the same shares 
 claim counts while its pool has an actor, so one that a killed driver leaves behind does no harm.
 """
 
-import heapq
 import json
+import os
 import time
 import uuid
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import count
 from types import ModuleType
 from typing import NamedTuple
+from urllib.parse import quote
 
 from shoptune.tuning.distributed import ray_internals
 from shoptune.tuning.distributed.capacity import ROUNDING, Amounts, capacity
 
 # A pool's actors are named PREFIX/POOL/NUMBER, and its claim is under PREFIX/POOL.
 PREFIX = "shoptune"
+# The variable that names a pool's owner, who is then in its name after an @.
+OWNER = "SHOPTUNE_OWNER"
 
 
 class Claim(NamedTuple):
@@ -42,6 +45,8 @@ class Sharing:
     def __init__(self, ray: ModuleType) -> None:
         self._ray, self._numbers = ray, count()
         self._name = f"{PREFIX}/{time.time_ns()}-{uuid.uuid4().hex[:8]}"
+        if owner := os.environ.get(OWNER):
+            self._name += f"@{quote(owner, safe='')}"
         functions = list(map(ray_internals.find, ray_internals.KEY_VALUE_STORE))
         if not all(functions):
             functions = [lambda *_: None] * len(functions)
@@ -69,10 +74,12 @@ class Sharing:
 
 
 def fair_shares(nodes: Sequence[Amounts], claims: Mapping[str, Claim]) -> dict[str, int]:
-    """Give slots one by one to the pool that holds the least of its scarcest resource.
+    """Give slots one by one to the owner, and then its pool, that holds the least.
 
-    That is dominant resource fairness (Ghodsi et al., 2011). What one pool does not want, or cannot
-    be placed on, goes to the others. Ties go to the name that sorts first, which is the oldest.
+    A pool holds its share of its scarcest resource, as in dominant resource fairness (Ghodsi et
+    al., 2011), and an owner the sum of those. A pool without an owner counts as one. What one pool
+    does not want, or cannot be placed on, goes to the others. Ties go to the name that sorts first,
+    which is the oldest.
     """
     limits = {pool: min(each.wanted, capacity(nodes, each.needs)) for pool, each in claims.items()}
     if len(claims) == 1:
@@ -81,14 +88,18 @@ def fair_shares(nodes: Sequence[Amounts], claims: Mapping[str, Claim]) -> dict[s
     for node in nodes:
         total.update(node)
     free, slots = dict[str, float](total), dict.fromkeys(claims, 0)
-    turns = [(0.0, pool) for pool in sorted(claims) if limits[pool]]
-    while turns:
-        _, pool = heapq.heappop(turns)
+    owners = {pool: pool.rpartition("@")[2] for pool in claims}
+    held, wanting = dict.fromkeys(claims, 0.0), [pool for pool in claims if limits[pool]]
+    while wanting:
+        of_owners: dict[str, float] = defaultdict(float)
+        for pool, share in held.items():
+            of_owners[owners[pool]] += share
+        *_, pool = min((of_owners[owners[each]], held[each], each) for each in wanting)
         needs = claims[pool].needs
-        if all(amount <= free[name] + ROUNDING for name, amount in needs.items()):
+        if fits := all(amount <= free[name] + ROUNDING for name, amount in needs.items()):
             free |= {name: free[name] - amount for name, amount in needs.items()}
             slots[pool] += 1
-            if slots[pool] < limits[pool]:
-                held = slots[pool] * max(amount / total[name] for name, amount in needs.items())
-                heapq.heappush(turns, (held, pool))
+            held[pool] = slots[pool] * max(amount / total[name] for name, amount in needs.items())
+        if not fits or slots[pool] == limits[pool]:
+            wanting.remove(pool)
     return slots

@@ -151,3 +151,18 @@ def test_a_registered_target_keeps_how_its_instances_are_read_and_ordered(tmp_pa
     files = {name: base64.b64encode(b"1 2 3\n4 5 6\n") for name in ("a.txt", "b.txt")}
     raw = admit(Submission(study=json.dumps(study), files=files), tmp_path / "in", policy)
     assert raw.settings["instances"].items() >= options.items()
+
+
+def test_a_tables_text_does_not_reach_a_target_as_a_derived_value(tmp_path):
+    target = {"command": "echo {params} {instance}", "derived": {"size": "n"}}
+    policy = Policy(targets={"own": Registered(target=target, parameters=LISTED)})
+    study = {"target": {"registered": "own"}, "budget": {"runs": 9}}
+    study["instances"] = {"train": ["a"], "table": "t.csv"}
+
+    def admitted(n):
+        files = {"t.csv": base64.b64encode(f"instance,n\na,{n}".encode())}
+        return admit(Submission(study=json.dumps(study), files=files), tmp_path / n, policy)
+
+    assert admitted("7").settings["target"] == target
+    with pytest.raises(ValueError, match="'n', which must be a number"):
+        admitted("--no-check")

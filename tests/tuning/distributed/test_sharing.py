@@ -27,3 +27,10 @@ def test_what_one_pool_cannot_use_goes_to_the_others(nodes, claims, slots):
     """Otherwise shares are equal, and the oldest pool gets an odd slot."""
     named = {str(age): Claim(needs, wanted, 0) for age, (needs, wanted) in enumerate(claims)}
     assert list(fair_shares(nodes, named).values()) == slots
+
+
+@pytest.mark.parametrize(("wanted", "slots"), [(99, [2, 2, 2, 6]), (1, [4, 4, 3, 1])])
+def test_owners_get_equal_shares_however_many_pools_each_has(wanted, slots):
+    claims = {f"{number}@ada": Claim({"CPU": 1}, 99, 0) for number in range(3)}
+    claims["3@bob"] = Claim({"CPU": 1}, wanted, 0)
+    assert list(fair_shares([{"CPU": 12}], claims).values()) == slots
