@@ -21,7 +21,7 @@ MAX_KEY = 250
 MAX_PARAM = 6000
 MAX_TAG = 8000
 # A longer line in a description pushes the run's id off the page.
-NOTE_WIDTH = 78
+NOTE_WIDTH = 72
 _LONG_LINE = re.compile(rf"^.{{{NOTE_WIDTH + 1},}}", re.MULTILINE)
 _REFUSED = re.compile(r"[^\w.\- ]|^\.+")
 _UNSTORABLE = re.compile(r"[\0\ud800-\udfff]")

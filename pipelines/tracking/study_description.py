@@ -25,7 +25,7 @@ def of_a_result(summary: str, board: Leaderboard, contenders: dict[int, str]) ->
     leaders = [] if contenders else board.ranked()[:1]
     best = [f"Best: {values}." for each in leaders if (values := _values(board, each.config))]
     warned = ["Mind the warnings below."] if any("Warning" in line for line in others) else []
-    lead = " ".join([f"**{answer}**", *gain, *advice, *best, *warned])
+    lead = " ".join([f"**{answer}**", *gain, *sorted([*advice, *best], key=len), *warned])
     return [lead, preformatted(summary[:_ROOM])]
 
 

@@ -95,7 +95,7 @@ def shares(
     figure, panels = _panels([""], 3.1)
     axes = panels[""]
     for row, style in zip(rows, _styles(contenders), strict=True):
-        axes.step(places, row, where="post", **style)
+        axes.step(places, row, where="post", marker="o" if len(places) == 1 else "", **style)
     _scale_steps(axes, places)
     axes.set(xlabel=labels[0], ylabel=labels[1], ylim=(-0.02, 1.02))
     _legend(figure, len(contenders))

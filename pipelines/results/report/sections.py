@@ -18,6 +18,7 @@ from shoptune.pipelines.results.report import figures
 from shoptune.pipelines.results.report.design import design_sections
 from shoptune.pipelines.results.report.parts import Part, Picture, ReportSection
 from shoptune.pipelines.results.report.tables import Table, anova_table
+from shoptune.pipelines.results.savings_text import savings_lines
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.study_summary import changes_of
 from shoptune.pipelines.results.verdict_text import failure_penalty, runners_up
@@ -183,6 +184,7 @@ def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
                 f"The last search tried {count(search['new_configs'], 'new configuration')}, and "
                 f"its best had {count(search['runs_of_best'], 'run')} in tuning."
             )
+        parts += savings_lines(data.savings)
         last = int(np.flatnonzero(board.table.in_stages(EVIDENCE))[-1]) + 1
         if data.front:
             figure = figures.hypervolume(list(board.trade_offs.volumes(last)))
