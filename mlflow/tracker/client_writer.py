@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from shoptune.tracker.client import Metric, MlflowClient, MlflowException, Param, RunTag
 from shoptune.tracker.concurrency import Concurrency
-from shoptune.tracker.entry import Entry, milliseconds
+from shoptune.tracker.entry import NAME_TAG, Entry, milliseconds
 
 Item = TypeVar("Item")
 
@@ -24,12 +24,15 @@ class ClientWriter:
 
     def update(self, run_id: str, entry: Entry) -> None:
         """Add an entry's values to a run, and end the run if the entry has ended."""
-        moment = entry.moment
+        moment, tags = entry.moment, entry.safe_tags()
+        # Given as a tag in a batch, several names at once can lock up a server over SQLite.
+        if name := tags.pop(NAME_TAG, None):
+            self._client.update_run(run_id, name=name)
         self._client.log_batch(
             run_id,
             metrics=[Metric(key, value, moment, step) for key, value, step in entry.points()],
             params=[Param(*item) for item in entry.safe_params().items()],
-            tags=[RunTag(*item) for item in entry.safe_tags().items()],
+            tags=[RunTag(*item) for item in tags.items()],
         )
         for key in entry.dropped_tags:
             try:

@@ -36,6 +36,8 @@ def objects_or_files(
 def instance_argument(instance: InstanceRef) -> str | None:
     """Return an instance's path or label. A built-in one is written to a file for the purpose."""
     if instance.content is not None:
+        if not _written(instance.content, instance.digest).exists():  # its Ray has ended
+            _written.cache_clear()
         return str(_written(instance.content, instance.digest))
     return instance.path or instance.name or None
 

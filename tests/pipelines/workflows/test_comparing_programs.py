@@ -2,7 +2,9 @@
 
 import json
 import re
+import shutil
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -10,6 +12,8 @@ from support import cli
 
 import shoptune
 from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.inputs.instance_refs import resolve
+from shoptune.pipelines.targets.given_instances import instance_argument
 
 HERE = {"workers": 0, "tracking_uri": "none", "progress": False}
 SOLVER = """
@@ -168,3 +172,9 @@ def test_the_file_that_a_target_gets_keeps_the_optimum(tmp_path):
         solve, parameters={"k": [1, 2]}, instances=["tai_4x4_1"], runs=4, out=tmp_path, **HERE
     )
     assert set(result.frame().cost) == {193, 386}
+
+
+def test_that_file_is_written_again_if_it_went_with_rays_folder():
+    (instance,) = resolve(["tai_4x4_2"], Path(), None)
+    shutil.rmtree(Path(instance_argument(instance)).parent)
+    assert shoptune.load_instances(instance_argument(instance))[0].optimum == 236
