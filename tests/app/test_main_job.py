@@ -90,7 +90,7 @@ def test_the_ui_shows_the_study_its_runs_curves_and_plot(demo):
         try:
             link = ui.stdout.readline().strip()
             page.goto(link)
-            expect(page.locator(".ag-row").get_by_text("best", exact=True)).to_be_visible()
+            expect(page.locator(".ag-row").get_by_text("#1 best")).to_be_visible()
             page.screenshot(path=demo.home / "runs.png")
 
             runs = link.partition("?")[0]
