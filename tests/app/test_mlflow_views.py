@@ -155,6 +155,8 @@ def test_the_views_answer_during_a_study_and_after_it(kind, tune, store, tmp_pat
         expect(page.get_by_text("planted (out) (best_score)")).to_be_visible()
         show(page, links["charts"])
         expect(page.locator(".parcoords .dimension")).to_have_count(3)
+        # A chart is drawn only once it is in sight.
+        page.get_by_text("The leading parameters").evaluate("title => title.scrollIntoView()")
         expect(page.get_by_text("x vs. score")).to_be_attached()
 
         wanted = f"tags.`mlflow.parentRunId` = '{result.mlflow.run_id}' and metrics.rank <= 10"
