@@ -7,10 +7,10 @@ from itertools import chain, count
 from pathlib import Path
 
 from shoptune.pipelines.formatting import listed, number
+from shoptune.pipelines.ranking.groups import winners_by_group
 from shoptune.pipelines.ranking.leaderboard import Standing
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.metadata import ProgressNote
-from shoptune.pipelines.storage.stage_outputs import current_outputs
 from shoptune.tuning.space.parameter import Value
 
 SEPARATOR = " · "
@@ -34,8 +34,8 @@ def leader_name(standing: Standing, changes: Mapping[str, Value], label: str | N
 
 def winner_labels(ledger: Ledger) -> dict[int, str]:
     """Say of each configuration that has won in some groups which those are."""
-    search, groups = current_outputs(ledger.history).get("search"), defaultdict(list)
-    for group, config in (search.get("by_group", {}) if search else {}).items():
+    groups = defaultdict(list)
+    for group, config in winners_by_group(ledger).items():
         groups[config].append(group)
     return {config: f"best for {listed(names)}" for config, names in groups.items()}
 

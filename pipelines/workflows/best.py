@@ -11,12 +11,12 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.formatting import command_line, number
 from shoptune.pipelines.inputs.as_yaml import as_yaml
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, groups_of
+from shoptune.pipelines.ranking.groups import winner_of
 from shoptune.pipelines.ranking.leaderboard import Leaderboard
 from shoptune.pipelines.results.diagnostics import study_warnings
 from shoptune.pipelines.results.front import member_where
 from shoptune.pipelines.results.front_text import member_caveat
 from shoptune.pipelines.results.group_text import loss_warnings, winners_caveat
-from shoptune.pipelines.results.groups import winner_of
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.results.trade_off_text import headline, none_feasible
 from shoptune.pipelines.storage.ledger import Ledger

@@ -14,7 +14,7 @@ from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, gr
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.migrations.former_faults import former_faults
 from shoptune.pipelines.ranking.contender_names import contender_names
-from shoptune.pipelines.results.groups import winner_of, winners_by_group
+from shoptune.pipelines.ranking.groups import winner_of, winners_by_group
 from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.moved_paths import path_mover
