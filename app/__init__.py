@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from shoptune.instances.catalog import load_instances
     from shoptune.instances.model import Instance
-    from shoptune.pipelines.ask_tell.tuner import Trial, Tuner
+    from shoptune.pipelines.ask_tell.trial import Trial
+    from shoptune.pipelines.ask_tell.tuner import Tuner
+    from shoptune.pipelines.client.client import Client
     from shoptune.pipelines.results.analysis_result import Analysis
     from shoptune.pipelines.results.csv_export import export
     from shoptune.pipelines.results.report.render import report
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Client",
     "Instance",
     "RerunResult",
     "Sampler",
@@ -53,13 +56,14 @@ __all__ = [
 
 _HOMES = {
     "Analysis": "pipelines.results.analysis_result",
+    "Client": "pipelines.client.client",
     "Instance": "instances.model",
     "RerunResult": "pipelines.results.rerun_result",
     "Sampler": "tuning.search.sampler",
     "SolveResult": "pipelines.results.solve_result",
     "TaguchiSampler": "tuning.taguchi.sampler",
     "StudyResult": "pipelines.results.study_result",
-    "Trial": "pipelines.ask_tell.tuner",
+    "Trial": "pipelines.ask_tell.trial",
     "Tuner": "pipelines.ask_tell.tuner",
     "analyze": "pipelines.workflows.analyze",
     "compare": "pipelines.workflows.compare",

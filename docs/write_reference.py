@@ -19,7 +19,7 @@ sub-packages are internal. Bad input raises `ValueError`, and a failure raises `
 <!-- write_reference.py makes this page from the docstrings, so edit those. -->"""
 FUNCTIONS_FIRST = ["tune", "rerun", "report", "export", "sync", "solve", "compare"]
 # The classes that users make themselves. The others are results.
-CONSTRUCTED = {"Instance", "TaguchiSampler", "Tuner"}
+CONSTRUCTED = {"Client", "Instance", "TaguchiSampler", "Tuner"}
 # Optuna's interface, and the methods by which shoptune makes its results.
 NOT_FOR_USERS = {"read", "infer_relative_search_space", "sample_relative", "sample_independent"}
 

@@ -51,6 +51,8 @@ def test_a_pages_examples_and_links(page, ray, store, tmp_path, monkeypatch):
             assert Plan.of(study, [study.budget]).runs
         elif kind == "python":
             exec(block, {})
+        elif kind == "py":  # it needs a service, with which tests/app/test_client.py runs it
+            compile(block, page.name, "exec")
         elif kind != "text":
             assert {"json": shoptune.load_instances, "yml": read_targets}[kind](file)
 

@@ -11,6 +11,7 @@ import typer
 
 from shoptune.cli import (
     ask_tell,
+    client,
     experiments,
     instances,
     results,
@@ -32,7 +33,8 @@ for command in (
     *(studies.tune, studies.rerun, results.best, results.logs, results.export, results.report),
     *(results.ui, results.sync, results.pack),
     *(solving.solve, solving.compare, experiments.design, experiments.analyze),
-    *(service.serve, service.submit, service.status, service.cancel, service.resume),
+    *(service.serve, client.submit, client.status, client.cancel, client.resume),
+    *(client.work, client.fetch, client.delete),
 ):
     app.command()(command)
 app.command()(ask_tell.ask)

@@ -49,7 +49,6 @@ def ask(
 ) -> None:
     """Print a trial to run. Exits with 3 if open ones must be told first, and with 4 when done."""
     from shoptune.pipelines.ask_tell.commands import open_to_ask, trial_text, waiting_text
-    from shoptune.pipelines.ask_tell.tuner import as_public
     from shoptune.pipelines.inputs.yaml_io import parse_yaml
     from shoptune.pipelines.workflows.tune_options import TuneOptions
 
@@ -64,9 +63,8 @@ def ask(
     )
     external = open_to_ask(study, options, worker=worker, lease=lease)
     if trial := external.ask():
-        public = as_public(trial, external.checked)
-        fields = {key: each for key, each in asdict(public).items() if key != "stop" or each}
-        print(json.dumps(fields) if as_json else trial_text(public, external.checked))
+        fields = {key: each for key, each in asdict(trial).items() if key != "stop" or each}
+        print(json.dumps(fields) if as_json else trial_text(trial, external.checked))
         return
     is_done = external.is_done()
     waiting = [each.id for each in external.open_trials()]

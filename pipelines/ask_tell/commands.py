@@ -6,7 +6,8 @@ import shlex
 from pathlib import Path
 
 from shoptune.pipelines.ask_tell.external_study import ExternalStudy, check_external, require_path
-from shoptune.pipelines.ask_tell.tuner import WEEK, Trial
+from shoptune.pipelines.ask_tell.leases import WEEK
+from shoptune.pipelines.ask_tell.trial import Trial
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.formatting import columns, listed
 from shoptune.pipelines.inputs.loader import read_study
@@ -47,10 +48,7 @@ def tell(
 
 
 def add_table(study: str, out: Path | None, table: Path) -> int:
-    from shoptune.pipelines.ask_tell.earlier_runs import read_runs  # it imports pandas
-
-    external = open_to_ask(study, TuneOptions(out=out))
-    return external.add(read_runs(table, external.checked.study))
+    return open_to_ask(study, TuneOptions(out=out)).add(table)
 
 
 def trial_text(trial: Trial, checked: CheckedStudy) -> str:

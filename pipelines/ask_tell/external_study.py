@@ -6,15 +6,17 @@ import os
 import threading
 import time
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from shoptune.pipelines.ask_tell.leases import Lease, Leases
 from shoptune.pipelines.ask_tell.told import outcome_told, require_same_result
+from shoptune.pipelines.ask_tell.trial import Trial
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.first_runs import is_hopeless
 from shoptune.pipelines.execution.locking import locked, writing_to
@@ -22,18 +24,23 @@ from shoptune.pipelines.formatting import count, listed
 from shoptune.pipelines.inputs.loader import StudySource
 from shoptune.pipelines.results.finalize import conclude_study
 from shoptune.pipelines.results.study_result import StudyResult
+from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.storage.metadata import ProgressNote
 from shoptune.pipelines.study import Study
 from shoptune.pipelines.tracking.run_ids import NO_STORE, remember_store
 from shoptune.pipelines.tracking.sync_launcher import background_sync, sync_soon
 from shoptune.pipelines.workflows.checked_study import NO_FOLDER, CheckedStudy, check_study
 from shoptune.pipelines.workflows.tune_options import TuneOptions
+from shoptune.tuning.core import trial as core
+from shoptune.tuning.core.history import History
 from shoptune.tuning.core.scheduler import Scheduler
 from shoptune.tuning.core.stages import REUSED_STEP, Stage
 from shoptune.tuning.core.strategy import Room
-from shoptune.tuning.core.trial import Request, Trial
-from shoptune.tuning.errors import NoGoodRunError, RunError
+from shoptune.tuning.errors import NoGoodRunError
 from shoptune.tuning.evaluation.outcome import Outcome
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Another process may be planning a round, or writing the report.
 PATIENCE_SECONDS = 600
@@ -44,16 +51,23 @@ log = logging.getLogger(__name__)
 class ExternalStudy:
     """Each call locks the folder, catches up with the ledger, and leaves all that it did there.
 
-    The keyword arguments are those of `Leases`.
+    Args:
+        worker: With `lease` and `stays`, as for `Leases`.
+        concludes: The call that ends the study writes its results. Otherwise `result` does.
     """
 
     def __init__(
-        self, checked: CheckedStudy, *, worker: str | None, lease: float, stays: bool
+        self,
+        checked: CheckedStudy,
+        *,
+        worker: str | None,
+        lease: float,
+        stays: bool,
+        concludes: bool = True,
     ) -> None:
-        self.checked = checked
-        _require_external(checked.study)
-        if not lease > 0:
-            raise StudyError(f"lease must be a number of seconds above 0, not {lease}")
+        self.checked, self._concludes = checked, concludes
+        require_external(checked.study)
+        require_lease(lease)
         self._thread_lock, self._pid = threading.RLock(), os.getpid()
         self._scheduler: Scheduler | None = None
         self._basis: object = None
@@ -71,24 +85,37 @@ class ExternalStudy:
         """Whether no trial had been asked for when it was last used."""
         return all(trial.stage is Stage.REUSED for trial in self._ledger.history.trials)
 
+    def leases_of(self, worker: str | None, lease: float, holding: Collection[int] = ()) -> Leases:
+        """Return the view of a worker in another process, for whom this one acts."""
+        return Leases(self._ledger, worker, lease, stays=False, holding=holding)
+
+    @property
+    def history(self) -> History:
+        """As it was when the study was last used."""
+        return self._ledger.history
+
     def is_done(self) -> bool:
         with self._turn() as scheduler:
             return self._advance(scheduler)
 
-    def ask(self) -> Trial | None:
+    def ask(self, leases: Leases | None = None) -> Trial | None:
+        leases = leases or self._leases
         with self._turn() as scheduler:
-            trial = self._leases.take()
+            trial = leases.take()
             if trial is None and not self._advance(scheduler, always=True):
-                trial = self._leases.take()
-            if trial:
-                self._announce(scheduler)
-            return trial
+                trial = leases.take()
+            if trial is None:
+                return None
+            self._announce(scheduler)
+            return self._as_public(trial)
 
-    def tell(self, number: int, told: object, seconds: float | None) -> None:
+    def tell(
+        self, number: int, told: object, seconds: float | None, seed: int | None = None
+    ) -> None:
         if seconds is not None and not 0 <= seconds < math.inf:
             raise StudyError(f"seconds must be at least 0, not {seconds}")
         with self._turn() as scheduler:
-            trial, lease = self._handed_out(number)
+            trial, lease = self._handed_out(number, seed)
             outcome = outcome_told(self.checked.study, trial, told)
             if earlier := scheduler.history.run_of(trial):
                 require_same_result(trial, earlier.outcome, outcome)
@@ -103,9 +130,12 @@ class ExternalStudy:
             self._announce(scheduler)
             self._advance(scheduler)
 
-    def release(self, number: int) -> None:
+    def release(self, number: int, seed: int | None = None, worker: str | None = None) -> None:
+        """If a `worker` is named, a trial that has gone to another is left as it is."""
         with self._turn() as scheduler:
-            trial, lease = self._handed_out(number)
+            trial, lease = self._handed_out(number, seed)
+            if worker not in (None, lease.worker):
+                return
             if scheduler.history.run_of(trial):
                 raise StudyError(f"trial {number} has a result already, and a result is final")
             if lease.until:
@@ -113,8 +143,11 @@ class ExternalStudy:
                 scheduler.tell([(trial, lost)])
                 self._leases.release(number)
 
-    def add(self, runs: list[tuple[Request, Outcome]]) -> int:
+    def add(self, table: "str | PathLike[str] | pd.DataFrame") -> int:
         """Record those of some earlier runs that are new, and return how many that are."""
+        from shoptune.pipelines.ask_tell.earlier_runs import read_runs  # it imports pandas
+
+        runs = read_runs(table, self.checked.study)
         with self._turn() as scheduler:
             history = scheduler.history
             known = {run.trial.key: run.outcome for run in history.in_order([Stage.REUSED])}
@@ -133,23 +166,17 @@ class ExternalStudy:
                 self._ledger.add_runs(REUSED_STEP, Stage.REUSED, new)
             return len(new)
 
-    def trial(self, number: int) -> Trial:
-        with self._turn():
-            return self._handed_out(number)[0]
-
     def open_trials(self) -> list[Trial]:
         """List the trials that were handed out, and have no result."""
         with self._turn() as scheduler:
-            return [scheduler.history.open[lease.trial] for lease in self._leases.open()]
+            trials = (scheduler.history.open[lease.trial] for lease in self._leases.open())
+            return list(map(self._as_public, trials))
 
     def result(self) -> StudyResult:
         with self._turn() as scheduler:
             if not self._advance(scheduler):
-                raise StudyError(
-                    f"the study is not done: it has {count(len(scheduler.history.runs), 'run')}, "
-                    f"and waits for {count(len(self._leases.open()), 'trial')} to be told. Go on "
-                    "until `done` is true"
-                )
+                raise not_done(len(scheduler.history.runs), len(self._leases.open()))
+            self._conclude()
             return StudyResult.read(self._ledger)
 
     def sync(self) -> None:
@@ -188,12 +215,16 @@ class ExternalStudy:
                 raise _no_good_run() from None
         if scheduler.done and scheduler.history.has_only_failures:
             raise _no_good_run()
-        if scheduler.done and self._folder and not self._ledger.metadata.conclusion:
+        if scheduler.done and self._concludes:
+            self._conclude()
+        return scheduler.done
+
+    def _conclude(self) -> None:
+        if self._folder and not self._ledger.metadata.conclusion:
             conclude_study(self._ledger)
             self._ledger.update_metadata(followed_until=0)
             with background_sync(self._folder, self._uri):
                 pass
-        return scheduler.done
 
     def _announce(self, scheduler: Scheduler) -> None:
         if self._folder:
@@ -201,12 +232,23 @@ class ExternalStudy:
             self._ledger.update_metadata(progress=note)
             sync_soon(self._ledger, self._uri)
 
-    def _handed_out(self, number: int) -> tuple[Trial, Lease]:
+    def _handed_out(self, number: int, seed: int | None) -> tuple[core.Trial, Lease]:
         if (lease := self._leases.of(number)) is None:
             waiting = [each.trial for each in self._leases.open()]
             others = f"the open ones are {listed(waiting)}" if waiting else "none is open"
             raise StudyError(f"no trial {number} has been handed out; {others}")
-        return self._ledger.history.trials[number - 1], lease
+        trial = self._ledger.history.trials[number - 1]
+        if seed not in (None, trial.block.seed):
+            raise StudyError(f"trial {number} is one of another study")
+        return trial, lease
+
+    def _as_public(self, trial: core.Trial) -> Trial:
+        name, target = trial.block.instance, self.checked.study.target
+        instance = self.checked.workload.instances[name]
+        given = self.checked.objects.get(name, instance.path or name or None)
+        job = target.job_on(instance, job_of(trial))
+        effort, rule = target.limits.effort_allowed(job), job.stop_rule
+        return Trial(trial.id, dict(job.params), given, job.seed, effort, rule and rule._asdict())
 
 
 def check_external(
@@ -223,7 +265,19 @@ def require_path(study: str | PathLike[str]) -> None:
         raise StudyError(f"there is no study file or folder '{study}' in {Path.cwd()}")
 
 
-def _require_external(study: Study) -> None:
+def require_lease(seconds: float) -> None:
+    if not seconds > 0:
+        raise StudyError(f"lease must be a number of seconds above 0, not {seconds}")
+
+
+def not_done(runs: int, open_trials: int) -> StudyError:
+    return StudyError(
+        f"the study is not done: it has {count(runs, 'run')}, and waits for "
+        f"{count(open_trials, 'trial')} to be told. Go on until `done` is true"
+    )
+
+
+def require_external(study: Study) -> None:
     if not study.target.is_external:
         raise StudyError(
             "target: ask and tell are for runs that are made elsewhere; write 'target: {external: "
@@ -236,8 +290,8 @@ def _require_external(study: Study) -> None:
         )
 
 
-def _no_good_run() -> RunError:
-    return RunError(
+def _no_good_run() -> NoGoodRunError:
+    return NoGoodRunError(
         "every run so far has failed, so there is nothing to choose from. Mend the cause, and "
         "start a new study"
     )

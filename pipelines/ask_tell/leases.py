@@ -5,6 +5,7 @@ import os
 import socket
 import threading
 import time
+from collections.abc import Collection
 from functools import cache
 from itertools import chain
 from pathlib import Path
@@ -14,6 +15,8 @@ import psutil
 
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.tuning.core.trial import Trial
+
+WEEK = 7 * 24 * 3600
 
 
 class Lease(NamedTuple):
@@ -37,12 +40,22 @@ class Leases:
     Args:
         worker: Its name. Without one it is known by its thread, if it `stays` to make its runs.
         seconds: After so long, a trial that it got may go to another.
+        holding: The open trials that it knows of. It gets its other ones again.
     """
 
-    def __init__(self, ledger: Ledger, worker: str | None, seconds: float, *, stays: bool) -> None:
+    def __init__(
+        self,
+        ledger: Ledger,
+        worker: str | None,
+        seconds: float,
+        *,
+        stays: bool,
+        holding: Collection[int] = (),
+    ) -> None:
         self._ledger, self._worker, self._seconds = ledger, worker, seconds
         self._process = _this_thread() if stays else None
         self._left_open = {each.trial for each in self.open() if self._is_own(each)}
+        self._left_open.difference_update(holding)
 
     def open(self) -> list[Lease]:
         """List those of the trials that have no result."""
@@ -71,7 +84,26 @@ class Leases:
         return trials[number]
 
     def release(self, trial: int) -> None:
-        self._ledger.execute("UPDATE leases SET until = 0 WHERE trial = ?", [(trial,)])
+        self._set_ends({trial: 0})
+
+    def renew(self, trials: Collection[int]) -> list[int]:
+        """Let the worker keep those of some trials that are still its own, and return them."""
+        own = [
+            each.trial
+            for each in self.open()
+            if each.trial in trials and each.until and self._is_own(each)
+        ]
+        self._set_ends(dict.fromkeys(own, time.time() + self._seconds))
+        return own
+
+    def forgive_outage(self, seconds: float) -> None:
+        """Give all workers some seconds to come back after an outage, or their lease if less."""
+        now, held = time.time(), (each for each in self.open() if each.until)
+        self._set_ends({e.trial: max(e.until, now + min(seconds, e.until - e.since)) for e in held})
+
+    def _set_ends(self, ends: dict[int, float]) -> None:
+        rows = [(until, trial) for trial, until in ends.items()]
+        self._ledger.execute("UPDATE leases SET until = ? WHERE trial = ?", rows)
 
     def _is_own(self, lease: Lease) -> bool:
         if self._worker or lease.worker:

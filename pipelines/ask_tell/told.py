@@ -21,12 +21,18 @@ from shoptune.tuning.evaluation.outcome import Outcome, Status
 PRUNED = "pruned"
 
 
+class SecondResultError(StudyError):
+    """A trial has another result already."""
+
+
 def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
     """Judge a result as a target's would be.
 
     A result is final, so what looks like a slip is refused, and not recorded as a failure.
     """
     anytime = study.target.anytime
+    if isinstance(told, Outcome):
+        return _judged_elsewhere(study, trial, told)
     if isinstance(told, BaseException) and is_trial_pruned(told):
         told = {PRUNED: True}
     if isinstance(told, BaseException):
@@ -67,6 +73,18 @@ def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
     return with_all_of(required, outcome)
 
 
+def _judged_elsewhere(study: Study, trial: Trial, outcome: Outcome) -> Outcome:
+    """Take the outcome of a target that shoptune has run on another machine."""
+    job, length = job_of(trial), study.target.anytime.steps
+    if outcome.status is Status.CAPPED and job.bound is None:
+        raise StudyError(f"trial {trial.id} has no bound at which it could be capped")
+    if outcome.status is Status.PRUNED and job.stop_rule is None:
+        raise StudyError(f"trial {trial.id} has no rule by which it could be pruned")
+    steps = length if length is None or outcome.steps is None else outcome.steps
+    scored = study.target.scored(outcome, study.instances[trial.block.instance])
+    return with_all_of(study.required_metrics, replace(scored, steps=steps))
+
+
 def _ended_early(trial: Trial, told: Mapping[str, Any], length: float | None) -> Outcome | None:
     """Return the outcome of a run that its rule has stopped, or that its maker has given up."""
     rule, points = job_of(trial).curve_rule, told.get(REPORTED, ())
@@ -91,7 +109,7 @@ def _ended_early(trial: Trial, told: Mapping[str, Any], length: float | None) ->
 
 def require_same_result(trial: Trial, first: Outcome, second: Outcome) -> None:
     if _essentials(first) != _essentials(second):
-        raise StudyError(
+        raise SecondResultError(
             f"trial {trial.id} has the result {_in_words(first)} already, and a result is final; "
             f"{_in_words(second)} is not recorded"
         )

@@ -1,63 +1,48 @@
 """`Tuner`: a study from Python, for runs that are made elsewhere."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from operator import index
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from shoptune.pipelines.ask_tell.external_study import ExternalStudy, check_external
+from shoptune.pipelines.ask_tell.leases import WEEK
+from shoptune.pipelines.ask_tell.trial import Trial
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.in_memory import STAGES_IN_MEMORY
 from shoptune.pipelines.results.study_result import StudyResult
-from shoptune.pipelines.storage.jobs import job_of
 from shoptune.pipelines.targets import KINDS
-from shoptune.pipelines.targets.trace import Trace
 from shoptune.pipelines.tracking.run_ids import NO_STORE, chosen_store
-from shoptune.pipelines.workflows.checked_study import CheckedStudy
 from shoptune.pipelines.workflows.tune_options import Direction, TuneOptions
-from shoptune.tuning.core import trial as core
-from shoptune.tuning.evaluation.stop_rule import StopRule
-from shoptune.tuning.space.parameter import Value
 
 if TYPE_CHECKING:
     import pandas as pd
 
-WEEK = 7 * 24 * 3600
+BARE_STUDY = {"name": "tuner", "target": {"external": True}, "stages": STAGES_IN_MEMORY}
 
 
-@dataclass(frozen=True)
-class Trial:
-    """A run to make.
+class TrialSource(Protocol):
+    """The study behind a `Tuner`. A `seed` is given to check that a trial is one of this study."""
 
-    Attributes:
-        id: Its number in the study, under which its result is told.
-        params: The values of the parameters that are switched on.
-        instance: The instance as it was given: an object, a label or a file's path. None if the
-            study has no instances. A `Tuner` that was opened without the objects gives their names.
-        seed: For whatever is random in the run.
-        effort_limit: If the study has one, the effort at which this run should give up.
-        stop: The rule that `should_prune` applies, as plain data, if the run has one.
-    """
+    def is_done(self) -> bool: ...
 
-    id: int
-    params: dict[str, Value]
-    instance: Any
-    seed: int
-    effort_limit: float | None = None
-    stop: dict[str, Any] | None = None
+    def ask(self) -> Trial | None: ...
 
-    def should_prune(self, reported: Iterable[Any]) -> bool:
-        """Say whether the run is hopeless. If so, end it, and tell its curve under `reported`.
+    def tell(
+        self, number: int, told: object, seconds: float | None, seed: int | None = None
+    ) -> object: ...
 
-        Args:
-            reported: Its curve so far: values, or pairs of a step and a value.
-        """
-        if not isinstance(reported, Iterable):
-            raise StudyError(f"should_prune takes the whole curve so far, and not {reported!r}")
-        return self.stop is not None and Trace.of(reported, StopRule(**self.stop)).is_stopped
+    def release(self, number: int, seed: int | None = None) -> None: ...
+
+    def open_trials(self) -> list[Trial]: ...
+
+    def add(self, table: "str | PathLike[str] | pd.DataFrame") -> int: ...
+
+    def result(self) -> StudyResult: ...
+
+    def sync(self) -> None: ...
 
 
 class Tuner:
@@ -113,7 +98,7 @@ class Tuner:
         worker: str | None = None,
         lease: float = WEEK,
     ) -> None:
-        is_study = _is_a_study(parameters)
+        is_study = is_a_study(parameters)
         in_memory = not out and (isinstance(parameters, Mapping) or not is_study)
         if in_memory and tracking_uri and chosen_store(tracking_uri) != NO_STORE:
             raise StudyError("tracking_uri: only a study with a folder is logged; give `out` too")
@@ -133,9 +118,9 @@ class Tuner:
             where=where,
             start_from=start_from,
         )
-        bare = {"name": "tuner", "target": {"external": True}, "stages": STAGES_IN_MEMORY}
-        checked = check_external(parameters if is_study else bare, options, in_memory=in_memory)
-        self._study = ExternalStudy(checked, worker=worker, lease=lease, stays=True)
+        study = parameters if is_study else BARE_STUDY
+        checked = check_external(study, options, in_memory=in_memory)
+        self._study: TrialSource = ExternalStudy(checked, worker=worker, lease=lease, stays=True)
 
     @property
     def done(self) -> bool:
@@ -145,12 +130,11 @@ class Tuner:
     @property
     def open_trials(self) -> list[Trial]:
         """The trials that were handed out, to any worker, and have no result yet."""
-        return [as_public(each, self._study.checked) for each in self._study.open_trials()]
+        return self._study.open_trials()
 
     def ask(self) -> Trial | None:
         """Return the next trial, or None if open ones must be told first or the study is done."""
-        trial = self._study.ask()
-        return as_public(trial, self._study.checked) if trial else None
+        return self._study.ask()
 
     def tell(self, trial: Trial | int, result: object, *, seconds: float | None = None) -> None:
         """Record a trial's result. Telling the same one again does nothing.
@@ -164,7 +148,8 @@ class Tuner:
         Raises:
             ValueError: The trial was not handed out, has another result, or this is no result.
         """
-        self._study.tell(self._id_of(trial), result, seconds)
+        number, seed = _id_and_seed(trial)
+        self._study.tell(number, result, seconds, seed)
 
     def release(self, trial: Trial | int) -> None:
         """Give back a trial whose run was lost through no fault of its configuration.
@@ -174,7 +159,7 @@ class Tuner:
         Args:
             trial: The trial, or its id.
         """
-        self._study.release(self._id_of(trial))
+        self._study.release(*_id_and_seed(trial))
 
     def add(self, table: "str | PathLike[str] | pd.DataFrame") -> int:
         """Take in runs that were made beforehand, and return how many of them are new.
@@ -188,9 +173,7 @@ class Tuner:
         Raises:
             ValueError: A row does not fit the study. Then none is added.
         """
-        from shoptune.pipelines.ask_tell.earlier_runs import read_runs  # it imports pandas
-
-        return self._study.add(read_runs(table, self._study.checked.study))
+        return self._study.add(table)
 
     def result(self) -> StudyResult:
         """Return what `tune` would, once the study is `done`."""
@@ -200,33 +183,19 @@ class Tuner:
         """Wait until MLflow has every run. Otherwise it lags by seconds until the study is done."""
         self._study.sync()
 
-    def _id_of(self, trial: Trial | int | None) -> int:
-        if trial is None:
-            raise StudyError(
-                "the trial is None: ask() gives that while open ones must be told first"
-            )
-        if not isinstance(trial, Trial):
-            try:
-                return index(trial)
-            except TypeError:
-                raise StudyError(f"give a trial or its id, and not {trial!r:.60}") from None
-        if self._study.trial(trial.id).block.seed != trial.seed:
-            raise StudyError(f"trial {trial.id} is one of another study")
-        return trial.id
+
+def _id_and_seed(trial: Trial | int | None) -> tuple[int, int | None]:
+    if trial is None:
+        raise StudyError("the trial is None: ask() gives that while open ones must be told first")
+    if isinstance(trial, Trial):
+        return trial.id, trial.seed
+    try:
+        return index(trial), None
+    except TypeError:
+        raise StudyError(f"give a trial or its id, and not {trial!r:.60}") from None
 
 
-def as_public(trial: core.Trial, checked: CheckedStudy) -> Trial:
-    name = trial.block.instance
-    instance = checked.workload.instances[name]
-    given = checked.objects.get(name, instance.path or name or None)
-    job = checked.study.target.job_on(instance, job_of(trial))
-    effort, rule = checked.study.target.limits.effort_allowed(job), job.stop_rule
-    return Trial(
-        trial.id, dict(job.params), given, trial.block.seed, effort, rule and rule._asdict()
-    )
-
-
-def _is_a_study(given: object) -> bool:
+def is_a_study(given: object) -> bool:
     """Tell a study from parameters, which may be a PCS file or one of ConfigSpace."""
     if isinstance(given, str | PathLike):
         path = Path(given).expanduser()

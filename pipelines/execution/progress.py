@@ -4,23 +4,28 @@ import logging
 import sys
 import time
 from datetime import timedelta
-from typing import Self
+from typing import Protocol, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
 from rich.progress import Progress as Bar
 from rich.table import Column
 
-from shoptune.pipelines.execution.leader import Leader
-
 LINE_SECONDS, NOTEBOOK_SECONDS = 10, 1
 
 log = logging.getLogger(__name__)
 
 
+class Leading(Protocol):
+    """The best configuration so far, alone and as the line shows it."""
+
+    config: str
+    text: str
+
+
 class Progress:
     def __init__(
-        self, total: int, done: int, leader: Leader, *, tuning: int = 0, visible: bool = True
+        self, total: int, done: int, leader: Leading, *, tuning: int = 0, visible: bool = True
     ) -> None:
         self.total, self.done, self.stage, self.leader = total, done, "", leader
         self._tuning = tuning

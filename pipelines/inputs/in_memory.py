@@ -61,7 +61,7 @@ def take_function(settings: Mapping[str, Any]) -> tuple[dict[str, Any], InMemory
         return dict(settings), None
     key = "function" if "function" in target else "python"
     if "external" in target:  # there is no function, but its instances may be objects too
-        memory, study = InMemory(_made_elsewhere), dict(settings)
+        memory, study = InMemory(made_elsewhere), dict(settings)
     elif callable(function := _of_this_program(target.get(key))):
         memory = InMemory(function)
         others = {name: value for name, value in target.items() if name != key}
@@ -78,7 +78,7 @@ def take_function(settings: Mapping[str, Any]) -> tuple[dict[str, Any], InMemory
     return study, memory
 
 
-def _made_elsewhere() -> None:
+def made_elsewhere() -> None:
     """Stands for the function of an external target."""
 
 

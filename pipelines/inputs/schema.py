@@ -21,7 +21,7 @@ from shoptune.tuning.space.parameter import Scalar
 
 Given = TypeVar("Given")
 
-VERSION = 7
+VERSION = 8
 STAGES = tuple(stage.value for stage in LISTED)
 USUAL_STAGES = ("taguchi", "search", "confirm")
 # The keys whose defaults a study keeps for good, even if a later release has others.

@@ -87,7 +87,8 @@ def migrate(database: sqlite3.Connection, folder: Path) -> None:
         if version < 6:
             _without_stopping(database)
             merge_weighted_searches(database)
-        database.execute("ALTER TABLE instances ADD COLUMN facts TEXT")
+        if version < 7:
+            database.execute("ALTER TABLE instances ADD COLUMN facts TEXT")
         database.execute(f"PRAGMA user_version={schema.VERSION}")
 
 

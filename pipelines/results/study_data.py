@@ -26,6 +26,7 @@ from shoptune.pipelines.storage.stage_outputs import (
 )
 from shoptune.pipelines.targets.objectives import StudyObjective
 from shoptune.tuning.core.stages import Stage
+from shoptune.tuning.core.trial import Run
 from shoptune.tuning.core.worker_time import WorkerTime, busy_share
 from shoptune.tuning.evaluation.aggregation import Aggregation, numbered
 from shoptune.tuning.search.explain.worth import Worth
@@ -118,7 +119,9 @@ class StudyData:
             name=metadata.name,
             stages=stages,
             configs=configs,
-            best_cost=confirmation.overall_mean if confirmation else _mean_cost(ledger, ranking[0]),
+            best_cost=confirmation.overall_mean
+            if confirmation
+            else mean_cost(ledger, ledger.history.runs_of(ranking[:1])),
             ranking=ranking,
             tally=ledger.tally(),
             savings=savings_in(ledger),
@@ -291,9 +294,9 @@ class StudyData:
         return ResponseTable(found["statistic"], found["grand_mean"], found["effects"])
 
 
-def _mean_cost(ledger: Ledger, config: int) -> float:
+def mean_cost(ledger: Ledger, runs: list[Run]) -> float:
     """Return the plain mean of the first objective, with failures at their penalty."""
-    objective, runs = ledger.objectives()[0], ledger.history.runs_of([config])
+    objective = ledger.objectives()[0]
     runs = [run for run in runs if not run.outcome.status.is_partial] or runs
     values = np.array([objective.value(run.outcome) for run in runs])
     instances = numbered(run.trial.block.instance for run in runs)

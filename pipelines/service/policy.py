@@ -1,9 +1,9 @@
-"""What the operator allows, and what is asked of the service."""
+"""What the operator allows."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pydantic import Base64Bytes, BaseModel, ConfigDict, Field, JsonValue
+from pydantic import Field, JsonValue
 
 from shoptune.instances.text import read_text
 from shoptune.pipelines.errors import StudyError, error_context
@@ -11,7 +11,6 @@ from shoptune.pipelines.inputs.schema import Section
 from shoptune.pipelines.inputs.yaml_io import parse_yaml
 from shoptune.pipelines.targets import parse_target
 
-MAX_FILES = 2000
 MAX_OPERATIONS = 200_000
 MAX_EVALUATIONS = 10**9
 MAX_RUN_SECONDS = 3600
@@ -21,8 +20,11 @@ class RequestError(Exception):
     """A request that is not carried out. `status` is the HTTP one."""
 
     def __init__(self, status: int, message: str) -> None:
-        super().__init__(message)
-        self.status = status
+        super().__init__(status, message)
+        self.status, self.message = status, message
+
+    def __str__(self) -> str:
+        return self.message
 
 
 class Registered(Section):
@@ -56,23 +58,6 @@ class Policy:
     max_cpus: float = 16
     max_gpus: float = 1
     max_memory_gb: float = 64
-
-
-class Submission(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    study: str = Field(description="The text of a study file.", max_length=2_000_000)
-    files: dict[str, Base64Bytes] = Field(
-        default_factory=dict,
-        max_length=MAX_FILES,
-        description="The files that it names, by relative path, in base64.",
-    )
-
-
-class Rerun(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    top: int = Field(default=1, ge=1, le=20, description="How many finalists to run again.")
 
 
 def read_targets(path: Path) -> dict[str, Registered]:

@@ -4,49 +4,43 @@ import json
 import time
 import uuid
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import BaseModel, Field, JsonValue, ValidationError
 
-from shoptune.pipelines.errors import BAD_INPUT, FAILURES, StudyError
+from shoptune.pipelines.errors import StudyError
+from shoptune.pipelines.execution.session_options import SessionOptions
+from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import Resources
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.service.users import ADMIN
-from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
+from shoptune.pipelines.workflows.checked_study import CheckedStudy
+from shoptune.pipelines.workflows.study_folder import Reuse
 
-VERSION = 2
+VERSION = 3
+ID_LENGTH = 12
 REQUEST_FILE, ERROR, RESULT, LOG = "ticket.json", "error.txt", "result.json", "log.txt"
+OUT = "out"  # the study's own folder
+LOG_FORMAT = "%(asctime)s %(message)s"
 
 State = Literal["queued", "running", "done", "failed", "cancelled"]
 
 
 def write_result(file: Path, result: StudyResult) -> None:
-    file.write_text(json.dumps(result.to_dict() | {"summary": result.summary()}))
-
-
-class Status(BaseModel):
-    """How a study, or a rerun of one, is doing."""
-
-    id: str
-    name: str
-    state: State
-    submitted: float
-    owner: str = ADMIN.name
-    rerun_of: str | None = None
-    stage: str | None = None
-    runs: int = 0
-    failed: int = 0
-    planned: int | None = None
-    best_so_far: str | None = None
-    waiting: str | None = None
-    error: str | None = None
+    unfinished = file.with_suffix(".new")
+    unfinished.write_text(json.dumps(result.to_dict() | {"summary": result.summary()}))
+    unfinished.replace(file)
 
 
 class StudyRequest(BaseModel):
-    """A study to run: its settings as admitted. Or a rerun: which study, and how many finalists."""
+    """A study to run: its settings as admitted. Or a rerun: which study, and how many finalists.
+
+    Attributes:
+        digest: That of the request's body, if it came with an idempotency key.
+    """
 
     version: int = VERSION
-    id: str = Field(default_factory=lambda: uuid.uuid4().hex[:12])
+    id: str = Field(default_factory=lambda: uuid.uuid4().hex[:ID_LENGTH])
     name: str = ""
     owner: str = ADMIN.name  # which version 1 does not record
     state: State = "queued"
@@ -56,6 +50,7 @@ class StudyRequest(BaseModel):
     settings: dict[str, JsonValue] = Field(default_factory=dict)
     rerun_of: str | None = None
     top: int = 1
+    digest: str | None = None
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -76,25 +71,31 @@ class StudyRequest(BaseModel):
         )
         unfinished.replace(folder / REQUEST_FILE)
 
-    def status(self, folder: Path) -> Status:
-        """Damage to the folder shows as the study's error."""
-        known = self.model_dump(include=set(Status.model_fields))
-        try:
-            return Status(**known | self._progress(folder))
-        except BAD_INPUT + FAILURES as error:
-            return Status(**known, error=str(error))
+    @property
+    def is_open(self) -> bool:
+        return self.state in ("queued", "running")
 
-    def _progress(self, folder: Path) -> dict[str, Any]:
-        known: dict[str, Any] = {}
-        if self.state == "failed" and (folder / ERROR).exists():
-            known["error"] = (folder / ERROR).read_text(encoding="utf-8", errors="replace")
-        if (folder / "out" / LEDGER_FILE).exists():
-            with Ledger(folder / "out") as ledger:
-                ledger.upgrade()  # or every request would migrate a copy
-                counts = ledger.tally().values()
-                known |= ledger.metadata.progress or {}
-            known |= {
-                "runs": sum(runs for runs, _ in counts),
-                "failed": sum(bad for _, bad in counts),
-            }
-        return known
+    @property
+    def is_external(self) -> bool:
+        """Whether users make its runs, and tell their results."""
+        target = self.settings.get("target")
+        return isinstance(target, dict) and "external" in target
+
+    @property
+    def raw(self) -> RawStudy:
+        return RawStudy("study", self.text, Path(self.base), self.settings)
+
+    def with_study(self, raw: RawStudy) -> Self:
+        study = {"text": raw.text, "base": str(raw.base), "settings": raw.settings}
+        return self.model_copy(update=study | {"name": str(raw.settings["name"])})
+
+    def checked(self, folder: Path, options: SessionOptions) -> CheckedStudy:
+        return CheckedStudy.of(self.raw, folder / OUT, options, Reuse())
+
+    def error_in(self, folder: Path) -> str | None:
+        if self.state != "failed":
+            return None
+        try:
+            return (folder / ERROR).read_text(encoding="utf-8", errors="replace")
+        except OSError:
+            return None

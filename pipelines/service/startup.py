@@ -11,7 +11,8 @@ from pathlib import Path
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.execution.locking import locked
 from shoptune.pipelines.service.policy import Policy
-from shoptune.pipelines.service.study_queue import Cluster, StudyQueue
+from shoptune.pipelines.service.service import Service
+from shoptune.pipelines.service.study_queue import Cluster
 from shoptune.pipelines.tracking.run_ids import store_to_use
 from shoptune.tracker.settings import embedded_uri, experiment_link, is_server
 from shoptune.tracker.ui import serving
@@ -39,7 +40,7 @@ def service_token(root: Path) -> str:
 
 
 @contextmanager
-def open_queue(
+def open_service(
     root: Path,
     policy: Policy,
     *,
@@ -48,7 +49,7 @@ def open_queue(
     tracking_uri: str | None,
     ui_port: int | None,
     ui: bool,
-) -> Iterator[StudyQueue]:
+) -> Iterator[Service]:
     root, uri = root.resolve(), store_to_use(tracking_uri) or embedded_uri(root)
     if reason := why_unsafe(root):
         raise StudyError(reason)
@@ -61,6 +62,6 @@ def open_queue(
             log.info("MLflow: %s", experiment_link(where, None))
         joined = address or ray.get_runtime_context().gcs_address
         nodes = partial(living_nodes, ray)
-        queue = StudyQueue(root, policy, Cluster(joined, nodes, fixed=cluster.is_own()), uri)
-        stack.enter_context(queue.working())
-        yield queue
+        service = Service(root, policy, Cluster(joined, nodes, fixed=cluster.is_own()), uri)
+        stack.enter_context(service.working())
+        yield service

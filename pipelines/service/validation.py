@@ -9,14 +9,17 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from shoptune.instances import catalog
+from shoptune.pipelines.ask_tell.external_study import require_external
 from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.inputs.as_yaml import as_yaml
 from shoptune.pipelines.inputs.instance_refs import matching_files
-from shoptune.pipelines.inputs.loader import RawStudy
-from shoptune.pipelines.inputs.schema import StudyFile
+from shoptune.pipelines.inputs.loader import RawStudy, read_study
+from shoptune.pipelines.inputs.schema import Budget, StudyFile
 from shoptune.pipelines.inputs.yaml_io import parse_yaml
 from shoptune.pipelines.service import arguments, fixed_parameters
 from shoptune.pipelines.service import policy as limits
-from shoptune.pipelines.service.policy import Policy, RequestError, Submission
+from shoptune.pipelines.service.messages import Submission
+from shoptune.pipelines.service.policy import Policy, RequestError
 from shoptune.pipelines.service.resource_limits import require_within_limits
 from shoptune.pipelines.stages.plan import Plan
 from shoptune.pipelines.study import Study
@@ -25,7 +28,8 @@ from shoptune.pipelines.study import Study
 def admit(submission: Submission, inputs: Path, policy: Policy) -> RawStudy:
     """Write a submission's files into `inputs`, and return its study, checked and ready to run."""
     with error_context("study"):
-        settings = parse_yaml(submission.study)
+        text = submission.study if isinstance(submission.study, str) else as_yaml(submission.study)
+        settings = parse_yaml(text)
         if not isinstance(settings, dict):
             raise StudyError("a study is a mapping with keys such as target, instances and budget")
         settings = {"name": "study"} | {key: v for key, v in settings.items() if key != "full"}
@@ -41,13 +45,15 @@ def admit(submission: Submission, inputs: Path, policy: Policy) -> RawStudy:
             f"instances: {operations:,} operations; the limit is {limits.MAX_OPERATIONS:,}",
         )
 
-    raw = RawStudy("study", submission.study, inputs, settings)
-    own_code = not file.target.keys() <= {"registered"} and "solver" not in file.target
+    raw = RawStudy("study", text, inputs, settings)
+    runs_no_code = bool(file.target.keys() & {"solver", "external"})
+    own_code = not (runs_no_code or file.target.keys() <= {"registered"})
     if not policy.allow_code and (key := _key_that_brings_code(file, own_code)):
         raise RequestError(
             403,
             f"{key}: this service runs no submitted code; use a built-in solver, or only "
-            f"'target: {{registered: NAME}}' with one of: {', '.join(policy.targets) or 'none'}",
+            f"'target: {{registered: NAME}}' with one of: {', '.join(policy.targets) or 'none'}. "
+            "To make the runs yourself, submit it with --external",
         )
     is_registered = "registered" in file.target and not own_code
     if is_registered:
@@ -60,8 +66,30 @@ def admit(submission: Submission, inputs: Path, policy: Policy) -> RawStudy:
     if is_registered:
         arguments.require_plain_values(study, policy.targets[str(file.target["registered"])])
         _require_numeric_features(study)
+    if study.target.is_external:
+        require_external(study)
     _require_affordable(study, policy)
     return raw
+
+
+def with_budget(raw: RawStudy, budget: Budget, policy: Policy) -> RawStudy:
+    """Return an admitted study with some amounts of its budget raised."""
+    if (present := StudyFile.model_validate(raw.settings).budget) is None:
+        raise StudyError("budget: this comparison has none that could be raised")
+    amounts, changes = present.model_dump(exclude_none=True), {}
+    for key, amount in budget.model_dump(exclude_none=True).items():
+        if key not in amounts or amount < amounts[key]:
+            raise StudyError(
+                f"budget: the study has {amounts}, which cannot be lowered or changed to "
+                f"{key}: {amount}; give a larger one"
+            )
+        if amount > amounts[key]:
+            changes[f"budget.{key}"] = amount
+    if not changes:
+        return raw
+    raised = read_study(raw, changes)
+    _require_affordable(Study.of(raised), policy)
+    return raised
 
 
 def _require_numeric_features(study: Study) -> None:

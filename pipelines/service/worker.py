@@ -11,25 +11,27 @@ from pathlib import Path
 from shoptune.pipelines.backends.workers import Placement
 from shoptune.pipelines.errors import BAD_INPUT, FAILURES
 from shoptune.pipelines.execution.session_options import SessionOptions
-from shoptune.pipelines.inputs.loader import RawStudy
-from shoptune.pipelines.service.requests import ERROR, RESULT, StudyRequest, write_result
-from shoptune.pipelines.workflows.checked_study import CheckedStudy
+from shoptune.pipelines.service.requests import (
+    ERROR,
+    LOG_FORMAT,
+    OUT,
+    RESULT,
+    StudyRequest,
+    write_result,
+)
 from shoptune.pipelines.workflows.rerun import rerun
 from shoptune.pipelines.workflows.run_study import run_study
-from shoptune.pipelines.workflows.study_folder import Reuse
 
 
 def _carry_out(folder: Path, address: str, uri: str) -> None:
     request = StudyRequest.read(folder)
     if request.rerun_of:
-        source = folder.parent / request.rerun_of / "out"
+        source = folder.parent / request.rerun_of / OUT
         result = rerun(source, top=request.top, address=address, tracking_uri=uri).to_dict()
         (folder / RESULT).write_text(json.dumps(result))
     else:
-        raw = RawStudy("study", request.text, Path(request.base), request.settings)
         options = SessionOptions(Placement(address=address), uri)
-        found = run_study(CheckedStudy.of(raw, folder / "out", options, Reuse()))
-        write_result(folder / RESULT, found)
+        write_result(folder / RESULT, run_study(request.checked(folder, options)))
 
 
 def _die_with_the_service() -> None:
@@ -40,7 +42,7 @@ def _die_with_the_service() -> None:
 def _main(folder: Path, address: str) -> int:
     threading.Thread(target=_die_with_the_service, daemon=True).start()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    logging.basicConfig(format="%(asctime)s %(message)s")
+    logging.basicConfig(format=LOG_FORMAT)
     logging.getLogger("shoptune").setLevel(logging.INFO)
     try:
         _carry_out(folder, address, os.environ.pop("SHOPTUNE_STORE"))

@@ -1,6 +1,6 @@
 """The tables of a ledger. docs/storage.md describes them."""
 
-VERSION = 7
+VERSION = 8
 
 FACTS = "CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)"
 INSTANCES = """CREATE TABLE instances (

@@ -2,18 +2,21 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
+
+from pydantic import model_validator
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.in_memory import InMemory
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.targets.call import Call, Place
+from shoptune.pipelines.targets.cost_spec import CostSpec
 from shoptune.pipelines.targets.fingerprint import Fingerprints, taking_digests
 from shoptune.pipelines.targets.given_instances import objects_or_files
 from shoptune.pipelines.targets.job import Job
 from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.returned import outcome_of, with_trace
-from shoptune.pipelines.targets.settings import CurveKeys, Keys
+from shoptune.pipelines.targets.settings import TIME_MEANINGS, CurveKeys, Keys, Seconds
 from shoptune.pipelines.targets.stopping import Stopping
 from shoptune.pipelines.targets.target import Target
 from shoptune.pipelines.targets.trace import Trace
@@ -22,24 +25,36 @@ from shoptune.tuning.evaluation.outcome import Outcome
 
 class ExternalSettings(CurveKeys):
     external: Literal[True]
-    cost: Literal["reported", "area", "steps_to_target"] = "reported"
+    cost: Literal["reported", "seconds", "cpu_seconds", "area", "steps_to_target"] = "reported"
+    time_limit: Seconds | None = None
+
+    @model_validator(mode="after")
+    def _limits_a_time(self) -> Self:
+        if self.time_limit and (self.cost not in TIME_MEANINGS or self.direction != "minimize"):
+            raise StudyError(
+                "time_limit: shoptune cannot stop a run that is made elsewhere; this key is for "
+                "'cost: seconds', where the told time is minimised"
+            )
+        return self
 
 
 def build(keys: Keys) -> Target:
     settings = ExternalSettings.parse(keys)
-    is_effort = settings.effort_limit is not None
+    limit, is_timed = settings.effort_limit or settings.time_limit, settings.cost in TIME_MEANINGS
     cost_spec = replace(
         settings.plain_cost(),
-        is_time=is_effort,
-        limit=settings.effort_limit,
-        can_be_capped=is_effort,
+        meaning=TIME_MEANINGS.get(settings.cost, CostSpec.meaning),
+        is_time=is_timed or limit is not None,
+        limit=limit,
+        can_be_capped=limit is not None,
+        follows_clock=is_timed,
     )
     anytime = settings.anytime()
     return Target(
         settings=settings,
         call=ExternalCall(),
         cost_spec=anytime.cost_spec(cost_spec),
-        limits=RunLimits(effort=settings.effort_limit),
+        limits=RunLimits(effort=limit),
         anytime=anytime,
         stopping=Stopping(by_curve=bool(anytime.steps)),
     )

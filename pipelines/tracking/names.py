@@ -1,6 +1,6 @@
 """The tags that shoptune gives MLflow runs, and the keys of those runs. See docs/storage.md."""
 
-VERSION = 7
+VERSION = 8
 
 VERSION_TAG = "shoptune.version"
 KIND_TAG = "shoptune.kind"

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from shoptune.pipelines.fork_server import SYNC_SERVER
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.tracking.run_ids import NO_STORE
-from shoptune.pipelines.tracking.sync_spawner import spawn
 from shoptune.tracker.passwords import without_password
 from shoptune.tracker.settings import TrackingError
 
@@ -67,7 +67,7 @@ def sync_soon(ledger: Ledger, uri: str) -> None:
     """Have a process follow a ledger for a while, unless one does. Nobody waits for it."""
     if uri != NO_STORE and time.time() > ledger.metadata.followed_until:
         ledger.update_metadata(followed_until=time.time() + FOLLOW_SECONDS)
-        with spawn() as connection, suppress(OSError):
+        with SYNC_SERVER.connect() as connection, suppress(OSError):
             connection.sendall(f"{_request(ledger.folder, ledger.folder, uri, True)}\n".encode())
 
 
@@ -80,7 +80,7 @@ class _SyncProcess:
     """Our end of the connection that `sync_worker` describes."""
 
     def __init__(self, folder: Path, home: Path, uri: str) -> None:
-        self._connection = spawn()
+        self._connection = SYNC_SERVER.connect()
         self._error: str | None = "its process ended without a message"
         self._send(_request(folder, home, uri))
         self._relay = threading.Thread(target=self._relay_messages, daemon=True)

@@ -6,7 +6,6 @@ that in MLflow, and exits within seconds. It answers with a level and a message 
 A detached one gets only the first line, and ends by itself.
 """
 
-import gc
 import json
 import logging
 import os
@@ -151,9 +150,6 @@ class _ToLauncher(logging.Handler):
 def warm_up() -> None:
     """Do what all sync processes can share."""
     load_sql_store()
-    gc.freeze()  # or each full collection would go through all that MLflow has imported
-    gc.set_threshold(50_000)
-    gc.enable()
 
 
 def serve(connection: socket.socket) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from shoptune.pipelines.errors import IMPORTING, StudyError
 from shoptune.pipelines.execution.unbreakable_streams import unbreakable_streams
-from shoptune.pipelines.tracking import sync_spawner
+from shoptune.pipelines.fork_server import SYNC_SERVER
 from shoptune.pipelines.workflows.tune_options import Direction, TuneOptions
 
 if TYPE_CHECKING:
@@ -109,7 +109,7 @@ def tune(
         progress=progress,
     )
     if (tracking_uri or os.environ.get("MLFLOW_TRACKING_URI", "")).lower() != "none":
-        sync_spawner.start_early()
+        SYNC_SERVER.start()
     from shoptune.pipelines.workflows.checked_study import check_study
     from shoptune.pipelines.workflows.run_study import run_study
 

@@ -1,5 +1,6 @@
 """A service with several users, one of whom has a damaged study or a stalled upload."""
 
+import base64
 import json
 import re
 import socket
@@ -16,6 +17,15 @@ STUDY = {
     "target": {"registered": "quick"},
     "stages": ["search"],
     "budget": {"runs": 4},
+}
+EXTERNAL = {"target": {"external": True}, "parameters": {"x": X}}
+# Runs are added before the first ask, and only a study that is not open can be deleted.
+TURNS = {("POST", "/runs"): -2, ("POST", "/ask"): -1, ("DELETE", ""): 1}
+BODIES = {
+    "/budget": STUDY["budget"],
+    "/tell": {"id": 2, "result": 1.5},  # the added run has the first id
+    "/renew": {"worker": "w", "holding": []},
+    "/runs": {"table": base64.b64encode(b"x,cost\n1.5,2").decode()},
 }
 
 
@@ -35,11 +45,17 @@ def submitted(api, token, **changes):
 
 def answers(api, study_id, token):
     """Try every route that the service documents for a study."""
-    return {
-        f"{method} {tail}".strip(): api.ask(method, f"/{study_id}{tail}", token=token).status_code
+    routes = [
+        (method.upper(), tail)
         for path, methods in api.openapi()["paths"].items()
         for tail in re.findall(r"^/studies/\{study_id\}(.*)", path)
-        for method in map(str.upper, methods)
+        for method in methods
+    ]
+    return {
+        f"{method} {tail}".strip(): api.ask(
+            method, f"/{study_id}{tail}", BODIES.get(tail) if method == "POST" else None, token
+        ).status_code
+        for method, tail in sorted(routes, key=lambda route: TURNS.get(route, 0))
     }
 
 
@@ -51,8 +67,12 @@ def test_each_route_knows_the_owner_another_user_a_revoked_one_and_nobody(tokens
     (tmp_path / "t.csv").write_text("instance,group\na,small\nb,large\n")
     instances = {"train": ["*.txt"], "table": "t.csv"}
     (tmp_path / "s.yaml").write_text(json.dumps(STUDY | {"instances": instances}))
-    reading = dict.fromkeys(["GET", "GET /best", "GET /runs", "GET /report"], 200)
-    changing = {"POST /cancel": 200, "POST /resume": 409, "POST /rerun": 201}
+    tails = ("", " /best", " /runs", " /report", " /logs", " /folder")
+    reading = {f"GET{tail}": 200 for tail in tails} | {"GET /trials": 409}
+    changing = {"POST /cancel": 200, "POST /budget": 200, "POST /rerun": 201, "DELETE": 409}
+    changing |= {
+        f"POST /{each}": 409 for each in ("resume", "ask", "tell", "renew", "runs", "sync")
+    }
     with service(tmp_path, "--no-ui") as api:
         where = ["--url", api.url, "--token", tokens["ada"]]
         hers = cli("submit", tmp_path / "s.yaml", *where).stdout.strip()
@@ -67,6 +87,14 @@ def test_each_route_knows_the_owner_another_user_a_revoked_one_and_nobody(tokens
             assert submitted(api, token).status_code == 401
         for token in (tokens["ada"], TOKEN):
             assert answers(api, hers, token) == reading | changing
+            lab = submitted(api, tokens["ada"], **EXTERNAL).json()["id"]
+            for other, status in {tokens["bob"]: 404, tokens["eve"]: 401, "": 401}.items():
+                assert answers(api, lab, other) == dict.fromkeys(reading | changing, status)
+            unfinished = dict.fromkeys(["GET /best", "GET /report", "POST /rerun", "DELETE"], 409)
+            assert answers(api, lab, token) == dict.fromkeys(reading | changing, 200) | unfinished
+            api.ask("POST", f"/{lab}/cancel", token=token)
+            assert api.ask("DELETE", f"/{lab}", token=token).status_code == 204
+            api.reach(api.ask("GET").json()[-1]["id"], state="done")
         _, *reruns = api.ask("GET", token=tokens["ada"]).json()
         assert [each["owner"] for each in reruns] == ["ada", "ada"]
         assert [each["id"] for each in api.ask("GET", "?offset=1&limit=1").json()] == [

@@ -44,7 +44,7 @@ SOLVER = {"target": {"solver": "pso"}, "instances": {"train": ["tai_4x4_1"]}, "p
         ({"stages": ["serach"]}, "did you mean 'search'"),
         ({"stages": ["confirm", "search"]}, "in the order"),
         ({"name": "../x"}, "cannot name a folder"),
-        ({"version": 8}, "reads versions 1 to 7"),
+        ({"version": 9}, "reads versions 1 to 8"),
         ({"aggregate": "median"}, "aggregate: must be .mean. or .relative."),
         ({"target.timeout_penalty": 5}, "timeout_penalty: it applies only where time"),
         ({"target.timeout_penalty": 0.5}, "timeout_penalty: must be greater than or equal to 1"),

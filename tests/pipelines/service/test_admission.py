@@ -5,7 +5,8 @@ import json
 
 import pytest
 
-from shoptune.pipelines.service.policy import Policy, Registered, RequestError, Submission
+from shoptune.pipelines.service.messages import Submission
+from shoptune.pipelines.service.policy import Policy, Registered, RequestError
 from shoptune.pipelines.service.validation import admit
 
 LISTED = {"mode": ["plain", "fast --no-check"], "level": {"type": "int", "range": [1, 9]}}

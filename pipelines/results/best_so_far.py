@@ -1,0 +1,31 @@
+"""The leading configuration of a study that may not have ended."""
+
+from typing import Any, NamedTuple
+
+from shoptune.pipelines.ranking.leaderboard import Leaderboard
+from shoptune.pipelines.results.study_data import StudyData, mean_cost
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.tuning.core.stages import Stage
+
+
+class Best(NamedTuple):
+    """As in `StudyResult`."""
+
+    best: dict[str, Any]
+    best_cost: float
+
+
+def best_so_far(ledger: Ledger) -> Best | None:
+    """Name what `shoptune best` does. Until the end its cost is that of the runs that chose it."""
+    if ledger.metadata.conclusion:
+        data = StudyData.read(ledger)
+        return Best(data.params_of(data.ranking[0]), data.best_cost)
+    board = Leaderboard(ledger)
+    board.update()
+    stopped = board.stopped()
+    leader = next((each.config for each in board.ranked() if each.config not in stopped), None)
+    if leader is None:
+        return None
+    runs = ledger.history.runs_of([leader])
+    choosing = [run for run in runs if run.trial.stage not in (Stage.CONFIRM, Stage.ABLATION)]
+    return Best(dict(board.configs[leader]), mean_cost(ledger, choosing or runs))
