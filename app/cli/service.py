@@ -86,10 +86,10 @@ def serve(
         max_gpus=max_gpus,
         max_memory_gb=max_memory_gb,
     )
-    token, family = service_token(root), socket.AF_INET6 if ":" in host else socket.AF_INET
+    token = service_token(root)
     with (
         suppress(KeyboardInterrupt),
-        socket.create_server((host, port), family=family) as listener,
+        _listener(host, port) as listener,
         open_service(
             root,
             policy,
@@ -103,8 +103,14 @@ def serve(
         print(
             f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}", flush=True
         )
-        # Otherwise each answer on a connection that is used again would take 40 ms.
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         api = create_api(service, token, Users(root.resolve()))
         config = uvicorn.Config(api, log_level="warning", timeout_graceful_shutdown=STOP_SECONDS)
         uvicorn.Server(config).run([listener])
+
+
+def _listener(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    listener = socket.create_server((host, port), family=family)
+    # Otherwise each answer on a connection that is used again would take 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
