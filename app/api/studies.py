@@ -23,6 +23,9 @@ Key = Annotated[
 ]
 
 
+Budget.model_rebuild()  # FastAPI warns of a model whose building is put off
+
+
 def add_routes(study: APIRouter, service: Service) -> None:
     outputs = service.outputs
 

@@ -120,6 +120,7 @@ class Tuner:
         )
         study = parameters if is_study else BARE_STUDY
         checked = check_external(study, options, in_memory=in_memory)
+        self._asked: dict[int, Trial] = {}
         self._study: TrialSource = ExternalStudy(checked, worker=worker, lease=lease, stays=True)
 
     @property
@@ -134,7 +135,9 @@ class Tuner:
 
     def ask(self) -> Trial | None:
         """Return the next trial, or None if open ones must be told first or the study is done."""
-        return self._study.ask()
+        if trial := self._study.ask():
+            self._asked[trial.id] = trial
+        return trial
 
     def tell(self, trial: Trial | int, result: object, *, seconds: float | None = None) -> None:
         """Record a trial's result. Telling the same one again does nothing.
@@ -148,8 +151,9 @@ class Tuner:
         Raises:
             ValueError: The trial was not handed out, has another result, or this is no result.
         """
-        number, seed = _id_and_seed(trial)
+        number, seed = self._id_and_seed(trial)
         self._study.tell(number, result, seconds, seed)
+        self._asked.pop(number, None)
 
     def release(self, trial: Trial | int) -> None:
         """Give back a trial whose run was lost through no fault of its configuration.
@@ -159,7 +163,7 @@ class Tuner:
         Args:
             trial: The trial, or its id.
         """
-        self._study.release(*_id_and_seed(trial))
+        self._study.release(*self._id_and_seed(trial))
 
     def add(self, table: "str | PathLike[str] | pd.DataFrame") -> int:
         """Take in runs that were made beforehand, and return how many of them are new.
@@ -183,16 +187,20 @@ class Tuner:
         """Wait until MLflow has every run. Otherwise it lags by seconds until the study is done."""
         self._study.sync()
 
-
-def _id_and_seed(trial: Trial | int | None) -> tuple[int, int | None]:
-    if trial is None:
-        raise StudyError("the trial is None: ask() gives that while open ones must be told first")
-    if isinstance(trial, Trial):
+    def _id_and_seed(self, trial: Trial | int | None) -> tuple[int, int | None]:
+        if trial is None:
+            raise StudyError(
+                "the trial is None: ask() gives that while open ones must be told first"
+            )
+        if not isinstance(trial, Trial):
+            try:
+                return index(trial), None
+            except TypeError:
+                raise StudyError(f"give a trial or its id, and not {trial!r:.60}") from None
+        own = self._asked.get(trial.id, trial)  # studies with one seed have the same trials' seeds
+        if own.params != trial.params or (own.instance is None) != (trial.instance is None):
+            raise StudyError(f"trial {trial.id} is one of another study")
         return trial.id, trial.seed
-    try:
-        return index(trial), None
-    except TypeError:
-        raise StudyError(f"give a trial or its id, and not {trial!r:.60}") from None
 
 
 def is_a_study(given: object) -> bool:

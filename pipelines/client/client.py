@@ -12,13 +12,15 @@ from typing import Any
 from shoptune.pipelines.ask_tell.tuner import BARE_STUDY, Tuner, is_a_study
 from shoptune.pipelines.client import download
 from shoptune.pipelines.client.connection import Connection, checked_id
+from shoptune.pipelines.client.local_instances import LocalInstance, matched
 from shoptune.pipelines.client.remote_study import RemoteStudy
-from shoptune.pipelines.client.submission import Upload, objects_by_name, upload_of
+from shoptune.pipelines.client.submission import Upload, instances_by_name, upload_of
 from shoptune.pipelines.client.waiting import status_at_the_end
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.loader import StudySource, read_study
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.service.requests import ID_LENGTH
+from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.workflows.tune_options import Direction, TuneOptions
 from shoptune.tuning.errors import RunError
 
@@ -29,7 +31,7 @@ class RemoteTuner(Tuner):
     """A `Tuner` whose study is on a service, under its `id`."""
 
     def __init__(self, study_id: str, study: RemoteStudy) -> None:
-        self.id, self._study = study_id, study
+        self.id, self._study, self._asked = study_id, study, {}
 
 
 class Client:
@@ -107,13 +109,13 @@ class Client:
                 raise StudyError(
                     f"{study} is on the service already, so give only instances, worker and lease"
                 )
-            study_id, objects = study, objects_by_name(options.replaced_instances)
-            self._connection.get(f"/{study_id}/trials")  # which refuses one that has no trials
+            study_id, here = study, self._join(study, options)
         else:
             if not is_a_study(study):
                 study, options = BARE_STUDY, replace(options, parameters=study)
             upload = _upload(study, options, external=True)
-            study_id, objects = self._send(upload, key), upload.instances
+            study_id, here = self._send(upload, key), upload.instances
+        objects = {name: each.given for name, each in here.items()}
         wait = partial(self.wait, study_id, progress=False)
         remote = RemoteStudy(
             self._connection, study_id, worker=worker, lease=lease, instances=objects, wait=wait
@@ -183,6 +185,13 @@ class Client:
     def delete(self, study_id: str) -> None:
         """Remove a study that has ended, with its reruns. Its runs stay in MLflow."""
         self._connection.call("DELETE", _path(study_id), if_done_before=404)
+
+    def _join(self, study_id: str, options: TuneOptions) -> dict[str, LocalInstance]:
+        self._connection.get(f"/{study_id}/trials")  # which refuses a study that has no trials
+        if not (here := instances_by_name(options.replaced_instances)):
+            return {}
+        with download.downloaded(self._connection, study_id) as copy, Ledger(copy) as hosted:
+            return here | matched(hosted.instances().values(), here)
 
     def _send(self, upload: Upload, key: str | None) -> str:
         named = uuid.uuid4() if key is None else uuid.uuid5(uuid.NAMESPACE_OID, str(key))

@@ -16,7 +16,6 @@ from shoptune.pipelines.results import csv_export
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, RESULTS, Ledger
 from shoptune.pipelines.tracking.run_ids import RUN_IDS_FILE
-from shoptune.tracker.settings import is_server
 from shoptune.tuning.file_systems import FILE_ENDINGS
 
 DATABASES = (LEDGER_FILE, RUN_IDS_FILE)
@@ -43,9 +42,10 @@ def keep(copy: Path, out: Path) -> None:
     """Put a copy into a folder of the user's, which may hold an earlier one."""
     with Ledger(copy) as ledger:
         uid, runs = ledger.metadata.uid, len(ledger.history.runs)
-        if not is_server(ledger.metadata.tracking_uri or ""):  # only the service can reach it
-            ledger.update_metadata(tracking_uri=None)
-            (copy / RUN_IDS_FILE).unlink(missing_ok=True)
+        # It gets a store of its own, or a sync would take over the study's runs in the service's.
+        ledger.update_metadata(tracking_uri=None)
+    for ending in FILE_ENDINGS:
+        (copy / f"{RUN_IDS_FILE}{ending}").unlink(missing_ok=True)
     with writing_to(out):
         if (out / LEDGER_FILE).exists():
             with Ledger(out) as earlier:

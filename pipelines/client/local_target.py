@@ -40,9 +40,11 @@ def target_for(hosted: Mapping[str, Any], raw: RawStudy) -> Target:
     if not isinstance(keys := raw.settings.get("target"), dict):
         raise StudyError("target: is missing; add one with 'python' or 'command'")
     derived = {"derived": raw.settings["derived"]} if raw.settings.get("derived") else {}
-    for key, value in _meaning(_runnable(keys | derived)).items():
-        if hosted.get(key) != value:
-            theirs = f"has {hosted[key]!r}" if key in hosted else "does not have it"
+    own, usual = _runnable(keys | derived), ExternalSettings(external=True).model_dump()
+    explicit_defaults = {key: keys[key] for key in keys if usual.get(key) == keys[key] is not None}
+    for key, value in (explicit_defaults | _meaning(own)).items():
+        if (studys := hosted.get(key, usual.get(key))) != value:
+            theirs = "does not have it" if studys is None else f"has {studys!r}"
             raise StudyError(f"target.{key} is {value!r} here, and the study {theirs}")
     with error_context("target"):
         merged = {**keys, **hosted}

@@ -1,15 +1,13 @@
 """What a machine needs to make the trials of a service's study: a target, and the instances."""
 
-import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
-from pathlib import Path
 
 from shoptune.pipelines.backends.workload import Workload
+from shoptune.pipelines.client.local_instances import LocalInstance, matched
 from shoptune.pipelines.client.local_target import target_for
-from shoptune.pipelines.client.submission import stand_in_for
-from shoptune.pipelines.errors import StudyError, error_context
-from shoptune.pipelines.inputs.instance_refs import InstanceRef, file_digest, matching_files
+from shoptune.pipelines.errors import error_context
+from shoptune.pipelines.inputs.instance_refs import InstanceRef, matching_files
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import Instances, Resources
 from shoptune.pipelines.storage.ledger import Ledger
@@ -38,35 +36,18 @@ def workload_for(hosted: Ledger, raw: RawStudy) -> Workload:
     )
 
 
-def _found_here(hosted: Iterable[InstanceRef], raw: RawStudy) -> list[InstanceRef]:
-    """A file is known by its content, so it may lie elsewhere than it did for the submission."""
+def _found_here(hosted: Collection[InstanceRef], raw: RawStudy) -> list[InstanceRef]:
     given = raw.settings.get("instances")
     lists = Instances.model_validate(given) if given else None
     entries = [*lists.train, *lists.test] if lists else []
-    listed = [file for entry in entries for file in matching_files(entry, raw.base)]
-    by_digest = {digest: file for file in listed for digest in _digests_of(file)}
-    found = []
-    for each in hosted:
-        named = raw.base / each.name
-        if each.content or not (each.path or named.is_file()):
-            found.append(each)
-            continue
-        is_unchecked = each.digest in ("", _digest(b""))
-        has_its_name = named.is_file() and (is_unchecked or each.digest in _digests_of(named))
-        if not (file := named if has_its_name else by_digest.get(each.digest)):
-            fault = "differs from the study's" if named.is_file() else f"is not in {raw.base}"
-            raise StudyError(
-                f"the instance {each.name} {fault}, and no listed file has its content"
-            )
-        found.append(replace(each, path=str(file), digest=file_digest(file)))
-    return found
-
-
-def _digests_of(file: Path) -> tuple[str, str]:
-    """Return what the service would have noted of the file, and of what is sent in its place."""
-    stand_in = stand_in_for(file)
-    return stand_in.decode(), _digest(stand_in)
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:32]
+    files = {str(file): file for entry in entries for file in matching_files(entry, raw.base)}
+    named = (each.name for each in hosted if not each.content)
+    files |= {name: raw.base / name for name in named if (raw.base / name).is_file()}
+    here = {name: LocalInstance.of_file(file) for name, file in files.items()}
+    found = here | matched(hosted, here)
+    return [
+        replace(each, path=str(own.given), digest=own.digest)
+        if (own := found.get(each.name))
+        else each
+        for each in hosted
+    ]

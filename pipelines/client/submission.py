@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from shoptune.pipelines.client.local_instances import LocalInstance
 from shoptune.pipelines.client.local_target import as_external
 from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.inputs.as_yaml import as_yaml
 from shoptune.pipelines.inputs.in_memory import InMemory, made_elsewhere
-from shoptune.pipelines.inputs.instance_refs import file_digest, matching_files
+from shoptune.pipelines.inputs.instance_refs import matching_files
 from shoptune.pipelines.inputs.loader import RawStudy
 from shoptune.pipelines.inputs.schema import StudyFile
 from shoptune.pipelines.targets import parse_target
@@ -21,18 +22,17 @@ from shoptune.pipelines.targets import parse_target
 class Upload:
     """A study with its files, each by its path from the study's folder. Others go under `outside`.
 
-    An external study's instances stay here. The service gets for each a file with just its digest.
-
     Attributes:
-        instances: Those that stay, by their names: objects, and the paths of files.
+        instances: Those of an external study, which stay here.
     """
 
     settings: dict[str, Any]
     files: dict[str, bytes] = field(default_factory=dict)
-    instances: dict[str, object] = field(default_factory=dict)
+    instances: dict[str, LocalInstance] = field(default_factory=dict)
 
     def body(self) -> dict[str, Any]:
-        encoded = {name: base64.b64encode(each).decode() for name, each in self.files.items()}
+        files = self.files | {name: each.stand_in for name, each in self.instances.items()}
+        encoded = {name: base64.b64encode(each).decode() for name, each in files.items()}
         return {"study": as_yaml(self.settings), "files": encoded}
 
 
@@ -64,7 +64,7 @@ def upload_of(raw: RawStudy, *, external: bool) -> Upload:
     return upload
 
 
-def objects_by_name(lists: Mapping[str, Any]) -> dict[str, object]:
+def instances_by_name(lists: Mapping[str, Any]) -> dict[str, LocalInstance]:
     """Name the training and the test instances as a study in the current folder would."""
     memory, upload = InMemory(made_elsewhere), Upload({})
     raw = RawStudy("instances", "", Path.cwd(), {}, in_memory=memory)
@@ -79,15 +79,11 @@ def _name_of(file: Path, base: Path) -> str:
     return f"outside{file}" if name.startswith("..") else name
 
 
-def stand_in_for(file: Path) -> bytes:
-    return file_digest(file).encode()
-
-
 def _names(
     upload: Upload, entry: str, raw: RawStudy, add: Callable[[Upload, Path, Path], str]
 ) -> list[str]:
     if raw.in_memory and entry in raw.in_memory.instances:
-        upload.files[entry], upload.instances[entry] = b"", raw.in_memory.instances[entry]
+        upload.instances[entry] = LocalInstance.of_object(raw.in_memory.instances[entry])
         return [entry]
     return [add(upload, file, raw.base) for file in matching_files(entry, raw.base)] or [entry]
 
@@ -98,6 +94,5 @@ def _send(upload: Upload, file: Path, base: Path) -> str:
 
 
 def _keep(upload: Upload, file: Path, base: Path) -> str:
-    name = _name_of(file, base)
-    upload.files[name], upload.instances[name] = stand_in_for(file), str(file)
+    upload.instances[name := _name_of(file, base)] = LocalInstance.of_file(file)
     return name

@@ -45,6 +45,10 @@ class Message(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys_and_sound_text(cls, data: Any) -> Any:
+        if isinstance(data, bytes):
+            raise ValueError("send it with the header 'Content-Type: application/json'")
+        if "result" in cls.model_fields and isinstance(data, dict) and "cost" in data:
+            raise ValueError("unknown key 'cost'; a cost goes under 'result'")
         try:
             json.dumps(data, ensure_ascii=False, default=str).encode()
         except UnicodeEncodeError:

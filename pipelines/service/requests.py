@@ -3,6 +3,7 @@
 import json
 import time
 import uuid
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
 
@@ -21,6 +22,7 @@ VERSION = 3
 ID_LENGTH = 12
 REQUEST_FILE, ERROR, RESULT, LOG = "ticket.json", "error.txt", "result.json", "log.txt"
 OUT = "out"  # the study's own folder
+USER_TAG = "mlflow.user"
 LOG_FORMAT = "%(asctime)s %(message)s"
 
 State = Literal["queued", "running", "done", "failed", "cancelled"]
@@ -90,7 +92,9 @@ class StudyRequest(BaseModel):
         return self.model_copy(update=study | {"name": str(raw.settings["name"])})
 
     def checked(self, folder: Path, options: SessionOptions) -> CheckedStudy:
-        return CheckedStudy.of(self.raw, folder / OUT, options, Reuse())
+        checked = CheckedStudy.of(self.raw, folder / OUT, options, Reuse())
+        tags = checked.metadata.tags | {USER_TAG: self.owner}
+        return replace(checked, metadata=replace(checked.metadata, tags=tags))
 
     def error_in(self, folder: Path) -> str | None:
         if self.state != "failed":

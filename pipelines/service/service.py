@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from weakref import WeakValueDictionary
 
-from shoptune.pipelines.errors import BAD_INPUT, FAILURES, StudyError
+from shoptune.pipelines.errors import BAD_INPUT, LedgerError, StudyError
 from shoptune.pipelines.inputs.schema import Budget
 from shoptune.pipelines.service.hosting import Hosting
 from shoptune.pipelines.service.messages import Message, Rerun, Submission
@@ -149,7 +149,7 @@ class Service:
 
     def _status_once_awake(self, study_id: str) -> Status:
         if self.registry[study_id].is_external:
-            with suppress(*BAD_INPUT, *FAILURES):  # which the status shows, or the first ask
+            with suppress(*BAD_INPUT, LedgerError):  # which the status shows, or the first ask
                 self.hosting.wake(study_id).result()
         return self.status(study_id)
 

@@ -95,6 +95,7 @@ class Statuses:
             ((steps,),) = ledger.select("SELECT COUNT(*) FROM steps")
         runs = sum(runs for runs, _ in counts)
         known = {**(metadata.progress or {}), "runs": runs, "failed": sum(bad for _, bad in counts)}
+        known |= {"planned": runs} if request.state == "done" else {}  # the plan is an upper limit
         stored = _stored_best(folder) if request.state == "done" else None
         if best := stored or self._ranked(request, folder / OUT, runs, steps):
             declared = metadata.settings.get("parameters", {})

@@ -11,11 +11,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple
 
+from shoptune.pipelines.errors import BAD_INPUT, FAILURES
 from shoptune.pipelines.inputs.schema import Resources
 from shoptune.pipelines.service.registry import Registry
-from shoptune.pipelines.service.requests import ERROR, LOG, State, StudyRequest
+from shoptune.pipelines.service.requests import ERROR, LOG, OUT, State, StudyRequest
 from shoptune.pipelines.service.resource_limits import why_unplaceable
 from shoptune.pipelines.service.users import ADMIN
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.tracking.sync_launcher import sync_soon
 from shoptune.tuning.distributed import capacity
 from shoptune.tuning.distributed.sharing import OWNER
 
@@ -92,6 +95,14 @@ class StudyQueue:
                 self._registry.mark(self._registry[study_id], state)
             with self._processes.pop(study_id):  # closes its pipe
                 pass
+            if not self._registry[study_id].is_open and process.returncode:
+                self._catch_up(study_id)
+
+    def _catch_up(self, study_id: str) -> None:
+        """A process that is stopped leaves behind the runs that MLflow lacks."""
+        out = self._registry.folder(study_id) / OUT
+        with suppress(*BAD_INPUT, *FAILURES), Ledger(out) as ledger:
+            sync_soon(ledger, self._uri, seconds=0)
 
     def _start_waiting(self) -> None:
         """Those that wait for a node start too, for an autoscaler to see, but count apart."""

@@ -97,8 +97,10 @@ class Users:
     def _changing(self) -> Iterator[dict[str, _Account]]:
         if not self._file.parent.is_dir():
             raise StudyError(
-                f"there is no folder {self._file.parent}; name the service's in --root"
+                f"there is no folder {self._file.parent}; name the service's in --root, or make it"
             )
+        if not (self._file.exists() or self._file.with_name("studies").is_dir()):
+            log.warning("No service has run in %s yet; check --root.", self._file.parent.resolve())
         with FileLock(f"{self._file}.lock"):
             accounts = self._read()
             yield accounts.users

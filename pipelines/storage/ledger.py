@@ -292,6 +292,8 @@ def _advice(mistaken: Path) -> str:
     """Guess what was given in place of a folder."""
     if mistaken.suffix in (".yaml", ".yml"):
         return ". A study file's folder is as a rule runs/NAME"
+    if re.fullmatch(r"[0-9a-f]{12}", str(mistaken)) and not mistaken.exists():
+        return f". For a service's study, first get a copy: shoptune fetch {mistaken}"
     if re.search(r"(^|/)[0-9a-f]{6,32}($|[?/])", str(mistaken)) and not mistaken.exists():
         return ". For an MLflow run, give just its id, with all 32 characters"
     return ""

@@ -63,10 +63,10 @@ def background_sync(
         finish()
 
 
-def sync_soon(ledger: Ledger, uri: str) -> None:
-    """Have a process follow a ledger for a while, unless one does. Nobody waits for it."""
+def sync_soon(ledger: Ledger, uri: str, seconds: float = FOLLOW_SECONDS) -> None:
+    """Have a process follow a ledger for some seconds, unless one does. Nobody waits for it."""
     if uri != NO_STORE and time.time() > ledger.metadata.followed_until:
-        ledger.update_metadata(followed_until=time.time() + FOLLOW_SECONDS)
+        ledger.update_metadata(followed_until=time.time() + seconds)
         with SYNC_SERVER.connect() as connection, suppress(OSError):
             connection.sendall(f"{_request(ledger.folder, ledger.folder, uri, True)}\n".encode())
 

@@ -20,6 +20,9 @@ from support import ROOT, TOKEN, cli, free_port, leaves, mlflow_runs, service, t
 
 import shoptune
 from shoptune.pipelines.client import remote_study
+from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.tracking.run_ids import mlflow_run
+from shoptune.tracker.client import open_client
 
 pytestmark = pytest.mark.services
 
@@ -109,6 +112,10 @@ def test_a_remote_tuner_makes_the_study_that_a_local_one_does(client, api, home,
     assert winner(client.status(remote.id)) == (ours.best, ours.best_cost)
     logged = leaves(mlflow_runs(ours.mlflow.tracking_uri, ours.mlflow.experiment_id))
     assert {run.info.run_id for run in logged} == set(ours.frame().mlflow_run_id)
+    assert (
+        open_client(ours.mlflow.tracking_uri).get_run(ours.mlflow.run_id).data.tags["mlflow.user"]
+        == "admin"
+    )
     stored = (home / "service" / "studies" / remote.id).rglob("*.txt")
     assert not any("secret" in each.read_text() for each in stored)
     assert "too much" in client.logs(remote.id, failed=True)
@@ -116,6 +123,7 @@ def test_a_remote_tuner_makes_the_study_that_a_local_one_does(client, api, home,
     kept = client.wait(remote.id, out=tmp_path / "copy")
     assert (kept.folder / "results" / "report.html").exists()
     assert json.loads(cli("best", kept.folder, "--format", "json").stdout) == ours.best
+    assert shoptune.sync(kept.folder).tracking_uri == f"sqlite:///{kept.folder / 'mlflow.db'}"
     with pytest.raises(ValueError, match="holds another study"):
         client.fetch(remote.id, tmp_path / "o")
 
@@ -131,6 +139,13 @@ def test_instances_may_be_objects_also_for_one_who_joins(client):
     second, third = client.tuner(first.id, instances=data), client.tuner(first.id)
     assert all(any(t.ask().instance is each for each in data.values()) for t in (first, second))
     assert third.ask().instance in data
+    listed = client.tuner(SPACE, runs=20, instances=[{"k": 1}, {"k": 2}])
+    turned = client.tuner(listed.id, instances=[{"k": 2}, {"k": 1}])
+    assert turned.ask() == listed.open_trials[0]
+    with pytest.raises(ValueError, match="train-2 differs from the study's"):
+        client.tuner(listed.id, instances=[{"k": 1}, {"k": 3}])
+    with pytest.raises(ValueError, match="one of another study"):
+        turned.tell(client.tuner(SPACE, runs=20).ask(), 1.0)
     with pytest.raises(ValueError, match="on the service already"):
         client.tuner(first.id, runs=30)
     with pytest.raises(ValueError, match="waits for 3 trials"):
@@ -225,7 +240,7 @@ MANY = {f"m{number}": 1 for number in range(101)}
     [
         ({}, 422, "exactly one of result"),
         ({"result": 1, "lost": True}, 422, "exactly one of result"),
-        ({"cost": 1}, 422, "unknown key 'cost'"),
+        ({"cost": 1}, 422, "a cost goes under 'result'"),
         ({"result": "1.5"}, 422, "is no result"),
         ({"result": True}, 422, "is no result"),
         ({"result": 10**400}, 422, "is no result"),
@@ -281,9 +296,11 @@ def test_a_study_whose_runs_all_fail_ends_as_failed(client):
         finish(tuner, lambda _: None)
     with pytest.raises(RuntimeError, match="is failed: every run"):
         client.wait(tuner.id)
+    with pytest.raises(RuntimeError, match="every run so far has failed"):
+        client.resume(tuner.id)
 
 
-def test_status_and_best_name_one_winner_at_any_time(client, api, tmp_path):
+def test_status_and_best_name_one_winner_at_any_time(client, api, home, tmp_path):
     """It is sent as an object, raised while it runs and when done, cancelled and deleted."""
     study = {"target": {"registered": "model"}, "budget": {"runs": 3000}} | SEARCH_ONLY
     long = api.ask("POST", body={"study": study}).json()["id"]
@@ -300,6 +317,12 @@ def test_status_and_best_name_one_winner_at_any_time(client, api, tmp_path):
     assert (best.status_code, "resume it" in best.json()["detail"]) == (409, True)
     assert winner(status) == winner(best.json())
     assert status["best_cost"] == pytest.approx((status["best"]["x"] - 0.3) ** 2 + 1)
+    with Ledger(home / "service" / "studies" / long / "out") as ledger:
+        wait_until(lambda: ledger.metadata.followed_until, 10)  # a process brings MLflow up to date
+        place = wait_until(lambda: (found := mlflow_run(ledger)).run_id and found)
+    wait_until(
+        lambda: open_client(place.tracking_uri).get_run(place.run_id).info.status == "KILLED"
+    )
     copy = client.fetch(long, tmp_path / "copy")
     assert json.loads(cli("best", copy, "--format", "json").stdout) == status["best"]
 

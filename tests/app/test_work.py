@@ -144,11 +144,18 @@ def test_a_machine_that_is_broken_or_stopped_spoils_no_run(client, tmp_path):
     assert list(runs.status == "failed") == list(runs.x > 0.85)
 
 
+def test_a_default_that_is_written_out_must_agree_too(client, tmp_path):
+    one, two = machines(tmp_path, target=STUDY["target"] | {"direction": "maximize"})
+    study_id = client.submit(one / FILE, external=True)
+    (two / FILE).write_text((one / FILE).read_text().replace("maximize", "minimize"))
+    assert "study has 'maximize'" in cli("work", study_id, FILE, cwd=two, code=2).stderr
+
+
 @pytest.mark.parametrize(
     ("file", "content", "message"),
     [
-        ("data/a.txt", "other", "no listed file has its content"),
-        (FILE, {"python": "solver.py:solve", "direction": "maximize"}, "target.direction is"),
+        ("data/a.txt", "other", "no other has its content"),
+        (FILE, {"python": "solver.py:solve", "direction": "maximize"}, "study has 'minimize'"),
         (FILE, {"python": "solver.py:absent"}, "absent"),
         (FILE, {"python": "solver.py:objective"}, "asks for 'undeclared'"),
         (FILE, {"command": "echo {instance} {y}"}, "{y}"),
