@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -12,6 +13,7 @@ from shoptune.instances.errors import InstanceError
 from shoptune.instances.fuzzy import Floats, beta_cut_average, expected
 
 MAX_NUMBER = 1e15
+NAMES = ("job_names", "machine_names")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +34,8 @@ class Instance:
         setup_cost: (m, n, n) cost on a machine of one job directly followed by another.
         copies: (m,) how many identical machines work in parallel under each number.
         optimum: The least makespan, where it is known; for fuzzy times, that of their modes.
+        job_names: A name for each job, which results and charts show beside its number.
+        machine_names: Likewise for the machines.
         layout: How its file was understood, if it was read from one.
     """
 
@@ -45,6 +49,8 @@ class Instance:
     setup_cost: Floats | None = None
     copies: Floats | None = None
     optimum: float | None = None
+    job_names: Sequence[str] | None = None
+    machine_names: Sequence[str] | None = None
     layout: str = ""
 
     def __post_init__(self) -> None:
@@ -53,6 +59,8 @@ class Instance:
                 object.__setattr__(self, field, _array(field, getattr(self, field)))
         self._check_shapes()
         self._check_values()
+        for field, count in zip(NAMES, (self.jobs, self.machines), strict=True):
+            object.__setattr__(self, field, _names(field, getattr(self, field), count))
 
     @property
     def jobs(self) -> int:
@@ -180,7 +188,7 @@ class Instance:
 
 
 FIELDS = tuple(field.name for field in fields(Instance) if field.name != "layout")
-ARRAYS = tuple(name for name in FIELDS if name not in ("name", "optimum"))
+ARRAYS = tuple(name for name in FIELDS if name not in ("name", "optimum", *NAMES))
 
 
 def plain(value: Any) -> Any:
@@ -190,6 +198,15 @@ def plain(value: Any) -> Any:
     if isinstance(value, list):
         return [plain(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _names(field: str, given: object, count: int) -> list[str] | None:
+    if given is None:
+        return None
+    names = [str(name) for name in given] if isinstance(given, list | tuple | np.ndarray) else []
+    if len(names) != count:
+        raise InstanceError(f"{field} must be a list of {count} names, not {given!r:.60}")
+    return names
 
 
 def _array(field: str, values: ArrayLike) -> Floats:

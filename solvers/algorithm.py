@@ -5,11 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from shoptune.instances.model import Instance
 from shoptune.solvers.errors import SolverError, unknown
+from shoptune.solvers.kernels.population import Population
 from shoptune.solvers.kernels.run import Run
+from shoptune.solvers.kernels.shop import Shop
 from shoptune.solvers.parameters import Choice, Number, Value
 from shoptune.solvers.solution import Details
 
@@ -37,18 +39,27 @@ class Algorithm:
         compile: Compiles the kernels of a search that is itself plain Python.
         evaluations: The budget of a run that is given none.
         shares: Parameters that must not add up to more than 1.
+        keys: How many numbers a solution needs beside its order, to be decoded.
+        decode: Builds a member's schedule in `run.buffer`, if none of the usual decoders does.
         pareto: Whether it searches by dominance, and not by the rule's score.
-        suits: Whether it can take an instance with some objectives; if not, `pso` stands in.
+        takes_pareto: It does not, but can be asked for a front.
+        is_own: It is a user's function, which takes any parameters.
+        suits: Whether it can take an instance with some objectives; if not, the solver runs that
+            its parameter `stand_in` names.
     """
 
     name: str
     search: Callable[..., Details | None] | None
     compile: Callable[[Run], None] | None = None
+    keys: Callable[[Shop], int] = field(default=lambda _: 0)
+    decode: Callable[[Run, Population, int], None] | None = None
     evaluations: int
     parameters: Mapping[str, Number | Choice]
     factors: Mapping[str, Compound] = field(default_factory=dict)
     shares: tuple[str, ...] = ()
     pareto: bool = False
+    takes_pareto: bool = False
+    is_own: bool = False
     suits: Callable[[Instance, tuple[str, ...]], bool] = field(default=lambda *_: True)
 
     @property
@@ -78,6 +89,8 @@ class Algorithm:
     def complete(self, given: Mapping[str, object]) -> dict[str, Value]:
         """Check the given values, and add for the rest those of `preset`: paper, or tuned."""
         given = dict(given)
+        if self.is_own:
+            return cast(dict[str, Value], given)
         if (preset := given.pop("preset", "paper")) not in PRESETS:
             raise unknown("preset", str(preset), PRESETS)
         if preset == "tuned":

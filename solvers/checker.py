@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from graphlib import TopologicalSorter
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,9 +25,16 @@ class _Hold(NamedTuple):
     end: Floats
 
 
-def check(instance: Instance, schedule: Sequence[Record], claimed: Mapping[str, float]) -> None:
+def check(
+    instance: Instance,
+    schedule: Sequence[Record],
+    claimed: Mapping[str, float],
+    counts_skipped: bool = False,
+) -> None:
     """Raise `ScheduleError` unless a schedule is feasible and has the objective values claimed."""
     actual = objective_values(instance, schedule)
+    if counts_skipped:
+        actual["mean_completion"] *= instance.visits.mean()
     for name, value in claimed.items():
         tolerance = 1e-5 if "agreement" in name else 1e-9 * max(actual["makespan"], 1)
         if not math.isclose(value, actual[name], rel_tol=1e-9, abs_tol=tolerance):
@@ -46,7 +53,7 @@ def objective_values(instance: Instance, schedule: Sequence[Record]) -> dict[str
     priority = instance.filled("completion_weights")
     values = {
         "makespan": _expect(completion.max(axis=0)),
-        "mean_completion": _expect(done).mean(),
+        "mean_completion": _expect(done).sum() / max(instance.visits.sum(), 1),
         "weighted_completion": np.average(_expect(completion), weights=priority),
     }
     if instance.due is not None:
@@ -75,12 +82,14 @@ def _holds(
     instance: Instance, schedule: Sequence[Record]
 ) -> tuple[list[list[_Hold]], list[list[_Hold]]]:
     """Check each operation, and return the holds on each job and on each machine in time order."""
-    listed = sorted((entry["job"], entry["machine"]) for entry in schedule)
-    if listed != list(product(range(instance.jobs), range(instance.machines))):
-        raise ScheduleError("the schedule must list each job on each machine exactly once")
+    listed = sorted([entry["job"], entry["machine"]] for entry in schedule)
+    if listed != np.argwhere(instance.visits).tolist():
+        raise ScheduleError(
+            "the schedule must list each job exactly once on each machine it visits"
+        )
 
     setups, removals, copies = map(instance.filled, ("setup", "removal", "copies"))
-    slack = 1e-10 * max(np.max([entry["end"] for entry in schedule]), 1)
+    slack = 1e-10 * np.max([entry["end"] for entry in schedule], initial=1)
     holds: dict[str, list[_Hold]] = defaultdict(list)
     for entry in schedule:
         job, machine, copy = entry["job"], entry["machine"], entry.get("copy", 0)
@@ -94,9 +103,8 @@ def _holds(
         if not 0 <= copy < copies[machine]:
             raise ScheduleError(f"{where} uses copy {copy}, which does not exist")
         released = end + removals[job, machine]
-        if duration.any() or setup or removals[job, machine]:
-            holds[f"job {job}"].append(_Hold(job, machine, start, released))
-            holds[f"machine {machine}/{copy}"].append(_Hold(job, machine, start - setup, released))
+        holds[f"job {job}"].append(_Hold(job, machine, start, released))
+        holds[f"machine {machine}/{copy}"].append(_Hold(job, machine, start - setup, released))
 
     ordered = {resource: _in_order(resource, held, slack) for resource, held in holds.items()}
     return (

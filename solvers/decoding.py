@@ -11,7 +11,7 @@ from shoptune.solvers.kernels.measures import Terms, measure, terms_of
 from shoptune.solvers.kernels.pareto import archive_of
 from shoptune.solvers.kernels.population import blank
 from shoptune.solvers.kernels.rng import seeded
-from shoptune.solvers.kernels.run import CURVE_SPANS, Run
+from shoptune.solvers.kernels.run import CURVE_SPANS, UNLIMITED, Run
 from shoptune.solvers.kernels.shop import ScheduleBuffer, Shop, empty_buffer, shop_of
 from shoptune.solvers.objectives import OBJECTIVES
 from shoptune.solvers.parameters import Value
@@ -20,16 +20,16 @@ from shoptune.solvers.solution import Schedule
 from shoptune.solvers.task import Task
 
 FRONT_CAPACITY = 200
-UNLIMITED = 2**62
 
 
 def new_run(instance: Instance, task: Task, params: Mapping[str, Value], seed: int) -> Run:
     shop = shop_of(instance)
     size, objectives = instance.jobs * instance.machines, len(task.objective)
+    keys = task.algorithm.keys(shop)
     rows = FRONT_CAPACITY + 1 if objectives > 1 else 1
     return Run(
         shop=shop,
-        terms=terms_of(instance, shop),
+        terms=terms_of(instance, shop, task.former_mean),
         buffer=empty_buffer(shop),
         aim=aim_of(task),
         decoder=DECODERS.index(str(params.get("decoder", "anticipatory"))),
@@ -40,8 +40,8 @@ def new_run(instance: Instance, task: Task, params: Mapping[str, Value], seed: i
         else task.evaluations or task.algorithm.evaluations,
         evaluations=np.zeros(1, np.int64),
         clock=np.zeros(1),
-        best=blank(1, size, objectives),
-        front=archive_of(blank(rows, size, objectives)),
+        best=blank(1, size, objectives, keys),
+        front=archive_of(blank(rows, size, objectives, keys)),
         curve=np.zeros((CURVE_SPANS, 1 + objectives)),
     )
 
@@ -64,4 +64,4 @@ def buffered_schedule(
         for code, (name, objective) in enumerate(OBJECTIVES.items())
         if objective.applies_to(instance)
     }
-    return Schedule(start, start + instance.times, copy.reshape(shape), objectives)
+    return Schedule(start, start + instance.times, copy.reshape(shape), instance.visits, objectives)

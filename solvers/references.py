@@ -38,10 +38,8 @@ def preliminaries(task: Task) -> list[Preliminary]:
     """List the runs from which `references` completes an open task."""
     if task.decision == "lexicographic":
         repeats = task.reference_runs or (1 if task.solver == "exact" else GOAL_RUNS)
-        solver = {"solver": task.reference_solver} if task.reference_solver else {}
-        return [
-            Preliminary({"objective": [n], "rule": None} | solver, repeats) for n in task.objective
-        ]
+        by = {"solver": solver} if (solver := _reference_solver(task)) else {}
+        return [Preliminary({"objective": [n], "rule": None} | by, repeats) for n in task.objective]
     if task.ideal and task.ideal_rule == "seraj":
         return []
     return long_runs(task, priority_orders(task))
@@ -76,14 +74,19 @@ def long_runs(task: Task, variants: Sequence[Changes]) -> list[Preliminary]:
 
     A weak ideal point would satisfy the rule everywhere, so these runs get a larger budget.
     """
-    solvers = [task.reference_solver or task.solver]
-    if not task.reference_solver and task.solver not in ("exact", "pso", "auto"):
+    solvers = [_reference_solver(task) or task.solver]
+    if not _reference_solver(task) and task.solver not in ("exact", "pso", "auto", "anneal"):
         solvers.append("pso")
     return [
         Preliminary(variant | long_budget(task, solver), task.reference_runs or 1)
         for variant in variants
         for solver in solvers
     ]
+
+
+def _reference_solver(task: Task) -> str | None:
+    """A user's algorithm need not have defaults, so it sets no references."""
+    return task.reference_solver or ("auto" if task.algorithm.is_own else None)
 
 
 def long_budget(task: Task, solver: str) -> Changes:

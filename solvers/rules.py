@@ -22,6 +22,7 @@ def aim_of(task: Task) -> Aim:
         weights=weights / weights.sum(),
         least_share=least_share,
         mean_share=mean_share,
+        seeks_front=task.decision == "pareto",
     )
 
 

@@ -9,35 +9,49 @@ from functools import partial
 import numpy as np
 
 from shoptune.instances.model import Instance
-from shoptune.solvers.decoding import new_run, schedule_of
+from shoptune.solvers.algorithm import Algorithm
+from shoptune.solvers.decoding import buffered_schedule, new_run, schedule_of
+from shoptune.solvers.errors import ScheduleError
 from shoptune.solvers.fronts import balanced_member
 from shoptune.solvers.kernels.jit import compile_for
+from shoptune.solvers.kernels.population import Population
 from shoptune.solvers.kernels.run import Run
 from shoptune.solvers.parameters import Value
-from shoptune.solvers.solution import Curves, Details, Solution
+from shoptune.solvers.rules import values_of
+from shoptune.solvers.solution import Curves, Details, Schedule, Solution
 from shoptune.solvers.task import Task
 
 TICK = 0.002
 
 
-def search(instance: Instance, task: Task, params: Mapping[str, Value], seed: int) -> Solution:
-    algorithm, run = task.algorithm, new_run(instance, task, params, seed)
+def search(
+    instance: Instance, task: Task, params: Mapping[str, Value], seed: int, algorithm: Algorithm
+) -> Solution:
+    run = new_run(instance, task, {} if algorithm.is_own else params, seed)
     assert algorithm.search is not None
-    _, *names = inspect.signature(algorithm.search).parameters
-    arguments = [algorithm.parameters[name].encoded(params[name]) for name in names]
+    arguments = _arguments(algorithm, params)
     if algorithm.compile:
         algorithm.compile(run)
     else:
-        compile_for(algorithm.search, run, *arguments)
-    details, seconds = _supervise(partial(algorithm.search, run, *arguments), run, task.seconds)
+        compile_for(algorithm.search, run, *arguments.values())
+    details, seconds = _supervise(partial(algorithm.search, run, **arguments), run, task.seconds)
+
+    def schedule_in(population: Population, member: int) -> Schedule:
+        if algorithm.decode is None:
+            return schedule_of(instance, run, population.orders[member])
+        algorithm.decode(run, population, member)
+        schedule = buffered_schedule(instance, run.shop, run.terms, run.buffer)
+        if not np.allclose(values_of(task, schedule.objectives), population.values[member]):
+            raise ScheduleError("the search has judged a schedule wrongly")
+        return schedule
 
     members, size = run.front.members, run.front.size[0]
     rows = np.lexsort(members.values[:size].T[::-1])
-    front = [schedule_of(instance, run, members.orders[row]) for row in rows]
+    front = [schedule_in(members, row) for row in rows]
     if task.decision == "pareto":
         schedule = front[balanced_member(members.values[rows])]
     else:
-        schedule = schedule_of(instance, run, run.best.orders[0])
+        schedule = schedule_in(run.best, 0)
     return Solution(
         schedule=schedule,
         front=front,
@@ -46,6 +60,17 @@ def search(instance: Instance, task: Task, params: Mapping[str, Value], seed: in
         evaluations=int(run.evaluations[0]),
         seconds=seconds,
     )
+
+
+def _arguments(algorithm: Algorithm, params: Mapping[str, Value]) -> dict[str, Value]:
+    """Pick the parameters that a search names, or all if it takes any keywords."""
+    if algorithm.is_own:
+        return dict(params)
+    assert algorithm.search is not None
+    _, *taken = inspect.signature(algorithm.search).parameters.values()
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in taken)
+    names = list(params) if takes_any else [each.name for each in taken]
+    return {name: algorithm.parameters[name].encoded(params[name]) for name in names}
 
 
 def _supervise(

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NotRequired, TypedDict
 
+import numpy as np
+
 from shoptune.instances.fuzzy import Floats
 from shoptune.instances.model import plain
 
@@ -11,10 +13,15 @@ Details = dict[str, Any]
 
 
 class Operation(TypedDict):
-    """One job on one machine. `copy` is there only where machines work in parallel."""
+    """One job on one machine. `copy` is there only where machines work in parallel.
+
+    The names are there if the instance has them.
+    """
 
     job: int
     machine: int
+    job_name: NotRequired[str]
+    machine_name: NotRequired[str]
     copy: NotRequired[int]
     start: float | list[float]
     end: float | list[float]
@@ -27,19 +34,20 @@ class Schedule:
     Attributes:
         start: (jobs, machines, points), with three points if times are fuzzy and else one.
         copy: (jobs, machines): which of a machine's parallel copies does the operation.
+        visits: (jobs, machines): 0 where a job skips a machine, so that there is no operation.
         objectives: The value of every objective that applies to the instance.
     """
 
     start: Floats
     end: Floats
     copy: Floats
+    visits: Floats
     objectives: dict[str, float]
 
     def records(self) -> list[Operation]:
         """List the operations by start, numbered from 0. Fuzzy times are triples."""
-        jobs, machines, points = self.start.shape
-        time = slice(None) if points == 3 else 0
-        pairs = [(job, machine) for job in range(jobs) for machine in range(machines)]
+        time = slice(None) if self.start.shape[2] == 3 else 0
+        pairs = [(job, machine) for job, machine in np.argwhere(self.visits).tolist()]
         operations = []
         for job, machine in sorted(pairs, key=lambda pair: self.start[pair].sum()):
             start, end = plain(self.start[job, machine, time]), plain(self.end[job, machine, time])

@@ -19,7 +19,8 @@ class Task(BaseModel):
     """A solver, its objectives, the rule that weighs them, and its budget.
 
     `goals`, `ideal`, `nadir` and `weights` hold one value for each objective, in their order.
-    Goals and ideal points that the rule needs and that are not given are estimated.
+    Goals and ideal points that the rule needs and that are not given are estimated. With
+    `former_mean`, as before format version 8, skipped visits count in `mean_completion`.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -41,6 +42,7 @@ class Task(BaseModel):
     reference_runs: int | None = Field(default=None, ge=1)
     evaluations: int | None = Field(default=None, ge=1, le=10**18)
     seconds: float | None = Field(default=None, gt=0)
+    former_mean: bool = False
 
     @property
     def algorithm(self) -> Algorithm:
@@ -93,7 +95,7 @@ class Task(BaseModel):
             raise SolverError("give a budget in evaluations or in seconds, not both")
         if self.rule and count == 1:
             raise SolverError(f"the rule {self.rule} weighs several objectives, but there is one")
-        if self.decision == "pareto" and not self.algorithm.pareto:
+        if self.decision == "pareto" and not (self.algorithm.pareto or self.algorithm.takes_pareto):
             raise SolverError(
                 f"{self.solver} needs a rule that ranks solutions, and pareto does not; "
                 f"choose lexicographic, {', '.join(COMPROMISES)}, or a solver that keeps a front"
@@ -113,6 +115,8 @@ class Task(BaseModel):
         return self
 
     def _check_solver_and_points(self) -> None:
+        if self.reference_solver and algorithm_named(self.reference_solver).is_own:
+            raise SolverError("reference_solver must be a built-in one")
         curved = [name for name in self.objective if "agreement" in name]
         if curved and "exact" in (self.solver, self.reference_solver):
             raise SolverError(f"{curved[0]} is not linear, so exact has no model of it; try pso")

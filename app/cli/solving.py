@@ -75,7 +75,11 @@ def _listed(text: str) -> object:
 def solve(
     instance: Annotated[str, Argument(help="A file, or a built-in name such as tai_7x7_1.")],
     solver: Annotated[
-        str, Option(metavar="NAME", help="The algorithm, such as auto, exact, pso or tabu.")
+        str,
+        Option(
+            metavar="NAME",
+            help="The algorithm, such as auto, exact or pso, or your own as FILE.py:FUNCTION.",
+        ),
     ] = "auto",
     preset: Annotated[
         str | None,
@@ -117,6 +121,7 @@ def solve(
 ) -> None:
     """Solve one open-shop instance with a built-in algorithm."""
     from shoptune.pipelines.formatting import require_picture
+    from shoptune.pipelines.inputs.yaml_io import parse_yaml
 
     if gantt:
         require_picture(gantt)
@@ -130,10 +135,13 @@ def solve(
         "gamma": gamma,
         "augmentation": augmentation,
     }
+    params: dict[str, Any] = pairs(param, "--param") | ({"preset": preset} if preset else {})
+    if ":" in solver:  # a user's algorithm declares no types
+        params = {name: parse_yaml(text) for name, text in params.items()}
     result = shoptune.solve(
         instance,
         solver=solver,
-        params=pairs(param, "--param") | ({"preset": preset} if preset else {}),
+        params=params,
         objective=objective or "makespan",
         seed=seed,
         evaluations=evaluations,

@@ -13,11 +13,16 @@ JOB = {"job", "jobs", "jobid"}
 MACHINE = {"machine", "machines", "machineid", "stage"}
 # Columns that describe a job, with the fields that they fill.
 JOB_COLUMNS = {
-    **dict.fromkeys(["due", "duedate"], ("due",)),
+    **dict.fromkeys(
+        ["due", "duedate", "duedates", "duetime", "dueby", "deadline", "deadlines"], ("due",)
+    ),
     **dict.fromkeys(["weight", "weights"], ("tardiness_weights", "completion_weights")),
     **dict.fromkeys(["tardinessweight", "tardinessweights"], ("tardiness_weights",)),
     **dict.fromkeys(["completionweight", "completionweights"], ("completion_weights",)),
 }
+
+# Headings that are more likely to describe a job than to name a machine.
+DOUBTFUL = re.compile(r".*(due|deadline|deliver|weight|priority|release|arrival|ready|quantity).*")
 
 _NUMERIC = re.compile(r"[(\[<\s]*[-+\u2212]?[.,]?\d[\d\s.,;/|eE+'-]*[)\]>]?")
 _THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+")

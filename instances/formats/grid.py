@@ -1,7 +1,9 @@
 """A table that is a matrix of times, with or without the names of its jobs and machines."""
 
+import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Set
+from itertools import combinations
 
 from shoptune.instances.errors import InstanceError
 from shoptune.instances.formats import cells
@@ -13,9 +15,12 @@ from shoptune.instances.tables import Row, Table, folded
 TOTALS = {"total", "totals", "sum", "load"}
 CORNERS = {"", *JOB, *MACHINE}
 
+log = logging.getLogger(__name__)
+
 
 def read_grid(table: Table, machines_in_rows: bool) -> Instance:
-    headings, body = _split(_without_title(table.rows))
+    titles, body = _split(_without_title(table.rows))
+    headings = list(map(folded, titles))
     named = _rows_are_named(headings, body)
     names = _row_names(body) if named else []
     turned = machines_in_rows or _says_machines_in_rows(headings, names)
@@ -28,6 +33,16 @@ def read_grid(table: Table, machines_in_rows: bool) -> Instance:
     skipped = {*extras, *(i for i, name in enumerate(headings) if name in TOTALS)}
     if named:
         skipped.add(0)
+    columns = [title for i, title in enumerate(titles) if i not in skipped]
+    _check_columns(titles, extras, body, skipped)
+    for title in () if turned else filter(lambda t: cells.DOUBTFUL.fullmatch(folded(t)), columns):
+        log.warning(
+            "The column '%s' is taken for a machine. If it is none, remove it, or call it due or "
+            "weight.",
+            title,
+        )
+    row_names = [row.cells[0] for row in body] if named else None
+    column_names = columns if columns and all(columns) else None
     table = table.with_numbers(cell for row in body for cell in row.cells[int(named) :])
     times = [
         (
@@ -50,8 +65,29 @@ def read_grid(table: Table, machines_in_rows: bool) -> Instance:
         [(line, [time[0] if crisp else time for time in row]) for line, row in times],
         turned,
         layout=f"a table with {'machines' if turned else 'jobs'} in rows",
+        job_names=column_names if turned else row_names,
+        machine_names=row_names if turned else column_names,
         **fields,
     )
+
+
+def _check_columns(
+    titles: Sequence[str],
+    extras: Mapping[int, Sequence[str]],
+    body: Sequence[Row],
+    skipped: Set[int],
+) -> None:
+    for one, other in combinations(extras, 2):
+        if extras[one] == extras[other]:
+            raise InstanceError(
+                f"the columns '{titles[one]}' and '{titles[other]}' say the same; remove one"
+            )
+    for line, row in body if titles else ():
+        for column in (i for i, cell in enumerate(row) if not cell and i not in skipped):
+            raise InstanceError(
+                f"line {line}: the cell under '{titles[column][:40]}' is empty; where a job skips "
+                "a machine, write 0"
+            )
 
 
 def _without_title(rows: list[Row]) -> list[Row]:
@@ -65,11 +101,10 @@ def _without_title(rows: list[Row]) -> list[Row]:
 
 def _split(rows: list[Row]) -> tuple[list[str], list[Row]]:
     """Return the headings, if any, and the rows of times, with the jobs' names in front."""
-    headings = list(map(folded, rows[0].cells))
-    if front := cells.column_of(headings, JOB):
+    if front := cells.column_of(list(map(folded, rows[0].cells)), JOB):
         rows = [Row(n, [*c[front : front + 1], *c[:front], *c[front + 1 :]]) for n, c in rows]
-        headings.insert(0, headings.pop(front))
-    if headings[0] not in CORNERS and all(map(is_numeric, rows[0].cells[1:])):
+    headings = list(rows[0].cells)
+    if folded(headings[0]) not in CORNERS and all(map(is_numeric, rows[0].cells[1:])):
         headings = []
     body = [row for row in rows[bool(headings) :] if folded(row.cells[0]) not in TOTALS]
     if headings and body and len(headings) == len(body[0].cells) - 1:

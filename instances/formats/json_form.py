@@ -12,11 +12,15 @@ from shoptune.instances.tables import folded
 
 Item = TypeVar("Item")
 
-VERSION = 1
+# Version 2 adds the names. An instance without any is written as version 1.
+VERSION = 2
 
 
 def to_json(instance: Instance) -> str:
-    data = {"version": VERSION, **instance.to_dict()}
+    data = {
+        "version": VERSION if instance.job_names or instance.machine_names else 1,
+        **instance.to_dict(),
+    }
     entries = (f'  "{key}": {json.dumps(value)}' for key, value in data.items())
     return "{\n" + ",\n".join(entries) + "\n}\n"
 
@@ -44,8 +48,8 @@ def read_json(text: str, machines_in_rows: bool) -> list[Instance]:
 
 
 def _own(data: dict[str, Any]) -> Instance:
-    if (version := data.pop("version", 1)) != VERSION:
-        raise InstanceError(f"version {version!r} is unknown; this shoptune reads {VERSION}")
+    if (version := data.pop("version", 1)) not in (1, VERSION):
+        raise InstanceError(f"version {version!r} is unknown; this shoptune reads 1 to {VERSION}")
     if unknown := data.keys() - {*FIELDS, "jobs", "machines", "load_bound", "layout"}:
         raise InstanceError(f"unknown key '{min(unknown)}'; the keys are {', '.join(FIELDS)}")
     if not isinstance(data.get("optimum"), int | float | None):

@@ -71,7 +71,8 @@ def read_operations(table: Table) -> Instance:
     arrays = {
         field: _array(field, each, list(jobs), len(machines)) for field, each in values.items()
     }
-    return Instance(layout="a table with a row for each operation", **arrays)
+    layout = "a table with a row for each operation"
+    return Instance(layout=layout, job_names=list(jobs), machine_names=list(machines), **arrays)
 
 
 def _columns(headings: list[str], line: int) -> list[int]:

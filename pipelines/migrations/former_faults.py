@@ -1,4 +1,4 @@
-"""What a release before format version 4 got wrong in a study, as far as its ledger shows."""
+"""What an earlier release got wrong in a study, as far as its ledger shows."""
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,6 +6,7 @@ from pathlib import Path
 
 from shoptune.pipelines.conditions import Conditions
 from shoptune.pipelines.formatting import number
+from shoptune.pipelines.migrations import former_mean
 from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.moved_paths import current_base
 from shoptune.pipelines.targets import parse_target, version_3
@@ -31,6 +32,8 @@ def as_former_fault(fault: str) -> str:
 def former_faults(ledger: Ledger) -> list[str]:
     """Return a sentence for each fault, without its full stop."""
     metadata = ledger.metadata
+    if metadata.kind == "study" and former_mean.has_former_mean(metadata.target):
+        return [as_former_fault(former_mean.FAULT)]
     if metadata.first_version >= 4 or metadata.kind != "study" or "solver" in metadata.target:
         return []
     target, configs, space = parse_target(metadata.target), ledger.history.configs, ledger.space()

@@ -11,6 +11,7 @@ from pydantic import JsonValue
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.loader import replaced_comment, settings_in
 from shoptune.pipelines.migrations import version_1
+from shoptune.pipelines.migrations.former_mean import is_affected, with_former_mean
 from shoptune.pipelines.migrations.weighted_searches import merge_weighted_searches
 from shoptune.pipelines.storage import schema
 from shoptune.pipelines.storage.metadata import Metadata
@@ -89,7 +90,16 @@ def migrate(database: sqlite3.Connection, folder: Path) -> None:
             merge_weighted_searches(database)
         if version < 7:
             database.execute("ALTER TABLE instances ADD COLUMN facts TEXT")
+        _keep_former_mean(database)
         database.execute(f"PRAGMA user_version={schema.VERSION}")
+
+
+def _keep_former_mean(database: sqlite3.Connection) -> None:
+    facts = {name: json.loads(value) for name, value in database.execute("SELECT * FROM facts")}
+    contents = [content for (content,) in database.execute("SELECT content FROM instances")]
+    if is_affected([facts["target"], facts.get("settings")], contents):
+        update = "UPDATE facts SET value = ? WHERE name = 'target'"
+        database.execute(update, (json.dumps(with_former_mean(facts["target"])),))
 
 
 def _without_stopping(database: sqlite3.Connection) -> None:

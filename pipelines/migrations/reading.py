@@ -9,6 +9,7 @@ from shoptune.pipelines.inputs.instance_facts import NO_FACTS
 from shoptune.pipelines.inputs.irace.instance_lists import without_copy_number
 from shoptune.pipelines.inputs.loader import REPLACED_HEADING, RawStudy
 from shoptune.pipelines.inputs.schema import StudyFile
+from shoptune.pipelines.migrations.former_mean import has_former_mean, with_former_mean
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.studies import is_released_text, ready_made
@@ -40,8 +41,11 @@ def began_under_version_1(folder: Path) -> bool:
 
 
 def as_it_was_read(raw: RawStudy, stored: Metadata) -> RawStudy:
-    """Keep the calls and the conditions of a study from before format version 4."""
+    """Keep the calls and the conditions of a study from before format version 4, and its mean."""
     target = raw.settings.get("target")
+    if isinstance(target, dict) and has_former_mean(stored.target):
+        target = with_former_mean(target)
+        raw = replace(raw, settings=raw.settings | {"target": target})
     if not isinstance(target, dict) or stored.first_version >= 4:
         return raw
     settings = raw.settings | {"target": with_former_calls(target)}

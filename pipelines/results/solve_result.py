@@ -24,14 +24,15 @@ class SolveResult:
 
     Attributes:
         objectives: Every objective that applies to the instance; on fuzzy times, expected values.
-        schedule: For each operation its `job`, `machine`, `start` and `end`, numbered from 0.
+        schedule: For each operation its `job`, `machine`, `start` and `end`, numbered from 0,
+            and any `job_name` and `machine_name`. A visit that a job skips is no operation.
         front: With several objectives, their values in each non-dominated schedule.
         params: The value of each of the solver's parameters.
         evaluations: How many schedules the solver built; 0 for the exact one.
         seconds: How long it took.
         details: The rule's goals or ideal points, its verdict, the fuzzy makespan, the status and
-            bound of `auto` and `exact`, and the payoff table and sweep of the latter. `stand_in`
-            names the solver that ran in place of `auto`, if one did.
+            bound of `auto`, `anneal` and `exact`, and the payoff table and sweep of the last.
+            `stand_in` names `pso`, if that ran in place of `auto`.
         mlflow: Where the run is in MLflow, if `tracking_uri` was given.
     """
 
@@ -74,7 +75,7 @@ class SolveResult:
             details["fuzzy_makespan"] = plain(ends.max(axis=(0, 1)))
         return cls(
             objectives={name: plain(value) for name, value in schedule.objectives.items()},
-            schedule=schedule.records(),
+            schedule=[_with_names(each, instance) for each in schedule.records()],
             front=[
                 {k: plain(each.objectives[k]) for k in task.objective} for each in solution.front
             ],
@@ -139,6 +140,14 @@ class SolveResult:
             **({"front": self.front} if self.front else {}),
             **({"mlflow": asdict(self.mlflow)} if self.mlflow else {}),
         }
+
+
+def _with_names(operation: Operation, instance: Instance) -> Operation:
+    if instance.job_names:
+        operation["job_name"] = instance.job_names[operation["job"]]
+    if instance.machine_names:
+        operation["machine_name"] = instance.machine_names[operation["machine"]]
+    return operation
 
 
 def _shown(value: Any) -> str:

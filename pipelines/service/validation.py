@@ -105,6 +105,8 @@ def _require_numeric_features(study: Study) -> None:
 def _key_that_brings_code(file: StudyFile, own_code: bool) -> str | None:
     if own_code:
         return f"target.{next(key for key in file.target if key != 'registered')}"
+    if ":" in str(file.target.get("solver")) or "algorithms" in file.target:
+        return "target.algorithms" if "algorithms" in file.target else "target.solver"
     if ":" in file.search.sampler:
         return "search.sampler"
     return "search.sampler_options" if file.search.sampler_options else None

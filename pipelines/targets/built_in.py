@@ -1,7 +1,7 @@
 """What a built-in solver has and a user's lacks: a space of its own, references, and kernels."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from pydantic import JsonValue
@@ -9,14 +9,17 @@ from pydantic import JsonValue
 from shoptune.instances import catalog
 from shoptune.instances.formats.json_form import from_json
 from shoptune.instances.model import Instance
+from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.targets import solver_space
-from shoptune.pipelines.targets.declaration import Declaration
+from shoptune.pipelines.targets.declaration import Declaration, parse_parameter
 from shoptune.pipelines.targets.derived import Derived
 from shoptune.pipelines.targets.job import Job, Params, ReferenceRuns, RunContext
+from shoptune.pipelines.targets.own_algorithms import algorithm_in
 from shoptune.pipelines.targets.scoring import ScoredTask
 from shoptune.solvers import fronts
 from shoptune.solvers.algorithms import algorithm_named
+from shoptune.solvers.own_algorithm import Function
 from shoptune.solvers.references import Preliminary
 from shoptune.solvers.solution import Solution
 from shoptune.solvers.solve import solve
@@ -31,7 +34,14 @@ TASK_KEYS = ("solver", *solver_space.RULE_PARAMETERS)
 
 @dataclass(frozen=True)
 class BuiltInSolver:
+    """The solver of a task, or any other that a configuration names.
+
+    Attributes:
+        own: The users' algorithms that may run. Each is a function, or None if its name tells that.
+    """
+
     task: ScoredTask
+    own: Mapping[str, Function | None] = field(default_factory=dict)
 
     @property
     def evaluations(self) -> int | None:
@@ -49,9 +59,15 @@ class BuiltInSolver:
     def solution(self, job: Job, instance: InstanceRef) -> Solution:
         changes, params = split(job.params)
         task = self.task_of(job).but(**changes)
-        return solve(shop_in(instance), task, task.algorithm.as_it_ran(params), job.seed)
+        function = None
+        if task.algorithm.is_own:
+            self._require_known(task)
+            function = self.own[task.solver] or algorithm_in(task.solver)
+        return solve(shop_in(instance), task, task.algorithm.as_it_ran(params), job.seed, function)
 
     def declare(self, listed: Mapping[str, JsonValue], derived: Derived) -> Declaration:
+        if self.task.algorithm.is_own:
+            return Declaration({name: parse_parameter(name, each) for name, each in listed.items()})
         return solver_space.declare(self.task, listed, derived)
 
     def job_on(self, instance: InstanceRef, job: Job, derived: Derived) -> Job:
@@ -67,6 +83,7 @@ class BuiltInSolver:
         """Complete a configuration that may name another solver, for the same task and budget."""
         changes, params = split(values)
         task = self._common_task().but(**changes)
+        self._require_known(task)
         own = {name: getattr(task, name) for name in ("solver", *changes)}
         return Config(own | task.algorithm.complete(params))
 
@@ -77,7 +94,7 @@ class BuiltInSolver:
     def warm_up(self, jobs: Sequence[Job]) -> None:
         """Compile once, before runs are handed out, what each worker would compile for itself."""
         for solver in {self._solver_of(job.params) for job in jobs}:
-            load_kernels(solver)
+            load_kernels(solver, self.task.objective)
 
     def reference_runs_of(self, instance: InstanceRef) -> list[ReferenceRuns] | None:
         """List the runs that come before an instance's can be scored; None if nothing is open."""
@@ -106,6 +123,11 @@ class BuiltInSolver:
             return {}
         return {"quality": fronts.quality([self.task.front_of(run) for run in runs])}
 
+    def _require_known(self, task: Task) -> None:
+        """Only the target may bring code, so that a study shows all that it runs."""
+        if task.algorithm.is_own and task.solver not in self.own:
+            raise StudyError(f"solver: {task.solver} is not among the target's algorithms")
+
     def _from_a_table(self, instance: InstanceRef) -> float | None:
         """Return an instance's best known value, if a user has given it and there is a use."""
         is_plain = len(self.task.objective) == 1 and self.task.objectives[0].sign > 0
@@ -132,6 +154,8 @@ def shop_in(instance: InstanceRef) -> Instance:
 
 
 @lru_cache
-def load_kernels(solver: str) -> None:
+def load_kernels(solver: str, objective: tuple[str, ...]) -> None:
     """Load a solver's kernels, or compile them, by a tiny run."""
+    if algorithm_named(solver).is_own or (solver == "auto" and objective != ("makespan",)):
+        solver = "anneal"
     solve(catalog.built_in("tai_4x4_1")[0], Task(solver=solver, evaluations=1), {}, seed=0)

@@ -106,11 +106,7 @@ class ImportedCall(Call):
         return vars(self) | {"_loaded": None}
 
     def _import(self) -> _Loaded:
-        place, name = self.reference
-        folder = str(self.reference.folder.absolute())
-        with importing(), _on_search_path(folder):
-            module = _module_in(place) if self.reference.is_file else importlib.import_module(place)
-        function = getattr(module, name)
+        function, folder = imported(self.reference), str(self.reference.folder.absolute())
         if self.former_calls:
             signature = version_3.signature_of(function, in_a_file=True)
         else:
@@ -120,6 +116,14 @@ class ImportedCall(Call):
 
     def _caller(self, signature: Signature) -> PythonCaller:
         return PythonCaller(str(self.reference), signature, self.limits, self.anytime)
+
+
+def imported(reference: FunctionReference) -> Function:
+    with importing(), _on_search_path(str(reference.folder.absolute())):
+        load = _module_in if reference.is_file else importlib.import_module
+        module = load(reference.place)
+    function: Function = getattr(module, reference.name)
+    return function
 
 
 def _module_in(place: str) -> ModuleType:

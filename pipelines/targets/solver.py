@@ -4,12 +4,13 @@ import json
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import NO_INSTANCE, InstanceRef, resolve
-from shoptune.pipelines.inputs.schema import InstanceReadOptions
+from shoptune.pipelines.inputs.schema import InstanceReadOptions, Texts
 from shoptune.pipelines.targets.anytime import Anytime
 from shoptune.pipelines.targets.built_in import (
     TASK_KEYS,
@@ -19,8 +20,10 @@ from shoptune.pipelines.targets.built_in import (
     split,
 )
 from shoptune.pipelines.targets.call import Call
+from shoptune.pipelines.targets.code_identity import Code
 from shoptune.pipelines.targets.cost_spec import CostSpec
 from shoptune.pipelines.targets.declaration import Parameters
+from shoptune.pipelines.targets.function_reference import FunctionReference
 from shoptune.pipelines.targets.job import Job, Params
 from shoptune.pipelines.targets.limits import RunLimits
 from shoptune.pipelines.targets.scoring import ScoredTask
@@ -35,11 +38,18 @@ class SolverSettings(ScoredTask, Settings):
     time_limit: Seconds | None = None
     cost: Literal["reported", "area", "steps_to_target"] = "reported"
     target_value: ByInstance | None = None
+    algorithms: Texts = ()
+
+    @property
+    def own_algorithms(self) -> list[str]:
+        """Those of users, which are the solver or the `algorithms` that contenders may name."""
+        return [*([self.solver] if self.algorithm.is_own else []), *self.algorithms]
 
 
 def build(keys: Keys) -> Target:
     settings = SolverSettings.parse(keys)
-    solver = BuiltInSolver(settings)
+    solver = BuiltInSolver(settings, dict.fromkeys(settings.own_algorithms))
+    references = list(map(FunctionReference.parse, settings.own_algorithms))
     anytime = _anytime(settings, solver.evaluations)
     call = SolverCall(solver, anytime)
     cost_spec = CostSpec(
@@ -56,9 +66,16 @@ def build(keys: Keys) -> Target:
         anytime=anytime,
         stopping=Stopping(short_runs=bool(anytime.steps)),
         built_in=solver,
+        code=Code(find_sources=partial(_sources, references)),
         instances=resolve,
         arguments=call.arguments,
     )
+
+
+def _sources(references: Sequence[FunctionReference], base: Path) -> list[Path]:
+    for each in references:
+        each.require_definition(base)
+    return [file for each in references for file in each.sources(base)]
 
 
 def _anytime(settings: SolverSettings, evaluations: int | None) -> Anytime:
@@ -117,7 +134,7 @@ class SolverCall(Call):
             self.solver.task.view(shop_in(instance))
 
     def load(self) -> None:
-        load_kernels(self.solver.task.solver)
+        load_kernels(self.solver.task.solver, self.solver.task.objective)
 
 
 def _options(params: Params) -> list[str]:

@@ -151,7 +151,7 @@ class Target:
 
     def prepare_worker(self, base: Path) -> None:
         """Change a worker's process for good, and load the call. Never call it in the user's."""
-        if not self.built_in:
+        if not self.built_in or self.built_in.own:
             os.chdir(base)
         if self.starts_program:
             adopt_orphans()

@@ -66,7 +66,8 @@ def of_built_in_solvers(entrants: Sequence[Entrant], task: Keys, *, inherits: bo
     for name in (name for name in tasks if tasks[name] != task):
         left_out = {key: value for key, value in tasks[name].items() if key not in task}
         log.warning("%s was tuned with %s, which this comparison does not have.", name, left_out)
-    return {"target": {"solver": lead} | task}
+    others = [solver for solver in dict.fromkeys(solvers) if ":" in solver and solver != lead]
+    return {"target": {"solver": lead} | task | ({"algorithms": others} if others else {})}
 
 
 def of_programs(entrants: Sequence[Entrant], task: Keys, reading: Keys) -> Keys:
@@ -90,6 +91,8 @@ def _contender(entrant: Entrant, task: Keys, reading: Keys) -> Keys:
         with error_context(entrant.name):
             params = params if study else parse_target(target).contender(params, Space({}))
     keys: Keys = {"target": target, "params": dict(params), "reading": reading}
+    if study and ":" in str(target.get("solver")):
+        target["solver"] = study.metadata.target["solver"]  # from the study's folder
     if study:
         keys |= {
             "by_group": entrant.by_group,

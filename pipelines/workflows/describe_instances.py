@@ -53,10 +53,13 @@ def instance_text(instance: Instance) -> str:
     ]
     by_job = [key for key in ("due", "tardiness_weights", "completion_weights") if key in data]
     rows = [
-        [f"job {job}", *map(_cell, [*times, *(data[key][job] for key in by_job)])]
+        [
+            names[job] if (names := instance.job_names) else f"job {job}",
+            *map(_cell, [*times, *(data[key][job] for key in by_job)]),
+        ]
         for job, times in enumerate(data["processing"])
     ]
-    header = ["", *(f"m{machine}" for machine in range(instance.machines)), *by_job]
+    header = ["", *(instance.machine_names or (f"m{m}" for m in range(instance.machines))), *by_job]
     lines = [f"{instance.name}: {', '.join(facts)}", *columns([header, *rows])]
     if "copies" in data:
         lines.append(f"Parallel copies of each machine: {_cell(data['copies'])}")

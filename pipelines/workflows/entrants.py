@@ -15,10 +15,12 @@ from shoptune.pipelines.errors import StudyError, error_context
 from shoptune.pipelines.execution.resume_check import changed_code
 from shoptune.pipelines.inputs.instance_refs import InstanceRef, file_digest
 from shoptune.pipelines.inputs.yaml_io import parse_yaml
+from shoptune.pipelines.migrations.former_mean import FORMER_MEAN
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
 from shoptune.pipelines.storage.metadata import Metadata
 from shoptune.pipelines.storage.moved_paths import path_mover
+from shoptune.pipelines.targets.own_algorithms import is_algorithm
 from shoptune.tuning.core.stages import EVIDENCE
 from shoptune.tuning.space.parameter import Value
 
@@ -133,7 +135,8 @@ def _entrant(name: str, given: Given) -> Entrant:
             return _of_study(name, ledger)
     if parts := _FUNCTION.fullmatch(text := str(given)):
         params = {key: parse_yaml(value) for key, value in _pairs(parts["params"] or "", text)}
-        return Entrant(name, {"python": parts["function"]}, params)
+        kind = "solver" if is_algorithm(parts["function"], Path.cwd()) else "python"
+        return Entrant(name, {kind: parts["function"]}, params)
     solver, _, listed = text.partition(":")
     if "/" in solver or "." in solver:
         raise StudyError(
@@ -180,7 +183,10 @@ def _of_study(name: str, ledger: Ledger) -> Entrant:
         {group: dict(data.configs[number]) for group, number in data.by_group.items()},
         list(changed_code(before, now)),
     )
-    return Entrant(name, metadata.target, dict(data.best), study, is_tuned=not data.comparison)
+    target = {key: value for key, value in metadata.target.items() if key != FORMER_MEAN}
+    if ":" in (solver := str(target.get("solver"))):  # a user's algorithm, now seen from here
+        target["solver"] = os.path.relpath(base / solver)
+    return Entrant(name, target, dict(data.best), study, is_tuned=not data.comparison)
 
 
 def _with_variants(entrant: Entrant, *, with_defaults: bool) -> Iterator[Entrant]:

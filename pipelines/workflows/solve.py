@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,6 +12,7 @@ from shoptune.instances import catalog
 from shoptune.instances.formats.json_form import to_json
 from shoptune.instances.model import Instance
 from shoptune.pipelines.errors import StudyError, error_context
+from shoptune.pipelines.formatting import listed
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 from shoptune.pipelines.results.solve_result import SolveResult
@@ -31,7 +32,7 @@ log = logging.getLogger(__name__)
 def solve(
     instance: Instance | str | PathLike[str],
     *,
-    solver: str = "auto",
+    solver: str | Callable[..., object] = "auto",
     params: Mapping[str, object] | None = None,
     objective: str | Sequence[str] = "makespan",
     seed: int = 1,
@@ -45,7 +46,8 @@ def solve(
 
     Args:
         instance: An `Instance`, a file, or a built-in name such as "tai_7x7_1".
-        solver: The algorithm's name; docs/solvers.md lists them.
+        solver: The algorithm's name; docs/solvers.md lists them. Your own is a function, or
+            "FILE.py:FUNCTION".
         params: The solver's parameters; the others are the paper's, or with `"preset": "tuned"`
             the ones that shoptune found.
         objective: One or more objectives, in order of priority.
@@ -73,16 +75,20 @@ def solve(
     """
     given: dict[str, Any] = {"objective": objective, "evaluations": evaluations, "seconds": seconds}
     given.update(rule)
+    name = solver if isinstance(solver, str) else _name_of(solver)
     with error_context():
-        target = parse_target(
-            {"solver": solver} | {k: v for k, v in given.items() if v is not None}
-        )
+        target = parse_target({"solver": name} | {k: v for k, v in given.items() if v is not None})
     assert target.built_in is not None
-    built_in, task = target.built_in, target.built_in.task
+    built_in = (
+        target.built_in if isinstance(solver, str) else replace(target.built_in, own={name: solver})
+    )
+    task = built_in.task
     shop, ref = _load(instance, machines_in_rows)
     seen = task.view(shop)
     if shop.layout:
         log.info("Read %s as %s.", shop.name, shop.layout)
+    if shop.machine_names:
+        log.info("Its machines are %s.", listed(shop.machine_names, 30))
     complete = task.algorithm.complete(params or {})
     if evaluations and task.solver == "exact":
         log.warning("The solver exact does not count evaluations; limit it with seconds.")
@@ -100,7 +106,7 @@ def solve(
     job, started = Job(complete, ref.name, seed, context), time.time()
     solution = built_in.solution(job, ref)
     for member in solution.front:
-        check(seen, member.records(), member.objectives)
+        check(seen, member.records(), member.objectives, task.former_mean)
     result = SolveResult.of(seen, task.but(**context), complete, seed, solution)
     if not uri:
         return result
@@ -114,6 +120,11 @@ def solve(
     return log_solve(
         result, target, ref, read_options, [run for group in runs for run in group], uri
     )
+
+
+def _name_of(algorithm: Callable[..., object]) -> str:
+    name = getattr(algorithm, "__name__", "")
+    return f"memory:{name if name.isidentifier() else 'algorithm'}"
 
 
 def _load(

@@ -13,7 +13,7 @@ from shoptune.solvers.kernels.learning.grid import grid_for
 from shoptune.solvers.kernels.learning.learner import Learner, compile_kernels
 from shoptune.solvers.kernels.rng import seeded
 from shoptune.solvers.kernels.run import Run, evaluate, running
-from shoptune.solvers.parameters import Number
+from shoptune.solvers.parameters import Choice, Number
 from shoptune.solvers.solution import Details, status_and_bound
 
 # The evaluations that the beam search has to itself at first, and those of a turn.
@@ -122,6 +122,8 @@ AUTO = Algorithm(
         "clauses": Number(
             default=3000, range=(500, 20_000), limits=(1, 50_000), log=True, when=LEARNS
         ),
+        "stand_in": Choice(default="anneal", choices=("anneal", "pso"), tuned=False, former="pso"),
     },
+    takes_pareto=True,
     suits=_suits,
 )

@@ -32,7 +32,8 @@ class Quantity(NamedTuple):
 
 
 class Goals:
-    def __init__(self, model: ShopModel, names: Sequence[str]) -> None:
+    def __init__(self, model: ShopModel, names: Sequence[str], operations: int) -> None:
+        self._operations = operations
         self._model, self._instance = model, model.instance
         self._point_weights = [1, 2, 1] if model.instance.fuzzy else [1]
         self.lossless = model.lossless
@@ -96,7 +97,7 @@ class Goals:
                 return self._time(model.latest([done[1] for done in self._done]))
             case "mean_completion":
                 ends = [[model.end(o, point) for point in points] for o in model.operations]
-                return self._expected(ends, np.ones(len(ends)), over=shop.jobs * shop.machines)
+                return self._expected(ends, np.ones(len(ends)), over=self._operations)
             case "weighted_completion":
                 return self._expected(self._done, shop.filled("completion_weights"))
             case "mean_tardiness":

@@ -14,7 +14,7 @@ from shoptune.solvers.errors import SolverError
 from shoptune.solvers.exact.goals import Goals, Quantity
 from shoptune.solvers.exact.shop_model import ShopModel
 from shoptune.solvers.kernels.decoders import NON_DELAY, decode, follow
-from shoptune.solvers.kernels.measures import terms_of
+from shoptune.solvers.kernels.measures import Terms, terms_of
 from shoptune.solvers.kernels.shop import empty_buffer, shop_of
 from shoptune.solvers.rules import aim_of
 from shoptune.solvers.solution import Schedule
@@ -47,7 +47,8 @@ class Solved(NamedTuple):
 def optimise(instance: Instance, task: Task, effort: Effort) -> Solved:
     """Minimise what the rule asks for, and then break ties by each objective in turn."""
     model, aim = ShopModel(instance), aim_of(task)
-    goals = Goals(model, task.objective)
+    terms = terms_of(instance, shop_of(instance), task.former_mean)
+    goals = Goals(model, task.objective, terms.operations)
     sums = task.objective != ("makespan",)
     if sums and len(model.operations) <= MAX_OPERATIONS_FOR_BINARIES:
         _ = model.before
@@ -74,7 +75,7 @@ def optimise(instance: Instance, task: Task, effort: Effort) -> Solved:
     status_word = (
         "feasible" if not proven else "optimal" if goals.lossless else "optimal after rounding"
     )
-    return Solved(_schedule(model, found, goals.may_idle), status_word, bound)
+    return Solved(_schedule(model, terms, found, goals.may_idle), status_word, bound)
 
 
 def _minimise(
@@ -113,14 +114,16 @@ def _hold(model: ShopModel, quantity: Quantity, solver: cp_model.CpSolver) -> No
         model.cp.add_hint(model.cp.get_int_var_from_proto_index(index), value)
 
 
-def _schedule(model: ShopModel, solver: cp_model.CpSolver | None, may_idle: bool) -> Schedule:
+def _schedule(
+    model: ShopModel, terms: Terms, solver: cp_model.CpSolver | None, may_idle: bool
+) -> Schedule:
     """Time the solver's order again in the instance's own numbers, or without one, any order."""
     instance = model.instance
     shop = shop_of(instance)
     buffer, size = empty_buffer(shop), instance.jobs * instance.machines
     if solver is None:
         decode(shop, buffer, np.argsort(-shop.expected_held, kind="stable"), NON_DELAY, 0.0)
-        return buffered_schedule(instance, shop, terms_of(instance, shop), buffer)
+        return buffered_schedule(instance, shop, terms, buffer)
     starts, machines = np.zeros((size, 3)), np.zeros(size, np.int64)
     for (job, stage), variables in model.start.items():
         operation = job * instance.machines + stage
@@ -129,4 +132,4 @@ def _schedule(model: ShopModel, solver: cp_model.CpSolver | None, may_idle: bool
         machines[operation] = shop.first_machine[stage] + copy
     order = np.lexsort((shop.expected_held, starts.sum(axis=1)))
     follow(shop, buffer, order, machines, starts * may_idle)
-    return buffered_schedule(instance, shop, terms_of(instance, shop), buffer)
+    return buffered_schedule(instance, shop, terms, buffer)

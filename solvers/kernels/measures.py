@@ -28,6 +28,7 @@ from shoptune.solvers.objectives import OBJECTIVES
 class Terms(NamedTuple):
     """What objectives need of an instance beyond its times."""
 
+    operations: int  # how many the mean completion is over
     due: Floats
     window: Floats
     tardiness_weight: Floats
@@ -37,8 +38,9 @@ class Terms(NamedTuple):
     path: Floats  # working space, by job and then by machine
 
 
-def terms_of(instance: Instance, shop: Shop) -> Terms:
+def terms_of(instance: Instance, shop: Shop, counts_skipped: bool = False) -> Terms:
     return Terms(
+        operations=instance.visits.size if counts_skipped else max(int(instance.visits.sum()), 1),
         due=instance.due_dates.copy(),
         window=instance.due_windows.copy(),
         tardiness_weight=instance.filled("tardiness_weights").copy(),
@@ -62,7 +64,7 @@ def measure(shop: Shop, terms: Terms, buffer: ScheduleBuffer, objective: int) ->
     if objective >= SPREAD:
         return _spread(shop, terms, buffer) * (1 if objective == SPREAD else -1)
     if objective == MEAN_COMPLETION:
-        return _mean_operation_completion(shop, buffer)
+        return _sum_of_ends(shop, buffer) / terms.operations
     if objective == SETUP_COST:
         return _setup_cost(shop, terms, buffer)
     if objective >= MIN_AGREEMENT:
@@ -134,11 +136,11 @@ def _spread(shop: Shop, terms: Terms, buffer: ScheduleBuffer) -> float:
 
 
 @inline
-def _mean_operation_completion(shop: Shop, buffer: ScheduleBuffer) -> float:
+def _sum_of_ends(shop: Shop, buffer: ScheduleBuffer) -> float:
     total = 0.0
     for operation in range(len(buffer.start)):
         total += expected_time(shop, buffer.start, operation) + shop.expected_held[operation]
-    return total / len(buffer.start)
+    return total
 
 
 @inline

@@ -16,10 +16,10 @@ class Population(NamedTuple):
     scores: Floats
 
 
-def blank(size: int, operations: int, objectives: int) -> Population:
+def blank(size: int, operations: int, objectives: int, keys: int = 0) -> Population:
     return Population(
         orders=np.tile(np.arange(operations), (size, 1)),
-        keys=np.zeros((size, 0)),
+        keys=np.zeros((size, keys)),
         values=np.full((size, objectives), np.inf),
         scores=np.full((size, 2 * objectives), np.inf),
     )

@@ -21,6 +21,8 @@ from shoptune.solvers.kernels.shop import ScheduleBuffer, Shop
 # doubling, and an improvement so shows at most 0.55% too late.
 SPANS_A_DOUBLING = 128
 CURVE_SPANS = 64 * SPANS_A_DOUBLING
+# The most evaluations of a run that the clock ends.
+UNLIMITED = 2**62
 
 
 class Run(NamedTuple):
@@ -58,10 +60,17 @@ def evaluate(run: Run, population: Population, member: int) -> None:
     """
     if not running(run):
         return
-    values, scores = population.values[member], population.scores[member]
+    values = population.values[member]
     decode(run.shop, run.buffer, population.orders[member], run.decoder, run.delta)
     for k in range(len(values)):
         values[k] = measure(run.shop, run.terms, run.buffer, run.aim.objectives[k])
+    record(run, population, member)
+
+
+@inline
+def record(run: Run, population: Population, member: int) -> None:
+    """Count the evaluation of a member that has its values, score it, and keep it if it is good."""
+    values, scores = population.values[member], population.scores[member]
     score(run.aim, values, scores)
     run.evaluations[0] += 1
 

@@ -20,6 +20,7 @@ class Aim(NamedTuple):
     weights: Floats
     least_share: float
     mean_share: float
+    seeks_front: bool
 
 
 @hot

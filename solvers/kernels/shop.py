@@ -66,7 +66,7 @@ def shop_of(instance: Instance) -> Shop:
 def empty_buffer(shop: Shop) -> ScheduleBuffer:
     size = shop.jobs * shop.stages
     return ScheduleBuffer(
-        sequence=np.zeros(size, np.int64),
+        sequence=np.arange(size),
         start=np.zeros((size, 3)),
         machine=np.zeros(size, np.int64),
         job_free=np.zeros((shop.jobs, 3)),

@@ -136,6 +136,8 @@ class TestARunningService:
                 "no submitted code",
             ),
             ({"target": {"solver": "pso", "python": "x.py:f"}}, FILES, 422, "exactly one of"),
+            ({"target": {"solver": "x.py:f"}}, FILES, 403, "no submitted code"),
+            ({"target": {"solver": "pso", "algorithms": ["x.py:f"]}}, FILES, 403, "no submitted"),
             ({"search": {"sampler": "os:getcwd"}}, FILES, 403, "no submitted code"),
             ({"target": {"registered": "fast"}}, FILES, 422, "there are slow"),
             ({}, {"../a.txt": ""}, 422, "inside the study's folder"),

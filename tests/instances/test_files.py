@@ -105,7 +105,7 @@ def test_machines_in_rows(tmp_path):
         ("3 2\n1 2\n3 4\n", "expected 3 rows"),
         ("2 2\n1 2\n3 -4\n", "line 3: .* not -4"),
         ("2 2\n1 x\n3 4\n", "line 2: 'x' is not a number"),
-        ('{"processing": [[1]], "version": 2}', "version 2"),
+        ('{"processing": [[1]], "version": 3}', "version 3"),
         ('{"procesing": [[1]]}', "unknown key 'procesing'"),
         ("3 2\n1 2 3\n4 5 6\n", "line 2: .*pass --machines-in-rows"),
         ("34 2\n15 89\n", "if that line is a row of times"),

@@ -84,9 +84,10 @@ def test_a_shop_without_rivals_has_nothing_to_learn(times, makespan, bound):
     assert (result.objectives["makespan"], result.details["bound"]) == (makespan, bound)
 
 
-def test_its_defaults_are_the_result_of_its_calibration():
-    """`benchmarks/presets.py --write` records that result."""
-    assert ALGORITHMS["auto"].complete({}) == ALGORITHMS["auto"].complete({"preset": "tuned"})
+@pytest.mark.parametrize("name", ["auto", "anneal"])
+def test_its_defaults_are_the_result_of_its_calibration(name):
+    """presets.json records that result."""
+    assert ALGORITHMS[name].complete({}) == ALGORITHMS[name].complete({"preset": "tuned"})
 
 
 def test_it_stops_at_the_load_bound():
@@ -114,7 +115,7 @@ def test_it_equals_the_exact_solver_on_small_crisp_and_fuzzy_instances():
 
 
 def test_it_takes_any_instance_objective_and_budget():
-    """Where its beam search does not apply, the tuned swarm stands in."""
+    """Where its beam search does not apply, annealing does."""
     for seed in range(60):
         budget, objective = (
             [1, 7, 500][seed % 3],
@@ -125,11 +126,12 @@ def test_it_takes_any_instance_objective_and_budget():
         )
         assert first.evaluations <= budget
         assert first.schedule == again.schedule
-        assert first.details["status"] == "feasible" or objective == "makespan"
         assert (first.details["bound"] or 0) <= first.objectives[objective]
 
 
-@pytest.mark.parametrize("name", [name for name in ALGORITHMS if name not in ("exact", "auto")])
+@pytest.mark.parametrize(
+    "name", [name for name in ALGORITHMS if name not in ("exact", "auto", "anneal")]
+)
 def test_each_papers_algorithm_has_a_tuned_preset(name):
     """A parameter that is given wins over it."""
     algorithm = ALGORITHMS[name]

@@ -55,7 +55,8 @@ def schedule_sections(ledger: Ledger, data: StudyData) -> Iterator[ReportSection
         parts.append(Picture("fronts", figures.fronts(found), f"The fronts found {where}."))
     instance = ledger.instances()[trial.block.instance]
     shop = task.view(shop_in(instance))
-    if shown.outcome.seconds <= MAX_SECONDS and shop.jobs * shop.machines <= MAX_OPERATIONS:
+    is_cheap = shown.outcome.seconds <= MAX_SECONDS and shop.visits.size <= MAX_OPERATIONS
+    if is_cheap and not solver.own:  # a report runs no user's code
         schedule = solver.solution(
             target.job_on(instance, job_of(trial)), instance
         ).schedule.records()

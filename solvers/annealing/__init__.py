@@ -1,0 +1,1 @@
+"""The Python side of `anneal`: where its episodes start, and what each pursues."""

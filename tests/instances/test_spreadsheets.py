@@ -1,0 +1,75 @@
+"""A shop from a spreadsheet: its names, its due dates, and the visits that its jobs skip."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+from support import cli
+
+import shoptune
+
+GARAGE = "Car,Brakes,Tyres,Wash,Deadline\nGolf,30,20,0,120\nA$tra$,45,0,15,150\n"
+
+
+def shop_in(tmp_path, text):
+    (tmp_path / "shop.csv").write_text(text)
+    return shoptune.load_instances(tmp_path / "shop.csv")[0]
+
+
+def test_names_reach_the_table_the_json_and_the_chart(tmp_path):
+    shop = shop_in(tmp_path, GARAGE)
+    assert (shop.machine_names, shop.due.tolist()) == (["Brakes", "Tyres", "Wash"], [120, 150])
+    assert "Golf" in cli("instances", "show", tmp_path / "shop.csv").stdout
+    cli("instances", "convert", tmp_path / "shop.csv", "--out", tmp_path / "shop.json")
+    solved = cli("solve", tmp_path / "shop.json", "--json", "--gantt", tmp_path / "chart.svg")
+    listed = {(e["job_name"], e["machine_name"]) for e in json.loads(solved.stdout)["schedule"]}
+    assert listed == {
+        ("Golf", "Brakes"),
+        ("Golf", "Tyres"),
+        ("A$tra$", "Brakes"),
+        ("A$tra$", "Wash"),
+    }
+    assert "Brakes, Tyres, Wash" in solved.stderr
+    assert all(name in (tmp_path / "chart.svg").read_text() for name in ("Golf", "A$tra$", "Wash"))
+
+
+def test_machines_may_be_the_rows(tmp_path):
+    shop = shop_in(tmp_path, "machine,Golf,Clio\nsaw,1,2\ndrill,3,4\nlathe,5,6\n")
+    assert (shop.job_names, shop.machine_names) == (["Golf", "Clio"], ["saw", "drill", "lathe"])
+
+
+def test_a_doubtful_column_is_named(tmp_path, caplog):
+    assert shop_in(tmp_path, GARAGE.replace("Deadline", "Release date")).machines == 4
+    assert "'Release date' is taken for a machine" in caplog.text
+    with pytest.raises(ValueError, match=r"line 2: the cell under 'Tyres' is empty.*write 0"):
+        shop_in(tmp_path, GARAGE.replace("30,20", "30,"))
+    with pytest.raises(ValueError, match="'Due' and 'Deadline' say the same"):
+        shop_in(tmp_path, GARAGE.replace("Wash", "Due"))
+
+
+@pytest.mark.parametrize("solver", ["auto", "exact", "pso"])
+def test_a_skipped_visit_is_no_operation(tmp_path, solver):
+    shop = shop_in(tmp_path, "job,machine,time\nA,saw,10\nB,drill,10\nC,lathe,10\n")
+    result = shoptune.solve(shop, solver=solver, objective="mean_completion")
+    assert (len(result.schedule), result.objectives["mean_completion"]) == (3, 10)
+    assert result.details.get("bound", 10) == 10
+
+
+def test_a_study_with_the_former_mean_resumes_and_reruns_as_it_began(tmp_path, caplog):
+    """Its ledger is given the version and the target that an earlier release would have written."""
+    shop_in(tmp_path, GARAGE)
+    target = {"solver": "pso", "objective": "mean_completion", "evaluations": 20}
+    study = {"instances": [str(tmp_path / "shop.csv")], "stages": ["search"], "budget": {"runs": 8}}
+    options = {"out": tmp_path / "o", "workers": 0, "tracking_uri": "none", "progress": False}
+    former = shoptune.tune(study | {"target": target | {"former_mean": True}}, **options)
+    with closing(sqlite3.connect(tmp_path / "o" / "ledger.db")) as database, database:
+        database.execute(
+            "UPDATE facts SET value = json_remove(value, '$.former_mean') WHERE name = 'target'"
+        )
+        database.execute("PRAGMA user_version=7")
+    assert shoptune.rerun(former.folder, workers=0, tracking_uri="none").identical
+    resumed = shoptune.tune(study | {"target": target}, runs=12, **options)
+    fresh = shoptune.tune(study | {"target": target}, **options | {"out": tmp_path / "new"})
+    assert resumed.frame().cost.min() == pytest.approx(fresh.frame().cost.min() * 4 / 6)
+    assert "counts a skipped visit" in caplog.text
