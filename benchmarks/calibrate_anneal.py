@@ -43,7 +43,7 @@ START = {
     "guidance": 1.5,
     "pilot": 0.08,
     "delta": 0.25,
-    "leap_heat": 1,
+    "priority_heat": 1,
 }
 
 

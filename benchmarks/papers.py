@@ -38,7 +38,7 @@ FAMILIES = {
     ),
     "palacios-2015": (["4x4", "8x8", "12x12"], "", ["makespan", "mean_agreement", "min_agreement"]),
 }
-NUMBERS = (101, 102, 103)
+NUMBERS = (111, 112, 113)
 ALGORITHMS = ("pso", "tabu", "scatter", "nsga2", "pmopso", "cmopso", "dem", "em")
 RIVALS = [f"{name} {preset}" for name in ALGORITHMS for preset in ("paper", "tuned")]
 

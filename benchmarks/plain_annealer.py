@@ -11,7 +11,7 @@ import numpy as np
 
 from shoptune.solvers.checker import check
 from shoptune.solvers.decoding import buffered_schedule
-from shoptune.solvers.kernels.measures import EARLINESS_TARDINESS, measure, terms_of
+from shoptune.solvers.kernels.measures import EARLINESS_TARDINESS, SPREAD, measure, terms_of
 from shoptune.solvers.kernels.shop import empty_buffer, shop_of
 from shoptune.solvers.objectives import OBJECTIVES
 
@@ -85,6 +85,12 @@ def cost_of(shop, terms, buffer, queues, sizes, start, order, objective):
         if not shop.visited[operation]:
             buffer.sequence[placed] = operation
             placed += 1
+    for source in range(placed if objective >= SPREAD else 0):  # that needs them in time
+        place, operation = source, buffer.sequence[source]
+        while place and buffer.start[buffer.sequence[place - 1], 1] > buffer.start[operation, 1]:
+            buffer.sequence[place] = buffer.sequence[place - 1]
+            place -= 1
+        buffer.sequence[place] = operation
     for job in range(shop.jobs):
         last = queues[job, sizes[job] - 1]
         for p in range(shop.points):

@@ -69,12 +69,10 @@ class Worker:
     def tell(self, number: int, told: Mapping[str, Any], *, patience: float | None = None) -> None:
         """If its lease ran out and another worker was first, the result is dropped."""
         asked = self._held.get(number)
-        measured = (
-            {} if asked is None else {"seconds": time.monotonic() - asked, "worker": self._name}
-        )
-        body = {"id": number, **measured} | {
-            k: v for k, v in told.items() if v is not None or k == "result"
-        }
+        body: dict[str, Any] = {"id": number}
+        if asked is not None:
+            body |= {"seconds": time.monotonic() - asked, "worker": self._name}
+        body |= {key: each for key, each in told.items() if each is not None or key == "result"}
         try:
             answer = self._connection.call("POST", f"{self._path}/tell", body, patience=patience)
             show_warnings(answer.json())

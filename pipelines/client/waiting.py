@@ -30,18 +30,18 @@ def status_at_the_end(
                 raise TimeoutError(
                     f"{study_id} is still {status['state']}, with {status['runs']:,} runs"
                 )
-            best = status.get("best") and f"best {number(status['best_cost'], 4)}"
-            leader.text = status.get("waiting") or (
-                f"{best}: {status['best_so_far']}" if best else ""
-            )
-            bar.stage = (
-                status["stage"]
-                if status["state"] == "running" and status["stage"]
-                else status["state"]
-            )
+            leader.text = status.get("waiting") or _best_in(status)
+            is_in_a_stage = status["state"] == "running" and status["stage"]
+            bar.stage = status["stage" if is_in_a_stage else "state"]
             bar.total = status["planned"] or 0
             bar.advance(status["runs"] - bar.done)
             time.sleep(pause)
             pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
             status = connection.get(f"/{study_id}")
     return status
+
+
+def _best_in(status: dict[str, Any]) -> str:
+    if not status.get("best"):
+        return ""
+    return f"best {number(status['best_cost'], 4)}: {status['best_so_far']}"

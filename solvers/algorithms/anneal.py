@@ -68,7 +68,7 @@ def _compile(run: Run) -> None:
         )
         episodes = Episodes(trial, USUAL)
         episodes.make_starts()
-        for kernel, afresh in ((annealer.anneal, False), (episodes.leap, True)):
+        for kernel, afresh in ((annealer.anneal, False), (episodes.on_priorities, True)):
             episodes.run_one(
                 kernel, episodes.focus(), until=1.0, enough=episodes.bounds, afresh=afresh
             )
@@ -100,7 +100,7 @@ ANNEAL = Algorithm(
         "guidance": Number(default=1.5, range=(0.1, 10), limits=(0, 1000), log=True),
         "pilot": Number(default=0.08, range=(0.02, 0.2), limits=(0.001, 0.4), log=True),
         "delta": Number(default=0.25, range=(0, 0.6)),
-        "leap_heat": Number(default=1.0, range=(0.1, 10), limits=(0, 1000), log=True),
+        "priority_heat": Number(default=1.0, range=(0.1, 10), limits=(0, 1000), log=True),
     },
     takes_pareto=True,
 )

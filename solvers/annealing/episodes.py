@@ -21,14 +21,16 @@ from shoptune.solvers.kernels.run import UNLIMITED, Run, progress, running
 
 # A value meets a bound if it is within this share of it, or of the objective's unit.
 TOLERANCE = 1e-11
-# The most of a stage's budget that goes into the sequences with the least setup cost.
+# The most of a level's budget that goes into the sequences with the least setup cost.
 TOUR_SHARE = 0.9
 # After annealing on priorities, the share of the budget that is left for filling gaps.
 POLISH_SHARE = 0.25
 # An episode's effort is its evaluations over the square of the operations. It sets the temperature.
 LEAST_EFFORT, USUAL_EFFORT = 0.1, 10
 # pFG&T's time grows with the square of the operations, so it is not tried on more than these.
-MAX_LEAP_OPERATIONS = 1000
+MAX_FOR_PRIORITIES = 1000
+# The makespan's guide is so much weaker than agreement's, or it would outweigh the last few units.
+MAKESPAN_GUIDE = 0.05
 
 Kernel = Callable[[Run, Search, Episode], float]
 
@@ -40,7 +42,7 @@ class Episodes:
         units: Those of the objectives, in which temperatures and penalties count.
         bounds: The values that cannot be beaten, with the tolerance for rounding added.
         length: The most evaluations of an episode.
-        leaps_pay: Whether annealing on priorities did better when both decoders were last tried.
+        priorities_pay: Whether pFG&T did better when both decoders were last tried.
     """
 
     def __init__(self, run: Run, settings: Settings) -> None:
@@ -51,9 +53,9 @@ class Episodes:
         self.exact_bounds = np.array([lower_bound(shop, run.terms, each) for each in objectives])
         self.bounds = self.exact_bounds + TOLERANCE * np.maximum(abs(self.exact_bounds), self.units)
         self.length = int(settings.length * self.search.operations**2)
-        self.leaps_pay = False
-        is_small = self.search.operations <= MAX_LEAP_OPERATIONS
-        self._may_leap = is_small and self.search.reads < annealer.SEQUENCE
+        self.priorities_pay = False
+        is_small = self.search.operations <= MAX_FOR_PRIORITIES
+        self._tries_priorities = is_small and self.search.reads < annealer.SEQUENCE
         # The evaluations of a whole budget. Under a clock the first episode measures them.
         self._pace = 0.0 if run.max_evaluations == UNLIMITED else float(run.max_evaluations)
 
@@ -87,11 +89,14 @@ class Episodes:
             return self.run_one(kernel, focus, until=end, enough=enough, length=share, **options)
 
         energy = episode(annealer.anneal, settings.pilot, afresh=afresh)
-        self.leaps_pay = (
-            self._may_leap and episode(self.leap, settings.pilot, afresh=afresh) < energy
+        self.priorities_pay = (
+            self._tries_priorities
+            and episode(self.on_priorities, settings.pilot, afresh=afresh) < energy
         )
-        if self.leaps_pay:
-            episode(self.leap, (1 - 2 * settings.pilot) * (1 - POLISH_SHARE), afresh=afresh)
+        if self.priorities_pay:
+            episode(
+                self.on_priorities, (1 - 2 * settings.pilot) * (1 - POLISH_SHARE), afresh=afresh
+            )
             self.run_one(
                 annealer.anneal, focus, until=until, enough=enough, length=POLISH_SHARE, warmth=0.5
             )
@@ -119,15 +124,10 @@ class Episodes:
             members.keys[TRIED] = 0
         else:
             copy_member(*self._best_under(focus), members, TRIED)
-        evaluations, began, before = (
-            int(length * self.length) + 1,
-            progress(run),
-            run.evaluations[0],
-        )
-        effort = (
-            min(evaluations, self._pace * max(until - began, 0))
-            / max(self.search.operations, 1) ** 2
-        )
+        evaluations = int(length * self.length) + 1
+        began, before = progress(run), run.evaluations[0]
+        expected = min(evaluations, self._pace * max(until - began, 0))
+        effort = expected / max(self.search.operations, 1) ** 2
         heat = settings.heat * (max(effort, LEAST_EFFORT) / USUAL_EFFORT) ** settings.heat_growth
         cold = heat * settings.cooling * max(_pull(focus) @ self.units, 1e-300)
         hot = cold / settings.cooling**warmth
@@ -136,8 +136,8 @@ class Episodes:
             self._pace = (run.evaluations[0] - before) / (progress(run) - began)
         return least
 
-    def leap(self, run: Run, search: Search, episode: Episode) -> float:
-        factor = self._settings.leap_heat
+    def on_priorities(self, run: Run, search: Search, episode: Episode) -> float:
+        factor = self._settings.priority_heat
         episode = episode._replace(hot=factor * episode.hot, cold=factor * episode.cold)
         return annealer.anneal_priorities(run, search, episode, self._settings.delta)
 
@@ -161,7 +161,7 @@ class Episodes:
 
     def _guide_units(self) -> Floats:
         is_time = np.isin(self.run.aim.objectives, (measures.MAKESPAN, measures.MODAL_MAKESPAN))
-        return np.where(is_time, self.search.mean_time, 1.0)
+        return np.where(is_time, MAKESPAN_GUIDE * self.search.mean_time, 1.0)
 
 
 def _pull(focus: Focus) -> Floats:

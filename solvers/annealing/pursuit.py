@@ -16,6 +16,10 @@ TIE_BREAK, PENALTY = 0.02, 2.0
 # usual cooling and evaluations, the shares that such a one has.
 ENDS_SHARE, DIRECTION_SHARE = 0.3, 0.01
 DIRECTION_WARMTH, DIRECTION_LENGTH = 0.7, 0.05
+# A direction is a Chebyshev distance with some of the sum added, from a point beyond the ideal.
+AUGMENTATION, MARGIN = 0.1, 0.1
+# Beside other objectives, the share of the budget for the sequences with the least setup cost.
+TOURS_SHARE = 0.02
 
 
 def in_turn(episodes: Episodes) -> None:
@@ -31,21 +35,22 @@ def in_turn(episodes: Episodes) -> None:
 
 
 def by_compromise(episodes: Episodes) -> None:
-    """Raise the blend of the least and the mean membership, which ends at each ideal."""
+    """Raise the blend of the least and the mean membership."""
     aim, units = episodes.run.aim, episodes.units
-    slopes = 1 / np.where(aim.nadir > aim.ideal, aim.nadir - aim.ideal, TIE_BREAK * units)
-    mean_slopes = np.where(aim.nadir > aim.ideal, slopes * aim.weights, 0)
-    if not mean_slopes.any():
+    # An objective whose nadir is its ideal has no slope, and is held to that value instead.
+    has_range = aim.nadir > aim.ideal
+    if not has_range.any():
         in_turn(episodes)
         return
+    slopes = has_range / np.where(has_range, aim.nadir - aim.ideal, 1)
     focus = episodes.focus(
-        weights=max(aim.mean_share, TIE_BREAK) * mean_slopes,
-        shares=aim.least_share * np.where(aim.nadir > aim.ideal, slopes, 0),
+        weights=max(aim.mean_share, TIE_BREAK) * slopes * aim.weights,
+        shares=aim.least_share * slopes,
         origin=aim.ideal,
-        penalties=np.where(aim.nadir > aim.ideal, 0, PENALTY * (mean_slopes @ units) / units),
+        penalties=~has_range * PENALTY * ((slopes * aim.weights) @ units) / units,
         limits=aim.ideal,
     )
-    episodes.make_cheapest_start(TIE_BREAK)
+    episodes.make_cheapest_start(TOURS_SHARE)
     for number in count():
         if not episodes.is_open(1, episodes.bounds):
             return
@@ -55,24 +60,24 @@ def by_compromise(episodes: Episodes) -> None:
 def for_a_front(episodes: Episodes) -> None:
     """Find the front's ends, and then push it out in one random direction after another."""
     run, units, bounds = episodes.run, episodes.units, episodes.bounds
-    episodes.make_cheapest_start(TIE_BREAK)
-    leaps_paid, rng = [], np.random.default_rng(run.rng[0])
+    episodes.make_cheapest_start(TOURS_SHARE)
+    priorities_paid, rng = [], np.random.default_rng(run.rng[0])
     for k, is_chosen in enumerate(np.eye(len(units))):
         focus = episodes.focus(weights=np.maximum(is_chosen, TIE_BREAK) / units)
         episodes.pursue(focus, until=ENDS_SHARE * (k + 1) / len(units), enough=bounds)
-        leaps_paid.append(episodes.leaps_pay)
+        priorities_paid.append(episodes.priorities_pay)
     while episodes.is_open(1, bounds):
         front = run.front.members.values[: run.front.size[0]]
         direction = rng.exponential(size=len(units))
         slopes = direction / np.maximum(np.ptp(front, axis=0), units)
         focus = episodes.focus(
-            weights=0.1 * slopes,
+            weights=AUGMENTATION * slopes,
             shares=slopes,
-            origin=front.min(axis=0) - 0.1 * np.ptp(front, axis=0),
+            origin=front.min(axis=0) - MARGIN * np.ptp(front, axis=0),
         )
-        leaps = rng.random() < np.mean(leaps_paid) / 2
+        takes_priorities = rng.random() < np.mean(priorities_paid) / 2
         episodes.run_one(
-            episodes.leap if leaps else anneal,
+            episodes.on_priorities if takes_priorities else anneal,
             focus,
             until=min(progress(run) + DIRECTION_SHARE, 1.0),
             enough=bounds,
@@ -94,6 +99,6 @@ def _pursue_level(
         penalties = np.zeros(len(units))
         for j, met in earlier:
             limits[j], penalties[j] = max(met, run.best.values[0, j]), PENALTY / units[j]
-        episodes.make_cheapest_start(until if len(units) == 1 else progress(run) + TIE_BREAK)
+        episodes.make_cheapest_start(until if len(units) == 1 else progress(run) + TOURS_SHARE)
         focus = episodes.focus(weights=is_chosen / units, penalties=penalties, limits=limits)
         episodes.pursue(focus, until=until, enough=wanted, afresh=number % 2 == 1)

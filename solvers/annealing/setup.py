@@ -33,7 +33,7 @@ class Settings:
     guidance: float
     pilot: float
     delta: float
-    leap_heat: float
+    priority_heat: float
 
 
 def keyed(run: Run, members: int) -> Population:
