@@ -64,7 +64,7 @@ def test_a_pages_examples_and_links(page, ray, store, tmp_path, monkeypatch):
             else [""]
         )
         assert anchor in (
-            re.sub(r"[?,`]", "", heading).lower().replace(" ", "-") for heading in headings
+            re.sub(r"[?,`']", "", heading).lower().replace(" ", "-") for heading in headings
         )
 
 

@@ -38,7 +38,7 @@ def test_solve_takes_and_documents_every_key_of_a_task():
     (options,) = typing.get_args(signature.parameters["rule"].annotation)
     keys = set(options.__annotations__)
     named = {"solver", "objective", "evaluations", "seconds"}
-    for_tuning_only = {"cost", "target_value"}
+    for_tuning_only = {"cost", "target_value", "algorithms", "former_mean"}
     assert keys | named | for_tuning_only == set(SolverSettings.model_fields)
     assert keys <= set(re.findall(r"`(\w+)`", shoptune.solve.__doc__))
 

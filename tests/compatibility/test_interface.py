@@ -49,7 +49,7 @@ def test_each_built_in_solver_gives_the_result_that_it_gave(release):
     """Otherwise no stored run of it could be repeated."""
     for run in releases.recorded(release, "solver_runs"):
         former = ALGORITHMS[run["call"]["solver"]].as_it_ran({}) if release == "524de6b" else {}
-        found = shoptune.solve(**run["call"], params=former).objectives
+        found = shoptune.solve(**run["call"], params=former, former_mean=True).objectives
         # Several schedules may be optimal, and CP-SAT does not promise which it finds.
         names = ["makespan"] if run["call"]["solver"] == "exact" else run["objectives"]
         assert [found[name] for name in names] == [run["objectives"][name] for name in names], run

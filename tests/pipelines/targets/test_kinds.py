@@ -88,7 +88,7 @@ def test_a_wrapper_accepts_keys_that_change_nothing(keys):
         (IRACE | {"cost": "cpu_seconds"}, "a wrapper measures for itself"),
         (SMAC | {"cost": "seconds"}, "run_obj says which number"),
         ({"external": False}, "should be True"),
-        (EXTERNAL | {"time_limit": 5}, "unknown key 'time_limit'"),
+        (EXTERNAL | {"time_limit": 5}, "cannot stop a run that is made elsewhere"),
         (EXTERNAL | {"effort_limit": 5, "direction": "maximize"}, "is minimised"),
     ],
 )
