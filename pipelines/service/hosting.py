@@ -39,9 +39,8 @@ class Hosting:
     @contextmanager
     def working(self) -> Iterator[None]:
         closing = threading.Event()
-        (
-            thread := threading.Thread(target=self._work, args=[closing], name="shoptune-hosting")
-        ).start()
+        thread = threading.Thread(target=self._work, args=[closing], name="shoptune-hosting")
+        thread.start()
         try:
             yield
         finally:

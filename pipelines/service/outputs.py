@@ -1,7 +1,6 @@
 """What the service gives out of a study's folder."""
 
 import io
-import json
 import sqlite3
 import tempfile
 import threading
@@ -18,7 +17,7 @@ from shoptune.pipelines.results.finalize import correct_conclusion
 from shoptune.pipelines.results.study_result import StudyResult
 from shoptune.pipelines.service.policy import RequestError
 from shoptune.pipelines.service.registry import Registry
-from shoptune.pipelines.service.requests import LOG, OUT, RESULT, write_result
+from shoptune.pipelines.service.requests import LOG, OUT, RESULT, read_result, write_result
 from shoptune.pipelines.service.status import Status
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, RESULTS, Ledger
 from shoptune.pipelines.storage.read_only import connect
@@ -35,7 +34,7 @@ class Outputs:
 
     def result(self, study_id: str) -> dict[str, JsonValue]:
         self._correct(study_id)
-        return _read(self._finished(study_id, RESULT))
+        return read_result(self._finished(study_id, RESULT))
 
     def report(self, study_id: str) -> Path:
         self._correct(study_id)
@@ -94,7 +93,7 @@ class Outputs:
     def _correct(self, study_id: str) -> None:
         """Work out anew the result of a study that finished under an earlier release."""
         file = self._finished(study_id, RESULT)
-        if self._registry[study_id].rerun_of or "best_cost" in _read(file):
+        if self._registry[study_id].rerun_of or "best_cost" in read_result(file):
             return
         with self._correcting, Ledger(file.with_name(OUT)) as ledger:
             if ledger.metadata.corrected:
@@ -111,13 +110,6 @@ def best_of_unfinished(status: Status) -> dict[str, JsonValue]:
 def _unfinished(study_id: str, state: str) -> str:
     advice = "ask again when it is done" if state in ("queued", "running") else "resume it"
     return f"{study_id} is {state}, so it has no final result; {advice}"
-
-
-def _read(result: Path) -> dict[str, JsonValue]:
-    try:
-        return dict(json.loads(result.read_bytes()))
-    except (ValueError, TypeError):
-        raise StudyError(f"{result} is damaged") from None
 
 
 def _copy_database(source: Path, target: Path) -> Path:

@@ -34,6 +34,13 @@ def write_result(file: Path, result: StudyResult) -> None:
     unfinished.replace(file)
 
 
+def read_result(file: Path) -> dict[str, JsonValue]:
+    try:
+        return dict(json.loads(file.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        raise StudyError(f"{file} is damaged") from None
+
+
 class StudyRequest(BaseModel):
     """A study to run: its settings as admitted. Or a rerun: which study, and how many finalists.
 

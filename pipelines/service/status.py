@@ -14,11 +14,11 @@ from typing import Any
 
 from pydantic import BaseModel, JsonValue
 
-from shoptune.pipelines.errors import BAD_INPUT, FAILURES, StudyError
+from shoptune.pipelines.errors import BAD_INPUT, FAILURES
 from shoptune.pipelines.results.best_so_far import best_so_far
 from shoptune.pipelines.service.policy import RequestError
 from shoptune.pipelines.service.registry import Registry
-from shoptune.pipelines.service.requests import OUT, RESULT, State, StudyRequest
+from shoptune.pipelines.service.requests import OUT, RESULT, State, StudyRequest, read_result
 from shoptune.pipelines.service.study_process import StudyProcess
 from shoptune.pipelines.service.users import ADMIN
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, Ledger
@@ -135,10 +135,6 @@ def _best_in(out: Path) -> dict[str, Any]:
 
 def _stored_best(folder: Path) -> dict[str, Any] | None:
     """The result of an earlier release has no cost, and may need correcting."""
-    try:
-        result = json.loads((folder / RESULT).read_bytes())
-        return (
-            {key: result[key] for key in ("best", "best_cost")} if "best_cost" in result else None
-        )
-    except (OSError, ValueError, TypeError, KeyError):
-        raise StudyError(f"{folder / RESULT} is damaged") from None
+    result = read_result(folder / RESULT)
+    best: dict[str, Any] = {key: result[key] for key in ("best", "best_cost") if key in result}
+    return best if len(best) == 2 else None
