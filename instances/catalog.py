@@ -131,7 +131,8 @@ def default_settings(family: str) -> dict[str, float]:
 
 def _settings(family: str, text: str) -> dict[str, float]:
     known, settings = default_settings(family), {}
-    for key, _, value in (item.partition("=") for item in text.split(",") if item):
+    for item in filter(None, text.split(",")):
+        key, _, value = item.partition("=")
         if key not in known:
             raise InstanceError(
                 f"{family} has no setting '{key}'; it takes {', '.join(known) or 'none'}"

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -203,10 +204,15 @@ def plain(value: Any) -> Any:
 def _names(field: str, given: object, count: int) -> list[str] | None:
     if given is None:
         return None
-    names = [str(name) for name in given] if isinstance(given, list | tuple | np.ndarray) else []
+    names = list(map(_on_one_line, given)) if isinstance(given, list | tuple | np.ndarray) else []
     if len(names) != count:
         raise InstanceError(f"{field} must be a list of {count} names, not {given!r:.60}")
     return names
+
+
+def _on_one_line(name: object) -> str:
+    """A spreadsheet's heading may hold line breaks, which tables and charts cannot show."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(name)).split())
 
 
 def _array(field: str, values: ArrayLike) -> Floats:
@@ -220,6 +226,6 @@ def _array(field: str, values: ArrayLike) -> Floats:
         raise InstanceError(
             f"{field}{place} is {value}; it must be a number from 0 to {MAX_NUMBER:.0e}"
         )
-    array = np.asarray(array)
+    array = np.asarray(array)  # the sum above turns a lone number into a scalar
     array.flags.writeable = False
     return array

@@ -7,7 +7,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +21,11 @@ MAX_CELLS = 5_000_000
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}((?P=mark)\d{3})*(?P<rest>\.\d+)?")
+
+
+def folded(name: str) -> str:
+    """Return a heading without what people vary: letter case, blanks, dashes and underscores."""
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 class Row(NamedTuple):
@@ -44,9 +49,9 @@ class Table:
     def with_numbers(self, cells: Iterable[str]) -> "Table":
         return replace(self, numeric_cells=list(cells))
 
-    def header(self, *wanted: set[str]) -> int | None:
+    def header(self, *wanted: set[str], spelt: Callable[[str], str] = folded) -> int | None:
         """Find the first row that has one of each set of names, in any letter case."""
-        names = (set(map(folded, row.cells)) for row in self.rows)
+        names = (set(map(spelt, row.cells)) for row in self.rows)
         return next(
             (i for i, found in enumerate(names) if all(found & each for each in wanted)), None
         )
@@ -108,11 +113,6 @@ def cell_text(value: object) -> str:
     """Write a cell that has a type. A fourth decimal keeps 2.125 from being taken for 2125."""
     text = "" if value is None else str(value)
     return f"{text}0" if not isinstance(value, str) and _GROUPED.fullmatch(text) else text
-
-
-def folded(name: str) -> str:
-    """Return a heading without what people vary: letter case, blanks, dashes and underscores."""
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def require_one_spelling(labels: Iterable[tuple[int, str]]) -> None:

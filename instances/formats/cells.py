@@ -6,7 +6,7 @@ from typing import Any
 
 from shoptune.instances.errors import InstanceError
 from shoptune.instances.formats.common import checked_time
-from shoptune.instances.tables import Table
+from shoptune.instances.tables import Table, folded
 
 # Headings, folded.
 JOB = {"job", "jobs", "jobid"}
@@ -22,10 +22,34 @@ JOB_COLUMNS = {
 }
 
 # Headings that are more likely to describe a job than to name a machine.
-DOUBTFUL = re.compile(r".*(due|deadline|deliver|weight|priority|release|arrival|ready|quantity).*")
+_DOUBTFUL = re.compile(r"due|deadline|deliver|weight|priority|release|arrival|ready|quantity")
+# A unit of time behind a heading, as in "Deadline (h)". Its first letter tells which.
+_UNIT = re.compile(r"(?<=.)[(\[](?:in)?(s|sec(ond)?s?|min(ute)?s?|h|hrs?|hours?|d|days?)\.?[)\]]$")
 
 _NUMERIC = re.compile(r"[(\[<\s]*[-+\u2212]?[.,]?\d[\d\s.,;/|eE+'-]*[)\]>]?")
 _THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+")
+
+
+def heading(title: str) -> str:
+    """Fold a title, and drop any unit of time."""
+    return _UNIT.sub("", folded(title))
+
+
+def job_fields(title: str) -> tuple[str, ...]:
+    """Return the fields of an instance that a title stands for, if it describes the jobs."""
+    return JOB_COLUMNS.get(heading(title), ())
+
+
+def is_doubtful(title: str) -> bool:
+    return bool(_DOUBTFUL.search(folded(title)))
+
+
+def require_one_unit(titles: Sequence[str]) -> None:
+    """Times are taken as they stand, so minutes must not meet hours."""
+    by_unit = {unit[1][0]: title for title in titles if (unit := _UNIT.search(folded(title)))}
+    if len(by_unit) > 1:
+        one, other, *_ = by_unit.values()
+        raise InstanceError(f"'{one}' and '{other}' have different units; give all times in one")
 
 
 def is_numeric(cell: str) -> bool:

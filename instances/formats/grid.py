@@ -2,13 +2,14 @@
 
 import logging
 import re
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Sequence, Set
 from itertools import combinations
+from typing import Any, NamedTuple
 
 from shoptune.instances.errors import InstanceError
 from shoptune.instances.formats import cells
 from shoptune.instances.formats.cells import JOB, MACHINE, is_numeric
-from shoptune.instances.formats.common import matrix_instance
+from shoptune.instances.formats.common import Line, matrix_instance
 from shoptune.instances.model import Instance
 from shoptune.instances.tables import Row, Table, folded
 
@@ -18,76 +19,98 @@ CORNERS = {"", *JOB, *MACHINE}
 log = logging.getLogger(__name__)
 
 
+class JobFact(NamedTuple):
+    """A column or a row that describes the jobs, such as their due dates."""
+
+    title: str
+    entries: list[tuple[int, str]]  # each job's cell, after the number of its line
+
+
 def read_grid(table: Table, machines_in_rows: bool) -> Instance:
     titles, body = _split(_without_title(table.rows))
     headings = list(map(folded, titles))
     named = _rows_are_named(headings, body)
     names = _row_names(body) if named else []
     turned = machines_in_rows or _says_machines_in_rows(headings, names)
-    extras = {
-        i: cells.JOB_COLUMNS[name] for i, name in enumerate(headings) if name in cells.JOB_COLUMNS
-    }
-    if extras and turned:
-        raise InstanceError("due dates and weights need a row for each job")
+    table = table.with_numbers(cell for row in body for cell in row.cells[int(named) :])
 
-    skipped = {*extras, *(i for i, name in enumerate(headings) if name in TOTALS)}
+    fact_columns = [i for i, title in enumerate(titles) if cells.job_fields(title)]
+    fact_rows = [row for row in body if named and cells.job_fields(row.cells[0])]
+    skipped = {*fact_columns, *(i for i, name in enumerate(headings) if name in TOTALS)}
     if named:
         skipped.add(0)
-    columns = [title for i, title in enumerate(titles) if i not in skipped]
-    _check_columns(titles, extras, body, skipped)
-    for title in () if turned else filter(lambda t: cells.DOUBTFUL.fullmatch(folded(t)), columns):
-        log.warning(
-            "The column '%s' is taken for a machine. If it is none, remove it, or call it due or "
-            "weight.",
-            title,
-        )
-    row_names = [row.cells[0] for row in body] if named else None
-    column_names = columns if columns and all(columns) else None
-    table = table.with_numbers(cell for row in body for cell in row.cells[int(named) :])
-    times = [
-        (
-            line,
-            [
-                cells.triangle(cells.numbers_in(table, cell, line), line)
-                for i, cell in enumerate(row)
-                if i not in skipped
-            ],
-        )
-        for line, row in body
-    ]
-    crisp = all(low == high for _, row in times for low, _, high in row)
-    fields = {
-        field: cells.by_job([cells.numbers_in(table, row[column], line) for line, row in body])
-        for column, filled in extras.items()
-        for field in filled
-    }
+    _require_orientation([titles[i] for i in fact_columns], fact_rows, turned)
+    _require_full_cells(titles, body, skipped)
+
+    def kept(row: Sequence[str]) -> list[str]:
+        return [cell for i, cell in enumerate(row) if i not in skipped]
+
+    facts = [JobFact(titles[i], [(line, row[i]) for line, row in body]) for i in fact_columns]
+    facts += [JobFact(row[0], [(line, cell) for cell in kept(row)]) for line, row in fact_rows]
+    body = [row for row in body if row not in fact_rows]
+    row_names = [row.cells[0] for row in body] if named else []
+    jobs, machines = (kept(titles), row_names) if turned else (row_names, kept(titles))
+    cells.require_one_unit([*machines, *(fact.title for fact in facts)])
+    _warn_of_doubtful(machines)
     return matrix_instance(
-        [(line, [time[0] if crisp else time for time in row]) for line, row in times],
+        _times(table, [Row(line, kept(row)) for line, row in body]),
         turned,
         layout=f"a table with {'machines' if turned else 'jobs'} in rows",
-        job_names=column_names if turned else row_names,
-        machine_names=row_names if turned else column_names,
-        **fields,
+        job_names=jobs if jobs and all(jobs) else None,
+        machine_names=machines if machines and all(machines) else None,
+        **_job_arrays(table, facts),
     )
 
 
-def _check_columns(
-    titles: Sequence[str],
-    extras: Mapping[int, Sequence[str]],
-    body: Sequence[Row],
-    skipped: Set[int],
-) -> None:
-    for one, other in combinations(extras, 2):
-        if extras[one] == extras[other]:
-            raise InstanceError(
-                f"the columns '{titles[one]}' and '{titles[other]}' say the same; remove one"
-            )
-    for line, row in body if titles else ():
-        for column in (i for i, cell in enumerate(row) if not cell and i not in skipped):
-            raise InstanceError(
-                f"line {line}: the cell under '{titles[column][:40]}' is empty; where a job skips "
-                "a machine, write 0"
-            )
+def _times(table: Table, rows: Sequence[Row]) -> list[Line]:
+    """Read each cell as a triangle, or as one number if all the triangles are crisp."""
+    times = [
+        (line, [cells.triangle(cells.numbers_in(table, cell, line), line) for cell in row])
+        for line, row in rows
+    ]
+    crisp = all(low == high for _, row in times for low, _, high in row)
+    return [(line, [time[0] if crisp else time for time in row]) for line, row in times]
+
+
+def _job_arrays(table: Table, facts: Sequence[JobFact]) -> dict[str, Any]:
+    for one, other in combinations([fact.title for fact in facts], 2):
+        if cells.job_fields(one) == cells.job_fields(other):
+            raise InstanceError(f"'{one}' and '{other}' say the same; remove one")
+    return {
+        field: cells.by_job([cells.numbers_in(table, cell, line) for line, cell in fact.entries])
+        for fact in facts
+        for field in cells.job_fields(fact.title)
+    }
+
+
+def _require_orientation(columns: Sequence[str], rows: Sequence[Row], turned: bool) -> None:
+    """Due dates and weights lie beside the machines, be those columns or rows."""
+    if turned and columns:
+        raise InstanceError(
+            f"the column '{columns[0]}' needs a row for each job, but the rows are machines"
+        )
+    if rows and not turned:
+        raise InstanceError(
+            f"line {rows[0].line}: the row '{rows[0].cells[0]}' needs a column for each job; if "
+            "the rows are machines, write machine in the corner, or pass --machines-in-rows"
+        )
+
+
+def _require_full_cells(titles: Sequence[str], body: Sequence[Row], skipped: Set[int]) -> None:
+    for line, row in body:
+        for column, (title, cell) in enumerate(zip(titles, row, strict=False)):
+            if not cell and column not in skipped:
+                raise InstanceError(
+                    f"line {line}: the cell under '{title[:40]}' is empty; where a job skips "
+                    "a machine, write 0"
+                )
+
+
+def _warn_of_doubtful(machines: Sequence[str]) -> None:
+    for name in filter(cells.is_doubtful, machines):
+        log.warning(
+            "'%s' is taken for a machine. If it is none, remove it, or call it due or weight.", name
+        )
 
 
 def _without_title(rows: list[Row]) -> list[Row]:
@@ -109,12 +132,17 @@ def _split(rows: list[Row]) -> tuple[list[str], list[Row]]:
     body = [row for row in rows[bool(headings) :] if folded(row.cells[0]) not in TOTALS]
     if headings and body and len(headings) == len(body[0].cells) - 1:
         headings.insert(0, "")  # R writes no corner
-    for line, row in body:
-        if headings and len(row) != len(headings):
-            raise InstanceError(
-                f"line {line}: expected {len(headings)} cells, as above, but found {len(row)}"
-            )
-    return headings, body
+    return headings, [_as_wide_as(headings, row) for row in body] if headings else body
+
+
+def _as_wide_as(headings: Sequence[str], row: Row) -> Row:
+    """A row may lack only its last cells under totals, as one of due dates does."""
+    lacking = headings[len(row.cells) :]
+    if len(row.cells) > len(headings) or not set(map(folded, lacking)) <= TOTALS:
+        raise InstanceError(
+            f"line {row.line}: expected {len(headings)} cells, as above, but found {len(row.cells)}"
+        )
+    return Row(row.line, [*row.cells, *[""] * len(lacking)])
 
 
 def _rows_are_named(headings: Sequence[str], body: Sequence[Row]) -> bool:
@@ -134,7 +162,7 @@ def _rows_are_named(headings: Sequence[str], body: Sequence[Row]) -> bool:
 def _row_names(body: Sequence[Row]) -> list[str]:
     names: dict[str, None] = {}
     for line, (name, *_) in body:
-        if folded(name) in names:
+        if name and folded(name) in names:
             raise InstanceError(f"line {line}: '{name[:40]}' has a row above already")
         names[folded(name)] = None
     return list(names)

@@ -62,8 +62,9 @@ def _own(data: dict[str, Any]) -> Instance:
 
 
 def _other(data: dict[str, Any], machines_in_rows: bool) -> Instance:
-    for key in (key for key in data if folded(key) not in {*TIMES, *SIZES, "name", "optimum"}):
-        if isinstance(data[key], list | dict):
+    known = {*TIMES, *SIZES, "name", "optimum"}
+    for key, value in data.items():
+        if isinstance(value, list | dict) and folded(key) not in known:
             raise InstanceError(f"unknown key '{key}'; times go under processing or durations")
     return replace(instance_of(data, machines_in_rows, "JSON"), name=str(data.get("name", "")))
 

@@ -38,9 +38,7 @@ def read_matrices(text: str, machines_in_rows: bool) -> list[Instance]:
         found = list(_sized(lines, turned))
     layout = f"a plain matrix with {'machines' if turned else 'jobs'} in rows"
     reason = ", as it says" if turned and not machines_in_rows else ""
-    return [
-        replace(instance, layout=layout + reason + (instance.layout or "")) for instance in found
-    ]
+    return [replace(instance, layout=layout + reason + instance.layout) for instance in found]
 
 
 def _data_lines(text: str) -> Iterator[tuple[int, list[str]]]:

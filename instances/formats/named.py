@@ -16,16 +16,14 @@ JOBS = {"n", "jobs", "njobs", "nbjobs", "numjobs", "numberofjobs"}
 MACHINES = {"m", "machines", "nmachines", "nbmachines", "nbmchs", "nummachines", "numberofmachines"}
 SIZES = JOBS | MACHINES
 TIMES = {
-    *(
-        "p",
-        "d",
-        "times",
-        "duration",
-        "durations",
-        "processingtimes",
-        "processingtime",
-        "opdurations",
-    ),
+    "p",
+    "d",
+    "times",
+    "duration",
+    "durations",
+    "processingtimes",
+    "processingtime",
+    "opdurations",
     "jobtaskduration",
 }
 
@@ -41,10 +39,8 @@ def read_assignments(text: str, machines_in_rows: bool) -> Instance:
     code, place, data = _without_comments(text).rstrip(), 0, dict[str, Any]()
     while place < len(code):
         match = _STATEMENT.match(code, place)
-        line = (
-            code.count("\n", 0, match.start(2) if match else len(code) - len(code[place:].lstrip()))
-            + 1
-        )
+        start = match.start(2) if match else len(code) - len(code[place:].lstrip())
+        line = code.count("\n", 0, start) + 1
         if match is None or match[1] in data:
             raise InstanceError(f"line {line}: expected a new 'name = value;'")
         data[match[1]], place = _value(match[2], line), match.end()

@@ -1,5 +1,6 @@
 """A table with a row for each operation."""
 
+import logging
 import re
 from collections import defaultdict
 from typing import Any
@@ -11,7 +12,7 @@ from shoptune.instances.formats import cells
 from shoptune.instances.formats.cells import JOB, MACHINE, column_of
 from shoptune.instances.formats.common import require_modest
 from shoptune.instances.model import Instance
-from shoptune.instances.tables import Row, Table, folded, require_one_spelling
+from shoptune.instances.tables import Row, Table, require_one_spelling
 
 TIME = {"time", "duration", "processing", "processingtime", "p"}
 LOW, MODE, HIGH = (
@@ -30,20 +31,23 @@ OPERATION_COLUMNS = {
 Place = tuple[int, int] | int
 Values = dict[str, dict[Place, list[float]]]
 
+log = logging.getLogger(__name__)
+
 
 def lists_operations(table: Table) -> bool:
-    return table.header(JOB, MACHINE, TIME | MODE) is not None
+    return _header_place(table) is not None
 
 
 def read_operations(table: Table) -> Instance:
-    header, *body = table.rows[table.header(JOB, MACHINE, TIME | MODE) :]
-    headings = list(map(folded, header.cells))
+    header, *body = table.rows[_header_place(table) :]
+    headings = list(map(cells.heading, header.cells))
     job_at, machine_at, *time_at = _columns(headings, header.line)
     rows = [Row(line, row + [""] * (len(headings) - len(row))) for line, row in body]
     jobs, machines = _numbered(rows, job_at), _numbered(rows, machine_at)
     require_modest(len(jobs) * len(machines))
     named = OPERATION_COLUMNS.keys() | cells.JOB_COLUMNS.keys()
     numeric = [at for at, heading in enumerate(headings) if at in time_at or heading in named]
+    _check_titles(header.cells, numeric)
     table = table.with_numbers(row.cells[at] for row in rows for at in numeric)
 
     values: Values = defaultdict(dict)
@@ -58,11 +62,13 @@ def read_operations(table: Table) -> Instance:
         time = [number for at in time_at for number in cells.numbers_in(table, row[at], line)]
         values["processing"][operation] = cells.triangle(time, line)
         for heading, cell in zip(headings, row, strict=True):
-            if cell and heading in OPERATION_COLUMNS:
+            if not cell:
+                continue
+            if heading in OPERATION_COLUMNS:
                 values[OPERATION_COLUMNS[heading]][operation] = cells.triangle(
                     cells.numbers_in(table, cell, line), line
                 )
-            for field in cells.JOB_COLUMNS.get(heading, ()) if cell else ():
+            for field in cells.JOB_COLUMNS.get(heading, ()):
                 numbers = cells.numbers_in(table, cell, line)
                 if values[field].setdefault(jobs[job], numbers) != numbers:
                     raise InstanceError(f"line {line}: job {job} had another {heading} above")
@@ -73,6 +79,17 @@ def read_operations(table: Table) -> Instance:
     }
     layout = "a table with a row for each operation"
     return Instance(layout=layout, job_names=list(jobs), machine_names=list(machines), **arrays)
+
+
+def _header_place(table: Table) -> int | None:
+    return table.header(JOB, MACHINE, TIME | MODE, spelt=cells.heading)
+
+
+def _check_titles(titles: list[str], numeric: list[int]) -> None:
+    cells.require_one_unit([titles[at] for at in numeric])
+    for at, title in enumerate(titles):
+        if at not in numeric and cells.is_doubtful(title):
+            log.warning("The column '%s' is not used. To use it, call it due or weight.", title)
 
 
 def _columns(headings: list[str], line: int) -> list[int]:

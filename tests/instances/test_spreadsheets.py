@@ -39,6 +39,46 @@ def test_machines_may_be_the_rows(tmp_path):
     assert (shop.job_names, shop.machine_names) == (["Golf", "Clio"], ["saw", "drill", "lathe"])
 
 
+def test_due_dates_are_a_row_where_machines_are(tmp_path, caplog):
+    text = "machine,Golf,Clio,Total\nsaw,1,2,3\nDeadline,8,9,\ndrill,3,4,7\nPriority,1,2,3\n"
+    shop = shop_in(tmp_path, text)
+    assert (shop.machine_names, shop.due.tolist()) == (["saw", "drill", "Priority"], [8, 9])
+    assert shop.processing.tolist() == [[1, 3, 1], [2, 4, 2]]
+    assert "'Priority' is taken for a machine" in caplog.text
+    with pytest.raises(ValueError, match=r"line 3: the row 'Deadline' needs .* --machines-in-rows"):
+        shop_in(tmp_path, ",Golf,Clio\nsaw,1,2\nDeadline,8,9\n")
+
+
+def test_a_column_of_names_may_be_empty(tmp_path):
+    shop = shop_in(tmp_path, "Car,Saw,Drill\n,1,2\n,3,4\n")
+    assert (shop.job_names, shop.processing.tolist()) == (None, [[1, 2], [3, 4]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Car,Saw (min),Deadline (minutes)\nGolf,30,120\n",
+        "Job,Machine,Time [min],Due date (minutes)\nGolf,Saw,30,120\n",
+    ],
+)
+def test_headings_may_have_one_unit(tmp_path, text):
+    shop = shop_in(tmp_path, text)
+    assert (shop.processing.tolist(), shop.due.tolist()) == ([[30]], [120])
+    with pytest.raises(ValueError, match=r"min.' and '.*\(h\)' have different units"):
+        shop_in(tmp_path, text.replace("minutes", "h"))
+
+
+def test_a_list_of_operations_names_a_doubtful_column_that_it_leaves_out(tmp_path, caplog):
+    shop_in(tmp_path, "job,machine,time,Release date,Note\nA,saw,10,4,5\n")
+    assert "'Release date' is not used" in caplog.text
+    assert "Note" not in caplog.text
+
+
+def test_a_heading_of_two_lines_is_a_name_of_one(tmp_path):
+    shop = shop_in(tmp_path, 'job,"Paint\nshop",Wash\nGolf,1,2\n')
+    assert shop.machine_names == ["Paint shop", "Wash"]
+
+
 def test_a_doubtful_column_is_named(tmp_path, caplog):
     assert shop_in(tmp_path, GARAGE.replace("Deadline", "Release date")).machines == 4
     assert "'Release date' is taken for a machine" in caplog.text
