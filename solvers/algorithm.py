@@ -16,7 +16,7 @@ from shoptune.solvers.parameters import Choice, Number, Value
 from shoptune.solvers.solution import Details
 
 # Probabilities such as 0.7 + 0.3 may pass 1 by a rounding error.
-ONE = 1.000000001
+MAX_SUM_OF_SHARES = 1.000000001
 PRESETS = ("paper", "tuned")
 Given = TypeVar("Given")
 
@@ -42,8 +42,8 @@ class Algorithm:
         keys: How many numbers a solution needs beside its order, to be decoded.
         decode: Builds a member's schedule in `run.buffer`, if none of the usual decoders does.
         pareto: Whether it searches by dominance, and not by the rule's score.
-        takes_pareto: It does not, but can be asked for a front.
-        is_own: It is a user's function, which takes any parameters.
+        takes_pareto: Whether it can be asked for a front, though its default is another rule.
+        is_own: Whether it is a user's function, which takes any parameters.
         suits: Whether it can take an instance with some objectives; if not, the solver runs that
             its parameter `stand_in` names.
     """
@@ -65,7 +65,7 @@ class Algorithm:
     @property
     def forbidden(self) -> list[str]:
         """The combinations that `complete` refuses, as a study file would write them."""
-        return [f"{' + '.join(self.shares)} > {ONE}"] if self.shares else []
+        return [f"{' + '.join(self.shares)} > {MAX_SUM_OF_SHARES}"] if self.shares else []
 
     def as_it_ran(self, recorded: Mapping[str, Given]) -> dict[str, Given | Value]:
         """Add to the values of a recorded run those of the parameters that its release lacked."""
@@ -98,7 +98,7 @@ class Algorithm:
         defaults = {name: parameter.default for name, parameter in self.parameters.items()}
         checked = {name: self.parameter(name).checked(name, value) for name, value in given.items()}
         params: dict[str, Value] = {**defaults, **checked}
-        if sum(float(params[name]) for name in self.shares) > ONE:
+        if sum(float(params[name]) for name in self.shares) > MAX_SUM_OF_SHARES:
             values = " + ".join(str(params[name]) for name in self.shares)
             raise SolverError(f"{' + '.join(self.shares)} must not pass 1, but is {values}")
         return params

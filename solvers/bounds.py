@@ -39,7 +39,7 @@ def lower_bound(shop: Shop, terms: Terms, objective: int) -> float:
             return -float(min(best) if objective == measures.MIN_AGREEMENT else np.mean(best))
         case measures.SETUP_COST:
             return sum(
-                _cheapest_successors(stage_costs(shop, terms, s)[1]) for s in range(shop.stages)
+                _assignment_bound(stage_costs(shop, terms, s)[1]) for s in range(shop.stages)
             )
     half_widths = (loads.held[..., 2] - loads.held[..., 0]) / 2
     if objective == measures.WIDE_SPREAD:
@@ -54,7 +54,7 @@ def stage_costs(shop: Shop, terms: Terms, stage: int) -> tuple[Ints, Floats]:
     return operations, np.pad(terms.setup_cost[stage][np.ix_(jobs, jobs)], (0, copies))
 
 
-def _cheapest_successors(costs: Floats) -> float:
+def _assignment_bound(costs: Floats) -> float:
     """Solve the assignment problem, which is a tour's but for the ban on shorter cycles."""
     from scipy.optimize import linear_sum_assignment  # a slow import
 

@@ -27,6 +27,7 @@ def new_run(instance: Instance, task: Task, params: Mapping[str, Value], seed: i
     size, objectives = instance.jobs * instance.machines, len(task.objective)
     keys = task.algorithm.keys(shop)
     rows = FRONT_CAPACITY + 1 if objectives > 1 else 1
+    evaluations = task.evaluations or task.algorithm.evaluations
     return Run(
         shop=shop,
         terms=terms_of(instance, shop, task.former_mean),
@@ -35,9 +36,7 @@ def new_run(instance: Instance, task: Task, params: Mapping[str, Value], seed: i
         decoder=DECODERS.index(str(params.get("decoder", "anticipatory"))),
         delta=float(params.get("delta", 0)),
         rng=seeded(seed),
-        max_evaluations=UNLIMITED
-        if task.seconds
-        else task.evaluations or task.algorithm.evaluations,
+        max_evaluations=UNLIMITED if task.seconds else evaluations,
         evaluations=np.zeros(1, np.int64),
         clock=np.zeros(1),
         best=blank(1, size, objectives, keys),
@@ -55,7 +54,7 @@ def schedule_of(instance: Instance, run: Run, order: Ints) -> Schedule:
 def buffered_schedule(
     instance: Instance, shop: Shop, terms: Terms, buffer: ScheduleBuffer
 ) -> Schedule:
-    """Copy a schedule out of a plan, and measure every objective that applies."""
+    """Copy a schedule out of a decoder's buffer, and measure every objective that applies."""
     shape = (instance.jobs, instance.machines)
     start = buffer.start[:, : shop.points].reshape(*shape, -1).copy()
     copy = (buffer.machine - shop.first_machine[shop.stage_of]) * shop.visited

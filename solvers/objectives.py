@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from shoptune.instances.model import Instance
 from shoptune.solvers.errors import SolverError, unknown
 
+_IN_WORDS = {"due": "due dates", "setup_cost": "setup costs", "fuzzy": "fuzzy times"}
+
 
 @dataclass(frozen=True)
 class Objective:
@@ -21,9 +23,7 @@ class Objective:
 
     def require(self, instance: Instance) -> None:
         if not self.applies_to(instance):
-            what = {"due": "due dates", "setup_cost": "setup costs", "fuzzy": "fuzzy times"}[
-                self.needs
-            ]
+            what = _IN_WORDS[self.needs]
             raise SolverError(f"the objective {self.name} needs {what}; {instance.name} has none")
 
 

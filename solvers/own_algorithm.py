@@ -1,13 +1,15 @@
 """A user's own algorithm: a function that gets the shop, and an `evaluate` for its orders."""
 
 import inspect
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numba
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from shoptune.instances.model import Instance
 from shoptune.solvers.algorithm import Algorithm
@@ -79,8 +81,19 @@ class Evaluate:
             return self._visited.take(given)
         raise SolverError(
             f"an order must list each of the {count} evaluate.operations once, as (job, machine) "
-            f"or by its place among them; this is {order!r:.80}"
+            f"or by its place among them; {self._fault_of(given) or f'this is {order!r:.80}'}"
         )
+
+    def _fault_of(self, order: NDArray[Any]) -> str | None:
+        """Name an operation that is too often or too seldom in an order of the right form."""
+        if order.dtype.kind not in "iu" or not order.ndim or order.shape[1:] not in ((), (2,)):
+            return None
+        are_places = order.ndim == 1
+        given = Counter(order.tolist() if are_places else map(tuple, order.tolist()))
+        wanted = Counter(range(len(self._visited)) if are_places else self.operations)
+        for each in given - wanted:
+            return f"this has {each} " + ("again" if each in wanted else "too, which is none")
+        return f"this lacks {next(iter(wanted - given))}"
 
 
 def running_on(algorithm: Algorithm, function: Function, shop: Instance, seed: int) -> Algorithm:

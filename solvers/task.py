@@ -104,9 +104,8 @@ class Task(BaseModel):
         for field in ("goals", "ideal", "nadir", "weights"):
             values, rules = getattr(self, field), users.get(field, (*COMPROMISES, "pareto"))
             if values is not None and self.decision not in rules:
-                raise SolverError(
-                    f"{field} needs several objectives and the rule {' or '.join(rules)}"
-                )
+                several = "several objectives and " if count == 1 else ""
+                raise SolverError(f"{field} needs {several}the rule {' or '.join(rules)}")
             if values is not None and len(values) != count:
                 raise SolverError(
                     f"{field} needs {count} values, one for each objective, not {len(values)}"

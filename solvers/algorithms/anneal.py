@@ -51,7 +51,7 @@ def _decode(run: Run, population: Population, member: int) -> None:
 
 
 def _compile(run: Run) -> None:
-    """Make a short run of its own. The bound on setup costs has a slow import, too."""
+    """Compile the kernels by a tiny run, and import what the bound on setup costs needs."""
     if len(run.terms.setup_cost):
         import scipy.optimize  # noqa: F401
     if is_compiled(annealer.anneal):

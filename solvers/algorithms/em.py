@@ -64,7 +64,9 @@ def move(position: Floats, force: Floats, step: float) -> None:
     length = 0.0
     for part in force:
         length += part * part
-    for d in range(len(position) if length > 0 else 0):
+    if not length > 0:  # no force, or one that has overflowed
+        return
+    for d in range(len(position)):
         room = 1 - position[d] if force[d] > 0 else position[d]
         position[d] += step * force[d] / math.sqrt(length) * room
 

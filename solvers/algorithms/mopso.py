@@ -172,9 +172,8 @@ def fly(
     """Apply equation 46, keeping speeds within ±4 and positions within 0..4."""
     pbest, gbest = guides
     for d in range(len(position)):
-        pull = c1 * uniform(rng) * (pbest[d] - position[d]) + c2 * uniform(rng) * (
-            gbest[d] - position[d]
-        )
+        pull = c1 * uniform(rng) * (pbest[d] - position[d])
+        pull += c2 * uniform(rng) * (gbest[d] - position[d])
         velocity[d] = min(max(inertia * velocity[d] + pull, -X_MAX), X_MAX)
         position[d] = min(max(position[d] + velocity[d], 0.0), X_MAX)
 

@@ -15,10 +15,8 @@ from shoptune.solvers.parameters import Number, decoding
 @kernel
 def nsga2(run: Run, population: int, crossover_rate: float, mutation_rate: float) -> None:
     """Breed as many children as there are parents, and keep the better half of both."""
-    pool, next_pool = (
-        blank_like(run.best, 2 * population, False),
-        blank_like(run.best, 2 * population, False),
-    )
+    pool = blank_like(run.best, 2 * population, False)
+    next_pool = blank_like(run.best, 2 * population, False)
     size = pool.orders.shape[1]
     places, taken = np.arange(size), np.empty(size, np.int64)
     randomise(run, rows(pool, 0, population), 0.0)

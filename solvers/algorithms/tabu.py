@@ -99,7 +99,9 @@ def drift(run: Run, order: Ints) -> None:
 
     Otherwise two operations that follow one another on a machine might never become adjacent.
     """
-    for _ in range(4 * len(order) if len(order) > 1 else 0):
+    if len(order) < 2:
+        return
+    for _ in range(4 * len(order)):
         place = below(run.rng, len(order) - 1)
         if not _compete(run, order[place], order[place + 1]):
             swap(order, place, place + 1)

@@ -16,7 +16,7 @@ from shoptune.solvers.kernels.run import Run
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """docs/solvers.md describes them."""
+    """The parameters of `anneal`, which docs/solvers.md describes."""
 
     heat: float
     heat_growth: float
@@ -37,6 +37,7 @@ class Settings:
 
 
 def keyed(run: Run, members: int) -> Population:
+    """Return blank members with the keys that the gap-filling decoder reads."""
     return blank(members, len(run.shop.setup), len(run.aim.objectives), key_count(run.shop))
 
 
@@ -49,7 +50,11 @@ def new_search(run: Run, settings: Settings) -> Search:
     is_parallel = shop.first_machine[-1] > shop.stages
     copies_matter = is_parallel and (gaps_may_harm or shop.points > 1 or shop.setup.any())
     of_orders = [settings.swaps, settings.job_moves, settings.job_swaps, settings.rebuilds]
-    of_keys = [gaps_may_harm, copies_matter / 3, (reads == annealer.IDLE_TIME) / 3]
+    # Idle time lowers earliness, but other objectives may lose by it.
+    has_idle_time = reads == annealer.IDLE_TIME
+    idle_time_may_harm = has_idle_time and len(run.aim.objectives) > 1
+    of_keys = [gaps_may_harm, copies_matter / 3, has_idle_time / 3]
+    of_keys += [idle_time_may_harm, idle_time_may_harm / 2]
     shares = [1, *of_orders, settings.sorting, *(settings.key_moves * each for each in of_keys)]
     return Search(
         table=empty_timetable(shop),
@@ -57,6 +62,7 @@ def new_search(run: Run, settings: Settings) -> Search:
         operations=operations,
         reads=reads,
         mean_time=mean_time,
+        has_whole_times=not ((shop.held % 1).any() or (shop.setup % 1).any()),
         move_shares=np.cumsum(shares),
         reach=settings.reach,
         patience=np.inf if gaps_may_harm else settings.patience * mean_time,
@@ -65,6 +71,7 @@ def new_search(run: Run, settings: Settings) -> Search:
 
 
 def reads_of(objectives: Ints) -> int:
+    """Return how much of a schedule must be read to measure these objectives."""
     needs = {
         measures.MEAN_COMPLETION: annealer.OPERATIONS,
         measures.SETUP_COST: annealer.SEQUENCE,

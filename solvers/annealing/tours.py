@@ -4,7 +4,7 @@ import numpy as np
 
 from shoptune.solvers.bounds import stage_costs
 from shoptune.solvers.kernels.annealing.sequencing import NEIGHBOURS, improve_tour
-from shoptune.solvers.kernels.jit import Ints
+from shoptune.solvers.kernels.jit import Floats, Ints
 from shoptune.solvers.kernels.run import Run, progress
 
 # The rounds of a stage's turn. One round on each stage counts as an evaluation.
@@ -19,12 +19,7 @@ def cheapest_sequences(run: Run, until: float, enough: float, most: int) -> tupl
     shop = run.shop
     stages = [stage_costs(shop, run.terms, stage) for stage in range(shop.stages)]
     tours = [np.arange(len(costs)) for _, costs in stages]
-    nearest = [
-        np.argsort(costs + np.diag(np.full(len(costs), np.inf)), kind="stable")[
-            :, :NEIGHBOURS
-        ].copy()
-        for _, costs in stages
-    ]
+    nearest = [_cheapest_successors(costs) for _, costs in stages]
     cost, last = np.inf, min(run.evaluations[0] + most, run.max_evaluations - 1)
     while cost > enough and progress(run) < until and run.evaluations[0] < last:
         rounds = int(min(ROUNDS, last - run.evaluations[0]))
@@ -41,3 +36,8 @@ def cheapest_sequences(run: Run, until: float, enough: float, most: int) -> tupl
         visited = operations[from_a_machine[~is_machine]]
         turns[visited], copies[visited] = np.arange(len(visited)), is_machine.cumsum()[~is_machine]
     return np.argsort(turns, kind="stable"), copies
+
+
+def _cheapest_successors(costs: Floats) -> Ints:
+    to_others = costs + np.diag(np.full(len(costs), np.inf))
+    return np.argsort(to_others, kind="stable")[:, :NEIGHBOURS].copy()

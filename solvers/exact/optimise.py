@@ -49,9 +49,9 @@ def optimise(instance: Instance, task: Task, effort: Effort) -> Solved:
     model, aim = ShopModel(instance), aim_of(task)
     terms = terms_of(instance, shop_of(instance), task.former_mean)
     goals = Goals(model, task.objective, terms.operations)
-    sums = task.objective != ("makespan",)
-    if sums and len(model.operations) <= MAX_OPERATIONS_FOR_BINARIES:
-        _ = model.before
+    has_sums = task.objective != ("makespan",)
+    if has_sums and len(model.operations) <= MAX_OPERATIONS_FOR_BINARIES:
+        model.add_binaries()
     decisive = goals.objectives
     if task.decision in COMPROMISES:
         decisive = [goals.dissatisfaction(aim)]
@@ -61,7 +61,7 @@ def optimise(instance: Instance, task: Task, effort: Effort) -> Solved:
 
     found, proven, bound = None, True, None
     for place, quantity in enumerate(steps):
-        solver, status = _minimise(model, quantity, effort, relax=sums)
+        solver, status = _minimise(model, quantity, effort, relax=has_sums)
         if place < len(decisive):
             proven &= status == cp_model.OPTIMAL
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):

@@ -5,7 +5,6 @@ enforces the constraint directly. For a crisp makespan, no-overlap constraints a
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from itertools import combinations, permutations
 from typing import Any
 
@@ -35,10 +34,9 @@ class ShopModel:
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
         self.cp = cp_model.CpModel()
-        setup, held = (
-            instance.filled("setup"),
-            instance.times + instance.filled("removal")[..., None],
-        )
+        self._before: dict[Pair, LiteralT] = {}
+        setup = instance.filled("setup")
+        held = instance.times + instance.filled("removal")[..., None]
         span = held[..., -1].sum() + setup.sum() + instance.due_dates.max()
         numbers = np.concatenate([held.ravel(), setup.ravel(), instance.due_dates])
         self.scale, self.lossless = scale_for(numbers, span=span, limit=MAX_HORIZON)
@@ -79,10 +77,17 @@ class ShopModel:
     def on_machine(self, machine: int) -> list[Operation]:
         return [operation for operation in self.operations if operation[1] == machine]
 
-    @cached_property
+    @property
     def before(self) -> dict[Pair, LiteralT]:
-        """The papers' binaries: whether one operation precedes another on a job or a machine."""
-        before: dict[Pair, LiteralT] = {}
+        """Whether one operation precedes another on a job or a machine."""
+        self.add_binaries()
+        return self._before
+
+    def add_binaries(self) -> None:
+        """Give the model the papers' binary variables, unless it has them."""
+        before = self._before
+        if before:
+            return
         for a, b in self._rivals():
             if a[0] == b[0] or self.copies[a[1]] == 1:
                 before[a, b] = self.cp.new_bool_var("")
@@ -96,7 +101,6 @@ class ShopModel:
         for (a, b), holds in before.items():
             for point in self.points:
                 self.cp.add(self.start[b][point] >= self._after(a, b, point)).only_enforce_if(holds)
-        return before
 
     def forbid_idle_time(self) -> None:
         """Tie each start to its longest path, so that no objective gains by waiting."""
@@ -168,7 +172,7 @@ class ShopModel:
                 )
 
     def _keep_one_order(self) -> None:
-        _ = self.before
+        self.add_binaries()
         for low, mode, high in self.start.values():
             self.cp.add(low <= mode)
             self.cp.add(mode <= high)

@@ -181,10 +181,8 @@ def _branch(
         if not (job == shop.job_of[first]) | (stage == shop.stage_of[first]) or start >= first_end:
             continue
         machine, held = shop.jobs + stage, shop.expected_held[operation]
-        job_slack, machine_slack = (
-            style.target - start - work[job],
-            style.target - start - work[machine],
-        )
+        job_slack = style.target - start - work[job]
+        machine_slack = style.target - start - work[machine]
         if min(job_slack, machine_slack) <= 0:
             continue
         strain = total - strains[job] - strains[machine]
@@ -207,12 +205,8 @@ def _add(beam: Beam, count: int, strain: float, slot: int, place: int, key: int)
         count += 1
     elif strain >= beam.strain[index]:
         return count
-    beam.strain[index], beam.child[index, 0], beam.child[index, 1], beam.child[index, 2] = (
-        strain,
-        slot,
-        place,
-        key,
-    )
+    beam.strain[index] = strain
+    beam.child[index, 0], beam.child[index, 1], beam.child[index, 2] = slot, place, key
     return count
 
 

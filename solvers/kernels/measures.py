@@ -39,15 +39,14 @@ class Terms(NamedTuple):
 
 
 def terms_of(instance: Instance, shop: Shop, counts_skipped: bool = False) -> Terms:
+    costs = instance.setup_cost
     return Terms(
         operations=instance.visits.size if counts_skipped else max(int(instance.visits.sum()), 1),
         due=instance.due_dates.copy(),
         window=instance.due_windows.copy(),
         tardiness_weight=instance.filled("tardiness_weights").copy(),
         completion_weight=instance.filled("completion_weights").copy(),
-        setup_cost=np.zeros((0, 0, 0))
-        if instance.setup_cost is None
-        else instance.setup_cost.copy(),
+        setup_cost=np.zeros((0, 0, 0)) if costs is None else costs.copy(),
         last_job=np.zeros(shop.first_machine[-1], np.int64),
         path=np.zeros(shop.jobs + shop.first_machine[-1]),
     )

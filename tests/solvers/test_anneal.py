@@ -1,5 +1,7 @@
 """`anneal`, which `auto` runs for all but the plain makespan. CP-SAT is the judge."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import FEATURES, random_shop
@@ -46,6 +48,29 @@ def test_any_objectives_go_with_any_shop_rule_and_budget():
         assert first.schedule == again.schedule
         assert first.evaluations <= budget
         assert first.evaluations == budget or first.details["status"] == "optimal", seed
+
+
+@pytest.mark.parametrize("other", ["makespan", "mean_completion", "weighted_completion"])
+def test_idle_time_gives_way_to_another_objective(other):
+    for seed in range(6):
+        shop = small_shop(seed, "earliness_tardiness")
+        shop = replace(shop, due=shop.due * 3)
+        for objective in ([other, "earliness_tardiness"], ["earliness_tardiness", other]):
+            task = {"objective": objective, "rule": "priority"}
+            exact = shoptune.solve(shop, solver="exact", **task).objectives
+            ours = shoptune.solve(shop, solver="anneal", **task).objectives
+            assert [ours[k] for k in objective] == pytest.approx([exact[k] for k in objective])
+
+
+def test_the_front_has_every_amount_of_idle_time():
+    """With the makespan m, one job ends then, and the other as near to its date as it can."""
+    shop = shoptune.Instance(processing=[[2], [3]], due=[10, 20])
+    task = {"objective": "makespan,earliness_tardiness", "evaluations": 20_000}
+    front = shoptune.solve(shop, rule="pareto", **task).front
+    least = {m: min(20 - m + max(13 - m, 0), abs(10 - m) + 22 - m) for m in range(5, 21)}
+    assert {each["makespan"]: each["earliness_tardiness"] for each in front} == least
+    met = shoptune.solve(shop, goals=[15, 0], **task).objectives
+    assert (met["makespan"], met["earliness_tardiness"]) == (15, 5)
 
 
 def test_a_job_waits_for_its_due_date():

@@ -7,6 +7,7 @@ from shoptune.solvers.kernels.annealing import moves, reading
 from shoptune.solvers.kernels.annealing.energy import Focus, energy_of, guidance
 from shoptune.solvers.kernels.annealing.timetable import (
     COPY,
+    HORIZON,
     LATENESS,
     Timetable,
     hold,
@@ -16,7 +17,7 @@ from shoptune.solvers.kernels.annealing.timetable import (
 )
 from shoptune.solvers.kernels.decoders import PFGT, decode
 from shoptune.solvers.kernels.jit import Floats, Ints, inline, kernel
-from shoptune.solvers.kernels.measures import measure
+from shoptune.solvers.kernels.measures import MEAN_COMPLETION, measure
 from shoptune.solvers.kernels.population import Population, copy
 from shoptune.solvers.kernels.rng import below, uniform
 from shoptune.solvers.kernels.run import Run, progress, record, running
@@ -26,7 +27,8 @@ from shoptune.solvers.kernels.shop import expected_time
 COMPLETIONS, OPERATIONS, SEQUENCE, IDLE_TIME = range(4)
 # The rows of a search's population, and the kinds of move.
 HELD, TRIED = range(2)
-SHIFT, SWAP, MOVE_JOB, SWAP_JOBS, REBUILD, SORT, SET_BEHIND, SET_COPY, SET_LATENESS = range(9)
+SHIFT, SWAP, MOVE_JOB, SWAP_JOBS, REBUILD, SORT = range(6)
+SET_BEHIND, SET_COPY, SET_LATENESS, SET_EARLINESS, SET_HORIZON = range(6, 11)
 
 
 class Search(NamedTuple):
@@ -37,6 +39,7 @@ class Search(NamedTuple):
     operations: int  # those that are not skipped, which come first in an order
     reads: int
     mean_time: float
+    has_whole_times: bool
     move_shares: Floats  # cumulative, by kind
     reach: float
     patience: float
@@ -44,7 +47,7 @@ class Search(NamedTuple):
 
 
 class Episode(NamedTuple):
-    """It ends after its `evaluations`, at the run's progress `until`, or once `enough` is met."""
+    """One cooling. It ends after its `evaluations`, at the progress `until`, or at `enough`."""
 
     focus: Focus
     hot: float
@@ -78,7 +81,7 @@ def anneal(run: Run, search: Search, episode: Episode) -> float:
         first, end, key, former = _move(run, search, kind)
 
         wind(shop, table, held, first)
-        if not place_up_to(shop, table, tried, keys, end, math.inf) and kind != SET_LATENESS:
+        if not place_up_to(shop, table, tried, keys, end, math.inf) and kind < SET_LATENESS:
             run.evaluations[0] += 1  # the rest of the schedule stays as it is too
             _accept(search, first, end)
             continue
@@ -162,6 +165,9 @@ def read_schedule(run: Run, table: Timetable, keys: Floats, reads: int) -> None:
         reading.read_sequence(run.shop, table, run.buffer)
     if reads >= IDLE_TIME:
         reading.insert_idle_time(run.shop, table, run.buffer, run.terms.due, keys)
+        for objective in run.aim.objectives:
+            if objective == MEAN_COMPLETION:
+                reading.advance_all_but_last(run.shop, table, run.buffer)
 
 
 @inline
@@ -209,6 +215,10 @@ def _move(run: Run, search: Search, kind: int) -> tuple[int, int, int, float]:
     """Change the member `TRIED`. Return the span of its order, and a key with its former value."""
     shop, rng, keys = run.shop, run.rng, search.members.keys[TRIED]
     order = search.members.orders[TRIED, : search.operations]
+    if kind >= SET_EARLINESS:
+        key, value = _limit_idle_time(run, search, kind)
+        former, keys[key] = keys[key], value
+        return len(order) - 1, len(order), key, former
     if kind >= SET_BEHIND:
         return _change_key(run, order, keys, kind)
     if kind <= SWAP:
@@ -225,6 +235,24 @@ def _move(run: Run, search: Search, kind: int) -> tuple[int, int, int, float]:
 
 
 @inline
+def _limit_idle_time(run: Run, search: Search, kind: int) -> tuple[int, float]:
+    """Return the key of a job or of the horizon, and a value for it.
+
+    The value allows all the idle time that lowers earliness, or none, or a step more or less.
+    """
+    shop, rng, due = run.shop, run.rng, run.terms.due
+    job, middle, way = below(rng, shop.jobs), shop.points // 2, below(rng, 4)
+    step = max(due[job], search.mean_time) * 1000 ** -uniform(rng)
+    step = (math.ceil(step) if search.has_whole_times else step) * (2 * below(rng, 2) - 1)
+    if kind == SET_HORIZON:
+        key, none, stepped = HORIZON, -1.0, reading.makespan_at(shop, run.buffer, middle) + step
+    else:
+        key, none = LATENESS * len(shop.setup) + job, -due[job]
+        stepped = run.buffer.job_free[job, middle] + step - due[job]
+    return key, 0.0 if way == 0 else none if way == 1 else stepped
+
+
+@inline
 def _change_key(run: Run, order: Ints, keys: Floats, kind: int) -> tuple[int, int, int, float]:
     shop, rng, size = run.shop, run.rng, len(run.shop.setup)
     place = below(rng, len(order))
@@ -237,11 +265,8 @@ def _change_key(run: Run, order: Ints, keys: Floats, kind: int) -> tuple[int, in
         key = COPY * size + operation
         value = 0.0 if keys[key] and uniform(rng) < 0.5 else 1.0 + below(rng, copies)
     else:
-        key, place, other = (
-            LATENESS * size + shop.job_of[operation],
-            len(order) - 1,
-            below(rng, shop.jobs),
-        )
+        key, place = LATENESS * size + shop.job_of[operation], len(order) - 1
+        other = below(rng, shop.jobs)
         earliness = run.terms.due[other] - expected_time(shop, run.buffer.job_free, other)
         value = max(keys[key] + earliness, 0.0) if uniform(rng) < 0.7 else 0.0
     former, keys[key] = keys[key], value

@@ -30,7 +30,7 @@ class Focus(NamedTuple):
 
 @hot
 def energy_of(focus: Focus, values: Floats, strictness: float) -> float:
-    """Leave out the guides. `strictness` multiplies the penalties."""
+    """Return the energy without its guides. `strictness` multiplies the penalties."""
     total, worst = 0.0, focus.shares[0] * (values[0] - focus.origin[0])
     for k in range(len(values)):
         total += focus.weights[k] * values[k]
@@ -69,7 +69,7 @@ def _mean_end(shop: Shop, buffer: ScheduleBuffer) -> float:
 def _mean_delay(
     shop: Shop, terms: Terms, buffer: ScheduleBuffer, time: float, saturates: bool
 ) -> float:
-    """If it `saturates`, a job that is far too late may be given up for the sake of others."""
+    """Return the jobs' mean delay. If that `saturates`, a hopeless job may be given up."""
     total = 0.0
     for job in range(shop.jobs):
         delay = max(expected_time(shop, buffer.job_free, job) - terms.window[job, 0], 0.0) / time

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shoptune.solvers.kernels.annealing.timetable import LATENESS, MACHINE, Timetable
+from shoptune.solvers.kernels.annealing.timetable import HORIZON, LATENESS, MACHINE, Timetable
 from shoptune.solvers.kernels.jit import Floats, hot, inline, unsigned
 from shoptune.solvers.kernels.shop import ScheduleBuffer, Shop
 
@@ -48,12 +48,12 @@ def insert_idle_time(
 ) -> None:
     """Start operations as late as can be, without making a job later than its due date.
 
-    A job's key may allow it some lateness. A fuzzy job aims its modal completion at the date.
+    A job's key moves that date. A fuzzy job aims its modal completion at it.
     """
     lateness, middle = keys[LATENESS * len(shop.setup) :], shop.points // 2
     job_limit, machine_limit = buffer.job_free, buffer.machine_free
+    _limit_by_horizon(shop, buffer, keys[HORIZON])
     job_limit.fill(np.inf)
-    machine_limit.fill(np.inf)
     for place in range(len(buffer.sequence) - 1, -1, -1):
         operation = unsigned(buffer.sequence[place])
         if not shop.visited[operation]:
@@ -69,6 +69,42 @@ def insert_idle_time(
             buffer.start[operation, point] = job_limit[job, point] = start
             machine_limit[machine, point] = start - shop.setup[operation]
     _read_delayed_completions(shop, table, buffer)
+
+
+@hot
+def advance_all_but_last(shop: Shop, table: Timetable, buffer: ScheduleBuffer) -> None:
+    """Leave each job's last operation where it is, and start the others as early as can be."""
+    buffer.job_free.fill(0.0)
+    buffer.machine_free.fill(0.0)
+    for operation in buffer.sequence:
+        if not shop.visited[operation]:
+            continue
+        job, machine = shop.job_of[operation], buffer.machine[operation]
+        for point in range(shop.points):
+            if operation != table.queues[job, table.lengths[job]]:
+                set_up = buffer.machine_free[machine, point] + shop.setup[operation]
+                buffer.start[operation, point] = max(buffer.job_free[job, point], set_up)
+            end = buffer.start[operation, point] + shop.held[operation, point]
+            buffer.job_free[job, point] = buffer.machine_free[machine, point] = end
+
+
+@inline
+def _limit_by_horizon(shop: Shop, buffer: ScheduleBuffer, horizon: float) -> None:
+    """Turn `machine_free` into the latest ends that a horizon allows the machines."""
+    if horizon == 0:
+        buffer.machine_free.fill(np.inf)
+        return
+    slack = max(horizon - makespan_at(shop, buffer, shop.points // 2), 0.0)
+    for point in range(shop.points):
+        buffer.machine_free[:, point].fill(makespan_at(shop, buffer, point) + slack)
+
+
+@inline
+def makespan_at(shop: Shop, buffer: ScheduleBuffer, point: int) -> float:
+    latest = 0.0
+    for job in range(shop.jobs):
+        latest = max(latest, buffer.job_free[job, point])
+    return latest
 
 
 @inline

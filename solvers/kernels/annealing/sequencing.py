@@ -19,13 +19,12 @@ def improve_tour(rng: Rng, costs: Floats, nearest: Ints, best: Ints, rounds: int
     That is the one 3-opt move which turns no segment round (Kanellakis and Papadimitriou, 1980).
     """
     size = len(best)
-    tour, places, scratch = (
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-    )
+    tour, places = np.empty(size, np.int64), np.empty(size, np.int64)
+    scratch = np.empty(size, np.int64)
     least = _cost(costs, best)
-    for _ in range(rounds if size > 2 else 0):
+    if size <= 2:
+        return least
+    for _ in range(rounds):
         copy(best, tour)
         for _ in range(KICKS):
             second = 2 + below(rng, size - 2)
@@ -42,8 +41,9 @@ def improve_tour(rng: Rng, costs: Floats, nearest: Ints, best: Ints, rounds: int
 def _descend(costs: Floats, nearest: Ints, tour: Ints, places: Ints, scratch: Ints) -> None:
     size, node, unimproved = len(tour), 0, 0
     while unimproved < size:
-        for place in range(size if unimproved == 0 else 0):
-            places[tour[place]] = place
+        if unimproved == 0:
+            for place in range(size):
+                places[tour[place]] = place
         first, second = _improving_exchange(costs, nearest, tour, places, node)
         if first:
             _exchange(tour, places[node], first, second, scratch)

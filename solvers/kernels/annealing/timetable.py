@@ -13,17 +13,19 @@ from shoptune.solvers.kernels.shop import Shop
 
 # Beside its order, a solution has three blocks of keys. For each operation, whether it goes behind
 # all that are placed; for each operation, its parallel machine counted from 1, or 0 for the one on
-# which it starts first; and for each job, how late it may be made so that others are less early.
+# which it starts first; and for each job, how long after its due date idle time may make it end.
 BEHIND, COPY, LATENESS = range(3)
+# One last key is the time beyond which idle time must not lengthen the schedule, or 0 for none.
+HORIZON = -1
 # The columns of a placement.
 JOB_SLOT, MACHINE_SLOT, MACHINE = range(3)
 
 
 class Timetable(NamedTuple):
-    """Two more operations stand at the ends of every queue: one ends at 0, and one never starts."""
+    """The placed operations. Sentinels bound every queue: one ends at 0, and one never starts."""
 
     queues: NDArray[np.uint32]  # for each job and then each machine, its operations in time
-    lengths: Ints  # of the queues, without those two
+    lengths: Ints  # of the queues, without the sentinels
     start: Floats  # (operation, point)
     end: Floats
     claimed: Floats  # when the setup begins
@@ -35,7 +37,7 @@ class Timetable(NamedTuple):
 
 
 def key_count(shop: Shop) -> int:
-    return LATENESS * len(shop.setup) + shop.jobs
+    return LATENESS * len(shop.setup) + shop.jobs + 1
 
 
 def empty_timetable(shop: Shop) -> Timetable:
@@ -153,11 +155,8 @@ def _choose_gap(
         if start < earliest or (start == earliest and free > latest_free):
             earliest, latest_free = start, free
             where, starts = table.placement[operation], table.start[operation]
-            where[JOB_SLOT], where[MACHINE_SLOT], where[MACHINE] = (
-                on_job + 1,
-                on_machine + 1,
-                machine,
-            )
+            where[JOB_SLOT], where[MACHINE_SLOT] = on_job + 1, on_machine + 1
+            where[MACHINE] = machine
             starts[0], starts[1], starts[2] = low, mode, high
 
 

@@ -33,7 +33,7 @@ class Graph(NamedTuple):
 
 
 def graph_of(lengths: Ints) -> Graph:
-    """Take the lengths by job and machine. Operations of length 0 get no arcs."""
+    """Build the graph of a matrix of lengths. Operations of length 0 get no arcs."""
     pairs = 2 * _rivals(lengths)
     times, first, second = 2 * lengths.size, pairs.ravel(), pairs[:, ::-1].ravel()
     precedences = times + np.arange(len(first))

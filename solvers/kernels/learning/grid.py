@@ -27,7 +27,7 @@ class Grid(NamedTuple):
 
 
 def grid_for(times: Floats) -> Grid:
-    """Take times by job and machine."""
+    """Choose the unit for a matrix of times, which has a row for each job."""
     if not (times % 1).any() and times.sum() < MAX_WHOLE:
         return Grid(times.astype(np.int64), 1.0, 1, 0.0)
     unit = max(2.0 ** math.ceil(math.log2(load_of(times))) / UNITS_A_LOAD, math.ulp(0))

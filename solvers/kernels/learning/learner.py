@@ -102,6 +102,6 @@ class Learner:
 
 
 def compile_kernels() -> None:
-    """Go through all of them on a tiny shop."""
+    """Compile the kernels of clause learning, by a search on a tiny shop."""
     learner = Learner(grid_for(np.ones((2, 2))), decay=1.0, conflicts=1, capacity=-1)
     learner.search(1, np.zeros(1))

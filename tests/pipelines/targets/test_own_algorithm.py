@@ -39,9 +39,9 @@ def test_evaluate_decodes_counts_and_ends_the_search():
 @pytest.mark.parametrize(
     ("algorithm", "message"),
     [
-        (lambda shop, evaluate: evaluate([0, 1]), "each of the 3"),
-        (lambda shop, evaluate: evaluate([0, 1, 1]), "each of the 3"),
-        (lambda shop, evaluate: evaluate([(0, 0), (0, 2), (1, 1)]), "each of the 3"),
+        (lambda shop, evaluate: evaluate([0, 1]), "each of the 3.*lacks 2"),
+        (lambda shop, evaluate: evaluate([0, 1, 1]), "each of the 3.*has 1 again"),
+        (lambda shop, evaluate: evaluate([(0, 0), (0, 2), (1, 1)]), r"has \(0, 2\) too"),
         (lambda shop, evaluate: evaluate([0.0, 1.5, 2.0]), "each of the 3"),
         (lambda shop, evaluate: [0, 1, 2], "evaluated no order"),
         (lambda shop, evaluate, size: None, "missing a required argument: 'size'"),
