@@ -7,6 +7,7 @@ from pathlib import Path
 
 from shoptune.instances import tables
 from shoptune.instances.errors import InstanceError
+from shoptune.instances.formats.cells import is_numeric
 from shoptune.instances.formats.grid import read_grid
 from shoptune.instances.formats.json_form import read_json, to_json
 from shoptune.instances.formats.matrix import COMMENT, read_matrices
@@ -44,8 +45,7 @@ def matrix_name(stem: str, instance: Instance) -> str:
 
 def _parse(data: bytes, suffix: str, machines_in_rows: bool) -> list[Instance]:
     if tables.is_workbook(data):
-        sheets = tables.workbook_tables(data) or [tables.Table([])]
-        return [_read_table(sheet, machines_in_rows) for sheet in sheets]
+        return _read_sheets(tables.workbook_tables(data), machines_in_rows)
     text = decode(data)
     if text.lstrip().startswith(("{", "[")):
         return read_json(text, machines_in_rows)
@@ -56,6 +56,21 @@ def _parse(data: bytes, suffix: str, machines_in_rows: bool) -> list[Instance]:
     if _is_table(text, suffix):
         return [_read_table(tables.csv_table(text), machines_in_rows)]
     return read_matrices(text, machines_in_rows)
+
+
+def _read_sheets(sheets: list[tables.Table], machines_in_rows: bool) -> list[Instance]:
+    """Pass over the sheets without numbers, which hold notes."""
+    found = []
+    for number, sheet in enumerate(sheets, 1):
+        if any(is_numeric(cell) for row in sheet.rows for cell in row.cells):
+            try:
+                found.append(_read_table(sheet, machines_in_rows))
+            except InstanceError as error:
+                where = f"sheet {number}: " if len(sheets) > 1 else ""
+                raise InstanceError(f"{where}{error}") from None
+    if not found:
+        raise InstanceError("it is empty, or holds no numbers")
+    return found
 
 
 def _read_table(table: tables.Table, machines_in_rows: bool) -> Instance:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from difflib import get_close_matches
 from typing import Any
 
 from shoptune.instances.errors import InstanceError
@@ -22,7 +23,12 @@ JOB_COLUMNS = {
 }
 
 # Headings that are more likely to describe a job than to name a machine.
-_DOUBTFUL = re.compile(r"due|deadline|deliver|weight|priority|release|arrival|ready|quantity")
+_DOUBTFUL = re.compile(
+    "due|deadline|deliver|shipby|weight|priority|importance|penalty|release|arrival|ready|quantity"
+    "|qty|setup|changeover|removal|cost|price"
+)
+# How alike a heading and that of a job's column must be for one to pass as a slip for the other.
+_ALIKE = 0.8
 # A unit of time behind a heading, as in "Deadline (h)". Its first letter tells which.
 _UNIT = re.compile(r"(?<=.)[(\[](?:in)?(s|sec(ond)?s?|min(ute)?s?|h|hrs?|hours?|d|days?)\.?[)\]]$")
 
@@ -41,7 +47,8 @@ def job_fields(title: str) -> tuple[str, ...]:
 
 
 def is_doubtful(title: str) -> bool:
-    return bool(_DOUBTFUL.search(folded(title)))
+    is_a_slip = get_close_matches(heading(title), JOB_COLUMNS, cutoff=_ALIKE)
+    return bool(is_a_slip or _DOUBTFUL.search(folded(title)))
 
 
 def require_one_unit(titles: Sequence[str]) -> None:

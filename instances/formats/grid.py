@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Sequence, Set
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -111,6 +112,9 @@ def _warn_of_doubtful(machines: Sequence[str]) -> None:
         log.warning(
             "'%s' is taken for a machine. If it is none, remove it, or call it due or weight.", name
         )
+    for name, columns in Counter(filter(None, machines)).items():
+        if columns > 1:
+            log.warning("'%s' is taken for %d machines, each of which a job visits.", name, columns)
 
 
 def _without_title(rows: list[Row]) -> list[Row]:
@@ -163,7 +167,10 @@ def _row_names(body: Sequence[Row]) -> list[str]:
     names: dict[str, None] = {}
     for line, (name, *_) in body:
         if name and folded(name) in names:
-            raise InstanceError(f"line {line}: '{name[:40]}' has a row above already")
+            raise InstanceError(
+                f"line {line}: '{name[:40]}' has a row above already; a table with a row for each "
+                "operation needs the columns job, machine and time"
+            )
         names[folded(name)] = None
     return list(names)
 

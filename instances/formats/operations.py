@@ -47,7 +47,8 @@ def read_operations(table: Table) -> Instance:
     require_modest(len(jobs) * len(machines))
     named = OPERATION_COLUMNS.keys() | cells.JOB_COLUMNS.keys()
     numeric = [at for at, heading in enumerate(headings) if at in time_at or heading in named]
-    _check_titles(header.cells, numeric)
+    cells.require_one_unit([header.cells[at] for at in numeric])
+    _warn_of_unused(header.cells, rows, {job_at, machine_at, *numeric})
     table = table.with_numbers(row.cells[at] for row in rows for at in numeric)
 
     values: Values = defaultdict(dict)
@@ -85,11 +86,16 @@ def _header_place(table: Table) -> int | None:
     return table.header(JOB, MACHINE, TIME | MODE, spelt=cells.heading)
 
 
-def _check_titles(titles: list[str], numeric: list[int]) -> None:
-    cells.require_one_unit([titles[at] for at in numeric])
+def _warn_of_unused(titles: list[str], rows: list[Row], used: set[int]) -> None:
+    """A column of words is taken for notes, but one of numbers may have been meant to count."""
     for at, title in enumerate(titles):
-        if at not in numeric and cells.is_doubtful(title):
-            log.warning("The column '%s' is not used. To use it, call it due or weight.", title)
+        filled = [row.cells[at] for row in rows if row.cells[at]]
+        has_numbers = title and filled and all(map(cells.is_numeric, filled))
+        if at not in used and (has_numbers or cells.is_doubtful(title)):
+            log.warning(
+                "The column '%s' is not used. Those that count are due, weight, setup and removal.",
+                title,
+            )
 
 
 def _columns(headings: list[str], line: int) -> list[int]:

@@ -12,6 +12,7 @@ from shoptune.solvers.solution import Operation
 
 HALF = 0.38
 COLOURS = 20
+SETUP_COLOUR = "0.6"
 
 
 def gantt_chart(instance: Instance, schedule: Sequence[Operation]) -> Figure:
@@ -42,7 +43,7 @@ def gantt_chart(instance: Instance, schedule: Sequence[Operation]) -> Figure:
         before, after = setups[job, machine], removals[job, machine]
         if before or after:
             axes.broken_barh(
-                [(start - before, before), (end, after)], (lane - 0.15, 0.3), color="0.6"
+                [(start - before, before), (end, after)], (lane - 0.15, 0.3), color=SETUP_COLOUR
             )
         if end - start > horizon * (len(jobs[job]) + 1) / 140:
             axes.text(
@@ -59,6 +60,8 @@ def gantt_chart(instance: Instance, schedule: Sequence[Operation]) -> Figure:
     axes.set_yticks(range(len(lanes)), labels, parse_math=False)
     if instance.job_names and instance.jobs <= COLOURS:  # a short bar has no room for its name
         keys = [Patch(facecolor=_colour(job), label=name) for job, name in enumerate(jobs)]
+        if setups.any() or removals.any():
+            keys.append(Patch(facecolor=SETUP_COLOUR, label="setup or removal"))
         legend = figure.legend(
             handles=keys, loc="outside lower center", ncols=7, fontsize=8, frameon=False
         )

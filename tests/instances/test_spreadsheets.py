@@ -4,6 +4,7 @@ import json
 import sqlite3
 from contextlib import closing
 
+import openpyxl
 import pytest
 from support import cli
 
@@ -49,6 +50,26 @@ def test_due_dates_are_a_row_where_machines_are(tmp_path, caplog):
         shop_in(tmp_path, ",Golf,Clio\nsaw,1,2\nDeadline,8,9\n")
 
 
+@pytest.mark.parametrize("heading", ["Dedline", "Wieght", "Setup", "Qty", "Saw"])
+def test_a_heading_that_may_be_no_further_machine_is_warned_of(heading, tmp_path, caplog):
+    shop_in(tmp_path, f"Car,Saw,Drill,Welder,{heading}\nGolf,1,2,3,4\n")
+    assert [each.split("'")[1] for each in caplog.messages] == [heading]
+
+
+def test_a_sheet_of_notes_is_no_instance(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Times are from the week of the audit"])
+    sheet = book.create_sheet()
+    for row in (["Car", "Saw", "Drill"], ["Golf", 1, 2]):
+        sheet.append(row)
+    book.save(file := tmp_path / "shop.xlsx")
+    assert [each.job_names for each in shoptune.load_instances(file)] == [["Golf"]]
+    sheet.append(["Clio", 3, "soon"])
+    book.save(file)
+    with pytest.raises(ValueError, match="sheet 2: line 3: 'soon' is not a number"):
+        shoptune.load_instances(file)
+
+
 def test_a_column_of_names_may_be_empty(tmp_path):
     shop = shop_in(tmp_path, "Car,Saw,Drill\n,1,2\n,3,4\n")
     assert (shop.job_names, shop.processing.tolist()) == (None, [[1, 2], [3, 4]])
@@ -69,8 +90,9 @@ def test_headings_may_have_one_unit(tmp_path, text):
 
 
 def test_a_list_of_operations_names_a_doubtful_column_that_it_leaves_out(tmp_path, caplog):
-    shop_in(tmp_path, "job,machine,time,Release date,Note\nA,saw,10,4,5\n")
-    assert "'Release date' is not used" in caplog.text
+    shop_in(tmp_path, "job,machine,time,Release,Setpu,Note\nA,saw,10,May,4,rush\n")
+    assert "'Release' is not used" in caplog.text
+    assert "'Setpu' is not used" in caplog.text
     assert "Note" not in caplog.text
 
 
