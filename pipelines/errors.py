@@ -29,14 +29,15 @@ FAILURES = (LedgerError, RunError, ScheduleError, OSError)
 @contextmanager
 def error_context(where: str = "", *, joint: str = ": ") -> Iterator[None]:
     """Turn bad input into a `StudyError` that says where it is."""
+    prefix = where + joint if where else ""
     try:
         yield
     except ValidationError as error:
         problems = dict.fromkeys(map(_describe, error.errors()))
-        raise StudyError((where and where + joint) + "\n".join(problems)) from None
+        raise StudyError(prefix + "\n".join(problems)) from None
     except BAD_INPUT as error:
-        named = str(error).startswith(f"{where}, line ")
-        raise StudyError(("" if named else where and where + joint) + str(error)) from None
+        says_where = str(error).startswith(f"{where}, line ")
+        raise StudyError(str(error) if says_where else prefix + str(error)) from None
 
 
 def _describe(problem: ErrorDetails) -> str:

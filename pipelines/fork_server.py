@@ -54,7 +54,7 @@ class ForkServer:
         return ours
 
 
-# That of the processes which copy ledgers to MLflow. Runs come before them.
+# The server of the processes which copy ledgers to MLflow. Runs come before them.
 SYNC_SERVER = ForkServer("shoptune.pipelines.tracking.sync_worker", niceness=5)
 
 

@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
 
 from shoptune.pipelines import define_by_run
@@ -82,12 +82,7 @@ class Study:
             target.check(base, train + test, declared.parameters)
             target.anytime.check([instance.name for instance in train + test], file.objectives)
             target.code.sources(base)
-        has_design = file.speaks_of_design or raw.keeps_design
-        stages = [stage for stage in file.stages if has_design or stage != Stage.TAGUCHI]
-        if target.cost_spec.scored_jointly and (
-            staged := {Stage.TAGUCHI, Stage.ABLATION} & set(stages)
-        ):
-            raise StudyError(f"stages: {min(staged)} cannot compare what targetEvaluator scores")
+        stages = _stages(file, target, keeps_design=raw.keeps_design)
         _check_steps(file, target)
         space, warnings = _space(file, declared, target, as_written=raw.began_earlier)
         contenders = _contenders(file, target, space)
@@ -99,19 +94,7 @@ class Study:
             )
         if learns_space:
             define_by_run.check_without_space(file, stages)
-        rng = random.Random(0)
-        for _ in range(20):  # shows up expressions that cannot be worked out
-            sample = space.sample(rng)
-            for instance in train + test if file.derived else ():
-                target.derived.values(sample, instance)
-
-        if file.search.sampler != DEFAULT_SAMPLER:
-            from shoptune.tuning.search.propose.optuna_samplers import sampler_for, try_out
-
-            with error_context("search.sampler"):
-                try_out(
-                    space, sampler_for(space, file.search.sampler, file.search.sampler_options, 0)
-                )
+        _try_out(file, target, space, train + test)
 
         usual: Config | None
         if learns_space:
@@ -159,7 +142,7 @@ class Study:
         return self.file.budget or Budget(runs=self.file.compare.seeds * lap)
 
     def full_runs(self, budget: Budget | None = None) -> int | None:
-        """Return how many a budget pays for, by default the study's. None if time alone decides."""
+        """Count the full runs of a budget, by default the study's. None if time alone decides."""
         budget, length = budget or self.budget, self.target.anytime.steps
         if not (budget.steps and length):
             return budget.runs
@@ -168,12 +151,12 @@ class Study:
 
     @property
     def aggregation(self) -> Aggregation:
-        """That of the first objective, by which one configuration is called better than another."""
+        """The first objective's aggregation, by which one configuration is better than another."""
         return self.objectives[0].aggregation
 
     @property
     def required_metrics(self) -> list[str]:
-        """Those that a run must have, besides its cost and its seconds."""
+        """The metrics that a run must have, besides its cost and its seconds."""
         return [name for name in self._used_values if name not in ("cost", "seconds")]
 
     @property
@@ -187,7 +170,7 @@ class Study:
 
     @property
     def leading_objective(self) -> StudyObjective:
-        """The one by which runs are capped or stopped: the cost, or else the first."""
+        """The objective by which runs are capped or stopped: the cost, or else the first."""
         return next((each for each in self.objectives if each.name == "cost"), self.objectives[0])
 
     @property
@@ -231,6 +214,29 @@ class Study:
             1 if instances else order.group_size,
             [groups[name] for name in names] if groups else (),
         )
+
+
+def _stages(file: StudyFile, target: Target, *, keeps_design: bool) -> list[str]:
+    has_design = file.speaks_of_design or keeps_design
+    stages = [stage for stage in file.stages if has_design or stage != Stage.TAGUCHI]
+    comparing = {Stage.TAGUCHI, Stage.ABLATION} & set(stages)
+    if comparing and target.cost_spec.scored_jointly:
+        raise StudyError(f"stages: {min(comparing)} cannot compare what targetEvaluator scores")
+    return stages
+
+
+def _try_out(file: StudyFile, target: Target, space: Space, instances: list[InstanceRef]) -> None:
+    """Raise before any run if an expression cannot be worked out, or the sampler fails."""
+    rng = random.Random(0)
+    samples = [space.sample(rng) for _ in range(20)]
+    if file.derived:
+        for sample, instance in product(samples, instances):
+            target.derived.values(sample, instance)
+    if file.search.sampler != DEFAULT_SAMPLER:
+        from shoptune.tuning.search.propose.optuna_samplers import sampler_for, try_out
+
+        with error_context("search.sampler"):
+            try_out(space, sampler_for(space, file.search.sampler, file.search.sampler_options, 0))
 
 
 def _space(

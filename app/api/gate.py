@@ -12,8 +12,8 @@ from shoptune.pipelines.service.messages import MAX_TELL_BYTES
 from shoptune.pipelines.service.users import ADMIN, User, Users
 
 HEALTH = "/health"
-# The routes whose bodies have that limit.
-SMALL = ("/ask", "/tell", "/renew")
+# The routes whose bodies may have only MAX_TELL_BYTES.
+SMALL_ROUTES = ("/ask", "/tell", "/renew")
 
 
 class Gate:
@@ -52,7 +52,7 @@ class Gate:
             )
         if "transfer-encoding" in headers:
             return JSONResponse({"detail": "send a Content-Length"}, 411)
-        limit = MAX_TELL_BYTES if path.endswith(SMALL) else self._max_bytes
+        limit = MAX_TELL_BYTES if path.endswith(SMALL_ROUTES) else self._max_bytes
         if int(headers.get("content-length", 0)) > limit:
             return JSONResponse({"detail": f"this request may have {limit:,} bytes"}, 413)
         return None

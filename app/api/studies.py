@@ -10,7 +10,7 @@ from shoptune.pipelines.service.messages import Rerun
 from shoptune.pipelines.service.outputs import best_of_unfinished
 from shoptune.pipelines.service.service import Service
 from shoptune.pipelines.service.status import Status
-from shoptune.pipelines.workflows.logs import Choice
+from shoptune.pipelines.workflows.logs import RunFilter
 
 Key = Annotated[
     str | None,
@@ -66,7 +66,7 @@ def add_routes(study: APIRouter, service: Service) -> None:
         last: Annotated[int, Query(ge=1, le=10_000)] = 100,
     ) -> str:
         """Fetch the study's own messages, and what `shoptune logs` prints for the chosen runs."""
-        return outputs.logs(study_id, Choice(failed, config, run, last))
+        return outputs.logs(study_id, RunFilter(failed, config, run, last))
 
     @study.get("/folder", response_class=Response)
     def folder(study_id: str) -> Response:

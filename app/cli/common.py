@@ -85,7 +85,8 @@ def show_study(result: "StudyResult", as_json: bool) -> None:
 def pairs(texts: Sequence[str] | None, option: str) -> dict[str, str]:
     """Split each NAME=VALUE."""
     found: dict[str, str] = {}
-    for name, equals, value in (text.partition("=") for text in texts or ()):
+    for text in texts or ():
+        name, equals, value = text.partition("=")
         if not equals or name in found:
             problem = "is given twice" if equals else "needs a value, as in NAME=VALUE"
             raise typer.BadParameter(f"'{name}' {problem}", param_hint=option)

@@ -65,11 +65,10 @@ def logs(
     tracking_uri: TrackingUri = None,
 ) -> None:
     """Print the call and the end of the output of each run, and name its files."""
-    from shoptune.pipelines.workflows.logs import Choice, run_logs
+    from shoptune.pipelines.workflows.logs import RunFilter, run_logs
 
-    for text in run_logs(
-        str(opened(Path(source))), Choice(failed, config, run, last), tracking_uri
-    ):
+    wanted = RunFilter(failed, config, run, last)
+    for text in run_logs(str(opened(Path(source))), wanted, tracking_uri):
         print(text, end="\n\n")
 
 

@@ -20,13 +20,13 @@ from shoptune.tracker.logged import Logged
 from shoptune.tracker.passwords import without_password
 from shoptune.tracker.settings import embedded_uri, openable, sqlite_path
 
-# These would make a new run ask the real store for its place, or go on with one of the caller's.
+# These variables would make a new run ask the real store for its place, or continue a run there.
 _PLACES = ("MLFLOW_RUN_ID", "MLFLOW_EXPERIMENT_ID", "MLFLOW_EXPERIMENT_NAME")
 _DEFAULT_EXPERIMENT = "0"
 
 
 class Diversion:
-    """Calls for another store than the study's are left alone.
+    """Diverts a target's calls for the study's store. Those for another store are left alone.
 
     Args:
         folder: Where the scratch store may be made.

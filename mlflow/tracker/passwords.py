@@ -29,7 +29,7 @@ def hide_passwords(text: str, uri: str) -> str:
 
 
 def _split(uri: str) -> tuple[str, list[str]]:
-    """Return the URI without its secrets, and those."""
+    """Return the URI without its secrets, and the secrets."""
     secrets: list[str] = []
     if uri.startswith("sqlite"):
         return uri, secrets

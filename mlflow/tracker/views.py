@@ -15,7 +15,7 @@ VIEW_TAG = "mlflow.sharedViewState."
 # What a server of MLflow 3.1 or earlier takes in an experiment's tag.
 MAX_LENGTH = 5000
 _FEW_COLUMNS = 6
-# The UI of MLflow 2 puts in no defaults for these.
+# Keys of a view for which the UI of MLflow 2 has no defaults.
 _OLDER_DEFAULTS: dict[str, object] = {
     "runsExpanded": {},
     "runsPinned": [],

@@ -82,7 +82,7 @@ class ExternalStudy:
 
     @property
     def is_new(self) -> bool:
-        """Whether no trial had been asked for when it was last used."""
+        """Whether no trial had been asked for, as of the last call."""
         return all(trial.stage is Stage.REUSED for trial in self._ledger.history.trials)
 
     def leases_of(self, worker: str | None, lease: float, holding: Collection[int] = ()) -> Leases:
@@ -91,7 +91,7 @@ class ExternalStudy:
 
     @property
     def history(self) -> History:
-        """As it was when the study was last used."""
+        """The study's history, as of the last call."""
         return self._ledger.history
 
     def is_done(self) -> bool:

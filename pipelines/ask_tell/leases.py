@@ -58,7 +58,7 @@ class Leases:
         self._left_open.difference_update(holding)
 
     def open(self) -> list[Lease]:
-        """List those of the trials that have no result."""
+        """List the leases of the trials that have no result."""
         first = next(iter(self._ledger.history.open), None)
         rows = self._ledger.select("SELECT * FROM leases WHERE trial >= ?", first)
         return [Lease(*row) for row in rows if row[0] in self._ledger.history.open]
@@ -121,7 +121,7 @@ def _this_thread() -> str:
 
 
 def _has_ended(thread: str) -> bool:
-    """That shows only on the same host."""
+    """Whether a thread is known to have ended, which only its own host can see."""
     host, pid, started, ident = json.loads(thread)
     if host != _host():
         return False

@@ -62,12 +62,13 @@ def outcome_told(study: Study, trial: Trial, told: object) -> Outcome:
     outcome = study.target.scored(outcome, study.instances[trial.block.instance])
     required = study.required_metrics
     used = anytime.metrics_used(required)
-    given = {*outcome.metrics, *(told if isinstance(told, Mapping) else ())}
+    metrics = told if isinstance(told, Mapping) else {}
+    given = {*outcome.metrics, *metrics}
     if not outcome.failed and (missing := [name for name in required if name not in given]):
         lacking = f"a curve under '{REPORTED}' that gives it" if missing[0] in used else "it too"
         role = "objective" if missing[0] in study.file.objectives else "constrained metric"
         raise StudyError(f"trial {trial.id}: the {role} '{missing[0]}' is missing; tell {lacking}")
-    for name, value in told.items() if isinstance(told, Mapping) else ():
+    for name, value in metrics.items():
         if name in required and isinstance(value, str | bytes):
             raise StudyError(f"trial {trial.id}: '{name}' is the text {value!r:.80}; tell a number")
     return with_all_of(required, outcome)

@@ -44,10 +44,13 @@ class ContendersBackend:
     def poll(self, *, wait: bool) -> list[tuple[Trial, Outcome]]:
         if self._waiting and not self._underway:
             self._start(str(self._waiting[0].config[CONTENDER]))
+        if self._current is None:
+            return []
         results = []
-        for own, outcome in self._current.poll(wait=wait) if self._current else ():
+        for own, outcome in self._current.poll(wait=wait):
             trial = self._underway.pop(own.id)
-            scored = self._workload.target.scored(outcome, self._workload.instances[own.block[0]])
+            instance = self._workload.instances[own.block.instance]
+            scored = self._workload.target.scored(outcome, instance)
             results.append((trial, with_all_of(self._workload.required_metrics, scored)))
         return results
 

@@ -56,7 +56,7 @@ class Workload:
 
     @property
     def required_metrics(self) -> tuple[str, ...]:
-        """Those in objectives or constraints. A run without them has failed."""
+        """The metrics in objectives or constraints. A run without them has failed."""
         return self.outline.metrics
 
     def files_kept_in(self, stage: str) -> KeepFiles:

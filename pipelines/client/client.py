@@ -203,7 +203,7 @@ def _path(study_id: str) -> str:
 
 
 def _is_an_id(text: str) -> bool:
-    """One that has lost or gained a digit is taken for an id too, for the service to refuse."""
+    """An id that has lost or gained a digit passes too, for the service to refuse."""
     return re.fullmatch(rf"[0-9a-f]{{{ID_LENGTH // 2},}}", text) is not None
 
 

@@ -25,7 +25,7 @@ CONNECT_SECONDS, ANSWER_SECONDS = 10, 300
 TRY_AGAIN = (502, 503, 504)
 # Besides those from 500 on, the statuses of a failure that is not the request's fault.
 FAILED = (410, 429)
-# It leaves alone the generator that a user's objective may have seeded.
+# A generator of our own leaves alone the one that a user's objective may have seeded.
 _JITTER = random.SystemRandom()
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ class RefusalError(StudyError):
 
 
 class Connection:
-    """Any number of threads may share it. `Client` documents the arguments."""
+    """Any number of threads may share a connection. `Client` documents the arguments."""
 
     def __init__(self, url: str | None, token: str | None, patience: float | None = None) -> None:
         self.url = (url or os.environ.get("SHOPTUNE_URL") or LOCAL_URL).strip().rstrip("/")
@@ -130,7 +130,7 @@ class Connection:
         return usual if self._patience is None else self._patience
 
     def _session(self) -> requests.Session:
-        """Each thread has its own, and a forked process must not use its parent's sockets."""
+        """Return this thread's session. A forked process must not use its parent's sockets."""
         if getattr(self._own, "pid", None) != os.getpid():
             self._own.pid, self._own.session = os.getpid(), requests.Session()
             self._own.session.auth = self._with_token

@@ -1,12 +1,11 @@
 """An external study's instances stay here. The service gets for each a file with its digest."""
 
-import hashlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from shoptune.pipelines.errors import StudyError
-from shoptune.pipelines.inputs.instance_refs import InstanceRef, file_digest
+from shoptune.pipelines.inputs.instance_refs import InstanceRef, content_digest, file_digest
 from shoptune.pipelines.targets.fingerprint import Fingerprints, taking_digests
 
 
@@ -35,13 +34,13 @@ def matched(
 ) -> dict[str, LocalInstance]:
     """Find here each of a study's instances that is a file on the service.
 
-    It is known by its content, so it may have another name. An empty file fits any of its name.
+    Each is known by its content, so it may have another name. An empty file fits any of its name.
     """
     by_digest = {digest: each for each in here.values() for digest in _as_hosted(each)}
     found = {}
     for each in filter(lambda each: each.path and not each.content, hosted):
         named = here.get(each.name)
-        fits = named and each.digest in (*_as_hosted(named), _digest(b""))
+        fits = named and each.digest in (*_as_hosted(named), content_digest(b""))
         if not (own := named if fits else by_digest.get(each.digest)):
             fault = "differs from the study's" if named else "is not here"
             raise StudyError(f"the instance {each.name} {fault}, and no other has its content")
@@ -51,8 +50,4 @@ def matched(
 
 def _as_hosted(instance: LocalInstance) -> tuple[str, str]:
     """Return the digest that the service notes of the file itself, and of its stand-in."""
-    return instance.digest, _digest(instance.stand_in)
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:32]
+    return instance.digest, content_digest(instance.stand_in)

@@ -60,8 +60,7 @@ def _runnable(keys: Mapping[str, Any]) -> Target:
 
 def _meaning(target: Target) -> dict[str, Any]:
     keys = {*ExternalSettings.model_fields, "derived", "score"}
-    if not (
-        target.limits.clock and target.cost_spec.can_be_capped
-    ):  # then it only ends a run that hangs
+    is_part_of_the_cost = target.limits.clock and target.cost_spec.can_be_capped
+    if not is_part_of_the_cost:  # then the limit only ends a run that hangs
         keys.remove("time_limit")
     return {key: value for key, value in target.as_stored().items() if key in keys}

@@ -67,7 +67,7 @@ class Worker:
         return answer
 
     def tell(self, number: int, told: Mapping[str, Any], *, patience: float | None = None) -> None:
-        """If its lease ran out and another worker was first, the result is dropped."""
+        """The result is dropped if the trial's lease ran out and another worker was first."""
         asked = self._held.get(number)
         body: dict[str, Any] = {"id": number}
         if asked is not None:
@@ -174,7 +174,7 @@ def show_warnings(answer: dict[str, Any]) -> dict[str, Any]:
 
 
 def as_text(text: str) -> str:
-    """Keep as much of its end as the service takes."""
+    """Keep as much of a text's end as the service takes."""
     return text[-MAX_TEXT:].encode(errors="replace").decode()
 
 

@@ -48,13 +48,13 @@ def work(connection: Connection, study_id: str, file: str, placement: Placement)
     if connection.get(f"/{study_id}/trials")["done"]:
         return 0
     with downloaded(connection, study_id) as copy, Ledger(copy) as hosted:
-        workload = workload_for(hosted, raw)
+        workload, controls = workload_for(hosted, raw), _controls_in(hosted)
     with (
         tempfile.TemporaryDirectory(prefix="shoptune-") as scratch,
         closing(TargetBackend(workload, placement, Path(scratch))) as backend,
         closing(_Machine(connection, study_id, workload, backend)) as machine,
     ):
-        return machine.run()
+        return machine.run(controls)
 
 
 class _Machine:
@@ -76,8 +76,8 @@ class _Machine:
         self._first_failures: list[tuple[Trial, Outcome]] = []
         self._told, self._reported = 0, time.monotonic()
 
-    def run(self) -> int:
-        self._take_controls()
+    def run(self, controls: list[Run]) -> int:
+        self._note_controls(controls)
         pause = FIRST_PAUSE_SECONDS
         next_ask = 0.0
         while True:
@@ -142,10 +142,11 @@ class _Machine:
             self._tell_first_failures()
 
     def _settle_first_failures(self) -> None:
-        """There is no further trial by which to judge them, but others may have had a good run."""
+        """Judge the first failures when no trial is left. Others may have had a good run since."""
         if not self._first_failures:
             return
-        self._take_controls()
+        with downloaded(self._connection, self._study_id) as copy, Ledger(copy) as hosted:
+            self._note_controls(_controls_in(hosted))
         if self._history.has_good_run:
             self._backend.submit([trial for trial, _ in self._first_failures])
             self._first_failures.clear()
@@ -161,12 +162,8 @@ class _Machine:
         while self._first_failures:
             self._tell(*self._first_failures.pop(0))
 
-    def _take_controls(self) -> None:
-        """Note the study's quickest good runs, which must work on any machine."""
-        with downloaded(self._connection, self._study_id) as copy, Ledger(copy) as hosted:
-            own = (run for run in hosted.history.runs if run.trial.stage is not Stage.REUSED)
-            good = [run for run in own if run.outcome.status is Status.OK]
-        for run in heapq.nsmallest(CONTROLS, good, key=lambda run: run.outcome.seconds):
+    def _note_controls(self, controls: list[Run]) -> None:
+        for run in controls:
             trial = self._record(Request(*run.trial.key))
             self._history.append(Told([(trial, run.outcome)]))
 
@@ -180,6 +177,13 @@ class _Machine:
         if time.monotonic() - self._reported > REPORT_SECONDS:
             self._reported = time.monotonic()
             log.info("This machine has made %s.", count(self._told, "run"))
+
+
+def _controls_in(hosted: Ledger) -> list[Run]:
+    """List the study's quickest good runs, which must work on any machine."""
+    own = (run for run in hosted.history.runs if run.trial.stage is not Stage.REUSED)
+    good = [run for run in own if run.outcome.status is Status.OK]
+    return heapq.nsmallest(CONTROLS, good, key=lambda run: run.outcome.seconds)
 
 
 def _as_json(outcome: Outcome) -> dict[str, object]:

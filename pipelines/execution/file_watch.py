@@ -30,7 +30,7 @@ class _Stamp(NamedTuple):
 
 
 class _File:
-    """Its content is read only when its stamp has changed."""
+    """A watched file. Its content is read only when its stamp has changed."""
 
     def __init__(self, path: Path, digest: str) -> None:
         self.path, self._digest = path, digest

@@ -43,9 +43,8 @@ class Leader:
                 pause = PAUSE_FACTOR * (time.thread_time() - began)
 
     def _describe(self, board: Leaderboard) -> None:
-        if not (ranked := board.ranked()):
+        if (best := board.leader()) is None:
             return
-        best = ranked[0]
         against = ""
         if best.config == board.defaults:
             against = ", the defaults"

@@ -46,7 +46,7 @@ def writing_to(folder: Path, patience: float = 0) -> Iterator[None]:
 
 
 def _make_safe_for_other_hosts(folder: Path) -> None:
-    for file in (folder / name for name in (LEDGER_FILE, RUN_IDS_FILE)):
+    for file in (folder / LEDGER_FILE, folder / RUN_IDS_FILE):
         try:
             leave_wal_mode_if_shared(file)
         except sqlite3.Error as error:

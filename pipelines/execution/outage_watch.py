@@ -115,7 +115,7 @@ class OutageWatch:
         return [*lost, (again, outcome)]
 
     def _lasting_outage(self) -> str | None:
-        """Return its description, if earlier good runs fail now. No run may be under way."""
+        """Describe the outage, if earlier good runs fail now. No run may be under way."""
         if not self._needs_control():
             return None
         good = (run for run in self._own_runs() if run.outcome.status is Status.OK)

@@ -89,7 +89,7 @@ class Progress:
         return "-:--:--" if seconds is None else str(timedelta(seconds=seconds))
 
     def seconds_left(self) -> int | None:
-        """Estimate it from the pace of this session, once that has one."""
+        """Estimate the time left from the pace of this session, once that has one."""
         if self._first is None or self.done == self._first[1]:
             return None
         pace = (time.monotonic() - self._first[0]) / (self.done - self._first[1])

@@ -151,8 +151,7 @@ def _differences(path: str, before: JsonValue, now: JsonValue) -> Iterator[str]:
 
 def changed_names(before: Mapping[str, str], now: Mapping[str, str]) -> Iterator[tuple[str, str]]:
     for name in {**before, **now}:
-        if before.get(name) != now.get(name):
-            yield (
-                name,
-                "is new" if name not in before else "has changed" if name in now else "is gone",
-            )
+        if name not in before:
+            yield name, "is new"
+        elif before[name] != now.get(name):
+            yield name, "has changed" if name in now else "is gone"

@@ -82,6 +82,7 @@ def metadata_of(study: Study) -> Metadata:
     }
     workload = workload_of(study)
     choices = {name: parameter.options for name, parameter in study.space.parameters.items()}
+    resolved = file.model_dump(mode="json", include=set(RESOLVED_KEYS))
     return replace(
         new_metadata("study", file.name, workload),
         named_files=named_file_digests(workload, choices),
@@ -92,8 +93,7 @@ def metadata_of(study: Study) -> Metadata:
         tags={name: str(value) for name, value in file.tags.items()},
         text=study.text,
         settings=settings,
-        resolved=file.model_dump(mode="json", include=set(RESOLVED_KEYS))
-        | {"stages": list(study.stages)},
+        resolved=resolved | {"stages": list(study.stages)},
         budgets=[study.budget.model_dump(exclude_none=True)],
         cost_meaning=study.cost_meaning,
         repeatable=study.repeatable,

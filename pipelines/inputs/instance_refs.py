@@ -17,6 +17,8 @@ from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_facts import NO_FACTS, InstanceFacts
 from shoptune.pipelines.inputs.schema import InstanceReadOptions
 
+DIGEST_LENGTH = 32
+
 _LIKE_A_PATH = re.compile(r"[/\\*?]|\[.+\]|^~|\.[A-Za-z][A-Za-z0-9]{0,5}$")
 
 
@@ -86,9 +88,14 @@ def from_here(entries: Sequence[str | os.PathLike[str]]) -> list[str]:
 def file_digest(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:32]
+            return hashlib.file_digest(file, "sha256").hexdigest()[:DIGEST_LENGTH]
     except OSError as error:
         raise StudyError(f"cannot read {path}: {error.strerror}") from None
+
+
+def content_digest(content: bytes) -> str:
+    """Return the digest that a file with this content would have."""
+    return hashlib.sha256(content).hexdigest()[:DIGEST_LENGTH]
 
 
 def current_digest(instance: InstanceRef) -> str:

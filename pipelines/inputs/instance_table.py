@@ -52,8 +52,8 @@ def with_tables(
                 if clashes := earlier.over(facts).differences(facts.over(earlier)):
                     raise StudyError(f"it gives {name} the {clashes[0]}, which another table has")
                 found[name] = earlier.over(facts)
-    for each in instances if tables else ():
-        if each.name not in found and (each.path or not each.content):
+    for each in instances:
+        if tables and each.name not in found and (each.path or not each.content):
             guess = hint(PurePosixPath(each.name).stem, names)
             raise StudyError(f"the instance {each.name} has no row; {guess[:200]}")
     known = [replace(i, facts=found.get(i.name, i.facts).over(i.facts)) for i in instances]

@@ -43,7 +43,9 @@ class Section(BaseModel):
 
 
 def require_known_keys(model: type[BaseModel], data: Given) -> Given:
-    for key in data if isinstance(data, Mapping) else ():
+    if not isinstance(data, Mapping):
+        return data
+    for key in data:
         if key not in model.model_fields:
             raise StudyError(f"unknown key '{key}'; {hint(str(key), model.model_fields)}")
     return data
@@ -130,7 +132,7 @@ class Resources(Section):
 
     @property
     def needs(self) -> dict[str, float]:
-        """The same under Ray's names."""
+        """The amounts under Ray's names."""
         needs = {"CPU": self.cpus, "GPU": self.gpus, "memory": round(self.memory_gb * 10**9)}
         return {name: amount for name, amount in (self.custom | needs).items() if amount}
 
@@ -240,7 +242,7 @@ class StudyFile(Section):
     @field_validator("start", mode="before")
     @classmethod
     def _tuples_as_text(cls, starts: Any) -> Any:
-        """That is how an Optuna objective's choice is stored, if it is a tuple."""
+        """An Optuna objective's choice that is a tuple is stored as its text."""
         if not (isinstance(starts, list) and all(isinstance(each, dict) for each in starts)):
             return starts
         return [

@@ -63,7 +63,9 @@ def _size(node: yaml.Node, sizes: dict[int, int], depth: int) -> int:
 
 def _require_distinct(keys: list[yaml.Node]) -> None:
     seen = set()
-    for key in (key for key in keys if isinstance(key, yaml.ScalarNode)):
+    for key in keys:
+        if not isinstance(key, yaml.ScalarNode):
+            continue
         if key.value in seen:
             raise StudyError(f"line {key.start_mark.line + 1}: the key '{key.value}' comes twice")
         seen.add(key.value)

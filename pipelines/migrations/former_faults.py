@@ -56,7 +56,7 @@ def faults_of_rerun(target: Target, base: Path, configs: Iterable[Params]) -> li
 
 
 def has_former_calls(target: Target) -> bool:
-    """Such a study also watched fewer of the target's files."""
+    """A study that keeps the former calls also watched fewer of the target's files."""
     return version_3.FORMER_CALLS in target.as_stored()
 
 

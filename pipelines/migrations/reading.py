@@ -33,7 +33,7 @@ def former_text(source: object, out: Path | None) -> str | None:
 
 
 def began_under_version_1(folder: Path) -> bool:
-    """Such a comparison recorded its contenders without the parameters that came later."""
+    """A comparison of version 1 recorded its contenders without the parameters that came later."""
     if not (folder / LEDGER_FILE).is_file():
         return False
     with Ledger(folder) as ledger:

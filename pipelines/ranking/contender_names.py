@@ -6,7 +6,7 @@ from shoptune.tuning.core.stages import Stage
 
 
 def contender_names(ledger: Ledger) -> dict[int, str]:
-    """Return them by their configurations' numbers, even before the comparison has ended."""
+    """Return the names by their configurations' numbers, even before the comparison has ended."""
     if finished := outputs_of(ledger.history, Stage.COMPARE):
         return {number: name for name, number in finished[-1]["contenders"].items()}
     if not (listed := ledger.metadata.settings.get("compare", {}).get("contenders")):

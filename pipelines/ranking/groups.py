@@ -12,13 +12,13 @@ log = logging.getLogger(__name__)
 
 
 def winners_by_group(ledger: Ledger) -> dict[str, int]:
-    """Return their numbers. There are none without `per_group`, or before its search has ended."""
+    """Return the winners' numbers. There are none until a search with `per_group` has ended."""
     search = current_outputs(ledger.history).get("search")
     return search.get("by_group", {}) if search else {}
 
 
 def winner_of(ledger: Ledger, group: str) -> int:
-    """Return a group's own, or in a study that has none the single winner."""
+    """Return a group's own winner, or in a study that has none the single winner."""
     groups = dict.fromkeys(groups_of(ledger.instances().values()).values())
     if group not in groups:
         guess = hint(group, groups) if groups else "the study's instances are not in groups"

@@ -98,13 +98,21 @@ class Leaderboard:
             for rank, config in enumerate(filter(scores.__contains__, order), 1)
         ]
 
+    def scored(self) -> list[Standing]:
+        """List the ranking without the configurations that have a stopped run."""
+        stopped = self.stopped()
+        return [each for each in self.ranked() if each.config not in stopped]
+
+    def leader(self) -> Standing | None:
+        return next(iter(self.scored()), None)
+
     def stopped(self) -> set[int]:
         """Return the configurations that have a stopped run, and so no score."""
         rows = self.table.rows
         return set(rows["config"][rows["pruned"]].tolist()) - self._log_scores().keys()
 
     def estimate_of_defaults(self) -> float | None:
-        """Return their estimate, and not its upper bound, which would flatter a rival."""
+        """Return the defaults' estimate, and not its upper bound, which would flatter a rival."""
         known = self._plain | self._checked()
         return _score(known[self.defaults]) if self.defaults in known else None
 
@@ -120,7 +128,7 @@ class Leaderboard:
         return self.table.in_full(np.flatnonzero(self.table.in_stages(CHOOSING)))
 
     def scores_by_run(self) -> Floats:
-        """Score each of those runs on its own, in the study's order."""
+        """Score each of the `scored_runs` on its own, in the study's order."""
         self._log_scores()
         scores: Floats = np.exp(self._by_run.clip(max=MAX_LOGARITHM))
         return scores

@@ -59,6 +59,11 @@ class RunTable:
     def in_stages(self, stages: Collection[Stage]) -> Mask:
         return np.isin(self.rows["stage"], [_STAGE_NUMBERS[stage] for stage in stages])
 
+    @staticmethod
+    def stages_of(rows: Rows) -> list[Stage]:
+        stages = list(Stage)
+        return [stages[number] for number in rows["stage"]]
+
     def in_full(self, places: Ints) -> Ints:
         """Leave out the stopped runs, and all others of their configurations.
 

@@ -18,7 +18,7 @@ FIRST_RUNS = 10
 
 
 class TradeOffs:
-    """It takes some of a study's runs, in their order.
+    """The means and the broken constraints in some of a study's runs, given in their order.
 
     Attributes:
         broken: The configurations whose runs break constraints, each with those.
@@ -35,7 +35,9 @@ class TradeOffs:
         self._runs = [run for run in runs if not run.outcome.status.is_partial]
         self.means = estimated_means(self._runs, objectives)
         self.broken: dict[int, list[Constraint]] = {}
-        for constraint in constraints if self._runs else ():
+        if not self._runs:
+            return
+        for constraint in constraints:
             for config, figure in self._figures(constraint).items():
                 if constraint.share is None:
                     self.means[config].setdefault(constraint.name, constraint.sign * figure)

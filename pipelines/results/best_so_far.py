@@ -9,7 +9,7 @@ from shoptune.tuning.core.stages import Stage
 
 
 class Best(NamedTuple):
-    """As in `StudyResult`."""
+    """A configuration and its mean cost, under the names that `StudyResult` has for them."""
 
     best: dict[str, Any]
     best_cost: float
@@ -22,10 +22,8 @@ def best_so_far(ledger: Ledger) -> Best | None:
         return Best(data.params_of(data.ranking[0]), data.best_cost)
     board = Leaderboard(ledger)
     board.update()
-    stopped = board.stopped()
-    leader = next((each.config for each in board.ranked() if each.config not in stopped), None)
-    if leader is None:
+    if (leader := board.leader()) is None:
         return None
-    runs = ledger.history.runs_of([leader])
+    runs = ledger.history.runs_of([leader.config])
     choosing = [run for run in runs if run.trial.stage not in (Stage.CONFIRM, Stage.ABLATION)]
-    return Best(dict(board.configs[leader]), mean_cost(ledger, choosing or runs))
+    return Best(dict(board.configs[leader.config]), mean_cost(ledger, choosing or runs))

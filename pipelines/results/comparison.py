@@ -15,6 +15,7 @@ from shoptune.pipelines.storage.ledger import Ledger
 from shoptune.pipelines.storage.stage_outputs import CompareOutput, outputs_of
 from shoptune.pipelines.targets import parse_target
 from shoptune.pipelines.targets.objectives import StudyObjective
+from shoptune.pipelines.targets.rpd import rpd as deviation_from
 from shoptune.pipelines.targets.target import Target
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.core.stages import Stage
@@ -53,10 +54,8 @@ def read_comparison(ledger: Ledger, output: CompareOutput) -> ComparisonResult:
     from shoptune.tuning.stats.multiple_comparison import compare
 
     contenders, objective = output["contenders"], ledger.objectives()[0]
-    blocks, records = (
-        in_listed_order(ledger, output["blocks"]),
-        ledger.history.runs_of(contenders.values()),
-    )
+    blocks = in_listed_order(ledger, output["blocks"])
+    records = ledger.history.runs_of(contenders.values())
     if seed_has_no_effect(ledger, records, objective):
         blocks = one_for_each_instance(blocks)
     runs = {(record.trial.config_id, record.trial.block): record.outcome for record in records}
@@ -101,10 +100,8 @@ def _from_best_known(
     best = np.array([plain.best_known.get(name, 0) for name in instances])
     if (best <= 0).any():
         return None
-    deviations: Floats = 100 * (
-        aggregation.penalised(costs, numbered(instances)) / best - plain.sign
-    )
-    return deviations
+    values = plain.sign * aggregation.penalised(costs, numbered(instances))
+    return deviation_from(values, best, plain.sign)
 
 
 def _look(ledger: Ledger) -> int:

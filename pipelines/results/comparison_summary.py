@@ -102,6 +102,11 @@ def comparison_verdict(data: StudyData, found: ComparisonResult) -> list[str]:
         for name, failed in zip(found["contenders"], found["failed"], strict=True)
         if failed == found["blocks"]
     ]
+    lines += [
+        f"The first failed run of {name} ended with: {data.first_failures[config]}"
+        for name, config in found["contenders"].items()
+        if config in data.first_failures
+    ]
     if found["look"] > 1:
         level = alpha_at(found["look"])
         lines.append(

@@ -149,13 +149,7 @@ class Confirmation:
             left_out=len({instance for instance, _ in output["blocks"]}) - len(names),
             look=runs.look,
             by_group=runs.gains_by_group(best, baseline, first),
-            group_winners=GroupWinners(
-                runs.gain(BY_GROUP, best, first),
-                runs.gains_by_group(BY_GROUP, best, first),
-                runs.gains_by_group(BY_GROUP, baseline, first),
-            )
-            if "by_group" in output
-            else None,
+            group_winners=runs.group_winners(best, baseline, first),
         )
 
 
@@ -191,17 +185,16 @@ class _Runs:
         self._unseen = output["unseen"]
         self._is_seedless = {each: is_free_of_seed(ledger, each) for each in ledger.constraints()}
         self._sides = [output["finalists"][0], output["baseline"]]
-        self._groups, self._winners = (
-            groups_of(ledger.instances().values()),
-            output.get("by_group", {}),
-        )
+        self._groups = groups_of(ledger.instances().values())
+        self._winners = output.get("by_group", {})
         self._records = ledger.history.runs_of(
             {output["baseline"], *configs, *self._winners.values()}
         )
         self._outcomes = {(r.trial.config_id, r.trial.block): r.outcome for r in self._records}
-        for block in self.blocks if self._winners else ():
-            winner = self._winners[self._groups[block.instance]]
-            self._outcomes[BY_GROUP, block] = self._outcomes[winner, block]
+        if self._winners:
+            for block in self.blocks:
+                winner = self._winners[self._groups[block.instance]]
+                self._outcomes[BY_GROUP, block] = self._outcomes[winner, block]
         self._looks_by_group = _looks_by_group(ledger)
 
     def costs(self, configs: list[int], blocks: list[Block], objective: StudyObjective) -> Floats:
@@ -225,6 +218,15 @@ class _Runs:
         every = one_for_each_instance(self.blocks)
         unused = [block for block in every if block.instance not in self.tuned_on]
         return _Judged(unused or every, seedless=True, unused=bool(unused))
+
+    def group_winners(self, best: int, baseline: int, first: StudyObjective) -> GroupWinners | None:
+        if not self._winners:
+            return None
+        return GroupWinners(
+            over_single=self.gain(BY_GROUP, best, first),
+            by_group=self.gains_by_group(BY_GROUP, best, first),
+            over_baseline=self.gains_by_group(BY_GROUP, baseline, first),
+        )
 
     def gains_by_group(self, config: int, rival: int, objective: StudyObjective) -> dict[str, Gain]:
         blocks = self.judged(config, rival, objective).blocks if self._groups else []

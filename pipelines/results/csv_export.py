@@ -118,7 +118,7 @@ def curve_table(ledger: Ledger) -> Iterator[list[Value | None]]:
         label = [contenders.get(trial.config_id)] if contenders else []
         for name, points in run.outcome.curves.items():
             for point in points:
-                yield [*key, name, *point, run.outcome.status.value, *label]
+                yield [*key, name, *point, run.outcome.status.shown, *label]
 
 
 def _cell(config: Params, name: str) -> Value:

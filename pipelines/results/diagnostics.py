@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 
 from pydantic import JsonValue
 
-from shoptune.pipelines.formatting import count
+from shoptune.pipelines.formatting import count, reason_of
 from shoptune.pipelines.migrations.former_faults import former_faults
 from shoptune.pipelines.results.curve_warnings import curve_warnings
 from shoptune.pipelines.results.suggestion_warnings import suggestion_warnings
@@ -42,6 +42,13 @@ def _of_curves(ledger: Ledger) -> list[str]:
     if "steps" not in stored and not {stored.get("cost"), *objectives}.intersection(CURVE_COSTS):
         return []  # and a built-in solver need not be imported
     return curve_warnings(parse_target(stored).anytime, objectives, ledger.history.runs)
+
+
+def first_failures(ledger: Ledger) -> dict[int, str]:
+    """Return by configuration why the first of its failed runs did so."""
+    failed = (run for run in reversed(ledger.history.runs) if run.outcome.failed)
+    errors = {run.trial.config_id: run.outcome.error for run in failed}
+    return {config: reason_of(error) for config, error in errors.items() if error}
 
 
 def parameters_had_no_effect(ledger: Ledger) -> bool:
@@ -105,6 +112,7 @@ def can_be_verified(ledger: Ledger, best: int) -> bool:
     ):
         return False
     costs: dict[str, set[float | None]] = defaultdict(set)
-    for record in (each for each in records if each.outcome.status is not Status.PRUNED):
-        costs[record.trial.block.instance].add(record.outcome.cost)
+    for record in records:
+        if record.outcome.status is not Status.PRUNED:
+            costs[record.trial.block.instance].add(record.outcome.cost)
     return target.cost_spec.gets_seed or all(len(each) == 1 for each in costs.values())

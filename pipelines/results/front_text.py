@@ -40,6 +40,11 @@ def flaws_cell(front: Front, config: int) -> list[str]:
 def front_heading(data: StudyData, front: Front) -> str:
     choice = f"was chosen by {front.where}" if front.where else "balances the objectives"
     size = f"The front has {count(len(front.members), 'member')}, and the best {choice}."
+    if len(front.members) == 1:
+        size = (
+            "The front has 1 member. Either the objectives do not conflict, or the runs are too "
+            "few or too noisy to show where they do."
+        )
     if not data.feasible:
         size = "There is no front, and so this is the nearest configuration."
     runs = f"{count(front.blocks, 'run')} or more of each"

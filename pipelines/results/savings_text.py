@@ -11,7 +11,7 @@ from shoptune.tuning.evaluation.stop_rule import STOP
 
 
 class Savings(NamedTuple):
-    """Of the tuning runs.
+    """What stopping has saved in the tuning runs.
 
     Attributes:
         pruned: How many the search has stopped, and `abandoned` how many the target gave up.

@@ -49,6 +49,7 @@ class StudyData:
         stages: The output of the last step of each stage, as docs/storage.md lists them.
         ranking: The numbers of the finalists, best first.
         tally: Each stage's runs and failures.
+        first_failures: In a comparison, why each configuration's first failed run did so.
         savings: What stopping runs early has saved, if any could be stopped.
         fixed: The parameters that were not tuned.
         tuples: Those among whose choices are tuples, which a configuration has as text.
@@ -71,6 +72,7 @@ class StudyData:
     best_cost: float
     ranking: list[int]
     tally: dict[str, tuple[int, int]]
+    first_failures: dict[int, str]
     savings: Savings | None
     fixed: set[str]
     tuples: set[str]
@@ -102,11 +104,8 @@ class StudyData:
     def read(cls, ledger: Ledger) -> Self:
         if (ranking := ledger.history.finalists()) is None:
             raise StudyError(f"no tuning stage has finished in {ledger.folder}; resume the study")
-        metadata, stages, configs = (
-            ledger.metadata,
-            current_outputs(ledger.history),
-            ledger.history.as_run,
-        )
+        metadata, configs = ledger.metadata, ledger.history.as_run
+        stages, search = current_outputs(ledger.history), metadata.settings.get("search", {})
         confirmation, comparison, stand_ins = None, None, {}
         if "confirm" in stages:
             ablation = stages["ablation"]["steps"] if "ablation" in stages else []
@@ -115,15 +114,18 @@ class StudyData:
         if "compare" in stages:
             comparison = read_comparison(ledger, stages["compare"])
             ranking = comparison["ranking"]
+        if confirmation:
+            best_cost = confirmation.overall_mean
+        else:
+            best_cost = mean_cost(ledger, ledger.history.runs_of(ranking[:1]))
         return cls(
             name=metadata.name,
             stages=stages,
             configs=configs,
-            best_cost=confirmation.overall_mean
-            if confirmation
-            else mean_cost(ledger, ledger.history.runs_of(ranking[:1])),
+            best_cost=best_cost,
             ranking=ranking,
             tally=ledger.tally(),
+            first_failures=diagnostics.first_failures(ledger) if comparison else {},
             savings=savings_in(ledger),
             fixed={
                 name for name, each in metadata.settings["parameters"].items() if "value" in each
@@ -137,8 +139,7 @@ class StudyData:
             declared_defaults=diagnostics.declared_defaults(ledger),
             cost_meaning=metadata.cost_meaning,
             repeatable=metadata.repeatable,
-            asynchronous="search" in stages
-            and "asynchronous" in metadata.settings.get("search", {}),
+            asynchronous="search" in stages and "asynchronous" in search,
             worker_time=metadata.worker_time,
             objective=ledger.objectives()[0],
             confirmation=confirmation,
@@ -219,7 +220,7 @@ class StudyData:
 
     @property
     def worth(self) -> dict[str, Worth]:
-        """That of each change which the best makes to the defaults, largest first."""
+        """The worth of each change which the best makes to the defaults, largest first."""
         search = self.stages.get("search")
         chose_the_best = search is not None and search["ranking"][0] == self.ranking[0]
         return search.get("worth", {}) if search and chose_the_best else {}

@@ -26,13 +26,15 @@ def _not_taken(ledger: Ledger) -> Iterator[str]:
     baseline = settings.get("confirm", {}).get("baseline") or {}
     starts: list[Any] = [*settings.get("start", []), baseline]
     given = dict.fromkeys([*settings.get("parameters", {}), *chain(*starts)])
-    for name in (name for name in given if name not in asked):
-        yield f"no run has asked for {name}; {hint(name, asked).rstrip('?')}"
+    for name in given:
+        if name not in asked:
+            yield f"no run has asked for {name}; {hint(name, asked).rstrip('?')}"
     numbers = {config: number for number, config in history.configs.items()}
-    for values in (values for values in starts if Config(values) in numbers):
-        had = history.as_run[numbers[Config(values)]]
-        for name in (name for name in values if had.get(name, values[name]) != values[name]):
-            yield f"the objective does not allow {name} = {values[name]!r}, so {had[name]!r} ran"
+    for start in filter(numbers.__contains__, map(Config, starts)):
+        had = history.as_run[numbers[start]]
+        for name, value in start.items():
+            if had.get(name, value) != value:
+                yield f"the objective does not allow {name} = {value!r}, so {had[name]!r} ran"
 
 
 def _of_two_types(history: History) -> Iterator[str]:
@@ -40,8 +42,8 @@ def _of_two_types(history: History) -> Iterator[str]:
     for run in history.runs:
         for name, (_, domain) in run.outcome.suggestions.items():
             types[name].update([domain.type] if domain else [])
-    for name in (name for name in types if len(types[name]) > 1):
-        both = " and as ".join(sorted(types[name]))
+    mixed = {name: " and as ".join(sorted(own)) for name, own in types.items() if len(own) > 1}
+    for name, both in mixed.items():
         yield f"{name} is asked for as {both}, and only one is tuned; give each a name of its own"
 
 

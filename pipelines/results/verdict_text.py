@@ -126,7 +126,9 @@ def study_notes(data: StudyData) -> list[str]:
     """Return the warnings that concern the whole study."""
     notes = [f"Warning: {warning}." for warning in data.warnings]
     notes += data.records
-    if data.no_effect:
+    if data.no_effect and data.comparison:
+        notes.append("Warning: all contenders had the same cost on each instance and seed.")
+    elif data.no_effect:
         notes.append(
             "Warning: no parameter ever changed the cost. All configurations gave the same on each "
             "instance and seed, so the target probably ignores its parameters."

@@ -9,7 +9,7 @@ from shoptune.pipelines.study import Study
 from shoptune.pipelines.targets.declaration import parse_parameter
 from shoptune.tuning.space.parameter import Value
 
-# No shell splits or expands these, and no parser of options takes them for an option.
+# Words that no shell splits or expands, and that no parser takes for an option.
 _WORD = re.compile(r"(?!.*\.\.)\w[\w.+-]*")
 _INSTANCE = re.compile(r"[\w.][\w.,=+@:/-]*")
 # A function gets a value whole, so that may have several words.

@@ -9,7 +9,7 @@ from shoptune.pipelines.targets.declaration import as_settings
 
 
 def kept(file: StudyFile, registered: Registered) -> dict[str, JsonValue]:
-    """Return them, and refuse a study that gives one of them anything else."""
+    """Return the fixed parameters, and refuse a study that gives one of them anything else."""
     listed = registered.parameters
     fixed = {name: each for name, each in listed.items() if "value" in as_settings(each)}
     for name, given in file.parameters.items():

@@ -160,7 +160,7 @@ class Tell(Message):
         return self.result.keys() - {"cost"} if isinstance(self.result, dict) else set()
 
     def told(self) -> object:
-        """Return it as `Tuner.tell` takes it."""
+        """Return the result as `Tuner.tell` takes it."""
         if self.error is not None:
             return Outcome(status=Status.FAILED, error=self.error or "it was told as failed")
         return self.run.outcome() if self.run else self.result

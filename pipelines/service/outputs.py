@@ -20,9 +20,9 @@ from shoptune.pipelines.service.registry import Registry
 from shoptune.pipelines.service.requests import LOG, OUT, RESULT, read_result, write_result
 from shoptune.pipelines.service.status import Status
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, RESULTS, Ledger
-from shoptune.pipelines.storage.read_only import connect
+from shoptune.pipelines.storage.read_only import copy_database
 from shoptune.pipelines.tracking.run_ids import RUN_IDS_FILE
-from shoptune.pipelines.workflows.logs import Choice, run_logs
+from shoptune.pipelines.workflows.logs import RunFilter, run_logs
 
 # Of a study's own messages, so many of the last bytes are shown.
 MESSAGE_BYTES = 100_000
@@ -45,9 +45,9 @@ class Outputs:
             write_csv(ledger, text := io.StringIO())
         return text.getvalue()
 
-    def logs(self, study_id: str, choice: Choice) -> str:
+    def logs(self, study_id: str, wanted: RunFilter) -> str:
         """Give the study's own messages, and then what the chosen runs did."""
-        return "\n\n".join(self._log_parts(self._registry.folder(study_id), choice)) + "\n"
+        return "\n\n".join(self._log_parts(self._registry.folder(study_id), wanted)) + "\n"
 
     def archive(self, study_id: str) -> bytes:
         """Zip the ledger as it is at one moment, with the ids in MLflow and any results."""
@@ -60,19 +60,20 @@ class Outputs:
         ):
             for name in (LEDGER_FILE, RUN_IDS_FILE):
                 if (out / name).exists():
-                    archive.write(_copy_database(out / name, Path(scratch, name)), name)
-            for file in (out / RESULTS).glob("*") if is_done else ():
-                archive.write(file, file.relative_to(out))
+                    archive.write(_as_one_file(out / name, Path(scratch, name)), name)
+            if is_done:
+                for file in (out / RESULTS).glob("*"):
+                    archive.write(file, file.relative_to(out))
         return zipped.getvalue()
 
-    def _log_parts(self, folder: Path, choice: Choice) -> Iterator[str]:
+    def _log_parts(self, folder: Path, wanted: RunFilter) -> Iterator[str]:
         if (folder / LOG).exists():
             with (folder / LOG).open("rb") as file:
                 file.seek(max((folder / LOG).stat().st_size - MESSAGE_BYTES, 0))
                 if messages := file.read().decode(errors="replace").strip():
                     yield f"=== the study\n{messages}"
         try:
-            yield from run_logs(str(folder / OUT), choice, None)
+            yield from run_logs(str(folder / OUT), wanted, None)
         except StudyError as error:
             has_begun = (folder / OUT / LEDGER_FILE).exists()
             reason = str(error).replace(str(folder / OUT), folder.name)
@@ -112,11 +113,12 @@ def _unfinished(study_id: str, state: str) -> str:
     return f"{study_id} is {state}, so it has no final result; {advice}"
 
 
-def _copy_database(source: Path, target: Path) -> Path:
+def _as_one_file(source: Path, target: Path) -> Path:
+    """Copy a database so that it needs no write-ahead log, wherever it is opened."""
     try:
-        with closing(connect(source)) as old, closing(sqlite3.connect(target)) as new:
-            old.backup(new)
-            new.execute("PRAGMA journal_mode=DELETE")
+        copy_database(source, target)
+        with closing(sqlite3.connect(target)) as copy:
+            copy.execute("PRAGMA journal_mode=DELETE")
     except sqlite3.DatabaseError as error:
         raise StudyError(f"{source} is damaged ({error})") from None
     return target

@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 
 class Registry:
-    """It writes each change to the request's folder before it holds.
+    """All requests, by id. A change is written to the request's folder before it takes effect.
 
     Attributes:
         lock: Whoever changes a request holds it.
@@ -42,7 +42,7 @@ class Registry:
         return self._root / study_id
 
     def all(self) -> list[StudyRequest]:
-        """List them, oldest first."""
+        """List the requests, oldest first."""
         return list(self._requests.values())
 
     def open(self) -> list[StudyRequest]:

@@ -103,7 +103,7 @@ class Service:
         return self._status_once_awake(study_id)
 
     def delete(self, study_id: str) -> None:
-        """Its reruns go with it."""
+        """Remove a study with its reruns."""
         while True:
             with self.registry.lock:
                 if (request := self.registry[study_id]).is_open:
@@ -159,7 +159,7 @@ class Service:
 
 
 def _new_request(user: User, key: str | None, message: Message, about: str = "") -> StudyRequest:
-    """With a key its id follows from that, so that it is found again even after a restart."""
+    """A request's id follows from its key, so that it is found again even after a restart."""
     if key is None:
         return StudyRequest(owner=user.name)
     study_id = _digest(f"{user.name}/{key}")[:ID_LENGTH]

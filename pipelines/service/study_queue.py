@@ -105,7 +105,7 @@ class StudyQueue:
             sync_soon(ledger, self._uri, seconds=0)
 
     def _start_waiting(self) -> None:
-        """Those that wait for a node start too, for an autoscaler to see, but count apart."""
+        """Studies that wait for a node start too, for an autoscaler to see, but count apart."""
         kinds = {
             request.id: (request.owner, not self.why_waiting(request))
             for request in self._registry.all()

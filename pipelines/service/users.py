@@ -26,7 +26,7 @@ class User(NamedTuple):
     is_admin: bool = False
 
 
-# Whoever has the service's own token.
+# The user who has the service's own token.
 ADMIN = User("admin", is_admin=True)
 
 
@@ -71,7 +71,7 @@ class Users:
         return [User(name, account.admin) for name, account in self._read().users.items()]
 
     def with_token(self, token: str) -> User | None:
-        """While the file is damaged, nobody has one."""
+        """Return the user who has a token. While the file is damaged, nobody does."""
         try:
             accounts, shown = self._read().users, _digest(token)
         except StudyError as error:

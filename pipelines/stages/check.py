@@ -8,7 +8,7 @@ from shoptune.tuning.core.history import History
 
 
 class Check(NamedTuple):
-    """Each of these takes the study.
+    """The functions that make up such a stage. Each takes the study.
 
     Attributes:
         output: Also takes the step's number and the history, and may use `outcomes_of`.

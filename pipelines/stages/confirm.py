@@ -167,7 +167,7 @@ def _notes(study: Study) -> Iterator[str]:
 
 
 def _has_own_blocks(study: Study) -> bool:
-    """Without them it would repeat runs of the search, which it should take over."""
+    """Without blocks of its own, `confirm` would repeat runs that it should take over."""
     return bool(study.test) or not study.target.cost_spec.ignores_seed
 
 

@@ -38,7 +38,7 @@ def measure(
 
 
 def finalists_before(step: int, history: History) -> list[Config]:
-    """Return those of the last tuning stage, best first, or its preview if it is still going on."""
+    """Return the last tuning stage's finalists, best first, or its preview if it still runs."""
     if len(history.steps) < step:
         return list(map(Config, history.checkpoints[step - 1].preview.get("finalists", [])))
     return [history.configs[number] for number in history.finalists() or ()]

@@ -22,10 +22,10 @@ LEAST_RUNS_A_GROUP = 15
 
 
 class Part(NamedTuple):
-    """One of those searches, with what the study may have spent at its end.
+    """One of the searches, with what the study may have spent at its end.
 
     Attributes:
-        group: That for which it searches, if not for all.
+        group: The group for which it searches, if not for all.
         final_share: The share of its runs that go to its final race, if not the usual one.
     """
 
@@ -43,20 +43,21 @@ def check(study: Study) -> None:
     """Raise unless the study can have a winner for each group."""
     groups = set(training_groups(study).values())
     untrained = sorted(set(study.groups.values()) - groups)
+    sampler = study.file.search.sampler
     obstacles = {
         "it needs the stage search": Stage.SEARCH not in study.stages,
         "the training instances must be in several groups; give instances.table a column "
         "'group'": len(groups) < 2,
         f"the group {''.join(untrained[:1])} has no training instance": bool(untrained),
         "it takes one objective and no constraints": len(study.objectives) > 1 or study.constraints,
-        "an Optuna sampler cannot share runs between groups": study.file.search.sampler
-        != DEFAULT_SAMPLER,
+        "an Optuna sampler cannot share runs between groups": sampler != DEFAULT_SAMPLER,
         "costs from targetEvaluator cannot be shared between groups": (
             study.target.cost_spec.scored_jointly
         ),
     }
-    for reason in (reason for reason, holds in obstacles.items() if holds):
-        raise StudyError(f"search.per_group: {reason}")
+    for reason, holds in obstacles.items():
+        if holds:
+            raise StudyError(f"search.per_group: {reason}")
 
 
 def least_runs(study: Study) -> int:
@@ -67,10 +68,7 @@ def parts(study: Study, budget: Budget, spent: float) -> Iterator[Part]:
     """Divide a budget, of which a share is `spent` already. Each group gets as much as any."""
     groups = list(dict.fromkeys(training_groups(study).values()))
     each, done = (1 - LAST_SHARE) / len(groups), 0.0
-    for share, final_share in (
-        (FIRST_PASS, 0.0),
-        (1 - FIRST_PASS, FINAL_SHARE),
-    ):
+    for share, final_share in ((FIRST_PASS, 0.0), (1 - FIRST_PASS, FINAL_SHARE)):
         for group in groups:
             done += share * each
             yield Part(_scaled(budget, spent + done * (1 - spent)), group, final_share)

@@ -101,20 +101,21 @@ class Plan:
             raise StudyError(f"{too_small(study, budgets[0])} for a search; raise it to {enough}")
         for raised, budget in enumerate(budgets):
             if raised or Stage.SEARCH in stages:
-                spent = designed / (study.full_runs(budget) or math.inf)
-                self._add_searches(
-                    budget, per_group.share_of(budgets[raised - 1], budget) if raised else spent
-                )
+                if raised:
+                    spent = per_group.share_of(budgets[raised - 1], budget)
+                else:
+                    spent = designed / (study.full_runs(budget) or math.inf)
+                self._add_searches(budget, spent)
                 self.runs_by_stage[Stage.SEARCH] = (study.full_runs(budget) or 0) - designed
             self._add_checks(budget)
-            for choice in (each for each in self.choices if each["budgets"] == raised + 1):
-                self.steps.append(
-                    Step(Stage.PARETO, Calculation(partial(pareto.as_chosen, choice)))
-                )
-                self._add_checks(budget)
+            for choice in self.choices:
+                if choice["budgets"] == raised + 1:
+                    chosen = Calculation(partial(pareto.as_chosen, choice))
+                    self.steps.append(Step(Stage.PARETO, chosen))
+                    self._add_checks(budget)
 
     def _add_design(self, budget: Budget) -> int:
-        """Return how many runs it takes."""
+        """Add the step `taguchi` if the study has a design, and return how many runs it takes."""
         if (layout := taguchi.layout_for(self.study, budget)) is None:
             return 0
         self.steps.append(Step(Stage.TAGUCHI, taguchi.Taguchi(self.study, layout, budget)))
@@ -124,7 +125,7 @@ class Plan:
         return runs
 
     def _add_searches(self, budget: Budget, spent: float) -> None:
-        """Of the budget, a share is `spent` before them."""
+        """Add the steps of the search. Of the budget, a share is `spent` before them."""
         parts = [per_group.Part(budget)]
         if self.study.file.search.per_group:
             parts = list(per_group.parts(self.study, budget, spent))

@@ -31,7 +31,8 @@ from shoptune.tuning.search.race.state import RaceState
 from shoptune.tuning.space.space import Config, Space
 from shoptune.tuning.space.suggestions import DRAW
 
-LEAST_RUNS_OF_A_GROUP = 20
+# A group with fewer runs gets no estimate of its own of what the changes are worth.
+LEAST_RUNS_FOR_WORTH = 20
 
 
 @dataclass
@@ -156,7 +157,7 @@ class Search:
 
 
 def _finalists_by_group(history: History) -> dict[str, list[Config]]:
-    """Return those of each group's last search."""
+    """Return the finalists of each group's last search."""
     return {
         output["group"]: [history.configs[number] for number in output["finalists"]]
         for output in outputs_of(history, Stage.SEARCH)
@@ -167,11 +168,11 @@ def _finalists_by_group(history: History) -> dict[str, list[Config]]:
 def _worth_by_group(
     study: Study, table: CostTable, surrogate: Surrogate, best: Config
 ) -> dict[str, dict[str, Worth]]:
-    """Estimate it from each group's runs alone, so that no other group can hide a loss."""
+    """Estimate the changes' worth from each group's runs alone, so no other can hide a loss."""
     known, groups, found = training_window(table), training_groups(study), {}
     for group in dict.fromkeys(groups.values()):
         own = {b: costs for b, costs in known.by_block.items() if groups.get(b.instance) == group}
-        if sum(map(len, own.values())) >= LEAST_RUNS_OF_A_GROUP:
+        if sum(map(len, own.values())) >= LEAST_RUNS_FOR_WORTH:
             alone = known._replace(by_block=own, grouping=None)
             config = surrogate.encoder.as_run(best)
             found[group] = worth_of_changes(alone, table.aggregation, surrogate, config)

@@ -30,6 +30,7 @@ from shoptune.tuning.taguchi.design import Design, Factor
 from shoptune.tuning.taguchi.experiment import on_some_blocks, row_configs, run_experiment
 
 SHARE_BEFORE_SEARCH = 0.3
+# So many of the best configurations are stored as the stage's finalists.
 KEPT = 8
 
 
@@ -61,9 +62,8 @@ def _lay_out(study: Study, factors: list[Factor], budget: Budget) -> Layout:
         design = Design(factors, study.file.taguchi.array)
     rows = list(dict.fromkeys(filter(None, row_configs(study.space, design))))
     # A full factorial holds the predicted best already; any other array must keep runs for it.
-    complete = len(np.unique(design.array.rows, axis=0)) == math.prod(
-        len(f.levels) for f in factors
-    )
+    combinations = math.prod(len(factor.levels) for factor in factors)
+    complete = len(np.unique(design.array.rows, axis=0)) == combinations
     layout, share = Layout(design, rows, len(rows) + (not complete)), _share(study)
     if (runs := study.full_runs(budget)) and not block_count(study, layout, runs):
         array = array_in_words(design.array.name, len(design))
@@ -71,9 +71,8 @@ def _lay_out(study: Study, factors: list[Factor], budget: Budget) -> Layout:
         part = f", and before a search it gets {share:.0%} of the budget" if share < 1 else ""
         raise StudyError(
             f"{too_small(study, budget)} for the design, which is {array}. It needs "
-            f"{layout.configs} runs{part}; raise the budget to "
-            f"{enough}, give fewer levels, or leave taguchi out "
-            "of the stages"
+            f"{layout.configs} runs{part}; raise the budget to {enough}, give fewer levels, or "
+            "leave taguchi out of the stages"
         )
     return layout
 
@@ -84,7 +83,7 @@ def block_count(study: Study, layout: Layout, runs: int) -> int:
 
 @dataclass(frozen=True)
 class Taguchi:
-    """Its state is how many runs the budget allows."""
+    """The stage's strategy. Its state is how many runs the budget allows."""
 
     study: Study
     layout: Layout

@@ -173,8 +173,9 @@ class Ledger:
             stored = self.metadata.settings.get("parameters", {})
             declared = Space({name: Parameter.model_validate(p) for name, p in stored.items()})
             learnt = LearntSpace(declared, self.metadata.defaults)
-            for run in history.in_order() if runs else ():
-                run.teach(learnt)
+            if history.has_suggestions:
+                for run in history.in_order():
+                    run.teach(learnt)
             self._learnt = runs, learnt
         return self._learnt[1]
 

@@ -59,21 +59,22 @@ def writable(folder: Path) -> Iterator[Path]:
 
 
 def _copy_files(source: Path, names: list[str], target: Path) -> None:
-    """Leave out their permissions. A study's databases are copied as they are at one moment."""
-    others = set(names)
-    for name in names if "ledger.db" in names else ():
-        if name.endswith(".db") and _copy_database(source / name, target / name):
-            others -= {name + ending for ending in FILE_ENDINGS}
+    """Copy files without their permissions."""
+    others, is_study = set(names), "ledger.db" in names
+    for name in names:
+        if is_study and name.endswith(".db"):
+            # A damaged one is copied as a file. Its reader reports it, or makes it again.
+            with suppress(sqlite3.DatabaseError):
+                copy_database(source / name, target / name)
+                others -= {name + ending for ending in FILE_ENDINGS}
     for name in others:
         shutil.copyfile(source / name, target / name)
 
 
-def _copy_database(source: Path, target: Path) -> bool:
-    """Return False for one that SQLite cannot read, which its reader reports or makes again."""
-    with suppress(sqlite3.DatabaseError), closing(connect(source)) as old:
+def copy_database(source: Path, target: Path) -> None:
+    """Copy a SQLite file as it is at one moment, though others may be writing to it."""
+    with closing(connect(source)) as old:
         old.execute("BEGIN")
         old.execute("PRAGMA user_version")  # a backup would wait for the lock without end
         with closing(sqlite3.connect(target)) as new:
             old.backup(new)
-        return True
-    return False

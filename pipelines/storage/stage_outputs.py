@@ -79,7 +79,7 @@ class SearchOutput(TypedDict):
 
 
 class GroupSearchOutput(TypedDict):
-    """That of a search for one group. Its finalists, best first, are not the study's."""
+    """The output of a search for one group. Its finalists, best first, are not the study's."""
 
     group: str
     finalists: list[int]

@@ -94,7 +94,7 @@ class Anytime:
         return plain
 
     def metrics_used(self, objectives: Collection[str]) -> set[str]:
-        """Return those of these metrics on which a study's objectives rest."""
+        """Return the curve's metrics on which a study's objectives rest."""
         named = {self.cost if name == "cost" else name for name in objectives}
         return named.intersection(CURVE_COSTS) if self.steps else set()
 
@@ -117,8 +117,9 @@ class Anytime:
                 unused = [name for name in given if name not in instances]
                 slip = f"; for '{unused[0]}', {hint(unused[0], lacking)}" if unused else ""
                 raise StudyError(f"{key}: the instance '{lacking[0]}' has none{slip}")
-        for name in instances if len(self._by_instance) == 2 else ():
-            if self._signed("worst_value", name) <= self._signed("target_value", name):
+        has_both = self.worst_value is not None and self.target_value is not None
+        for name in instances:
+            if has_both and self._signed("worst_value", name) <= self._signed("target_value", name):
                 raise StudyError("worst_value must be worse than target_value; check the direction")
         maximised = [name for name in ("cost", AREA, FINAL) if objectives.get(name) == "maximize"]
         if maximised and self.sign > 0 and self.metrics_used(objectives):

@@ -110,7 +110,7 @@ class BuiltInSolver:
         return ReferenceRuns(named | algorithm.complete({}), context, preliminary.repeats)
 
     def is_reference_run(self, job: Job) -> bool:
-        """Such a run alone has its score taken away."""
+        """Only a run for a reference has its `score` taken away."""
         return "score" in job.context
 
     def references(self, instance: InstanceRef, groups: Sequence[Sequence[Outcome]]) -> RunContext:

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.targets.declaration import Parameters
@@ -85,7 +85,7 @@ class CommandLine:
             raise StudyError("{params} must stand alone, between blanks")
         if "params" not in self.placed and (unused := parameters.keys() - self.placed):
             raise StudyError(f"the command never gets {', '.join(sorted(unused))}; add {{params}}")
-        for match in (match for word in self.words for match in _PLACEHOLDER.finditer(word)):
+        for match in chain.from_iterable(map(_PLACEHOLDER.finditer, self.words)):
             choices = parameters[match["name"]].options if match["name"] in parameters else ()
             if match["true"] is not None and not (choices and set(choices) <= {True, False}):
                 raise StudyError(f"{match[0]} needs a parameter with the choices [true, false]")

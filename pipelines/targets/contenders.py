@@ -70,7 +70,7 @@ class ContendersSettings(Settings):
 
 
 def contenders_in(stored: Keys) -> dict[str, Contender]:
-    """Return those of a stored target, which has none unless it compares different programs."""
+    """Return a stored target's contenders. It has none unless it compares different programs."""
     listed = {"contenders": stored["contenders"]} if "contenders" in stored else None
     return ContendersSettings.parse(listed).contenders if listed else {}
 
@@ -110,11 +110,12 @@ def _shared_cost(own: Mapping[str, Target]) -> CostSpec:
     """Raise where the costs are plainly not of one kind."""
     kinds = {name: _kind_of_cost(target) for name, target in own.items()}
     first, *others = kinds
-    for name in (name for name in others if kinds[name] != kinds[first]):
-        raise StudyError(
-            f"the cost of {first} is {kinds[first]}, and that of {name} is {kinds[name]}, so they "
-            "cannot be compared"
-        )
+    for name in others:
+        if kinds[name] != kinds[first]:
+            raise StudyError(
+                f"the cost of {first} is {kinds[first]}, and that of {name} is {kinds[name]}, so "
+                "they cannot be compared"
+            )
     specs = [target.cost_spec for target in own.values()]
     is_alike = len({each.meaning for each in specs}) == 1
     return replace(

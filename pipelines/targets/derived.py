@@ -26,7 +26,8 @@ class Derived:
     def parse(cls, given: JsonValue) -> Self:
         with error_context("derived"):
             found = cls(TypeAdapter(dict[str, str]).validate_python(given) if given else {})
-            _ = found.sources
+            for text in found.texts.values():
+                Expression(text)  # raises unless it can be read
         return found
 
     def __getstate__(self) -> dict[str, object]:
@@ -38,7 +39,7 @@ class Derived:
         return {name for each in self._expressions.values() for name in each.names}
 
     def values(self, params: Params, instance: InstanceRef) -> dict[str, Value]:
-        """One that rests on a parameter which is off is off too."""
+        """Return the derived values. One that rests on a parameter which is off is off too."""
         known, found = {**dict(instance.facts.features), **params}, dict[str, Value]()
         for name, expression in self._expressions.items():
             with error_context(f"derived.{name}, on {instance.name or 'no instance'}"):

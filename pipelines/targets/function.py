@@ -118,7 +118,7 @@ class InMemoryCall(Call):
 
     def load(self) -> None:
         with suppress(Exception, SystemExit):  # each run then fails, and records why
-            _ = self.given
+            _ = self.given  # which unpickles it
 
     @property
     def given(self) -> InMemory:

@@ -36,7 +36,7 @@ BOUND_PAR = 1.0
 
 
 class IraceSettings(CostKeys, ProcessKeys):
-    """Its keys stand for those of a scenario; docs/irace.md lists them."""
+    """An irace target's keys, which stand for those of a scenario; docs/irace.md lists them."""
 
     irace: str
     switches: dict[str, str]

@@ -47,7 +47,7 @@ class OptunaTrial(dict[str, Value]):
 
     @property
     def params(self) -> dict[str, Any]:
-        """Those that it has asked for, and any others that the study lists."""
+        """The values that the run has asked for, and any others that the study lists."""
         listed = [name for name in self.keys() if self._suggester.is_declared(name)]
         return {name: self[name] for name in listed if name not in self._got} | self._got
 
@@ -154,7 +154,7 @@ class _Storage:
 
 
 class _Study:
-    """As much of Optuna's as is the same for all runs."""
+    """As much of Optuna's study as is the same for all runs."""
 
     def __init__(self, outline: Outline) -> None:
         self.study_name, self._signs = outline.name, list(outline.objectives.values())
@@ -191,8 +191,10 @@ class Objective:
 
     @classmethod
     def of(cls, source: ast.AST | None) -> Self:
+        if source is None:
+            return cls(())
         found = []
-        for node in ast.walk(source) if source else ():
+        for node in ast.walk(source):
             match node:
                 case ast.Call(
                     ast.Attribute(attr="set_constraint"), [ast.Constant(str(key)), *_]

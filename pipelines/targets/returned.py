@@ -31,9 +31,8 @@ def with_objectives(returned: object, objectives: Collection[str]) -> object:
 def with_trace(returned: object, trace: Trace) -> tuple[object, Trace]:
     """For a target with `steps`: a curve may come with the result, and its end may be the cost."""
     values = dict(returned) if isinstance(returned, Mapping) else {}
-    if isinstance(listed := values.get(REPORTED), list | tuple | np.ndarray) and _has_points(
-        listed
-    ):
+    listed = values.get(REPORTED)
+    if isinstance(listed, list | tuple | np.ndarray) and _has_points(listed):
         trace = Trace.of(values.pop(REPORTED))
     if trace.last is not None and (returned is None or isinstance(returned, Mapping)):
         return {"cost": trace.last} | values, trace

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import TypeVar
 
 from shoptune.pipelines.errors import StudyError
 from shoptune.pipelines.inputs.instance_refs import InstanceRef
 from shoptune.pipelines.targets.cost_spec import CostSpec
+from shoptune.tuning.array_types import Floats
 from shoptune.tuning.evaluation.outcome import Outcome
 
 # The metric that holds the cost as the target gave it.
 RAW_COST = "raw_cost"
 
+Numbers = TypeVar("Numbers", float, Floats)
 
-def rpd(value: float, best: float, sign: int) -> float:
+
+def rpd(value: Numbers, best: Numbers, sign: int) -> Numbers:
     """Return the relative percentage deviation. `sign` is -1 where higher values are better."""
     return 100 * sign * (value - best) / abs(best) + 0.0
 

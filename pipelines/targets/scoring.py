@@ -64,9 +64,8 @@ class ScoredTask(Task):
             return {"reference": min(run.metrics[self.objective[0]] for run in runs)}
         points = np.vstack([self.front_of(run) for run in runs])
         best = points[fronts.non_dominated(points)]
-        thinned = best[
-            np.unique(np.linspace(0, len(best) - 1, REFERENCE_POINTS).round().astype(int))
-        ]
+        places = np.linspace(0, len(best) - 1, REFERENCE_POINTS).round().astype(int)
+        thinned = best[np.unique(places)]
         worst = np.vstack([best, self.front_of(runs[-1])]).max(axis=0)
         ideal = np.array(signed(self, self.ideal)) if self.ideal else best.min(axis=0)
         return {
@@ -79,8 +78,9 @@ class ScoredTask(Task):
         """Measure a solution. Its front is kept as a curve for each objective."""
         metrics = solution.schedule.objectives | verdict(self, solution.schedule.objectives)
         curves = {f"best_{name}": _coarse(points) for name, points in solution.curves.items()}
-        for name in self.objective if solution.front else ():
-            curves[f"front_{name}"] = list(enumerate(s.objectives[name] for s in solution.front))
+        for name in self.objective:
+            if values := [schedule.objectives[name] for schedule in solution.front]:
+                curves[f"front_{name}"] = list(enumerate(values))
         outcome = Outcome(metrics=metrics, curves=curves)
         if (reference := self._reference(shop)) is not None:
             metrics["rpd"] = _rpd(metrics[self.objective[0]], reference)
@@ -114,13 +114,12 @@ class ScoredTask(Task):
         if self.decision in COMPROMISES:
             return f"1 minus the satisfaction under the rule {self.decision}"
         if self.decision == "pareto":
-            turn = {"hypervolume": "1 minus ", "diversity": "minus "}.get(
-                self.score or "hypervolume", ""
-            )
-            return f"{turn}the front's {self.score or 'hypervolume'}"
-        return (
-            "the RPD of " if self.score else "1 minus " if first.sign < 0 else "the "
-        ) + first.name
+            score = self.score or "hypervolume"
+            turn = {"hypervolume": "1 minus ", "diversity": "minus "}.get(score, "")
+            return f"{turn}the front's {score}"
+        if self.score:
+            return f"the RPD of {first.name}"
+        return f"1 minus {first.name}" if first.sign < 0 else f"the {first.name}"
 
     @property
     def is_relative(self) -> bool:
@@ -134,15 +133,13 @@ class ScoredTask(Task):
             return metrics["goal_distance"]
         if self.decision in COMPROMISES:
             # Unclamped, so that runs beyond the ideal or the nadir still differ.
-            met = compromise(aim_of(self), values_of(self, metrics), -np.inf, np.inf) / sum(
-                shares(self)
-            )
+            met = compromise(aim_of(self), values_of(self, metrics), -np.inf, np.inf)
+            met /= sum(shares(self))
             return 1 - (met if met >= 0 else met / (1 - met))
         if "hypervolume" in metrics:
             name = (self.score or "hypervolume").replace("+", "_plus")
-            return {"hypervolume": 1 - metrics[name], "diversity": -metrics[name]}.get(
-                name, metrics[name]
-            )
+            turned = {"hypervolume": 1 - metrics[name], "diversity": -metrics[name]}
+            return turned.get(name, metrics[name])
         if self.score == "rpd" and "rpd" in metrics:
             return metrics["rpd"]
         first = self.objectives[0]

@@ -42,7 +42,7 @@ class SolverSettings(ScoredTask, Settings):
 
     @property
     def own_algorithms(self) -> list[str]:
-        """Those of users, which are the solver or the `algorithms` that contenders may name."""
+        """The users' algorithms: the solver, and the `algorithms` that contenders may name."""
         return [*([self.solver] if self.algorithm.is_own else []), *self.algorithms]
 
 

@@ -1,6 +1,7 @@
 """The space of a built-in solver: what it declares, changed by what a study lists."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from pydantic import JsonValue
@@ -30,9 +31,10 @@ def declare(task: Task, listed: Mapping[str, JsonValue], derived: Derived) -> De
         for name, given in listed.items()
         if name in derived.sources and name not in declared
     }
-    for name in (name for name in listed if name not in added):
-        with error_context(f"parameters.{name}"):
-            declared[name] = _declared(task, name)
+    for name in listed:
+        if name not in added:
+            with error_context(f"parameters.{name}"):
+                declared[name] = _declared(task, name)
     for name in derived.texts.keys() - listed.keys():
         with error_context(f"derived.{name}"):
             if name in declared or name not in derived.sources:
@@ -87,8 +89,6 @@ def _merged(name: str, declared: Number | Choice, given: Mapping[str, JsonValue]
         if parameter.type == "float" and isinstance(declared.default, int):
             raise StudyError("it takes whole numbers; write 'type: int'")
     if not parameter.has_default and parameter.value is None:
-        try:
+        with suppress(StudyError):  # the paper's default may lie outside the study's domain
             return parse_parameter(name, own | dict(given) | {"default": declared.default})
-        except StudyError:
-            pass  # the paper's default lies outside the study's domain
     return parameter

@@ -18,7 +18,7 @@ MAX_STEP = 2**53
 
 
 class Trace:
-    """It keeps every point that has a finite value. A bad point never ends the run.
+    """A trace keeps every point that has a finite value. A bad point never ends the run.
 
     Attributes:
         last_step: The latest step, which is how far the run has got.

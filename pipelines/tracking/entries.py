@@ -31,9 +31,9 @@ from shoptune.tuning.core.trial import Run
 from shoptune.tuning.evaluation.outcome import Curve
 from shoptune.tuning.evaluation.stop_rule import STOP
 
-# So many lead the leaderboard's view, with the defaults and the study below them on one screen.
+# The configurations in the leaderboard's view. With the defaults and the study they fit a screen.
 SHORTLIST = 8
-# Of a failed run's description, which must fit a tag.
+# The length of each part of a failed run's description. Together they must fit a tag.
 MAX_NOTE_PART = 2400
 
 

@@ -6,5 +6,5 @@ from shoptune.pipelines.targets.job import Params
 
 
 def original_key(params: Params, *block: object) -> str:
-    """Without an instance and a seed, it is that of the configuration."""
+    """Return a run's key, or without an instance and a seed its configuration's."""
     return json.dumps([sorted(params.items()), *block])

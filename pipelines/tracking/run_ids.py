@@ -26,7 +26,7 @@ RERUNS = "reruns"
 # In place of a store: nothing is logged.
 NO_STORE = "none"
 SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
-# Keys in that file, beside those of runs.
+# Keys in the file of run ids, beside those of runs.
 EXPERIMENT, VIEWS = "experiment", "views"
 _ADD = "REPLACE INTO links VALUES (?, ?, ?)"
 # Python cannot decode SQLite's complaint if that quotes a damaged schema.

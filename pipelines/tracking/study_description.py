@@ -22,15 +22,15 @@ def of_a_result(summary: str, board: Leaderboard, contenders: dict[int, str]) ->
     answer, *others = (as_plain_text(line[:_MAX_LINE]) for line in summary.splitlines())
     gain = [line for line in others if line.startswith(("Gain", "Its mean is"))][:1]
     advice = [line for line in others if line.startswith("Next:")]
-    leaders = [] if contenders else board.ranked()[:1]
-    best = [f"Best: {values}." for each in leaders if (values := _values(board, each.config))]
+    leader = None if contenders else board.leader()
+    best = [f"Best: {values}."] if leader and (values := _values(board, leader.config)) else []
     warned = ["Mind the warnings below."] if any("Warning" in line for line in others) else []
     lead = " ".join([f"**{answer}**", *gain, *sorted([*advice, *best], key=len), *warned])
     return [lead, preformatted(summary[:_ROOM])]
 
 
 def of_a_rerun(summary: str) -> list[str]:
-    """Such a summary ends with its result."""
+    """Lift the result out of a rerun's summary, which ends with it."""
     answer, *notes = map(as_plain_text, summary.rpartition("\n\n")[2][:_MAX_LINE].splitlines())
     return [" ".join([f"**{answer}**", *notes]), preformatted(summary[:_ROOM])]
 
@@ -52,7 +52,7 @@ def of_unfinished(
 
 
 def _leader(board: Leaderboard, contenders: dict[int, str]) -> str:
-    if not (ranked := board.ranked()):
+    if not (ranked := board.scored()):
         return "No run has given a cost yet."
     best = ranked[0].config
     values = "" if contenders else _values(board, best)
@@ -70,7 +70,7 @@ def _leader(board: Leaderboard, contenders: dict[int, str]) -> str:
 
 
 def _values(board: Leaderboard, config: int) -> str:
-    """Give those that differ from the defaults, or if none does all."""
+    """Give the values that differ from the defaults, or all if none does."""
     shown = board.configs[config].only(board.changes(config) or board.tuned_parameters())
     return inline_code(textwrap.shorten(str(shown), _MAX_VALUES, placeholder=" …")) if shown else ""
 

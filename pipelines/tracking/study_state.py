@@ -89,7 +89,8 @@ class StudyUpdate:
         board, runs = self.board, self.board.runs
         best = list(board.earlier_best_scores(after))
         steps = [step for step, _ in best] + [runs]
-        best += [(runs, leader.score) for leader in board.ranked()[:1]]
+        if leader := board.leader():
+            best.append((runs, leader.score))
         failed = board.table.rows["failed"]
         curves = {
             "best_score": best,
@@ -99,8 +100,8 @@ class StudyUpdate:
         has_scale = metadata.conclusion or runs - failed.sum() >= FIRST_RUNS  # which these set
         if board.trade_offs.has_front and has_scale:
             curves["hypervolume"] = list(board.trade_offs.volumes(runs, after))
-        if time_of := metadata.worker_time:
-            curves["workers_busy"] = [(runs, busy_share(time_of))]
+        if metadata.worker_time:
+            curves["workers_busy"] = [(runs, busy_share(metadata.worker_time))]
         return curves
 
     def _tags(self, metadata: Metadata, state: State) -> dict[str, str]:
@@ -121,7 +122,7 @@ class StudyUpdate:
         if metadata.accepted:
             accepted = [change for each in metadata.accepted for change in each["changes"]]
             tags |= StudyRerunInfo.of(metadata).tags() | {"accepted_changes": "; ".join(accepted)}
-        for leader in self.board.ranked()[:1]:
+        if leader := self.board.leader():
             config = self.board.configs[leader.config]
             tags |= {safe_key(f"best.{name}"): str(value) for name, value in config.items()}
         return tags | {NOTE_TAG: self._description(metadata, state)}
@@ -131,9 +132,10 @@ class StudyUpdate:
         if metadata.kind != "study":
             return {}
         tags = {SHORTLIST_TAG: "study"}
-        for budget in metadata.budgets[-1:]:
+        if metadata.budgets:
+            budget = metadata.budgets[-1]
             tags["budget"] = ", ".join(f"{size:.10g} {unit}" for unit, size in budget.items())
-        for leader in self.board.ranked()[:1]:
+        if leader := self.board.leader():
             config = self.board.configs[leader.config].only(self.board.tuned_parameters())
             tags["best"] = self.contenders.get(leader.config, str(config))
         return {key: value for key, value in tags.items() if value}

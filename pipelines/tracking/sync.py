@@ -137,7 +137,7 @@ class MlflowSync:
         self._standings.done(self._accepted(old))
 
     def _write_configs(self, configs: Iterable[int]) -> list[int]:
-        """Write those that MLflow lacks. Return those that so come to show their standing."""
+        """Write the configurations that MLflow lacks, and return those that got a new run."""
         lacking = self._accepted(
             config for config in configs if config_key(config) not in self._ids
         )

@@ -21,7 +21,7 @@ NOTICE_SECONDS = 3
 STOP_SECONDS = 8
 # How long a process that nobody waits for follows a ledger.
 FOLLOW_SECONDS = 15
-# In place of a log level, this marks its last message: an error, or None.
+# In place of a log level, this marks the process's last message: an error, or None.
 RESULT = 0
 
 log = logging.getLogger(__name__)
@@ -87,7 +87,7 @@ class _SyncProcess:
         self._relay.start()
 
     def finish(self) -> str | None:
-        """Wait until it has caught up, or else return why it could not."""
+        """Wait until the process has caught up, or else return why it could not."""
         self._send("")
         self._relay.join(NOTICE_SECONDS)
         if self._relay.is_alive():

@@ -56,7 +56,7 @@ def view_tags(
     The parameters that the leader has changed come first, and among them the important ones.
     """
     created = ledger.metadata.created
-    changed = {name for leader in board.ranked()[:1] for name in board.changes(leader.config)}
+    changed = board.changes(leader.config) if (leader := board.leader()) else {}
     names = sorted(board.by_importance(), key=lambda name: name not in changed)
     # Parallel coordinates leave out a run that lacks any of their parameters.
     ranked = [board.configs[each.config] for each in board.ranked()]
@@ -73,10 +73,7 @@ def view_tags(
         for name, title in TITLES.items()
     } | {"studies": TITLES["studies"]}
     return {
-        VIEW_TAG + _key(name, study_id): view.as_json(
-            titles[name],
-            milliseconds(created),
-        )
+        VIEW_TAG + _key(name, study_id): view.as_json(titles[name], milliseconds(created))
         for name, view in views.items()
     }
 

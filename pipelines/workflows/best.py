@@ -40,8 +40,7 @@ def best_text(
     with Ledger(folder) as ledger:
         board = Leaderboard(ledger)
         board.update()
-        stopped = board.stopped()
-        if not (ranked := [each for each in board.ranked() if each.config not in stopped]):
+        if not (ranked := board.scored()):
             raise StudyError(f"{folder} has no best configuration yet; resume the study first")
         numbers = [each.config for each in ranked[: top or 1]]
         caveat = _caveat(ledger, board)
@@ -63,7 +62,7 @@ def best_text(
         programs = contenders_in(ledger.metadata.target)
         instances = [i for i in ledger.instances().values() if group in (None, i.facts.group)]
     if top and top > len(ranked):
-        which = " without a stopped run" if stopped else ""
+        which = " without a stopped run" if board.stopped() else ""
         log.warning("The study has only %d configurations%s.", len(ranked), which)
     configs: list[dict[str, Any]] = [dict(board.configs[number]) for number in numbers]
     if programs:

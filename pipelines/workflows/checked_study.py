@@ -43,7 +43,7 @@ from shoptune.tuning.core.stages import REUSED_STEP, Stage
 from shoptune.tuning.evaluation.blocks import derive_seed
 from shoptune.tuning.space.space import Config
 
-# It can hold no study.
+# The folder of a study that lives in memory. This path can hold no file.
 NO_FOLDER = Path(os.devnull)
 
 log = logging.getLogger(__name__)
@@ -120,7 +120,7 @@ class CheckedStudy:
         return with_added._plan_for(budgets, ledger.fact("choices"))
 
     def nested_in(self, run: ActiveRun) -> Self:
-        """A new study goes into that run's store, unless it was given another."""
+        """Nest a new study in a run. It goes into that run's store, unless it was given one."""
         if holds_a_study(self.folder):
             return self
         options = replace(self.options, tracking_uri=self.options.tracking_uri or run.store)
@@ -173,7 +173,7 @@ class CheckedStudy:
         return ledger
 
     def _earlier_ledger(self) -> Ledger | None:
-        """One without work to lose is replaced, so that a mended target can start again.
+        """A ledger without work to lose is replaced, so that a mended target can start again.
 
         If the very same study was stopped before its first run, it stays the same study in MLflow.
         """

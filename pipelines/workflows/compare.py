@@ -87,9 +87,10 @@ def compare(
     study = {"name": "compare", **keys, "instances": listed, "stages": ["compare"], "seed": seed}
     folder = out or Path("runs", f"compare-{derive_seed(study, settings):08x}")
     if is_shared and not began_under_version_1(Path(folder)):
-        for each in (each for each in entrants if each.study):
-            solver = algorithm_named(str(each.target["solver"]))
-            settings[each.name] |= solver.as_it_ran(settings[each.name])
+        for each in entrants:
+            if each.study:
+                solver = algorithm_named(str(each.target["solver"]))
+                settings[each.name] |= solver.as_it_ran(settings[each.name])
     doubts = {
         "tuned_on": comparison_study.tuned_on(entrants, listed["train"]),
         "changed": {e.name: e.study.changes for e in entrants if e.study and e.study.changes},

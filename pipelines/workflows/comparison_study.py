@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def unseen_instances(entrants: Sequence[Entrant]) -> list[str]:
-    """List those of all the studies, each once, as entries from the current folder."""
+    """List the studies' test instances, each once, as entries from the current folder."""
     tests = [instance for each in entrants if each.study for instance in each.study.test]
     if not tests:
         have = (
@@ -63,9 +63,10 @@ def of_built_in_solvers(entrants: Sequence[Entrant], task: Keys, *, inherits: bo
                 f"{tasks[others[0]]}; give the objective and the budget for all"
             )
         task = own
-    for name in (name for name in tasks if tasks[name] != task):
-        left_out = {key: value for key, value in tasks[name].items() if key not in task}
-        log.warning("%s was tuned with %s, which this comparison does not have.", name, left_out)
+    for name, own in tasks.items():
+        if own != task:
+            lost = {key: value for key, value in own.items() if key not in task}
+            log.warning("%s was tuned with %s, which this comparison does not have.", name, lost)
     others = [solver for solver in dict.fromkeys(solvers) if ":" in solver and solver != lead]
     return {"target": {"solver": lead} | task | ({"algorithms": others} if others else {})}
 
@@ -83,7 +84,7 @@ def of_programs(entrants: Sequence[Entrant], task: Keys, reading: Keys) -> Keys:
 
 
 def _contender(entrant: Entrant, task: Keys, reading: Keys) -> Keys:
-    """Its cost is its own, as a score would be worked out for all alike."""
+    """Return a contender's keys. They have no `score`, which is worked out for all alike."""
     target: Keys = {key: value for key, value in entrant.target.items() if key != "score"}
     params, study = entrant.params, entrant.study
     if "solver" in target:

@@ -147,7 +147,8 @@ def _entrant(name: str, given: Given) -> Entrant:
 
 
 def _pairs(listed: str, whole: str) -> Iterator[tuple[str, str]]:
-    for name, equals, value in (item.partition("=") for item in listed.split(",") if item):
+    for item in filter(None, listed.split(",")):
+        name, equals, value = item.partition("=")
         if not equals:
             raise StudyError(f"'{name}' in '{whole}' needs a value, as in pso:delta=0")
         yield name.strip(), value.strip()

@@ -22,7 +22,7 @@ PAGE = 2000
 
 
 @dataclass(frozen=True)
-class Choice:
+class RunFilter:
     """Which runs to show. Each condition that is given narrows them down."""
 
     failed: bool = False
@@ -31,14 +31,14 @@ class Choice:
     last: int | None = None
 
 
-def run_logs(source: str, choice: Choice, tracking_uri: str | None) -> Iterator[str]:
+def run_logs(source: str, wanted: RunFilter, tracking_uri: str | None) -> Iterator[str]:
     """Yield a text for each chosen run of a study's folder, or at or below an MLflow run."""
     if not RUN_ID.fullmatch(source) or Path(source).exists():
-        yield from _in_folder(Path(source), STUDY, choice)
+        yield from _in_folder(Path(source), STUDY, wanted)
     elif not tracking_uri and (found := _in_nearby_folder(source)):
-        yield from _in_folder(*found, choice)
+        yield from _in_folder(*found, wanted)
     else:
-        yield from _in_mlflow(source, choice, tracking_uri)
+        yield from _in_mlflow(source, wanted, tracking_uri)
 
 
 def _in_nearby_folder(run_id: str) -> tuple[Path, str] | None:
@@ -51,7 +51,7 @@ def _in_nearby_folder(run_id: str) -> tuple[Path, str] | None:
     return None
 
 
-def _in_folder(folder: Path, key: str, choice: Choice) -> Iterator[str]:
+def _in_folder(folder: Path, key: str, wanted: RunFilter) -> Iterator[str]:
     """`key` is that of the study, or of one of its configurations or runs."""
     kind, _, own = key.partition("/")
 
@@ -59,16 +59,16 @@ def _in_folder(folder: Path, key: str, choice: Choice) -> Iterator[str]:
         numbers = {"run": record.id, "config": record.trial.config_id}
         return (
             (kind == STUDY or numbers[kind] == int(own))
-            and choice.run in (None, record.id)
-            and choice.config in (None, record.trial.config_id)
-            and (record.outcome.failed or not choice.failed)
+            and wanted.run in (None, record.id)
+            and wanted.config in (None, record.trial.config_id)
+            and (record.outcome.failed or not wanted.failed)
         )
 
     with Ledger(folder) as ledger:
         warn_of_former_faults(ledger)
         records = list(filter(chosen, ledger.history.runs))
-        records = records[-(choice.last or 0) :]
-        _require_some(records, folder, choice)
+        records = records[-(wanted.last or 0) :]
+        _require_some(records, folder, wanted)
         for start in range(0, len(records), PAGE):
             page = records[start : start + PAGE]
             outputs = ledger.run_outputs([record.id for record in page])
@@ -88,19 +88,19 @@ def _in_folder(folder: Path, key: str, choice: Choice) -> Iterator[str]:
                 yield run_text(heading, run.error, log, files)
 
 
-def _in_mlflow(run_id: str, choice: Choice, tracking_uri: str | None) -> Iterator[str]:
+def _in_mlflow(run_id: str, wanted: RunFilter, tracking_uri: str | None) -> Iterator[str]:
     with locate(run_id, tracking_uri) as (_, reader, run):
-        if choice.config is not None:
+        if wanted.config is not None:
             raise StudyError("--config needs the study's folder; give that configuration's run id")
         kind_of(run.tags, run_id)
         runs = [
             each
             for each in sorted(single_runs(reader, run), key=_run_number)
-            if choice.run in (None, _run_number(each))
-            and (each.tags["status"] in FAILED or not choice.failed)
+            if wanted.run in (None, _run_number(each))
+            and (each.tags["status"] in FAILED or not wanted.failed)
         ]
-    _require_some(runs, f"the MLflow run {run_id}", choice)
-    for each in runs[-(choice.last or 0) :]:
+    _require_some(runs, f"the MLflow run {run_id}", wanted)
+    for each in runs[-(wanted.last or 0) :]:
         tags, metrics, info = each.tags, each.metrics, RunRerunInfo.from_tags(each.tags)
         place = [tags["stage"], info.instance, f"seed {info.seed}"]
         heading = _heading(
@@ -117,10 +117,10 @@ def _run_number(run: Stored) -> int:
     return int(run.tags[KEY_TAG].rpartition("/")[2])
 
 
-def _require_some(runs: Sequence[object], where: object, choice: Choice) -> None:
+def _require_some(runs: Sequence[object], where: object, wanted: RunFilter) -> None:
     if not runs:
-        which = "failed run" if choice.failed else "run"
-        narrowed = choice.config is not None or choice.run is not None
+        which = "failed run" if wanted.failed else "run"
+        narrowed = wanted.config is not None or wanted.run is not None
         raise StudyError(f"{where} has no {'such ' if narrowed else ''}{which}")
 
 

@@ -3,7 +3,6 @@
 import logging
 import os
 import shutil
-import sqlite3
 import tempfile
 import zipfile
 from collections import defaultdict
@@ -21,7 +20,7 @@ from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage import unpacking
 from shoptune.pipelines.storage.ledger import LEDGER_FILE, RESULTS, Ledger
 from shoptune.pipelines.storage.moved_paths import path_mover
-from shoptune.pipelines.storage.read_only import connect
+from shoptune.pipelines.storage.read_only import connect, copy_database
 from shoptune.pipelines.storage.run_files import files_folder
 from shoptune.pipelines.storage.stored_study import study_text
 from shoptune.pipelines.storage.unpacking import FILES, MANIFEST, ROOT, STUDY, Manifest
@@ -73,9 +72,8 @@ def _stage(home: Path, staged: Path) -> Manifest:
         metadata, moved = ledger.metadata, path_mover(ledger.metadata, home)
         needed = _needed_files(ledger, home)
         kept = [files_folder(home, run.id) for run in ledger.history.runs]
-    with closing(connect(home / LEDGER_FILE)) as source:
-        with closing(sqlite3.connect(staged / STUDY / LEDGER_FILE)) as copy:
-            source.backup(copy)
+    copy_database(home / LEDGER_FILE, staged / STUDY / LEDGER_FILE)
+    with closing(connect(staged / STUDY / LEDGER_FILE)) as source:
         texts = [
             text
             for table, column in list(unpacking.text_columns(source))
@@ -108,7 +106,7 @@ def _stage(home: Path, staged: Path) -> Manifest:
 
 
 def _needed_files(ledger: Ledger, home: Path) -> list[Path]:
-    """List them where they were. Raise unless each is still what the runs had."""
+    """List the runs' files where they were. Raise unless each is still what the runs had."""
     metadata, moved = ledger.metadata, path_mover(ledger.metadata, home)
     base, instances = Path(metadata.base), ledger.instances().values()
     if FUNCTION_DIGEST in metadata.code or any(each.is_object for each in instances):

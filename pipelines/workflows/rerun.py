@@ -239,9 +239,10 @@ def _changes(recorded: RecordedRuns, workload: Workload) -> Iterator[str]:
     for instance in workload.instances.values():
         if current_digest(instance) != instance.digest:
             yield f"the instance {instance.name} has changed"
-    for package in ("shoptune", "numba") if workload.target.built_in else ():
-        if rerun_info.versions.get(package) != version(package):
-            yield f"{package} went from {rerun_info.versions.get(package)} to {version(package)}"
+    if workload.target.built_in:
+        for package in ("shoptune", "numba"):
+            if (then := rerun_info.versions.get(package)) != version(package):
+                yield f"{package} went from {then} to {version(package)}"
 
 
 def _conclude(ledger: Ledger) -> None:

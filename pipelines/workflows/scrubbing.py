@@ -26,7 +26,7 @@ _LIKELY = (rf"{_NAME}(?:{_QUOTE})? *[=:] *(?:{_QUOTE})?{_VALUE}(?![\w(\[])",)
 
 
 def secrets_in(texts: Iterable[str]) -> set[str]:
-    """Find them by where they stand, and add those of the environment."""
+    """Find secrets by where they stand, and add those of the environment."""
     found = {value for name, value in os.environ.items() if re.search(f"(?i){_NAME}$", name)}
     for text in texts:
         if "://" in text or re.search(f"(?i){_NAME}|bearer|authorization", text):
@@ -61,7 +61,7 @@ class Scrubber:
         return any(secret.encode() in content for secret in self._secrets)
 
     def content(self, content: bytes) -> bytes:
-        """In a binary file nothing may move, so there they are overwritten."""
+        """Scrub a file. In a binary one nothing may move, so there the finds are overwritten."""
         text = content.decode(errors="surrogateescape")
         if b"\0" in content:
             text = self._pattern.sub(lambda match: self._blanked(match[0]), text)

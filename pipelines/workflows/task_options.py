@@ -27,7 +27,7 @@ class RuleOptions(TypedDict, total=False):
 
 
 class TaskOptions(RuleOptions, total=False):
-    """The same, with the objectives and the budget."""
+    """The keys of `RuleOptions`, with the objectives and the budget."""
 
     objective: str | Sequence[str] | None
     evaluations: int | None

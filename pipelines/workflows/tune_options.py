@@ -14,7 +14,7 @@ Direction = Literal["minimize", "maximize"]
 
 @dataclass(frozen=True, kw_only=True)
 class TuneOptions:
-    """`tune` documents them."""
+    """The arguments of `tune`, which documents them."""
 
     parameters: Mapping[str, object] | str | PathLike[str] | None = None
     direction: str | Sequence[str] | None = None
@@ -38,7 +38,9 @@ class TuneOptions:
     progress: bool = True
 
     def __post_init__(self) -> None:
-        for name, given in self.parameters.items() if isinstance(self.parameters, dict) else ():
+        if not isinstance(self.parameters, dict):
+            return
+        for name, given in self.parameters.items():
             if isinstance(given, tuple) and len(given) == 2 and {*map(type, given)} <= {int, float}:
                 raise StudyError(
                     f"parameters.{name}: {given} could be a range or two choices; write "
@@ -64,7 +66,7 @@ class TuneOptions:
 
     @property
     def _directions(self) -> dict[str, object]:
-        """They may be members of Optuna's `StudyDirection`."""
+        """The keys that `direction` sets. It may have members of Optuna's `StudyDirection`."""
         given = self.direction
         listed = given if isinstance(given, list | tuple) else [given]
         words = [each.name.lower() if isinstance(each, Enum) else each for each in listed]

@@ -12,7 +12,7 @@ class Checkpoint(NamedTuple):
     """Where an unfinished step stands.
 
     Attributes:
-        state: Its strategy's, as JSON.
+        state: The state of its strategy, as JSON.
         preview: Once it has asked for its last large batch, what later steps need of its output.
     """
 
@@ -43,7 +43,7 @@ class Finished(NamedTuple):
 
     @property
     def ranking(self) -> list[int] | None:
-        """Its finalists, best first, if it is a step that ranks."""
+        """The step's finalists, best first, if it ranks any."""
         return None if self.stage is Stage.REFERENCES else self.output.get("ranking")
 
 

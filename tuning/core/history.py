@@ -14,17 +14,17 @@ from shoptune.tuning.space.suggestions import as_run
 
 
 class History:
-    """It only grows. Readers must not change what they get from it.
+    """A study's trials, runs and steps. They only grow, and readers must not change them.
 
     Attributes:
         configs: By number, as they were asked for.
-        as_run: The same, with just the values that their runs had.
+        as_run: The configurations with just the values that their runs had.
         trials: In the order of asking.
         runs: In the order of arrival.
         open: By id, the trials without a run.
         lost: The attempts that the machine spoilt. They count for nothing.
-        steps: The finished ones, in their order.
-        checkpoints: By number, those of the unfinished steps.
+        steps: The finished steps, in their order.
+        checkpoints: By number, where the unfinished steps stand.
         has_good_run: Whether the target has given a cost in this study.
         tuning_runs: How many runs the budget has paid for.
         tuning_steps: The steps that they have spent.
@@ -132,7 +132,7 @@ class History:
         return {run.trial.block.instance for run in self.runs if run.trial.stage in stages}
 
     def finalists(self) -> list[int] | None:
-        """Return those of the last finished step that ranked any, best first."""
+        """Return the finalists of the last finished step that ranked any, best first."""
         return next((step.ranking for step in reversed(self.steps) if step.ranking), None)
 
     def _references(self, block: Block) -> Context:

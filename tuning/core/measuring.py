@@ -54,7 +54,7 @@ def outcomes_of(
 
 
 def outcomes_at(history: History, keys: Sequence[RunKey]) -> dict[RunKey, Outcome]:
-    """Do the same for any pairs of a configuration and a block."""
+    """Return the outcomes for any pairs of a configuration and a block, as `outcomes_of` does."""
     wanted = dict.fromkeys(keys)
     trials = {
         trial.key: trial
@@ -103,6 +103,6 @@ class Calculation:
 
 
 def _is_a_measurement(history: History, trial: Trial) -> bool:
-    """A run for a reference has another task."""
+    """Runs that were cut short measure nothing, and a run for a reference has another task."""
     run = history.run_of(trial)
     return trial.stage is not Stage.REFERENCES and not (run and run.outcome.status.is_partial)

@@ -16,7 +16,7 @@ from shoptune.tuning.evaluation.outcome import Outcome
 
 
 class Scheduler:
-    """All that it knows is in the history, so a new one goes on where any other has stopped.
+    """A scheduler knows only the history, so a new one goes on where any other has stopped.
 
     Args:
         steps: After an exception their strategies must not be used again.
@@ -40,7 +40,7 @@ class Scheduler:
 
     @property
     def stage(self) -> Stage:
-        """That of the latest step that has begun."""
+        """The stage of the latest step that has begun."""
         return self._steps[max(self._active(), default=-1)].stage.of_trials
 
     def ask(self, room: Room) -> list[Trial]:

@@ -52,7 +52,7 @@ Reply = Ask[State] | Wait | Done
 
 
 class Strategy(Protocol[State]):
-    """Its reply depends on the arguments of `ask` alone, so a study can go on from any event.
+    """A strategy's reply depends on the arguments of `ask` alone, so a study can always resume.
 
     Attributes:
         state_type: A type that pydantic can turn into JSON and back.

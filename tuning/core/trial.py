@@ -69,11 +69,11 @@ class Run:
 
     @property
     def params(self) -> Config:
-        """The values that it had. Under define-by-run they may differ from those of its trial."""
+        """The values that the run had. Under define-by-run they may differ from its trial's."""
         return as_run(self.trial.config, self.outcome.suggestions)
 
     def teach(self, space: LearntSpace) -> None:
-        """A run that ended by itself before it had a curve has asked for all that it needed."""
+        """Show a space what the run asked for. One that was cut short may have needed more."""
         ended_itself = self.outcome.status in (Status.FAILED, Status.ABANDONED)
         is_complete = self.outcome.status is Status.OK or (ended_itself and not self.outcome.curves)
         space.learn(self.trial.config, self.outcome.suggestions, is_complete=is_complete)

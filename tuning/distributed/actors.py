@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 Actor: TypeAlias = "ActorHandle[Worker]"
 Event = Callable[[], None]
 
-# For each actor that the pool should have.
+# How many actors may fail to start in a row, for each one that the pool should have.
 MAX_FALSE_STARTS = 3
 SLOW_IMPORT_SECONDS = 20
 

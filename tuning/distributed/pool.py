@@ -131,7 +131,7 @@ class Pool:
         self._error = self._error or error
 
     def _handle_events(self) -> None:
-        """Wait for one, and take all that have gathered, so that results are recorded together."""
+        """Wait for an event, and take all that have gathered, to record their results together."""
         events = []
         with suppress(Empty):
             events.append(self._events.get(timeout=REVIEW_SECONDS))

@@ -22,8 +22,15 @@ KEY_VALUE_STORE = tuple(
     f"ray.experimental.internal_kv:_internal_kv_{name}" for name in ("put", "get", "del")
 )
 NAMES = (
-    *(MULTI_NODE, AUTO_START, PRINT_MESSAGE, DASHBOARD_ERROR),
-    *(START_PROCESS, SET_SIGTERM_HANDLER, TOKEN_LOADER, *STARTERS, *KEY_VALUE_STORE),
+    MULTI_NODE,
+    AUTO_START,
+    PRINT_MESSAGE,
+    DASHBOARD_ERROR,
+    START_PROCESS,
+    SET_SIGTERM_HANDLER,
+    TOKEN_LOADER,
+    *STARTERS,
+    *KEY_VALUE_STORE,
 )
 
 

@@ -52,7 +52,7 @@ class Reaper:
             yield
 
     def close(self) -> None:
-        """Set it to work. Closing its input would not do that while a fork of ours holds it."""
+        """Set the reaper to work. Closing its input would not, while a fork of ours holds that."""
         with self._process:
             self._tell("")
 
@@ -83,7 +83,7 @@ def _process(pid: int) -> psutil.Process | None:
 
 
 def _kill_members(sessions: set[int]) -> bool:
-    """Return whether any was alive."""
+    """Kill the processes of some sessions, and return whether any was alive."""
     found = False
     for pid in psutil.pids():
         with suppress(OSError, psutil.Error):

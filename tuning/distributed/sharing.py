@@ -40,7 +40,7 @@ class Share(NamedTuple):
 
 
 class Sharing:
-    """One pool's part in it. If Ray has no key-value store, all pools are taken to be alike."""
+    """One pool's claim on a cluster. Without Ray's key-value store, all pools count as alike."""
 
     def __init__(self, ray: ModuleType) -> None:
         self._ray, self._numbers = ray, count()

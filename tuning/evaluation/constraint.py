@@ -22,7 +22,7 @@ _FORM = re.compile(
 
 @dataclass(frozen=True)
 class Constraint:
-    """Values are signed, so that it always asks for `value <= bound`.
+    """A constraint on signed values, so that it always asks for `value <= bound`.
 
     Attributes:
         text: As it was written.
@@ -47,8 +47,9 @@ class Constraint:
                 "'accuracy >= 0.9 in 95% of runs'. Give each limit an entry of its own. "
                 "Measured memory is in megabytes"
             )
-        share = 1.0 if found["every"] else float(found["percent"] or "nan") / 100
-        if share <= 0.01 or share > 1:
+        percent = "100" if found["every"] else found["percent"]
+        share = float(percent) / 100 if percent else None
+        if share is not None and not 0.01 < share <= 1:
             raise TuningError(f"'{text}': the share must be above 1%, and at most 100%")
         sign = 1 if "<" in found["relation"] else -1
         bound = sign * float(found["limit"])
@@ -56,7 +57,7 @@ class Constraint:
             raise TuningError(f"'{text}': the limit is too large")
         if "=" not in found["relation"]:
             bound = math.nextafter(bound, -math.inf)
-        return cls(text.strip(), found["name"], sign, bound, None if math.isnan(share) else share)
+        return cls(text.strip(), found["name"], sign, bound, share)
 
     def value(self, outcome: Outcome) -> float:
         """Return a run's signed value. That of a failure is infinite, but a timeout has its own."""

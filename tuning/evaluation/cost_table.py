@@ -57,11 +57,11 @@ class CostTable:
     Attributes:
         aggregation: How costs on several instances, and failures, are weighed.
         further: A table for each further objective, without the runs that were cut short.
-        constrained: Likewise for each constraint's values.
+        constrained: A table of the values of each constraint.
         by_block: The same costs as in `costs`, the oldest block first.
         capped: The entries that are only lower bounds.
         pruned: The runs that were stopped, and so have no cost.
-        early_values: Those of the runs that have a curve, the oldest first.
+        early_values: The values at the checkpoints, for each run with a curve, oldest first.
         has_late_failure: A run has failed at a point that a stopped one would not have reached.
         rejected: The configurations that the target has ruled out.
         repeats: What the runs show of the seed's effect.
@@ -104,7 +104,7 @@ class CostTable:
 
     @property
     def instances(self) -> list[str]:
-        """Those that have a cost, and count."""
+        """The instances that have a cost, and count towards the goal."""
         names = {block.instance for block in self.by_block}
         return sorted(filter(self.grouping.counts, names) if self.grouping else names)
 

@@ -29,9 +29,8 @@ class Status(StrEnum):
     @property
     def shown(self) -> str:
         """The word for it in exports and in MLflow, where a rejection is a failure."""
-        return {Status.REJECTED: Status.FAILED, Status.ABANDONED: Status.PRUNED}.get(
-            self, self
-        ).value
+        shown_as = {Status.REJECTED: Status.FAILED, Status.ABANDONED: Status.PRUNED}
+        return shown_as.get(self, self).value
 
     @property
     def is_partial(self) -> bool:

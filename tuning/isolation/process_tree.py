@@ -24,9 +24,10 @@ def end_descendants(grace: float = 0) -> None:
     """Kill and reap this process's descendants, unless they end within `grace` seconds."""
     began = time.monotonic()
     while _has_living_children() and (waited := time.monotonic() - began) < grace + KILL_SECONDS:
-        for process in psutil.Process().children(recursive=True) if waited >= grace else ():
-            with suppress(psutil.Error):
-                process.kill()
+        if waited >= grace:
+            for process in psutil.Process().children(recursive=True):
+                with suppress(psutil.Error):
+                    process.kill()
         time.sleep(0.001)
 
 

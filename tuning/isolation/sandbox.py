@@ -157,7 +157,7 @@ class Sandbox:
         return Outcome(status=Status.FAILED, error=reason, seconds=seconds)
 
     def _end_runner(self) -> int:
-        """Return its exit code, once it and all its descendants are gone."""
+        """Return the runner's exit code, once it and all its descendants are gone."""
         assert self._supervisor is not None
         runner, self._runner = self._runner, None
         with self._channel, suppress(ConnectionError):

@@ -62,7 +62,8 @@ class _Checker:
         return self._any(node)
 
     def number(self, node: ast.expr) -> ast.expr:
-        for word in self._words(node)[:1]:
+        if words := self._words(node):
+            word = words[0]
             what = f"{self._text(node)} can be {word!r}, which" if self._parameter(node) else word
             self.found.errors.append(f"{what} is not a number")
         return self._any(node)

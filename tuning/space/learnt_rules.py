@@ -56,7 +56,9 @@ def bound(
         *(_by_choice(name, runs, seen, widest) for name in shared if parents[name].options),
         _linear(numbers, runs, seen),
     ]
-    for text in (text for text in guesses if text and len(text) <= MAX_LENGTH):
+    for text in guesses:
+        if not text or len(text) > MAX_LENGTH:
+            continue
         values = np.array(list(map(Expression(text), runs)), float)
         if np.allclose(values, seen, rtol=10 ** (2 - DIGITS), atol=0):
             return text
@@ -84,7 +86,7 @@ def _tests(
 
 
 def _impurity(is_on: Mask, holds: Mask) -> float:
-    """Gini's, summed over the runs on both sides of a test."""
+    """Return Gini's impurity, summed over the runs on both sides of a test."""
     return sum(float(side.sum() * (1 - side.mean())) for side in (is_on[holds], is_on[~holds]))
 
 

@@ -182,9 +182,9 @@ def _domain(name: str, asking: list[_Seen], parents: dict[str, Parameter]) -> di
         return {"value": first.low}
     low = learnt_rules.bound(runs, lows, parents, min(lows))
     high = learnt_rules.bound(runs, highs, parents, max(highs))
-    has_one_grid = len({each.step for each in domains}) == 1 and (low in lows) == (
-        len({*lows}) == 1
-    )
+    # Steps count from the low end, so that must be the same in every run, or follow a rule.
+    is_low_exact = len(set(lows)) == 1 or isinstance(low, str)
+    has_one_grid = len({each.step for each in domains}) == 1 and is_low_exact
     return {
         "type": first.type,
         "range": [low, high],

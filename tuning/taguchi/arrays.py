@@ -18,7 +18,7 @@ MAX_ROWS = 100_000
 
 
 def _pydoe() -> ModuleType:
-    """It takes a second to import, which a study without a design need not spend."""
+    """Import pyDOE, which takes a second that a study without a design need not spend."""
     return import_module("pydoe")
 
 

@@ -21,6 +21,9 @@ from shoptune.tuning.taguchi.analysis import ResponseTable, Statistic, merit, re
 from shoptune.tuning.taguchi.design import Design
 from shoptune.tuning.taguchi.least_squares import MainEffects
 
+# After so many forbidden combinations, only those that are queued already are tried.
+MOST_COMBINATIONS = 10_000
+
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
@@ -48,7 +51,7 @@ class Experiment:
 
 
 class Subset(NamedTuple):
-    """The same figures for the blocks of one group of instances. `levels` are the best ones."""
+    """An experiment's figures on one group of instances. `levels` are the best ones there."""
 
     table: ResponseTable
     levels: dict[str, str]
@@ -241,7 +244,9 @@ def _best_allowed(
     # The rows are there from the start, so an allowed combination is always within reach.
     queue, seen = sorted(map(entry, [best, *design.array.rows.tolist()])), {tuple(best)}
     while (config := space.complete(design.values(levels := heapq.heappop(queue)[1]))) is None:
-        for place, factor in enumerate(factors if len(seen) < 10_000 else ()):
+        if len(seen) >= MOST_COMBINATIONS:
+            continue
+        for place, factor in enumerate(factors):
             for level in range(len(factor.levels)):
                 if (other := (*levels[:place], level, *levels[place + 1 :])) not in seen:
                     seen.add(other)

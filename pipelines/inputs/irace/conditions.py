@@ -143,7 +143,10 @@ class _Parser:
         return f"({_FUNCTIONS[name]}({', '.join(arguments)}))"
 
     def _take(self, sign: str) -> bool:
-        return bool(self.tokens) and self.tokens[-1] == ("sign", sign) and bool(self.tokens.pop())
+        is_next = self.tokens[-1:] == [("sign", sign)]
+        if is_next:
+            self.tokens.pop()
+        return is_next
 
     def _require(self, sign: str) -> None:
         if not self._take(sign):

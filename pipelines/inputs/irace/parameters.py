@@ -68,7 +68,10 @@ def _require_digits(name: str, low: float | str, high: float | str, *, digits: i
     if (least, greatest) != (float(low), float(high)):
         log.warning(
             "With digits = %d, %s goes only from %g to %g. Raise digits to reach its bounds.",
-            *(digits, name, least, greatest),
+            digits,
+            name,
+            least,
+            greatest,
         )
 
 
@@ -109,9 +112,9 @@ def _declare(found: Parameters, code: str) -> str:
         raise StudyError(f"{name} is declared twice")
     settings: dict[str, Any]
     if kind in "co":
-        settings = {"choices": list(map(unquoted, items))} | (
-            {"type": "ordinal"} if kind == "o" else {}
-        )
+        settings = {"choices": list(map(unquoted, items))}
+        if kind == "o":
+            settings["type"] = "ordinal"
     else:
         found.numeric.add(name)
         bounds = [_bound(unquoted(item)) for item in items]

@@ -90,13 +90,13 @@ def _target(keys: Keys, version: int | None) -> dict[str, Value]:
     evaluator, deterministic = keys.program("targetEvaluator"), keys.flag("deterministic")
     if evaluator and deterministic:
         log.info("An instance may be run again, as targetEvaluator may score it among new rivals.")
+    launcher_arguments = keys.text("targetRunnerLauncherArgs") if launcher else None
     target = {
         "irace": keys.program("targetRunner") or "./target-runner",
         "evaluator": evaluator,
         "exec_dir": keys.place("execDir"),
         "launcher": launcher,
-        "template": keys.text("targetCmdline")
-        or (launcher and keys.text("targetRunnerLauncherArgs")),
+        "template": keys.text("targetCmdline") or launcher_arguments,
         "aclib": keys.flag("aclib"),
         "retries": keys.whole("targetRunnerRetries"),
         "time_limit": keys.number("targetRunnerTimeout"),

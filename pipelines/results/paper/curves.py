@@ -68,7 +68,7 @@ class Curves:
 
     @cached_property
     def steps_to_target(self) -> Floats:
-        """They are infinite for a run that has not reached it."""
+        """The steps that each run needed, which are infinite if it missed the target."""
         found = self.found
         ends = np.array([[own.min(initial=np.inf) for _, own in row] for row in self.points])
         targets = []

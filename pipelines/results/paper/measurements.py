@@ -13,6 +13,7 @@ from shoptune.pipelines.results.best_known import PlainCosts
 from shoptune.pipelines.results.judged_blocks import in_listed_order, one_for_each_instance
 from shoptune.pipelines.results.study_data import StudyData
 from shoptune.pipelines.storage.ledger import Ledger
+from shoptune.pipelines.targets.rpd import rpd
 from shoptune.tuning.array_types import Floats, Ints
 from shoptune.tuning.core.measuring import runs_on
 from shoptune.tuning.evaluation.aggregation import numbered
@@ -134,9 +135,7 @@ class Measurements:
         """Turn the target's own values into the `measure`."""
         if not self.has_rpd:
             return values
-        best = self.references[instances]
-        deviations: Floats = 100 * self.plain.sign * (values - best) / abs(best) + 0.0
-        return deviations
+        return rpd(values, self.references[instances], self.plain.sign)
 
 
 def short_names(names: Sequence[str]) -> list[str]:

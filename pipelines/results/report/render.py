@@ -67,10 +67,8 @@ def write_report(ledger: Ledger, data: StudyData, home: Path) -> Path:
     (results / "best.json").write_text(json.dumps(dict(data.best), indent=2) + "\n")
     if data.comparison:
         (results / "comparison.json").write_text(json.dumps(data.comparison, indent=2) + "\n")
-    with (
-        mpl.rc_context(STYLE),
-        warnings.catch_warnings(action="ignore"),
-    ):  # of glyphs that fonts lack
+    # matplotlib warns of each glyph that its fonts lack.
+    with mpl.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
         board = Leaderboard(ledger)
         board.update()
         paragraph = methods(ledger, data)

@@ -174,7 +174,7 @@ def _progress(data: StudyData, board: Leaderboard) -> Iterator[ReportSection]:
     tuning = board.table.as_asked_for(board.scored_runs())
     if board.table.in_stages(EVIDENCE).any():
         is_best = (tuning["config"] == data.ranking[0]).astype(float)
-        figure = figures.progress(board.scores_by_run(), is_best, tuning["stage"].tolist())
+        figure = figures.progress(board.scores_by_run(), is_best, board.table.stages_of(tuning))
         caption = "Every tuning run, in order; lower is better. The worst 2% lie above the frame."
         if data.savings and data.savings.pruned:
             caption += " Configurations with a stopped run are left out."

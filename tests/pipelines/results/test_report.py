@@ -86,3 +86,11 @@ def test_the_failures_say_how_each_run_ended(tmp_path):
         reasons = {row["with"]: row["reason"] for row in csv.DictReader(file)}
     assert reasons["k=1"] == "exit code 3: error: full"
     assert reasons["k=2"] == "signal 11, Segmentation fault"
+
+
+def test_the_figure_of_progress_names_its_stages(tmp_path):
+    study = {"target": {"python": lambda params: 1 + params["x"]}, "stages": ["taguchi", "search"]}
+    study["parameters"] = {"x": {"type": "float", "range": [0, 1]}}
+    shoptune.tune(study, runs=20, out=tmp_path, workers=0, tracking_uri="none", progress=False)
+    texts = re.findall("<!-- (.*) -->", (tmp_path / "results" / "progress.svg").read_text())
+    assert {"taguchi", "search"} <= set(texts)

@@ -148,6 +148,7 @@ def test_a_contender_that_always_fails_has_no_mean_rpd(profits):
     contenders = profits | {"crash": "p.py:solve:by=0"}
     result = shoptune.compare(contenders, TEST, table="t.csv", seeds=1, **HERE)
     assert "Warning: every run of crash failed" in result.summary()
+    assert "run of crash ended with: ZeroDivisionError" in result.summary()
     groups = pd.read_csv(result.folder / "results" / "groups.csv")
     assert groups["mean RPD"].isna().tolist() == [False, False, True] * 3
 

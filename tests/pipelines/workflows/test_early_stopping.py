@@ -193,6 +193,7 @@ def test_a_curve_that_does_not_fit_the_keys_is_warned_of(target, warning, tmp_pa
 
 def test_a_trial_that_prunes_itself_has_not_failed_and_cannot_win(tmp_path):
     def picky(trial):
+        trial.report(STEPS, 1)
         if trial.suggest_float("x", 0, 1) < 0.2:
             raise optuna.TrialPruned
         return value_at(STEPS, trial.params) + trial.params["x"]
@@ -202,6 +203,7 @@ def test_a_trial_that_prunes_itself_has_not_failed_and_cannot_win(tmp_path):
     assert (rows.status == "pruned").tolist() == (rows.x < 0.2).tolist()
     assert (result.failed, result.best["x"] >= 0.2) == (0, True)
     assert f"itself pruned {(rows.x < 0.2).sum()} of 40" in " ".join(result.summary().split())
+    assert set(shoptune.export(tmp_path, curves=True).status) == {"ok", "pruned"}
 
 
 @pytest.mark.parametrize("cost", ["reported", "area"])

@@ -59,6 +59,13 @@ def test_with_exact_values_the_front_is_that_of_the_runs(tmp_path):
     assert 0.4 < result.best["x"] < 0.8
 
 
+def test_a_front_of_one_member_has_a_caveat(tmp_path):
+    study = study_of(lambda params: dict.fromkeys(["cost", "size"], 1 + sum(params.values())))
+    result = shoptune.tune(study, runs=20, out=tmp_path, **HERE)
+    assert len(result.pareto) == 1
+    assert "Either the objectives do not conflict" in " ".join(result.summary().split())
+
+
 @pytest.mark.parametrize(
     ("search", "share"), [({}, 0.85), ({"asynchronous": True}, 0.85), ({"sampler": "nsgaii"}, 0.6)]
 )

@@ -62,10 +62,8 @@ def simplest_first(surrogate: Surrogate, ranking: Sequence[Config]) -> list[Conf
 def single_reversions(encoder: UnitCubeEncoder, config: Config) -> dict[str, Floats]:
     """Return for each changed parameter the point without that change, if it is allowed."""
     space, point = encoder.space, encoder.points([config])[0]
-    changes, ruled = (
-        space.changes(config),
-        {name for rule in space.forbidden for name in rule.names},
-    )
+    changes = space.changes(config)
+    ruled = {name for rule in space.forbidden for name in rule.names}
     found = {}
     for place, name in enumerate(encoder.names):
         if name not in changes:

@@ -73,7 +73,7 @@ def worth_of_changes(
 
 @dataclass(frozen=True)
 class _Estimator:
-    """Its results have three rows, of estimates, lows and highs, and a column for each pair."""
+    """Gives three rows, of estimates, lows and highs, with a column for each compared pair."""
 
     surrogate: Surrogate
     runs: Losses

@@ -73,7 +73,7 @@ class CurveModel:
             self._estimate_stopped(self._early[:, column], self._lines[0])
 
     def estimates(self, doubt: float) -> dict[RunKey, Estimate]:
-        """Return one for each stopped run on an instance that has a full one, if it is trusted.
+        """Estimate each stopped run whose line is trusted, if its instance has a full run.
 
         An estimate is drawn towards the mean, so taken as a measurement it has a larger error.
         """
@@ -113,7 +113,7 @@ class CurveModel:
         return limits
 
     def _line(self, early: Floats, prior: float) -> Line | None:
-        """Fit it to the runs that went beyond a checkpoint, unless they do not differ."""
+        """Fit a line to the runs that went beyond a checkpoint, unless they do not differ."""
         known = np.isfinite(early) & ~np.isnan(self._costs)
         across, along = ((each - self._means(each, known))[known] for each in (early, self._costs))
         freedom = int(known.sum()) - len(np.unique(self._instances[known]))

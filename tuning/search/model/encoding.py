@@ -47,7 +47,9 @@ class UnitCubeEncoder:
 
     def points(self, configs: Sequence[Config]) -> Floats:
         configs = list(map(self.as_run, configs))
-        for config in (config for config in configs if config not in self._points):
+        for config in configs:
+            if config in self._points:
+                continue
             fractions = [
                 parameter.fraction_of(config[name], config) if name in config else np.nan
                 for name, parameter in zip(self.names, self._parameters, strict=True)

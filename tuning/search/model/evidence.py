@@ -107,8 +107,9 @@ def _pooled_blocks(history: History) -> dict[int, Block]:
     sizes = Counter(trial.block for trial in reused)
     repeats: Counter[tuple[int, str]] = Counter()
     pooled = {}
-    for trial in (trial for trial in reused if sizes[trial.block] == 1):
-        pair = trial.config_id, trial.block.instance
-        repeats[pair] += 1
-        pooled[trial.id] = Block(trial.block.instance, -repeats[pair])
+    for trial in reused:
+        if sizes[trial.block] == 1:
+            pair = trial.config_id, trial.block.instance
+            repeats[pair] += 1
+            pooled[trial.id] = Block(trial.block.instance, -repeats[pair])
     return pooled

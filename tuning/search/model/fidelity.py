@@ -35,7 +35,7 @@ class Fidelity(NamedTuple):
         return outcome.status is Status.TIMEOUT or (outcome.failed and has_passed)
 
     def early_values(self, outcome: Outcome) -> Floats | None:
-        """Return them signed. They are infinite before the first point, and NaN after a stop.
+        """Return a run's signed early values: infinite before its first point, NaN after a stop.
 
         A stopped run's last one is the value by which it was stopped.
         """

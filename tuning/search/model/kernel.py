@@ -52,7 +52,7 @@ class Inputs(NamedTuple):
 
 
 class Covariances(NamedTuple):
-    """Among the configurations that ran.
+    """The covariances among the configurations that ran.
 
     Attributes:
         total: Those of the first three parts, which are the same on every instance.
@@ -120,7 +120,7 @@ class Kernel:
         return np.concatenate([inputs.basis * self._basis_scales, *shared], axis=-1)
 
     def correlations(self, first: Floats, second: Floats) -> Floats:
-        """Return those of the smooth function, between scaled points."""
+        """Return the correlations of the smooth function, between scaled points."""
         return matern(first, second)[0]
 
     def between(self, first: Inputs, second: Inputs) -> Floats:

@@ -56,7 +56,7 @@ def improved(kernel: Kernel, seen: Inputs, data: Observations) -> Kernel:
 
 
 def log_likelihood(root: Floats, data: Observations) -> float:
-    """Return it, but for a constant, given the Cholesky factor of the observations' covariance."""
+    """Return the log likelihood up to a constant, given the covariance's Cholesky factor."""
     whitened = linalg.solve_triangular(root, data.values, lower=True, check_finite=False)
     return float(-whitened @ whitened / 2 - np.log(root.diagonal()).sum())
 

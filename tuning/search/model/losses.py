@@ -104,7 +104,7 @@ def _losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) ->
     scores = aggregation.scores(costs, instances)
     exact = excess = scores - _least(scores, block_of)
     good, best = costs[measured], _least(costs, block_of)
-    if aggregation.aggregate == "relative" and ((good > 0).all() or (good < 0).all()):
+    if aggregation.aggregate == "relative" and _has_one_sign(good):
         # Plain logarithms keep telling costs apart as they approach 0.
         exact = excess = np.where(measured, _log_ratios(costs, best), exact)
     elif aggregation.aggregate == "mean" and not aggregation.normalised and (good > 0).all():
@@ -127,17 +127,17 @@ def _losses(known: Costs, aggregation: Aggregation, encoder: UnitCubeEncoder) ->
     if aggregation.normalised or (aggregation.aggregate == "mean" and not (good > 0).all()):
         sign = 0
     return Losses(
-        configs,
-        block_of,
-        instances,
-        exact,
-        excess,
-        weight,
-        measured,
-        instance_count,
-        error,
-        is_absolute,
-        sign,
+        configs=configs,
+        block_of=block_of,
+        instance_of=instances,
+        exact=exact,
+        excess=excess,
+        weight=weight,
+        measured=measured,
+        instance_count=instance_count,
+        error=error,
+        is_absolute=is_absolute,
+        sign=sign,
     )
 
 
@@ -147,8 +147,12 @@ def unit_of(values: Floats) -> float:
     if not finite.any():
         return 1.0
     sizes = abs(finite[finite != 0])
-    has_one_sign = (finite > 0).all() or (finite < 0).all()
-    return float(max(sizes.min() / 10 if has_one_sign else np.median(sizes), sizes.max() * 1e-100))
+    unit = sizes.min() / 10 if _has_one_sign(finite) else np.median(sizes)
+    return float(max(unit, sizes.max() * 1e-100))
+
+
+def _has_one_sign(values: Floats) -> bool:
+    return bool((values > 0).all() or (values < 0).all())
 
 
 def _least(values: Floats, block_of: Ints) -> Floats:
@@ -159,7 +163,7 @@ def _least(values: Floats, block_of: Ints) -> Floats:
 
 
 def _log_ratios(costs: Floats, best: Floats) -> Floats:
-    """On a block where every run failed they have no value."""
+    """Return |log(cost / best)|, which has no value on a block where every run failed."""
     with np.errstate(all="ignore"):
         logarithms = abs(np.log(costs / best))
     return np.where(np.isfinite(costs), logarithms.clip(max=np.log(LARGEST_LOSS)), logarithms)
@@ -178,8 +182,8 @@ def _compressed(costs: Floats, usual: float) -> Floats:
 
 def _whole_scale(costs: Floats, good: Floats) -> Floats:
     """Take logarithms if there are any. The median would drift to where the search has been."""
-    has_one_sign = (good > 0).all() or (good < 0).all()
-    return _compressed(costs, float(abs(good).min() / 10 if has_one_sign else abs(good).mean() / 3))
+    usual = abs(good).min() / 10 if _has_one_sign(good) else abs(good).mean() / 3
+    return _compressed(costs, float(usual))
 
 
 def _with_capped_estimated(costs: Floats, capped: Mask, best: Floats, features: Floats) -> Floats:

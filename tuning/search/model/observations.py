@@ -92,7 +92,7 @@ class Warp(NamedTuple):
 
     @classmethod
     def straight(cls, losses: Losses) -> "Warp":
-        """Return one that all but leaves the excesses in proportion."""
+        """Return a warp that all but leaves the excesses in proportion."""
         largest = float(losses.excess[losses.measured].max(initial=0)) or 1.0
         return cls(1000 * largest, largest)
 

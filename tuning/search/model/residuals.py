@@ -11,7 +11,7 @@ from shoptune.tuning.evaluation.aggregation import group_means
 
 
 class Residuals(NamedTuple):
-    """They hold the instances' levels, what each seed does to all its runs, and the noise.
+    """Residuals hold the instances' levels, what each seed does to all its runs, and the noise.
 
     Attributes:
         weights: Each run's share in the mean over instances.

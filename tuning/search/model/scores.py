@@ -74,7 +74,7 @@ def _errors(fit: Fit, evidence: Floats, failures: Ints) -> Floats:
 
 
 def _first_configs(runs: Runs, measured: Mask) -> Ints:
-    """Return those that were measured on the first block before any other block was begun."""
+    """Return the configurations that were measured on the first block before any other began."""
     blocks = runs.blocks[measured]
     first: Ints = runs.configs[measured][np.logical_and.accumulate(blocks == blocks[0])]
     return first

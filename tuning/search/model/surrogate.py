@@ -145,7 +145,7 @@ class Surrogate:
 
     @property
     def feasible(self) -> list[Config]:
-        """Those that ran, and are likely to keep the constraints."""
+        """The configurations that ran, and are likely to keep the constraints."""
         return [self.configs[row] for row in np.flatnonzero(self.shortfalls == 0)]
 
     @property

@@ -29,10 +29,12 @@ from shoptune.tuning.space.suggestions import DRAW
 # A turn that has found nothing new in so many tries draws at random.
 TRIES_A_TURN = 10
 MOST_PENDING = 100
+# The share of the other parameters that a retry draws afresh.
+REDRAWN_SHARE = 0.7
 
 
 class DefaultProposer(NamedTuple):
-    """It needs no memory, as each round has a seed of its own."""
+    """The default sampler. It needs no memory, as each round has a seed of its own."""
 
     seed: int
     settings: SamplerSettings
@@ -148,9 +150,8 @@ class Proposals:
             return self._model.points.take(self._rng.permutation(self._model.front()), axis=0)
         ranked = self._surrogate.points[np.argsort(self._surrogate.posterior_means, kind="stable")]
         _, firsts = np.unique(np.isnan(ranked), axis=0, return_index=True)
-        return ranked[
-            sorted({*range(min(self._settings.elites, len(ranked))), *np.sort(firsts)[:3].tolist()})
-        ]
+        best_few = range(min(self._settings.elites, len(ranked)))
+        return ranked[sorted({*best_few, *np.sort(firsts)[:3].tolist()})]
 
     def _retries(self) -> Iterator[Floats]:
         """Give the best a seldom tried value, and redraw what seems to matter least besides."""
@@ -163,11 +164,9 @@ class Proposals:
         chances = (is_on + 1e-12) / (tries + 1.0) ** 3
         while True:
             place, part = cells[rng.choice(len(cells), p=chances / chances.sum())]
-            best, fresh = (
-                encoder.filled(self._elites[0], rng),
-                rng.random((self._settings.retry_draws, len(parts))),
-            )
-            points = np.where(rng.random(fresh.shape) < 0.7, fresh, best)
+            best = encoder.filled(self._elites[0], rng)
+            fresh = rng.random((self._settings.retry_draws, len(parts)))
+            points = np.where(rng.random(fresh.shape) < REDRAWN_SHARE, fresh, best)
             points[:, place] = (part + fresh[:, place]) / parts[place]
             yield points[np.argmin(self._surrogate.mean(encoder.masked(points)))]
 

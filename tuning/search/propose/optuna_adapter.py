@@ -30,7 +30,7 @@ def new_study(
 def as_trial(
     space: Space, config: Config, values: list[float] | None, /, **notes: int
 ) -> FrozenTrial:
-    """Without values it is a pruned one."""
+    """Make a complete trial of a configuration, or without values a pruned one."""
     params, domains = as_params(space, config), distributions(space)
     return optuna.trial.create_trial(
         params=params,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from shoptune.tuning.core.history import History
 from shoptune.tuning.core.stages import EVIDENCE
-from shoptune.tuning.core.strategy import Ask
+from shoptune.tuning.core.strategy import Ask, Reply
 from shoptune.tuning.core.trial import Request
 from shoptune.tuning.errors import TuningError
 from shoptune.tuning.evaluation.blocks import Block, Blocks
@@ -113,7 +113,7 @@ class RaceContext:
 
     @property
     def has_model(self) -> bool:
-        """Whether enough runs have ended to fit one."""
+        """Whether enough runs have ended to fit a model."""
         tables = self.table, *self.table.further
         return bool(self.encoder.names) and all(table.costs for table in tables)
 
@@ -129,7 +129,7 @@ class RaceContext:
 
     @property
     def has_exact_costs(self) -> bool:
-        """Whether, at the end, no run has spoken against that."""
+        """Whether, at the end, no run has shown that the seed changes a cost."""
         is_seedless = self.blocks.deterministic or self.table.repeats.all_identical
         return is_seedless and not self.settings.joint_costs
 
@@ -156,7 +156,7 @@ class RaceContext:
         )
 
     def surrogate(self, *, refit: bool) -> Surrogate:
-        """Return that of the first objective, which also knows the constraints."""
+        """Return the first objective's surrogate, which also knows the constraints."""
         model = self.model(refit=refit)
         return model.surrogates[0] if isinstance(model, FrontModel) else model
 
@@ -221,6 +221,14 @@ class RaceContext:
         """Ask for a batch. Even an empty one takes its turn among those under way."""
         self.view.note_batch(len(requests))
         return self._moving_on(requests, then)
+
+    def before_finish(self) -> Reply[RaceState] | None:
+        """Return what must come before the result: that every run has ended, and is read."""
+        was_unread = bool(self.state.reading.unread)
+        if wait := self.view.before_end():
+            return wait
+        # Reading has changed the state, which only an `Ask` may do.
+        return self.go_to(Phase.FINISH) if was_unread else None
 
     def go_to(self, phase: Phase) -> Ask[RaceState]:
         return self._moving_on([], phase)

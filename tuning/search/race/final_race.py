@@ -108,10 +108,8 @@ def spend_rest(race: RaceContext) -> Reply[RaceState]:
 
 def finish(race: RaceContext) -> Reply[RaceState]:
     state, table = race.state, race.table
-    if state.reading.unread:  # reading them changes the state, which only an `Ask` may do
-        return race.view.before_end() or race.go_to(Phase.FINISH)
-    if wait := race.view.before_end():
-        return wait
+    if reply := race.before_finish():
+        return reply
     ranking = _reordered(race) if state.alive > 1 else state.ranking
     feasible = list(table.costs)
     if table.constrained:

@@ -24,10 +24,8 @@ def check_front(race: RaceContext) -> Reply[RaceState]:
 
 
 def finish(race: RaceContext) -> Reply[RaceState]:
-    if race.state.reading.unread:  # reading them changes the state, which only an `Ask` may do
-        return race.view.before_end() or race.go_to(Phase.FINISH)
-    if wait := race.view.before_end():
-        return wait
+    if reply := race.before_finish():
+        return reply
     table, model, most = race.table, _model(race, refit=True), race.settings.members
     eligible = set(_eligible(table, model))
     members = [model.configs[row] for row in model.front(eligible, most)]

@@ -81,7 +81,7 @@ def _rule(fidelity: Fidelity, signed_limits: list[float | None]) -> StopRule:
 
 
 def _short_runs_pay(race: RaceContext, count: int) -> bool:
-    """They are given up once they have cost too much, and must not overrun the budget."""
+    """Short runs are given up once they have cost too much, and must not overrun the budget."""
     fidelity = race.view.fidelity
     if not (fidelity and fidelity.short_runs and fidelity.length):
         return True
