@@ -11,10 +11,14 @@ from support import ROOT
 
 import shoptune
 from shoptune.cli import app
+from shoptune.pipelines.inputs import schema
 from shoptune.pipelines.inputs.loader import read_study
+from shoptune.pipelines.service import requests
 from shoptune.pipelines.service.policy import read_targets
 from shoptune.pipelines.stages.plan import Plan
+from shoptune.pipelines.storage import schema as ledger_schema
 from shoptune.pipelines.study import Study
+from shoptune.pipelines.tracking import names as tags
 from shoptune.solvers.algorithms import ALGORITHMS
 from shoptune.solvers.objectives import OBJECTIVES
 
@@ -91,3 +95,20 @@ def test_the_reference_names_everything():
     parameters = [name for algorithm in ALGORITHMS.values() for name in algorithm.parameters]
     names = [*COMMAND.commands, *shoptune.__all__, *ALGORITHMS, *parameters, *OBJECTIVES]
     assert [name for name in names if not re.search(rf"([`.]|## ){name}\b", text)] == []
+
+
+def test_the_manual_has_the_formats_present_versions():
+    versions = {
+        "the ledger": ledger_schema.VERSION,
+        "[the study file](study-file.md)": schema.VERSION,
+        "MLflow's tags": tags.VERSION,
+        "the service's `ticket.json`": requests.VERSION,
+    }
+    stored = (ROOT / "docs" / "storage.md").read_text()
+    assert [name for name, now in versions.items() if f"| {name} | {now} |" not in stored] == []
+    assert f"| `version` | {schema.VERSION} |" in (ROOT / "docs" / "study-file.md").read_text()
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
