@@ -119,5 +119,4 @@ if __name__ == "__main__":
     }
     for name, (tuner, budgets) in tuners.items():
         for budget in budgets:
-            found = results.get((name, budget), measured, tuner, budget)
-            print(name, budget, {key: round(value, 2) for key, value in found.items()}, flush=True)
+            results.get((name, budget), measured, tuner, budget)

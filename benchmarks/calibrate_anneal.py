@@ -1,7 +1,7 @@
-"""Find the defaults of `anneal` with shoptune: `python benchmarks/calibrate_anneal.py [RUNS]`.
+"""Seek better defaults for `anneal`: `python benchmarks/calibrate_anneal.py [RUNS]`.
 
 One setting must serve all objectives, so an instance of this study is a generated shop with an
-objective. A run's cost counts in standard deviations of the starting values' runs there. The shops
+objective. A run's cost counts in standard deviations of the defaults' runs there. The shops
 have numbers from 31 on, which no other benchmark uses.
 """
 
@@ -10,7 +10,7 @@ import sys
 from functools import cache
 
 import numpy as np
-from common import RESULTS, Results
+from common import SCRATCH, Results
 
 import shoptune
 from shoptune.solvers.algorithms import ALGORITHMS
@@ -26,25 +26,6 @@ PROBLEMS = [
     ("noori-darvish-2011", ["9x9"], ["makespan"]),
     ("palacios-2015", ["7x7", "10x10"], ["mean_agreement", "min_agreement"]),
 ]
-# Where the search starts, and what its result is set beside.
-START = {
-    "heat": 0.25,
-    "heat_growth": 0.3,
-    "cooling": 0.1,
-    "length": 300,
-    "reach": 0.85,
-    "swaps": 2,
-    "job_moves": 0.1,
-    "job_swaps": 0.1,
-    "rebuilds": 0.03,
-    "sorting": 0.03,
-    "key_moves": 0.3,
-    "patience": 0.15,
-    "guidance": 1.5,
-    "pilot": 0.08,
-    "delta": 0.25,
-    "priority_heat": 1,
-}
 
 
 @cache
@@ -66,35 +47,42 @@ def cost(params, instance, seed):
     return 20 + float(np.clip((value(params, name, objective, seed) - mean) / deviation, -19, 19))
 
 
-def instances(numbers, scales):
+def instances(numbers):
     found = {}
     for family, sizes, objectives in PROBLEMS:
         names = [f"{family}:{size}:{number}" for size in sizes for number in numbers]
         for name, objective in ((name, each) for name in names for each in objectives):
-            values = [
-                scales.get((name, objective, s), value, START, name, objective, s) for s in range(4)
-            ]
+            values = [value({}, name, objective, seed) for seed in range(4)]
             mean = float(np.mean(values))
             deviation = max(np.std(values, ddof=1), abs(mean) * (0.02 if mean < 0 else 0.004), 0.01)
             found[f"{name} {objective}"] = (name, objective, mean, float(deviation))
     return found
 
 
-if __name__ == "__main__":
+def calibrated(runs):
     parameters = {
-        name: {"type": "float", "range": list(each.range), "log": each.log, "default": START[name]}
+        name: {"type": "float", "range": list(each.range), "log": each.log, "default": each.default}
         for name, each in ALGORITHMS["anneal"].parameters.items()
         if name != "length"  # which matters only to small shops, and is set for their optima
     }
-    scales = Results("anneal-scales")
+    training, test = instances([31, 32]), instances([33])
     result = shoptune.tune(
         cost,
         parameters=parameters,
-        instances=instances([31, 32], scales),
-        test_instances=instances([33], scales),
-        runs=int(sys.argv[1]) if sys.argv[1:] else 2000,
+        instances=training,
+        test_instances=test,
+        runs=runs,
         changes={"aggregate": "mean", "confirm.finalists": 1, "confirm.seeds": 5},
-        out=RESULTS / "calibrate-anneal",
+        out=SCRATCH / "calibrate-anneal",
         tracking_uri="none",
     )
     print(result.summary())
+    gain = result.gain
+    sizes = {"parameters": len(parameters), "training": len(training), "test": len(test)}
+    figures = {key: getattr(gain, key) for key in ("mean", "low", "high", "unit", "verdict")}
+    return sizes | figures | {"best": result.best}
+
+
+if __name__ == "__main__":
+    runs = int(sys.argv[1]) if sys.argv[1:] else 2200
+    Results("calibrate_anneal").get((runs,), calibrated, runs)

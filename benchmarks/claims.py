@@ -3,7 +3,7 @@
 import sys
 
 import pandas as pd
-from common import RESULTS, Results, public_instances
+from common import SCRATCH, Results, public_instances
 
 import shoptune
 
@@ -57,9 +57,9 @@ def jafari():
     sizes = ("10x10", "15x15", "20x20")
     options = {"evaluations": 10_000, "seeds": 2}
     single = [f"fuzzy-taillard:{size}" for size in sizes]
-    print(shoptune.compare(["dem", "em"], single, out=RESULTS / "dem", **options).summary())
+    print(shoptune.compare(["dem", "em"], single, out=SCRATCH / "dem", **options).summary())
     parallel = [f"jafari-2012:{size}:1-3" for size in sizes]
-    runs = shoptune.compare(["dem", "em"], parallel, out=RESULTS / "parallel", **options).frame()
+    runs = shoptune.compare(["dem", "em"], parallel, out=SCRATCH / "parallel", **options).frame()
     bound = runs.instance.map(lambda name: shoptune.load_instances(name)[0].load_bound)
     print(
         "Percent above the load bound:", (100 * (runs.cost / bound - 1)).groupby(runs.solver).mean()
@@ -115,7 +115,7 @@ def brucker():
 
 
 def _study(name, variant="usual", **options):
-    print(shoptune.tune(name, out=RESULTS / f"{name}-{variant}", **options).summary(), "\n")
+    print(shoptune.tune(name, out=SCRATCH / f"{name}-{variant}", **options).summary(), "\n")
 
 
 CLAIMS = {

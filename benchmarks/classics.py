@@ -4,7 +4,8 @@ Each gets ten seconds an instance. One that has not proven its result within two
 seconds as well.
 """
 
-import pandas as pd
+from itertools import product
+
 from common import Results, public_instances
 from ortools.sat.python import cp_model
 
@@ -45,37 +46,26 @@ def cp_sat(instance, seconds):
     }
 
 
-def measured(results, solver, instance, optimum):
-    def run(seconds):
-        return results.get((solver.__name__, instance.name, seconds), solver, instance, seconds)
-
-    long = run(LONG)
+def measured(solver, instance, optimum):
+    long = solver(instance, LONG)
     assert long["bound"] <= optimum, f"{solver.__name__} gives {instance.name} a false bound"
-    proven = long["makespan"] == long["bound"]
-    short = long if proven and long["seconds"] <= SHORT else run(SHORT)
+    is_proven = long["makespan"] == long["bound"]
+    short = long if is_proven and long["seconds"] <= SHORT else solver(instance, SHORT)
     return {
-        "optima, 2 s": short["makespan"] == optimum,
-        "optima, 10 s": long["makespan"] == optimum,
-        "gap": long["makespan"] and 100 * (long["makespan"] / optimum - 1),
-        "proof": long["seconds"] if proven else None,
+        "jobs": instance.jobs,
+        "optimum": optimum,
+        "short": short["makespan"],
+        "long": long["makespan"],
+        "proof": long["seconds"] if is_proven else None,
     }
 
 
 if __name__ == "__main__":
-    results, rows = Results("classics"), []
+    results = Results("classics")
     for instance, optimum, family in public_instances("*/*.txt"):
-        size = "" if family != "brucker" else " to 6x6" if instance.jobs <= 6 else " 7x7 and 8x8"
         for solver in (auto, cp_sat):
-            row = measured(results, solver, instance, optimum)
-            rows.append(row | {"family": family + size, "solver": solver.__name__})
-    figures = {"optima, 2 s": "sum", "optima, 10 s": "sum", "gap": ["size", "mean"]}
-    figures["proof"] = ["count", "median", "max"]
-    print(pd.DataFrame(rows).groupby(["family", "solver"]).agg(figures).round(3).to_string())
-
-    ((instance, _, _),) = public_instances(HARDEST)
-    for seconds in (10, 60):
-        runs = [
-            results.get(("auto", instance.name, seconds, seed), auto, instance, seconds, seed)
-            for seed in ITS_SEEDS
-        ]
-        print(instance.name, seconds, "s:", [run["makespan"] for run in runs])
+            key = (solver.__name__, family, instance.name)
+            results.get(key, measured, solver, instance, optimum)
+    results, ((instance, _, _),) = Results("hardest_classic"), public_instances(HARDEST)
+    for seconds, seed in product((10, 60), ITS_SEEDS):
+        results.get((seconds, seed), auto, instance, seconds, seed)

@@ -5,7 +5,9 @@ import json
 from pathlib import Path
 
 SHARED = Path(__file__).parents[2] / "shared" / "instances"
-RESULTS = Path("runs", "benchmarks")
+RESULTS = Path(__file__).parent / "results"
+# The place for the folders of studies, and for other files that are not worth keeping.
+SCRATCH = Path("runs", "benchmarks")
 
 
 def public_instances(pattern, folder=SHARED):
@@ -27,9 +29,8 @@ def public_instances(pattern, folder=SHARED):
 class Results:
     """Measurements by key, saved as they come, so that a benchmark resumes where it stopped."""
 
-    def __init__(self, name, folder=RESULTS):
-        self.path = folder / f"{name}.jsonl"
-        self.path.parent.mkdir(parents=True, exist_ok=True)
+    def __init__(self, name):
+        self.path = RESULTS / f"{name}.jsonl"
         lines = self.path.read_text().splitlines() if self.path.exists() else []
         self.rows = {tuple(key): value for key, value in map(json.loads, lines)}
 
@@ -38,4 +39,5 @@ class Results:
             self.rows[key] = measure(*arguments, **options)
             with self.path.open("a") as file:
                 print(json.dumps([key, self.rows[key]]), file=file)
+            print(*key, flush=True)
         return self.rows[key]

@@ -121,5 +121,4 @@ if __name__ == "__main__":
     for stage in wanted.stages:
         for workers in wanted.workers:
             key = (stage, workers, wanted.seconds, min(wanted.laps, wanted.max_runs // workers))
-            found = results.get(key, measured, *key)
-            print(*key, {name: round(value, 2) for name, value in found.items()}, flush=True)
+            results.get(key, measured, *key)

@@ -4,8 +4,8 @@ import time
 
 import numba
 import numpy as np
-import pandas as pd
 import reference
+from common import Results
 
 import shoptune
 from shoptune.instances.generators import fuzzified
@@ -47,41 +47,30 @@ def seconds(function, *arguments):
     return time.perf_counter() - began
 
 
-def decoders():
-    """Time both in turn, eleven times, and take the medians."""
-    for name, instance in instances():
-        run, size = new_run(instance, Task(solver="pso"), {}, 0), instance.jobs * instance.machines
-        times = np.broadcast_to(instance.times, (instance.jobs, instance.machines, 3)).copy()
-        starts = np.zeros(times.shape)
-        for code, decoder in enumerate(DECODERS):
-            count = max(2, 2_000_000 // size**2 if code >= NON_DELAY else 200_000 // size)
-            orders = np.random.default_rng(0).random((count, size)).argsort(axis=1)
-            pairs = [
-                (
-                    seconds(ours, run.shop, run.buffer, orders, code),
-                    seconds(straightforward, times, starts, orders, code),
-                )
-                for _ in range(11)
-            ]
-            assert (run.buffer.start[:, 0] == starts[..., 0].ravel()).all()
-            fast, plain = np.median(pairs, axis=0)
-            yield {
-                "instance": name,
-                "decoder": decoder,
-                "a second": round(count / fast),
-                "ratio": round(plain / fast, 1),
-            }
+def decoder_speed(instance, decoder):
+    """Time ours and the baseline in turn, eleven times, and take the medians."""
+    run, size = new_run(instance, Task(solver="pso"), {}, 0), instance.jobs * instance.machines
+    times = np.broadcast_to(instance.times, (instance.jobs, instance.machines, 3)).copy()
+    starts, code = np.zeros(times.shape), list(DECODERS).index(decoder)
+    count = max(2, 2_000_000 // size**2 if code >= NON_DELAY else 200_000 // size)
+    orders = np.random.default_rng(0).random((count, size)).argsort(axis=1)
+    pairs = [
+        (
+            seconds(ours, run.shop, run.buffer, orders, code),
+            seconds(straightforward, times, starts, orders, code),
+        )
+        for _ in range(11)
+    ]
+    assert (run.buffer.start[:, 0] == starts[..., 0].ravel()).all()
+    fast, plain = np.median(pairs, axis=0)
+    return {"rate": count / fast, "ratio": plain / fast}
 
 
-def algorithms():
-    for name, instance in instances():
-        for solver in (name for name, each in ALGORITHMS.items() if "decoder" in each.parameters):
-            result = shoptune.solve(instance, solver=solver, seconds=0.25)
-            yield {
-                "instance": name,
-                "solver": solver,
-                "a second": round(result.evaluations / result.seconds),
-            }
+def algorithm_speed(instance, solver):
+    """Give the evaluations in a second, and the share by which that budget is overrun."""
+    never_gives_up = {"patience": 10**7} if solver == "tabu" else {}
+    result = shoptune.solve(instance, solver=solver, seconds=1, params=never_gives_up)
+    return {"rate": result.evaluations / result.seconds, "overrun": result.seconds - 1}
 
 
 @numba.njit
@@ -92,7 +81,7 @@ def evaluate_all(run, orders, values):
         values[row, 1] = measure(run.shop, run.terms, run.buffer, MEAN_COMPLETION)
 
 
-def against_pymoo():
+def speed_over_pymoos(instance):
     """Give pymoo's NSGA-II our compiled decoder for a whole population, and no duplicate check."""
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import Problem
@@ -116,28 +105,21 @@ def against_pymoo():
         "crossover": OrderCrossover(),
         "mutation": InversionMutation(0.5),
     }
-    for name, instance in instances():
-        problem, algorithm = OpenShop(instance), NSGA2(100, eliminate_duplicates=False, **operators)
-        minimize(problem, algorithm, ("n_eval", 100))
-        theirs = 2000 / seconds(minimize, problem, algorithm, ("n_eval", 2000))
-        result = shoptune.solve(
-            instance, solver="nsga2", objective="makespan,mean_completion", evaluations=20_000
-        )
-        yield {
-            "instance": name,
-            "pymoo": round(theirs),
-            "ratio": round(result.evaluations / result.seconds / theirs, 1),
-        }
+    problem, algorithm = OpenShop(instance), NSGA2(100, eliminate_duplicates=False, **operators)
+    minimize(problem, algorithm, ("n_eval", 100))
+    theirs = 2000 / seconds(minimize, problem, algorithm, ("n_eval", 2000))
+    result = shoptune.solve(
+        instance, solver="nsga2", objective="makespan,mean_completion", evaluations=20_000
+    )
+    return result.evaluations / result.seconds / theirs
 
 
 if __name__ == "__main__":
-    table = pd.DataFrame(decoders())
-    print(table.pivot(index="instance", columns="decoder").to_string(), "\n", flush=True)
-    print(pd.DataFrame(algorithms()).pivot(index="instance", columns="solver").to_string(), "\n")
-    print(pd.DataFrame(against_pymoo()).to_string(index=False), "\n")
-    large = dict(instances())["100x20 fuzzy"]
-    for solver in ("pso", "tabu", "scatter", "pmopso", "dem", "em", "nsga2"):
-        found = shoptune.solve(
-            large, solver=solver, seconds=1, params={"patience": 10**7} if solver == "tabu" else {}
-        )
-        print(f"{solver} with seconds=1 on 100x20 took {found.seconds:.3f} s")
+    decoders, algorithms, pymoo = map(Results, ("decoders", "algorithms", "pymoo"))
+    heuristics = [name for name, each in ALGORITHMS.items() if "decoder" in each.parameters]
+    for name, instance in instances():
+        for decoder in DECODERS:
+            decoders.get((name, decoder), decoder_speed, instance, decoder)
+        for solver in heuristics:
+            algorithms.get((name, solver), algorithm_speed, instance, solver)
+        pymoo.get((name,), speed_over_pymoos, instance)

@@ -1,17 +1,12 @@
-"""The seconds that 30 runs of an empty function take, in a new Python and on further calls.
-
-    python benchmarks/overhead.py [FOLDER]
-
-FOLDER holds another shoptune to measure beside this one, from `pip install --no-deps --target`.
-"""
+"""The seconds that 30 runs of an empty function take, in a new Python and on further calls."""
 
 import json
-import os
-import statistics
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from common import Results
 
 REPEATS = 5
 PROGRAM = """
@@ -30,19 +25,16 @@ IN_A_FILE = (
 )
 
 
-def seconds(call, path):
+def seconds(call):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "empty.py").write_text("def f(p, *_): return p['x']")
         command = [sys.executable, "-c", PROGRAM.replace("CALL", call)]
-        environment = os.environ | {"PYTHONPATH": path}
-        return json.loads(subprocess.check_output(command, cwd=folder, env=environment))
+        first, further = json.loads(subprocess.check_output(command, cwd=folder))
+    return {"first": first, "further": further}
 
 
 if __name__ == "__main__":
-    ways = {"a function in memory": (IN_MEMORY, ""), "a function in a file": (IN_A_FILE, "")}
-    if sys.argv[1:]:
-        ways["the other shoptune"] = (IN_A_FILE, str(Path(sys.argv[1]).absolute()))
-    rounds = [{way: seconds(*how) for way, how in ways.items()} for _ in range(REPEATS)]
-    for way in ways:
-        first, further = (statistics.median(each[way][n] for each in rounds) for n in (0, 1))
-        print(f"{way}: {first:.1f} s at first, then {further:.1f} s")
+    results = Results("overhead")
+    for turn in range(REPEATS):
+        for way, call in {"in memory": IN_MEMORY, "in a file": IN_A_FILE}.items():
+            results.get((way, turn), seconds, call)

@@ -2,7 +2,7 @@
 
 It meets every built-in algorithm with both presets, CP-SAT with one worker, and a plain annealer.
 Beyond one second, only the two algorithms that did best on a problem at one second take part.
-With --half, two processes share the runs; afterwards one without it prints the tables.
+With --half, two processes share the runs. Both must have done one second before they go further.
 """
 
 import argparse
@@ -10,13 +10,11 @@ import gc
 from functools import cache
 from itertools import product
 
-import numpy as np
 import plain_annealer
 from common import Results
-from scipy.stats import wilcoxon
+from reports.papers import gain
 
 import shoptune
-from shoptune.solvers import fronts
 from shoptune.solvers.objectives import OBJECTIVES
 from shoptune.solvers.rules import values_of
 from shoptune.solvers.solve import solve
@@ -82,85 +80,46 @@ def front(solver, name, objectives, seconds):
     return [values_of(task, each.objectives).tolist() for each in found.front]
 
 
-class Benchmark:
-    def __init__(self, half):
-        self._results, self._half = Results("papers"), half
-
-    def names(self, family):
-        sizes, settings, _ = FAMILIES[family]
-        names = [f"{family}:{size}:{number}{settings}" for size, number in product(sizes, NUMBERS)]
-        return names if self._half is None else names[self._half :: 2]
-
-    def costs(self, contender, family, objective, seconds):
-        """Nobody beats a proven optimum, so a built-in rival counts as equal there, unseen."""
-        found = []
-        for name in self.names(family):
-            ours = self._run("auto", name, objective, seconds)
-            is_settled = ours[1] and contender in RIVALS
-            found.append(ours if is_settled else self._run(contender, name, objective, seconds))
-        return np.array(found).T
-
-    def _run(self, *key):
-        return self._results.get(key, run, *key)
-
-    def row(self, family, objective, seconds):
-        def cost(contender, seconds=seconds):
-            return self.costs(contender, family, objective, seconds)[0]
-
-        ours = cost("auto")
-        ranked = sorted(RIVALS, key=lambda rival: gain(cost("auto", 1), cost(rival, 1)))
-        rivals = ranked if seconds <= 1 else ranked[:2]
-        optima = exact_cell = "-"
-        if "agreement" not in objective:
-            exact, is_proven = self.costs("exact", family, objective, seconds)
-            optima = f"{int((ours <= exact + 1e-6)[is_proven > 0].sum())} of {int(is_proven.sum())}"
-            exact_cell, rivals = f"{gain(ours, exact):.1f}", [*rivals, "exact"]
-        better = [rival for rival in rivals if is_significantly_lower(cost(rival), ours)]
-        closest = min((r for r in rivals if r != "exact"), key=lambda r: gain(ours, cost(r)))
-        cells = [f"{gain(ours, cost('plain')):.1f}", f"{gain(ours, cost(closest)):.1f} ({closest})"]
-        return [family, objective, seconds, *cells, exact_cell, optima, ", ".join(better) or "none"]
-
-    def volumes(self, family, seconds):
-        """Scale each pair of fronts by the range of the two together."""
-        objectives, volumes = ",".join(FAMILIES[family][2]), []
-        for name in self.names(family):
-            keys = [(solver, name, objectives, seconds) for solver in ("auto", "nsga2")]
-            pair = [np.array(self._results.get(("front", *key), front, *key)) for key in keys]
-            low, high = np.vstack(pair).min(axis=0), np.vstack(pair).max(axis=0)
-            volumes.append(
-                [fronts.hypervolume(fronts.normalised(each, low, high)) for each in pair]
-            )
-        ours, theirs = np.array(volumes).round(9).T
-        score = f"{(ours > theirs).sum()} : {(ours < theirs).sum()}"
-        return [family, seconds, f"{ours.mean():.3f}", f"{theirs.mean():.3f}", score]
+def instances_of(family):
+    sizes, settings, _ = FAMILIES[family]
+    return [f"{family}:{size}:{number}{settings}" for size, number in product(sizes, NUMBERS)]
 
 
-def gain(ours, theirs):
-    """Return the mean percent by which our cost is lower, as a share of the larger of the two."""
-    return 100 * np.mean((theirs - ours) / np.maximum(np.maximum(ours, theirs), 1e-9))
+def cost(results, contender, name, objective, seconds):
+    """Nobody beats a proven optimum, so a built-in rival counts as equal there, without a run."""
+    problem = (name, objective, seconds)
+    ours, is_proven = results.get(("auto", *problem), run, "auto", *problem)
+    if is_proven and contender in RIVALS:
+        return ours
+    return results.get((contender, *problem), run, contender, *problem)[0]
 
 
-def is_significantly_lower(theirs, ours):
-    """Apply Wilcoxon's one-sided test at 5%, with no correction for the many rivals."""
-    shares = (theirs - ours) / np.maximum(np.maximum(ours, theirs), 1e-9)
-    shares = shares[abs(shares) > 1e-7]
-    return shares.size > 0 and wilcoxon(shares, alternative="less").pvalue < 0.05
+def contenders(results, family, objective, seconds):
+    def costs_at_one_second(contender):
+        return [cost(results, contender, name, objective, 1) for name in instances_of(family)]
+
+    def lag(rival):
+        return gain(costs_at_one_second("auto"), costs_at_one_second(rival))
+
+    rivals = RIVALS if seconds == 1 else sorted(RIVALS, key=lag)[:2]
+    return ["auto", "plain", *rivals, *([] if "agreement" in objective else ["exact"])]
 
 
-def show(cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seconds", type=int, nargs="*", default=[1, 10])
+    parser.add_argument("--half", type=int, choices=[0, 1])
+    wanted, results, fronts = parser.parse_args(), Results("papers"), Results("papers_fronts")
+    share = slice(None) if wanted.half is None else slice(wanted.half, None, 2)
+    for seconds, family in product(wanted.seconds, FAMILIES):
+        names, objectives = instances_of(family)[share], FAMILIES[family][2]
+        for objective in objectives:
+            for contender, name in product(contenders(results, family, objective, seconds), names):
+                cost(results, contender, name, objective, seconds)
+        for solver, name in product(("auto", "nsga2"), names):
+            key = (solver, name, ",".join(objectives), seconds)
+            fronts.get(key, front, *key)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser()
-    parser.add_argument("seconds", type=int, nargs="*", default=[1, 10])
-    parser.add_argument("--half", type=int, choices=[0, 1])
-    given = parser.parse_args()
-    benchmark = Benchmark(given.half)
-    show(["family", "objective", "seconds", "annealer", "closest", "CP-SAT", "optima", "better"])
-    for seconds, family in product(given.seconds, FAMILIES):
-        for objective in FAMILIES[family][2]:
-            show(benchmark.row(family, objective, seconds))
-    show(["family", "seconds", "auto", "NSGA-II", "wins : losses"])
-    for seconds, family in product(given.seconds, FAMILIES):
-        show(benchmark.volumes(family, seconds))
+    main()

@@ -106,26 +106,6 @@ def apart(name, runs, seed):
     return target.regret(winners)
 
 
-def report(results, wanted):
-    rng, ratios = np.random.default_rng(0), {runs: [] for runs in wanted.runs}
-    print("target, runs: regret per group, apart, of the single winner; gains claimed")
-    for name, runs in product(wanted.targets, wanted.runs):
-        ours = np.array([results.rows["together", name, runs, seed] for seed in wanted.seeds])
-        regret, single, claimed = ours.mean(axis=0)
-        line = f"{name}, {runs}: {regret:.2f}"
-        if not wanted.claims_only:
-            theirs = np.array([results.rows["apart", name, runs, seed] for seed in wanted.seeds])
-            draws = rng.integers(len(ours), size=(2000, len(ours)))
-            resampled = ours[draws, 0].mean(axis=1) / theirs[draws].mean(axis=1)
-            ratios[runs].append(np.log([regret / theirs.mean(), *resampled]))
-            line += f", {theirs.mean():.2f} (ratio {regret / theirs.mean():.2f})"
-        print(f"{line}, {single:.2f}; {claimed:.1%} of {len(ours)}")
-    for runs, logarithms in ratios.items() if not wanted.claims_only else ():
-        ratio, *resampled = np.exp(np.mean(logarithms, axis=0))
-        low, high = np.quantile(resampled, [0.025, 0.975])
-        print(f"All targets, {runs} runs: {ratio:.2f} ({low:.2f} to {high:.2f})")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--targets", nargs="+", default=list(TARGETS), choices=TARGETS)
@@ -137,7 +117,6 @@ def main():
         results.get(("together", name, runs, seed), together, name, runs, seed)
         if not wanted.claims_only:
             results.get(("apart", name, runs, seed), apart, name, runs, seed)
-    report(results, wanted)
 
 
 if __name__ == "__main__":

@@ -8,11 +8,10 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from common import RESULTS
+from common import SCRATCH, Results
 
 import shoptune
 from shoptune.pipelines.inputs.loader import read_study
-from shoptune.pipelines.results.verdict_text import describe_gain
 from shoptune.pipelines.stages.confirm import blocks_of
 from shoptune.pipelines.studies import ready_made
 from shoptune.pipelines.study import Study
@@ -23,7 +22,7 @@ PRESETS = Path(__file__).parents[1] / "solvers" / "presets.json"
 
 
 def retune(name):
-    result = shoptune.tune(f"tuned-{name}", out=RESULTS / f"tuned-{name}", progress=False)
+    result = shoptune.tune(f"tuned-{name}", out=SCRATCH / f"tuned-{name}", progress=False)
     presets = json.loads(PRESETS.read_text()) | {name.partition("-")[0]: result.best}
     PRESETS.write_text(json.dumps(presets, indent=2) + "\n")
 
@@ -41,7 +40,7 @@ def measure(name):
         "stages": ["compare"],
         "compare": {"contenders": contenders, "seeds": len(blocks_of(study)) // len(study.test)},
     }
-    result = shoptune.tune(comparison, out=RESULTS / f"preset-{name}", progress=False)
+    result = shoptune.tune(comparison, out=SCRATCH / f"preset-{name}", progress=False)
     runs = result.frame().query("stage == 'compare'")
     costs = runs.pivot(index=["instance", "seed"], columns="config", values=objective).fillna(
         np.inf
@@ -49,7 +48,9 @@ def measure(name):
     tuned, paper = (
         costs[n].to_numpy() for n in result.to_dict()["comparison"]["contenders"].values()
     )
-    return gain(tuned, paper, numbered(name for name, _ in costs.index), study.aggregation)
+    found = gain(tuned, paper, numbered(name for name, _ in costs.index), study.aggregation)
+    figures = {key: getattr(found, key) for key in ("mean", "low", "high", "unit", "verdict")}
+    return figures | {"instances": len(study.test), "evaluations": study.file.target["evaluations"]}
 
 
 if __name__ == "__main__":
@@ -57,5 +58,4 @@ if __name__ == "__main__":
     for name in [word for word in sys.argv[1:] if word != "--write"] or studied:
         if "--write" in sys.argv:
             retune(name)
-        found = measure(name)
-        print(f"{name}: {describe_gain(found)}; {found.verdict}", flush=True)
+        Results("presets").get((name,), measure, name)

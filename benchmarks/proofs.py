@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 from classics import cp_sat
+from common import Results
 
 import shoptune
 from shoptune.solvers.kernels.learning.grid import grid_for
@@ -121,7 +122,12 @@ def check(seed):
     return kind, is_optimum(instance.load_bound)
 
 
+def tally(shops):
+    """Count the shops of each kind whose optimum is above the load bound, and those at it."""
+    checked = Counter(map(check, range(shops)))
+    return {kind: [checked[kind, False], checked[kind, True]] for kind in KINDS}
+
+
 if __name__ == "__main__":
-    checked = Counter(map(check, range(int(sys.argv[1]) if sys.argv[1:] else 5000)))
-    for kind in KINDS:
-        print(f"{kind}: {checked[kind, False]} above the load bound, {checked[kind, True]} at it")
+    shops = int(sys.argv[1]) if sys.argv[1:] else 3000
+    print(Results("proofs").get((shops,), tally, shops))

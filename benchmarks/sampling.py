@@ -4,10 +4,10 @@
 """
 
 import sys
+from itertools import product
 
 import numpy as np
 from common import Results
-from scipy.stats import wilcoxon
 
 import shoptune
 from shoptune.solvers.algorithms import ALGORITHMS
@@ -36,21 +36,16 @@ def sampling_like(solver, preset):
     return {"swarm_size": EVALUATIONS, "decoder": params["decoder"], "delta": params["delta"]}
 
 
+def gains(solver, preset, objective):
+    """Return for each instance 100 times the mean logarithm of sampling's cost over our own."""
+    instances, seeds = PROBLEMS[objective]
+    own = found(solver, {"preset": preset}, objective, instances, seeds)
+    sampled = found("pso", sampling_like(solver, preset), objective, instances, seeds)
+    logs = np.log(np.divide(sampled, own)).reshape(-1, len(seeds))
+    return (100 * logs.mean(axis=1)).tolist()
+
+
 if __name__ == "__main__":
     results = Results("sampling")
-
-    def recorded(solver, params, objective):
-        key = (solver, str(params), objective)
-        return results.get(key, found, solver, params, objective, *PROBLEMS[objective])
-
-    for solver in sys.argv[1:] or HEURISTICS:
-        for preset in ("paper", "tuned"):
-            for objective, (_, seeds) in PROBLEMS.items():
-                own = recorded(solver, ALGORITHMS[solver].complete({"preset": preset}), objective)
-                sampled = recorded("pso", sampling_like(solver, preset), objective)
-                gains = 100 * np.log(np.divide(sampled, own)).reshape(-1, len(seeds)).mean(axis=1)
-                p = wilcoxon(gains).pvalue
-                print(
-                    f"{solver}, {preset}, {objective}: {gains.mean():+.2f}%, p = {p:.3f}",
-                    flush=True,
-                )
+    for key in product(sys.argv[1:] or HEURISTICS, ("paper", "tuned"), PROBLEMS):
+        results.get(key, gains, *key)

@@ -3,7 +3,8 @@
 import subprocess
 import sys
 import time
-from statistics import median
+
+from common import Results
 
 COST = "(x - 0.3) ** 2 + y + random.Random(seed).random() / 10"
 OURS = f"""
@@ -42,7 +43,7 @@ def seconds_of(words):
 
 
 if __name__ == "__main__":
-    turns = [{name: seconds_of(words) for name, words in PROGRAMS.items()} for _ in range(TURNS)]
-    for name in PROGRAMS:
-        ratio = median(turn[name] / turn["Optuna"] for turn in turns)
-        print(f"{name}: {median(turn[name] for turn in turns):.2f} s, {ratio:.1f} times Optuna's")
+    results = Results("short_study")
+    for turn in range(TURNS):
+        for name, words in PROGRAMS.items():
+            results.get((name, turn), seconds_of, words)

@@ -211,6 +211,4 @@ if __name__ == "__main__":
         "shoptune": partial(measure_service, kills=0),
         "shoptune, killed twice": partial(measure_service, kills=2),
     }.items():
-        found = results.get((name,), measure)
-        ratios = np.divide(found["ask"], results.rows["Optuna",]["ask"]).round(2)
-        print(name, found, f"Its asks take {ratios} of Optuna's time.", sep="\n  ", flush=True)
+        results.get((name,), measure)

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from common import Results
@@ -109,14 +110,11 @@ def ray_tune(runs):
 if __name__ == "__main__":
     results = Results("throughput")
     plan = {
-        "10,000 empty runs": (ours, 10_000),
-        "100,000 empty runs": (ours, 100_000),
-        "1,000 runs of 50 ms": (ours, 1000, 0.05),
-        "a search of 1,000 empty runs": (ours, 1000, 0.0, "search"),
-        "a search of 10,000 empty runs": (ours, 10_000, 0.0, "search"),
-        "Optuna and MLflow": (optuna_loop, 500),
-        "Ray Tune, Optuna and MLflow": (ray_tune, 100),
+        "design": (ours, (10_000, 100_000)),
+        "search": (partial(ours, stage="search"), (1000, 10_000)),
+        "optuna": (optuna_loop, (500,)),
+        "ray tune": (ray_tune, (100,)),
     }
-    for name, (measure, *arguments) in plan.items():
-        found = results.get((name,), measure, *arguments)
-        print(name, {key: round(value, 2) for key, value in found.items()}, flush=True)
+    for name, (measure, sizes) in plan.items():
+        for runs in sizes:
+            results.get((name, runs), measure, runs)

@@ -55,5 +55,4 @@ if __name__ == "__main__":
                 with slow_link(server, delay) as proxy:
                     for way in WAYS:
                         key, url = (store.partition(":")[0], delay, way), proxy if delay else server
-                        rate = results.get(key, runs_a_second, url, way)
-                        print(f"{1000 * delay:.0f} ms away, {way}: {rate:.1f}", flush=True)
+                        results.get(key, runs_a_second, url, way)

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import asdict, astuple
 
 import pandas as pd
-from common import RESULTS, Results
+from common import SCRATCH, Results
 from threadpoolctl import threadpool_limits
 from verdict_cells import cells, rates
 from verdict_copies import DESIGNS, anova_rates, seedless_rates
@@ -24,7 +24,8 @@ def report(frame):
     )
     print(table.round(4).to_string(), "\n\nOver all cells:", frame[FALSE].mean().round(4).to_dict())
     columns = [*asdict(cells([3])[0]), "missed", "missed unwarned", "warned"]
-    frame[frame.short][columns].to_csv(file := RESULTS / "low-coverage.csv", index=False)
+    SCRATCH.mkdir(parents=True, exist_ok=True)
+    frame[frame.short][columns].to_csv(file := SCRATCH / "low-coverage.csv", index=False)
     print(f"The cells in which the interval covers less than 92% of the time are in {file}.")
 
 

@@ -70,9 +70,7 @@ def warm(change, seed):
 
 if __name__ == "__main__":
     results = Results("warm_start")
-    usual = statistics.mean(results.get(("cold", seed), cold, seed) for seed in SEEDS)
-    print(f"cold, {COLD_RUNS} runs: mean regret {usual:.2%}")
-    for change in EARLIER:
-        rows = [results.get((change, seed), warm, change, seed) for seed in SEEDS]
-        ratios = [f"{statistics.mean(column) / usual:.2f}" for column in zip(*rows, strict=True)]
-        print(f"{change}, as a multiple, after {(0, *WARM_RUNS)} new runs:", *ratios, flush=True)
+    for seed in SEEDS:
+        results.get(("cold", seed), cold, seed)
+        for change in EARLIER:
+            results.get((change, seed), warm, change, seed)

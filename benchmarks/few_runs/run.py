@@ -1,6 +1,5 @@
 """Tuners at 25, 50 and 100 calls: `python benchmarks/few_runs/run.py --help`.
 
-The peers' results are kept in peers.jsonl beside this file, and only what is missing there is run.
 `gp` and `smac` need a Python that has torch or smac, but not shoptune.
 """
 
@@ -13,9 +12,8 @@ from families import FAMILIES, landmarks, task_named
 from ours import sampler, shoptune
 from peers import PEERS
 
-HERE = Path(__file__).parent
-sys.path.insert(0, str(HERE.parent))
-from common import Results  # noqa: E402
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from common import Results
 
 OURS = {"shoptune": shoptune, "sampler": sampler}
 TUNERS = OURS | PEERS
@@ -34,17 +32,12 @@ def main():
     parser.add_argument("--families", nargs="+", default=list(FAMILIES), choices=FAMILIES)
     parser.add_argument("--seeds", nargs="+", type=int, default=range(1, 21))
     wanted = parser.parse_args()
-    own, kept = Results("few_runs"), Results("peers", HERE)
+    own, peers, marks = Results("few_runs"), Results("few_runs_peers"), Results("landmarks")
     tasks = [(family, name) for family in wanted.families for name in FAMILIES[family][1]]
     for seed, task, tuner in product(wanted.seeds, tasks, wanted.tuners):
-        kept.get(("landmarks", *task, 0), landmarks, *task)
-        results = own if tuner in OURS else kept
+        marks.get(task, landmarks, *task)
+        results = own if tuner in OURS else peers
         results.get((tuner, *task, seed), expected_costs, tuner, *task, seed)
-    for tuner in sorted({key[0] for key in own.rows}):
-        from report import report
-
-        rows = {key: costs for key, costs in own.rows.items() if key[0] == tuner}
-        report(kept.rows | rows, BUDGETS, tuner)
 
 
 if __name__ == "__main__":

@@ -7,8 +7,6 @@ import argparse
 import random
 from itertools import product
 
-import numpy as np
-import pandas as pd
 import real
 from run import SURROGATES, SYNTHETIC, Results, in_own_process, scenario_named
 from simulated_cluster import SimulatedCluster, outcome_of, search
@@ -45,18 +43,6 @@ def trial(name, way, runs, workers, seed):
     return {"score": score, "seconds": cluster.now, "busy": cluster.busy_share}
 
 
-def report(rows):
-    keys = ("scenario", "way", "runs", "workers", "seed")
-    frame = pd.DataFrame(dict(zip(keys, key, strict=True)) | row for key, row in rows.items())
-    frame["regret"] = 100 * (frame.score / frame.groupby("scenario").score.transform("min") - 1)
-    cells = ["workers", "runs", "way"]
-    regrets = frame.pivot_table("regret", cells, "scenario")
-    print(regrets.T.round(2).to_string())
-    overall = frame.groupby(cells)[["seconds", "busy"]].mean()
-    overall["regret, geometric mean"] = np.exp(np.log(regrets).mean(axis=1))
-    print(overall.round(2).to_string())
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     ways, scenarios = (DEFAULT, ASYNCHRONOUS, TIME_IS_COST), (*SURROGATES, *SYNTHETIC)
@@ -69,7 +55,6 @@ def main():
     for seed, *cell in product(wanted.seeds, wanted.scenarios, wanted.ways, wanted.budgets):
         key = (*cell, wanted.workers, seed)
         in_own_process(Results("asynchronous").get, key, trial, *key)
-    report({k: row for k, row in Results("asynchronous").rows.items() if k[0] in wanted.scenarios})
 
 
 if __name__ == "__main__":

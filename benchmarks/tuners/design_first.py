@@ -6,11 +6,11 @@ It compares with the results of `run.py --surrogates`, which must have run.
 from itertools import product
 
 from ours import shoptune
-from run import Results, results_of, scenario_named
+from run import Results, scenario_named
 
 # isort: split
-from ratios import log_means, log_ratios, with_interval
-from report import trials_of
+from reports.ratios import log_means, log_ratios, with_interval
+from reports.tuners import trials
 
 BUDGETS, SEEDS = (300, 1000), range(1, 21)
 # The other solvers fit no orthogonal array.
@@ -31,8 +31,8 @@ if __name__ == "__main__":
         scenario = scenario_named(name)
         for budget, seed in product(BUDGETS, SEEDS):
             designed.get(("designed", name, budget, seed), trial, scenario, budget, seed)
-    rows = results_of("peers").rows | results_of("shoptune").rows | designed.rows
-    logs = log_means(trials_of(rows, NARROW), ["budget", "tuner", "scenario"])
+    frame = trials("design_first")
+    logs = log_means(frame[frame.scenario.isin(NARROW)], ["budget", "tuner", "scenario"])
     for budget in BUDGETS:
         ratio = log_ratios(logs[budget]["designed"], logs[budget]["shoptune"])
         print(f"{budget} runs: with a design, regret is {with_interval(ratio)} times as large")

@@ -4,9 +4,10 @@ import argparse
 import math
 import random
 import time
+from itertools import product
 
-import pandas as pd
 from ours import searched
+from run import Results
 from scenario import Scenario, one_of, real, whole
 
 from shoptune.tuning.search.explain.importance import importance
@@ -102,14 +103,13 @@ def trial(seed, parameters, runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parameters", type=int, default=PARAMETERS)
+    parser.add_argument("--parameters", nargs="+", type=int, default=[100, PARAMETERS])
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--seeds", nargs="+", type=int, default=range(11, 21))
-    wanted = parser.parse_args()
-    trials = pd.DataFrame(
-        [trial(seed, wanted.parameters, wanted.runs) for seed in wanted.seeds], wanted.seeds
-    )
-    print(pd.concat([trials, trials.agg(["mean"])]).round(2).to_string())
+    wanted, results = parser.parse_args(), Results("planted")
+    for seed, parameters in product(wanted.seeds, wanted.parameters):
+        key = (seed, parameters, wanted.runs)
+        results.get(key, trial, *key)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,10 @@ peers' winners and from what the trees so far like best, which corrects the tree
 """
 
 import importlib
-import json
 import sys
-from pathlib import Path
 
 import numpy as np
+from run import results_of
 from surrogates import PLACES, RECORDED, Runs, points_of
 
 from shoptune.tuning.search.model.encoding import UnitCubeEncoder
@@ -18,8 +17,8 @@ GENERATIONS, RUNS_EACH, FAVOURITES = 4, 4000, 150
 
 
 def winners(name, encoder):
-    lines = map(json.loads, (Path(__file__).parent / "peers.jsonl").read_text().splitlines())
-    configs = [encoder.space.complete(row["best"]) for key, row in lines if key[1] == name]
+    rows = results_of("peers").rows.items()
+    configs = [encoder.space.complete(row["best"]) for key, row in rows if key[1] == name]
     points = encoder.points(configs)
     is_default = np.isnan(points) | (points == encoder.defaults)
     return np.where(is_default, PLACES, (points * PLACES).clip(max=PLACES - 1)).astype(np.uint8)

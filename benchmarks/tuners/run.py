@@ -1,6 +1,6 @@
 """Tuners against each other at equal budgets: `python benchmarks/tuners/run.py --help`.
 
-The peers' results are kept in peers.jsonl beside this file, and only what is missing there is run.
+SMAC_PYTHON and CRACE_PYTHON name Pythons that have those two peers.
 """
 
 import argparse
@@ -17,10 +17,8 @@ import real
 from ours import shoptune
 from peers import PEERS
 
-HERE = Path(__file__).parent
-sys.path.insert(0, str(HERE.parent))
-from common import Results  # noqa: E402
-from report import report  # noqa: E402
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from common import Results
 
 TUNERS = {"shoptune": shoptune, **PEERS}
 SYNTHETIC = (
@@ -39,7 +37,7 @@ def scenario_named(name):
 
 
 def results_of(tuner):
-    return Results("tuners") if tuner == "shoptune" else Results("peers", HERE)
+    return Results("tuners" if tuner == "shoptune" else "tuners_peers")
 
 
 def scored(scenario, params):
@@ -86,7 +84,9 @@ def check_solver(name):
         now = results_of("shoptune").get(key, scored, scenario, dict(scenario.defaults))
         then = results_of("peers").get(key, lambda: now)
         if abs(now["score"] / then["score"] - 1) > 1e-3:
-            sys.exit(f"{name} has changed; delete its lines in peers.jsonl, and run the peers")
+            sys.exit(
+                f"{name} has changed; delete its lines in tuners_peers.jsonl, and run the peers"
+            )
 
 
 def in_own_process(function, *arguments):
@@ -114,7 +114,6 @@ def main():
         done = results_of(tuner).rows
         if missing := [each for each in wanted.budgets if (tuner, name, each, seed) not in done]:
             in_own_process(trials, tuner, name, missing, seed)
-    report(results_of("peers").rows | results_of("shoptune").rows, wanted.scenarios)
 
 
 if __name__ == "__main__":

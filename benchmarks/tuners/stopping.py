@@ -8,7 +8,6 @@ import importlib
 import tempfile
 from itertools import product
 
-import pandas as pd
 import synthetic
 from run import Results, in_own_process
 
@@ -63,14 +62,6 @@ def trial(name, way, runs, seed):
     return {"score": scenario.score(best), "made": made}
 
 
-def report(rows):
-    keys = ("solver", "way", "runs", "seed")
-    frame = pd.DataFrame(dict(zip(keys, key, strict=True)) | row for key, row in rows.items())
-    frame["regret"] = 100 * (frame.score / frame.groupby("solver").score.transform("min") - 1)
-    columns = {"regret": ("regret", "mean"), "error": ("regret", "sem"), "made": ("made", "mean")}
-    print(frame.groupby(["solver", "runs", "way"]).agg(**columns).round(2).to_string())
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     solvers = [*LENGTHS, "pso"]
@@ -83,7 +74,6 @@ def main():
     for seed, name, way in product(wanted.seeds, wanted.solvers, wanted.ways):
         key = (name, way, wanted.runs, seed)
         in_own_process(results.get, key, trial, *key)
-    report(Results("stopping_solvers").rows)
 
 
 if __name__ == "__main__":

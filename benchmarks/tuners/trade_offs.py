@@ -1,7 +1,7 @@
 """Two objectives, or a constraint, on real solvers: `python benchmarks/tuners/trade_offs.py -h`.
 
 No true front is known, so the best that all tuners' winners reach on unseen instances stands in.
-The peers' results are kept in trade_off_peers.jsonl. SMAC_PYTHON names a Python that has SMAC.
+SMAC_PYTHON names a Python that has SMAC.
 """
 
 import argparse
@@ -11,21 +11,21 @@ from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
 
-import moocore
 import numpy as np
 import optuna
-import pandas as pd
 from peers import parego, suggest
 from real import lightgbm, osqp
-from run import HERE, Results, in_own_process
+from run import Results, in_own_process
 from scenario import FIRST_TEST, Scenario, real
+
+# isort: split
+from reports.trade_offs import SIZE_LIMITS
 
 import shoptune
 
 TRAIN, TEST = range(1, 31), range(FIRST_TEST, FIRST_TEST + 30)
 # A peer's trial runs on so many shared instances: one or two of each of the solver's three kinds.
 INSTANCES_A_TRIAL = {100: 3, 300: 6}
-REFERENCE = 1.1
 
 
 class Solver(NamedTuple):
@@ -38,8 +38,8 @@ class Solver(NamedTuple):
 
 TOLERANCE = {"tolerance": real(1e-7, 0.1, log=True, default=1e-3)}
 SOLVERS = {
-    "lightgbm": Solver(lightgbm.PARAMETERS, lightgbm.loss_and_leaves, 70),
-    "osqp": Solver(osqp.PARAMETERS | TOLERANCE, osqp.residual_and_iterations, 120),
+    "lightgbm": Solver(lightgbm.PARAMETERS, lightgbm.loss_and_leaves, SIZE_LIMITS["lightgbm"]),
+    "osqp": Solver(osqp.PARAMETERS | TOLERANCE, osqp.residual_and_iterations, SIZE_LIMITS["osqp"]),
 }
 TPE = partial(optuna.samplers.TPESampler, multivariate=True, group=True)
 
@@ -98,9 +98,7 @@ ONLY_FOR_FRONTS = ("nsga2", "parego")
 
 
 def results_of(tuner):
-    return (
-        Results("trade_offs_solvers") if tuner == "shoptune" else Results("trade_off_peers", HERE)
-    )
+    return Results("trade_offs_solvers" if tuner == "shoptune" else "trade_offs_solvers_peers")
 
 
 @cache
@@ -117,31 +115,6 @@ def trial(name, kind, runs, tuner, seed):
     return list(filter(None, (scored(name, tuple(params.items())) for params in found)))
 
 
-def measures(name, kind, points, everyones):
-    """A constraint's regret is the percent of cost above the best feasible winner's."""
-    if kind == "front":
-        front = moocore.filter_dominated(everyones[:, :2])
-        own, whole = (
-            moocore.hypervolume((each - front.min(axis=0)) / np.ptp(front, axis=0), ref=REFERENCE)
-            for each in (np.reshape(points, (-1, 3))[:, :2], front)
-        )
-        return {"regret": 100 * (1 - own / whole)}
-    best = everyones[everyones[:, 2] <= SOLVERS[name].limit, 0].min(initial=np.inf)
-    cost, _, size = points[0] if points else (np.nan, np.nan, np.inf)
-    return {"regret": 100 * np.expm1(max(cost - best, 0)), "feasible": size <= SOLVERS[name].limit}
-
-
-def report(rows):
-    table = []
-    for (name, kind, runs, tuner, _), points in rows.items():
-        everyones = np.array([p for key, own in rows.items() if key[0] == name for p in own])
-        place = {"kind": kind, "solver": name, "runs": runs, "tuner": tuner}
-        table.append(place | {"feasible": np.nan} | measures(name, kind, points, everyones))
-    cells = pd.DataFrame(table).astype({"feasible": float}).groupby(list(place))
-    figures = cells.regret.agg(["mean", "sem", "median", "count"])
-    print(figures.assign(feasible=cells.feasible.mean()).round(2).to_string())
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tuners", nargs="*", default=["shoptune"], choices=TUNERS)
@@ -153,7 +126,6 @@ def main():
         if kind == "front" or tuner not in ONLY_FOR_FRONTS:
             key = name, kind, runs, tuner, seed
             in_own_process(results_of(tuner).get, key, trial, *key)
-    report(results_of("peers").rows | results_of("shoptune").rows)
 
 
 if __name__ == "__main__":

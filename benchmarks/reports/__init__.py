@@ -1,0 +1,1 @@
+"""The tables of docs/benchmarks.md. Each public function makes one from the saved results."""

@@ -1,0 +1,57 @@
+"""The benchmarks' tables follow from their saved results, and the README's figures from those."""
+
+import re
+from functools import partial
+
+import pytest
+import write_tables
+from support import ROOT
+
+PAGE = write_tables.PAGE.read_text()
+TABLES = {each["name"]: each["table"] for each in write_tables.MARKED_TABLE.finditer(PAGE)}
+README = " ".join((ROOT / "README.md").read_text().split())
+
+
+def cell(table, first, column, below=0):
+    """Return the cell of a column, so many rows below the one that begins with `first`."""
+    header, _, *rows = (
+        [each.strip() for each in line.split("|")[1:-1]] for line in TABLES[table].splitlines()
+    )
+    place = next(place for place, row in enumerate(rows) if row[0] == first)
+    return rows[place + below][header.index(column)]
+
+
+def percent_lower(ratio):
+    """Turn a cell such as "0.66 (0.62 to 0.79)" into "34%"."""
+    return f"{1 - float(ratio.split()[0]):.0%}"
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_table_is_that_of_the_saved_results(name):
+    assert TABLES[name] == write_tables.table(name)
+
+
+def test_the_readme_on_few_runs():
+    column = "ours over the best peer's"
+    gains = [percent_lower(cell("few_runs.regrets", "all 42", column, row)) for row in range(3)]
+    assert (
+        "On 42 tasks with 25, 50 and 100 calls, shoptune ends {}, {} and {} ".format(*gains)
+        in README
+    )
+
+
+def test_the_readme_on_scheduling():
+    total, optima, proofs = (
+        partial(cell, "solvers.classics", "all", each)
+        for each in ("instances", "in 10 s", "proofs")
+    )
+    assert f"`auto` reaches {optima(0)} of the {total(0)} optima of the classic" in README
+    assert f"open shops and proves {proofs(0)}; CP-SAT" in README
+    assert f"with one worker reaches {optima(1)} and proves {proofs(1)}." in README
+
+
+def test_the_readme_on_verdicts():
+    page = (ROOT / "docs" / "verdict.md").read_text()
+    worst = max(map(float, re.findall(r"^\| `\w+` \| \d+ \| ([\d.]+)%", page, re.MULTILINE)))
+    (mean,) = re.findall(r"the average over all cells is ([\d.]+%)", page)
+    assert f'says "better" {mean} of the time on average, and at most {worst}% in any' in README
