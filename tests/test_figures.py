@@ -40,6 +40,20 @@ def test_the_readme_on_few_runs():
     )
 
 
+def test_the_readme_on_the_sampler():
+    gain = percent_lower(cell("few_runs.sampler", "TPE", "50 trials"))
+    assert f"ends {gain} closer to the optimum than TPE after 50 trials" in README
+
+
+def test_the_readme_on_tuning_solvers():
+    ratio = partial(cell, "tuners.ratios", "the first seven", "the best peer of each solver")
+    assert f"its regret with 300 runs is {percent_lower(ratio(0))} lower" in README
+    assert f"at which SMAC was not run, it is {percent_lower(ratio(1))} lower" in README
+    held_out = [cell("tuners.solvers", "CryptoMiniSat", "shoptune", row) for row in range(8)]
+    wins = sum(each.startswith("**") for each in held_out)
+    assert f"ahead of the best peer in only {wins} of 8 comparisons" in README
+
+
 def test_the_readme_on_scheduling():
     total, optima, proofs = (
         partial(cell, "solvers.classics", "all", each)
