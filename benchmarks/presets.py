@@ -12,7 +12,7 @@ from common import SCRATCH, Results
 
 import shoptune
 from shoptune.pipelines.inputs.loader import read_study
-from shoptune.pipelines.stages.confirm import blocks_of
+from shoptune.pipelines.stages.confirm import size_of
 from shoptune.pipelines.studies import ready_made
 from shoptune.pipelines.study import Study
 from shoptune.tuning.evaluation.aggregation import numbered
@@ -33,12 +33,13 @@ def measure(name):
     paper = dict(study.defaults) if solver == "auto" else {}
     contenders = {"tuned": json.loads(PRESETS.read_text())[solver], "paper": paper}
     objective = study.objectives[0].name
+    seeds = len(size_of(study, None).blocks) // len(study.test)
     comparison = {
         "target": study.file.target,
         "instances": list(study.file.instances.test),
         "objectives": {objective: "minimize"},
         "stages": ["compare"],
-        "compare": {"contenders": contenders, "seeds": len(blocks_of(study)) // len(study.test)},
+        "compare": {"contenders": contenders, "seeds": seeds},
     }
     result = shoptune.tune(comparison, out=SCRATCH / f"preset-{name}", progress=False)
     runs = result.frame().query("stage == 'compare'")

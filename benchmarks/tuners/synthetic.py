@@ -175,7 +175,8 @@ def _built_in(solver, family, evaluations, objective="makespan"):
     task = Task(solver=solver, evaluations=evaluations, objective=objective)
 
     def cost(params, instance, seed):
-        found = search(_shop(family, instance), task, task.algorithm.complete(params), seed)
+        complete = task.algorithm.complete(params)
+        found = search(_shop(family, instance), task, complete, seed, task.algorithm)
         return found.schedule.objectives[objective]
 
     return cost
