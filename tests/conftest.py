@@ -46,10 +46,15 @@ def pytest_pyfunc_call(pyfuncitem):
 
 @pytest.fixture(scope="session", autouse=True)
 def _as_in_a_fresh_terminal():
-    """No outside store; and no signal is ignored, as in a background job or under nohup."""
+    """No outside store is named, and `python3` is the one that runs the tests."""
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     # The examples' `python3` is this one, and not a version manager's shim, which is slow to start.
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
+    """A background job and nohup ignore these signals, and Ray Tune leaves its handler behind."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGHUP, signal.SIG_DFL)
 

@@ -6,6 +6,8 @@ import secrets
 import shutil
 import socket
 import subprocess
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -52,6 +54,16 @@ PartitionName=all Nodes=one,two Default=YES
 """
 
 
+def with_a_tmp_of_its_own(folder):
+    """Return the words that give a command this folder as /tmp, with nothing in it but our code."""
+    folder.mkdir()
+    for needed in (ROOT, Path(sys.prefix)):
+        if needed.is_relative_to("/tmp"):
+            (place := folder / needed.relative_to("/tmp")).mkdir(parents=True, exist_ok=True)
+            subprocess.run(["mount", "--bind", needed, place], check=True)
+    return ["unshare", "--mount", "sh", "-c", 'mount --rbind "$0" /tmp; exec "$@"', folder]
+
+
 def tune_and_requeue(network, folder):
     def run(*words):
         return subprocess.check_output(words, cwd=folder, text=True).strip()
@@ -66,7 +78,7 @@ def tune_and_requeue(network, folder):
     files = {"key-file": "key", "socket": "munge.socket", "pid-file": "p", "log-file": "l"}
     files["seed-file"] = "s"
     run("munged", "--force", *(f"--{option}={home / name}" for option, name in files.items()))
-    own_tmp = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs none /tmp; exec "$@"', "-"]
+    own_tmp = with_a_tmp_of_its_own(home / "tmp")
     for daemon in (["slurmctld"], ["slurmd", "-N", "one"], [*own_tmp, "slurmd", "-N", "two"]):
         subprocess.run(daemon, check=True)
 
