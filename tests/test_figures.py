@@ -31,6 +31,15 @@ def test_a_table_is_that_of_the_saved_results(name):
     assert TABLES[name] == write_tables.table(name)
 
 
+def test_every_table_of_figures_is_written_from_results():
+    unmarked = write_tables.MARKED_TABLE.sub("", PAGE)
+    headers = re.findall(r"^(\|.*)\n\| --- ", unmarked, re.MULTILINE)
+    assert headers == [
+        "| solver | parameters | instances | cost |",
+        "| script in `benchmarks` | what it measures |",
+    ]
+
+
 def test_the_readme_on_few_runs():
     column = "ours over the best peer's"
     gains = [percent_lower(cell("few_runs.regrets", "all 42", column, row)) for row in range(3)]
@@ -52,6 +61,29 @@ def test_the_readme_on_tuning_solvers():
     held_out = [cell("tuners.solvers", "CryptoMiniSat", "shoptune", row) for row in range(8)]
     wins = sum(each.startswith("**") for each in held_out)
     assert f"ahead of the best peer in only {wins} of 8 comparisons" in README
+
+
+def test_the_readme_on_throughput():
+    def rate(tuner, digits):
+        exact = float(cell("speed.throughput", tuner, "runs a second").replace(",", ""))
+        return f"{round(exact, digits):,.0f}"
+
+    def runs(tuner):
+        return cell("speed.throughput", tuner, "runs")
+
+    design, search = "shoptune, a design", "shoptune, a search"
+    assert f"it logs {rate(design, -2)} runs a second to a local MLflow store" in README
+    assert f"list of {runs(design)}, and {rate(search, -1)} in a search of {runs(search)}" in README
+    assert f"with MLflow logs {rate('Optuna and MLflow, in one process', 0)}," in README
+    assert f"and Ray Tune {rate('Ray Tune, OptunaSearch and MLflow', 0)}." in README
+
+
+def test_the_readme_on_clusters():
+    busy = partial(cell, "clusters.busy", "3,000 runs")
+    assert f"`--async` keeps 40 workers {busy('shoptune `--async`')} busy" in README
+    assert f"Ray Tune keeps them {busy('Ray Tune')} busy, and irace {busy('irace')}." in README
+    search = partial(cell, "clusters.driver_limit", "`--async` search", below=1)
+    assert f"one study keeps {search('workers')} workers {search('busy')} busy" in README
 
 
 def test_the_readme_on_scheduling():
