@@ -78,6 +78,12 @@ def test_the_readme_on_throughput():
     assert f"and Ray Tune {rate('Ray Tune, OptunaSearch and MLflow', 0)}." in README
 
 
+def test_the_readme_on_the_time_of_the_search():
+    own_time = partial(cell, "planted.wide_spaces", "the search's own time for a run, in ms")
+    narrow, wide = (round(float(own_time(f"{each} parameters: mean"))) for each in (100, 300))
+    assert f"about {narrow} ms for each run with 100 parameters, or {wide} ms with 300" in README
+
+
 def test_the_readme_on_clusters():
     busy = partial(cell, "clusters.busy", "3,000 runs")
     assert f"`--async` keeps 40 workers {busy('shoptune `--async`')} busy" in README
