@@ -143,7 +143,6 @@ def interrupt_once(*_):
     ray._private.worker.disconnect = disconnect
     signal.raise_signal(signal.SIGINT)
 
-signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
     with cluster.connected(cpus=1) as ray:
         disconnect, ray._private.worker.disconnect = ray._private.worker.disconnect, interrupt_once
